@@ -1,0 +1,66 @@
+"""Caps whose electrodes are numbered, and the 10-20 positions that those numbers stand nearest to."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from .labels import canonical
+from .positions import POSITIONS
+
+Cap = Literal["egi32", "egi64", "egi128", "egi256", "biosemi16", "biosemi32", "biosemi64", "biosemi128", "biosemi256"]
+
+_SITES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 Oz O2"
+
+# HydroCel nets, in the order of _SITES. The number after the last is the vertex reference.
+_EGI = {
+    32: (1, 2, 11, 3, 17, 4, 12, 13, 5, 33, 6, 14, 15, 7, 19, 8, 16, 9, 20, 10),
+    64: (10, 5, 18, 12, 6, 60, 58, 24, 20, 65, 50, 52, 30, 28, 34, 42, 44, 35, 37, 39),
+    128: (22, 9, 33, 24, 11, 124, 122, 45, 36, 129, 104, 108, 58, 52, 62, 92, 96, 70, 75, 83),
+    256: (37, 18, 47, 36, 21, 224, 2, 69, 59, 257, 183, 202, 96, 87, 101, 153, 170, 116, 126, 150),
+}
+# BioSemi's 10-20 caps, from A1 on.
+_BIOSEMI_IN_ORDER = {
+    16: "Fp1 Fp2 F4 Fz F3 T7 C3 Cz C4 T8 P4 Pz P3 O1 Oz O2",
+    32: "Fp1 AF3 F7 F3 FC1 FC5 T7 C3 CP1 CP5 P7 P3 Pz PO3 O1 Oz O2 PO4 P4 P8 CP6 CP2 C4 T8 FC6 FC2 F4 F8 AF4 Fp2 Fz Cz",
+    64: "Fp1 AF7 AF3 F1 F3 F5 F7 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7 CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 O1 Iz Oz POz Pz CPz "
+    "Fpz Fp2 AF8 AF4 AFz Fz F2 F4 F6 F8 FT8 FC6 FC4 FC2 FCz Cz C2 C4 C6 T8 TP8 CP6 CP4 CP2 P2 P4 P6 P8 P10 PO8 PO4 O2",
+}
+# BioSemi's radial caps, in the order of _SITES.
+_BIOSEMI_RADIAL = {
+    128: "C29 C16 D7 D4 C21 C4 C7 D23 D19 A1 B22 B26 D31 A7 A19 B4 B11 A15 A23 A28",
+    256: "E29 D32 F28 F7 E17 D27 D12 G11 G16 A1 C23 C18 G30 H19 A6 B18 C11 H29 A19 B9",
+}
+_PINS = [f"{bank}{number}" for bank in "ABCDEFGH" for number in range(1, 33)]
+
+
+def cap_map(cap: Cap) -> dict[str, str]:
+    size = int(cap.removeprefix("egi").removeprefix("biosemi"))
+    if cap.startswith("egi"):
+        return dict(zip((f"E{number}" for number in _EGI[size]), _SITES.split(), strict=True)) | {"VREF": "Cz"}
+    if size in _BIOSEMI_IN_ORDER:
+        return dict(zip(_PINS, _BIOSEMI_IN_ORDER[size].split(), strict=False))
+    return dict(zip(_BIOSEMI_RADIAL[size].split(), _SITES.split(), strict=True))
+
+
+def has_biosemi_pins(labels: Sequence[str]) -> bool:
+    return len(set(_PINS[2:16]) & set(labels)) >= 8
+
+
+def _egi_net(labels: Sequence[str]) -> Cap | None:
+    nets: dict[int, Cap] = {32: "egi32", 64: "egi64", 128: "egi128", 256: "egi256"}
+    numbered = set(labels) - {"Cz", "VREF"}
+    return next((cap for n, cap in nets.items() if numbered - {f"E{n + 1}"} == {f"E{i + 1}" for i in range(n)}), None)
+
+
+def standard_labels(labels: Sequence[str], cap: Cap | None, rename: dict[str, str]) -> list[str]:
+    """Apply the user's map, then the cap's. A whole EGI net is recognised by its labels.
+
+    A BioSemi amplifier does not say which cap is plugged in, so that is never guessed. Its pins C3, F4 and the like are
+    not those 10-20 sites, and get a prefix.
+    """
+    names = [canonical(label) for label in labels]
+    cap = cap or _egi_net(names)
+    mapping = {pin: f"BioSemi-{pin}" for pin in _PINS if pin in POSITIONS} if has_biosemi_pins(names) else {}
+    if cap and (cap.startswith("egi") or has_biosemi_pins(names)):
+        mapping |= cap_map(cap)
+    own = {canonical(old).lower(): canonical(new) for old, new in rename.items()}
+    return [own.get(name.lower()) or mapping.get(name, name) for name in names]
