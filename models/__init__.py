@@ -1,0 +1,1 @@
+"""Bundles, inference and rolling evidence. Training lives in `training`, which the daemon never imports."""

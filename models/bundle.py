@@ -1,0 +1,139 @@
+"""Loading a bundle, and verifying that it is whole and computes here what it computed when it was trained."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..dsp.arrays import Floats32
+from ..dsp.errors import InputError, listing
+from ..dsp.settings import parse
+from .inference import ModelError, OnnxModel
+from .spec import FORMAT, BundleSpec
+
+SHIPPED = Path(__file__).with_name("bundles")
+SPEC_FILE, PROBE_FILE, EVALUATION_FILE = "bundle.json", "probe.json", "evaluation.json"
+TOLERANCE = 1e-5
+_CURE = "Copy the bundle again, or train it again."
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """A verified bundle. It is never changed, so stations and threads share it."""
+
+    folder: Path
+    spec: BundleSpec
+    models: Mapping[str, OnnxModel]  # by file name
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def version(self) -> str:
+        return self.spec.version
+
+    def for_age(self, age: float | None) -> "Bundle":
+        """The bundle with this age's stage as its only one. It keeps its `age_groups` if none of them fits."""
+        for group in self.spec.age_groups:
+            if age in group.ages:
+                chosen = {"stage": group.stage, "familiarity": group.familiarity, "age_groups": ()}
+                return Bundle(self.folder, self.spec.model_copy(update=chosen), self.models)
+        return self
+
+    def require_age(self, age: float | None) -> None:
+        if groups := self.for_age(age).spec.age_groups:
+            ranges = listing(group.ages for group in groups)
+            raise InputError(f"The model {self.name} depends on age, and knows the ages {ranges}. Give one with --age.")
+
+
+def shipped_bundles() -> list[str]:
+    return sorted(path.parent.name for path in SHIPPED.glob(f"*/{SPEC_FILE}"))
+
+
+def load_bundle(model: str | Path) -> Bundle:
+    """Load a shipped bundle by its name, or any bundle by its folder. `./adhd` is a folder, and `adhd` the shipped one."""
+    folder = SHIPPED / model if isinstance(model, str) and model in shipped_bundles() else Path(model).expanduser()
+    if not folder.is_dir():
+        raise InputError(
+            f"There is no model '{model}'. Give a bundle's folder, or a shipped model: {listing(shipped_bundles())}."
+        )
+    spec = _read_spec(folder)
+    files = {name: _read(folder, name) for name in spec.checksums if name != SPEC_FILE}
+    for name, content in files.items():
+        if checksum(content) != spec.checksums[name]:
+            raise _damaged(folder, f"{name} does not match its checksum")
+    stages = [stage for stage in (spec.stage, spec.subtype, *(g.stage for g in spec.age_groups)) if stage]
+    graphs = [name for stage in stages for name in (*stage.base.values(), stage.meta)]
+    graphs += [part.file for part in (spec.familiarity, *(g.familiarity for g in spec.age_groups)) if part]
+    if absent := [name for name in (*graphs, PROBE_FILE) if name not in files]:
+        raise _damaged(folder, f"it has no checksum for {listing(absent)}")
+    for view in spec.signal.views:
+        spec.signal.transform(view)
+    probes = json.loads(files[PROBE_FILE])
+    return Bundle(folder, spec, {name: _verified(folder, name, files[name], probes) for name in graphs})
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def spec_checksum(values: Mapping[str, Any]) -> str:
+    """Of bundle.json's values, so that it holds whatever the file's spacing and line ends."""
+    return checksum(json.dumps({k: v for k, v in values.items() if k != "checksums"}, sort_keys=True).encode())
+
+
+def encode_probe(rows: Floats32, outputs: Floats32) -> dict[str, Any]:
+    """One model's entry in probe.json: base64 of little-endian float32 inputs, and the outputs that they must give."""
+    return {"input": base64.b64encode(rows.astype("<f4").tobytes()).decode(), "output": outputs.tolist()}
+
+
+def _read_spec(folder: Path) -> BundleSpec:
+    try:
+        values = json.loads(_read(folder, SPEC_FILE))
+    except ValueError as error:
+        raise _damaged(folder, f"{SPEC_FILE} is not JSON ({error})") from None
+    if isinstance(values, dict) and isinstance(values.get("format"), int) and values["format"] > FORMAT:
+        raise InputError(
+            f"The bundle {folder} has format {values['format']}, and this eegscreen reads format {FORMAT}. "
+            "Upgrade eegscreen."
+        )
+    try:
+        spec = parse(BundleSpec, values, SPEC_FILE)
+    except InputError as error:
+        raise _damaged(folder, str(error).split(". ")[0].rstrip(".")) from None
+    if spec_checksum(values) != spec.checksums.get(SPEC_FILE):
+        raise _damaged(folder, f"{SPEC_FILE} does not match its checksum")
+    return spec
+
+
+def _verified(folder: Path, name: str, graph: bytes, probes: Mapping[str, Any]) -> OnnxModel:
+    try:
+        model = OnnxModel(graph)
+        probe = probes[name]
+        rows = np.frombuffer(base64.b64decode(probe["input"]), "<f4").reshape(-1, *model.shape)
+        same = np.allclose(model(rows), probe["output"], rtol=TOLERANCE, atol=TOLERANCE)
+    except (KeyError, ValueError, ModelError) as error:
+        raise _damaged(folder, f"{name} cannot be run ({error})") from None
+    if not same:
+        raise InputError(
+            f"In the bundle {folder}, {name} does not give its stored output for its stored input. "
+            "Install the ONNX Runtime that it was trained with, or train it again."
+        )
+    return model
+
+
+def _read(folder: Path, name: str) -> bytes:
+    try:
+        return (folder / name).read_bytes()
+    except OSError as error:
+        raise _damaged(folder, f"{name} cannot be read ({error.strerror})") from None
+
+
+def _damaged(folder: Path, cause: str) -> InputError:
+    return InputError(f"The bundle {folder} is damaged: {cause}. {_CURE}")

@@ -1,0 +1,147 @@
+"""Assembling evaluation.json from held-out results. It holds figures about the cohort, and nothing about one person."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...dsp.arrays import Bools, Floats
+from .cohort import Person
+from .ensemble import Ensemble
+from .metrics import auc, number, summarise
+from .validation import CURVE_SECONDS, HeldOut
+
+Report = dict[str, Any]
+Results = Sequence[Sequence[HeldOut]]  # [repeat][person]
+
+_AGE_GROUPS = (
+    (2, "under 2"),
+    (6, "2 to 5"),
+    (10, "6 to 9"),
+    (13, "10 to 12"),
+    (18, "13 to 17"),
+    (40, "18 to 39"),
+    (65, "40 to 64"),
+)
+_RELIABILITY_BINS = 5
+
+
+def probabilities_of(results: Results) -> Floats:
+    return np.array([[held.probability for held in repeat] for repeat in results])
+
+
+def describe_stage(
+    results: Results, people: Sequence[Person], labels: Bools, ensemble: Ensemble, prevalence: float
+) -> Report:
+    probabilities = probabilities_of(results)
+    accuracy = np.array([[held.window_accuracy for held in repeat] for repeat in results])
+    return {
+        "subject_wise": summarise(probabilities, labels, prevalence)
+        | {
+            "auc_by_repeat": [number(value) for value in auc(probabilities, labels)],
+            "window_accuracy": number((accuracy[:, labels].mean() + accuracy[:, ~labels].mean()) / 2),
+        },
+        "verdicts": _verdicts(results, labels, ensemble),
+        "by_seconds": _by_seconds(results, people, labels),
+        "subgroups": _subgroups(probabilities, people, labels, prevalence),
+        "ranking": _ranking(results, labels, ensemble),
+        "roc": _roc(probabilities, labels),
+        "reliability": _reliability(probabilities, labels),
+    }
+
+
+def permutation_test(observed: float, shuffled: Results, labelings: Sequence[Bools]) -> Report:
+    null = np.array([auc(scores, labels) for scores, labels in zip(probabilities_of(shuffled), labelings, strict=True)])
+    return {
+        "permutations": len(null),
+        "p_value": number((1 + (null >= observed).sum()) / (1 + len(null))),
+        "null_auc_mean": number(null.mean()),
+        "null_auc_95": number(np.quantile(null, 0.95)),
+    }
+
+
+def _verdicts(results: Results, labels: Bools, ensemble: Ensemble) -> Report:
+    decisions = np.array([[held.decision for held in repeat] for repeat in results])
+    decided = np.isin(decisions, ("positive", "negative"))
+    right = decisions == np.where(labels, "positive", "negative")
+    kinds = ("positive", "negative", "inconclusive", "withheld")
+    return {
+        "negative_below": number(ensemble.verdicts.negative_below),
+        "positive_above": number(ensemble.verdicts.positive_above),
+        "coverage": number(decided.mean()),
+        "accuracy_when_decided": number(right.sum() / decided.sum()) if decided.any() else None,
+        "withheld_unfamiliar": number((decisions == "withheld").mean()),
+        "cases": {kind: number((decisions[:, labels] == kind).mean()) for kind in kinds},
+        "controls": {kind: number((decisions[:, ~labels] == kind).mean()) for kind in kinds},
+    }
+
+
+def _by_seconds(results: Results, people: Sequence[Person], labels: Bools) -> list[Report]:
+    """Everyone counts at every point, with all they have if that is less, so the points compare."""
+    curve = np.array([[held.by_seconds for held in repeat] for repeat in results])
+    lengths = np.array([person.usable_seconds for person in people])
+    shortest = min(float(np.diff(person.spans()[0])[0]) for person in people)
+    points = []
+    for i, seconds in enumerate(CURVE_SECONDS):
+        if shortest <= seconds + 1e-3 and seconds <= np.quantile(lengths, 0.75):
+            summary = summarise(curve[:, :, i], labels, 0.5)
+            figures = {key: summary[key] for key in ("auc", "auc_ci", "balanced_accuracy")}
+            points.append({"seconds": seconds, **figures, "n_with_that_much": int((lengths >= seconds).sum())})
+    return points
+
+
+def _age_group(age: float | None) -> str | None:
+    return None if age is None else next((name for below, name in _AGE_GROUPS if age < below), "65 and over")
+
+
+def _subgroups(probabilities: Floats, people: Sequence[Person], labels: Bools, prevalence: float) -> Report:
+    columns = {
+        "sex": [person.entry.sex for person in people],
+        "age": [_age_group(person.entry.age) for person in people],
+        "site": [person.entry.site for person in people],
+    }
+    report: Report = {}
+    for column, values in columns.items():
+        for value in sorted({value for value in values if value}):
+            members = np.array([other == value for other in values])
+            report.setdefault(column, {})[value] = summarise(probabilities[:, members], labels[members], prevalence)
+    return report
+
+
+def _ranking(results: Results, labels: Bools, ensemble: Ensemble) -> list[Report]:
+    scores = np.array([[held.base_scores for held in repeat] for repeat in results])
+    weights = ensemble.meta.importances()
+    shares = (
+        weights / weights.sum() if weights is not None and weights.sum() > 0 else np.full(len(ensemble.base), np.nan)
+    )
+    rows = [
+        {
+            "view": name,
+            "weight": number(shares[i]),
+            "auc": number(auc(scores[:, :, i], labels).mean()),
+            "chosen": model.chosen,
+        }
+        for i, (name, model) in enumerate(ensemble.base.items())
+    ]
+    return [rows[i] for i in np.argsort(-shares, kind="stable")]
+
+
+def _roc(probabilities: Floats, labels: Bools) -> Report:
+    cuts = np.linspace(1.001, 0, 101)[:, None, None]
+    return {
+        "false_positive_rate": (probabilities[:, ~labels] >= cuts).mean(axis=(1, 2)).round(4).tolist(),
+        "true_positive_rate": (probabilities[:, labels] >= cuts).mean(axis=(1, 2)).round(4).tolist(),
+    }
+
+
+def _reliability(probabilities: Floats, labels: Bools) -> list[Report]:
+    """With both classes weighing the same, as the probabilities assume."""
+    truth = np.broadcast_to(labels, probabilities.shape).ravel()
+    weights, flat = np.where(truth, 1 / labels.sum(), 1 / (~labels).sum()), probabilities.ravel()
+    return [
+        {
+            "predicted": number(np.average(flat[part], weights=weights[part])),
+            "observed": number(np.average(truth[part], weights=weights[part])),
+        }
+        for part in np.array_split(np.argsort(flat, kind="stable"), _RELIABILITY_BINS)
+    ]

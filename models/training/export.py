@@ -1,0 +1,102 @@
+"""Writing a bundle. Every graph is checked against its trained estimator on the way."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...dsp.arrays import Floats, Floats32
+from ...dsp.errors import InputError
+from ..bundle import PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, encode_probe, load_bundle, spec_checksum
+from ..inference import OnnxModel
+from ..spec import BundleSpec, FamiliaritySpec, StageSpec
+from .cohort import Person
+from .ensemble import Ensemble
+from .familiarity import Familiarity
+from .rows import spread_rows
+
+_CHECKED_ROWS = 4000
+_PROBE_ROWS = 3
+
+
+class ExportError(RuntimeError):
+    """An ONNX graph does not compute what its estimator does."""
+
+
+class Exporter:
+    """Collects a bundle's graphs, and a probe for each."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, bytes] = {}
+        self.largest_difference = 0.0
+        self._probes: dict[str, Any] = {}
+
+    def add(self, file: str, graph: bytes, predict: Callable[[Floats32], Floats], rows: Floats32) -> str:
+        model = OnnxModel(graph)
+        difference = float(np.abs(model(rows) - predict(rows)).max())
+        if not difference <= TOLERANCE:
+            raise ExportError(f"{file} differs from its trained estimator by {difference:.2g}; no bundle was written.")
+        self.largest_difference = max(self.largest_difference, difference)
+        # Made up from the cohort's mean and spread, so that no person's data is stored.
+        noise = np.random.default_rng(0).standard_normal((_PROBE_ROWS, *rows.shape[1:]))
+        probe = (rows.mean(axis=0) + rows.std(axis=0) * noise).astype(np.float32)
+        self.files[file], self._probes[file] = graph, encode_probe(probe, model(probe))
+        return file
+
+    def add_stage(
+        self, prefix: str, ensemble: Ensemble, people: Sequence[Person], labels: tuple[str, str]
+    ) -> StageSpec:
+        base, outputs = {}, []
+        for name, model in ensemble.base.items():
+            rows = np.concatenate([spread_rows(p.view(name), max(1, _CHECKED_ROWS // len(people))) for p in people])
+            base[name] = self.add(f"{prefix}base-{name}.onnx", model.export(), model.predict, rows)
+            outputs.append(model.predict(rows))
+        rows = np.column_stack(outputs).astype(np.float32)
+        meta = self.add(f"{prefix}meta.onnx", ensemble.export_meta(), ensemble.meta.predict, rows)
+        return StageSpec(positive=labels[0], negative=labels[1], base=base, meta=meta, verdicts=ensemble.verdicts)
+
+    def add_familiarity(self, prefix: str, familiarity: Familiarity, people: Sequence[Person]) -> FamiliaritySpec:
+        means = np.array([person.mean(familiarity.views) for person in people], np.float32)
+        file = self.add(f"{prefix}familiarity.onnx", familiarity.summary.export(), familiarity.summary.predict, means)
+        return FamiliaritySpec(views=familiarity.views, file=file, limit=familiarity.limit)
+
+    def write(self, out: Path, spec: BundleSpec, documents: dict[str, bytes]) -> None:
+        """Write beside `out` and swap, so that a failure leaves the bundle that was there."""
+        files = self.files | {PROBE_FILE: json.dumps(self._probes).encode()}
+        values = spec.model_dump(mode="json")
+        values["checksums"] = {name: checksum(content) for name, content in files.items()}
+        values["checksums"][SPEC_FILE] = spec_checksum(values)
+        files |= documents | {SPEC_FILE: json.dumps(values, indent=1).encode() + b"\n"}
+        out = out.resolve()
+        with tempfile.TemporaryDirectory(dir=out.parent, prefix=f".{out.name}-") as scratch:
+            draft = Path(scratch, "new")
+            draft.mkdir()
+            for name, content in files.items():
+                (draft / name).write_bytes(content)
+            load_bundle(draft)
+            for kept in _foreign(out):
+                if kept.name not in files:
+                    (shutil.copytree if kept.is_dir() else shutil.copy2)(kept, draft / kept.name)
+            if out.exists():
+                out.rename(Path(scratch, "old"))
+            draft.rename(out)
+
+
+def _foreign(out: Path) -> list[Path]:
+    """What a user has put in a bundle's folder, which survives training again."""
+    return [path for path in out.glob("*") if path.suffix != ".onnx"]
+
+
+def check_destination(out: Path) -> None:
+    """Before the long work: the bundle can be written, and will replace nothing but a bundle."""
+    if out.exists() and not (out.is_dir() and ((out / SPEC_FILE).exists() or not any(out.iterdir()))):
+        raise InputError(f"{out} exists and is not a bundle. Give --out a new folder, or a bundle to replace.")
+    try:
+        out.resolve().parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryDirectory(dir=out.resolve().parent).cleanup()
+    except OSError as error:
+        raise InputError(f"{out} cannot be written ({error.strerror}). Give --out another folder.") from None

@@ -1,0 +1,62 @@
+"""`evaluate`: a finished bundle on a cohort, through its ONNX models and the daemon's own scoring."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...dsp.errors import InputError
+from ..bundle import Bundle
+from ..scoring import Scorer, Verdict
+from .cohort import Entry, Person, extract_all, gather, positive_label
+from .metrics import number, summarise
+from .workers import Workers
+
+
+def evaluate(
+    entries: Sequence[Entry], bundle: Bundle, cache: Path, workers: Workers, prevalence: float, allow_unfamiliar: bool
+) -> dict[str, Any]:
+    """Everyone with a probability counts towards the metrics; `coverage` is the share with a positive or negative."""
+    label = positive_label(entries)
+    recordings, skipped = extract_all(entries, bundle.spec.signal, cache, workers)
+    if not recordings:
+        raise InputError(f"None of the manifest's recordings can be used. The first: {skipped[0].reason}")
+    verdicts = {person.entry.subject: _screen(person, bundle, allow_unfamiliar) for person in gather(recordings)}
+    unread = Verdict(None, 0.0, "withheld", "unreadable")
+    subjects = []
+    for subject, their_label in {entry.subject: entry.label for entry in entries}.items():
+        verdict = verdicts.get(subject, unread)
+        subjects.append(
+            {
+                "subject": subject,
+                "label": their_label,
+                "probability": verdict.estimate.probability if verdict.estimate else None,
+                "decision": verdict.decision,
+                "reason": verdict.reason,
+                "subtype": verdict.subtype.label if verdict.subtype else None,
+            }
+        )
+    scored = [row for row in subjects if row["probability"] is not None]
+    labels = np.array([row["label"] == label for row in scored], dtype=bool)
+    return {
+        "model": {"name": bundle.name, "version": bundle.version, "label": bundle.spec.stage.positive},
+        "positive_label": label,
+        "auc": None,
+        "balanced_accuracy": None,
+        **summarise(np.array([[row["probability"] for row in scored]], dtype=float), labels, prevalence),
+        "coverage": number(np.mean([row["decision"] in ("positive", "negative") for row in subjects]).item()),
+        "unfamiliar_allowed": allow_unfamiliar,
+        "subjects": subjects,
+        "skipped": [asdict(row) for row in skipped],
+    }
+
+
+def _screen(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> Verdict:
+    scorer = Scorer(bundle, allow_unfamiliar, person.entry.age)
+    if person.n_windows:
+        views = {view.name: person.view(view.name) for view in bundle.spec.signal.views}
+        for i, (start, end) in enumerate(person.spans().tolist()):
+            scorer.add({name: table[i] for name, table in views.items()}, start, end, person.rebuilt)
+    return scorer.final(person.seconds)

@@ -1,0 +1,63 @@
+"""The k nearest training rows vote, with weights under which the classes count the same. The model holds those rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from onnx import ModelProto, TensorProto, helper, numpy_helper
+from pydantic import Field
+
+from ....dsp.arrays import Bools, Floats
+from ..graph import Graph
+from ..rows import Rows, Table
+from . import Fitted, Learner
+
+
+def _top(count: int) -> ModelProto:
+    """The columns of each row's largest values. TopK has two outputs, which `Graph.op` cannot name."""
+    graph = helper.make_graph(
+        [helper.make_node("TopK", ["scores", "count"], ["values", "columns"])],
+        "top",
+        [helper.make_tensor_value_info("scores", TensorProto.DOUBLE, None)],
+        [helper.make_tensor_value_info("columns", TensorProto.INT64, None)],
+        [numpy_helper.from_array(np.array([count], np.int64), "count")],
+    )
+    return helper.make_model(graph)
+
+
+@dataclass(frozen=True)
+class Neighbours(Fitted):
+    """Of rows equally near, the first wins, as in ONNX's TopK. scikit-learn promises no order."""
+
+    rows: Floats
+    labels: Bools
+    weights: Floats
+    count: int
+
+    def _closeness(self) -> tuple[Floats, Floats]:
+        """Minus the squared distance, but for a term that all training rows share, is affine in the input."""
+        return 2 * self.rows.T, -(self.rows**2).sum(axis=1)
+
+    def predict(self, x: Table) -> Floats:
+        slopes, offset = self._closeness()
+        nearest = np.argsort(-(x.reshape(len(x), -1) @ slopes + offset), kind="stable")[:, : self.count]
+        share: Floats = (self.weights * self.labels)[nearest].sum(axis=1) / self.weights[nearest].sum(axis=1)
+        return share
+
+    def add_to(self, graph: Graph, value: str) -> str:
+        nearest = graph.embed(_top(self.count), graph.affine(graph.op("Flatten", value), *self._closeness()))
+        positive, total = (
+            graph.affine(graph.op("Gather", graph.constant(votes), nearest), np.ones((self.count, 1)), 0.0)
+            for votes in (self.weights * self.labels, self.weights)
+        )
+        return graph.op("Div", positive, total)
+
+
+class Knn(Learner):
+    neighbours: int = Field(default=7, ge=1)
+
+    def fit(self, rows: Rows, seed: int) -> Fitted:
+        x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
+        return Neighbours(x, rows.y, rows.weights, min(self.neighbours, len(x)))
+
+
+LEARNER = Knn

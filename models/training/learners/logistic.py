@@ -1,0 +1,25 @@
+"""Logistic regression with an L2 penalty."""
+
+from pydantic import Field
+from sklearn.linear_model import LogisticRegression
+
+from ..rows import Rows
+from . import Fitted, Learner
+from ._linear import Linear
+
+
+class Logistic(Learner):
+    """The loss is summed over people, not rows, and `c` is divided by the number of features.
+
+    So one value suits any view, any cohort and any number of rows for each person.
+    """
+
+    c: float = Field(default=10.0, gt=0)
+
+    def fit(self, rows: Rows, seed: int) -> Fitted:
+        x = rows.x.reshape(len(rows.x), -1)
+        c = self.c * len(set(rows.person.tolist())) / x.size
+        return Linear(LogisticRegression(C=c, max_iter=2000, tol=1e-5).fit(x, rows.y, sample_weight=rows.weights))
+
+
+LEARNER = Logistic

@@ -1,0 +1,52 @@
+"""A perceptron with one hidden layer."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier
+
+from ....dsp.arrays import Floats
+from ..graph import Graph
+from ..rows import Rows, Table
+from . import Fitted, Learner
+
+
+@dataclass(frozen=True)
+class Perceptron(Fitted):
+    estimator: Any
+
+    def predict(self, x: Table) -> Floats:
+        return np.asarray(self.estimator.predict_proba(x.reshape(len(x), -1).astype(np.float64))[:, 1])
+
+    def add_to(self, graph: Graph, value: str) -> str:
+        first, second = zip(self.estimator.coefs_, self.estimator.intercepts_, strict=True)
+        sums = graph.affine(graph.op("Flatten", value), *first)
+        relu = self.estimator.activation == "relu"
+        hidden = graph.op("Max", sums, graph.constant(0.0)) if relu else graph.op("Sigmoid", sums)
+        return graph.op("Sigmoid", graph.affine(hidden, *second))
+
+    def importances(self) -> Floats:
+        paths: Floats = np.abs(self.estimator.coefs_[0] @ self.estimator.coefs_[1]).ravel()
+        return paths
+
+
+class Mlp(Learner):
+    hidden: int = Field(default=100, ge=1)
+    activation: Literal["relu", "logistic"] = "relu"
+    l2: float = Field(default=1.0, ge=0)
+    iterations: int = Field(default=200, ge=1)  # of L-BFGS, at most
+
+    def fit(self, rows: Rows, seed: int) -> Fitted:
+        network = MLPClassifier(
+            (self.hidden,), self.activation, solver="lbfgs", alpha=self.l2, max_iter=self.iterations, random_state=seed
+        )
+        x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the limit is a setting
+            return Perceptron(network.fit(x, rows.y.astype(int), sample_weight=rows.weights))
+
+
+LEARNER = Mlp

@@ -1,0 +1,40 @@
+"""The threshold rule of Silva et al. (2025). It learns nothing."""
+
+import numpy as np
+
+from ....dsp.arrays import Floats
+from ....dsp.errors import InputError
+from ..graph import Graph
+from ..rows import Rows, Table
+from . import Fitted, Learner
+
+_BANDS = 3
+
+
+class _Rule(Fitted):
+    def predict(self, x: Table) -> Floats:
+        fast, middle, slow = x.reshape(len(x), _BANDS, -1, 2)[..., 0].swapaxes(0, 1)
+        share: Floats = (np.minimum(middle, slow) > fast).mean(axis=1)
+        return share
+
+    def add_to(self, graph: Graph, value: str) -> str:
+        pairs = graph.op("Reshape", value, graph.constant([0, _BANDS, -1, 2], np.int64))
+        peaks = graph.op("Gather", pairs, graph.constant(0, np.int64), axis=3)
+        fast, middle, slow = (graph.column(peaks, band) for band in range(_BANDS))
+        return graph.op("ReduceMean", graph.double(graph.op("Greater", graph.op("Min", middle, slow), fast)), axes=[1])
+
+
+class PeakRule(Learner):
+    """Reads `peaks` of three bands joined, the fastest first. Gives the share of channels where both others peak higher."""
+
+    reads_raw = True
+
+    def fit(self, rows: Rows, seed: int) -> Fitted:
+        if rows.x[0].size % (2 * _BANDS):
+            raise InputError(
+                'The learner peak-rule reads the view `peaks` with bands = ["all"], and needs three bands.'
+            )
+        return _Rule()
+
+
+LEARNER = PeakRule

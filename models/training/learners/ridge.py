@@ -1,0 +1,37 @@
+"""A ridge classifier: penalised least squares on labels of −1 and 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+from sklearn.linear_model import RidgeClassifier
+
+from ....dsp.arrays import Floats
+from ..rows import Rows
+from . import Fitted, Learner
+from ._linear import Linear
+
+_SMALLEST_ERROR = 0.1  # keeps the log-odds finite when the classes separate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ridged(Linear):
+    spread: Floats
+
+    def importances(self) -> Floats:
+        """By the inputs' spread, since a base model that hardly varies can have a large weight and no effect."""
+        return super().importances() * self.spread
+
+
+class Ridge(Learner):
+    alpha: float = Field(default=1.0, gt=0)
+
+    def fit(self, rows: Rows, seed: int) -> Fitted:
+        x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
+        ridge = RidgeClassifier(self.alpha).fit(x, rows.y, sample_weight=rows.weights)
+        error = np.average((ridge.decision_function(x) - np.where(rows.y, 1, -1)) ** 2, weights=rows.weights)
+        # For two normal classes of one covariance, the log-odds are twice the fit over its mean squared error.
+        return Ridged(ridge, 2 / max(float(error), _SMALLEST_ERROR), spread=x.std(axis=0))
+
+
+LEARNER = Ridge

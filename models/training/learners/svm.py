@@ -1,0 +1,50 @@
+"""A support vector machine. Its output is the sigmoid of the decision function."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import expit
+from sklearn.svm import SVC
+
+from ....dsp.arrays import Floats
+from ..graph import Graph
+from ..rows import Rows, Table
+from . import Fitted, Learner
+from ._linear import Linear
+
+
+@dataclass(frozen=True)
+class Radial(Fitted):
+    estimator: Any
+
+    def predict(self, x: Table) -> Floats:
+        probability: Floats = expit(self.estimator.decision_function(x.reshape(len(x), -1).astype(float)))
+        return probability
+
+    def add_to(self, graph: Graph, value: str) -> str:
+        vectors, gamma = self.estimator.support_vectors_, self.estimator.gamma
+        x = graph.double(graph.op("Flatten", value))
+        own = graph.op("Mul", graph.op("ReduceSumSquare", x, axes=[1]), graph.constant(gamma))
+        rest = graph.affine(x, 2 * gamma * vectors.T, -gamma * (vectors**2).sum(axis=1))
+        similarity = graph.op("Exp", graph.op("Sub", rest, own))
+        return graph.op("Sigmoid", graph.affine(similarity, self.estimator.dual_coef_.T, self.estimator.intercept_))
+
+
+class Svm(Learner):
+    """Either kernel is scaled by the rows' total variance, so that one `c` and one `gamma` suit any view."""
+
+    kernel: Literal["rbf", "linear"] = "rbf"
+    c: float = Field(default=1.0, gt=0)
+    gamma: float = Field(default=1.0, gt=0)
+
+    def fit(self, rows: Rows, seed: int) -> Fitted:
+        x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
+        variance = float(x.var(axis=0).sum()) or 1.0
+        if self.kernel == "linear":
+            return Linear(SVC(kernel="linear", C=self.c / variance).fit(x, rows.y, sample_weight=rows.weights))
+        return Radial(SVC(C=self.c, gamma=self.gamma / variance).fit(x, rows.y, sample_weight=rows.weights))
+
+
+LEARNER = Svm

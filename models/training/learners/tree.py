@@ -1,0 +1,25 @@
+"""A single decision tree."""
+
+from typing import Literal
+
+from pydantic import Field
+from sklearn.tree import DecisionTreeClassifier
+
+from ..rows import Rows
+from . import Fitted, Learner
+from ._converted import Converted, flat32
+
+
+class Tree(Learner):
+    depth: int = Field(default=5, ge=1)
+    criterion: Literal["gini", "entropy"] = "gini"
+    min_leaf: int = Field(default=8, ge=1)  # rows, of which each person gives several
+
+    def fit(self, rows: Rows, seed: int) -> Fitted:
+        tree = DecisionTreeClassifier(
+            criterion=self.criterion, max_depth=self.depth, min_samples_leaf=self.min_leaf, random_state=seed
+        )
+        return Converted(tree.fit(flat32(rows.x), rows.y.astype(int), sample_weight=rows.weights))
+
+
+LEARNER = Tree

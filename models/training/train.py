@@ -1,0 +1,170 @@
+"""`train`: evaluate a recipe on people it never saw, fit it on everyone, and write the bundle."""
+
+import json
+import logging
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...dsp.arrays import Bools
+from ...dsp.errors import InputError
+from ..bundle import EVALUATION_FILE, checksum
+from ..spec import FORMAT, NAME_PATTERN, Accuracy, AgeGroup, Ages, BundleSpec
+from .assembly import Classes, Cohort, assemble, with_channels
+from .audit import audit, warnings_from
+from .card import card
+from .cohort import Entry
+from .evaluation import Report, Results, describe_stage, permutation_test, probabilities_of
+from .export import Exporter, check_destination
+from .extraction import default_cache
+from .metrics import number, summarise
+from .plots import plots
+from .recipe import Recipe
+from .validation import cross_validate, fit_model, mixed_windows
+from .workers import Workers
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Options:
+    name: str | None = None  # by default, that of the bundle's folder
+    seed: int = 0
+    prevalence: float = 0.05
+    permutations: int = 0
+    about: str = ""  # Markdown for the card: whose data this is, and what is known of it
+    cache: Path = field(default_factory=default_cache)
+    workers: Workers = field(default_factory=Workers)
+
+
+def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options) -> Report:
+    """Write the bundle to `out`, and return its evaluation."""
+    name = options.name or re.sub(r"[^A-Za-z0-9_.-]+", "-", out.resolve().name).strip("_.-")[:64] or "model"
+    if not re.fullmatch(NAME_PATTERN, name):
+        raise InputError(f"The name '{name}' cannot stand in a topic. Use up to 64 letters, digits, '_', '.' and '-'.")
+    check_destination(out)
+    recipe = with_channels(recipe, entries)
+    signal = recipe.signal()
+    for view in signal.views:
+        signal.transform(view)
+    cohort = assemble(entries, recipe, options.cache, options.workers)
+
+    exporter = Exporter()
+    report, parts = _stage(recipe, cohort.classes, cohort.age_groups, options, exporter, prefix="")
+    if cohort.subtypes:
+        second = recipe.changed({"familiarity": False})
+        report["subtype"], subtype = _stage(second, cohort.subtypes, (), options, exporter, prefix="subtype-")
+        parts["subtype"] = subtype["stage"]
+    report = {"format": 1, **report, **_context(recipe, cohort, options)}
+    report["onnx_largest_difference"] = float(f"{exporter.largest_difference:.2g}")
+    report["warnings"] = _warnings(report, cohort)
+    for warning in report["warnings"]:
+        log.warning("%s", warning)
+
+    content = b"".join([signal.model_dump_json().encode(), repr(parts).encode(), *exporter.files.values()])
+    spec = BundleSpec(
+        format=FORMAT,
+        name=name,
+        version=checksum(content)[:12],
+        recipe=recipe.name,
+        description=recipe.description,
+        signal=signal,
+        min_seconds=recipe.min_seconds,
+        accuracy=Accuracy(**{key: report["subject_wise"][key] for key in Accuracy.model_fields}),
+        simulated=report["cohort"]["simulated"],
+        checksums={},
+        **parts,
+    )
+    documents = {
+        EVALUATION_FILE: json.dumps(report, indent=1, allow_nan=False).encode() + b"\n",
+        "recipe.json": recipe.model_dump_json(indent=1).encode() + b"\n",
+        "card.md": card(spec, report, options.about).encode(),
+    }
+    exporter.write(out, spec, documents | plots(report))
+    return report
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
+def _stage(
+    recipe: Recipe, classes: Classes, ages: Sequence[Ages], options: Options, exporter: Exporter, prefix: str
+) -> tuple[Report, dict[str, Any]]:
+    """Evaluate, fit and export one stage. Gives its part of the report, and its fields of the bundle.
+
+    With age groups, `classes` lists the people group by group. Each group has its own folds, and their results are pooled.
+    """
+    groups, title = [classes.aged(group) for group in ages] or [classes], prefix.replace("-", " ")
+    seed, workers = options.seed, options.workers
+
+    def validate(labelings: list[list[Bools]], description: str) -> Results:
+        each = [
+            cross_validate(recipe, g.people, ls, seed, workers, description)
+            for g, ls in zip(groups, labelings, strict=True)
+        ]
+        return [list(chain.from_iterable(repeat)) for repeat in zip(*each, strict=True)]
+
+    results = validate([[group.labels] * recipe.training.repeats for group in groups], f"Nested {title}folds")
+    tasks = [(function, recipe, g.people, g.labels, seed) for g in groups for function in (fit_model, mixed_windows)]
+    done = workers.map(f"Final {title}model", _call, tasks)
+    fitted, mixed = done[::2], done[1::2]
+
+    report = describe_stage(results, classes.people, classes.labels, fitted[0][0], options.prevalence)
+    report["labels"] = {"positive": classes.names[0], "negative": classes.names[1]}
+    report["mixed_windows"] = None
+    if all(mixed):
+        sizes = [len(group.people) for group in groups]
+        report["mixed_windows"] = {
+            "note": "Leaky: the same people are in training and test. It shows why papers report more, and is no claim.",
+            **{key: number(np.average([each[key] for each in mixed], weights=sizes)) for key in mixed[0]},
+        }
+    probabilities = probabilities_of(results)
+    report["confounds"] = audit(classes.people, classes.labels, probabilities.mean(axis=0))
+    for group in ages:
+        inside = np.array([person.entry.age in group for person in classes.people])
+        figures = summarise(probabilities[:, inside], classes.labels[inside], options.prevalence)
+        report["subgroups"].setdefault("model", {})[f"ages {group}"] = figures
+    if options.permutations:
+        rng = np.random.default_rng(seed)
+        shuffles = [[rng.permutation(group.labels) for _ in range(options.permutations)] for group in groups]
+        pooled = [np.concatenate(shuffle) for shuffle in zip(*shuffles, strict=True)]
+        shuffled = validate(shuffles, f"Shuffled {title}labels")
+        report["permutation_test"] = permutation_test(report["subject_wise"]["auc"], shuffled, pooled)
+
+    parts: list[dict[str, Any]] = []
+    for index, (members, (ensemble, familiarity)) in enumerate(zip(groups, fitted, strict=True)):
+        own = f"{prefix}ages{index + 1}-" if ages else prefix
+        parts.append({"stage": exporter.add_stage(own, ensemble, members.people, classes.names)})
+        if familiarity:
+            parts[-1]["familiarity"] = exporter.add_familiarity(own, familiarity, members.people)
+    by_age = tuple(AgeGroup(ages=group, **part) for group, part in zip(ages, parts, strict=False))
+    return report, parts[0] | ({"age_groups": by_age} if ages else {})
+
+
+def _context(recipe: Recipe, cohort: Cohort, options: Options) -> Report:
+    people = cohort.classes.people
+    return {
+        "cohort": {
+            "n_recordings": sum(len(person.recordings) for person in people),
+            "median_usable_seconds": round(float(np.median([person.usable_seconds for person in people])), 1),
+            "simulated": any(recording.simulated for person in people for recording in person.recordings),
+            "skipped": [asdict(skipped) for skipped in cohort.skipped],
+        },
+        "method": {"recipe": recipe.name, "meta": recipe.meta.learner, "seed": options.seed}
+        | recipe.training.model_dump(),
+    }
+
+
+def _warnings(report: Report, cohort: Cohort) -> list[str]:
+    warnings = cohort.warnings + warnings_from(report["confounds"])
+    if report["subject_wise"]["auc_ci"][0] <= 0.5:
+        warnings.append("The AUC's interval reaches down to chance: this model has not been shown to work.")
+    if report["cohort"]["simulated"]:
+        warnings.append("The cohort holds simulated recordings, so these figures say nothing about real people.")
+    return warnings

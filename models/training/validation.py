@@ -1,0 +1,105 @@
+"""Cross-validation: nested folds by person, and the leaky split of mixed windows for comparison."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from ...dsp.arrays import Bools, Floats, Ints
+from ..evidence import Decision, calibrated, decide, unfamiliarity
+from .cohort import Person
+from .ensemble import Ensemble, fit_ensemble
+from .familiarity import Familiarity, fit_familiarity
+from .recipe import Recipe
+from .rows import balanced_weights, person_folds
+from .verdicts import person_score
+from .workers import Workers
+
+CURVE_SECONDS = (2, 5, 10, 20, 30, 45, 60, 90, 120, 180, 300)
+_MIXED_TEST_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What an ensemble that never saw a person made of them."""
+
+    probability: float
+    decision: Decision
+    by_seconds: tuple[float, ...]  # the probability after each of CURVE_SECONDS of usable signal
+    base_scores: tuple[float, ...]
+    window_accuracy: float
+
+
+def fit_model(
+    recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int
+) -> tuple[Ensemble, Familiarity | None]:
+    familiarity = None
+    if recipe.familiarity:
+        views = recipe.familiarity.views or tuple(recipe.models)
+        means = np.array([person.mean(views) for person in people])
+        familiarity = fit_familiarity(views, means, recipe.familiarity.quantile, seed)
+    return fit_ensemble(recipe, people, labels, seed), familiarity
+
+
+def cross_validate(
+    recipe: Recipe, people: Sequence[Person], labelings: Sequence[Bools], seed: int, workers: Workers, description: str
+) -> list[list[HeldOut]]:
+    """One full cross-validation, with folds of its own, for each labeling. Gives [labeling][person]."""
+    plan = [
+        (repeat, labels, train, test)
+        for repeat, labels in enumerate(labelings)
+        for train, test in person_folds(labels, recipe.training.folds, seed + repeat)
+    ]
+    tasks = [(recipe, people, labels, train, test, seed + repeat) for repeat, labels, train, test in plan]
+    results: list[dict[int, HeldOut]] = [{} for _ in labelings]
+    for (repeat, _, _, test), held_out in zip(plan, workers.map(description, _fold, tasks), strict=True):
+        results[repeat].update(zip(test.tolist(), held_out, strict=True))
+    return [[result[i] for i in range(len(people))] for result in results]
+
+
+def _fold(recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int) -> list[HeldOut]:
+    ensemble, familiarity = fit_model(recipe, [people[i] for i in train], labels[train], seed)
+    return [_judge(ensemble, familiarity, people[i], bool(labels[i])) for i in test]
+
+
+def _judge(ensemble: Ensemble, familiarity: Familiarity | None, person: Person, positive: bool) -> HeldOut:
+    base = ensemble.base_outputs(person)
+    windows = ensemble.meta.predict(base)
+    probability = calibrated(person_score(windows), ensemble.verdicts)
+    decision = decide(probability, ensemble.verdicts)
+    if familiarity:
+        distance = familiarity.summary.predict(person.mean(familiarity.views)[None])[0]
+        decision = "withheld" if unfamiliarity(distance, familiarity.limit, person.rebuilt) > 1 else decision
+    starts, ends = person.spans().T
+    covered = np.cumsum(ends - np.maximum(starts, np.append(0, ends[:-1])))
+    counts = np.maximum(1, np.searchsorted(covered, np.array(CURVE_SECONDS) + 1e-3))
+    return HeldOut(
+        probability=probability,
+        decision=decision,
+        by_seconds=tuple(calibrated(person_score(windows[:count]), ensemble.verdicts) for count in counts),
+        base_scores=tuple(person_score(column) for column in base.T),
+        window_accuracy=float(((windows >= 0.5) == positive).mean()),
+    )
+
+
+def mixed_windows(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> dict[str, float] | None:
+    """The leaky figure: a random fifth of each person's windows is tested, by an ensemble trained on their others."""
+    if min(person.n_windows for person in people) < 2:
+        return None
+    rng = np.random.default_rng(seed)
+    parts = [np.split(rng.permutation(p.n_windows), [max(1, round(_MIXED_TEST_SHARE * p.n_windows))]) for p in people]
+    seen = [replace(person, only=np.sort(train)) for person, (_, train) in zip(people, parts, strict=True)]
+    ensemble = fit_ensemble(recipe, seen, labels, seed)
+    outputs: list[Floats] = [
+        ensemble.meta.predict(ensemble.base_outputs(replace(person, only=test)))
+        for person, (test, _) in zip(people, parts, strict=True)
+    ]
+    probabilities, truth = np.concatenate(outputs), np.repeat(labels, [len(output) for output in outputs])
+    right = (probabilities >= 0.5) == truth
+    return {
+        "accuracy": float(right.mean()),
+        "balanced_accuracy": float(np.average(right, weights=balanced_weights(truth))),
+        "auc": float(roc_auc_score(truth, probabilities)),
+        "auc_per_subject": float(roc_auc_score(labels, [person_score(output) for output in outputs])),
+    }
