@@ -1,0 +1,1 @@
+"""The service: LSL in, screenings, MQTT out."""

@@ -1,0 +1,124 @@
+"""The daemon's configuration: a TOML file, with the command line's flags on top."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from ..dsp.errors import InputError, listing
+from ..dsp.settings import Settings, parse
+from ..dsp.source import Layout
+from ..models.text import find_path, read_toml
+from .broker import BrokerSettings, TopicLevel
+from .liblsl import LslSettings
+from .recorder import RecordingSettings
+from .screening import ScreeningSettings
+from .streams import Selection
+
+FLAGS = "The command line"
+
+
+class StationSettings(Settings):
+    """One `[[stations]]` table."""
+
+    id: TopicLevel = "default"
+    stream: Selection = Selection()
+    models: tuple[str, ...] = ()
+    layout: Layout = Layout()
+    stalled_seconds: float = Field(default=1.5, gt=0)
+    gone_seconds: float = Field(default=30.0, gt=0)
+    behind_seconds: float = Field(default=10.0, gt=0)
+
+    @field_validator("stream", mode="before")
+    @classmethod
+    def _by_name(cls, value: object) -> object:
+        return {"name": value} if isinstance(value, str) else value
+
+
+class Config(Settings):
+    version: Literal[1] = 1
+    state_dir: Path | None = None
+    history_days: float = Field(default=30.0, ge=0, le=36_500)
+    broker: BrokerSettings = BrokerSettings()
+    lsl: LslSettings = LslSettings()
+    screening: ScreeningSettings = ScreeningSettings()
+    recording: RecordingSettings = RecordingSettings()
+    stations: tuple[StationSettings, ...] = (StationSettings(),)
+
+    @field_validator("stations")
+    @classmethod
+    def _distinct(cls, stations: tuple[StationSettings, ...]) -> tuple[StationSettings, ...]:
+        if not stations:
+            raise ValueError("there is none. Add a [[stations]] table")
+        if repeated := [name for name, count in Counter(station.id for station in stations).items() if count > 1]:
+            raise ValueError(f"more than one has the id {listing(repeated)}. Give each its own")
+        return stations
+
+
+def read_config(path: Path) -> Config:
+    """Read and check a file. Relative paths in it start at its folder."""
+    try:
+        values = read_toml(path, Config)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Give --config a TOML file.") from None
+    config = parse(Config, values, str(path))
+    config = config.model_copy(update={"broker": config.broker.beside(path.absolute().parent)})
+
+    def beside(name: str | Path) -> Path:
+        return find_path(path.absolute().parent, str(Path(str(name).replace("~\\", "~/", 1)).expanduser()))
+
+    stations = tuple(
+        station.model_copy(
+            update={"models": tuple(str(beside(m)) if "/" in m or "\\" in m else m for m in station.models)}
+        )
+        for station in config.stations
+    )
+    return config.model_copy(update={"stations": stations, "state_dir": config.state_dir and beside(config.state_dir)})
+
+
+def with_flags(
+    config: Config,
+    *,
+    station: str | None = None,
+    stream: str | None = None,
+    models: Sequence[str] = (),
+    layout: Layout = Layout(),  # noqa: B008 (frozen)
+    broker: str | None = None,
+    state_dir: Path | None = None,
+    record: bool = False,
+    signal: bool = False,
+    age: float | None = None,
+) -> Config:
+    """Put the flags on top. `station` names the only station, or picks one of several to run alone."""
+    screening = ({"signal": True} if signal else {}) | ({} if age is None else {"age": age})
+    config = config.model_copy(
+        update={"screening": parse(ScreeningSettings, dict(config.screening) | screening, FLAGS)}
+    )
+    if record:
+        config = config.model_copy(update={"recording": config.recording.model_copy(update={"enabled": True})})
+    stations = config.stations
+    ids = listing(each.id for each in stations)
+    if len(stations) > 1 and station is not None:
+        stations = tuple(each for each in stations if each.id == station)
+        if not stations:
+            raise InputError(f"The configuration has no station '{station}'. Give --station one of: {ids}.")
+    if len(stations) == 1:
+        only = stations[0]
+        values = dict(only) | {
+            "id": only.id if station is None else station,
+            "stream": only.stream if stream is None else only.stream.model_copy(update={"name": stream}),
+            "models": models or only.models,
+            "layout": layout.over(only.layout),
+        }
+        stations = (parse(StationSettings, values, FLAGS),)
+    elif stream is not None or models or layout != Layout():
+        raise InputError(
+            f"--stream, --model and the layout flags describe one station, and the configuration has several: {ids}. "
+            "Pick one with --station, or put the setting in the file."
+        )
+    address = config.broker if broker is None else parse(BrokerSettings, dict(config.broker) | {"url": broker}, FLAGS)
+    return config.model_copy(
+        update={"stations": stations, "broker": address, "state_dir": state_dir or config.state_dir}
+    )

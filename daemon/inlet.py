@@ -1,0 +1,100 @@
+"""One connection to one LSL stream: its header, and its samples. Every call blocks, for a bounded time."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..dsp.source import Header
+from . import liblsl
+from .streams import Stream, printable
+
+ANSWER_SECONDS = 2.0
+BUFFER_SECONDS = 360  # of signal: a replay at 50 times the clock fills a minute of it during one calibration
+MOST_SAMPLES = 4096  # in one pull
+
+Samples = tuple[NDArray[Any], NDArray[np.float64]]
+
+
+class StreamLost(Exception):
+    """The stream closed, or does not answer. Its inlet is of no more use."""
+
+
+class Inlet:
+    """liblsl's own recovery is off: it hides the loss, and may come back with another machine's stream."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        self._pylsl = liblsl.load()
+        self._inlet = self._pylsl.StreamInlet(stream.handle, max_buflen=BUFFER_SECONDS, recover=False, as_numpy=True)
+
+    def header(self) -> Header:
+        """What the stream says about itself. Asking does not make us its consumer."""
+        with self._losing():
+            info = self._inlet.info(ANSWER_SECONDS)
+        channels = list(_children(info.desc().child("channels"), "channel"))
+        acquisition = info.desc().child("acquisition")
+
+        def each(key: str) -> tuple[str, ...]:
+            return tuple(printable(channel.child_value(key).strip()) for channel in channels)
+
+        return Header(
+            name=printable(self._stream.name),
+            n_channels=self._stream.n_channels,
+            sfreq=self._stream.sfreq or None,
+            labels=each("label"),
+            types=each("type"),
+            units=each("unit"),
+            mains={"50": 50, "60": 60}.get(acquisition.child_value("mains").strip().removesuffix(".0")),
+            integers=info.channel_format() not in (self._pylsl.cf_float32, self._pylsl.cf_double64),
+            conversions=tuple(
+                _positive(value or acquisition.child_value("conversion")) for value in each("conversion")
+            ),
+            simulated=acquisition.child_value("simulated").strip().lower() in ("true", "yes", "1"),
+        )
+
+    def subscribe(self) -> None:
+        with self._losing():
+            self._inlet.open_stream(ANSWER_SECONDS)
+
+    @property
+    def backlog(self) -> int:
+        """How many samples have arrived and not been pulled."""
+        return int(self._inlet.samples_available())
+
+    def pull(self, wanted: int, timeout: float) -> Samples:
+        """Sleep until `wanted` samples are here, or for `timeout`: (samples, columns), and their raw time stamps."""
+        # One call into liblsl. With `min_samples` pylsl makes two, and forgets the first if the stream ends between.
+        count = min(max(wanted, self.backlog, 1), MOST_SAMPLES)
+        with self._losing():
+            data, stamps = self._inlet.pull_chunk(timeout, count)
+        return data, stamps
+
+    def discard(self) -> int:
+        """Drop the backlog, and say how many samples that was."""
+        return int(self._inlet.flush())
+
+    @contextmanager
+    def _losing(self) -> Iterator[None]:
+        try:
+            yield
+        except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError) as error:
+            raise StreamLost(str(error)) from None
+
+
+def _positive(text: str) -> float | None:
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    return value if 0 < value < math.inf else None
+
+
+def _children(parent: Any, name: str) -> Iterator[Any]:
+    child = parent.child(name)
+    while not child.empty():
+        yield child
+        child = child.next_sibling(name)

@@ -1,0 +1,150 @@
+"""The `quality` and `markers` messages, which need no model and work for any montage."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..dsp.arrays import Bools, Floats
+from ..dsp.bad_channels import BadChannelSettings
+from ..dsp.cleaner import Cleaner
+from ..dsp.cleaning import Cleaning
+from ..dsp.intake import Block
+from ..dsp.mains import MainsMeter
+from ..dsp.markers import MarkerMeter
+from ..dsp.pipeline import Pipeline
+from ..dsp.quality import ChannelState, channel_states, middle, steady_amplitude
+from ..dsp.source import Source
+from .messages import Mains, Markers, Message, Quality, Span
+from .slicing import Seconds
+
+log = logging.getLogger(__name__)
+
+_PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
+_MARKER_SECONDS = 2
+
+
+def monitor_cleaning(source: Source, of_models: Sequence[Cleaning]) -> Cleaning:
+    """A model's cleaning if it covers all the source's EEG and the markers' bands, so that no work is done twice."""
+    for cleaning in of_models:
+        wide = cleaning.highpass <= 1 and cleaning.lowpass >= 40 and cleaning.notch and cleaning.asr
+        if wide and set(source.labels) <= set(cleaning.channels):
+            return cleaning
+    return Cleaning(
+        channels=tuple(sorted(source.labels)),
+        lowpass=min(45.0, 0.45 * source.sfreq),
+        bad_channels=BadChannelSettings(max_share=0.75),
+        reference="none",
+    )
+
+
+class Monitor:
+    def __init__(self, station: str, screening: str, source: Source, pipeline: Pipeline, cleaning: Cleaning) -> None:
+        self._station, self._screening, self._source, self._pipeline = station, screening, source, pipeline
+        self._cleaner = pipeline.cleaners[cleaning]
+        self._labels = [source.labels[column] for column in self._cleaner.columns]
+        self._missing = sorted({label for c in pipeline.cleaners for label in c.channels} - set(source.labels))
+        self._mains = MainsMeter(source.sfreq, len(source.labels), source.mains)
+        self._meter = MarkerMeter(self._labels, cleaning.sfreq, round(_MARKER_SECONDS * cleaning.sfreq))
+        self._for_quality = Seconds(1, cleaning.sfreq)
+        self._before_asr = Seconds(_MARKER_SECONDS, cleaning.sfreq)
+        self._after_asr = Seconds(_MARKER_SECONDS, cleaning.sfreq)
+        self._good: Bools = np.ones(len(self._labels), dtype=bool)
+        self._marked_until = 0.0
+        self._repaired = self._cleaned = 0
+        self._dropped = self._end = 0.0
+        self._warnings: dict[str, str] = {}  # by kind, until the next `quality`
+        self._standing: dict[str, str] = {}  # for the rest of the screening
+        self._logged: set[str] = set()
+
+    def warn(self, kind: str, text: str, standing: bool = False) -> None:
+        """Put a warning in the next `quality`, or in all that follow. Each kind is logged once in a screening."""
+        (self._standing if standing else self._warnings)[kind] = text
+        if kind not in self._logged:
+            self._logged.add(kind)
+            log.warning("%s: %s", self._station, text)
+
+    def note_dropped(self, seconds: float) -> None:
+        self._dropped += seconds
+        self.warn(
+            "behind",
+            f"The daemon fell {seconds:.0f} s behind, and dropped that signal. Run fewer stations or models on this machine.",
+        )
+
+    def step(self, block: Block) -> list[Message]:
+        cleaner, piece = self._cleaner, self._cleaner.filtered
+        assert piece is not None
+        self._mains.add(block.data)
+        if block.first and self._end:
+            self.warn("gap", f"The signal broke off at {self._end:.1f} s. No window spans the gap.")
+        self._end = block.end
+        for cleaned in cleaner.cleaned:
+            self._repaired += int(np.count_nonzero(cleaned.repaired))
+            self._cleaned += len(cleaned.repaired)
+        seconds = self._for_quality.cut(piece.data, piece.start, piece.first)
+        messages: list[Message] = [self._quality(span, window, block) for span, window in seconds]
+        if cleaner.calibration is None:
+            windows = self._before_asr.cut(piece.data, piece.start, piece.first)
+            return messages + [self._markers(span, window, cleaned=False) for span, window in windows]
+        for cleaned in cleaner.cleaned:
+            for span, window in self._after_asr.cut(cleaner.rebuilt(cleaned), cleaned.start, cleaned.first):
+                if span.end > self._marked_until:  # the calibration's own seconds have had their markers
+                    messages.append(self._markers(span, window.compress(cleaner.present, axis=1), cleaned=True))
+        return messages
+
+    def _quality(self, span: Span, window: Floats, block: Block) -> Quality:
+        columns = self._cleaner.columns
+        facts = self._pipeline.timeline.facts(span.start, span.end)
+        amplitude = steady_amplitude(window)
+        frequency, line = self._mains.read()
+        states = channel_states(amplitude, line[columns], facts.flat[columns])
+        self._good = np.array([state in ("good", "mains") for state in states])
+        channels: dict[str, ChannelState] = dict(zip(self._labels, states, strict=True))
+        channels.update(dict.fromkeys(self._missing, "missing"))
+        typical = middle(amplitude[self._good])
+        repaired = self._repaired / self._cleaned if self._cleaned else None
+        self._repaired = self._cleaned = 0
+        self._check(typical, block)
+        warnings, self._warnings = self._standing | self._warnings, {}
+        return Quality(
+            station=self._station,
+            screening=self._screening,
+            window=span,
+            channels=channels,
+            interpolated=interpolated(list(self._pipeline.cleaners.values())),
+            repaired=repaired,
+            mended=facts.mended,
+            mains=Mains(frequency=frequency, ratio=middle(line) / typical**2 if typical else None),
+            measured_rate=block.rate,
+            amplitude=typical,
+            dropped_seconds=self._dropped,
+            warnings=tuple(warnings.values()),
+        )
+
+    def _check(self, amplitude: float, block: Block) -> None:
+        low, high = _PLAUSIBLE_MICROVOLTS
+        if self._source.in_microvolts and amplitude and not low <= amplitude <= high:
+            self.warn(
+                "unit", f"An amplitude of {amplitude:.3g} µV is implausible for EEG. Check the unit; --unit sets it."
+            )
+        if not block.rate_ok and block.rate:
+            self.warn(
+                "rate",
+                f"Samples arrive at {block.rate:.4g} Hz, not at the stated {self._source.sfreq:g} Hz. "
+                "Check the amplifier's link, or set the true rate with --sfreq.",
+            )
+
+    def _markers(self, span: Span, window: Floats, cleaned: bool) -> Markers:
+        self._marked_until = span.end
+        return Markers(
+            station=self._station,
+            screening=self._screening,
+            window=span,
+            cleaned=cleaned,
+            unit="uV^2" if self._source.in_microvolts else "arbitrary",
+            **vars(self._meter.measure(window, self._good)),
+        )
+
+
+def interpolated(cleaners: Sequence[Cleaner]) -> tuple[str, ...]:
+    return tuple(sorted({label for cleaner in cleaners for label in cleaner.interpolated}))

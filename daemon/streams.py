@@ -1,0 +1,89 @@
+"""An LSL stream as discovery describes it, and which streams a station may take. Nothing here touches liblsl."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ..dsp.settings import Settings
+
+# Headsets send these beside their EEG, often under the same name and source id.
+_OTHER_SIGNALS = frozenset({
+    "acc", "accel", "accelerometer", "audio", "battery", "ecg", "eda", "emg", "eog", "event", "events", "gaze", "gsr",
+    "gyro", "gyroscope", "impedance", "marker", "markers", "mocap", "motion", "nirs", "ppg", "quality", "stim",
+    "telemetry", "trigger", "triggers",
+})  # fmt: skip
+
+
+def printable(text: str) -> str:
+    """Text from the network, with nothing left in it that a terminal or a log would act on."""
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One outlet. Its `uid` is new each time the amplifier's software starts; its `identity` is not."""
+
+    uid: str
+    name: str
+    type: str
+    source_id: str
+    host: str
+    n_channels: int
+    sfreq: float
+    numeric: bool = True
+    handle: object = field(default=None, compare=False, repr=False)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return self.name, self.type, self.source_id, self.host, self.n_channels, self.sfreq
+
+    @property
+    def objection(self) -> str | None:
+        """Why this cannot be EEG, if that is plain without opening it."""
+        if not self.numeric:
+            return "it carries text"
+        if self.type.lower() in _OTHER_SIGNALS:
+            return f"its type is {self.type}"
+        return None if self.sfreq else "it has no regular sampling rate"
+
+    def __str__(self) -> str:
+        return printable(f"'{self.name}' (source_id '{self.source_id}', host '{self.host}')")
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The streams on the network. One that has only just come or gone is also among the `unsettled` uids."""
+
+    streams: tuple[Stream, ...] = ()
+    unsettled: frozenset[str] = frozenset()
+
+
+class Selection(Settings):
+    """Which stream is a station's. Every key given has to match; with none, any stream of type EEG does."""
+
+    name: str | None = None
+    type: str | None = None
+    source_id: str | None = None
+    host: str | None = None
+
+    def matches(self, stream: Stream) -> bool:
+        kind = self.type or (None if self.name or self.source_id else "EEG")
+        return (
+            self.name in (None, stream.name)
+            and self.source_id in (None, stream.source_id)
+            and (kind is None or kind.lower() == stream.type.lower())
+            and (self.host is None or self.host.lower() == stream.host.lower())
+        )
+
+    def candidates(self, streams: Iterable[Stream]) -> list[Stream]:
+        """The matching streams that may be EEG.
+
+        Failing any, those that call themselves EEG and state no rate: `sfreq` cures them, and the user is told so.
+        """
+        matching = [stream for stream in streams if self.matches(stream)]
+        return [stream for stream in matching if stream.objection is None] or [
+            stream for stream in matching if stream.numeric and stream.type.lower() == "eeg"
+        ]
+
+    def __str__(self) -> str:
+        keys = ", ".join(f"{key} '{value}'" for key, value in self if value is not None)
+        return f"a stream with {keys}" if keys else "a stream of type EEG"

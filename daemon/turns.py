@@ -1,0 +1,28 @@
+"""Taking turns at the interpreter."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+_SHORT_SECONDS = 0.015
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Turns:
+    """Short steps of different stations run one after another; long ones run beside them.
+
+    A short step releases the GIL a hundred times, and dozens of threads passing it around take twice the CPU and all
+    finish last. A long step, such as a calibration or a dense montage, is mostly outside the GIL and must hold up no one.
+    """
+
+    def __init__(self) -> None:
+        self._usual = 0.0  # CPU seconds of this station's routine step
+
+    @contextmanager
+    def step(self, routine: bool) -> Iterator[None]:
+        with _ONE_AT_A_TIME if routine and self._usual < _SHORT_SECONDS else nullcontext():
+            began = time.thread_time()
+            yield
+            if routine:
+                self._usual += (time.thread_time() - began - self._usual) / 4

@@ -1,0 +1,107 @@
+"""Record, train, deploy."""
+
+import csv
+import shutil
+import signal
+
+import mne
+import numpy as np
+import pytest
+
+from eegscreen.daemon.messages import Subject
+from eegscreen.daemon.recorder import Archive, Recorder, RecordingSettings
+from eegscreen.daemon.screening import Screening
+from eegscreen.dsp.source import Layout
+from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.readers import open_recording
+from tests.live import unique, until
+from tests.signals import SIX, THETA_AT_C3, brain, of_type, person_signal, source_of, stamps_of
+from tests.support import cli
+
+
+def recorded(folder, data, stamps=None, subject=None, unit="uV", **settings):
+    """A screening that is never closed, as after a crash."""
+    source = source_of(SIX, unit=unit)
+    screening = Screening("room", source, [], subject=subject)
+    screening.tap = Recorder(Archive(folder, RecordingSettings(**settings)), "room", source, screening).write
+    return screening.push(data, stamps_of(data) if stamps is None else stamps)
+
+
+def test_a_recording_survives_a_crash_with_its_gap_and_is_private(tmp_path):
+    data = brain(10, SIX) + 4000
+    recorded(tmp_path / "r", data, stamps_of(data) + 3 * (np.arange(len(data)) >= 512), unit="arbitrary")
+    (header,) = (tmp_path / "r").glob("*.vhdr")
+    theirs = mne.io.read_raw_brainvision(header, verbose="error").get_data().T * 1e6
+    assert len(theirs) >= len(data) - 64
+    np.testing.assert_allclose(theirs, data[: len(theirs)], rtol=1e-6)
+    ours = open_recording(header)
+    steps = np.diff(np.concatenate([stamps for _, stamps in ours.chunks()]))
+    assert np.flatnonzero(steps > 1).tolist() == [511]
+    assert (ours.source.labels, ours.source.in_microvolts) == (SIX, False)
+    assert {path.stat().st_mode & 0o077 for path in tmp_path.glob("r/**/*")} | {
+        header.parent.stat().st_mode & 0o077
+    } == {0}
+    assert not (tmp_path / "r/manifest.csv").exists()
+
+
+def test_subject_text_stays_text(tmp_path):
+    subjects = ["../../escape", '=HYPERLINK("x"),\ny', "Zoë"]
+    for subject in subjects:
+        recorded(tmp_path / "r", brain(2, SIX), subject=Subject(subject=subject, label="control", age=7.5))
+    assert [path.name for path in tmp_path.iterdir()] == ["r"]
+    with (tmp_path / "r/manifest.csv").open(newline="", encoding="utf-8") as file:
+        assert [row["subject"][0] for row in csv.DictReader(file)] == [".", "'", "Z"]
+    entries = read_manifest(tmp_path / "r/manifest.csv", Layout())
+    assert [(entry.subject.split(), entry.age) for entry in entries] == [(subject.split(), 7.5) for subject in subjects]
+
+
+def test_a_manifest_saved_in_another_form_is_left_alone(tmp_path):
+    (tmp_path / "manifest.csv").write_text("path;subject;label\n", "utf-16")
+    recorded(tmp_path, brain(2, SIX), subject=Subject(subject="a", label="control"))
+    assert (tmp_path / "manifest.csv").read_text("utf-16") == "path;subject;label\n"
+    assert len(read_manifest(tmp_path / "manifest-2.csv", Layout())) == 1
+
+
+@pytest.mark.parametrize("really", [True, False])
+def test_a_full_disk_stops_the_recording_and_not_the_screening(tmp_path, monkeypatch, really):
+    if really:
+        (tmp_path / "full").symlink_to("/dev/full")
+        monkeypatch.setattr(Recorder, "_path", lambda self, suffix: tmp_path / "full")
+    qualities = of_type(recorded(tmp_path, brain(10, SIX), reserve_mb=0 if really else 1e12), "quality")
+    assert len(qualities) == 9
+    assert "Recording has stopped" in qualities[-1].warnings[0]
+
+
+def test_record_train_deploy_and_reload(lab, mqtt, planted):
+    name, state, model = unique(), lab.folder / "state", shutil.copytree(planted, lab.folder / "model")
+    amplifier = lab.amplifier(name, SIX)
+    daemon = lab.daemon("--stream", name, "--station", name, "--state-dir", state, "--record", "--model", model)
+    old = mqtt.wait("status", state="calibrating")["models"][0]
+
+    def sit(seed, case, **person):
+        screening = mqtt.command(name, "start", **person)["screening"]
+        amplifier.push(person_signal(seed, THETA_AT_C3 if case else ()))
+        mqtt.wait("quality", count=35, screening=screening)
+        return screening
+
+    for i in range(10):
+        sit(300 + i, i % 2, subject=f"s{i}", label="case" if i % 2 else "control")
+    (model / "meta.onnx").write_bytes(b"damaged")
+    daemon.child.send_signal(signal.SIGHUP)
+    until(lambda: "old ones stay" in daemon.stderr, "refusal")
+    assert mqtt.wait("prediction", screening=sit(398, False))["model"]["version"] == old["version"]
+
+    quick = ("--set", "training.repeats=1", "--set", "training.search_budget=0", "--set", "familiarity=false")
+    done = cli(
+        "train", state / "recordings/manifest.csv", "--recipe", "band-covariance", "--out", model, *quick, "--jobs", 1
+    )
+    assert "On 10 people" in done.stdout
+    daemon.child.send_signal(signal.SIGHUP)
+    until(lambda: "Reloaded" in daemon.stderr, "reload")
+    case, control = sit(400, True), sit(401, False)
+    daemon.finish()
+    results = [mqtt.wait("result", screening=screening) for screening in (case, control)]
+    assert [(r["model"]["name"], r["rolling"]["decision"]) for r in results] == [
+        ("model", "positive"),
+        ("model", "negative"),
+    ]
