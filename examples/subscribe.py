@@ -1,0 +1,55 @@
+"""Print every station's state, rolling probability and results.
+
+python subscribe.py [--host HOST] [--port PORT] [--username NAME --password-file FILE]
+"""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import aiomqtt
+
+TOPICS = ("eegscreen/+/status", "eegscreen/+/prediction/+", "eegscreen/+/result/+")
+
+
+def describe(message: dict[str, Any]) -> str:
+    if message["type"] == "status":
+        return f"{message['station']}: {message['state']}"
+    rolling = message["rolling"]
+    text = f"{message['station']} {message['model']['name']} {message['type']}: {rolling['decision']}"
+    if rolling["decision"] == "withheld":  # it may carry a probability, which is no verdict
+        text += f" ({rolling['reason']})"
+    elif rolling["probability"] is not None:
+        text += f", {rolling['probability']:.2f} ({rolling['low']:.2f} to {rolling['high']:.2f})"
+    if message["simulated"]:
+        text += " SIMULATED"
+    return f"{text}. {message['notice']}" if "notice" in message else text
+
+
+async def follow(host: str, port: int, username: str | None, password: str | None) -> None:
+    while True:
+        try:
+            async with aiomqtt.Client(host, port, username=username, password=password) as client:
+                await client.subscribe([(topic, 1) for topic in TOPICS])
+                async for packet in client.messages:
+                    if packet.payload:  # an empty one clears a retained status
+                        print(describe(json.loads(packet.payload)), flush=True)
+        except aiomqtt.MqttError as error:
+            print(f"No broker ({error}). Trying again.", file=sys.stderr)
+            await asyncio.sleep(2)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Follow eegscreen's stations.")
+    parser.add_argument("--host", default="127.0.0.1")
+    parser.add_argument("--port", type=int, default=1883)
+    parser.add_argument("--username")
+    parser.add_argument("--password-file", type=Path)
+    given = parser.parse_args()
+    secret = given.password_file.read_text().rstrip("\r\n") if given.password_file else None
+    with contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(follow(given.host, given.port, given.username, secret))

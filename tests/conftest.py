@@ -1,0 +1,75 @@
+import os
+import signal
+from pathlib import Path
+
+# Before liblsl and NumPy load, here and in every process that a test starts.
+os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import pytest
+from hypothesis import settings
+
+from tests.browser import page  # noqa: F401 (a fixture)
+from tests.live import lab, mqtt  # noqa: F401 (fixtures)
+from tests.support import SHARED, need
+
+# A shell that starts us in the background ignores SIGINT for us, and the processes that tests interrupt would inherit that.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    need(SHARED.is_dir(), "the public recordings are not at ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_folders(tmp_path_factory):
+    """Keep caches and state out of the user's home."""
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.fixture(autouse=True)
+def own_state_folder(private_folders, tmp_path_factory, monkeypatch):
+    """Else one test's daemon would publish the results that another's left behind."""
+    monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture(scope="session")
+def adhd():
+    from eegscreen.models.bundle import load_bundle
+
+    return load_bundle("adhd")
+
+
+@pytest.fixture(scope="session")
+def child(shared):
+    """70 s of a real child's EEG: (samples, TEN_TWENTY) at 128 Hz."""
+    from scipy.io import loadmat
+
+    return loadmat(shared / "data/adhd/v107.mat")["v107"][: 70 * 128].astype(float)
+
+
+@pytest.fixture(scope="session")
+def quick_recipe():
+    from eegscreen.models.training.recipe import load_recipe
+
+    quick = {"training.repeats": 1, "training.folds": 4, "training.inner_folds": 3, "training.search_budget": 0}
+    return load_recipe("band-covariance").changed(quick)
+
+
+@pytest.fixture(scope="session")
+def planted(tmp_path_factory, quick_recipe, private_folders):
+    """The folder of a bundle trained on a cohort whose cases have a theta rhythm at C3."""
+    from eegscreen.models.training.train import Options, train
+    from tests.signals import planted_cohort
+
+    out = tmp_path_factory.mktemp("bundles") / "planted"
+    train(planted_cohort(), quick_recipe, out, Options())
+    return out

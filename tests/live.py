@@ -1,0 +1,266 @@
+"""Real Mosquitto, real LSL outlets and real processes for tests, all on loopback."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+import jsonschema
+import numpy as np
+import paho.mqtt.client as paho
+import pytest
+
+from eegscreen.daemon import liblsl
+from tests.support import EEGSCREEN, ROOT, TEN_TWENTY, need
+
+DEADLINE = 60.0
+
+
+def until(condition, what, explain=str):
+    """Wait for `condition()` to be true, and return it."""
+    end = time.monotonic() + DEADLINE
+    while not (value := condition()):
+        assert time.monotonic() < end, f"no {what} in {DEADLINE:g} s\n{explain()}"
+        time.sleep(0.02)
+    return value
+
+
+def unique(prefix="eeg"):
+    return f"{prefix}-{uuid.uuid4().hex[:8]}"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def noise(seconds, channels=19, sfreq=128):
+    return np.random.default_rng(0).normal(0, 10, (round(seconds * sfreq), channels))
+
+
+@cache
+def validator(kind):
+    return jsonschema.Draft202012Validator(json.loads((ROOT / "docs" / "schemas" / f"{kind}.json").read_text()))
+
+
+class Process:
+    """A child process whose output goes to files."""
+
+    def __init__(self, command, folder):
+        self._out, self._err = (folder / unique(name) for name in ("out", "err"))
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.child = subprocess.Popen(list(map(str, command)), stdout=out, stderr=err, stdin=subprocess.DEVNULL)
+
+    @property
+    def stdout(self):
+        return self._out.read_text()
+
+    @property
+    def stderr(self):
+        return self._err.read_text()
+
+    def finish(self, number=signal.SIGTERM):
+        """Ask it to end, and check that it ends well."""
+        if number:
+            self.child.send_signal(number)
+        assert self.child.wait(DEADLINE) == 0, self.stderr
+        assert "Traceback" not in self.stderr, self.stderr
+
+    def kill(self):
+        self.child.kill()
+        self.child.wait()
+
+
+class Mosquitto:
+    def __init__(self, folder):
+        self._program = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+        need(self._program, "Mosquitto is not installed")
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._config = folder / "mosquitto.conf"
+        self._config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        self._process = None
+
+    def start(self):
+        self._process = Process([self._program, "-c", self._config], self._config.parent)
+        until(self._listens, "broker", lambda: self._process.stderr)
+
+    def stop(self):
+        if self._process:
+            self._process.kill()
+
+    def _listens(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Subscriber:
+    """Collects what the stations publish. `check` holds every message against the contract."""
+
+    def __init__(self, port, explain):
+        self._packets, self._explain = [], explain
+        subscribed = []
+        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+        self._client.on_subscribe = lambda *_: subscribed.append(True)
+        self._client.on_message = lambda _client, _data, packet: self._take(packet)
+        self._client.connect("127.0.0.1", port)
+        self._client.subscribe("eegscreen/#", qos=1)
+        self._client.loop_start()
+        until(lambda: subscribed, "subscription")
+
+    def _take(self, packet):
+        if not packet.topic.endswith("/cmd"):
+            self._packets.append((packet, json.loads(packet.payload)))
+
+    def mark(self):
+        """Pass this as `after` to look only at what comes from now on."""
+        return len(self._packets)
+
+    def all(self, kind, after=0, **fields):
+        fields["type"] = kind
+        return [m for _, m in self._packets[after:] if all(m.get(key) == value for key, value in fields.items())]
+
+    def wait(self, kind, after=0, count=1, **fields):
+        """The `count`th such message."""
+        return until(lambda: self.all(kind, after, **fields)[count - 1 :], f"{kind} {fields}", self._explain)[0]
+
+    def wait_for_silence(self, seconds=0.0):
+        """Until the only station has got through this much signal, and its stream has since stalled."""
+
+        def stalled():
+            far_enough = any(quality["window"]["end"] >= seconds for quality in self.all("quality"))
+            return far_enough and self.all("status")[-1]["state"] == "stalled"
+
+        until(stalled, "stall", self._explain)
+
+    def send(self, station, payload, retain=False):
+        self._client.publish(f"eegscreen/{station}/cmd", payload, qos=1, retain=retain).wait_for_publish(DEADLINE)
+
+    def command(self, station, command, **fields):
+        name = unique("command")
+        self.send(station, json.dumps({"command": command, "id": name, **fields}))
+        return self.wait("reply", id=name)
+
+    def check(self):
+        for packet, message in self._packets:
+            kind = message["type"]
+            validator(kind).validate(json.loads(packet.payload, parse_constant=pytest.fail))
+            leaf = f"{kind}/{message['model']['name']}" if "model" in message else kind.replace("reply", "cmd/reply")
+            assert packet.topic == f"eegscreen/{message['station']}/{leaf}"
+            assert packet.qos == (kind in ("status", "result", "reply"))
+            assert kind == "status" or not packet.retain
+
+    def close(self):
+        self._client.disconnect()
+        self._client.loop_stop()
+        self._client.on_message = self._client = None  # paho closes its wake-up sockets when it is collected
+
+
+class Amplifier:
+    """An LSL outlet. Its stamps are nominally spaced, however fast it is fed."""
+
+    def __init__(self, name, labels=TEN_TWENTY, *, source_id="amp", sfreq=128, unit="microvolts", mains=None, **header):
+        pylsl = liblsl.load()
+        self._sfreq, self._start, self._sent = sfreq, pylsl.local_clock(), 0
+        kind, form = header.get("type", "EEG"), header.get("format", "double64")
+        info = pylsl.StreamInfo(name, kind, len(labels), sfreq, form, source_id)
+        channels = info.desc().append_child("channels")
+        for label in filter(None, labels):
+            channels.append_child("channel").append_child_value("label", label).append_child_value("unit", unit)
+        if mains:
+            info.desc().append_child("acquisition").append_child_value("mains", str(mains))
+        self._outlet = pylsl.StreamOutlet(info)
+
+    @property
+    def consumed(self):
+        return self._outlet.have_consumers()
+
+    def push(self, samples):
+        until(lambda: self.consumed, "consumer")
+        stamps = self._start + (self._sent + np.arange(len(samples))) / self._sfreq
+        self._outlet.push_chunk(np.ascontiguousarray(samples), stamps.tolist())
+        self._sent += len(samples)
+
+    @property
+    def clock(self):
+        """The next sample's stamp."""
+        return self._start + self._sent / self._sfreq
+
+    def skip(self, seconds):
+        """Lose this much signal."""
+        self._sent += round(seconds * self._sfreq)
+
+    def close(self):
+        self._outlet = None
+
+
+class Lab:
+    """Makes the things above, and clears them away."""
+
+    def __init__(self, folder, stack):
+        self.folder, self._stack = folder, stack
+        self._processes, self.subscribers = [], []
+        self._broker = None
+
+    @property
+    def broker(self):
+        """Not yet started."""
+        if not self._broker:
+            self._broker = Mosquitto(self.folder)
+            self._stack.callback(self._broker.stop)
+        return self._broker
+
+    def subscriber(self):
+        self.subscribers.append(Subscriber(self.broker.port, lambda: "\n".join(p.stderr for p in self._processes)))
+        self._stack.callback(self.subscribers[-1].close)
+        return self.subscribers[-1]
+
+    def eegscreen(self, *arguments):
+        self._processes.append(Process([*EEGSCREEN, *arguments], self.folder))
+        self._stack.callback(self._processes[-1].kill)
+        return self._processes[-1]
+
+    def daemon(self, *flags, config=None):
+        if config:
+            (self.folder / "eegscreen.toml").write_text(config)
+            flags = (*flags, "--config", self.folder / "eegscreen.toml")
+        return self.eegscreen("run", "--broker", self.broker.url, *flags)
+
+    @contextmanager
+    def thread(self, run, stop):
+        with ThreadPoolExecutor(1) as threads:
+            running = threads.submit(run)
+            try:
+                yield
+            finally:
+                stop()
+            running.result()
+
+    def amplifier(self, *arguments, **options):
+        amplifier = Amplifier(*arguments, **options)
+        self._stack.callback(amplifier.close)
+        return amplifier
+
+
+@pytest.fixture
+def lab(tmp_path):
+    with ExitStack() as stack:
+        lab = Lab(tmp_path, stack)
+        yield lab
+        for subscriber in lab.subscribers:
+            subscriber.check()
+
+
+@pytest.fixture
+def mqtt(lab):
+    """A subscriber on the lab's broker, which is running."""
+    lab.broker.start()
+    return lab.subscriber()

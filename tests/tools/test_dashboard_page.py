@@ -1,0 +1,113 @@
+"""The page in headless Chromium."""
+
+import json
+import shutil
+import subprocess
+
+from playwright.sync_api import expect
+
+from eegscreen.daemon.messages import Mains, Quality, Rolling, Signal, Span, Status
+from eegscreen.tools.explain import WORDS
+from tests.browser import dashboard
+from tests.live import unique
+from tests.support import need
+from tests.tools.test_dashboard_server import TOKEN, prediction
+
+MARKUP = "<img src=x onerror=alert(1)><b>S1</b>"
+
+
+def publish(lab, topic, payload):
+    need(shutil.which("mosquitto_pub"), "Mosquitto's clients are not installed")
+    address = ["-h", "127.0.0.1", "-p", str(lab.broker.port)]
+    subprocess.run(["mosquitto_pub", *address, "-q", "1", "-t", topic, "-m", payload], check=True)
+
+
+def test_a_real_recording_from_calibration_to_offline(shared, lab, mqtt, page):
+    errors, name = [], unique()
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    daemon = lab.daemon("--stream", name, "--model", "adhd", "--station", "room", "--signal")
+    server, url = dashboard(lab)
+    page.goto(url)
+    page.locator(".tile").press("Enter")
+    state, verdict = page.locator("#title [data-state]"), page.locator(".verdict .decision")
+    expect(state).to_have_text("Waiting")
+
+    lab.eegscreen("replay", shared / "data/adhd/v107.mat", "--name", name, "--speed", 6, "--loop")
+    page.wait_for_selector("#panels .calibration")
+    expect(page.locator(".electrode")).to_have_count(19)
+    expect(verdict).to_have_text("Negative")
+    expect(page.locator(".caveat")).to_contain_text("not a diagnosis. On 91 people it never saw: AUC 0.")
+
+    page.reload()
+    expect(verdict).to_have_text("Negative")
+    assert page.locator(".plot .rolling").get_attribute("d").count("L") >= 50
+    assert page.locator(".plot .cleaned").get_attribute("d")
+    assert page.locator(".votes li").count() == len(next(p["base"] for p in mqtt.all("prediction") if p["base"]))
+
+    page.click("#stop")
+    expect(state).to_have_text("Waiting")
+    expect(page.locator(".results .decision")).to_have_text("Negative")
+    page.fill("#subject", MARKUP)
+    page.click("#start")
+    expect(page.locator("#title .subject")).to_have_text(MARKUP)
+    page.click("#stop")
+    expect(page.locator(".results .subject").first).to_have_text(MARKUP)
+    page.click("#start")
+    page.wait_for_selector(".electrodes:not(.stale) .scalp")
+    assert page.locator("main img").count() == 0
+
+    daemon.kill()
+    expect(state).to_have_text("Offline")
+    expect(page.locator(".electrodes.stale")).to_contain_text("Not live")
+    expect(page.locator("#start")).to_be_disabled()
+    assert not errors
+    page.close()
+    server.finish()
+
+
+def test_odd_payloads_a_token_and_outages(lab, page):
+    lab.broker.start()
+    server, url = dashboard(lab, "--token", TOKEN)
+    page.goto(url)
+    page.fill("#token", "wrong")
+    page.press("#token", "Enter")
+    expect(page.locator("#refused")).to_be_visible()
+    page.fill("#token", TOKEN)
+    page.press("#token", "Enter")
+    expect(page.locator("#link")).to_have_text("Connected")
+
+    common = {"station": "a", "screening": "one", "window": Span(start=-1e300, end=1e300)}
+    withheld = Rolling(
+        probability=None, low=None, high=None, usable_seconds=0, decision="withheld", reason="poor_signal"
+    )
+    for message in (
+        Status(station="a", screening="one", state="running", reason=MARKUP),
+        Signal(**common, sfreq=0, unit="uV", channels=("a", "b", "c"), raw=[[], [1e308, 0.25]], cleaned=[]),
+        prediction(0, base={MARKUP: 0.5, "__proto__": 0.1, "nan": 0.25}, rolling=withheld),
+        Quality(
+            **common, channels={"Cz": "flat", "Pz": "good", "constructor": "good", MARKUP: "noisy"}, interpolated=("Cz",),
+            repaired=None, mended=0, mains=Mains(frequency=None, ratio=None), measured_rate=0.25, amplitude=None,
+            warnings=(MARKUP,),
+        ),
+    ):  # fmt: skip
+        publish(lab, message.topic, json.dumps({"type": message.type}))
+        publish(lab, message.topic, message.payload().replace("0.25", "NaN"))
+    page.click(".tile")
+    expect(page.locator(".electrodes")).to_contain_text("Cz: flat")
+    expect(page.locator(".chips li")).to_have_text(["constructor", f"{MARKUP}: noisy"])
+    expect(page.locator(".verdict")).to_contain_text(WORDS["poor_signal"])
+    assert page.locator("main img").count() == 0
+
+    page.click("#theme")
+    page.reload()
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+
+    lab.broker.stop()
+    expect(page.locator("#away")).to_contain_text("The broker is away")
+    lab.broker.start()
+    expect(page.locator("#away")).to_be_empty()
+    status = Status(station="a", state="waiting")
+    publish(lab, status.topic, status.payload())
+    expect(page.locator("#title [data-state]")).to_have_text("Waiting")
+    server.finish()
+    expect(page.locator("#away")).to_contain_text("server is away")

@@ -1,0 +1,1 @@
+"""The command line, file readers, replay and the simulator."""

@@ -1,0 +1,51 @@
+"""The `eegscreen` command: it finds the subcommand, and turns bad input into one message and exit status 2."""
+
+import importlib
+import logging
+import os
+import sys
+
+import typer
+
+from ..dsp.errors import InputError
+
+COMMANDS = (
+    "demo", "run", "replay", "screen", "train", "evaluate", "models", "streams", "simulate", "start", "stop", "watch",
+    "dashboard", "export", "report",
+)  # fmt: skip
+
+
+def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+    @app.callback()
+    def root(
+        version: bool = typer.Option(False, "--version", help="Print the version.", is_eager=True, callback=_version),
+    ) -> None:
+        """Live EEG screening: Lab Streaming Layer in, MQTT out. For research; it gives no diagnosis."""
+
+    for name in names:
+        app.command(name)(importlib.import_module(f"{__package__}.commands.{name}").command)
+    return app
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"eegscreen {version('eegscreen')}")
+        raise typer.Exit
+
+
+def main() -> None:
+    # Our matrices are small: BLAS threads only spin. This has to be said before NumPy loads.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
+    logging.getLogger("eegscreen").setLevel(logging.INFO)
+    asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    try:
+        build(asked or COMMANDS)(prog_name="eegscreen")
+    except InputError as error:
+        print(f"eegscreen: {error}", file=sys.stderr)
+        sys.exit(2)

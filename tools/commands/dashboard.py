@@ -1,0 +1,45 @@
+"""`eegscreen dashboard`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..live_options import BrokerConfig, BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+
+
+def command(
+    broker: BrokerUrl = None,
+    config: BrokerConfig = None,
+    username: Username = None,
+    password_file: PasswordFile = None,
+    ca_file: CaFile = None,
+    cert_file: CertFile = None,
+    key_file: KeyFile = None,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")] = 8080,
+    token: Annotated[str | None, typer.Option(metavar="TEXT", help="What a browser has to give to get in.")] = None,
+    token_file: Annotated[Path | None, typer.Option(metavar="FILE", help="Holds the token.")] = None,
+    allow_host: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Answer to this name too.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Serve a live page of the stations, with start and stop."""
+    import asyncio
+
+    from ...daemon.signals import run_until_signal
+    from ..dashboard.access import Access, read_token
+    from ..dashboard.opening import open_page
+    from ..dashboard.relay import Relay
+    from ..dashboard.server import serving
+
+    access = Access(host, port, read_token(token, token_file), tuple(allow_host or ()))
+    address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
+
+    async def serve(stop: asyncio.Event) -> None:
+        async with serving(Relay(address), access, stop) as url:
+            print(url, flush=True)
+            if not no_browser:
+                open_page(url)
+            await stop.wait()
+
+    run_until_signal(serve)

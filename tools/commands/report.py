@@ -1,0 +1,73 @@
+"""`eegscreen report`."""
+
+import logging
+import os
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...dsp.errors import InputError
+from ...dsp.source import Layout
+from .. import options
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="FILE|SCREENING_ID", help="A recording, or the beginning of a stored screening's id."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="OUT.html", help="The page to write.")],
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", metavar="M", help="A shipped bundle's name, or a bundle's folder. May be repeated."),
+    ] = None,
+    subject: Annotated[str | None, typer.Option(metavar="TEXT", help="Whom the page names.")] = None,
+    prevalence: options.Prevalence = 0.05,
+    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="The daemon's own folder.")] = None,
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="The daemon's configuration.")] = None,
+    allow_unfamiliar: options.AllowUnfamiliar = False,
+    age: options.Age = None,
+    sfreq: options.Sfreq = None,
+    channels: options.Channels = None,
+    unit: options.UnitName = None,
+    mains: options.MainsHz = None,
+    cap: options.CapName = None,
+    rename: options.Rename = None,
+    scale: options.Scale = None,
+    stream: options.XdfStream = None,
+) -> None:
+    """Write one printable HTML page on a recording or a stored screening."""
+    from ...daemon.config import Config, read_config
+    from ...daemon.state import state_path
+    from ...models.bundle import load_bundle
+    from ..readers import open_recording
+    from ..report import gather, page
+
+    if not 0 < prevalence < 1:
+        raise InputError("--prevalence is not a number. Give a share, such as 0.05.")
+    page.check_destination(out, Path(source))
+    layout = options.layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale)
+    bundles = [load_bundle(model).for_age(age) for model in dict.fromkeys(models or [])]
+    if re.fullmatch(r"\s*[\w-]+\s*", source) and not os.path.isfile(source):  # noqa: PTH113 (never raises)
+        if allow_unfamiliar or stream or layout != Layout():
+            raise InputError(
+                "A stored screening keeps its verdict and its layout. Leave out --allow-unfamiliar and the layout "
+                "flags, or name the recording's file."
+            )
+        folder = state_dir or state_path(read_config(config) if config else Config())
+        report = gather.of_stored(folder, source, bundles)
+    else:
+        recording = open_recording(Path(source), layout, stream)
+        if not bundles:
+            raise InputError("A report on a file needs a model. Add --model adhd, or a bundle's folder.")
+        for bundle in bundles:
+            bundle.require_age(age)
+        report = gather.of_file(recording, bundles, allow_unfamiliar)
+    for reason in report.refused.values():
+        log.warning("%s", reason)
+    page.write(page.render(report, subject, prevalence), out)
+    typer.echo(os.fsencode(out))

@@ -1,0 +1,69 @@
+"""`eegscreen run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..live_options import BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+from ..options import Age, CapName, Channels, MainsHz, Rename, Scale, Sfreq, UnitName, layout_from
+
+
+def command(
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML configuration; flags win.")] = None,
+    stream: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The LSL stream's name; by default the only EEG stream.")
+    ] = None,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
+    ] = None,
+    broker: BrokerUrl = None,
+    username: Username = None,
+    password_file: PasswordFile = None,
+    ca_file: CaFile = None,
+    cert_file: CertFile = None,
+    key_file: KeyFile = None,
+    station: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="The station's id in topics; or, of several configured, the one to run."),
+    ] = None,
+    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="The daemon's own folder.")] = None,
+    record: Annotated[
+        bool, typer.Option("--record", help="Save each screening's signal in the state folder, to build a cohort.")
+    ] = False,
+    signal: Annotated[bool, typer.Option("--signal", help="Also publish the traces, for a dashboard.")] = False,
+    age: Age = None,
+    sfreq: Sfreq = None,
+    channels: Channels = None,
+    unit: UnitName = None,
+    mains: MainsHz = None,
+    cap: CapName = None,
+    rename: Rename = None,
+    scale: Scale = None,
+) -> None:
+    """Run the daemon: EEG in over LSL, predictions out over MQTT."""
+    from ...daemon.signals import on_hangup, run_until_signal
+    from ..playback import until_interrupted
+
+    on_hangup(None)
+    with until_interrupted():  # until the event loop takes the signals over
+        from ...daemon.config import Config, read_config, with_flags
+        from ...daemon.reloading import load_models
+        from ...daemon.service import serve
+
+        settings = with_flags(
+            read_config(config) if config else Config(),
+            station=station,
+            stream=stream,
+            models=model or (),
+            layout=layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale),
+            broker=broker,
+            state_dir=state_dir,
+            record=record,
+            signal=signal,
+            age=age,
+        )
+        address = broker_from(settings.broker, broker, username, password_file, ca_file, cert_file, key_file)
+        settings = settings.model_copy(update={"broker": address})
+        bundles = load_models(settings)
+        run_until_signal(lambda stop: serve(settings, bundles, stop))

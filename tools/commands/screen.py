@@ -1,0 +1,92 @@
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...dsp.errors import InputError
+from .. import options
+
+if TYPE_CHECKING:
+    from ...daemon.messages import Result
+    from ...models.bundle import Bundle
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", metavar="M", help="A shipped bundle's name, or a bundle's folder. May be repeated."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the daemon's payloads, one a line.")] = False,
+    save_clean: Annotated[
+        Path | None, typer.Option(metavar="OUT.fif", help="Write the first model's channels after ASR.")
+    ] = None,
+    allow_unfamiliar: options.AllowUnfamiliar = False,
+    age: options.Age = None,
+    sfreq: options.Sfreq = None,
+    channels: options.Channels = None,
+    unit: options.UnitName = None,
+    mains: options.MainsHz = None,
+    cap: options.CapName = None,
+    rename: options.Rename = None,
+    scale: options.Scale = None,
+    stream: options.XdfStream = None,
+) -> None:
+    """Do the daemon's work on a recording, at full speed."""
+    from ...daemon.messages import NOTICE, Result
+    from ...daemon.screening import Screening, ScreeningSettings
+    from ...models.bundle import load_bundle
+    from .. import screen_file
+    from ..readers import open_recording
+
+    if not (models or as_json or save_clean):
+        raise InputError("No model was given. Add --model adhd, or --json for quality and markers alone.")
+    bundles = [load_bundle(model) for model in models or []]
+    for bundle in bundles:
+        bundle.require_age(age)
+    recording = open_recording(
+        file, options.layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale), stream
+    )
+    if save_clean:
+        screen_file.check_clean_destination(save_clean, recording)
+    screening = Screening(
+        "file", recording.source, bundles, ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age)
+    )
+    for message in screen_file.screen(recording, screening):
+        if as_json:
+            print(message.payload())
+        elif isinstance(message, Result):
+            print(_readable(message, next(bundle for bundle in bundles if bundle.name == message.model.name)))
+    if (status := screening.status()).state == "calibrating" and status.reason:
+        log.warning("%s", status.reason)
+    if not as_json and bundles:
+        print(NOTICE)
+    if save_clean:
+        screen_file.save_clean(recording, next(iter(screening.pipeline.cleaners)), save_clean)
+
+
+def _readable(result: "Result", bundle: "Bundle") -> str:
+    from ..explain import explain
+
+    rolling, accuracy = result.rolling, bundle.spec.accuracy
+    lines = [f"{bundle.name}: {rolling.decision}{f' ({rolling.reason})' if rolling.reason else ''}"]
+    if result.simulated:
+        lines[0] += "  [SIMULATED signal]"
+    lines.append(explain(rolling, bundle.spec.stage.positive))
+    if rolling.probability is not None:
+        lines.append(
+            f"Probability {rolling.probability:.2f} ({rolling.low:.2f} to {rolling.high:.2f}), "
+            f"from {rolling.usable_seconds:.0f} s of usable signal."
+        )
+    if rolling.subtype:
+        lines.append(f"Subtype: {rolling.subtype.label or 'inconclusive'}.")
+    if result.interpolated:
+        lines.append(f"Interpolated: {', '.join(result.interpolated)}.")
+    lines.append(
+        f"On {accuracy.n_subjects} people it never saw, this model had a sensitivity of {accuracy.sensitivity:.0%} "
+        f"and a specificity of {accuracy.specificity:.0%}."
+    )
+    return "\n  ".join(lines)

@@ -1,0 +1,39 @@
+"""`eegscreen streams`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import CapName, Channels, MainsHz, Rename, Scale, Sfreq, UnitName, layout_from
+
+
+def command(
+    seconds: Annotated[float, typer.Option(metavar="N", min=0.6, max=600, help="How long to search.")] = 2.0,
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Search as its [lsl] table says.")] = None,
+    sfreq: Sfreq = None,
+    channels: Channels = None,
+    unit: UnitName = None,
+    mains: MainsHz = None,
+    cap: CapName = None,
+    rename: Rename = None,
+    scale: Scale = None,
+) -> None:
+    """List the LSL streams in reach, and whether each can be screened."""
+    import sys
+
+    from ...daemon import liblsl
+    from ...daemon.config import read_config
+    from ..survey import survey
+
+    layout = layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale)
+    liblsl.load(read_config(config).lsl if config else None)
+    entries = survey(seconds, layout)
+    if entries:
+        print("\n\n".join(entries))
+    else:
+        print(
+            "No LSL stream was found. Start the amplifier's connector, or try `eegscreen replay FILE`. If the network "
+            "blocks multicast, list the amplifier's machine under known_peers in the configuration's [lsl] table.",
+            file=sys.stderr,
+        )

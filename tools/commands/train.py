@@ -1,0 +1,78 @@
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...dsp.errors import InputError
+from .. import options
+
+
+def command(
+    manifest: options.Manifest,
+    recipe: Annotated[str, typer.Option(metavar="R", help="A shipped recipe's name, or a TOML file.")],
+    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The bundle's folder.")],
+    name: Annotated[str | None, typer.Option(help="The model's name in topics.  [default: the folder's]")] = None,
+    channels: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="Train on these channels only, for a smaller headset.")
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a recipe's key, as in meta.learner=ridge."),
+    ] = None,
+    about: Annotated[Path | None, typer.Option(metavar="FILE", help="Markdown about the cohort, for the card.")] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**31, help="The same seed gives the same bundle.")] = 0,
+    task: options.Task = None,
+    prevalence: options.Prevalence = 0.05,
+    permutations: Annotated[int, typer.Option(min=0, metavar="N", help="Also evaluate N shuffles of the labels.")] = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    cache: options.Cache = None,
+    sfreq: options.Sfreq = None,
+    unit: options.UnitName = None,
+    mains: options.MainsHz = None,
+    cap: options.CapName = None,
+    rename: options.Rename = None,
+    scale: options.Scale = None,
+) -> None:
+    """Train a model on a cohort, and measure it on people it never saw."""
+    from ...models.text import read_text
+    from ...models.training.extraction import default_cache
+    from ...models.training.recipe import load_recipe
+    from ...models.training.train import Options, train
+    from ...models.training.workers import open_workers
+    from ..manifest import read_manifest
+    from ..progress import track
+
+    changed = dict(map(_change, changes or []))
+    if channels:
+        changed["cleaning.channels"] = [label for label in channels.split(",") if label.strip()]
+    method = load_recipe(recipe).changed(changed)
+    entries = read_manifest(
+        manifest, options.layout_from(sfreq, None, unit, mains, cap=cap, rename=rename, scale=scale), task
+    )
+    try:
+        notes = read_text(about) if about else ""
+    except OSError as error:
+        raise InputError(f"{about} cannot be read ({error}). Give --about a text file.") from None
+    with open_workers(jobs or -1, scheduler, track) as workers:
+        folder = (cache or default_cache()).absolute()
+        report = train(entries, method, out, Options(name, seed, prevalence, permutations, notes, folder, workers))
+
+    figures = report["subject_wise"]
+    low, high = figures["auc_ci"]
+    print(f"On {figures['n_subjects']} people the model never saw:")
+    print(f"  AUC {figures['auc']:.2f} (95% interval {low:.2f} to {high:.2f})")
+    print(f"  balanced accuracy {figures['balanced_accuracy']:.2f}, ", end="")
+    print(f"sensitivity {figures['sensitivity']:.2f}, specificity {figures['specificity']:.2f}")
+    print(f"Wrote {out}. Read {out / 'card.md'} before you use it.")
+
+
+def _change(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text} has no value. Write it as KEY=VALUE.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()

@@ -1,0 +1,37 @@
+"""`eegscreen watch`."""
+
+from typing import Annotated
+
+import typer
+
+from ..live_options import BrokerConfig, BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+
+
+def command(
+    broker: BrokerUrl = None,
+    config: BrokerConfig = None,
+    username: Username = None,
+    password_file: PasswordFile = None,
+    ca_file: CaFile = None,
+    cert_file: CertFile = None,
+    key_file: KeyFile = None,
+    station: Annotated[str | None, typer.Option(metavar="ID", help="Show this station only.")] = None,
+    seconds: Annotated[float | None, typer.Option(metavar="N", min=0, help="End after this long.")] = None,
+) -> None:
+    """Show the stations live; piped, print a line for each message."""
+    import asyncio
+
+    from ...daemon.broker import topic_level
+    from ...daemon.signals import run_until_signal
+    from ..viewer import Viewer
+
+    address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
+    only = station and topic_level(station)
+
+    async def watch(stop: asyncio.Event) -> None:
+        async with Viewer(address, only, stop).showing():
+            if seconds is not None:
+                asyncio.get_running_loop().call_later(seconds, stop.set)
+            await stop.wait()
+
+    run_until_signal(watch)

@@ -1,0 +1,1 @@
+"""The live dashboard: a subscriber to the broker that serves one page."""

@@ -1,0 +1,81 @@
+"""Who may use the dashboard: the address it listens on, the names it answers to, the origin and the token."""
+
+import hashlib
+import hmac
+import ipaddress
+import re
+import socket
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...dsp.errors import InputError
+
+
+@dataclass(frozen=True)
+class Access:
+    host: str = "127.0.0.1"
+    port: int = 0
+    token: str | None = field(default=None, repr=False)
+    names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.token is None and not self.loopback:
+            raise InputError(
+                f"Other machines could reach the dashboard on {self.host!r}, so it needs a token. "
+                "Give --token-file or --token, or leave --host out."
+            )
+        if self.token is not None and not re.fullmatch(r"[!-~]{16,256}", self.token):
+            raise InputError(
+                "The token has to be 16 to 256 ASCII characters with no spaces. `openssl rand -hex 16` makes one."
+            )
+
+    @property
+    def loopback(self) -> bool:
+        address = _address(self.host)
+        return address.is_loopback if address else self.host == "localhost"
+
+    @property
+    def session(self) -> str:
+        """The cookie's value, which does not give the token away."""
+        return hmac.new((self.token or "").encode(), b"eegscreen dashboard", hashlib.sha256).hexdigest()
+
+    def answers_to(self, host_header: str) -> bool:
+        """A foreign name may have been rebound to our address; an address cannot be."""
+        found = re.fullmatch(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::\d{1,5})?", host_header.lower())
+        if not found:
+            return False
+        name = found[1] or found[2]
+        own = () if self.loopback else (socket.gethostname(),)
+        if name in {known.lower() for known in ("localhost", self.host, *own, *self.names)}:
+            return True
+        address = _address(name)
+        return address is not None and (address.is_loopback or not self.loopback)
+
+    def is_token(self, text: str) -> bool:
+        return self.token is not None and _same(text, self.token)
+
+    def admits(self, authorization: str, cookie: str) -> bool:
+        return self.token is None or self.is_token(authorization.removeprefix("Bearer ")) or _same(cookie, self.session)
+
+
+def read_token(token: str | None, file: Path | None) -> str | None:
+    if file is None:
+        return token
+    if token is not None:
+        raise InputError("Both --token and --token-file are given. Leave one out.")
+    try:
+        with file.open(encoding="utf-8-sig", errors="replace") as text:
+            return text.read(4096).strip()
+    except OSError as error:
+        raise InputError(f"The token cannot be read from {file}: {error.strerror}. Correct --token-file.") from None
+
+
+def _same(given: str, wanted: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), wanted.encode())
+
+
+def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(name)
+    except ValueError:
+        return None

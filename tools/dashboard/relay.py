@@ -1,0 +1,82 @@
+"""From the broker to the memory and the open pages, across reconnections."""
+
+import asyncio
+from typing import Annotated
+
+import aiomqtt
+from pydantic import Field, TypeAdapter, ValidationError
+
+from ...daemon.broker import BrokerSettings, topic_level
+from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Result, Signal, Status
+from ...dsp.errors import InputError
+from ..feed import RECONNECT_SECONDS, no_broker
+from .audience import Audience
+from .memory import Event, Memory
+
+MOST_BYTES = 65_536
+PULSE_SECONDS = 2.0
+
+_SHOWN: TypeAdapter[Message] = TypeAdapter(
+    Annotated[Status | Prediction | Quality | Markers | Signal | Result, Field(discriminator="type")]
+)
+
+
+class Relay:
+    def __init__(self, broker: BrokerSettings) -> None:
+        self.broker = broker
+        self.memory = Memory()
+        self.audience = Audience()
+        self.subscribed = asyncio.Event()  # at least once
+        self.connected = False
+
+    def link(self) -> Event:
+        return {"type": "link", "broker": self.connected}
+
+    def take(self, topic: str, payload: bytes) -> None:
+        events = []
+        if not payload and topic.endswith("/status"):  # a retained status was cleared
+            events = self.memory.forget(topic.split("/")[1])
+        elif message := _decode(topic, payload):
+            events = self.memory.take(message)
+        for event in events:
+            self.audience.tell(event)
+
+    async def follow(self) -> None:
+        """Until cancelled. Only the first connection has to succeed."""
+        while True:
+            try:
+                async with self.broker.client(on_message=lambda m: self.take(m.topic.value, m.payload)) as client:
+                    await client.subscribe(f"{ROOT}/+/#")
+                    self._connection(True)
+                    self.subscribed.set()
+                    await anext(client.messages)  # yields nothing, and raises when the connection is lost
+            except aiomqtt.MqttError as error:
+                if not self.subscribed.is_set():
+                    raise no_broker(self.broker, error) from None
+            except InputError:  # a password or certificate that is being replaced
+                if not self.subscribed.is_set():
+                    raise
+            self._connection(False)
+            await asyncio.sleep(RECONNECT_SECONDS)
+
+    async def pulse(self) -> None:
+        """Lets a page tell a quiet broker from a dead server."""
+        while True:
+            await asyncio.sleep(PULSE_SECONDS)
+            self.audience.tell(self.link())
+
+    def _connection(self, connected: bool) -> None:
+        self.connected = connected
+        self.audience.tell(self.link())
+
+
+def _decode(topic: str, payload: bytes) -> Message | None:
+    """None for anything but a station's message on its own topic, which is what a broker's ACL vouches for."""
+    if len(payload) > MOST_BYTES:
+        return None
+    try:
+        message = _SHOWN.validate_json(payload)
+        topic_level(message.station)
+    except (ValidationError, InputError):
+        return None
+    return message if message.topic == topic else None

@@ -1,0 +1,152 @@
+"""The web application: the page's files, the event stream and the commands, behind one guard."""
+
+import asyncio
+import contextlib
+import json
+from pathlib import Path
+from urllib.parse import parse_qs
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from ...daemon.messages import NOTICE, Command
+from ...dsp.errors import InputError
+from ...dsp.positions import POSITIONS
+from ...dsp.settings import parse
+from ..explain import WORDS
+from ..remote import order
+from .access import Access
+from .audience import MOST_BROWSERS, Browser, encode
+from .memory import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
+from .relay import Relay
+
+STATIC = Path(__file__).with_name("static")
+TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'self'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+MOST_REQUEST_BYTES = 4096
+MOST_COMMANDS = 4
+REPLY_SECONDS = 10.0
+BATCH_SECONDS = 0.1
+
+
+class Routes:
+    def __init__(self, relay: Relay, access: Access) -> None:
+        self._relay, self._access = relay, access
+        self._files = {path.name: path.read_bytes() for path in STATIC.iterdir() if path.suffix in TYPES}
+        self._commands = asyncio.Semaphore(MOST_COMMANDS)
+        self._cookie = f"eegscreen-{access.port}"  # cookies are shared between a host's ports
+
+    def application(self) -> web.Application:
+        @web.middleware
+        async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+            refusal = self._refusal(request)
+            return await handler(request) if refusal is None else refusal
+
+        async def harden(_: web.Request, response: web.StreamResponse) -> None:
+            response.headers.update(HEADERS)
+
+        app = web.Application(middlewares=[guard], client_max_size=MOST_REQUEST_BYTES)
+        app.on_response_prepare.append(harden)
+        app.router.add_get("/", self._static)
+        app.router.add_get("/static/{name}", self._static)
+        app.router.add_get("/events", self._events)
+        app.router.add_post("/login", self._login)
+        app.router.add_post("/stations/{station}/command", self._command)
+        return app
+
+    def _refusal(self, request: web.Request) -> web.Response | None:
+        host = request.headers.get("Host", "")
+        if not self._access.answers_to(host):
+            return _problem(403, "The dashboard does not answer to this host name. Add it with --allow-host.")
+        acts = request.method not in ("GET", "HEAD") or request.path == "/events"
+        if acts and request.headers.get("Origin") not in (f"http://{host}", f"https://{host}"):
+            return _problem(403, "Only the dashboard's own page may do this.")
+        public = request.path in ("/login", "/static/theme.css", "/static/layout.css", "/static/icon.svg")
+        cookie = request.cookies.get(self._cookie, "")
+        if public or self._access.admits(request.headers.get("Authorization", ""), cookie):
+            return None
+        if request.path == "/":
+            return self._file("login.html", 401)
+        return _problem(401, "The token is missing or wrong. Reload the page and enter it.")
+
+    def _file(self, name: str, status: int = 200) -> web.Response:
+        return web.Response(
+            body=self._files[name], status=status, content_type=TYPES[Path(name).suffix], charset="utf-8"
+        )
+
+    async def _static(self, request: web.Request) -> web.Response:
+        name = request.match_info.get("name", "index.html")
+        return self._file(name) if name in self._files else _problem(404, "There is no such file.")
+
+    async def _login(self, request: web.Request) -> web.Response:
+        form = parse_qs((await request.read()).decode(errors="replace"))
+        if not self._access.is_token(form.get("token", [""])[0].strip()):
+            return web.Response(status=303, headers={"Location": "/#refused"})
+        response = web.Response(status=303, headers={"Location": "/"})
+        secure = request.headers["Origin"].startswith("https:")
+        response.set_cookie(self._cookie, self._access.session, httponly=True, samesite="Strict", secure=secure)
+        return response
+
+    async def _events(self, request: web.Request) -> web.StreamResponse:
+        relay, transport = self._relay, request.transport
+        if len(relay.audience.browsers) >= MOST_BROWSERS or transport is None:
+            return _problem(503, f"{MOST_BROWSERS} pages are open already. Close one.")
+        socket = web.WebSocketResponse(max_msg_size=MOST_REQUEST_BYTES, heartbeat=30, compress=False)
+        if not socket.can_prepare(request):
+            return _problem(400, "This is a WebSocket.")
+        limits = {"points": MOST_POINTS, "results": MOST_RESULTS, "seconds": TRACE_SECONDS}
+        hello = {"type": "hello", "words": WORDS, "notice": NOTICE, "positions": POSITIONS, "limits": limits}
+        past = f"[{','.join(map(encode, (hello, relay.link(), *relay.memory.replay())))}]"
+        relay.audience.browsers.add(browser := Browser(transport.abort))
+        try:
+            with contextlib.suppress(ConnectionError):
+                await socket.prepare(request)
+                sending = asyncio.create_task(_send(socket, past, browser))
+                del past
+                try:
+                    await socket.receive()  # a page says nothing here: this returns when it leaves
+                finally:
+                    sending.cancel()
+        finally:
+            relay.audience.browsers.discard(browser)
+        return socket
+
+    async def _command(self, request: web.Request) -> web.Response:
+        station = request.match_info["station"]
+        try:
+            command = parse(Command, json.loads(await request.read()), "The command")
+        except InputError as error:
+            return _problem(400, str(error))
+        except (ValueError, RecursionError):
+            return _problem(400, "The command has to be a JSON object.")
+        if station not in self._relay.memory.stations:
+            return _problem(404, "There is no such station.")
+        if self._commands.locked():
+            return _problem(429, "Other commands are waiting for their replies. Try again in a moment.")
+        async with self._commands:
+            try:
+                await asyncio.to_thread(order, command.model_dump(), station, self._relay.broker, REPLY_SECONDS, True)
+            except InputError as error:
+                return _problem(200, str(error))  # the request was sound; the station refused, or is away
+        return web.json_response({"ok": True, "reason": None})
+
+
+async def _send(socket: web.WebSocketResponse, text: str, browser: Browser) -> None:
+    with contextlib.suppress(ConnectionError):
+        while True:
+            await socket.send_str(text)
+            await asyncio.sleep(BATCH_SECONDS)
+            text = await browser.batch()
+
+
+def _problem(status: int, reason: str) -> web.Response:
+    return web.json_response({"ok": False, "reason": reason}, status=status)

@@ -1,0 +1,57 @@
+"""Starting and stopping the dashboard."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+from aiohttp import web
+
+from ...dsp.errors import InputError
+from .access import Access
+from .relay import Relay
+from .routes import BATCH_SECONDS, Routes
+
+
+@asynccontextmanager
+async def serving(relay: Relay, access: Access, stop: asyncio.Event) -> AsyncIterator[str]:
+    """Yields the page's URL once the broker has our subscription. Sets `stop` if it cannot go on."""
+    with _listen(access) as listener:
+        access = replace(access, port=listener.getsockname()[1])
+        runner = web.AppRunner(Routes(relay, access).application(), access_log=None, shutdown_timeout=1)
+        await runner.setup()
+        following = asyncio.create_task(relay.follow())
+        following.add_done_callback(lambda _: stop.set())
+        following.add_done_callback(lambda _: relay.subscribed.set())
+        tasks = [following, asyncio.create_task(relay.pulse())]
+        try:
+            await relay.subscribed.wait()
+            if not following.done():
+                await web.SockSite(runner, listener).start()
+                yield _url(access)
+                await asyncio.sleep(2 * BATCH_SECONDS)  # the last messages reach the pages
+        finally:
+            while running := [task for task in tasks if task.cancel()]:  # aiomqtt can swallow a cancellation
+                await asyncio.wait(running, timeout=1)
+            for browser in list(relay.audience.browsers):
+                browser.cut_off()
+            await runner.cleanup()
+        if not following.cancelled():
+            following.result()
+
+
+def _listen(access: Access) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
+        return socket.create_server((access.host, access.port), family=family)
+    except (OSError, TypeError) as error:  # TypeError: a name that cannot be encoded
+        raise InputError(
+            f"The dashboard cannot listen on {access.host}, port {access.port}: {error}. "
+            "Correct --host, or choose another --port (0 picks a free one)."
+        ) from None
+
+
+def _url(access: Access) -> str:
+    host = socket.gethostname() if access.host in ("", "0.0.0.0", "::") else access.host
+    return f"http://{f'[{host}]' if ':' in host else host}:{access.port}/"

@@ -1,0 +1,36 @@
+// The event stream from the server, reopened whenever it breaks or falls silent; and commands to it.
+
+import { store, take } from "./store.js";
+
+const SILENCE_MS = 8000;
+const RETRY_MS = 1500;
+
+export function connect(changed) {
+  const socket = new WebSocket(`${location.origin.replace("http", "ws")}/events`);
+  let watchdog = setTimeout(lost, SILENCE_MS);
+
+  function lost() {
+    clearTimeout(watchdog);
+    socket.onmessage = socket.onclose = null;
+    socket.close();
+    store.server = false;
+    changed();
+    setTimeout(connect, RETRY_MS, changed);
+  }
+
+  socket.onclose = lost;
+  socket.onmessage = ({ data }) => {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(lost, SILENCE_MS);
+    JSON.parse(data).forEach(take);
+    changed();
+  };
+}
+
+/** Resolves to { ok, reason }. */
+export function send(station, command) {
+  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(command) };
+  return fetch(`/stations/${encodeURIComponent(station)}/command`, request)
+    .then((response) => response.json())
+    .catch(() => ({ ok: false, reason: "The dashboard’s server did not answer." }));
+}

@@ -1,0 +1,24 @@
+// Numbers as text. Any number in a payload may be null.
+
+export const known = Number.isFinite;
+export const clamp = (value, low = 0, high = 1) => (known(value) ? Math.min(high, Math.max(low, value)) : low);
+export const fixed = (value, digits = 2) => (known(value) ? value.toFixed(digits).replace("-", "−") : "–");
+export const percent = (share) => (known(share) ? `${Math.round(share * 100)}%` : "–");
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const spaced = (name) => name.replaceAll(/[_-]/g, " ");
+
+/** A share as an SVG length. */
+export const along = (share) => `${(clamp(share) * 100).toFixed(2)}%`;
+
+/** Never rounded to certainty. */
+export const chance = (value) => (!known(value) ? "–" : value < 0.005 ? "<0.01" : value >= 0.995 ? ">0.99" : fixed(value));
+
+export const clock = (seconds) =>
+  known(seconds) ? `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}` : "–";
+
+export const ago = (seconds) => (seconds < 90 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`);
+
+export function when(time) {
+  const date = new Date(time);
+  return known(date.getTime()) ? date.toLocaleString([], { dateStyle: "medium", timeStyle: "short" }) : "–";
+}

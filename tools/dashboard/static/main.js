@@ -1,0 +1,54 @@
+// Chooses the page from the address, and redraws it when something has changed or aged.
+
+import { connect } from "./connection.js";
+import { control } from "./controls.js";
+import { byId, h, show } from "./dom.js";
+import { address, overview } from "./overview.js";
+import { note, pill } from "./parts.js";
+import { results } from "./results.js";
+import { panels, title } from "./station.js";
+import { linked, models, stateOf, stations, store } from "./store.js";
+import "./theme.js";
+import { decisionOf } from "./verdict.js";
+
+const FRAME_MS = 250;
+let due = false;
+
+function away() {
+  if (linked() || store.server === null) return null;
+  const [what, cure] = store.server
+    ? ["The broker is away.", "Reconnecting."]
+    : ["The dashboard’s server is away.", "Reconnecting; reload if its token has changed."];
+  return note("bad", "cross", h("b", "", what), ` Nothing here is live. ${cure}`);
+}
+
+function draw() {
+  const wanted = location.hash.match(/^#\/station\/(.+)/)?.[1];
+  const station = store.stations.get(wanted);
+  const link = (href, text, current) => h("a", { href, "aria-current": current && "page" }, text);
+  show(byId("nav"), link("#/", "Overview", !station), stations().map((each) => link(address(each), each.id, each === station)));
+  show(byId("link"), linked() ? pill("good", "check", "Connected") : pill("bad", "cross", "Not connected"));
+  show(byId("away"), away());
+  byId("station").hidden = !station;
+  show(byId("overview"), !station && store.about && overview(wanted));
+  show(byId("title"), station && title(station));
+  show(byId("panels"), station && panels(station));
+  show(byId("results"), results(station));
+  const verdicts = station ? models(station).map((model) => `${model.name}: ${decisionOf(model.rolling)}`) : [];
+  show(byId("spoken"), station && h("span", "", [stateOf(station), ...verdicts].join(". ")));
+  control(station);
+  document.title = station ? `${station.id} · ${stateOf(station)} · eegscreen` : "eegscreen";
+}
+
+function changed() {
+  if (due) return;
+  due = true;
+  setTimeout(() => {
+    due = false;
+    draw();
+  }, FRAME_MS);
+}
+
+addEventListener("hashchange", draw);
+setInterval(changed, 1000);
+connect(changed);

@@ -1,0 +1,45 @@
+// One model's panel: the verdict, its course, and the base models' votes.
+
+import { chart } from "./chart.js";
+import { h, s } from "./dom.js";
+import { along, chance, fixed, spaced } from "./format.js";
+import { card, figure, note } from "./parts.js";
+import { caveat, decision, explanation, gathered, interval, subtype } from "./verdict.js";
+
+const UNUSABLE = new Map([
+  ["artefact", "movement or another artefact"],
+  ["flat", "a flat signal"],
+  ["bad_channels", "too many bad electrodes"],
+  ["lost_samples", "lost samples"],
+  ["rate_mismatch", "a sampling rate that is not the stated one"],
+]);
+
+function vote([name, share]) {
+  return h("li", { title: name },
+    h("span", "name", spaced(name)),
+    h("b", "", fixed(share)),
+    s("svg", { class: "meter", "aria-hidden": true },
+      s("rect", { class: "track", width: "100%", height: "100%", rx: 3 }),
+      s("rect", { class: share > 0.5 ? "positive" : "negative", x: along(Math.min(share, 0.5)), width: along(Math.abs(share - 0.5)), height: "100%" }),
+      s("line", { x1: "50%", x2: "50%", y1: -2, y2: 8 })));
+}
+
+export function modelPanel(model) {
+  const { name, info, rolling, latest, result, stale } = model;
+  const skipped = !result && latest && !latest.usable;
+  const aside = result ? "Final result" : skipped ? `Skipping: ${UNUSABLE.get(latest.reason) ?? latest.reason}` : latest && "So far";
+  return card("model", `Model · ${name}`, aside, stale,
+    h("div", "evidence",
+      h("div", "verdict",
+        decision(rolling),
+        h("p", "why", explanation(rolling, info), " ", subtype(rolling)),
+        h("dl", "figures", figure("Probability", chance(rolling?.probability)), figure("95% interval", interval(rolling))),
+        gathered(model)),
+      chart(model)),
+    result?.interpolated.length > 0 && note("plain", "alert", `Rebuilt from other electrodes: ${result.interpolated.join(", ")}.`),
+    caveat(info),
+    latest?.votes.length > 0 && [
+      h("h3", "", "Votes", h("span", "aside", `Last few seconds · left: control, right: ${info?.label ?? "case"}`)),
+      h("ul", "votes", latest.votes.map(vote)),
+    ]);
+}

@@ -1,0 +1,32 @@
+// The results seen so far, newest first.
+
+import { h } from "./dom.js";
+import { chance, fixed, spaced, when } from "./format.js";
+import { card, simulatedPill } from "./parts.js";
+import { store } from "./store.js";
+import { accuracy, decision, explanation, interval, subtype } from "./verdict.js";
+
+const COLUMNS = ["Ended", "Station", "Subject", "Verdict", "Probability", "Meaning"];
+const under = (text) => h("small", "", text);
+
+function row(result) {
+  const { rolling, info, interpolated } = result;
+  return h("tr", "",
+    h("td", "", when(result.time), under(`${spaced(result.ended)} · ${fixed(rolling.usable_seconds, 0)} s clean`)),
+    h("td", "", result.station, under(result.model.name)),
+    h("td", "", h("bdi", "subject", result.subject ?? "–")),
+    h("td", "", decision(rolling), result.simulated && under(simulatedPill())),
+    h("td", "", chance(rolling.probability), under(interval(rolling))),
+    h("td", "", explanation(rolling, info), " ", subtype(rolling),
+      interpolated.length > 0 && ` Rebuilt: ${interpolated.join(", ")}.`,
+      under(`${accuracy(info, true)} ${store.about.notice}`)));
+}
+
+export function results(station) {
+  const shown = store.results.filter((result) => !station || result.station === station.id);
+  return shown.length > 0 && card("results", "Results", "Since this dashboard started", null,
+    h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Results" },
+      h("table", "",
+        h("thead", "", h("tr", "", COLUMNS.map((name) => h("th", { scope: "col" }, name)))),
+        h("tbody", "", shown.map(row)))));
+}

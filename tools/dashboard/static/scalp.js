@@ -1,0 +1,82 @@
+// The electrodes on a head seen from above, and which of them to fix.
+
+import { h, s } from "./dom.js";
+import { fixed, known, percent } from "./format.js";
+import { card, empty, figure, note } from "./parts.js";
+import { staleness, store } from "./store.js";
+
+const FAULTS = {
+  flat: ["−", "flat. Check the lead and its contact."],
+  noisy: ["!", "noisy. Press down, or add gel."],
+  mains: ["~", "mains hum. Improve the contact; move cables away."],
+  missing: ["?", "not in the stream, though a model wants it."],
+};
+const MOST_NAMED = 12;
+
+const channelsOf = (quality) => Object.entries(quality.channels).slice(0, 512);
+const placed = ([name]) => Object.hasOwn(store.about.positions, name);
+const named = (names) =>
+  names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");
+
+/** Azimuthal equidistant, with the ring through Fpz and Oz at `ring`. */
+function project(name, ring) {
+  const [x, y, z] = store.about.positions[name];
+  const scale = (ring * Math.acos(Math.min(1, z))) / (0.4 * Math.PI) / (Math.hypot(x, y) || 1);
+  return [x * scale, -y * scale];
+}
+
+export function head(quality) {
+  const channels = channelsOf(quality).filter(placed);
+  if (!channels.length) return null;
+  const ring = channels.some(([name]) => store.about.positions[name][2] < 0.1) ? 74 : 82;
+  const points = channels.map(([name]) => project(name, ring));
+  const gaps = points.flatMap(([x, y], index) => points.slice(0, index).map(([u, v]) => Math.hypot(x - u, y - v)));
+  const size = Math.max(0.55, Math.min(12.5, ...gaps.map((gap) => gap * 0.48)) / 12.5);
+  const electrodes = channels.map(([name, state], index) =>
+    s("g", { class: `electrode ${state}`, transform: `translate(${points[index].map((v) => v.toFixed(1))}) scale(${size.toFixed(2)})` },
+      s("title", "", `${name}: ${state}`),
+      state === "good" ? s("circle", { r: 12 }) : s("rect", { x: -12, y: -12, width: 24, height: 24, rx: 4 }),
+      s("text", { dy: 3 }, name),
+      state !== "good" && s("g", { class: "flag", transform: "translate(11 -11)" }, s("circle", { r: 6 }), s("text", { dy: 3 }, FAULTS[state][0]))));
+  return s("svg", { class: "scalp", viewBox: "-114 -114 228 220", role: "img", "aria-label": summary(quality) },
+    s("path", { class: "skull", d: "M-11-99L0-112 11-99M-99-16c-13-5-13 37 0 32M99-16c13-5 13 37 0 32" }),
+    s("circle", { class: "skull", r: 100 }),
+    s("path", { class: "guide", d: `M0-100V100M-100 0H100M${-ring} 0a${ring} ${ring} 0 1 0 0-.01` }),
+    s("text", { class: "side", x: -100, y: -84 }, "Left"),
+    s("text", { class: "side", x: 100, y: -84 }, "Right"),
+    electrodes);
+}
+
+export function summary(quality) {
+  const channels = channelsOf(quality);
+  const bad = channels.filter(([, state]) => state !== "good").map(([name]) => name);
+  return bad.length ? `Fix ${named(bad)}` : `All ${channels.length} electrodes are good`;
+}
+
+function advice(channels) {
+  const notes = Object.entries(FAULTS).flatMap(([fault, [, cure]]) => {
+    const names = channels.filter(([, state]) => state === fault).map(([name]) => name);
+    return names.length ? [note("bad", "alert", h("b", "", named(names)), `: ${cure}`)] : [];
+  });
+  return notes.length ? notes : note("good", "check", `All ${channels.length} electrodes are good.`);
+}
+
+export function scalpPanel(station) {
+  const { quality } = station;
+  if (!quality) return card("electrodes", "Electrodes", null, null, empty("No signal yet."));
+  const channels = channelsOf(quality);
+  const unplaced = channels.filter((channel) => !placed(channel));
+  const good = channels.filter(([, state]) => state === "good").length;
+  return card("electrodes", "Electrodes", `${good} of ${channels.length} good`, staleness(station, quality),
+    head(quality),
+    unplaced.length > 0 && h("ul", { class: "chips", "aria-label": "Electrodes with no known position" },
+      unplaced.map(([name, state]) => h("li", `pill ${state === "good" ? "good" : "bad"}`, state === "good" ? name : `${name}: ${state}`))),
+    advice(channels),
+    quality.interpolated.length > 0 && note("plain", "alert", `Rebuilt from others: ${named(quality.interpolated)}.`),
+    quality.warnings.slice(0, 8).map((warning) => note("warn", "alert", warning)),
+    h("dl", "figures small",
+      figure("Repaired", percent(quality.repaired)),
+      figure("Lost", percent(quality.mended)),
+      figure("Mains", known(quality.mains.frequency) ? `${quality.mains.frequency} Hz` : "–"),
+      figure("Rate", known(quality.measured_rate) ? `${fixed(quality.measured_rate, 0)} Hz` : "–")));
+}

@@ -1,0 +1,60 @@
+// A station's page.
+
+import { h } from "./dom.js";
+import { capital, clock, fixed, percent } from "./format.js";
+import { markersPanel } from "./markers.js";
+import { modelPanel } from "./model.js";
+import { card, empty, note, progress, simulatedPill, statePill } from "./parts.js";
+import { scalpPanel } from "./scalp.js";
+import { description, models, simulated, stateOf } from "./store.js";
+import { tracesPanel } from "./traces.js";
+
+const SITUATIONS = {
+  waiting: ["plain", "pause", "No screening is under way."],
+  stalled: ["warn", "alert", "No samples are arriving. Check the amplifier."],
+  error: ["bad", "alert", "The station cannot screen."],
+  offline: ["bad", "cross", "The station is offline: its daemon has stopped, or lost the broker."],
+};
+
+export function subjectOf(station) {
+  const subject = description(station)?.subject;
+  const past = station.screening && station.status && !station.status.screening;
+  return subject ? [past ? "Last subject " : "Subject ", h("bdi", "subject", subject)] : "No subject code";
+}
+
+export function title(station) {
+  const stream = description(station)?.stream;
+  const facts = [
+    subjectOf(station),
+    station.quality && `${clock(station.quality.window.end)} recorded`,
+    stream && `${stream.name}, ${stream.channels.length} channels at ${fixed(stream.sfreq, 0)} Hz`,
+  ];
+  return [
+    h("div", "titles", h("h1", "", station.id), statePill(stateOf(station)), simulated(station) && simulatedPill()),
+    h("p", "facts", facts.filter(Boolean).map((fact) => h("span", "", fact))),
+  ];
+}
+
+/** What the operator has to know about the state, if anything. */
+export function situation(station) {
+  const state = stateOf(station);
+  if (state === "unknown") return null;
+  const reason = station.status.reason && capital(station.status.reason);
+  if (state === "calibrating") {
+    const share = station.status.progress ?? 0;
+    return h("div", "calibration", progress("Calibrating: keep still and relaxed", percent(share), share), reason && h("p", "", reason));
+  }
+  if (state === "running") return reason && note("warn", "alert", reason);
+  const [tone, shape, text] = SITUATIONS[state];
+  return note(tone, shape, h("b", "", text), " ", reason);
+}
+
+export function panels(station) {
+  const shown = models(station).map(modelPanel);
+  return [
+    h("div", "situation", situation(station)),
+    h("div", "panels",
+      h("div", "models", shown.length ? shown : card("model", "Model", null, null, empty("This station reports no model."))),
+      scalpPanel(station), tracesPanel(station), markersPanel(station)),
+  ];
+}

@@ -1,0 +1,123 @@
+"""A recording as a real LSL stream."""
+
+import hashlib
+import itertools
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from ..daemon import liblsl
+from ..dsp.arrays import Floats
+from ..dsp.errors import InputError
+from .readers import Recording
+
+log = logging.getLogger(__name__)
+
+HURRY_SPEED = 30.0
+SEAM_SECONDS = 1.0  # A loop's end and start do not join up, so consumers are shown a gap.
+_PUSHES_PER_SECOND = 32
+_LINGER_SECONDS = 2.0  # A consumer loses what it has not yet pulled when the outlet closes.
+_POLL_SECONDS = 0.05
+
+
+def play(
+    recording: Recording,
+    *,
+    name: str,
+    speed: float = 1.0,
+    loop: bool = False,
+    wait: bool = True,
+    hurry_seconds: float = 0.0,
+    stop: threading.Event | None = None,
+) -> None:
+    """Stream a recording's EEG channels, and return at its end or once `stop` is set.
+
+    Time stamps are nominally spaced whatever the speed. With `wait`, nothing is sent before a consumer connects.
+    The first `hurry_seconds` of signal go out at 30 times real time.
+    """
+    if not 0 < speed < math.inf:
+        raise InputError(f"A speed of {speed:g} cannot be played. Give --speed a number above 0; 1 is real time.")
+    if not name.strip():
+        raise InputError("A stream needs a name. Give one with --name.")
+    stop = stop or threading.Event()
+    pylsl = liblsl.load()
+    outlet = _outlet(pylsl, recording, name)
+    if wait:
+        log.info("Stream '%s' is open, and waits for a first consumer before it plays.", name)
+        while not outlet.have_consumers():
+            if stop.wait(_POLL_SECONDS):
+                return
+    source = recording.source
+    log.info("Playing %s as '%s': %d channels at %g Hz.", source.name, name, len(source.labels), source.sfreq)
+
+    start = pylsl.local_clock()
+    size = max(1, round(source.sfreq * min(speed / _PUSHES_PER_SECOND, 1.0)))
+    for samples, times in _pieces(recording, size, loop):
+        hurried = min(times[-1], hurry_seconds)
+        deadline = start + hurried / max(HURRY_SPEED, speed) + (times[-1] - hurried) / speed
+        if stop.wait(min(max(deadline - pylsl.local_clock(), 0.0), threading.TIMEOUT_MAX)):
+            return
+        outlet.push_chunk(samples, (start + times).tolist())
+
+    end = time.monotonic() + _LINGER_SECONDS
+    while outlet.have_consumers() and time.monotonic() < end and not stop.is_set():
+        stop.wait(_POLL_SECONDS)
+
+
+@contextmanager
+def until_interrupted() -> Iterator[None]:
+    """Let Ctrl-C or SIGTERM end the block quietly. For the main thread only."""
+    before = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _outlet(pylsl: Any, recording: Recording, name: str) -> Any:
+    source = recording.source
+    # pylsl's default id differs in each process, which would make a restarted replay look like another amplifier.
+    origin = recording.path.resolve() if recording.path else source.name
+    digest = hashlib.sha256(f"{origin}\n{name}".encode(errors="replace")).hexdigest()[:16]
+    source_id = f"eegscreen-{'simulated' if source.simulated else 'replay'}-{digest}"
+    info = pylsl.StreamInfo(name, "EEG", len(source.labels), source.sfreq, "double64", source_id)
+    channels = info.desc().append_child("channels")
+    for label in source.labels:
+        channel = channels.append_child("channel")
+        channel.append_child_value("label", label)
+        channel.append_child_value("type", "EEG")
+        channel.append_child_value("unit", "microvolts" if source.in_microvolts else "arbitrary")
+    acquisition = info.desc().append_child("acquisition")
+    if source.mains:
+        acquisition.append_child_value("mains", str(source.mains))
+    if source.simulated:
+        acquisition.append_child_value("simulated", "true")
+    try:
+        return pylsl.StreamOutlet(info)
+    except RuntimeError:
+        raise InputError(
+            f"liblsl could not open the stream '{name}'. Close other streams, or check the ports in its configuration."
+        ) from None
+
+
+def _pieces(recording: Recording, size: int, loop: bool) -> Iterator[tuple[Floats, Floats]]:
+    """The EEG channels as they are sent, at most `size` samples at a time, with their seconds since the start."""
+    source = recording.source
+    offset = last = 0.0
+    for _ in itertools.count() if loop else range(1):
+        for samples, times in recording.chunks():
+            eeg = np.ascontiguousarray(samples[:, source.columns] * source.scales)
+            for first in range(0, len(eeg), size):
+                stamps = offset + times[first : first + size]
+                last = stamps[-1]
+                yield eeg[first : first + size], stamps
+        offset = last + 1 / source.sfreq + SEAM_SECONDS

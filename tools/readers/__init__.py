@@ -1,0 +1,68 @@
+"""Recordings from files: one module for each family of formats, chosen by suffix."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ...dsp.errors import InputError, listing
+from ...dsp.source import Layout, describe
+from . import arrays, edf, mne_formats, tables, xdf
+from .failures import parsing
+from .layouts import FolderLayout, layout_beside
+from .limits import check_seconds
+from .recording import Recording
+
+__all__ = ["Recording", "open_recording"]
+
+# A reader takes the file, the user's flags and the folder's layout.toml.
+Reader = Callable[[Path, Layout, FolderLayout], Recording]
+
+_MNE_SUFFIXES = (
+    ".fif", ".fif.gz", ".vhdr", ".set", ".gdf", ".cnt", ".raw", ".mff", ".zip", ".eeg", ".ahdr", ".cdt", ".dap",
+    ".dat", ".data", ".lay", ".mefd", ".nedf", ".ns3", ".nxe", ".rs3", ".cef", ".cdt.dpa", ".bin", ".con", ".sqd", ".ds",
+)  # fmt: skip
+_READERS: dict[str, Reader] = {
+    ".edf": edf.read,
+    ".bdf": edf.read,
+    ".xdf": xdf.read,
+    ".mat": arrays.read_mat,
+    ".npy": arrays.read_npy,
+    **dict.fromkeys((".csv", ".tsv", ".txt"), tables.read),
+    **dict.fromkeys(_MNE_SUFFIXES, mne_formats.read),
+}
+_FOLDER_FORMATS = (".mff", ".mefd", ".ds")
+_HEADER_FILES = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_NO_FLAGS = Layout()
+
+
+def open_recording(path: Path, layout: Layout = _NO_FLAGS, stream: str | None = None) -> Recording:
+    """Open a file and check that its EEG can be found, or raise an InputError.
+
+    `layout` holds the user's flags, and `stream` chooses among the streams of an XDF file.
+    """
+    with parsing(path, "a recording"):
+        reader = _reader_for(path)
+    folder = layout_beside(path)
+    if stream is not None:
+        if reader is not xdf.read:
+            raise InputError(f"{path} is not an XDF file, so it has no streams to choose from. Leave --stream out.")
+        folder = folder.model_copy(update={"stream": stream})
+    recording = reader(path, layout, folder)
+    check_seconds(path, recording.n_samples / describe(recording.header, recording.layout).sfreq)
+    return recording
+
+
+def _reader_for(path: Path) -> Reader:
+    suffix = path.suffix.lower()
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if not path.is_file() and suffix not in _FOLDER_FORMATS:
+        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}. Name a recording's file.")
+    if path.is_file() and not path.stat().st_size:
+        raise InputError(f"{path} is empty. Copy or export the recording again.")
+    if other := _HEADER_FILES.get(suffix):
+        for header in filter(Path.exists, (path.with_suffix(other), path.with_suffix(other.upper()))):
+            raise InputError(f"{path} is only a part of a recording. Name its header file, {header.name}.")
+    for ending, reader in _READERS.items():
+        if path.name.lower().endswith(ending):
+            return reader
+    raise InputError(f"{path} is not in a format that is read. Export it as one of: {listing(_READERS, most=16)}.")

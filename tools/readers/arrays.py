@@ -1,0 +1,106 @@
+"""Bare arrays in .npy and .mat files. They say nothing about themselves, so a layout has to."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...dsp.errors import InputError, listing
+from ...dsp.source import Header, Layout
+from .failures import parsing
+from .limits import check_whole
+from .recording import Block, Recording, spans
+
+Matrix = Any  # a NumPy array, or an HDF5 dataset, which is sliced like one
+
+
+def read_npy(path: Path, flags: Layout, folder: Layout) -> Recording:
+    def load() -> Matrix:
+        with parsing(path, "a NumPy array of numbers"):
+            return np.lib.format.open_memmap(path, mode="r")  # It cannot unpickle.
+
+    return _recording(path, load, flags.over(folder))
+
+
+def read_mat(path: Path, flags: Layout, folder: Layout) -> Recording:
+    """A MATLAB file's one matrix. Before version 7.3 a matrix is compressed as a whole, and so is loaded whole."""
+    from scipy.io import loadmat, matlab, whosmat
+
+    layout = flags.over(folder)
+    with parsing(path, "a MATLAB file"), path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        if matlab.matfile_version(file)[0] == 2:
+            variables = _hdf5_variables(path)
+        else:
+            check_whole(path, 8 * sum(math.prod(shape) for _, shape, _ in whosmat(file)))
+            variables = {name: value for name, value in loadmat(file).items() if not name.startswith("__")}
+    array = _only_matrix(path, variables, layout)
+    return _recording(path, lambda: array, layout)
+
+
+def _hdf5_variables(path: Path) -> dict[str, Matrix | None]:
+    """None stands for a variable that is no matrix of numbers, or whose numbers lie in another file."""
+    import h5py
+
+    file = h5py.File(path, "r", locking=False)  # It closes when its last dataset is dropped.
+    variables: dict[str, Matrix | None] = {name: None for name in file if not name.startswith("#")}
+    for name in variables:
+        if isinstance(file.get(name, getlink=True), h5py.HardLink) and isinstance(value := file[name], h5py.Dataset):
+            text = value.attrs.get("MATLAB_class") in (b"char", b"logical") or "MATLAB_object_decode" in value.attrs
+            if not (text or value.external or value.is_virtual):
+                variables[name] = value
+    return variables
+
+
+def _only_matrix(path: Path, variables: dict[str, Any], layout: Layout) -> Matrix:
+    found = {name: value for name, value in variables.items() if _is_numeric(value) and value.size > 1}
+    if layout.channels:
+        found = {name: value for name, value in found.items() if len(layout.channels) in value.shape} or found
+    found = {name: value for name, value in found.items() if min(value.shape) > 1} or found
+    if len(found) != 1:
+        what = f"several matrices ({listing(found)})" if found else f"no matrix (its variables: {listing(variables)})"
+        raise InputError(f"{path} holds {what}. Save the EEG alone, as one matrix of samples by channels.")
+    return next(iter(found.values()))
+
+
+def _is_numeric(value: Any) -> bool:
+    return hasattr(value, "__array__") and value.dtype.kind in "iuf"
+
+
+def _recording(path: Path, load: Callable[[], Matrix], layout: Layout) -> Recording:
+    array = load()
+    if not _is_numeric(array) or array.ndim not in (1, 2) or not array.size:
+        raise InputError(
+            f"{path} holds an array of {array.dtype} with shape {array.shape}. "
+            "Save the EEG as one matrix of real numbers, samples by channels."
+        )
+    missing = [key for key in ("sfreq", "channels") if not getattr(layout, key)]
+    if missing or not layout.channels:
+        lacks = {"sfreq": "sampling rate", "channels": "channel labels"}
+        raise InputError(
+            f"{path} is a bare array of shape {array.shape} and does not state its "
+            f"{' or '.join(lacks[key] for key in missing)}. Give {' and '.join(f'--{key}' for key in missing)}, "
+            f"or put {' and '.join(missing)} in a layout.toml in its folder."
+        )
+    rows, columns = len(array), array.size // len(array)
+    count = len(layout.channels)
+    if count not in (rows, columns):
+        raise InputError(
+            f"{path} is {rows} by {columns}, but {count} labels were given. "
+            "List every channel in order with --channels or in layout.toml, and write - for one that is not EEG."
+        )
+    if rows == columns:
+        raise InputError(f"{path} is {rows} by {columns}, so samples cannot be told from channels. Record for longer.")
+    n_samples = rows if columns == count else columns
+
+    def blocks() -> Iterator[Block]:
+        for start, stop in spans(0, n_samples, count):
+            matrix = load()  # Mapped anew for each block, so that pages read are given back.
+            matrix = matrix if matrix.ndim == 2 else np.reshape(matrix, (rows, columns))
+            with parsing(path, "an array of numbers"):
+                block = matrix[start:stop] if columns == count else matrix[:, start:stop].T
+            yield start, np.array(block, dtype=np.float64, order="C")
+
+    return Recording(Header(path.name, count), layout, n_samples, blocks, path)

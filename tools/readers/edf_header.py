@@ -1,0 +1,131 @@
+"""The header of an EDF or BDF file, read as leniently as is safe."""
+
+import logging
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...dsp.errors import InputError
+from ...dsp.source import SIMULATED_MARK
+from .limits import MAX_RECORD_VALUES, check_channels
+
+log = logging.getLogger(__name__)
+
+_WIDTHS = {
+    "label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8, "digital_high": 8,
+    "filters": 80, "count": 8, "reserved": 32,
+}  # fmt: skip
+_AGAIN = "Copy or export the recording again."
+
+
+@dataclass(frozen=True)
+class Signal:
+    label: str
+    unit: str
+    count: int  # samples in each record
+    start: int  # samples before it in each record
+    calibration: tuple[float, float] | None  # gain and offset; None when the header's ranges give none
+
+    @property
+    def is_annotations(self) -> bool:
+        return self.label.upper() in ("EDF ANNOTATIONS", "BDF ANNOTATIONS")
+
+
+@dataclass(frozen=True)
+class EdfHeader:
+    signals: tuple[Signal, ...]
+    sample_bytes: int
+    record_bytes: int
+    record_seconds: float
+    n_records: int
+    discontinuous: bool
+    simulated: bool
+
+    def position(self, record: int) -> int:
+        return 256 * (len(self.signals) + 1) + record * self.record_bytes
+
+
+def read_header(path: Path) -> EdfHeader:
+    """The first byte tells BDF from EDF, whatever the file is called."""
+    with path.open("rb") as file:
+        fixed = file.read(256)
+        if not fixed.startswith(b"\xffBIOSEMI") and _text(fixed[:8]) != "0":
+            raise InputError(f"{path} does not begin as an EDF or BDF file does. {_AGAIN}")
+        if len(fixed) < 256:
+            raise InputError(f"{path} is cut short inside its header. {_AGAIN}")
+        n_signals = _count(path, fixed[252:256], "number of signals")
+        check_channels(path, n_signals)
+        fields = {name: [file.read(width) for _ in range(n_signals)] for name, width in _WIDTHS.items()}
+    data_bytes = path.stat().st_size - 256 * (n_signals + 1)
+    if data_bytes < 0:
+        raise InputError(f"{path} is cut short inside its header. {_AGAIN}")
+
+    signals, start = [], 0
+    for i in range(n_signals):
+        label = _text(fields["label"][i])
+        count = _count(path, fields["count"][i], f"number of samples in a record of {label!r}")
+        ranges = (_number(fields[name][i]) for name in ("low", "high", "digital_low", "digital_high"))
+        signals.append(Signal(label, _text(fields["unit"][i]), count, start, _calibration(*ranges)))
+        start += count
+    if (values := n_signals * max(signal.count for signal in signals)) > MAX_RECORD_VALUES:
+        raise InputError(
+            f"{path} has data records of {values} values; the limit is {MAX_RECORD_VALUES}. "
+            "Export it with records of about a second."
+        )
+    sample_bytes = 3 if fixed[0] == 0xFF else 2
+    record_bytes = start * sample_bytes
+    if _number(fixed[184:192]) != 256 * (n_signals + 1) and data_bytes % record_bytes:
+        raise InputError(
+            f"{path} states a header size of {_text(fixed[184:192])!r}, which does not fit its {n_signals} signals. {_AGAIN}"
+        )
+    return EdfHeader(
+        signals=tuple(signals),
+        sample_bytes=sample_bytes,
+        record_bytes=record_bytes,
+        record_seconds=_number(fixed[244:252]),
+        n_records=_records(path, _number(fixed[236:244]), data_bytes // record_bytes),
+        discontinuous=fixed[192:197].upper() in (b"EDF+D", b"BDF+D"),
+        simulated=SIMULATED_MARK.encode() in fixed,
+    )
+
+
+def _records(path: Path, promised: float, present: int) -> int:
+    """A recording that was never closed promises -1 or too few, or ends inside its last record."""
+    if present < promised - 1:
+        raise InputError(f"{path} is cut short: it holds {present} of its {promised:.0f} data records. {_AGAIN}")
+    if not present:
+        raise InputError(f"{path} holds no whole data record. {_AGAIN}")
+    if promised > 0 and present != promised:
+        log.warning("%s states %.0f data records, but holds %d whole ones, which are read.", path, promised, present)
+    return present
+
+
+def _calibration(low: float, high: float, digital_low: float, digital_high: float) -> tuple[float, float] | None:
+    if digital_low == digital_high or math.isnan(low + high + digital_low + digital_high):
+        return None
+    gain = (high - low) / (digital_high - digital_low)
+    return gain, low - gain * digital_low
+
+
+def _text(field: bytes) -> str:
+    field = field.split(b"\0")[0].replace(b"\x83\xca", b"u")  # Shift JIS for micro
+    try:
+        return field.decode().strip()
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip()
+
+
+def _number(field: bytes) -> float:
+    """NaN for a field that holds no finite number."""
+    try:
+        number = float(_text(field).replace(",", "."))
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def _count(path: Path, field: bytes, what: str) -> int:
+    number = _number(field)
+    if not (number >= 1 and number.is_integer()):
+        raise InputError(f"{path} has a damaged header: its {what} is {_text(field)!r}. {_AGAIN}")
+    return int(number)

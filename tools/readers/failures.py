@@ -1,0 +1,32 @@
+"""One message for whatever a third-party parser raises."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...dsp.errors import InputError
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Turn any failure to read `path`, which should be `kind` ("an EDF file"), into an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"{error.filename or path} may not be read by this user. Change its permissions.") from error
+    except FileNotFoundError as error:
+        raise InputError(
+            f"{path} needs a file that is missing ({_detail(error)}). Keep all of a recording's files in one folder."
+        ) from error
+    except ImportError as error:
+        raise InputError(f"Reading {path} needs another package ({_detail(error)}). Install it with pip.") from error
+    except Exception as error:  # On a damaged file, parsers raise anything from AssertionError to zlib.error.
+        raise InputError(
+            f"{path} is damaged, cut short, or not {kind} ({_detail(error)}). Copy or export the recording again."
+        ) from error
+
+
+def _detail(error: Exception) -> str:
+    return " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__

@@ -1,0 +1,42 @@
+"""The layout.toml that describes the files in its folder."""
+
+from pathlib import Path
+
+from ...dsp.errors import InputError
+from ...dsp.settings import parse
+from ...dsp.source import Header, Layout
+from ...models.text import find_path, read_toml
+
+
+class FolderLayout(Layout):
+    """A layout, and which stream of an XDF file is meant: its name or its number."""
+
+    stream: str | int | None = None
+
+
+def layout_beside(path: Path) -> FolderLayout:
+    """The layout.toml in the folder of `path`, or an empty layout."""
+    file = find_path(path.parent, "layout.toml")
+    try:
+        values = read_toml(file, FolderLayout)
+    except FileNotFoundError:
+        return FolderLayout()
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}. Make it readable, or remove it.") from None
+    return parse(FolderLayout, values, str(file))
+
+
+def left_open(header: Header, folder: Layout) -> Layout:
+    """The part of a folder's layout that a file does not state for itself.
+
+    A layout.toml is written for a folder's bare arrays. It must not relabel or rescale an EDF that lies among them.
+    """
+    return Layout(
+        sfreq=None if header.sfreq else folder.sfreq,
+        channels=None if any(header.labels) else folder.channels,
+        unit=None if any(header.units) else folder.unit,
+        mains=None if header.mains else folder.mains,
+        cap=folder.cap,
+        rename=folder.rename,
+        scale=None if any(header.units) else folder.scale,
+    )

@@ -1,0 +1,118 @@
+"""XDF, as LabRecorder writes it: one stream's samples, with the time stamps that were recorded."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...dsp.errors import InputError, listing
+from ...dsp.source import Header, Layout
+from .failures import parsing
+from .layouts import FolderLayout, left_open
+from .limits import check_channels, check_seconds, check_whole
+from .recording import Block, Recording, spans
+
+log = logging.getLogger(__name__)
+
+_CHOOSE = 'Choose one by its name or number with --stream, or with stream = "NAME" in a layout.toml in its folder.'
+
+
+def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
+    with parsing(path, "an XDF file"), warnings.catch_warnings(action="ignore"), _quietly() as faults:
+        stream = _load(path, None if folder.stream is None else str(folder.stream))
+        samples, stamps = stream["time_series"], stream["time_stamps"] - stream["time_stamps"][0]
+        header = _header(path, stream["info"], samples.shape[1], flags)
+    if not np.isfinite(stamps).all():
+        raise InputError(f"{path} has time stamps that are not numbers. Copy or export the recording again.")
+    check_seconds(path, float(np.ptp(stamps)))
+    if faults:
+        log.warning("%s is damaged or was never closed. What could be read of it is used.", path)
+
+    def blocks() -> Iterator[Block]:
+        for start, stop in spans(0, len(samples), header.n_channels):
+            yield start, samples[start:stop].astype(np.float64)
+
+    return Recording(header, flags.over(left_open(header, folder)), len(samples), blocks, path, stamps)
+
+
+def _load(path: Path, choice: str | None) -> Any:
+    import pyxdf
+
+    check_whole(path, path.stat().st_size)
+    with path.open("rb") as file:
+        streams = pyxdf.resolve_streams(file)
+    numeric = [stream for stream in streams if stream["channel_format"] != "string"]
+    if choice is None:
+        wanted = [stream for stream in numeric if (stream["type"] or "").strip().lower() == "eeg"]
+    else:
+        wanted = [stream for stream in numeric if str(stream["stream_id"]) == choice]
+        wanted = wanted or [stream for stream in numeric if (stream["name"] or "").lower() == choice.lower()]
+    for stream in wanted:
+        check_channels(path, stream["channel_count"])
+    loaded = []
+    if wanted:
+        # Dejittering would smear every gap under a second or so over its neighbours. The pipeline copes with jitter.
+        with path.open("rb") as file:
+            loaded, _ = pyxdf.load_xdf(file, [stream["stream_id"] for stream in wanted], dejitter_timestamps=False)
+    filled = {stream["info"]["stream_id"]: stream for stream in loaded if stream["time_series"].size}
+    if len(filled) == 1:
+        return next(iter(filled.values()))
+    which = "of type EEG" if choice is None else f"called {choice!r}"
+    if filled:
+        rivals = listing(_summary(stream) for stream in wanted if stream["stream_id"] in filled)
+        raise InputError(f"{path} holds several streams {which}: {rivals}. {_CHOOSE}")
+    others = listing(_summary(stream) + (" (empty)" if stream in wanted else "") for stream in streams)
+    raise InputError(f"{path} holds no stream {which} with numeric samples. Its streams: {others}. {_CHOOSE}")
+
+
+def _summary(stream: dict[str, Any]) -> str:
+    return "{stream_id} {name!r} (type {type!r}, {channel_count} × {channel_format}, {nominal_srate:g} Hz)".format(
+        **stream
+    )
+
+
+def _header(path: Path, info: Any, n_channels: int, flags: Layout) -> Header:
+    desc = _child(info, "desc")
+    listed, acquisition = _child(desc, "channels"), _child(desc, "acquisition")
+    channels = listed.get("channel", []) if isinstance(listed, dict) else []
+    return Header(
+        name=path.name,
+        n_channels=n_channels,
+        sfreq=float(_text(info, "nominal_srate")) or None,
+        labels=tuple(_text(channel, "label") or _text(channel, "name") for channel in channels),
+        types=() if flags.channels else tuple(_text(channel, "type") for channel in channels),
+        units=tuple(_text(channel, "unit") for channel in channels),
+        mains={"50": 50, "60": 60}.get(_text(acquisition, "mains")),
+        simulated=_text(acquisition, "simulated") == "true",
+    )
+
+
+def _child(node: Any, tag: str) -> Any:
+    """pyxdf gives XML as dictionaries of lists, and an empty element as None."""
+    return node[tag][0] if isinstance(node, dict) and node.get(tag) else None
+
+
+def _text(node: Any, tag: str) -> str:
+    return value.strip() if isinstance(value := _child(node, tag), str) else ""
+
+
+@contextmanager
+def _quietly() -> Iterator[list[logging.LogRecord]]:
+    """Hold back pyxdf's log, which has tracebacks in it, and collect the errors."""
+    faults: list[logging.LogRecord] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            faults.append(record)
+        return False
+
+    logger = logging.getLogger("pyxdf.pyxdf")
+    logger.addFilter(collect)
+    try:
+        yield faults
+    finally:
+        logger.removeFilter(collect)

@@ -1,0 +1,49 @@
+"""The figures' common style, and their way into the page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from matplotlib import style
+from matplotlib.figure import Figure
+
+INK, MUTED, RULE = "#1c2733", "#5b6876", "#d5dbe1"
+ACCENT, FOR, AGAINST, AMBER = "#17566e", "#b4491f", "#2166ac", "#e0a526"
+WIDTH = 7.4  # inches
+
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a channel called $x$ is text
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "svg.hashsalt": "eegscreen",
+    "text.color": INK,
+    **dict.fromkeys(("axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), MUTED),
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Whatever the user's matplotlibrc says."""
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
+def short(label: str) -> str:
+    """A user's text, fit for an axis and for XML."""
+    text = "".join(character if character.isprintable() else "?" for character in label)
+    return text if len(text) <= 14 else f"{text[:13]}…"
+
+
+def embedded(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,0 +1,74 @@
+"""From a report's content to its page, and the page to disk."""
+
+import os
+import tempfile
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ...daemon.messages import NOTICE
+from ...dsp.errors import InputError
+from ..explain import explain
+from . import charts, meaning, scalp
+from .card import card_html
+from .drawing import styled
+from .gather import Report
+
+
+def render(report: Report, subject: str | None, prevalence: float) -> str:
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(percent=meaning.percent, number=_number, moment=_moment)
+    with styled():
+        return templates.get_template("page.html").render(
+            report=report,
+            digest=report.digest,
+            subject=subject or report.digest.subject,
+            prevalence=prevalence,
+            stated=f"{100 * prevalence:g}%",
+            notice=NOTICE,
+            made=datetime.now(UTC).isoformat(),
+            version=version("eegscreen"),
+            charts=charts,
+            scalp=scalp,
+            meaning=meaning,
+            explain=explain,
+            card_html=card_html,
+        )
+
+
+def check_destination(out: Path, source: Path) -> None:
+    """No part of a recording, and no database, has a name that passes."""
+    if os.path.exists(out) and os.path.exists(source) and out.samefile(source):  # noqa: PTH110 (never raises)
+        raise InputError(f"{out} is the recording itself. Give --out another name.")
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is an HTML page. End the name {out.name} with .html.")
+    if not os.path.isdir(out.parent):  # noqa: PTH112 (never raises)
+        raise InputError(f"The folder {out.parent} does not exist. Make it, or give --out another.")
+
+
+def write(page: str, out: Path) -> None:
+    """Whole or not at all, and private to this user. A link at `out` is replaced, not followed."""
+    try:
+        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".report-") as folder:
+            draft = Path(folder, "page")
+            draft.touch(0o600)
+            draft.write_text(page, encoding="utf-8", errors="replace")
+            draft.replace(out)
+    except OSError as error:
+        raise InputError(f"{out} cannot be written ({error.strerror}). Give --out another path.") from None
+
+
+def _number(value: float | None, form: str = ".2f", unit: str = "") -> str:
+    return "–" if value is None else f"{value:{form}}\N{NO-BREAK SPACE}{unit}".strip().replace("-", "−")
+
+
+def _moment(time: str) -> str:
+    return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,65 @@
+"""The daemon's work on a recording, at full speed."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..daemon.messages import Message
+from ..daemon.screening import Screening
+from ..dsp.cleaning import Cleaning
+from ..dsp.errors import InputError
+from ..dsp.pipeline import Pipeline
+from ..dsp.source import ARBITRARY_MARK, SIMULATED_MARK
+from .readers import Recording
+
+
+def screen(recording: Recording, screening: Screening) -> Iterator[Message]:
+    yield screening.status()
+    for data, stamps in recording.chunks():
+        yield from screening.push(data, stamps)
+    yield from screening.finish("end_of_file")
+
+
+def check_clean_destination(out: Path, recording: Recording) -> None:
+    if not out.name.endswith((".fif", ".fif.gz")):
+        raise InputError(f"--save-clean writes FIF. End the name {out.name} with .fif.")
+    if not out.parent.is_dir():
+        raise InputError(f"The folder {out.parent} does not exist. Make it, or give --save-clean another.")
+    if recording.path and out.exists() and out.samefile(recording.path):
+        raise InputError(f"{out} is the recording itself. Give --save-clean another name.")
+
+
+def save_clean(recording: Recording, cleaning: Cleaning, out: Path) -> None:
+    """Write the channels after ASR and before re-referencing, aligned with the input and at its scale.
+
+    The file has the model's rate. FIF holds volts; an unknown unit is written as if it were microvolts. Gaps, and
+    signal that could not be calibrated for, are zeros under a BAD_gap annotation.
+    """
+    import mne
+
+    source = recording.source
+    pipeline = Pipeline(source, [], [cleaning])
+    cleaner = pipeline.cleaners[cleaning]
+    pieces = [
+        (round(piece.start * cleaning.sfreq), cleaner.rebuilt(piece))
+        for _ in pipeline.run(recording.chunks())
+        for piece in cleaner.cleaned
+    ]
+    if not pieces:
+        cause = cleaner.failure.reason if cleaner.failure else "It is too short to calibrate on; 10 s are the least."
+        raise InputError(f"{source.name} could not be cleaned, so {out} was not written. {cause}")
+    data = np.zeros((len(cleaning.channels), max(start + len(piece) for start, piece in pieces)))
+    info = mne.create_info(list(cleaning.channels), cleaning.sfreq, "eeg")
+    marks = {SIMULATED_MARK: source.simulated, ARBITRARY_MARK: not source.in_microvolts}
+    info["description"] = " ".join(mark for mark, applies in marks.items() if applies)
+    gaps, end = mne.Annotations([], [], []), 0
+    for start, piece in pieces:
+        if start > end + 1:
+            gaps.append(end / cleaning.sfreq, (start - end) / cleaning.sfreq, "BAD_gap")
+        end = start + len(piece)
+        data[:, start:end] = piece.T * 1e-6
+    try:
+        mne.io.RawArray(data, info, verbose="error").set_annotations(gaps).save(out, overwrite=True, verbose="error")
+    except OSError as error:
+        raise InputError(f"{out} cannot be written ({error.strerror}). Give --save-clean another path.") from None

@@ -1,0 +1,42 @@
+"""What `eegscreen streams` says about each stream."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from ..daemon.discovery import find_streams
+from ..daemon.inlet import Inlet, StreamLost
+from ..daemon.streams import Selection, Stream, printable
+from ..dsp.errors import InputError, listing
+from ..dsp.source import Layout, describe
+
+
+def survey(seconds: float, layout: Layout) -> list[str]:
+    """A paragraph for each stream. Only headers are read: no stream gains a consumer."""
+    streams = sorted(find_streams(seconds).values(), key=lambda stream: stream.identity)
+    with ThreadPoolExecutor(16) as threads:  # those that do not answer take seconds each
+        return list(threads.map(lambda stream: _entry(stream, streams, layout), streams))
+
+
+def _entry(stream: Stream, streams: list[Stream], layout: Layout) -> str:
+    rate = f"{stream.sfreq:g} Hz" if stream.sfreq else "no regular rate"
+    candidates = Selection(name=stream.name).candidates(streams)
+    lines = [
+        stream.name,
+        f"  type '{stream.type}', {stream.n_channels} channels, {rate}, "
+        f"source_id '{stream.source_id}', host '{stream.host}'",
+        f"  {_verdict(stream, layout)}" if stream in candidates else f"  not usable: {stream.objection}",
+    ]
+    if stream in candidates and len(candidates) > 1:
+        lines.append(f"  {len(candidates)} streams have this name: select by source_id or host in the configuration")
+    return "\n".join(map(printable, lines))
+
+
+def _verdict(stream: Stream, layout: Layout) -> str:
+    try:
+        source = describe(Inlet(stream).header(), layout)
+    except StreamLost:
+        return "not usable: it was found, but does not answer. A firewall may block its TCP port (16572-16604)."
+    except InputError as error:
+        return f"not usable: {error}"
+    unit = "converted to microvolts" if source.in_microvolts else "in an unknown unit"
+    simulated = "SIMULATED, " if source.simulated else ""
+    return f"usable: {simulated}{len(source.labels)} EEG channels {unit} ({listing(source.labels)})"
