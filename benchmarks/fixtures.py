@@ -1,0 +1,67 @@
+"""A signal and a model of any size."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from eegscreen.dsp.pipeline import Pipeline
+from eegscreen.dsp.source import Source
+from eegscreen.models.bundle import Bundle, load_bundle
+from eegscreen.models.features import Extractor
+from eegscreen.models.inference import OnnxModel
+from eegscreen.models.training.cohort import Entry, Person
+from eegscreen.models.training.ensemble import Ensemble, fit_ensemble
+from eegscreen.models.training.export import Exporter
+from eegscreen.models.training.extraction import Extracted, Facts
+from eegscreen.models.training.recipe import load_recipe
+from eegscreen.tools.simulator import simulate
+
+SECONDS, CALIBRATION_SECONDS = 50, 30
+_PEOPLE, _WINDOWS = 24, 16
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Simulated EEG with blinks, muscle bursts and mains."""
+
+    source: Source
+    data: np.ndarray
+    stamps: np.ndarray
+
+    @classmethod
+    def of(cls, channels: int, sfreq: float, seconds: float = SECONDS) -> "Sample":
+        recording = simulate(seconds, channels=channels, sfreq=sfreq, seed=1)
+        data, stamps = map(np.concatenate, zip(*recording.chunks(), strict=True))
+        return cls(recording.source, data, stamps)
+
+
+def model_for(sample: Sample, name: str) -> tuple[Bundle, Ensemble]:
+    """A shipped recipe on all the sample's channels at their own rate, as a bundle and as the estimators behind it.
+
+    It is fitted on 384 made-up rows around the sample's own features. Only its size matters, not its accuracy.
+    """
+    changes = {"cleaning.channels": sample.source.labels, "cleaning.sfreq": sample.source.sfreq}
+    recipe = load_recipe(name).changed(changes | {"training.search_budget": 0, "training.inner_folds": 2})
+    signal = recipe.signal()
+    pipeline, extract = Pipeline(sample.source, [(signal.cleaning, signal.framing)]), Extractor(signal)
+    (framer,) = pipeline.framers.values()
+    windows = (window for _ in pipeline.run([(sample.data, sample.stamps)]) for window in framer.windows())
+    rows = [extract(window) for number, window in enumerate(windows) if number % 4 == 0 and not window.reason]
+    rng, people, labels = np.random.default_rng(0), [], np.arange(_PEOPLE) % 2 == 1
+    with tempfile.TemporaryDirectory() as scratch:
+        for number, case in enumerate(labels):
+            folder = Path(scratch, str(number))
+            folder.mkdir()
+            for view in recipe.models:
+                real = np.array([row[view] for row in rows])
+                noise = rng.standard_normal((_WINDOWS, real.shape[1])) + case * 2 / np.sqrt(real.shape[1])
+                made_up = real[rng.integers(len(real), size=_WINDOWS)] + noise * real.std(axis=0)
+                np.save(folder / f"view-{view}.npy", made_up.astype(np.float32))
+            recording = Extracted(folder, Facts(0, _WINDOWS, 0, None, None, None), 0, simulated=True)
+            people.append(Person(Entry("", str(number), "", lambda: None), (recording,)))
+        ensemble, exporter = fit_ensemble(recipe, people, labels, seed=0), Exporter()
+        stage = exporter.add_stage("", ensemble, people, ("case", "control"))
+    spec = load_bundle("adhd").spec.model_copy(update={"signal": signal, "stage": stage, "familiarity": None})
+    return Bundle(Path(), spec, {file: OnnxModel(graph) for file, graph in exporter.files.items()}), ensemble

@@ -1,0 +1,81 @@
+"""CPU time of the nonlinear view against PyWavelets, antropy and pyunicorn: `python -m benchmarks.nonlinear [SECONDS ...]`.
+
+Ours and theirs run in turn, on one thread and the same 19-channel window. Each figure is the least of its rounds.
+"""
+
+import sys
+import time
+from collections import defaultdict
+
+import antropy
+import numpy as np
+import pywt
+
+from eegscreen.dsp.views import Context
+from eegscreen.dsp.views._fluctuation import dfa
+from eegscreen.dsp.views._recurrence import Sorted
+from eegscreen.dsp.views._wavelet_bands import daubechies, decompose
+from eegscreen.dsp.views.nonlinear import LEVELS, Nonlinear
+from tests.dsp.reference_nonlinear import recurrence
+from tests.signals import brain
+from tests.support import TEN_TWENTY
+
+ROUNDS = 3
+VIEW = Nonlinear()
+
+
+def contests(window):
+    """For each measure, ours and the libraries' ways to it. Each gives an array for each band."""
+    rows, filters, wavelet = window.T.copy(), daubechies(VIEW.moments), f"db{VIEW.moments}"
+    bands = [(b - b.mean(1, keepdims=True)) / b.std(1, keepdims=True) for b in decompose(rows, filters, LEVELS)]
+    bands = [band.astype(np.float32).astype(float) for band in bands]  # pyunicorn rounds so
+
+    def each(measure):
+        return lambda: [np.array([measure(x) for x in band]) for band in bands]
+
+    return {
+        "transform": {
+            "ours": lambda: decompose(rows, filters, LEVELS),
+            "PyWavelets": lambda: pywt.wavedec(rows, wavelet, level=LEVELS),
+        },
+        "DFA": {"ours": lambda: [dfa(band) for band in bands], "antropy": each(antropy.detrended_fluctuation)},
+        "sample entropy": {
+            "ours": lambda: [Sorted(band).sample_entropy(VIEW.tolerance) for band in bands],
+            "antropy": each(antropy.sample_entropy),
+        },
+        "recurrence": {
+            "ours": lambda: [Sorted(band).recurrence(VIEW.radius) for band in bands],
+            "pyunicorn": each(lambda x: recurrence(x, VIEW.radius)),
+            "pyunicorn sparse": each(lambda x: recurrence(x, VIEW.radius, sparse=True)),
+        },
+    }
+
+
+def compare(seconds):
+    window, least = brain(seconds, TEN_TWENTY, 64), defaultdict(lambda: np.inf)
+    view, table = VIEW.build(Context(TEN_TWENTY, 64, len(window), (0.3, 30))), contests(window)
+
+    def timed(key, function):
+        began = time.process_time()
+        result = function()
+        least[key] = min(least[key], 1000 * (time.process_time() - began))
+        return result
+
+    for _ in range(ROUNDS):
+        timed("all", lambda: view(window))
+        for measure, ways in table.items():
+            ours, *others = (np.concatenate(timed((measure, name), way), axis=None) for name, way in ways.items())
+            if not all(np.allclose(ours, theirs, rtol=1e-6, atol=1e-6) for theirs in others):
+                sys.exit(f"The libraries compute another {measure}.")
+    print(f"19 channels, {seconds} s at 64 Hz")
+    total = 0
+    for measure, ways in table.items():
+        ours, (theirs, name) = least[measure, "ours"], min((least[measure, n], n) for n in ways if n != "ours")
+        total += theirs
+        print(f"  {measure}: {ours:.2f} ms; {name} {theirs:.2f}: {theirs / ours:.1f}×")
+    print(f"  the whole view: {least['all']:.1f} ms; the fastest libraries {total:.0f}: {total / least['all']:.1f}×")
+
+
+if __name__ == "__main__":
+    for argument in sys.argv[1:] or [30]:
+        compare(int(argument))
