@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+LAYERS := dsp models daemon tools
+
+.PHONY: demo test lint bench models
+
+demo: $(VENV)/.installed
+	@$(BIN)/eegscreen demo $(ARGS)
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 $(ARGS)
+
+# mypy cannot follow setuptools' package-dir mapping, so it is shown the four layers under their installed name.
+lint: $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/typing/eegscreen
+	@for layer in $(LAYERS); do ln -sfn ../../../$$layer build/typing/eegscreen/$$layer; done
+	MYPYPATH=build/typing $(BIN)/mypy -p eegscreen
+	$(BIN)/lint-imports
+
+COHORTS ?= ../shared/data
+models: $(VENV)/.installed
+	$(BIN)/eegscreen train $(COHORTS)/adhd/manifest.csv --recipe mixed-views \
+		--about models/recipes/adhd-cohort.md --out models/bundles/adhd
+	$(BIN)/eegscreen train $(COHORTS)/depression/manifest.csv --recipe band-covariance \
+		--about models/recipes/depression-cohort.md --out models/bundles/depression
+
+# Needs Mosquitto, and a machine with nothing else to do.
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.cpu
+	$(BIN)/python -m benchmarks.nonlinear
+	$(BIN)/python -m benchmarks.live
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing eegscreen into $(VENV); the first time takes a few minutes." >&2
+	@$(BIN)/python -m pip install --quiet --editable . >&2
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@ $(VENV)/.installed
