@@ -17,6 +17,8 @@ from .settings import Settings
 T = TypeVar("T")
 Unit = Literal["V", "mV", "uV", "arbitrary"]
 
+EEG = "eeg"  # the modality of whatever names no other
+
 # Words that our own files carry in their header.
 SIMULATED_MARK = "eegscreen-simulated"
 ARBITRARY_MARK = "eegscreen-arbitrary-unit"
@@ -42,6 +44,7 @@ class Layout(Settings):
     cap: Cap | None = None
     rename: dict[str, str] | None = None  # from the source's labels to standard ones; to "-" leaves a channel out
     scale: float | None = Field(None, gt=0)  # microvolts for each count
+    date_order: Literal["dmy", "mdy"] | None = None  # of a table's dates, where they do not show it
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -96,6 +99,8 @@ class Header:
     integers: bool = False  # the samples are whole numbers, and so counts unless a unit says otherwise
     conversions: tuple[float | None, ...] = ()  # microvolts for each count
     periods: tuple[Period, ...] = ()
+    modality: str = EEG
+    clock: float | None = None  # the local time of day at time stamp 0, in seconds
 
 
 @dataclass(frozen=True)
@@ -114,6 +119,8 @@ class Source:
     mains: int | None = None
     simulated: bool = False
     periods: tuple[Period, ...] = ()
+    modality: str = EEG
+    clock: float | None = None
 
 
 def describe(header: Header, layout: Layout) -> Source:

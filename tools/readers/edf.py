@@ -104,7 +104,8 @@ def _records(path: Path, edf: EdfHeader, start: int, stop: int) -> NDArray[np.in
         return stored.view("<i2")[..., 0].astype(np.int32)
     padded = np.zeros((*stored.shape[:2], 4), np.uint8)
     padded[..., 1:] = stored
-    return (padded.view("<i4")[..., 0] >> 8).astype(np.int32)
+    values: NDArray[np.int32] = (padded.view("<i4")[..., 0] >> 8).astype(np.int32)
+    return values
 
 
 def _stretches(path: Path, edf: EdfHeader, count: int, seconds: float) -> list[Stretch]:

@@ -38,5 +38,6 @@ def left_open(header: Header, folder: Layout) -> Layout:
         mains=None if header.mains else folder.mains,
         cap=folder.cap,
         rename=folder.rename,
+        date_order=folder.date_order,
         scale=None if any(header.units) else folder.scale,
     )
