@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -22,6 +22,7 @@ _BLOCK_CHARACTERS = 1 << 20
 _UNIT = re.compile(r"[(\[]?([munµμ]?[vs]|sec|(micro|milli)?volts?)[)\]]?", re.I)
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
+Parsers = Mapping[int, Callable[[str], float]]  # by column, for cells that are no plain numbers
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,20 @@ class Table:
     def holds_clock(self, index: int) -> bool:
         return any(map(cells.is_clock, self.column(index)[:3]))
 
-    def blocks(self, columns: Sequence[int], lenient: frozenset[int] = frozenset()) -> Iterator[Floats]:
+    def row_at(self, index: int) -> Row:
+        """The row that `blocks` gives at this index. It is searched for, so this is for messages."""
+        with closing(lines_of(self.path, self.encoding)) as source:
+            lines = islice(enumerate(source, 1), self.head[0][0] - 1, None)
+            return next(islice(((n, row) for n, line in lines if (row := self._cells(line))), index, None))
+
+    def blocks(
+        self, columns: Sequence[int], lenient: frozenset[int] = frozenset(), clocks: Parsers | None = None
+    ) -> Iterator[Floats]:
         """These columns as numbers. Text is refused with its line, except in the `lenient` columns, where it is NaN."""
         top = ((line, row[i]) for line, row in self.head for i in columns if i < len(row))
         decimal = cells.decimal_mark(self.path, top, self.separator)
-        clocks = frozenset(i for i in columns if self.holds_clock(i))
+        if clocks is None:
+            clocks = {i: cells.clock_seconds for i in columns if self.holds_clock(i)}
         first = self.head[0][0]
         with closing(lines_of(self.path, self.encoding)) as source:
             rest = islice(source, first - 1, None)
@@ -59,7 +69,7 @@ class Table:
                 if len(block):
                     yield block
 
-    def _quickly(self, lines: list[str], columns: Sequence[int], decimal: str, clocks: frozenset[int]) -> Floats | None:
+    def _quickly(self, lines: list[str], columns: Sequence[int], decimal: str, clocks: Parsers) -> Floats | None:
         """NumPy's parser, for a block with nothing odd in it."""
         lines = [line for line in lines if not line.isspace()]
         if decimal == ",":
@@ -76,12 +86,17 @@ class Table:
                     lines,
                     delimiter=None if spaced else self.separator,
                     usecols=columns,
-                    converters=dict.fromkeys(clocks, cells.clock_seconds) or None,
+                    converters={i: clocks[i] for i in clocks} or None,
                     comments=None,
                     quotechar='"',
                     ndmin=2,
                 )
         return None
+
+    def _cells(self, line: str) -> list[str]:
+        """Nothing for an empty line, a comment or a repeated header."""
+        row = cells.split(line.strip("\0"), self.separator)
+        return [] if not row or cells.is_comment(row) or tuple(row) == self.names else row
 
     def _row(
         self,
@@ -89,11 +104,10 @@ class Table:
         line: str,
         columns: Sequence[int],
         decimal: str,
-        clocks: frozenset[int],
+        clocks: Parsers,
         lenient: frozenset[int],
     ) -> list[float]:
-        row = cells.split(line.strip("\0"), self.separator)
-        if not row or cells.is_comment(row) or tuple(row) == self.names:
+        if not (row := self._cells(line)):
             return []
         short = len(row) <= max(set(columns) - lenient, default=0) and (
             self.separator == " " or line.count(self.separator) < max(columns)
@@ -109,7 +123,7 @@ class Table:
         for i in columns:
             cell = row[i] if i < len(row) else ""
             try:
-                values.append(cells.clock_seconds(cell) if i in clocks and cell else cells.number(cell, decimal))
+                values.append(clocks[i](cell) if i in clocks and cell else cells.number(cell, decimal))
             except ValueError:
                 if i not in lenient:
                     raise InputError(
@@ -120,18 +134,23 @@ class Table:
         return values
 
 
-def find_table(path: Path) -> Table:
-    """Find the separator, the header and the first numbers, from the top of the file alone."""
+def top_of(path: Path, skip: int = 0) -> tuple[str, str, list[tuple[int, str]], list[Row]]:
+    """A file's encoding and separator, its first lines, and the filled rows among them after line `skip`."""
     encoding = encoding_of(path)
     with closing(lines_of(path, encoding)) as source:
         lines = list(enumerate(_take(islice(source, _HEAD_LINES)), 1))
-    filled = [(n, line) for n, line in lines if line.strip(' \t\n,;"\0') and not cells.declared_separator(line)]
+    filled = [(n, line) for n, line in lines[skip:] if line.strip(' \t\n,;"\0') and not cells.declared_separator(line)]
     late = [line for _, line in filled[len(filled) // 2 :][:10]]
     declared = cells.declared_separator(lines[0][1]) if lines else None
     separator = declared or max("\t;,| ", key=lambda each: _fit(late, each))
     rows = [(n, cells.split(line.strip("\0"), separator)) for n, line in filled]
-    counts = [0 if cells.is_comment(row) else _values(row) for _, row in rows if row]
-    rows = [row for row in rows if row[1]]
+    return encoding, separator, lines, [row for row in rows if row[1]]
+
+
+def find_table(path: Path) -> Table:
+    """Find the separator, the header and the first numbers, from the top of the file alone."""
+    encoding, separator, lines, rows = top_of(path)
+    counts = [0 if cells.is_comment(row) else _values(row) for _, row in rows]
     usual = median_high(counts[len(counts) // 2 :]) if counts else 0
     if not usual:
         raise InputError(f"{path} holds no table of numbers. Export the raw EEG with one row for each sample.")
@@ -143,7 +162,7 @@ def find_table(path: Path) -> Table:
         names = ["index" if not cell else "" for cell in rows[start][1]]  # a header that only numbers the columns
         start += 1
     else:
-        names = _names([row for _, row in rows[:start]], usual)
+        names = header_names([row for _, row in rows[:start]], usual)
     head = tuple(row for row, count in zip(rows[start:], counts[start:], strict=True) if count or row is rows[start])
     if not head:
         raise InputError(f"{path} holds no samples. Export the recording again.")
@@ -157,7 +176,7 @@ def find_table(path: Path) -> Table:
     return Table(path, encoding, separator, preamble, tuple(names or [""] * width), head)
 
 
-def _names(above: list[list[str]], n_values: int) -> list[str]:
+def header_names(above: list[list[str]], n_values: int) -> list[str]:
     """The last row above the numbers that can be their header, joined with a row of units under it."""
     units: list[str] = []
     for row in reversed(above):
