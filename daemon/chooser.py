@@ -1,5 +1,6 @@
 """Which stream a station opens next, and why none if none. The wrong person's EEG must never be screened."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..dsp.errors import listing
@@ -16,8 +17,9 @@ class Hindrance:
 class Chooser:
     """Remembers what is on the network, which streams were refused, and which are known to be somebody else's."""
 
-    def __init__(self, selection: Selection) -> None:
-        self._selection = selection
+    def __init__(self, selection: Selection, types: Sequence[str]) -> None:
+        """`types` are those of the signal that the station's models read."""
+        self._selection, self._types = selection, types
         self._listing = Listing()
         self._candidates: list[Stream] = []
         self._refused: dict[str, str] = {}
@@ -25,7 +27,7 @@ class Chooser:
 
     def see(self, seen: Listing) -> None:
         self._listing = seen
-        self._candidates = self._selection.candidates(seen.streams)
+        self._candidates = self._selection.candidates(seen.streams, self._types)
         present = {stream.uid for stream in seen.streams}
         self._refused = {uid: reason for uid, reason in self._refused.items() if uid in present}
         self._strangers &= present
@@ -77,8 +79,10 @@ class Chooser:
             if others := [s for s in self.rivals(lost) if s.identity != lost.identity or s.uid in self._strangers]:
                 reason += f" {listing(others)} is another source: send `start` to screen it now."
             return Hindrance("stalled", reason)
-        reason = f"Waiting for {self._selection}."
+        reason = f"Waiting for {self._selection.words(self._types)}."
         if not self._candidates:
-            for stream in [stream for stream in self._listing.streams if self._selection.matches(stream)][:3]:
-                reason += f" {stream} is passed over: {stream.objection}."
+            for stream in [stream for stream in self._listing.streams if self._selection.matches(stream, self._types)][
+                :3
+            ]:
+                reason += f" {stream} is passed over: {stream.objection(self._types)}."
         return Hindrance("waiting", reason)

@@ -90,9 +90,12 @@ def with_flags(
     record: bool = False,
     signal: bool = False,
     age: float | None = None,
+    sex: str | None = None,
 ) -> Config:
     """Put the flags on top. `station` names the only station, or picks one of several to run alone."""
-    screening = ({"signal": True} if signal else {}) | ({} if age is None else {"age": age})
+    screening = {
+        key: value for key, value in {"signal": signal or None, "age": age, "sex": sex}.items() if value is not None
+    }
     config = config.model_copy(
         update={"screening": parse(ScreeningSettings, dict(config.screening) | screening, FLAGS)}
     )

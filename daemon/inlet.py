@@ -13,10 +13,15 @@ from . import liblsl
 from .streams import Stream, printable
 
 ANSWER_SECONDS = 2.0
-BUFFER_SECONDS = 360  # of signal: a replay at 50 times the clock fills a minute of it during one calibration
+_BUFFER_SECONDS = 360  # of signal: a replay at 50 times the clock fills a minute of it during one calibration
+_FEWEST_BUFFERED = 20_000  # samples
 MOST_SAMPLES = 4096  # in one pull
 
 Samples = tuple[NDArray[Any], NDArray[np.float64]]
+
+
+def buffer_seconds(sfreq: float) -> int:
+    return max(_BUFFER_SECONDS, int(min(_FEWEST_BUFFERED / sfreq, 1e8))) if sfreq > 0 else _BUFFER_SECONDS
 
 
 class StreamLost(Exception):
@@ -29,7 +34,9 @@ class Inlet:
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
         self._pylsl = liblsl.load()
-        self._inlet = self._pylsl.StreamInlet(stream.handle, max_buflen=BUFFER_SECONDS, recover=False, as_numpy=True)
+        self._inlet = self._pylsl.StreamInlet(
+            stream.handle, max_buflen=buffer_seconds(stream.sfreq), recover=False, as_numpy=True
+        )
 
     def header(self) -> Header:
         """What the stream says about itself. Asking does not make us its consumer."""
@@ -54,6 +61,7 @@ class Inlet:
                 _positive(value or acquisition.child_value("conversion")) for value in each("conversion")
             ),
             simulated=acquisition.child_value("simulated").strip().lower() in ("true", "yes", "1"),
+            clock=_positive(acquisition.child_value("clock")),
         )
 
     def subscribe(self) -> None:

@@ -67,16 +67,20 @@ class ModelInfo(ModelName):
     positive_above: Share
     accuracy: Accuracy
     trained_on_simulation: bool
+    hop_seconds: float | None = Field(
+        default=None, description="Between predictions; null if a recording is one window"
+    )
 
 
 class StreamInfo(Part):
     name: str
     sfreq: float
-    channels: tuple[str, ...] = Field(description="The EEG channels, by their standard labels")
+    channels: tuple[str, ...] = Field(description="The channels in use, by their standard labels")
     unit: Literal["uV", "arbitrary"]
     simulated: bool
     source_id: str | None = None
     host: str | None = None
+    modality: str = Field(default="eeg", description="The kind of signal: eeg, actigraphy or fmri")
 
 
 class Status(Message):
@@ -115,7 +119,7 @@ class Rolling(Part):
     usable_seconds: float
     decision: Decision
     reason: str | None = Field(
-        description="Why the verdict is withheld: unfamiliar_signal, poor_signal, too_short or age_needed"
+        description="Why the verdict is withheld: unfamiliar_signal, poor_signal, too_short, age_needed or sex_needed"
     )
     unfamiliarity: float | None = Field(
         default=None, description="Distance from the training cohort; over 1 is unfamiliar"
@@ -172,7 +176,7 @@ class Mains(Part):
 
 
 class Quality(Message):
-    """The signal's condition over the last second."""
+    """The signal's condition over the last second, or the last epoch of a slower signal."""
 
     type: Literal["quality"] = "quality"
     window: Span

@@ -1,6 +1,5 @@
 """The `quality` and `markers` messages, which need no model and work for any montage."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,10 +14,9 @@ from ..dsp.markers import MarkerMeter
 from ..dsp.pipeline import Pipeline
 from ..dsp.quality import ChannelState, channel_states, middle, steady_amplitude
 from ..dsp.source import Source
+from .cautions import Cautions
 from .messages import Mains, Markers, Message, Quality, Span
 from .slicing import Seconds
-
-log = logging.getLogger(__name__)
 
 _PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
 _MARKER_SECONDS = 2
@@ -39,7 +37,9 @@ def monitor_cleaning(source: Source, of_models: Sequence[Cleaning]) -> Cleaning:
 
 
 class Monitor:
-    def __init__(self, station: str, screening: str, source: Source, pipeline: Pipeline, cleaning: Cleaning) -> None:
+    def __init__(
+        self, station: str, screening: str, source: Source, pipeline: Pipeline, cleaning: Cleaning, cautions: Cautions
+    ) -> None:
         self._station, self._screening, self._source, self._pipeline = station, screening, source, pipeline
         self._cleaner = pipeline.cleaners[cleaning]
         self._labels = [source.labels[column] for column in self._cleaner.columns]
@@ -52,31 +52,15 @@ class Monitor:
         self._good: Bools = np.ones(len(self._labels), dtype=bool)
         self._marked_until = 0.0
         self._repaired = self._cleaned = 0
-        self._dropped = self._end = 0.0
-        self._warnings: dict[str, str] = {}  # by kind, until the next `quality`
-        self._standing: dict[str, str] = {}  # for the rest of the screening
-        self._logged: set[str] = set()
-
-    def warn(self, kind: str, text: str, standing: bool = False) -> None:
-        """Put a warning in the next `quality`, or in all that follow. Each kind is logged once in a screening."""
-        (self._standing if standing else self._warnings)[kind] = text
-        if kind not in self._logged:
-            self._logged.add(kind)
-            log.warning("%s: %s", self._station, text)
-
-    def note_dropped(self, seconds: float) -> None:
-        self._dropped += seconds
-        self.warn(
-            "behind",
-            f"The daemon fell {seconds:.0f} s behind, and dropped that signal. Run fewer stations or models on this machine.",
-        )
+        self._end = 0.0
+        self._cautions = cautions
 
     def step(self, block: Block) -> list[Message]:
         cleaner, piece = self._cleaner, self._cleaner.filtered
         assert piece is not None
         self._mains.add(block.data)
         if block.first and self._end:
-            self.warn("gap", f"The signal broke off at {self._end:.1f} s. No window spans the gap.")
+            self._cautions.add("gap", f"The signal broke off at {self._end:.1f} s. No window spans the gap.")
         self._end = block.end
         for cleaned in cleaner.cleaned:
             self._repaired += int(np.count_nonzero(cleaned.repaired))
@@ -105,7 +89,6 @@ class Monitor:
         repaired = self._repaired / self._cleaned if self._cleaned else None
         self._repaired = self._cleaned = 0
         self._check(typical, block)
-        warnings, self._warnings = self._standing | self._warnings, {}
         return Quality(
             station=self._station,
             screening=self._screening,
@@ -117,18 +100,18 @@ class Monitor:
             mains=Mains(frequency=frequency, ratio=middle(line) / typical**2 if typical else None),
             measured_rate=block.rate,
             amplitude=typical,
-            dropped_seconds=self._dropped,
-            warnings=tuple(warnings.values()),
+            dropped_seconds=self._cautions.dropped_seconds,
+            warnings=self._cautions.take(),
         )
 
     def _check(self, amplitude: float, block: Block) -> None:
         low, high = _PLAUSIBLE_MICROVOLTS
         if self._source.in_microvolts and amplitude and not low <= amplitude <= high:
-            self.warn(
+            self._cautions.add(
                 "unit", f"An amplitude of {amplitude:.3g} µV is implausible for EEG. Check the unit; --unit sets it."
             )
         if not block.rate_ok and block.rate:
-            self.warn(
+            self._cautions.add(
                 "rate",
                 f"Samples arrive at {block.rate:.4g} Hz, not at the stated {self._source.sfreq:g} Hz. "
                 "Check the amplifier's link, or set the true rate with --sfreq.",

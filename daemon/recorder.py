@@ -102,7 +102,7 @@ class Recorder:
             text = (
                 f"Recording has stopped: {error.strerror}. The screening goes on. Free some space, or check the folder."
             )
-            self._screening.monitor.warn("recording", text, standing=True)
+            self._screening.cautions.add("recording", text, standing=True)
 
     def close(self) -> None:
         with suppress(OSError), self._path("eeg").open("r+b") as file:

@@ -1,23 +1,23 @@
-"""One person's sitting: samples in, messages out. It has no clock and no I/O, so a file and a stream give the same."""
+"""One person's sitting: samples in, messages out. It has no I/O, so a file and a stream give the same."""
 
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
-import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ..dsp.errors import InputError
-from ..dsp.framing import Framer, Window
-from ..dsp.intake import Block
-from ..dsp.pipeline import Pipeline
+from ..dsp.framing import Window
 from ..dsp.settings import Settings
 from ..dsp.source import Source
 from ..models.bundle import Bundle
 from ..models.features import Features
+from ..models.modalities import signal_kind
 from ..models.scoring import Scorer, Verdict
+from .cautions import Cautions
+from .fronts import Sitting, Steps, front_kind
 from .messages import (
     Ending,
     Message,
@@ -27,17 +27,11 @@ from .messages import (
     Result,
     Rolling,
     Span,
-    State,
     Status,
     StreamInfo,
     Subject,
     SubtypeVerdict,
 )
-from .monitor import Monitor, interpolated, monitor_cleaning
-from .traces import Traces
-
-_BLANK_SECONDS = 2.0
-_LONG_WINDOW_SECONDS = 5.0
 
 
 class ScreeningSettings(Settings):
@@ -45,6 +39,7 @@ class ScreeningSettings(Settings):
 
     allow_unfamiliar: bool = False  # give a verdict even on a recording unlike the training cohort
     age: float | None = Field(default=None, ge=0)  # for models with age groups, when `start` gives none
+    sex: str | None = None  # likewise
     signal: bool = False  # publish the traces themselves
 
 
@@ -60,6 +55,7 @@ def stream_info(source: Source, source_id: str | None = None, host: str | None =
         simulated=source.simulated,
         source_id=source_id,
         host=host,
+        modality=source.modality,
     )
 
 
@@ -75,17 +71,18 @@ def model_info(bundle: Bundle) -> ModelInfo:
         positive_above=spec.stage.verdicts.positive_above,
         accuracy=spec.accuracy,
         trained_on_simulation=spec.simulated,
+        hop_seconds=timing[1] if (timing := spec.signal.timing) else None,
     )
 
 
 class _Model:
     """A bundle's place in a screening."""
 
-    def __init__(self, bundle: Bundle, settings: ScreeningSettings, age: float | None) -> None:
-        self.scorer = Scorer(bundle, settings.allow_unfamiliar, settings.age if age is None else age)
+    def __init__(self, bundle: Bundle, settings: ScreeningSettings, subject: Subject) -> None:
+        age = settings.age if subject.age is None else subject.age
+        self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, subject.sex or settings.sex)
         self.info = model_info(self.scorer.bundle)
         self.name = ModelName(name=bundle.name, version=bundle.version)
-        self.path = bundle.spec.signal.cleaning, bundle.spec.signal.framing
         self.seq = 0
 
 
@@ -105,35 +102,16 @@ class Screening:
         _check(source, models)
         self.id = uuid.uuid4().hex
         self.subject = subject or Subject()
+        self.cautions = Cautions(station)
         self._station, self._source, self._settings = station, source, settings
         self._stream = stream or stream_info(source)
-        self._models = [_Model(bundle, settings, self.subject.age) for bundle in models]
-        watched = monitor_cleaning(source, [model.path[0] for model in self._models])
-        self.pipeline = Pipeline(source, [model.path for model in self._models], [watched])
-        self.monitor = Monitor(station, self.id, source, self.pipeline, watched)
-        self._traces = Traces(station, self.id, source, self.pipeline.cleaners[watched]) if settings.signal else None
-        self.tap: Callable[[Block], None] | None = None  # sees the signal as it leaves the intake
-        self._readers: list[tuple[Framer, list[_Model]]] = [
-            (framer, [model for model in self._models if model.path == path])
-            for path, framer in self.pipeline.framers.items()
-        ]
-        self._awaited = [self.pipeline.cleaners[c] for c in [model.path[0] for model in self._models] or [watched]]
-        self._told = self._condition()
-
-    @property
-    def wanted(self) -> int:
-        """How many more samples it takes before anything can come out."""
-        return self.pipeline.intake.wanted
-
-    def is_routine(self, samples: int) -> bool:
-        """Whether pushing so many samples will be a step or two, with no calibration in it."""
-        cleaners = self.pipeline.cleaners.values()
-        return samples <= self._source.sfreq and all(
-            cleaner.calibration or cleaner.progress < 0.9 for cleaner in cleaners
-        )
+        self._models = [_Model(bundle, settings, self.subject) for bundle in models]
+        sitting = Sitting(station, self.id, source, self.cautions, settings.signal)
+        self.front = front_kind(source.modality)(sitting, models)
+        self._told = self.front.condition(between_pushes=True)
 
     def status(self) -> Status:
-        state, reason, progress = self._condition()
+        state, reason, progress = self.front.condition(between_pushes=True)
         return Status(
             station=self._station,
             screening=self.id,
@@ -150,7 +128,7 @@ class Screening:
 
         Messages come in batches, to be published as they come: models with long windows work after the others' are out.
         """
-        yield from self._steps(self.pipeline.push(data, stamps))
+        yield from self._steps(self.front.push(data, stamps))
         yield list(self._news())
 
     def push(self, data: ArrayLike, stamps: ArrayLike) -> list[Message]:
@@ -159,42 +137,25 @@ class Screening:
 
     def interrupt(self) -> list[Message]:
         """The signal broke off. No window will span the break."""
-        return list(chain.from_iterable(self._steps(self.pipeline.interrupt())))
+        return list(chain.from_iterable(self._steps(self.front.interrupt())))
 
     def finish(self, ended: Ending) -> list[Message]:
         """The last windows, then a result for each model."""
-        messages = list(chain.from_iterable(self._steps(self.pipeline.finish())))
-        return messages + [self._result(model, ended) for model in self._models]
+        messages = list(chain.from_iterable(self._steps(self.front.finish())))
+        return messages + [self._result(place, ended) for place in range(len(self._models))]
 
-    def _steps(self, blocks: Iterable[Block | None]) -> Iterator[list[Message]]:
-        for block in blocks:
-            messages: list[Message] = [*self._news(between_pushes=False), *self._predictions(long=False)]
-            if block:
-                if self.tap:
-                    self.tap(block)
-                messages += self.monitor.step(block)
-                messages += self._traces.step() if self._traces else ()
-            yield messages
+    def _steps(self, steps: Steps) -> Iterator[list[Message]]:
+        for observed in steps:
+            yield [*self._news(between_pushes=False), *self._predictions(long=False), *observed]
             yield list(self._predictions(long=True))
 
     def _predictions(self, long: bool) -> Iterator[Prediction]:
-        for framer, models in self._readers:
-            if (models[0].path[1].seconds > _LONG_WINDOW_SECONDS) == long:
-                for window in framer.windows():
-                    shared: Features = {}
-                    yield from (self._prediction(model, window, shared) for model in models)
-
-    def _condition(self, blank: bool = True) -> tuple[State, str | None, float | None]:
-        if blank and self.pipeline.intake.blank_seconds > _BLANK_SECONDS:
-            return "stalled", "The stream sends no numbers, only NaN. Check the amplifier's link.", None
-        waiting = [cleaner for cleaner in self._awaited if not cleaner.calibration]
-        if not waiting:
-            return "running", None, 1.0
-        reason = next((cleaner.failure.reason for cleaner in waiting if cleaner.failure), None)
-        return "calibrating", reason, int(min(cleaner.progress for cleaner in waiting) * 30) / 30
+        for window, places in self.front.windows(long):
+            shared: Features = {}
+            yield from (self._prediction(self._models[place], window, shared) for place in places)
 
     def _news(self, between_pushes: bool = True) -> Iterator[Status]:
-        if (condition := self._condition(between_pushes)) != self._told:
+        if (condition := self.front.condition(between_pushes)) != self._told:
             self._told = state, reason, progress = condition
             yield self.status().model_copy(update={"state": state, "reason": reason, "progress": progress})
 
@@ -216,7 +177,8 @@ class Screening:
             rolling=self._rolling(model.scorer.verdict()),
         )
 
-    def _result(self, model: _Model, ended: Ending) -> Result:
+    def _result(self, place: int, ended: Ending) -> Result:
+        model = self._models[place]
         return Result(
             station=self._station,
             screening=self.id,
@@ -225,8 +187,8 @@ class Screening:
             simulated=self._source.simulated,
             subject=self.subject.subject,
             ended=ended,
-            rolling=self._rolling(model.scorer.final(self.pipeline.seconds)),
-            interpolated=interpolated([self.pipeline.cleaners[model.path[0]]]),
+            rolling=self._rolling(model.scorer.final(self.front.seconds)),
+            interpolated=self.front.interpolated(place),
         )
 
     def _rolling(self, verdict: Verdict) -> Rolling:
@@ -249,24 +211,8 @@ def _check(source: Source, models: Sequence[Bundle]) -> None:
         if count > 1:
             raise InputError(f"Two models are called {name}, and would share a topic. Train one with another --name.")
     for bundle in models:
-        if not bundle.spec.signal.cleaning.normalise_gain and not source.in_microvolts:
+        if bundle.spec.signal.modality != source.modality:
             raise InputError(
-                f"The model {bundle.name} needs microvolts, and {source.name} states no unit. Give --unit."
+                f"The model {bundle.name} reads {bundle.spec.signal.title}, and {source.name} is read as "
+                f"{signal_kind(source.modality).title}. Give it a source of its own kind; a daemon has to restart for that."
             )
-
-
-def warm_up(models: Sequence[Bundle]) -> None:
-    """Load the compiled kernels, so that the first person does not wait for them."""
-    rng = np.random.default_rng(0)
-    labels = ("C3", "C4", "Cz")
-    source = Source("warm-up", 200.0, labels, (0, 1, 2), (1.0, 1.0, 1.0), in_microvolts=False)
-    screening = Screening("warm-up", source, [])
-    screening.push(rng.standard_normal((2400, 3)), np.arange(2400) / source.sfreq)
-    screening.finish("stop")
-    for bundle in models:
-        signal = bundle.spec.signal
-        shape = len(signal.framing.band_names), round(signal.framing.seconds * signal.cleaning.sfreq)
-        age = next((group.ages.low for group in bundle.spec.age_groups), None)
-        Scorer(bundle, age=age).score(
-            Window(rng.standard_normal((*shape, len(signal.cleaning.channels))), 0, 1, 0, None)
-        )

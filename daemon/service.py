@@ -19,11 +19,11 @@ from .messages import Command, Message
 from .outbox import Packet
 from .recorder import Archive
 from .reloading import reload_on_hangup
-from .screening import warm_up
 from .state import state_folder
 from .station import Station
 from .store import Store
 from .streams import Listing
+from .warming import warm_up
 from .worker import Worker
 
 log = logging.getLogger(__name__)

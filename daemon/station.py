@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.errors import InputError, listing
-from ..dsp.source import Header, Source, describe
-from ..models.bundle import Bundle
+from ..dsp.source import Header, Source
+from ..models.bundle import Bundle, modality_of
+from ..models.modalities import signal_kind
 from .chooser import Chooser, Hindrance
 from .commands import Refusal
 from .config import StationSettings
@@ -48,7 +49,8 @@ class Station:
         self._archive = archive
         self._turns = Turns()
         self._recorder: Recorder | None = None
-        self._chooser = Chooser(settings.stream)
+        self._kind = signal_kind(modality_of(models))
+        self._chooser = Chooser(settings.stream, self._kind.stream_types)
         self._stream: Stream | None = None  # the open one, or the one that the screening has lost
         self._source: Source | None = None
         self._screening: Screening | None = None
@@ -64,7 +66,7 @@ class Station:
     @property
     def wanted(self) -> int | None:
         """How many more samples the screening needs before it has something to say."""
-        return self._screening.wanted if self._screening else None
+        return self._screening.front.wanted if self._screening else None
 
     @property
     def idle(self) -> bool:
@@ -85,7 +87,7 @@ class Station:
     def attach(self, stream: Stream, header: Header, now: float) -> None:
         """The chosen stream has been opened. If it cannot be used, `connected` stays false and the status says why."""
         try:
-            source = describe(header, self.settings.layout)
+            source = self._kind.describe(header, self.settings.layout)
         except InputError as error:
             self._chooser.refuse(stream, str(error))
             return
@@ -110,7 +112,7 @@ class Station:
             self._begin()
         if self._screening:
             batches = self._screening.feed(data, stamps)
-            with self._turns.step(routine=self._screening.is_routine(len(stamps))):
+            with self._turns.step(routine=self._screening.front.is_routine(len(stamps))):
                 self._emit(next(batches))
             for batch in batches:
                 self._emit(batch)
@@ -118,7 +120,7 @@ class Station:
     def fall_behind(self, dropped: int) -> None:
         """So many samples were thrown away unread. The time stamps show the gap."""
         if self._screening and self._source:
-            self._screening.monitor.note_dropped(dropped / self._source.sfreq)
+            self._screening.cautions.note_dropped(dropped / self._source.sfreq)
 
     def replace_models(self, models: Sequence[Bundle]) -> None:
         """For the next screening. They may suit a stream that the old ones did not."""
@@ -135,7 +137,7 @@ class Station:
 
     def tick(self, now: float) -> None:
         """Act on the time that has passed, and publish the status if it has changed."""
-        silence = now - self._heard_at
+        silence = now - self._heard_at - (1 / self._source.sfreq if self._source else 0.0)  # since a sample was due
         if self.connected and self._stream and silence >= self.settings.stalled_seconds:
             self._silent = True
             if not self._chooser.lists(self._stream):  # a pulled cable closes no socket
@@ -208,7 +210,7 @@ class Station:
         self._next = None
         if self._archive:
             self._recorder = Recorder(self._archive, self.id, self._source, self._screening)
-            self._screening.tap = self._recorder.write
+            self._screening.front.record(self._recorder.write)
         log.info("%s: screening %s begins on %s.", self.id, self._screening.id, self._stream)
         self._report()
 

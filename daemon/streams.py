@@ -1,15 +1,15 @@
 """An LSL stream as discovery describes it, and which streams a station may take. Nothing here touches liblsl."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..dsp.settings import Settings
 
-# Headsets send these beside their EEG, often under the same name and source id.
-_OTHER_SIGNALS = frozenset({
-    "acc", "accel", "accelerometer", "audio", "battery", "ecg", "eda", "emg", "eog", "event", "events", "gaze", "gsr",
-    "gyro", "gyroscope", "impedance", "marker", "markers", "mocap", "motion", "nirs", "ppg", "quality", "stim",
-    "telemetry", "trigger", "triggers",
+# A headset sends several of these, often under one name and source id.
+_KNOWN_TYPES = frozenset({
+    "acc", "accel", "acceleration", "accelerometer", "actigraphy", "activity", "audio", "battery", "ecg", "eda", "eeg",
+    "emg", "eog", "event", "events", "gaze", "gsr", "gyro", "gyroscope", "impedance", "marker", "markers", "mocap",
+    "motion", "nirs", "ppg", "quality", "stim", "telemetry", "trigger", "triggers",
 })  # fmt: skip
 
 
@@ -36,12 +36,14 @@ class Stream:
     def identity(self) -> tuple[object, ...]:
         return self.name, self.type, self.source_id, self.host, self.n_channels, self.sfreq
 
-    @property
-    def objection(self) -> str | None:
-        """Why this cannot be EEG, if that is plain without opening it."""
+    def is_of(self, types: Sequence[str]) -> bool:
+        return self.type.lower() in map(str.lower, types)
+
+    def objection(self, types: Sequence[str]) -> str | None:
+        """Why this cannot be the signal that goes by these types, if that is plain without opening it."""
         if not self.numeric:
             return "it carries text"
-        if self.type.lower() in _OTHER_SIGNALS:
+        if self.type.lower() in _KNOWN_TYPES and not self.is_of(types):
             return f"its type is {self.type}"
         return None if self.sfreq else "it has no regular sampling rate"
 
@@ -58,32 +60,31 @@ class Listing:
 
 
 class Selection(Settings):
-    """Which stream is a station's. Every key given has to match; with none, any stream of type EEG does."""
+    """Which stream is a station's. Every key given has to match; with none, any stream of the right type does."""
 
     name: str | None = None
     type: str | None = None
     source_id: str | None = None
     host: str | None = None
 
-    def matches(self, stream: Stream) -> bool:
-        kind = self.type or (None if self.name or self.source_id else "EEG")
+    def matches(self, stream: Stream, types: Sequence[str]) -> bool:
         return (
             self.name in (None, stream.name)
             and self.source_id in (None, stream.source_id)
-            and (kind is None or kind.lower() == stream.type.lower())
+            and (stream.is_of([self.type]) if self.type else bool(self.name or self.source_id) or stream.is_of(types))
             and (self.host is None or self.host.lower() == stream.host.lower())
         )
 
-    def candidates(self, streams: Iterable[Stream]) -> list[Stream]:
-        """The matching streams that may be EEG.
+    def candidates(self, streams: Iterable[Stream], types: Sequence[str]) -> list[Stream]:
+        """The matching streams that may be the signal that goes by these types, or by the selected one.
 
-        Failing any, those that call themselves EEG and state no rate: `sfreq` cures them, and the user is told so.
+        Failing any, those that have such a type and state no rate: `sfreq` cures them, and the user is told so.
         """
-        matching = [stream for stream in streams if self.matches(stream)]
-        return [stream for stream in matching if stream.objection is None] or [
-            stream for stream in matching if stream.numeric and stream.type.lower() == "eeg"
+        matching, types = [stream for stream in streams if self.matches(stream, types)], (*types, self.type or types[0])
+        return [stream for stream in matching if stream.objection(types) is None] or [
+            stream for stream in matching if stream.numeric and stream.is_of(types)
         ]
 
-    def __str__(self) -> str:
+    def words(self, types: Sequence[str]) -> str:
         keys = ", ".join(f"{key} '{value}'" for key, value in self if value is not None)
-        return f"a stream with {keys}" if keys else "a stream of type EEG"
+        return f"a stream with {keys}" if keys else f"a stream of type {types[0]}"

@@ -76,6 +76,8 @@ class Window:
     reason: str | None  # why it is not usable
     position: int | None = None  # of its first sample, among all that the framer has seen
     rebuilt: float = 0.0  # the share of its channels that were interpolated
+    band: str | None = None  # if it holds only one band, then only that band's views read it
+    foreign: bool = False  # from another kind of sensor than the model learnt from
 
 
 class Framer:

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from ..dsp.arrays import Floats32
 from ..dsp.errors import InputError, listing
 from ..dsp.settings import parse
+from ..dsp.source import EEG
 from .inference import ModelError, OnnxModel
 from .spec import FORMAT, BundleSpec
 
@@ -38,18 +39,34 @@ class Bundle:
     def version(self) -> str:
         return self.spec.version
 
-    def for_age(self, age: float | None) -> "Bundle":
-        """The bundle with this age's stage as its only one. It keeps its `age_groups` if none of them fits."""
-        for group in self.spec.age_groups:
-            if age in group.ages:
-                chosen = {"stage": group.stage, "familiarity": group.familiarity, "age_groups": ()}
+    def for_person(self, age: float | None, sex: str | None) -> "Bundle":
+        """The bundle with this person's group's stage as its only one. It keeps its `groups` if none of them fits."""
+        for model in self.spec.groups:
+            if model.group.holds(age, sex):
+                chosen = {"stage": model.stage, "familiarity": model.familiarity, "groups": ()}
                 return Bundle(self.folder, self.spec.model_copy(update=chosen), self.models)
         return self
 
-    def require_age(self, age: float | None) -> None:
-        if groups := self.for_age(age).spec.age_groups:
-            ranges = listing(group.ages for group in groups)
-            raise InputError(f"The model {self.name} depends on age, and knows the ages {ranges}. Give one with --age.")
+    def lacks(self, age: float | None, sex: str | None) -> str | None:
+        """`age` or `sex`, if that is why none of the groups fits this person."""
+        groups = [model.group for model in self.for_person(age, sex).spec.groups]
+        if not groups:
+            return None
+        return "sex" if any(group.holds(age, group.sex) for group in groups) else "age"
+
+    def require(self, age: float | None, sex: str | None) -> None:
+        if what := self.lacks(age, sex):
+            groups = "; ".join(str(model.group) for model in self.spec.groups)
+            raise InputError(f"The model {self.name} depends on {what}, and knows: {groups}. Give it with --{what}.")
+
+
+def modality_of(bundles: Sequence[Bundle]) -> str:
+    """What these models read, which has to be one kind of signal. With no model, it is EEG."""
+    kinds = {bundle.spec.signal.modality: bundle for bundle in bundles}
+    if len(kinds) > 1:
+        each = listing(f"{bundle.name} reads {bundle.spec.signal.title}" for bundle in kinds.values())
+        raise InputError(f"The models read different signals: {each}. Give each its own station, or its own command.")
+    return next(iter(kinds), EEG)
 
 
 def shipped_bundles() -> list[str]:
@@ -68,9 +85,9 @@ def load_bundle(model: str | Path) -> Bundle:
     for name, content in files.items():
         if checksum(content) != spec.checksums[name]:
             raise _damaged(folder, f"{name} does not match its checksum")
-    stages = [stage for stage in (spec.stage, spec.subtype, *(g.stage for g in spec.age_groups)) if stage]
+    stages = [stage for stage in (spec.stage, spec.subtype, *(g.stage for g in spec.groups)) if stage]
     graphs = [name for stage in stages for name in (*stage.base.values(), stage.meta)]
-    graphs += [part.file for part in (spec.familiarity, *(g.familiarity for g in spec.age_groups)) if part]
+    graphs += [part.file for part in (spec.familiarity, *(g.familiarity for g in spec.groups)) if part]
     if absent := [name for name in (*graphs, PROBE_FILE) if name not in files]:
         raise _damaged(folder, f"it has no checksum for {listing(absent)}")
     for view in spec.signal.views:

@@ -5,7 +5,7 @@ import numpy as np
 from ..dsp.arrays import Floats, Floats32
 from ..dsp.compiled import kernel
 from ..dsp.framing import Window
-from .spec import Signal
+from .modalities import Signal
 
 Features = dict[str, Floats32]
 
@@ -23,7 +23,8 @@ def _narrow(values: Floats, out: Floats32) -> bool:
 class Extractor:
     def __init__(self, signal: Signal) -> None:
         self._views = [
-            (view.name, view.model_dump_json(exclude={"name"}), signal.transform(view)) for view in signal.views
+            (view.name, view.band, view.model_dump_json(exclude={"name"}), signal.transform(view))
+            for view in signal.views
         ]
 
     def __call__(self, window: Window, shared: Features | None = None) -> Features | None:
@@ -33,7 +34,9 @@ class Extractor:
         """
         shared = {} if shared is None else shared
         features = {}
-        for name, key, transform in self._views:
+        for name, band, key, transform in self._views:
+            if window.band not in (None, band):
+                continue
             if key not in shared:
                 values = transform(window.signals, window.position)
                 single = np.empty(values.shape, np.float32)

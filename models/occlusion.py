@@ -16,14 +16,14 @@ from ..dsp.markers import BANDS
 from .bundle import Bundle
 from .evidence import log_odds
 from .features import Extractor
-from .scoring import run_stage
-from .spec import ALL_BANDS, Signal
+from .modalities import ALL_BANDS
+from .modalities.eeg import EegSignal, as_eeg
 from .standins import Background, OwnParts
+from .tally import NO_OPINION, base_outputs, meta_output
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 2, 48
 _MEMORY = 5e6  # numbers in the sample
 _BUDGET = 1e8  # numbers that pass through the views, over all occlusions
-_NO_OPINION = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,24 +42,24 @@ class Occlusion:
     windows: int
 
 
-def sample_size(signal: Signal) -> int:
+def sample_size(signal: EegSignal) -> int:
     """How many windows to give `occlude`: fewer where each is larger, which bounds memory."""
     return int(np.clip(_MEMORY / _numbers(signal), _FEWEST_WINDOWS, _MOST_WINDOWS))
 
 
-def scored_size(signal: Signal) -> int:
+def scored_size(signal: EegSignal) -> int:
     """How many of them are scored, which bounds time. The stand-ins are fitted on all."""
     channels = len(signal.cleaning.channels)
     each = _numbers(signal) + len(signal.framing.band_names) * channels**3 / 4
     return int(np.clip(_BUDGET / (each * (channels + len(band_edges(signal)))), _FEWEST_WINDOWS, _MOST_WINDOWS))
 
 
-def _numbers(signal: Signal) -> float:
+def _numbers(signal: EegSignal) -> float:
     samples = signal.framing.seconds * signal.cleaning.sfreq
     return len(signal.framing.band_names) * samples * len(signal.cleaning.channels)
 
 
-def band_edges(signal: Signal) -> dict[str, tuple[float, float]]:
+def band_edges(signal: EegSignal) -> dict[str, tuple[float, float]]:
     """The bundle's bands, and the classical ones wherever a broadband view reads frequencies that those leave out."""
     edges = {band.name: (band.low, band.high) for band in signal.framing.bands}
     if any(view.band == BROAD for view in signal.views):
@@ -75,7 +75,7 @@ def occlude(bundle: Bundle, windows: Sequence[Floats], rebuilt: Iterable[str] = 
 
     Channels that were `rebuilt` from others hold nothing of their own, and are left out.
     """
-    signal, score = bundle.spec.signal, _Score(bundle)
+    signal, score = as_eeg(bundle.spec.signal), _Score(bundle)
     places = np.linspace(0, len(windows) - 1, min(len(windows), scored_size(signal))).round().astype(int)
     whole = {place: value for place in places if np.isfinite(value := score(windows[place]))}
     if not whole:
@@ -113,8 +113,6 @@ class _Score:
         features = self._extract(Window(signals, 0.0, 0.0, 0.0, None))
         if features is None:
             return np.nan
-        probability, base = run_stage(self._bundle, self._stage, features)
-        if muted:
-            votes = [_NO_OPINION if view in muted else vote for view, vote in base.items()]
-            probability = self._bundle.models[self._stage.meta].one(np.array(votes, dtype=np.float32))
-        return self._stage.verdicts.slope * log_odds(probability)
+        base = base_outputs(self._bundle, self._stage, features)
+        votes = [NO_OPINION if view in muted else vote for view, vote in base.items()]
+        return self._stage.verdicts.slope * log_odds(meta_output(self._bundle, self._stage, votes))

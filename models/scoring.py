@@ -4,13 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..dsp.arrays import Floats
 from ..dsp.framing import Window
 from .bundle import Bundle
-from .evidence import Coverage, Decision, Estimate, Evidence, decide, unfamiliarity
+from .evidence import Coverage, Decision, Estimate, decide, unfamiliarity
 from .features import Extractor, Features
-from .spec import StageSpec
+from .tally import tally
 
 _PATIENCE = 4.0  # times the needed seconds may pass before `pending` turns into `poor_signal`
+_FOREIGN = 10.0  # the unfamiliarity of another kind of sensor, whatever its values
+_NOTHING = np.zeros(1), 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,56 +41,60 @@ class Verdict:
     subtype: Subtype | None = None
 
 
-def run_stage(bundle: Bundle, stage: StageSpec, features: Features) -> tuple[float, dict[str, float]]:
-    """The meta-classifier's probability for one window, and the base models'."""
-    base = {view: bundle.models[file].one(features[view]) for view, file in stage.base.items()}
-    probability = bundle.models[stage.meta].one(np.array(list(base.values()), dtype=np.float32))
-    return min(max(probability, 0.0), 1.0), base
-
-
 class Scorer:
-    def __init__(self, bundle: Bundle, allow_unfamiliar: bool = False, age: float | None = None) -> None:
-        bundle = bundle.for_age(age)
+    def __init__(
+        self, bundle: Bundle, allow_unfamiliar: bool = False, age: float | None = None, sex: str | None = None
+    ) -> None:
+        self._lacking = (what := bundle.lacks(age, sex)) and f"{what}_needed"
+        bundle = bundle.for_person(age, sex)
         self.bundle, self._spec, self._allow_unfamiliar = bundle, bundle.spec, allow_unfamiliar
         self._extract = Extractor(self._spec.signal)
-        overlap = self._spec.signal.framing.seconds / self._spec.signal.framing.hop
-        self._evidence = Evidence(self._spec.stage.verdicts, overlap)
-        self._subtype = Evidence(self._spec.subtype.verdicts, overlap) if self._spec.subtype else None
+        self._tally = tally(bundle, self._spec.stage)
+        self._subtype = tally(bundle, self._spec.subtype) if self._spec.subtype else None
         self._usable, self._seen = Coverage(), Coverage()
-        self._sum, self._count, self._rebuilt = np.zeros(1), 0, 0.0
+        self._sums: dict[str, tuple[Floats, int]] = {}  # of each view that familiarity reads, and its count
+        self._count, self._rebuilt, self._foreign = 0, 0.0, False
         self._unfamiliarity: float | None = None
 
     def score(self, window: Window, shared: Features | None = None) -> Scored:
-        if self._spec.age_groups:
-            return Scored(None, None, "age_needed")
+        if self._lacking:
+            return Scored(None, None, self._lacking)
         self._seen.add(window.start, window.end)
         features = None if window.reason else self._extract(window, shared)
-        if features is None:
+        if not features:
             return Scored(None, None, window.reason or "artefact")
-        return self.add(features, window.start, window.end, window.rebuilt)
+        return self.add(features, window.start, window.end, window.rebuilt, window.foreign)
 
-    def add(self, features: Features, start: float, end: float, rebuilt: float = 0.0) -> Scored:
+    def add(self, features: Features, start: float, end: float, rebuilt: float = 0.0, foreign: bool = False) -> Scored:
         """Take in a usable window's views."""
-        probability, base = run_stage(self.bundle, self._spec.stage, features)
-        self._evidence.add(probability)
+        probability, base = self._tally.add(features)
         self._usable.add(start, end)
-        if self._subtype and self._spec.subtype:
-            self._subtype.add(run_stage(self.bundle, self._spec.subtype, features)[0])
-        if familiarity := self._spec.familiarity:
-            self._sum = self._sum + np.concatenate([features[view] for view in familiarity.views], axis=None)
-            self._count += 1
-            mean = (self._sum / self._count).astype(np.float32)
-            self._rebuilt += (rebuilt - self._rebuilt) / self._count
-            distance = self.bundle.models[familiarity.file].one(mean)
-            self._unfamiliarity = unfamiliarity(distance, familiarity.limit, self._rebuilt)
+        if self._subtype:
+            self._subtype.add(features)
+        self._count += 1
+        self._rebuilt += (rebuilt - self._rebuilt) / self._count
+        self._foreign |= foreign
+        self._unfamiliarity = _FOREIGN if self._foreign else self._distance(features)
         return Scored(probability, base, None)
+
+    def _distance(self, features: Features) -> float | None:
+        if not (familiarity := self._spec.familiarity):
+            return None
+        for view in features.keys() & familiarity.views:
+            total, count = self._sums.get(view, _NOTHING)
+            self._sums[view] = total + features[view], count + 1
+        if len(self._sums) < len(familiarity.views):
+            return None
+        sums = map(self._sums.__getitem__, familiarity.views)
+        mean = np.concatenate([total / count for total, count in sums], axis=None, dtype=np.float32)
+        return unfamiliarity(self.bundle.models[familiarity.file].one(mean), familiarity.limit, self._rebuilt)
 
     def verdict(self) -> Verdict:
         """The verdict so far."""
-        estimate, seconds = self._evidence.estimate(), self._usable.seconds
-        if self._spec.age_groups:
-            return Verdict(None, 0.0, "withheld", "age_needed")
-        if estimate is None or seconds < self._spec.min_seconds - 1e-6:
+        estimate, seconds = self._tally.estimate(), self._usable.seconds
+        if self._lacking:
+            return Verdict(None, 0.0, "withheld", self._lacking)
+        if estimate is None or not self._tally.complete or seconds < self._spec.min_seconds - 1e-6:
             if self._seen.seconds >= _PATIENCE * self._spec.min_seconds:
                 return Verdict(estimate, seconds, "withheld", "poor_signal")
             return Verdict(estimate, seconds, "pending")

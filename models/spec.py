@@ -1,70 +1,29 @@
 """What bundle.json holds."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeInt, SerializeAsAny, field_validator
 
-from ..dsp.cleaning import Cleaning
-from ..dsp.framing import BROAD, Framing
+from ..dsp.arrays import Floats32
 from ..dsp.settings import Settings
-from ..dsp.views import Context, Sliding, load_view
+from ..dsp.source import EEG
+from .modalities import Name, Signal, signal_kind
 
 FORMAT = 1
 CONTROL = "control"
-ALL_BANDS = "all"  # a view of this band is that of every named band, joined
 
-# Names become parts of MQTT topics and of file names.
-NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
-Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$")]
+Pooling = Literal["windows", "shares"]
+
+_SEXES = {
+    **dict.fromkeys(("f", "female", "w", "woman", "girl"), "F"),
+    **dict.fromkeys(("m", "male", "man", "boy"), "M"),
+}
 
 
-class ViewSpec(Settings):
-    name: Name
-    kind: str
-    band: str = BROAD
-    options: dict[str, Any] = Field(default_factory=dict)
-
-
-class Signal(Settings):
-    """Everything between a source and a model's inputs."""
-
-    cleaning: Cleaning
-    framing: Framing
-    views: tuple[ViewSpec, ...] = Field(min_length=1)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for band in self.framing.bands:
-            if band.high >= self.cleaning.sfreq / 2:
-                raise ValueError(f"the band {band.name} reaches half of sfreq; lower it, or raise sfreq")
-            if band.design == "wavelet":
-                band.level(self.cleaning.sfreq)
-        for view in self.views:
-            if view.band not in self.framing.band_names and not (view.band == ALL_BANDS and self.framing.bands):
-                raise ValueError(f"the view {view.name} reads the band {view.band}; define it under framing.bands")
-        if len({view.name for view in self.views}) < len(self.views):
-            raise ValueError("two views have the same name; give each its own")
-        return self
-
-    def edges(self, band: str) -> tuple[float, float]:
-        named = (b for b in self.framing.bands if b.name == band)
-        return next(((b.low, b.high) for b in named), (self.cleaning.highpass, self.cleaning.lowpass))
-
-    def transform(self, view: ViewSpec) -> Sliding:
-        """The function from a window's signals, (band names, samples, channels), to this view of them."""
-        kind, names = load_view(view.kind, view.options), self.framing.band_names
-        channels, sfreq = self.cleaning.channels, self.cleaning.sfreq
-        size, hop = round(self.framing.seconds * sfreq), self.framing.hop * sfreq
-        parts = [
-            (names.index(band), kind.build_sliding(Context(channels, sfreq, size, self.edges(band)), hop))
-            for band in (names[1:] if view.band == ALL_BANDS else [view.band])
-        ]
-        if len(parts) > 1:
-            return lambda signals, position: np.concatenate([part(signals[index], position) for index, part in parts])
-        index, part = parts[0]
-        return lambda signals, position: part(signals[index], position)
+def standard_sex(text: str | None) -> str | None:
+    return _SEXES.get(text.strip().lower(), text.strip().upper()) if text else None
 
 
 class Verdicts(Settings):
@@ -76,13 +35,28 @@ class Verdicts(Settings):
     positive_above: float = Field(ge=0, le=1)
 
 
+class Part(Settings):
+    """These rows and columns of a square view, counted from 0."""
+
+    view: Name
+    indices: tuple[NonNegativeInt, ...]
+
+    def of(self, values: Floats32) -> Floats32:
+        return np.take(np.take(values, self.indices, axis=-1), self.indices, axis=-2)
+
+
 class StageSpec(Settings):
-    """One ensemble: a base model for each view, and a meta-classifier on their probabilities, in that order."""
+    """One ensemble: base models, and a meta-classifier on their outputs, in that order.
+
+    A base model reads its entry in `parts`, or else the view of its own name.
+    """
 
     positive: str
     negative: str
     base: dict[str, FileName]
+    parts: dict[str, Part] = Field(default_factory=dict)
     meta: FileName
+    pooling: Pooling = "windows"
     verdicts: Verdicts
 
 
@@ -99,6 +73,19 @@ class Ages(Settings):
         return f"{self.low:g} to under {self.high:g}"
 
 
+class Group(Settings):
+    """The people that one of a bundle's models is for."""
+
+    ages: Ages | None = None
+    sex: str | None = None
+
+    def holds(self, age: float | None, sex: str | None) -> bool:
+        return (self.ages is None or age in self.ages) and self.sex in (None, standard_sex(sex))
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key} {value}" for key, value in self if value)
+
+
 class FamiliaritySpec(Settings):
     """A model that gives a recording's distance from the training cohort, from the mean of these views."""
 
@@ -107,8 +94,8 @@ class FamiliaritySpec(Settings):
     limit: float = Field(gt=0)
 
 
-class AgeGroup(Settings):
-    ages: Ages
+class GroupModel(Settings):
+    group: Group
     stage: StageSpec
     familiarity: FamiliaritySpec | None = None
 
@@ -130,12 +117,17 @@ class BundleSpec(Settings):
     version: str
     recipe: str
     description: str
-    signal: Signal
+    signal: SerializeAsAny[Signal]
     min_seconds: float = Field(gt=0)
     stage: StageSpec
     subtype: StageSpec | None = None
     familiarity: FamiliaritySpec | None = None
-    age_groups: tuple[AgeGroup, ...] = ()  # if there are any, `stage` and `familiarity` repeat the first one's
+    groups: tuple[GroupModel, ...] = ()  # if there are any, `stage` and `familiarity` repeat the first one's
     accuracy: Accuracy
     simulated: bool = False  # trained on simulated signal
     checksums: dict[FileName, str]  # SHA-256 of every other file, and of this one without this table
+
+    @field_validator("signal", mode="before")
+    @classmethod
+    def _of_its_modality(cls, value: object) -> object:
+        return signal_kind(str(value.get("modality", EEG))).model_validate(value) if isinstance(value, dict) else value

@@ -9,11 +9,12 @@ WORDS = {
     "inconclusive": "The signal falls where the two groups overlap, so the model cannot tell them apart.",
     "unfamiliar_signal": (
         "The recording is unlike those that the model was trained on, so its accuracy is unknown here. "
-        "The amplifier, the task or the age may differ: train a model on this site's recordings."
+        "The device, the task or the age may differ: train a model on this site's recordings."
     ),
-    "poor_signal": "Too little of the signal was usable. Check the electrodes, and record again with the person at rest.",
+    "poor_signal": "Too little of the signal was usable. Check the sensors and their fit, and record again.",
     "too_short": "The recording ended before there was enough clean signal. Record for longer.",
     "age_needed": "This model has a part for each age group, and was given no age that it knows. Start again with the age.",
+    "sex_needed": "This model has a part for each sex, and was given none that it knows. Start again with the sex.",
     "overridden": "The recording is unlike the training cohort; a setting allows a verdict, and its accuracy is unknown.",
 }
 

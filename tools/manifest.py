@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from ..dsp.errors import InputError, listing
-from ..dsp.source import Layout
+from ..dsp.source import EEG, Layout
+from ..models.modalities import Signal
 from ..models.text import find_path
 from ..models.training.cohort import Entry
 from .bids import read_bids
-from .readers import open_recording
+from .modalities import tools_of
 from .sheets import Row, read_sheet
 
 log = logging.getLogger(__name__)
@@ -21,9 +22,15 @@ REQUIRED = ("path", "subject", "label")
 _UTF8_READ_AS_LEGACY = re.compile("[ÂÃ][\x80-\xbf]")
 
 
-def read_manifest(path: Path, layout: Layout, task: str | None = None) -> list[Entry]:
-    """Rows of `path,subject,label`, and optionally `age,sex,site,subtype`; or a BIDS folder, and which of its tasks."""
+def read_manifest(path: Path, layout: Layout, task: str | None = None, signal: Signal | None = None) -> list[Entry]:
+    """Rows of `path,subject,label`, and optionally `age,sex,site,subtype`; or a BIDS folder, and which of its tasks.
+
+    The files are opened for a model that reads `signal`, and by default as EEG.
+    """
+    modality = signal.modality if signal else EEG
     if path.is_dir():
+        if signal and modality != EEG:
+            raise InputError(f"{path} is a folder, and only EEG is read from BIDS. List the files in a manifest.")
         return read_bids(path, layout, task)
     if task is not None:
         raise InputError(f"--task chooses among the recordings of a BIDS folder, and {path} is none. Leave it out.")
@@ -42,7 +49,7 @@ def read_manifest(path: Path, layout: Layout, task: str | None = None) -> list[E
             name=row.values["path"],
             subject=subject,
             label=row.label("label"),
-            open=partial(open_recording, file, layout),
+            open=partial(tools_of(modality).open, file, layout, signal),
             age=row.age,
             sex=row.sex,
             site=site and sites.setdefault(site.casefold(), site),

@@ -1,5 +1,9 @@
 """Options that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated
 
@@ -8,28 +12,12 @@ import typer
 from ..dsp.settings import parse
 from ..dsp.source import Layout
 
-Sfreq = Annotated[float | None, typer.Option(metavar="HZ", help="Sampling rate, where the source does not state it.")]
-Channels = Annotated[
-    str | None, typer.Option(metavar="A,B,C", help="A label for every column, in order; - for one that is not EEG.")
-]
-UnitName = Annotated[str | None, typer.Option("--unit", metavar="V|mV|uV|arbitrary", help="The unit of the samples.")]
-MainsHz = Annotated[
-    int | None, typer.Option("--mains", metavar="50|60", help="Mains frequency; detected if not given.")
-]
-
-CapName = Annotated[
-    str | None,
-    typer.Option("--cap", metavar="NAME", help="A cap with numbered electrodes, such as biosemi64 or egi128."),
-]
-Rename = Annotated[
-    str | None, typer.Option(metavar="OLD=NEW,...", help="Your own map of labels; NEW may be - to drop one.")
-]
-Scale = Annotated[float | None, typer.Option(metavar="UV", help="Microvolts for each count, for a source of counts.")]
 XdfStream = Annotated[
     str | None, typer.Option("--stream", metavar="NAME", help="In an XDF file, the stream of this name or number.")
 ]
 
 Age = Annotated[float | None, typer.Option(min=0, max=130, metavar="YEARS", help="For a model with age groups.")]
+Sex = Annotated[str | None, typer.Option(metavar="F|M", help="For a model with a part for each sex.")]
 Model = Annotated[str, typer.Option("--model", metavar="M", help="A shipped bundle's name, or a bundle's folder.")]
 AllowUnfamiliar = Annotated[
     bool, typer.Option("--allow-unfamiliar", help="Give a verdict even on a recording unlike the training cohort.")
@@ -50,8 +38,40 @@ Prevalence = Annotated[
 ]
 
 
-def layout_from(
-    sfreq: float | None, channels: str | None, unit: str | None, mains: int | None, **more: object
-) -> Layout:
-    values = {"sfreq": sfreq, "channels": channels, "unit": unit, "mains": mains}
-    return parse(Layout, values | more, "The command line")
+_LAYOUT_FLAGS = {
+    "sfreq": Annotated[
+        float | None, typer.Option(metavar="HZ", help="Sampling rate, where the source does not state it.")
+    ],
+    "channels": Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="A label for every column, in order; - for one to leave out.")
+    ],
+    "unit": Annotated[str | None, typer.Option(metavar="V|mV|uV|arbitrary", help="The unit of the samples.")],
+    "mains": Annotated[int | None, typer.Option(metavar="50|60", help="Mains frequency; detected if not given.")],
+    "cap": Annotated[
+        str | None, typer.Option(metavar="NAME", help="A cap with numbered electrodes, such as biosemi64 or egi128.")
+    ],
+    "rename": Annotated[
+        str | None, typer.Option(metavar="OLD=NEW,...", help="Your own map of labels; NEW may be - to drop one.")
+    ],
+    "scale": Annotated[
+        float | None, typer.Option(metavar="UV", help="Microvolts for each count, for a source of counts.")
+    ],
+    "date_order": Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, in a table whose dates do not show it.")
+    ],
+}
+
+
+def with_layout(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the layout flags in place of its parameter `layout`, less any whose name it uses itself."""
+    own = {name: each for name, each in inspect.signature(command).parameters.items() if name != "layout"}
+    flags = {name: kind for name, kind in _LAYOUT_FLAGS.items() if name not in own}
+
+    @wraps(command)
+    def wrapped(**values: object) -> None:
+        command(layout=parse(Layout, {name: values.pop(name) for name in flags}, "The command line"), **values)
+
+    added = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in flags.items()]
+    wrapped.__signature__ = inspect.Signature([*own.values(), *added])  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {name: each.annotation for name, each in own.items()} | flags
+    return wrapped

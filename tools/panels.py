@@ -9,6 +9,7 @@ from rich.text import Text
 
 from ..daemon.messages import Markers, ModelInfo, Prediction, Quality, Result, Rolling
 from ..daemon.streams import printable
+from ..models.wording import duration
 from .board import Board, ModelView, StationView
 from .lines import FOR_RESEARCH, number, verdict
 
@@ -106,7 +107,7 @@ def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
     if info and info.trained_on_simulation:
         yield "warning", Text("This model was trained on SIMULATED signals.", "yellow")
     spread = f" ({number(rolling.low)} to {number(rolling.high)})" if rolling.low is not None else ""
-    usable = f" from {rolling.usable_seconds:.0f} s of usable signal"
+    usable = f" from {duration(rolling.usable_seconds)} of usable signal"
     yield "probability", Text.assemble((number(rolling.probability), "bold"), spread, usable)
     yield "", _gauge(rolling, room - 4)
     windows = Text()

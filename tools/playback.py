@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from ..daemon import liblsl
+from ..daemon.inlet import buffer_seconds
 from ..dsp.arrays import Floats
 from ..dsp.errors import InputError
+from ..models.modalities import signal_kind
 from .readers import Recording
 
 log = logging.getLogger(__name__)
@@ -25,6 +27,7 @@ SEAM_SECONDS = 1.0  # A loop's end and start do not join up, so consumers are sh
 _PUSHES_PER_SECOND = 32
 _LINGER_SECONDS = 2.0  # A consumer loses what it has not yet pulled when the outlet closes.
 _POLL_SECONDS = 0.05
+_DAY = 86400.0
 
 
 def play(
@@ -37,7 +40,7 @@ def play(
     hurry_seconds: float = 0.0,
     stop: threading.Event | None = None,
 ) -> None:
-    """Stream a recording's EEG channels, and return at its end or once `stop` is set.
+    """Stream a recording's channels, and return at its end or once `stop` is set.
 
     Time stamps are nominally spaced whatever the speed. With `wait`, nothing is sent before a consumer connects.
     The first `hurry_seconds` of signal go out at 30 times real time.
@@ -48,7 +51,8 @@ def play(
         raise InputError("A stream needs a name. Give one with --name.")
     stop = stop or threading.Event()
     pylsl = liblsl.load()
-    outlet = _outlet(pylsl, recording, name)
+    opened = pylsl.local_clock()
+    outlet = _outlet(pylsl, recording, name, opened)
     if wait:
         log.info("Stream '%s' is open, and waits for a first consumer before it plays.", name)
         while not outlet.have_consumers():
@@ -58,13 +62,14 @@ def play(
     log.info("Playing %s as '%s': %d channels at %g Hz.", source.name, name, len(source.labels), source.sfreq)
 
     start = pylsl.local_clock()
-    size = max(1, round(source.sfreq * min(speed / _PUSHES_PER_SECOND, 1.0)))
+    zero = start if source.clock is None else opened  # the header says what time of day that stamp is
+    size = max(1, round(min(source.sfreq * speed / _PUSHES_PER_SECOND, max(source.sfreq, 64))))
     for samples, times in _pieces(recording, size, loop):
         hurried = min(times[-1], hurry_seconds)
         deadline = start + hurried / max(HURRY_SPEED, speed) + (times[-1] - hurried) / speed
         if stop.wait(min(max(deadline - pylsl.local_clock(), 0.0), threading.TIMEOUT_MAX)):
             return
-        outlet.push_chunk(samples, (start + times).tolist())
+        outlet.push_chunk(samples, (zero + times).tolist())
 
     end = time.monotonic() + _LINGER_SECONDS
     while outlet.have_consumers() and time.monotonic() < end and not stop.is_set():
@@ -83,26 +88,29 @@ def until_interrupted() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _outlet(pylsl: Any, recording: Recording, name: str) -> Any:
+def _outlet(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
     source = recording.source
     # pylsl's default id differs in each process, which would make a restarted replay look like another amplifier.
     origin = recording.path.resolve() if recording.path else source.name
     digest = hashlib.sha256(f"{origin}\n{name}".encode(errors="replace")).hexdigest()[:16]
     source_id = f"eegscreen-{'simulated' if source.simulated else 'replay'}-{digest}"
-    info = pylsl.StreamInfo(name, "EEG", len(source.labels), source.sfreq, "double64", source_id)
+    kind = signal_kind(source.modality).stream_types[0]
+    info = pylsl.StreamInfo(name, kind, len(source.labels), source.sfreq, "double64", source_id)
     channels = info.desc().append_child("channels")
     for label in source.labels:
         channel = channels.append_child("channel")
         channel.append_child_value("label", label)
-        channel.append_child_value("type", "EEG")
+        channel.append_child_value("type", kind)
         channel.append_child_value("unit", "microvolts" if source.in_microvolts else "arbitrary")
     acquisition = info.desc().append_child("acquisition")
     if source.mains:
         acquisition.append_child_value("mains", str(source.mains))
     if source.simulated:
         acquisition.append_child_value("simulated", "true")
+    if source.clock is not None:
+        acquisition.append_child_value("clock", repr((source.clock - opened) % _DAY + _DAY))
     try:
-        return pylsl.StreamOutlet(info)
+        return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(source.sfreq))
     except RuntimeError:
         raise InputError(
             f"liblsl could not open the stream '{name}'. Close other streams, or check the ports in its configuration."
@@ -110,7 +118,7 @@ def _outlet(pylsl: Any, recording: Recording, name: str) -> Any:
 
 
 def _pieces(recording: Recording, size: int, loop: bool) -> Iterator[tuple[Floats, Floats]]:
-    """The EEG channels as they are sent, at most `size` samples at a time, with their seconds since the start."""
+    """The channels as they are sent, at most `size` samples at a time, with their seconds since the start."""
     source = recording.source
     offset = last = 0.0
     for _ in itertools.count() if loop else range(1):

@@ -1,16 +1,18 @@
 """The daemon's work on a recording, at full speed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..daemon.messages import Message
+from ..daemon.monitor import monitor_cleaning
 from ..daemon.screening import Screening
-from ..dsp.cleaning import Cleaning
 from ..dsp.errors import InputError
 from ..dsp.pipeline import Pipeline
-from ..dsp.source import ARBITRARY_MARK, SIMULATED_MARK
+from ..dsp.source import ARBITRARY_MARK, EEG, SIMULATED_MARK
+from ..models.bundle import Bundle
+from ..models.modalities.eeg import as_eeg
 from .readers import Recording
 
 
@@ -22,6 +24,8 @@ def screen(recording: Recording, screening: Screening) -> Iterator[Message]:
 
 
 def check_clean_destination(out: Path, recording: Recording) -> None:
+    if recording.header.modality != EEG:
+        raise InputError(f"--save-clean writes EEG after ASR, and {recording.header.name} is not EEG. Leave it out.")
     if not out.name.endswith((".fif", ".fif.gz")):
         raise InputError(f"--save-clean writes FIF. End the name {out.name} with .fif.")
     if not out.parent.is_dir():
@@ -30,8 +34,8 @@ def check_clean_destination(out: Path, recording: Recording) -> None:
         raise InputError(f"{out} is the recording itself. Give --save-clean another name.")
 
 
-def save_clean(recording: Recording, cleaning: Cleaning, out: Path) -> None:
-    """Write the channels after ASR and before re-referencing, aligned with the input and at its scale.
+def save_clean(recording: Recording, bundles: Sequence[Bundle], out: Path) -> None:
+    """Write the first model's channels after ASR and before re-referencing, aligned with the input and at its scale.
 
     The file has the model's rate. FIF holds volts; an unknown unit is written as if it were microvolts. Gaps, and
     signal that could not be calibrated for, are zeros under a BAD_gap annotation.
@@ -39,6 +43,7 @@ def save_clean(recording: Recording, cleaning: Cleaning, out: Path) -> None:
     import mne
 
     source = recording.source
+    cleaning = as_eeg(bundles[0].spec.signal).cleaning if bundles else monitor_cleaning(source, [])
     pipeline = Pipeline(source, [], [cleaning])
     cleaner = pipeline.cleaners[cleaning]
     pieces = [

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..dsp.errors import InputError, listing
-from ..models.spec import CONTROL
+from ..models.spec import CONTROL, standard_sex
 from ..models.text import LEGACY, check_size, encoding_of, lines_of
 from .readers import cells
 
@@ -19,10 +19,6 @@ _PROTECTED = re.compile(r"'(?='*\s*[-=+@])")
 _AGE = re.compile(r"(\d{1,3}(?:[.,]\d+)?(?:e[-+]?\d\d?)?)\s*(?:\+|y|yrs?|years?)?", re.I)
 _SYNONYMS = {"gender": "sex", "age_years": "age", "age_(years)": "age", "subject_id": "subject"}
 _CONTROLS = re.compile(r"hcs?|ctr?l|cn|nc|td|tdc|healthy|normal|((healthy|normal)[\s_-]?)?controls?")
-_SEXES = {
-    **dict.fromkeys(("f", "female", "w", "woman", "girl"), "F"),
-    **dict.fromkeys(("m", "male", "man", "boy"), "M"),
-}
 
 
 @dataclass(frozen=True)
@@ -54,8 +50,7 @@ class Row:
 
     @property
     def sex(self) -> str | None:
-        text = self.optional("sex")
-        return text and _SEXES.get(text.lower(), text.upper())
+        return standard_sex(self.optional("sex"))
 
     @property
     def subtype(self) -> str | None:

@@ -6,7 +6,10 @@ from ..daemon.discovery import find_streams
 from ..daemon.inlet import Inlet, StreamLost
 from ..daemon.streams import Selection, Stream, printable
 from ..dsp.errors import InputError, listing
-from ..dsp.source import Layout, describe
+from ..dsp.plugins import kinds
+from ..dsp.source import EEG, Layout
+from ..models import modalities
+from ..models.modalities import Signal, signal_kind
 
 
 def survey(seconds: float, layout: Layout) -> list[str]:
@@ -18,25 +21,28 @@ def survey(seconds: float, layout: Layout) -> list[str]:
 
 def _entry(stream: Stream, streams: list[Stream], layout: Layout) -> str:
     rate = f"{stream.sfreq:g} Hz" if stream.sfreq else "no regular rate"
-    candidates = Selection(name=stream.name).candidates(streams)
+    each = [kind for kind in map(signal_kind, kinds(modalities.__name__)) if stream.is_of(kind.stream_types)]
+    kind = each[0] if each else signal_kind(EEG)
+    candidates = Selection(name=stream.name).candidates(streams, kind.stream_types)
+    usable = stream in candidates
     lines = [
         stream.name,
         f"  type '{stream.type}', {stream.n_channels} channels, {rate}, "
         f"source_id '{stream.source_id}', host '{stream.host}'",
-        f"  {_verdict(stream, layout)}" if stream in candidates else f"  not usable: {stream.objection}",
+        f"  {_verdict(stream, layout, kind)}" if usable else f"  not usable: {stream.objection(kind.stream_types)}",
     ]
-    if stream in candidates and len(candidates) > 1:
+    if usable and len(candidates) > 1:
         lines.append(f"  {len(candidates)} streams have this name: select by source_id or host in the configuration")
     return "\n".join(map(printable, lines))
 
 
-def _verdict(stream: Stream, layout: Layout) -> str:
+def _verdict(stream: Stream, layout: Layout, kind: type[Signal]) -> str:
     try:
-        source = describe(Inlet(stream).header(), layout)
+        source = kind.describe(Inlet(stream).header(), layout)
     except StreamLost:
         return "not usable: it was found, but does not answer. A firewall may block its TCP port (16572-16604)."
     except InputError as error:
         return f"not usable: {error}"
     unit = "converted to microvolts" if source.in_microvolts else "in an unknown unit"
     simulated = "SIMULATED, " if source.simulated else ""
-    return f"usable: {simulated}{len(source.labels)} EEG channels {unit} ({listing(source.labels)})"
+    return f"usable: {simulated}{len(source.labels)} {kind.title} channels {unit} ({listing(source.labels)})"

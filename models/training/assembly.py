@@ -1,6 +1,5 @@
 """From a manifest's rows to the cohort that a recipe is trained on."""
 
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,16 +10,16 @@ import numpy as np
 
 from ...dsp.arrays import Bools
 from ...dsp.errors import InputError, listing
-from ..spec import CONTROL, Ages
+from ..modalities import Signal
+from ..spec import CONTROL, Group
+from ..wording import duration
 from .cohort import Entry, Person, Skipped, extract_all, gather, positive_label, skip
 from .duplicates import drop_duplicates
+from .modalities import survey_kind
 from .recipe import Recipe
 from .workers import Workers
 
-log = logging.getLogger(__name__)
-
 FEWEST = 4  # people in each class, for folds within folds
-_COMMON = 0.8  # of the recordings must have a channel for it to be used
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,11 @@ class Classes:
     labels: Bools
     names: tuple[str, str]  # positive, negative
 
-    def aged(self, ages: Ages) -> "Classes":
-        inside = np.array([person.entry.age in ages for person in self.people])
+    def members(self, group: Group) -> Bools:
+        return np.array([group.holds(person.entry.age, person.entry.sex) for person in self.people])
+
+    def within(self, group: Group) -> "Classes":
+        inside = self.members(group)
         return Classes(list(compress(self.people, inside)), self.labels[inside], self.names)
 
 
@@ -42,61 +44,75 @@ class Cohort:
     subtypes: Classes | None
     skipped: list[Skipped]
     warnings: list[str]
-    age_groups: list[Ages]  # those of the recipe that have enough people
+    groups: list[Group]  # each has a model of its own
 
 
-def with_channels(recipe: Recipe, entries: Sequence[Entry]) -> Recipe:
-    """A recipe that names no channels gets those that most of the cohort has."""
-    if recipe.cleaning.channels:
-        return recipe
-    montages, errors = [], []
+def completed(recipe: Recipe, entries: Sequence[Entry]) -> Recipe:
+    """The recipe, with what it leaves open about the signal taken from the cohort."""
+    sources, errors = [], []
     for entry in entries:
         try:
-            montages.append(entry.open().source.labels)
+            sources.append(entry.open().source)
         except InputError as error:
             errors.append(error)
-    if not montages:
+    if not sources:
         raise InputError(f"None of the manifest's recordings can be read. The first: {errors[0]}")
-    counts = Counter(label for montage in sorted(montages) for label in montage)
-    common = [label for label, count in counts.items() if count >= _COMMON * len(montages)]
-    if not common:
-        raise InputError("The recordings have no channel in common. Name the model's channels with --channels.")
-    return recipe.changed({"cleaning.channels": common})
+    return recipe.completed(sources)
 
 
 def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
-    positive = positive_label(entries) or "another label"
+    positive, signal = positive_label(entries) or "another label", recipe.signal()
     _count(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
-    recordings, skipped = extract_all(entries, recipe.signal(), cache, workers)
-    recordings, duplicates = drop_duplicates(recordings, next(iter(recipe.models)))
+    recordings, skipped = extract_all(entries, signal, cache, workers)
+    recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, survey_kind(signal.modality).agreement)
     people = []
     for person in gather(recordings):
-        if person.usable_seconds >= recipe.min_seconds - 1e-6:
-            people.append(person)
+        if objection := _objection(person, signal, recipe.min_seconds):
+            skipped.append(skip(person.entry, objection))
         else:
-            short = f"It has {person.usable_seconds:.0f} s of usable signal, and {recipe.min_seconds:g} s are needed."
-            skipped.append(skip(person.entry, person.recordings[0].facts.failure or short))
+            people.append(person)
     hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
     _count(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
     classes = Classes(people, np.array([person.positive for person in people]), (positive, CONTROL))
     warnings: list[str] = []
     if duplicates:
         warnings.append(f"{len(duplicates)} recordings were duplicates of another subject's, and were left out.")
-    if not recipe.age_groups:
+    if not (recipe.age_groups or recipe.by_sex):
         return Cohort(classes, _subtypes(people, warnings), skipped + duplicates, warnings, [])
-    groups = [ages for ages in recipe.age_groups if np.bincount(classes.aged(ages).labels, minlength=2).min() >= FEWEST]
-    if not groups:
-        raise InputError(
-            f"None of the recipe's age groups ({listing(recipe.age_groups)}) has {FEWEST} subjects of each label. "
-            "Fill in the manifest's `age` column, in years, or train one model with --set age_groups=[]."
-        )
+    groups = _groups(recipe, classes)
     if any(person.entry.subtype for person in people):
-        warnings.append("No subtype stage was trained, since the recipe has age groups.")
-    kept = [person for ages in groups for person in classes.aged(ages).people]
-    left = [person.entry for person in people if not any(person.entry.age in ages for ages in groups)]
-    skipped += [skip(entry, "Its age is missing, or in no age group with enough people.") for entry in left]
+        warnings.append("No subtype stage was trained, since the recipe has a model for each group.")
+    kept = [person for group in groups for person in classes.within(group).people]
+    left = [p.entry for p in people if not any(group.holds(p.entry.age, p.entry.sex) for group in groups)]
+    skipped += [skip(entry, "Its age or sex is missing, or in no group with enough people.") for entry in left]
     classes = Classes(kept, np.array([person.positive for person in kept]), classes.names)
     return Cohort(classes, None, skipped + duplicates, warnings, groups)
+
+
+def _objection(person: Person, signal: Signal, min_seconds: float) -> str | None:
+    if person.usable_seconds < min_seconds - 1e-6:
+        short = f"It has {duration(person.usable_seconds)} of usable signal, and {duration(min_seconds)} are needed."
+        return person.recordings[0].facts.failure or short
+    if person.foreign:
+        return "It is from another kind of sensor than the rest. Train a model for each kind."
+    absent = [view.name for view in signal.views if not person.has(view.name).any()]
+    return f"It has no usable window of {listing(absent)}. Record for longer." if absent else None
+
+
+def _groups(recipe: Recipe, classes: Classes) -> list[Group]:
+    """Those of the recipe that have enough people."""
+    sexes = sorted({person.entry.sex for person in classes.people if person.entry.sex}) if recipe.by_sex else [None]
+    asked = [Group(ages=ages, sex=sex) for ages in recipe.age_groups or [None] for sex in sexes]
+    groups = [group for group in asked if np.bincount(classes.within(group).labels, minlength=2).min() >= FEWEST]
+    if not groups:
+        columns = " and ".join(
+            ["`age` column, in years,"] * bool(recipe.age_groups) + ["`sex` column,"] * recipe.by_sex
+        )
+        raise InputError(
+            f"None of the recipe's groups has {FEWEST} subjects of each label. Fill in the manifest's {columns} "
+            "or train one model with --set age_groups=[] --set by_sex=false."
+        )
+    return groups
 
 
 def _count(counts: Counter[str], positive: str, lead: str, hint: str = "") -> None:

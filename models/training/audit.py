@@ -15,7 +15,7 @@ _SIGNIFICANT = 0.05
 
 
 def _mean(values: Sequence[float | None]) -> float:
-    return float(np.mean([value for value in values if value is not None] or [0.0]))
+    return float(np.mean([value for value in values if value is not None] or [np.nan]))
 
 
 MEASURES: dict[str, tuple[str, Callable[[Person], float]]] = {
@@ -32,6 +32,9 @@ def audit(people: Sequence[Person], labels: Bools, probabilities: Floats) -> dic
     findings = {}
     for name, (_, measure) in MEASURES.items():
         values = np.array([measure(person) for person in people])
+        if np.isnan(values).all():  # the modality has no such thing
+            continue
+        values = np.nan_to_num(values)
         values *= 1 if rankdata(values)[labels].mean() >= (len(values) + 1) / 2 else -1
         p_value = mannwhitneyu(values[labels], values[~labels]).pvalue if np.ptp(values) else 1.0
         findings[name] = _finding(values, labels, probabilities, p_value)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ..spec import BundleSpec
+from ..wording import duration
 from .audit import TITLES
 from .evaluation import Report
 from .plots import FILE
@@ -19,7 +20,7 @@ def card(spec: BundleSpec, report: Report, about: str) -> str:
         _bullets("## Warnings", report["warnings"]),
         about.strip(),
         _accuracy(report),
-        f"![ROC, calibration, accuracy against seconds of signal, and the views' weights]({FILE})",
+        f"![ROC, calibration, accuracy against the amount of signal, and the views' weights]({FILE})",
         _verdicts(spec, report),
         _leaky(report),
         _confounds(report),
@@ -82,10 +83,10 @@ def _accuracy(report: Report) -> str:
     figures, method = report["subject_wise"], report["method"]
     text = (
         f"## On people it never saw\n\n{figures['n_subjects']} people ({figures['n_positive']} cases), with a median of "
-        f"{report['cohort']['median_usable_seconds']:.0f} usable seconds. Stratified folds by person: up to "
+        f"{duration(report['cohort']['median_usable_seconds'])} of usable signal. Stratified folds by person: up to "
         f"{method['folds']}, repeated {method['repeats']} times, with every fitted step and search inside them. Everyone "
         "counts once, at a probability of one half, whether or not they would get a verdict. Intervals are bootstrapped "
-        f"over people. They hold for this cohort; another site, amplifier or task needs its own test.\n\n{_metrics(figures)}"
+        f"over people. They hold for this cohort; another site, device or task needs its own test.\n\n{_metrics(figures)}"
     )
     if test := report.get("permutation_test"):
         text += (
@@ -101,13 +102,13 @@ def _verdicts(spec: BundleSpec, report: Report) -> str:
         ["Unseen people", *verdicts["cases"]],
         [(who, *(f"{share:.0%}" for share in verdicts[who].values())) for who in ("cases", "controls")],
     )
-    if spec.age_groups:
+    if spec.groups:
         table += (
-            f"\n\nThere is a model for each age group, in years: {', '.join(str(g.ages) for g in spec.age_groups)}. "
+            f"\n\nThere is a model for each group: {_text('; '.join(str(model.group) for model in spec.groups))}. "
             "The figures pool them; the thresholds above and the weights below are the first one's."
         )
     return (
-        f"## Verdicts\n\nA verdict needs {spec.min_seconds:g} s of usable signal. It is negative up to a probability of "
+        f"## Verdicts\n\nA verdict needs {duration(spec.min_seconds)} of usable signal. It is negative up to a probability of "
         f"{verdicts['negative_below']:.2f}, positive from {verdicts['positive_above']:.2f}, and inconclusive between. "
         f"Probabilities assume that half of those screened are cases.\n\n{table}"
     )
@@ -177,6 +178,11 @@ def _ranking(report: Report) -> str:
         f"## Biomarker ranking\n\nThe views, by their weight in the meta-classifier (`{report['method']['meta']}`). "
         "Views that carry the same information share their weight, so read each one's AUC beside it.\n\n"
         + _table(["View", "Weight", "AUC alone, unseen people"], rows)
+        + "".join(
+            f"\n\n{row['view']}: {', '.join(map(str, row['members']))}."
+            for row in report["ranking"]
+            if "members" in row
+        )
     )
 
 
@@ -192,11 +198,4 @@ def _subtype(report: Report) -> str:
 
 
 def _input(spec: BundleSpec) -> str:
-    cleaning, framing = spec.signal.cleaning, spec.signal.framing
-    asr = f"ASR at cutoff {cleaning.asr.cutoff:g}" if cleaning.asr else "no ASR"
-    gain = "gain divided out" if cleaning.normalise_gain else "in microvolts"
-    return (
-        f"## Input\n\n{_text(', '.join(cleaning.channels))}. Resampled to {cleaning.sfreq:g} Hz; {cleaning.highpass:g} to "
-        f"{cleaning.lowpass:g} Hz; {asr}; reference: {_text(cleaning.reference)}; {gain}. Windows of {framing.seconds:g} s, "
-        f"every {framing.hop:g} s. bundle.json has every setting, and recipe.json the training's."
-    )
+    return f"## Input\n\n{_text(spec.signal.summary())} bundle.json has every setting, and recipe.json the training's."

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.arrays import Floats, Floats32, Ints
+from ...dsp.arrays import Bools, Floats, Floats32, Ints
 from ...dsp.errors import InputError, listing
-from ..spec import CONTROL, Signal
-from .extraction import Extracted, Readable, extract
+from ..modalities import Signal
+from ..spec import CONTROL
+from .extraction import Extracted, extract
+from .modalities import Readable
 from .workers import Workers
 
 log = logging.getLogger(__name__)
@@ -67,10 +69,22 @@ class Person:
         facts = [recording.facts for recording in self.recordings]
         return sum(each.rebuilt * each.n_windows for each in facts) / max(1, sum(each.n_windows for each in facts))
 
+    @property
+    def foreign(self) -> bool:
+        return any(recording.facts.foreign for recording in self.recordings)
+
+    def has(self, name: str) -> Bools:
+        """Which windows have this view."""
+        return self._having(name) if self.only is None else self._having(name)[self.only]
+
     def view(self, name: str) -> Floats32:
-        tables = [recording.view(name) for recording in self.recordings if recording.facts.n_windows]
-        table = tables[0] if len(tables) == 1 else np.concatenate(tables)
-        return table if self.only is None else table[self.only]
+        """A row for each window that has this view."""
+        tables = [table for recording in self.recordings if len(table := recording.view(name))]
+        table = tables[0] if len(tables) == 1 else np.concatenate(tables or [np.empty(0, np.float32)])
+        return table if self.only is None else table[np.cumsum(self._having(name))[self.only][self.has(name)] - 1]
+
+    def _having(self, name: str) -> Bools:
+        return np.concatenate([recording.has(name) for recording in self.recordings])
 
     def spans(self) -> Floats32:
         """(windows, 2) starts and ends, with the recordings laid end to end."""

@@ -8,30 +8,29 @@ from sklearn.neighbors import NearestNeighbors
 
 from ...dsp.arrays import Floats32
 from .cohort import Entry, Skipped, skip
-from .extraction import TRACE_SFREQ, Extracted
+from .extraction import Extracted
 
 _CANDIDATES = 8
-_SHORTEST_OVERLAP = 20.0  # seconds
-_AGREEMENT = 0.65  # of the traces' signs; unrelated EEG stays under 0.4, and a copy cut between two samples above 0.75
+_SHORTEST_OVERLAP = 320  # signs
 
 
-def same_waveform(a: Floats32, b: Floats32) -> bool:
-    """Whether two traces agree, at any lag, over at least 20 s."""
-    if min(len(a), len(b)) < _SHORTEST_OVERLAP * TRACE_SFREQ:
+def same_waveform(a: Floats32, b: Floats32, agreement: float) -> bool:
+    """Whether two traces of signs agree so well, at any lag, over a long enough stretch."""
+    if min(len(a), len(b)) < _SHORTEST_OVERLAP:
         return False
     overlap = fftconvolve(np.ones(len(a)), np.ones(len(b)))
-    long_enough = overlap > _SHORTEST_OVERLAP * TRACE_SFREQ - 0.5
-    return bool(np.abs(fftconvolve(a, b[::-1])[long_enough] / overlap[long_enough]).max() > _AGREEMENT)
+    long_enough = overlap > _SHORTEST_OVERLAP - 0.5
+    return bool(np.abs(fftconvolve(a, b[::-1])[long_enough] / overlap[long_enough]).max() > agreement)
 
 
 def drop_duplicates(
-    recordings: Sequence[tuple[Entry, Extracted]], view: str
+    recordings: Sequence[tuple[Entry, Extracted]], view: str, agreement: float
 ) -> tuple[list[tuple[Entry, Extracted]], list[Skipped]]:
     """Keep the first of two copies, or neither if their labels differ.
 
     Each recording is compared with those nearest to it in `view`, so the cost grows with the cohort, not its square.
     """
-    usable = [i for i, (_, extracted) in enumerate(recordings) if extracted.facts.n_windows]
+    usable = [i for i, (_, extracted) in enumerate(recordings) if extracted.has(view).any()]
     if len(usable) < 2:
         return list(recordings), []
     means = np.array([np.median(recordings[i][1].view(view), axis=0).ravel() for i in usable], dtype=float)
@@ -41,7 +40,7 @@ def drop_duplicates(
     dropped: dict[int, str] = {}
     for i, j in pairs:
         (first, a), (second, b) = recordings[i], recordings[j]
-        if first.subject != second.subject and (a.folder == b.folder or same_waveform(a.trace(), b.trace())):
+        if first.subject != second.subject and (a.folder == b.folder or same_waveform(a.trace(), b.trace(), agreement)):
             dropped.setdefault(j, _reason(first, second))
             if first.label != second.label:
                 dropped.setdefault(i, _reason(second, first))

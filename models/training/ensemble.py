@@ -8,17 +8,16 @@ import numpy as np
 
 from ...dsp.arrays import Bools, Floats, Floats32
 from ..inference import INPUT
-from ..spec import Verdicts
+from ..spec import Part, Verdicts
 from .cohort import Person
 from .graph import Graph
 from .learners import Fitted
+from .pooling import POOLS, Pool
 from .preparation import Affine
 from .recipe import ModelRecipe, Recipe
 from .rows import Rows, Table, person_folds, spread_rows
 from .search import search
-from .verdicts import fit_verdicts, person_score
-
-_META_ROWS_PER_SUBJECT = 64
+from .verdicts import fit_verdicts
 
 
 @dataclass(frozen=True)
@@ -36,16 +35,37 @@ class BaseModel:
 
 
 @dataclass(frozen=True)
+class Inputs:
+    """What each base model reads of a person, by its name."""
+
+    parts: dict[str, Part]
+
+    def has(self, person: Person, name: str) -> Bools:
+        return person.has(self.parts[name].view if name in self.parts else name)
+
+    def table(self, person: Person, name: str) -> Floats32:
+        part = self.parts.get(name)
+        return part.of(person.view(part.view)) if part else person.view(name)
+
+
+@dataclass(frozen=True)
 class Ensemble:
+    inputs: Inputs
     base: dict[str, BaseModel]
     meta: Fitted
+    pool: Pool
     verdicts: Verdicts
 
     def base_outputs(self, person: Person) -> Floats32:
-        """(windows, base models) probabilities, in float32 as they pass from one ONNX model to the next."""
-        return np.column_stack([model.predict(person.view(name)) for name, model in self.base.items()]).astype(
-            np.float32
-        )
+        """(windows, base models) probabilities, in float32 as they pass from one ONNX model to the next.
+
+        They are NaN where a window lacks the model's view.
+        """
+        outputs = np.full((person.n_windows, len(self.base)), np.nan, np.float32)
+        for column, (name, model) in enumerate(self.base.items()):
+            if (has := self.inputs.has(person, name)).any():
+                outputs[has, column] = model.predict(self.inputs.table(person, name))
+        return outputs
 
     def export_meta(self) -> bytes:
         graph = Graph((len(self.base),))
@@ -55,25 +75,29 @@ class Ensemble:
 def fit_ensemble(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> Ensemble:
     """Every fitted step and every choice sees `people` only, so an evaluation may wrap this whole."""
     folds = list(person_folds(labels, recipe.training.inner_folds, seed))
-    base = {}
-    outputs = [np.empty((person.n_windows, len(recipe.models)), np.float32) for person in people]
+    inputs, base = Inputs(recipe.parts(people)), {}
+    outputs = [np.full((person.n_windows, len(recipe.models)), np.nan, np.float32) for person in people]
     for column, (name, model) in enumerate(recipe.models.items()):
-        tables = [spread_rows(person.view(name), model.rows_per_subject, model.average_rows) for person in people]
+        tables = [spread_rows(inputs.table(p, name), model.rows_per_subject, model.average_rows) for p in people]
         rows = Rows.of(tables, labels)
         chosen = search(model, rows, labels, recipe.training, seed + 1)
         for train, test in folds:
             inner = _fit_base(model, chosen, rows.of_people(train), seed)
-            for i, output in zip(test, _predict_each(inner, [people[i].view(name) for i in test]), strict=True):
-                outputs[i][:, column] = output
+            held = _predict_each(inner, [inputs.table(people[i], name) for i in test])
+            for i, output in zip(test, held, strict=True):
+                outputs[i][inputs.has(people[i], name), column] = output
         base[name] = _fit_base(model, chosen, rows, seed)
+    return Ensemble(inputs, base, *_fit_meta(recipe, outputs, labels, seed))
 
-    meta = recipe.meta.build()
-    rows = Rows.of([spread_rows(output, _META_ROWS_PER_SUBJECT) for output in outputs], labels)
-    scores = np.empty(len(people))
-    for train, test in folds:
-        inner_meta = meta.fit(rows.of_people(train), seed)
-        scores[test] = [person_score(output) for output in _predict_each(inner_meta, [outputs[i] for i in test])]
-    return Ensemble(base, meta.fit(rows, seed), fit_verdicts(scores, labels, recipe.training.verdict_target))
+
+def _fit_meta(recipe: Recipe, outputs: list[Floats32], labels: Bools, seed: int) -> tuple[Fitted, Pool, Verdicts]:
+    meta, pool = recipe.meta.build(), POOLS[recipe.meta.pooling]
+    tables = [pool.inputs(output) for output in outputs]
+    rows, scores = Rows.of(pool.rows(tables), labels), np.empty(len(labels))
+    for train, test in person_folds(labels, recipe.training.inner_folds, seed):
+        inner = meta.fit(rows.of_people(train), seed)
+        scores[test] = [pool.score(output) for output in _predict_each(inner, [tables[i] for i in test])]
+    return meta.fit(rows, seed), pool, fit_verdicts(scores, labels, recipe.training.verdict_target)
 
 
 def _fit_base(model: ModelRecipe, chosen: dict[str, Any], rows: Rows, seed: int) -> BaseModel:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ...dsp.arrays import Bools, Floats
 from .cohort import Person
@@ -81,7 +82,9 @@ def _by_seconds(results: Results, people: Sequence[Person], labels: Bools) -> li
     curve = np.array([[held.by_seconds for held in repeat] for repeat in results])
     lengths = np.array([person.usable_seconds for person in people])
     shortest = min(float(np.diff(person.spans()[0])[0]) for person in people)
-    points = []
+    points: list[Report] = []
+    if max(person.n_windows for person in people) == 1:
+        return points
     for i, seconds in enumerate(CURVE_SECONDS):
         if shortest <= seconds + 1e-3 and seconds <= np.quantile(lengths, 0.75):
             summary = summarise(curve[:, :, i], labels, 0.5)
@@ -109,8 +112,8 @@ def _subgroups(probabilities: Floats, people: Sequence[Person], labels: Bools, p
 
 
 def _ranking(results: Results, labels: Bools, ensemble: Ensemble) -> list[Report]:
-    scores = np.array([[held.base_scores for held in repeat] for repeat in results])
-    weights = ensemble.meta.importances()
+    scores = np.array([[_aligned(held, ensemble) for held in repeat] for repeat in results])
+    weights, parts = ensemble.meta.importances(), ensemble.inputs.parts
     shares = (
         weights / weights.sum() if weights is not None and weights.sum() > 0 else np.full(len(ensemble.base), np.nan)
     )
@@ -121,9 +124,32 @@ def _ranking(results: Results, labels: Bools, ensemble: Ensemble) -> list[Report
             "auc": number(auc(scores[:, :, i], labels).mean()),
             "chosen": model.chosen,
         }
+        | ({"members": [index + 1 for index in parts[name].indices]} if name in parts else {})
         for i, (name, model) in enumerate(ensemble.base.items())
     ]
     return [rows[i] for i in np.argsort(-shares, kind="stable")]
+
+
+def _aligned(held: HeldOut, ensemble: Ensemble) -> Floats:
+    """A fold's base scores, in the order of the final model's parts that they overlap most: each fold finds its own."""
+    ours, theirs = (
+        [set(parts[name].indices) if name in parts else {name} for name in ensemble.base]
+        for parts in (ensemble.inputs.parts, held.parts)
+    )
+    _, order = linear_sum_assignment([[len(a & b) / len(a | b) for b in theirs] for a in ours], maximize=True)
+    return np.array([held.base_scores[column] for column in order])
+
+
+def mean_maps(results: Results, labels: Bools, ensemble: Ensemble) -> dict[str, Report]:
+    """For each base model with occlusion maps: its stand-in image, and the mean maps of unseen cases and controls."""
+    report = {}
+    for name in results[0][0].maps:
+        maps = np.array([[held.maps[name] for held in repeat] for repeat in results]).mean(axis=0)
+        images = ensemble.base[name].affine.centre, maps[labels].mean(axis=0), maps[~labels].mean(axis=0)
+        report[name] = {
+            key: image.round(5).tolist() for key, image in zip(("reference", "cases", "controls"), images, strict=True)
+        }
+    return report
 
 
 def _roc(probabilities: Floats, labels: Bools) -> Report:

@@ -4,6 +4,7 @@ import json
 import shutil
 import tempfile
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...dsp.arrays import Floats, Floats32
 from ...dsp.errors import InputError
 from ..bundle import PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, encode_probe, load_bundle, spec_checksum
 from ..inference import OnnxModel
+from ..maps import MAPS_FILE
 from ..spec import BundleSpec, FamiliaritySpec, StageSpec
 from .cohort import Person
 from .ensemble import Ensemble
@@ -33,6 +35,7 @@ class Exporter:
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}
         self.largest_difference = 0.0
+        self.maps: dict[str, Any] = {}  # by the base model's file
         self._probes: dict[str, Any] = {}
 
     def add(self, file: str, graph: bytes, predict: Callable[[Floats32], Floats], rows: Floats32) -> str:
@@ -50,14 +53,20 @@ class Exporter:
     def add_stage(
         self, prefix: str, ensemble: Ensemble, people: Sequence[Person], labels: tuple[str, str]
     ) -> StageSpec:
-        base, outputs = {}, []
+        base = {}
         for name, model in ensemble.base.items():
-            rows = np.concatenate([spread_rows(p.view(name), max(1, _CHECKED_ROWS // len(people))) for p in people])
+            rows = _sample(people, partial(ensemble.inputs.table, name=name))
             base[name] = self.add(f"{prefix}base-{name}.onnx", model.export(), model.predict, rows)
-            outputs.append(model.predict(rows))
-        rows = np.column_stack(outputs).astype(np.float32)
-        meta = self.add(f"{prefix}meta.onnx", ensemble.export_meta(), ensemble.meta.predict, rows)
-        return StageSpec(positive=labels[0], negative=labels[1], base=base, meta=meta, verdicts=ensemble.verdicts)
+        rows = _sample(people, lambda person: ensemble.pool.inputs(ensemble.base_outputs(person)))
+        return StageSpec(
+            positive=labels[0],
+            negative=labels[1],
+            base=base,
+            parts=ensemble.inputs.parts,
+            meta=self.add(f"{prefix}meta.onnx", ensemble.export_meta(), ensemble.meta.predict, rows),
+            pooling=ensemble.pool.name,
+            verdicts=ensemble.verdicts,
+        )
 
     def add_familiarity(self, prefix: str, familiarity: Familiarity, people: Sequence[Person]) -> FamiliaritySpec:
         means = np.array([person.mean(familiarity.views) for person in people], np.float32)
@@ -67,6 +76,7 @@ class Exporter:
     def write(self, out: Path, spec: BundleSpec, documents: dict[str, bytes]) -> None:
         """Write beside `out` and swap, so that a failure leaves the bundle that was there."""
         files = self.files | {PROBE_FILE: json.dumps(self._probes).encode()}
+        files |= {MAPS_FILE: json.dumps(self.maps).encode()} if self.maps else {}
         values = spec.model_dump(mode="json")
         values["checksums"] = {name: checksum(content) for name, content in files.items()}
         values["checksums"][SPEC_FILE] = spec_checksum(values)
@@ -84,6 +94,11 @@ class Exporter:
             if out.exists():
                 out.rename(Path(scratch, "old"))
             draft.rename(out)
+
+
+def _sample(people: Sequence[Person], table: Callable[[Person], Floats32]) -> Floats32:
+    each = max(1, _CHECKED_ROWS // len(people))
+    return np.concatenate([spread_rows(rows, min(len(rows), each)) for rows in map(table, people)])
 
 
 def _foreign(out: Path) -> list[Path]:

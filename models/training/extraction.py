@@ -5,38 +5,19 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
 from ... import dsp
-from ...dsp.arrays import Floats, Floats32
+from ...dsp.arrays import Bools, Floats32
 from ...dsp.errors import InputError
-from ...dsp.mains import line_power
-from ...dsp.pipeline import Pipeline
-from ...dsp.source import Header, Source
 from ..evidence import Coverage
 from ..features import Extractor
-from ..spec import Signal
-
-TRACE_SFREQ = 16.0
-_TRACE_SECONDS = 1200
-
-
-class Readable(Protocol):
-    """What training needs of a recording."""
-
-    @property
-    def header(self) -> Header: ...
-
-    @property
-    def source(self) -> Source: ...
-
-    def chunks(self) -> Iterator[tuple[Floats, Floats]]: ...
+from ..modalities import Signal
+from .modalities import Readable, survey_kind
 
 
 @dataclass(frozen=True)
@@ -50,6 +31,8 @@ class Facts:
     mains: float | None  # mains power over the filtered signal's
     failure: str | None  # why calibration failed
     rebuilt: float = 0.0  # the share of channels that were interpolated; mean over the usable windows
+    foreign: bool = False  # from another kind of sensor than the model's
+    absent: tuple[str, ...] = ()  # the views that some windows lack
 
 
 @dataclass(frozen=True)
@@ -63,6 +46,10 @@ class Extracted:
 
     def view(self, name: str) -> Floats32:
         return self._load(f"view-{name}")
+
+    def has(self, name: str) -> Bools:
+        """Which windows have this view."""
+        return self._load(f"has-{name}") > 0 if name in self.facts.absent else np.ones(self.facts.n_windows, bool)
 
     def spans(self) -> Floats32:
         """(windows, 2) starts and ends."""
@@ -100,6 +87,7 @@ def _code_digest() -> bytes:
     """Features cached by other code are never used."""
     files = [
         *sorted(Path(dsp.__file__).parent.rglob("*.py")),
+        *sorted(Path(__file__).parents[1].rglob("modalities/*.py")),
         Path(__file__),
         Path(__file__).parents[1] / "features.py",
     ]
@@ -109,55 +97,40 @@ def _code_digest() -> bytes:
 def _key(recording: Readable, signal: Signal) -> str:
     source = recording.source
     digest = hashlib.sha256(_code_digest() + signal.model_dump_json().encode())
-    digest.update(repr((source.sfreq, source.labels, source.columns, source.scales, source.periods)).encode())
+    digest.update(
+        repr((source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock)).encode()
+    )
     for data, stamps in recording.chunks():
         digest.update(np.ascontiguousarray(data).tobytes() + stamps.tobytes())
     return digest.hexdigest()[:32]
 
 
 def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floats32]]:
-    source, cleaning = recording.source, signal.cleaning
-    pipeline = Pipeline(source, [(cleaning, signal.framing)])
-    cleaner, (framer,) = pipeline.cleaners[cleaning], pipeline.framers.values()
-    extractor, coverage = Extractor(signal), Coverage()
-    views: dict[str, list[Floats32]] = {view.name: [] for view in signal.views}
-    spans, powers, lines, trace, rebuilt = [], [], [], [], []
-    mixture = np.cos(1.0 + np.flatnonzero(cleaner.present) ** 2)
-    for block in pipeline.run(recording.chunks()):
-        for window in framer.windows():
-            if not window.reason and (features := extractor(window)):
-                spans.append((window.start, window.end))
-                rebuilt.append(window.rebuilt)
-                coverage.add(window.start, window.end)
-                for name, values in features.items():
-                    views[name].append(values)
-        if block and cleaner.filtered:
-            if pipeline.seconds <= _TRACE_SECONDS:
-                trace.append(cleaner.filtered.data @ mixture)
-            if len(block.data) > 0.2 * source.sfreq and len(cleaner.filtered.data):
-                powers.append((cleaner.filtered.data**2).mean(axis=0))
-                lines.append(line_power(block.data, source.sfreq).max(axis=0)[cleaner.columns])
-    power = float(np.median(powers)) if powers else 0.0
+    survey, extractor, coverage = survey_kind(signal.modality)(recording, signal), Extractor(signal), Coverage()
+    rows, spans, rebuilt, foreign = [], [], [], False
+    for window in survey.windows():
+        if not window.reason and (features := extractor(window)):
+            rows.append(features)
+            spans.append((window.start, window.end))
+            rebuilt.append(window.rebuilt)
+            coverage.add(window.start, window.end)
+            foreign |= window.foreign
+    names = [view.name for view in signal.views]
+    absent = tuple(name for name in names if not all(name in row for row in rows))
     facts = Facts(
-        seconds=pipeline.seconds,
+        seconds=survey.seconds,
         n_windows=len(spans),
         usable_seconds=coverage.seconds,
-        gain=power**0.5 if power else None,
-        mains=float(np.median(lines)) / power if power else None,
-        failure=cleaner.failure.reason if cleaner.failure else None,
+        gain=survey.gain,
+        mains=survey.mains,
+        failure=survey.failure,
         rebuilt=float(np.mean(rebuilt or [0.0])),
+        foreign=foreign,
+        absent=absent,
     )
-    arrays = {f"view-{name}": np.array(rows, np.float32) for name, rows in views.items()}
-    digest = _slow(np.concatenate([np.empty(0), *trace]), cleaning.sfreq)
-    return facts, arrays | {"spans": np.array(spans, np.float32).reshape(-1, 2), "trace": digest}
-
-
-def _slow(wave: Floats, sfreq: float) -> Floats32:
-    """The sign of the waveform under about 4 Hz, at TRACE_SFREQ. Signs keep one artefact from deciding a comparison."""
-    if len(wave) < sfreq:
-        return np.empty(0, np.float32)
-    smooth = np.convolve(wave, np.hanning(round(sfreq / 4)), "same")
-    return np.asarray(np.sign(smooth[np.arange(0, len(wave) - 1, sfreq / TRACE_SFREQ).astype(int)]), np.float32)
+    arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}
+    arrays |= {f"has-{name}": np.array([name in row for row in rows], np.float32) for name in absent}
+    return facts, arrays | {"spans": np.array(spans, np.float32).reshape(-1, 2), "trace": survey.trace}
 
 
 def _cached(folder: Path) -> Facts | None:
@@ -168,7 +141,7 @@ def _cached(folder: Path) -> Facts | None:
         whole = False
     if not whole:
         shutil.rmtree(folder, ignore_errors=True)
-    return Facts(**record["facts"]) if whole else None
+    return Facts(**record["facts"] | {"absent": tuple(record["facts"]["absent"])}) if whole else None
 
 
 def _store(folder: Path, facts: Facts, arrays: dict[str, Floats32]) -> None:

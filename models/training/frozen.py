@@ -54,9 +54,11 @@ def evaluate(
 
 
 def _screen(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> Verdict:
-    scorer = Scorer(bundle, allow_unfamiliar, person.entry.age)
+    scorer = Scorer(bundle, allow_unfamiliar, person.entry.age, person.entry.sex)
     if person.n_windows:
-        views = {view.name: person.view(view.name) for view in bundle.spec.signal.views}
+        views = [(view.name, person.has(view.name), iter(person.view(view.name))) for view in bundle.spec.signal.views]
         for i, (start, end) in enumerate(person.spans().tolist()):
-            scorer.add({name: table[i] for name, table in views.items()}, start, end, person.rebuilt)
+            scorer.add(
+                {name: next(rows) for name, has, rows in views if has[i]}, start, end, person.rebuilt, person.foreign
+            )
     return scorer.final(person.seconds)

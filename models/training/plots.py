@@ -38,7 +38,11 @@ def _reliability(axes: Axes, report: Report) -> None:
 
 def _seconds(axes: Axes, report: Report) -> None:
     points = report["by_seconds"]
-    seconds = [point["seconds"] for point in points]
+    if not points:
+        axes.set_axis_off()
+        return
+    unit, size = ("hours", 3600) if points[-1]["seconds"] > 3600 else ("seconds", 1)
+    seconds = [point["seconds"] / size for point in points]
     low, high = ([point["auc_ci"][end] for point in points] for end in (0, 1))
     axes.axhline(0.5, linestyle=":", color=_FAINT)
     axes.fill_between(seconds, low, high, color=_INK, alpha=0.12, linewidth=0)
@@ -46,7 +50,7 @@ def _seconds(axes: Axes, report: Report) -> None:
     axes.plot(
         seconds, [point["balanced_accuracy"] for point in points], "s--", color="#b4540a", label="Balanced accuracy"
     )
-    axes.set(title="How much signal it takes", xlabel="Usable seconds", ylim=(min([0.5, *low]) - 0.12, 1.01))
+    axes.set(title="How much signal it takes", xlabel=f"Usable {unit}", ylim=(min([0.5, *low]) - 0.12, 1.01))
     axes.legend(frameon=False, loc="lower right")
 
 

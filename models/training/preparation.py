@@ -1,4 +1,4 @@
-"""What is fitted between a view and its learner: z-score, selection, SMOTE and PCA. Together they are one affine map."""
+"""What is fitted between a view and its learner: z-score, selection and PCA, which make one affine map, and synthetic rows."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,6 +11,8 @@ from ...dsp.settings import Settings
 from .graph import Graph
 from .rows import Rows, Table
 from .selection import mrmr, rfecv
+
+_AVERAGED_FROM = 10
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Preparation(Settings):
     )
     select: Literal["none", "rfecv", "mrmr"] = "none"
     keep: int = Field(default=10, ge=1)  # features: mRMR takes this many, and RFECV no fewer
+    averaged: float = Field(default=0.0, ge=0, le=10)  # adds this share of rows, each the mean of ten of one class
     smote: int = Field(default=0, ge=0)  # neighbours; 0 leaves class balance to the weights
     pca: float | None = Field(default=None, gt=0, lt=1)  # the share of the variance to keep
 
@@ -61,6 +64,8 @@ class Preparation(Settings):
             pick = np.zeros((rows.x.shape[1], len(columns)))
             pick[columns, np.arange(len(columns))] = 1
             affine, rows = Affine(affine.centre, affine.scale, pick), Rows(rows.x[:, columns], rows.y, rows.person)
+        if self.averaged:
+            rows = _averaged(rows, self.averaged, seed)
         if self.smote:
             rows = _smote(rows, self.smote, seed)
         if self.pca:
@@ -80,6 +85,14 @@ def principal_axes(centred: Table, share: float) -> Floats:
     axes: Floats = centred.T @ vectors[:, :count] / np.sqrt(values[:count]) if wide else vectors[:, :count]
     signs: Floats = np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(count)])
     return axes * signs
+
+
+def _averaged(rows: Rows, share: float, seed: int) -> Rows:
+    rng = np.random.default_rng(seed)
+    classes = np.flatnonzero(rows.y), np.flatnonzero(~rows.y)
+    draws = np.vstack([rng.choice(members, (round(share * len(members)), _AVERAGED_FROM)) for members in classes])
+    x, y = np.concatenate([rows.x, rows.x[draws].mean(axis=1)]), np.append(rows.y, rows.y[draws[:, 0]])
+    return Rows(x, y, np.append(rows.person, np.full(len(draws), -1)))
 
 
 def _smote(rows: Rows, neighbours: int, seed: int) -> Rows:

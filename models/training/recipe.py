@@ -1,20 +1,25 @@
 """Recipes: TOML files that name a method's cleaning, views, base models and meta-classifier."""
 
+from abc import abstractmethod
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...dsp.cleaning import Cleaning
 from ...dsp.errors import InputError, listing
-from ...dsp.framing import BROAD, Framing
+from ...dsp.framing import BROAD
 from ...dsp.settings import Settings, parse
+from ...dsp.source import EEG, Source
 from ...dsp.views import load_view
-from ..spec import ALL_BANDS, Ages, Name, Signal, ViewSpec
+from ..modalities import ALL_BANDS, Name, Signal, ViewSpec, signal_kind
+from ..spec import Ages, Part, Pooling
 from ..text import read_toml
+from .cohort import Person
 from .learners import Learner, load_learner
+from .modalities import training_of
 from .preparation import Affine, Preparation
 from .rows import Rows
 
@@ -37,6 +42,7 @@ class ModelRecipe(Preparation):
     search: dict[str, Range | list[Any]] = Field(default_factory=dict)
     rows_per_subject: int = Field(default=32, ge=1)  # the same for everyone, however long the recording
     average_rows: bool = False  # each row is the mean of a stretch of windows, in place of one window from it
+    occlusion_maps: bool = False  # of a view that is an image: keep the mean maps of unseen cases and controls
 
     def prepare(self, rows: Rows, seed: int) -> tuple[Affine, Rows]:
         if self.build().reads_raw:
@@ -50,6 +56,7 @@ class ModelRecipe(Preparation):
 class MetaRecipe(Settings):
     learner: str = "stack"
     options: dict[str, Any] = Field(default_factory=dict)
+    pooling: Pooling = "windows"  # it reads each window's base outputs, or a person's shares of positive windows
 
     def build(self) -> Learner:
         return load_learner(self.learner, self.options)
@@ -88,16 +95,20 @@ class FamiliarityRecipe(Settings):
 
 
 class Recipe(Settings):
+    """What every modality's recipes have. Each modality's own tables are in its subclass, under `modalities`."""
+
+    signal_tables: ClassVar[tuple[str, ...]]  # those that the bundle's signal carries
+
     format: Literal[1] = 1
     name: Name
+    modality: str = EEG
     description: str = ""
     min_seconds: float = Field(default=30.0, gt=0)
-    cleaning: Cleaning = Cleaning()
-    framing: Framing = Framing()
     views: tuple[ViewRecipe, ...] = Field(min_length=1)
     meta: MetaRecipe = MetaRecipe()
     familiarity: FamiliarityRecipe | Literal[False] = FamiliarityRecipe()
     age_groups: tuple[Ages, ...] = ()  # a model for each
+    by_sex: bool = False  # a model for each, within any age groups
     training: Training = Training()
 
     @model_validator(mode="after")
@@ -112,20 +123,32 @@ class Recipe(Settings):
         if any(a.high > b.low for a, b in pairwise(self.age_groups)) or any(a.low >= a.high for a in self.age_groups):
             raise ValueError("age_groups must rise and not overlap")
         self.meta.build()
-        self.signal()
-        if self.familiarity and (unknown := set(self.familiarity.views) - set(self.models)):
-            raise ValueError(f"familiarity names the views {listing(unknown)}; use some of {listing(self.models)}")
+        names = [view.name for view in self.signal().views]
+        if self.familiarity and (unknown := set(self.familiarity.views) - set(names)):
+            raise ValueError(f"familiarity names the views {listing(unknown)}; use some of {listing(names)}")
         return self
 
     @property
     def models(self) -> dict[str, ModelRecipe]:
+        """The base models, by name."""
         return {spec.name: view.model for view in self.views for spec in view.specs()}
 
-    def signal(self) -> Signal:
-        views = [spec for view in self.views for spec in view.specs()]
-        return parse(Signal, {"cleaning": self.cleaning, "framing": self.framing, "views": views}, "views")
+    def view_specs(self) -> list[ViewSpec]:
+        return [spec for view in self.views for spec in view.specs()]
 
-    def changed(self, changes: dict[str, Any]) -> "Recipe":
+    def signal(self) -> Signal:
+        tables = {name: getattr(self, name) for name in self.signal_tables}
+        return parse(signal_kind(self.modality), tables | {"views": self.view_specs()}, "views")
+
+    @abstractmethod
+    def completed(self, sources: Sequence[Source]) -> Self:
+        """A copy in which what was left open about the signal is as the cohort's headers have it."""
+
+    def parts(self, people: Sequence[Person]) -> dict[str, Part]:
+        """What the base models read that read only a part of a view. `people` are the training people."""
+        return {}
+
+    def changed(self, changes: dict[str, Any]) -> Self:
         """A copy with new values at dotted keys, such as `meta.learner` or `views.0.model.learner`."""
         values = self.model_dump(mode="json")
         for key, value in changes.items():
@@ -141,7 +164,7 @@ class Recipe(Settings):
                 raise InputError(
                     f"The recipe {self.name} has no key '{key}'. Compare it with the recipe's file."
                 ) from None
-        return parse(Recipe, values, f"The recipe {self.name}")
+        return parse(type(self), values, f"The recipe {self.name}")
 
 
 def shipped_recipes() -> list[str]:
@@ -152,9 +175,11 @@ def load_recipe(recipe: str | Path) -> Recipe:
     """Load a shipped recipe by its name, or any recipe from its file."""
     path = SHIPPED / f"{recipe}.toml" if recipe in shipped_recipes() else Path(recipe).expanduser()
     try:
-        values = read_toml(path, Recipe)
+        modality = read_toml(path, Recipe).get("modality", EEG)
+        kind: type[Recipe] = training_of(str(modality).lower()).RECIPE
+        values = read_toml(path, kind)
     except OSError:
         raise InputError(
             f"There is no recipe '{recipe}'. Give a TOML file, or a shipped recipe: {listing(shipped_recipes())}."
         ) from None
-    return parse(Recipe, values, str(path))
+    return parse(kind, values, str(path))

@@ -14,12 +14,13 @@ import numpy as np
 from ...dsp.arrays import Bools
 from ...dsp.errors import InputError
 from ..bundle import EVALUATION_FILE, checksum
-from ..spec import FORMAT, NAME_PATTERN, Accuracy, AgeGroup, Ages, BundleSpec
-from .assembly import Classes, Cohort, assemble, with_channels
+from ..modalities import NAME_PATTERN
+from ..spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
+from .assembly import Classes, Cohort, assemble, completed
 from .audit import audit, warnings_from
 from .card import card
 from .cohort import Entry
-from .evaluation import Report, Results, describe_stage, permutation_test, probabilities_of
+from .evaluation import Report, Results, describe_stage, mean_maps, permutation_test, probabilities_of
 from .export import Exporter, check_destination
 from .extraction import default_cache
 from .metrics import number, summarise
@@ -48,14 +49,14 @@ def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options)
     if not re.fullmatch(NAME_PATTERN, name):
         raise InputError(f"The name '{name}' cannot stand in a topic. Use up to 64 letters, digits, '_', '.' and '-'.")
     check_destination(out)
-    recipe = with_channels(recipe, entries)
+    recipe = completed(recipe, entries)
     signal = recipe.signal()
     for view in signal.views:
         signal.transform(view)
     cohort = assemble(entries, recipe, options.cache, options.workers)
 
     exporter = Exporter()
-    report, parts = _stage(recipe, cohort.classes, cohort.age_groups, options, exporter, prefix="")
+    report, parts = _stage(recipe, cohort.classes, cohort.groups, options, exporter, prefix="")
     if cohort.subtypes:
         second = recipe.changed({"familiarity": False})
         report["subtype"], subtype = _stage(second, cohort.subtypes, (), options, exporter, prefix="subtype-")
@@ -94,13 +95,13 @@ def _call(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _stage(
-    recipe: Recipe, classes: Classes, ages: Sequence[Ages], options: Options, exporter: Exporter, prefix: str
+    recipe: Recipe, classes: Classes, split: Sequence[Group], options: Options, exporter: Exporter, prefix: str
 ) -> tuple[Report, dict[str, Any]]:
     """Evaluate, fit and export one stage. Gives its part of the report, and its fields of the bundle.
 
-    With age groups, `classes` lists the people group by group. Each group has its own folds, and their results are pooled.
+    If it is `split` into groups, `classes` lists the people group by group. Each has its own folds; results are pooled.
     """
-    groups, title = [classes.aged(group) for group in ages] or [classes], prefix.replace("-", " ")
+    groups, title = [classes.within(group) for group in split] or [classes], prefix.replace("-", " ")
     seed, workers = options.seed, options.workers
 
     def validate(labelings: list[list[Bools]], description: str) -> Results:
@@ -126,10 +127,10 @@ def _stage(
         }
     probabilities = probabilities_of(results)
     report["confounds"] = audit(classes.people, classes.labels, probabilities.mean(axis=0))
-    for group in ages:
-        inside = np.array([person.entry.age in group for person in classes.people])
+    for group in split:
+        inside = classes.members(group)
         figures = summarise(probabilities[:, inside], classes.labels[inside], options.prevalence)
-        report["subgroups"].setdefault("model", {})[f"ages {group}"] = figures
+        report["subgroups"].setdefault("model", {})[str(group)] = figures
     if options.permutations:
         rng = np.random.default_rng(seed)
         shuffles = [[rng.permutation(group.labels) for _ in range(options.permutations)] for group in groups]
@@ -138,13 +139,17 @@ def _stage(
         report["permutation_test"] = permutation_test(report["subject_wise"]["auc"], shuffled, pooled)
 
     parts: list[dict[str, Any]] = []
+    ends = np.cumsum([len(members.people) for members in groups])
     for index, (members, (ensemble, familiarity)) in enumerate(zip(groups, fitted, strict=True)):
-        own = f"{prefix}ages{index + 1}-" if ages else prefix
-        parts.append({"stage": exporter.add_stage(own, ensemble, members.people, classes.names)})
+        own = f"{prefix}group{index + 1}-" if split else prefix
+        stage = exporter.add_stage(own, ensemble, members.people, classes.names)
+        theirs = [repeat[ends[index] - len(members.people) : ends[index]] for repeat in results]
+        exporter.maps |= {stage.base[name]: maps for name, maps in mean_maps(theirs, members.labels, ensemble).items()}
+        parts.append({"stage": stage})
         if familiarity:
             parts[-1]["familiarity"] = exporter.add_familiarity(own, familiarity, members.people)
-    by_age = tuple(AgeGroup(ages=group, **part) for group, part in zip(ages, parts, strict=False))
-    return report, parts[0] | ({"age_groups": by_age} if ages else {})
+    by_group = tuple(GroupModel(group=group, **part) for group, part in zip(split, parts, strict=False))
+    return report, parts[0] | {"groups": by_group}
 
 
 def _context(recipe: Recipe, cohort: Cohort, options: Options) -> Report:

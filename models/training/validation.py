@@ -8,6 +8,8 @@ from sklearn.metrics import roc_auc_score
 
 from ...dsp.arrays import Bools, Floats, Ints
 from ..evidence import Decision, calibrated, decide, unfamiliarity
+from ..maps import occlusion_map
+from ..spec import Part
 from .cohort import Person
 from .ensemble import Ensemble, fit_ensemble
 from .familiarity import Familiarity, fit_familiarity
@@ -16,7 +18,7 @@ from .rows import balanced_weights, person_folds
 from .verdicts import person_score
 from .workers import Workers
 
-CURVE_SECONDS = (2, 5, 10, 20, 30, 45, 60, 90, 120, 180, 300)
+CURVE_SECONDS = (2, 5, 10, 20, 30, 45, 60, 90, 120, 180, 300, *(3600 * hours for hours in (6, 12, 24, 48, 72, 168)))
 _MIXED_TEST_SHARE = 0.2
 
 
@@ -29,6 +31,8 @@ class HeldOut:
     by_seconds: tuple[float, ...]  # the probability after each of CURVE_SECONDS of usable signal
     base_scores: tuple[float, ...]
     window_accuracy: float
+    parts: dict[str, Part]  # of the ensemble that judged them
+    maps: dict[str, Floats]  # by base model
 
 
 def fit_model(
@@ -36,7 +40,7 @@ def fit_model(
 ) -> tuple[Ensemble, Familiarity | None]:
     familiarity = None
     if recipe.familiarity:
-        views = recipe.familiarity.views or tuple(recipe.models)
+        views = recipe.familiarity.views or tuple(view.name for view in recipe.view_specs())
         means = np.array([person.mean(views) for person in people])
         familiarity = fit_familiarity(views, means, recipe.familiarity.quantile, seed)
     return fit_ensemble(recipe, people, labels, seed), familiarity
@@ -60,13 +64,15 @@ def cross_validate(
 
 def _fold(recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int) -> list[HeldOut]:
     ensemble, familiarity = fit_model(recipe, [people[i] for i in train], labels[train], seed)
-    return [_judge(ensemble, familiarity, people[i], bool(labels[i])) for i in test]
+    return [_judge(recipe, ensemble, familiarity, people[i], bool(labels[i])) for i in test]
 
 
-def _judge(ensemble: Ensemble, familiarity: Familiarity | None, person: Person, positive: bool) -> HeldOut:
-    base = ensemble.base_outputs(person)
-    windows = ensemble.meta.predict(base)
-    probability = calibrated(person_score(windows), ensemble.verdicts)
+def _judge(
+    recipe: Recipe, ensemble: Ensemble, familiarity: Familiarity | None, person: Person, positive: bool
+) -> HeldOut:
+    base, pool = ensemble.base_outputs(person), ensemble.pool
+    outputs = ensemble.meta.predict(pool.inputs(base))
+    probability = calibrated(pool.score(outputs), ensemble.verdicts)
     decision = decide(probability, ensemble.verdicts)
     if familiarity:
         distance = familiarity.summary.predict(person.mean(familiarity.views)[None])[0]
@@ -77,9 +83,15 @@ def _judge(ensemble: Ensemble, familiarity: Familiarity | None, person: Person, 
     return HeldOut(
         probability=probability,
         decision=decision,
-        by_seconds=tuple(calibrated(person_score(windows[:count]), ensemble.verdicts) for count in counts),
-        base_scores=tuple(person_score(column) for column in base.T),
-        window_accuracy=float(((windows >= 0.5) == positive).mean()),
+        by_seconds=tuple(calibrated(pool.score(outputs[:count]), ensemble.verdicts) for count in counts),
+        base_scores=tuple(person_score(column[~np.isnan(column)]) for column in base.T),
+        window_accuracy=float(((pool.windows(base, outputs) >= 0.5) == positive).mean()),
+        parts=ensemble.inputs.parts,
+        maps={
+            name: occlusion_map(model.predict, ensemble.inputs.table(person, name), model.affine.centre)
+            for name, model in ensemble.base.items()
+            if recipe.models[name].occlusion_maps
+        },
     )
 
 
@@ -90,16 +102,17 @@ def mixed_windows(recipe: Recipe, people: Sequence[Person], labels: Bools, seed:
     rng = np.random.default_rng(seed)
     parts = [np.split(rng.permutation(p.n_windows), [max(1, round(_MIXED_TEST_SHARE * p.n_windows))]) for p in people]
     seen = [replace(person, only=np.sort(train)) for person, (_, train) in zip(people, parts, strict=True)]
+    if not all(person.has(view.name).any() for person in seen for view in recipe.view_specs()):
+        return None
     ensemble = fit_ensemble(recipe, seen, labels, seed)
-    outputs: list[Floats] = [
-        ensemble.meta.predict(ensemble.base_outputs(replace(person, only=test)))
-        for person, (test, _) in zip(people, parts, strict=True)
-    ]
-    probabilities, truth = np.concatenate(outputs), np.repeat(labels, [len(output) for output in outputs])
+    bases = [ensemble.base_outputs(replace(p, only=test)) for p, (test, _) in zip(people, parts, strict=True)]
+    outputs = [ensemble.meta.predict(ensemble.pool.inputs(base)) for base in bases]
+    probabilities = np.concatenate(list(map(ensemble.pool.windows, bases, outputs)))
+    truth = np.repeat(labels, [len(output) for output in outputs])
     right = (probabilities >= 0.5) == truth
     return {
         "accuracy": float(right.mean()),
         "balanced_accuracy": float(np.average(right, weights=balanced_weights(truth))),
         "auc": float(roc_auc_score(truth, probabilities)),
-        "auc_per_subject": float(roc_auc_score(labels, [person_score(output) for output in outputs])),
+        "auc_per_subject": float(roc_auc_score(labels, [ensemble.pool.score(output) for output in outputs])),
     }

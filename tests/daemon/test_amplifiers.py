@@ -76,7 +76,7 @@ def headers():
         return len(found) == len(HEADERS) and found
 
     streams = until(ours, "streams")
-    assert not any(stream.objection for stream in streams)
+    assert not any(stream.objection(["EEG"]) for stream in streams)
     return {stream.name.partition(":")[2]: Inlet(stream).header() for stream in streams}
 
 

@@ -184,9 +184,9 @@ def test_a_stream_that_the_model_cannot_use_is_reported_once(bench):
 
 def test_streams_that_merely_share_the_name_are_no_candidates():
     rest = [replace(AMP, type="PPG"), replace(AMP, numeric=False), replace(AMP, sfreq=0.0)]
-    assert Selection(name="amp").candidates([*rest, AMP]) == [AMP]
-    assert Selection().candidates([replace(OTHER, type="Data"), AMP]) == [AMP]
-    assert Selection(name="amp", host="HOST-2").candidates([AMP, OTHER]) == [OTHER]
+    assert Selection(name="amp").candidates([*rest, AMP], ["EEG"]) == [AMP]
+    assert Selection().candidates([replace(OTHER, type="Data"), AMP], ["EEG"]) == [AMP]
+    assert Selection(name="amp", host="HOST-2").candidates([AMP, OTHER], ["EEG"]) == [OTHER]
 
 
 @pytest.mark.parametrize(

@@ -39,8 +39,8 @@ def test_the_age_chooses_the_model(quick_recipe, tmp_path):
         ("negative", None),
         *[("withheld", "age_needed")] * 2,
     ]
-    with pytest.raises(InputError, match=r"0 to under 1, 1 to under 3\. Give one with --age"):
-        bundle.require_age(None)
+    with pytest.raises(InputError, match=r"0 to under 1; ages 1 to under 3\. Give it with --age"):
+        bundle.require(None, None)
 
 
 def test_age_groups_without_ages_are_refused(quick_recipe, tmp_path):

@@ -59,7 +59,7 @@ def store_screening(folder, bundle, record=False, days=30, ended=True):
     screening, store = Screening("room-1", source, [bundle], subject=Subject(subject=MARKUP)), Store(folder, days)
     if record:
         archive = Archive(folder / "recordings", RecordingSettings(reserve_mb=0))
-        screening.tap = Recorder(archive, "room-1", source, screening).write
+        screening.front.record(Recorder(archive, "room-1", source, screening).write)
     with store.running({"room-1": lambda packets: None}):
         store.publish([screening.status(), *screening.push(data, stamps)])
         store.publish(screening.finish("stop") if ended else [])
@@ -110,7 +110,7 @@ def test_a_stored_screening_with_its_recording(planted, tmp_path):
     bundle, out = load_bundle(planted), tmp_path / "out.html"
     name = store_screening(tmp_path, bundle, record=True)
     report = gather.of_stored(tmp_path, name, [bundle])
-    channels = report.occlusions[bundle.name].channels
+    channels = report.findings.occlusions[bundle.name].channels
     assert max(channels, key=lambda label: channels[label].value) == "C3"
     assert np.allclose(report.digest.gaps, [(40, 45)], atol=1)
     assert not report.missing

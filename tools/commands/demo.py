@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
-from ..options import CapName, Channels, MainsHz, Rename, Scale, Sfreq, UnitName, layout_from
+from ...dsp.source import Layout
+from .. import options
 
 SIMULATED_SECONDS = 300.0
 
 
+@options.with_layout
 def command(
     file: Annotated[
         Path | None, typer.Argument(metavar="[FILE]", help="A recording; by default a simulated one.")
@@ -20,24 +22,19 @@ def command(
     ] = None,
     seconds: Annotated[float | None, typer.Option(metavar="N", min=0, help="End after screening this long.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard.")] = False,
-    sfreq: Sfreq = None,
-    channels: Channels = None,
-    unit: UnitName = None,
-    mains: MainsHz = None,
-    cap: CapName = None,
-    rename: Rename = None,
-    scale: Scale = None,
+    *,
+    layout: Layout,
 ) -> None:
     """See it all work on this machine: broker, LSL stream, daemon, live view and dashboard."""
     from ..playback import until_interrupted
 
     with until_interrupted():  # until the event loop takes the signals over
+        from ...models.bundle import load_bundle
         from ..demonstration import HURRY_SECONDS, demonstrate
-        from ..readers import open_recording
+        from ..modalities import open_for
         from ..simulator import simulate
 
-        layout = layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale)
         length = max(SIMULATED_SECONDS, HURRY_SECONDS + min(seconds or 0, 3600))
-        demonstrate(
-            open_recording(file, layout) if file else simulate(length), model or ["adhd"], seconds, not no_browser
-        )
+        models = model or ["adhd"]
+        recording = open_for(list(map(load_bundle, models)), file, layout) if file else simulate(length)
+        demonstrate(recording, models, seconds, not no_browser)

@@ -3,9 +3,11 @@ from typing import Annotated, Any
 
 import typer
 
+from ...dsp.source import Layout
 from .. import options
 
 
+@options.with_layout
 def command(
     manifest: options.Manifest,
     model: options.Model,
@@ -16,13 +18,8 @@ def command(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     cache: options.Cache = None,
-    sfreq: options.Sfreq = None,
-    channels: options.Channels = None,
-    unit: options.UnitName = None,
-    mains: options.MainsHz = None,
-    cap: options.CapName = None,
-    rename: options.Rename = None,
-    scale: options.Scale = None,
+    *,
+    layout: Layout,
 ) -> None:
     """Measure a finished bundle on a cohort. The figures only count if it was not trained on these people."""
     from ...models.bundle import load_bundle
@@ -33,9 +30,7 @@ def command(
     from ..progress import track
 
     bundle = load_bundle(model)
-    entries = read_manifest(
-        manifest, options.layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale), task
-    )
+    entries = read_manifest(manifest, layout, task, bundle.spec.signal)
     with open_workers(jobs or -1, scheduler, track) as workers:
         report = evaluate(entries, bundle, (cache or default_cache()).absolute(), workers, prevalence, allow_unfamiliar)
     print(json.dumps(report, allow_nan=False) if as_json else _readable(report))

@@ -13,17 +13,21 @@ def command(
     from ...models.bundle import SHIPPED, load_bundle, shipped_bundles
 
     for bundle in [load_bundle(name) for name in names or shipped_bundles()]:
-        spec, accuracy, cleaning = bundle.spec, bundle.spec.accuracy, bundle.spec.signal.cleaning
+        spec, accuracy, signal = bundle.spec, bundle.spec.accuracy, bundle.spec.signal
         if as_json:
             summary = spec.model_dump(mode="json", include={"name", "version", "recipe", "description", "accuracy"})
-            print(json.dumps(summary | {"channels": cleaning.channels, "folder": str(bundle.folder)}))
+            print(
+                json.dumps(
+                    summary | {"modality": signal.modality, "channels": signal.channels, "folder": str(bundle.folder)}
+                )
+            )
             continue
         print(
             f"{spec.name}  (version {spec.version}, recipe {spec.recipe})\n"
             f"  tells     {spec.stage.positive} from {spec.stage.negative}\n"
             f"  accuracy  AUC {accuracy.auc:.2f} ({accuracy.auc_ci[0]:.2f} to {accuracy.auc_ci[1]:.2f}), balanced accuracy "
             f"{accuracy.balanced_accuracy:.2f}, on {accuracy.n_subjects} {'SIMULATED ' * spec.simulated}people it never saw\n"
-            f"  channels  {' '.join(cleaning.channels)}\n"
+            f"  reads     {signal.title}: {signal.summary()}\n"
             f"  card      {bundle.folder / 'card.md'}\n"
         )
     if not as_json:

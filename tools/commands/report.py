@@ -15,6 +15,7 @@ from .. import options
 log = logging.getLogger(__name__)
 
 
+@options.with_layout
 def command(
     source: Annotated[
         str,
@@ -31,27 +32,22 @@ def command(
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="The daemon's configuration.")] = None,
     allow_unfamiliar: options.AllowUnfamiliar = False,
     age: options.Age = None,
-    sfreq: options.Sfreq = None,
-    channels: options.Channels = None,
-    unit: options.UnitName = None,
-    mains: options.MainsHz = None,
-    cap: options.CapName = None,
-    rename: options.Rename = None,
-    scale: options.Scale = None,
+    sex: options.Sex = None,
     stream: options.XdfStream = None,
+    *,
+    layout: Layout,
 ) -> None:
     """Write one printable HTML page on a recording or a stored screening."""
     from ...daemon.config import Config, read_config
     from ...daemon.state import state_path
     from ...models.bundle import load_bundle
-    from ..readers import open_recording
+    from ..modalities import open_for
     from ..report import gather, page
 
     if not 0 < prevalence < 1:
         raise InputError("--prevalence is not a number. Give a share, such as 0.05.")
     page.check_destination(out, Path(source))
-    layout = options.layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale)
-    bundles = [load_bundle(model).for_age(age) for model in dict.fromkeys(models or [])]
+    bundles = [load_bundle(model).for_person(age, sex) for model in dict.fromkeys(models or [])]
     if re.fullmatch(r"\s*[\w-]+\s*", source) and not os.path.isfile(source):  # noqa: PTH113 (never raises)
         if allow_unfamiliar or stream or layout != Layout():
             raise InputError(
@@ -61,11 +57,11 @@ def command(
         folder = state_dir or state_path(read_config(config) if config else Config())
         report = gather.of_stored(folder, source, bundles)
     else:
-        recording = open_recording(Path(source), layout, stream)
+        recording = open_for(bundles, Path(source), layout, stream)
         if not bundles:
             raise InputError("A report on a file needs a model. Add --model adhd, or a bundle's folder.")
         for bundle in bundles:
-            bundle.require_age(age)
+            bundle.require(age, sex)
         report = gather.of_file(recording, bundles, allow_unfamiliar)
     for reason in report.refused.values():
         log.warning("%s", reason)

@@ -5,14 +5,17 @@ from typing import Annotated
 
 import typer
 
+from ...dsp.source import Layout
+from .. import options
 from ..live_options import BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
-from ..options import Age, CapName, Channels, MainsHz, Rename, Scale, Sfreq, UnitName, layout_from
 
 
+@options.with_layout
 def command(
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML configuration; flags win.")] = None,
     stream: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The LSL stream's name; by default the only EEG stream.")
+        str | None,
+        typer.Option(metavar="NAME", help="The LSL stream's name; by default the only one of the right type."),
     ] = None,
     model: Annotated[
         list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
@@ -32,14 +35,10 @@ def command(
         bool, typer.Option("--record", help="Save each screening's signal in the state folder, to build a cohort.")
     ] = False,
     signal: Annotated[bool, typer.Option("--signal", help="Also publish the traces, for a dashboard.")] = False,
-    age: Age = None,
-    sfreq: Sfreq = None,
-    channels: Channels = None,
-    unit: UnitName = None,
-    mains: MainsHz = None,
-    cap: CapName = None,
-    rename: Rename = None,
-    scale: Scale = None,
+    age: options.Age = None,
+    sex: options.Sex = None,
+    *,
+    layout: Layout,
 ) -> None:
     """Run the daemon: EEG in over LSL, predictions out over MQTT."""
     from ...daemon.signals import on_hangup, run_until_signal
@@ -56,12 +55,13 @@ def command(
             station=station,
             stream=stream,
             models=model or (),
-            layout=layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale),
+            layout=layout,
             broker=broker,
             state_dir=state_dir,
             record=record,
             signal=signal,
             age=age,
+            sex=sex,
         )
         address = broker_from(settings.broker, broker, username, password_file, ca_file, cert_file, key_file)
         settings = settings.model_copy(update={"broker": address})

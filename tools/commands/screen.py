@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...dsp.errors import InputError
+from ...dsp.source import Layout
+from ...models.wording import duration
 from .. import options
 
 if TYPE_CHECKING:
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+@options.with_layout
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     models: Annotated[
@@ -26,35 +29,28 @@ def command(
     ] = None,
     allow_unfamiliar: options.AllowUnfamiliar = False,
     age: options.Age = None,
-    sfreq: options.Sfreq = None,
-    channels: options.Channels = None,
-    unit: options.UnitName = None,
-    mains: options.MainsHz = None,
-    cap: options.CapName = None,
-    rename: options.Rename = None,
-    scale: options.Scale = None,
+    sex: options.Sex = None,
     stream: options.XdfStream = None,
+    *,
+    layout: Layout,
 ) -> None:
     """Do the daemon's work on a recording, at full speed."""
     from ...daemon.messages import NOTICE, Result
     from ...daemon.screening import Screening, ScreeningSettings
     from ...models.bundle import load_bundle
     from .. import screen_file
-    from ..readers import open_recording
+    from ..modalities import open_for
 
     if not (models or as_json or save_clean):
         raise InputError("No model was given. Add --model adhd, or --json for quality and markers alone.")
     bundles = [load_bundle(model) for model in models or []]
     for bundle in bundles:
-        bundle.require_age(age)
-    recording = open_recording(
-        file, options.layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale), stream
-    )
+        bundle.require(age, sex)
+    recording = open_for(bundles, file, layout, stream)
     if save_clean:
         screen_file.check_clean_destination(save_clean, recording)
-    screening = Screening(
-        "file", recording.source, bundles, ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age)
-    )
+    settings = ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age, sex=sex)
+    screening = Screening("file", recording.source, bundles, settings)
     for message in screen_file.screen(recording, screening):
         if as_json:
             print(message.payload())
@@ -65,7 +61,7 @@ def command(
     if not as_json and bundles:
         print(NOTICE)
     if save_clean:
-        screen_file.save_clean(recording, next(iter(screening.pipeline.cleaners)), save_clean)
+        screen_file.save_clean(recording, bundles, save_clean)
 
 
 def _readable(result: "Result", bundle: "Bundle") -> str:
@@ -77,9 +73,9 @@ def _readable(result: "Result", bundle: "Bundle") -> str:
         lines[0] += "  [SIMULATED signal]"
     lines.append(explain(rolling, bundle.spec.stage.positive))
     if rolling.probability is not None:
+        interval = f" ({rolling.low:.2f} to {rolling.high:.2f})" if bundle.spec.signal.timing else ""
         lines.append(
-            f"Probability {rolling.probability:.2f} ({rolling.low:.2f} to {rolling.high:.2f}), "
-            f"from {rolling.usable_seconds:.0f} s of usable signal."
+            f"Probability {rolling.probability:.2f}{interval}, from {duration(rolling.usable_seconds)} of usable signal."
         )
     if rolling.subtype:
         lines.append(f"Subtype: {rolling.subtype.label or 'inconclusive'}.")

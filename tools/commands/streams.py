@@ -5,19 +5,16 @@ from typing import Annotated
 
 import typer
 
-from ..options import CapName, Channels, MainsHz, Rename, Scale, Sfreq, UnitName, layout_from
+from ...dsp.source import Layout
+from .. import options
 
 
+@options.with_layout
 def command(
     seconds: Annotated[float, typer.Option(metavar="N", min=0.6, max=600, help="How long to search.")] = 2.0,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Search as its [lsl] table says.")] = None,
-    sfreq: Sfreq = None,
-    channels: Channels = None,
-    unit: UnitName = None,
-    mains: MainsHz = None,
-    cap: CapName = None,
-    rename: Rename = None,
-    scale: Scale = None,
+    *,
+    layout: Layout,
 ) -> None:
     """List the LSL streams in reach, and whether each can be screened."""
     import sys
@@ -26,7 +23,6 @@ def command(
     from ...daemon.config import read_config
     from ..survey import survey
 
-    layout = layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale)
     liblsl.load(read_config(config).lsl if config else None)
     entries = survey(seconds, layout)
     if entries:

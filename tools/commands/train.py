@@ -5,9 +5,11 @@ from typing import Annotated, Any
 import typer
 
 from ...dsp.errors import InputError
+from ...dsp.source import Layout
 from .. import options
 
 
+@options.with_layout
 def command(
     manifest: options.Manifest,
     recipe: Annotated[str, typer.Option(metavar="R", help="A shipped recipe's name, or a TOML file.")],
@@ -28,12 +30,8 @@ def command(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     cache: options.Cache = None,
-    sfreq: options.Sfreq = None,
-    unit: options.UnitName = None,
-    mains: options.MainsHz = None,
-    cap: options.CapName = None,
-    rename: options.Rename = None,
-    scale: options.Scale = None,
+    *,
+    layout: Layout,
 ) -> None:
     """Train a model on a cohort, and measure it on people it never saw."""
     from ...models.text import read_text
@@ -42,15 +40,16 @@ def command(
     from ...models.training.train import Options, train
     from ...models.training.workers import open_workers
     from ..manifest import read_manifest
+    from ..modalities import tools_of
     from ..progress import track
 
     changed = dict(map(_change, changes or []))
     if channels:
         changed["cleaning.channels"] = [label for label in channels.split(",") if label.strip()]
     method = load_recipe(recipe).changed(changed)
-    entries = read_manifest(
-        manifest, options.layout_from(sfreq, None, unit, mains, cap=cap, rename=rename, scale=scale), task
-    )
+    entries = read_manifest(manifest, layout, task, method.signal())
+    if (settled := tools_of(method.modality).settle(method, entries)) != method:
+        method, entries = settled, read_manifest(manifest, layout, task, settled.signal())
     try:
         notes = read_text(about) if about else ""
     except OSError as error:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsp.arrays import Floats
-from ...dsp.source import Header, Layout, Source, describe
+from ...dsp.source import Header, Layout, Source
+from ...models.modalities import signal_kind
 
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "nv": 1e-9}
 
@@ -40,7 +41,7 @@ class Recording:
 
     @property
     def source(self) -> Source:
-        return describe(self.header, self.layout)
+        return signal_kind(self.header.modality).describe(self.header, self.layout)
 
     def chunks(self) -> Iterator[tuple[Floats, Floats]]:
         """Samples (samples, all the header's columns) in the header's units, and their time stamps.

@@ -1,4 +1,4 @@
-"""What only the signal can give: spectra, and occlusion."""
+"""One pass over EEG, for its spectra and occlusion."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from ...dsp.markers import BANDS
 from ...dsp.pipeline import Pipeline
 from ...dsp.spectrum import periodogram
 from ...models.bundle import Bundle
+from ...models.modalities.eeg import as_eeg
 from ...models.occlusion import Occlusion, occlude, sample_size
 from ..readers import Recording
 from .bounded import Spread
@@ -43,11 +44,12 @@ class Spectra:
 def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | None, dict[str, Occlusion]]:
     """One pass along the daemon's own path. Occlusions are by model name."""
     source = recording.source
-    paths = [(bundle.spec.signal.cleaning, bundle.spec.signal.framing) for bundle in bundles]
+    signals = [as_eeg(bundle.spec.signal) for bundle in bundles]
+    paths = [(signal.cleaning, signal.framing) for signal in signals]
     watched = monitor_cleaning(source, [cleaning for cleaning, _ in paths])
     pipeline = Pipeline(source, paths, [watched])
     cleaner, sfreq = pipeline.cleaners[watched], watched.sfreq
-    samples: list[Spread[Floats]] = [Spread(sample_size(bundle.spec.signal)) for bundle in bundles]
+    samples: list[Spread[Floats]] = [Spread(sample_size(signal)) for signal in signals]
     before: Spread[Floats] = Spread(_SEGMENTS)
     after: Spread[Floats] = Spread(_SEGMENTS)
     cut_before, cut_after = Seconds(_SEGMENT_SECONDS, sfreq), Seconds(_SEGMENT_SECONDS, sfreq)
@@ -67,7 +69,7 @@ def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | 
     occlusions = {
         bundle.name: occlusion
         for bundle, path, sample in zip(bundles, paths, samples, strict=True)
-        if not bundle.spec.age_groups  # without the age it is unknown which of them gave the verdict
+        if not bundle.spec.groups  # without the age or sex it is unknown which of them gave the verdict
         and (occlusion := occlude(bundle, sample.items(), pipeline.cleaners[path[0]].interpolated))
     }
     if not before.items():

@@ -1,11 +1,14 @@
 """Figures over time and over frequency, each as a data URI."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MultipleLocator
 
 from ...dsp.markers import BANDS
 from .analysis import Spectra
@@ -14,6 +17,7 @@ from .drawing import ACCENT, AGAINST, AMBER, FOR, MUTED, RULE, WIDTH, embedded, 
 
 _GOOD = "#e3eef0"
 _MOST_ROWS = 32
+_HOUR = 3600
 
 
 def course(track: Track, digest: Digest) -> str:
@@ -91,6 +95,10 @@ def spectrum(spectra: Spectra) -> str:
 def _time_axis(axes: Axes, digest: Digest) -> list[Patch]:
     """Mark the gaps, and return their key if there are any."""
     axes.set(xlim=(0, max(digest.seconds, 1)), xlabel="Seconds since the first sample")
+    if digest.seconds > 2 * _HOUR:
+        axes.xaxis.set_major_locator(MultipleLocator(_HOUR * 3 * math.ceil(digest.seconds / _HOUR / 24)))
+        axes.xaxis.set_major_formatter(lambda seconds, _: f"{seconds / _HOUR:g}")
+        axes.set_xlabel("Hours since the first sample")
     for start, end in digest.gaps:
         axes.axvspan(start, end, facecolor="white", edgecolor=MUTED, hatch="////", linewidth=0.3, zorder=3)
     return [Patch(facecolor="white", edgecolor=MUTED, hatch="////", label="Gap")] if digest.gaps else []

@@ -8,10 +8,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from matplotlib import style
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 INK, MUTED, RULE = "#1c2733", "#5b6876", "#d5dbe1"
 ACCENT, FOR, AGAINST, AMBER = "#17566e", "#b4491f", "#2166ac", "#e0a526"
+DIVERGING = LinearSegmentedColormap.from_list("effect", [AGAINST, "#ffffff", FOR])
 WIDTH = 7.4  # inches
 
 _STYLE: dict[Any, Any] = {

@@ -10,12 +10,11 @@ from ...daemon.messages import Markers, Message, ModelName, Prediction, Quality,
 from ...daemon.screening import Screening, ScreeningSettings, model_info
 from ...daemon.stored import stored_screening
 from ...dsp.errors import InputError
-from ...models.bundle import Bundle, load_bundle, shipped_bundles
-from ...models.occlusion import Occlusion
+from ...models.bundle import Bundle, load_bundle, modality_of, shipped_bundles
 from ..readers import Recording, open_recording
 from ..screen_file import screen
-from .analysis import Spectra, analyse
 from .digest import Digest, Track
+from .modalities import Findings, findings_kind
 
 _KINDS: dict[str, type[Message]] = {
     "status": Status, "prediction": Prediction, "quality": Quality, "markers": Markers, "result": Result,
@@ -28,16 +27,18 @@ class Report:
     digest: Digest = field(default_factory=Digest)
     bundles: dict[str, Bundle] = field(default_factory=dict)
     refused: dict[str, str] = field(default_factory=dict)  # why a model cannot read this source at all
-    spectra: Spectra | None = None
-    occlusions: dict[str, Occlusion] = field(default_factory=dict)
+    findings: Findings | None = None
     missing: list[str] = field(default_factory=list)  # what the page lacks, and why
 
+    @property
+    def modality(self) -> str:
+        return self.digest.stream.modality if self.digest.stream else modality_of(list(self.bundles.values()))
+
     def examine(self, recording: Recording) -> None:
-        """Only a verdict is explained: occlusion of a withheld one would read as a verdict."""
-        decided = [bundle for name, bundle in self.bundles.items() if self.digest.tracks[name].decided]
-        self.spectra, self.occlusions = analyse(recording, decided)
-        if not self.spectra:
-            self.missing.append("Spectra and topographies: the recording has no 2 s of live, unbroken signal.")
+        able = [bundle for name, bundle in self.bundles.items() if name not in self.refused]
+        decided = [bundle for bundle in able if self.digest.tracks[bundle.name].decided]
+        self.findings = findings_kind(self.modality)(recording, able, decided)
+        self.missing += filter(None, [self.findings.missing])
 
 
 def of_file(recording: Recording, bundles: Sequence[Bundle], allow_unfamiliar: bool = False) -> Report:
@@ -96,12 +97,12 @@ def of_stored(folder: Path, screening_id: str, given: Sequence[Bundle]) -> Repor
 
 
 def _add_recording(report: Report, folder: Path, ending: str) -> None:
-    lacking = "Spectra, topographies and occlusion"
+    lacking = "Figures of the signal, and occlusion"
     path = next((path for path in sorted(folder.glob("*.vhdr")) if path.name.endswith(ending)), None)
     if not path:
         report.missing.append(
             f"{lacking}: they need the signal, and the state folder has no recording of this screening. "
-            "The daemon keeps one with enabled = true under [recording]."
+            "The daemon keeps one of EEG with enabled = true under [recording]."
         )
         return
     try:

@@ -10,6 +10,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...daemon.messages import NOTICE
 from ...dsp.errors import InputError
+from ...models.modalities import signal_kind
+from ...models.wording import duration
 from ..explain import explain
 from . import charts, meaning, scalp
 from .card import card_html
@@ -25,10 +27,12 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(percent=meaning.percent, number=_number, moment=_moment)
+    templates.filters.update(percent=meaning.percent, number=_number, moment=_moment, duration=duration)
     with styled():
         return templates.get_template("page.html").render(
             report=report,
+            title=signal_kind(report.modality).title,
+            findings=report.findings,
             digest=report.digest,
             subject=subject or report.digest.subject,
             prevalence=prevalence,

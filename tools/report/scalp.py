@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 from matplotlib.ticker import MaxNLocator
@@ -16,7 +16,7 @@ from ...dsp.markers import BANDS
 from ...dsp.positions import POSITIONS
 from ...models.occlusion import Occlusion
 from .analysis import Spectra
-from .drawing import AGAINST, FOR, INK, MUTED, WIDTH, embedded
+from .drawing import DIVERGING, INK, MUTED, WIDTH, embedded
 
 _FEWEST_TO_INTERPOLATE = 8
 _MOST_LABELLED = 32
@@ -52,14 +52,13 @@ def effects(occlusion: Occlusion) -> str | None:
         return None
     figure = Figure((3.3, 3.4))
     axes, most = figure.subplots(), max(0.05, *map(abs, values.values()))
-    colours = LinearSegmentedColormap.from_list("effect", [AGAINST, "#ffffff", FOR])
-    scale, few = ScalarMappable(Normalize(-most, most), colours), len(values) <= _MOST_LABELLED
+    scale, few = ScalarMappable(Normalize(-most, most), DIVERGING), len(values) <= _MOST_LABELLED
     _head(axes)
     places = np.array([_flat(label) for label in values])
     apart = np.linalg.norm(places[:, None] - places, axis=2) + np.eye(len(places))
     radius = float(np.clip(apart.min() / 2, 0.06, 0.125))
     for (label, value), (x, y) in zip(values.items(), places, strict=True):
-        axes.add_patch(Circle((x, y), radius, fc=colours(0.5 + value / most / 2), ec=MUTED, lw=0.5, zorder=3))
+        axes.add_patch(Circle((x, y), radius, fc=DIVERGING(0.5 + value / most / 2), ec=MUTED, lw=0.5, zorder=3))
         ink = "white" if abs(value) > 0.7 * most else INK
         text = f"{label}\n{value:+.2f}".replace("-", "−") if few and radius > 0.1 else label
         axes.text(x, y, text, size=min(5.8, 60 * radius), color=ink, ha="center", va="center", zorder=4)

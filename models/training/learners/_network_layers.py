@@ -1,13 +1,11 @@
-"""A network's layers, and their ONNX form. Weights have PyTorch's names and layout."""
+"""A network's layers, and their ONNX form."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..graph import Graph
-
-Weights = dict[str, NDArray[np.float16]]
+from ._networks import Weights, head, reshaped, stored
 
 # PyTorch stacks the gates as (r, z, n) and (i, f, g, o); ONNX wants (z, r, n) and (i, o, f, g).
 _GATE_ORDER = {"GRU": [1, 0, 2], "LSTM": [0, 3, 1, 2]}
@@ -33,17 +31,13 @@ class Layers:
         return steps
 
     def add_to(self, graph: Graph, value: str, weights: Weights) -> str:
-        """In float32, since ONNX Runtime has these operators in nothing wider."""
-
-        def stored(array: NDArray[np.float16]) -> str:
-            return graph.single(graph.constant(array, np.float16))
-
-        def reshaped(value: str, *shape: int) -> str:
-            return graph.op("Reshape", value, graph.constant(shape, np.int64))
-
-        value = graph.op("Transpose", reshaped(graph.single(value), -1, self.steps, self.channels), perm=[0, 2, 1])
+        value = graph.op(
+            "Transpose", reshaped(graph, graph.single(value), -1, self.steps, self.channels), perm=[0, 2, 1]
+        )
         for i in range(len(self.filters)):
-            value = graph.op("Conv", value, *(stored(weights[f"convolutions.{i}.{p}"]) for p in ("weight", "bias")))
+            value = graph.op(
+                "Conv", value, *(stored(graph, weights[f"convolutions.{i}.{p}"]) for p in ("weight", "bias"))
+            )
             value = graph.op("MaxPool", graph.op("Relu", value), kernel_shape=[self.pool], strides=[self.pool])
         if self.cell:
             order = _GATE_ORDER[self.cell]
@@ -54,10 +48,11 @@ class Layers:
             states = graph.op(
                 self.cell,
                 graph.op("Transpose", value, perm=[2, 0, 1]),
-                *map(stored, (w, r, np.hstack([w_bias, r_bias]))),
+                *(stored(graph, each) for each in (w, r, np.hstack([w_bias, r_bias]))),
                 hidden_size=self.units,
                 **({"linear_before_reset": 1} if self.cell == "GRU" else {}),
             )
-            value = reshaped(graph.op("Gather", states, graph.constant(self.steps_left - 1, np.int64)), -1, self.units)
-        scores = graph.affine(graph.op("Flatten", value), weights["head.weight"].T, weights["head.bias"])
-        return graph.column(graph.op("Softmax", scores), 1)
+            value = reshaped(
+                graph, graph.op("Gather", states, graph.constant(self.steps_left - 1, np.int64)), -1, self.units
+            )
+        return head(graph, value, weights)

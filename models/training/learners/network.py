@@ -1,6 +1,5 @@
 """The CNN-GRU of Bassani (2023), and the four networks that it was compared with. Fitting needs PyTorch."""
 
-from importlib.util import find_spec
 from typing import Literal
 
 from pydantic import Field, PositiveInt
@@ -9,6 +8,7 @@ from ....dsp.errors import InputError
 from ..rows import Rows
 from . import Fitted, Learner
 from ._network_layers import Layers
+from ._networks import Schedule, require_torch
 
 
 class Network(Learner):
@@ -49,11 +49,12 @@ class Network(Learner):
 
     def fit(self, rows: Rows, seed: int) -> Fitted:
         layers = self.layers(rows.x.shape[1:])
-        if find_spec("torch") is None:
-            raise InputError("Training a network needs PyTorch. Install eegscreen with its `torch` extra.")
-        from ._network_torch import Schedule, fit_network
+        require_torch()
+        from ._network_torch import SequenceNet
+        from ._torch import fit_net
 
-        return fit_network(layers, Schedule(self.epochs, self.batch, self.learning_rate, self.dropout), rows, seed)
+        schedule = Schedule(self.epochs, self.batch, self.learning_rate, self.dropout)
+        return fit_net(SequenceNet(**vars(layers)), schedule, rows, seed)
 
 
 LEARNER = Network

@@ -34,7 +34,7 @@ export function chart({ points, info, rolling }) {
       ],
       [0, 0.5, 1].map((share) => s("text", { x: -8, y: along(1 - share), dy: 4, "text-anchor": "end" }, fixed(share, 1))),
       Array.from({ length: Math.floor(end / step) + 1 }, (_, index) =>
-        s("text", { x: along((index * step) / end), y: "100%", dy: 17, "text-anchor": "middle" }, clock(index * step))),
+        s("text", { x: along((index * step) / end), y: "100%", dy: 17, "text-anchor": "middle" }, clock(index * step, end))),
       s("svg", { viewBox: "0 0 1000 1000", preserveAspectRatio: "none" },
         s("path", { class: "unusable", d: unusable.join("") }),
         s("path", { class: "windows", d: windows.join("") }),

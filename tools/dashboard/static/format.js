@@ -13,8 +13,18 @@ export const along = (share) => `${(clamp(share) * 100).toFixed(2)}%`;
 /** Never rounded to certainty. */
 export const chance = (value) => (!known(value) ? "–" : value < 0.005 ? "<0.01" : value >= 0.995 ? ">0.99" : fixed(value));
 
-export const clock = (seconds) =>
-  known(seconds) ? `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}` : "–";
+const HOURS_FROM = 7200;
+
+/** Seconds for a sitting, and hours for days on a wrist. */
+export const duration = (seconds, scale = seconds) =>
+  scale < HOURS_FROM ? `${Math.floor(seconds)} s` : known(seconds) ? `${Number((seconds / 3600).toFixed(1))} h` : "–";
+
+export const clock = (seconds, scale = seconds) =>
+  scale < HOURS_FROM && known(seconds)
+    ? `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`
+    : duration(seconds, HOURS_FROM);
+
+export const hertz = (rate) => (known(rate) ? `${rate < 10 ? Number(rate.toPrecision(2)) : fixed(rate, 0)} Hz` : "–");
 
 export const ago = (seconds) => (seconds < 90 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`);
 

@@ -10,6 +10,7 @@ const UNUSABLE = new Map([
   ["artefact", "movement or another artefact"],
   ["flat", "a flat signal"],
   ["bad_channels", "too many bad electrodes"],
+  ["not_worn", "the sensor is off the wrist"],
   ["lost_samples", "lost samples"],
   ["rate_mismatch", "a sampling rate that is not the stated one"],
 ]);

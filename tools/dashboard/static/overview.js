@@ -5,7 +5,7 @@ import { chance } from "./format.js";
 import { empty, simulatedPill, stalePill, statePill } from "./parts.js";
 import { head, summary } from "./scalp.js";
 import { situation, subjectOf } from "./station.js";
-import { active, models, simulated, staleness, stateOf, stations } from "./store.js";
+import { active, isEeg, models, simulated, staleness, stateOf, stations } from "./store.js";
 import { caveat, decision, decisionOf, explanation, gathered } from "./verdict.js";
 
 export const address = (station) => `#/station/${station.id}`;
@@ -21,7 +21,7 @@ function verdict(model) {
 
 function tile(station) {
   const finished = stateOf(station) === "waiting" && models(station).every((model) => model.result);
-  const quality = finished ? null : station.quality; // a final result does not go stale
+  const quality = finished || !isEeg(station) ? null : station.quality; // a final result does not go stale
   const stale = staleness(station, quality);
   return h("a", { class: `card tile${stale === null ? "" : " stale"}`, href: address(station) },
     h("header", "", h("h2", "", station.id), statePill(stateOf(station))),

@@ -1,7 +1,7 @@
 // The electrodes on a head seen from above, and which of them to fix.
 
 import { h, s } from "./dom.js";
-import { fixed, known, percent } from "./format.js";
+import { hertz, known, percent } from "./format.js";
 import { card, empty, figure, note } from "./parts.js";
 import { staleness, store } from "./store.js";
 
@@ -78,5 +78,5 @@ export function scalpPanel(station) {
       figure("Repaired", percent(quality.repaired)),
       figure("Lost", percent(quality.mended)),
       figure("Mains", known(quality.mains.frequency) ? `${quality.mains.frequency} Hz` : "–"),
-      figure("Rate", known(quality.measured_rate) ? `${fixed(quality.measured_rate, 0)} Hz` : "–")));
+      figure("Rate", hertz(quality.measured_rate))));
 }

@@ -1,17 +1,18 @@
 // A station's page.
 
 import { h } from "./dom.js";
-import { capital, clock, fixed, percent } from "./format.js";
+import { capital, clock, hertz, percent } from "./format.js";
 import { markersPanel } from "./markers.js";
 import { modelPanel } from "./model.js";
 import { card, empty, note, progress, simulatedPill, statePill } from "./parts.js";
 import { scalpPanel } from "./scalp.js";
-import { description, models, simulated, stateOf } from "./store.js";
+import { sensorPanel } from "./sensor.js";
+import { description, isEeg, models, simulated, stateOf } from "./store.js";
 import { tracesPanel } from "./traces.js";
 
 const SITUATIONS = {
   waiting: ["plain", "pause", "No screening is under way."],
-  stalled: ["warn", "alert", "No samples are arriving. Check the amplifier."],
+  stalled: ["warn", "alert", "No samples are arriving. Check the device."],
   error: ["bad", "alert", "The station cannot screen."],
   offline: ["bad", "cross", "The station is offline: its daemon has stopped, or lost the broker."],
 };
@@ -27,7 +28,7 @@ export function title(station) {
   const facts = [
     subjectOf(station),
     station.quality && `${clock(station.quality.window.end)} recorded`,
-    stream && `${stream.name}, ${stream.channels.length} channels at ${fixed(stream.sfreq, 0)} Hz`,
+    stream && `${stream.name}, ${stream.channels.length} channel${stream.channels.length > 1 ? "s" : ""} at ${hertz(stream.sfreq)}`,
   ];
   return [
     h("div", "titles", h("h1", "", station.id), statePill(stateOf(station)), simulated(station) && simulatedPill()),
@@ -55,6 +56,6 @@ export function panels(station) {
     h("div", "situation", situation(station)),
     h("div", "panels",
       h("div", "models", shown.length ? shown : card("model", "Model", null, null, empty("This station reports no model."))),
-      scalpPanel(station), tracesPanel(station), markersPanel(station)),
+      isEeg(station) ? [scalpPanel(station), tracesPanel(station), markersPanel(station)] : sensorPanel(station)),
   ];
 }

@@ -43,11 +43,13 @@ export const description = (station) => station.described ?? station.status;
 export const stations = () => [...store.stations.values()].sort((a, b) => a.id.localeCompare(b.id, [], { numeric: true }));
 
 /** How old a message is in seconds, if it no longer tells the present; otherwise null. */
-export function staleness(station, event, period = 1) {
+export function staleness(station, event, period = event?.type === "quality" ? event.window.end - event.window.start : 1) {
   if (!event) return null;
   const age = now() - event.heard;
   return !active(station) || age > STALE_SECONDS + period ? age : null;
 }
+
+export const isEeg = (station) => (description(station)?.stream?.modality ?? "eeg") === "eeg";
 
 export const simulated = (station) =>
   description(station)?.stream?.simulated || [...station.tracks.values()].some((track) => track.latest.simulated);
@@ -56,12 +58,12 @@ export const simulated = (station) =>
 export function models(station) {
   const infos = new Map((description(station)?.models ?? []).slice(0, 8).map((info) => [info.name, info]));
   return [...new Set([...infos.keys(), ...station.tracks.keys()])].map((name) => {
-    const { latest, points = [], spacing } = station.tracks.get(name) ?? {};
+    const { latest, points = [] } = station.tracks.get(name) ?? {};
     const result = store.results.find(
       (r) => r.station === station.id && r.screening === station.screening && r.model.name === name,
     );
-    const hop = points.length > 1 && !spacing ? Math.min(30, points[1][0] - points[0][0]) : 1;
-    const stale = result ? null : staleness(station, latest, hop);
+    const span = latest ? latest.window.end - latest.window.start : 0; // day and night windows pause for up to this
+    const stale = result ? null : staleness(station, latest, Math.max(infos.get(name)?.hop_seconds ?? 1, span > 60 ? 2 * span : 0));
     return { name, info: infos.get(name), latest, points, result, stale, rolling: (result ?? latest)?.rolling };
   });
 }

@@ -1,7 +1,7 @@
 // A verdict, with what always has to stand beside it.
 
 import { h } from "./dom.js";
-import { capital, chance, fixed, known, percent, spaced } from "./format.js";
+import { capital, chance, duration, fixed, known, percent, spaced } from "./format.js";
 import { icon, progress } from "./parts.js";
 import { store } from "./store.js";
 
@@ -43,6 +43,6 @@ export const caveat = (info, brief) => h("p", "caveat", h("b", "", store.about.n
 
 export function gathered({ rolling, info }) {
   const [have, need] = [Math.floor(rolling?.usable_seconds ?? 0), info?.min_seconds];
-  const amount = have >= need ? `${have} s · ${fixed(need, 0)} s needed` : `${have} of ${fixed(need, 0)} s`;
+  const amount = have >= need ? `${duration(have, need)} · ${duration(need)} needed` : `${duration(have, need ?? 0).slice(0, -2)} of ${duration(need)}`;
   return progress("Clean signal", amount, have / need);
 }

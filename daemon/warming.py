@@ -1,0 +1,24 @@
+"""Loading the compiled kernels at start, so that the first person does not wait for them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..dsp.framing import Window
+from ..dsp.source import Source
+from ..models.bundle import Bundle
+from ..models.features import Extractor
+from ..models.modalities.eeg import EegSignal
+from .screening import Screening
+
+
+def warm_up(models: Sequence[Bundle]) -> None:
+    rng = np.random.default_rng(0)
+    source = Source("warm-up", 200.0, ("C3", "C4", "Cz"), (0, 1, 2), (1.0, 1.0, 1.0), in_microvolts=False)
+    screening = Screening("warm-up", source, [])
+    screening.push(rng.standard_normal((2400, 3)), np.arange(2400) / source.sfreq)
+    screening.finish("stop")
+    for signal in (bundle.spec.signal for bundle in models):
+        if isinstance(signal, EegSignal):
+            shape = len(signal.framing.band_names), round(signal.framing.seconds * signal.cleaning.sfreq)
+            Extractor(signal)(Window(rng.standard_normal((*shape, len(signal.channels))), 0, 1, 0, None))

@@ -1,0 +1,128 @@
+"""From a wrist's counts or raw acceleration to one activity value for each epoch."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import InputError, listing
+from .source import MAX_SFREQ, Header, Layout, Source
+
+Measure = Literal["counts", "acceleration"]
+
+ACTIGRAPHY = "actigraphy"
+AXES = ("x", "y", "z")
+_COUNT_AXES = ("axis1", "axis2", "axis3")
+_WHOLE = re.compile(r"activity|(activity)?counts?|vm|(vector)?magnitude")
+_AXIS = re.compile(r"(?:acc[a-z]*?)?(?:axis)?([xyz])(?:axis|acc[a-z]*)?")
+_SLOWEST_RAW, _LONGEST_EPOCH = 5.0, 600.0  # Hz; seconds
+_STILL_MG = 10.0  # about a resting sensor's noise, and counted as no movement
+
+
+def describe(header: Header, layout: Layout) -> Source:
+    """Find the movement in a source: one column of counts, or three axes, whose order plays no part."""
+    sfreq = layout.sfreq or header.sfreq
+    if not sfreq or not 1 / _LONGEST_EPOCH <= sfreq <= MAX_SFREQ:
+        raise InputError(
+            f"{header.name} does not state a regular rate of at least one sample in {_LONGEST_EPOCH:g} s. "
+            "Give it with --sfreq; one a minute is 0.0166667."
+        )
+    written = layout.channels or header.labels
+    if layout.channels and len(written) != header.n_channels:
+        raise InputError(
+            f"{header.name} has {header.n_channels} channels, but {len(written)} labels were given. "
+            "List every column in order with --channels, and write - for one that is not movement."
+        )
+    names = [re.sub(r"\(.*|\[.*|[^a-z0-9]", "", label.lower()) for label in written]
+    axes = [match[1] if (match := _AXIS.fullmatch(name)) else name for name in names]
+    triples = [[axes.index(axis) for axis in each] for each in (AXES, _COUNT_AXES) if set(each) <= set(axes)]
+    wholes = [[i] for i, name in enumerate(names) if _WHOLE.fullmatch(name)]
+    unnamed = [list(range(header.n_channels))] if header.n_channels in (1, 3) and not any(names) else []
+    if not (found := triples or wholes or unnamed):
+        raise InputError(
+            f"{header.name} has no channel of movement among {listing(written or [header.n_channels])}. Name its "
+            "columns with --channels: `activity` for counts, or x,y,z for acceleration, and - for any other."
+        )
+    columns = tuple(found[0])
+    counted = bool(names) and names[columns[0]] in _COUNT_AXES
+    labels = ("activity",) if len(columns) == 1 else _COUNT_AXES if counted else AXES
+    if labels == AXES and sfreq < _SLOWEST_RAW:
+        raise InputError(
+            f"{header.name} has three axes at {sfreq:g} Hz, and raw acceleration needs {_SLOWEST_RAW:g} Hz or more. "
+            "If they are counts, say so with --channels axis1,axis2,axis3."
+        )
+    scales = (1.0,) * len(columns)
+    source = Source(header.name, sfreq, labels, columns, scales, in_microvolts=False, simulated=header.simulated)
+    return replace(source, modality=ACTIGRAPHY, clock=header.clock)
+
+
+def measure_of(source: Source) -> Measure:
+    return "acceleration" if source.labels == AXES else "counts"
+
+
+@dataclass(frozen=True, slots=True)
+class Epoch:
+    index: int  # from the first sample's epoch; those with no samples are left out
+    activity: float  # NaN if no sample was a number
+    filled: float  # the samples that were numbers, as a share of those due
+    stamp: float  # of its last sample
+
+
+class Epochs:
+    """Counts are summed. Acceleration gives each second's mean amplitude deviation, in thousandths of its mean
+    magnitude, which is gravity; so its unit plays no part. The seconds are then summed like counts.
+    """
+
+    def __init__(self, source: Source, seconds: float) -> None:
+        if seconds * source.sfreq < 0.99:
+            raise InputError(
+                f"{source.name} has a sample every {1 / source.sfreq:g} s, and the model needs one every {seconds:g} s. "
+                f"Export shorter epochs, or train with --set activity.epoch={1 / source.sfreq:g}."
+            )
+        self._source, self._seconds, self._period = source, seconds, 1 / source.sfreq
+        self.first_stamp = math.nan
+        self._zero = self._latest = math.nan  # the stamp of time 0, and the time of the latest sample
+        self._open = 0  # the first epoch that can still take samples
+        self._held = np.empty((0, 4))  # its samples so far: epoch, time, stamp, magnitude
+
+    def push(self, data: Floats, stamps: Floats) -> Iterator[Epoch]:
+        timed = np.isfinite(stamps)
+        with np.errstate(over="ignore"):
+            sizes = np.linalg.norm(data[timed][:, self._source.columns], axis=1)
+        if not len(stamps := stamps[timed]):
+            return
+        if math.isnan(self.first_stamp):
+            self.first_stamp = self._zero = float(stamps[0])
+            self._latest = -self._period
+        # A clock that is set back counts as no time having passed.
+        steps = np.diff(stamps, prepend=self._zero + self._latest)
+        zeros = self._zero + np.cumsum(np.where(steps < -1 - self._period, steps - self._period, 0.0))
+        times = stamps - zeros
+        self._zero, self._latest = float(zeros[-1]), float(times[-1])
+        # A sample closes its epoch if the next is due after it, so nothing waits a minute for a slow source.
+        opened = np.maximum.accumulate(np.append(self._open, (times + 1.5 * self._period) // self._seconds))
+        index = np.maximum((times + self._period / 2) // self._seconds, opened[:-1])
+        rows = np.vstack([self._held, np.column_stack([index, times, stamps, np.where(sizes < 1e15, sizes, np.nan)])])
+        self._open = int(opened[-1])
+        done = rows[:, 0] < self._open
+        self._held = rows[~done]
+        if done.any():
+            yield from map(self._summed, np.split(rows[done], np.flatnonzero(np.diff(rows[done, 0])) + 1))
+
+    def _summed(self, rows: Floats) -> Epoch:
+        index, stamp, due = int(rows[0, 0]), float(rows[-1, 2]), self._seconds / self._period
+        _, times, _, sizes = rows[~np.isnan(rows[:, 3])].T
+        if not len(sizes):
+            return Epoch(index, math.nan, 0.0, stamp)
+        if measure_of(self._source) == "counts":
+            return Epoch(index, float(sizes.sum()) * due / len(sizes), len(sizes) / due, stamp)
+        _, second, counts = np.unique((times + self._period / 2) // 1, return_inverse=True, return_counts=True)
+        gravity = np.bincount(second, sizes) / counts
+        deviation = 1000 * np.bincount(second, np.abs(sizes - gravity[second])) / counts / np.maximum(gravity, 1e-12)
+        return Epoch(
+            index, float((deviation * (deviation >= _STILL_MG)).mean()) * self._seconds, len(sizes) / due, stamp
+        )

@@ -1,0 +1,91 @@
+"""A modality is a kind of signal. Each is a module here with a subclass of `Signal` named `SIGNAL`.
+
+None is imported until a bundle or a recipe names it.
+"""
+
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from ...dsp.errors import listing
+from ...dsp.framing import BROAD
+from ...dsp.plugins import plugin
+from ...dsp.settings import Settings
+from ...dsp.source import Header, Layout, Source
+from ...dsp.views import Sliding
+from ...dsp.windower import Windower
+
+# Names become parts of MQTT topics and of file names.
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+Name = Annotated[str, Field(pattern=NAME_PATTERN)]
+
+ALL_BANDS = "all"  # a view of this band is that of every named band, joined
+
+
+class ViewSpec(Settings):
+    name: Name
+    kind: str
+    band: str = BROAD
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class Signal(Settings):
+    """Everything between a source and a model's inputs."""
+
+    title: ClassVar[str]
+    stream_types: ClassVar[tuple[str, ...]] = ()  # in LSL, the usual one first; with none it is read from files only
+    front: ClassVar[str]  # the module of daemon/fronts that runs it
+
+    modality: str
+    views: tuple[ViewSpec, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _views_fit(self) -> Self:
+        for view in self.views:
+            if view.band not in self.bands:
+                raise ValueError(f"the view {view.name} reads the band {view.band}; use one of {listing(self.bands)}")
+        if len({view.name for view in self.views}) < len(self.views):
+            raise ValueError("two views have the same name; give each its own")
+        return self
+
+    @staticmethod
+    @abstractmethod
+    def describe(header: Header, layout: Layout) -> Source:
+        """Find this modality's channels in a source, or raise an InputError that names the setting it needs."""
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        """What a view may read."""
+        return (BROAD,)
+
+    @property
+    @abstractmethod
+    def channels(self) -> tuple[str, ...]: ...
+
+    @property
+    @abstractmethod
+    def timing(self) -> tuple[float, float] | None:
+        """A window's length and hop, in seconds; None if a recording is one window."""
+
+    @abstractmethod
+    def transform(self, view: ViewSpec) -> Sliding:
+        """The function from a window's signals, (bands, samples, channels), to this view of them."""
+
+    @abstractmethod
+    def summary(self) -> str:
+        """What the model reads, in a few sentences for its card."""
+
+
+class WindowedSignal(Signal):
+    """A signal whose whole path is one windower."""
+
+    front = "windowed"
+
+    @abstractmethod
+    def windower(self, source: Source) -> Windower: ...
+
+
+def signal_kind(modality: str) -> type[Signal]:
+    kind: type[Signal] = plugin(__name__, modality, "modality").SIGNAL
+    return kind

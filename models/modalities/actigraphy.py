@@ -1,0 +1,52 @@
+"""Wrist movement: activity in windows of the day and of the night, which are its two bands."""
+
+from ...dsp.activity import ACTIGRAPHY, describe
+from ...dsp.day_night import PERIODS, Activity, DayNight
+from ...dsp.source import Header, Layout, Source
+from ...dsp.views import Context, Sliding, load_view
+from ..wording import duration
+from . import ViewSpec, WindowedSignal
+
+
+class ActivitySignal(WindowedSignal):
+    title = "Actigraphy"
+    stream_types = ("Accelerometer", "Accel", "ACC", "Acceleration", "Activity", "Actigraphy")
+
+    modality: str = ACTIGRAPHY
+    activity: Activity
+
+    @staticmethod
+    def describe(header: Header, layout: Layout) -> Source:
+        return describe(header, layout)
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return PERIODS
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return ("activity",)
+
+    @property
+    def timing(self) -> tuple[float, float]:
+        return self.activity.size * self.activity.step, self.activity.stride * self.activity.step
+
+    def windower(self, source: Source) -> DayNight:
+        return DayNight(source, self.activity)
+
+    def transform(self, view: ViewSpec) -> Sliding:
+        sfreq = 1 / self.activity.step
+        context = Context(self.channels, sfreq, self.activity.size, (0.0, sfreq / 2))
+        transform = load_view(view.kind, view.options).build(context)
+        return lambda signals, position: transform(signals[0])
+
+    def summary(self) -> str:
+        activity, (seconds, hop) = self.activity, self.timing
+        return (
+            f"Wrist {activity.measure} in epochs of {activity.step:g} s. Windows of {duration(seconds)}, every "
+            f"{duration(hop)}, each within the day or within the night, which lasts from {activity.night_from:g} to "
+            f"{activity.night_until:g} o'clock."
+        )
+
+
+SIGNAL = ActivitySignal

@@ -1,0 +1,83 @@
+"""EEG: cleaned, split into bands and cut into sliding windows."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ...dsp.cleaning import Cleaning
+from ...dsp.framing import Framing
+from ...dsp.source import EEG, Header, Layout, Source, describe
+from ...dsp.views import Context, Sliding, load_view
+from . import ALL_BANDS, Signal, ViewSpec
+
+
+class EegSignal(Signal):
+    title = "EEG"
+    stream_types = ("EEG",)
+    front = EEG
+
+    modality: str = EEG
+    cleaning: Cleaning
+    framing: Framing
+
+    @model_validator(mode="after")
+    def _bands_fit(self) -> Self:
+        for band in self.framing.bands:
+            if band.high >= self.cleaning.sfreq / 2:
+                raise ValueError(f"the band {band.name} reaches half of sfreq; lower it, or raise sfreq")
+            if band.design == "wavelet":
+                band.level(self.cleaning.sfreq)
+        return self
+
+    @staticmethod
+    def describe(header: Header, layout: Layout) -> Source:
+        return describe(header, layout)
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return (*self.framing.band_names, ALL_BANDS) if self.framing.bands else self.framing.band_names
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.cleaning.channels
+
+    @property
+    def timing(self) -> tuple[float, float]:
+        return self.framing.seconds, self.framing.hop
+
+    def edges(self, band: str) -> tuple[float, float]:
+        named = (b for b in self.framing.bands if b.name == band)
+        return next(((b.low, b.high) for b in named), (self.cleaning.highpass, self.cleaning.lowpass))
+
+    def transform(self, view: ViewSpec) -> Sliding:
+        kind, names = load_view(view.kind, view.options), self.framing.band_names
+        channels, sfreq = self.cleaning.channels, self.cleaning.sfreq
+        size, hop = round(self.framing.seconds * sfreq), self.framing.hop * sfreq
+        parts = [
+            (names.index(band), kind.build_sliding(Context(channels, sfreq, size, self.edges(band)), hop))
+            for band in (names[1:] if view.band == ALL_BANDS else [view.band])
+        ]
+        if len(parts) > 1:
+            return lambda signals, position: np.concatenate([part(signals[index], position) for index, part in parts])
+        index, part = parts[0]
+        return lambda signals, position: part(signals[index], position)
+
+    def summary(self) -> str:
+        cleaning, framing = self.cleaning, self.framing
+        asr = f"ASR at cutoff {cleaning.asr.cutoff:g}" if cleaning.asr else "no ASR"
+        gain = "gain divided out" if cleaning.normalise_gain else "in microvolts"
+        return (
+            f"{', '.join(cleaning.channels)}. Resampled to {cleaning.sfreq:g} Hz; {cleaning.highpass:g} to "
+            f"{cleaning.lowpass:g} Hz; {asr}; reference: {cleaning.reference}; {gain}. Windows of {framing.seconds:g} s, "
+            f"every {framing.hop:g} s."
+        )
+
+
+def as_eeg(signal: Signal) -> EegSignal:
+    """For code that only EEG reaches."""
+    assert isinstance(signal, EegSignal)
+    return signal
+
+
+SIGNAL = EegSignal

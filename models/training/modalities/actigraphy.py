@@ -1,0 +1,34 @@
+"""Training on wrist movement."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from ....dsp.activity import measure_of
+from ....dsp.day_night import Activity
+from ....dsp.source import Source
+from ..recipe import Recipe
+from . import Survey, commonest
+
+
+class ActivityRecipe(Recipe):
+    signal_tables = ("activity",)
+
+    modality: Literal["actigraphy"] = "actigraphy"
+    activity: Activity = Activity()
+
+    @model_validator(mode="after")
+    def _pooled_by_share(self) -> Self:
+        if self.meta.pooling != "shares":
+            raise ValueError('no window is of both day and night; set pooling = "shares" under [meta]')
+        return self
+
+    def completed(self, sources: Sequence[Source]) -> Self:
+        """The epoch is the commonest time between samples, and at least a second."""
+        epoch = self.activity.epoch or commonest(max(1.0, round(1 / source.sfreq, 2)) for source in sources)
+        measure = self.activity.measure or commonest(map(measure_of, sources))
+        return self.changed({"activity.epoch": epoch, "activity.measure": measure})
+
+
+RECIPE, SURVEY = ActivityRecipe, Survey

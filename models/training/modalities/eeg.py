@@ -1,0 +1,73 @@
+"""Training on EEG."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Literal, Self
+
+import numpy as np
+
+from ....dsp.arrays import Floats, Floats32
+from ....dsp.cleaning import Cleaning
+from ....dsp.errors import InputError
+from ....dsp.framing import Framing, Window
+from ....dsp.mains import line_power
+from ....dsp.pipeline import Pipeline
+from ....dsp.source import Source
+from ...modalities.eeg import as_eeg
+from ..recipe import Recipe
+from . import Survey
+
+_COMMON = 0.8  # of the recordings must have a channel for it to be used
+_TRACE_SFREQ, _TRACE_SECONDS = 16.0, 1200
+
+
+class EegRecipe(Recipe):
+    signal_tables = ("cleaning", "framing")
+
+    modality: Literal["eeg"] = "eeg"
+    cleaning: Cleaning = Cleaning()
+    framing: Framing = Framing()
+
+    def completed(self, sources: Sequence[Source]) -> Self:
+        """A recipe that names no channels gets those that most of the cohort has."""
+        if self.cleaning.channels:
+            return self
+        counts = Counter(label for montage in sorted(source.labels for source in sources) for label in montage)
+        common = [label for label, count in counts.items() if count >= _COMMON * len(sources)]
+        if not common:
+            raise InputError("The recordings have no channel in common. Name the model's channels with --channels.")
+        return self.changed({"cleaning.channels": common})
+
+
+class EegSurvey(Survey):
+    agreement = 0.65  # unrelated EEG stays under 0.4, and a copy cut between two samples above 0.75
+
+    def windows(self) -> Iterator[Window]:
+        source, signal = self.recording.source, as_eeg(self.signal)
+        pipeline = Pipeline(source, [(signal.cleaning, signal.framing)])
+        cleaner, (framer,) = pipeline.cleaners[signal.cleaning], pipeline.framers.values()
+        powers, lines, trace = [], [], []
+        mixture = np.cos(1.0 + np.flatnonzero(cleaner.present) ** 2)
+        for block in pipeline.run(self.recording.chunks()):
+            yield from framer.windows()
+            if block and cleaner.filtered:
+                if pipeline.seconds <= _TRACE_SECONDS:
+                    trace.append(cleaner.filtered.data @ mixture)
+                if len(block.data) > 0.2 * source.sfreq and len(cleaner.filtered.data):
+                    powers.append((cleaner.filtered.data**2).mean(axis=0))
+                    lines.append(line_power(block.data, source.sfreq).max(axis=0)[cleaner.columns])
+        if power := float(np.median(powers)) if powers else 0.0:
+            self.gain, self.mains = power**0.5, float(np.median(lines)) / power
+        self.seconds, self.failure = pipeline.seconds, cleaner.failure.reason if cleaner.failure else None
+        self.trace = _slow(np.concatenate([np.empty(0), *trace]), signal.cleaning.sfreq)
+
+
+def _slow(wave: Floats, sfreq: float) -> Floats32:
+    """The sign of the waveform under about 4 Hz. Signs keep one artefact from deciding a comparison."""
+    if len(wave) < sfreq:
+        return np.empty(0, np.float32)
+    smooth = np.convolve(wave, np.hanning(round(sfreq / 4)), "same")
+    return np.asarray(np.sign(smooth[np.arange(0, len(wave) - 1, sfreq / _TRACE_SFREQ).astype(int)]), np.float32)
+
+
+RECIPE, SURVEY = EegRecipe, EegSurvey

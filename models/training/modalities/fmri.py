@@ -1,0 +1,91 @@
+"""Training on fMRI: a base model for each network of regions."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+from scipy.cluster.hierarchy import linkage, to_tree
+
+from ....dsp.arrays import Floats
+from ....dsp.errors import InputError
+from ....dsp.framing import BROAD
+from ....dsp.scan import Scan
+from ....dsp.settings import Settings
+from ....dsp.source import Source
+from ...modalities import Name, ViewSpec
+from ...spec import Part
+from ..cohort import Person
+from ..recipe import ModelRecipe, Recipe
+from . import Survey, commonest
+
+STRENGTH = ViewSpec(name="strength", kind="correlation", options={"mean": True})  # small, for comparing scans
+
+
+class Networks(Settings):
+    """Without `regions` or a `table`, the regions are clustered on the training people of each fold."""
+
+    count: int = Field(default=7, ge=1, le=64)
+    table: str | None = None  # a file, which `train` reads into `regions`
+    regions: dict[Name, tuple[PositiveInt, ...]] = Field(default_factory=dict)  # counted from 1
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.regions) or [f"network-{number + 1}" for number in range(self.count)]
+
+
+class ScanRecipe(Recipe):
+    signal_tables = ("scan",)
+
+    modality: Literal["fmri"] = "fmri"
+    scan: Scan = Scan()
+    networks: Networks = Networks()
+
+    @model_validator(mode="after")
+    def _one_matrix(self) -> Self:
+        if [(view.kind, view.bands, view.options) for view in self.views] != [("correlation", (BROAD,), {})]:
+            raise ValueError('the networks share one view; give one [[views]] with kind = "correlation"')
+        for name, regions in self.networks.regions.items():
+            if len(set(regions)) < 2 or max(regions) > (self.scan.regions or max(regions)):
+                raise ValueError(f"the network {name} needs two regions or more, from 1 to the scans' last; correct it")
+        return self
+
+    @property
+    def models(self) -> dict[str, ModelRecipe]:
+        return dict.fromkeys(self.networks.names, self.views[0].model)
+
+    def view_specs(self) -> list[ViewSpec]:
+        return [STRENGTH, *super().view_specs()]
+
+    def completed(self, sources: Sequence[Source]) -> Self:
+        regions = self.scan.regions or commonest(len(source.labels) for source in sources)
+        repetition = commonest(round(1 / source.sfreq, 4) for source in sources)
+        return self.changed({"scan.regions": regions, "scan.repetition": repetition})
+
+    def parts(self, people: Sequence[Person]) -> dict[str, Part]:
+        view = self.view_specs()[-1].name
+        members = [sorted({region - 1 for region in regions}) for regions in self.networks.regions.values()]
+        if not members:
+            upper = sum(person.view(view).mean(axis=0, dtype=np.float64) for person in people) / len(people)
+            members = cluster(upper + np.transpose(upper), self.networks.count)
+        return {name: Part(view=view, indices=tuple(each)) for name, each in zip(self.models, members, strict=True)}
+
+
+def cluster(correlations: Floats, count: int) -> list[list[int]]:
+    """Ward's clusters of the regions, as points on a sphere whose cosines are the correlations. No label plays a part.
+
+    The tree is split from the top until there are `count`. A region that would stand alone joins no network.
+    """
+    distances = np.sqrt(np.maximum(2 - 2 * correlations[np.triu_indices(len(correlations), 1)], 0))
+    clusters = [to_tree(linkage(distances, "ward"))]
+    while 0 < len(clusters) < count:
+        widest = max(clusters, key=lambda node: (node.count > 2, node.dist))
+        clusters = [node for node in (*clusters, widest.left, widest.right) if node is not widest and node.count > 1]
+    if not clusters:
+        raise InputError(
+            f"{len(correlations)} regions do not fall into {count} networks. Ask for fewer with --set networks.count=N."
+        )
+    return sorted(sorted(node.pre_order()) for node in clusters)
+
+
+RECIPE, SURVEY = ScanRecipe, Survey

@@ -1,0 +1,16 @@
+"""Activity tables."""
+
+from pathlib import Path
+
+from ...dsp.source import Layout
+from ...models.modalities import Signal
+from ..readers import Recording, activity
+from . import Tools
+
+
+class ActivityTools(Tools):
+    def open(self, path: Path, layout: Layout, signal: Signal | None, stream: str | None = None) -> Recording:
+        return activity.read(path, layout)
+
+
+TOOLS = ActivityTools

@@ -1,0 +1,59 @@
+"""Files of region time series, and which of their sides are the regions."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...dsp.errors import InputError
+from ...dsp.source import Layout
+from ...models.modalities import Signal
+from ...models.modalities.fmri import ScanSignal
+from ..readers import Recording, regions
+from ..readers.networks import read_networks
+from . import Tools
+
+if TYPE_CHECKING:
+    from ...models.training.cohort import Entry
+    from ...models.training.recipe import Recipe
+
+
+class ScanTools(Tools):
+    def open(self, path: Path, layout: Layout, signal: Signal | None, stream: str | None = None) -> Recording:
+        assert isinstance(signal, ScanSignal)
+        return regions.read(path, layout, signal.scan.regions, signal.scan.repetition)
+
+    def settle(self, recipe: "Recipe", entries: Sequence["Entry"]) -> "Recipe":
+        from ...models.training.modalities.fmri import ScanRecipe
+
+        assert isinstance(recipe, ScanRecipe)
+        if table := recipe.networks.table:
+            read = read_networks(Path(table).expanduser())
+            numbered = {name: [region + 1 for region in members] for name, members in read.items()}
+            recipe = recipe.changed({"networks.table": None, "networks.regions": numbered})
+        last = max(map(max, recipe.networks.regions.values()), default=None)
+        return recipe.changed({"scan.regions": recipe.scan.regions or _count_regions(entries, last)})
+
+
+def _count_regions(entries: Sequence["Entry"], last_in_table: int | None) -> int | None:
+    """What most files say; else the table's last region, or the one size that stays while the scans' lengths vary."""
+    stated: Counter[int] = Counter()
+    sides: Counter[int] = Counter()
+    for entry in entries:
+        with suppress(InputError):  # it is named and skipped later
+            recording = entry.open()
+            stated.update([recording.header.n_channels] if recording.header.labels else [])
+            sides.update({recording.header.n_channels, recording.n_samples})
+    if stated or not sides:
+        return max(stated, key=stated.__getitem__, default=None)
+    sizes = sorted(size for size, count in sides.items() if count == max(sides.values()))
+    if len(sizes) > 1 and last_in_table not in sizes:
+        raise InputError(
+            f"The scans are {sizes[0]} by {sizes[1]}, and nothing shows which side is the regions. "
+            "Give their number with --set scan.regions=N."
+        )
+    return last_in_table if len(sizes) > 1 else sizes[0]
+
+
+TOOLS = ScanTools

@@ -1,0 +1,23 @@
+"""What only the signal can add to a report. Each modality has a module here, whose subclass of `Findings` is named
+`FINDINGS`, and a template of its name that shows them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from ....dsp.plugins import plugin
+from ....models.bundle import Bundle
+from ...readers import Recording
+
+
+class Findings(ABC):
+    missing: str | None = None  # what the page lacks, and why
+
+    @abstractmethod
+    def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
+        """Only the `decided` are explained: occlusion of a withheld verdict would read as a verdict."""
+
+
+def findings_kind(modality: str) -> type[Findings]:
+    kind: type[Findings] = plugin(__name__, modality, "modality").FINDINGS
+    return kind

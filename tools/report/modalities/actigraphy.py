@@ -1,0 +1,120 @@
+"""The days at a glance, and occlusion maps over time and frequency: this person's, beside the cohort's groups'."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ....dsp.arrays import Floats
+from ....dsp.windower import run
+from ....models.bundle import Bundle
+from ....models.features import Extractor
+from ....models.maps import MAPS_FILE, occlusion_map
+from ....models.modalities.actigraphy import ActivitySignal
+from ...readers import Recording
+from ..drawing import ACCENT, AMBER, DIVERGING, RULE, WIDTH, embedded, short
+from . import Findings
+
+_BIN_SECONDS, _DAY_BINS, _MOST_DAYS = 300, 288, 14
+
+
+@dataclass(frozen=True)
+class Maps:
+    """One base model's, each (frequencies, times) from zero to half the rate and over a window."""
+
+    person: Floats
+    cases: Floats
+    controls: Floats
+    highest: float  # cycles a minute
+    minutes: float
+
+    def band(self, effects: Floats) -> tuple[float, float]:
+        """The edges of the frequencies that count for most, in cycles a minute."""
+        row, height = int(np.abs(effects.sum(axis=1)).argmax()), self.highest / len(effects)
+        return row * height, (row + 1) * height
+
+    @property
+    def contrast(self) -> Floats:
+        return self.cases - self.controls
+
+
+class ActivityFindings(Findings):
+    def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
+        self.maps = {bundle.name: _maps(recording, bundle) for bundle in decided}
+        self._recording, self._signal = recording, _signal(bundles[0]) if bundles else None
+
+    def actogram(self) -> str | None:
+        if not self._signal:
+            return None
+        source, activity = self._recording.source, self._signal.activity
+        sums = np.zeros((3, _MOST_DAYS * _DAY_BINS))  # epochs, activity, epochs off the wrist
+        for step in run(self._signal.windower(source), self._recording.chunks()):
+            place = int(((source.clock or 0) + step.start) // _BIN_SECONDS)
+            if step.amplitude is not None:
+                bins = slice(place, place + max(1, round(activity.step / _BIN_SECONDS)))
+                sums[:, bins] += np.array([1, step.amplitude, bool(step.flat)])[:, None]
+        days = int(np.flatnonzero(sums[0]).max(initial=0)) // _DAY_BINS + 1
+        level, off = (sums[1:] / np.maximum(sums[0], 1)).reshape(2, -1, _DAY_BINS)[:, :days]
+        figure, hours = Figure((WIDTH, 0.6 + 0.36 * days)), np.arange(_DAY_BINS) * 24 / _DAY_BINS
+        axes, top = figure.subplots(), max(float(np.quantile(level, 0.995)), 1e-9)
+        night = (hours - activity.night_from) % 24 < (activity.night_until - activity.night_from) % 24
+        axes.fill_between(hours, 0, days, where=night.tolist(), step="post", color=RULE, alpha=0.6, linewidth=0)
+        for day in range(days):
+            height = 0.9 * np.minimum(level[day] / top, 1)
+            axes.fill_between(hours, day + 1, day + 1 - height, step="post", color=ACCENT, linewidth=0)
+            axes.fill_between(
+                hours, day + 1, day + 1 - 0.9 * off[day], step="post", color=AMBER, alpha=0.6, linewidth=0
+            )
+        axes.set(xlim=(0, 24), ylim=(days, 0), xticks=range(0, 25, 3), xlabel="Time of day (hours)")
+        axes.set_yticks(np.arange(days) + 0.5, [f"Day {day + 1}" for day in range(days)])
+        return embedded(figure)
+
+    def figure(self, model: str, label: str) -> str:
+        views = self.maps[model]
+        figure = Figure((WIDTH, 0.3 + 1.9 * len(views)))
+        titles = "This person", f"Unseen {short(label)} cases", "Unseen controls", "Cases less controls"
+        for row, (view, maps) in zip(
+            figure.subplots(len(views), 4, sharey=True, squeeze=False), views.items(), strict=True
+        ):
+            images = maps.person, maps.cases, maps.controls, maps.contrast
+            most, extent = max(1e-3, float(np.abs(images).max())), (0, maps.minutes, 0, maps.highest)
+            for axes, image, title in zip(row, images, titles, strict=True):
+                drawn = axes.imshow(
+                    image,
+                    DIVERGING,
+                    vmin=-most,
+                    vmax=most,
+                    origin="lower",
+                    extent=extent,
+                    aspect="auto",
+                    interpolation="none",
+                )
+                axes.set(title=title, xlabel="Minutes into the window")
+            row[0].set_ylabel(f"{short(view).capitalize()}: cycles a minute")
+            figure.colorbar(drawn, ax=row, label="Log-odds", pad=0.02)
+        return embedded(figure)
+
+
+def _signal(bundle: Bundle) -> ActivitySignal:
+    assert isinstance(bundle.spec.signal, ActivitySignal)
+    return bundle.spec.signal
+
+
+def _maps(recording: Recording, bundle: Bundle) -> dict[str, Maps]:
+    if MAPS_FILE not in bundle.spec.checksums:
+        return {}
+    signal, stored = _signal(bundle), json.loads((bundle.folder / MAPS_FILE).read_bytes())
+    extract, steps = Extractor(signal), run(signal.windower(recording.source), recording.chunks())
+    windows = [extract(window) or {} for step in steps for window in step.windows if not window.reason]
+    maps = {}
+    for view, file in bundle.spec.stage.base.items():
+        if file in stored:
+            reference, cases, controls = (np.array(stored[file][key]) for key in ("reference", "cases", "controls"))
+            person = occlusion_map(bundle.models[file], np.array([w[view] for w in windows if view in w]), reference)
+            maps[view] = Maps(person, cases, controls, 30 / signal.activity.step, signal.timing[0] / 60)
+    return maps
+
+
+FINDINGS = ActivityFindings

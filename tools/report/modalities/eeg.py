@@ -1,0 +1,18 @@
+"""Spectra, and occlusion by band and by channel."""
+
+from collections.abc import Sequence
+
+from ....models.bundle import Bundle
+from ...readers import Recording
+from ..analysis import analyse
+from . import Findings
+
+
+class EegFindings(Findings):
+    def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
+        self.spectra, self.occlusions = analyse(recording, decided)
+        if not self.spectra:
+            self.missing = "Spectra and topographies: the recording has no 2 s of live, unbroken signal."
+
+
+FINDINGS = EegFindings

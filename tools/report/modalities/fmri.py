@@ -1,0 +1,64 @@
+"""A scan's correlation matrix, sorted by network, and what each network adds to the verdict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ....dsp.arrays import Floats32
+from ....dsp.windower import run
+from ....models.bundle import Bundle
+from ....models.evidence import log_odds
+from ....models.features import Extractor
+from ....models.modalities import WindowedSignal
+from ....models.spec import Part
+from ....models.tally import NO_OPINION, base_outputs, meta_output
+from ...readers import Recording
+from ..drawing import DIVERGING, INK, WIDTH, embedded, short
+from . import Findings
+
+
+@dataclass(frozen=True)
+class Explained:
+    upper: Floats32  # the correlations above the diagonal
+    networks: dict[str, Part]
+    effects: dict[str, float]  # the calibrated log-odds, less those with a network's vote at even odds
+
+    def figure(self) -> str:
+        order = [index for part in self.networks.values() for index in part.indices]
+        edges = np.cumsum([0, *(len(part.indices) for part in self.networks.values())]) - 0.5
+        figure = Figure((WIDTH / 2, WIDTH / 2.3))
+        axes = figure.subplots()
+        matrix = (self.upper + self.upper.T)[np.ix_(order, order)]
+        drawn = axes.imshow(matrix, DIVERGING, vmin=-1, vmax=1, interpolation="none")
+        for low, high in pairwise(edges):
+            axes.plot([low, high, high, low, low], [low, low, high, high, low], color=INK, linewidth=0.7)
+        axes.set(xticks=[], xlim=(edges[0], edges[-1]), ylim=(edges[-1], edges[0]))
+        axes.set_yticks((edges[1:] + edges[:-1]) / 2, [short(name) for name in self.networks])
+        figure.colorbar(drawn, label="Correlation", shrink=0.7)
+        return embedded(figure)
+
+
+class ScanFindings(Findings):
+    def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
+        self.explained = {bundle.name: _explain(recording, bundle) for bundle in decided}
+
+
+def _explain(recording: Recording, bundle: Bundle) -> Explained:
+    signal, stage = bundle.spec.signal, bundle.spec.stage
+    assert isinstance(signal, WindowedSignal)
+    (step,) = run(signal.windower(recording.source), recording.chunks())
+    features = Extractor(signal)(step.windows[0]) or {}
+    votes = base_outputs(bundle, stage, features)
+
+    def score(muted: str | None) -> float:
+        inputs = [NO_OPINION if name == muted else vote for name, vote in votes.items()]
+        return stage.verdicts.slope * log_odds(meta_output(bundle, stage, inputs))
+
+    upper = features[next(iter(stage.parts.values())).view]
+    return Explained(upper, stage.parts, {name: score(None) - score(name) for name in votes})
+
+
+FINDINGS = ScanFindings
