@@ -111,18 +111,23 @@ class Epochs:
         done = rows[:, 0] < self._open
         self._held = rows[~done]
         if done.any():
-            yield from map(self._summed, np.split(rows[done], np.flatnonzero(np.diff(rows[done, 0])) + 1))
+            yield from self._summed(rows[done])
 
-    def _summed(self, rows: Floats) -> Epoch:
-        index, stamp, due = int(rows[0, 0]), float(rows[-1, 2]), self._seconds / self._period
-        _, times, _, sizes = rows[~np.isnan(rows[:, 3])].T
-        if not len(sizes):
-            return Epoch(index, math.nan, 0.0, stamp)
-        if measure_of(self._source) == "counts":
-            return Epoch(index, float(sizes.sum()) * due / len(sizes), len(sizes) / due, stamp)
-        _, second, counts = np.unique((times + self._period / 2) // 1, return_inverse=True, return_counts=True)
-        gravity = np.bincount(second, sizes) / counts
-        deviation = 1000 * np.bincount(second, np.abs(sizes - gravity[second])) / counts / np.maximum(gravity, 1e-12)
-        return Epoch(
-            index, float((deviation * (deviation >= _STILL_MG)).mean()) * self._seconds, len(sizes) / due, stamp
-        )
+    def _summed(self, rows: Floats) -> Iterator[Epoch]:
+        last = np.flatnonzero(np.diff(rows[:, 0], append=np.inf))
+        indices, stamps, numbers = rows[last, 0], rows[last, 2], rows[~np.isnan(rows[:, 3])]
+        epoch, values, due = np.searchsorted(indices, numbers[:, 0]), numbers[:, 3], self._seconds / self._period
+        if measure_of(self._source) == "acceleration":
+            values = _deviations(numbers[:, 0] + (numbers[:, 1] + self._period / 2) // 1, values) * self._period
+        filled = np.bincount(epoch, minlength=len(last)) / due
+        activity = np.bincount(epoch, values, len(last)) / np.where(filled > 0, filled, np.nan)
+        return map(Epoch, indices.astype(int).tolist(), activity.tolist(), filled.tolist(), stamps.tolist())
+
+
+def _deviations(seconds: Floats, sizes: Floats) -> Floats:
+    """For each sample, the mean amplitude deviation of those with its value in `seconds`."""
+    _, second, counts = np.unique(seconds, return_inverse=True, return_counts=True)
+    gravity = np.bincount(second, sizes) / counts
+    deviation = 1000 * np.bincount(second, np.abs(sizes - gravity[second])) / counts / np.maximum(gravity, 1e-12)
+    moved: Floats = np.where(deviation >= _STILL_MG, deviation, 0.0)[second]
+    return moved

@@ -1,32 +1,36 @@
-"""Occlusion maps of a view that is an image: how far a base model's output falls when a patch is made ordinary."""
+"""Occlusion maps of a view that is an image: how far each patch moves a base model's output."""
 
 from collections.abc import Callable
-from itertools import product
 
 import numpy as np
 
 from ..dsp.arrays import Floats, Floats32
-from .evidence import CLIP
 
 MAPS_FILE = "maps.json"
-_GRID = (16, 7)
-_WINDOWS = 8
+_GRID = (16, 4)
+_EDGE = 1e-6
 
 
-def occlusion_map(predict: Callable[[Floats32], Floats | Floats32], windows: Floats32, reference: Floats) -> Floats:
-    """For each patch of a grid, the mean log-odds of some of (windows, rows, columns), less that with the patch taken
-    from `reference`. Above zero, the patch speaks for the positive label.
+def occlusion_map(
+    predict: Callable[[Floats32], Floats | Floats32], windows: Floats32, reference: Floats, most: int
+) -> Floats:
+    """What each patch of a grid adds to the log-odds, over up to `most` of (windows, rows, columns).
+
+    It is the mean of two differences: taking the patch from `reference`, and taking all but the patch from it. The
+    first alone is zero wherever the rest of the window already makes the model certain.
     """
-    sample = windows[np.unique(np.linspace(0, len(windows) - 1, _WINDOWS).round().astype(int))]
-    rows, columns = (np.array_split(np.arange(n), min(n, most)) for n, most in zip(reference.shape, _GRID, strict=True))
+    sample = windows[np.unique(np.linspace(0, len(windows) - 1, most).round().astype(int))]
+    rows, columns = (np.arange(n) * min(n, cells) // n for n, cells in zip(reference.shape, _GRID, strict=True))
 
-    def score(images: Floats32) -> float:
-        probabilities = np.clip(predict(images).astype(float), CLIP / 100, 1 - CLIP / 100)
-        return float(np.log(probabilities / (1 - probabilities)).mean())
+    def score(images: Floats) -> Floats:
+        flat = predict(images.reshape(-1, *reference.shape).astype(np.float32)).astype(float)
+        probabilities = np.clip(flat, _EDGE, 1 - _EDGE).reshape(images.shape[:-2])
+        mean: Floats = np.log(probabilities / (1 - probabilities)).mean(axis=-1)
+        return mean
 
-    whole, effects = score(sample), []
-    for patch in product(rows, columns):
-        mask = np.zeros(reference.shape, bool)
-        mask[np.ix_(*patch)] = True
-        effects.append(whole - score(np.where(mask, reference, sample).astype(np.float32)))
-    return np.reshape(effects, (len(rows), len(columns)))
+    whole, effects = score(sample.astype(float)) - score(reference[None]), []
+    for row in np.unique(rows):
+        patches = np.array([np.outer(rows == row, columns == column) for column in np.unique(columns)])[:, None]
+        alone, without = score(np.array([np.where(patches, sample, reference), np.where(patches, reference, sample)]))
+        effects.append((whole + alone - without) / 2)
+    return np.array(effects)

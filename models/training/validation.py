@@ -20,6 +20,7 @@ from .workers import Workers
 
 CURVE_SECONDS = (2, 5, 10, 20, 30, 45, 60, 90, 120, 180, 300, *(3600 * hours for hours in (6, 12, 24, 48, 72, 168)))
 _MIXED_TEST_SHARE = 0.2
+_MAPPED_WINDOWS = 3  # of each person, since a group's map is a mean over people
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,9 @@ def _judge(
         window_accuracy=float(((pool.windows(base, outputs) >= 0.5) == positive).mean()),
         parts=ensemble.inputs.parts,
         maps={
-            name: occlusion_map(model.predict, ensemble.inputs.table(person, name), model.affine.centre)
+            name: occlusion_map(
+                model.predict, ensemble.inputs.table(person, name), model.affine.centre, _MAPPED_WINDOWS
+            )
             for name, model in ensemble.base.items()
             if recipe.models[name].occlusion_maps
         },

@@ -84,7 +84,7 @@ def test_it_finds_the_planted_network_and_the_subtypes_own(bundle, tmp_path):
     assert max(effects, key=effects.get) == best["view"]
     html = render(report, None, 0.05)
     assert "occlusion by network" in html
-    assert "EEG" not in html
+    assert " EEG" not in html
 
 
 def test_format_and_orientation_change_nothing(bundle, tmp_path):

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...dsp.errors import InputError
-from ...models.spec import NAME_PATTERN
+from ...models.modalities import NAME_PATTERN
 from ...models.text import LEGACY, check_size, encoding_of, lines_of
 from ..sheets import MAX_BYTES, Row, read_sheet
 from . import cells

@@ -43,6 +43,7 @@ class Track:
         self._points: Spread[Point] = Spread(_POINTS)
         self._last: Point | None = None
         self._votes: defaultdict[str, float] = defaultdict(float)
+        self._voted: Counter[str] = Counter()
 
     def add(self, prediction: Prediction) -> None:
         self.windows += 1
@@ -53,6 +54,7 @@ class Track:
             self.reasons[prediction.reason or "artefact"] += 1
         for view, vote in (prediction.base or {}).items():
             self._votes[view] += vote
+            self._voted[view] += 1
 
     @property
     def rolling(self) -> Rolling | None:
@@ -69,7 +71,7 @@ class Track:
     @property
     def votes(self) -> dict[str, float]:
         """Each base model's mean probability."""
-        return {view: total / max(1, self.windows - self.reasons.total()) for view, total in self._votes.items()}
+        return {view: total / self._voted[view] for view, total in self._votes.items()}
 
 
 class Digest:

@@ -18,6 +18,7 @@ from ..drawing import ACCENT, AMBER, DIVERGING, RULE, WIDTH, embedded, short
 from . import Findings
 
 _BIN_SECONDS, _DAY_BINS, _MOST_DAYS = 300, 288, 14
+_MAPPED_WINDOWS = 32
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,9 @@ def _maps(recording: Recording, bundle: Bundle) -> dict[str, Maps]:
     for view, file in bundle.spec.stage.base.items():
         if file in stored:
             reference, cases, controls = (np.array(stored[file][key]) for key in ("reference", "cases", "controls"))
-            person = occlusion_map(bundle.models[file], np.array([w[view] for w in windows if view in w]), reference)
+            person = occlusion_map(
+                bundle.models[file], np.array([w[view] for w in windows if view in w]), reference, _MAPPED_WINDOWS
+            )
             maps[view] = Maps(person, cases, controls, 30 / signal.activity.step, signal.timing[0] / 60)
     return maps
 
