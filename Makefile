@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := dsp models daemon tools
 
+# Compiling the libraries anew in each process that a test starts would double the time.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench models
 
 demo: $(VENV)/.installed

@@ -67,6 +67,7 @@ class ModelInfo(ModelName):
     positive_above: Share
     accuracy: Accuracy
     trained_on_simulation: bool
+    needs: tuple[str, ...] = Field(default=(), description="What `start` has to say about the person: age, sex")
     hop_seconds: float | None = Field(
         default=None, description="Between predictions; null if a recording is one window"
     )

@@ -71,6 +71,7 @@ def model_info(bundle: Bundle) -> ModelInfo:
         positive_above=spec.stage.verdicts.positive_above,
         accuracy=spec.accuracy,
         trained_on_simulation=spec.simulated,
+        needs=bundle.needs,
         hop_seconds=timing[1] if (timing := spec.signal.timing) else None,
     )
 
@@ -81,7 +82,7 @@ class _Model:
     def __init__(self, bundle: Bundle, settings: ScreeningSettings, subject: Subject) -> None:
         age = settings.age if subject.age is None else subject.age
         self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, subject.sex or settings.sex)
-        self.info = model_info(self.scorer.bundle)
+        self.info = model_info(self.scorer.bundle).model_copy(update={"needs": bundle.needs})
         self.name = ModelName(name=bundle.name, version=bundle.version)
         self.seq = 0
 

@@ -15,7 +15,7 @@ from ..dsp.errors import InputError, listing
 from ..dsp.settings import parse
 from ..dsp.source import EEG
 from .inference import ModelError, OnnxModel
-from .spec import FORMAT, BundleSpec
+from .spec import FORMAT, BundleSpec, Group
 
 SHIPPED = Path(__file__).with_name("bundles")
 SPEC_FILE, PROBE_FILE, EVALUATION_FILE = "bundle.json", "probe.json", "evaluation.json"
@@ -38,6 +38,12 @@ class Bundle:
     @property
     def version(self) -> str:
         return self.spec.version
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """What has to be known of a person to choose their group."""
+        group = self.spec.groups[0].group if self.spec.groups else Group()
+        return tuple(what for what, asked in (("age", group.ages), ("sex", group.sex)) if asked)
 
     def for_person(self, age: float | None, sex: str | None) -> "Bundle":
         """The bundle with this person's group's stage as its only one. It keeps its `groups` if none of them fits."""

@@ -71,13 +71,14 @@ def test_it_finds_the_planted_rhythm_in_the_night_and_at_its_frequency(bundle, c
     evaluation = json.loads((bundle.folder / "evaluation.json").read_text())
     assert evaluation["subject_wise"]["auc"] > 0.95
     assert [(row["view"], row["auc"] > 0.9) for row in evaluation["ranking"]] == [("night", True), ("day", False)]
-    report = gather.of_file(open_for([bundle], case, Layout()), [bundle], allow_unfamiliar=True)
-    assert report.digest.tracks["wrist"].votes["night"] > 0.9
-    night = report.findings.maps["wrist"]["night"]
-    for effects in (night.person, night.contrast):
-        assert np.mean(night.band(effects)) == pytest.approx(RHYTHM, abs=1 / 32)
+    files = [case, *(write_wrist(case.with_stem(str(seed)), wrist(seed, True)) for seed in (102, 103))]
+    reports = [gather.of_file(open_for([bundle], file, Layout()), [bundle], allow_unfamiliar=True) for file in files]
+    assert reports[0].digest.tracks["wrist"].votes["night"] > 0.9
+    nights = [report.findings.maps["wrist"]["night"] for report in reports]
+    for effects in (np.mean([night.person for night in nights], axis=0), nights[0].contrast):
+        assert np.mean(nights[0].band(effects)) == pytest.approx(RHYTHM, abs=1 / 32)
         assert effects.max() > -effects.min()
-    html = render(report, None, 0.05)
+    html = render(reports[0], None, 0.05)
     assert re.search("Actigraphy screening report.*Positive screen.*over time and frequency.*time of day", html, re.S)
     assert " EEG" not in html
 

@@ -7,6 +7,7 @@ import subprocess
 from playwright.sync_api import expect
 
 from eegscreen.daemon.messages import Mains, Quality, Rolling, Signal, Span, Status
+from eegscreen.daemon.screening import model_info
 from eegscreen.tools.explain import WORDS
 from tests.browser import dashboard
 from tests.live import unique
@@ -111,3 +112,20 @@ def test_odd_payloads_a_token_and_outages(lab, page):
     expect(page.locator("#title [data-state]")).to_have_text("Waiting")
     server.finish()
     expect(page.locator("#away")).to_contain_text("server is away")
+
+
+def test_start_asks_for_what_a_model_needs(lab, mqtt, page, adhd):
+    server, url = dashboard(lab)
+    page.goto(f"{url}#/station/a")
+    expect(page.locator("#link")).to_have_text("Connected")
+    for needs in (("age",), ("age", "sex")):
+        status = Status(station="a", state="waiting", models=(model_info(adhd).model_copy(update={"needs": needs}),))
+        publish(lab, status.topic, status.payload())
+        expect(page.locator("#controls input:visible")).to_have_count(1 + len(needs))
+    page.fill("#age", "0.75")
+    page.fill("#sex", "F")
+    with page.expect_request("**/command") as sent:
+        page.click("#start")
+    assert sent.value.post_data_json == {"command": "start", "subject": None, "age": 0.75, "sex": "F"}
+    page.close()
+    server.kill()

@@ -5,6 +5,8 @@ import { byId, show } from "./dom.js";
 import { note } from "./parts.js";
 import { stateOf } from "./store.js";
 
+const FIELDS = ["subject", "age", "sex"];
+
 let station = null;
 let busy = false;
 
@@ -14,24 +16,26 @@ const possible = { start: reachable, stop: () => reachable() && station.status.s
 async function order(command) {
   if (!possible[command]()) return;
   const { id } = station;
-  const subject = command === "start" ? byId("subject").value.trim() || null : null;
+  const [subject, age, sex] = FIELDS.map((name) => (command === "start" && byId(name).value.trim()) || null);
   busy = true;
   show(byId("reply"));
   control(station);
-  const { ok, reason } = await send(id, { command, subject });
+  const { ok, reason } = await send(id, { command, subject, age: age && Number(age), sex });
   busy = false;
   if (!ok) show(byId("reply"), note("bad", "alert", reason));
-  else if (command === "start" && station?.id === id) byId("subject").value = "";
+  else if (command === "start" && station?.id === id) byId("controls").reset();
   control(station);
 }
 
 /** Point the controls at this station. A code typed for one station is never sent to another. */
 export function control(shown) {
   if (shown?.id !== station?.id) {
-    byId("subject").value = "";
+    byId("controls").reset();
     show(byId("reply"));
   }
   station = shown;
+  const needed = (station?.status?.models ?? []).flatMap((model) => model.needs);
+  for (const name of FIELDS.slice(1)) byId(name).hidden = !needed.includes(name);
   show(byId("start"), new Text(station?.status?.screening ? "Start next" : "Start"));
   for (const command of ["start", "stop"]) byId(command).setAttribute("aria-disabled", !possible[command]());
 }
