@@ -12,6 +12,7 @@ from ..dsp.errors import InputError
 NAME = "eegscreen.sqlite3"
 VERSION = 1
 BUSY_SECONDS = 2.0
+CACHE_KIB = 512  # the writer appends, and seldom needs a page again
 
 _SCHEMA = (
     "CREATE TABLE screenings (id TEXT PRIMARY KEY, station TEXT NOT NULL, subject TEXT, began TEXT NOT NULL)",
@@ -37,7 +38,10 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
     if not path.exists():  # closing a descriptor of an open database would drop this process's locks on it
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))  # SQLite gives its side files the same mode
     with ExitStack() as undo, _refusing_damage(path):
-        database = sqlite3.connect(path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        # Each size of batch is another statement, and a cached one keeps its program and a copy of its last rows.
+        database = sqlite3.connect(
+            path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False, cached_statements=0
+        )
         undo.callback(database.close)
         ready = _has_schema(database, path)
         _use_wal(database)
@@ -47,6 +51,7 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
                     for statement in _SCHEMA:
                         database.execute(statement)
         database.execute(f"PRAGMA journal_size_limit = {16 << 20}")
+        database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
         undo.pop_all()
     return database
 
