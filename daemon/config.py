@@ -37,6 +37,12 @@ class StationSettings(Settings):
         return {"name": value} if isinstance(value, str) else value
 
 
+class MetricsSettings(Settings):
+    """The table `[metrics]`. With no port there are none."""
+
+    port: int | None = Field(default=None, ge=1, le=65_535, strict=True)
+
+
 class Config(Settings):
     version: Literal[1] = 1
     state_dir: Path | None = None
@@ -45,6 +51,7 @@ class Config(Settings):
     lsl: LslSettings = LslSettings()
     screening: ScreeningSettings = ScreeningSettings()
     recording: RecordingSettings = RecordingSettings()
+    metrics: MetricsSettings = MetricsSettings()
     stations: tuple[StationSettings, ...] = (StationSettings(),)
 
     @field_validator("stations")
@@ -91,6 +98,7 @@ def with_flags(
     signal: bool = False,
     age: float | None = None,
     sex: str | None = None,
+    metrics_port: int | None = None,
 ) -> Config:
     """Put the flags on top. `station` names the only station, or picks one of several to run alone."""
     screening = {
@@ -101,6 +109,8 @@ def with_flags(
     )
     if record:
         config = config.model_copy(update={"recording": config.recording.model_copy(update={"enabled": True})})
+    if metrics_port is not None:
+        config = config.model_copy(update={"metrics": parse(MetricsSettings, {"port": metrics_port}, "--metrics-port")})
     stations = config.stations
     ids = listing(each.id for each in stations)
     if len(stations) > 1 and station is not None:

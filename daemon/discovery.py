@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from . import liblsl
+from .pulse import Pulse
 from .streams import Listing, Stream
 
 ROUND_SECONDS = 0.8  # liblsl asks by multicast at once, and asks its known peers 0.5 s later
@@ -15,7 +16,7 @@ def find_streams(seconds: float = ROUND_SECONDS) -> dict[str, Stream]:
     return {info.uid(): _stream(info) for info in liblsl.load().resolve_streams(seconds)}
 
 
-def discover(report: Callable[[Listing], None], stop: threading.Event) -> None:
+def discover(report: Callable[[Listing], None], stop: threading.Event, pulse: Pulse) -> None:
     """Search in rounds until `stop`, and report each change.
 
     A stream is settled once it has answered two rounds running, by when a twin would have answered as well. It is
@@ -23,8 +24,10 @@ def discover(report: Callable[[Listing], None], stop: threading.Event) -> None:
     """
     before: dict[str, Stream] = {}
     reported = Listing()
+    pulse.adopt()
     while not stop.is_set():
         found = find_streams()
+        pulse.beat()
         streams = sorted((before | found).values(), key=lambda stream: (stream.identity, stream.uid))
         listing = Listing(tuple(streams), unsettled=frozenset(before.keys() ^ found.keys()))
         if listing != reported:

@@ -32,6 +32,7 @@ class Link:
     ) -> None:
         """`on_delivered` gets the id of each result that the broker acknowledges."""
         broker.check()
+        self.connected = False
         self._on_delivered = on_delivered
         self._station = station
         self._broker = broker
@@ -107,9 +108,11 @@ class Link:
             self._told.clear()
             listening = asyncio.create_task(_until_disconnected(client))
             listening.add_done_callback(lambda _: self._wake.set())
+            self.connected = True
             try:
                 await self._send_queue(client, listening)
             finally:
+                self.connected = False
                 listening.cancel()
                 await asyncio.gather(listening, return_exceptions=True)
 

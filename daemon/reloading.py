@@ -3,7 +3,8 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 
 from ..dsp.errors import InputError, listing
 from ..models.bundle import Bundle, load_bundle, modality_of
@@ -37,15 +38,18 @@ def load_models(config: Config) -> dict[str, Bundle]:
     return bundles
 
 
-async def reload_on_hangup(config: Config, workers: Sequence[Worker]) -> None:
+async def reload_on_hangup(
+    config: Config, workers: Sequence[Worker], announced: Callable[[], AbstractContextManager[None]]
+) -> None:
     """Read the same bundles' folders again. All of them load, or the old ones all stay."""
     asked = asyncio.Event()
     on_hangup(asked.set)
     while await asked.wait():
         asked.clear()
         try:
-            bundles = await asyncio.to_thread(load_models, config)
-            await asyncio.to_thread(warm_up, list(bundles.values()))
+            with announced():
+                bundles = await asyncio.to_thread(load_models, config)
+                await asyncio.to_thread(warm_up, list(bundles.values()))
         except InputError as error:
             log.error("The models were not reloaded, and the old ones stay. %s", error)
             continue

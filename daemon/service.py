@@ -5,8 +5,10 @@ import gc
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from ..models.bundle import Bundle
@@ -15,8 +17,11 @@ from .commands import Gate
 from .config import Config, StationSettings
 from .discovery import discover
 from .link import Link
+from .logs import without_values
 from .messages import Command, Message
+from .notify import Notifier
 from .outbox import Packet
+from .pulse import Pulse
 from .recorder import Archive
 from .reloading import reload_on_hangup
 from .state import state_folder
@@ -24,6 +29,7 @@ from .station import Station
 from .store import Store
 from .streams import Listing
 from .warming import warm_up
+from .watchdog import keep_watch
 from .worker import Worker
 
 log = logging.getLogger(__name__)
@@ -41,35 +47,61 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event)
     pairs = [_assemble(config, settings, bundles, archive, store) for settings in config.stations]
     workers, links = [worker for worker, _ in pairs], [link for _, link in pairs]
     senders = {worker.station.id: link.send for worker, link in pairs}
-    closing = threading.Event()
+    closing, notifier, searching = threading.Event(), Notifier(), Pulse("Discovery")
 
     def report(seen: Listing) -> None:
         for worker in workers:
             worker.post(seen)
 
-    with store.running(senders), ThreadPoolExecutor(len(workers) + 1, thread_name_prefix="eegscreen") as threads:
-        discovery = loop.run_in_executor(threads, discover, report, closing)
+    with (
+        store.running(senders),
+        _metrics(config.metrics.port, pairs),
+        ThreadPoolExecutor(len(workers) + 1, thread_name_prefix="eegscreen") as threads,
+    ):
+        discovery = loop.run_in_executor(threads, discover, report, closing, searching)
         working: list[asyncio.Task[None]] = []
         sending: list[asyncio.Task[None]] = []
+        watching: list[asyncio.Task[None]] = []
         stopping = asyncio.create_task(stop.wait())
-        reloading = asyncio.create_task(reload_on_hangup(config, workers))
+        reloading = asyncio.create_task(reload_on_hangup(config, workers, notifier.reloading))
         try:
+            notifier.status("Loading the compiled kernels")
             await loop.run_in_executor(threads, warm_up, list(bundles.values()))
             gc.freeze()  # or each full collection would go through numba's objects, and stop everything for 0.1 s
             working = [asyncio.create_task(_supervise(worker, threads)) for worker in workers]
             sending = [asyncio.create_task(link.run()) for link in links]
+            if notifier.listening:
+                pulses = [searching, *(worker.pulse for worker in workers)]
+                watching = [asyncio.create_task(keep_watch(notifier, pulses, lambda: _summary(pairs)))]
+                notifier.ready()
             # Only `stopping` should end. If another does, shut down in good order and then raise its error.
-            parts: list[asyncio.Future[Any]] = [stopping, discovery, *working, *sending]
+            parts: list[asyncio.Future[Any]] = [stopping, discovery, *working, *sending, *watching]
             await asyncio.wait(parts, return_when=asyncio.FIRST_COMPLETED)
         finally:
-            stopping.cancel()
-            reloading.cancel()
+            notifier.stopping()
+            for task in (stopping, reloading, *watching):
+                task.cancel()
             closing.set()
             for worker in workers:
                 worker.close()
             await asyncio.gather(*working, return_exceptions=True)
             await _flush(links, sending)
-        await asyncio.gather(discovery, *working, *(task for task in sending if task.done() and not task.cancelled()))
+        ended = (task for task in (*sending, *watching) if task.done() and not task.cancelled())
+        await asyncio.gather(discovery, *working, *ended)
+
+
+def _metrics(port: int | None, pairs: Sequence[tuple[Worker, Link]]) -> AbstractContextManager[None]:
+    if port is None:
+        return nullcontext()
+    from .metrics import exposed
+
+    return exposed(port, pairs)
+
+
+def _summary(pairs: Sequence[tuple[Worker, Link]]) -> str:
+    states = sorted(Counter(worker.tally.state for worker, _ in pairs).items())
+    counts = ", ".join(f"{count} {state}" for state, count in states)
+    return f"Stations: {counts}; {sum(link.connected for _, link in pairs)} of {len(pairs)} connected to the broker"
 
 
 def _assemble(
@@ -86,6 +118,7 @@ def _assemble(
 
     def publish(messages: Sequence[Message]) -> None:
         gate.note(messages)
+        worker.tally.note(messages)
         store.publish(messages)
 
     link = Link(settings.id, config.broker, on_command, store.delivered)
@@ -100,7 +133,11 @@ async def _supervise(worker: Worker, threads: ThreadPoolExecutor) -> None:
         outcome = asyncio.get_running_loop().run_in_executor(threads, work, *arguments)
         await asyncio.wait([outcome])
         if error := outcome.exception():
-            log.error("%s: unexpected failure.", worker.station.id, exc_info=error)
+            worker.tally.failures += 1
+            if worker.knows_a_subject:
+                log.error("%s: unexpected failure.\n%s", worker.station.id, without_values(error))
+            else:
+                log.error("%s: unexpected failure.", worker.station.id, exc_info=error)
         return error
 
     while error := await attempt(worker.run):

@@ -10,8 +10,10 @@ from ..models.bundle import Bundle
 from .commands import Refusal
 from .inlet import MOST_SAMPLES, Inlet, StreamLost
 from .messages import Command
+from .pulse import Pulse, waiting
 from .station import Station
 from .streams import Listing, Stream
+from .tally import Tally
 
 PULL_SECONDS = 0.6  # longer than a hop, so that a flowing stream never times out; commands wait no longer than this
 TICK_SECONDS = 0.5
@@ -31,6 +33,8 @@ class Worker:
     def __init__(self, station: Station) -> None:
         self.station = station
         self.closing = threading.Event()
+        self.pulse, self.tally = Pulse(f"Station {station.id}"), Tally()
+        self.knows_a_subject = False
         self._mail: queue.SimpleQueue[Mail] = queue.SimpleQueue()
         self._inlet: Inlet | None = None
         self._looked_at = time.monotonic()  # at the stream; time spent computing since is not silence
@@ -46,8 +50,10 @@ class Worker:
 
     def run(self) -> None:
         station = self.station
+        self.pulse.adopt()
         try:
             while not self.closing.is_set():
+                self.pulse.beat()
                 if stream := station.choice(time.monotonic()):
                     self._open(stream)
                 station.tick(self._looked_at if station.connected else time.monotonic())
@@ -89,6 +95,8 @@ class Worker:
         self._owed -= len(stamps)
         if len(stamps):
             self.station.receive(data, stamps, self._looked_at)
+            self.tally.note_step(time.monotonic() - self._looked_at)
+            self.pulse.beat()
         return len(stamps)
 
     def _keep_up(self) -> None:
@@ -96,7 +104,8 @@ class Worker:
         assert self._inlet
         now = time.monotonic()
         if self._owed > 0 and now - self._owed_since > self.station.settings.behind_seconds:
-            self.station.fall_behind(self._inlet.discard())
+            self.station.fall_behind(dropped := self._inlet.discard())
+            self.tally.note_dropped(dropped)
             self._owed = 0
         if self._owed <= 0:
             self._owed, self._owed_since = self._inlet.backlog, now
@@ -109,7 +118,8 @@ class Worker:
 
     def _wait_for_mail(self) -> None:
         try:
-            mail = self._mail.get(timeout=None if self.station.idle else TICK_SECONDS)
+            with waiting():
+                mail = self._mail.get(timeout=None if self.station.idle else TICK_SECONDS)
         except queue.Empty:
             return
         self._handle(mail)
@@ -124,5 +134,7 @@ class Worker:
         elif isinstance(mail, NewModels):
             self.station.replace_models(mail.bundles)
         elif mail is not None:
+            if isinstance(mail, Command) and (mail.subject or mail.label or mail.sex or mail.age is not None):
+                self.knows_a_subject = True
             self._catch_up()
             self.station.obey(mail, time.monotonic())

@@ -35,6 +35,9 @@ def command(
         bool, typer.Option("--record", help="Save each screening's signal in the state folder, to build a cohort.")
     ] = False,
     signal: Annotated[bool, typer.Option("--signal", help="Also publish the traces, for a dashboard.")] = False,
+    metrics_port: Annotated[
+        int | None, typer.Option(metavar="PORT", help="Serve Prometheus metrics on this port of 127.0.0.1.")
+    ] = None,
     age: options.Age = None,
     sex: options.Sex = None,
     *,
@@ -62,6 +65,7 @@ def command(
             signal=signal,
             age=age,
             sex=sex,
+            metrics_port=metrics_port,
         )
         address = broker_from(settings.broker, broker, username, password_file, ca_file, cert_file, key_file)
         settings = settings.model_copy(update={"broker": address})

@@ -1,0 +1,72 @@
+"""Telling systemd how the service is, by the protocol of sd_notify(3). With no NOTIFY_SOCKET it does nothing."""
+
+import logging
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger(__name__)
+
+
+class Notifier:
+    """No call blocks or raises: screening does not depend on the service manager."""
+
+    def __init__(self) -> None:
+        self._address = os.environ.get("NOTIFY_SOCKET", "")
+        self._serving = self._complained = False
+        self._status = ""
+
+    @property
+    def listening(self) -> bool:
+        return bool(self._address)
+
+    @property
+    def watchdog_seconds(self) -> float | None:
+        """The unit's WatchdogSec, if it has one and it is meant for this process."""
+        period, pid = os.environ.get("WATCHDOG_USEC", ""), str(os.getpid())
+        if period.isdecimal() and int(period) and os.environ.get("WATCHDOG_PID", pid) == pid:
+            return int(period) / 1e6
+        return None
+
+    def ready(self) -> None:
+        self._serving = True
+        self._send("READY=1")
+
+    def status(self, line: str) -> None:
+        if line != self._status and self._send(f"STATUS={line}"):
+            self._status = line
+
+    def alive(self) -> None:
+        self._send("WATCHDOG=1")
+
+    @contextmanager
+    def reloading(self) -> Iterator[None]:
+        """Ready again afterwards, even if the reload failed; but never before the start, or once stopping."""
+        if self._serving:
+            self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        try:
+            yield
+        finally:
+            if self._serving:
+                self.ready()
+
+    def stopping(self) -> None:
+        self._serving = False
+        self._send("STOPPING=1\nSTATUS=Ending the screenings")
+
+    def _send(self, text: str) -> bool:
+        if not self._address:
+            return False
+        abstract = self._address.startswith("@")
+        try:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+                sender.setblocking(False)
+                sender.sendto(text.encode(), f"\0{self._address[1:]}" if abstract else self._address)
+        except OSError as error:
+            if not self._complained:
+                log.warning("systemd cannot be notified at %s (%s). Check NOTIFY_SOCKET.", self._address, error)
+            self._complained = True
+            return False
+        return True
