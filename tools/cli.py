@@ -7,11 +7,12 @@ import sys
 
 import typer
 
+from ..daemon import logs
 from ..dsp.errors import InputError
 
 COMMANDS = (
     "demo", "run", "replay", "screen", "train", "evaluate", "models", "streams", "simulate", "start", "stop", "watch",
-    "dashboard", "export", "report",
+    "dashboard", "export", "report", "doctor",
 )  # fmt: skip
 
 
@@ -41,11 +42,14 @@ def main() -> None:
     # Our matrices are small: BLAS threads only spin. This has to be said before NumPy loads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
-    logging.getLogger("eegscreen").setLevel(logging.INFO)
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # or ONNX Runtime reports its use to Microsoft
+    logs.configure()
     asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:
         build(asked or COMMANDS)(prog_name="eegscreen")
     except InputError as error:
-        print(f"eegscreen: {error}", file=sys.stderr)
+        if logs.to_journal():
+            logging.getLogger("eegscreen").error("%s", error)
+        else:
+            print(f"eegscreen: {error}", file=sys.stderr)
         sys.exit(2)

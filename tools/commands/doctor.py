@@ -1,0 +1,56 @@
+"""`eegscreen doctor`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..live_options import BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+from ..options import CapName, Channels, MainsHz, Rename, Scale, Sfreq, UnitName, layout_from
+
+
+def command(
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML configuration; flags win.")] = None,
+    stream: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The LSL stream's name; by default the only EEG stream.")
+    ] = None,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
+    ] = None,
+    broker: BrokerUrl = None,
+    username: Username = None,
+    password_file: PasswordFile = None,
+    ca_file: CaFile = None,
+    cert_file: CertFile = None,
+    key_file: KeyFile = None,
+    station: Annotated[
+        str | None, typer.Option(metavar="ID", help="Of several configured stations, the one to check.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(metavar="N", min=0.6, max=600, help="How long to search.")] = 2.0,
+    sfreq: Sfreq = None,
+    channels: Channels = None,
+    unit: UnitName = None,
+    mains: MainsHz = None,
+    cap: CapName = None,
+    rename: Rename = None,
+    scale: Scale = None,
+) -> None:
+    """Check liblsl, the broker, the streams, and whether each model fits its stream. It disturbs no running daemon."""
+    from ...daemon.config import Config, read_config, with_flags
+    from ..checkup import examine
+
+    settings = with_flags(
+        read_config(config) if config else Config(),
+        station=station,
+        stream=stream,
+        models=model or (),
+        layout=layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale),
+        broker=broker,
+    )
+    login = username, password_file, ca_file, cert_file, key_file
+    well = True
+    for finding in examine(settings, lambda: broker_from(settings.broker, broker, *login), seconds):
+        print(finding, flush=True)
+        well &= finding.ok
+    if not well:
+        raise typer.Exit(2)
