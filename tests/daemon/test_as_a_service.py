@@ -73,9 +73,7 @@ def test_a_service_from_start_to_stop(lab, mqtt, monkeypatch):
         manager.wait("READY=1", manager.wait("RELOADING=1"))
 
         lab.broker.stop()
-        manager.wait(
-            "WATCHDOG=1", manager.wait("STATUS=Stations: 1 running, 1 waiting; 0 of 2", len(manager.lines) - 2)
-        )
+        manager.wait("WATCHDOG=1", manager.wait("STATUS=Stations: 1 running, 1 waiting; 0 of 2"))
         amplifier.push(noise(2, 18))
         until(lambda: value(port, "eegscreen_queue_messages", station="a"), "queue")
         assert value(port, "eegscreen_broker_connected") == 0

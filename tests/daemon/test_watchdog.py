@@ -53,8 +53,10 @@ def test_a_hung_station_or_discovery_starves_it_and_a_busy_station_does_not(lab,
 
     monkeypatch.setattr(discovery, "find_streams", lambda: discovery_free.wait() and find())
 
-    def starved_by(culprit, free):
-        start = manager.wait(f"STATUS=No progress: {culprit}", len(manager.lines))
+    def starved_by(culprit, hang, free):
+        mark = len(manager.lines)
+        hang()
+        start = manager.wait(f"STATUS=No progress: {culprit}", mark)
         time.sleep(0.3)
         assert "WATCHDOG=1" not in manager.lines[start:]
         free.set()
@@ -67,10 +69,8 @@ def test_a_hung_station_or_discovery_starves_it_and_a_busy_station_does_not(lab,
         until(computing.is_set, "step")
         manager.wait("WATCHDOG=1", len(manager.lines), count=20)  # for longer than the patience
         assert "Station default makes no progress" not in caplog.text
-        computed.set()
-        starved_by("Station default", station_free)
-        discovery_free.clear()
-        starved_by("Discovery", discovery_free)
+        starved_by("Station default", computed.set, station_free)
+        starved_by("Discovery", discovery_free.clear, discovery_free)
 
     async def main():
         stop = asyncio.Event()
