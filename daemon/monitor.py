@@ -43,7 +43,7 @@ class Monitor:
         self._station, self._screening, self._source, self._pipeline = station, screening, source, pipeline
         self._cleaner = pipeline.cleaners[cleaning]
         self._labels = [source.labels[column] for column in self._cleaner.columns]
-        self._missing = sorted({label for c in pipeline.cleaners for label in c.channels} - set(source.labels))
+        self.missing = sorted({label for c in pipeline.cleaners for label in c.channels} - set(source.labels))
         self._mains = MainsMeter(source.sfreq, len(source.labels), source.mains)
         self._meter = MarkerMeter(self._labels, cleaning.sfreq, round(_MARKER_SECONDS * cleaning.sfreq))
         self._for_quality = Seconds(1, cleaning.sfreq)
@@ -84,7 +84,7 @@ class Monitor:
         states = channel_states(amplitude, line[columns], facts.flat[columns])
         self._good = np.array([state in ("good", "mains") for state in states])
         channels: dict[str, ChannelState] = dict(zip(self._labels, states, strict=True))
-        channels.update(dict.fromkeys(self._missing, "missing"))
+        channels.update(dict.fromkeys(self.missing, "missing"))
         typical = middle(amplitude[self._good])
         repaired = self._repaired / self._cleaned if self._cleaned else None
         self._repaired = self._cleaned = 0

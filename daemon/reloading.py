@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
 from ..dsp.errors import InputError, listing
-from ..models.bundle import Bundle, load_bundle, modality_of
-from ..models.modalities import signal_kind
+from ..models.bundle import Bundle, load_bundle
 from .broker import topic_level
 from .config import Config
 from .signals import on_hangup
+from .station import streamed_kind
 from .warming import warm_up
 from .worker import NewModels, Worker
 
@@ -23,12 +23,7 @@ def load_models(config: Config) -> dict[str, Bundle]:
     names = dict.fromkeys(name for station in config.stations for name in station.models)
     bundles = {name: load_bundle(name) for name in names}
     for station in config.stations:
-        kind = signal_kind(modality_of([bundles[name] for name in station.models]))
-        if not kind.stream_types:
-            raise InputError(
-                f"The model {station.models[0]} reads {kind.title}, which comes in files and not as a stream. "
-                "Use `eegscreen screen FILE`, or `eegscreen report FILE`."
-            )
+        streamed_kind([bundles[name] for name in station.models])
         topics = Counter(topic_level(bundles[name].name) for name in station.models)
         if repeated := [name for name, count in topics.items() if count > 1]:
             raise InputError(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..dsp.errors import InputError, listing
 from ..dsp.source import Header, Source
 from ..models.bundle import Bundle, modality_of
-from ..models.modalities import signal_kind
+from ..models.modalities import Signal, signal_kind
 from .chooser import Chooser, Hindrance
 from .commands import Refusal
 from .config import StationSettings
@@ -24,6 +24,17 @@ log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 1.0
 FAULT_SECONDS = 5.0
+
+
+def streamed_kind(models: Sequence[Bundle]) -> type[Signal]:
+    """The signal that a station with these models reads."""
+    kind = signal_kind(modality_of(models))
+    if not kind.stream_types:
+        raise InputError(
+            f"The model {models[0].name} reads {kind.title}, which comes in files and not as a stream. "
+            "Use `eegscreen screen FILE`, or `eegscreen report FILE`."
+        )
+    return kind
 
 
 class Station:
@@ -49,7 +60,7 @@ class Station:
         self._archive = archive
         self._turns = Turns()
         self._recorder: Recorder | None = None
-        self._kind = signal_kind(modality_of(models))
+        self._kind = streamed_kind(models)
         self._chooser = Chooser(settings.stream, self._kind.stream_types)
         self._stream: Stream | None = None  # the open one, or the one that the screening has lost
         self._source: Source | None = None

@@ -1,1 +1,6 @@
 """Bundles, inference and rolling evidence. Training lives in `training`, which the daemon never imports."""
+
+import os
+
+# Before ONNX Runtime loads, or it reports its use to Microsoft.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")

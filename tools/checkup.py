@@ -16,10 +16,12 @@ from ..daemon.discovery import find_streams
 from ..daemon.inlet import Inlet, StreamLost
 from ..daemon.messages import ROOT
 from ..daemon.screening import Screening, ScreeningSettings
-from ..daemon.streams import Listing, Selection, Stream, printable
+from ..daemon.station import streamed_kind
+from ..daemon.streams import Listing, Stream, printable
 from ..dsp.errors import InputError, listing
-from ..dsp.source import Header, Layout, describe
+from ..dsp.source import Header, Layout
 from ..models.bundle import Bundle, load_bundle
+from ..models.modalities import Signal
 from .feed import no_broker
 
 
@@ -49,7 +51,7 @@ def examine(config: Config, broker: Callable[[], BrokerSettings], seconds: float
     if library.ok:
         streams = tuple(sorted(find_streams(seconds).values(), key=lambda stream: stream.identity))
         with ThreadPoolExecutor(16) as threads:  # streams that do not answer take seconds each
-            opened = list(threads.map(lambda station: _open(station.stream, streams), config.stations))
+            opened = list(threads.map(lambda station: _open(station, bundles, streams), config.stations))
         for station, outcome in zip(config.stations, opened, strict=True):
             if isinstance(outcome, str):
                 yield Finding(False, f"station {station.id}, stream", outcome)
@@ -57,15 +59,15 @@ def examine(config: Config, broker: Callable[[], BrokerSettings], seconds: float
                 yield from _station(station, *outcome, bundles, config.screening)
 
 
-def fit(header: Header, layout: Layout, bundles: Sequence[Bundle], settings: ScreeningSettings) -> str:
+def fit(
+    header: Header, layout: Layout, kind: type[Signal], bundles: Sequence[Bundle], settings: ScreeningSettings
+) -> str:
     """What a screening with these models would make of the stream, or the InputError that the daemon would meet."""
-    source = describe(header, layout)
-    Screening("doctor", source, bundles, settings)
-    wanted = dict.fromkeys(label for bundle in bundles for label in bundle.spec.signal.cleaning.channels)
+    source = kind.describe(header, layout)
+    front = Screening("doctor", source, bundles, settings).front
     if not bundles:
-        return f"{len(source.labels)} EEG channels at {source.sfreq:g} Hz"
-    missing = [label for label in wanted if label not in source.labels]
-    return f"fits, with {listing(missing)} missing and interpolated" if missing else "fits"
+        return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
+    return f"fits, with {listing(front.missing)} missing and interpolated" if front.missing else "fits"
 
 
 def _check(about: str, look: Callable[[], str]) -> Finding:
@@ -94,14 +96,20 @@ def _connect(broker: BrokerSettings) -> str:
     return f"{broker.url} accepts {f'the user {broker.username}' if broker.username else 'a connection'}"
 
 
-def _open(selection: Selection, streams: tuple[Stream, ...]) -> tuple[Stream, Header] | str:
-    """The stream that the daemon would choose, and its header; or why there is none."""
-    chooser = Chooser(selection)
+def _open(
+    station: StationSettings, bundles: dict[str, Bundle], streams: tuple[Stream, ...]
+) -> tuple[type[Signal], Stream, Header] | str:
+    """The signal that the station reads, the stream that it would choose, and its header; or why there is none."""
+    try:
+        kind = streamed_kind([bundles[name] for name in station.models if name in bundles])
+    except InputError as error:
+        return str(error)
+    chooser = Chooser(station.stream, kind.stream_types)
     chooser.see(Listing(streams))
     chosen = chooser.choose()
     if isinstance(chosen, Stream):
         try:
-            return chosen, Inlet(chosen).header()
+            return kind, chosen, Inlet(chosen).header()
         except StreamLost:
             return f"{chosen} was found, but does not answer. Open TCP ports 16572-16604 to it."
     if chosen.state == "error":
@@ -113,11 +121,18 @@ def _open(selection: Selection, streams: tuple[Stream, ...]) -> tuple[Stream, He
 
 
 def _station(
-    station: StationSettings, stream: Stream, header: Header, bundles: dict[str, Bundle], settings: ScreeningSettings
+    station: StationSettings,
+    kind: type[Signal],
+    stream: Stream,
+    header: Header,
+    bundles: dict[str, Bundle],
+    settings: ScreeningSettings,
 ) -> Iterator[Finding]:
     def check(about: str, *names: str, prefix: str = "") -> Finding:
         models = [bundles[name] for name in names]
-        return _check(f"station {station.id}, {about}", lambda: prefix + fit(header, station.layout, models, settings))
+        return _check(
+            f"station {station.id}, {about}", lambda: prefix + fit(header, station.layout, kind, models, settings)
+        )
 
     usable = check("stream", prefix=f"{stream} has ")
     yield usable

@@ -42,7 +42,6 @@ def main() -> None:
     # Our matrices are small: BLAS threads only spin. This has to be said before NumPy loads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # or ONNX Runtime reports its use to Microsoft
     logs.configure()
     asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:

@@ -34,6 +34,8 @@ class Sitting:
 class Front(ABC):
     """`push`, `interrupt` and `finish` yield each step's messages. Its `windows` have to be read before going on."""
 
+    missing: Sequence[str] = ()  # channels that a model reads and the source lacks
+
     def __init__(self, sitting: Sitting, models: Sequence[Bundle]) -> None:
         """Raises an InputError if a model cannot read the source."""
         self.sitting = sitting

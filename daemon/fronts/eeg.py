@@ -33,6 +33,7 @@ class EegFront(Front):
         self._pipeline = pipeline = Pipeline(source, paths, [watched])
         self._monitor = Monitor(station, screening, source, pipeline, watched, sitting.cautions)
         self._traces = Traces(station, screening, source, pipeline.cleaners[watched]) if sitting.traces else None
+        self.missing = self._monitor.missing
         self._write: Callable[[Block], None] | None = None
         self._readers = [
             (framer, [i for i, own in enumerate(paths) if own == path], path[1].seconds > _LONG_WINDOW_SECONDS)

@@ -1,5 +1,6 @@
 """Running independent tasks here, on the cores, or on a Dask cluster, with equal results."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -39,7 +40,10 @@ class Workers:
         else:
             parallel = Parallel(self.jobs, return_as="generator", batch_size=1)
             results = parallel(delayed(_on_one_thread)(function, task) for task in tasks)
-        return list(self.track(results, description, len(tasks)))
+        with warnings.catch_warnings():
+            # joblib takes the import of PyTorch for a leak, and replaces the worker between two tasks. Nothing is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            return list(self.track(results, description, len(tasks)))
 
 
 @contextmanager

@@ -5,14 +5,17 @@ from typing import Annotated
 
 import typer
 
+from ...dsp.source import Layout
+from .. import options
 from ..live_options import BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
-from ..options import CapName, Channels, MainsHz, Rename, Scale, Sfreq, UnitName, layout_from
 
 
+@options.with_layout
 def command(
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML configuration; flags win.")] = None,
     stream: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The LSL stream's name; by default the only EEG stream.")
+        str | None,
+        typer.Option(metavar="NAME", help="The LSL stream's name; by default the only one of the right type."),
     ] = None,
     model: Annotated[
         list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
@@ -27,13 +30,8 @@ def command(
         str | None, typer.Option(metavar="ID", help="Of several configured stations, the one to check.")
     ] = None,
     seconds: Annotated[float, typer.Option(metavar="N", min=0.6, max=600, help="How long to search.")] = 2.0,
-    sfreq: Sfreq = None,
-    channels: Channels = None,
-    unit: UnitName = None,
-    mains: MainsHz = None,
-    cap: CapName = None,
-    rename: Rename = None,
-    scale: Scale = None,
+    *,
+    layout: Layout,
 ) -> None:
     """Check liblsl, the broker, the streams, and whether each model fits its stream. It disturbs no running daemon."""
     from ...daemon.config import Config, read_config, with_flags
@@ -44,7 +42,7 @@ def command(
         station=station,
         stream=stream,
         models=model or (),
-        layout=layout_from(sfreq, channels, unit, mains, cap=cap, rename=rename, scale=scale),
+        layout=layout,
         broker=broker,
     )
     login = username, password_file, ca_file, cert_file, key_file
