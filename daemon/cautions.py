@@ -7,7 +7,7 @@ log = logging.getLogger(__name__)
 
 class Cautions:
     def __init__(self, station: str) -> None:
-        self.dropped_seconds = 0.0
+        self.dropped_seconds = self.backlog_seconds = 0.0
         self._station = station
         self._passing: dict[str, str] = {}  # by kind, until the next `quality`
         self._standing: dict[str, str] = {}  # for the rest of the screening

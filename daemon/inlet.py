@@ -61,7 +61,7 @@ class Inlet:
                 _positive(value or acquisition.child_value("conversion")) for value in each("conversion")
             ),
             simulated=acquisition.child_value("simulated").strip().lower() in ("true", "yes", "1"),
-            clock=_positive(acquisition.child_value("clock")),
+            clock=_number(acquisition.child_value("clock")),
         )
 
     def subscribe(self) -> None:
@@ -93,12 +93,15 @@ class Inlet:
             raise StreamLost(str(error)) from None
 
 
-def _positive(text: str) -> float | None:
+def _number(text: str) -> float | None:
     try:
-        value = float(text)
+        return value if math.isfinite(value := float(text)) else None
     except ValueError:
         return None
-    return value if 0 < value < math.inf else None
+
+
+def _positive(text: str) -> float | None:
+    return value if (value := _number(text)) and value > 0 else None
 
 
 def _children(parent: Any, name: str) -> Iterator[Any]:

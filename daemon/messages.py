@@ -189,6 +189,7 @@ class Quality(Message):
     measured_rate: float | None = Field(description="Samples a second, by the time stamps")
     amplitude: float | None = Field(description="RMS after filtering, in the stream's unit; median channel")
     dropped_seconds: float = Field(default=0.0, description="Signal thrown away so far, because the daemon fell behind")
+    backlog_seconds: float = Field(default=0.0, description="At least this much newer signal was waiting to be read")
     warnings: tuple[str, ...] = ()
 
 

@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 from ..dsp.errors import InputError
 from .link import Link
 from .messages import State
-from .tally import STEP_BOUNDS
+from .totals import STEP_BOUNDS
 from .worker import Worker
 
 log = logging.getLogger(__name__)
@@ -65,14 +65,16 @@ class _Stations(Collector):
             "eegscreen_processing_seconds", "Time taken over each pull of samples, for all models.", labels=("station",)
         )
         for worker, link in self._stations:
-            name, tally = worker.station.id, worker.tally
+            name, totals = worker.station.id, worker.totals
             for each in _STATES:
-                state.add_metric((name, each), each == tally.state)
-            for (model, usable), count in sorted(dict(tally.windows).items()):
+                state.add_metric((name, each), each == totals.state)
+            for (model, usable), count in sorted(dict(totals.windows).items()):
                 windows.add_metric((name, model, str(usable).lower()), count)
-            dropped.add_metric((name,), tally.dropped_seconds)
-            failures.add_metric((name,), tally.failures)
+            dropped.add_metric((name,), totals.dropped_seconds)
+            failures.add_metric((name,), totals.failures)
             connected.add_metric((name,), link.connected)
             queued.add_metric((name,), link.unsent)
-            steps.add_metric((name,), list(zip(_BUCKETS, accumulate(tally.steps[:]), strict=True)), tally.step_seconds)
+            steps.add_metric(
+                (name,), list(zip(_BUCKETS, accumulate(totals.steps[:]), strict=True)), totals.step_seconds
+            )
         return [state, windows, dropped, failures, connected, queued, steps]

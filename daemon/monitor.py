@@ -101,6 +101,7 @@ class Monitor:
             measured_rate=block.rate,
             amplitude=typical,
             dropped_seconds=self._cautions.dropped_seconds,
+            backlog_seconds=self._cautions.backlog_seconds,
             warnings=self._cautions.take(),
         )
 

@@ -41,13 +41,21 @@ async def reload_on_hangup(
     on_hangup(asked.set)
     while await asked.wait():
         asked.clear()
-        try:
-            with announced():
-                bundles = await asyncio.to_thread(load_models, config)
-                await asyncio.to_thread(warm_up, list(bundles.values()))
-        except InputError as error:
-            log.error("The models were not reloaded, and the old ones stay. %s", error)
+        with announced():
+            (bundles,) = await asyncio.gather(asyncio.to_thread(_reload, config, workers), return_exceptions=True)
+        if isinstance(bundles, BaseException):
+            unforeseen = None if isinstance(bundles, InputError) else bundles
+            log.error("The models were not reloaded, and the old ones stay. %s", bundles, exc_info=unforeseen)
             continue
         for worker in workers:
             worker.post(NewModels([bundles[name] for name in worker.station.settings.models]))
         log.info("Reloaded for the next screening: %s.", listing(f"{b.name} {b.version}" for b in bundles.values()))
+
+
+def _reload(config: Config, workers: Sequence[Worker]) -> dict[str, Bundle]:
+    bundles = load_models(config)
+    for station in (worker.station for worker in workers):
+        if (kind := streamed_kind([bundles[name] for name in station.settings.models])) is not station.kind:
+            raise InputError(f"Station '{station.id}' would change to {kind.title}. Restart the daemon for that.")
+    warm_up(list(bundles.values()))
+    return bundles

@@ -215,5 +215,5 @@ def _check(source: Source, models: Sequence[Bundle]) -> None:
         if bundle.spec.signal.modality != source.modality:
             raise InputError(
                 f"The model {bundle.name} reads {bundle.spec.signal.title}, and {source.name} is read as "
-                f"{signal_kind(source.modality).title}. Give it a source of its own kind; a daemon has to restart for that."
+                f"{signal_kind(source.modality).title}. Give it a source of its own kind."
             )

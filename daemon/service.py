@@ -99,7 +99,7 @@ def _metrics(port: int | None, pairs: Sequence[tuple[Worker, Link]]) -> Abstract
 
 
 def _summary(pairs: Sequence[tuple[Worker, Link]]) -> str:
-    states = sorted(Counter(worker.tally.state for worker, _ in pairs).items())
+    states = sorted(Counter(worker.totals.state for worker, _ in pairs).items())
     counts = ", ".join(f"{count} {state}" for state, count in states)
     return f"Stations: {counts}; {sum(link.connected for _, link in pairs)} of {len(pairs)} connected to the broker"
 
@@ -118,7 +118,7 @@ def _assemble(
 
     def publish(messages: Sequence[Message]) -> None:
         gate.note(messages)
-        worker.tally.note(messages)
+        worker.totals.note(messages)
         store.publish(messages)
 
     link = Link(settings.id, config.broker, on_command, store.delivered)
@@ -133,7 +133,7 @@ async def _supervise(worker: Worker, threads: ThreadPoolExecutor) -> None:
         outcome = asyncio.get_running_loop().run_in_executor(threads, work, *arguments)
         await asyncio.wait([outcome])
         if error := outcome.exception():
-            worker.tally.failures += 1
+            worker.totals.failures += 1
             if worker.knows_a_subject:
                 log.error("%s: unexpected failure.\n%s", worker.station.id, without_values(error))
             else:

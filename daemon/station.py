@@ -17,7 +17,7 @@ from .config import StationSettings
 from .messages import Command, Ending, Message, Reply, Status, StreamInfo, Subject
 from .recorder import Archive, Recorder
 from .screening import Screening, ScreeningSettings, model_info, stream_info
-from .streams import Listing, Stream
+from .streams import NO_ANSWER, Listing, Stream
 from .turns import Turns
 
 log = logging.getLogger(__name__)
@@ -60,8 +60,8 @@ class Station:
         self._archive = archive
         self._turns = Turns()
         self._recorder: Recorder | None = None
-        self._kind = streamed_kind(models)
-        self._chooser = Chooser(settings.stream, self._kind.stream_types)
+        self.kind = streamed_kind(models)
+        self._chooser = Chooser(settings.stream, self.kind.stream_types)
         self._stream: Stream | None = None  # the open one, or the one that the screening has lost
         self._source: Source | None = None
         self._screening: Screening | None = None
@@ -98,7 +98,7 @@ class Station:
     def attach(self, stream: Stream, header: Header, now: float) -> None:
         """The chosen stream has been opened. If it cannot be used, `connected` stays false and the status says why."""
         try:
-            source = self._kind.describe(header, self.settings.layout)
+            source = self.kind.describe(header, self.settings.layout)
         except InputError as error:
             self._chooser.refuse(stream, str(error))
             return
@@ -112,7 +112,7 @@ class Station:
     def unreachable(self, stream: Stream, now: float) -> None:
         """The chosen stream could not be opened. It has just closed, or a firewall lets only discovery through."""
         self._retry_at = now + RETRY_SECONDS
-        hindrance = Hindrance("waiting", f"{stream} does not answer. If that lasts, open TCP ports 16572-16604 to it.")
+        hindrance = Hindrance("waiting", f"{stream} {NO_ANSWER}")
         self._trouble = self._chooser.absence(self._stream) if self._screening else hindrance
 
     def receive(self, data: NDArray[Any], stamps: NDArray[np.float64], now: float) -> None:
@@ -123,7 +123,8 @@ class Station:
             self._begin()
         if self._screening:
             batches = self._screening.feed(data, stamps)
-            with self._turns.step(routine=self._screening.front.is_routine(len(stamps))):
+            front = self._screening.front
+            with self._turns.step(front.is_routine(len(stamps)), front.calibrating):
                 self._emit(next(batches))
             for batch in batches:
                 self._emit(batch)
@@ -132,6 +133,10 @@ class Station:
         """So many samples were thrown away unread. The time stamps show the gap."""
         if self._screening and self._source:
             self._screening.cautions.note_dropped(dropped / self._source.sfreq)
+
+    def note_backlog(self, samples: int) -> None:
+        if self._screening and self._source:
+            self._screening.cautions.backlog_seconds = samples / self._source.sfreq
 
     def replace_models(self, models: Sequence[Bundle]) -> None:
         """For the next screening. They may suit a stream that the old ones did not."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from ..dsp.settings import Settings
 
+NO_ANSWER = "does not answer. If that lasts, open TCP ports 16572-16604 to it."
+
 # A headset sends several of these, often under one name and source id.
 _KNOWN_TYPES = frozenset({
     "acc", "accel", "acceleration", "accelerometer", "actigraphy", "activity", "audio", "battery", "ecg", "eda", "eeg",

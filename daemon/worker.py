@@ -13,7 +13,7 @@ from .messages import Command
 from .pulse import Pulse, waiting
 from .station import Station
 from .streams import Listing, Stream
-from .tally import Tally
+from .totals import Totals
 
 PULL_SECONDS = 0.6  # longer than a hop, so that a flowing stream never times out; commands wait no longer than this
 TICK_SECONDS = 0.5
@@ -33,7 +33,7 @@ class Worker:
     def __init__(self, station: Station) -> None:
         self.station = station
         self.closing = threading.Event()
-        self.pulse, self.tally = Pulse(f"Station {station.id}"), Tally()
+        self.pulse, self.totals = Pulse(f"Station {station.id}"), Totals()
         self.knows_a_subject = False
         self._mail: queue.SimpleQueue[Mail] = queue.SimpleQueue()
         self._inlet: Inlet | None = None
@@ -95,7 +95,7 @@ class Worker:
         self._owed -= len(stamps)
         if len(stamps):
             self.station.receive(data, stamps, self._looked_at)
-            self.tally.note_step(time.monotonic() - self._looked_at)
+            self.totals.note_step(time.monotonic() - self._looked_at)
             self.pulse.beat()
         return len(stamps)
 
@@ -105,10 +105,11 @@ class Worker:
         now = time.monotonic()
         if self._owed > 0 and now - self._owed_since > self.station.settings.behind_seconds:
             self.station.fall_behind(dropped := self._inlet.discard())
-            self.tally.note_dropped(dropped)
+            self.totals.note_dropped(dropped)
             self._owed = 0
         if self._owed <= 0:
             self._owed, self._owed_since = self._inlet.backlog, now
+        self.station.note_backlog(self._owed)
 
     def _catch_up(self) -> None:
         """Samples that came before a command or a shutdown belong to the screening that it ends."""

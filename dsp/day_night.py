@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from .activity import Epoch, Epochs, Measure, measure_of
 from .arrays import Floats
+from .epochs import Epoch, Epochs
 from .framing import Window
+from .movement import Measure, measure_of
 from .settings import Settings
 from .source import Source
 from .windower import Step

@@ -17,7 +17,7 @@ from ..daemon.inlet import Inlet, StreamLost
 from ..daemon.messages import ROOT
 from ..daemon.screening import Screening, ScreeningSettings
 from ..daemon.station import streamed_kind
-from ..daemon.streams import Listing, Stream, printable
+from ..daemon.streams import NO_ANSWER, Listing, Stream, printable
 from ..dsp.errors import InputError, listing
 from ..dsp.source import Header, Layout
 from ..models.bundle import Bundle, load_bundle
@@ -100,6 +100,8 @@ def _open(
     station: StationSettings, bundles: dict[str, Bundle], streams: tuple[Stream, ...]
 ) -> tuple[type[Signal], Stream, Header] | str:
     """The signal that the station reads, the stream that it would choose, and its header; or why there is none."""
+    if station.models and bundles.keys().isdisjoint(station.models):
+        return "Its models say which signal it reads, and none of them loads. Mend those first."
     try:
         kind = streamed_kind([bundles[name] for name in station.models if name in bundles])
     except InputError as error:
@@ -111,7 +113,7 @@ def _open(
         try:
             return kind, chosen, Inlet(chosen).header()
         except StreamLost:
-            return f"{chosen} was found, but does not answer. Open TCP ports 16572-16604 to it."
+            return f"{chosen} {NO_ANSWER}"
     if chosen.state == "error":
         return chosen.reason
     return (

@@ -12,6 +12,13 @@ BrokerUrl = Annotated[
     str | None,
     typer.Option("--broker", metavar="mqtt://HOST:PORT", help="mqtts:// for TLS; by default mqtt://127.0.0.1:1883."),
 ]
+DaemonConfig = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML configuration; flags win.")]
+StreamName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The LSL stream's name; by default the only one of the right type.")
+]
+StationModels = Annotated[
+    list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
+]
 Addressee = Annotated[
     str | None, typer.Option("--station", metavar="ID", help="The station; needed if the broker has several online.")
 ]

@@ -27,7 +27,6 @@ SEAM_SECONDS = 1.0  # A loop's end and start do not join up, so consumers are sh
 _PUSHES_PER_SECOND = 32
 _LINGER_SECONDS = 2.0  # A consumer loses what it has not yet pulled when the outlet closes.
 _POLL_SECONDS = 0.05
-_DAY = 86400.0
 
 
 def play(
@@ -108,7 +107,7 @@ def _outlet(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
     if source.simulated:
         acquisition.append_child_value("simulated", "true")
     if source.clock is not None:
-        acquisition.append_child_value("clock", repr((source.clock - opened) % _DAY + _DAY))
+        acquisition.append_child_value("clock", repr(source.clock - opened))
     try:
         return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(source.sfreq))
     except RuntimeError:

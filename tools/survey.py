@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from ..daemon.discovery import find_streams
 from ..daemon.inlet import Inlet, StreamLost
-from ..daemon.streams import Selection, Stream, printable
+from ..daemon.streams import NO_ANSWER, Selection, Stream, printable
 from ..dsp.errors import InputError, listing
 from ..dsp.plugins import kinds
 from ..dsp.source import EEG, Layout
@@ -40,7 +40,7 @@ def _verdict(stream: Stream, layout: Layout, kind: type[Signal]) -> str:
     try:
         source = kind.describe(Inlet(stream).header(), layout)
     except StreamLost:
-        return "not usable: it was found, but does not answer. A firewall may block its TCP port (16572-16604)."
+        return f"not usable: it {NO_ANSWER}"
     except InputError as error:
         return f"not usable: {error}"
     unit = "converted to microvolts" if source.in_microvolts else "in an unknown unit"

@@ -64,6 +64,10 @@ class Front(ABC):
     def record(self, write: Callable[[Block], None]) -> None:
         """Have `write` see the signal as it comes in."""
 
+    @property
+    def calibrating(self) -> bool:
+        return False
+
     def interrupt(self) -> Steps:
         return iter(())
 

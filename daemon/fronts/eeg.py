@@ -49,6 +49,10 @@ class EegFront(Front):
     def seconds(self) -> float:
         return self._pipeline.seconds
 
+    @property
+    def calibrating(self) -> bool:
+        return not all(cleaner.calibration for cleaner in self._pipeline.cleaners.values())
+
     def push(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
         return self._steps(self._pipeline.push(data, stamps))
 

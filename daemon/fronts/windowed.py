@@ -79,6 +79,7 @@ class WindowedFront(Front):
             measured_rate=step.rate,
             amplitude=step.amplitude,
             dropped_seconds=sitting.cautions.dropped_seconds,
+            backlog_seconds=sitting.cautions.backlog_seconds,
             warnings=sitting.cautions.take(),
         )
 

@@ -1,7 +1,7 @@
 """Wrist movement: activity in windows of the day and of the night, which are its two bands."""
 
-from ...dsp.activity import ACTIGRAPHY, describe
 from ...dsp.day_night import PERIODS, Activity, DayNight
+from ...dsp.movement import ACTIGRAPHY, describe
 from ...dsp.source import Header, Layout, Source
 from ...dsp.views import Context, Sliding, load_view
 from ..wording import duration

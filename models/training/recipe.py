@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from ...dsp.errors import InputError, listing
 from ...dsp.framing import BROAD
 from ...dsp.settings import Settings, parse
-from ...dsp.source import EEG, Source
+from ...dsp.source import EEG, Layout, Source
 from ...dsp.views import load_view
 from ..modalities import ALL_BANDS, Name, Signal, ViewSpec, signal_kind
 from ..spec import Ages, Part, Pooling
@@ -143,6 +143,10 @@ class Recipe(Settings):
     @abstractmethod
     def completed(self, sources: Sequence[Source]) -> Self:
         """A copy in which what was left open about the signal is as the cohort's headers have it."""
+
+    def with_channels(self, labels: Sequence[str], layout: Layout) -> tuple[Self, Layout]:
+        """What `train --channels` means: a label for each column of the files, unless the recipe has channels to choose."""
+        return self, parse(Layout, dict(layout) | {"channels": labels}, "--channels")
 
     def parts(self, people: Sequence[Person]) -> dict[str, Part]:
         """What the base models read that read only a part of a view. `people` are the training people."""

@@ -11,8 +11,8 @@ from playwright.sync_api import expect
 
 from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.screening import Screening, ScreeningSettings
-from eegscreen.dsp.activity import describe
 from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.movement import describe
 from eegscreen.dsp.source import Header, Layout
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.extraction import default_cache
@@ -21,7 +21,7 @@ from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
 from eegscreen.models.training.workers import Workers
 from eegscreen.tools.manifest import read_manifest
-from eegscreen.tools.modalities import open_for
+from eegscreen.tools.modalities import open_any, open_for
 from eegscreen.tools.report import gather
 from eegscreen.tools.report.page import render
 from eegscreen.tools.screen_file import screen
@@ -168,6 +168,15 @@ def test_a_copy_under_another_subject_is_left_out(tmp_path):
     write_wrist(tmp_path / "p2.csv", 3 * wrist(0, False)[:2000])
     skipped = trained(manifest, LINEAR, tmp_path / "out")["cohort"]["skipped"]
     assert [(row["subject"], "duplicate of p0.csv" in row["reason"]) for row in skipped] == [("p2.csv", True)]
+
+
+def test_replay_tells_movement_from_eeg_and_names_its_own_cure(tmp_path):
+    rows = (f"2024-03-25 16:00:{i / 100:05.2f},0,0.1,1" for i in range(500))
+    (tmp_path / "raw.csv").write_text("\n".join(["Time,X,Y,Z", *rows]))
+    assert open_any(tmp_path / "raw.csv", Layout(), None).source.modality == "actigraphy"
+    (tmp_path / "day.csv").write_text("Time,Activity\n03/04/2024 16:00,1\n03/04/2024 16:01,2\n")
+    assert "--date-order" in cli("replay", tmp_path / "day.csv", status=2).stderr
+    assert open_any(tmp_path / "day.csv", Layout(date_order="dmy"), None).source.clock == 16 * 3600
 
 
 def test_signals_of_different_kinds_are_never_mixed_up(bundle, adhd, case):

@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from scipy.signal import ShortTimeFFT, get_window
 
-from eegscreen.dsp.activity import Epochs, describe
 from eegscreen.dsp.day_night import Activity, DayNight
+from eegscreen.dsp.epochs import Epochs
 from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.movement import describe
 from eegscreen.dsp.source import Header, Layout
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.dsp.windower import run

@@ -9,6 +9,8 @@ from eegscreen.tools.simulator import simulate
 COMPANIONS = {
     "actigraphy",
     "activity",
+    "movement",
+    "epochs",
     "day_night",
     "spectrogram",
     "fmri",

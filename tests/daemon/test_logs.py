@@ -65,4 +65,4 @@ def test_a_failure_is_not_quoted_if_it_could_name_the_subject(monkeypatch, caplo
     assert "KeyError" in caplog.text
     assert "in _handle" in caplog.text
     assert (f"about {subject}" in caplog.text) == (subject is None)
-    assert worker.tally.failures == 1
+    assert worker.totals.failures == 1

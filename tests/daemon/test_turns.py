@@ -1,19 +1,18 @@
-import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 from eegscreen.daemon.pulse import Pulse
-from eegscreen.daemon.turns import Turns
+from eegscreen.daemon.turns import CORES, Turns
 from tests.live import until
 
 
 def test_long_steps_take_a_core_each_and_hold_up_no_routine_one():
-    cores, inside, finish = os.cpu_count(), [], threading.Event()
+    cores, inside, finish = CORES, [], threading.Event()
     pulses = [Pulse(str(number)) for number in range(cores + 3)]
 
     def calibrate(pulse):
         pulse.adopt()
-        with Turns().step(routine=False):
+        with Turns().step(routine=False, calibrating=True):
             inside.append(pulse)
             finish.wait()
 
@@ -22,8 +21,9 @@ def test_long_steps_take_a_core_each_and_hold_up_no_routine_one():
             for pulse in pulses:
                 threads.submit(calibrate, pulse)
             until(lambda: len(inside) + sum(pulse.waiting for pulse in pulses) == len(pulses), "queue")
-            with Turns().step(routine=True):
-                assert len(inside) == cores
+            for routine in (True, False):
+                with Turns().step(routine, calibrating=False):
+                    assert len(inside) == cores
             assert [pulse.stuck(0) for pulse in pulses] == [pulse in inside for pulse in pulses]
         finally:
             finish.set()

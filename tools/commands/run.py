@@ -7,19 +7,25 @@ import typer
 
 from ...dsp.source import Layout
 from .. import options
-from ..live_options import BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+from ..live_options import (
+    BrokerUrl,
+    CaFile,
+    CertFile,
+    DaemonConfig,
+    KeyFile,
+    PasswordFile,
+    StationModels,
+    StreamName,
+    Username,
+    broker_from,
+)
 
 
 @options.with_layout
 def command(
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML configuration; flags win.")] = None,
-    stream: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The LSL stream's name; by default the only one of the right type."),
-    ] = None,
-    model: Annotated[
-        list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
-    ] = None,
+    config: DaemonConfig = None,
+    stream: StreamName = None,
+    model: StationModels = None,
     broker: BrokerUrl = None,
     username: Username = None,
     password_file: PasswordFile = None,

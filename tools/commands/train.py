@@ -16,7 +16,10 @@ def command(
     out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The bundle's folder.")],
     name: Annotated[str | None, typer.Option(help="The model's name in topics.  [default: the folder's]")] = None,
     channels: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="Train on these channels only, for a smaller headset.")
+        str | None,
+        typer.Option(
+            metavar="A,B,C", help="EEG: train on these only, for a smaller headset. Else: each column's label."
+        ),
     ] = None,
     changes: Annotated[
         list[str] | None,
@@ -44,9 +47,9 @@ def command(
     from ..progress import track
 
     changed = dict(map(_change, changes or []))
-    if channels:
-        changed["cleaning.channels"] = [label for label in channels.split(",") if label.strip()]
     method = load_recipe(recipe).changed(changed)
+    if channels:
+        method, layout = method.with_channels(channels.split(","), layout)
     entries = read_manifest(manifest, layout, task, method.signal())
     if (settled := tools_of(method.modality).settle(method, entries)) != method:
         method, entries = settled, read_manifest(manifest, layout, task, settled.signal())

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from ...dsp.errors import InputError
 from ...dsp.plugins import kinds, plugin
+from ...dsp.positions import POSITIONS
 from ...dsp.source import EEG, Layout
 from ...models.bundle import Bundle, modality_of
-from ...models.modalities import Signal, signal_kind
+from ...models.modalities import Signal
 from ..readers import Recording, open_recording
 
 if TYPE_CHECKING:
@@ -22,6 +23,10 @@ class Tools(ABC):
     @abstractmethod
     def open(self, path: Path, layout: Layout, signal: Signal | None, stream: str | None = None) -> Recording:
         """Open a file for a model that reads `signal`. `stream` chooses within a file that has several."""
+
+    def claims(self, path: Path, layout: Layout) -> bool:
+        """Whether a file plainly holds this signal, and can be opened without a model."""
+        return False
 
     def settle(self, recipe: "Recipe", entries: Sequence["Entry"]) -> "Recipe":
         """The recipe, with whatever has to be known before the cohort's files can be read."""
@@ -38,12 +43,10 @@ def open_for(bundles: Sequence[Bundle], path: Path, layout: Layout, stream: str 
 
 
 def open_any(path: Path, layout: Layout, stream: str | None) -> Recording:
-    """As EEG, or failing that as any other signal that can be streamed."""
-    try:
-        return open_recording(path, layout, stream)
-    except InputError:
-        for modality in kinds(__name__):
-            if modality != EEG and signal_kind(modality).stream_types:
-                with suppress(InputError):
-                    return tools_of(modality).open(path, layout, None, stream)
-        raise
+    """For no model in particular: as EEG if it has an electrode of the scalp, and else as whatever claims it."""
+    with suppress(InputError):
+        recording = open_recording(path, layout, stream)
+        if POSITIONS.keys() & recording.source.labels:
+            return recording
+    modality = next((modality for modality in kinds(__name__) if tools_of(modality).claims(path, layout)), EEG)
+    return tools_of(modality).open(path, layout, None, stream)

@@ -12,5 +12,8 @@ class ActivityTools(Tools):
     def open(self, path: Path, layout: Layout, signal: Signal | None, stream: str | None = None) -> Recording:
         return activity.read(path, layout)
 
+    def claims(self, path: Path, layout: Layout) -> bool:
+        return activity.holds_movement(path, layout)
+
 
 TOOLS = ActivityTools

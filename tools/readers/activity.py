@@ -8,9 +8,10 @@ import numpy as np
 
 from ...dsp.arrays import Floats
 from ...dsp.errors import InputError
+from ...dsp.movement import ACTIGRAPHY, RAW
 from ...dsp.source import SIMULATED_MARK, Header, Layout
 from .actigraph import Banner, find_banner
-from .activity_columns import RAW, Columns, find_columns
+from .activity_columns import Columns, find_columns
 from .activity_times import Timeline
 from .dates import DAY
 from .failures import parsing
@@ -19,8 +20,6 @@ from .limits import check_seconds
 from .presence import check_file
 from .recording import Block, Recording
 from .table_text import Table
-
-MODALITY = "actigraphy"
 
 _KIND = "a table of movement"
 
@@ -54,13 +53,23 @@ def read(path: Path, flags: Layout) -> Recording:
         sfreq=(sfreq := _rate(path, timeline.finish(), banner, flags, folder)),
         labels=columns.labels,
         simulated=SIMULATED_MARK in table.preamble,
-        modality=MODALITY,
+        modality=ACTIGRAPHY,
         clock=timeline.clock if columns.time or not banner else (banner.clock or 0.0) % DAY,
     )
     n_samples = n_rows - len(timeline.repeated)
     check_seconds(path, (n_samples + sum(timeline.gaps.values())) / sfreq)
     layout = flags.over(left_open(header, folder)).model_copy(update={"channels": None, "sfreq": None})
     return Recording(header, layout, n_samples, lambda: _blocks(table, columns, timeline, n_rows), path)
+
+
+def holds_movement(path: Path, flags: Layout) -> bool:
+    """Whether the top of a file has times of day and columns of movement, whatever may be wrong further on."""
+    try:
+        with parsing(path, _KIND):
+            find_columns(path, find_banner(path), flags, layout_beside(path))
+    except InputError:
+        return False
+    return True
 
 
 def _check_counts(table: Table, columns: Columns, block: Floats, first: int) -> None:

@@ -5,21 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...dsp.errors import InputError, listing
+from ...dsp.movement import choose_movement, movement_label
 from ...dsp.source import Layout
 from . import cells
 from .actigraph import Banner
 from .dates import parts
 from .table_text import Row, Table, header_names, top_of
 
-COUNTS, AXES, RAW = ("activity",), ("axis1", "axis2", "axis3"), ("x", "y", "z")
-
-_NAMES = {
-    "activity": r"activity(counts?)?|counts?|cpm",
-    **{axis: rf"{axis}(counts?)?" for axis in AXES},
-    "vm": r"vm|vectormagnitude",
-    **{axis: rf"(acc|accel|acceleration|accelerometer)?{axis}(axis)?g?" for axis in RAW},
-}
-_CHOICES = (AXES, ("axis1",), COUNTS, ("vm",), RAW)  # the first that a table has in full is read
 _EEG = re.compile(r"(?<![a-z])(e[ex]g|(fp[12z]|af[3478]|tp9|tp10|[fcp][z34]|o[12z])(?![a-z\d]))", re.I)
 
 
@@ -56,10 +48,10 @@ def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layou
             "with a column of local dates and times, as in 2024-03-25 16:00."
         )
     others = [i for i in range(len(table.names)) if i not in stamps]
-    found = [(i, _canonical(table.names[i])) for i in others]
+    found = [(i, movement_label(table.names[i])) for i in others]
     if banner and not names and (separator != " " or stamps):  # A .dat file has many epochs on each line.
         found = list(zip(others, banner.labels, strict=False))
-    chosen = _choose(found)
+    chosen = choose_movement(found)
     if given := flags.channels or (None if chosen else folder.channels):
         chosen = _given(table, others, given)
     if not chosen:
@@ -68,8 +60,7 @@ def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layou
             f"{path} does not say which of its {len(others)} columns beside the time{shown} hold the movement. "
             "List them in order with --channels: activity, or axis1,axis2,axis3, or x,y,z, and - for any other."
         )
-    labels = COUNTS if len(chosen) == 1 else tuple(chosen)
-    return table, Columns(tuple(chosen.values()), labels, time, dated)
+    return table, Columns(tuple(chosen.values()), tuple(chosen), time, dated)
 
 
 def _stamp_columns(rows: list[Row]) -> list[int]:
@@ -87,7 +78,7 @@ def _from_first_sample(rows: list[Row], stamps: list[int]) -> list[Row]:
 
     start = next((i for i, (_, row) in enumerate(rows) if is_sample(row)), len(rows))
     # Settings above the header, such as `Start,2024-03-25 16:00`, can look like samples.
-    headers = (i + 1 for i, (_, row) in enumerate(rows) if len(row) > 1 and any(map(_canonical, row)))
+    headers = (i + 1 for i, (_, row) in enumerate(rows) if len(row) > 1 and any(map(movement_label, row)))
     header = next(headers, 0)
     if header > start:
         start = next((i for i in range(header, len(rows)) if is_sample(rows[i][1])), len(rows))
@@ -114,20 +105,6 @@ def _time(table: Table, stamps: list[int]) -> tuple[tuple[int, ...], bool]:
     return tuple(time), bool(full or dates)
 
 
-def _canonical(name: str) -> str:
-    plain = re.sub(r"[(\[].*|[\W_]", "", name.lower())
-    return next((label for label, pattern in _NAMES.items() if re.fullmatch(pattern, plain)), "")
-
-
-def _choose(found: list[tuple[int, str]]) -> dict[str, int]:
-    """The column of each label to read, or nothing if the labels do not tell."""
-    labels = [label for _, label in found]
-    choice = next((choice for choice in _CHOICES if set(choice) <= set(labels)), ())
-    if any(labels.count(label) > 1 for label in choice):
-        return {}
-    return {label: found[labels.index(label)][0] for label in choice}
-
-
 def _given(table: Table, others: list[int], given: tuple[str, ...]) -> dict[str, int]:
     if len(given) not in (len(others), len(table.names)):
         raise InputError(
@@ -135,8 +112,8 @@ def _given(table: Table, others: list[int], given: tuple[str, ...]) -> dict[str,
             "List those in order with --channels, and write - for one that is not movement."
         )
     labels = given if len(given) == len(others) else [given[i] for i in others]
-    found = [(i, _canonical(label)) for i, label in zip(others, labels, strict=True) if label.strip() != "-"]
-    chosen = _choose(found)
+    found = [(i, movement_label(label)) for i, label in zip(others, labels, strict=True) if label.strip() != "-"]
+    chosen = choose_movement(found)
     if not chosen or not all(label for _, label in found):
         raise InputError(
             f"The labels {listing(given)} do not name the movement in {table.path}. With --channels, write activity, "

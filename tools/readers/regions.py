@@ -7,6 +7,7 @@ import numpy as np
 
 from ...dsp.arrays import Floats
 from ...dsp.errors import InputError
+from ...dsp.scan import FMRI
 from ...dsp.source import Header, Layout
 from .failures import parsing
 from .layouts import layout_beside
@@ -15,7 +16,6 @@ from .presence import check_file
 from .recording import Recording
 from .region_text import Matrix, read_matrix
 
-MODALITY = "fmri"
 MAX_REGIONS = 1024
 
 _KIND = "a matrix of region time series"
@@ -51,7 +51,7 @@ def read(path: Path, flags: Layout, regions: int | None, repetition: float) -> R
         sfreq=layout.sfreq or 1 / repetition,
         labels=() if axis is None else tuple(str(i + 1) for i in range(values.shape[1])),
         simulated=matrix.simulated,
-        modality=MODALITY,
+        modality=FMRI,
     )
     return Recording(header, layout, len(values), lambda: iter([(0, values.copy())]), path)
 

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from ....dsp.activity import measure_of
 from ....dsp.day_night import Activity
+from ....dsp.movement import measure_of
 from ....dsp.source import Source
 from ..recipe import Recipe
 from . import Survey, commonest

@@ -12,7 +12,7 @@ from ....dsp.errors import InputError
 from ....dsp.framing import Framing, Window
 from ....dsp.mains import line_power
 from ....dsp.pipeline import Pipeline
-from ....dsp.source import Source
+from ....dsp.source import Layout, Source
 from ...modalities.eeg import as_eeg
 from ..recipe import Recipe
 from . import Survey
@@ -27,6 +27,9 @@ class EegRecipe(Recipe):
     modality: Literal["eeg"] = "eeg"
     cleaning: Cleaning = Cleaning()
     framing: Framing = Framing()
+
+    def with_channels(self, labels: Sequence[str], layout: Layout) -> tuple[Self, Layout]:
+        return self.changed({"cleaning.channels": [label for label in labels if label.strip()]}), layout
 
     def completed(self, sources: Sequence[Source]) -> Self:
         """A recipe that names no channels gets those that most of the cohort has."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ....dsp.errors import listing
 from ....models.bundle import Bundle
 from ...readers import Recording
 from ..analysis import analyse
@@ -13,6 +14,8 @@ class EegFindings(Findings):
         self.spectra, self.occlusions = analyse(recording, decided)
         if not self.spectra:
             self.missing = "Spectra and topographies: the recording has no 2 s of live, unbroken signal."
+        elif grouped := [bundle.name for bundle in decided if bundle.spec.groups]:
+            self.missing = f"Occlusion of {listing(grouped)}: it needs the person's group. Give --age or --sex."
 
 
 FINDINGS = EegFindings

@@ -1,67 +1,17 @@
 """From a wrist's counts or raw acceleration to one activity value for each epoch."""
 
 import math
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Floats
-from .errors import InputError, listing
-from .source import MAX_SFREQ, Header, Layout, Source
+from .errors import InputError
+from .movement import measure_of
+from .source import Source
 
-Measure = Literal["counts", "acceleration"]
-
-ACTIGRAPHY = "actigraphy"
-AXES = ("x", "y", "z")
-_COUNT_AXES = ("axis1", "axis2", "axis3")
-_WHOLE = re.compile(r"activity|(activity)?counts?|vm|(vector)?magnitude")
-_AXIS = re.compile(r"(?:acc[a-z]*?)?(?:axis)?([xyz])(?:axis|acc[a-z]*)?")
-_SLOWEST_RAW, _LONGEST_EPOCH = 5.0, 600.0  # Hz; seconds
 _STILL_MG = 10.0  # about a resting sensor's noise, and counted as no movement
-
-
-def describe(header: Header, layout: Layout) -> Source:
-    """Find the movement in a source: one column of counts, or three axes, whose order plays no part."""
-    sfreq = layout.sfreq or header.sfreq
-    if not sfreq or not 1 / _LONGEST_EPOCH <= sfreq <= MAX_SFREQ:
-        raise InputError(
-            f"{header.name} does not state a regular rate of at least one sample in {_LONGEST_EPOCH:g} s. "
-            "Give it with --sfreq; one a minute is 0.0166667."
-        )
-    written = layout.channels or header.labels
-    if layout.channels and len(written) != header.n_channels:
-        raise InputError(
-            f"{header.name} has {header.n_channels} channels, but {len(written)} labels were given. "
-            "List every column in order with --channels, and write - for one that is not movement."
-        )
-    names = [re.sub(r"\(.*|\[.*|[^a-z0-9]", "", label.lower()) for label in written]
-    axes = [match[1] if (match := _AXIS.fullmatch(name)) else name for name in names]
-    triples = [[axes.index(axis) for axis in each] for each in (AXES, _COUNT_AXES) if set(each) <= set(axes)]
-    wholes = [[i] for i, name in enumerate(names) if _WHOLE.fullmatch(name)]
-    unnamed = [list(range(header.n_channels))] if header.n_channels in (1, 3) and not any(names) else []
-    if not (found := triples or wholes or unnamed):
-        raise InputError(
-            f"{header.name} has no channel of movement among {listing(written or [header.n_channels])}. Name its "
-            "columns with --channels: `activity` for counts, or x,y,z for acceleration, and - for any other."
-        )
-    columns = tuple(found[0])
-    counted = bool(names) and names[columns[0]] in _COUNT_AXES
-    labels = ("activity",) if len(columns) == 1 else _COUNT_AXES if counted else AXES
-    if labels == AXES and sfreq < _SLOWEST_RAW:
-        raise InputError(
-            f"{header.name} has three axes at {sfreq:g} Hz, and raw acceleration needs {_SLOWEST_RAW:g} Hz or more. "
-            "If they are counts, say so with --channels axis1,axis2,axis3."
-        )
-    scales = (1.0,) * len(columns)
-    source = Source(header.name, sfreq, labels, columns, scales, in_microvolts=False, simulated=header.simulated)
-    return replace(source, modality=ACTIGRAPHY, clock=header.clock)
-
-
-def measure_of(source: Source) -> Measure:
-    return "acceleration" if source.labels == AXES else "counts"
 
 
 @dataclass(frozen=True, slots=True)
