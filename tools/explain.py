@@ -15,6 +15,7 @@ WORDS = {
     "too_short": "The recording ended before there was enough clean signal. Record for longer.",
     "age_needed": "This model has a part for each age group, and was given no age that it knows. Start again with the age.",
     "sex_needed": "This model has a part for each sex, and was given none that it knows. Start again with the sex.",
+    "unproven": "That is not shown to be better than chance.",
     "overridden": "The recording is unlike the training cohort; a setting allows a verdict, and its accuracy is unknown.",
 }
 

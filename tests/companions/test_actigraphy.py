@@ -181,6 +181,7 @@ def test_replay_tells_movement_from_eeg_and_names_its_own_cure(tmp_path):
 
 def test_signals_of_different_kinds_are_never_mixed_up(bundle, adhd, case):
     assert "different signals" in cli("screen", case, "--model", bundle.folder, "--model", "adhd", status=2).stderr
+    assert "holds actigraphy, not EEG" in cli("screen", case, "--model", "adhd", status=2).stderr
     source = replace(describe(Header("wrist", 1, 1.0), Layout()), clock=0.0)
     with pytest.raises(InputError, match="adhd reads EEG"):
         Screening("test", source, [adhd])

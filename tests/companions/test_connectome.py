@@ -136,6 +136,9 @@ def test_clusters_and_synthetic_rows_never_see_a_test_person(tmp_path, monkeypat
     assert clustered == [40, 40, 40, 60]
     assert {len(rows.x) for rows in fitted} == {20, 40, 30, 60}
     assert report["subject_wise"]["auc"] < 0.7
+    assert (
+        "not shown to be better than chance" in cli("screen", tmp_path / "s0.npy", "--model", tmp_path / "out").stdout
+    )
 
 
 def test_averaging_adds_a_fifth_of_each_class_and_smote_evens_them():

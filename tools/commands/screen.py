@@ -65,7 +65,7 @@ def command(
 
 
 def _readable(result: "Result", bundle: "Bundle") -> str:
-    from ..explain import explain
+    from ..explain import WORDS, explain
 
     rolling, accuracy = result.rolling, bundle.spec.accuracy
     lines = [f"{bundle.name}: {rolling.decision}{f' ({rolling.reason})' if rolling.reason else ''}"]
@@ -85,4 +85,6 @@ def _readable(result: "Result", bundle: "Bundle") -> str:
         f"On {accuracy.n_subjects} people it never saw, this model had a sensitivity of {accuracy.sensitivity:.0%} "
         f"and a specificity of {accuracy.specificity:.0%}."
     )
+    if accuracy.auc_ci[0] <= 0.5:
+        lines.append(WORDS["unproven"])
     return "\n  ".join(lines)

@@ -48,5 +48,9 @@ def open_any(path: Path, layout: Layout, stream: str | None) -> Recording:
         recording = open_recording(path, layout, stream)
         if POSITIONS.keys() & recording.source.labels:
             return recording
-    modality = next((modality for modality in kinds(__name__) if tools_of(modality).claims(path, layout)), EEG)
-    return tools_of(modality).open(path, layout, None, stream)
+    return tools_of(claimant(path, layout) or EEG).open(path, layout, None, stream)
+
+
+def claimant(path: Path, layout: Layout) -> str | None:
+    """The modality that a file plainly holds. Asking imports them all, so it is for a file that failed as EEG."""
+    return next((modality for modality in kinds(__name__) if tools_of(modality).claims(path, layout)), None)

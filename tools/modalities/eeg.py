@@ -2,15 +2,21 @@
 
 from pathlib import Path
 
+from ...dsp.errors import InputError
 from ...dsp.source import Layout
 from ...models.modalities import Signal
 from ..readers import Recording, open_recording
-from . import Tools
+from . import Tools, claimant
 
 
 class EegTools(Tools):
     def open(self, path: Path, layout: Layout, signal: Signal | None, stream: str | None = None) -> Recording:
-        return open_recording(path, layout, stream)
+        try:
+            return open_recording(path, layout, stream)
+        except InputError:
+            if other := claimant(path, layout):
+                raise InputError(f"{path} holds {other}, not EEG. Use a model or a recipe for {other}.") from None
+            raise
 
 
 TOOLS = EegTools

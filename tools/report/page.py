@@ -12,7 +12,7 @@ from ...daemon.messages import NOTICE
 from ...dsp.errors import InputError
 from ...models.modalities import signal_kind
 from ...models.wording import duration
-from ..explain import explain
+from ..explain import WORDS, explain
 from . import charts, meaning, scalp
 from .card import card_html
 from .drawing import styled
@@ -44,6 +44,7 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
             scalp=scalp,
             meaning=meaning,
             explain=explain,
+            words=WORDS,
             card_html=card_html,
         )
 

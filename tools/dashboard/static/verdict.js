@@ -34,9 +34,10 @@ export function accuracy(info, brief = false) {
   if (!info) return "This model’s accuracy has not been received.";
   const { auc, auc_ci: [low, high], sensitivity, specificity, n_subjects: people } = info.accuracy;
   const who = `${people} ${info.trained_on_simulation ? "SIMULATED " : ""}people it never saw`;
-  if (brief) return `AUC ${fixed(auc)} on ${who}.`;
+  const doubt = low <= 0.5 ? ` ${store.about.words.unproven}` : "";
+  if (brief) return `AUC ${fixed(auc)} on ${who}.${doubt}`;
   const rates = `sensitivity ${percent(sensitivity)}, specificity ${percent(specificity)}`;
-  return `On ${who}: AUC ${fixed(auc)} (${fixed(low)} to ${fixed(high)}), ${rates}.`;
+  return `On ${who}: AUC ${fixed(auc)} (${fixed(low)} to ${fixed(high)}), ${rates}.${doubt}`;
 }
 
 export const caveat = (info, brief) => h("p", "caveat", h("b", "", store.about.notice), " ", accuracy(info, brief));
