@@ -12,7 +12,7 @@ demo: $(VENV)/.installed
 	@$(BIN)/eegscreen demo $(ARGS)
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # mypy cannot follow setuptools' package-dir mapping, so it is shown the four layers under their installed name.
 lint: $(VENV)/.installed-lint

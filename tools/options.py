@@ -68,8 +68,9 @@ def with_layout(command: Callable[..., None]) -> Callable[..., None]:
     flags = {name: kind for name, kind in _LAYOUT_FLAGS.items() if name not in own}
 
     @wraps(command)
-    def wrapped(**values: object) -> None:
-        command(layout=parse(Layout, {name: values.pop(name) for name in flags}, "The command line"), **values)
+    def wrapped(*arguments: object, **values: object) -> None:
+        layout = parse(Layout, {name: values.pop(name, None) for name in flags}, "The command line")
+        command(*arguments, layout=layout, **values)
 
     added = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in flags.items()]
     wrapped.__signature__ = inspect.Signature([*own.values(), *added])  # type: ignore[attr-defined]

@@ -136,7 +136,7 @@ def test_silence_stalls_and_at_last_ends_the_screening(bench):
     screening = bench.see(AMP).screening
     assert bench.wait(2).state == "stalled"
     assert bench.feed().state == "calibrating"
-    assert bench.wait(30).screening is None
+    assert bench.wait(30 + 1 / 128).screening is None
     assert bench.endings == ["stream_gone"]
     assert bench.feed().screening not in (None, screening)
 

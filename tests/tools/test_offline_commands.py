@@ -66,7 +66,7 @@ def test_train_for_a_smaller_headset_then_evaluate(tmp_path):
 
 def test_the_daemon_imports_nothing_that_only_training_needs():
     code = (
-        "import sys, eegscreen.daemon.service; from eegscreen.daemon.screening import warm_up;"
+        "import sys, eegscreen.daemon.service; from eegscreen.daemon.warming import warm_up;"
         "from eegscreen.models.bundle import load_bundle; warm_up([load_bundle('adhd')]); print(*sys.modules)"
     )
     loaded = set(

@@ -84,7 +84,7 @@ def test_a_real_recording(shared, tmp_path):
     [
         (person_signal(1, THETA_AT_C3, seconds=0.5), "Record for longer"),
         (person_signal(1, THETA_AT_C3, seconds=20), "Record for longer"),
-        (np.zeros((40 * 128, 6)), "Check the electrodes"),
+        (np.zeros((40 * 128, 6)), "Check the sensors"),
         (person_signal(1, [("F4", 9, 11, 60), ("P3", 20, 30, 60)]), "unlike those"),
     ],
 )
