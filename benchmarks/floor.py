@@ -11,7 +11,9 @@ def floor_calls(bundle):
     hop, single = window[: round(signal.framing.hop * sfreq)], window.astype(np.float32)
     covariance = np.asfortranarray(window.T @ window)
     small, spectrum = covariance.astype(np.float32), np.fft.rfft(single, axis=0)
-    inputs = [(model, np.zeros((1, *model.shape), np.float32)) for model in bundle.models.values()]
+    stage = bundle.spec.stage
+    models = [bundle.models[file] for file in ([stage.joined] if stage.joined else [*stage.base.values(), stage.meta])]
+    inputs = [(model, np.zeros((1, *model.shape), np.float32)) for model in models]
 
     def calls():
         for _ in range(2):  # ASR's two updates, when nothing needs repair

@@ -92,7 +92,7 @@ def load_bundle(model: str | Path) -> Bundle:
         if checksum(content) != spec.checksums[name]:
             raise _damaged(folder, f"{name} does not match its checksum")
     stages = [stage for stage in (spec.stage, spec.subtype, *(g.stage for g in spec.groups)) if stage]
-    graphs = [name for stage in stages for name in (*stage.base.values(), stage.meta)]
+    graphs = [name for stage in stages for name in (*stage.base.values(), stage.meta, stage.joined) if name]
     graphs += [part.file for part in (spec.familiarity, *(g.familiarity for g in spec.groups)) if part]
     if absent := [name for name in (*graphs, PROBE_FILE) if name not in files]:
         raise _damaged(folder, f"it has no checksum for {listing(absent)}")

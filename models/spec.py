@@ -56,6 +56,7 @@ class StageSpec(Settings):
     base: dict[str, FileName]
     parts: dict[str, Part] = Field(default_factory=dict)
     meta: FileName
+    joined: FileName | None = None  # all of those in one graph, since for small ones a call costs more than its work
     pooling: Pooling = "windows"
     verdicts: Verdicts
 

@@ -49,8 +49,13 @@ class WindowTally(Tally):
         self._evidence = Evidence(stage.verdicts, self._overlap)
 
     def add(self, features: Features) -> tuple[float, dict[str, float]]:
-        base = base_outputs(self._bundle, self._stage, features)
-        probability = meta_output(self._bundle, self._stage, list(base.values()))
+        if joined := self._stage.joined:
+            row = np.concatenate([features[view] for view in self._stage.base], axis=None)
+            *votes, output = self._bundle.models[joined](row[None]).tolist()
+            base, probability = dict(zip(self._stage.base, votes, strict=True)), min(max(output, 0.0), 1.0)
+        else:
+            base = base_outputs(self._bundle, self._stage, features)
+            probability = meta_output(self._bundle, self._stage, list(base.values()))
         self._evidence.add(probability)
         return probability, base
 

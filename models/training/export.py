@@ -19,10 +19,12 @@ from ..spec import BundleSpec, FamiliaritySpec, StageSpec
 from .cohort import Person
 from .ensemble import Ensemble
 from .familiarity import Familiarity
+from .graph import join
 from .rows import spread_rows
 
 _CHECKED_ROWS = 4000
 _PROBE_ROWS = 3
+_JOINED_BYTES = 1 << 20  # larger graphs gain little from being joined, and would be in memory twice
 
 
 class ExportError(RuntimeError):
@@ -58,7 +60,7 @@ class Exporter:
             rows = _sample(people, partial(ensemble.inputs.table, name=name))
             base[name] = self.add(f"{prefix}base-{name}.onnx", model.export(), model.predict, rows)
         rows = _sample(people, lambda person: ensemble.pool.inputs(ensemble.base_outputs(person)))
-        return StageSpec(
+        stage = StageSpec(
             positive=labels[0],
             negative=labels[1],
             base=base,
@@ -67,6 +69,21 @@ class Exporter:
             pooling=ensemble.pool.name,
             verdicts=ensemble.verdicts,
         )
+        small = sum(len(self.files[file]) for file in (*base.values(), stage.meta)) < _JOINED_BYTES
+        if small and stage.pooling == "windows" and not stage.parts:
+            return stage.model_copy(update={"joined": self._add_joined(f"{prefix}joined.onnx", stage, people)})
+        return stage
+
+    def _add_joined(self, file: str, stage: StageSpec, people: Sequence[Person]) -> str:
+        """It is checked against the separate graphs, which have been checked against their estimators."""
+        graphs = [self.files[name] for name in stage.base.values()]
+        tables = [_sample(people, partial(Person.view, name=view)) for view in stage.base]
+        votes = np.column_stack([OnnxModel(graph)(table) for graph, table in zip(graphs, tables, strict=True)])
+        expected = np.column_stack([votes, OnnxModel(self.files[stage.meta])(votes)]).astype(float).ravel()
+        graph = join(
+            [(each, table.shape[1:]) for each, table in zip(graphs, tables, strict=True)], self.files[stage.meta]
+        )
+        return self.add(file, graph, lambda _: expected, np.hstack([table.reshape(len(table), -1) for table in tables]))
 
     def add_familiarity(self, prefix: str, familiarity: Familiarity, people: Sequence[Person]) -> FamiliaritySpec:
         means = np.array([person.mean(familiarity.views) for person in people], np.float32)

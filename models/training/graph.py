@@ -1,5 +1,7 @@
 """Building the ONNX graph of one model."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -68,3 +70,22 @@ class Graph:
         )
         opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
         return bytes(helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION).SerializeToString())
+
+
+def join(bases: Sequence[tuple[bytes, tuple[int, ...]]], meta: bytes) -> bytes:
+    """Base graphs with their input shapes, and their meta-classifier, as one graph.
+
+    It reads their inputs flattened and joined. For each row it gives their outputs, and then the meta-classifier's.
+    """
+    graph, start, outputs = Graph((sum(math.prod(shape) for _, shape in bases),)), 0, []
+
+    def reshaped(value: str, *shape: int) -> str:
+        return graph.op("Reshape", value, graph.constant((-1, *shape), np.int64))
+
+    for base, shape in bases:
+        ends = [graph.constant([number], np.int64) for number in (start, start + math.prod(shape), 1)]
+        start += math.prod(shape)
+        output = graph.embed(onnx.load_from_string(base), reshaped(graph.op("Slice", INPUT, *ends), *shape))
+        outputs.append(reshaped(output, 1))
+    votes = graph.op("Concat", *outputs, axis=1)
+    return graph.finish(graph.op("Concat", votes, reshaped(graph.embed(onnx.load_from_string(meta), votes), 1), axis=1))

@@ -1,6 +1,7 @@
 """What the shipped model promises, on real recordings."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from eegscreen.models.training.frozen import evaluate
 from eegscreen.models.training.workers import Workers
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.readers import open_recording
-from tests.signals import screened
+from tests.signals import of_type, screened
 
 
 @pytest.mark.parametrize("name", ["v107", "v1p", "v12p"])
@@ -43,3 +44,15 @@ def test_a_setting_overrides_unfamiliarity_and_the_messages_say_so(shared, adhd)
     rolling = screened(data, [adhd], labels=source.labels, sfreq=256.0, settings=settings)[-1].rolling
     assert rolling.decision in ("positive", "negative", "inconclusive")
     assert (rolling.unfamiliar_allowed, rolling.unfamiliarity > 1) == (True, True)
+
+
+def test_the_joined_graph_gives_what_the_separate_ones_give(adhd, child):
+    stage = adhd.spec.stage
+    assert stage.joined
+    apart = replace(adhd, spec=adhd.spec.model_copy(update={"stage": stage.model_copy(update={"joined": None})}))
+    ours, theirs = (
+        [[p.probability, *p.base.values()] for p in of_type(screened(child, [bundle]), "prediction") if p.usable]
+        for bundle in (adhd, apart)
+    )
+    assert len(ours) > 100
+    np.testing.assert_allclose(ours, theirs, atol=1e-6)
