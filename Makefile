@@ -11,8 +11,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.installed
 	@$(BIN)/eegscreen demo $(ARGS)
 
+# One worker more than two cores, since the live tests mostly wait.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 # mypy cannot follow setuptools' package-dir mapping, so it is shown the four layers under their installed name.
 lint: $(VENV)/.installed-lint
