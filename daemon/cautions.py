@@ -18,7 +18,9 @@ class Cautions:
         (self._standing if standing else self._passing)[kind] = text
         if kind not in self._logged:
             self._logged.add(kind)
-            log.warning("%s: %s", self._station, text)
+            if text not in self._logged:
+                self._logged.add(text)
+                log.warning("%s: %s", self._station, text)
 
     def note_dropped(self, seconds: float) -> None:
         self.dropped_seconds += seconds
@@ -28,5 +30,7 @@ class Cautions:
         )
 
     def take(self) -> tuple[str, ...]:
+        """A wrong channel order comes first, since it may be the cause of the others."""
         warnings, self._passing = self._standing | self._passing, {}
-        return tuple(warnings.values())
+        texts = sorted(dict.fromkeys(warnings.values()), key=lambda text: text != warnings.get("order"))
+        return tuple(texts)

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..dsp.electrodes.faults import FAULTS
 from ..dsp.quality import ChannelState
 from ..models.evidence import Decision
 from ..models.spec import Accuracy
@@ -129,6 +130,7 @@ class Rolling(Part):
         default=False, description="A setting keeps an unfamiliar signal from being withheld"
     )
     subtype: SubtypeVerdict | None = Field(default=None, description="Only with a positive decision and a second stage")
+    detail: str | None = Field(default=None, description="For a withheld verdict: the cause and the cure, in words")
 
 
 class ModelMessage(Message):
@@ -152,6 +154,9 @@ class Prediction(ModelMessage):
     probability: Share | None
     base: dict[str, float] | None = Field(description="Each base model's probability")
     rolling: Rolling
+    retracted: Span | None = Field(
+        default=None, description="Earlier windows that end in this span, ends included, have just left `rolling`"
+    )
 
 
 class Result(ModelMessage):
@@ -167,7 +172,7 @@ class Result(ModelMessage):
         default=False, description="A crash cut the screening off; this is its last stored evidence"
     )
     rolling: Rolling
-    interpolated: tuple[str, ...] = Field(default=(), description="The model's channels that were rebuilt from others")
+    interpolated: tuple[str, ...] = Field(default=(), description="The model's channels that were rebuilt in the windows that counted")
     notice: str = NOTICE
 
 
@@ -191,6 +196,11 @@ class Quality(Message):
     dropped_seconds: float = Field(default=0.0, description="Signal thrown away so far, because the daemon fell behind")
     backlog_seconds: float = Field(default=0.0, description="At least this much newer signal was waiting to be read")
     warnings: tuple[str, ...] = ()
+    faults: dict[str, str] = Field(
+        default_factory=dict,
+        description=f"The cause for each electrode that is not good. Now: {', '.join(FAULTS)}. Others may be added",
+    )
+    reference: str | None = Field(default=None, description="The reference electrode, where it is known")
 
 
 class Markers(Message):

@@ -8,11 +8,13 @@ from ..dsp.arrays import Bools, Floats
 from ..dsp.bad_channels import BadChannelSettings
 from ..dsp.cleaner import Cleaner
 from ..dsp.cleaning import Cleaning
+from ..dsp.electrodes.faults import FAULTS, Cause
 from ..dsp.intake import Block
+from ..dsp.ledger import changed_at
 from ..dsp.mains import MainsMeter
 from ..dsp.markers import MarkerMeter
 from ..dsp.pipeline import Pipeline
-from ..dsp.quality import ChannelState, channel_states, middle, steady_amplitude
+from ..dsp.quality import ChannelState, middle, steady_amplitude
 from ..dsp.source import Source
 from .cautions import Cautions
 from .messages import Mains, Markers, Message, Quality, Span
@@ -20,6 +22,7 @@ from .slicing import Seconds
 
 _PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
 _MARKER_SECONDS = 2
+_MUCH_LOST = 0.15
 
 
 def monitor_cleaning(source: Source, of_models: Sequence[Cleaning]) -> Cleaning:
@@ -28,11 +31,12 @@ def monitor_cleaning(source: Source, of_models: Sequence[Cleaning]) -> Cleaning:
         wide = cleaning.highpass <= 1 and cleaning.lowpass >= 40 and cleaning.notch and cleaning.asr
         if wide and set(source.labels) <= set(cleaning.channels):
             return cleaning
+    limits = of_models[0].bad_channels if of_models else BadChannelSettings()  # and so that model's judge
     return Cleaning(
         channels=tuple(sorted(source.labels)),
         lowpass=min(45.0, 0.45 * source.sfreq),
-        bad_channels=BadChannelSettings(max_share=0.75),
-        reference="none",
+        bad_channels=limits.model_copy(update={"max_share": 0.75}),
+        reference="average" if len(source.labels) > 2 else "none",
     )
 
 
@@ -43,7 +47,9 @@ class Monitor:
         self._station, self._screening, self._source, self._pipeline = station, screening, source, pipeline
         self._cleaner = pipeline.cleaners[cleaning]
         self._labels = [source.labels[column] for column in self._cleaner.columns]
-        self.missing = sorted({label for c in pipeline.cleaners for label in c.channels} - set(source.labels))
+        self._judge = self._cleaner.judge
+        self.missing = sorted({label for c in pipeline.cleaners.values() for label in c.labels} - set(self._judge.labels))
+        self._electrodes = list(dict.fromkeys([*self._labels, *self._judge.labels, *self.missing]))
         self._mains = MainsMeter(source.sfreq, len(source.labels), source.mains)
         self._meter = MarkerMeter(self._labels, cleaning.sfreq, round(_MARKER_SECONDS * cleaning.sfreq))
         self._for_quality = Seconds(1, cleaning.sfreq)
@@ -52,7 +58,7 @@ class Monitor:
         self._good: Bools = np.ones(len(self._labels), dtype=bool)
         self._marked_until = 0.0
         self._repaired = self._cleaned = 0
-        self._end = 0.0
+        self._end, self._was_calibrated = 0.0, False
         self._cautions = cautions
 
     def step(self, block: Block) -> list[Message]:
@@ -68,8 +74,10 @@ class Monitor:
         seconds = self._for_quality.cut(piece.data, piece.start, piece.first)
         messages: list[Message] = [self._quality(span, window, block) for span, window in seconds]
         if cleaner.calibration is None:
-            windows = self._before_asr.cut(piece.data, piece.start, piece.first)
+            windows = self._before_asr.cut(piece.data, piece.start, piece.first or self._was_calibrated)
+            self._was_calibrated = False
             return messages + [self._markers(span, window, cleaned=False) for span, window in windows]
+        self._was_calibrated = True
         for cleaned in cleaner.cleaned:
             for span, window in self._after_asr.cut(cleaner.rebuilt(cleaned), cleaned.start, cleaned.first):
                 if span.end > self._marked_until:  # the calibration's own seconds have had their markers
@@ -77,18 +85,19 @@ class Monitor:
         return messages
 
     def _quality(self, span: Span, window: Floats, block: Block) -> Quality:
-        columns = self._cleaner.columns
         facts = self._pipeline.timeline.facts(span.start, span.end)
         amplitude = steady_amplitude(window)
         frequency, line = self._mains.read()
-        states = channel_states(amplitude, line[columns], facts.flat[columns])
-        self._good = np.array([state in ("good", "mains") for state in states])
-        channels: dict[str, ChannelState] = dict(zip(self._labels, states, strict=True))
-        channels.update(dict.fromkeys(self.missing, "missing"))
-        typical = middle(amplitude[self._good])
+        faults: dict[str, Cause] = self._judge.faults | dict.fromkeys(self.missing, "missing")
+        channels: dict[str, ChannelState] = {
+            label: FAULTS[faults[label]].state if label in faults else "good" for label in self._electrodes
+        }
+        self._good = np.array([faults.get(label, "mains") == "mains" for label in self._labels])
+        typical = middle(amplitude[self._good if self._good.any() else ~facts.flat[self._cleaner.columns]])
         repaired = self._repaired / self._cleaned if self._cleaned else None
         self._repaired = self._cleaned = 0
         self._check(typical, block)
+        self._check_signal(facts.mended)
         return Quality(
             station=self._station,
             screening=self._screening,
@@ -103,6 +112,8 @@ class Monitor:
             dropped_seconds=self._cautions.dropped_seconds,
             backlog_seconds=self._cautions.backlog_seconds,
             warnings=self._cautions.take(),
+            faults={label: faults[label] for label in self._electrodes if label in faults},
+            reference=self._judge.reference,
         )
 
     def _check(self, amplitude: float, block: Block) -> None:
@@ -117,6 +128,15 @@ class Monitor:
                 f"Samples arrive at {block.rate:.4g} Hz, not at the stated {self._source.sfreq:g} Hz. "
                 "Check the amplifier's link, or set the true rate with --sfreq.",
             )
+
+    def _check_signal(self, lost: float) -> None:
+        judge, profile = self._judge, self._judge.profile
+        if profile and (text := profile.wrong_order or profile.not_eeg):
+            self._cautions.add("order", text)
+        if judge.changes:
+            self._cautions.add("change", changed_at(judge.changes[-1]))
+        if lost > _MUCH_LOST:
+            self._cautions.add("lost", "Samples are being lost, or filled in with the one before. Check the amplifier's link.")
 
     def _markers(self, span: Span, window: Floats, cleaned: bool) -> Markers:
         self._marked_until = span.end

@@ -6,8 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from ..models.wording import WITHHELD
 from .messages import ModelName, Result, Rolling
 
+_CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}
 _NO_EVIDENCE = Rolling(probability=None, low=None, high=None, usable_seconds=0.0, decision="pending", reason=None)
 
 
@@ -24,7 +26,7 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
         for model in status.get("models", ()):
             rolling = evidence.get(model["name"], _NO_EVIDENCE)
             if rolling.decision == "pending":
-                rolling = rolling.model_copy(update={"decision": "withheld", "reason": "too_short"})
+                rolling = rolling.model_copy(update=_CUT_OFF)
             yield Result(
                 station=station,
                 screening=screening,

@@ -2,7 +2,8 @@
 
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 from numpy.typing import ArrayLike
@@ -79,12 +80,16 @@ def model_info(bundle: Bundle) -> ModelInfo:
 class _Model:
     """A bundle's place in a screening."""
 
-    def __init__(self, bundle: Bundle, settings: ScreeningSettings, subject: Subject) -> None:
-        age = settings.age if subject.age is None else subject.age
-        self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, subject.sex or settings.sex)
+    def __init__(
+        self, bundle: Bundle, settings: ScreeningSettings, subject: Subject, source: Source, trouble: Callable[[], str | None]
+    ) -> None:
+        age, sex = settings.age if subject.age is None else subject.age, subject.sex or settings.sex
+        self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, sex, source.passband, trouble)
         self.info = model_info(self.scorer.bundle).model_copy(update={"needs": bundle.needs})
         self.name = ModelName(name=bundle.name, version=bundle.version)
         self.seq = 0
+        self.latest_end = 0.0  # of a window
+        self.retracted: Span | None = None  # since the latest prediction
 
 
 class Screening:
@@ -106,9 +111,13 @@ class Screening:
         self.cautions = Cautions(station)
         self._station, self._source, self._settings = station, source, settings
         self._stream = stream or stream_info(source)
-        self._models = [_Model(bundle, settings, self.subject) for bundle in models]
         sitting = Sitting(station, self.id, source, self.cautions, settings.signal)
         self.front = front_kind(source.modality)(sitting, models)
+        self._models = [
+            _Model(bundle, settings, self.subject, source, partial(self.front.trouble, place))
+            for place, bundle in enumerate(models)
+        ]
+        self._caution_objections()
         self._told = self.front.condition(between_pushes=True)
 
     def status(self) -> Status:
@@ -147,8 +156,24 @@ class Screening:
 
     def _steps(self, steps: Steps) -> Iterator[list[Message]]:
         for observed in steps:
+            self._retract()
             yield [*self._news(between_pushes=False), *self._predictions(long=False), *observed]
             yield list(self._predictions(long=True))
+            self._caution_objections()
+
+    def _retract(self) -> None:
+        for since, places in self.front.retractions():
+            for model in map(self._models.__getitem__, places):
+                model.scorer.retract(since)
+                if model.seq:
+                    start = min(round(since, 6), model.retracted.start) if model.retracted else round(since, 6)
+                    model.retracted = Span(start=start, end=round(model.latest_end, 6))
+
+    def _caution_objections(self) -> None:
+        """So that the operator hears of them while there is time, and even if a setting overrides them."""
+        for model in self._models:
+            if objection := model.scorer.objection:
+                self.cautions.add(f"objection of {model.name.name}", objection.text)
 
     def _predictions(self, long: bool) -> Iterator[Prediction]:
         for window, places in self.front.windows(long):
@@ -163,6 +188,7 @@ class Screening:
     def _prediction(self, model: _Model, window: Window, shared: Features) -> Prediction:
         scored = model.scorer.score(window, shared)
         model.seq += 1
+        retracted, model.retracted, model.latest_end = model.retracted, None, window.end
         return Prediction(
             station=self._station,
             screening=self.id,
@@ -176,6 +202,7 @@ class Screening:
             probability=scored.probability,
             base=scored.base,
             rolling=self._rolling(model.scorer.verdict()),
+            retracted=retracted,
         )
 
     def _result(self, place: int, ended: Ending) -> Result:
@@ -204,6 +231,7 @@ class Screening:
             unfamiliarity=verdict.unfamiliarity,
             unfamiliar_allowed=self._settings.allow_unfamiliar,
             subtype=SubtypeVerdict(label=subtype.label, probabilities=subtype.probabilities) if subtype else None,
+            detail=verdict.detail,
         )
 
 

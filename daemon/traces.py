@@ -32,6 +32,8 @@ class Traces:
                 self._waiting[span.start] = second.copy()
             else:
                 yield self._message(span, second, None)
+        if not cleaner.calibration:
+            self._waiting.clear()
         for cleaned in cleaner.cleaned:
             data = cleaner.rebuilt(cleaned)[:, np.flatnonzero(cleaner.present)[self._shown]]
             for span, second in self._after.cut(data, cleaned.start, cleaned.first):

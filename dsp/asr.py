@@ -37,6 +37,8 @@ class Asr:
         self._scale = 1 / (steps * self._step)
         self._shaping = SosFilter(shaping_filter(sfreq), channels)
         self._covariances: deque[Floats] = deque(maxlen=steps)  # each step's part of a window's; lower triangles
+        self._remainders: deque[float] = deque(maxlen=steps)  # likewise, of the common mode's variance
+        self._mean = np.full(channels, 1 / channels)
         self._shaped: Floats = np.empty((0, channels))  # since the last update
         self._held: Floats = np.empty((0, channels))  # input not yet released
         self._updates = 0
@@ -87,6 +89,20 @@ class Asr:
 
     def _update(self, block: Floats) -> _Repair | None:
         """The repair for the window that ends with this step of shaped signal; None for the identity."""
+        if not (common := self._calibration.common):
+            return self._reject(block)
+        remainder = block @ common.remainder
+        self._remainders.append(self._scale * float(remainder @ remainder))
+        repair = self._reject(block - (block @ self._mean)[:, None])
+        if not repair and sum(self._remainders) < common.limit:
+            return None
+        directions, amounts = repair or np.empty((2, 0, len(self._mean)))
+        return _Repair(
+            np.vstack([directions + (directions @ common.predictor)[:, None], np.ones(len(self._mean))]),
+            np.vstack([amounts - (amounts @ self._mean)[:, None], common.remainder]),
+        )
+
+    def _reject(self, block: Floats) -> _Repair | None:
         covariance = blas.dsyrk(self._scale, block.T, lower=1)
         self._covariances.append(covariance)
         for index in range(len(self._covariances) - 1):

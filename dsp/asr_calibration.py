@@ -1,7 +1,7 @@
 """What Artifact Subspace Reconstruction learns from clean signal (Kothe and Jung, 2016; Mullen et al., 2015)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
 
@@ -38,6 +38,22 @@ class AsrSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False)
+class CommonMode:
+    """For an ASR that reads the signal against the channels' mean, so that the source's reference plays no part.
+
+    That mean is what the rest predicts of it, plus a remainder. A repair drops the remainder, which may hold artefact.
+    """
+
+    predictor: Floats  # (channels,), summing to 0
+    limit: float  # the variance allowed to the shaped remainder
+
+    @cached_property
+    def remainder(self) -> Floats:
+        """The weights (channels,) that give it."""
+        return 1 / len(self.predictor) - self.predictor
+
+
+@dataclass(frozen=True, eq=False)
 class AsrCalibration:
     """Statistics of the clean, spectrally shaped signal, in the signal's unit."""
 
@@ -45,6 +61,7 @@ class AsrCalibration:
     threshold: Floats  # T (components, channels): a principal axis a row, scaled by the largest RMS allowed along it
     clean_seconds: float
     clean: Bools  # (samples,), over the calibration signal
+    common: CommonMode | None = None
 
     @cached_property
     def limit(self) -> Floats:
@@ -121,6 +138,30 @@ def calibrate(
     mean, spread = clean_distribution(np.sqrt(_runs(power, span).mean(axis=0)).T, window_weights)
     allowed = np.maximum(mean + settings.cutoff * spread, math.sqrt(floor))
     return AsrCalibration(mixing, allowed[:, None] * axes.T, clean_seconds, clean)
+
+
+def calibrate_against_mean(
+    signal: Floats, sfreq: float, settings: AsrSettings, min_clean_seconds: float = 15.0
+) -> AsrCalibration | None:
+    """As `calibrate`, for an ASR whose repairs of the differences between channels are the same under any reference."""
+    mean = signal.mean(axis=1)
+    rest = signal - mean[:, None]
+    if not (calibration := calibrate(rest, sfreq, settings, min_clean_seconds)):
+        return None
+    quiet = rest[calibration.clean]
+    covariance = quiet.T @ quiet
+    ridge = 1e-6 * covariance.diagonal().mean() * np.eye(len(covariance))
+    predictor = np.linalg.solve(covariance + ridge, quiet.T @ mean[calibration.clean])
+    predictor -= predictor.mean()
+    remainder = SosFilter(shaping_filter(sfreq), 1).process((mean - rest @ predictor)[:, None])
+    span = max(1, round(settings.window * _BLOCKS_PER_SECOND))
+    rms = np.sqrt(_runs(_power(_blocks(remainder, sfreq)), span).mean(axis=0)).T
+    weights = _runs(_blocks(calibration.clean[:, None] * 1.0, sfreq).min(axis=(1, 2)), span).min(axis=0)
+    least = float(calibration.limit.diagonal().mean()) / len(covariance)  # for a source that has no remainder
+    if weights.sum() < 2 or not rms.any():
+        return replace(calibration, common=CommonMode(predictor, least))
+    centre, spread = clean_distribution(rms, weights)
+    return replace(calibration, common=CommonMode(predictor, max(least, (centre + settings.cutoff * spread)[0] ** 2)))
 
 
 def _cleanliness(signal: Floats, sfreq: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Finding bad channels, and rebuilding them from the others."""
+"""The limits for bad channels, and the matrices that rebuild them from the others."""
 
 from collections.abc import Sequence
 
@@ -8,36 +8,29 @@ from .arrays import Bools, Floats
 from .positions import Position
 from .settings import Settings
 
-_FEWEST_TO_COMPARE = 8  # on a smaller headset, good channels need not resemble each other
-
 
 class BadChannelSettings(Settings):
-    flat_seconds: float = 5.0
-    min_correlation: float = 0.3  # with the most similar other channel, in the typical second
+    flat_seconds: float = 5.0  # of a calibration's signal, from which on a faulty channel may be left out of it
+    min_correlation: float = 0.3  # with another channel, to be taken back; it fails under about 0.6 of this
     max_deviation: float = 8.0  # times larger, or twice this many times smaller, than the median channel
     max_share: float = 0.2  # of a model's channels that may be bad or missing
 
+    @property
+    def of_the_judge(self) -> "BadChannelSettings":
+        """Only the settings that the judge reads, so that models which differ in the others can share one."""
+        return BadChannelSettings(min_correlation=self.min_correlation, max_deviation=self.max_deviation)
+
 
 def find_bad(signal: Floats, sfreq: float, flat: Bools, settings: BadChannelSettings) -> tuple[Bools, Bools]:
-    """The flat and the noisy channels of a filtered signal of at least a second, given those known to be `flat`.
+    """The channels of (samples, channels) that the judge finds flat, or otherwise faulty, for most of the time.
 
-    Medians over seconds keep a passing artefact from condemning a channel.
+    Those known to be `flat` stay so.
     """
-    size = round(sfreq)
-    seconds = signal[: len(signal) // size * size].reshape(-1, size, signal.shape[1])
-    rms = np.sqrt(np.einsum("stc,stc->sc", seconds, seconds) / size)
-    typical = np.median(rms, axis=0)
-    flat = flat | (typical == 0)
-    if flat.all():
-        return flat, ~flat
-    relative = typical / np.median(typical[~flat])
-    flat |= relative < 1 / (2 * settings.max_deviation)
-    noisy = relative > settings.max_deviation
-    if (~flat).sum() >= _FEWEST_TO_COMPARE:
-        unit = seconds[:, :, ~flat] / np.maximum(rms[:, None, ~flat], np.finfo(float).tiny ** 0.5)
-        similarity = np.abs(unit.transpose(0, 2, 1) @ unit) / size * (1 - np.eye(unit.shape[2]))
-        noisy[~flat] |= np.median(similarity.max(axis=2), axis=0) < settings.min_correlation
-    return flat, noisy & ~flat
+    from .electrodes.judge import usual_faults
+
+    causes = usual_faults(signal, sfreq, settings)
+    flat = flat | np.array([cause == "flat" for cause in causes])
+    return flat, np.array([cause is not None for cause in causes]) & ~flat
 
 
 def spline_weights(known: Sequence[Position], wanted: Sequence[Position]) -> Floats:

@@ -28,6 +28,7 @@ class Calibration:
     project: Floats  # to all channels, less ICA's dropped components, re-referenced and divided by the gain
     spread: Floats  # the clean signal's standard deviation after `project`
     dropped_components: int = 0  # by ICA
+    quiet: Floats | None = None  # the good channels' clean signal
 
 
 @dataclass(frozen=True)
@@ -38,25 +39,36 @@ class Failure:
 
 
 def calibrate(
-    signal: Floats, present: Bools, flat: Bools, cleaning: Cleaning, min_clean_seconds: float = MIN_CLEAN_SECONDS
+    signal: Floats,
+    present: Bools,
+    flat: Bools,
+    cleaning: Cleaning,
+    min_clean_seconds: float = MIN_CLEAN_SECONDS,
+    faulty: Bools | None = None,
 ) -> Calibration | Failure:
-    """Learn from filtered (samples, present channels). `flat` marks those that the intake saw flat for too long."""
+    """Learn from filtered (samples, present channels), without those that are `flat` or otherwise `faulty`.
+
+    If `faulty` is not given, this signal is put before the judge.
+    """
     if _is_test_tone(signal, cleaning.sfreq):
         return Failure("The amplifier is sending its 20 Hz test signal. Switch it out of impedance mode.")
     all_flat, noisy = np.zeros((2, len(present)), dtype=bool)
-    all_flat[present], noisy[present] = find_bad(signal, cleaning.sfreq, flat, cleaning.bad_channels)
+    if faulty is None:
+        flat, faulty = find_bad(signal, cleaning.sfreq, flat, cleaning.bad_channels)
+    all_flat[present], noisy[present] = flat, faulty & ~flat
     good = present & ~all_flat & ~noisy
     if not good.any() or (~good).mean() > cleaning.bad_channels.max_share:
         names = listing(label for label, ok in zip(cleaning.channels, good, strict=True) if not ok)
         return Failure(f"Too many channels are flat, noisy or missing: {names}. Check these electrodes.")
 
     signal = np.ascontiguousarray(signal[:, good[present]])
-    asr = None
+    asr, any_reference = None, cleaning.reference != "none" and good.sum() > 1
     if cleaning.asr:
-        asr = asr_calibration.calibrate(signal, cleaning.sfreq, cleaning.asr, min_clean_seconds)
+        fit = asr_calibration.calibrate_against_mean if any_reference else asr_calibration.calibrate
+        asr = fit(signal, cleaning.sfreq, cleaning.asr, min_clean_seconds)
         clean = asr.clean if asr else np.zeros(len(signal), dtype=bool)
     else:
-        clean = asr_calibration.clean_mask(signal, cleaning.sfreq)
+        clean = asr_calibration.clean_mask(signal - any_reference * signal.mean(axis=1)[:, None], cleaning.sfreq)
     if not asr and clean.sum() < min_clean_seconds * cleaning.sfreq:
         return Failure("Too little of the signal is clean so far. Ask the person to keep still.")
 
@@ -75,7 +87,7 @@ def calibrate(
         return Failure("All channels carry the same signal. Check the reference and ground electrodes.")
     if cleaning.normalise_gain:
         project, spread = project / gain, spread / gain
-    return Calibration(all_flat, noisy, good, covariance, asr, rebuild, project, spread, dropped)
+    return Calibration(all_flat, noisy, good, covariance, asr, rebuild, project, spread, dropped, quiet)
 
 
 def _after_asr(signal: Floats, calibration: asr_calibration.AsrCalibration | None, cleaning: Cleaning) -> Floats:

@@ -1,39 +1,26 @@
-"""The cleaning chain: pick, resample, notch, band-pass, bad channels, ASR, ICA, re-reference. Each sample passes once."""
+"""The cleaning chain: pick, resample, notch, band-pass, repair, ASR, ICA, re-reference. Each sample passes once."""
 
-from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .arrays import Bools, Floats
 from .asr import Asr
-from .bad_channels import regression_matrix
-from .calibration import MIN_CLEAN_SECONDS, Calibration, Failure, calibrate
+from .calibration import Calibration, Failure
+from .calibrator import BACKLOG_SECONDS, Calibrator, Filtered
 from .caps import has_biosemi_pins
 from .cleaning import Cleaning, front_filter
+from .electrodes.judge import Interval, Judge
 from .errors import InputError, listing
 from .filters import SosFilter
 from .ica import check_ica
 from .intake import Block
+from .labels import split_reference
+from .repair import Repair
 from .resample import Resampler
 from .source import Source
 
-BACKLOG_SECONDS = 120.0  # kept while calibration keeps failing
-_RETRY_SECONDS = 5.0
-_LONGEST_CALIBRATION = 60.0
-_SHORTEST_CALIBRATION = 10.0  # of a recording that ends early
-_RECOVERY_SECONDS = 3.0  # for the filters to settle when a flat channel comes back
-
-
-@dataclass(frozen=True, slots=True)
-class Filtered:
-    """The channels that the source has, resampled and filtered."""
-
-    data: Floats
-    start: float
-    first: bool
-    last: bool
-    flat: Bools
+__all__ = ["BACKLOG_SECONDS", "Cleaned", "Cleaner", "Filtered"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,51 +31,83 @@ class Cleaned:
     start: float
     first: bool
     repaired: Bools  # for each sample
+    calibration: Calibration | None = None  # that it was cleaned under, which may have been renewed since
 
 
 class Cleaner:
-    """Buffers until it is calibrated, then runs the buffer through the calibrated chain, so that no signal is lost."""
+    """Buffers until it is calibrated, then runs the buffer through the calibrated chain, so that no signal is lost.
 
-    def __init__(self, source: Source, cleaning: Cleaning) -> None:
+    A `judge` that is passed in has to be given each block before the cleaner is.
+    """
+
+    def __init__(self, source: Source, cleaning: Cleaning, judge: Judge | None = None) -> None:
         self.cleaning, self._source_sfreq = cleaning, source.sfreq
-        self.present: Bools = np.isin(cleaning.channels, source.labels)
-        _check(source, cleaning, self.present)
+        self.judge, self._shares_judge = judge or Judge(source, cleaning.bad_channels), judge is not None
+        # A model may have been trained under labels like Fp1-Cz.
+        named_in_full = set(cleaning.channels) & set(source.labels)
+        self.labels = list(cleaning.channels) if named_in_full else split_reference(cleaning.channels)[0]
+        self.present: Bools = np.isin(self.labels, source.labels)
+        known = np.isin(self.labels, self.judge.labels)  # those, and a reference that has no column
+        _check(source, cleaning, known)
         if cleaning.ica:
             check_ica(cleaning.ica, cleaning.channels)
-        self.columns = np.array([source.labels.index(label) for label in cleaning.channels if label in source.labels])
-        self.calibration: Calibration | None = None
-        self.failure: Failure | None = None
+        self.columns = np.array([source.labels.index(label) for label in self.labels if label in source.labels])
         self.filtered: Filtered | None = None  # the output of the latest step
         self.cleaned: list[Cleaned] = []
-        self._backlog: deque[Filtered] = deque()
-        self._buffered = self._seen = 0
-        self._due = round(cleaning.calibration_seconds * cleaning.sfreq)
-        self._flat_until = np.full(len(self.columns), -np.inf)
-        self._repair: tuple[bytes, Floats] = b"", np.empty((0, 0))
+        self.person = 0  # how often the signal had become another's, when the present calibration's signal began
+        self._known, self._own = known, frozenset(self.labels)
+        self._no_column = np.flatnonzero(~self.present[known])
+        self._calibrator = Calibrator(cleaning, self.judge, self.labels)
+        self._repair: Repair | None = None
         self._asr: Asr | None = None
+        self._backlog_until = 0.0
         self._filtered_at = self._cleaned_at = 0.0, 0  # the stretch's start, and its samples so far
         self._restart(0.0)
         self.delay = self._resampler.delay + (cleaning.asr.lookahead if cleaning.asr else 0.0)
 
     @property
+    def calibration(self) -> Calibration | None:
+        return self._calibrator.calibration
+
+    @property
+    def failure(self) -> Failure | None:
+        return self._calibrator.failure
+
+    @property
     def progress(self) -> float:
-        seconds = self._seen / self.cleaning.sfreq
-        return 1.0 if self.calibration else min(0.99, seconds / self.cleaning.calibration_seconds)
+        share = self._calibrator.eeg_seconds / self.cleaning.calibration_seconds
+        return 1.0 if self.calibration else min(0.99, share)
+
+    @property
+    def may_calibrate(self) -> bool:
+        return self._calibrator.may_calibrate
 
     @property
     def interpolated(self) -> list[str]:
-        """The channels that are being rebuilt from the others."""
-        rebuilt = ~(self.calibration.good if self.calibration else self.present)
-        rebuilt[self.present] |= self._flat_until > self._cleaned_at[0] + self._cleaned_at[1] / self.cleaning.sfreq
-        return [self.cleaning.channels[i] for i in np.flatnonzero(rebuilt)]
+        """The channels that are being rebuilt from the others now."""
+        if not self.calibration:
+            return [label for label, known in zip(self.labels, self._known, strict=True) if not known]
+        failed = self.judge.intervals[-1].rebuild
+        return [label for label, good in zip(self.labels, self.calibration.good, strict=True) if not good or label in failed]
+
+    def waited_for(self) -> str | None:
+        return self._calibrator.waited_for()
+
+    def replaced(self, interval: Interval) -> frozenset[str]:
+        """The channels that were rebuilt in an interval for a fault. The backlog has the benefit of hindsight."""
+        unfit = interval.unfit if interval.end <= self._backlog_until else interval.rebuild
+        return unfit & self._own if unfit else unfit
 
     def rebuilt(self, piece: Cleaned) -> Floats:
         """All of the model's channels after ASR, at the input's scale and under its reference."""
-        assert self.calibration is not None
-        return piece.data if piece.data.shape[1] == len(self.present) else piece.data @ self.calibration.rebuild
+        calibration = piece.calibration or self.calibration
+        assert calibration is not None
+        return piece.data if piece.data.shape[1] == len(self.present) else piece.data @ calibration.rebuild
 
     def push(self, block: Block) -> None:
         """Take one block, and leave what came of it in `filtered` and `cleaned`."""
+        if not self._shares_judge:
+            self.judge.push(block)
         if block.first:
             self._restart(block.start)
         data = self._resampler.process(block.data.take(self.columns, axis=1))
@@ -97,66 +116,62 @@ class Cleaner:
         origin, count = self._filtered_at
         self._filtered_at = origin, count + len(data)
         start = origin + count / self.cleaning.sfreq
-        self.filtered = Filtered(self._filter.process(data), start, block.first, block.last, block.flat[self.columns])
-        if self.calibration:
-            self.cleaned = [self._clean(self.filtered, self.calibration)]
-            return
-        self._buffer(self.filtered)
-        self.cleaned = []
-        if self._seen >= self._due:
-            self._calibrate(self._seen - self._due, MIN_CLEAN_SECONDS)
-            self._due = max(self._due + round(_RETRY_SECONDS * self.cleaning.sfreq), self._seen + 1)
+        piece = Filtered(self._filter.process(data), start, block.first, block.last, block.flat[self.columns])
+        self.filtered, self.cleaned = piece, []
+        if len(self._no_column):
+            piece = replace(piece, data=np.insert(piece.data, self._no_column, 0.0, axis=1))
+        if self.person != len(self.judge.changes):
+            self.person, self._repair = len(self.judge.changes), None
+            self._calibrator, piece = Calibrator(self.cleaning, self.judge, self.labels), replace(piece, first=True)
+        if self._repair:
+            self.cleaned.append(self._clean(piece, self._repair))
+        self._calibrator.add(piece)
+        self._adopt(piece.last)
 
     def finish(self) -> None:
         """At the end of a recording too short for a full calibration, make do with what there is."""
         self.filtered, self.cleaned = None, []
-        seconds = self._buffered / self.cleaning.sfreq
-        if not self.calibration and not self.failure and seconds >= _SHORTEST_CALIBRATION:
-            self._calibrate(0, seconds / 3)
+        self._calibrator.finish()
+        self._adopt(ended=True)
 
     def _restart(self, start: float) -> None:
         self._resampler = Resampler(self._source_sfreq, self.cleaning.sfreq, len(self.columns))
         self._filter = SosFilter(front_filter(self.cleaning), len(self.columns))
         self._filtered_at = start, 0
 
-    def _buffer(self, piece: Filtered) -> None:
-        self._backlog.append(piece)
-        self._buffered += len(piece.data)
-        self._seen += len(piece.data)
-        while self._buffered > BACKLOG_SECONDS * self.cleaning.sfreq:
-            self._buffered -= len(self._backlog.popleft().data)
-            self._backlog[0] = replace(self._backlog[0], first=True)
+    def _adopt(self, ended: bool) -> None:
+        """If there is a new calibration: clean the backlog under it, or hand over to it."""
+        before, calibration = self._repair, self.calibration
+        if not calibration or (before and before.calibration is calibration):
+            return
+        self._repair = repair = Repair(calibration, self.cleaning)
+        backlog = self._calibrator.take_backlog()
+        if not before:
+            self._backlog_until = self._calibrator.end
+            self.cleaned = [self._clean(piece, repair) for piece in backlog]
+            return
+        if self._asr and not ended:
+            self.cleaned.append(self._timed(*self._asr.flush(), False, before.calibration))
+        self._start_asr(calibration)
 
-    def _calibrate(self, surplus: int, min_clean_seconds: float) -> None:
-        sfreq, stop = self.cleaning.sfreq, self._buffered - surplus
-        # Once electrodes have been mended, the last 30 s succeed sooner than the last 60; a restless person needs more.
-        for seconds in (self.cleaning.calibration_seconds, _LONGEST_CALIBRATION):
-            start = max(0, stop - round(seconds * sfreq))
-            signal = np.concatenate([piece.data for piece in self._backlog])[start:stop]
-            flat = np.concatenate([np.broadcast_to(piece.flat, piece.data.shape) for piece in self._backlog])
-            too_long = flat[start:stop].sum(axis=0) >= self.cleaning.bad_channels.flat_seconds * sfreq
-            outcome = calibrate(signal, self.present, too_long, self.cleaning, min(min_clean_seconds, seconds / 2))
-            if isinstance(outcome, Calibration):
-                self.calibration, self.failure = outcome, None
-                self.cleaned = [self._clean(piece, outcome) for piece in self._backlog]
-                self._backlog.clear()
-                return
-            self.failure = outcome
-            if not start:
-                return
+    def _start_asr(self, calibration: Calibration) -> None:
+        if calibration.asr and self.cleaning.asr:
+            self._asr = Asr(calibration.asr, self.cleaning.sfreq, self.cleaning.asr)
 
-    def _clean(self, piece: Filtered, calibration: Calibration) -> Cleaned:
+    def _clean(self, piece: Filtered, repair: Repair) -> Cleaned:
+        calibration, sfreq = repair.calibration, self.cleaning.sfreq
         if piece.first:
             self._cleaned_at = piece.start, 0
-            if calibration.asr and self.cleaning.asr:
-                self._asr = Asr(calibration.asr, self.cleaning.sfreq, self.cleaning.asr)
-        good = calibration.good[self.present]
-        data = piece.data if len(calibration.covariance) == len(good) else piece.data.compress(good, axis=1)
-        self._flat_until[piece.flat] = piece.start + _RECOVERY_SECONDS
-        if np.count_nonzero(failed := self._flat_until[good] > piece.start):
-            if self._repair[0] != failed.tobytes():
-                self._repair = failed.tobytes(), regression_matrix(calibration.covariance, failed)
-            data = data @ self._repair[1]
+            self._start_asr(calibration)
+        data = piece.data
+        if data.shape[1] != len(calibration.covariance):
+            data = data.compress(calibration.good[self._known], axis=1)
+        for interval in reversed(list(self.judge.between(piece.start, piece.start + len(data) / sfreq))):
+            if failed := self.replaced(interval):
+                part = slice(*(max(0, round((at - piece.start) * sfreq)) for at in (interval.start, interval.end)))
+                mask = np.array([label in failed for label in self.labels])[calibration.good]
+                data = data.copy() if data is piece.data else data
+                data[part] = repair.apply(data[part], mask, round(piece.start * sfreq) + part.start)
         if self._asr:
             data, repaired = self._asr.process(data)
             if piece.last:
@@ -164,9 +179,12 @@ class Cleaner:
                 data, repaired = np.concatenate([data, rest]), np.concatenate([repaired, rest_repaired])
         else:
             repaired = np.zeros(len(data), dtype=bool)
+        return self._timed(data, repaired, piece.first, calibration)
+
+    def _timed(self, data: Floats, repaired: Bools, first: bool, calibration: Calibration) -> Cleaned:
         origin, count = self._cleaned_at
         self._cleaned_at = origin, count + len(data)
-        return Cleaned(data, origin + count / self.cleaning.sfreq, piece.first, repaired)
+        return Cleaned(data, origin + count / self.cleaning.sfreq, first, repaired, calibration)
 
 
 def _check(source: Source, cleaning: Cleaning, present: Bools) -> None:

@@ -12,7 +12,9 @@ from pydantic import Field, model_validator
 from .arrays import Floats
 from .cleaner import Cleaner
 from .design import butterworth, chebyshev2
+from .electrodes.profile import Profile
 from .filters import FilterBank
+from .ledger import Ledger
 from .quality import Gate, is_excluded, judge_window
 from .settings import Settings
 from .source import Period
@@ -78,6 +80,7 @@ class Window:
     rebuilt: float = 0.0  # the share of its channels that were interpolated
     band: str | None = None  # if it holds only one band, then only that band's views read it
     foreign: bool = False  # from another kind of sensor than the model learnt from
+    profile: Profile | None = None  # of the signal so far
 
 
 class Framer:
@@ -87,6 +90,7 @@ class Framer:
         self._sfreq = cleaner.cleaning.sfreq
         self._size = round(framing.seconds * self._sfreq)
         self._seen = 0
+        self.ledger = Ledger(cleaner, framing.hop)
         self._levels = {
             i: band.level(self._sfreq) for i, band in enumerate(framing.bands, 1) if band.design == "wavelet"
         }
@@ -106,21 +110,21 @@ class Framer:
         return signals
 
     def windows(self) -> Iterator[Window]:
-        """The windows that the cleaner's latest step completed. None spans a gap."""
-        cleaner, calibration = self._cleaner, self._cleaner.calibration
-        if calibration is None:
-            return
-        for piece in cleaner.cleaned:
+        """The windows that the cleaner's latest step completed. None spans a gap. Ask `ledger.retraction` first."""
+        for piece in self._cleaner.cleaned:
+            calibration = piece.calibration
+            assert calibration is not None
             if piece.first:
                 self._restart(piece.start)
             self._seen += len(piece.data)
+            self.ledger.cleaned_under(calibration, piece.start)
             for index, signals in self._slider.process(self._split(piece.data @ calibration.project)):
                 start, end = self._origin + index / self._sfreq, self._origin + (index + self._size) / self._sfreq
-                facts = self._timeline.facts(start, end)
-                alive = np.count_nonzero(calibration.good[cleaner.present] & ~facts.flat[cleaner.columns])
-                rebuilt = 1 - int(alive) / len(calibration.good)
-                too_many_bad = rebuilt > cleaner.cleaning.bad_channels.max_share + 1e-9
-                reason = judge_window(signals[0], calibration.spread, facts, too_many_bad, self._framing.gate)
+                facts, electrodes = self._timeline.facts(start, end), self.ledger.electrodes(start, end)
+                reason = judge_window(signals[0], calibration.spread, facts, electrodes.unfit, self._framing.gate)
+                reason = reason or ("artefact" if electrodes.disturbed else None)
                 if self._periods and is_excluded(start, end, self._periods):
                     reason = "annotated"
-                yield Window(signals, start, end, facts.stamp, reason, self._before + index, rebuilt)
+                self.ledger.enter(start, end, reason, electrodes)
+                rebuilt, profile = len(electrodes.rebuilt) / len(calibration.good), self._cleaner.judge.profile
+                yield Window(signals, start, end, facts.stamp, reason, self._before + index, rebuilt, profile=profile)

@@ -16,6 +16,7 @@ MEND_SECONDS = 0.25  # a longer hole is a gap
 RATE_TOLERANCE = 0.02
 _LONGEST_GAP = 3600.0  # a longer one is a clock that was set, and counts as this
 _RATE_SECONDS = 20.0
+_BY_CHANCE = 1e-4
 _LARGEST = 1e15  # beyond this a value is no measurement, and its square would overflow in float32
 
 
@@ -29,7 +30,7 @@ class Block:
     end: float
     first: bool
     last: bool
-    mended: Floats  # for each sample, the share of the live channels that was filled in
+    mended: Floats  # for each sample, the share of the live channels that was filled in, here or by the amplifier
     flat: Bools  # for each channel
     rate: float | None  # as measured by the stamps
     rate_ok: bool
@@ -50,6 +51,34 @@ def _keep_constant(data: Floats, flat: Bools) -> None:
             if data[t, c] != data[0, c]:
                 flat[c] = False
                 break
+
+
+@kernel
+def _mark_repeats(data: Floats, before: Floats, repeated: Bools) -> int:
+    """Mark and count the rows that equal the row before them."""
+    count = 0
+    for t in range(len(data)):
+        last, c = data[t - 1] if t else before, 0
+        while c < len(last) and data[t, c] == last[c]:
+            c += 1
+        repeated[t] = c == len(last)
+        count += repeated[t]
+    return count
+
+
+def _held_rows(data: Floats, before: Floats) -> Bools | None:
+    """The rows that fill in for lost samples: runs of repeats on every channel, too long to be the converter's chance."""
+    repeated = np.empty(len(data), dtype=bool)
+    if not _mark_repeats(data, before, repeated):
+        return None
+    ties = (np.diff(data, axis=0, prepend=before[None]) == 0)[~repeated]
+    # Chance repeats hide among those left out, which matters when channels are few.
+    chance = float(np.prod((ties.sum(axis=0) + 1) / (len(ties) + 2))) ** 0.5
+    chance = max(chance, float(repeated.mean()) ** data.shape[1] if len(ties) > 2 else 0.0)
+    edges = np.flatnonzero(np.diff(repeated, prepend=False, append=False))
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        repeated[start:stop] = chance ** (stop - start) < _BY_CHANCE
+    return repeated
 
 
 class Intake:
@@ -165,6 +194,8 @@ class Intake:
         if size:
             if not _all_measurements(data.ravel()):
                 data, mended = self._fill(data, mended)
+            if (held := _held_rows(data, self._held if self._sent else np.full_like(self._held, np.nan))) is not None:
+                mended = np.maximum(mended, held)
             self._held = data[-1]
             self._marks.append((self._sent + size, float(stamps[-1])))
         if size > 0.2 * self._sfreq:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from .cleaner import BACKLOG_SECONDS, Cleaner
 from .cleaning import Cleaning
+from .electrodes.judge import Judge
 from .framing import Framer, Framing
 from .intake import Block, Intake
 from .source import Source
@@ -17,6 +18,8 @@ _STEP_SECONDS = 0.5
 class Pipeline:
     """Models that ask for the same cleaning share a cleaner, and those that also frame alike share a framer.
 
+    All share one judge of the electrodes, unless their recipes set it different limits.
+
     `push`, `interrupt` and `finish` are generators. Each time one yields, every cleaner has taken one step, and each
     framer's windows have to be read before going on.
     """
@@ -25,7 +28,9 @@ class Pipeline:
         self, source: Source, paths: Sequence[tuple[Cleaning, Framing]], unframed: Iterable[Cleaning] = ()
     ) -> None:
         cleanings = dict.fromkeys([*(cleaning for cleaning, _ in paths), *unframed])
-        self.cleaners = {cleaning: Cleaner(source, cleaning) for cleaning in cleanings}
+        limits = {cleaning: cleaning.bad_channels.of_the_judge for cleaning in cleanings}
+        self._judges = {each: Judge(source, each) for each in dict.fromkeys(limits.values())}
+        self.cleaners = {cleaning: Cleaner(source, cleaning, self._judges[limits[cleaning]]) for cleaning in cleanings}
         self.timeline = Timeline(source.sfreq, BACKLOG_SECONDS + 5 + max((f.seconds for _, f in paths), default=0))
         self.framers = {
             path: Framer(self.cleaners[path[0]], path[1], self.timeline, source.periods)
@@ -57,6 +62,8 @@ class Pipeline:
         for block in blocks:
             self.timeline.add(block)
             self.seconds += block.end - block.start
+            for judge in self._judges.values():
+                judge.push(block)
             for cleaner in self.cleaners.values():
                 cleaner.push(block)
             yield block

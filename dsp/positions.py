@@ -4,6 +4,8 @@ The ring through Fpz, T7, Oz and T8 lies 72° from Cz. Each row is spaced evenly
 that ring and its midline electrode (Oostenveld and Praamstra 2001).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .arrays import Floats
@@ -45,3 +47,12 @@ def _ten_ten() -> dict[str, Position]:
 
 
 POSITIONS = _ten_ten()
+
+
+def closeness(rows: Sequence[str], columns: Sequence[str]) -> Floats:
+    """(rows, columns): 1 for the same place, about a half for neighbours of the 10-20 system; NaN with no position."""
+    here, there = (
+        np.array([POSITIONS.get(label, (np.nan,) * 3) for label in labels]).reshape(-1, 3) for labels in (rows, columns)
+    )
+    near: Floats = np.exp(-((np.arccos(np.clip(here @ there.T, -1, 1)) / 0.8) ** 2))
+    return near

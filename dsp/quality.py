@@ -1,4 +1,4 @@
-"""The quality gate for windows, and the state of each channel."""
+"""The quality gate for windows, and measures of each channel's size."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -13,8 +13,7 @@ from .timeline import Facts
 
 ChannelState = Literal["good", "flat", "noisy", "mains", "missing"]
 
-_NOISY_RATIO = 5.0  # to the median channel's amplitude
-_FLAT_RATIO = 1 / 16
+_FLAT_RATIO = 1 / 16  # to the median channel's amplitude
 _MAINS_RATIO = 25.0  # to the channel's own power in the pass band
 
 
@@ -37,10 +36,10 @@ def judge_window(window: Floats, spread: Floats, facts: Facts, too_many_bad: boo
     """Why a cleaned (samples, channels) window cannot be used, or None if it can."""
     if not facts.rate_ok:
         return "rate_mismatch"
-    if too_many_bad:
-        return "bad_channels"
     if facts.mended > gate.max_mended_share:
         return "lost_samples"
+    if too_many_bad:
+        return "bad_channels"
     loud, quiet = _outliers(window, spread, gate.max_deviation, np.zeros(len(spread)))
     allowed = gate.max_channel_share * len(spread)
     return "artefact" if loud > allowed else "flat" if quiet > allowed else None
@@ -73,11 +72,13 @@ def middle(values: Floats) -> float:
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2 if len(ordered) else 0.0
 
 
-def channel_states(amplitude: Floats, mains_power: Floats, flat: Bools) -> list[ChannelState]:
-    """Judge each channel against the others, so that gain plays no part."""
+def channel_states(
+    amplitude: Floats, mains_power: Floats, flat: Bools, max_deviation: float = 5.0
+) -> list[ChannelState]:
+    """The judge's test of size: each channel against the median one, so that gain plays no part."""
     typical = middle(amplitude[~flat])
     flat = flat | (amplitude <= _FLAT_RATIO * typical)
-    noisy = amplitude > _NOISY_RATIO * typical
+    noisy = amplitude > max_deviation * typical
     humming = mains_power > _MAINS_RATIO * max(typical**2, middle(mains_power))
     return [
         "flat" if is_flat else "noisy" if is_noisy else "mains" if hums else "good"

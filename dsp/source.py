@@ -11,7 +11,8 @@ from pydantic import Field, field_validator
 
 from .caps import Cap, standard_labels
 from .errors import InputError, listing
-from .labels import canonical, is_auxiliary
+from .labels import canonical, EARS, ear_reference, is_auxiliary, is_electrode, split_reference
+from .passband import UNSTATED, Passband
 from .settings import Settings
 
 T = TypeVar("T")
@@ -45,6 +46,7 @@ class Layout(Settings):
     rename: dict[str, str] | None = None  # from the source's labels to standard ones; to "-" leaves a channel out
     scale: float | None = Field(None, gt=0)  # microvolts for each count
     date_order: Literal["dmy", "mdy"] | None = None  # of a table's dates, where they do not show it
+    reference: str | None = None  # the electrode that the others were recorded against
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -101,6 +103,8 @@ class Header:
     periods: tuple[Period, ...] = ()
     modality: str = EEG
     clock: float | None = None  # the local time of day at time stamp 0, in seconds
+    reference: str | None = None
+    passband: Passband = UNSTATED
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,8 @@ class Source:
     periods: tuple[Period, ...] = ()
     modality: str = EEG
     clock: float | None = None
+    reference: str | None = None  # as stated, by its standard label; it need not have a column
+    passband: Passband = UNSTATED
 
 
 def describe(header: Header, layout: Layout) -> Source:
@@ -145,6 +151,8 @@ def describe(header: Header, layout: Layout) -> Source:
         columns = [i for i in columns if scales[i] or not units[i].strip()]
     if not columns:
         raise InputError(f"{header.name} has no EEG channel among {listing(labels)}. Name its columns with --channels.")
+    stripped, suffix = split_reference([names[i] for i in columns])
+    names = dict(zip(columns, stripped, strict=True))
     if repeated := [name for name, count in Counter(names[i] for i in columns).items() if count > 1]:
         raise InputError(
             f"{header.name} has more than one channel called {listing(repeated)}. "
@@ -166,7 +174,21 @@ def describe(header: Header, layout: Layout) -> Source:
         mains=layout.mains or header.mains,
         simulated=header.simulated,
         periods=header.periods,
+        reference=_reference(header, layout, labels, names) or suffix or ear_reference([labels[i] for i in columns]),
+        passband=header.passband,
     )
+
+
+def _reference(header: Header, layout: Layout, labels: tuple[str, ...], names: dict[int, str]) -> str | None:
+    """The stated reference, under the name that its column goes by if it has one."""
+    stated = canonical(layout.reference or header.reference or "")
+    if layout.reference and not (is_electrode(stated) or stated in (*EARS, *map(canonical, labels))):
+        raise InputError(
+            f"The reference '{layout.reference}' is no electrode, and no channel of {header.name}. "
+            "Give --reference a 10-10 label such as Cz, or A1, A2, M1 or M2."
+        )
+    own = next((name for i, name in names.items() if canonical(labels[i]) == stated), None)
+    return own or (stated if layout.reference or is_electrode(stated) or stated in EARS else None)
 
 
 def _each(values: tuple[T, ...], labels: tuple[str, ...], blank: T) -> tuple[T, ...]:

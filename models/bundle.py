@@ -14,8 +14,10 @@ from ..dsp.arrays import Floats32
 from ..dsp.errors import InputError, listing
 from ..dsp.settings import parse
 from ..dsp.source import EEG
+from .guards.bandwidth import from_log_covariances
 from .inference import ModelError, OnnxModel
-from .spec import FORMAT, BundleSpec, Group
+from .modalities.eeg import EegSignal
+from .spec import FORMAT, BundleSpec, CohortSignal, Group
 
 SHIPPED = Path(__file__).with_name("bundles")
 SPEC_FILE, PROBE_FILE, EVALUATION_FILE = "bundle.json", "probe.json", "evaluation.json"
@@ -30,6 +32,11 @@ class Bundle:
     folder: Path
     spec: BundleSpec
     models: Mapping[str, OnnxModel]  # by file name
+    estimated_signal: CohortSignal | None = None  # for a bundle that records none
+
+    @property
+    def cohort_signal(self) -> CohortSignal | None:
+        return self.spec.cohort_signal or self.estimated_signal
 
     @property
     def name(self) -> str:
@@ -50,7 +57,7 @@ class Bundle:
         for model in self.spec.groups:
             if model.group.holds(age, sex):
                 chosen = {"stage": model.stage, "familiarity": model.familiarity, "groups": ()}
-                return Bundle(self.folder, self.spec.model_copy(update=chosen), self.models)
+                return Bundle(self.folder, self.spec.model_copy(update=chosen), self.models, self.estimated_signal)
         return self
 
     def lacks(self, age: float | None, sex: str | None) -> str | None:
@@ -99,7 +106,23 @@ def load_bundle(model: str | Path) -> Bundle:
     for view in spec.signal.views:
         spec.signal.transform(view)
     probes = json.loads(files[PROBE_FILE])
-    return Bundle(folder, spec, {name: _verified(folder, name, files[name], probes) for name in graphs})
+    models = {name: _verified(folder, name, files[name], probes) for name in graphs}
+    return Bundle(folder, spec, models, None if spec.cohort_signal else _estimated_signal(spec, models, probes))
+
+
+def _estimated_signal(spec: BundleSpec, models: Mapping[str, OnnxModel], probes: Mapping[str, Any]) -> CohortSignal | None:
+    if not isinstance(signal := spec.signal, EegSignal):
+        return None
+    files = {
+        signal.edges(view.band): spec.stage.base[view.name]
+        for view in signal.views
+        if view.kind == "log-covariance" and view.band in signal.framing.band_names[1:] and view.name in spec.stage.base
+    }
+    return from_log_covariances({edges: _probe_rows(probes[file], models[file]) for edges, file in files.items()})
+
+
+def _probe_rows(probe: Mapping[str, Any], model: OnnxModel) -> Floats32:
+    return np.frombuffer(base64.b64decode(probe["input"]), "<f4").reshape(-1, *model.shape)
 
 
 def checksum(content: bytes) -> str:
@@ -139,8 +162,7 @@ def _verified(folder: Path, name: str, graph: bytes, probes: Mapping[str, Any]) 
     try:
         model = OnnxModel(graph)
         probe = probes[name]
-        rows = np.frombuffer(base64.b64decode(probe["input"]), "<f4").reshape(-1, *model.shape)
-        same = np.allclose(model(rows), probe["output"], rtol=TOLERANCE, atol=TOLERANCE)
+        same = np.allclose(model(_probe_rows(probe, model)), probe["output"], rtol=TOLERANCE, atol=TOLERANCE)
     except (KeyError, ValueError, ModelError) as error:
         raise _damaged(folder, f"{name} cannot be run ({error})") from None
     if not same:

@@ -70,7 +70,7 @@ class Evidence:
             self._close_batch()
 
     def _close_batch(self) -> None:
-        self._batches.append(self._open)
+        self._batches = [*self._batches, self._open]  # a new list, for the sake of those who have kept the old
         self._open = 0.0
         if len(self._batches) == _MOST_BATCHES:
             self._batches = [a + b for a, b in zip(self._batches[::2], self._batches[1::2], strict=True)]

@@ -1,15 +1,23 @@
 """One bundle at work on one person: windows in, probabilities and a verdict out."""
 
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..dsp.arrays import Floats
+from ..dsp.electrodes.profile import Profile
 from ..dsp.framing import Window
+from ..dsp.ledger import retractable
+from ..dsp.passband import UNSTATED, Passband
 from .bundle import Bundle
 from .evidence import Coverage, Decision, Estimate, decide, unfamiliarity
 from .features import Extractor, Features
+from .guards.objections import Objection, objection
 from .tally import tally
+from .wording import WITHHELD
 
 _PATIENCE = 4.0  # times the needed seconds may pass before `pending` turns into `poor_signal`
 _FOREIGN = 10.0  # the unfamiliarity of another kind of sensor, whatever its values
@@ -39,22 +47,53 @@ class Verdict:
     reason: str | None = None
     unfamiliarity: float | None = None  # the distance from the training cohort, where 1 is the limit
     subtype: Subtype | None = None
+    detail: str | None = None  # if it is withheld: the cause and the cure
+
+
+@dataclass
+class _Taken:
+    """Of the windows that count, apart from their probabilities."""
+
+    sums: dict[str, tuple[Floats, int]]  # of each view that familiarity reads, and its count
+    objection: Objection | None
+    count: int = 0
+    rebuilt: float = 0.0
+    foreign: bool = False
+    unfamiliarity: float | None = None
+    profile: Profile | None = None
 
 
 class Scorer:
+    """`passband` is what the source states, and `trouble` says why its signal has been unusable, if it can."""
+
     def __init__(
-        self, bundle: Bundle, allow_unfamiliar: bool = False, age: float | None = None, sex: str | None = None
+        self,
+        bundle: Bundle,
+        allow_unfamiliar: bool = False,
+        age: float | None = None,
+        sex: str | None = None,
+        passband: Passband = UNSTATED,
+        trouble: Callable[[], str | None] = lambda: None,
     ) -> None:
         self._lacking = (what := bundle.lacks(age, sex)) and f"{what}_needed"
         bundle = bundle.for_person(age, sex)
         self.bundle, self._spec, self._allow_unfamiliar = bundle, bundle.spec, allow_unfamiliar
+        self._passband, self._trouble = passband, trouble
         self._extract = Extractor(self._spec.signal)
         self._tally = tally(bundle, self._spec.stage)
         self._subtype = tally(bundle, self._spec.subtype) if self._spec.subtype else None
         self._usable, self._seen = Coverage(), Coverage()
-        self._sums: dict[str, tuple[Floats, int]] = {}  # of each view that familiarity reads, and its count
-        self._count, self._rebuilt, self._foreign = 0, 0.0, False
-        self._unfamiliarity: float | None = None
+        self._taken = _Taken({}, self._objection(None))
+        # Nothing in these is changed in place, so a copy of their attributes is a state to go back to.
+        self._stateful = [self._taken, self._usable, *self._tally.stateful, *(self._subtype or self._tally).stateful]
+        self._at_first = self._state()
+        _, hop = self._spec.signal.timing or (1.0, 1.0)
+        self._before: deque[tuple[float, list[dict[str, Any]]]] = deque(maxlen=retractable(hop))  # by a window's end
+
+    @property
+    def objection(self) -> Objection | None:
+        """What speaks against the source as a whole, whether or not a setting overrides it."""
+        return self._taken.objection
 
     def score(self, window: Window, shared: Features | None = None) -> Scored:
         if self._lacking:
@@ -63,46 +102,79 @@ class Scorer:
         features = None if window.reason else self._extract(window, shared)
         if not features:
             return Scored(None, None, window.reason or "artefact")
-        return self.add(features, window.start, window.end, window.rebuilt, window.foreign)
+        return self.add(features, window.start, window.end, window.rebuilt, window.foreign, window.profile)
 
-    def add(self, features: Features, start: float, end: float, rebuilt: float = 0.0, foreign: bool = False) -> Scored:
+    def add(
+        self,
+        features: Features,
+        start: float,
+        end: float,
+        rebuilt: float = 0.0,
+        foreign: bool = False,
+        profile: Profile | None = None,
+    ) -> Scored:
         """Take in a usable window's views."""
+        self._before.append((end, self._state()))
         probability, base = self._tally.add(features)
         self._usable.add(start, end)
         if self._subtype:
             self._subtype.add(features)
-        self._count += 1
-        self._rebuilt += (rebuilt - self._rebuilt) / self._count
-        self._foreign |= foreign
-        self._unfamiliarity = _FOREIGN if self._foreign else self._distance(features)
+        taken = self._taken
+        taken.count += 1
+        taken.rebuilt += (rebuilt - taken.rebuilt) / taken.count
+        taken.foreign |= foreign
+        taken.unfamiliarity = _FOREIGN if taken.foreign else self._distance(features)
+        if profile and profile is not taken.profile:
+            taken.profile, taken.objection = profile, self._objection(profile)
         return Scored(probability, base, None)
+
+    def retract(self, since: float) -> None:
+        """Take the latest windows out of the evidence, from the one that ends at `since`. With 0, begin again."""
+        state = None
+        while self._before and self._before[-1][0] >= since:
+            _, state = self._before.pop()
+        if since <= 0:
+            state, self._seen = self._at_first, Coverage()
+        for part, attributes in zip(self._stateful, state or (), strict=False):
+            vars(part).update(attributes)
+
+    def _state(self) -> list[dict[str, Any]]:
+        return [vars(part).copy() for part in self._stateful]
+
+    def _objection(self, profile: Profile | None) -> Objection | None:
+        return objection(self._spec.signal, self.bundle.cohort_signal, self._passband, profile)
 
     def _distance(self, features: Features) -> float | None:
         if not (familiarity := self._spec.familiarity):
             return None
+        self._taken.sums = sums = dict(self._taken.sums)
         for view in features.keys() & familiarity.views:
-            total, count = self._sums.get(view, _NOTHING)
-            self._sums[view] = total + features[view], count + 1
-        if len(self._sums) < len(familiarity.views):
+            total, count = sums.get(view, _NOTHING)
+            sums[view] = total + features[view], count + 1
+        if len(sums) < len(familiarity.views):
             return None
-        sums = map(self._sums.__getitem__, familiarity.views)
-        mean = np.concatenate([total / count for total, count in sums], axis=None, dtype=np.float32)
-        return unfamiliarity(self.bundle.models[familiarity.file].one(mean), familiarity.limit, self._rebuilt)
+        means = [total / count for total, count in map(sums.__getitem__, familiarity.views)]
+        mean = np.concatenate(means, axis=None, dtype=np.float32)
+        return unfamiliarity(self.bundle.models[familiarity.file].one(mean), familiarity.limit, self._taken.rebuilt)
 
     def verdict(self) -> Verdict:
         """The verdict so far."""
-        estimate, seconds = self._tally.estimate(), self._usable.seconds
+        estimate, seconds, distance = self._tally.estimate(), self._usable.seconds, self._taken.unfamiliarity
         if self._lacking:
-            return Verdict(None, 0.0, "withheld", self._lacking)
-        if estimate is None or not self._tally.complete or seconds < self._spec.min_seconds - 1e-6:
+            return Verdict(None, 0.0, "withheld", self._lacking, detail=WITHHELD[self._lacking])
+        enough = estimate is not None and self._tally.complete and seconds >= self._spec.min_seconds - 1e-6
+        if (against := self.objection) and (against.certain or not self._allow_unfamiliar):
+            return Verdict(estimate, seconds, "withheld", against.reason, distance if enough else None, None, against.text)
+        if estimate is None or not enough:
             if self._seen.seconds >= _PATIENCE * self._spec.min_seconds:
-                return Verdict(estimate, seconds, "withheld", "poor_signal")
+                return self._too_little(estimate, "poor_signal")
             return Verdict(estimate, seconds, "pending")
-        if (self._unfamiliarity or 0) > 1 and not self._allow_unfamiliar:
-            return Verdict(estimate, seconds, "withheld", "unfamiliar_signal", self._unfamiliarity)
+        if (distance or 0) > 1 and not self._allow_unfamiliar:
+            reason = "unfamiliar_signal"
+            return Verdict(estimate, seconds, "withheld", reason, distance, detail=WITHHELD[reason])
         decision = decide(estimate.probability, self._spec.stage.verdicts)
         subtype = self._which_subtype() if decision == "positive" else None
-        return Verdict(estimate, seconds, decision, None, self._unfamiliarity, subtype)
+        return Verdict(estimate, seconds, decision, None, distance, subtype)
 
     def final(self, recorded_seconds: float) -> Verdict:
         """The verdict when no more signal will come, which is never `pending`."""
@@ -111,7 +183,12 @@ class Scorer:
             return verdict
         needed = self._spec.min_seconds
         poor = recorded_seconds >= needed and verdict.usable_seconds < 0.75 * recorded_seconds
-        return Verdict(verdict.estimate, verdict.usable_seconds, "withheld", "poor_signal" if poor else "too_short")
+        return self._too_little(verdict.estimate, "poor_signal" if poor else "too_short")
+
+    def _too_little(self, estimate: Estimate | None, reason: str) -> Verdict:
+        trouble = self._trouble()
+        detail = trouble if trouble and reason == "poor_signal" else f"{trouble or ''} {WITHHELD[reason]}".strip()
+        return Verdict(estimate, self._usable.seconds, "withheld", reason, detail=detail)
 
     def _which_subtype(self) -> Subtype | None:
         stage, estimate = self._spec.subtype, self._subtype.estimate() if self._subtype else None

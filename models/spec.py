@@ -6,6 +6,8 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, SerializeAsAny, field_validator
 
 from ..dsp.arrays import Floats32
+from ..dsp.electrodes.profile import EDGES
+from ..dsp.passband import UNSTATED, Passband
 from ..dsp.settings import Settings
 from ..dsp.source import EEG
 from .modalities import Name, Signal, signal_kind
@@ -14,6 +16,8 @@ FORMAT = 1
 CONTROL = "control"
 
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$")]
+Flip = Literal["mirrored", "backwards"]
+Spectrum = Annotated[tuple[float, ...], Field(min_length=len(EDGES) - 1, max_length=len(EDGES) - 1)]
 Pooling = Literal["windows", "shares"]
 
 _SEXES = {
@@ -95,6 +99,26 @@ class FamiliaritySpec(Settings):
     limit: float = Field(gt=0)
 
 
+class Layouts(Settings):
+    """The cohort's mean correlations between electrodes, by which a mirrored or turned montage may be told."""
+
+    labels: tuple[str, ...]
+    correlations: tuple[tuple[float, ...], ...]
+    farthest: float  # that its people lie from them
+    below: dict[Flip, float]  # the score under which a flip is suspected; a flip that cannot be told is absent
+    found: dict[Flip, float]  # the share of its people in whom that flip would be
+
+
+class CohortSignal(Settings):
+    """What the training recordings had, for telling a source that lacks it. Spectra are as in the judge's profile."""
+
+    typical: Spectrum
+    lowest: Spectrum  # the 5th percentile
+    passband: Passband = UNSTATED
+    in_order: bool | None = None  # whether neighbouring electrodes resembled each other, if that is known
+    layouts: Layouts | None = None
+
+
 class GroupModel(Settings):
     group: Group
     stage: StageSpec
@@ -124,6 +148,7 @@ class BundleSpec(Settings):
     subtype: StageSpec | None = None
     familiarity: FamiliaritySpec | None = None
     groups: tuple[GroupModel, ...] = ()  # if there are any, `stage` and `familiarity` repeat the first one's
+    cohort_signal: CohortSignal | None = None  # of EEG; older bundles have none
     accuracy: Accuracy
     simulated: bool = False  # trained on simulated signal
     checksums: dict[FileName, str]  # SHA-256 of every other file, and of this one without this table

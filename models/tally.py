@@ -40,6 +40,11 @@ class Tally(ABC):
     @abstractmethod
     def estimate(self) -> Estimate | None: ...
 
+    @property
+    def stateful(self) -> list[object]:
+        """The objects whose attributes `add` rebinds. It changes nothing in place."""
+        return [self]
+
 
 class WindowTally(Tally):
     """The meta-classifier reads each window's base outputs, and its log-odds are averaged."""
@@ -62,6 +67,10 @@ class WindowTally(Tally):
     def estimate(self) -> Estimate | None:
         return self._evidence.estimate()
 
+    @property
+    def stateful(self) -> list[object]:
+        return [self._evidence]
+
 
 class ShareTally(Tally):
     """The meta-classifier reads each base model's share of positive windows.
@@ -77,9 +86,8 @@ class ShareTally(Tally):
 
     def add(self, features: Features) -> tuple[float, dict[str, float]]:
         base = base_outputs(self._bundle, self._stage, features)
-        for name, probability in base.items():
-            self._positive[name] += probability > 0.5
-            self._all[name] += 1
+        self._positive = {name: count + (base.get(name, 0) > 0.5) for name, count in self._positive.items()}
+        self._all = {name: count + (name in base) for name, count in self._all.items()}
         self.complete = all(self._all.values())
         shares = [self._positive[name] / count if count else NO_OPINION for name, count in self._all.items()]
         ends = [_wilson(share, count / self._overlap) for share, count in zip(shares, self._all.values(), strict=True)]

@@ -1,4 +1,4 @@
-"""Quantities as people read them."""
+"""Quantities and reasons as people read them."""
 
 
 def duration(seconds: float) -> str:
@@ -6,3 +6,16 @@ def duration(seconds: float) -> str:
     if seconds < 1800:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{round(seconds / 3600, 1):g} h"
+
+
+# By a withheld verdict's reason, for when nothing more exact is known.
+WITHHELD = {
+    "unfamiliar_signal": (
+        "The recording is unlike those that the model was trained on, so its accuracy is unknown here. "
+        "The device, the task or the age may differ: train a model on this site's recordings."
+    ),
+    "poor_signal": "Too little of the signal was usable. Check the sensors and their fit, and record again.",
+    "too_short": "The recording ended before there was enough clean signal. Record for longer.",
+    "age_needed": "This model has a part for each age group, and was given no age that it knows. Start again with the age.",
+    "sex_needed": "This model has a part for each sex, and was given none that it knows. Start again with the sex.",
+}

@@ -56,6 +56,9 @@ _LAYOUT_FLAGS = {
     "scale": Annotated[
         float | None, typer.Option(metavar="UV", help="Microvolts for each count, for a source of counts.")
     ],
+    "reference": Annotated[
+        str | None, typer.Option(metavar="LABEL", help="The electrode that the others were recorded against.")
+    ],
     "date_order": Annotated[
         str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, in a table whose dates do not show it.")
     ],

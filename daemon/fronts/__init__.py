@@ -32,7 +32,7 @@ class Sitting:
 
 
 class Front(ABC):
-    """`push`, `interrupt` and `finish` yield each step's messages. Its `windows` have to be read before going on."""
+    """`push`, `interrupt` and `finish` yield each step's messages. Read its `retractions`, then its `windows`, before going on."""
 
     missing: Sequence[str] = ()  # channels that a model reads and the source lacks
 
@@ -78,8 +78,16 @@ class Front(ABC):
     def condition(self, between_pushes: bool) -> Condition:
         return "running", None, 1.0
 
+    def retractions(self) -> Iterator[tuple[float, Sequence[int]]]:
+        """For the models at these places, earlier windows that end at this time or later no longer count."""
+        return iter(())
+
     def interpolated(self, model: int) -> tuple[str, ...]:
         return ()
+
+    def trouble(self, model: int) -> str | None:
+        """Why a model has had so little usable signal, with the cure."""
+        return None
 
 
 def front_kind(modality: str) -> type[Front]:

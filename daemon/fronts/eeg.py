@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from ...dsp.errors import InputError
 from ...dsp.framing import Window
 from ...dsp.intake import Block
+from ...dsp.ledger import changed_at
 from ...dsp.pipeline import Pipeline
 from ...models.bundle import Bundle
 from ...models.modalities.eeg import as_eeg
-from ..monitor import Monitor, interpolated, monitor_cleaning
+from ..monitor import Monitor, monitor_cleaning
 from ..traces import Traces
 from . import Condition, Front, Sitting, Steps
 
@@ -39,6 +40,7 @@ class EegFront(Front):
             (framer, [i for i, own in enumerate(paths) if own == path], path[1].seconds > _LONG_WINDOW_SECONDS)
             for path, framer in pipeline.framers.items()
         ]
+        self._ledgers = [pipeline.framers[path].ledger for path in paths]
         self._cleaners = [pipeline.cleaners[c] for c in [signal.cleaning for signal in signals] or [watched]]
 
     @property
@@ -73,7 +75,7 @@ class EegFront(Front):
     def is_routine(self, samples: int) -> bool:
         """A calibration is not."""
         cleaners = self._pipeline.cleaners.values()
-        return super().is_routine(samples) and all(each.calibration or each.progress < 0.9 for each in cleaners)
+        return super().is_routine(samples) and not any(each.may_calibrate for each in cleaners)
 
     def condition(self, between_pushes: bool) -> Condition:
         if between_pushes and self._pipeline.intake.blank_seconds > _BLANK_SECONDS:
@@ -82,10 +84,20 @@ class EegFront(Front):
         if not waiting:
             return super().condition(between_pushes)
         reason = next((cleaner.failure.reason for cleaner in waiting if cleaner.failure), None)
+        if not reason and (changes := waiting[0].judge.changes):
+            reason = changed_at(changes[-1])
         return "calibrating", reason, int(min(cleaner.progress for cleaner in waiting) * 30) / 30
 
     def interpolated(self, model: int) -> tuple[str, ...]:
-        return interpolated([self._cleaners[model]])
+        return self._ledgers[model].interpolated
+
+    def trouble(self, model: int) -> str | None:
+        return self._ledgers[model].trouble()
+
+    def retractions(self) -> Iterator[tuple[float, Sequence[int]]]:
+        for framer, models, _ in self._readers:
+            if (since := framer.ledger.retraction()) is not None:
+                yield since, models
 
     def _steps(self, blocks: Iterable[Block | None]) -> Steps:
         for block in blocks:

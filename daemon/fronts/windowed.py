@@ -72,6 +72,7 @@ class WindowedFront(Front):
             screening=sitting.screening,
             window=Span(start=step.start, end=step.end),
             channels={label: "flat" if label in flat else "good" for label in sitting.source.labels},
+            faults={label: "flat" for label in sitting.source.labels if label in flat},
             interpolated=(),
             repaired=None,
             mended=step.lost,

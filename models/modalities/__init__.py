@@ -68,6 +68,11 @@ class Signal(Settings):
     def timing(self) -> tuple[float, float] | None:
         """A window's length and hop, in seconds; None if a recording is one window."""
 
+    @property
+    def frequencies(self) -> tuple[tuple[float, float], ...]:
+        """The ranges in Hz that its views read, if a source's filters bear on them."""
+        return ()
+
     @abstractmethod
     def transform(self, view: ViewSpec) -> Sliding:
         """The function from a window's signals, (bands, samples, channels), to this view of them."""

@@ -50,6 +50,13 @@ class EegSignal(Signal):
         named = (b for b in self.framing.bands if b.name == band)
         return next(((b.low, b.high) for b in named), (self.cleaning.highpass, self.cleaning.lowpass))
 
+    @property
+    def frequencies(self) -> tuple[tuple[float, float], ...]:
+        named = self.framing.band_names[1:]
+        bands = {band for view in self.views for band in (named if view.band == ALL_BANDS else [view.band])}
+        passed = self.cleaning.highpass, self.cleaning.lowpass
+        return tuple(sorted((max(low, passed[0]), min(high, passed[1])) for low, high in map(self.edges, bands)))
+
     def transform(self, view: ViewSpec) -> Sliding:
         kind, names = load_view(view.kind, view.options), self.framing.band_names
         channels, sfreq = self.cleaning.channels, self.cleaning.sfreq

@@ -14,6 +14,7 @@ from ..modalities import Signal
 from ..spec import CONTROL, Group
 from ..wording import duration
 from .cohort import Entry, Person, Skipped, extract_all, gather, positive_label, skip
+from .cohort_signal import fit_cohort_signal, objection_to
 from .duplicates import drop_duplicates
 from .modalities import survey_kind
 from .recipe import Recipe
@@ -65,6 +66,7 @@ def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Wor
     _count(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
     recordings, skipped = extract_all(entries, signal, cache, workers)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, survey_kind(signal.modality).agreement)
+    recordings, warnings = _without_objections(recordings, signal, skipped)
     people = []
     for person in gather(recordings):
         if objection := _objection(person, signal, recipe.min_seconds):
@@ -74,7 +76,6 @@ def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Wor
     hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
     _count(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
     classes = Classes(people, np.array([person.positive for person in people]), (positive, CONTROL))
-    warnings: list[str] = []
     if duplicates:
         warnings.append(f"{len(duplicates)} recordings were duplicates of another subject's, and were left out.")
     if not (recipe.age_groups or recipe.by_sex):
@@ -89,10 +90,27 @@ def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Wor
     return Cohort(classes, None, skipped + duplicates, warnings, groups)
 
 
+def _without_objections(
+    recordings: list[tuple[Entry, Extracted]], signal: Signal, skipped: list[Skipped]
+) -> tuple[list[tuple[Entry, Extracted]], list[str]]:
+    """Leave out, and add to `skipped`, the recordings that the model would refuse for certain. Gives warnings too."""
+    cohort, kept = fit_cohort_signal(gather(recordings), signal), []
+    for entry, extracted in recordings:
+        if cohort and (against := objection_to(extracted, signal, cohort)) and against.certain:
+            skipped.append(skip(entry, against.text))
+        else:
+            kept.append((entry, extracted))
+    disorder = (
+        "In many of the recordings, neighbouring electrodes do not resemble each other. Check the order of the "
+        "channels' labels. This model cannot tell a wrong order."
+    )
+    return kept, [disorder] if cohort and not cohort.in_order else []
+
+
 def _objection(person: Person, signal: Signal, min_seconds: float) -> str | None:
     if person.usable_seconds < min_seconds - 1e-6:
         short = f"It has {duration(person.usable_seconds)} of usable signal, and {duration(min_seconds)} are needed."
-        return person.recordings[0].facts.failure or short
+        return f"{short} {person.recordings[0].facts.failure or ''}".strip()
     if person.foreign:
         return "It is from another kind of sensor than the rest. Train a model for each kind."
     absent = [view.name for view in signal.views if not person.has(view.name).any()]

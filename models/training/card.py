@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from ..spec import BundleSpec
+from ...dsp.electrodes.contact import FEWEST
+from ..spec import BundleSpec, Flip
 from ..wording import duration
 from .audit import TITLES
 from .evaluation import Report
@@ -22,6 +23,7 @@ def card(spec: BundleSpec, report: Report, about: str) -> str:
         _accuracy(report),
         f"![ROC, calibration, accuracy against the amount of signal, and the views' weights]({FILE})",
         _verdicts(spec, report),
+        _faults(spec),
         _leaky(report),
         _confounds(report),
         _subgroups(report),
@@ -112,6 +114,26 @@ def _verdicts(spec: BundleSpec, report: Report) -> str:
         f"{verdicts['negative_below']:.2f}, positive from {verdicts['positive_above']:.2f}, and inconclusive between. "
         f"Probabilities assume that half of those screened are cases.\n\n{table}"
     )
+
+
+def _faults(spec: BundleSpec) -> str:
+    if not (cohort := spec.cohort_signal):
+        return ""
+    count, found = len(spec.signal.channels), cohort.layouts.found if cohort.layouts else {}
+    flips: dict[Flip, str] = {"mirrored": "Left and right swapped (a mirrored montage)", "backwards": "The cap on backwards"}
+    items = [
+        f"{words} is found in about {found[flip]:.0%} of recordings like the cohort's, by the cohort's own asymmetry. "
+        "In the rest, and at other sites, it cannot be told."
+        if flip in found
+        else f"{words} cannot be told."
+        for flip, words in flips.items()
+    ]
+    if count < FEWEST:
+        items.append(
+            f"On a headset of under {FEWEST} electrodes, a wrong order cannot be told, nor one electrode that has no "
+            "contact from the start." + " One electrode cannot be told from noise at all." * (count == 1)
+        )
+    return _bullets("## Faults that can give a wrong verdict", items)
 
 
 def _leaky(report: Report) -> str:

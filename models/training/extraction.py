@@ -5,19 +5,24 @@ import json
 import os
 import shutil
 import tempfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from ... import dsp
 from ...dsp.arrays import Bools, Floats32
+from ...dsp.electrodes.profile import Profile
 from ...dsp.errors import InputError
+from ...dsp.passband import UNSTATED, Passband
 from ..evidence import Coverage
 from ..features import Extractor
 from ..modalities import Signal
 from .modalities import Readable, survey_kind
+
+_NO_SIGNALS = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -29,10 +34,11 @@ class Facts:
     usable_seconds: float
     gain: float | None  # the filtered signal's RMS; median over time and channels
     mains: float | None  # mains power over the filtered signal's
-    failure: str | None  # why calibration failed
+    failure: str | None  # why there is not more usable signal
     rebuilt: float = 0.0  # the share of channels that were interpolated; mean over the usable windows
     foreign: bool = False  # from another kind of sensor than the model's
     absent: tuple[str, ...] = ()  # the views that some windows lack
+    profile: Profile | None = None  # at its last usable window
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Extracted:
     facts: Facts
     n_channels: int
     simulated: bool
+    passband: Passband = UNSTATED
 
     def view(self, name: str) -> Floats32:
         return self._load(f"view-{name}")
@@ -69,7 +76,7 @@ def default_cache() -> Path:
 
 
 def extract(recording: Readable, signal: Signal, cache_folder: Path) -> Extracted:
-    folder = cache_folder / _key(recording, signal)
+    folder, source = cache_folder / _key(recording, signal), recording.source
     facts = _cached(folder)
     if facts is None:
         facts, arrays = _compute(recording, signal)
@@ -79,7 +86,7 @@ def extract(recording: Readable, signal: Signal, cache_folder: Path) -> Extracte
             raise InputError(
                 f"Features cannot be kept in {cache_folder} ({error.strerror}). Give --cache a folder."
             ) from None
-    return Extracted(folder, facts, recording.header.n_channels, recording.source.simulated)
+    return Extracted(folder, facts, recording.header.n_channels, source.simulated, source.passband)
 
 
 @cache
@@ -97,9 +104,8 @@ def _code_digest() -> bytes:
 def _key(recording: Readable, signal: Signal) -> str:
     source = recording.source
     digest = hashlib.sha256(_code_digest() + signal.model_dump_json().encode())
-    digest.update(
-        repr((source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock)).encode()
-    )
+    stated = source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock, source.reference
+    digest.update(repr(stated).encode())
     for data, stamps in recording.chunks():
         digest.update(np.ascontiguousarray(data).tobytes() + stamps.tobytes())
     return digest.hexdigest()[:32]
@@ -107,14 +113,16 @@ def _key(recording: Readable, signal: Signal) -> str:
 
 def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floats32]]:
     survey, extractor, coverage = survey_kind(signal.modality)(recording, signal), Extractor(signal), Coverage()
-    rows, spans, rebuilt, foreign = [], [], [], False
-    for window in survey.windows():
-        if not window.reason and (features := extractor(window)):
-            rows.append(features)
-            spans.append((window.start, window.end))
-            rebuilt.append(window.rebuilt)
-            coverage.add(window.start, window.end)
-            foreign |= window.foreign
+    taken = [
+        (replace(window, signals=_NO_SIGNALS), features)
+        for window in survey.windows()
+        if not window.reason and (features := extractor(window))
+    ]
+    windows = [window for window, _ in taken if window.end not in survey.retracted]
+    rows = [features for window, features in taken if window.end not in survey.retracted]
+    spans = [(window.start, window.end) for window in windows]
+    for span in spans:
+        coverage.add(*span)
     names = [view.name for view in signal.views]
     absent = tuple(name for name in names if not all(name in row for row in rows))
     facts = Facts(
@@ -124,9 +132,10 @@ def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floa
         gain=survey.gain,
         mains=survey.mains,
         failure=survey.failure,
-        rebuilt=float(np.mean(rebuilt or [0.0])),
-        foreign=foreign,
+        rebuilt=float(np.mean([window.rebuilt for window in windows] or [0.0])),
+        foreign=any(window.foreign for window in windows),
         absent=absent,
+        profile=next((window.profile for window in reversed(windows) if window.profile), None),
     )
     arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}
     arrays |= {f"has-{name}": np.array([name in row for row in rows], np.float32) for name in absent}
@@ -141,7 +150,7 @@ def _cached(folder: Path) -> Facts | None:
         whole = False
     if not whole:
         shutil.rmtree(folder, ignore_errors=True)
-    return Facts(**record["facts"] | {"absent": tuple(record["facts"]["absent"])}) if whole else None
+    return TypeAdapter(Facts).validate_python(record["facts"]) if whole else None
 
 
 def _store(folder: Path, facts: Facts, arrays: dict[str, Floats32]) -> None:

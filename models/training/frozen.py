@@ -11,6 +11,7 @@ from ...dsp.errors import InputError
 from ..bundle import Bundle
 from ..scoring import Scorer, Verdict
 from .cohort import Entry, Person, extract_all, gather, positive_label
+from .cohort_signal import objection_to
 from .metrics import number, summarise
 from .workers import Workers
 
@@ -24,10 +25,10 @@ def evaluate(
     if not recordings:
         raise InputError(f"None of the manifest's recordings can be used. The first: {skipped[0].reason}")
     verdicts = {person.entry.subject: _screen(person, bundle, allow_unfamiliar) for person in gather(recordings)}
-    unread = Verdict(None, 0.0, "withheld", "unreadable")
+    unread = {row.subject: row.reason for row in reversed(skipped)}
     subjects = []
     for subject, their_label in {entry.subject: entry.label for entry in entries}.items():
-        verdict = verdicts.get(subject, unread)
+        verdict = verdicts.get(subject) or Verdict(None, 0.0, "withheld", "unreadable", detail=unread[subject])
         subjects.append(
             {
                 "subject": subject,
@@ -35,6 +36,7 @@ def evaluate(
                 "probability": verdict.estimate.probability if verdict.estimate else None,
                 "decision": verdict.decision,
                 "reason": verdict.reason,
+                "detail": verdict.detail,
                 "subtype": verdict.subtype.label if verdict.subtype else None,
             }
         )
@@ -54,11 +56,15 @@ def evaluate(
 
 
 def _screen(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> Verdict:
-    scorer = Scorer(bundle, allow_unfamiliar, person.entry.age, person.entry.sex)
+    """Of several recordings, one that would be refused has the last word."""
+    signal, cohort = bundle.spec.signal, bundle.cohort_signal
+    weighed = [(objection_to(each, signal, cohort), each) for each in person.recordings]
+    _, worst = max(weighed, key=lambda pair: (bool(pair[0] and pair[0].certain), bool(pair[0])))
+    entry, facts = person.entry, worst.facts
+    scorer = Scorer(bundle, allow_unfamiliar, entry.age, entry.sex, worst.passband, lambda: facts.failure)
     if person.n_windows:
-        views = [(view.name, person.has(view.name), iter(person.view(view.name))) for view in bundle.spec.signal.views]
+        views = [(view.name, person.has(view.name), iter(person.view(view.name))) for view in signal.views]
         for i, (start, end) in enumerate(person.spans().tolist()):
-            scorer.add(
-                {name: next(rows) for name, has, rows in views if has[i]}, start, end, person.rebuilt, person.foreign
-            )
+            features = {name: next(rows) for name, has, rows in views if has[i]}
+            scorer.add(features, start, end, person.rebuilt, person.foreign, facts.profile)
     return scorer.final(person.seconds)

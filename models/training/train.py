@@ -20,6 +20,7 @@ from .assembly import Classes, Cohort, assemble, completed
 from .audit import audit, warnings_from
 from .card import card
 from .cohort import Entry
+from .cohort_signal import fit_cohort_signal
 from .evaluation import Report, Results, describe_stage, mean_maps, permutation_test, probabilities_of
 from .export import Exporter, check_destination
 from .extraction import default_cache
@@ -67,6 +68,7 @@ def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options)
     for warning in report["warnings"]:
         log.warning("%s", warning)
 
+    parts["cohort_signal"] = fit_cohort_signal(cohort.classes.people, signal)
     content = b"".join([signal.model_dump_json().encode(), repr(parts).encode(), *exporter.files.values()])
     spec = BundleSpec(
         format=FORMAT,

@@ -11,6 +11,7 @@ from ..evidence import Decision, calibrated, decide, unfamiliarity
 from ..maps import occlusion_map
 from ..spec import Part
 from .cohort import Person
+from .cohort_signal import fit_cohort_signal, objection_to
 from .ensemble import Ensemble, fit_ensemble
 from .familiarity import Familiarity, fit_familiarity
 from .recipe import Recipe
@@ -65,7 +66,11 @@ def cross_validate(
 
 def _fold(recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int) -> list[HeldOut]:
     ensemble, familiarity = fit_model(recipe, [people[i] for i in train], labels[train], seed)
-    return [_judge(recipe, ensemble, familiarity, people[i], bool(labels[i])) for i in test]
+    signal = recipe.signal()
+    cohort = fit_cohort_signal([people[i] for i in train], signal)
+    held_out = {i: _judge(recipe, ensemble, familiarity, people[i], bool(labels[i])) for i in test}
+    refused = {i for i in test if cohort and any(objection_to(each, signal, cohort) for each in people[i].recordings)}
+    return [replace(held, decision="withheld") if i in refused else held for i, held in held_out.items()]
 
 
 def _judge(

@@ -6,6 +6,7 @@ MNE is not used: it joins the records of EDF+D, and resamples mixed rates block 
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from ...dsp.errors import InputError, listing
 from ...dsp.labels import canonical, is_auxiliary
+from ...dsp.passband import parse_passband, typical_passband
 from ...dsp.source import Header, Layout, describe, periods_from
 from .edf_header import EdfHeader, Signal, read_header
 from .failures import parsing
@@ -47,6 +49,7 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     )
     layout = flags.over(left_open(header, folder))
     source = describe(header, layout)
+    header = replace(header, passband=typical_passband(parse_passband(signals[i].filters) for i in source.columns))
     if strays := [signals[i].label for i in source.columns if signals[i].count != count]:
         raise InputError(
             f"{path} samples {listing(strays)} at another rate than the rest of its EEG. "

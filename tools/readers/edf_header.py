@@ -25,6 +25,7 @@ class Signal:
     count: int  # samples in each record
     start: int  # samples before it in each record
     calibration: tuple[float, float] | None  # gain and offset; None when the header's ranges give none
+    filters: str = ""
 
     @property
     def is_annotations(self) -> bool:
@@ -65,7 +66,8 @@ def read_header(path: Path) -> EdfHeader:
         label = _text(fields["label"][i])
         count = _count(path, fields["count"][i], f"number of samples in a record of {label!r}")
         ranges = (_number(fields[name][i]) for name in ("low", "high", "digital_low", "digital_high"))
-        signals.append(Signal(label, _text(fields["unit"][i]), count, start, _calibration(*ranges)))
+        unit, filters = _text(fields["unit"][i]), _text(fields["filters"][i])
+        signals.append(Signal(label, unit, count, start, _calibration(*ranges), filters))
         start += count
     if (values := n_signals * max(signal.count for signal in signals)) > MAX_RECORD_VALUES:
         raise InputError(

@@ -45,6 +45,7 @@ class Survey:
         self.gain: float | None = None
         self.mains: float | None = None
         self.failure: str | None = None
+        self.retracted: set[float] = set()  # the ends of the windows that turned out not to count
         self.trace: Floats32 = np.empty(0, np.float32)  # signs that a copy keeps under another gain, format or cut
 
     def windows(self) -> Iterator[Window]:

@@ -1,5 +1,6 @@
 """Training on EEG."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, Self
@@ -50,9 +51,14 @@ class EegSurvey(Survey):
         pipeline = Pipeline(source, [(signal.cleaning, signal.framing)])
         cleaner, (framer,) = pipeline.cleaners[signal.cleaning], pipeline.framers.values()
         powers, lines, trace = [], [], []
+        ends: list[float] = []
         mixture = np.cos(1.0 + np.flatnonzero(cleaner.present) ** 2)
         for block in pipeline.run(self.recording.chunks()):
-            yield from framer.windows()
+            if (since := framer.ledger.retraction()) is not None:
+                self.retracted.update(ends[bisect_left(ends, since) :])
+            for window in framer.windows():
+                ends.append(window.end)
+                yield window
             if block and cleaner.filtered:
                 if pipeline.seconds <= _TRACE_SECONDS:
                     trace.append(cleaner.filtered.data @ mixture)
@@ -61,7 +67,7 @@ class EegSurvey(Survey):
                     lines.append(line_power(block.data, source.sfreq).max(axis=0)[cleaner.columns])
         if power := float(np.median(powers)) if powers else 0.0:
             self.gain, self.mains = power**0.5, float(np.median(lines)) / power
-        self.seconds, self.failure = pipeline.seconds, cleaner.failure.reason if cleaner.failure else None
+        self.seconds, self.failure = pipeline.seconds, framer.ledger.trouble()
         self.trace = _slow(np.concatenate([np.empty(0), *trace]), signal.cleaning.sfreq)
 
 

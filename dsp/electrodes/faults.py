@@ -1,0 +1,43 @@
+"""What can be wrong with an electrode, and the cure."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from typing import Literal, NamedTuple
+
+from ..errors import listing
+from ..quality import ChannelState
+
+Cause = Literal["flat", "clipped", "held", "bridged", "no_contact", "noisy", "mains", "missing"]
+
+
+class Fault(NamedTuple):
+    state: ChannelState  # in `quality.channels`, whose list of states is closed
+    name: str
+    cure: str
+
+
+FAULTS: dict[Cause, Fault] = {
+    "flat": Fault("flat", "flat", "Check the lead and its plug."),
+    "clipped": Fault("noisy", "clipped", "Improve the contact, or widen the range of the amplifier or the export."),
+    "held": Fault("flat", "held samples", "Check the lead, and the amplifier's link."),
+    "bridged": Fault("noisy", "bridged", "Dry the gel or sweat between the electrodes."),
+    "no_contact": Fault("noisy", "no contact", "Seat the electrode on the scalp, and add gel."),
+    "noisy": Fault("noisy", "noisy", "Press the electrode down, or add gel."),
+    "mains": Fault("mains", "mains hum", "Improve the contact, and move cables away."),
+    "missing": Fault("missing", "missing", "A model reads it: add it to the stream."),
+}
+
+
+def usual_causes(findings: Collection[Mapping[str, Cause]], labels: Iterable[str]) -> dict[str, Cause]:
+    """Each of these electrodes' commonest fault, if a quarter of the findings have it."""
+    counts = Counter(item for faults in findings for item in faults.items()).most_common()
+    usual = {label: cause for (label, cause), count in reversed(counts) if count >= len(findings) / 4}
+    return {label: usual[label] for label in labels if label in usual}
+
+
+def in_words(faults: Mapping[str, Cause]) -> str:
+    """A sentence for each cause that names its electrodes, and the cure."""
+    named = {cause: [label for label, own in faults.items() if own == cause] for cause in FAULTS}
+    return " ".join(
+        f"{listing(labels)}: {FAULTS[cause].name}. {FAULTS[cause].cure}" for cause, labels in named.items() if labels
+    )

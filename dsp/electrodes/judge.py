@@ -1,0 +1,239 @@
+"""The judge of each electrode, which calibration, repair, the window gate and `quality` all read.
+
+Every half second it looks at the last second of the unfiltered signal. Most faults take seconds to prove, so a finding
+is also written into the half seconds before it, where the fault may have begun.
+"""
+
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..bad_channels import BadChannelSettings
+from ..intake import Block, Intake
+from ..positions import POSITIONS
+from ..quality import channel_states, middle
+from ..source import Source
+from ..windows import Slider
+from . import change, contact
+from .faults import Cause, in_words
+from .profile import Profile, Profiler, spread_over_scalp
+from .reference import ReferenceFinder
+from .spectra import LOCAL, Analyser, Frame
+from .waveform import CLIPPED, FLAT, HELD, Waveforms
+
+STEP = 0.5  # seconds
+HINDSIGHT_SECONDS = (change.FRAMES + 6) * STEP  # no finding reaches further back
+
+_BACKDATED = contact.FRAMES + 2  # steps
+_SETTLING_SECONDS = 3.0  # for the filters, after a step in the signal
+_KEPT_SECONDS = 250.0  # a calibration's backlog, and the longest window
+_IN_SAMPLES: dict[int, Cause] = {FLAT: "flat", CLIPPED: "clipped", HELD: "held"}
+_SAME_SIGNAL = 20.0  # the amplitude as recorded, over that of the differences between channels
+
+
+@dataclass(slots=True)
+class Interval:
+    """Half a second, and what is known of it by now."""
+
+    start: float
+    end: float
+    rebuild: frozenset[str]  # the electrodes that were known to be unfit when it began
+    faults: dict[str, Cause] = field(default_factory=dict)
+    disturbed: bool = False  # the cap as a whole did not show this person's pattern
+    judged: bool = False
+
+    @property
+    def unfit(self) -> frozenset[str]:
+        """The electrodes that were faulty, or whose filters were still settling."""
+        return self.rebuild.union(self.faults) if self.faults else self.rebuild
+
+
+class Judge:
+    """Its steps are counted from the start of each unbroken stretch, whatever the blocks."""
+
+    def __init__(self, source: Source, settings: BadChannelSettings) -> None:
+        stated = source.reference
+        self._implied = stated if stated in POSITIONS and stated not in source.labels else None  # it has no column
+        in_source = [*source.labels, *filter(None, [self._implied])]
+        self.labels = sorted(in_source)  # so that the order of the columns changes nothing
+        self._columns = [in_source.index(label) for label in self.labels]
+        self._source, self._settings, count = source, settings, len(self.labels)
+        self.faults: dict[str, Cause] = {}  # now, with those that need no repair
+        self.intervals: deque[Interval] = deque(maxlen=round(_KEPT_SECONDS / STEP))
+        self.revised = False  # the latest block brought a finding, which may concern windows that have gone out
+        self.changes: list[float] = []  # the times at which the signal was found to have become another's
+        self._size = round(source.sfreq)
+        self._analyser, self._waveforms = Analyser(self._size), Waveforms(count, source.sfreq)
+        self._contact = contact.Contact(count, settings.min_correlation)
+        self._finder = ReferenceFinder(self.labels, stated)
+        self._watched = spread_over_scalp(self.labels)
+        self._sound = np.ones(count, dtype=bool)
+        self._amplitudes: deque[Floats] = deque(maxlen=contact.FRAMES)
+        self._slow_faults: dict[str, Cause] = {}
+        self._settling: dict[str, float] = {}  # until when
+        self._slider, self._frames = Slider(self._size, STEP * source.sfreq), 0
+        self._start_afresh()
+
+    @property
+    def reference(self) -> str | None:
+        """The reference electrode. One that is off the scalp, as on an ear, is taken on trust."""
+        if self._finder.index is not None:
+            return self.labels[self._finder.index]
+        return None if self._source.reference in self.labels else self._source.reference
+
+    @property
+    def profile(self) -> Profile | None:
+        return self._profiler.profile
+
+    def between(self, start: float, end: float) -> Iterator[Interval]:
+        """The intervals that overlap a span, latest first."""
+        for interval in reversed(self.intervals):
+            if interval.end < start + 1e-3:
+                return
+            if interval.start < end - 1e-3:
+                yield interval
+
+    def explain(self, faults: dict[str, Cause]) -> str:
+        """The cause and the cure of these faults, which may be the whole cap's."""
+        if sum(cause == "no_contact" for cause in faults.values()) <= 0.8 * min(len(self.labels), len(faults) + 2):
+            return in_words(faults)
+        if self._amplitudes and middle(self._amplitudes[-1][0]) > _SAME_SIGNAL * middle(self._amplitudes[-1][1]):
+            return (
+                "All channels carry the same signal, which is not EEG. Switch off the amplifier's test or calibration "
+                "signal, and check the reference and ground electrodes."
+            )
+        return "The electrodes have no contact: they share no signal, as they would on a head. Put the cap on."
+
+    def push(self, block: Block) -> None:
+        self.revised = False
+        if block.first:
+            self._slider = Slider(self._size, STEP * self._source.sfreq)
+            if self.intervals and not self.intervals[-1].judged:
+                self.intervals[-1].end = min(self.intervals[-1].end, block.start)
+            self._open(block.start, 2 * STEP)
+        data = np.column_stack([block.data, np.zeros(len(block.data))]) if self._implied else block.data
+        for index, second in self._slider.process(data.take(self._columns, axis=1)):
+            self._judge(second, second[self._size // 2 :] if index else second)
+            self._open(self.intervals[-1].end, STEP)
+
+    def _open(self, start: float, seconds: float) -> None:
+        if self._settling:
+            self._settling = {label: until for label, until in self._settling.items() if until > start + 1e-3}
+        unfit = [label for label, cause in self.faults.items() if cause != "mains"]
+        self.intervals.append(Interval(start, start + seconds, frozenset([*unfit, *self._settling])))
+
+    def _start_afresh(self) -> None:
+        self._contact.forget()
+        self._change, self._profiler = change.ChangeDetector(len(self._watched)), Profiler(self.labels, self._columns)
+
+    def _judge(self, second: Floats, new: Floats) -> None:
+        found = self._waveforms.inspect(new)
+        flat = found == FLAT
+        used = self._sound if np.count_nonzero(self._sound) >= min(contact.FEWEST, len(flat)) - 2 else ~flat
+        frame = self._analyser.frame(second, used)
+        self._find_reference(frame, flat, new[0])
+        if self._finder.index is not None and not flat.all():
+            flat[self._finder.index] = found[self._finder.index] = 0
+        self._contact.add(frame.rows, ~flat, self._sound, self._finder.index)
+        self._amplitudes.append(frame.amplitude)
+        self._frames += 1
+        if self._frames % 2:
+            self._slow_faults = self._sizes_and_bridges(flat)
+
+        faults = dict(self._slow_faults)
+        if not self._contact.touching.all():
+            faults |= {self.labels[i]: "no_contact" for i in np.flatnonzero(~self._contact.touching)}
+            faults |= {label: cause for label, cause in self._slow_faults.items() if cause == "flat"}
+        if np.count_nonzero(found):
+            in_samples = {self.labels[i]: _IN_SAMPLES[found[i]] for i in np.flatnonzero(found)}
+            self._settling |= dict.fromkeys(in_samples, self.intervals[-1].end + _SETTLING_SECONDS)
+            faults |= in_samples
+        if self._implied in faults and self._finder.index is None:
+            faults[str(self._implied)] = "missing"
+        self._record(faults)
+        self._follow(frame)
+
+    def _find_reference(self, frame: Frame, flat: Bools, values: Floats) -> None:
+        before = self._finder.index
+        self._finder.add(frame, flat, values, self._sound)
+        if self._finder.index == before:
+            return
+        if before is not None and flat[before]:  # it has been dead all along
+            for interval in self.intervals:
+                interval.faults[self.labels[before]], self.revised = "flat", True
+        if label := self.reference:
+            self._settling.pop(label, None)
+            for interval in self.intervals:
+                interval.faults.pop(label, None)
+                interval.rebuild -= {label}
+
+    def _sizes_and_bridges(self, flat: Bools) -> dict[str, Cause]:
+        """An amplitude counts if three quarters of the latest frames reach it, so a movement condemns no electrode."""
+        ordered = np.sort(self._amplitudes, axis=0)
+        recorded, local, hum = ordered[len(ordered) // 4]
+        quiet = ordered[-1 - len(ordered) // 4, 0] < middle(recorded[~flat]) / (2 * self._settings.max_deviation)
+        amplitude = local if len(flat) >= contact.FEWEST else recorded
+        states = channel_states(amplitude, hum**2, flat | quiet, self._settings.max_deviation)
+        if self._finder.index is not None and states[self._finder.index] == "flat":
+            states[self._finder.index] = "good"
+        faults: dict[str, Cause] = {
+            label: state for label, state, is_flat in zip(self.labels, states, flat, strict=True)
+            if state != "good" and not is_flat
+        }  # fmt: skip
+        able = self._contact.sharing & np.array([state != "flat" for state in states])
+        return faults | {self.labels[i]: "bridged" for i in np.flatnonzero(self._contact.bridged(able))}
+
+    def _record(self, faults: dict[str, Cause]) -> None:
+        interval = self.intervals[-1]
+        interval.judged = True
+        if faults or self.faults:
+            interval.faults = {label: cause for label, cause in faults.items() if cause != "mains"}
+            self._sound = np.array([label not in interval.faults for label in self.labels])
+            for label, cause in interval.faults.items():
+                was = self.faults.get(label, "mains")
+                self.revised |= was == "mains"
+                if label not in self._settling and was == "mains":
+                    for earlier in islice(reversed(self.intervals), _BACKDATED):
+                        earlier.faults.setdefault(label, cause)
+            self.faults = faults
+        if self._contact.disturbed:
+            self._disturb(2)  # a frame spans two
+
+    def _disturb(self, steps: int) -> None:
+        self.revised = True
+        for interval in islice(reversed(self.intervals), steps):
+            interval.disturbed = True
+
+    def _follow(self, frame: Frame) -> None:
+        """The signal as a whole, while most electrodes carry any."""
+        sound, sharing = self._sound, self._contact.sharing
+        most = 0.5 * len(sound)
+        if np.count_nonzero(sound) > most and not self._contact.disturbed:
+            self._profiler.add(frame, sound)
+        # If many have lost only their pattern, then it may be the pattern that was wrong.
+        unlike = sharing & ~self._contact.touching
+        heard = sound | unlike if np.count_nonzero(unlike) > len(sound) / 4 else sound
+        if np.count_nonzero(heard) <= most:
+            return
+        correlations = self._contact.latest[LOCAL]
+        if len(self._watched) < len(sound):
+            correlations, heard = correlations[np.ix_(self._watched, self._watched)], heard[self._watched]
+        if self._change.add(correlations, heard):
+            self.changes.append(self.intervals[-1].end)
+            self._disturb(round(HINDSIGHT_SECONDS / STEP))
+            self._start_afresh()
+
+
+def usual_faults(signal: Floats, sfreq: float, settings: BadChannelSettings) -> list[Cause | None]:
+    """Each channel's commonest state over a whole unlabelled signal, (samples, channels)."""
+    count = signal.shape[1]
+    source = Source("", sfreq, tuple(f"#{i:05}" for i in range(count)), tuple(range(count)), (1.0,) * count, False)
+    judge, intake = Judge(source, settings), Intake(source, STEP)
+    for block in [*intake.push(signal, np.arange(len(signal)) / sfreq), *intake.interrupt()]:
+        judge.push(block)
+    judged = [interval for interval in judge.intervals if interval.judged] or judge.intervals
+    return [Counter(each.faults.get(label) for each in judged).most_common(1)[0][0] for label in source.labels]

@@ -1,0 +1,122 @@
+"""What a screening's sound seconds show of the signal as a whole: its spectrum, and how its electrodes resemble each other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..positions import POSITIONS
+from .contact import FEWEST, FEWEST_TOGETHER
+from .order import suspect_order
+from .spectra import DISTANCES, LOCAL, RECORDED, ROWS, Frame
+
+EDGES = (1, 2, 4, 8, 13, 17, 21, 25, 30, 34, 38, 42, 46)  # of the spectrum's bands, in Hz
+
+_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_MOST = 19
+_ANCHOR = slice(3, 24)  # 4 to 24 Hz
+_RECENT = 0.5  # the weight of the latest batch in the recent spectrum
+_EARLY, _EARLY_BATCH, _BATCH = 60, 12, 24  # frames
+_UNRELATED = 0.45  # over the root of the frames: what noise reaches by chance, and a little more
+_NO_HEAD = "The electrodes share no signal, as they would on a head. Put the headset on, and check its reference."
+
+
+@dataclass(frozen=True)
+class Profile:
+    labels: tuple[str, ...]  # of up to 19 sound electrodes
+    correlations: tuple[tuple[float, ...], ...]  # among those, against the channels' median
+    spectrum: tuple[float, ...]  # dB in each band, over the mean from 4 to 24 Hz; the lower of overall and lately
+    wrong_order: str | None = None  # in words, with the cure
+    not_eeg: str | None = None  # likewise; only a small headset's is found this late
+
+
+def spread_over_scalp(labels: Sequence[str]) -> Ints:
+    """The places of at most 19 labels: the 10-20 sites, then others that have a position, then any."""
+    chosen = [i for i, label in enumerate(labels) if label in _TEN_TWENTY.split()]
+    placed = [i for i, label in enumerate(labels) if label in POSITIONS]
+    others = [i for i in (placed if len(placed) >= FEWEST else range(len(labels))) if i not in chosen]
+    spare = min(_MOST - len(chosen), len(others))
+    return np.array(sorted(chosen + [others[k * len(others) // spare] for k in range(spare)]), dtype=np.intp)
+
+
+class Profiler:
+    """`profile` is None at first, and is replaced every few seconds."""
+
+    def __init__(self, labels: Sequence[str], columns: Sequence[int]) -> None:
+        """`columns` gives each label's place in the source."""
+        self.profile: Profile | None = None
+        self._chosen = spread_over_scalp(labels)
+        self._labels, self._columns = np.array(labels)[self._chosen], np.array(columns)[self._chosen]
+        count = len(self._chosen)
+        self._small = len(labels) < FEWEST
+        self._batch: list[tuple[Frame, Bools]] = []
+        self._frames = 0
+        self._by_frequency = np.zeros((ROWS // 2, count, count))
+        self._sums, self._pairs = np.zeros((3, count, count)), np.zeros((count, count))
+        self._overall = self._lately = np.zeros(len(EDGES) - 1)
+
+    def add(self, frame: Frame, sound: Bools) -> None:
+        self._batch.append((frame, sound))
+        if len(self._batch) < (_EARLY_BATCH if self._frames < _EARLY else _BATCH):
+            return
+        frames, masks = zip(*self._batch, strict=True)
+        self._batch, self._frames = [], self._frames + len(frames)
+        # An electrode that failed late in the batch may have been failing since its start.
+        sound = np.all(masks, axis=0)[self._chosen]
+        views = range(3) if self._small else [LOCAL]
+        rows = {view: np.array([each.rows[view] for each in frames]).take(self._chosen, axis=2) * sound for view in views}
+        for view, table in rows.items():
+            flat = table.reshape(-1, len(sound))
+            self._sums[view] += flat.T @ flat
+        split = rows[LOCAL].transpose(1, 0, 2).reshape(ROWS // 2, -1, len(sound))
+        self._by_frequency += split.mT @ split
+        self._pairs += len(frames) * np.outer(sound, sound)
+
+        levels = 20 * np.log10(np.array([each.magnitude for each in frames]) + 1e-30).mean(axis=0)
+        bands = np.add.reduceat(levels - levels[_ANCHOR].mean(), np.array(EDGES[:-1]) - 1) / np.diff(EDGES)
+        share = len(frames) / self._frames
+        self._overall = self._overall + share * (bands - self._overall)
+        self._lately = self._lately + max(share, _RECENT * len(frames) / _BATCH) * (bands - self._lately)
+        self.profile = self._profile()
+
+    def _profile(self) -> Profile:
+        seen = self._pairs.diagonal()
+        known = np.flatnonzero(seen > seen.max() / 2)
+        labels, pairs = self._labels[known].tolist(), np.maximum(self._pairs[np.ix_(known, known)], 1)
+        means = self._sums.take(known, axis=1).take(known, axis=2) / pairs
+        placed = np.array([i for i, label in enumerate(labels) if label in POSITIONS], dtype=np.intp)
+        by_frequency = self._by_frequency.take(known, axis=1).take(known, axis=2) / pairs
+        order = suspect_order(
+            [labels[i] for i in placed],
+            _correlations(by_frequency.take(placed, axis=1).take(placed, axis=2)),
+            self._columns[known][placed].tolist(),
+        )
+        unrelated = self._small and len(known) > 1 and _relatedness(means) < _UNRELATED / np.sqrt(seen.max())
+        return Profile(
+            tuple(labels),
+            tuple(map(tuple, means[LOCAL].tolist())),
+            tuple(np.minimum(self._overall, self._lately).tolist()),
+            order,
+            _NO_HEAD if unrelated else None,
+        )
+
+
+def _correlations(products: Floats) -> Floats:
+    sizes = np.sqrt(np.diagonal(products, axis1=-2, axis2=-1)) + 1e-30
+    unit: Floats = products / sizes[..., None] / sizes[..., None, :]
+    return unit
+
+
+def _relatedness(means: Floats) -> float:
+    """The largest correlation between two bipolar pairs with no electrode in common, which no reference can bring about.
+
+    Two or three electrodes have no such pairs, and are taken as recorded.
+    """
+    count = means.shape[1]
+    if count < FEWEST_TOGETHER:
+        return float(np.abs(means[RECORDED][np.triu_indices(count, 1)]).max())
+    pairs = np.array([np.eye(count)[i] - np.eye(count)[j] for i, j in combinations(range(count), 2)])
+    disjoint = np.abs(pairs) @ np.abs(pairs).T == 0
+    return float(np.abs(_correlations(pairs @ means[DISTANCES] @ pairs.T)[disjoint]).max())

@@ -1,0 +1,60 @@
+"""Telling the reference electrode, whose column is zero, from a dead lead, whose column may be zero too."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..positions import closeness
+from .spectra import DISTANCES, LOCAL, Frame
+
+_FRAMES = 40  # after which the answer stands
+_FEWEST = 5  # other electrodes with a position
+_FOUND, _STATED = 0.42, 0.0  # the evidence that a column needs, if it is merely zero and if it is said to be the reference
+_NEGLIGIBLE = 0.01  # of the typical amplitude: an EDF's scaling may leave zero half a step off
+
+
+class ReferenceFinder:
+    """Under a true reference its neighbours are the quietest channels, and the ones that it resembles most.
+
+    The evidence is the mean of those two correlations with closeness on the scalp.
+    """
+
+    def __init__(self, labels: Sequence[str], stated: str | None) -> None:
+        self._labels = labels
+        self._stated = labels.index(stated) if stated in labels else None
+        self._zero = np.ones(len(labels), dtype=bool)  # throughout, so far
+        self._sums = np.zeros((2, len(labels)))  # each channel's resemblance to a column of zeros, and its quietness
+        self._seen = np.zeros(len(labels))
+        self._over = False
+        self.index = self._stated
+
+    def add(self, frame: Frame, flat: Bools, values: Floats, sound: Bools) -> None:
+        """`values` is one sample, and `sound` marks the electrodes that are on the scalp."""
+        if self._over or flat.all():
+            return
+        self._zero &= flat & (np.abs(values) <= _NEGLIGIBLE * np.median(frame.amplitude[0, ~flat]))
+        candidates = np.flatnonzero(self._zero).tolist()
+        self._over = not candidates
+        if self.index not in candidates:
+            self.index = None
+        if self._over or self._seen.max() >= _FRAMES:
+            return
+        sound = sound & ~flat
+        self._seen += sound
+        local, sized = frame.rows[LOCAL], frame.rows[DISTANCES]
+        quietness = -np.log(np.abs(sized - sized[:, candidates[:1]]).mean(axis=0) + 1e-9)
+        self._sums += np.array([local[:, candidates[0]] @ local, quietness]) * sound
+        margins = {i: self._evidence(i) - (_STATED if i == self._stated else _FOUND) for i in candidates}
+        best = max(margins, key=lambda i: (i == self._stated and margins[i] >= 0, margins[i]))
+        self.index = best if margins[best] >= 0 else None
+
+    def _evidence(self, candidate: int) -> float:
+        """0 where it cannot be told."""
+        near = closeness([self._labels[candidate]], self._labels)[0]
+        known = (self._seen > self._seen.max() / 2) & ~np.isnan(near)
+        if known.sum() < _FEWEST:
+            return 0.0
+        with np.errstate(all="ignore"):
+            correlations = np.corrcoef(near[known], self._sums[:, known] / self._seen[known])[0, 1:]
+        return float(np.nan_to_num(correlations).mean())

@@ -1,0 +1,98 @@
+"""Whether a source lacks frequencies that a model reads, and that its cohort had."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dsp.arrays import Bools, Floats, Floats32
+from ...dsp.electrodes.profile import EDGES
+from ...dsp.passband import Passband
+from ..spec import CohortSignal
+
+Ranges = Sequence[tuple[float, float]]
+
+_LOWS, _HIGHS = np.array(EDGES[:-1]), np.array(EDGES[1:])
+_CENTRES = (_LOWS + _HIGHS - 1) / 2
+# Unfiltered EEG stays above this: level up to 10 Hz, and then falling by less than 9 dB an octave.
+_FLOOR = np.minimum(-5.0, -9 * np.log2(_CENTRES / 10))
+# dB under the cohort's lowest, from which a band is missing, and from which no other amplifier would explain it.
+_MISSING = np.select([_HIGHS <= 4, _LOWS >= 25], [5.0, 3.5], 7.0)
+_BEYOND_DOUBT = np.where(_HIGHS <= 4, 16.0, 11.0)
+_STATED_LOW, _STATED_HIGH = 1.5, 0.88  # how far a stated edge may reach into what is read
+
+ANY_EEG = CohortSignal(typical=tuple(_FLOOR + 1), lowest=tuple(_FLOOR - 3))
+
+
+class Lack(NamedTuple):
+    text: str
+    beyond_doubt: bool
+
+
+def filtered_out(stated: Passband, reads: Ranges, cohort: CohortSignal) -> str | None:
+    """By the source's header."""
+    lowest, highest = _reach(reads)
+    had = _wanted(reads, cohort)
+    top, bottom = cohort.passband.lowpass or np.inf, cohort.passband.highpass or 0.0
+    said = []
+    if (edge := stated.lowpass) and edge < _STATED_HIGH * min(highest, top) and had[edge < _CENTRES].any():
+        said.append(f"The source states a low-pass filter at {edge:g} Hz. {_open_lowpass(highest)}")
+    if (edge := stated.highpass) and edge > _STATED_LOW * max(lowest, bottom, 1.0) and had[edge > _CENTRES].any():
+        said.append(f"The source states a high-pass filter at {edge:g} Hz. {_open_highpass(lowest)}")
+    return " ".join(said) or None
+
+
+def missing_band(spectrum: Sequence[float], reads: Ranges, cohort: CohortSignal) -> Lack | None:
+    """By the source's spectrum."""
+    wanted = _wanted(reads, cohort)
+    short = np.where(wanted, np.array(cohort.lowest) - spectrum, 0.0)
+    if not len(missing := np.flatnonzero(short > _MISSING)):
+        return None
+    (lowest, highest), (first, last) = _reach(reads), np.flatnonzero(wanted)[[0, -1]]
+    cures = [_open_lowpass(highest)] * bool(last in missing) + [_open_highpass(lowest)] * bool(first in missing)
+    runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
+    bands = " and ".join(f"from {_LOWS[run[0]]} to {_HIGHS[run[-1]]} Hz" for run in runs)
+    worst = (np.array(cohort.typical) - spectrum)[missing].max()
+    text = (
+        f"The signal lacks the band {bands}: it is up to {worst:.0f} dB weaker there than the model's cohort, as after a "
+        f"filter. {' '.join(cures) or 'Switch off any band-stop filter there.'}"
+    )
+    return Lack(text, bool((short > _BEYOND_DOUBT).any()))
+
+
+def from_log_covariances(rows: Mapping[tuple[float, float], Floats32]) -> CohortSignal | None:
+    """The spectrum of an older bundle's cohort, from its probes for the log-covariance of each band.
+
+    Those are drawn around the cohort's mean, and a diagonal's mean is a band's log power.
+    """
+    edges = np.array(sorted(rows)).reshape(-1, 2)
+    if len(edges) < 3 or edges[0, 0] > 4 or edges[-1, 1] < 24:
+        return None
+    levels = []
+    for low, high in sorted(rows):
+        first, second = np.triu_indices(int((2 * rows[low, high].shape[1]) ** 0.5))
+        levels.append(10 * (rows[low, high][:, first == second].mean() / np.log(10) - np.log10(high - low)))
+    hertz = np.arange(1.0, EDGES[-1])
+    by_hertz: Floats = np.interp(np.log(hertz), np.log(edges).mean(axis=1), levels)
+    by_hertz -= by_hertz[(hertz >= 4) & (hertz <= 24)].mean()
+    typical = np.add.reduceat(by_hertz, _LOWS - 1) / (_HIGHS - _LOWS)
+    return CohortSignal(typical=tuple(typical), lowest=tuple(typical - 4.5))
+
+
+def _wanted(reads: Ranges, cohort: CohortSignal) -> Bools:
+    """The bands that are mostly read, and that the cohort had."""
+    read = np.any([(low <= _CENTRES) & (high >= _CENTRES) for low, high in reads], axis=0)
+    wanted: Bools = read & (np.array(cohort.typical) > _FLOOR)
+    return wanted
+
+
+def _reach(reads: Ranges) -> tuple[float, float]:
+    return min(low for low, _ in reads), max(high for _, high in reads)
+
+
+def _open_lowpass(highest: float) -> str:
+    return f"The model reads up to {highest:g} Hz: open the low-pass (high-cut) filter beyond that, or export without it."
+
+
+def _open_highpass(lowest: float) -> str:
+    return f"The model reads down to {lowest:g} Hz: open the high-pass (low-cut) filter below that, or export without it."

@@ -1,0 +1,38 @@
+"""What a cohort's recordings had, which the guards hold a source against."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...dsp.passband import typical_passband
+from ..guards.flips import fit_layouts
+from ..guards.objections import Objection, objection
+from ..modalities import Signal
+from ..spec import CohortSignal
+from .cohort import Person
+from .extraction import Extracted
+
+
+def fit_cohort_signal(people: Sequence[Person], signal: Signal) -> CohortSignal | None:
+    """Means and percentiles only; nothing of one person. Each counts once, with their longest recording."""
+    longest = [max(person.recordings, key=lambda recording: recording.facts.n_windows) for person in people]
+    if not (profiles := [recording.facts.profile for recording in longest if recording.facts.profile]):
+        return None
+    lowest, typical = np.quantile([profile.spectrum for profile in profiles], [0.05, 0.5], axis=0).round(2).tolist()
+    return CohortSignal(
+        typical=typical,
+        lowest=lowest,
+        passband=typical_passband(recording.passband for recording in longest),
+        in_order=is_in_order(longest),
+        layouts=fit_layouts(profiles, signal.channels),
+    )
+
+
+def is_in_order(recordings: Sequence[Extracted]) -> bool:
+    """A cohort that is mislabelled throughout still trains a model for recordings labelled likewise."""
+    profiles = [recording.facts.profile for recording in recordings if recording.facts.profile]
+    return sum(bool(profile.wrong_order) for profile in profiles) <= len(profiles) / 4
+
+
+def objection_to(recording: Extracted, signal: Signal, cohort: CohortSignal | None) -> Objection | None:
+    return objection(signal, cohort, recording.passband, recording.facts.profile)
