@@ -21,11 +21,12 @@ FEWEST_TOGETHER = 4  # but among so many, some two do
 
 # Of `min_correlation`: under the first an electrode fails, and over the second it is back. One in the middle of the
 # head is much like the median, so little of it is left against that.
-_NEEDED = {RECORDED: (0.63, 1.0), LOCAL: (0.46, 0.7)}
-_PATTERN_LOST, _PATTERN_BACK = 0.25, 0.5  # the share of its pattern that an electrode keeps
+_NEEDED = {RECORDED: (0.63, 1.0), LOCAL: (0.4, 0.7)}
+_PATTERN_LOST, _PATTERN_BACK = 0.18, 0.5  # the share of its pattern that an electrode keeps
 _CAP_PATTERN_LOST = 0.33  # the median electrode's share in one frame
 _PATTERN_FRAMES, _PATTERN_MEMORY = 12, 120  # the least that a pattern is learnt from, and the most
-_CLEAR_PATTERN = 0.4  # its length
+_CLEAR_PATTERN = 0.5  # its length
+_SLOW_ROWS, _SLOW_SHARED = 12, 0.3  # 3 to 8 Hz, and the correlation there that noise reaches once in a hundred
 _BRIDGED, _PARTED = 0.06, 0.1  # squared distance, over the typical electrode's to its nearest
 _BRIDGED_OF_ALL = 0.01  # and over the typical pair's, for when most of the cap is wet
 _CHANCE = 0.033  # the mean squared correlation of independent noise in one frame
@@ -50,6 +51,21 @@ def _joined(sums: Floats, able: Bools, needed: Floats, partners: int) -> Bools:
                 joined[i], queue[size], size = True, i, size + 1
         done += 1
     return joined
+
+
+@kernel
+def _with_the_rest(rows: Floats, live: Bools) -> Floats:
+    """Each channel's correlation with the sum of the others."""
+    along, own, others = np.zeros(len(live)), np.zeros(len(live)), np.zeros(len(live))
+    for row in rows:
+        total = 0.0
+        for c in range(len(live)):
+            total += live[c] * row[c]
+        for c in range(len(live)):
+            rest = total - live[c] * row[c]
+            along[c], own[c], others[c] = along[c] + row[c] * rest, own[c] + row[c] ** 2, others[c] + rest**2
+    correlations: Floats = along / np.sqrt(own * others + 1e-30)
+    return correlations
 
 
 @kernel
@@ -114,7 +130,7 @@ class Contact:
             self._sums -= products
             _learn(products[self._view], was_sound & sound, self._pattern, self._learnt)
         count = len(self._frames) + 1
-        self.sharing = self._shares(live, reference, count)
+        self.sharing = self._shares(rows, live, reference, count)
 
         kept = np.empty((2, len(live)))
         _kept(self._sums[self._view], self._pattern, self._learnt, self.sharing, kept[0])
@@ -126,7 +142,7 @@ class Contact:
             self.disturbed = bool(np.count_nonzero(known < _CAP_PATTERN_LOST) > len(known) / 2)
         self._frames.append((rows, sound & (not self.disturbed)))
 
-    def _shares(self, live: Bools, reference: int | None, count: int) -> Bools:
+    def _shares(self, latest: Floats, live: Bools, reference: int | None, count: int) -> Bools:
         alive = np.count_nonzero(live)
         if self._min_correlation <= 0 or alive < FEWEST_TOGETHER:
             return live
@@ -138,6 +154,9 @@ class Contact:
         joined = _joined(self._sums[RECORDED], live, recorded, self._partners)
         if reference is not None:
             joined[reference] = True
+        if np.count_nonzero(doubtful := live & self.sharing & ~joined):  # muscle can drown all but the slow waves
+            slow = [_with_the_rest(rows[RECORDED, :_SLOW_ROWS], joined) for rows in (latest, *(r for r, _ in self._frames))]
+            joined |= doubtful & (np.mean(slow, axis=0) > _SLOW_SHARED * (FRAMES / count) ** 0.5)
         return _joined(self._sums[LOCAL], joined, local, 1)
 
     def _looks_like_noise(self, live: Bools, reference: int | None, count: int) -> bool:

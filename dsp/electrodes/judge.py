@@ -177,7 +177,8 @@ class Judge:
         recorded, local, hum = ordered[len(ordered) // 4]
         quiet = ordered[-1 - len(ordered) // 4, 0] < middle(recorded[~flat]) / (2 * self._settings.max_deviation)
         amplitude = local if len(flat) >= contact.FEWEST else recorded
-        states = channel_states(amplitude, hum**2, flat | quiet, self._settings.max_deviation)
+        loudest = self._settings.max_deviation if len(ordered) > 1 else np.inf  # one frame may be a blink
+        states = channel_states(amplitude, hum**2, flat | quiet, loudest)
         if self._finder.index is not None and states[self._finder.index] == "flat":
             states[self._finder.index] = "good"
         faults: dict[str, Cause] = {

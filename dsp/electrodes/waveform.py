@@ -12,7 +12,7 @@ FLAT, CLIPPED, HELD = 1, 2, 3
 _HELD_SECONDS = 0.08  # at least; a coarse converter needs longer, since it repeats values by chance
 _BY_CHANCE = 1e-8
 _CLIPPED_SHARE = 0.04  # of a step's samples, at the rails
-_RAIL_HITS = 8  # before an extreme value counts as a rail
+_RAIL_HITS = 12  # before an extreme value counts as a rail
 _RAIL_STEPS = 20  # an extreme that is not reached again for so long is forgotten
 _LASTING_STEPS = 4  # clipping and holding come in bouts, and are reported through the pauses
 
@@ -40,7 +40,7 @@ def _at_rail(values: Floats, sign: float, rail: Floats) -> int:
     if top < rail[0]:
         return 0
     rail[1], rail[2], rail[3] = rail[1] + at_top, rail[2] + at_second, 0
-    return at_top if rail[1] >= _RAIL_HITS and rail[1] >= 2.5 * rail[2] else 0
+    return at_top if rail[1] >= _RAIL_HITS and rail[1] >= 3 * rail[2] else 0
 
 
 @kernel
