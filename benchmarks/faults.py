@@ -10,7 +10,7 @@ import logging
 import os
 import tempfile
 from collections import Counter
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -132,27 +132,24 @@ def take_of(entry, seed=0, seconds=SECONDS):
     return f.Take(data - data.mean(axis=0), source.labels, source.sfreq, seed, source.passband)
 
 
-_loaded = cache(load_bundle)
-
-
-def rolling_of(take, model):
+def rolling_of(take, bundle):
     logging.disable(logging.WARNING)
-    return take.screen([_loaded(model)])[-1].rolling
+    return take.screen([bundle])[-1].rolling
 
 
 def try_faults(entry, other, model, seed, kinds):
-    take = take_of(entry, seed)
-    outcomes = {"clean": rolling_of(take, model)}
+    take, bundle = take_of(entry, seed), load_bundle(model)
+    outcomes = {"clean": rolling_of(take, bundle)}
     for kind in kinds:
         for number, fault in enumerate(KINDS[kind]):
             faulty = fault(take, take_of(other)) if fault.func is f.another_first else fault(take)
-            outcomes[kind, number] = rolling_of(faulty, model)
+            outcomes[kind, number] = rolling_of(faulty, bundle)
     return outcomes
 
 
 def try_clean(entry, model):
     take = take_of(entry, seconds=None)
-    return rolling_of(take, model), len(take.data) / take.sfreq
+    return rolling_of(take, load_bundle(model)), len(take.data) / take.sfreq
 
 
 def print_clean(name, outcomes):
@@ -180,12 +177,17 @@ def print_faults(people, kinds, each):
     def row(title, group, keys):
         counts = count(people, keys)
         if group == NOISE:
-            print(f"| {title} | {counts['all']} | – | – | {1 - counts['verdicts'] / counts['all']:.1%} | {counts['verdicts']} |")
+            print(
+                f"| {title} | {counts['all']} | – | – | {1 - counts['verdicts'] / counts['all']:.1%} | {counts['verdicts']} |"
+            )
             return
         shares = " | ".join(f"{counts[key] / counts['decided']:.1%}" for key in ("keep", "inconclusive", "withheld"))
-        print(f"| {title} | {counts['decided']} | {shares} | {counts['opposite']} ({counts['opposite'] / counts['decided']:.1%}) |")
+        opposite = f"{counts['opposite']} ({counts['opposite'] / counts['decided']:.1%})"
+        print(f"| {title} | {counts['decided']} | {shares} | {opposite} |")
 
-    print("\n| Fault | Screenings | Keep the verdict | Lose it: inconclusive | Lose it: withheld | Opposite, or on noise |")
+    print(
+        "\n| Fault | Screenings | Keep the verdict | Lose it: inconclusive | Lose it: withheld | Opposite, or on noise |"
+    )
     print("| --- | --- | --- | --- | --- | --- |")
     for group in dict.fromkeys(group for group, _ in kinds):
         keys = {kind: [(kind, number) for number in range(len(KINDS[kind]))] for kind in kinds if kind[0] == group}

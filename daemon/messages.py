@@ -172,7 +172,9 @@ class Result(ModelMessage):
         default=False, description="A crash cut the screening off; this is its last stored evidence"
     )
     rolling: Rolling
-    interpolated: tuple[str, ...] = Field(default=(), description="The model's channels that were rebuilt in the windows that counted")
+    interpolated: tuple[str, ...] = Field(
+        default=(), description="The channels that were rebuilt in the windows that counted"
+    )
     notice: str = NOTICE
 
 

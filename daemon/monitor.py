@@ -48,7 +48,9 @@ class Monitor:
         self._cleaner = pipeline.cleaners[cleaning]
         self._labels = [source.labels[column] for column in self._cleaner.columns]
         self._judge = self._cleaner.judge
-        self.missing = sorted({label for c in pipeline.cleaners.values() for label in c.labels} - set(self._judge.labels))
+        self.missing = sorted(
+            {label for c in pipeline.cleaners.values() for label in c.labels} - set(self._judge.labels)
+        )
         self._electrodes = list(dict.fromkeys([*self._labels, *self._judge.labels, *self.missing]))
         self._mains = MainsMeter(source.sfreq, len(source.labels), source.mains)
         self._meter = MarkerMeter(self._labels, cleaning.sfreq, round(_MARKER_SECONDS * cleaning.sfreq))
@@ -136,7 +138,9 @@ class Monitor:
         if judge.changes:
             self._cautions.add("change", changed_at(judge.changes[-1]))
         if lost > _MUCH_LOST:
-            self._cautions.add("lost", "Samples are being lost, or filled in with the one before. Check the amplifier's link.")
+            self._cautions.add(
+                "lost", "Samples are being lost, or filled in with the one before. Check the amplifier's link."
+            )
 
     def _markers(self, span: Span, window: Floats, cleaned: bool) -> Markers:
         self._marked_until = span.end

@@ -81,7 +81,12 @@ class _Model:
     """A bundle's place in a screening."""
 
     def __init__(
-        self, bundle: Bundle, settings: ScreeningSettings, subject: Subject, source: Source, trouble: Callable[[], str | None]
+        self,
+        bundle: Bundle,
+        settings: ScreeningSettings,
+        subject: Subject,
+        source: Source,
+        trouble: Callable[[], str | None],
     ) -> None:
         age, sex = settings.age if subject.age is None else subject.age, subject.sex or settings.sex
         self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, sex, source.passband, trouble)

@@ -11,6 +11,7 @@ from scipy.linalg import blas, lapack
 from .arrays import Bools, Floats
 from .asr_calibration import AsrCalibration, AsrSettings, shaping_filter
 from .asr_subspace import rejected_axes
+from .compiled import kernel
 from .filters import SosFilter
 
 
@@ -35,11 +36,10 @@ class Asr:
         self._calibration = calibration
         self._step = settings.step * sfreq
         self._scale = 1 / (steps * self._step)
-        self._shaping = SosFilter(shaping_filter(sfreq), channels)
+        self._watched = channels + bool(calibration.common)
+        self._shaping = SosFilter(shaping_filter(sfreq), self._watched)
         self._covariances: deque[Floats] = deque(maxlen=steps)  # each step's part of a window's; lower triangles
-        self._remainders: deque[float] = deque(maxlen=steps)  # likewise, of the common mode's variance
-        self._mean = np.full(channels, 1 / channels)
-        self._shaped: Floats = np.empty((0, channels))  # since the last update
+        self._shaped: Floats = np.empty((0, self._watched))  # since the last update
         self._held: Floats = np.empty((0, channels))  # input not yet released
         self._updates = 0
         self._position = 0  # of the last update, in samples
@@ -56,12 +56,13 @@ class Asr:
         if not np.isfinite(chunk).all():
             raise ValueError("ASR needs finite samples. Mend the gap first, or start a new Asr after it.")
         self._held = np.concatenate([self._held, chunk])
-        return self._advance(self._shaping.process(chunk))
+        common = self._calibration.common
+        return self._advance(self._shaping.process(_against_mean(chunk, common.remainder) if common else chunk))
 
     def flush(self) -> tuple[Floats, Bools]:
         """End the stretch and return the samples still held. What would have followed counts as silence."""
         self._flushed = True
-        return self._advance(np.zeros((self.delay + math.ceil(self._step), self._held.shape[1])))
+        return self._advance(np.zeros((self.delay + math.ceil(self._step), self._watched)))
 
     def _advance(self, shaped: Floats) -> tuple[Floats, Bools]:
         """Make every update that `shaped` completes, repairing the held samples in place."""
@@ -89,30 +90,42 @@ class Asr:
 
     def _update(self, block: Floats) -> _Repair | None:
         """The repair for the window that ends with this step of shaped signal; None for the identity."""
-        if not (common := self._calibration.common):
-            return self._reject(block)
-        remainder = block @ common.remainder
-        self._remainders.append(self._scale * float(remainder @ remainder))
-        repair = self._reject(block - (block @ self._mean)[:, None])
-        if not repair and sum(self._remainders) < common.limit:
-            return None
-        directions, amounts = repair or np.empty((2, 0, len(self._mean)))
-        return _Repair(
-            np.vstack([directions + (directions @ common.predictor)[:, None], np.ones(len(self._mean))]),
-            np.vstack([amounts - (amounts @ self._mean)[:, None], common.remainder]),
-        )
-
-    def _reject(self, block: Floats) -> _Repair | None:
         covariance = blas.dsyrk(self._scale, block.T, lower=1)
         self._covariances.append(covariance)
         for index in range(len(self._covariances) - 1):
             covariance = covariance + self._covariances[index]
+        if not (common := self._calibration.common):
+            return self._reject(covariance)
+        repair = self._reject(np.asfortranarray(covariance[:-1, :-1]))
+        if not repair and covariance[-1, -1] < common.limit:
+            return None
+        directions, amounts = repair or np.empty((2, 0, len(common.predictor)))
+        return _Repair(
+            np.vstack([directions + (directions @ common.predictor)[:, None], np.ones(len(common.predictor))]),
+            np.vstack([amounts - amounts.mean(axis=1, keepdims=True), common.remainder]),
+        )
+
+    def _reject(self, covariance: Floats) -> _Repair | None:
         directions = rejected_axes(covariance, self._calibration.limit)
         if directions is None:
             return None
         # M (keep ⊙ UᵀM)⁺ Uᵀ = I − Uᵣ (M⁻¹Uᵣ)⁺ M⁻¹, where Uᵣ holds the few rejected components.
         unmixing = self._calibration.unmixing
         return _Repair(directions.T, lapack.dgels(unmixing @ directions, unmixing)[1][: directions.shape[1]])
+
+
+@kernel
+def _against_mean(chunk: Floats, remainder: Floats) -> Floats:
+    """Each channel less their mean, and in a last column the common mode's remainder."""
+    out = np.empty((len(chunk), len(remainder) + 1))
+    for t in range(len(chunk)):
+        total = left = 0.0
+        for c in range(len(remainder)):
+            total, left = total + chunk[t, c], left + chunk[t, c] * remainder[c]
+        for c in range(len(remainder)):
+            out[t, c] = chunk[t, c] - total / len(remainder)
+        out[t, -1] = left
+    return out
 
 
 def _blend(samples: Floats, repairs: list[tuple[_Repair | None, Floats]]) -> None:

@@ -88,7 +88,9 @@ class Cleaner:
         if not self.calibration:
             return [label for label, known in zip(self.labels, self._known, strict=True) if not known]
         failed = self.judge.intervals[-1].rebuild
-        return [label for label, good in zip(self.labels, self.calibration.good, strict=True) if not good or label in failed]
+        return [
+            label for label, good in zip(self.labels, self.calibration.good, strict=True) if not good or label in failed
+        ]
 
     def waited_for(self) -> str | None:
         return self._calibrator.waited_for()

@@ -60,9 +60,9 @@ class Ledger:
         faults: dict[str, Cause] = {}
         rebuilt: frozenset[str] = frozenset()
         missed = disturbed = False
+        since, latest = self._left_out[-1]
         for interval in self._cleaner.judge.between(start, end):
-            since = (labels for begins, labels in reversed(self._left_out) if begins <= interval.start + 1e-3)
-            replaced = next(since, self._left_out[0][1])
+            replaced = latest if interval.start + 1e-3 >= since else self._left_out_at(interval.start)
             disturbed |= interval.disturbed
             if interval.faults or interval.rebuild:
                 replaced |= self._cleaner.replaced(interval)
@@ -70,6 +70,11 @@ class Ledger:
                 faults, missed = own | faults, missed or not own.keys() <= replaced
             rebuilt |= replaced
         return Electrodes(rebuilt, faults, missed or len(rebuilt) > self._allowed, disturbed)
+
+    def _left_out_at(self, time: float) -> frozenset[str]:
+        return next(
+            (labels for since, labels in reversed(self._left_out) if since <= time + 1e-3), self._left_out[0][1]
+        )
 
     def enter(self, start: float, end: float, reason: str | None, electrodes: Electrodes) -> None:
         self._windows += 1
@@ -93,7 +98,9 @@ class Ledger:
             self._reasons.clear()
             self._faults.clear()
         elif cleaner.judge.revised:
-            spoilt = (end for start, end in self._counted if (now := self.electrodes(start, end)).unfit or now.disturbed)
+            spoilt = (
+                end for start, end in self._counted if (now := self.electrodes(start, end)).unfit or now.disturbed
+            )
             if (since := next(spoilt, math.inf)) == math.inf:
                 return None
         else:

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from .caps import Cap, standard_labels
 from .errors import InputError, listing
-from .labels import canonical, EARS, ear_reference, is_auxiliary, is_electrode, split_reference
+from .labels import EARS, canonical, ear_reference, is_auxiliary, is_electrode, split_reference
 from .passband import UNSTATED, Passband
 from .settings import Settings
 

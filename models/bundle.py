@@ -110,7 +110,9 @@ def load_bundle(model: str | Path) -> Bundle:
     return Bundle(folder, spec, models, None if spec.cohort_signal else _estimated_signal(spec, models, probes))
 
 
-def _estimated_signal(spec: BundleSpec, models: Mapping[str, OnnxModel], probes: Mapping[str, Any]) -> CohortSignal | None:
+def _estimated_signal(
+    spec: BundleSpec, models: Mapping[str, OnnxModel], probes: Mapping[str, Any]
+) -> CohortSignal | None:
     if not isinstance(signal := spec.signal, EegSignal):
         return None
     files = {

@@ -164,7 +164,9 @@ class Scorer:
             return Verdict(None, 0.0, "withheld", self._lacking, detail=WITHHELD[self._lacking])
         enough = estimate is not None and self._tally.complete and seconds >= self._spec.min_seconds - 1e-6
         if (against := self.objection) and (against.certain or not self._allow_unfamiliar):
-            return Verdict(estimate, seconds, "withheld", against.reason, distance if enough else None, None, against.text)
+            return Verdict(
+                estimate, seconds, "withheld", against.reason, distance if enough else None, None, against.text
+            )
         if estimate is None or not enough:
             if self._seen.seconds >= _PATIENCE * self._spec.min_seconds:
                 return self._too_little(estimate, "poor_signal")

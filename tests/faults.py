@@ -48,7 +48,9 @@ class Take:
 
     def where(self, rows, columns, values):
         data = self.data.copy()
-        data[rows, columns] = np.broadcast_to(values, data[:, columns].shape)[rows]
+        chosen = np.zeros((len(data), 1), dtype=bool)
+        chosen[rows] = True
+        data[:, columns] = np.where(chosen, values, data[:, columns])
         return replace(self, data=data)
 
     def after(self, first):
@@ -65,7 +67,9 @@ class Take:
 def no_head(take, size=1.0, slow=0.95, floating=0.0, uneven=1.0, interference=0.0):
     """`floating` is the reference's noise, and `interference` one source that each lead picks up in its own measure."""
     rng, count = take.rng(), len(take.labels)
-    data = size * take.noise(slow=slow) * uneven ** rng.uniform(-1, 1, count) + floating * take.noise(columns=1, stream=1)
+    data = size * take.noise(slow=slow) * uneven ** rng.uniform(-1, 1, count) + floating * take.noise(
+        columns=1, stream=1
+    )
     return replace(take, data=data + interference * take.noise(columns=1, stream=2) * rng.uniform(0, 2, count))
 
 

@@ -32,7 +32,7 @@ class Sitting:
 
 
 class Front(ABC):
-    """`push`, `interrupt` and `finish` yield each step's messages. Read its `retractions`, then its `windows`, before going on."""
+    """`push`, `interrupt` and `finish` yield each step's messages. Read its `retractions`, then its `windows`."""
 
     missing: Sequence[str] = ()  # channels that a model reads and the source lacks
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 
-_BATCH = 4  # frames between looks
-_HALF = 4  # batches
+_BATCH = 8  # frames between looks
+_HALF = 2  # batches
 FRAMES = 2 * _HALF * _BATCH  # that have to differ from those before
-_FEWEST_BEFORE = 4  # batches
-_MEMORY = 60
+_FEWEST_BEFORE = 2  # batches
+_MEMORY = 30
 _FEWEST = 4  # electrodes
-_STEADY, _SAMPLING = 0.085, 0.07  # a person's own variation, and the sampling error of one batch
+_STEADY, _SAMPLING = 0.085, 0.05  # a person's own variation, and the sampling error of one batch
 
 
 def log_correlation(correlations: Floats) -> Floats:
@@ -28,19 +28,21 @@ class ChangeDetector:
 
     def __init__(self, n_channels: int) -> None:
         self._open, self._open_sound, self._frames = np.zeros((n_channels,) * 2), np.ones(n_channels, dtype=bool), 0
+        self._last_sound = self._open_sound
         self._recent: deque[tuple[Floats, Bools]] = deque()
         self._before, self._learnt = np.zeros((2, n_channels, n_channels))
         self.distance = 0.0  # at the last look, where 1 is the limit
 
     def add(self, correlations: Floats, sound: Bools) -> bool:
-        """Take one frame's, and say whether the signal has changed."""
+        """Take one frame's, and a mask that will not be changed, and say whether the signal has changed."""
         self._open += correlations
-        self._open_sound &= sound
+        if sound is not self._last_sound:
+            self._open_sound, self._last_sound = self._open_sound & sound, sound
         self._frames += 1
         if self._frames % _BATCH:
             return False
         self._recent.append((self._open / _BATCH, self._open_sound))
-        self._open, self._open_sound = np.zeros_like(self._open), np.ones_like(sound)
+        self._open, self._open_sound = np.zeros_like(self._open), sound
         if len(self._recent) <= 2 * _HALF:
             return False
         oldest, was_sound = self._recent.popleft()

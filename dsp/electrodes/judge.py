@@ -13,26 +13,36 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..bad_channels import BadChannelSettings
+from ..compiled import kernel
 from ..intake import Block, Intake
 from ..positions import POSITIONS
 from ..quality import channel_states, middle
 from ..source import Source
 from ..windows import Slider
 from . import change, contact
+from .bridges import find_bridges
 from .faults import Cause, in_words
 from .profile import Profile, Profiler, spread_over_scalp
 from .reference import ReferenceFinder
-from .spectra import LOCAL, Analyser, Frame
+from .spectra import DISTANCES, Frame, analyse
 from .waveform import CLIPPED, FLAT, HELD, Waveforms
 
 STEP = 0.5  # seconds
-HINDSIGHT_SECONDS = (change.FRAMES + 6) * STEP  # no finding reaches further back
+HINDSIGHT_SECONDS = (change.FRAMES + 8) * STEP  # no finding reaches further back
 
 _BACKDATED = contact.FRAMES + 2  # steps
 _SETTLING_SECONDS = 3.0  # for the filters, after a step in the signal
 _KEPT_SECONDS = 250.0  # a calibration's backlog, and the longest window
 _IN_SAMPLES: dict[int, Cause] = {FLAT: "flat", CLIPPED: "clipped", HELD: "held"}
 _SAME_SIGNAL = 20.0  # the amplitude as recorded, over that of the differences between channels
+
+
+@kernel
+def _even(amplitude: Floats, most: float) -> bool:
+    """Whether a frame's amplitudes lie so close that no test of size can fail. It spares those tests most of the time."""
+    least = min(amplitude[0].min(), amplitude[1].min())
+    close = amplitude[0].max() < most * amplitude[0].min() and amplitude[1].max() < most * amplitude[1].min()
+    return bool(close and amplitude[2].max() < 5 * max(least, amplitude[2].min()))
 
 
 @dataclass(slots=True)
@@ -60,19 +70,20 @@ class Judge:
         self._implied = stated if stated in POSITIONS and stated not in source.labels else None  # it has no column
         in_source = [*source.labels, *filter(None, [self._implied])]
         self.labels = sorted(in_source)  # so that the order of the columns changes nothing
-        self._columns = [in_source.index(label) for label in self.labels]
+        self._columns = np.array([in_source.index(label) for label in self.labels])
         self._source, self._settings, count = source, settings, len(self.labels)
         self.faults: dict[str, Cause] = {}  # now, with those that need no repair
         self.intervals: deque[Interval] = deque(maxlen=round(_KEPT_SECONDS / STEP))
         self.revised = False  # the latest block brought a finding, which may concern windows that have gone out
         self.changes: list[float] = []  # the times at which the signal was found to have become another's
         self._size = round(source.sfreq)
-        self._analyser, self._waveforms = Analyser(self._size), Waveforms(count, source.sfreq)
-        self._contact = contact.Contact(count, settings.min_correlation)
+        self._waveforms = Waveforms(count, source.sfreq)
+        self._contact = contact.new_contact(count)
         self._finder = ReferenceFinder(self.labels, stated)
         self._watched = spread_over_scalp(self.labels)
-        self._sound = np.ones(count, dtype=bool)
-        self._amplitudes: deque[Floats] = deque(maxlen=contact.FRAMES)
+        self._sound, self._n_sound = np.ones(count, dtype=bool), count
+        self._none, self._bridged = np.zeros((2, count), dtype=bool)
+        self._amplitudes = np.zeros((contact.FRAMES, 3, count))  # a ring
         self._slow_faults: dict[str, Cause] = {}
         self._settling: dict[str, float] = {}  # until when
         self._slider, self._frames = Slider(self._size, STEP * source.sfreq), 0
@@ -101,7 +112,8 @@ class Judge:
         """The cause and the cure of these faults, which may be the whole cap's."""
         if sum(cause == "no_contact" for cause in faults.values()) <= 0.8 * min(len(self.labels), len(faults) + 2):
             return in_words(faults)
-        if self._amplitudes and middle(self._amplitudes[-1][0]) > _SAME_SIGNAL * middle(self._amplitudes[-1][1]):
+        recorded, local, _ = self._amplitudes.max(axis=0)
+        if middle(recorded) > _SAME_SIGNAL * middle(local):
             return (
                 "All channels carry the same signal, which is not EEG. Switch off the amplifier's test or calibration "
                 "signal, and check the reference and ground electrodes."
@@ -127,35 +139,43 @@ class Judge:
         self.intervals.append(Interval(start, start + seconds, frozenset([*unfit, *self._settling])))
 
     def _start_afresh(self) -> None:
-        self._contact.forget()
-        self._change, self._profiler = change.ChangeDetector(len(self._watched)), Profiler(self.labels, self._columns)
+        self._contact.learnt[:] = 0
+        self._change, self._profiler = (
+            change.ChangeDetector(len(self._watched)),
+            Profiler(self.labels, self._columns.tolist()),
+        )
 
     def _judge(self, second: Floats, new: Floats) -> None:
         found = self._waveforms.inspect(new)
-        flat = found == FLAT
-        used = self._sound if np.count_nonzero(self._sound) >= min(contact.FEWEST, len(flat)) - 2 else ~flat
-        frame = self._analyser.frame(second, used)
-        self._find_reference(frame, flat, new[0])
-        if self._finder.index is not None and not flat.all():
-            flat[self._finder.index] = found[self._finder.index] = 0
-        self._contact.add(frame.rows, ~flat, self._sound, self._finder.index)
-        self._amplitudes.append(frame.amplitude)
-        self._frames += 1
-        if self._frames % 2:
+        flat = self._none if found is None else found == FLAT
+        frame = analyse(second, self._sound if self._n_sound >= min(contact.FEWEST, len(flat)) - 2 else ~flat)
+        if not self._finder.ruled_out:
+            self._find_reference(frame, flat, new[0])
+        reference = -1 if self._finder.index is None else self._finder.index
+        if reference >= 0 and found is not None and not flat.all():
+            flat[reference] = found[reference] = 0
+        limit, number = self._settings.min_correlation, self._frames
+        off, disturbed = contact.advance(*self._contact, frame.rows, number, flat, self._sound, reference, limit)
+        self._amplitudes[number % contact.FRAMES], self._frames = frame.amplitude, number + 1
+        if number % 2 == 0:
             self._slow_faults = self._sizes_and_bridges(flat)
 
         faults = dict(self._slow_faults)
-        if not self._contact.touching.all():
+        if off:
             faults |= {self.labels[i]: "no_contact" for i in np.flatnonzero(~self._contact.touching)}
             faults |= {label: cause for label, cause in self._slow_faults.items() if cause == "flat"}
-        if np.count_nonzero(found):
+        if found is not None:
             in_samples = {self.labels[i]: _IN_SAMPLES[found[i]] for i in np.flatnonzero(found)}
             self._settling |= dict.fromkeys(in_samples, self.intervals[-1].end + _SETTLING_SECONDS)
             faults |= in_samples
-        if self._implied in faults and self._finder.index is None:
+        if self._implied in faults and reference < 0:
             faults[str(self._implied)] = "missing"
         self._record(faults)
-        self._follow(frame)
+        if disturbed:
+            self._disturb(2)  # a frame spans two
+        elif self._n_sound > len(flat) / 2:
+            self._profiler.add(frame, self._sound)
+        self._watch_for_change(off)
 
     def _find_reference(self, frame: Frame, flat: Bools, values: Floats) -> None:
         before = self._finder.index
@@ -173,27 +193,29 @@ class Judge:
 
     def _sizes_and_bridges(self, flat: Bools) -> dict[str, Cause]:
         """An amplitude counts if three quarters of the latest frames reach it, so a movement condemns no electrode."""
-        ordered = np.sort(self._amplitudes, axis=0)
-        recorded, local, hum = ordered[len(ordered) // 4]
-        quiet = ordered[-1 - len(ordered) // 4, 0] < middle(recorded[~flat]) / (2 * self._settings.max_deviation)
-        amplitude = local if len(flat) >= contact.FEWEST else recorded
-        loudest = self._settings.max_deviation if len(ordered) > 1 else np.inf  # one frame may be a blink
-        states = channel_states(amplitude, hum**2, flat | quiet, loudest)
-        if self._finder.index is not None and states[self._finder.index] == "flat":
-            states[self._finder.index] = "good"
-        faults: dict[str, Cause] = {
-            label: state for label, state, is_flat in zip(self.labels, states, flat, strict=True)
-            if state != "good" and not is_flat
-        }  # fmt: skip
-        able = self._contact.sharing & np.array([state != "flat" for state in states])
-        return faults | {self.labels[i]: "bridged" for i in np.flatnonzero(self._contact.bridged(able))}
+        faults: dict[str, Cause] = {}
+        able, most, seen = self._contact.sharing, self._settings.max_deviation, min(self._frames, contact.FRAMES)
+        if not _even(self._amplitudes[(self._frames - 1) % contact.FRAMES], most) or self._slow_faults:
+            ordered = np.sort(self._amplitudes[:seen], axis=0)
+            recorded, local, hum = ordered[seen // 4]
+            quiet = ordered[-1 - seen // 4, 0] < middle(recorded[~flat]) / (2 * most)
+            amplitude = local if len(flat) >= contact.FEWEST else recorded
+            states = channel_states(amplitude, hum**2, flat | quiet, most if seen > 1 else np.inf)  # one may be a blink
+            if self._finder.index is not None and states[self._finder.index] == "flat":
+                states[self._finder.index] = "good"
+            faults = {self.labels[i]: state for i, state in enumerate(states) if state != "good" and not flat[i]}
+            able = able & np.array([state != "flat" for state in states])
+        if find_bridges(self._contact.sums[DISTANCES], able, self._bridged):
+            faults |= {self.labels[i]: "bridged" for i in np.flatnonzero(self._bridged)}
+        return faults
 
     def _record(self, faults: dict[str, Cause]) -> None:
         interval = self.intervals[-1]
         interval.judged = True
-        if faults or self.faults:
-            interval.faults = {label: cause for label, cause in faults.items() if cause != "mains"}
+        interval.faults = {label: cause for label, cause in faults.items() if cause != "mains"}
+        if faults != self.faults:
             self._sound = np.array([label not in interval.faults for label in self.labels])
+            self._n_sound = len(self.labels) - len(interval.faults)
             for label, cause in interval.faults.items():
                 was = self.faults.get(label, "mains")
                 self.revised |= was == "mains"
@@ -201,28 +223,25 @@ class Judge:
                     for earlier in islice(reversed(self.intervals), _BACKDATED):
                         earlier.faults.setdefault(label, cause)
             self.faults = faults
-        if self._contact.disturbed:
-            self._disturb(2)  # a frame spans two
 
     def _disturb(self, steps: int) -> None:
         self.revised = True
         for interval in islice(reversed(self.intervals), steps):
             interval.disturbed = True
 
-    def _follow(self, frame: Frame) -> None:
-        """The signal as a whole, while most electrodes carry any."""
-        sound, sharing = self._sound, self._contact.sharing
-        most = 0.5 * len(sound)
-        if np.count_nonzero(sound) > most and not self._contact.disturbed:
-            self._profiler.add(frame, sound)
-        # If many have lost only their pattern, then it may be the pattern that was wrong.
-        unlike = sharing & ~self._contact.touching
-        heard = sound | unlike if np.count_nonzero(unlike) > len(sound) / 4 else sound
-        if np.count_nonzero(heard) <= most:
+    def _watch_for_change(self, off: int) -> None:
+        heard, count = self._sound, len(self.labels)
+        if off > count / 4:  # if many have lost only their pattern, then it may be the pattern that was wrong
+            unlike = self._contact.sharing & ~self._contact.touching
+            heard = heard | unlike if np.count_nonzero(unlike) > count / 4 else heard
+        if self._n_sound <= count / 2 and np.count_nonzero(heard) <= count / 2:
             return
-        correlations = self._contact.latest[LOCAL]
-        if len(self._watched) < len(sound):
-            correlations, heard = correlations[np.ix_(self._watched, self._watched)], heard[self._watched]
+        correlations = self._contact.latest
+        if len(self._watched) < count:
+            correlations, heard = (
+                correlations.take(self._watched, axis=0).take(self._watched, axis=1),
+                heard[self._watched],
+            )
         if self._change.add(correlations, heard):
             self.changes.append(self.intervals[-1].end)
             self._disturb(round(HINDSIGHT_SECONDS / STEP))

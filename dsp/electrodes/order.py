@@ -38,7 +38,9 @@ def suspect_order(labels: Sequence[str], correlations: Floats, columns: Sequence
     backwards = by_column[::-1][np.argsort(by_column)]
     best, swaps = _climb(alike, near)
     if is_better(reverse := float(np.vdot(alike[np.ix_(backwards, backwards)], near))) and reverse >= best - 0.02:
-        return f"Neighbouring electrodes do not resemble each other, but would with the channels in reverse order. {_CURE}"
+        return (
+            f"Neighbouring electrodes do not resemble each other, but would with the channels in reverse order. {_CURE}"
+        )
     if is_better(best) and len(swaps) == 1:
         first, second = (labels[i] for i in swaps[0])
         return f"{first} and {second} resemble each other's neighbours, as if their order were swapped. {_CURE}"

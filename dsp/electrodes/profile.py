@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 from ..positions import POSITIONS
 from .contact import FEWEST, FEWEST_TOGETHER
 from .order import suspect_order
-from .spectra import DISTANCES, LOCAL, RECORDED, ROWS, Frame
+from .spectra import DISTANCES, LOCAL, RECORDED, PARTS, Frame
 
 EDGES = (1, 2, 4, 8, 13, 17, 21, 25, 30, 34, 38, 42, 46)  # of the spectrum's bands, in Hz
 
@@ -53,7 +53,7 @@ class Profiler:
         self._small = len(labels) < FEWEST
         self._batch: list[tuple[Frame, Bools]] = []
         self._frames = 0
-        self._by_frequency = np.zeros((ROWS // 2, count, count))
+        self._by_frequency = np.zeros((PARTS // 2, count, count))
         self._sums, self._pairs = np.zeros((3, count, count)), np.zeros((count, count))
         self._overall = self._lately = np.zeros(len(EDGES) - 1)
 
@@ -65,13 +65,14 @@ class Profiler:
         self._batch, self._frames = [], self._frames + len(frames)
         # An electrode that failed late in the batch may have been failing since its start.
         sound = np.all(masks, axis=0)[self._chosen]
-        views = range(3) if self._small else [LOCAL]
-        rows = {view: np.array([each.rows[view] for each in frames]).take(self._chosen, axis=2) * sound for view in views}
-        for view, table in rows.items():
-            flat = table.reshape(-1, len(sound))
-            self._sums[view] += flat.T @ flat
-        split = rows[LOCAL].transpose(1, 0, 2).reshape(ROWS // 2, -1, len(sound))
-        self._by_frequency += split.mT @ split
+        for view in range(3) if self._small else [LOCAL]:
+            rows = np.array([each.rows[view] for each in frames]).take(self._chosen, axis=1) * sound[:, None]
+            split = (
+                rows.reshape(len(frames), len(sound), -1, 2).transpose(2, 1, 0, 3).reshape(PARTS // 2, len(sound), -1)
+            )
+            by_frequency = split @ split.mT
+            self._sums[view] += by_frequency.sum(axis=0)
+            self._by_frequency += by_frequency * (view == LOCAL)
         self._pairs += len(frames) * np.outer(sound, sound)
 
         levels = 20 * np.log10(np.array([each.magnitude for each in frames]) + 1e-30).mean(axis=0)

@@ -10,7 +10,10 @@ from .spectra import DISTANCES, LOCAL, Frame
 
 _FRAMES = 40  # after which the answer stands
 _FEWEST = 5  # other electrodes with a position
-_FOUND, _STATED = 0.42, 0.0  # the evidence that a column needs, if it is merely zero and if it is said to be the reference
+_FOUND, _STATED = (
+    0.42,
+    0.0,
+)  # the evidence that a column needs, if it is merely zero and if it is said to be the reference
 _NEGLIGIBLE = 0.01  # of the typical amplitude: an EDF's scaling may leave zero half a step off
 
 
@@ -26,25 +29,27 @@ class ReferenceFinder:
         self._zero = np.ones(len(labels), dtype=bool)  # throughout, so far
         self._sums = np.zeros((2, len(labels)))  # each channel's resemblance to a column of zeros, and its quietness
         self._seen = np.zeros(len(labels))
-        self._over = False
+        self.ruled_out = False  # no column has been zero throughout
         self.index = self._stated
 
     def add(self, frame: Frame, flat: Bools, values: Floats, sound: Bools) -> None:
         """`values` is one sample, and `sound` marks the electrodes that are on the scalp."""
-        if self._over or flat.all():
+        if flat.all():
+            return
+        if self._seen.max() >= _FRAMES and self.index is not None and flat[self.index]:
             return
         self._zero &= flat & (np.abs(values) <= _NEGLIGIBLE * np.median(frame.amplitude[0, ~flat]))
         candidates = np.flatnonzero(self._zero).tolist()
-        self._over = not candidates
+        self.ruled_out = not candidates
         if self.index not in candidates:
             self.index = None
-        if self._over or self._seen.max() >= _FRAMES:
+        if self.ruled_out or self._seen.max() >= _FRAMES:
             return
         sound = sound & ~flat
         self._seen += sound
         local, sized = frame.rows[LOCAL], frame.rows[DISTANCES]
-        quietness = -np.log(np.abs(sized - sized[:, candidates[:1]]).mean(axis=0) + 1e-9)
-        self._sums += np.array([local[:, candidates[0]] @ local, quietness]) * sound
+        quietness = -np.log(np.abs(sized - sized[candidates[0]]).mean(axis=1) + 1e-9)
+        self._sums += np.array([local @ local[candidates[0]], quietness]) * sound
         margins = {i: self._evidence(i) - (_STATED if i == self._stated else _FOUND) for i in candidates}
         best = max(margins, key=lambda i: (i == self._stated and margins[i] >= 0, margins[i]))
         self.index = best if margins[best] >= 0 else None

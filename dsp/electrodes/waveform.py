@@ -57,7 +57,7 @@ def _is_held(values: Floats, shortest: int) -> bool:
 
 
 @kernel
-def _inspect(raw: Floats, shortest: int, rails: Floats, found: Ints) -> None:
+def _inspect(raw: Floats, shortest: int, rails: Floats, found: Ints) -> bool:
     """Rows that repeat on every channel are left out: they are lost samples, and no electrode's fault."""
     rows, count = np.zeros(len(raw), np.intp), 1
     for t in range(1, len(raw)):
@@ -77,6 +77,7 @@ def _inspect(raw: Floats, shortest: int, rails: Floats, found: Ints) -> None:
             found[c] = CLIPPED
         elif ties >= shortest and _is_held(values, shortest):
             found[c] = HELD
+    return bool(found.any())
 
 
 class Waveforms:
@@ -87,14 +88,14 @@ class Waveforms:
         self._last, self._lasting = np.zeros((2, n_channels), dtype=np.intp)
         self._steps = self._quiet_from = 0
 
-    def inspect(self, raw: Floats) -> Ints:
-        """0, FLAT, CLIPPED or HELD for each channel of the next step of unfiltered (samples, channels)."""
+    def inspect(self, raw: Floats) -> Ints | None:
+        """0, FLAT, CLIPPED or HELD for each channel of the next step of unfiltered (samples, channels); None for all 0."""
         found = np.zeros(raw.shape[1], dtype=np.intp)
-        _inspect(raw, self._shortest, self._rails, found)
+        any_found = _inspect(raw, self._shortest, self._rails, found)
         self._steps += 1
-        if self._steps < self._quiet_from or np.count_nonzero(found):
-            bouts: Bools = found > FLAT
-            self._last[bouts], self._lasting[bouts] = found[bouts], self._steps + _LASTING_STEPS
-            self._quiet_from = int(self._lasting.max())
-            found = np.where((found == 0) & (self._lasting > self._steps), self._last, found)
-        return found
+        if not any_found and self._steps >= self._quiet_from:
+            return None
+        bouts: Bools = found > FLAT
+        self._last[bouts], self._lasting[bouts] = found[bouts], self._steps + _LASTING_STEPS
+        self._quiet_from = int(self._lasting.max())
+        return np.where((found == 0) & (self._lasting > self._steps), self._last, found)

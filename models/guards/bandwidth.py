@@ -91,8 +91,12 @@ def _reach(reads: Ranges) -> tuple[float, float]:
 
 
 def _open_lowpass(highest: float) -> str:
-    return f"The model reads up to {highest:g} Hz: open the low-pass (high-cut) filter beyond that, or export without it."
+    return (
+        f"The model reads up to {highest:g} Hz: open the low-pass (high-cut) filter beyond that, or export without it."
+    )
 
 
 def _open_highpass(lowest: float) -> str:
-    return f"The model reads down to {lowest:g} Hz: open the high-pass (low-cut) filter below that, or export without it."
+    return (
+        f"The model reads down to {lowest:g} Hz: open the high-pass (low-cut) filter below that, or export without it."
+    )

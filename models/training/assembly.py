@@ -16,6 +16,7 @@ from ..wording import duration
 from .cohort import Entry, Person, Skipped, extract_all, gather, positive_label, skip
 from .cohort_signal import fit_cohort_signal, objection_to
 from .duplicates import drop_duplicates
+from .extraction import Extracted
 from .modalities import survey_kind
 from .recipe import Recipe
 from .workers import Workers

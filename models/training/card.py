@@ -120,7 +120,10 @@ def _faults(spec: BundleSpec) -> str:
     if not (cohort := spec.cohort_signal):
         return ""
     count, found = len(spec.signal.channels), cohort.layouts.found if cohort.layouts else {}
-    flips: dict[Flip, str] = {"mirrored": "Left and right swapped (a mirrored montage)", "backwards": "The cap on backwards"}
+    flips: dict[Flip, str] = {
+        "mirrored": "Left and right swapped (a mirrored montage)",
+        "backwards": "The cap on backwards",
+    }
     items = [
         f"{words} is found in about {found[flip]:.0%} of recordings like the cohort's, by the cohort's own asymmetry. "
         "In the rest, and at other sites, it cannot be told."
