@@ -155,7 +155,7 @@ def try_clean(entry, model):
 def print_clean(name, outcomes):
     usable, recorded = sum(rolling.usable_seconds for rolling, _ in outcomes), sum(length for _, length in outcomes)
     withheld = [rolling.detail for rolling, _ in outcomes if rolling.decision == "withheld"]
-    distant = withheld.count(WITHHELD["unfamiliar_signal"])
+    distant = sum(detail.endswith(WITHHELD["unfamiliar_signal"]) for detail in withheld)
     print(f"| {name} | {len(outcomes)} | {usable / recorded:.1%} | {len(withheld) - distant} | {distant} |", flush=True)
 
 

@@ -11,6 +11,8 @@ from .bad_channels import find_bad, interpolation_matrix
 from .cleaning import Cleaning
 from .errors import listing
 from .ica import fit_ica
+from .kriging import krige
+from .repair import Repair, looped
 
 MIN_CLEAN_SECONDS = 12.0
 
@@ -24,11 +26,19 @@ class Calibration:
     good: Bools
     covariance: Floats  # of the good channels' clean signal
     asr: asr_calibration.AsrCalibration | None
-    rebuild: Floats  # to all channels, at the input's scale
+    rebuild: Floats  # to all channels by spherical splines, at the input's scale
     project: Floats  # to all channels, less ICA's dropped components, re-referenced and divided by the gain
     spread: Floats  # the clean signal's standard deviation after `project`
     dropped_components: int = 0  # by ICA
-    quiet: Floats | None = None  # the good channels' clean signal
+    repair: Repair | None = None  # of good channels that fail later
+    remainders: tuple[Floats, Floats] | None = None  # of those left out, and their rows of `project`
+
+    def projected(self, data: Floats, position: int) -> Floats:
+        """What the model reads, from (samples, good channels) that follow so many others."""
+        channels = data @ self.project
+        if self.remainders:
+            channels += looped(self.remainders[0], position, len(data)) @ self.remainders[1]
+        return channels
 
 
 @dataclass(frozen=True)
@@ -62,7 +72,7 @@ def calibrate(
         return Failure(f"Too many channels are flat, noisy or missing: {names}. Check these electrodes.")
 
     signal = np.ascontiguousarray(signal[:, good[present]])
-    asr, any_reference = None, cleaning.reference != "none" and good.sum() > 1
+    asr, any_reference = None, cleaning.reference != "none" and int(good.sum()) > 1
     if cleaning.asr:
         fit = asr_calibration.calibrate_against_mean if any_reference else asr_calibration.calibrate
         asr = fit(signal, cleaning.sfreq, cleaning.asr, min_clean_seconds)
@@ -75,19 +85,22 @@ def calibrate(
     quiet = signal[clean]
     covariance = quiet.T @ quiet / len(quiet)
     rebuild = interpolation_matrix(cleaning.positions, good)
-    project = rebuild @ cleaning.reference_matrix()
+    kriging, reference = krige(quiet, cleaning.positions, good, cleaning.sfreq), cleaning.reference_matrix()
+    project, borrowed = kriging.matrix @ reference, reference[~good]
     dropped = 0
     if cleaning.ica:
         repaired = _after_asr(signal, asr, cleaning)
         removal, dropped = fit_ica(repaired, cleaning.channels, good, rebuild, cleaning.sfreq, cleaning.ica)
         project = removal @ project
-    spread = np.sqrt(np.maximum(0, ((covariance @ project) * project).sum(axis=0)))
+    variance = ((covariance @ project) * project).sum(axis=0) + (kriging.remainders**2).mean(axis=0) @ borrowed**2
+    spread = np.sqrt(np.maximum(0, variance))
     gain = float(np.median(spread))
     if gain < 1e-6 * np.sqrt(covariance.diagonal().mean()):
         return Failure("All channels carry the same signal. Check the reference and ground electrodes.")
     if cleaning.normalise_gain:
-        project, spread = project / gain, spread / gain
-    return Calibration(all_flat, noisy, good, covariance, asr, rebuild, project, spread, dropped, quiet)
+        project, borrowed, spread = project / gain, borrowed / gain, spread / gain
+    repair, loop = Repair(quiet, cleaning.sfreq, any_reference), None if good.all() else (kriging.remainders, borrowed)
+    return Calibration(all_flat, noisy, good, covariance, asr, rebuild, project, spread, dropped, repair, loop)
 
 
 def _after_asr(signal: Floats, calibration: asr_calibration.AsrCalibration | None, cleaning: Cleaning) -> Floats:

@@ -16,7 +16,7 @@ from .filters import SosFilter
 from .ica import check_ica
 from .intake import Block
 from .labels import split_reference
-from .repair import Repair
+from .mains import HumFiller
 from .resample import Resampler
 from .source import Source
 
@@ -58,7 +58,8 @@ class Cleaner:
         self._known, self._own = known, frozenset(self.labels)
         self._no_column = np.flatnonzero(~self.present[known])
         self._calibrator = Calibrator(cleaning, self.judge, self.labels)
-        self._repair: Repair | None = None
+        self._in_use: Calibration | None = None
+        self._last_sample = np.empty(0)
         self._asr: Asr | None = None
         self._backlog_until = 0.0
         self._filtered_at = self._cleaned_at = 0.0, 0  # the stretch's start, and its samples so far
@@ -112,7 +113,7 @@ class Cleaner:
             self.judge.push(block)
         if block.first:
             self._restart(block.start)
-        data = self._resampler.process(block.data.take(self.columns, axis=1))
+        data = self._resampler.process(self._hum.process(block.data.take(self.columns, axis=1), block.mended))
         if block.last:
             data = np.concatenate([data, self._resampler.flush()])
         origin, count = self._filtered_at
@@ -123,10 +124,10 @@ class Cleaner:
         if len(self._no_column):
             piece = replace(piece, data=np.insert(piece.data, self._no_column, 0.0, axis=1))
         if self.person != len(self.judge.changes):
-            self.person, self._repair = len(self.judge.changes), None
+            self.person, self._in_use = len(self.judge.changes), None
             self._calibrator, piece = Calibrator(self.cleaning, self.judge, self.labels), replace(piece, first=True)
-        if self._repair:
-            self.cleaned.append(self._clean(piece, self._repair))
+        if self._in_use:
+            self.cleaned.append(self._clean(piece, self._in_use))
         self._calibrator.add(piece)
         self._adopt(piece.last)
 
@@ -137,43 +138,60 @@ class Cleaner:
         self._adopt(ended=True)
 
     def _restart(self, start: float) -> None:
+        self._hum = HumFiller(self._source_sfreq)
         self._resampler = Resampler(self._source_sfreq, self.cleaning.sfreq, len(self.columns))
         self._filter = SosFilter(front_filter(self.cleaning), len(self.columns))
         self._filtered_at = start, 0
 
     def _adopt(self, ended: bool) -> None:
         """If there is a new calibration: clean the backlog under it, or hand over to it."""
-        before, calibration = self._repair, self.calibration
-        if not calibration or (before and before.calibration is calibration):
+        before, calibration = self._in_use, self.calibration
+        if not calibration or calibration is before:
             return
-        self._repair = repair = Repair(calibration, self.cleaning)
+        self._in_use = calibration
         backlog = self._calibrator.take_backlog()
         if not before:
             self._backlog_until = self._calibrator.end
-            self.cleaned = [self._clean(piece, repair) for piece in backlog]
+            self.cleaned = [self._clean(piece, calibration) for piece in backlog]
             return
         if self._asr and not ended:
-            self.cleaned.append(self._timed(*self._asr.flush(), False, before.calibration))
+            self.cleaned.append(self._timed(*self._asr.flush(), False, before))
         self._start_asr(calibration)
 
     def _start_asr(self, calibration: Calibration) -> None:
         if calibration.asr and self.cleaning.asr:
             self._asr = Asr(calibration.asr, self.cleaning.sfreq, self.cleaning.asr)
 
-    def _clean(self, piece: Filtered, repair: Repair) -> Cleaned:
-        calibration, sfreq = repair.calibration, self.cleaning.sfreq
+    def _repaired(self, piece: Filtered, calibration: Calibration) -> Floats:
+        """The good channels, with those that the judge has failed since rebuilt."""
+        data, sfreq = piece.data, self.cleaning.sfreq
+        if not len(data):
+            return data[:, : len(calibration.covariance)]
+        before, self._last_sample = (
+            data[0] if piece.first or not len(self._last_sample) else self._last_sample,
+            data[-1],
+        )
+        if data.shape[1] != len(calibration.covariance):
+            data, before = data.compress(good := calibration.good[self._known], axis=1), before[good]
+        out = data
+        for interval in self.judge.between(piece.start, piece.start + len(data) / sfreq):
+            if not (labels := self.replaced(interval)):
+                continue
+            start, stop = (max(0, round((at - piece.start) * sfreq)) for at in (interval.start, interval.end))
+            failed = np.array([label in labels for label in self.labels])[calibration.good]
+            if calibration.repair and failed.any() and start < len(data):
+                out, position = data.copy() if out is data else out, round(piece.start * sfreq) + start
+                rebuilt = calibration.repair.apply(
+                    data[start:stop], data[start - 1] if start else before, failed, position
+                )
+                out[start:stop, failed] = rebuilt
+        return out
+
+    def _clean(self, piece: Filtered, calibration: Calibration) -> Cleaned:
         if piece.first:
             self._cleaned_at = piece.start, 0
             self._start_asr(calibration)
-        data = piece.data
-        if data.shape[1] != len(calibration.covariance):
-            data = data.compress(calibration.good[self._known], axis=1)
-        for interval in reversed(list(self.judge.between(piece.start, piece.start + len(data) / sfreq))):
-            if failed := self.replaced(interval):
-                part = slice(*(max(0, round((at - piece.start) * sfreq)) for at in (interval.start, interval.end)))
-                mask = np.array([label in failed for label in self.labels])[calibration.good]
-                data = data.copy() if data is piece.data else data
-                data[part] = repair.apply(data[part], mask, round(piece.start * sfreq) + part.start)
+        data = self._repaired(piece, calibration)
         if self._asr:
             data, repaired = self._asr.process(data)
             if piece.last:

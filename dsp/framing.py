@@ -116,9 +116,10 @@ class Framer:
             assert calibration is not None
             if piece.first:
                 self._restart(piece.start)
-            self._seen += len(piece.data)
+            channels = calibration.projected(piece.data, self._seen)
+            self._seen += len(channels)
             self.ledger.cleaned_under(calibration, piece.start)
-            for index, signals in self._slider.process(self._split(piece.data @ calibration.project)):
+            for index, signals in self._slider.process(self._split(channels)):
                 start, end = self._origin + index / self._sfreq, self._origin + (index + self._size) / self._sfreq
                 facts, electrodes = self._timeline.facts(start, end), self.ledger.electrodes(start, end)
                 reason = judge_window(signals[0], calibration.spread, facts, electrodes.unfit, self._framing.gate)

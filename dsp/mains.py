@@ -1,13 +1,15 @@
-"""Measuring mains interference, and telling 50 Hz from 60 Hz."""
+"""Mains interference: measuring it, telling 50 Hz from 60 Hz, and keeping it whole for the notches."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from .arrays import Floats
+from .intake import MEND_SECONDS
 from .quality import middle
 
 FREQUENCIES = (50, 60)
+_FITTED_SECONDS = 0.2
 
 
 @lru_cache(maxsize=32)
@@ -24,6 +26,42 @@ def line_power(raw: Floats, sfreq: float) -> Floats:
     """(2, channels) power of the sinusoids at 50 and 60 Hz in unfiltered signal; 0 where the rate is too low."""
     parts = (_basis(len(raw), sfreq) @ raw) ** 2
     return parts[:2] + parts[2:]
+
+
+class HumFiller:
+    """Carries mains hum on through samples that were lost. Were it to break off, it would splatter past the notches."""
+
+    def __init__(self, sfreq: float) -> None:
+        self._sfreq, self._span = sfreq, round(_FITTED_SECONDS * sfreq)
+        self._before = np.empty((0, 0))
+
+    def process(self, raw: Floats, mended: Floats) -> Floats:
+        """Unfiltered (samples, channels), and the share of each sample that was filled in."""
+        if np.count_nonzero(mended) and (lost := mended >= 1).any():
+            kept = len(before := self._before[-self._span :].reshape(-1, raw.shape[1]))
+            signal = np.concatenate([before, raw])
+            edges = kept + np.flatnonzero(np.diff(lost, prepend=False, append=False))
+            for start, stop in zip(edges[::2], edges[1::2], strict=True):
+                if start >= self._span and stop - start <= MEND_SECONDS * self._sfreq + 1:
+                    self._fill(signal, start, stop)
+            raw = signal[kept:]
+        self._before = (
+            raw
+            if len(raw) >= self._span
+            else np.concatenate([self._before[-self._span :].reshape(-1, raw.shape[1]), raw])
+        )
+        return raw
+
+    def _fill(self, signal: Floats, start: int, stop: int) -> None:
+        """The hum of the moment before, on a straight line between what the two ends hold besides."""
+        times = np.arange(-self._span, stop - start + 1)
+        phases = 2 * np.pi * np.outer(times, [hz for hz in FREQUENCIES if hz < 0.49 * self._sfreq]) / self._sfreq
+        waves = np.hstack([np.cos(phases), np.sin(phases)])
+        design = np.column_stack([waves, np.ones(len(times)), times])[: self._span]
+        hum = waves[self._span - 1 :] @ np.linalg.lstsq(design, signal[start - self._span : start])[0][:-2]
+        first = signal[start - 1] - hum[0]
+        last = signal[stop] - hum[-1] if stop < len(signal) else first
+        signal[start:stop] = (np.linspace(first, last, len(hum)) + hum)[1:-1]
 
 
 class MainsMeter:

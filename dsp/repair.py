@@ -1,42 +1,61 @@
 """Rebuilding an electrode that fails after calibration, from what was learnt of it on this person."""
 
+import math
+
 import numpy as np
 
 from .arrays import Bools, Floats
 from .bad_channels import regression_matrix
-from .calibration import Calibration
-from .cleaning import Cleaning
+
+_SAMPLES_PER_WEIGHT = 20
+
+
+def flattened(signal: Floats, sfreq: float) -> Floats:
+    """(samples − 1, channels) with the 1/f slope taken out, so that a regression serves the fast waves as well as the slow."""
+    return signal[1:] - math.exp(-13.5 / sfreq) * signal[:-1]
 
 
 class Repair:
     """The electrode's best linear prediction from the others, plus what that prediction missed during calibration.
 
     A prediction alone has no signal of its own, and so is more like its neighbours than any electrode is. Models read
-    that as a trait of the person. With the replayed remainder, the channel keeps its spectrum and its correlations.
+    that as a trait of the person. With the remainder replayed, the channel keeps its spectrum and its correlations.
     """
 
-    def __init__(self, calibration: Calibration, cleaning: Cleaning) -> None:
-        self.calibration = calibration
-        self._any_reference = cleaning.reference != "none"
+    def __init__(self, quiet: Floats, sfreq: float, any_reference: bool) -> None:
+        """`quiet` is the calibration's clean (samples, channels). With `any_reference`, only differences are read."""
+        self._quiet, self._sfreq, self._any_reference = quiet, sfreq, any_reference
         self._failed = b""
-        self._matrix = self._remainder = np.empty((0, 0))
+        self._weights = self._remainders = np.empty((0, 0))
 
-    def apply(self, data: Floats, failed: Bools, position: int) -> Floats:
-        """(samples, good channels) with the `failed` ones replaced. `position` counts the samples before these."""
-        if not failed.any():
-            return data
+    def apply(self, data: Floats, before: Floats, failed: Bools, position: int) -> Floats:
+        """The `failed` columns of (samples, channels), rebuilt. `before` is the sample before, and `position` its count."""
+        if failed.all():
+            return np.zeros_like(data)
         if failed.tobytes() != self._failed:
             self._fit(failed)
-        rebuilt = data @ self._matrix
-        rebuilt[:, failed] += self._remainder.take(position + np.arange(len(data)), axis=0, mode="wrap")
+        inputs, mean = self._inputs(np.vstack([before, data]), failed)
+        rebuilt: Floats = mean + inputs @ self._weights + looped(self._remainders, position, len(data))
         return rebuilt
 
+    def _inputs(self, signal: Floats, failed: Bools) -> tuple[Floats, Floats]:
+        """From the second sample on: the sound channels now and a sample ago, and the level that they are taken against."""
+        sound = signal[:, ~failed]
+        mean = sound.mean(axis=1, keepdims=True) * self._any_reference
+        sound = sound - mean
+        room = len(self._quiet) >= _SAMPLES_PER_WEIGHT * 2 * sound.shape[1]
+        return np.hstack([sound[1:], sound[:-1]]) if room else sound[1:], mean[1:]
+
     def _fit(self, failed: Bools) -> None:
-        quiet = self.calibration.quiet
-        assert quiet is not None
-        mean = np.outer(~failed, np.ones(len(failed))) / max(1, (~failed).sum()) * self._any_reference
-        against = np.eye(len(failed)) - mean
-        covariance = against.T @ self.calibration.covariance @ against
+        inputs, mean = self._inputs(self._quiet, failed)
+        targets = self._quiet[1:, failed] - mean
+        level, count = flattened(np.hstack([inputs, targets]), self._sfreq), inputs.shape[1]
+        covariance = level.T @ level + 1e-30 * np.eye(level.shape[1])
         self._failed = failed.tobytes()
-        self._matrix = against @ regression_matrix(covariance, failed) + mean if (~failed).sum() > 1 else 0 * mean
-        self._remainder = np.roll((quiet - quiet @ self._matrix)[:, failed], len(quiet) // 2, axis=0)
+        self._weights = regression_matrix(covariance, np.arange(len(covariance)) >= count)[:count, count:]
+        # Half a turn on, so that in the calibration's own seconds it is no copy of the true signal.
+        self._remainders = np.roll(targets - inputs @ self._weights, len(inputs) // 2, axis=0)
+
+
+def looped(signal: Floats, position: int, length: int) -> Floats:
+    return signal.take(position + np.arange(length), axis=0, mode="wrap")

@@ -39,10 +39,10 @@ def decide(probability: float, verdicts: Verdicts) -> Decision:
 def unfamiliarity(distance: float, limit: float, rebuilt: float) -> float:
     """A distance from the training cohort, where 1 is the limit, given the share of channels that were interpolated.
 
-    An interpolated channel has no signal of its own, which is unlike the cohort but no sign of another site. On the ADHD
-    cohort it adds about seven times its share to the squared distance, and the limit grows to match.
+    A rebuilt channel is a little unlike the cohort, which is no sign of another site. On three cohorts it adds two to
+    three times its share to the squared distance, and the limit grows to match.
     """
-    return distance / limit / math.sqrt(1 + 7 * rebuilt)
+    return distance / limit / math.sqrt(1 + 2.5 * rebuilt)
 
 
 class Evidence:

@@ -172,8 +172,8 @@ class Scorer:
                 return self._too_little(estimate, "poor_signal")
             return Verdict(estimate, seconds, "pending")
         if (distance or 0) > 1 and not self._allow_unfamiliar:
-            reason = "unfamiliar_signal"
-            return Verdict(estimate, seconds, "withheld", reason, distance, detail=WITHHELD[reason])
+            detail = f"{self._trouble() or ''} {WITHHELD['unfamiliar_signal']}".strip()
+            return Verdict(estimate, seconds, "withheld", "unfamiliar_signal", distance, detail=detail)
         decision = decide(estimate.probability, self._spec.stage.verdicts)
         subtype = self._which_subtype() if decision == "positive" else None
         return Verdict(estimate, seconds, decision, None, distance, subtype)

@@ -7,23 +7,21 @@ from ..compiled import kernel
 
 _FEWEST = 4  # electrodes, to say what distance is typical
 _BRIDGED, _PARTED = 0.06, 0.1  # squared distance, over the typical electrode's to its nearest
-_OF_ALL = 0.01  # and over the mean of all pairs, for when most of the cap is wet
+_OF_ALL = 0.01  # and over the typical pair's, for when most of the cap is wet
 
 
 @kernel
 def find_bridges(products: Floats, able: Bools, bridged: Bools) -> int:
     """Bring `bridged` up to date, from the inner products (channels, channels) of the `able` ones. Gives their number."""
-    chosen, nearest, total = np.flatnonzero(able), np.full(len(able), np.inf), 0.0
-    for i in chosen:
-        for j in chosen:
-            distance = products[i, i] + products[j, j] - 2 * products[i, j]
-            nearest[i], total = min(nearest[i], distance if i != j else np.inf), total + distance
+    chosen, nearest = np.flatnonzero(able), np.full(len(able), np.inf)
+    distances, pairs = np.empty(len(chosen) * (len(chosen) - 1) // 2), 0
+    for place, i in enumerate(chosen):
+        for j in chosen[:place]:
+            distances[pairs] = distance = products[i, i] + products[j, j] - 2 * products[i, j]
+            nearest[i], nearest[j], pairs = min(nearest[i], distance), min(nearest[j], distance), pairs + 1
     typical = 0.0
     if len(chosen) >= _FEWEST:
-        for i in chosen:  # the median, by rank
-            if (nearest < nearest[i]).sum() <= len(chosen) // 2:
-                typical = max(typical, nearest[i])
-        typical = max(typical, _OF_ALL / _BRIDGED * total / len(chosen) ** 2)
+        typical = max(float(np.median(nearest[chosen])), _OF_ALL / _BRIDGED * float(np.median(distances)))
     for i in range(len(able)):
         bridged[i] = len(chosen) >= _FEWEST and nearest[i] < (_PARTED if bridged[i] else _BRIDGED) * typical
     return int(bridged.sum())

@@ -123,12 +123,15 @@ class Contact(NamedTuple):
     learnt: Floats  # the frames in each entry of the pattern
     sharing: Bools  # passes the two tests that need no pattern
     touching: Bools  # passes all three
+    returned: Floats  # (1,): frames since no electrode was sharing
 
 
 def new_contact(count: int) -> Contact:
     sums, latest, pattern, learnt = (np.zeros((*depth, count, count)) for depth in ([3], [], [], []))
     frames, was_sound = np.zeros((FRAMES, 3, count, PARTS)), np.zeros((FRAMES, count), dtype=bool)
-    return Contact(frames, was_sound, sums, latest, pattern, learnt, np.ones(count, bool), np.ones(count, bool))
+    return Contact(
+        frames, was_sound, sums, latest, pattern, learnt, np.ones(count, bool), np.ones(count, bool), np.zeros(1)
+    )
 
 
 @kernel
@@ -141,6 +144,7 @@ def advance(
     learnt: Floats,
     sharing: Bools,
     touching: Bools,
+    returned: Floats,
     rows: Floats,
     number: int,
     flat: Bools,
@@ -173,7 +177,10 @@ def advance(
     for k in range(len(ring)):
         ring[k] = given[k]
 
-    sharing[:] = _sharing(frames[:count], sums, sharing, ~flat, reference, min_correlation)
+    # A cap that has just been put on has the benefit of the doubt, as at the start.
+    returned[0] = returned[0] + 1 if sharing.any() else 0
+    was = sharing | (0 < returned[0] <= min(FRAMES, number - 1))
+    sharing[:] = _sharing(frames[:count], sums, was, ~flat, reference, min_correlation)
     kept, kept_now = _kept(sums[patterned], pattern, learnt, sharing) / count, _kept(latest, pattern, learnt, sound)
     off = lost = 0
     for c in range(channels):

@@ -31,7 +31,7 @@ STEP = 0.5  # seconds
 HINDSIGHT_SECONDS = (change.FRAMES + 8) * STEP  # no finding reaches further back
 
 _BACKDATED = contact.FRAMES + 2  # steps
-_SETTLING_SECONDS = 3.0  # for the filters, after a step in the signal
+_SETTLING_SECONDS = {"flat": 3.0, "held": 0.5, "clipped": 0.5}  # for the filters, after a step in the signal
 _KEPT_SECONDS = 250.0  # a calibration's backlog, and the longest window
 _IN_SAMPLES: dict[int, Cause] = {FLAT: "flat", CLIPPED: "clipped", HELD: "held"}
 _SAME_SIGNAL = 20.0  # the amplitude as recorded, over that of the differences between channels
@@ -166,7 +166,10 @@ class Judge:
             faults |= {label: cause for label, cause in self._slow_faults.items() if cause == "flat"}
         if found is not None:
             in_samples = {self.labels[i]: _IN_SAMPLES[found[i]] for i in np.flatnonzero(found)}
-            self._settling |= dict.fromkeys(in_samples, self.intervals[-1].end + _SETTLING_SECONDS)
+            for label, cause in in_samples.items():
+                self._settling[label] = max(
+                    self._settling.get(label, 0), self.intervals[-1].end + _SETTLING_SECONDS[cause]
+                )
             faults |= in_samples
         if self._implied in faults and reference < 0:
             faults[str(self._implied)] = "missing"
