@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.source import Header
+from ..dsp.stream_metadata import stated_filters, stated_reference
 from . import liblsl
 from .streams import Stream, printable
 
@@ -48,6 +50,11 @@ class Inlet:
         def each(key: str) -> tuple[str, ...]:
             return tuple(printable(channel.child_value(key).strip()) for channel in channels)
 
+        def texts(path: str) -> list[str]:
+            *parents, name = path.split("/")
+            parent = reduce(lambda node, step: node.child(step), parents, info.desc())
+            return [printable(child.child_value().strip()) for child in _children(parent, name)]
+
         return Header(
             name=printable(self._stream.name),
             n_channels=self._stream.n_channels,
@@ -62,6 +69,8 @@ class Inlet:
             ),
             simulated=acquisition.child_value("simulated").strip().lower() in ("true", "yes", "1"),
             clock=_number(acquisition.child_value("clock")),
+            reference=stated_reference(texts),
+            passband=stated_filters(texts),
         )
 
     def subscribe(self) -> None:

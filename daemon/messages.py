@@ -130,7 +130,10 @@ class Rolling(Part):
         default=False, description="A setting keeps an unfamiliar signal from being withheld"
     )
     subtype: SubtypeVerdict | None = Field(default=None, description="Only with a positive decision and a second stage")
-    detail: str | None = Field(default=None, description="For a withheld verdict: the cause and the cure, in words")
+    detail: str | None = Field(
+        default=None,
+        description="For a withheld verdict, or one that a fault leaves inconclusive: the cause and the cure",
+    )
 
 
 class ModelMessage(Message):

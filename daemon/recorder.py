@@ -17,7 +17,7 @@ from pydantic import Field
 
 from ..dsp.intake import Block
 from ..dsp.settings import Settings
-from ..dsp.source import ARBITRARY_MARK, SIMULATED_MARK, Source
+from ..dsp.source import ARBITRARY_MARK, FILTERS_MARK, SIMULATED_MARK, Source
 from .messages import Subject
 from .screening import Screening
 from .spreadsheet import safe_cell
@@ -136,7 +136,7 @@ class Recorder:
 
     def _header(self) -> str:
         source = self._source
-        labels = [label.replace(",", r"\1") for label in source.labels]
+        *labels, reference = (label.replace(",", r"\1") for label in (*source.labels, source.reference or ""))
         return self._preamble(
             "Header File",
             f"MarkerFile={self._name}.vmrk",
@@ -147,9 +147,10 @@ class Recorder:
             "[Binary Infos]",
             "BinaryFormat=IEEE_FLOAT_32",
             "[Channel Infos]",
-            *(f"Ch{number}={label},,1,µV" for number, label in enumerate(labels, 1)),
+            *(f"Ch{number}={label},{reference},1,µV" for number, label in enumerate(labels, 1)),
             "[Comment]",
             "eegscreen recording, format 1",
             *([] if source.in_microvolts else [ARBITRARY_MARK]),
+            *([f"{FILTERS_MARK} {source.passband}"] if any(source.passband) else []),
             *([SIMULATED_MARK] if source.simulated else []),
         )

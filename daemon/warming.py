@@ -16,7 +16,7 @@ def warm_up(models: Sequence[Bundle]) -> None:
     rng = np.random.default_rng(0)
     source = Source("warm-up", 200.0, ("C3", "C4", "Cz"), (0, 1, 2), (1.0, 1.0, 1.0), in_microvolts=False)
     screening = Screening("warm-up", source, [])
-    screening.push(rng.standard_normal((2400, 3)), np.arange(2400) / source.sfreq)
+    screening.push(rng.standard_normal((2400, 3)) + rng.standard_normal((2400, 1)), np.arange(2400) / source.sfreq)
     screening.finish("stop")
     for signal in (bundle.spec.signal for bundle in models):
         if isinstance(signal, EegSignal):

@@ -81,6 +81,7 @@ class Window:
     band: str | None = None  # if it holds only one band, then only that band's views read it
     foreign: bool = False  # from another kind of sensor than the model learnt from
     profile: Profile | None = None  # of the signal so far
+    guessed: float = 0.0  # the share of its channels that were rebuilt without their own calibration
 
 
 class Framer:
@@ -127,5 +128,11 @@ class Framer:
                 if self._periods and is_excluded(start, end, self._periods):
                     reason = "annotated"
                 self.ledger.enter(start, end, reason, electrodes)
-                rebuilt, profile = len(electrodes.rebuilt) / len(calibration.good), self._cleaner.judge.profile
-                yield Window(signals, start, end, facts.stamp, reason, self._before + index, rebuilt, profile=profile)
+                rebuilt, guessed = (
+                    len(electrodes.rebuilt) / len(calibration.good),
+                    electrodes.guessed / len(calibration.good),
+                )
+                position, profile = self._before + index, self._cleaner.judge.profile
+                yield Window(
+                    signals, start, end, facts.stamp, reason, position, rebuilt, profile=profile, guessed=guessed
+                )

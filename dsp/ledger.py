@@ -32,6 +32,7 @@ class Electrodes(NamedTuple):
     faults: dict[str, Cause]
     unfit: bool  # too many were rebuilt, or one was faulty and went in as it was
     disturbed: bool
+    guessed: int  # of those rebuilt, how many the calibration had left out
 
 
 class Ledger:
@@ -69,7 +70,7 @@ class Ledger:
                 own = {label: cause for label, cause in interval.faults.items() if label in self._own}
                 faults, missed = own | faults, missed or not own.keys() <= replaced
             rebuilt |= replaced
-        return Electrodes(rebuilt, faults, missed or len(rebuilt) > self._allowed, disturbed)
+        return Electrodes(rebuilt, faults, missed or len(rebuilt) > self._allowed, disturbed, len(latest))
 
     def _left_out_at(self, time: float) -> frozenset[str]:
         return next(

@@ -13,6 +13,7 @@ from .caps import Cap, standard_labels
 from .errors import InputError, listing
 from .labels import EARS, canonical, ear_reference, is_auxiliary, is_electrode, split_reference
 from .passband import UNSTATED, Passband
+from .positions import POSITIONS
 from .settings import Settings
 
 T = TypeVar("T")
@@ -23,6 +24,7 @@ EEG = "eeg"  # the modality of whatever names no other
 # Words that our own files carry in their header.
 SIMULATED_MARK = "eegscreen-simulated"
 ARBITRARY_MARK = "eegscreen-arbitrary-unit"
+FILTERS_MARK = "eegscreen-filters"  # the source's stated ones follow
 
 MAX_CHANNELS = 2048
 MIN_SFREQ, MAX_SFREQ = 60.0, 50_000.0
@@ -127,6 +129,12 @@ class Source:
     clock: float | None = None
     reference: str | None = None  # as stated, by its standard label; it need not have a column
     passband: Passband = UNSTATED
+
+    @property
+    def electrodes(self) -> tuple[str, ...]:
+        """The labels, and after them a reference on the scalp that has no column."""
+        implied = self.reference in POSITIONS and self.reference not in self.labels
+        return (*self.labels, str(self.reference)) if implied else self.labels
 
 
 def describe(header: Header, layout: Layout) -> Source:

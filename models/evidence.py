@@ -9,6 +9,7 @@ from .spec import Verdicts
 Decision = Literal["pending", "positive", "negative", "inconclusive", "withheld"]
 
 CLIP = 0.005  # no single window counts for more than odds of 200 to 1
+_GUESS_MARGIN = 0.75
 _MOST_BATCHES = 16
 # Student's t for a two-sided 95% interval, by degrees of freedom from 1.
 _T = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131)
@@ -30,10 +31,19 @@ def calibrated(score: float, verdicts: Verdicts) -> float:
     return 0.5 + 0.5 * math.tanh((verdicts.slope * score + verdicts.intercept) / 2)
 
 
-def decide(probability: float, verdicts: Verdicts) -> Decision:
-    if probability >= verdicts.positive_above:
+def decide(probability: float, verdicts: Verdicts, guessed: float = 0.0) -> Decision:
+    """`guessed` is the share of channels that were rebuilt with nothing known of them on this person.
+
+    They move the log-odds by about the root of that share, so a verdict then has to clear its threshold by a margin.
+    """
+    factor = math.exp(_GUESS_MARGIN * math.sqrt(guessed))
+
+    def moved(by: float) -> float:
+        return probability * by / (1 + probability * (by - 1))
+
+    if moved(1 / factor) >= verdicts.positive_above:
         return "positive"
-    return "negative" if probability <= verdicts.negative_below else "inconclusive"
+    return "negative" if moved(factor) <= verdicts.negative_below else "inconclusive"
 
 
 def unfamiliarity(distance: float, limit: float, rebuilt: float) -> float:

@@ -17,7 +17,7 @@ from .evidence import Coverage, Decision, Estimate, decide, unfamiliarity
 from .features import Extractor, Features
 from .guards.objections import Objection, objection
 from .tally import tally
-from .wording import WITHHELD
+from .wording import TOO_CLOSE, WITHHELD
 
 _PATIENCE = 4.0  # times the needed seconds may pass before `pending` turns into `poor_signal`
 _FOREIGN = 10.0  # the unfamiliarity of another kind of sensor, whatever its values
@@ -47,7 +47,7 @@ class Verdict:
     reason: str | None = None
     unfamiliarity: float | None = None  # the distance from the training cohort, where 1 is the limit
     subtype: Subtype | None = None
-    detail: str | None = None  # if it is withheld: the cause and the cure
+    detail: str | None = None  # if it is withheld, or inconclusive for a fault: the cause and the cure
 
 
 @dataclass
@@ -58,6 +58,7 @@ class _Taken:
     objection: Objection | None
     count: int = 0
     rebuilt: float = 0.0
+    guessed: float = 0.0
     foreign: bool = False
     unfamiliarity: float | None = None
     profile: Profile | None = None
@@ -102,7 +103,9 @@ class Scorer:
         features = None if window.reason else self._extract(window, shared)
         if not features:
             return Scored(None, None, window.reason or "artefact")
-        return self.add(features, window.start, window.end, window.rebuilt, window.foreign, window.profile)
+        return self.add(
+            features, window.start, window.end, window.rebuilt, window.foreign, window.profile, window.guessed
+        )
 
     def add(
         self,
@@ -112,6 +115,7 @@ class Scorer:
         rebuilt: float = 0.0,
         foreign: bool = False,
         profile: Profile | None = None,
+        guessed: float = 0.0,
     ) -> Scored:
         """Take in a usable window's views."""
         self._before.append((end, self._state()))
@@ -122,6 +126,7 @@ class Scorer:
         taken = self._taken
         taken.count += 1
         taken.rebuilt += (rebuilt - taken.rebuilt) / taken.count
+        taken.guessed += (guessed - taken.guessed) / taken.count
         taken.foreign |= foreign
         taken.unfamiliarity = _FOREIGN if taken.foreign else self._distance(features)
         if profile and profile is not taken.profile:
@@ -174,9 +179,11 @@ class Scorer:
         if (distance or 0) > 1 and not self._allow_unfamiliar:
             detail = f"{self._trouble() or ''} {WITHHELD['unfamiliar_signal']}".strip()
             return Verdict(estimate, seconds, "withheld", "unfamiliar_signal", distance, detail=detail)
-        decision = decide(estimate.probability, self._spec.stage.verdicts)
+        verdicts = self._spec.stage.verdicts
+        decision = decide(estimate.probability, verdicts, self._taken.guessed)
+        detail = TOO_CLOSE if decision != decide(estimate.probability, verdicts) else None
         subtype = self._which_subtype() if decision == "positive" else None
-        return Verdict(estimate, seconds, decision, None, distance, subtype)
+        return Verdict(estimate, seconds, decision, None, distance, subtype, detail)
 
     def final(self, recorded_seconds: float) -> Verdict:
         """The verdict when no more signal will come, which is never `pending`."""

@@ -19,3 +19,7 @@ WITHHELD = {
     "age_needed": "This model has a part for each age group, and was given no age that it knows. Start again with the age.",
     "sex_needed": "This model has a part for each sex, and was given none that it knows. Start again with the sex.",
 }
+TOO_CLOSE = (
+    "The probability is too close to the threshold to rest on electrodes that had to be rebuilt from the start. "
+    "Mend them, and record again."
+)

@@ -21,6 +21,7 @@ from ..daemon.streams import NO_ANSWER, Listing, Stream, printable
 from ..dsp.errors import InputError, listing
 from ..dsp.source import Header, Layout
 from ..models.bundle import Bundle, load_bundle
+from ..models.guards.objections import objection
 from ..models.modalities import Signal
 from .feed import no_broker
 
@@ -65,6 +66,10 @@ def fit(
     """What a screening with these models would make of the stream, or the InputError that the daemon would meet."""
     source = kind.describe(header, layout)
     front = Screening("doctor", source, bundles, settings).front
+    for bundle in bundles:
+        against = objection(bundle.spec.signal, bundle.cohort_signal, source.passband, None)
+        if against and (against.certain or not settings.allow_unfamiliar):
+            raise InputError(against.text)
     if not bundles:
         return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
     return f"fits, with {listing(front.missing)} missing and interpolated" if front.missing else "fits"

@@ -21,6 +21,7 @@ RESULT_COLUMNS = (
     | {name: f"rolling.{name}" for name in (*_VERDICT, "unfamiliarity", "unfamiliar_allowed")}
     | {"subtype": "rolling.subtype.label"}
     | {name: name for name in ("ended", "interrupted", "interpolated", "simulated", "notice")}
+    | {"detail": "rolling.detail"}
 )
 PREDICTION_COLUMNS = (
     _WHOSE

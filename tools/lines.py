@@ -30,9 +30,16 @@ def _body(message: Message) -> str:
             window = f"p={number(message.probability)}" if message.usable else f"unusable ({message.reason})"
             return f"{message.model.name} t={message.window.end:.1f}s {window} {_evidence(message.rolling)}"
         case Result():
-            return f"{message.model.name} {_evidence(message.rolling)}, ended by {message.ended}; {FOR_RESEARCH}"
+            detail = f". {message.rolling.detail}" if message.rolling.detail else ""
+            return (
+                f"{message.model.name} {_evidence(message.rolling)}, ended by {message.ended}; {FOR_RESEARCH}{detail}"
+            )
         case Quality():
-            poor = [f"{label}:{state}" for label, state in message.channels.items() if state != "good"]
+            poor = [
+                f"{label}:{message.faults.get(label, state)}"
+                for label, state in message.channels.items()
+                if state != "good"
+            ]
             good = f"{len(message.channels) - len(poor)}/{len(message.channels)}"
             parts = [f"t={message.window.end:.1f}s good={good} repaired={number(message.repaired, '.0%')}"]
             return " ".join([*parts, *poor, *message.warnings])

@@ -104,6 +104,8 @@ def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
     final = "result: " if isinstance(latest, Result) else ""
     decision = _text(final + verdict(rolling), _DECISIONS.get(rolling.decision, "bold"))
     yield _text(latest.model.name, "not dim bold"), Text.assemble(decision, (f"  {_MEANINGS[rolling.decision]}", "dim"))
+    if rolling.detail:
+        yield "why", _text(rolling.detail[:600], "yellow")
     if info and info.trained_on_simulation:
         yield "warning", Text("This model was trained on SIMULATED signals.", "yellow")
     spread = f" ({number(rolling.low)} to {number(rolling.high)})" if rolling.low is not None else ""
@@ -136,7 +138,7 @@ def _gauge(rolling: Rolling, cells: int) -> Text:
 
 
 def _quality_rows(quality: Quality) -> Rows:
-    poor = {label: state for label, state in quality.channels.items() if state != "good"}
+    poor = {label: quality.faults.get(label, state) for label, state in quality.channels.items() if state != "good"}
     good = Text(f"{len(quality.channels) - len(poor)} of {len(quality.channels)} good", "yellow" if poor else "green")
     named = ", ".join(f"{label} {state}" for label, state in list(poor.items())[:5]) + (", …" * (len(poor) > 5))
     yield "channels", Text.assemble(good, "  ", _text(named, "red"))

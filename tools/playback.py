@@ -108,6 +108,13 @@ def _outlet(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
         acquisition.append_child_value("simulated", "true")
     if source.clock is not None:
         acquisition.append_child_value("clock", repr(source.clock - opened))
+    if source.reference:
+        info.desc().append_child("reference").append_child_value("label", source.reference)
+    if any(source.passband):
+        filtering = info.desc().append_child("filtering")
+        for kind, hertz in source.passband._asdict().items():
+            if hertz:
+                filtering.append_child(kind).append_child_value("cutoff", repr(hertz))
     try:
         return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(source.sfreq))
     except RuntimeError:

@@ -15,7 +15,6 @@ from ..arrays import Bools, Floats
 from ..bad_channels import BadChannelSettings
 from ..compiled import kernel
 from ..intake import Block, Intake
-from ..positions import POSITIONS
 from ..quality import channel_states, middle
 from ..source import Source
 from ..windows import Slider
@@ -66,9 +65,8 @@ class Judge:
     """Its steps are counted from the start of each unbroken stretch, whatever the blocks."""
 
     def __init__(self, source: Source, settings: BadChannelSettings) -> None:
-        stated = source.reference
-        self._implied = stated if stated in POSITIONS and stated not in source.labels else None  # it has no column
-        in_source = [*source.labels, *filter(None, [self._implied])]
+        stated, in_source = source.reference, source.electrodes
+        self._implied = None if in_source == source.labels else stated  # it has no column
         self.labels = sorted(in_source)  # so that the order of the columns changes nothing
         self._columns = np.array([in_source.index(label) for label in self.labels])
         self._source, self._settings, count = source, settings, len(self.labels)

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 from ..positions import POSITIONS
 from .contact import FEWEST, FEWEST_TOGETHER
 from .order import suspect_order
-from .spectra import DISTANCES, LOCAL, RECORDED, PARTS, Frame
+from .spectra import DISTANCES, LOCAL, PARTS, RECORDED, Frame
 
 EDGES = (1, 2, 4, 8, 13, 17, 21, 25, 30, 34, 38, 42, 46)  # of the spectrum's bands, in Hz
 

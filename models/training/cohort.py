@@ -66,8 +66,15 @@ class Person:
 
     @property
     def rebuilt(self) -> float:
-        facts = [recording.facts for recording in self.recordings]
-        return sum(each.rebuilt * each.n_windows for each in facts) / max(1, sum(each.n_windows for each in facts))
+        return self._over_windows([recording.facts.rebuilt for recording in self.recordings])
+
+    @property
+    def guessed(self) -> float:
+        return self._over_windows([recording.facts.guessed for recording in self.recordings])
+
+    def _over_windows(self, means: Sequence[float]) -> float:
+        counts = [recording.facts.n_windows for recording in self.recordings]
+        return float(np.dot(means, counts)) / max(1, sum(counts))
 
     @property
     def foreign(self) -> bool:

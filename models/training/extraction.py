@@ -39,6 +39,7 @@ class Facts:
     foreign: bool = False  # from another kind of sensor than the model's
     absent: tuple[str, ...] = ()  # the views that some windows lack
     profile: Profile | None = None  # at its last usable window
+    guessed: float = 0.0  # as `rebuilt`, for those that calibration left out
 
 
 @dataclass(frozen=True)
@@ -135,6 +136,7 @@ def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floa
         rebuilt=float(np.mean([window.rebuilt for window in windows] or [0.0])),
         foreign=any(window.foreign for window in windows),
         absent=absent,
+        guessed=float(np.mean([window.guessed for window in windows] or [0.0])),
         profile=next((window.profile for window in reversed(windows) if window.profile), None),
     )
     arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}

@@ -66,5 +66,5 @@ def _screen(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> Verdict:
         views = [(view.name, person.has(view.name), iter(person.view(view.name))) for view in signal.views]
         for i, (start, end) in enumerate(person.spans().tolist()):
             features = {name: next(rows) for name, has, rows in views if has[i]}
-            scorer.add(features, start, end, person.rebuilt, person.foreign, facts.profile)
+            scorer.add(features, start, end, person.rebuilt, person.foreign, facts.profile, person.guessed)
     return scorer.final(person.seconds)

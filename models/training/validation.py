@@ -79,7 +79,7 @@ def _judge(
     base, pool = ensemble.base_outputs(person), ensemble.pool
     outputs = ensemble.meta.predict(pool.inputs(base))
     probability = calibrated(pool.score(outputs), ensemble.verdicts)
-    decision = decide(probability, ensemble.verdicts)
+    decision = decide(probability, ensemble.verdicts, person.guessed)
     if familiarity:
         distance = familiarity.summary.predict(person.mean(familiarity.views)[None])[0]
         decision = "withheld" if unfamiliarity(distance, familiarity.limit, person.rebuilt) > 1 else decision

@@ -56,7 +56,7 @@ def command(
             print(message.payload())
         elif isinstance(message, Result):
             print(_readable(message, next(bundle for bundle in bundles if bundle.name == message.model.name)))
-    if (status := screening.status()).state == "calibrating" and status.reason:
+    if (status := screening.status()).state == "calibrating" and status.reason and (as_json or not bundles):
         log.warning("%s", status.reason)
     if not as_json and bundles:
         print(NOTICE)

@@ -10,6 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ...daemon.messages import NOTICE, Command
+from ...dsp.electrodes.faults import FAULTS
 from ...dsp.errors import InputError
 from ...dsp.positions import POSITIONS
 from ...dsp.settings import parse
@@ -105,6 +106,7 @@ class Routes:
             return _problem(400, "This is a WebSocket.")
         limits = {"points": MOST_POINTS, "results": MOST_RESULTS, "seconds": TRACE_SECONDS}
         hello = {"type": "hello", "words": WORDS, "notice": NOTICE, "positions": POSITIONS, "limits": limits}
+        hello["faults"] = {cause: fault._asdict() for cause, fault in FAULTS.items()}
         past = f"[{','.join(map(encode, (hello, relay.link(), *relay.memory.replay())))}]"
         relay.audience.browsers.add(browser := Browser(transport.abort))
         try:

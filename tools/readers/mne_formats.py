@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import re
 import shutil
 import tempfile
 import warnings
@@ -14,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from ...dsp.errors import InputError
-from ...dsp.source import ARBITRARY_MARK, SIMULATED_MARK, Header, Layout, periods_from
+from ...dsp.passband import Passband, parse_passband, stated_passband
+from ...dsp.source import ARBITRARY_MARK, FILTERS_MARK, SIMULATED_MARK, Header, Layout, periods_from
 from .failures import parsing
 from .layouts import left_open
 from .limits import check_channels, check_seconds, check_whole
@@ -78,6 +80,8 @@ def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
         mains=int(raw.info["line_freq"]) if raw.info["line_freq"] in (50, 60) else None,
         simulated=SIMULATED_MARK in notes,
         periods=periods_from(_annotations(raw, stretches)),
+        reference=_reference(notes, types),
+        passband=_passband(raw.info, notes),
     )
 
     def blocks() -> Iterator[Block]:
@@ -89,6 +93,21 @@ def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
 
     n_samples = sum(stretch.stop - stretch.start for stretch in stretches)
     return Recording(header, flags.over(left_open(header, folder)), n_samples, blocks, path)
+
+
+def _reference(notes: str, types: tuple[str, ...]) -> str | None:
+    """BrainVision names each channel's, which MNE does not pass on."""
+    section = notes.partition("[Channel Infos]")[2].partition("\n[")[0]
+    each = re.findall(r"^Ch\d+=[^,\n]*,([^,\n]*)", section, re.MULTILINE)
+    names = {name.strip() for name, kind in zip(each, types, strict=False) if kind == "eeg"} - {""}
+    return names.pop().replace(r"\1", ",") if len(names) == 1 else None
+
+
+def _passband(info: Any, notes: str) -> Passband:
+    """MNE gives half the rate for a low-pass that the file does not state."""
+    if FILTERS_MARK in notes:
+        return parse_passband(notes.partition(FILTERS_MARK)[2].partition("\n")[0])
+    return stated_passband(info["highpass"], info["lowpass"] if info["lowpass"] < 0.49 * info["sfreq"] else None)
 
 
 def _look_first(path: Path) -> None:

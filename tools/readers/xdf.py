@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...dsp.errors import InputError, listing
 from ...dsp.source import Header, Layout
+from ...dsp.stream_metadata import stated_filters, stated_reference
 from .failures import parsing
 from .layouts import FolderLayout, left_open
 from .limits import check_channels, check_seconds, check_whole
@@ -79,6 +81,14 @@ def _header(path: Path, info: Any, n_channels: int, flags: Layout) -> Header:
     desc = _child(info, "desc")
     listed, acquisition = _child(desc, "channels"), _child(desc, "acquisition")
     channels = listed.get("channel", []) if isinstance(listed, dict) else []
+
+    def texts(path: str) -> list[str]:
+        *parents, name = path.split("/")
+        parent = reduce(_child, parents, desc)
+        return [
+            text.strip() for text in (parent.get(name, []) if isinstance(parent, dict) else []) if isinstance(text, str)
+        ]
+
     return Header(
         name=path.name,
         n_channels=n_channels,
@@ -88,6 +98,8 @@ def _header(path: Path, info: Any, n_channels: int, flags: Layout) -> Header:
         units=tuple(_text(channel, "unit") for channel in channels),
         mains={"50": 50, "60": 60}.get(_text(acquisition, "mains")),
         simulated=_text(acquisition, "simulated") == "true",
+        reference=stated_reference(texts),
+        passband=stated_filters(texts),
     )
 
 

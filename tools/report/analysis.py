@@ -7,7 +7,10 @@ import numpy as np
 
 from ...daemon.monitor import monitor_cleaning
 from ...daemon.slicing import Seconds
-from ...dsp.arrays import Floats
+from ...dsp.arrays import Bools, Floats
+from ...dsp.cleaner import Cleaner
+from ...dsp.electrodes.judge import Interval
+from ...dsp.framing import Framer
 from ...dsp.markers import BANDS
 from ...dsp.pipeline import Pipeline
 from ...dsp.spectrum import periodogram
@@ -18,6 +21,7 @@ from ..readers import Recording
 from .bounded import Spread
 
 _SEGMENT_SECONDS, _SEGMENTS = 2, 150
+_MOST_UNFIT = 0.1  # of the segments, for a channel to be shown
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,55 @@ class Spectra:
         return {name: values / sum(power.values()) for name, values in power.items()}
 
 
+class _Counted:
+    """A sample of the windows that count."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._sample = size, Spread[tuple[float, Floats]](size)
+        self._retracted: list[tuple[float, float]] = []
+        self._end = 0.0
+
+    def take(self, framer: Framer) -> None:
+        if (since := framer.ledger.retraction()) == 0:
+            self._sample = Spread(self._size)
+        elif since:
+            self._retracted.append((since, self._end))
+        for window in framer.windows():
+            self._end = window.end
+            if not window.reason:
+                self._sample.offer(lambda own=window: (own.end, own.signals.copy()))
+
+    def signals(self) -> list[Floats]:
+        return [signals for end, signals in self._sample.items() if not any(a <= end <= b for a, b in self._retracted)]
+
+
+class _Segments:
+    """A sample of spectra, each with the judge's intervals, whose findings may yet change."""
+
+    def __init__(self, cleaner: Cleaner) -> None:
+        self._judge, self._sfreq = cleaner.judge, cleaner.cleaning.sfreq
+        self._cut, self._sample = (
+            Seconds(_SEGMENT_SECONDS, self._sfreq),
+            Spread[tuple[Floats, list[Interval]]](_SEGMENTS),
+        )
+
+    def take(self, data: Floats, start: float, first: bool) -> None:
+        for span, segment in self._cut.cut(data, start, first):
+            self._sample.offer(self._entry, segment, span.start, span.end)
+
+    def _entry(self, segment: Floats, start: float, end: float) -> tuple[Floats, list[Interval]]:
+        return periodogram(segment, self._sfreq), list(self._judge.between(start, end))
+
+    def of_the_person(self, labels: list[str]) -> list[tuple[Floats, Bools]]:
+        """The densities of the last person's EEG, each with the channels that were unfit in it."""
+        since, kept = max(self._judge.changes, default=0.0), []
+        for density, intervals in self._sample.items():
+            unfit = np.isin(labels, [label for interval in intervals for label in interval.unfit])
+            if unfit.mean() <= 0.5 and not any(each.disturbed or each.start < since for each in intervals):
+                kept.append((density, unfit))
+        return kept
+
+
 def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | None, dict[str, Occlusion]]:
     """One pass along the daemon's own path. Occlusions are by model name."""
     source = recording.source
@@ -49,37 +102,34 @@ def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | 
     watched = monitor_cleaning(source, [cleaning for cleaning, _ in paths])
     pipeline = Pipeline(source, paths, [watched])
     cleaner, sfreq = pipeline.cleaners[watched], watched.sfreq
-    samples: list[Spread[Floats]] = [Spread(sample_size(signal)) for signal in signals]
-    before: Spread[Floats] = Spread(_SEGMENTS)
-    after: Spread[Floats] = Spread(_SEGMENTS)
-    cut_before, cut_after = Seconds(_SEGMENT_SECONDS, sfreq), Seconds(_SEGMENT_SECONDS, sfreq)
+    samples = {
+        path: _Counted(max(sample_size(s) for s, p in zip(signals, paths, strict=True) if p == path)) for path in paths
+    }
+    before, after = _Segments(cleaner), _Segments(cleaner)
     for block in pipeline.run(recording.chunks()):
         for path, framer in pipeline.framers.items():
-            for window in framer.windows():
-                for own, sample in zip(paths, samples, strict=True):
-                    if own == path and not window.reason:
-                        sample.offer(window.signals.copy)
+            samples[path].take(framer)
         if block and (piece := cleaner.filtered):
-            for _, segment in cut_before.cut(piece.data, piece.start, piece.first):
-                before.offer(periodogram, segment, sfreq)
+            before.take(piece.data, piece.start, piece.first)
         for cleaned in cleaner.cleaned:
-            for _, segment in cut_after.cut(cleaner.rebuilt(cleaned), cleaned.start, cleaned.first):
-                after.offer(periodogram, segment[:, cleaner.present], sfreq)
+            after.take(cleaner.rebuilt(cleaned)[:, cleaner.present], cleaned.start, cleaned.first)
 
     occlusions = {
         bundle.name: occlusion
-        for bundle, path, sample in zip(bundles, paths, samples, strict=True)
+        for bundle, path in zip(bundles, paths, strict=True)
         if not bundle.spec.groups  # without the age or sex it is unknown which of them gave the verdict
-        and (occlusion := occlude(bundle, sample.items(), pipeline.cleaners[path[0]].interpolated))
+        and (occlusion := occlude(bundle, samples[path].signals(), pipeline.framers[path].ledger.interpolated))
     }
-    if not before.items():
+    labels = [source.labels[column] for column in cleaner.columns]
+    if not (segments := before.of_the_person(labels)):
         return None, occlusions
-    filtered, repaired = _mean(before.items()), _mean(after.items()) if after.items() else None
+    filtered, repaired = _mean(segments), _mean(cleaned_ones) if (cleaned_ones := after.of_the_person(labels)) else None
     hertz = np.arange(len(filtered), dtype=np.float64) * sfreq / round(_SEGMENT_SECONDS * sfreq)
     shown = (hertz >= 1) & (hertz <= watched.lowpass)
-    labels = [source.labels[column] for column in cleaner.columns]
     power = filtered[shown].sum(axis=0)
-    keep = ~np.isin(labels, list(cleaner.interpolated)) & (power > max(1e-6 * float(np.median(power)), 1e-20))
+    keep = (np.mean([unfit for _, unfit in segments], axis=0) <= _MOST_UNFIT) & (
+        power > max(1e-6 * float(np.median(power)), 1e-20)
+    )
     if not keep.any():
         return None, occlusions
     spectra = Spectra(
@@ -92,8 +142,9 @@ def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | 
     return spectra, occlusions
 
 
-def _mean(densities: list[Floats]) -> Floats:
+def _mean(segments: list[tuple[Floats, Bools]]) -> Floats:
     """Without the loudest tenth, which a few movements would otherwise turn into the whole picture."""
+    densities = [density for density, _ in segments]
     quiet = sorted(densities, key=lambda density: float(density.sum()))[: len(densities) - len(densities) // 10]
     mean: Floats = np.maximum(np.mean(quiet, axis=0), 1e-300)
     return mean

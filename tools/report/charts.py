@@ -67,7 +67,7 @@ def quality(digest: Digest) -> str:
     axes.set_yticks(range(len(rows)), [short(labels[row]) for row in rows], size=6.5)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    keys = [Patch(color=_GOOD, label="Good"), Patch(color="#8a3412", label="Flat, noisy, mains or missing")]
+    keys = [Patch(color=_GOOD, label="Good"), Patch(color="#8a3412", label="Faulty or missing")]
     title = f"The worst {len(rows)} of {len(labels)} channels" if len(rows) < len(labels) else None
     figure.legend(handles=[*keys, *_time_axis(axes, digest)], loc="outside upper center", ncols=3, title=title)
     return embedded(figure)

@@ -1,9 +1,10 @@
 """What a report needs of a screening's messages, whether they come from a file or from the database."""
 
 import heapq
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 from statistics import median
+from typing import Self
 
 from ...daemon.messages import (
     Markers,
@@ -14,9 +15,11 @@ from ...daemon.messages import (
     Quality,
     Result,
     Rolling,
+    Span,
     Status,
     StreamInfo,
 )
+from ...dsp.electrodes.judge import HINDSIGHT_SECONDS
 from .bounded import Bins, Spread
 
 _POINTS = 600
@@ -37,8 +40,9 @@ class Track:
     def __init__(self, model: ModelName, info: ModelInfo | None = None) -> None:
         self.model, self.info = model, info
         self.result: Result | None = None
-        self.unusable = Bins(1, 0.5)
-        self.reasons: Counter[str] = Counter()
+        self._open: deque[Prediction] = deque()  # that may yet be retracted
+        self._unusable = Bins(1, 0.5)
+        self._reasons: Counter[str] = Counter()
         self.windows = 0
         self._points: Spread[Point] = Spread(_POINTS)
         self._last: Point | None = None
@@ -47,14 +51,45 @@ class Track:
 
     def add(self, prediction: Prediction) -> None:
         self.windows += 1
+        if prediction.retracted:
+            self._retract(prediction.retracted)
         self._last = point = Point(prediction.window.end, prediction.probability, prediction.rolling)
         self._points.offer(lambda: point)
-        self.unusable.add(prediction.window.start, prediction.window.end, not prediction.usable)
+        self._open.append(prediction)
+        while self._open[0].window.end < prediction.window.end - 2 * HINDSIGHT_SECONDS:
+            self._close(self._open.popleft())
+
+    def _retract(self, span: Span) -> None:
+        if span.start <= 0:  # the screening began again
+            self._votes.clear()
+            self._voted.clear()
+        taken_back = {"usable": False, "reason": "bad_channels", "base": None}
+        self._open = deque(
+            each.model_copy(update=taken_back) if each.usable and span.start <= each.window.end <= span.end else each
+            for each in self._open
+        )
+
+    def _close(self, prediction: Prediction) -> None:
+        self._unusable.add(prediction.window.start, prediction.window.end, not prediction.usable)
         if not prediction.usable:
-            self.reasons[prediction.reason or "artefact"] += 1
+            self._reasons[prediction.reason or "artefact"] += 1
         for view, vote in (prediction.base or {}).items():
             self._votes[view] += vote
             self._voted[view] += 1
+
+    def _settled(self) -> Self:
+        """For reading, once all the messages are in."""
+        while self._open:
+            self._close(self._open.popleft())
+        return self
+
+    @property
+    def unusable(self) -> Bins:
+        return self._settled()._unusable
+
+    @property
+    def reasons(self) -> Counter[str]:
+        return self._settled()._reasons
 
     @property
     def rolling(self) -> Rolling | None:
@@ -71,7 +106,7 @@ class Track:
     @property
     def votes(self) -> dict[str, float]:
         """Each base model's mean probability."""
-        return {view: total / self._voted[view] for view, total in self._votes.items()}
+        return {view: total / self._voted[view] for view, total in self._settled()._votes.items()}
 
 
 class Digest:
@@ -83,7 +118,7 @@ class Digest:
         self.simulated = False
         self.tracks: dict[str, Track] = {}
         self.seconds = 0.0
-        self.states: dict[str, Counter[str]] = {}  # the seconds that each channel spent in each state
+        self.states: dict[str, Counter[str]] = {}  # the seconds that each channel spent good, and with each fault
         self.bad: Bins | None = None  # the share of time that each of those channels was not good
         self.last_quality: Quality | None = None
         self.warnings: dict[str, None] = {}
@@ -115,6 +150,18 @@ class Digest:
     @property
     def gaps(self) -> list[tuple[float, float]]:
         return sorted((start, start + length) for length, start in self._gaps)
+
+    @property
+    def interpolated(self) -> list[str]:
+        """In the windows that counted; without a result, at the last moment."""
+        results = [track.result for track in self.tracks.values() if track.result]
+        return sorted({label for each in results or filter(None, [self.last_quality]) for label in each.interpolated})
+
+    @property
+    def usual_faults(self) -> list[str]:
+        """The causes that took over a tenth of some electrode's time."""
+        counts = self.states.values()
+        return sorted({cause for each in counts for cause, n in each.items() if n > each.total() / 10} - {"good"})
 
     def mean(self, measure: str) -> float | None:
         return self._sums[measure] / self._counts[measure] if self._counts[measure] else None
@@ -150,8 +197,8 @@ class Digest:
             self.states = {label: Counter() for label in quality.channels}
             self.bad = Bins(len(self.states), 1.0, 512)
         states = [quality.channels.get(label, "missing") for label in self.states]
-        for counter, state in zip(self.states.values(), states, strict=True):
-            counter[state] += 1
+        for (label, counter), state in zip(self.states.items(), states, strict=True):
+            counter[quality.faults.get(label, state)] += 1
         self.bad.add(span.start, span.end, [state != "good" for state in states])
         for measure in ("repaired", "mended", "amplitude"):
             if (value := getattr(quality, measure)) is not None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...daemon.messages import NOTICE
+from ...dsp.electrodes.faults import FAULTS
 from ...dsp.errors import InputError
 from ...models.modalities import signal_kind
 from ...models.wording import duration
@@ -45,6 +46,7 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
             meaning=meaning,
             explain=explain,
             words=WORDS,
+            faults=FAULTS,
             card_html=card_html,
         )
 

@@ -36,7 +36,7 @@ class EegRecipe(Recipe):
         """A recipe that names no channels gets those that most of the cohort has."""
         if self.cleaning.channels:
             return self
-        counts = Counter(label for montage in sorted(source.labels for source in sources) for label in montage)
+        counts = Counter(label for montage in sorted(source.electrodes for source in sources) for label in montage)
         common = [label for label, count in counts.items() if count >= _COMMON * len(sources)]
         if not common:
             raise InputError("The recordings have no channel in common. Name the model's channels with --channels.")

@@ -9,7 +9,7 @@ import { caveat, decision, explanation, gathered, interval, subtype } from "./ve
 const UNUSABLE = new Map([
   ["artefact", "movement or another artefact"],
   ["flat", "a flat signal"],
-  ["bad_channels", "too many bad electrodes"],
+  ["bad_channels", "faulty electrodes"],
   ["not_worn", "the sensor is off the wrist"],
   ["lost_samples", "lost samples"],
   ["rate_mismatch", "a sampling rate that is not the stated one"],

@@ -1,19 +1,19 @@
 // The electrodes on a head seen from above, and which of them to fix.
 
 import { h, s } from "./dom.js";
-import { hertz, known, percent } from "./format.js";
+import { hertz, known, percent, spaced } from "./format.js";
 import { card, empty, figure, note } from "./parts.js";
 import { staleness, store } from "./store.js";
 
-const FAULTS = {
-  flat: ["−", "flat. Check the lead and its contact."],
-  noisy: ["!", "noisy. Press down, or add gel."],
-  mains: ["~", "mains hum. Improve the contact; move cables away."],
-  missing: ["?", "not in the stream, though a model wants it."],
-};
+const SIGNS = new Map(Object.entries({ flat: "−", held: "−", clipped: "▲", bridged: "=", no_contact: "×", mains: "~", missing: "?" }));
 const MOST_NAMED = 12;
 
-const channelsOf = (quality) => Object.entries(quality.channels).slice(0, 512);
+/** Each electrode's name, state and cause. An older daemon sends no causes. */
+const channelsOf = (quality) =>
+  Object.entries(quality.channels).slice(0, 512).map(([name, state]) =>
+    [name, state, state !== "good" && Object.hasOwn(quality.faults ?? {}, name) ? quality.faults[name] : state]);
+const faultOf = (cause) =>
+  Object.hasOwn(store.about.faults, cause) ? store.about.faults[cause] : { name: spaced(cause), cure: "" };
 const placed = ([name]) => Object.hasOwn(store.about.positions, name);
 const named = (names) =>
   names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");
@@ -32,12 +32,13 @@ export function head(quality) {
   const points = channels.map(([name]) => project(name, ring));
   const gaps = points.flatMap(([x, y], index) => points.slice(0, index).map(([u, v]) => Math.hypot(x - u, y - v)));
   const size = Math.max(0.55, Math.min(12.5, ...gaps.map((gap) => gap * 0.48)) / 12.5);
-  const electrodes = channels.map(([name, state], index) =>
-    s("g", { class: `electrode ${state}`, transform: `translate(${points[index].map((v) => v.toFixed(1))}) scale(${size.toFixed(2)})` },
-      s("title", "", `${name}: ${state}`),
+  const electrodes = channels.map(([name, state, cause], index) =>
+    s("g", { class: `electrode ${state}${name === quality.reference ? " reference" : ""}`, "data-name": name, "data-cause": cause,
+              transform: `translate(${points[index].map((v) => v.toFixed(1))}) scale(${size.toFixed(2)})` },
+      s("title", "", `${name}: ${faultOf(cause).name}${name === quality.reference ? ", the reference" : ""}`),
       state === "good" ? s("circle", { r: 12 }) : s("rect", { x: -12, y: -12, width: 24, height: 24, rx: 4 }),
       s("text", { dy: 3 }, name),
-      state !== "good" && s("g", { class: "flag", transform: "translate(11 -11)" }, s("circle", { r: 6 }), s("text", { dy: 3 }, FAULTS[state][0]))));
+      state !== "good" && s("g", { class: "flag", transform: "translate(11 -11)" }, s("circle", { r: 6 }), s("text", { dy: 3 }, SIGNS.get(cause) ?? "!"))));
   return s("svg", { class: "scalp", viewBox: "-114 -114 228 220", role: "img", "aria-label": summary(quality) },
     s("path", { class: "skull", d: "M-11-99L0-112 11-99M-99-16c-13-5-13 37 0 32M99-16c13-5 13 37 0 32" }),
     s("circle", { class: "skull", r: 100 }),
@@ -50,13 +51,15 @@ export function head(quality) {
 export function summary(quality) {
   const channels = channelsOf(quality);
   const bad = channels.filter(([, state]) => state !== "good").map(([name]) => name);
+  if (channels.length && channels.every(([, , cause]) => cause === "no_contact")) return "No electrode has contact";
   return bad.length ? `Fix ${named(bad)}` : `All ${channels.length} electrodes are good`;
 }
 
 function advice(channels) {
-  const notes = Object.entries(FAULTS).flatMap(([fault, [, cure]]) => {
-    const names = channels.filter(([, state]) => state === fault).map(([name]) => name);
-    return names.length ? [note("bad", "alert", h("b", "", named(names)), `: ${cure}`)] : [];
+  const faulty = channels.filter(([, state]) => state !== "good");
+  const notes = [...new Set(faulty.map(([, , cause]) => cause))].sort().map((cause) => {
+    const names = faulty.filter(([, , own]) => own === cause).map(([name]) => name);
+    return note("bad", "alert", h("b", "", named(names)), `: ${faultOf(cause).name}. ${faultOf(cause).cure}`);
   });
   return notes.length ? notes : note("good", "check", `All ${channels.length} electrodes are good.`);
 }
@@ -70,13 +73,14 @@ export function scalpPanel(station) {
   return card("electrodes", "Electrodes", `${good} of ${channels.length} good`, staleness(station, quality),
     head(quality),
     unplaced.length > 0 && h("ul", { class: "chips", "aria-label": "Electrodes with no known position" },
-      unplaced.map(([name, state]) => h("li", `pill ${state === "good" ? "good" : "bad"}`, state === "good" ? name : `${name}: ${state}`))),
+      unplaced.map(([name, state, cause]) => h("li", `pill ${state === "good" ? "good" : "bad"}`, state === "good" ? name : `${name}: ${faultOf(cause).name}`))),
+    quality.warnings.slice(0, 8).map((warning) => note("warn", "alert", warning)),
     advice(channels),
     quality.interpolated.length > 0 && note("plain", "alert", `Rebuilt from others: ${named(quality.interpolated)}.`),
-    quality.warnings.slice(0, 8).map((warning) => note("warn", "alert", warning)),
     h("dl", "figures small",
       figure("Repaired", percent(quality.repaired)),
       figure("Lost", percent(quality.mended)),
       figure("Mains", known(quality.mains.frequency) ? `${quality.mains.frequency} Hz` : "–"),
-      figure("Rate", hertz(quality.measured_rate))));
+      figure("Rate", hertz(quality.measured_rate)),
+      quality.reference && figure("Reference", quality.reference)));
 }

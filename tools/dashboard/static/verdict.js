@@ -16,6 +16,7 @@ export function decision(rolling) {
 
 export function explanation(rolling, info) {
   const words = new Map(Object.entries(store.about.words));
+  if (rolling?.detail) return rolling.detail;
   const text = words.get(rolling?.reason ?? decisionOf(rolling)) ?? "There is no verdict.";
   const overridden = rolling?.unfamiliar_allowed && rolling.unfamiliarity > 1;
   return text.replaceAll("{label}", () => info?.label ?? "case") + (overridden ? ` ${words.get("overridden")}` : "");

@@ -13,7 +13,7 @@ class EegFindings(Findings):
     def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
         self.spectra, self.occlusions = analyse(recording, decided)
         if not self.spectra:
-            self.missing = "Spectra and topographies: the recording has no 2 s of live, unbroken signal."
+            self.missing = "Spectra and topographies: the recording has no 2 s of live, unbroken EEG."
         elif grouped := [bundle.name for bundle in decided if bundle.spec.groups]:
             self.missing = f"Occlusion of {listing(grouped)}: it needs the person's group. Give --age or --sex."
 
