@@ -132,30 +132,40 @@ def take_of(entry, seed=0, seconds=SECONDS):
     return f.Take(data - data.mean(axis=0), source.labels, source.sfreq, seed, source.passband)
 
 
-def rolling_of(take, bundle):
+def screened(take, bundle):
     logging.disable(logging.WARNING)
-    return take.screen([bundle])[-1].rolling
+    return take.screen([bundle])
 
 
 def try_faults(entry, other, model, seed, kinds):
     take, bundle = take_of(entry, seed), load_bundle(model)
-    outcomes = {"clean": rolling_of(take, bundle)}
+    outcomes = {"clean": screened(take, bundle)[-1].rolling, "delays": []}
     for kind in kinds:
         for number, fault in enumerate(KINDS[kind]):
             faulty = fault(take, take_of(other)) if fault.func is f.another_first else fault(take)
-            outcomes[kind, number] = rolling_of(faulty, bundle)
+            messages = screened(faulty, bundle)
+            outcomes[kind, number] = messages[-1].rolling
+            if fault.func is f.loose and kind[0] == REPAIRABLE:
+                outcomes["delays"] += delays(messages, take, **fault.keywords)
     return outcomes
+
+
+def delays(messages, take, which, start=0, **_):
+    """The seconds until `quality` names each electrode that came loose."""
+    later = [message for message in messages if message.type == "quality" and message.window.end > start]
+    labels = [take.labels[column] for column in take.columns(which)]
+    return [next((each.window.end - start for each in later if label in each.faults), np.inf) for label in labels]
 
 
 def try_clean(entry, model):
     take = take_of(entry, seconds=None)
-    return rolling_of(take, load_bundle(model)), len(take.data) / take.sfreq
+    return screened(take, load_bundle(model))[-1].rolling, len(take.data) / take.sfreq
 
 
 def print_clean(name, outcomes):
     usable, recorded = sum(rolling.usable_seconds for rolling, _ in outcomes), sum(length for _, length in outcomes)
-    withheld = [rolling.detail for rolling, _ in outcomes if rolling.decision == "withheld"]
-    distant = sum(detail.endswith(WITHHELD["unfamiliar_signal"]) for detail in withheld)
+    withheld = [rolling for rolling, _ in outcomes if rolling.decision == "withheld"]
+    distant = sum(rolling.detail == WITHHELD["unfamiliar_signal"] for rolling in withheld)
     print(f"| {name} | {len(outcomes)} | {usable / recorded:.1%} | {len(withheld) - distant} | {distant} |", flush=True)
 
 
@@ -215,7 +225,11 @@ def main(cohorts, kinds, every, offset, each):
     for model in ("adhd", "depression"):
         print_clean(f"healthy, by `{model}`", workers.map("Clean", try_clean, [(entry, model) for entry in healthy]))
     print_faults(people, kinds, each)
-    return people
+    if waits := [delay for outcomes in people for delay in outcomes["delays"]]:
+        in_time = np.mean(np.array(waits) <= 6)
+        print(
+            f"\nOf {len(waits)} loose electrodes, {in_time:.1%} were named within 6 s; median {np.median(waits):.0f} s."
+        )
 
 
 if __name__ == "__main__":

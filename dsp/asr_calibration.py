@@ -156,7 +156,7 @@ def calibrate_against_mean(
     remainder = SosFilter(shaping_filter(sfreq), 1).process((mean - rest @ predictor)[:, None])
     span = max(1, round(settings.window * _BLOCKS_PER_SECOND))
     rms = np.sqrt(_runs(_power(_blocks(remainder, sfreq)), span).mean(axis=0)).T
-    weights = _runs(_blocks(calibration.clean[:, None] * 1.0, sfreq).min(axis=(1, 2)), span).min(axis=0)
+    weights = _runs(_blocks(calibration.clean[:, None].astype(np.float64), sfreq).min(axis=(1, 2)), span).min(axis=0)
     least = float(calibration.limit.diagonal().mean()) / len(covariance)  # for a source that has no remainder
     if weights.sum() < 2 or not rms.any():
         return replace(calibration, common=CommonMode(predictor, least))

@@ -90,7 +90,7 @@ def calibrate(
     dropped = 0
     if cleaning.ica:
         repaired = _after_asr(signal, asr, cleaning)
-        removal, dropped = fit_ica(repaired, cleaning.channels, good, rebuild, cleaning.sfreq, cleaning.ica)
+        removal, dropped = fit_ica(repaired, cleaning.channels, good, rebuild, cleaning.sfreq, cleaning.ica, signal)
         project = removal @ project
     variance = ((covariance @ project) * project).sum(axis=0) + (kriging.remainders**2).mean(axis=0) @ borrowed**2
     spread = np.sqrt(np.maximum(0, variance))

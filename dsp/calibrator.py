@@ -55,7 +55,7 @@ class Calibrator:
         if latest and not any(map(self._is_eeg, latest)):
             faults = {label: cause for label in self._labels if (cause := latest[0].faults.get(label))}
             if len(faults) > self._allowed:
-                return Failure(f"Calibration waits for EEG. {self._judge.explain(faults)}")
+                return Failure(f"Calibration waits for EEG. {self._judge.explain(faults, len(self._own))}")
         return self._failure
 
     def waited_for(self) -> str | None:
@@ -64,7 +64,10 @@ class Calibrator:
         spoilt = [interval for interval in intervals if not self._is_eeg(interval)]
         if len(spoilt) <= len(intervals) / 4:
             return None
-        return self._judge.explain(usual_causes([interval.faults for interval in spoilt], self._labels)) or None
+        return (
+            self._judge.explain(usual_causes([interval.faults for interval in spoilt], self._labels), len(self._own))
+            or None
+        )
 
     @property
     def may_calibrate(self) -> bool:

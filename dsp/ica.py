@@ -70,11 +70,18 @@ def check_ica(settings: IcaSettings, labels: Sequence[str]) -> None:
 
 
 def fit_ica(
-    signal: Floats, labels: Sequence[str], good: Bools, rebuild: Floats, sfreq: float, settings: IcaSettings
+    signal: Floats,
+    labels: Sequence[str],
+    good: Bools,
+    rebuild: Floats,
+    sfreq: float,
+    settings: IcaSettings,
+    before_asr: Floats | None = None,
 ) -> Removal:
     """Learn from high-passed (samples, good channels). `rebuild` turns those into all of `labels`.
 
     Only the dropped components are subtracted, so whatever lies outside the fitted subspace passes unchanged.
+    Eyes are also looked for in the signal `before_asr`, since a blink that ASR has halved no longer stands out.
     """
     identity = np.eye(signal.shape[1])
     signal = signal - signal.mean(axis=0)
@@ -89,7 +96,9 @@ def fit_ica(
         sources = signal @ unmixing
         patterns = np.linalg.lstsq(sources, signal)[0].astype(np.float64, copy=False)
         if settings.select == "eyes":
-            scores = eye_scores(sources, patterns @ rebuild, signal @ rebuild, labels, sfreq)
+            signals = [signal] if before_asr is None else [signal, before_asr - before_asr.mean(axis=0)]
+            each = [eye_scores(one @ unmixing, patterns @ rebuild, one @ rebuild, labels, sfreq) for one in signals]
+            scores = np.max(each, axis=0)
             drop = scores >= settings.correlation
         else:
             scores = iclabel_scores(sources, patterns, list(compress(labels, good)), sfreq)

@@ -66,6 +66,8 @@ class Ledger:
             replaced = latest if interval.start + 1e-3 >= since else self._left_out_at(interval.start)
             disturbed |= interval.disturbed
             if interval.faults or interval.rebuild:
+                # By its latest interval: a window is not worth a rebuilt electrode that is about to come back.
+                disturbed |= bool((interval.brief & self._own) - replaced - rebuilt)
                 replaced |= self._cleaner.replaced(interval)
                 own = {label: cause for label, cause in interval.faults.items() if label in self._own}
                 faults, missed = own | faults, missed or not own.keys() <= replaced
@@ -124,7 +126,11 @@ class Ledger:
             said.append(waited)
         elif self._reasons.total() > self._windows / 8:
             reason, faults = self._reasons.most_common(1)[0][0], usual_causes(self._faults, cleaner.labels)
-            said.append(_UNUSABLE.get(reason) or judge.explain(faults) or "Electrodes kept failing. Check the cap.")
+            said.append(
+                _UNUSABLE.get(reason)
+                or judge.explain(faults, len(self._own))
+                or "Electrodes kept failing. Check the cap."
+            )
         return " ".join(filter(None, said)) or None
 
 

@@ -168,17 +168,18 @@ class Scorer:
         if self._lacking:
             return Verdict(None, 0.0, "withheld", self._lacking, detail=WITHHELD[self._lacking])
         enough = estimate is not None and self._tally.complete and seconds >= self._spec.min_seconds - 1e-6
+        distant = enough and (distance or 0) > 1 and not self._allow_unfamiliar
         if (against := self.objection) and (against.certain or not self._allow_unfamiliar):
-            return Verdict(
-                estimate, seconds, "withheld", against.reason, distance if enough else None, None, against.text
+            text = (
+                f"{against.text} {WITHHELD['unfamiliar_signal']}" if distant and not against.certain else against.text
             )
+            return Verdict(estimate, seconds, "withheld", against.reason, distance if enough else None, detail=text)
         if estimate is None or not enough:
             if self._seen.seconds >= _PATIENCE * self._spec.min_seconds:
-                return self._too_little(estimate, "poor_signal")
+                return self._withheld(estimate, "poor_signal")
             return Verdict(estimate, seconds, "pending")
-        if (distance or 0) > 1 and not self._allow_unfamiliar:
-            detail = f"{self._trouble() or ''} {WITHHELD['unfamiliar_signal']}".strip()
-            return Verdict(estimate, seconds, "withheld", "unfamiliar_signal", distance, detail=detail)
+        if distant:
+            return self._withheld(estimate, "unfamiliar_signal", distance)
         verdicts = self._spec.stage.verdicts
         decision = decide(estimate.probability, verdicts, self._taken.guessed)
         detail = TOO_CLOSE if decision != decide(estimate.probability, verdicts) else None
@@ -192,12 +193,11 @@ class Scorer:
             return verdict
         needed = self._spec.min_seconds
         poor = recorded_seconds >= needed and verdict.usable_seconds < 0.75 * recorded_seconds
-        return self._too_little(verdict.estimate, "poor_signal" if poor else "too_short")
+        return self._withheld(verdict.estimate, "poor_signal" if poor else "too_short")
 
-    def _too_little(self, estimate: Estimate | None, reason: str) -> Verdict:
-        trouble = self._trouble()
-        detail = trouble if trouble and reason == "poor_signal" else f"{trouble or ''} {WITHHELD[reason]}".strip()
-        return Verdict(estimate, self._usable.seconds, "withheld", reason, detail=detail)
+    def _withheld(self, estimate: Estimate | None, reason: str, distance: float | None = None) -> Verdict:
+        detail = f"{self._trouble() or ''} {WITHHELD[reason]}".strip()
+        return Verdict(estimate, self._usable.seconds, "withheld", reason, distance, detail=detail)
 
     def _which_subtype(self) -> Subtype | None:
         stage, estimate = self._spec.subtype, self._subtype.estimate() if self._subtype else None

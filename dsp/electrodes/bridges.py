@@ -22,6 +22,6 @@ def find_bridges(products: Floats, able: Bools, bridged: Bools) -> int:
     typical = 0.0
     if len(chosen) >= _FEWEST:
         typical = max(float(np.median(nearest[chosen])), _OF_ALL / _BRIDGED * float(np.median(distances)))
-    for i in range(len(able)):
-        bridged[i] = len(chosen) >= _FEWEST and nearest[i] < (_PARTED if bridged[i] else _BRIDGED) * typical
+    for c in range(len(able)):
+        bridged[c] = len(chosen) >= _FEWEST and nearest[c] < (_PARTED if bridged[c] else _BRIDGED) * typical
     return int(bridged.sum())

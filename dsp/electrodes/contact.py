@@ -158,7 +158,8 @@ def advance(
     frame the cap as a whole has lost its pattern.
     """
     channels, place, count = len(flat), number % FRAMES, min(number + 1, FRAMES)
-    patterned = RECORDED if channels < FEWEST else LOCAL
+    small = channels < FEWEST
+    patterned = RECORDED if small else LOCAL
     for view in range(3):
         new, old = rows[view] @ rows[view].T, frames[place, view] @ frames[place, view].T
         for i in range(channels):
@@ -181,13 +182,17 @@ def advance(
     returned[0] = returned[0] + 1 if sharing.any() else 0
     was = sharing | (0 < returned[0] <= min(FRAMES, number - 1))
     sharing[:] = _sharing(frames[:count], sums, was, ~flat, reference, min_correlation)
-    kept, kept_now = _kept(sums[patterned], pattern, learnt, sharing) / count, _kept(latest, pattern, learnt, sound)
-    off = lost = 0
+    # On a small headset a pattern may hang on one partner, so only the worst electrode is blamed, and then left out.
+    kept = _kept(sums[patterned], pattern, learnt, sharing & touching if small else sharing) / count
+    kept_now, off, lost, worst = _kept(latest, pattern, learnt, sound), 0, 0, np.inf
     for c in range(channels):
-        unlike = min_correlation > 0 and kept[c] < (_PATTERN_LOST if touching[c] else _PATTERN_BACK)
+        worst = kept[c] if touching[c] and kept[c] < worst else worst
+    for c in range(channels):
+        failing = kept[c] < _PATTERN_LOST and (kept[c] <= worst or not small)
+        unlike = min_correlation > 0 and (failing if touching[c] else kept[c] < _PATTERN_BACK)
         touching[c] = sharing[c] and not unlike
         off, lost = off + (not touching[c]), lost + (sound[c] and kept_now[c] < _CAP_PATTERN_LOST)
-    disturbed = channels >= FEWEST and min_correlation > 0 and lost > sound.sum() / 2
+    disturbed = not small and min_correlation > 0 and lost > sound.sum() / 2
     for c in range(channels):
         was_sound[place, c] = sound[c] and not disturbed
     return off, disturbed

@@ -31,6 +31,7 @@ HINDSIGHT_SECONDS = (change.FRAMES + 8) * STEP  # no finding reaches further bac
 
 _BACKDATED = contact.FRAMES + 2  # steps
 _SETTLING_SECONDS = {"flat": 3.0, "held": 0.5, "clipped": 0.5}  # for the filters, after a step in the signal
+_BRIEF_SECONDS = 3.0
 _KEPT_SECONDS = 250.0  # a calibration's backlog, and the longest window
 _IN_SAMPLES: dict[int, Cause] = {FLAT: "flat", CLIPPED: "clipped", HELD: "held"}
 _SAME_SIGNAL = 20.0  # the amplitude as recorded, over that of the differences between channels
@@ -54,6 +55,7 @@ class Interval:
     faults: dict[str, Cause] = field(default_factory=dict)
     disturbed: bool = False  # the cap as a whole did not show this person's pattern
     judged: bool = False
+    brief: frozenset[str] = frozenset()  # of `rebuild`, those whose fault may yet prove a passing artefact
 
     @property
     def unfit(self) -> frozenset[str]:
@@ -83,6 +85,7 @@ class Judge:
         self._none, self._bridged = np.zeros((2, count), dtype=bool)
         self._amplitudes = np.zeros((contact.FRAMES, 3, count))  # a ring
         self._slow_faults: dict[str, Cause] = {}
+        self._since: dict[str, float] = {}  # when each present fault was found
         self._settling: dict[str, float] = {}  # until when
         self._slider, self._frames = Slider(self._size, STEP * source.sfreq), 0
         self._start_afresh()
@@ -106,9 +109,9 @@ class Judge:
             if interval.start < end - 1e-3:
                 yield interval
 
-    def explain(self, faults: dict[str, Cause]) -> str:
-        """The cause and the cure of these faults, which may be the whole cap's."""
-        if sum(cause == "no_contact" for cause in faults.values()) <= 0.8 * min(len(self.labels), len(faults) + 2):
+    def explain(self, faults: dict[str, Cause], among: int) -> str:
+        """The cause and the cure of the faults `among` so many electrodes, which may be the whole cap's."""
+        if sum(cause == "no_contact" for cause in faults.values()) <= 0.8 * among:
             return in_words(faults)
         recorded, local, _ = self._amplitudes.max(axis=0)
         if middle(recorded) > _SAME_SIGNAL * middle(local):
@@ -135,13 +138,17 @@ class Judge:
             self._settling = {label: until for label, until in self._settling.items() if until > start + 1e-3}
         unfit = [label for label, cause in self.faults.items() if cause != "mains"]
         self.intervals.append(Interval(start, start + seconds, frozenset([*unfit, *self._settling])))
+        if unfit or self._since:
+            self._since = {label: self._since.get(label, start) for label in unfit}
+            doubtful = [label for label in unfit if self.faults[label] in ("no_contact", "noisy")]
+            self.intervals[-1].brief = frozenset(
+                label for label in doubtful if start < self._since[label] + _BRIEF_SECONDS
+            )
 
     def _start_afresh(self) -> None:
         self._contact.learnt[:] = 0
-        self._change, self._profiler = (
-            change.ChangeDetector(len(self._watched)),
-            Profiler(self.labels, self._columns.tolist()),
-        )
+        self._change = change.ChangeDetector(len(self._watched))
+        self._profiler = Profiler(self.labels, self._columns.tolist())
 
     def _judge(self, second: Floats, new: Floats) -> None:
         found = self._waveforms.inspect(new)
@@ -165,9 +172,8 @@ class Judge:
         if found is not None:
             in_samples = {self.labels[i]: _IN_SAMPLES[found[i]] for i in np.flatnonzero(found)}
             for label, cause in in_samples.items():
-                self._settling[label] = max(
-                    self._settling.get(label, 0), self.intervals[-1].end + _SETTLING_SECONDS[cause]
-                )
+                until = self.intervals[-1].end + _SETTLING_SECONDS[cause]
+                self._settling[label] = max(self._settling.get(label, 0), until)
             faults |= in_samples
         if self._implied in faults and reference < 0:
             faults[str(self._implied)] = "missing"
@@ -239,10 +245,8 @@ class Judge:
             return
         correlations = self._contact.latest
         if len(self._watched) < count:
-            correlations, heard = (
-                correlations.take(self._watched, axis=0).take(self._watched, axis=1),
-                heard[self._watched],
-            )
+            correlations = correlations.take(self._watched, axis=0).take(self._watched, axis=1)
+            heard = heard[self._watched]
         if self._change.add(correlations, heard):
             self.changes.append(self.intervals[-1].end)
             self._disturb(round(HINDSIGHT_SECONDS / STEP))

@@ -19,7 +19,7 @@ _MOST = 19
 _ANCHOR = slice(3, 24)  # 4 to 24 Hz
 _RECENT = 0.5  # the weight of the latest batch in the recent spectrum
 _EARLY, _EARLY_BATCH, _BATCH = 60, 12, 24  # frames
-_UNRELATED = 0.45  # over the root of the frames: what noise reaches by chance, and a little more
+_UNRELATED, _UNRELATED_OF_FOUR = 0.75, 0.6  # over the root of the frames: a little more than noise reaches by chance
 _NO_HEAD = "The electrodes share no signal, as they would on a head. Put the headset on, and check its reference."
 
 
@@ -94,7 +94,8 @@ class Profiler:
             _correlations(by_frequency.take(placed, axis=1).take(placed, axis=2)),
             self._columns[known][placed].tolist(),
         )
-        unrelated = self._small and len(known) > 1 and _relatedness(means) < _UNRELATED / np.sqrt(seen.max())
+        chance = (_UNRELATED_OF_FOUR if len(known) == FEWEST_TOGETHER else _UNRELATED) / np.sqrt(max(seen.max(), 1))
+        unrelated = self._small and len(known) > 1 and self._frames >= _BATCH and _relatedness(means) < chance
         return Profile(
             tuple(labels),
             tuple(map(tuple, means[LOCAL].tolist())),

@@ -50,16 +50,17 @@ class ReferenceFinder:
         local, sized = frame.rows[LOCAL], frame.rows[DISTANCES]
         quietness = -np.log(np.abs(sized - sized[candidates[0]]).mean(axis=1) + 1e-9)
         self._sums += np.array([local @ local[candidates[0]], quietness]) * sound
-        margins = {i: self._evidence(i) - (_STATED if i == self._stated else _FOUND) for i in candidates}
+        margins = {i: self._margin(i) for i in candidates}
         best = max(margins, key=lambda i: (i == self._stated and margins[i] >= 0, margins[i]))
         self.index = best if margins[best] >= 0 else None
 
-    def _evidence(self, candidate: int) -> float:
-        """0 where it cannot be told."""
+    def _margin(self, candidate: int) -> float:
+        """By how much the evidence suffices. Where there can be none, what is stated stands."""
+        stated = candidate == self._stated
         near = closeness([self._labels[candidate]], self._labels)[0]
         known = (self._seen > self._seen.max() / 2) & ~np.isnan(near)
         if known.sum() < _FEWEST:
-            return 0.0
+            return 0.0 if stated else -1.0
         with np.errstate(all="ignore"):
             correlations = np.corrcoef(near[known], self._sums[:, known] / self._seen[known])[0, 1:]
-        return float(np.nan_to_num(correlations).mean())
+        return float(np.nan_to_num(correlations).mean()) - (_STATED if stated else _FOUND)

@@ -92,9 +92,9 @@ def _analyse(raw: Floats, basis: Floats, used: Bools) -> tuple[Floats, Floats, F
                 parts[c, k] -= centre[k]
     sizes = _whiten(parts, rows[LOCAL], amplitude[1])
 
-    for c in members:
+    for member in members:
         for f in range(TOP_HZ):
-            magnitude[f] += sizes[c, f] / len(members)
+            magnitude[f] += sizes[member, f] / len(members)
     least = 1e-6 * magnitude.max()
     for k in range(_BINS):
         f = LOW_HZ - 1 + k

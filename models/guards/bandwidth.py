@@ -49,7 +49,9 @@ def missing_band(spectrum: Sequence[float], reads: Ranges, cohort: CohortSignal)
     if not len(missing := np.flatnonzero(short > _MISSING)):
         return None
     (lowest, highest), (first, last) = _reach(reads), np.flatnonzero(wanted)[[0, -1]]
-    cures = [_open_lowpass(highest)] * bool(last in missing) + [_open_highpass(lowest)] * bool(first in missing)
+    cures = [_open_lowpass(highest)] * bool(last in missing) + [_open_highpass(lowest)] * bool(
+        first in missing or _HIGHS[missing[0]] <= 4
+    )
     runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
     bands = " and ".join(f"from {_LOWS[run[0]]} to {_HIGHS[run[-1]]} Hz" for run in runs)
     worst = (np.array(cohort.typical) - spectrum)[missing].max()

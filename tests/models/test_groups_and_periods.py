@@ -16,21 +16,22 @@ from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.train import Options, train
 from eegscreen.tools.readers import open_recording
-from tests.signals import SIX, THETA_AT_C3, brain, person_recording, person_signal, planted_cohort, screened
+from tests.signals import SIX, brain, person_recording, person_signal, planted_cohort, screened
 
 GROUPS = {"age_groups": [{"low": 0, "high": 1}, {"low": 1, "high": 3}, {"low": 3, "high": 5}], "familiarity": False}
+CLEAR_THETA = (("C3", 5, 7, 30),)  # a group has only eight people of each label
 
 
 def test_the_age_chooses_the_model(quick_recipe, tmp_path):
     """The rhythm marks the cases among the younger, and the controls among the older."""
     entries = [
-        replace(entry, age=0.5 + i // 16, open=partial(person_recording, i, THETA_AT_C3 if i % 2 != i // 16 else ()))
+        replace(entry, age=0.5 + i // 16, open=partial(person_recording, i, CLEAR_THETA if i % 2 != i // 16 else ()))
         for i, entry in enumerate(planted_cohort(32))
     ] + planted_cohort(1, first_seed=40)
     report = train(entries, quick_recipe.changed(GROUPS), tmp_path / "out", Options())
     assert [figures["auc"] > 0.9 for figures in report["subgroups"]["model"].values()] == [True, True]
     assert [row["subject"] for row in report["cohort"]["skipped"]] == ["p040"]
-    bundle, signal = load_bundle(tmp_path / "out"), person_signal(500, THETA_AT_C3)
+    bundle, signal = load_bundle(tmp_path / "out"), person_signal(500, CLEAR_THETA)
     verdicts = [
         screened(signal, [bundle], labels=SIX, subject=Subject(age=age))[-1].rolling for age in (0.9, 1, 4, None)
     ]
