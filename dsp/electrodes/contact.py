@@ -22,7 +22,7 @@ FEWEST_TOGETHER = 4  # but among so many, some two do
 
 # Of `min_correlation`: under the first an electrode fails, and over the second it is back. One in the middle of the
 # head is much like the median, so little of it is left against that.
-_RECORDED_NEEDED, _LOCAL_NEEDED = (0.63, 1.0), (0.4, 0.7)
+_RECORDED_NEEDED, _LOCAL_NEEDED = (0.6, 1.0), (0.4, 0.7)
 _PATTERN_LOST, _PATTERN_BACK = 0.18, 0.5  # the share of its pattern that an electrode keeps
 _CAP_PATTERN_LOST = 0.33  # the median electrode's share in one frame
 _PATTERN_FRAMES, _PATTERN_MEMORY = 12, 120  # the least that a pattern is learnt from, and the most

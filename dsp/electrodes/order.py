@@ -34,15 +34,15 @@ def suspect_order(labels: Sequence[str], correlations: Floats, columns: Sequence
 
     if not is_better(0.95):
         return None
-    by_column = np.argsort(columns)
-    backwards = by_column[::-1][np.argsort(by_column)]
+    by_column, places = np.argsort(columns), np.argsort(np.argsort(columns))
+    others = [("in reverse order", by_column[::-1])]
+    others += [(f"shifted by {abs(step)}", np.roll(by_column, step)) for step in (1, -1, 2, -2)]
+    usual, how = max((float(np.vdot(alike[np.ix_(order[places], order[places])], near)), how) for how, order in others)
     best, swaps = _climb(alike, near)
-    if is_better(reverse := float(np.vdot(alike[np.ix_(backwards, backwards)], near))) and reverse >= best - 0.02:
-        return (
-            f"Neighbouring electrodes do not resemble each other, but would with the channels in reverse order. {_CURE}"
-        )
+    if is_better(usual) and usual >= best - 0.02:
+        return f"Neighbouring electrodes do not resemble each other, but would with the channels {how}. {_CURE}"
     if is_better(best) and len(swaps) == 1:
-        first, second = (labels[i] for i in swaps[0])
+        first, second = sorted(labels[i] for i in swaps[0])
         return f"{first} and {second} resemble each other's neighbours, as if their order were swapped. {_CURE}"
     if is_better(best) or fit < _UNLIKE:
         return f"Neighbouring electrodes do not resemble each other: the order is wrong, or this is not EEG. {_CURE}"

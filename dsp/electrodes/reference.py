@@ -10,10 +10,7 @@ from .spectra import DISTANCES, LOCAL, Frame
 
 _FRAMES = 40  # after which the answer stands
 _FEWEST = 5  # other electrodes with a position
-_FOUND, _STATED = (
-    0.42,
-    0.0,
-)  # the evidence that a column needs, if it is merely zero and if it is said to be the reference
+_FOUND, _STATED = 0.42, 0.22  # the evidence needed by a column that is merely zero, and by a stated reference
 _NEGLIGIBLE = 0.01  # of the typical amplitude: an EDF's scaling may leave zero half a step off
 
 

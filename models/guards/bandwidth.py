@@ -20,6 +20,7 @@ _FLOOR = np.minimum(-5.0, -9 * np.log2(_CENTRES / 10))
 _MISSING = np.select([_HIGHS <= 4, _LOWS >= 25], [5.0, 3.5], 7.0)
 _BEYOND_DOUBT = np.where(_HIGHS <= 4, 16.0, 11.0)
 _STATED_LOW, _STATED_HIGH = 1.5, 0.88  # how far a stated edge may reach into what is read
+_STOP_BAND = 1.5  # how far beyond an edge a cohort with that filter would show it
 
 ANY_EEG = CohortSignal(typical=tuple(_FLOOR + 1), lowest=tuple(_FLOOR - 3))
 
@@ -35,9 +36,17 @@ def filtered_out(stated: Passband, reads: Ranges, cohort: CohortSignal) -> str |
     had = _wanted(reads, cohort)
     top, bottom = cohort.passband.lowpass or np.inf, cohort.passband.highpass or 0.0
     said = []
-    if (edge := stated.lowpass) and edge < _STATED_HIGH * min(highest, top) and had[edge < _CENTRES].any():
+    if (
+        (edge := stated.lowpass)
+        and edge < _STATED_HIGH * min(highest, top)
+        and had[min(_STOP_BAND * edge, highest - 4) < _CENTRES].any()
+    ):
         said.append(f"The source states a low-pass filter at {edge:g} Hz. {_open_lowpass(highest)}")
-    if (edge := stated.highpass) and edge > _STATED_LOW * max(lowest, bottom, 1.0) and had[edge > _CENTRES].any():
+    if (
+        (edge := stated.highpass)
+        and edge > _STATED_LOW * max(lowest, bottom, 1.0)
+        and had[edge / _STOP_BAND > _CENTRES - 0.5].any()
+    ):
         said.append(f"The source states a high-pass filter at {edge:g} Hz. {_open_highpass(lowest)}")
     return " ".join(said) or None
 

@@ -30,13 +30,14 @@ def suspect_flip(profile: Profile, layouts: Layouts) -> str | None:
     """Only of a signal that, flipped, is one of the cohort's. Another site's lopsidedness is its own."""
     mean, own = np.array(layouts.correlations), np.array(profile.correlations)
     common = [label for label in layouts.labels if label in profile.labels]
+    suspected: dict[Flip, float] = {}
     for flip, below in layouts.below.items():
         labels, images = _pairs(common, flip)
         if len(labels) >= 0.85 * len(_pairs(layouts.labels, flip)[0]):
             score, distance = _compare(_part(own, profile.labels, labels), _part(mean, layouts.labels, labels), images)
             if score < below and distance[1] <= layouts.farthest:
-                return _WORDS[flip]
-    return None
+                suspected[flip] = distance[1]
+    return _WORDS[min(suspected, key=suspected.__getitem__)] if suspected else None
 
 
 def fit_layouts(profiles: Sequence[Profile], channels: Sequence[str]) -> Layouts | None:

@@ -1,0 +1,113 @@
+"""Faults through real LSL and Mosquitto, to the dashboard, the recording and the report."""
+
+import edfio
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from eegscreen.daemon import liblsl
+from eegscreen.daemon.discovery import find_streams
+from eegscreen.daemon.inlet import Inlet
+from eegscreen.tools.readers import open_recording
+from tests import faults
+from tests.browser import dashboard
+from tests.live import unique, until
+from tests.support import cli, json_lines
+
+
+def as_edf(take, path, filters=""):
+    columns = zip(take.data.T / 8, take.labels, strict=True)
+    common = {"physical_dimension": "uV", "prefiltering": filters}
+    edfio.Edf([edfio.EdfSignal(column.copy(), take.sfreq, label=label, **common) for column, label in columns]).write(
+        path
+    )
+    return path
+
+
+def test_the_head_flags_an_electrode_that_fails_and_clears_when_it_recovers(case, lab, mqtt, page, tmp_path):
+    name = unique()
+    lab.daemon("--stream", name, "--model", "adhd", "--station", "room")
+    _, url = dashboard(lab)
+    page.goto(f"{url}#/station/room")
+    file = as_edf(faults.loose(case, ["C3"], start=36, stop=60), tmp_path / "a.edf")
+    lab.eegscreen("replay", file, "--name", name, "--speed", 5)
+    electrode, panel = page.locator('.electrode[data-name="C3"]'), page.locator(".electrodes")
+    expect(electrode).to_have_attribute("data-cause", "good")
+
+    expect(electrode).to_have_attribute("data-cause", "no_contact")
+    expect(electrode.locator(".flag")).to_have_text("×")
+    expect(panel).to_contain_text("C3: no contact. Seat the electrode")
+    expect(panel).to_contain_text("Rebuilt from others: C3")
+
+    expect(electrode).to_have_attribute("data-cause", "good")
+    expect(panel).to_contain_text("All 19 electrodes are good")
+    expect(panel).not_to_contain_text("Rebuilt")
+
+
+def test_the_dashboard_says_why_there_is_no_verdict(case, lab, mqtt, page):
+    name = unique()
+    amplifier = lab.amplifier(name, unit="")
+    lab.daemon("--stream", name, "--model", "adhd", "--station", "room")
+    _, url = dashboard(lab)
+    page.goto(f"{url}#/station/room")
+    expect(page.locator("#title [data-state]")).to_be_visible()
+    amplifier.push(faults.no_head(case).data[: 40 * 128])
+    expect(page.locator(".electrodes")).to_contain_text("0 of 19 good")
+    mqtt.wait_for_silence(39)
+    page.click("#stop")
+    expect(page.locator(".verdict .decision")).to_have_text("Withheld")
+    expect(page.locator(".verdict .why")).to_contain_text("Put the cap on")
+
+
+def test_live_equals_screen_and_the_recording_keeps_reference_and_filters(case, control, lab, mqtt, tmp_path):
+    take = faults.against(faults.another_first(faults.loose(case, ["F4"], start=55), control, 35), "Cz", column=False)
+    file, name = as_edf(take, tmp_path / "a.edf", "HP:0.5Hz LP:25Hz"), unique()
+    state = tmp_path / "state"
+    daemon = lab.daemon("--stream", name, "--model", "adhd", "--station", "room", "--record", "--state-dir", state)
+    lab.eegscreen("replay", file, "--name", name, "--speed", 25)
+    mqtt.wait_for_silence(114)
+    daemon.finish()
+    live, offline = mqtt.wait("result"), json_lines(cli("screen", file, "--model", "adhd", "--json").stdout)
+    assert (live["rolling"], live["interpolated"]) == (offline[-1]["rolling"], ["F4"])
+    assert "low-pass filter at 25 Hz" in live["rolling"]["detail"]
+    said = [(m["faults"], m["reference"]) for m in offline if m["type"] == "quality"]
+    assert [(m["faults"], m["reference"]) for m in mqtt.all("quality")] == said
+    source = open_recording(next(state.glob("recordings/*.vhdr"))).source
+    assert (source.reference, source.passband) == ("Cz", (0.5, 25))
+
+
+@pytest.mark.parametrize(
+    ("elements", "reference", "passband"),
+    [
+        ({"reference": {"label": "Pz", "subtracted": "Yes"}}, "Pz", (None, None)),
+        ({"reference": {"label": "Pz", "common_average": "Yes"}}, None, (None, None)),
+        ({"filtering/lowpass": {"lower": "28", "upper": "32"}}, None, (None, 30)),
+        ({"channels/channel/filtering/bandpass": {"lower": "2", "upper": "30"}}, None, (2, 30)),
+    ],
+)
+def test_a_stream_states_its_reference_and_filters(elements, reference, passband):
+    pylsl, name = liblsl.load(), unique()
+    info = pylsl.StreamInfo(name, "EEG", 1, 250, "float32", "x")
+    for path, values in elements.items():
+        node = info.desc()
+        for step in path.split("/"):
+            node = node.append_child(step)
+        for key, value in values.items():
+            node.append_child_value(key, value)
+    outlet = pylsl.StreamOutlet(info)
+    (stream,) = until(lambda: [each for each in find_streams().values() if each.name == name], "stream")
+    header = Inlet(stream).header()
+    assert (header.reference, header.passband, outlet.have_consumers()) == (reference, passband, False)
+
+
+def test_the_report_names_causes_and_leaves_out_what_was_not_eeg(case, adhd, tmp_path):
+    from eegscreen.tools.report.analysis import analyse
+
+    take = faults.cap_on_late(faults.bridged(case, ("P3", "O1")), 60, size=6)
+    file = as_edf(take, tmp_path / "a.edf")
+    cli("report", file, "--model", "adhd", "--out", tmp_path / "a.html")
+    text = (tmp_path / "a.html").read_text()
+    assert all(words in text for words in ("no contact 4", "bridged 5", "Dry the gel", "channels: O1, P3."))
+    ours, theirs = (analyse(open_recording(path), [])[0] for path in (file, as_edf(case, tmp_path / "b.edf")))
+    assert set(theirs.labels) - set(ours.labels) == {"O1", "P3"}
+    assert np.median(ours.filtered) == pytest.approx(np.median(theirs.filtered), rel=0.15)
