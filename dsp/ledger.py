@@ -66,8 +66,6 @@ class Ledger:
             replaced = latest if interval.start + 1e-3 >= since else self._left_out_at(interval.start)
             disturbed |= interval.disturbed
             if interval.faults or interval.rebuild:
-                # By its latest interval: a window is not worth a rebuilt electrode that is about to come back.
-                disturbed |= bool((interval.brief & self._own) - replaced - rebuilt)
                 replaced |= self._cleaner.replaced(interval)
                 own = {label: cause for label, cause in interval.faults.items() if label in self._own}
                 faults, missed = own | faults, missed or not own.keys() <= replaced

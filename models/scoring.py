@@ -54,7 +54,7 @@ class Verdict:
 class _Taken:
     """Of the windows that count, apart from their probabilities."""
 
-    sums: dict[str, tuple[Floats, int]]  # of each view that familiarity reads, and its count
+    sums: dict[tuple[str, ...], tuple[Floats, int]]  # of the views that familiarity reads, with their counts
     objection: Objection | None
     count: int = 0
     rebuilt: float = 0.0
@@ -83,6 +83,7 @@ class Scorer:
         self._extract = Extractor(self._spec.signal)
         self._tally = tally(bundle, self._spec.stage)
         self._subtype = tally(bundle, self._spec.subtype) if self._spec.subtype else None
+        self._whole_windows = self._spec.stage.pooling == "windows"  # then every window has every view
         self._usable, self._seen = Coverage(), Coverage()
         self._taken = _Taken({}, self._objection(None))
         # Nothing in these is changed in place, so a copy of their attributes is a state to go back to.
@@ -152,14 +153,16 @@ class Scorer:
     def _distance(self, features: Features) -> float | None:
         if not (familiarity := self._spec.familiarity):
             return None
-        self._taken.sums = sums = dict(self._taken.sums)
-        for view in features.keys() & familiarity.views:
-            total, count = sums.get(view, _NOTHING)
-            sums[view] = total + features[view], count + 1
-        if len(sums) < len(familiarity.views):
+        sums, views = self._taken.sums, familiarity.views
+        for together in [views] if self._whole_windows else [(view,) for view in views if view in features]:
+            total, count = sums.get(together, _NOTHING)
+            sums = sums | {
+                together: (total + np.concatenate([features[view] for view in together], axis=None), count + 1)
+            }
+        self._taken.sums, parts = sums, [views] if self._whole_windows else [(view,) for view in views]
+        if len(sums) < len(parts):
             return None
-        means = [total / count for total, count in map(sums.__getitem__, familiarity.views)]
-        mean = np.concatenate(means, axis=None, dtype=np.float32)
+        mean = np.concatenate([sums[part][0] / sums[part][1] for part in parts], dtype=np.float32)
         return unfamiliarity(self.bundle.models[familiarity.file].one(mean), familiarity.limit, self._taken.rebuilt)
 
     def verdict(self) -> Verdict:

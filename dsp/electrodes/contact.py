@@ -24,6 +24,7 @@ FEWEST_TOGETHER = 4  # but among so many, some two do
 # head is much like the median, so little of it is left against that.
 _RECORDED_NEEDED, _LOCAL_NEEDED = (0.6, 1.0), (0.4, 0.7)
 _PATTERN_LOST, _PATTERN_BACK = 0.18, 0.5  # the share of its pattern that an electrode keeps
+_PATTERN_MUCH, _WITH_PATTERN = 0.4, 0.5  # such a share, and what then takes the place of the first of _RECORDED_NEEDED
 _CAP_PATTERN_LOST = 0.33  # the median electrode's share in one frame
 _PATTERN_FRAMES, _PATTERN_MEMORY = 12, 120  # the least that a pattern is learnt from, and the most
 _CLEAR_PATTERN = 0.5  # its length
@@ -87,12 +88,18 @@ def _kept(now: Floats, pattern: Floats, learnt: Floats, partners: Bools) -> Floa
 
 
 @kernel
-def _sharing(frames: Floats, sums: Floats, was: Bools, live: Bools, reference: int, least: float) -> Bools:
-    """Which electrodes pass the two tests that need no pattern, given those that `was` true of."""
+def _sharing(
+    frames: Floats, sums: Floats, kept: Floats, was: Bools, live: Bools, reference: int, least: float
+) -> Bools:
+    """Which electrodes pass the two tests that need no pattern, given those that `was` true of.
+
+    Muscle can drown most of what an electrode shares. So one that has `kept` much of its pattern needs a little less.
+    """
     count, alive = len(frames), live.sum()
     if least <= 0 or alive < FEWEST_TOGETHER:
         return live.copy()
-    recorded = np.where(was, _RECORDED_NEEDED[0], _RECORDED_NEEDED[1]) * (least * count)
+    recorded = np.where(was, np.where(kept > _PATTERN_MUCH, _WITH_PATTERN, _RECORDED_NEEDED[0]), _RECORDED_NEEDED[1])
+    recorded *= least * count
     if len(live) < FEWEST:
         return live & _joined(sums[RECORDED], live, recorded, 1).any()
 
@@ -106,7 +113,7 @@ def _sharing(frames: Floats, sums: Floats, was: Bools, live: Bools, reference: i
     main = _joined(sums[RECORDED], live, recorded, min(3, max(1, (len(live) - 2) // 4)))
     joined = main.copy()
     for c in range(len(live)):
-        if live[c] and not main[c]:  # muscle can drown all but the slow waves
+        if live[c] and not main[c]:  # it can also drown all but the slow waves
             slow = was[c] and _slow_share(frames, c, main) > _SLOW_SHARED * math.sqrt(FRAMES / count)
             joined[c] = slow or c == reference
     return _joined(sums[LOCAL], joined, np.where(was, _LOCAL_NEEDED[0], _LOCAL_NEEDED[1]) * (least * count), 1)
@@ -181,9 +188,9 @@ def advance(
     # A cap that has just been put on has the benefit of the doubt, as at the start.
     returned[0] = returned[0] + 1 if sharing.any() else 0
     was = sharing | (0 < returned[0] <= min(FRAMES, number - 1))
-    sharing[:] = _sharing(frames[:count], sums, was, ~flat, reference, min_correlation)
     # On a small headset a pattern may hang on one partner, so only the worst electrode is blamed, and then left out.
-    kept = _kept(sums[patterned], pattern, learnt, sharing & touching if small else sharing) / count
+    kept = _kept(sums[patterned], pattern, learnt, touching if small else sharing) / count
+    sharing[:] = _sharing(frames[:count], sums, kept, was, ~flat, reference, min_correlation)
     kept_now, off, lost, worst = _kept(latest, pattern, learnt, sound), 0, 0, np.inf
     for c in range(channels):
         worst = kept[c] if touching[c] and kept[c] < worst else worst

@@ -31,7 +31,6 @@ HINDSIGHT_SECONDS = (change.FRAMES + 8) * STEP  # no finding reaches further bac
 
 _BACKDATED = contact.FRAMES + 2  # steps
 _SETTLING_SECONDS = {"flat": 3.0, "held": 0.5, "clipped": 0.5}  # for the filters, after a step in the signal
-_BRIEF_SECONDS = 3.0
 _KEPT_SECONDS = 250.0  # a calibration's backlog, and the longest window
 _IN_SAMPLES: dict[int, Cause] = {FLAT: "flat", CLIPPED: "clipped", HELD: "held"}
 _SAME_SIGNAL = 20.0  # the amplitude as recorded, over that of the differences between channels
@@ -55,7 +54,6 @@ class Interval:
     faults: dict[str, Cause] = field(default_factory=dict)
     disturbed: bool = False  # the cap as a whole did not show this person's pattern
     judged: bool = False
-    brief: frozenset[str] = frozenset()  # of `rebuild`, those whose fault may yet prove a passing artefact
 
     @property
     def unfit(self) -> frozenset[str]:
@@ -85,7 +83,6 @@ class Judge:
         self._none, self._bridged = np.zeros((2, count), dtype=bool)
         self._amplitudes = np.zeros((contact.FRAMES, 3, count))  # a ring
         self._slow_faults: dict[str, Cause] = {}
-        self._since: dict[str, float] = {}  # when each present fault was found
         self._settling: dict[str, float] = {}  # until when
         self._slider, self._frames = Slider(self._size, STEP * source.sfreq), 0
         self._start_afresh()
@@ -138,12 +135,6 @@ class Judge:
             self._settling = {label: until for label, until in self._settling.items() if until > start + 1e-3}
         unfit = [label for label, cause in self.faults.items() if cause != "mains"]
         self.intervals.append(Interval(start, start + seconds, frozenset([*unfit, *self._settling])))
-        if unfit or self._since:
-            self._since = {label: self._since.get(label, start) for label in unfit}
-            doubtful = [label for label in unfit if self.faults[label] in ("no_contact", "noisy")]
-            self.intervals[-1].brief = frozenset(
-                label for label in doubtful if start < self._since[label] + _BRIEF_SECONDS
-            )
 
     def _start_afresh(self) -> None:
         self._contact.learnt[:] = 0

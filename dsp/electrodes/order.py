@@ -10,6 +10,7 @@ from .contact import FEWEST
 
 _CURE = "Check the order of the channels' labels, and the leads' sockets; --channels sets the order."
 _UNLIKE = 0.3  # the fit below which no head is like this
+_SOUND = 0.75  # and above which no other order is looked for
 _BETTER = 0.75  # the share of the misfit that another order may leave
 _LEAST_GAIN = 0.1
 
@@ -32,13 +33,13 @@ def suspect_order(labels: Sequence[str], correlations: Floats, columns: Sequence
     def is_better(other: float) -> bool:
         return other - fit > _LEAST_GAIN * 12 / min(count, 12) and 1 - other**2 < _BETTER * (1 - fit**2)
 
-    if not is_better(0.95):
+    if fit > _SOUND or not is_better(0.95):
         return None
+    best, swaps = _climb(alike, near)
     by_column, places = np.argsort(columns), np.argsort(np.argsort(columns))
     others = [("in reverse order", by_column[::-1])]
     others += [(f"shifted by {abs(step)}", np.roll(by_column, step)) for step in (1, -1, 2, -2)]
     usual, how = max((float(np.vdot(alike[np.ix_(order[places], order[places])], near)), how) for how, order in others)
-    best, swaps = _climb(alike, near)
     if is_better(usual) and usual >= best - 0.02:
         return f"Neighbouring electrodes do not resemble each other, but would with the channels {how}. {_CURE}"
     if is_better(best) and len(swaps) == 1:

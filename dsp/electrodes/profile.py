@@ -1,12 +1,13 @@
 """What a screening's sound seconds show of the signal as a whole: its spectrum, and how its electrodes resemble each other."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..compiled import kernel
 from ..positions import POSITIONS
 from .contact import FEWEST, FEWEST_TOGETHER
 from .order import suspect_order
@@ -18,7 +19,8 @@ _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _MOST = 19
 _ANCHOR = slice(3, 24)  # 4 to 24 Hz
 _RECENT = 0.5  # the weight of the latest batch in the recent spectrum
-_EARLY, _EARLY_BATCH, _BATCH = 60, 12, 24  # frames
+_BAND_STARTS, _BAND_WIDTHS = np.array(EDGES[:-1]) - 1, np.diff(EDGES)
+_EARLY_BATCH, _BATCH, _LONGEST_WAIT = 12, 24, 120  # frames
 _UNRELATED, _UNRELATED_OF_FOUR = 0.75, 0.6  # over the root of the frames: a little more than noise reaches by chance
 _NO_HEAD = "The electrodes share no signal, as they would on a head. Put the headset on, and check its reference."
 
@@ -50,59 +52,64 @@ class Profiler:
         self._chosen = spread_over_scalp(labels)
         self._labels, self._columns = np.array(labels)[self._chosen], np.array(columns)[self._chosen]
         count = len(self._chosen)
-        self._small = len(labels) < FEWEST
         self._batch: list[tuple[Frame, Bools]] = []
-        self._frames = 0
-        self._by_frequency = np.zeros((PARTS // 2, count, count))
-        self._sums, self._pairs = np.zeros((3, count, count)), np.zeros((count, count))
+        self._frames = self._due = 0
+        # Summed inner products at each frequency: LOCAL, and for a small headset DISTANCES and RECORDED too.
+        self._products = np.zeros((3 if len(labels) < FEWEST else 1, PARTS // 2, count, count))
+        self._pairs = np.zeros((count, count))  # the frames in each
         self._overall = self._lately = np.zeros(len(EDGES) - 1)
 
     def add(self, frame: Frame, sound: Bools) -> None:
         self._batch.append((frame, sound))
-        if len(self._batch) < (_EARLY_BATCH if self._frames < _EARLY else _BATCH):
+        if len(self._batch) < (_EARLY_BATCH if self._frames < _BATCH else _BATCH):
             return
         frames, masks = zip(*self._batch, strict=True)
         self._batch, self._frames = [], self._frames + len(frames)
         # An electrode that failed late in the batch may have been failing since its start.
-        sound = np.all(masks, axis=0)[self._chosen]
-        for view in range(3) if self._small else [LOCAL]:
-            rows = np.array([each.rows[view] for each in frames]).take(self._chosen, axis=1) * sound[:, None]
-            split = (
-                rows.reshape(len(frames), len(sound), -1, 2).transpose(2, 1, 0, 3).reshape(PARTS // 2, len(sound), -1)
-            )
-            by_frequency = split @ split.mT
-            self._sums[view] += by_frequency.sum(axis=0)
-            self._by_frequency += by_frequency * (view == LOCAL)
-        self._pairs += len(frames) * np.outer(sound, sound)
+        chosen = self._chosen[places := np.flatnonzero(np.all(masks, axis=0)[self._chosen])]
+        for view, products in zip((LOCAL, DISTANCES, RECORDED), self._products, strict=False):
+            _accumulate(np.array([each.rows[view] for each in frames]), chosen, places, products)
+        self._pairs[places[:, None], places] += len(frames)
 
         levels = 20 * np.log10(np.array([each.magnitude for each in frames]) + 1e-30).mean(axis=0)
-        bands = np.add.reduceat(levels - levels[_ANCHOR].mean(), np.array(EDGES[:-1]) - 1) / np.diff(EDGES)
+        bands = np.add.reduceat(levels - levels[_ANCHOR].mean(), _BAND_STARTS) / _BAND_WIDTHS
         share = len(frames) / self._frames
         self._overall = self._overall + share * (bands - self._overall)
         self._lately = self._lately + max(share, _RECENT * len(frames) / _BATCH) * (bands - self._lately)
-        self.profile = self._profile()
+        spectrum = tuple(np.minimum(self._overall, self._lately).tolist())
+        if self.profile and self._frames < self._due:
+            self.profile = replace(self.profile, spectrum=spectrum)
+        else:  # the sums move ever more slowly
+            self.profile, self._due = self._profile(spectrum), min(2 * self._frames, self._frames + _LONGEST_WAIT)
 
-    def _profile(self) -> Profile:
+    def _profile(self, spectrum: tuple[float, ...]) -> Profile:
         seen = self._pairs.diagonal()
         known = np.flatnonzero(seen > seen.max() / 2)
-        labels, pairs = self._labels[known].tolist(), np.maximum(self._pairs[np.ix_(known, known)], 1)
-        means = self._sums.take(known, axis=1).take(known, axis=2) / pairs
+        labels = self._labels[known].tolist()
+        means = (self._products / np.maximum(self._pairs, 1)).take(known, axis=2).take(known, axis=3)
         placed = np.array([i for i, label in enumerate(labels) if label in POSITIONS], dtype=np.intp)
-        by_frequency = self._by_frequency.take(known, axis=1).take(known, axis=2) / pairs
-        order = suspect_order(
-            [labels[i] for i in placed],
-            _correlations(by_frequency.take(placed, axis=1).take(placed, axis=2)),
-            self._columns[known][placed].tolist(),
-        )
+        by_frequency = _correlations(means[0].take(placed, axis=1).take(placed, axis=2))
+        order = suspect_order([labels[i] for i in placed], by_frequency, self._columns[known][placed].tolist())
+        local, *others = means.sum(axis=1)
         chance = (_UNRELATED_OF_FOUR if len(known) == FEWEST_TOGETHER else _UNRELATED) / np.sqrt(max(seen.max(), 1))
-        unrelated = self._small and len(known) > 1 and self._frames >= _BATCH and _relatedness(means) < chance
+        unrelated = others and len(known) > 1 and self._frames >= _BATCH and _relatedness(*others) < chance
         return Profile(
-            tuple(labels),
-            tuple(map(tuple, means[LOCAL].tolist())),
-            tuple(np.minimum(self._overall, self._lately).tolist()),
-            order,
-            _NO_HEAD if unrelated else None,
+            tuple(labels), tuple(map(tuple, local.tolist())), spectrum, order, _NO_HEAD if unrelated else None
         )
+
+
+@kernel
+def _accumulate(rows: Floats, chosen: Ints, places: Ints, products: Floats) -> None:
+    """Add the inner products at each frequency of these channels of (frames, channels, parts), at these places."""
+    gathered = np.empty((len(chosen), 2 * len(rows)))
+    for f in range(len(products)):
+        for i, channel in enumerate(chosen):
+            for k in range(len(rows)):
+                gathered[i, 2 * k], gathered[i, 2 * k + 1] = rows[k, channel, 2 * f], rows[k, channel, 2 * f + 1]
+        inner = gathered @ gathered.T
+        for i in range(len(chosen)):
+            for j in range(len(chosen)):
+                products[f, places[i], places[j]] += inner[i, j]
 
 
 def _correlations(products: Floats) -> Floats:
@@ -111,14 +118,14 @@ def _correlations(products: Floats) -> Floats:
     return unit
 
 
-def _relatedness(means: Floats) -> float:
+def _relatedness(distances: Floats, recorded: Floats) -> float:
     """The largest correlation between two bipolar pairs with no electrode in common, which no reference can bring about.
 
     Two or three electrodes have no such pairs, and are taken as recorded.
     """
-    count = means.shape[1]
+    count = len(recorded)
     if count < FEWEST_TOGETHER:
-        return float(np.abs(means[RECORDED][np.triu_indices(count, 1)]).max())
+        return float(np.abs(recorded[np.triu_indices(count, 1)]).max())
     pairs = np.array([np.eye(count)[i] - np.eye(count)[j] for i, j in combinations(range(count), 2)])
     disjoint = np.abs(pairs) @ np.abs(pairs).T == 0
-    return float(np.abs(_correlations(pairs @ means[DISTANCES] @ pairs.T)[disjoint]).max())
+    return float(np.abs(_correlations(pairs @ distances @ pairs.T)[disjoint]).max())

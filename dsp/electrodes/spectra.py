@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Floats32
 from ..compiled import kernel
 
 TOP_HZ = 45
@@ -72,14 +72,14 @@ def _whiten(parts: Floats, out: Floats, amplitude: Floats) -> Floats:
 
 
 @kernel
-def _analyse(raw: Floats, basis: Floats, used: Bools) -> tuple[Floats, Floats, Floats]:
+def _analyse(raw: Floats, basis: Floats32, used: Bools) -> tuple[Floats, Floats, Floats]:
     channels, members = raw.shape[1], np.flatnonzero(used)
     rows, amplitude, magnitude = np.empty((3, channels, PARTS)), np.empty((3, channels)), np.zeros(TOP_HZ)
-    centred = np.empty(raw.shape)
+    centred = np.empty(raw.shape, np.float32)
     for t in range(len(raw)):
         for c in range(channels):
             centred[t, c] = raw[t, c] - raw[0, c]  # so that a constant gives exactly zero
-    parts = centred.T @ basis
+    parts = (centred.T @ basis).astype(np.float64)
     for c in range(channels):
         at_50, at_60 = parts[c, -4] ** 2 + parts[c, -3] ** 2, parts[c, -2] ** 2 + parts[c, -1] ** 2
         amplitude[2, c] = math.sqrt(1.5 * max(at_50, at_60))  # the taper spreads a line over 1.5 bins
@@ -106,15 +106,14 @@ def _analyse(raw: Floats, basis: Floats, used: Bools) -> tuple[Floats, Floats, F
 
 
 @lru_cache(maxsize=16)
-def _basis(size: int) -> Floats:
+def _basis(size: int) -> Floats32:
     """(samples, coefficients): the cosines and then the sines from 1 Hz, and a pair each for 50 and 60 Hz."""
     hertz = np.r_[np.tile(np.arange(1, TOP_HZ + 1), 2), 50, 50, 60, 60]
     phases = np.r_[np.repeat([0, np.pi / 2], TOP_HZ), 0, np.pi / 2, 0, np.pi / 2]
     hann = np.hanning(size + 1)[:-1, None]
     waves = np.cos(2 * np.pi * np.outer(np.arange(size), hertz) / size + phases) * (hertz < size / 2)
     waves -= (hann * waves).sum(axis=0) / hann.sum()  # blind to a DC offset
-    basis: Floats = waves * hann * math.sqrt(2 / (size * (hann**2).sum()))
-    return basis
+    return np.asarray(waves * hann * math.sqrt(2 / (size * (hann**2).sum())), np.float32)
 
 
 def analyse(second: Floats, used: Bools) -> Frame:

@@ -32,8 +32,10 @@ def test_a_frame_equals_its_definition(size, count):
     recorded = np.fft.rfft((second - taper @ second / taper.sum()) * taper[:, None], axis=0)
     local = recorded - (np.median(recorded.real, axis=1) + 1j * np.median(recorded.imag, axis=1))[:, None]
     for view, coefficients in ((RECORDED, recorded), (LOCAL, local)):
-        assert_allclose(frame.rows[view] @ frame.rows[view].T, resemblance(coefficients), atol=1e-6)
-    assert_allclose(frame.amplitude[0] ** 2, 2 * (np.abs(recorded[1:46]) ** 2).sum(axis=0) / size / (taper**2).sum())
+        assert_allclose(frame.rows[view] @ frame.rows[view].T, resemblance(coefficients), atol=1e-4)
+    assert_allclose(
+        frame.amplitude[0] ** 2, 2 * (np.abs(recorded[1:46]) ** 2).sum(axis=0) / size / (taper**2).sum(), rtol=1e-4
+    )
 
 
 def test_log_correlation_equals_scipy():
