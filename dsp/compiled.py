@@ -16,6 +16,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a loop with numba. It releases the GIL, so one station's work never holds up another's.
 
     numba's cache only notices changes to a kernel's own file: a kernel must not call one from another module.
+    Keep to plain loops over arrays that are passed in: NumPy's functions and slice assignment take seconds to compile.
     """
     try:
         return cast(Callable[P, R], numba.njit(cache=True, **_OPTIONS)(function))

@@ -54,7 +54,7 @@ def _keep_constant(data: Floats, flat: Bools) -> None:
 
 
 @kernel
-def _mark_repeats(data: Floats, before: Floats, repeated: Bools) -> int:
+def mark_repeats(data: Floats, before: Floats, repeated: Bools) -> int:
     """Mark and count the rows that equal the row before them."""
     count = 0
     for t in range(len(data)):
@@ -69,7 +69,7 @@ def _mark_repeats(data: Floats, before: Floats, repeated: Bools) -> int:
 def _held_rows(data: Floats, before: Floats) -> Bools | None:
     """The rows that fill in for lost samples: runs of repeats on every channel, too long to be the converter's chance."""
     repeated = np.empty(len(data), dtype=bool)
-    if not _mark_repeats(data, before, repeated):
+    if not mark_repeats(data, before, repeated):
         return None
     ties = (np.diff(data, axis=0, prepend=before[None]) == 0)[~repeated]
     # Chance repeats hide among those left out, which matters when channels are few.

@@ -3,25 +3,23 @@
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..compiled import kernel
+from ..quality import middle
 
 _FEWEST = 4  # electrodes, to say what distance is typical
 _BRIDGED, _PARTED = 0.06, 0.1  # squared distance, over the typical electrode's to its nearest
 _OF_ALL = 0.01  # and over the typical pair's, for when most of the cap is wet
 
 
-@kernel
-def find_bridges(products: Floats, able: Bools, bridged: Bools) -> int:
-    """Bring `bridged` up to date, from the inner products (channels, channels) of the `able` ones. Gives their number."""
-    chosen, nearest = np.flatnonzero(able), np.full(len(able), np.inf)
-    distances, pairs = np.empty(len(chosen) * (len(chosen) - 1) // 2), 0
-    for place, i in enumerate(chosen):
-        for j in chosen[:place]:
-            distances[pairs] = distance = products[i, i] + products[j, j] - 2 * products[i, j]
-            nearest[i], nearest[j], pairs = min(nearest[i], distance), min(nearest[j], distance), pairs + 1
-    typical = 0.0
+def find_bridges(products: Floats, able: Bools, were: Bools) -> Bools:
+    """Among the `able` electrodes, from their inner products (channels, channels), given those that `were` bridged."""
+    chosen, bridged = able.nonzero()[0], np.zeros(len(able), dtype=bool)
     if len(chosen) >= _FEWEST:
-        typical = max(float(np.median(nearest[chosen])), _OF_ALL / _BRIDGED * float(np.median(distances)))
-    for c in range(len(able)):
-        bridged[c] = len(chosen) >= _FEWEST and nearest[c] < (_PARTED if bridged[c] else _BRIDGED) * typical
-    return int(bridged.sum())
+        among = products if len(chosen) == len(able) else products.take(chosen, axis=0).take(chosen, axis=1)
+        own = among.diagonal()
+        distances = own[:, None] + own - 2 * among
+        distances.sort()
+        nearest = distances[:, 1]
+        typical = max(middle(nearest), _OF_ALL / _BRIDGED * middle(distances[:, len(chosen) // 2]))
+        if nearest.min() < _PARTED * typical:
+            bridged[chosen] = nearest < np.where(were[chosen], _PARTED, _BRIDGED) * typical
+    return bridged

@@ -1,11 +1,11 @@
 """Noticing that the signal has become another's: a person's pattern of correlations is steady, and their own."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..compiled import kernel
 
 _BATCH = 8  # frames between looks
 _HALF = 2  # batches
@@ -23,62 +23,38 @@ def log_correlation(correlations: Floats) -> Floats:
     return logs
 
 
-@kernel
-def _take(
-    batches: Floats, were_sound: Bools, before: Floats, learnt: Floats, correlations: Floats, sound: Bools, number: int
-) -> tuple[Floats, float]:
-    """Add frame `number`, from 1. If a look is due, gives the mean correlations before and in each half, among the
-    electrodes that were sound throughout, and the batches in the first of those; otherwise that count is 0.
-    """
-    size, channels, batch = len(batches), len(sound), (number - 1) // _BATCH
-    for i in range(channels):
-        were_sound[batch % size, i] &= sound[i]
-        for j in range(channels):
-            batches[batch % size, i, j] += correlations[i, j] / _BATCH
-    if number % _BATCH or batch < size - 1:
-        return batches[:0], 0.0
-
-    oldest = (batch + 1) % size
-    for i in range(channels):
-        for j in range(channels):
-            if were_sound[oldest, i] and were_sound[oldest, j]:
-                learnt[i, j] = min(learnt[i, j] + 1, _MEMORY)
-                before[i, j] += (batches[oldest, i, j] - before[i, j]) / learnt[i, j]
-    batches[oldest], were_sound[oldest] = 0.0, True
-    needed = max(_FEWEST_BEFORE, learnt.max() / 2)
-    chosen = [i for i in range(channels) if were_sound[:, i].all() and learnt[i, i] >= needed]
-    if len(chosen) < max(_FEWEST, channels / 2):
-        return batches[:0], 0.0
-    matrices, fewest = np.zeros((3, len(chosen), len(chosen))), learnt.max()
-    for row, i in enumerate(chosen):
-        fewest = min(fewest, learnt[i, i])
-        for column, j in enumerate(chosen):
-            matrices[0, row, column] = before[i, j]
-            for k in range(2 * _HALF):
-                matrices[1 + k // _HALF, row, column] += batches[(oldest + 1 + k) % size, i, j] / _HALF
-    return matrices, fewest
-
-
 class ChangeDetector:
     """Compares each half of the last 16 s with all that went before, so that a passing artefact is no change."""
 
     def __init__(self, n_channels: int) -> None:
-        # Rings of the latest batches, with the one that is being filled.
-        self._batches = np.zeros((2 * _HALF + 1, n_channels, n_channels))
-        self._sound = np.ones((2 * _HALF + 1, n_channels), dtype=bool)
+        self._batch: list[tuple[Floats, Bools]] = []
+        self._recent: deque[tuple[Floats, Bools]] = deque()  # each batch's mean, and the channels sound throughout it
         self._before, self._learnt = np.zeros((2, n_channels, n_channels))
-        self._frames = 0
         self.distance = 0.0  # at the last look, where 1 is the limit
 
     def add(self, correlations: Floats, sound: Bools) -> bool:
-        """Take one frame's, and say whether the signal has changed."""
-        self._frames += 1
-        rings = self._batches, self._sound, self._before, self._learnt
-        matrices, before = _take(*rings, correlations, sound, self._frames)
-        if not before:
+        """Take one frame's, and say whether the signal has changed. The arrays are kept."""
+        self._batch.append((correlations, sound))
+        if len(self._batch) < _BATCH:
             return False
-        count = matrices.shape[1]
-        limit = _STEADY**2 * max(1.0, 19 / count) ** 0.5 + _SAMPLING**2 / before
+        frames, masks = zip(*self._batch, strict=True)
+        self._batch = []
+        self._recent.append((np.add.reduce(frames) / _BATCH, np.logical_and.reduce(masks)))
+        if len(self._recent) <= 2 * _HALF:
+            return False
+        oldest, was_sound = self._recent.popleft()
+        pairs = was_sound[:, None] & was_sound
+        self._learnt = np.minimum(self._learnt + pairs, _MEMORY)
+        self._before += pairs * (oldest - self._before) / np.maximum(self._learnt, 1)
+
+        batches, masks = zip(*self._recent, strict=True)
+        learnt = self._learnt.diagonal()
+        chosen = (np.logical_and.reduce(masks) & (learnt >= max(_FEWEST_BEFORE, learnt.max() / 2))).nonzero()[0]
+        if (count := len(chosen)) < max(_FEWEST, len(learnt) / 2):
+            return False
+        halves = np.reshape(batches, (2, _HALF, *oldest.shape)).sum(axis=1) / _HALF
+        matrices = np.concatenate([self._before[None], halves]).take(chosen, axis=1).take(chosen, axis=2)
+        limit = _STEADY**2 * max(1.0, 19 / count) ** 0.5 + _SAMPLING**2 / learnt[chosen].min()
         earlier, second = log_correlation(matrices[::2])
         second -= earlier
         shared = float(np.vdot(second, second))

@@ -7,24 +7,22 @@ The head conducts, so every electrode on it shares signal with others. One that 
 - It has lost the pattern of resemblance that it had on this person so far, which shows noise that is shared.
 """
 
-import math
-from typing import NamedTuple
+from collections import deque
 
 import numpy as np
 
 from ..arrays import Bools, Floats
 from ..compiled import kernel
-from .spectra import LOCAL, PARTS, RECORDED
+from .spectra import DISTANCES, LOCAL, RECORDED
 
 FRAMES = 8  # that each judgement rests on
 FEWEST = 8  # electrodes; on a smaller headset, good ones need not resemble each other
 FEWEST_TOGETHER = 4  # but among so many, some two do
 
-# Of `min_correlation`: under the first an electrode fails, and over the second it is back. One in the middle of the
-# head is much like the median, so little of it is left against that.
-_RECORDED_NEEDED, _LOCAL_NEEDED = (0.6, 1.0), (0.4, 0.7)
-_PATTERN_LOST, _PATTERN_BACK = 0.18, 0.5  # the share of its pattern that an electrode keeps
-_PATTERN_MUCH, _WITH_PATTERN = 0.4, 0.5  # such a share, and what then takes the place of the first of _RECORDED_NEEDED
+# Of `min_correlation`: what an electrode needs to come back, to stay, and to stay if it keeps much of its pattern, as
+# under muscle. One in the middle of the head is much like the median, so little of it is left against that.
+_NEEDED = {RECORDED: (1.0, 0.6, 0.5), LOCAL: (0.7, 0.4, 0.4)}
+_PATTERN_LOST, _PATTERN_MUCH, _PATTERN_BACK = 0.18, 0.4, 0.5  # the share of its pattern that an electrode keeps
 _CAP_PATTERN_LOST = 0.33  # the median electrode's share in one frame
 _PATTERN_FRAMES, _PATTERN_MEMORY = 12, 120  # the least that a pattern is learnt from, and the most
 _CLEAR_PATTERN = 0.5  # its length
@@ -33,173 +31,146 @@ _CHANCE = 0.033  # the mean squared correlation of independent noise in one fram
 
 
 @kernel
-def _joined(sums: Floats, able: Bools, needed: Floats, partners: int) -> Bools:
-    """The electrodes that resemble so many `partners`, and those that resemblance leads to from there."""
-    count = len(able)
-    joined = np.zeros(count, np.bool_)
-    queue, size = np.empty(count, np.intp), 0
-    for i in range(count):
-        alike = 0
-        for j in range(count):
-            alike += int(able[j] and j != i and abs(sums[i, j]) >= needed[i])
-        if able[i] and alike >= partners:
-            joined[i], queue[size], size = True, i, size + 1
-    done = 0
-    while done < size < count:
-        for i in range(count):
-            if able[i] and not joined[i] and abs(sums[queue[done], i]) >= needed[i]:
-                joined[i], queue[size], size = True, i, size + 1
-        done += 1
-    return joined
+def _join(sums: Floats, able: Bools, was: Bools, kept: Floats, needed: Floats, partners: int, joined: Bools) -> int:
+    """Mark those that resemble so many `partners`, and all that resemblance leads to from there. Gives their number."""
+    found, grown, first = 0, True, True
+    while grown and found < len(able):
+        grown = False
+        for i in range(len(able)):
+            least, alike = needed[int(was[i]) + int(was[i] and kept[i] > _PATTERN_MUCH)], 0
+            for j in range(len(able) if able[i] and not joined[i] else 0):
+                alike += (able[j] if first else joined[j]) & (j != i) & (abs(sums[i, j]) >= least)
+            if alike >= (partners if first else 1):
+                joined[i], found, grown = True, found + 1, True
+        first = False
+    return found
 
 
 @kernel
-def _slow_share(frames: Floats, channel: int, others: Bools) -> float:
-    """A channel's mean correlation with the sum of the others, in the slow waves."""
-    total = 0.0
-    for rows in frames:
-        slow = rows[RECORDED, :, :_SLOW_PARTS]
-        rest, own = slow[others].sum(axis=0), slow[channel]
-        total += (own * rest).sum() / math.sqrt((own**2).sum() * (rest**2).sum() + 1e-30)
-    return total / len(frames)
+def _mean_square(sums: Floats, live: Bools, reference: int) -> float:
+    """Of the correlations, in the weighting that has less."""
+    recorded = local = pairs = 0.0
+    for i in range(len(live)):
+        for j in range(i if live[i] and i != reference else 0):
+            counts = live[j] & (j != reference)
+            recorded += counts * sums[RECORDED, i, j] * sums[RECORDED, i, j]
+            local += counts * sums[LOCAL, i, j] * sums[LOCAL, i, j]
+            pairs += counts
+    return (recorded if recorded < local else local) / pairs
 
 
 @kernel
-def _mean_square(sums: Floats, chosen: Bools) -> float:
-    total = pairs = 0.0
-    for i in range(len(chosen)):
-        for j in range(i if chosen[i] else 0):
-            total += chosen[j] * sums[i, j] ** 2
-            pairs += chosen[j]
-    return total / pairs
-
-
-@kernel
-def _kept(now: Floats, pattern: Floats, learnt: Floats, partners: Bools) -> Floats:
-    """The share of each electrode's pattern that its correlations `now` hold; NaN where it has no clear one."""
-    kept = np.empty(len(partners))
+def _keep(now: Floats, scale: float, pattern: Floats, learnt: Floats, partners: Bools, kept: Floats, low: float) -> int:
+    """The share of each electrode's pattern in its correlations `now`; NaN where it has no clear one. Counts the `low`."""
+    under = 0
     for i in range(len(kept)):
         along = length = 0.0
         for j in range(len(kept)):
             known = pattern[i, j] * (partners[j] & (j != i) & (learnt[i, j] >= _PATTERN_FRAMES))
-            along, length = along + now[i, j] * known, length + known**2
-        kept[i] = along / length if length >= _CLEAR_PATTERN**2 else np.nan
-    return kept
+            along, length = along + now[i, j] * known, length + known * known
+        kept[i] = scale * along / length if length >= _CLEAR_PATTERN * _CLEAR_PATTERN else np.nan
+        under += partners[i] & (kept[i] < low)
+    return under
 
 
 @kernel
-def _sharing(
-    frames: Floats, sums: Floats, kept: Floats, was: Bools, live: Bools, reference: int, least: float
-) -> Bools:
-    """Which electrodes pass the two tests that need no pattern, given those that `was` true of.
-
-    Muscle can drown most of what an electrode shares. So one that has `kept` much of its pattern needs a little less.
-    """
-    count, alive = len(frames), live.sum()
-    if least <= 0 or alive < FEWEST_TOGETHER:
-        return live.copy()
-    recorded = np.where(was, np.where(kept > _PATTERN_MUCH, _WITH_PATTERN, _RECORDED_NEEDED[0]), _RECORDED_NEEDED[1])
-    recorded *= least * count
-    if len(live) < FEWEST:
-        return live & _joined(sums[RECORDED], live, recorded, 1).any()
-
-    # All together first, which takes fewer frames than judging one. The median itself relates them a little.
-    measured = live & (np.arange(len(live)) != reference)
-    together = min(_mean_square(sums[RECORDED], measured), _mean_square(sums[LOCAL], measured)) / count**2
-    if together < (1.45 if was.any() else 1.7) * _CHANCE / count**0.8 + 0.6 / (measured.sum() - 1) ** 2:
-        return np.zeros(len(live), np.bool_)
-
-    # Loose leads in one bundle may resemble each other, so the main group begins with those that have more partners.
-    main = _joined(sums[RECORDED], live, recorded, min(3, max(1, (len(live) - 2) // 4)))
-    joined = main.copy()
-    for c in range(len(live)):
-        if live[c] and not main[c]:  # it can also drown all but the slow waves
-            slow = was[c] and _slow_share(frames, c, main) > _SLOW_SHARED * math.sqrt(FRAMES / count)
-            joined[c] = slow or c == reference
-    return _joined(sums[LOCAL], joined, np.where(was, _LOCAL_NEEDED[0], _LOCAL_NEEDED[1]) * (least * count), 1)
+def _learn(now: Floats, was_sound: Bools, sound: Bools, pattern: Floats, learnt: Floats) -> None:
+    for i in range(len(sound)):
+        for j in range(len(sound) if was_sound[i] and sound[i] else 0):
+            if was_sound[j] and sound[j]:
+                learnt[i, j] += learnt[i, j] < _PATTERN_MEMORY
+                pattern[i, j] += (now[i, j] - pattern[i, j]) / learnt[i, j]
 
 
-class Contact(NamedTuple):
-    """The state, which `advance` changes in place. Matrices are (channels, channels), and masks (channels,)."""
+class Contact:
+    """Takes a frame every half second. Masks have an entry for each channel, and are replaced, never changed."""
 
-    frames: Floats  # the latest FRAMES frames' rows, in a ring
-    was_sound: Bools  # at each of those
-    sums: Floats  # of their inner products, for each weighting
-    latest: Floats  # the inner products of the last one's LOCAL rows
-    pattern: Floats
-    learnt: Floats  # the frames in each entry of the pattern
-    sharing: Bools  # passes the two tests that need no pattern
-    touching: Bools  # passes all three
-    returned: Floats  # (1,): frames since no electrode was sharing
+    def __init__(self, count: int, min_correlation: float) -> None:
+        self._all, self._none = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
+        self.sharing = self._all  # passes the two tests that need no pattern
+        self.touching = self._all  # passes all three
+        self.off = 0  # how many do not
+        self.disturbed = False  # in the latest frame, the cap as a whole had lost its pattern
+        self.latest = np.zeros((count, count))  # that frame's correlations against the median
+        self._judging, self._small = min_correlation > 0, count < FEWEST
+        self._needed = {view: min_correlation * np.array(shares) for view, shares in _NEEDED.items()}
+        self._view = RECORDED if self._small else LOCAL  # of the pattern
+        # Loose leads in one bundle may resemble each other, so the main group begins with those that have more partners.
+        self._partners = min(3, max(1, (count - 2) // 4))
+        self._frames: deque[tuple[Floats, Bools]] = deque()  # their rows, and which channels were sound
+        self._sums = np.zeros((3, count, count))  # of their inner products
+        self._pattern, self._learnt = np.zeros((2, count, count))
+        self._kept, self._kept_now = np.zeros((2, count))
+        self._returned = FRAMES + 1  # frames since no electrode was sharing
 
+    @property
+    def distances(self) -> Floats:
+        """The inner products (channels, channels) that electrical distances follow from."""
+        products: Floats = self._sums[DISTANCES]
+        return products
 
-def new_contact(count: int) -> Contact:
-    sums, latest, pattern, learnt = (np.zeros((*depth, count, count)) for depth in ([3], [], [], []))
-    frames, was_sound = np.zeros((FRAMES, 3, count, PARTS)), np.zeros((FRAMES, count), dtype=bool)
-    return Contact(
-        frames, was_sound, sums, latest, pattern, learnt, np.ones(count, bool), np.ones(count, bool), np.zeros(1)
-    )
+    def forget(self) -> None:
+        """Another signal has begun."""
+        self._learnt[:] = 0
 
+    def add(self, rows: Floats, live: Bools, sound: Bools, reference: int) -> None:
+        """`live` channels are not flat, and `sound` ones had no fault a moment ago. `reference` is a column, or −1."""
+        products = rows @ rows.mT
+        self.latest = products[LOCAL]
+        self._sums += products
+        if len(self._frames) == FRAMES:  # a frame teaches only once a failure in it would have been found
+            old, was_sound = self._frames.popleft()
+            products = old @ old.mT
+            self._sums -= products
+            _learn(products[self._view], was_sound, sound, self._pattern, self._learnt)
+        if not self._judging:
+            self._frames.append((rows, sound))
+            return
+        pattern = self._pattern, self._learnt
+        lost = 0 if self._small else _keep(self.latest, 1.0, *pattern, sound, self._kept_now, _CAP_PATTERN_LOST)
+        self.disturbed = lost > 0 and lost > np.count_nonzero(sound) / 2
+        self._frames.append((rows, self._none if self.disturbed else sound))
 
-@kernel
-def advance(
-    frames: Floats,
-    was_sound: Bools,
-    sums: Floats,
-    latest: Floats,
-    pattern: Floats,
-    learnt: Floats,
-    sharing: Bools,
-    touching: Bools,
-    returned: Floats,
-    rows: Floats,
-    number: int,
-    flat: Bools,
-    sound: Bools,
-    reference: int,
-    min_correlation: float,
-) -> tuple[int, bool]:
-    """Take a `Contact`'s fields, and frame `number` from 0. `sound` channels had no fault a moment ago.
+        # On a small headset a pattern may hang on one partner, so only the worst electrode is blamed, and then left out.
+        partners, kept = self.touching if self._small else self.sharing, self._kept
+        failing = _keep(self._sums[self._view], 1 / len(self._frames), *pattern, partners, kept, _PATTERN_LOST)
+        self.sharing = self._shares(live, reference)
+        if failing or self.off or self.sharing is not self._all:
+            worst = np.fmin.reduce(kept[self.touching], initial=np.inf) if self._small else np.inf
+            unlike = np.where(self.touching, (kept < _PATTERN_LOST) & (kept <= worst), kept < _PATTERN_BACK)
+            self.touching = self.sharing & ~unlike
+            self.off = len(kept) - int(np.count_nonzero(self.touching))
 
-    `reference` is the place of a column of zeros, or −1. Gives how many electrodes do not touch, and whether in this
-    frame the cap as a whole has lost its pattern.
-    """
-    channels, place, count = len(flat), number % FRAMES, min(number + 1, FRAMES)
-    small = channels < FEWEST
-    patterned = RECORDED if small else LOCAL
-    for view in range(3):
-        new, old = rows[view] @ rows[view].T, frames[place, view] @ frames[place, view].T
-        for i in range(channels):
-            for j in range(channels):
-                sums[view, i, j] += new[i, j] - old[i, j]
-        if view == LOCAL:
-            latest[:] = new
-        for i in range(
-            channels if view == patterned else 0
-        ):  # a frame teaches only once a failure in it would be known
-            for j in range(channels if was_sound[place, i] and sound[i] else 0):
-                teaches = was_sound[place, j] & sound[j]
-                learnt[i, j] = min(learnt[i, j] + teaches, _PATTERN_MEMORY)
-                pattern[i, j] += teaches * (old[i, j] - pattern[i, j]) / max(learnt[i, j], 1)
-    ring, given = frames[place].ravel(), rows.ravel()
-    for k in range(len(ring)):
-        ring[k] = given[k]
+    def _shares(self, live: Bools, reference: int) -> Bools:
+        count, alive = len(self._frames), int(np.count_nonzero(live))
+        if alive < FEWEST_TOGETHER:
+            return live
+        self._returned = self._returned + 1 if self.sharing is not self._none else 0
+        # A cap that has just been put on has the benefit of the doubt, as at the start.
+        was = self._all if 0 < self._returned <= FRAMES and count == FRAMES else self.sharing
+        if self._small:
+            return live if self._joined(RECORDED, live, was, 1)[1] else self._none
 
-    # A cap that has just been put on has the benefit of the doubt, as at the start.
-    returned[0] = returned[0] + 1 if sharing.any() else 0
-    was = sharing | (0 < returned[0] <= min(FRAMES, number - 1))
-    # On a small headset a pattern may hang on one partner, so only the worst electrode is blamed, and then left out.
-    kept = _kept(sums[patterned], pattern, learnt, touching if small else sharing) / count
-    sharing[:] = _sharing(frames[:count], sums, kept, was, ~flat, reference, min_correlation)
-    kept_now, off, lost, worst = _kept(latest, pattern, learnt, sound), 0, 0, np.inf
-    for c in range(channels):
-        worst = kept[c] if touching[c] and kept[c] < worst else worst
-    for c in range(channels):
-        failing = kept[c] < _PATTERN_LOST and (kept[c] <= worst or not small)
-        unlike = min_correlation > 0 and (failing if touching[c] else kept[c] < _PATTERN_BACK)
-        touching[c] = sharing[c] and not unlike
-        off, lost = off + (not touching[c]), lost + (sound[c] and kept_now[c] < _CAP_PATTERN_LOST)
-    disturbed = not small and min_correlation > 0 and lost > sound.sum() / 2
-    for c in range(channels):
-        was_sound[place, c] = sound[c] and not disturbed
-    return off, disturbed
+        # All together first, which takes fewer frames than judging one. The median itself relates them a little.
+        chance = (1.45 if self._returned else 1.7) * _CHANCE / count**0.8 + 0.6 / (alive - (reference >= 0) - 1) ** 2
+        if _mean_square(self._sums, live, reference) < chance * count**2:
+            return self._none
+        joined, found = self._joined(RECORDED, live, was, self._partners)
+        if reference >= 0:
+            found, joined[reference] = found + (not joined[reference]), True
+        if found < alive and (doubtful := live & was & ~joined).any():
+            joined |= doubtful & (self._slow_shares(joined) > _SLOW_SHARED * (FRAMES / count) ** 0.5)
+        joined, found = self._joined(LOCAL, joined, was, 1)
+        return self._all if found == len(live) else joined if found else self._none
+
+    def _joined(self, view: int, able: Bools, was: Bools, partners: int) -> tuple[Bools, int]:
+        joined, needed = self._none.copy(), self._needed[view] * len(self._frames)
+        return joined, _join(self._sums[view], able, was, self._kept, needed, partners, joined)
+
+    def _slow_shares(self, others: Bools) -> Floats:
+        """Each channel's correlation with the sum of the `others` in the slow waves, which muscle does not drown."""
+        slow = np.array([rows[RECORDED, :, :_SLOW_PARTS] for rows, _ in self._frames])
+        rest = slow[:, others].sum(axis=1, keepdims=True)
+        lengths = np.sqrt(np.vecdot(slow, slow) * np.vecdot(rest, rest) + 1e-30)
+        shares: Floats = (np.vecdot(slow, rest) / lengths).mean(axis=0)
+        return shares

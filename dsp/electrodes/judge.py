@@ -23,7 +23,7 @@ from .bridges import find_bridges
 from .faults import Cause, in_words
 from .profile import Profile, Profiler, spread_over_scalp
 from .reference import ReferenceFinder
-from .spectra import DISTANCES, Frame, analyse
+from .spectra import Frame, analyse
 from .waveform import CLIPPED, FLAT, HELD, Waveforms
 
 STEP = 0.5  # seconds
@@ -39,9 +39,13 @@ _SAME_SIGNAL = 20.0  # the amplitude as recorded, over that of the differences b
 @kernel
 def _even(amplitude: Floats, most: float) -> bool:
     """Whether a frame's amplitudes lie so close that no test of size can fail. It spares those tests most of the time."""
-    least = min(amplitude[0].min(), amplitude[1].min())
-    close = amplitude[0].max() < most * amplitude[0].min() and amplitude[1].max() < most * amplitude[1].min()
-    return bool(close and amplitude[2].max() < 5 * max(least, amplitude[2].min()))
+    close = True
+    for i in range(amplitude.shape[1]):
+        for j in range(amplitude.shape[1]):
+            close &= (amplitude[0, i] < most * amplitude[0, j]) & (amplitude[1, i] < most * amplitude[1, j])
+            quieter = amplitude[0, j] if amplitude[0, j] < amplitude[1, j] else amplitude[1, j]
+            close &= (amplitude[2, i] < 5 * quieter) | (amplitude[2, i] < 5 * amplitude[2, j])
+    return close
 
 
 @dataclass(slots=True)
@@ -76,7 +80,7 @@ class Judge:
         self.changes: list[float] = []  # the times at which the signal was found to have become another's
         self._size = round(source.sfreq)
         self._waveforms = Waveforms(count, source.sfreq)
-        self._contact = contact.new_contact(count)
+        self._contact = contact.Contact(count, settings.min_correlation)
         self._finder = ReferenceFinder(self.labels, stated)
         self._watched = spread_over_scalp(self.labels)
         self._sound, self._n_sound = np.ones(count, dtype=bool), count
@@ -137,7 +141,7 @@ class Judge:
         self.intervals.append(Interval(start, start + seconds, frozenset([*unfit, *self._settling])))
 
     def _start_afresh(self) -> None:
-        self._contact.learnt[:] = 0
+        self._contact.forget()
         self._change = change.ChangeDetector(len(self._watched))
         self._profiler = Profiler(self.labels, self._columns.tolist())
 
@@ -150,14 +154,14 @@ class Judge:
         reference = -1 if self._finder.index is None else self._finder.index
         if reference >= 0 and found is not None and not flat.all():
             flat[reference] = found[reference] = 0
-        limit, number = self._settings.min_correlation, self._frames
-        off, disturbed = contact.advance(*self._contact, frame.rows, number, flat, self._sound, reference, limit)
+        self._contact.add(frame.rows, ~flat, self._sound, reference)
+        number = self._frames
         self._amplitudes[number % contact.FRAMES], self._frames = frame.amplitude, number + 1
         if number % 2 == 0:
             self._slow_faults = self._sizes_and_bridges(flat)
 
         faults = dict(self._slow_faults)
-        if off:
+        if self._contact.off:
             faults |= {self.labels[i]: "no_contact" for i in np.flatnonzero(~self._contact.touching)}
             faults |= {label: cause for label, cause in self._slow_faults.items() if cause == "flat"}
         if found is not None:
@@ -169,11 +173,11 @@ class Judge:
         if self._implied in faults and reference < 0:
             faults[str(self._implied)] = "missing"
         self._record(faults)
-        if disturbed:
+        if self._contact.disturbed:
             self._disturb(2)  # a frame spans two
         elif self._n_sound > len(flat) / 2:
             self._profiler.add(frame, self._sound)
-        self._watch_for_change(off)
+        self._watch_for_change()
 
     def _find_reference(self, frame: Frame, flat: Bools, values: Floats) -> None:
         before = self._finder.index
@@ -203,9 +207,8 @@ class Judge:
                 states[self._finder.index] = "good"
             faults = {self.labels[i]: state for i, state in enumerate(states) if state != "good" and not flat[i]}
             able = able & np.array([state != "flat" for state in states])
-        if find_bridges(self._contact.sums[DISTANCES], able, self._bridged):
-            faults |= {self.labels[i]: "bridged" for i in np.flatnonzero(self._bridged)}
-        return faults
+        self._bridged = find_bridges(self._contact.distances, able, self._bridged)
+        return faults | {self.labels[i]: "bridged" for i in self._bridged.nonzero()[0]}
 
     def _record(self, faults: dict[str, Cause]) -> None:
         interval = self.intervals[-1]
@@ -227,9 +230,11 @@ class Judge:
         for interval in islice(reversed(self.intervals), steps):
             interval.disturbed = True
 
-    def _watch_for_change(self, off: int) -> None:
+    def _watch_for_change(self) -> None:
         heard, count = self._sound, len(self.labels)
-        if off > count / 4:  # if many have lost only their pattern, then it may be the pattern that was wrong
+        if (
+            self._contact.off > count / 4
+        ):  # if many have lost only their pattern, then it may be the pattern that was wrong
             unlike = self._contact.sharing & ~self._contact.touching
             heard = heard | unlike if np.count_nonzero(unlike) > count / 4 else heard
         if self._n_sound <= count / 2 and np.count_nonzero(heard) <= count / 2:

@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..compiled import kernel
 from ..positions import POSITIONS
 from .contact import FEWEST, FEWEST_TOGETHER
 from .order import suspect_order
@@ -66,10 +65,12 @@ class Profiler:
         frames, masks = zip(*self._batch, strict=True)
         self._batch, self._frames = [], self._frames + len(frames)
         # An electrode that failed late in the batch may have been failing since its start.
-        chosen = self._chosen[places := np.flatnonzero(np.all(masks, axis=0)[self._chosen])]
+        sound = np.logical_and.reduce(masks)[self._chosen]
         for view, products in zip((LOCAL, DISTANCES, RECORDED), self._products, strict=False):
-            _accumulate(np.array([each.rows[view] for each in frames]), chosen, places, products)
-        self._pairs[places[:, None], places] += len(frames)
+            rows = np.array([each.rows[view] for each in frames]).view(np.complex128).take(self._chosen, axis=1)
+            by_frequency = np.ascontiguousarray(rows.T).view(np.float64)  # (frequencies, channels, frames and parts)
+            products += by_frequency @ by_frequency.mT * (sound[:, None] & sound)
+        self._pairs += len(frames) * (sound[:, None] & sound)
 
         levels = 20 * np.log10(np.array([each.magnitude for each in frames]) + 1e-30).mean(axis=0)
         bands = np.add.reduceat(levels - levels[_ANCHOR].mean(), _BAND_STARTS) / _BAND_WIDTHS
@@ -96,20 +97,6 @@ class Profiler:
         return Profile(
             tuple(labels), tuple(map(tuple, local.tolist())), spectrum, order, _NO_HEAD if unrelated else None
         )
-
-
-@kernel
-def _accumulate(rows: Floats, chosen: Ints, places: Ints, products: Floats) -> None:
-    """Add the inner products at each frequency of these channels of (frames, channels, parts), at these places."""
-    gathered = np.empty((len(chosen), 2 * len(rows)))
-    for f in range(len(products)):
-        for i, channel in enumerate(chosen):
-            for k in range(len(rows)):
-                gathered[i, 2 * k], gathered[i, 2 * k + 1] = rows[k, channel, 2 * f], rows[k, channel, 2 * f + 1]
-        inner = gathered @ gathered.T
-        for i in range(len(chosen)):
-            for j in range(len(chosen)):
-                products[f, places[i], places[j]] += inner[i, j]
 
 
 def _correlations(products: Floats) -> Floats:

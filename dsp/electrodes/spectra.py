@@ -32,77 +32,64 @@ class Frame(NamedTuple):
 
 
 @kernel
-def _medians(values: Floats) -> Floats:
-    """Of each column. Sorting by odd-even exchanges has no branches, and so runs on all columns at once."""
-    count = len(values)
+def _subtract_median(parts: Floats, some: Floats) -> None:
+    """That of each column of `some`. Sorting by odd-even exchanges has no branches, and so runs on all columns at once."""
+    count, columns = some.shape
     for turn in range(count):
         for k in range(turn % 2, count - 1, 2):
-            lower, upper = values[k], values[k + 1]
-            for column in range(len(lower)):
+            lower, upper = some[k], some[k + 1]
+            for column in range(columns):
                 a, b = lower[column], upper[column]
                 lower[column], upper[column] = a if a < b else b, b if a < b else a
-    middle: Floats = (values[(count - 1) // 2] + values[count // 2]) / 2
-    return middle
+    for c in range(len(parts)):
+        for column in range(columns):
+            parts[c, column] -= (some[(count - 1) // 2, column] + some[count // 2, column]) / 2
 
 
 @kernel
-def _whiten(parts: Floats, out: Floats, amplitude: Floats) -> Floats:
+def _whiten(parts: Floats, view: int, rows: Floats, amplitude: Floats, sizes: Floats) -> None:
     """Weigh by frequency, as differencing does, and limit each coefficient, so that no rhythm or interference line leads.
 
-    `parts` is (channels, real and imaginary parts). Gives the coefficients' sizes.
+    `parts` is (channels, real and imaginary parts). Their `sizes` are left for the caller.
     """
-    sizes, weights = np.empty((len(parts), TOP_HZ)), np.empty(_BINS)
     for c in range(len(parts)):
-        real, imaginary, size = parts[c, :TOP_HZ], parts[c, TOP_HZ : 2 * TOP_HZ], sizes[c]
+        own, size, out = parts[c], sizes[c], rows[view, c]
         total = typical = length = 0.0
         for f in range(TOP_HZ):
-            power = real[f] ** 2 + imaginary[f] ** 2
+            power = own[f] * own[f] + own[TOP_HZ + f] * own[TOP_HZ + f]
             size[f], total = math.sqrt(power), total + power
-        amplitude[c] = math.sqrt(total)
-        real, imaginary, size = real[LOW_HZ - 1 :], imaginary[LOW_HZ - 1 :], size[LOW_HZ - 1 :]
+        amplitude[view, c] = math.sqrt(total)
         for k in range(_BINS):
-            typical += (k + LOW_HZ) * size[k] / _BINS
+            typical += (k + LOW_HZ) * size[k + LOW_HZ - 1] / _BINS
         for k in range(_BINS):
-            weights[k] = (k + LOW_HZ) / math.sqrt(((k + LOW_HZ) * size[k]) ** 2 + typical**2 + 1e-200)
-            length += (weights[k] * size[k]) ** 2
+            raised = (k + LOW_HZ) * size[k + LOW_HZ - 1]
+            weight = (k + LOW_HZ) / math.sqrt(raised * raised + typical * typical + 1e-200)
+            out[2 * k], out[2 * k + 1] = weight * own[k + LOW_HZ - 1], weight * own[k + LOW_HZ - 1 + TOP_HZ]
+        for k in range(PARTS):
+            length += out[k] * out[k]
         scale = 1 / math.sqrt(length + 1e-6)
-        for k in range(_BINS):
-            out[c, 2 * k], out[c, 2 * k + 1] = scale * weights[k] * real[k], scale * weights[k] * imaginary[k]
-    return sizes
+        for k in range(PARTS):
+            out[k] *= scale
+        if view == RECORDED:  # the taper spreads a line over 1.5 bins
+            at_50, at_60 = own[-4] * own[-4] + own[-3] * own[-3], own[-2] * own[-2] + own[-1] * own[-1]
+            amplitude[2, c] = math.sqrt(1.5 * (at_50 if at_50 > at_60 else at_60))
 
 
 @kernel
-def _analyse(raw: Floats, basis: Floats32, used: Bools) -> tuple[Floats, Floats, Floats]:
-    channels, members = raw.shape[1], np.flatnonzero(used)
-    rows, amplitude, magnitude = np.empty((3, channels, PARTS)), np.empty((3, channels)), np.zeros(TOP_HZ)
-    centred = np.empty(raw.shape, np.float32)
-    for t in range(len(raw)):
-        for c in range(channels):
-            centred[t, c] = raw[t, c] - raw[0, c]  # so that a constant gives exactly zero
-    parts = (centred.T @ basis).astype(np.float64)
-    for c in range(channels):
-        at_50, at_60 = parts[c, -4] ** 2 + parts[c, -3] ** 2, parts[c, -2] ** 2 + parts[c, -1] ** 2
-        amplitude[2, c] = math.sqrt(1.5 * max(at_50, at_60))  # the taper spreads a line over 1.5 bins
-    _whiten(parts, rows[RECORDED], amplitude[0])
-
-    if len(members) >= 3:
-        centre = _medians(parts[members[:: 1 + len(members) // (_MOST_IN_MEDIAN + 1)]])
-        for c in range(channels):
-            for k in range(len(centre)):
-                parts[c, k] -= centre[k]
-    sizes = _whiten(parts, rows[LOCAL], amplitude[1])
-
-    for member in members:
-        for f in range(TOP_HZ):
-            magnitude[f] += sizes[member, f] / len(members)
-    least = 1e-6 * magnitude.max()
-    for k in range(_BINS):
-        f = LOW_HZ - 1 + k
-        weight = 1 / magnitude[f] if magnitude[f] > least else 0.0
-        for c in range(channels):
-            rows[DISTANCES, c, 2 * k] = min(max(weight * parts[c, f], -1e3), 1e3)
-            rows[DISTANCES, c, 2 * k + 1] = min(max(weight * parts[c, TOP_HZ + f], -1e3), 1e3)
-    return rows, amplitude, magnitude
+def _scale(parts: Floats, sizes: Floats, used: Bools, rows: Floats, magnitude: Floats) -> None:
+    """Each frequency by its mean size, which weighs them alike and leaves the channels' sizes as they are."""
+    count = total = 0.0
+    for c in range(len(used)):
+        count += used[c]
+        for f in range(TOP_HZ if used[c] else 0):
+            magnitude[f], total = magnitude[f] + sizes[c, f], total + sizes[c, f]
+    for f in range(TOP_HZ):
+        weight = count / magnitude[f] if magnitude[f] > 1e-6 * total else 0.0
+        magnitude[f] /= count + 1e-30
+        for c in range(len(used) if LOW_HZ <= f + 1 <= HIGH_HZ else 0):
+            limited = weight if weight * sizes[c, f] < 1e3 else 1e3 / sizes[c, f]
+            rows[DISTANCES, c, 2 * (f + 1 - LOW_HZ)] = limited * parts[c, f]
+            rows[DISTANCES, c, 2 * (f + 1 - LOW_HZ) + 1] = limited * parts[c, TOP_HZ + f]
 
 
 @lru_cache(maxsize=16)
@@ -118,4 +105,13 @@ def _basis(size: int) -> Floats32:
 
 def analyse(second: Floats, used: Bools) -> Frame:
     """Of a second of unfiltered (samples, channels). The median is that of the `used` channels."""
-    return Frame(*_analyse(second, _basis(len(second)), used))
+    count = len(used)
+    frame, sizes = Frame(np.empty((3, count, PARTS)), np.empty((3, count)), np.zeros(TOP_HZ)), np.empty((count, TOP_HZ))
+    centred = (second - second[0]).astype(np.float32)  # so that a constant gives exactly zero
+    parts = (centred.T @ _basis(len(second))).astype(np.float64)
+    _whiten(parts, RECORDED, frame.rows, frame.amplitude, sizes)
+    if len(some := parts.compress(used, axis=0)) >= 3:
+        _subtract_median(parts, np.ascontiguousarray(some[:: 1 + len(some) // (_MOST_IN_MEDIAN + 1)]))
+    _whiten(parts, LOCAL, frame.rows, frame.amplitude, sizes)
+    _scale(parts, sizes, used, frame.rows, frame.magnitude)
+    return frame

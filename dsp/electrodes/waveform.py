@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..compiled import kernel
+from ..intake import mark_repeats
 
 FLAT, CLIPPED, HELD = 1, 2, 3
 
@@ -18,66 +19,49 @@ _LASTING_STEPS = 4  # clipping and holding come in bouts, and are reported throu
 
 
 @kernel
-def _at_rail(values: Floats, sign: float, rail: Floats) -> int:
-    """How many values lie at a rail: a highest value that is reached far more often than the next one below it.
-
-    `rail` holds that value, its hits, the hits of the next value, and the steps since the last hit.
-    """
-    top, second, at_top, at_second = -np.inf, -np.inf, 0, 0
-    for t in range(len(values)):
-        value = sign * values[t]
-        if value < second:
-            continue
-        if value > top:
-            top, second, at_top, at_second = value, top, 1, at_top
-        elif value == top:
-            at_top += 1
-        else:
-            second, at_second = value, at_second + 1 if value == second else 1
-    rail[3] += 1
-    if top > rail[0] or rail[3] > _RAIL_STEPS:
-        rail[0], rail[1], rail[2] = top, 0, 0
-    if top < rail[0]:
-        return 0
-    rail[1], rail[2], rail[3] = rail[1] + at_top, rail[2] + at_second, 0
-    return at_top if rail[1] >= _RAIL_HITS and rail[1] >= 3 * rail[2] else 0
-
-
-@kernel
-def _is_held(values: Floats, shortest: int) -> bool:
-    run = longest = ties = others = 0
-    for t in range(1, len(values) + 1):
-        if t < len(values) and values[t] == values[t - 1]:
-            run += 1
-            continue
-        if run < shortest:
-            ties, others = ties + run, others + run + 1
-        longest, run = max(longest, run), 0
-    return longest >= shortest and ((ties + 2) / (others + 10)) ** longest < _BY_CHANCE
-
-
-@kernel
-def _inspect(raw: Floats, shortest: int, rails: Floats, found: Ints) -> bool:
-    """Rows that repeat on every channel are left out: they are lost samples, and no electrode's fault."""
-    rows, count = np.zeros(len(raw), np.intp), 1
-    for t in range(1, len(raw)):
-        for c in range(raw.shape[1]):
-            if raw[t, c] != raw[t - 1, c]:
-                rows[count], count = t, count + 1
-                break
-    values = np.empty(count)
-    for c in range(raw.shape[1]):
-        ties = 0
-        for k in range(count):
-            values[k] = raw[rows[k], c]
-            ties += int(k > 0 and values[k] == values[k - 1])
-        if ties == count - 1:
-            found[c] = FLAT if count == 1 or count > shortest else 0
-        elif _at_rail(values, 1.0, rails[c, 0]) + _at_rail(values, -1.0, rails[c, 1]) >= _CLIPPED_SHARE * len(raw):
+def _scan(raw: Floats, shortest: int, rails: Floats, found: Ints) -> int:
+    """Fill in `found`, where HELD is only a suspicion. Gives how many are not 0."""
+    samples, channels = raw.shape
+    suspects = 0
+    for c in range(channels):
+        run = longest = 0
+        for t in range(1, samples):
+            run = run + 1 if raw[t, c] == raw[t - 1, c] else 0
+            longest = run if run > longest else longest
+        at_rails = 0
+        for side in range(2 if longest < samples - 1 else 0):
+            # A rail is a highest value that is reached far more often than the next one below it.
+            top, second, at_top, at_second = -np.inf, -np.inf, 0, 0
+            for t in range(samples):
+                value = -raw[t, c] if side else raw[t, c]
+                if value > top:
+                    top, second, at_top, at_second = value, top, 1, at_top
+                elif value == top:
+                    at_top += 1
+                elif value >= second:
+                    second, at_second = value, at_second + 1 if value == second else 1
+            rail = rails[c, side]  # that value, its hits, the hits of the next value, and the steps since the last hit
+            rail[3] += 1
+            if top > rail[0] or rail[3] > _RAIL_STEPS:
+                rail[0], rail[1], rail[2] = top, 0, 0
+            if top == rail[0]:
+                rail[1], rail[2], rail[3] = rail[1] + at_top, rail[2] + at_second, 0
+                at_rails += at_top if rail[1] >= _RAIL_HITS and rail[1] >= 3 * rail[2] else 0
+        if longest == samples - 1:
+            found[c] = FLAT if samples == 1 or samples > shortest else 0
+        elif at_rails >= _CLIPPED_SHARE * samples and at_rails > 1:
             found[c] = CLIPPED
-        elif ties >= shortest and _is_held(values, shortest):
+        elif longest >= shortest:
             found[c] = HELD
-    return bool(found.any())
+        suspects += found[c] > 0
+    return suspects
+
+
+def _is_held(values: Floats, shortest: int) -> bool:
+    """Whether the longest run of repeats is beyond chance, going by how often the other samples repeat."""
+    runs = np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)) - 1
+    short = runs[runs < shortest]
+    return bool(((short.sum() + 2) / (short.sum() + len(short) + 10)) ** runs.max() < _BY_CHANCE)
 
 
 class Waveforms:
@@ -87,11 +71,17 @@ class Waveforms:
         self._rails[:, :, 0] = -np.inf
         self._last, self._lasting = np.zeros((2, n_channels), dtype=np.intp)
         self._steps = self._quiet_from = 0
+        self._no_row = np.full(n_channels, np.nan)
 
     def inspect(self, raw: Floats) -> Ints | None:
         """0, FLAT, CLIPPED or HELD for each channel of the next step of unfiltered (samples, channels); None for all 0."""
         found = np.zeros(raw.shape[1], dtype=np.intp)
-        any_found = _inspect(raw, self._shortest, self._rails, found)
+        repeated = np.empty(len(raw), dtype=bool)
+        if mark_repeats(raw, self._no_row, repeated):  # on every channel: lost samples, and no electrode's fault
+            raw = raw[~repeated]
+        if any_found := _scan(raw, self._shortest, self._rails, found):
+            for channel in np.flatnonzero(found == HELD):
+                found[channel] *= _is_held(raw[:, channel], self._shortest)
         self._steps += 1
         if not any_found and self._steps >= self._quiet_from:
             return None
