@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..dsp.framing import Window
+from ..dsp.positions import closeness
 from ..dsp.source import Source
 from ..models.bundle import Bundle
 from ..models.features import Extractor
@@ -14,9 +15,10 @@ from .screening import Screening
 
 def warm_up(models: Sequence[Bundle]) -> None:
     rng = np.random.default_rng(0)
-    source = Source("warm-up", 200.0, ("C3", "C4", "Cz"), (0, 1, 2), (1.0, 1.0, 1.0), in_microvolts=False)
+    labels = ("F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2")
+    source = Source("warm-up", 200.0, labels, tuple(range(8)), (1.0,) * 8, in_microvolts=False)
     screening = Screening("warm-up", source, [])
-    screening.push(rng.standard_normal((2400, 3)) + rng.standard_normal((2400, 1)), np.arange(2400) / source.sfreq)
+    screening.push(rng.standard_normal((2400, 8)) @ closeness(labels, labels), np.arange(2400) / source.sfreq)
     screening.finish("stop")
     for signal in (bundle.spec.signal for bundle in models):
         if isinstance(signal, EegSignal):

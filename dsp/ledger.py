@@ -73,9 +73,8 @@ class Ledger:
         return Electrodes(rebuilt, faults, missed or len(rebuilt) > self._allowed, disturbed, len(latest))
 
     def _left_out_at(self, time: float) -> frozenset[str]:
-        return next(
-            (labels for since, labels in reversed(self._left_out) if since <= time + 1e-3), self._left_out[0][1]
-        )
+        earlier = [labels for since, labels in self._left_out if since <= time + 1e-3]
+        return earlier[-1] if earlier else self._left_out[0][1]
 
     def enter(self, start: float, end: float, reason: str | None, electrodes: Electrodes) -> None:
         self._windows += 1

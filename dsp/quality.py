@@ -73,13 +73,13 @@ def middle(values: Floats) -> float:
 
 
 def channel_states(
-    amplitude: Floats, mains_power: Floats, flat: Bools, max_deviation: float = 5.0
+    amplitude: Floats, mains_power: Floats, flat: Bools, max_deviation: float = 5.0, usual: Bools | None = None
 ) -> list[ChannelState]:
-    """The judge's test of size: each channel against the median one, so that gain plays no part."""
-    typical = middle(amplitude[~flat])
+    """The judge's test of size: each channel against the median of the `usual` ones, so that gain plays no part."""
+    typical = middle(amplitude[~flat if usual is None else usual])
     flat = flat | (amplitude <= _FLAT_RATIO * typical)
     noisy = amplitude > max_deviation * typical
-    humming = mains_power > _MAINS_RATIO * max(typical**2, middle(mains_power))
+    humming = mains_power > _MAINS_RATIO * max(typical**2, middle(mains_power if usual is None else mains_power[usual]))
     return [
         "flat" if is_flat else "noisy" if is_noisy else "mains" if hums else "good"
         for is_flat, is_noisy, hums in zip(flat.tolist(), noisy.tolist(), humming.tolist(), strict=True)

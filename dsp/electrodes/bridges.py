@@ -3,23 +3,39 @@
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..quality import middle
+from ..compiled import kernel
 
 _FEWEST = 4  # electrodes, to say what distance is typical
 _BRIDGED, _PARTED = 0.06, 0.1  # squared distance, over the typical electrode's to its nearest
 _OF_ALL = 0.01  # and over the typical pair's, for when most of the cap is wet
 
 
-def find_bridges(products: Floats, able: Bools, were: Bools) -> Bools:
-    """Among the `able` electrodes, from their inner products (channels, channels), given those that `were` bridged."""
-    chosen, bridged = able.nonzero()[0], np.zeros(len(able), dtype=bool)
-    if len(chosen) >= _FEWEST:
-        among = products if len(chosen) == len(able) else products.take(chosen, axis=0).take(chosen, axis=1)
-        own = among.diagonal()
-        distances = own[:, None] + own - 2 * among
-        distances.sort()
-        nearest = distances[:, 1]
-        typical = max(middle(nearest), _OF_ALL / _BRIDGED * middle(distances[:, len(chosen) // 2]))
-        if nearest.min() < _PARTED * typical:
-            bridged[chosen] = nearest < np.where(were[chosen], _PARTED, _BRIDGED) * typical
+@kernel
+def _any_close(products: Floats, able: Bools, usual: Bools) -> bool:
+    """A quick look, against means in place of medians. A mean is at least half of the median."""
+    least, of_nearest, of_all, count = np.inf, 0.0, 0.0, 0
+    for i in range(len(able)):
+        nearest = np.inf
+        for j in range(len(able) if able[i] else 0):
+            if able[j] and j != i:
+                distance = products[i, i] + products[j, j] - 2 * products[i, j]
+                nearest, of_all = distance if distance < nearest else nearest, of_all + distance * (usual[i] & usual[j])
+        least = nearest if nearest < least else least
+        if able[i] and usual[i]:
+            of_nearest, count = of_nearest + nearest, count + 1
+    return count >= _FEWEST and least < 2 * _PARTED * max(of_nearest, _OF_ALL / _BRIDGED * of_all / count) / count
+
+
+def find_bridges(products: Floats, able: Bools, usual: Bools, were: Bools) -> Bools:
+    """Among the `able` electrodes, from their inner products (channels, channels), given those that `were` bridged.
+
+    The `usual` ones say what distance is typical.
+    """
+    bridged = np.zeros(len(able), dtype=bool)
+    if _any_close(products, able, usual):
+        among, usual = products[np.ix_(able, able)], usual[able]
+        distances = among.diagonal()[:, None] + among.diagonal() - 2 * among
+        nearest = np.sort(distances)[:, 1]
+        typical = max(np.median(nearest[usual]), _OF_ALL / _BRIDGED * np.median(distances[np.ix_(usual, usual)]))
+        bridged[able] = nearest < np.where(were[able], _PARTED, _BRIDGED) * typical
     return bridged

@@ -74,18 +74,36 @@ def _keep(now: Floats, scale: float, pattern: Floats, learnt: Floats, partners: 
 
 
 @kernel
-def _learn(now: Floats, was_sound: Bools, sound: Bools, pattern: Floats, learnt: Floats) -> None:
-    for i in range(len(sound)):
-        for j in range(len(sound) if was_sound[i] and sound[i] else 0):
-            if was_sound[j] and sound[j]:
-                learnt[i, j] += learnt[i, j] < _PATTERN_MEMORY
-                pattern[i, j] += (now[i, j] - pattern[i, j]) / learnt[i, j]
+def _slide(
+    new: Floats, old: Floats, was_sound: Bools, sound: Bools, taught: int, sums: Floats, pattern: Floats, learnt: Floats
+) -> Floats:
+    """Move the sums on by a frame, and learn the pattern from the one that leaves. Gives the new one's LOCAL products."""
+    latest: Floats = sums[LOCAL]
+    for view in range(3):
+        entering, leaving = new[view] @ new[view].T, old[view] @ old[view].T
+        latest = entering if view == LOCAL else latest
+        for i in range(len(sound)):
+            for j in range(len(sound)):
+                sums[view, i, j] += entering[i, j] - leaving[i, j]
+            for j in range(len(sound) if view == taught and was_sound[i] and sound[i] else 0):
+                if was_sound[j] and sound[j]:
+                    learnt[i, j] += learnt[i, j] < _PATTERN_MEMORY
+                    pattern[i, j] += (leaving[i, j] - pattern[i, j]) / learnt[i, j]
+    return latest
+
+
+def representatives(preferred: Bools, sound: Bools, live: Bools) -> Bools:
+    """The channels that speak for the cap. An amplifier may have more inputs open than it has electrodes."""
+    enough = min(FEWEST, len(live) - 2)
+    return next((mask for mask in (preferred & sound, sound) if np.count_nonzero(mask) >= max(enough, 1)), live)
 
 
 class Contact:
     """Takes a frame every half second. Masks have an entry for each channel, and are replaced, never changed."""
 
-    def __init__(self, count: int, min_correlation: float) -> None:
+    def __init__(self, preferred: Bools, min_correlation: float) -> None:
+        """The `preferred` channels speak for the cap."""
+        self._preferred, count = preferred, len(preferred)
         self._all, self._none = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
         self.sharing = self._all  # passes the two tests that need no pattern
         self.touching = self._all  # passes all three
@@ -93,7 +111,9 @@ class Contact:
         self.disturbed = False  # in the latest frame, the cap as a whole had lost its pattern
         self.latest = np.zeros((count, count))  # that frame's correlations against the median
         self._judging, self._small = min_correlation > 0, count < FEWEST
-        self._needed = {view: min_correlation * np.array(shares) for view, shares in _NEEDED.items()}
+        self._needed = {
+            view: list(min_correlation * np.outer(range(FRAMES + 1), shares)) for view, shares in _NEEDED.items()
+        }
         self._view = RECORDED if self._small else LOCAL  # of the pattern
         # Loose leads in one bundle may resemble each other, so the main group begins with those that have more partners.
         self._partners = min(3, max(1, (count - 2) // 4))
@@ -115,20 +135,15 @@ class Contact:
 
     def add(self, rows: Floats, live: Bools, sound: Bools, reference: int) -> None:
         """`live` channels are not flat, and `sound` ones had no fault a moment ago. `reference` is a column, or −1."""
-        products = rows @ rows.mT
-        self.latest = products[LOCAL]
-        self._sums += products
-        if len(self._frames) == FRAMES:  # a frame teaches only once a failure in it would have been found
-            old, was_sound = self._frames.popleft()
-            products = old @ old.mT
-            self._sums -= products
-            _learn(products[self._view], was_sound, sound, self._pattern, self._learnt)
+        # A frame teaches only as it leaves, when a failure in it would have been found.
+        old, was_sound = self._frames.popleft() if len(self._frames) == FRAMES else (np.zeros_like(rows), self._none)
+        self.latest = _slide(rows, old, was_sound, sound, self._view, self._sums, self._pattern, self._learnt)
         if not self._judging:
             self._frames.append((rows, sound))
             return
         pattern = self._pattern, self._learnt
         lost = 0 if self._small else _keep(self.latest, 1.0, *pattern, sound, self._kept_now, _CAP_PATTERN_LOST)
-        self.disturbed = lost > 0 and lost > np.count_nonzero(sound) / 2
+        self.disturbed = lost > 0 and lost > int(np.count_nonzero(sound)) / 2
         self._frames.append((rows, self._none if self.disturbed else sound))
 
         # On a small headset a pattern may hang on one partner, so only the worst electrode is blamed, and then left out.
@@ -151,11 +166,12 @@ class Contact:
         if self._small:
             return live if self._joined(RECORDED, live, was, 1)[1] else self._none
 
-        # All together first, which takes fewer frames than judging one. The median itself relates them a little.
-        chance = (1.45 if self._returned else 1.7) * _CHANCE / count**0.8 + 0.6 / (alive - (reference >= 0) - 1) ** 2
-        if _mean_square(self._sums, live, reference) < chance * count**2:
-            return self._none
         joined, found = self._joined(RECORDED, live, was, self._partners)
+        # All together, which takes fewer frames than judging one. The median itself relates them a little.
+        group = representatives(self._preferred, joined, live) if found < len(live) else self._preferred
+        chance = (1.45 if self._returned else 1.7) * _CHANCE / count**0.8 + 0.6 / (np.count_nonzero(group) - 1) ** 2
+        if _mean_square(self._sums, group, reference) < chance * count**2:
+            return self._none
         if reference >= 0:
             found, joined[reference] = found + (not joined[reference]), True
         if found < alive and (doubtful := live & was & ~joined).any():
@@ -164,7 +180,7 @@ class Contact:
         return self._all if found == len(live) else joined if found else self._none
 
     def _joined(self, view: int, able: Bools, was: Bools, partners: int) -> tuple[Bools, int]:
-        joined, needed = self._none.copy(), self._needed[view] * len(self._frames)
+        joined, needed = self._none.copy(), self._needed[view][len(self._frames)]
         return joined, _join(self._sums[view], able, was, self._kept, needed, partners, joined)
 
     def _slow_shares(self, others: Bools) -> Floats:

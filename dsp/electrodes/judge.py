@@ -23,7 +23,7 @@ from .bridges import find_bridges
 from .faults import Cause, in_words
 from .profile import Profile, Profiler, spread_over_scalp
 from .reference import ReferenceFinder
-from .spectra import Frame, analyse
+from .spectra import Analyser, Frame
 from .waveform import CLIPPED, FLAT, HELD, Waveforms
 
 STEP = 0.5  # seconds
@@ -80,11 +80,15 @@ class Judge:
         self.changes: list[float] = []  # the times at which the signal was found to have become another's
         self._size = round(source.sfreq)
         self._waveforms = Waveforms(count, source.sfreq)
-        self._contact = contact.Contact(count, settings.min_correlation)
+        self._analyser = Analyser(self._size, count)
         self._finder = ReferenceFinder(self.labels, stated)
         self._watched = spread_over_scalp(self.labels)
-        self._sound, self._n_sound = np.ones(count, dtype=bool), count
+        self._preferred = np.isin(np.arange(count), self._watched)
+        self._contact = contact.Contact(self._preferred, settings.min_correlation)
+        self._sound, self._usual = np.ones(count, dtype=bool), self._preferred  # and those of them that speak for all
+        self._on_head = True  # enough of them for the signal as a whole to be followed
         self._none, self._bridged = np.zeros((2, count), dtype=bool)
+        self._all = ~self._none
         self._amplitudes = np.zeros((contact.FRAMES, 3, count))  # a ring
         self._slow_faults: dict[str, Cause] = {}
         self._settling: dict[str, float] = {}  # until when
@@ -148,13 +152,13 @@ class Judge:
     def _judge(self, second: Floats, new: Floats) -> None:
         found = self._waveforms.inspect(new)
         flat = self._none if found is None else found == FLAT
-        frame = analyse(second, self._sound if self._n_sound >= min(contact.FEWEST, len(flat)) - 2 else ~flat)
+        frame = self._analyser.frame(second, self._usual)
         if not self._finder.ruled_out:
             self._find_reference(frame, flat, new[0])
         reference = -1 if self._finder.index is None else self._finder.index
         if reference >= 0 and found is not None and not flat.all():
             flat[reference] = found[reference] = 0
-        self._contact.add(frame.rows, ~flat, self._sound, reference)
+        self._contact.add(frame.rows, self._all if found is None else ~flat, self._sound, reference)
         number = self._frames
         self._amplitudes[number % contact.FRAMES], self._frames = frame.amplitude, number + 1
         if number % 2 == 0:
@@ -175,7 +179,7 @@ class Judge:
         self._record(faults)
         if self._contact.disturbed:
             self._disturb(2)  # a frame spans two
-        elif self._n_sound > len(flat) / 2:
+        elif self._on_head:
             self._profiler.add(frame, self._sound)
         self._watch_for_change()
 
@@ -200,14 +204,15 @@ class Judge:
         if not _even(self._amplitudes[(self._frames - 1) % contact.FRAMES], most) or self._slow_faults:
             ordered = np.sort(self._amplitudes[:seen], axis=0)
             recorded, local, hum = ordered[seen // 4]
-            quiet = ordered[-1 - seen // 4, 0] < middle(recorded[~flat]) / (2 * most)
+            quiet = ordered[-1 - seen // 4, 0] < middle(recorded[usual := self._usual & ~flat]) / (2 * most)
+            loudest = most if seen > 1 else np.inf  # one frame may be a blink
             amplitude = local if len(flat) >= contact.FEWEST else recorded
-            states = channel_states(amplitude, hum**2, flat | quiet, most if seen > 1 else np.inf)  # one may be a blink
+            states = channel_states(amplitude, hum**2, flat | quiet, loudest, usual)
             if self._finder.index is not None and states[self._finder.index] == "flat":
                 states[self._finder.index] = "good"
             faults = {self.labels[i]: state for i, state in enumerate(states) if state != "good" and not flat[i]}
             able = able & np.array([state != "flat" for state in states])
-        self._bridged = find_bridges(self._contact.distances, able, self._bridged)
+        self._bridged = find_bridges(self._contact.distances, able, self._preferred, self._bridged)
         return faults | {self.labels[i]: "bridged" for i in self._bridged.nonzero()[0]}
 
     def _record(self, faults: dict[str, Cause]) -> None:
@@ -216,7 +221,9 @@ class Judge:
         interval.faults = {label: cause for label, cause in faults.items() if cause != "mains"}
         if faults != self.faults:
             self._sound = np.array([label not in interval.faults for label in self.labels])
-            self._n_sound = len(self.labels) - len(interval.faults)
+            live = np.array([faults.get(label) != "flat" for label in self.labels])
+            self._usual = contact.representatives(self._preferred, self._sound, live)
+            self._on_head = self._are_many(self._sound)
             for label, cause in interval.faults.items():
                 was = self.faults.get(label, "mains")
                 self.revised |= was == "mains"
@@ -225,22 +232,23 @@ class Judge:
                         earlier.faults.setdefault(label, cause)
             self.faults = faults
 
+    def _are_many(self, mask: Bools) -> bool:
+        return int(np.count_nonzero(mask)) > min(len(mask), len(self._watched)) / 2
+
     def _disturb(self, steps: int) -> None:
         self.revised = True
         for interval in islice(reversed(self.intervals), steps):
             interval.disturbed = True
 
     def _watch_for_change(self) -> None:
-        heard, count = self._sound, len(self.labels)
-        if (
-            self._contact.off > count / 4
-        ):  # if many have lost only their pattern, then it may be the pattern that was wrong
-            unlike = self._contact.sharing & ~self._contact.touching
-            heard = heard | unlike if np.count_nonzero(unlike) > count / 4 else heard
-        if self._n_sound <= count / 2 and np.count_nonzero(heard) <= count / 2:
+        heard, sharing = self._sound, self._contact.sharing
+        if self._contact.off:  # if many have lost only their pattern, then it may be the pattern that was wrong
+            unlike = sharing & ~self._contact.touching
+            heard = heard | unlike if np.count_nonzero(unlike) > np.count_nonzero(sharing) / 4 else heard
+        if not self._on_head and not self._are_many(heard):
             return
         correlations = self._contact.latest
-        if len(self._watched) < count:
+        if len(self._watched) < len(heard):
             correlations = correlations.take(self._watched, axis=0).take(self._watched, axis=1)
             heard = heard[self._watched]
         if self._change.add(correlations, heard):

@@ -32,16 +32,39 @@ class Frame(NamedTuple):
 
 
 @kernel
-def _subtract_median(parts: Floats, some: Floats) -> None:
-    """That of each column of `some`. Sorting by odd-even exchanges has no branches, and so runs on all columns at once."""
-    count, columns = some.shape
+def _transform(raw: Floats, basis: Floats32, centred: Floats32, parts: Floats) -> None:
+    for t in range(len(raw)):
+        for c in range(len(parts)):
+            centred[t, c] = raw[t, c] - raw[0, c]  # so that a constant gives exactly zero
+    product = centred.T @ basis
+    for c in range(len(parts)):
+        for k in range(parts.shape[1]):
+            parts[c, k] = product[c, k]
+
+
+@kernel
+def _subtract_median(parts: Floats, used: Bools, some: Floats) -> None:
+    """That of `some` of the channels in use, spread among them.
+
+    Sorting by odd-even exchanges has no branches, and so runs on all columns at once.
+    """
+    total = seen = count = 0
+    columns = parts.shape[1]
+    for c in range(len(used)):
+        total += used[c]
+    for c in range(len(used) if total >= 3 else 0):
+        if used[c] and seen % (1 + total // (len(some) + 1)) == 0:
+            for column in range(columns):
+                some[count, column] = parts[c, column]
+            count += 1
+        seen += used[c]
     for turn in range(count):
         for k in range(turn % 2, count - 1, 2):
             lower, upper = some[k], some[k + 1]
             for column in range(columns):
                 a, b = lower[column], upper[column]
                 lower[column], upper[column] = a if a < b else b, b if a < b else a
-    for c in range(len(parts)):
+    for c in range(len(parts) if count else 0):
         for column in range(columns):
             parts[c, column] -= (some[(count - 1) // 2, column] + some[count // 2, column]) / 2
 
@@ -103,15 +126,20 @@ def _basis(size: int) -> Floats32:
     return np.asarray(waves * hann * math.sqrt(2 / (size * (hann**2).sum())), np.float32)
 
 
-def analyse(second: Floats, used: Bools) -> Frame:
-    """Of a second of unfiltered (samples, channels). The median is that of the `used` channels."""
-    count = len(used)
-    frame, sizes = Frame(np.empty((3, count, PARTS)), np.empty((3, count)), np.zeros(TOP_HZ)), np.empty((count, TOP_HZ))
-    centred = (second - second[0]).astype(np.float32)  # so that a constant gives exactly zero
-    parts = (centred.T @ _basis(len(second))).astype(np.float64)
-    _whiten(parts, RECORDED, frame.rows, frame.amplitude, sizes)
-    if len(some := parts.compress(used, axis=0)) >= 3:
-        _subtract_median(parts, np.ascontiguousarray(some[:: 1 + len(some) // (_MOST_IN_MEDIAN + 1)]))
-    _whiten(parts, LOCAL, frame.rows, frame.amplitude, sizes)
-    _scale(parts, sizes, used, frame.rows, frame.magnitude)
-    return frame
+class Analyser:
+    def __init__(self, size: int, count: int) -> None:
+        """For a second of `size` samples of `count` channels."""
+        self._basis, self._centred = _basis(size), np.empty((size, count), np.float32)
+        self._parts, self._some = (np.empty((rows, self._basis.shape[1])) for rows in (count, _MOST_IN_MEDIAN))
+        self._sizes = np.empty((count, TOP_HZ))
+
+    def frame(self, second: Floats, used: Bools) -> Frame:
+        """Of unfiltered (samples, channels). The median is that of the `used` channels."""
+        parts, sizes = self._parts, self._sizes
+        frame = Frame(np.empty((3, len(used), PARTS)), np.empty((3, len(used))), np.zeros(TOP_HZ))
+        _transform(second, self._basis, self._centred, parts)
+        _whiten(parts, RECORDED, frame.rows, frame.amplitude, sizes)
+        _subtract_median(parts, used, self._some)
+        _whiten(parts, LOCAL, frame.rows, frame.amplitude, sizes)
+        _scale(parts, sizes, used, frame.rows, frame.magnitude)
+        return frame

@@ -63,10 +63,9 @@ def missing_band(spectrum: Sequence[float], reads: Ranges, cohort: CohortSignal)
     )
     runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
     bands = " and ".join(f"from {_LOWS[run[0]]} to {_HIGHS[run[-1]]} Hz" for run in runs)
-    worst = (np.array(cohort.typical) - spectrum)[missing].max()
+    cure = " ".join(cures) or "Switch off any band-stop filter there."
     text = (
-        f"The signal lacks the band {bands}: it is up to {worst:.0f} dB weaker there than the model's cohort, as after a "
-        f"filter. {' '.join(cures) or 'Switch off any band-stop filter there.'}"
+        f"The signal lacks the band {bands}: it is far weaker there than the model's cohort, as after a filter. {cure}"
     )
     return Lack(text, bool((short > _BEYOND_DOUBT).any()))
 

@@ -8,7 +8,7 @@ from scipy import linalg, signal
 from eegscreen.dsp.asr import Asr
 from eegscreen.dsp.asr_calibration import AsrSettings, calibrate_against_mean
 from eegscreen.dsp.electrodes.change import log_correlation
-from eegscreen.dsp.electrodes.spectra import LOCAL, RECORDED, analyse
+from eegscreen.dsp.electrodes.spectra import LOCAL, RECORDED, Analyser
 from eegscreen.dsp.kriging import krige
 from eegscreen.dsp.positions import POSITIONS
 from eegscreen.dsp.repair import Repair
@@ -28,7 +28,7 @@ def resemblance(coefficients):
 @pytest.mark.parametrize(("size", "count"), [(128, 19), (250, 8)])
 def test_a_frame_equals_its_definition(size, count):
     second = DATA[:size, :count] + 4000
-    frame, taper = analyse(second, np.ones(count, bool)), signal.get_window("hann", size)
+    frame, taper = Analyser(size, count).frame(second, np.ones(count, bool)), signal.get_window("hann", size)
     recorded = np.fft.rfft((second - taper @ second / taper.sum()) * taper[:, None], axis=0)
     local = recorded - (np.median(recorded.real, axis=1) + 1j * np.median(recorded.imag, axis=1))[:, None]
     for view, coefficients in ((RECORDED, recorded), (LOCAL, local)):

@@ -163,6 +163,16 @@ def test_a_dense_cap_needs_no_model_and_no_positions():
     assert (found[10], found[16]) == ({}, {"X7": "no_contact"})
 
 
+@pytest.mark.parametrize(("size", "common"), [(0.3, 0), (40, 0), (10, 40)])
+def test_open_inputs_that_outnumber_the_electrodes_change_little(case, adhd, clean, size, common):
+    spare = size * case.noise(columns=45) + common * case.noise(columns=1, stream=1)
+    take = replace(case, data=np.hstack([case.data, spare]), labels=(*TEN_TWENTY, *(f"X{i}" for i in range(45))))
+    messages = take.screen([adhd])
+    assert set(faults_by_second(messages)[20]) == set(take.labels[19:])
+    assert messages[-1].rolling.probability == pytest.approx(clean.probability, abs=0.02)
+    assert "low-pass" in faults.filtered(take, "lowpass", 15).screen([adhd])[-1].rolling.detail
+
+
 def test_on_a_small_headset_an_electrode_is_judged_by_its_own_past(planted):
     take = faults.loose(Take(person_signal(500, seconds=60), SIX), ["C4"], start=35)
     messages = take.screen([load_bundle(planted)])
