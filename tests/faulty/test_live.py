@@ -8,10 +8,14 @@ from playwright.sync_api import expect
 from eegscreen.daemon import liblsl
 from eegscreen.daemon.discovery import find_streams
 from eegscreen.daemon.inlet import Inlet
+from eegscreen.tools.dashboard.memory import Track
 from eegscreen.tools.readers import open_recording
+from eegscreen.tools.report.analysis import analyse
 from tests import faults
 from tests.browser import dashboard
+from tests.faulty.test_contact import counted
 from tests.live import unique, until
+from tests.signals import of_type
 from tests.support import cli, json_lines
 
 
@@ -42,6 +46,13 @@ def test_the_head_flags_an_electrode_that_fails_and_clears_when_it_recovers(case
     expect(electrode).to_have_attribute("data-cause", "good")
     expect(panel).to_contain_text("All 19 electrodes are good")
     expect(panel).not_to_contain_text("Rebuilt")
+
+
+def test_a_page_that_opens_late_sees_retracted_windows_as_unusable(case, adhd):
+    messages, track = faults.loose(case, ["C3"], start=36).screen([adhd]), Track()
+    for prediction in of_type(messages, "prediction"):
+        track.take(prediction)
+    assert [point[0] for point in track.points if point[1] is not None] == [p.window.end for p in counted(messages)]
 
 
 def test_the_dashboard_says_why_there_is_no_verdict(case, lab, mqtt, page):
@@ -101,8 +112,6 @@ def test_a_stream_states_its_reference_and_filters(elements, reference, passband
 
 
 def test_the_report_names_causes_and_leaves_out_what_was_not_eeg(case, adhd, tmp_path):
-    from eegscreen.tools.report.analysis import analyse
-
     take = faults.cap_on_late(faults.bridged(case, ("P3", "O1")), 60, size=6)
     file = as_edf(take, tmp_path / "a.edf")
     cli("report", file, "--model", "adhd", "--out", tmp_path / "a.html")

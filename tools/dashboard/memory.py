@@ -51,6 +51,8 @@ class Track:
             weight, self._voted = 1 - math.exp((self._voted - end) / VOTE_SECONDS), end
             votes = [(name, vote) for name, vote in message.base.items() if 0 <= vote <= 1][:MOST_VOTES]
             self._votes = {name: vote * weight + self._votes.get(name, vote) * (1 - weight) for name, vote in votes}
+        if span := message.retracted:
+            self.points = [(p[0], None, *p[2:]) if span.start <= p[0] <= span.end else p for p in self.points]
         if not self.points or end - self.points[-1][0] >= self._spacing:
             shares = (message.probability, rolling.probability, rolling.low, rolling.high)
             self.points.append((end, *(share and round(share, 4) for share in shares)))

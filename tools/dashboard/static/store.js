@@ -27,8 +27,9 @@ function takeLive(event) {
 
 function takePrediction(station, event) {
   let { points, spacing } = station.tracks.get(event.model.name) ?? { points: event.history ?? [], spacing: 0 };
-  const { rolling, window } = event;
+  const { rolling, window, retracted } = event;
   const most = store.about.limits.points;
+  for (const point of retracted ? points : []) if (retracted.start <= point[0] && point[0] <= retracted.end) point[1] = null;
   if (!points.length || window.end > points.at(-1)[0] + spacing) {
     points.push([window.end, event.probability, rolling.probability, rolling.low, rolling.high]);
   }
