@@ -9,7 +9,7 @@ from .spec import Verdicts
 Decision = Literal["pending", "positive", "negative", "inconclusive", "withheld"]
 
 CLIP = 0.005  # no single window counts for more than odds of 200 to 1
-_GUESS_MARGIN = 0.75
+_GUESS_MARGIN = 1.9
 _MOST_BATCHES = 16
 # Student's t for a two-sided 95% interval, by degrees of freedom from 1.
 _T = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131)
@@ -34,16 +34,14 @@ def calibrated(score: float, verdicts: Verdicts) -> float:
 def decide(probability: float, verdicts: Verdicts, guessed: float = 0.0) -> Decision:
     """`guessed` is the share of channels that were rebuilt with nothing known of them on this person.
 
-    They move the log-odds by about the root of that share, so a verdict then has to clear its threshold by a margin.
+    They move the log-odds by about the root of that share, so a verdict then has to lie well clear of the opposite one.
     """
-    factor = math.exp(_GUESS_MARGIN * math.sqrt(guessed))
-
-    def moved(by: float) -> float:
-        return probability * by / (1 + probability * (by - 1))
-
-    if moved(1 / factor) >= verdicts.positive_above:
-        return "positive"
-    return "negative" if moved(factor) <= verdicts.negative_below else "inconclusive"
+    margin, score = _GUESS_MARGIN * math.sqrt(guessed), log_odds(probability)
+    if probability >= verdicts.positive_above:
+        return "positive" if score - log_odds(verdicts.negative_below) >= margin else "inconclusive"
+    if probability <= verdicts.negative_below:
+        return "negative" if log_odds(verdicts.positive_above) - score >= margin else "inconclusive"
+    return "inconclusive"
 
 
 def unfamiliarity(distance: float, limit: float, rebuilt: float) -> float:

@@ -70,8 +70,8 @@ def test_padding_at_the_end_rebuilds_nothing(case, adhd, clean):
     assert result.rolling.probability == pytest.approx(clean.probability, abs=0.005)
 
 
-def test_a_verdict_on_guessed_channels_has_to_clear_its_threshold():
-    verdicts = Verdicts(slope=1, intercept=0, negative_below=0.4, positive_above=0.6)
-    chances = (0.3, 0.38, 0.4, 0.6, 0.62, 0.7)
+def test_a_verdict_on_guessed_channels_has_to_lie_well_clear_of_the_opposite_one():
+    verdicts = Verdicts(slope=1, intercept=0, negative_below=0.45, positive_above=0.55)
+    chances = (0.35, 0.4, 0.45, 0.55, 0.6, 0.65)
     assert [decide(p, verdicts) for p in chances] == 3 * ["negative"] + 3 * ["positive"]
     assert [decide(p, verdicts, guessed=0.15) for p in chances] == ["negative", *4 * ["inconclusive"], "positive"]
