@@ -10,13 +10,18 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.screening import ScreeningSettings
+from eegscreen.dsp.errors import InputError
 from eegscreen.dsp.passband import Passband, parse_passband
+from eegscreen.dsp.source import Header, Layout
 from eegscreen.models.bundle import load_bundle, spec_checksum
+from eegscreen.models.modalities.eeg import EegSignal
 from eegscreen.models.training.train import Options, train
+from eegscreen.tools.checkup import fit
 from eegscreen.tools.readers import open_recording
 from tests import faults
 from tests.faults import Take
 from tests.signals import SIX, THETA_AT_C3, brain, of_type, person_signal, planted_cohort, recording_of
+from tests.support import TEN_TWENTY
 
 ALLOWED = ScreeningSettings(allow_unfamiliar=True)
 
@@ -63,6 +68,12 @@ def test_a_stated_filter_is_named_from_the_first_second_and_no_setting_overrides
     assert "low-pass filter at 30 Hz" in of_type(messages, "quality")[0].warnings[0]
     assert {p.rolling.decision for p in of_type(messages, "prediction")} == {"withheld"}
     assert "low-pass filter at 30 Hz" in messages[-1].rolling.detail
+
+
+def test_doctor_names_a_stated_filter(adhd):
+    header = Header("amp", 19, 128.0, TEN_TWENTY, passband=Passband(5, None))
+    with pytest.raises(InputError, match="high-pass filter at 5 Hz"):
+        fit(header, Layout(), EegSignal, [adhd], ALLOWED)
 
 
 def test_filters_outside_what_the_model_reads_do_no_harm(case, adhd, clean):

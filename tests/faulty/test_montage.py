@@ -1,5 +1,6 @@
 """The reference, and the order of the channels."""
 
+import json
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +15,7 @@ from eegscreen.models.training.train import Options, train
 from tests import faults
 from tests.faults import Take
 from tests.signals import SIX, THETA_AT_C3, of_type, person_signal, planted_cohort, recording_of
-from tests.support import TEN_TWENTY
+from tests.support import TEN_TWENTY, cli, json_lines
 
 
 @pytest.mark.parametrize(
@@ -43,6 +44,15 @@ def test_a_stated_reference_is_believed_where_the_signal_bears_it_out(case, adhd
     assert right[-1].rolling.probability == pytest.approx(clean.probability, abs=1e-4)
     quality = of_type(wrong, "quality")[-1]
     assert (quality.reference, quality.faults, wrong[-1].interpolated) == (None, {"C3": "missing"}, ("C3",))
+
+
+def test_the_reference_is_a_flag_and_a_key_of_the_layout(case, tmp_path):
+    take = without(faults.against(case, "P4"), "P4")
+    np.save(tmp_path / "a.npy", take.data[: 10 * 128])
+    (tmp_path / "layout.toml").write_text(f'sfreq = 128\nchannels = {json.dumps(take.labels)}\nreference = "P4"\n')
+    for flags, expected in (((), "P4"), (("--reference", "A1"), "A1")):
+        messages = json_lines(cli("screen", tmp_path / "a.npy", "--json", *flags).stdout)
+        assert [message for message in messages if message["type"] == "quality"][-1]["reference"] == expected
 
 
 @pytest.mark.parametrize("label", ["Cz", "F4"])

@@ -130,7 +130,7 @@ def test_absurd_egi_headers(tmp_path, version, channels, message):
         open_recording(tmp_path / "a.raw")
 
 
-def write_xdf(path, *streams):
+def write_xdf(path, *streams, described=""):
     """Each stream is a name, a type, samples and their stamps."""
 
     def chunk(tag, body):
@@ -142,7 +142,7 @@ def write_xdf(path, *streams):
         info = (
             f"<info><name>{name}</name><type>{kind}</type><channel_count>3</channel_count>"
             "<nominal_srate>128</nominal_srate><channel_format>double64</channel_format>"
-            f"<desc><channels>{channels}</channels></desc></info>"
+            f"<desc><channels>{channels}</channels>{described}</desc></info>"
         )
         data += chunk(2, struct.pack("<I", number) + info.encode())
         rows = [struct.pack("<B4d", 8, time, *row) for time, row in zip(times, samples, strict=True)]
@@ -160,6 +160,12 @@ def test_xdf_gives_its_one_eeg_stream_and_keeps_a_short_gap(tmp_path):
     recording = open_recording(write_xdf(tmp_path / "a.XDF", *streams))
     assert (recording.source.labels, recording.source.in_microvolts) == (LABELS, True)
     assert_gap(recording, 501, 64)
+
+
+def test_xdf_states_its_reference_and_filters(tmp_path):
+    described = "<reference><label>FCz</label></reference><filtering><lowpass><cutoff>30</cutoff></lowpass></filtering>"
+    source = open_recording(write_xdf(tmp_path / "a.xdf", ("amp", "EEG", SIGNAL, TIMES), described=described)).source
+    assert (source.reference, source.passband) == ("FCz", (None, 30))
 
 
 def test_one_of_several_xdf_streams_is_chosen_and_never_guessed(tmp_path):
