@@ -18,7 +18,7 @@ TRACE_SECONDS = 10
 VOTE_SECONDS = 8.0  # the time constant of the votes' smoothing
 
 Event = dict[str, Any]
-Point = tuple[float, *tuple[float | None, ...]]  # time, window, rolling, low, high
+Point = tuple[float, float | None, float | None, float | None, float | None]  # time, window, rolling, low, high
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,11 @@ class Track:
             votes = [(name, vote) for name, vote in message.base.items() if 0 <= vote <= 1][:MOST_VOTES]
             self._votes = {name: vote * weight + self._votes.get(name, vote) * (1 - weight) for name, vote in votes}
         if span := message.retracted:
-            self.points = [(p[0], None, *p[2:]) if span.start <= p[0] <= span.end else p for p in self.points]
+            self.points = [(p[0], None, p[2], p[3], p[4]) if span.start <= p[0] <= span.end else p for p in self.points]
         if not self.points or end - self.points[-1][0] >= self._spacing:
             shares = (message.probability, rolling.probability, rolling.low, rolling.high)
-            self.points.append((end, *(share and round(share, 4) for share in shares)))
+            window, rolled, low, high = (share and round(share, 4) for share in shares)
+            self.points.append((end, window, rolled, low, high))
         if len(self.points) > MOST_POINTS:
             self.points, self._spacing = self.points[::2], 2 * end / MOST_POINTS
         self.latest = Heard(message, {"votes": list(self._votes.items())})
