@@ -1,6 +1,5 @@
 """Noticing that the signal has become another's: a person's pattern of correlations is steady, and their own."""
 
-import math
 from collections import deque
 
 import numpy as np
@@ -30,7 +29,6 @@ class ChangeDetector:
         self._batch: list[tuple[Floats, Bools]] = []
         self._recent: deque[tuple[Floats, Bools]] = deque()  # each batch's mean, and the channels sound throughout it
         self._before, self._learnt = np.zeros((2, n_channels, n_channels))
-        self.distance = 0.0  # at the last look, where 1 is the limit
 
     def add(self, correlations: Floats, sound: Bools) -> bool:
         """Take one frame's, and say whether the signal has changed. The arrays are kept."""
@@ -54,12 +52,11 @@ class ChangeDetector:
             return False
         halves = np.reshape(batches, (2, _HALF, *oldest.shape)).sum(axis=1) / _HALF
         matrices = np.concatenate([self._before[None], halves]).take(chosen, axis=1).take(chosen, axis=2)
-        limit = _STEADY**2 * max(1.0, 19 / count) ** 0.5 + _SAMPLING**2 / learnt[chosen].min()
+        limit = count**2 * float(_STEADY**2 * max(1.0, 19 / count) ** 0.5 + _SAMPLING**2 / learnt[chosen].min())
         earlier, second = log_correlation(matrices[::2])
         second -= earlier
         shared = float(np.vdot(second, second))
-        if shared > limit * count**2:  # the halves' sampling errors are independent, and drop out of their product
+        if shared > limit:  # the halves' sampling errors are independent, and drop out of their product
             first = log_correlation(matrices[1]) - earlier
             shared = min(shared, float(np.vdot(first, second)), float(np.vdot(first, first)))
-        self.distance = math.sqrt(max(shared, 0) / limit) / count
-        return self.distance > 1
+        return shared > limit
