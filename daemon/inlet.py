@@ -1,6 +1,5 @@
 """One connection to one LSL stream: its header, and its samples. Every call blocks, for a bounded time."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..dsp.source import Header
-from ..dsp.stream_metadata import stated_filters, stated_reference
+from ..dsp.stream_metadata import CHANNEL_KEYS, stream_header
 from . import liblsl
 from .streams import Stream, printable
 
@@ -44,34 +43,18 @@ class Inlet:
         """What the stream says about itself. Asking does not make us its consumer."""
         with self._losing():
             info = self._inlet.info(ANSWER_SECONDS)
-        channels = list(_children(info.desc().child("channels"), "channel"))
-        acquisition = info.desc().child("acquisition")
-
-        def each(key: str) -> tuple[str, ...]:
-            return tuple(printable(channel.child_value(key).strip()) for channel in channels)
+        channels = [
+            {key: printable(channel.child_value(key).strip()) for key in CHANNEL_KEYS}
+            for channel in _children(info.desc().child("channels"), "channel")
+        ]
 
         def texts(path: str) -> list[str]:
             *parents, name = path.split("/")
             parent = reduce(lambda node, step: node.child(step), parents, info.desc())
             return [printable(child.child_value().strip()) for child in _children(parent, name)]
 
-        return Header(
-            name=printable(self._stream.name),
-            n_channels=self._stream.n_channels,
-            sfreq=self._stream.sfreq or None,
-            labels=each("label"),
-            types=each("type"),
-            units=each("unit"),
-            mains={"50": 50, "60": 60}.get(acquisition.child_value("mains").strip().removesuffix(".0")),
-            integers=info.channel_format() not in (self._pylsl.cf_float32, self._pylsl.cf_double64),
-            conversions=tuple(
-                _positive(value or acquisition.child_value("conversion")) for value in each("conversion")
-            ),
-            simulated=acquisition.child_value("simulated").strip().lower() in ("true", "yes", "1"),
-            clock=_number(acquisition.child_value("clock")),
-            reference=stated_reference(texts),
-            passband=stated_filters(texts),
-        )
+        stream, integers = self._stream, info.channel_format() not in (self._pylsl.cf_float32, self._pylsl.cf_double64)
+        return stream_header(printable(stream.name), stream.n_channels, stream.sfreq, integers, channels, texts)
 
     def subscribe(self) -> None:
         with self._losing():
@@ -100,17 +83,6 @@ class Inlet:
             yield
         except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError) as error:
             raise StreamLost(str(error)) from None
-
-
-def _number(text: str) -> float | None:
-    try:
-        return value if math.isfinite(value := float(text)) else None
-    except ValueError:
-        return None
-
-
-def _positive(text: str) -> float | None:
-    return value if (value := _number(text)) and value > 0 else None
 
 
 def _children(parent: Any, name: str) -> Iterator[Any]:

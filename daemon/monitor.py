@@ -16,6 +16,7 @@ from ..dsp.markers import MarkerMeter
 from ..dsp.pipeline import Pipeline
 from ..dsp.quality import ChannelState, middle, steady_amplitude
 from ..dsp.source import Source
+from ..dsp.stamps import UNITS
 from .cautions import Cautions
 from .messages import Mains, Markers, Message, Quality, Span
 from .slicing import Seconds
@@ -62,6 +63,8 @@ class Monitor:
         self._repaired = self._cleaned = 0
         self._end, self._was_calibrated = 0.0, False
         self._cautions = cautions
+        if mixed := source.mixed(source.labels):
+            cautions.add("references", mixed, standing=True)
 
     def step(self, block: Block) -> list[Message]:
         cleaner, piece = self._cleaner, self._cleaner.filtered
@@ -124,6 +127,8 @@ class Monitor:
             self._cautions.add(
                 "unit", f"An amplitude of {amplitude:.3g} µV is implausible for EEG. Check the unit; --unit sets it."
             )
+        if unit := UNITS.get(self._pipeline.intake.stamp_unit or 1.0):
+            self._cautions.add("stamps", f"The time stamps count {unit}, and are converted. LSL's are seconds.")
         if not block.rate_ok and block.rate:
             self._cautions.add(
                 "rate",

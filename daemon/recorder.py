@@ -17,7 +17,7 @@ from pydantic import Field
 
 from ..dsp.intake import Block
 from ..dsp.settings import Settings
-from ..dsp.source import ARBITRARY_MARK, FILTERS_MARK, SIMULATED_MARK, Source
+from ..dsp.source import ARBITRARY_MARK, BAD_MARK, FILTERS_MARK, SIMULATED_MARK, Source
 from .messages import Subject
 from .screening import Screening
 from .spreadsheet import safe_cell
@@ -136,21 +136,25 @@ class Recorder:
 
     def _header(self) -> str:
         source = self._source
-        *labels, reference = (label.replace(",", r"\1") for label in (*source.labels, source.reference or ""))
+        against = dict(source.references)
+        leads = [(label, against.get(label, source.reference or "")) for label in source.labels]
+        channels = [",".join(name.replace(",", r"\1") for name in lead) for lead in leads]
+        marked = [str(number) for number, label in enumerate(source.labels, 1) if label in source.marked_bad]
         return self._preamble(
             "Header File",
             f"MarkerFile={self._name}.vmrk",
             "DataFormat=BINARY",
             "DataOrientation=MULTIPLEXED",
-            f"NumberOfChannels={len(labels)}",
+            f"NumberOfChannels={len(channels)}",
             f"SamplingInterval={1e6 / source.sfreq!r}",
             "[Binary Infos]",
             "BinaryFormat=IEEE_FLOAT_32",
             "[Channel Infos]",
-            *(f"Ch{number}={label},{reference},1,µV" for number, label in enumerate(labels, 1)),
+            *(f"Ch{number}={channel},1,µV" for number, channel in enumerate(channels, 1)),
             "[Comment]",
             "eegscreen recording, format 1",
             *([] if source.in_microvolts else [ARBITRARY_MARK]),
             *([f"{FILTERS_MARK} {source.passband}"] if any(source.passband) else []),
+            *([" ".join([BAD_MARK, *marked])] if marked else []),
             *([SIMULATED_MARK] if source.simulated else []),
         )

@@ -89,7 +89,8 @@ class _Model:
         trouble: Callable[[], str | None],
     ) -> None:
         age, sex = settings.age if subject.age is None else subject.age, subject.sex or settings.sex
-        self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, sex, source.passband, trouble)
+        mixed = source.mixed(bundle.spec.signal.channels)
+        self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, sex, source.passband, trouble, mixed)
         self.info = model_info(self.scorer.bundle).model_copy(update={"needs": bundle.needs})
         self.name = ModelName(name=bundle.name, version=bundle.version)
         self.seq = 0

@@ -225,7 +225,7 @@ class Station:
             return
         self._next = None
         if self._archive:
-            self._recorder = Recorder(self._archive, self.id, self._source, self._screening)
+            self._recorder = Recorder(self._archive, self.id, self._screening.front.source, self._screening)
             self._screening.front.record(self._recorder.write)
         log.info("%s: screening %s begins on %s.", self.id, self._screening.id, self._stream)
         self._report()

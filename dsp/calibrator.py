@@ -16,6 +16,7 @@ BACKLOG_SECONDS = 120.0  # kept while calibration waits
 _RETRY_SECONDS = 5.0
 _LONGEST = 60.0
 _SHORTEST = 10.0  # of a recording that ends early
+_SHREDS = 5  # stretches in a row, shorter than 2 s on average
 _TAKE_BACK_SECONDS = 15.0  # of sound signal from an electrode that the calibration left out
 
 
@@ -45,12 +46,19 @@ class Calibrator:
         self._left_out: frozenset[str] = frozenset()
         self._failure: Failure | None = None
         self._samples, self._not_before = 0, 0.0
+        self._total = 0  # samples
+        self._starts: deque[int] = deque(maxlen=_SHREDS)  # of the latest unbroken stretches, among those
 
     @property
     def failure(self) -> Failure | None:
         """What holds the first calibration up."""
         if self.calibration:
             return None
+        if self._is_in_shreds():
+            return Failure(
+                "The time stamps keep jumping, so that hardly a window of signal is whole. Check that the sender stamps its "
+                "samples in seconds, and that the link loses none."
+            )
         latest = list(self._judge.between(self.end - 2.5, self.end - 0.5))
         if latest and not any(map(self._is_eeg, latest)):
             faults = {label: cause for label in self._labels if (cause := latest[0].faults.get(label))}
@@ -82,6 +90,9 @@ class Calibrator:
         self.end = piece.start + len(piece.data) / sfreq
         if self.calibration and not self._left_out:
             return
+        if piece.first:
+            self._starts.append(self._total)
+        self._total += len(piece.data)
         self.pieces.append(piece)
         self._samples += len(piece.data)
         while self._samples > (_TAKE_BACK_SECONDS + 2 if self.calibration else BACKLOG_SECONDS) * sfreq:
@@ -108,6 +119,12 @@ class Calibrator:
         backlog, self._samples = list(self.pieces), 0
         self.pieces.clear()
         return backlog
+
+    def _is_in_shreds(self) -> bool:
+        return (
+            len(self._starts) == self._starts.maxlen
+            and self._total - self._starts[0] < 2 * _SHREDS * self._cleaning.sfreq
+        )
 
     def _is_eeg(self, interval: Interval) -> bool:
         return len(interval.unfit & self._own) <= self._allowed

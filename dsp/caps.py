@@ -59,8 +59,9 @@ def standard_labels(labels: Sequence[str], cap: Cap | None, rename: dict[str, st
     """
     names = [canonical(label) for label in labels]
     cap = cap or _egi_net(names)
-    mapping = {pin: f"BioSemi-{pin}" for pin in _PINS if pin in POSITIONS} if has_biosemi_pins(names) else {}
-    if cap and (cap.startswith("egi") or has_biosemi_pins(names)):
+    pins = has_biosemi_pins(names) and not any(name.startswith("BioSemi-") for name in names)  # as a replay has them
+    mapping = {pin: f"BioSemi-{pin}" for pin in _PINS if pin in POSITIONS} if pins else {}
+    if cap and (cap.startswith("egi") or pins):
         mapping |= cap_map(cap)
     own = {canonical(old).lower(): canonical(new) for old, new in rename.items()}
     return [own.get(name.lower()) or mapping.get(name, name) for name in names]

@@ -15,10 +15,10 @@ from .errors import InputError, listing
 from .filters import SosFilter
 from .ica import check_ica
 from .intake import Block
-from .labels import split_reference
 from .mains import HumFiller
+from .montage import read_montage
 from .resample import Resampler
-from .source import Source
+from .source import BIPOLAR, Source
 
 __all__ = ["BACKLOG_SECONDS", "Cleaned", "Cleaner", "Filtered"]
 
@@ -43,9 +43,11 @@ class Cleaner:
     def __init__(self, source: Source, cleaning: Cleaning, judge: Judge | None = None) -> None:
         self.cleaning, self._source_sfreq = cleaning, source.sfreq
         self.judge, self._shares_judge = judge or Judge(source, cleaning.bad_channels), judge is not None
-        # A model may have been trained under labels like Fp1-Cz.
-        named_in_full = set(cleaning.channels) & set(source.labels)
-        self.labels = list(cleaning.channels) if named_in_full else split_reference(cleaning.channels)[0]
+        # A model may have been trained under labels like Fp1-Cz or RAW_TP9.
+        sites = read_montage(dict(enumerate(cleaning.channels)), {}).names
+        self.labels = [
+            name if name in source.labels else sites.get(i, name) for i, name in enumerate(cleaning.channels)
+        ]
         self.present: Bools = np.isin(self.labels, source.labels)
         known = np.isin(self.labels, self.judge.labels)  # those, and a reference that has no column
         _check(source, cleaning, known)
@@ -210,6 +212,10 @@ class Cleaner:
 def _check(source: Source, cleaning: Cleaning, present: Bools) -> None:
     missing = [label for label, there in zip(cleaning.channels, present, strict=True) if not there]
     allowed = int(cleaning.bad_channels.max_share * len(present) + 1e-9)
+    if len(missing) > allowed and source.bipolar:
+        raise InputError(
+            f"{source.name} has {listing(source.labels, most=3)}, where the model reads {listing(missing, most=3)}. {BIPOLAR}"
+        )
     if len(missing) > allowed:
         cure = "Correct its labels with --rename or --channels"
         if has_biosemi_pins(source.labels):

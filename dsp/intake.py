@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .arrays import Bools, Floats
 from .compiled import kernel
 from .source import Source
-from .stamps import CLOCK_JUMP, LossDetector
+from .stamps import CLOCK_JUMP, LossDetector, stamp_unit
 
 MEND_SECONDS = 0.25  # a longer hole is a gap
 RATE_TOLERANCE = 0.02
@@ -89,9 +89,10 @@ class Intake:
 
     def __init__(self, source: Source, step: float, lead: float = 0.0) -> None:
         self._sfreq = source.sfreq
-        self._columns, self._scales = np.array(source.columns), np.array(source.scales)
+        self._pick = source.pick
         self._step, self._lead = step, lead % step
         self._detector = LossDetector(source.sfreq)
+        self.stamp_unit: float | None = None  # in seconds, once the first stamps have shown it
         nothing = np.empty((0, len(source.columns)))
         self._unjudged = nothing, np.empty(0)
         self._queue: list[tuple[Floats, Floats, Floats]] = []  # samples, stamps, mended
@@ -119,7 +120,7 @@ class Intake:
         times = np.array(stamps, dtype=np.float64)
         if not len(times):
             return []
-        return self._judge(np.asarray(data).take(self._columns, axis=1) * self._scales, times, final=False)
+        return self._judge(self._pick(data), times * (self.stamp_unit or 1.0), final=False)
 
     def interrupt(self) -> list[Block]:
         """End the stretch here. Whatever comes next starts another."""
@@ -130,7 +131,10 @@ class Intake:
     def _judge(self, data: Floats, stamps: Floats, final: bool) -> list[Block]:
         if len(self._unjudged[1]):
             data, stamps = np.concatenate([self._unjudged[0], data]), np.concatenate([self._unjudged[1], stamps])
-        lost = self._detector.judge(stamps, final)
+        if self.stamp_unit is None and len(stamps):
+            self.stamp_unit = stamp_unit(stamps, self._sfreq, final)
+            stamps = stamps * (self.stamp_unit or 1.0)
+        lost = self._detector.judge(stamps if self.stamp_unit else stamps[:0], final)
         count = len(lost)
         self._unjudged = data[count:], stamps[count:]
         if not count:

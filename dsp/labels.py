@@ -1,14 +1,21 @@
-"""Channel labels: one spelling for each electrode, and which columns are not EEG."""
+"""Channel labels: one spelling for each electrode, and the labels of triggers, counters and other sensors."""
 
 import re
-from collections.abc import Sequence
 
 EARS = ("A1", "A2", "M1", "M2")
+SCALP_PATTERN = (
+    r"(?:NFP|AFP|AFF|FFT|FFC|FTT|FCC|TTP|CCP|TPP|CPP|PPO|POO|OI|CB|FP|AF|FC|FT|CP|TP|PO|F|C|T|P|O|I|N)"
+    r"(?:Z|(?:1[0-2]|[1-9])H?)"
+)
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _PREFIX = re.compile(r"^EEG[\s_.:-]*(?=[A-Z])", re.IGNORECASE)
 _REFERENCE = re.compile(r"[\s_:-]+(REF|LE|RE|AR|AV|AVG|CAR|A1|A2|A12|A1A2|M1|M2|M1M2)$", re.IGNORECASE)
 _ELECTRODE = re.compile(r"(FP|AF|FC|FT|CP|TP|PO|F|C|T|P|O|I|N)(Z|10|[1-9])", re.IGNORECASE)
+_SCALP = re.compile(SCALP_PATTERN, re.IGNORECASE)
+_NOT_THERE = re.compile(
+    r"av(er|g)|link|between|near|next|anterior|posterior|behind|[cm]m$|cms|ground|gnd", re.IGNORECASE
+)
 _AUXILIARY = re.compile(
     r"-?$|(.*[\s_])?(TRIG|DTRIG|STATUS|STIM|STI\b|MARK|MKIDX|EVENT|DIN|COUNTER|SAMPLE|TIME|AUX|ACC|GYR|PPG|RESP|GSR|TEMP"
     r"|[HV]?EOG|ECG|EKG|EMG|EXG?\d|PIB|ERG|PLET|SPO2|PHOTIC|BATTERY|VALIDATION|INTERPOLATE|HARDWAREMARKER|EDF ANNOT)"
@@ -30,24 +37,15 @@ def canonical(label: str) -> str:
 
 
 def is_electrode(label: str) -> bool:
-    """Whether a label in its standard spelling is a site of the 10-10 system."""
-    return _ELECTRODE.fullmatch(label) is not None
+    """Whether a label is a site on the scalp, in the 10-10 or the 10-5 system."""
+    return _SCALP.fullmatch(label) is not None
 
 
-def split_reference(labels: Sequence[str]) -> tuple[list[str], str | None]:
-    """If all electrodes are labelled as against one other, as in `Fp1-Cz`: the labels without it, and that reference."""
-    parts = [[canonical(part) for part in label.rsplit("-", 1)] for label in labels]
-    suffixes = {pair[-1] if len(pair) == 2 else None for pair in parts if is_electrode(pair[0])}
-    if len(suffixes) != 1 or not (reference := suffixes.pop()) or not is_electrode(reference):
-        return list(labels), None
-    return [pair[0] if pair[1:] == [reference] else label for label, pair in zip(labels, parts, strict=True)], reference
-
-
-def ear_reference(labels: Sequence[str]) -> str | None:
-    """The one ear or mastoid that all electrodes' labels end in, before `canonical` takes it off."""
-    matches = [_REFERENCE.search(label.strip()) for label in labels if is_electrode(canonical(label))]
-    suffixes = {match[1].upper() if match else "" for match in matches}
-    return suffixes.pop() if len(suffixes) == 1 and suffixes <= set(EARS) else None
+def named_reference(text: str) -> str | None:
+    """The one electrode in words like `placed on FCz`. None for an average, linked ears, or a place between two."""
+    words = re.findall(r"[^\W_]+", text)
+    named = {canonical(word) for word in words if is_electrode(word) or word.upper() in EARS}
+    return named.pop() if len(named) == 1 and not any(map(_NOT_THERE.match, words)) else None
 
 
 def is_auxiliary(label: str, kind: str = "") -> bool:

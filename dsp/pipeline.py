@@ -28,6 +28,7 @@ class Pipeline:
         self, source: Source, paths: Sequence[tuple[Cleaning, Framing]], unframed: Iterable[Cleaning] = ()
     ) -> None:
         cleanings = dict.fromkeys([*(cleaning for cleaning, _ in paths), *unframed])
+        self.source = source = source.including({label for cleaning in cleanings for label in cleaning.channels})
         limits = {cleaning: cleaning.bad_channels.of_the_judge for cleaning in cleanings}
         self._judges = {each: Judge(source, each) for each in dict.fromkeys(limits.values())}
         self.cleaners = {cleaning: Cleaner(source, cleaning, self._judges[limits[cleaning]]) for cleaning in cleanings}

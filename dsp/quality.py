@@ -24,9 +24,12 @@ class Gate(Settings):
     annotations: bool = False  # honour a file's rest and bad periods
 
 
+_MARKER_SECONDS = 1.0  # a `rest` no longer than this marks a moment, as a trigger's pulse does
+
+
 def is_excluded(start: float, end: float, periods: Sequence[Period]) -> bool:
     """Whether a window touches a bad period or, if there are rest periods, lies in none of them."""
-    rests = [period for period in periods if period.kind == "rest"]
+    rests = [period for period in periods if period.kind == "rest" and period.end - period.start > _MARKER_SECONDS]
     if rests and not any(rest.start <= start + 1e-6 and end - 1e-6 <= rest.end for rest in rests):
         return True
     return any(period.kind == "bad" and period.start < end and start < period.end for period in periods)

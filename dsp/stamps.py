@@ -1,4 +1,4 @@
-"""Telling lost samples from jitter, by the time stamps alone."""
+"""Telling lost samples from jitter, by the time stamps alone; and the unit of those stamps."""
 
 import numpy as np
 
@@ -9,6 +9,25 @@ CLOCK_JUMP = -1.0
 _CONFIRM_SECONDS = 0.5
 _LEARN_SECONDS = 0.25
 _FORGET_SECONDS = 3.0
+UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+
+
+def stamp_unit(stamps: Floats, sfreq: float, final: bool = True) -> float | None:
+    """Seconds for each unit of a source's first stamps, which should be 1. None if it takes more of them to tell.
+
+    A sender may stamp only each packet, and liblsl then spaces the rest in seconds. So it goes by the whole advance,
+    which has to come in several steps: a single one is a gap.
+    """
+    for seconds in (0.5, 3.0):
+        if len(stamps) < (count := int(seconds * sfreq)) and not final:
+            return None
+        times = stamps[:count][np.isfinite(stamps[:count])]
+        advance, nominal = float(times[-1] - times[0]) if len(times) else 0.0, (len(times) - 1) / sfreq
+        if not advance > 100 * nominal:
+            break
+        if np.diff(times).max() < 0.6 * advance:
+            return next((unit for unit in UNITS if 0.5 < advance * unit / nominal < 2), 1.0)
+    return 1.0
 
 
 @kernel

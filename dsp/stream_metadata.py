@@ -1,12 +1,50 @@
-"""The reference and the filters in an LSL stream's description, live or in an XDF file."""
+"""What an LSL stream's description says, live or in an XDF file."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping, Sequence
 
 from .passband import Passband, stated_passband
+from .source import MICROVOLTS, Header, mains_of
 
-Texts = Callable[
-    [str], list[str]
-]  # from a path under `desc`, such as `reference/label`, to the text of each element there
+Texts = Callable[[str], list[str]]  # from a path under `desc`, such as `reference/label`, to each element's text
+
+CHANNEL_KEYS = ("label", "name", "type", "unit", "conversion", "scaling_factor", "reference", "status")
+
+
+def stream_header(
+    name: str, n_channels: int, sfreq: float, integers: bool, channels: Sequence[Mapping[str, str]], texts: Texts
+) -> Header:
+    """`channels` has the text of each of CHANNEL_KEYS for every channel that is described."""
+
+    def first(*paths: str) -> str:
+        return next((text for path in paths for text in texts(path) if text), "")
+
+    def each(*keys: str) -> tuple[str, ...]:
+        return tuple(next(filter(None, map(channel.get, keys)), "") for channel in channels)
+
+    units, conversions = [], []
+    for unit, stated in zip(each("unit"), each("conversion", "scaling_factor"), strict=True):
+        factor = max(0.0, _number(stated or first("acquisition/conversion")) or 0.0)
+        counts = integers and factor  # then the unit is what the conversion leads to
+        units.append("counts" if counts else unit)
+        conversions.append(factor * (MICROVOLTS.get(unit.lower(), 1.0) if counts else 1.0) or None)
+    return Header(
+        name=name,
+        n_channels=n_channels,
+        sfreq=sfreq or None,
+        labels=each("label", "name"),
+        types=each("type"),
+        units=tuple(units),
+        mains=mains_of(first("acquisition/mains", "filtering/notch/center")),
+        integers=integers,
+        conversions=tuple(conversions),
+        simulated=first("acquisition/simulated").lower() in ("true", "yes", "1"),
+        clock=_number(first("acquisition/clock")),
+        reference=stated_reference(texts),
+        passband=stated_filters(texts),
+        references=each("reference"),
+        marked_bad=frozenset(i for i, status in enumerate(each("status")) if status.lower() == "bad"),
+    )
 
 
 def stated_reference(texts: Texts) -> str | None:
@@ -22,7 +60,7 @@ def stated_filters(texts: Texts) -> Passband:
 
     def edge(*paths: str) -> float | None:
         for place in ("filtering", "channels/channel/filtering"):
-            if hertz := [hz for path in paths for text in texts(f"{place}/{path}") if (hz := _number(text)) > 0]:
+            if hertz := [hz for path in paths for text in texts(f"{place}/{path}") if (hz := _number(text) or 0) > 0]:
                 return sum(hertz) / len(hertz)
         return None
 
@@ -31,8 +69,8 @@ def stated_filters(texts: Texts) -> Passband:
     return stated_passband(highpass, lowpass)
 
 
-def _number(text: str) -> float:
+def _number(text: str) -> float | None:
     try:
-        return float(text)
+        return value if math.isfinite(value := float(text)) else None
     except ValueError:
-        return 0.0
+        return None

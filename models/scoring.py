@@ -65,7 +65,10 @@ class _Taken:
 
 
 class Scorer:
-    """`passband` is what the source states, and `trouble` says why its signal has been unusable, if it can."""
+    """`passband` is what the source states, and `trouble` says why its signal has been unusable, if it can.
+
+    `mixed` is `Source.mixed` for the model's channels.
+    """
 
     def __init__(
         self,
@@ -75,11 +78,12 @@ class Scorer:
         sex: str | None = None,
         passband: Passband = UNSTATED,
         trouble: Callable[[], str | None] = lambda: None,
+        mixed: str | None = None,
     ) -> None:
         self._lacking = (what := bundle.lacks(age, sex)) and f"{what}_needed"
         bundle = bundle.for_person(age, sex)
         self.bundle, self._spec, self._allow_unfamiliar = bundle, bundle.spec, allow_unfamiliar
-        self._passband, self._trouble = passband, trouble
+        self._passband, self._trouble, self._mixed = passband, trouble, mixed
         self._extract = Extractor(self._spec.signal)
         self._tally = tally(bundle, self._spec.stage)
         self._subtype = tally(bundle, self._spec.subtype) if self._spec.subtype else None
@@ -148,7 +152,7 @@ class Scorer:
         return [vars(part).copy() for part in self._stateful]
 
     def _objection(self, profile: Profile | None) -> Objection | None:
-        return objection(self._spec.signal, self.bundle.cohort_signal, self._passband, profile)
+        return objection(self._spec.signal, self.bundle.cohort_signal, self._passband, profile, self._mixed)
 
     def _distance(self, features: Features) -> float | None:
         if not (familiarity := self._spec.familiarity):

@@ -117,6 +117,7 @@ class CohortSignal(Settings):
     passband: Passband = UNSTATED
     in_order: bool | None = None  # whether neighbouring electrodes resembled each other, if that is known
     layouts: Layouts | None = None
+    mixed_references: bool | None = None  # whether many were labelled as against several, if that is known
 
 
 class GroupModel(Settings):

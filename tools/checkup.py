@@ -67,7 +67,8 @@ def fit(
     source = kind.describe(header, layout)
     front = Screening("doctor", source, bundles, settings).front
     for bundle in bundles:
-        against = objection(bundle.spec.signal, bundle.cohort_signal, source.passband, None)
+        signal = bundle.spec.signal
+        against = objection(signal, bundle.cohort_signal, source.passband, None, source.mixed(signal.channels))
         if against and (against.certain or not settings.allow_unfamiliar):
             raise InputError(against.text)
     if not bundles:

@@ -96,11 +96,16 @@ def _outlet(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
     kind = signal_kind(source.modality).stream_types[0]
     info = pylsl.StreamInfo(name, kind, len(source.labels), source.sfreq, "double64", source_id)
     channels = info.desc().append_child("channels")
+    references = dict(source.references)
     for label in source.labels:
         channel = channels.append_child("channel")
         channel.append_child_value("label", label)
         channel.append_child_value("type", kind)
         channel.append_child_value("unit", "microvolts" if source.in_microvolts else "arbitrary")
+        if references.get(label):
+            channel.append_child_value("reference", references[label])
+        if label in source.marked_bad:
+            channel.append_child_value("status", "bad")
     acquisition = info.desc().append_child("acquisition")
     if source.mains:
         acquisition.append_child_value("mains", str(source.mains))
@@ -129,7 +134,7 @@ def _pieces(recording: Recording, size: int, loop: bool) -> Iterator[tuple[Float
     offset = last = 0.0
     for _ in itertools.count() if loop else range(1):
         for samples, times in recording.chunks():
-            eeg = np.ascontiguousarray(samples[:, source.columns] * source.scales)
+            eeg = np.ascontiguousarray(source.pick(samples))
             for first in range(0, len(eeg), size):
                 stamps = offset + times[first : first + size]
                 last = stamps[-1]

@@ -59,7 +59,7 @@ def log_cross_spectrum(recording: Recording) -> Complexes:
     if source.sfreq < _MIN_SFREQ or recording.n_samples < _MIN_SECONDS * source.sfreq:
         raise InputError(f"{source.name} is under {_MIN_SECONDS} s or {_MIN_SFREQ} Hz. Leave it out of the manifest.")
     picks = [source.labels.index(name) for name in CHANNELS]
-    eeg = np.concatenate([(samples[:, source.columns] * source.scales)[:, picks] for samples, _ in recording.chunks()])
+    eeg = np.concatenate([source.pick(samples)[:, picks] for samples, _ in recording.chunks()])
 
     size = round(_SEGMENT_SECONDS * source.sfreq)
     segments = np.lib.stride_tricks.sliding_window_view(eeg, size, axis=0)[:: size // 2]

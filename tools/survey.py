@@ -7,7 +7,7 @@ from ..daemon.inlet import Inlet, StreamLost
 from ..daemon.streams import NO_ANSWER, Selection, Stream, printable
 from ..dsp.errors import InputError, listing
 from ..dsp.plugins import kinds
-from ..dsp.source import EEG, Layout
+from ..dsp.source import BIPOLAR, EEG, Layout
 from ..models import modalities
 from ..models.modalities import Signal, signal_kind
 
@@ -45,4 +45,6 @@ def _verdict(stream: Stream, layout: Layout, kind: type[Signal]) -> str:
         return f"not usable: {error}"
     unit = "converted to microvolts" if source.in_microvolts else "in an unknown unit"
     simulated = "SIMULATED, " if source.simulated else ""
-    return f"usable: {simulated}{len(source.labels)} {kind.title} channels {unit} ({listing(source.labels)})"
+    montage = BIPOLAR if source.bipolar else source.mixed(source.labels)
+    found = f"usable: {simulated}{len(source.labels)} {kind.title} channels {unit} ({listing(source.labels)})"
+    return f"{found}. {montage}" if montage else found

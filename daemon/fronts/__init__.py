@@ -39,6 +39,7 @@ class Front(ABC):
     def __init__(self, sitting: Sitting, models: Sequence[Bundle]) -> None:
         """Raises an InputError if a model cannot read the source."""
         self.sitting = sitting
+        self.source = sitting.source  # with any further columns that the models name
 
     @property
     @abstractmethod

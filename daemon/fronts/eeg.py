@@ -32,6 +32,7 @@ class EegFront(Front):
         paths = [(signal.cleaning, signal.framing) for signal in signals]
         watched = monitor_cleaning(source, [signal.cleaning for signal in signals])
         self._pipeline = pipeline = Pipeline(source, paths, [watched])
+        self.source = source = pipeline.source
         self._monitor = Monitor(station, screening, source, pipeline, watched, sitting.cautions)
         self._traces = Traces(station, screening, source, pipeline.cleaners[watched]) if sitting.traces else None
         self.missing = self._monitor.missing

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from ..errors import listing
 from ..quality import ChannelState
 
-Cause = Literal["flat", "clipped", "held", "bridged", "no_contact", "noisy", "mains", "missing"]
+Cause = Literal["flat", "clipped", "held", "bridged", "no_contact", "noisy", "mains", "missing", "marked_bad"]
 
 
 class Fault(NamedTuple):
@@ -25,6 +25,7 @@ FAULTS: dict[Cause, Fault] = {
     "noisy": Fault("noisy", "noisy", "Press the electrode down, or add gel."),
     "mains": Fault("mains", "mains hum", "Improve the contact, and move cables away."),
     "missing": Fault("missing", "missing", "A model reads it: add it to the stream."),
+    "marked_bad": Fault("noisy", "marked bad", "The recording says so. If it is sound, remove the mark."),
 }
 
 

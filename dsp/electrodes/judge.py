@@ -81,7 +81,8 @@ class Judge:
         self._size = round(source.sfreq)
         self._waveforms = Waveforms(count, source.sfreq)
         self._analyser = Analyser(self._size, count)
-        self._finder = ReferenceFinder(self.labels, stated)
+        self._finder = ReferenceFinder(self.labels, stated, source.marked_bad)
+        self._marked = np.array([label in source.marked_bad for label in self.labels])
         self._watched = spread_over_scalp(self.labels)
         self._preferred = np.isin(np.arange(count), self._watched)
         self._contact = contact.Contact(self._preferred, settings.min_correlation)
@@ -158,7 +159,10 @@ class Judge:
         reference = -1 if self._finder.index is None else self._finder.index
         if reference >= 0 and found is not None and not flat.all():
             flat[reference] = found[reference] = 0
-        self._contact.add(frame.rows, self._all if found is None else ~flat, self._sound, reference)
+        marked = self._source.marked_bad and self._source.marked_bad - {self.reference}
+        if marked:  # like a flat one, it is no partner or yardstick for the others
+            flat = flat | (self._marked & (np.arange(len(flat)) != reference))
+        self._contact.add(frame.rows, self._all if flat is self._none else ~flat, self._sound, reference)
         number = self._frames
         self._amplitudes[number % contact.FRAMES], self._frames = frame.amplitude, number + 1
         if number % 2 == 0:
@@ -174,6 +178,7 @@ class Judge:
                 until = self.intervals[-1].end + _SETTLING_SECONDS[cause]
                 self._settling[label] = max(self._settling.get(label, 0), until)
             faults |= in_samples
+        faults |= dict.fromkeys(marked, "marked_bad")
         if self._implied in faults and reference < 0:
             faults[str(self._implied)] = "missing"
         self._record(faults)
@@ -221,7 +226,7 @@ class Judge:
         interval.faults = {label: cause for label, cause in faults.items() if cause != "mains"}
         if faults != self.faults:
             self._sound = np.array([label not in interval.faults for label in self.labels])
-            live = np.array([faults.get(label) != "flat" for label in self.labels])
+            live = np.array([faults.get(label) not in ("flat", "marked_bad") for label in self.labels])
             self._usual = contact.representatives(self._preferred, self._sound, live)
             self._on_head = self._are_many(self._sound)
             for label, cause in interval.faults.items():

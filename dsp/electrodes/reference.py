@@ -1,6 +1,6 @@
 """Telling the reference electrode, whose column is zero, from a dead lead, whose column may be zero too."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -20,10 +20,10 @@ class ReferenceFinder:
     The evidence is the mean of those two correlations with closeness on the scalp.
     """
 
-    def __init__(self, labels: Sequence[str], stated: str | None) -> None:
+    def __init__(self, labels: Sequence[str], stated: str | None, marked_bad: Collection[str] = ()) -> None:
         self._labels = labels
         self._stated = labels.index(stated) if stated in labels else None
-        self._zero = np.ones(len(labels), dtype=bool)  # throughout, so far
+        self._zero = np.array([label == stated or label not in marked_bad for label in labels])  # throughout, so far
         self._sums = np.zeros((2, len(labels)))  # each channel's resemblance to a column of zeros, and its quietness
         self._seen = np.zeros(len(labels))
         self.ruled_out = False  # no column has been zero throughout

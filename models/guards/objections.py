@@ -20,12 +20,14 @@ class Objection(NamedTuple):
 
 
 def objection(
-    signal: Signal, cohort: CohortSignal | None, stated: Passband, profile: Profile | None
+    signal: Signal, cohort: CohortSignal | None, stated: Passband, profile: Profile | None, mixed: str | None = None
 ) -> Objection | None:
     """Where nothing is known of the `cohort`, it may have had the same fault, and no objection to it is certain."""
     if not (reads := signal.frequencies):
         return None
     known, found = cohort or ANY_EEG, []
+    if mixed and known.mixed_references is False:
+        found.append(Objection(mixed, False))
     if profile and profile.wrong_order and known.in_order is not False:
         found.append(Objection(profile.wrong_order, known.in_order is True))
     if profile and profile.not_eeg:

@@ -105,7 +105,10 @@ def _without_objections(
         "In many of the recordings, neighbouring electrodes do not resemble each other. Check the order of the "
         "channels' labels. This model cannot tell a wrong order."
     )
-    return kept, [disorder] if cohort and not cohort.in_order else []
+    warnings = [disorder] if cohort and not cohort.in_order else []
+    if mixed := [(entry.name, extracted.mixed) for entry, extracted in kept if extracted.mixed]:
+        warnings.append(f"In {len(mixed)} of {len(kept)} recordings, such as {mixed[0][0]}: {mixed[0][1]}")
+    return kept, warnings
 
 
 def _objection(person: Person, signal: Signal, min_seconds: float) -> str | None:

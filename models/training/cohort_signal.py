@@ -25,6 +25,7 @@ def fit_cohort_signal(people: Sequence[Person], signal: Signal) -> CohortSignal 
         passband=typical_passband(recording.passband for recording in longest),
         in_order=is_in_order(longest),
         layouts=fit_layouts(profiles, signal.channels),
+        mixed_references=sum(bool(recording.mixed) for recording in longest) > len(longest) / 4,
     )
 
 
@@ -35,4 +36,4 @@ def is_in_order(recordings: Sequence[Extracted]) -> bool:
 
 
 def objection_to(recording: Extracted, signal: Signal, cohort: CohortSignal | None) -> Objection | None:
-    return objection(signal, cohort, recording.passband, recording.facts.profile)
+    return objection(signal, cohort, recording.passband, recording.facts.profile, recording.mixed)

@@ -51,6 +51,7 @@ class Extracted:
     n_channels: int
     simulated: bool
     passband: Passband = UNSTATED
+    mixed: str | None = None  # its references, in words, if they differ
 
     def view(self, name: str) -> Floats32:
         return self._load(f"view-{name}")
@@ -87,7 +88,8 @@ def extract(recording: Readable, signal: Signal, cache_folder: Path) -> Extracte
             raise InputError(
                 f"Features cannot be kept in {cache_folder} ({error.strerror}). Give --cache a folder."
             ) from None
-    return Extracted(folder, facts, recording.header.n_channels, source.simulated, source.passband)
+    mixed = source.mixed(signal.channels)
+    return Extracted(folder, facts, recording.header.n_channels, source.simulated, source.passband, mixed)
 
 
 @cache
@@ -106,7 +108,7 @@ def _key(recording: Readable, signal: Signal) -> str:
     source = recording.source
     digest = hashlib.sha256(_code_digest() + signal.model_dump_json().encode())
     stated = source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock, source.reference
-    digest.update(repr(stated).encode())
+    digest.update(repr((stated, sorted(source.marked_bad), source.links, source.spare)).encode())
     for data, stamps in recording.chunks():
         digest.update(np.ascontiguousarray(data).tobytes() + stamps.tobytes())
     return digest.hexdigest()[:32]

@@ -61,7 +61,7 @@ def _screen(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> Verdict:
     weighed = [(objection_to(each, signal, cohort), each) for each in person.recordings]
     _, worst = max(weighed, key=lambda pair: (bool(pair[0] and pair[0].certain), bool(pair[0])))
     entry, facts = person.entry, worst.facts
-    scorer = Scorer(bundle, allow_unfamiliar, entry.age, entry.sex, worst.passband, lambda: facts.failure)
+    scorer = Scorer(bundle, allow_unfamiliar, entry.age, entry.sex, worst.passband, lambda: facts.failure, worst.mixed)
     if person.n_windows:
         views = [(view.name, person.has(view.name), iter(person.view(view.name))) for view in signal.views]
         for i, (start, end) in enumerate(person.spans().tolist()):

@@ -36,7 +36,7 @@ def left_open(header: Header, folder: Layout) -> Layout:
         channels=None if any(header.labels) else folder.channels,
         unit=None if any(header.units) else folder.unit,
         mains=None if header.mains else folder.mains,
-        reference=None if header.reference else folder.reference,
+        reference=None if header.reference or any(header.references) else folder.reference,
         cap=folder.cap,
         rename=folder.rename,
         date_order=folder.date_order,

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ import numpy as np
 
 from ...dsp.errors import InputError, listing
 from ...dsp.source import Header, Layout
-from ...dsp.stream_metadata import stated_filters, stated_reference
+from ...dsp.stamps import stamp_unit
+from ...dsp.stream_metadata import CHANNEL_KEYS, stream_header
 from .failures import parsing
 from .layouts import FolderLayout, left_open
 from .limits import check_channels, check_seconds, check_whole
@@ -30,6 +32,8 @@ def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
         header = _header(path, stream["info"], samples.shape[1], flags)
     if not np.isfinite(stamps).all():
         raise InputError(f"{path} has time stamps that are not numbers. Copy or export the recording again.")
+    if sfreq := flags.sfreq or header.sfreq:
+        stamps = stamps * (stamp_unit(stamps, sfreq) or 1.0)
     check_seconds(path, float(np.ptp(stamps)))
     if faults:
         log.warning("%s is damaged or was never closed. What could be read of it is used.", path)
@@ -79,8 +83,9 @@ def _summary(stream: dict[str, Any]) -> str:
 
 def _header(path: Path, info: Any, n_channels: int, flags: Layout) -> Header:
     desc = _child(info, "desc")
-    listed, acquisition = _child(desc, "channels"), _child(desc, "acquisition")
-    channels = listed.get("channel", []) if isinstance(listed, dict) else []
+    listed = _child(desc, "channels")
+    described = listed.get("channel", []) if isinstance(listed, dict) else []
+    channels = [{key: _text(channel, key) for key in CHANNEL_KEYS} for channel in described]
 
     def texts(path: str) -> list[str]:
         *parents, name = path.split("/")
@@ -89,18 +94,10 @@ def _header(path: Path, info: Any, n_channels: int, flags: Layout) -> Header:
             text.strip() for text in (parent.get(name, []) if isinstance(parent, dict) else []) if isinstance(text, str)
         ]
 
-    return Header(
-        name=path.name,
-        n_channels=n_channels,
-        sfreq=float(_text(info, "nominal_srate")) or None,
-        labels=tuple(_text(channel, "label") or _text(channel, "name") for channel in channels),
-        types=() if flags.channels else tuple(_text(channel, "type") for channel in channels),
-        units=tuple(_text(channel, "unit") for channel in channels),
-        mains={"50": 50, "60": 60}.get(_text(acquisition, "mains")),
-        simulated=_text(acquisition, "simulated") == "true",
-        reference=stated_reference(texts),
-        passband=stated_filters(texts),
-    )
+    sfreq, integers = float(_text(info, "nominal_srate")), _text(info, "channel_format").startswith("int")
+    header = stream_header(path.name, n_channels, sfreq, integers, channels, texts)
+    # As in any file, numbers without a unit are arbitrary, and whoever labels every column has said which are EEG.
+    return replace(header, integers=False, clock=None, types=() if flags.channels else header.types)
 
 
 def _child(node: Any, tag: str) -> Any:

@@ -120,7 +120,7 @@ def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | 
         if not bundle.spec.groups  # without the age or sex it is unknown which of them gave the verdict
         and (occlusion := occlude(bundle, samples[path].signals(), pipeline.framers[path].ledger.interpolated))
     }
-    labels = [source.labels[column] for column in cleaner.columns]
+    labels = [pipeline.source.labels[column] for column in cleaner.columns]
     if not (segments := before.of_the_person(labels)):
         return None, occlusions
     filtered, repaired = _mean(segments), _mean(cleaned_ones) if (cleaned_ones := after.of_the_person(labels)) else None

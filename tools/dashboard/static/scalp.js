@@ -5,7 +5,7 @@ import { hertz, known, percent, spaced } from "./format.js";
 import { card, empty, figure, note } from "./parts.js";
 import { staleness, store } from "./store.js";
 
-const SIGNS = new Map(Object.entries({ flat: "−", held: "−", clipped: "▲", bridged: "=", no_contact: "×", mains: "~", missing: "?" }));
+const SIGNS = new Map(Object.entries({ flat: "−", held: "−", clipped: "▲", bridged: "=", no_contact: "×", mains: "~", missing: "?", marked_bad: "×" }));
 const MOST_NAMED = 12;
 
 /** Each electrode's name, state and cause. An older daemon sends no causes. */

@@ -1,0 +1,120 @@
+"""Which of a source's columns are electrodes, going by all their labels together, and against what each was recorded."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from .caps import has_biosemi_pins
+from .labels import canonical, is_electrode
+from .leads import Lead, is_derived, readings, reference_name
+
+_NUMBERED = re.compile(r"(e|eeg|ch|chan|channel|electrode)?[\s_#-]*\d+", re.IGNORECASE)
+_BEYOND_A_ROW = re.compile(r"[CFOPT](1[3-9]|[2-9]\d)")  # so C1 and C3 beside it are numbers too
+_OF_A_NET = re.compile(r"E\d+|VREF")
+_EYES = {"E1", "E2"}  # in a sleep study
+
+
+@dataclass(frozen=True)
+class Montage:
+    """By column. If several sets of columns could be the EEG, there are no `names`, and `rivals` has a label of each."""
+
+    names: dict[int, str]
+    references: dict[int, str] = field(default_factory=dict)
+    bipolar: bool = False
+    rivals: tuple[str, ...] = ()
+
+
+def read_montage(labels: Mapping[int, str], stated: Mapping[int, str]) -> Montage:
+    """`stated` are the references that a header gives apart from the labels.
+
+    Where labels name electrodes, those are the EEG. Otherwise every column is, under its own label.
+    """
+    labels = {i: label for i, label in labels.items() if not is_derived(label)}
+    plain = {i: canonical(label) for i, label in labels.items()}
+    sets = _sets(labels, stated)
+    if not sets or _is_numbered(list(plain.values()), len(_scalp(sets[0]))):
+        return Montage(plain, {i: reference_name(stated.get(i, "")) for i in plain})
+    first, *others = sets
+    alike = [other for other in others if len(_scalp(other) & _scalp(first)) > len(_scalp(first)) / 2]
+    if alike and first[0].doubt == 2:
+        return Montage({}, rivals=tuple(labels[each[0].column] for each in (first, *alike)))
+
+    leads = _without_repeats(first, others)
+    pairs = _bipolar(leads)
+    if len(pairs) > sum(is_electrode(lead.site) for lead in leads) / 2:
+        names = {
+            lead.column: f"{lead.site}-{lead.reference}"
+            if lead in pairs and is_electrode(plain[lead.column])
+            else plain[lead.column]
+            for lead in leads
+        }
+        return Montage(names, bipolar=True)
+    leads = _under_one_reference([lead for lead in leads if lead not in pairs])
+    net = {i: name for i, name in plain.items() if _OF_A_NET.fullmatch(name)}
+    names = {lead.column: lead.site for lead in leads} | (net if set(net.values()) - _EYES else {})
+    return Montage(dict(sorted(names.items())), {lead.column: lead.reference for lead in leads})
+
+
+def _scalp(leads: Sequence[Lead]) -> set[str]:
+    return {lead.site for lead in leads if is_electrode(lead.site)}
+
+
+def _sets(labels: Mapping[int, str], stated: Mapping[int, str]) -> list[list[Lead]]:
+    """The leads that share an affix, likeliest set first: of the large ones, that with the least in its affix."""
+    by_affix = defaultdict(list)
+    for column, label in labels.items():
+        for lead in readings(column, label):
+            reference = lead.reference or reference_name(stated.get(column, ""))
+            by_affix[lead.affix, lead.joined].append(lead._replace(reference=reference))
+    sets = [leads for leads in by_affix.values() if _is_credible(leads)]
+    if not (most := max((len(_scalp(leads)) for leads in sets), default=0)):
+        return []
+    sets.sort(key=lambda leads: (len(_scalp(leads)) <= most / 2, leads[0].doubt, -len(_scalp(leads))))
+    return [sets[0], *(leads for leads in sets[1:] if not leads[0].joined)]
+
+
+def _is_credible(leads: Sequence[Lead]) -> bool:
+    """An unknown affix has to be shared. One that is joined on must not merely count, as DC1, DC2 and DC3 do."""
+    sites = _scalp(leads)
+    if leads[0].joined:
+        rows = {site.rstrip("z0123456789") for site in sites}
+        counts = any({f"{row}1", f"{row}2", f"{row}3"} <= sites for row in rows)
+        return len(rows) > 1 and (not counts or any(site.endswith("z") for site in sites))
+    return leads[0].doubt < 2 or len(sites) > 1
+
+
+def _is_numbered(names: Sequence[str], n_sites: int) -> bool:
+    if has_biosemi_pins(names) or any(map(_BEYOND_A_ROW.fullmatch, names)):
+        return True
+    return n_sites == 1 and sum(bool(_NUMBERED.fullmatch(name)) for name in names) > 3  # and their reference
+
+
+def _without_repeats(first: list[Lead], others: list[list[Lead]]) -> list[Lead]:
+    """The first set, with the electrodes that only the others have."""
+    leads = list(first)
+    for other in others:
+        sites, columns = {lead.site for lead in leads}, {lead.column for lead in leads}
+        counts = Counter(lead.site for lead in other)
+        if other[0].doubt < 2 or not sites & counts.keys():
+            leads += [
+                new for new in other if new.site not in sites and new.column not in columns and counts[new.site] == 1
+            ]
+    return sorted(leads)
+
+
+def _bipolar(leads: Sequence[Lead]) -> set[Lead]:
+    """Those against an electrode on the scalp that few others are against."""
+    served = Counter(lead.reference for lead in leads if is_electrode(lead.site) and lead.reference)
+    enough = min(served.total(), max(3, served.total() // 4 + 1))
+    return {lead for lead in leads if is_electrode(lead.reference) and served[lead.reference] < enough}
+
+
+def _under_one_reference(leads: Sequence[Lead]) -> list[Lead]:
+    """Of an electrode that is there against several references, the lead against the commonest."""
+    served = Counter(lead.reference for lead in leads)
+    best = {
+        lead.site: lead.reference
+        for lead in sorted(leads, key=lambda lead: (served[lead.reference], not lead.reference, lead.reference))
+    }
+    return [lead for lead in leads if lead.reference == best[lead.site]]
