@@ -38,6 +38,12 @@ def parse_passband(text: str) -> Passband:
     return stated_passband(edges.get("HP"), edges.get("LP"))
 
 
+def narrowest(*passbands: Passband) -> Passband:
+    """What is left after all of these filters."""
+    highpasses, lowpasses = ([hertz for hertz in edge if hertz] for edge in zip(*passbands, strict=True))
+    return Passband(max(highpasses, default=None), min(lowpasses, default=None))
+
+
 def typical_passband(passbands: Iterable[Passband]) -> Passband:
     """The median of each edge, over channels or over recordings."""
     each = list(passbands) or [UNSTATED]

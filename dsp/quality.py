@@ -15,6 +15,7 @@ ChannelState = Literal["good", "flat", "noisy", "mains", "missing"]
 
 _FLAT_RATIO = 1 / 16  # to the median channel's amplitude
 _MAINS_RATIO = 25.0  # to the channel's own power in the pass band
+_MARKER_SECONDS = 1.0  # a `rest` no longer than this marks a moment, as a trigger's pulse does
 
 
 class Gate(Settings):
@@ -22,9 +23,6 @@ class Gate(Settings):
     max_channel_share: float = 0.25  # that may exceed it in one window
     max_mended_share: float = 0.15
     annotations: bool = False  # honour a file's rest and bad periods
-
-
-_MARKER_SECONDS = 1.0  # a `rest` no longer than this marks a moment, as a trigger's pulse does
 
 
 def is_excluded(start: float, end: float, periods: Sequence[Period]) -> bool:

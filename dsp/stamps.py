@@ -23,7 +23,7 @@ def stamp_unit(stamps: Floats, sfreq: float, final: bool = True) -> float | None
             return None
         times = stamps[:count][np.isfinite(stamps[:count])]
         advance, nominal = float(times[-1] - times[0]) if len(times) else 0.0, (len(times) - 1) / sfreq
-        if not advance > 100 * nominal:
+        if len(times) < 2 or not advance > 100 * nominal:
             break
         if np.diff(times).max() < 0.6 * advance:
             return next((unit for unit in UNITS if 0.5 < advance * unit / nominal < 2), 1.0)

@@ -1,12 +1,16 @@
 """Text as people save it: the one place that finds a file's encoding, and that reads TOML."""
 
 import codecs
+import gzip
+import io
 import re
 import tomllib
 import unicodedata
-from collections.abc import Generator
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import IO, Any, TextIO, cast
 
 from pydantic import BaseModel
 
@@ -33,9 +37,21 @@ _PATH_KEY = re.compile(r"models?|(.*_)?(dir|file|path|folder|cert|certificate|ca
 _UNITS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV", "microvolts": "uV", "arbitrary": "arbitrary"}
 
 
+def _open_bytes(path: Path) -> IO[bytes]:
+    return cast(IO[bytes], gzip.open(path)) if path.suffix.lower() == ".gz" else path.open("rb")
+
+
+@contextmanager
+def _unpacking(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is damaged, cut short, or not gzipped ({error}). Copy or pack it again.") from None
+
+
 def encoding_of(path: Path) -> str:
     """The encoding that a file marks or shows. What is not Unicode is `LEGACY`, which is a guess beyond ASCII."""
-    with path.open("rb") as file:
+    with _unpacking(path), _open_bytes(path) as file:
         head = file.read(1 << 16)
         for mark, name in _MARKS:
             if head.startswith(mark):
@@ -55,13 +71,14 @@ def encoding_of(path: Path) -> str:
 
 
 def open_text(path: Path, encoding: str | None = None) -> TextIO:
-    """Open with any line ends. Bytes that cannot be decoded become U+FFFD."""
-    return path.open(encoding=encoding or encoding_of(path), errors="replace")
+    """Open with any line ends. Bytes that cannot be decoded become U+FFFD. A `.gz` is unpacked."""
+    encoding = encoding or encoding_of(path)
+    return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
 
 
 def lines_of(path: Path, encoding: str | None = None) -> Generator[str, None, None]:
     """The lines of a file of any size, with their ends, and with plain spaces for the other kinds."""
-    with open_text(path, encoding) as file:
+    with _unpacking(path), open_text(path, encoding) as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), 1):
             if len(line) > MAX_LINE:
                 raise InputError(
@@ -72,7 +89,11 @@ def lines_of(path: Path, encoding: str | None = None) -> Generator[str, None, No
 
 
 def check_size(path: Path, limit: int) -> None:
-    if path.stat().st_size > limit:
+    size = path.stat().st_size
+    if path.suffix.lower() == ".gz":
+        with _unpacking(path), _open_bytes(path) as file:
+            size = file.seek(limit + 1)
+    if size > limit:
         raise InputError(f"{path} is larger than {limit >> 20} MB, the limit for such a file. Check the path.")
 
 

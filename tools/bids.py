@@ -1,27 +1,31 @@
 """A BIDS folder as a cohort."""
 
-import json
 import logging
-from dataclasses import replace
+import re
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ..dsp.errors import InputError, listing
 from ..dsp.source import Layout
-from ..models.text import find_path, read_text
+from ..models.spec import standard_sex
+from ..models.text import find_path
 from ..models.training.cohort import Entry
-from .readers import Recording, open_recording
-from .sheets import Row, read_sheet
+from .groups import AS_WRITTEN, Groups
+from .readers import open_recording
+from .readers.sidecars import entities, read_json
+from .sheets import Row, check_code_page, read_sheet
 
 log = logging.getLogger(__name__)
 
 LABEL_COLUMNS = ("label", "group", "diagnosis")
 
 _COMPANIONS = (".json", ".eeg", ".dat", ".vmrk", ".fdt")  # They describe a recording, or are read through its header.
+_YEARS = {r"^y|year|^a$|^n/a$": 1.0, r"^mo|month": 1 / 12, r"^w|week": 7 / 365.25, r"^d$|day": 1 / 365.25}
 _PREFERRED = (".edf", ".bdf", ".vhdr", ".set", ".fif")
 
 
-def read_bids(root: Path, layout: Layout, task: str | None = None) -> list[Entry]:
+def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Groups = AS_WRITTEN) -> list[Entry]:
     """An entry for each raw recording of one task."""
     table = find_path(root, "participants.tsv")
     if not table.is_file():
@@ -36,30 +40,64 @@ def read_bids(root: Path, layout: Layout, task: str | None = None) -> list[Entry
     column = next((name for name in LABEL_COLUMNS if any(name in row.values for row in people.values())), None)
     if column is None:
         raise InputError(f"{table} does not say who is a control. Add one of the columns {listing(LABEL_COLUMNS)}.")
-    entries = []
-    for file in _of_task(root, _recordings(root), task):
-        name = file.relative_to(root)
-        person = people.get(_code(name.parts[0]))
-        if person is None or not person.optional(column):
-            log.warning("Skipped %s: participants.tsv gives no %s for %s.", name, column, name.parts[0])
-            continue
-        channels = _sidecars(root, file, "channels.tsv")
-        opener = partial(
-            _open, file.absolute(), layout, _mains(root, file), channels[0].absolute() if channels else None
-        )
-        facts = person.age, person.sex, person.optional("site"), person.subtype
-        entries.append(Entry(name.as_posix(), name.parts[0], person.label(column), opener, *facts))
-    if not entries:
+    check_code_page(list(people.values()))
+    described = _columns(find_path(root, "participants.json"))
+    years, sexes = _years(table, described.get("age", {})), _levels(described.get("sex") or described.get("gender"))
+    files = {
+        file: people.get(_code(file.relative_to(root).parts[0])) for file in _of_task(root, _recordings(root), task)
+    }
+    labelled = {file: (row, text.lower()) for file, row in files.items() if row and (text := row.optional(column))}
+    if not labelled:
         raise InputError(f"{table} gives no {column} for anyone with a recording. Compare its ids with the folders.")
+    labels = groups.assign((text for _, text in labelled.values()), _levels(described.get(column)))
+    entries = []
+    for file in files:
+        name = file.relative_to(root)
+        if file not in labelled:
+            log.warning("Skipped %s: participants.tsv gives no %s for %s.", name, column, name.parts[0])
+        elif label := labels.get(labelled[file][1]):
+            person = labelled[file][0]
+            sex = standard_sex(sexes.get((person.optional("sex") or "").lower()))
+            facts = (
+                person.age_in(years),
+                sex if sex in ("F", "M") else person.sex,
+                person.optional("site"),
+                person.subtype,
+            )
+            opener = partial(open_recording, file.absolute(), layout)
+            entries.append(Entry(name.as_posix(), name.parts[0], label, opener, *facts))
     return entries
+
+
+def _columns(sidecar: Path) -> dict[str, dict[str, Any]]:
+    """What participants.json says of each column."""
+    values = read_json(sidecar) if sidecar.is_file() else {}
+    return {
+        name.lower(): {k.lower(): v for k, v in each.items()} for name, each in values.items() if isinstance(each, dict)
+    }
+
+
+def _levels(column: dict[str, Any] | None) -> dict[str, str]:
+    levels = (column or {}).get("levels")
+    return {
+        code.lower(): str(words.get("Description", "") if isinstance(words, dict) else words)
+        for code, words in (levels.items() if isinstance(levels, dict) else ())
+    }
+
+
+def _years(table: Path, age: dict[str, Any]) -> float:
+    """The unit of the ages."""
+    unit = str(age.get("units") or "year").strip().lower()
+    for pattern, years in _YEARS.items():
+        if re.search(pattern, unit):
+            return years
+    raise InputError(
+        f"{table.with_suffix('.json')} gives ages in '{unit}'. Write year, month, week or day as their Units."
+    )
 
 
 def _code(participant: str) -> str:
     return participant.casefold().removeprefix("sub-")
-
-
-def _entities(file: Path) -> dict[str, str]:
-    return {key: value for key, _, value in (part.partition("-") for part in file.name.lower().split("_")) if value}
 
 
 def _recordings(root: Path) -> list[Path]:
@@ -77,7 +115,7 @@ def _recordings(root: Path) -> list[Path]:
 
 
 def _of_task(root: Path, files: list[Path], task: str | None) -> list[Path]:
-    tasks = sorted({_entities(file).get("task", "") for file in files})
+    tasks = sorted({entities(file).get("task", "") for file in files})
     if task is None:
         if len(tasks) > 1:
             raise InputError(f"{root} has the tasks {listing(tasks)}. Choose one, as in --task {tasks[-1]}.")
@@ -85,37 +123,4 @@ def _of_task(root: Path, files: list[Path], task: str | None) -> list[Path]:
     wanted = task.strip().lower().removeprefix("task-")
     if wanted not in tasks:
         raise InputError(f"{root} has no task '{task}'. Give --task one of: {listing(tasks)}.")
-    return [file for file in files if _entities(file).get("task", "") == wanted]
-
-
-def _sidecars(root: Path, file: Path, ending: str) -> list[Path]:
-    """The files that describe a recording, nearest first: BIDS lets it inherit from the folders above."""
-    own = _entities(file).items()
-    return [
-        sidecar
-        for folder in file.relative_to(root).parents
-        for sidecar in sorted((root / folder).glob(f"*{ending}"), key=lambda each: (-len(_entities(each)), each))
-        if sidecar.name.rpartition("_")[2] == ending and _entities(sidecar).items() <= own and sidecar.name[0] != "."
-    ]
-
-
-def _mains(root: Path, file: Path) -> int | None:
-    for sidecar in _sidecars(root, file, "eeg.json"):
-        try:
-            values = json.loads(read_text(sidecar))
-        except (OSError, ValueError, RecursionError) as error:
-            raise InputError(f"{sidecar} cannot be read as JSON ({error}). Correct it, or remove it.") from None
-        if isinstance(values, dict) and "PowerLineFrequency" in values:
-            return {"50": 50, "60": 60}.get(str(values["PowerLineFrequency"]).removesuffix(".0"))
-    return None
-
-
-def _open(file: Path, layout: Layout, mains: int | None, channels: Path | None) -> Recording:
-    recording = open_recording(file, layout)
-    header = replace(recording.header, mains=mains or recording.header.mains)
-    if channels and header.labels and not layout.channels:
-        rows = read_sheet(channels, ("name", "type"))
-        kinds = {row.values.get("name", "").casefold(): (row.optional("type") or "").lower() for row in rows}
-        own = zip(header.labels, header.types or ("",) * len(header.labels), strict=True)
-        header = replace(header, types=tuple(kinds.get(label.strip().casefold()) or kind for label, kind in own))
-    return replace(recording, header=header)
+    return [file for file in files if entities(file).get("task", "") == wanted]

@@ -12,8 +12,9 @@ from ..models.modalities import Signal
 from ..models.text import find_path
 from ..models.training.cohort import Entry
 from .bids import read_bids
+from .groups import AS_WRITTEN, Groups
 from .modalities import tools_of
-from .sheets import Row, read_sheet
+from .sheets import Row, check_code_page, read_sheet
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,9 @@ REQUIRED = ("path", "subject", "label")
 _UTF8_READ_AS_LEGACY = re.compile("[ÂÃ][\x80-\xbf]")
 
 
-def read_manifest(path: Path, layout: Layout, task: str | None = None, signal: Signal | None = None) -> list[Entry]:
+def read_manifest(
+    path: Path, layout: Layout, task: str | None = None, signal: Signal | None = None, groups: Groups = AS_WRITTEN
+) -> list[Entry]:
     """Rows of `path,subject,label`, and optionally `age,sex,site,subtype`; or a BIDS folder, and which of its tasks.
 
     The files are opened for a model that reads `signal`, and by default as EEG.
@@ -31,7 +34,7 @@ def read_manifest(path: Path, layout: Layout, task: str | None = None, signal: S
     if path.is_dir():
         if signal and modality != EEG:
             raise InputError(f"{path} is a folder, and only EEG is read from BIDS. List the files in a manifest.")
-        return read_bids(path, layout, task)
+        return read_bids(path, layout, task, groups)
     if task is not None:
         raise InputError(f"--task chooses among the recordings of a BIDS folder, and {path} is none. Leave it out.")
     rows = read_sheet(path, REQUIRED)
@@ -42,13 +45,18 @@ def read_manifest(path: Path, layout: Layout, task: str | None = None, signal: S
     sites: dict[str, str] = {}
     for row in rows:
         _check(row)
+    check_code_page(rows)
+    labels = groups.assign((row.values["label"] for row in rows), {})
+    for row in rows:
+        if not (label := labels.get(row.values["label"].lower())):
+            continue
         subject, site, file = row.values["subject"], row.optional("site"), _file(row)
         if (other := subjects.setdefault(subject.casefold(), subject)) != subject:
             raise row.fault(f"the subjects '{subject}' and '{other}' differ only in case. Give each person one code.")
         entry = Entry(
             name=row.values["path"],
             subject=subject,
-            label=row.label("label"),
+            label=label,
             open=partial(tools_of(modality).open, file, layout, signal),
             age=row.age,
             sex=row.sex,

@@ -27,6 +27,14 @@ Manifest = Annotated[
     typer.Argument(metavar="MANIFEST", help="A CSV of path,subject,label[,age,sex,site,subtype], or a BIDS folder."),
 ]
 Task = Annotated[str | None, typer.Option(metavar="NAME", help="The task to use, in a BIDS folder with several.")]
+Control = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LABEL", help="The controls' label, if not `control`. Repeat it to pool several."),
+]
+Case = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LABEL", help="The cases' label; other people are left out. It may be repeated."),
+]
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes to use.  [default: one for each core]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
 Cache = Annotated[

@@ -1,6 +1,7 @@
 """Tables of people, such as manifests, as spreadsheets save them."""
 
 import csv
+import logging
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -12,13 +13,24 @@ from ..models.spec import CONTROL, standard_sex
 from ..models.text import LEGACY, check_size, encoding_of, lines_of
 from .readers import cells
 
+log = logging.getLogger(__name__)
+
 MAX_BYTES = 16 << 20
 
 _TITLE_LINES = 50
 _PROTECTED = re.compile(r"'(?='*\s*[-=+@])")
-_AGE = re.compile(r"(\d{1,3}(?:[.,]\d+)?(?:e[-+]?\d\d?)?)\s*(?:\+|y|yrs?|years?)?", re.I)
+_AGE = re.compile(r"(\d{1,5}(?:[.,]\d+)?(?:e[-+]?\d\d?)?)\s*(?:\+|y|yrs?|years?)?", re.I)
 _SYNONYMS = {"gender": "sex", "age_years": "age", "age_(years)": "age", "subject_id": "subject"}
-_CONTROLS = re.compile(r"hcs?|ctr?l|cn|nc|td|tdc|healthy|normal|((healthy|normal)[\s_-]?)?controls?")
+_CONTROLS = re.compile(
+    r"hcs?|ctr?l|cn|nc|td|tdc|healthy|normal|((healthy|normal)[\s_-]?)?controls?|typically[\s_-]developing|neurotypical"
+)
+_OPTIONAL = ("age", "sex", "site", "subtype")
+_SHOWN = ("path", "subject", "participant_id", "label", "group", "diagnosis", "sex", "site", "subtype")
+_WESTERN = re.compile("[\0-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœŸµºª°\u2019–]*")
+
+
+def standard_label(text: str) -> str:
+    return CONTROL if _CONTROLS.fullmatch(text.lower()) else text.lower()
 
 
 @dataclass(frozen=True)
@@ -36,15 +48,18 @@ class Row:
         return None if cells.is_blank(value) else value
 
     def label(self, name: str) -> str:
-        label = self.values.get(name, "").lower()
-        return CONTROL if _CONTROLS.fullmatch(label) else label
+        return standard_label(self.values.get(name, ""))
 
     @property
     def age(self) -> float | None:
+        return self.age_in(1.0)
+
+    def age_in(self, unit: float) -> float | None:
+        """In years, from a column whose unit is so many of them."""
         if (text := self.optional("age")) is None:
             return None
         match = _AGE.fullmatch(text)
-        if not match or (years := float(match[1].replace(",", "."))) > 130:
+        if not match or (years := float(match[1].replace(",", ".")) * unit) > 130:
             raise self.fault(f"the age '{text}' is no number of years. Give it in years, or leave it empty.")
         return years
 
@@ -90,6 +105,27 @@ def read_sheet(path: Path, required: Sequence[str]) -> list[Row]:
     return rows
 
 
+def check_code_page(rows: Sequence[Row]) -> None:
+    """A file does not say which code page it is in. Refuse what is no Western text, and say that the rest is a guess."""
+    guesses = [
+        (row, name, value)
+        for row in rows
+        for name in _SHOWN
+        if row.guessed and not (value := row.values.get(name, "")).isascii()
+    ]
+    for row, name, value in guesses:
+        foreign = sum(not letter.isascii() for letter in value)
+        if not _WESTERN.fullmatch(value) or foreign > len(re.findall("[A-Za-z]", value.rpartition(".")[0] or value)):
+            raise row.fault(
+                f"the {name} is in a legacy code page, such as one for Cyrillic, Chinese or Japanese, that the file "
+                "does not name. Save it as CSV UTF-8."
+            )
+    for row, _, value in guesses[:1]:
+        log.warning(
+            "%s is not UTF-8, and is read as Windows-1252. If '%s' is wrong, save it as CSV UTF-8.", row.file, value
+        )
+
+
 def _name(cell: str) -> str:
     name = "_".join(cell.lower().lstrip("#").split())
     return _SYNONYMS.get(name, name)
@@ -103,7 +139,7 @@ def _header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int,
             names = [_name(cell) for cell in cells.split(line, separator)]
             missing = min(missing, [name for name in required if name not in names], key=len)
             if not missing:
-                read = {*required, "age", "sex", "site", "subtype"}
+                read = {*required, *_OPTIONAL}
                 if twice := sorted(name for name in read if names.count(name) > 1):
                     raise InputError(f"{path}, line {number}: more than one column gives {listing(twice)}. Keep one.")
                 return number, separator, names

@@ -16,9 +16,10 @@ from ..wording import duration
 from .cohort import Entry, Person, Skipped, extract_all, gather, positive_label, skip
 from .cohort_signal import fit_cohort_signal, objection_to
 from .duplicates import drop_duplicates
-from .extraction import Extracted
+from .extraction import Extracted, extract
 from .modalities import survey_kind
 from .recipe import Recipe
+from .trial import those_that_work, try_some
 from .workers import Workers
 
 FEWEST = 4  # people in each class, for folds within folds
@@ -51,20 +52,31 @@ class Cohort:
 
 def completed(recipe: Recipe, entries: Sequence[Entry]) -> Recipe:
     """The recipe, with what it leaves open about the signal taken from the cohort."""
-    sources, errors = [], []
-    for entry in entries:
-        try:
-            sources.append(entry.open().source)
-        except InputError as error:
-            errors.append(error)
-    if not sources:
-        raise InputError(f"None of the manifest's recordings can be read. The first: {errors[0]}")
-    return recipe.completed(sources)
+    return recipe.completed(those_that_work(entries, lambda entry: entry.open().source))
+
+
+def check_cohort(entries: Sequence[Entry], recipe: Recipe, cache: Path) -> None:
+    """Raise at once for labels that cannot be trained on, and for a cause that spoils everyone's recordings."""
+    _cases_label(entries)
+
+    def attempt(rows: Sequence[Entry]) -> None:
+        recordings = those_that_work(rows, lambda entry: entry.open())
+        signal = recipe.completed([recording.source for recording in recordings]).signal()
+        person = Person(rows[0], tuple(those_that_work(recordings, lambda each: extract(each, signal, cache))))
+        if objection := _objection(person, signal, recipe.min_seconds):
+            raise InputError(f"{person.entry.name}: {objection}")
+
+    try_some(entries, attempt)
+
+
+def _cases_label(entries: Sequence[Entry]) -> str:
+    positive = positive_label(entries) or "another label"
+    _count(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
+    return positive
 
 
 def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
-    positive, signal = positive_label(entries) or "another label", recipe.signal()
-    _count(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
+    positive, signal = _cases_label(entries), recipe.signal()
     recordings, skipped = extract_all(entries, signal, cache, workers)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, survey_kind(signal.modality).agreement)
     recordings, warnings = _without_objections(recordings, signal, skipped)

@@ -115,7 +115,8 @@ def positive_label(entries: Sequence[Entry]) -> str | None:
     others = sorted({entry.label for entry in entries} - {CONTROL})
     if len(others) > 1:
         raise InputError(
-            f"The manifest has the labels {listing(others)}. It needs `{CONTROL}` and one other; "
+            f"The manifest has the labels {listing(sorted({entry.label for entry in entries}))}. "
+            f"It needs `{CONTROL}` and one other. Say which they are with --control and --case; "
             "kinds of one disorder go in a `subtype` column."
         )
     return others[0] if others else None

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.errors import InputError
 from ..bundle import Bundle
 from ..scoring import Scorer, Verdict
 from .cohort import Entry, Person, extract_all, gather, positive_label
 from .cohort_signal import objection_to
+from .extraction import extract
 from .metrics import number, summarise
+from .trial import those_that_work, try_some
 from .workers import Workers
 
 
@@ -21,9 +22,8 @@ def evaluate(
 ) -> dict[str, Any]:
     """Everyone with a probability counts towards the metrics; `coverage` is the share with a positive or negative."""
     label = positive_label(entries)
+    try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), bundle.spec.signal, cache)))
     recordings, skipped = extract_all(entries, bundle.spec.signal, cache, workers)
-    if not recordings:
-        raise InputError(f"None of the manifest's recordings can be used. The first: {skipped[0].reason}")
     verdicts = {person.entry.subject: _screen(person, bundle, allow_unfamiliar) for person in gather(recordings)}
     unread = {row.subject: row.reason for row in reversed(skipped)}
     subjects = []

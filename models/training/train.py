@@ -16,7 +16,7 @@ from ...dsp.errors import InputError
 from ..bundle import EVALUATION_FILE, checksum
 from ..modalities import NAME_PATTERN
 from ..spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
-from .assembly import Classes, Cohort, assemble, completed
+from .assembly import Classes, Cohort, assemble, check_cohort, completed
 from .audit import audit, warnings_from
 from .card import card
 from .cohort import Entry
@@ -50,6 +50,7 @@ def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options)
     if not re.fullmatch(NAME_PATTERN, name):
         raise InputError(f"The name '{name}' cannot stand in a topic. Use up to 64 letters, digits, '_', '.' and '-'.")
     check_destination(out)
+    check_cohort(entries, recipe, options.cache)
     recipe = completed(recipe, entries)
     signal = recipe.signal()
     for view in signal.views:

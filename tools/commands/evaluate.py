@@ -18,6 +18,8 @@ def command(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     cache: options.Cache = None,
+    control: options.Control = None,
+    case: options.Case = None,
     *,
     layout: Layout,
 ) -> None:
@@ -26,11 +28,12 @@ def command(
     from ...models.training.extraction import default_cache
     from ...models.training.frozen import evaluate
     from ...models.training.workers import open_workers
+    from ..groups import Groups
     from ..manifest import read_manifest
     from ..progress import track
 
     bundle = load_bundle(model)
-    entries = read_manifest(manifest, layout, task, bundle.spec.signal)
+    entries = read_manifest(manifest, layout, task, bundle.spec.signal, Groups(control or (), case or ()))
     with open_workers(jobs or -1, scheduler, track) as workers:
         report = evaluate(entries, bundle, (cache or default_cache()).absolute(), workers, prevalence, allow_unfamiliar)
     print(json.dumps(report, allow_nan=False) if as_json else _readable(report))

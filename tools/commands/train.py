@@ -33,6 +33,8 @@ def command(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     cache: options.Cache = None,
+    control: options.Control = None,
+    case: options.Case = None,
     *,
     layout: Layout,
 ) -> None:
@@ -42,6 +44,7 @@ def command(
     from ...models.training.recipe import load_recipe
     from ...models.training.train import Options, train
     from ...models.training.workers import open_workers
+    from ..groups import Groups
     from ..manifest import read_manifest
     from ..modalities import tools_of
     from ..progress import track
@@ -50,9 +53,10 @@ def command(
     method = load_recipe(recipe).changed(changed)
     if channels:
         method, layout = method.with_channels(channels.split(","), layout)
-    entries = read_manifest(manifest, layout, task, method.signal())
+    groups = Groups(control or (), case or ())
+    entries = read_manifest(manifest, layout, task, method.signal(), groups)
     if (settled := tools_of(method.modality).settle(method, entries)) != method:
-        method, entries = settled, read_manifest(manifest, layout, task, settled.signal())
+        method, entries = settled, read_manifest(manifest, layout, task, settled.signal(), groups)
     try:
         notes = read_text(about) if about else ""
     except OSError as error:

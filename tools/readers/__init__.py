@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...dsp.errors import InputError, listing
 from ...dsp.source import Layout, describe
-from . import arrays, edf, mne_formats, tables, xdf
+from . import arrays, edf, mne_formats, mne_readers, sidecars, tables, xdf
 from .failures import parsing
 from .layouts import FolderLayout, layout_beside
 from .limits import check_seconds
@@ -16,10 +16,6 @@ __all__ = ["Recording", "open_recording"]
 # A reader takes the file, the user's flags and the folder's layout.toml.
 Reader = Callable[[Path, Layout, FolderLayout], Recording]
 
-_MNE_SUFFIXES = (
-    ".fif", ".fif.gz", ".vhdr", ".set", ".gdf", ".cnt", ".raw", ".mff", ".zip", ".eeg", ".ahdr", ".cdt", ".dap",
-    ".dat", ".data", ".lay", ".mefd", ".nedf", ".ns3", ".nxe", ".rs3", ".cef", ".cdt.dpa", ".bin", ".con", ".sqd", ".ds",
-)  # fmt: skip
 _READERS: dict[str, Reader] = {
     ".edf": edf.read,
     ".bdf": edf.read,
@@ -27,10 +23,13 @@ _READERS: dict[str, Reader] = {
     ".mat": arrays.read_mat,
     ".npy": arrays.read_npy,
     **dict.fromkeys((".csv", ".tsv", ".txt"), tables.read),
-    **dict.fromkeys(_MNE_SUFFIXES, mne_formats.read),
+    **{suffix: mne_formats.read for suffix in (*mne_readers.SUFFIXES, ".zip") if suffix != ".mat"},
+    **dict.fromkeys((".csv.gz", ".tsv.gz", ".txt.gz"), tables.read),
 }
 _FOLDER_FORMATS = (".mff", ".mefd", ".ds")
-_HEADER_FILES = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_HEADER_FILES = {
+    ".eeg": (".vhdr", ".ahdr"), ".dat": (".vhdr", ".lay"), ".vmrk": (".vhdr",), ".fdt": (".set",), ".head": (".data",),
+}  # fmt: skip
 _NO_FLAGS = Layout()
 
 
@@ -46,7 +45,7 @@ def open_recording(path: Path, layout: Layout = _NO_FLAGS, stream: str | None = 
         if reader is not xdf.read:
             raise InputError(f"{path} is not an XDF file, so it has no streams to choose from. Leave --stream out.")
         folder = folder.model_copy(update={"stream": stream})
-    recording = reader(path, layout, folder)
+    recording = sidecars.described(reader(path, layout, folder), layout, folder)
     check_seconds(path, recording.n_samples / describe(recording.header, recording.layout).sfreq)
     return recording
 
@@ -59,9 +58,10 @@ def _reader_for(path: Path) -> Reader:
         raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}. Name a recording's file.")
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path} is empty. Copy or export the recording again.")
-    if other := _HEADER_FILES.get(suffix):
+    for other in _HEADER_FILES.get(suffix, ()):
         for header in filter(Path.exists, (path.with_suffix(other), path.with_suffix(other.upper()))):
-            raise InputError(f"{path} is only a part of a recording. Name its header file, {header.name}.")
+            kind = "data file" if other == ".data" else "header file"
+            raise InputError(f"{path} is only a part of a recording. Name its {kind}, {header.name}.")
     for ending, reader in _READERS.items():
         if path.name.lower().endswith(ending):
             return reader

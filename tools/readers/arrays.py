@@ -10,6 +10,7 @@ import numpy as np
 
 from ...dsp.errors import InputError, listing
 from ...dsp.source import Header, Layout
+from . import mne_formats
 from .failures import parsing
 from .limits import check_whole
 from .recording import Block, Recording, spans
@@ -36,18 +37,31 @@ def read_mat(path: Path, flags: Layout, folder: Layout) -> Recording:
         else:
             check_whole(path, 8 * sum(math.prod(shape) for _, shape, _ in whosmat(file)))
             variables = {name: value for name, value in loadmat(file).items() if not name.startswith("__")}
+    if any(map(_is_fieldtrip, variables.values())):
+        return mne_formats.read(path, flags, folder)
     array = _only_matrix(path, variables, layout)
     return _recording(path, lambda: array, layout)
 
 
+def _is_fieldtrip(value: Any) -> bool:
+    fields = set(value if isinstance(value, frozenset) else getattr(getattr(value, "dtype", None), "names", None) or ())
+    return "label" in fields and bool(fields & {"trial", "avg"})
+
+
 def _hdf5_variables(path: Path) -> dict[str, Matrix | None]:
-    """None stands for a variable that is no matrix of numbers, or whose numbers lie in another file."""
+    """None stands for a variable that is no matrix of numbers, or whose numbers lie in another file.
+
+    A structure is the set of its fields.
+    """
     import h5py
 
     file = h5py.File(path, "r", locking=False)  # It closes when its last dataset is dropped.
     variables: dict[str, Matrix | None] = {name: None for name in file if not name.startswith("#")}
     for name in variables:
-        if isinstance(file.get(name, getlink=True), h5py.HardLink) and isinstance(value := file[name], h5py.Dataset):
+        value = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+        if isinstance(value, h5py.Group):
+            variables[name] = frozenset(value)
+        elif isinstance(value, h5py.Dataset):
             text = value.attrs.get("MATLAB_class") in (b"char", b"logical") or "MATLAB_object_decode" in value.attrs
             if not (text or value.external or value.is_virtual):
                 variables[name] = value

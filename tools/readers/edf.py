@@ -4,6 +4,7 @@ MNE is not used: it joins the records of EDF+D, and resamples mixed rates block 
 """
 
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,43 +14,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dsp.errors import InputError, listing
-from ...dsp.labels import canonical, is_auxiliary
 from ...dsp.passband import parse_passband, typical_passband
-from ...dsp.source import Header, Layout, describe, periods_from
+from ...dsp.source import Header, Layout, describe, find_channels, mains_of, periods_from
 from .edf_header import EdfHeader, Signal, read_header
 from .failures import parsing
 from .layouts import left_open
 from .limits import check_seconds
-from .recording import VOLTS, Block, Recording, Stretch, spans
+from .recording import SEAM_SECONDS, VOLTS, Block, Recording, Stretch, spans, with_gaps
 
 _KIND = "an EDF or BDF file"
 _ONSET = re.compile(rb"([+-]?\d+(?:[.,]\d*)?)[\x14\x15]")
 _LASTING = re.compile(rb"([+-]\d+(?:[.,]\d*)?)\x15(\d+(?:[.,]\d*)?)\x14([^\0]*)")
+_NOTCH = re.compile(r"\b(?:N|NF|Notch)\s*[:=]?\s*(\d\S*)", re.IGNORECASE)
+_STEADY_FLAGS = 0b1010_1110  # of Status, from bit 16: the speed mode and the model
 _ONSET_SLACK = 0.002  # seconds: writers round the start times of records
 
 
 def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     with parsing(path, _KIND):
         edf = read_header(path)
-        periods = periods_from(_annotations(path, edf))
     signals = [signal for signal in edf.signals if not signal.is_annotations]
     if not signals:
         raise InputError(f"{path} holds only annotations. Name the file that holds the signals.")
     volts = [VOLTS.get(signal.unit.lower(), 0.0) for signal in signals]
-    count, types = _sorted_out(signals, volts, flags, flags.rename or folder.rename or {})
     header = Header(
         name=path.name,
         n_channels=len(signals),
-        sfreq=count / edf.record_seconds if edf.record_seconds > 0 else None,
         labels=tuple(signal.label for signal in signals),
-        types=types,
         units=tuple("uV" if unit else "" for unit in volts),
         simulated=edf.simulated,
-        periods=periods,
     )
-    layout = flags.over(left_open(header, folder))
-    source = describe(header, layout)
-    header = replace(header, passband=typical_passband(parse_passband(signals[i].filters) for i in source.columns))
+    count, types = _sorted_out(signals, volts, header, flags.over(left_open(header, folder)))
+    header = replace(header, types=types, sfreq=count / edf.record_seconds if edf.record_seconds > 0 else None)
+    source = describe(header, flags.over(left_open(header, folder)))
     if strays := [signals[i].label for i in source.columns if signals[i].count != count]:
         raise InputError(
             f"{path} samples {listing(strays)} at another rate than the rest of its EEG. "
@@ -63,7 +60,21 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     gains, offsets = np.array([signal.calibration or (1.0, 0.0) for signal in signals]).T
     factors = np.array([unit * 1e6 if unit and not (flags.unit or flags.scale) else 1.0 for unit in volts])
     with parsing(path, _KIND):
-        stretches = _stretches(path, edf, count, count / (header.sfreq or source.sfreq))
+        sfreq = header.sfreq or source.sfreq
+        stretches = _stretches(path, edf, count, count / sfreq)
+        pauses, annotations = _pauses(path, edf, count), list(_annotations(path, edf))
+    seam = round(SEAM_SECONDS * sfreq)
+
+    def stamp_of(seconds: float) -> float:
+        return seconds + bisect_right(pauses, seconds * sfreq + 0.5) * seam / sfreq
+
+    filters = [signals[i].filters for i in source.columns]
+    header = replace(
+        header,
+        passband=typical_passband(map(parse_passband, filters)),
+        mains=next((mains_of(notch[1]) for notch in map(_NOTCH.search, filters) if notch), None),
+        periods=periods_from(((stamp_of(onset), lasts, text) for onset, lasts, text in annotations), sfreq),
+    )
     width = max(count * len(signals), edf.record_bytes // edf.sample_bytes)
 
     def blocks() -> Iterator[Block]:
@@ -77,25 +88,38 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
                         block[:, i] = (stored * gains[i] + offsets[i]) * factors[i]
                 yield place + (start - first) * count, block
 
-    return Recording(header, layout, edf.n_records * count, blocks, path)
+    layout, gaps = flags.over(left_open(header, folder)), dict.fromkeys(pauses, seam)
+    return Recording(header, layout, edf.n_records * count, lambda: with_gaps(blocks(), gaps), path, stamp_of=stamp_of)
 
 
 def _sorted_out(
-    signals: list[Signal], volts: list[float], flags: Layout, rename: dict[str, str]
+    signals: list[Signal], volts: list[float], header: Header, layout: Layout
 ) -> tuple[int, tuple[str, ...]]:
     """The EEG's samples in a record, and each signal's type. EDF has no types, so units and rates have to tell."""
-    labels = [signal.label for signal in signals]
-    if flags.channels and len(flags.channels) == len(signals):
-        labels = list(flags.channels)
-    renamed = {canonical(old).lower(): new for old, new in rename.items()}
-    labels = [renamed.get(canonical(label).lower(), label) for label in labels]
-    eeg = [i for i, label in enumerate(labels) if not is_auxiliary(label)] or list(range(len(signals)))
+    eeg = find_channels(header, layout).eeg
     foreign: set[int] = set()
-    if not flags.channels and any(volts[i] for i in eeg):
+    if not layout.channels and any(volts[i] for i in eeg):
         foreign = {i for i, signal in enumerate(signals) if signal.unit and not volts[i]}
     votes = Counter(signals[i].count for i in eeg if i not in foreign)
     count = max(votes, key=lambda count: (votes[count], count))
     return count, tuple("misc" if i in foreign or signal.count != count else "" for i, signal in enumerate(signals))
+
+
+def _pauses(path: Path, edf: EdfHeader, count: int) -> list[int]:
+    """The samples at which BioSemi's recorder went on after a pause: there bit 16 of Status rises."""
+    status = next((signal for signal in edf.signals if signal.label.lower() == "status"), None)
+    if not status or edf.sample_bytes != 3 or edf.discontinuous:
+        return []
+    pauses, before = [], None
+    for record, stored in enumerate(_bytes_of(path, edf, [status])):
+        flags = np.frombuffer(stored, np.uint8)[2::3]
+        flags = np.insert(flags, 0, flags[0] if before is None else before)
+        if np.any((flags[1:] ^ flags[:-1]) & _STEADY_FLAGS):  # Another program has rescaled it, or counts in it.
+            return []
+        rises = np.flatnonzero(flags[1:] & ~flags[:-1] & 1)
+        pauses += (record * count + rises * count // status.count).tolist()
+        before = flags[-1]
+    return pauses
 
 
 def _records(path: Path, edf: EdfHeader, start: int, stop: int) -> NDArray[np.int32]:
@@ -133,9 +157,8 @@ def _stretches(path: Path, edf: EdfHeader, count: int, seconds: float) -> list[S
     return [*stretches, Stretch(place, first, edf.n_records)]
 
 
-def _notes(path: Path, edf: EdfHeader) -> Iterator[bytes]:
-    """Each record's annotation lists. The first list of each gives the record's start."""
-    signals = [signal for signal in edf.signals if signal.is_annotations]
+def _bytes_of(path: Path, edf: EdfHeader, signals: list[Signal]) -> Iterator[bytes]:
+    """These signals alone, record by record."""
     with path.open("rb", buffering=0) as file:
         for record in range(edf.n_records):
             parts = []
@@ -143,6 +166,11 @@ def _notes(path: Path, edf: EdfHeader) -> Iterator[bytes]:
                 file.seek(edf.position(record) + signal.start * edf.sample_bytes)
                 parts.append(file.read(signal.count * edf.sample_bytes))
             yield b"\0".join(parts)
+
+
+def _notes(path: Path, edf: EdfHeader) -> Iterator[bytes]:
+    """Each record's annotation lists. The first list of each gives the record's start."""
+    return _bytes_of(path, edf, [signal for signal in edf.signals if signal.is_annotations])
 
 
 def _annotations(path: Path, edf: EdfHeader) -> Iterator[tuple[float, float, str]]:

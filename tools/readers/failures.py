@@ -8,8 +8,11 @@ from ...dsp.errors import InputError
 
 
 @contextmanager
-def parsing(path: Path, kind: str) -> Iterator[None]:
-    """Turn any failure to read `path`, which should be `kind` ("an EDF file"), into an InputError."""
+def parsing(path: Path, kind: str, certain: bool = True) -> Iterator[None]:
+    """Turn any failure to read `path`, which should be `kind` ("an EDF file"), into an InputError.
+
+    Unless it is `certain` that the parser reads every intact file, its failure does not show that this one is damaged.
+    """
     try:
         yield
     except InputError:
@@ -23,6 +26,11 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
     except ImportError as error:
         raise InputError(f"Reading {path} needs another package ({_detail(error)}). Install it with pip.") from error
     except Exception as error:  # On a damaged file, parsers raise anything from AssertionError to zlib.error.
+        if not certain:
+            raise InputError(
+                f"{path} could not be read as {kind} ({_detail(error)}). If the program that wrote it opens it, "
+                "export it from there as EDF. If not, it is incomplete: copy it again."
+            ) from error
         raise InputError(
             f"{path} is damaged, cut short, or not {kind} ({_detail(error)}). Copy or export the recording again."
         ) from error

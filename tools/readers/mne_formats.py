@@ -1,6 +1,5 @@
-"""Every format that MNE reads."""
+"""Every format that MNE reads: from its Raw to a Recording."""
 
-import importlib.util
 import math
 import re
 import shutil
@@ -14,16 +13,17 @@ from typing import Any
 
 import numpy as np
 
+from ...dsp.arrays import Floats
 from ...dsp.errors import InputError
 from ...dsp.passband import Passband, parse_passband, stated_passband
-from ...dsp.source import ARBITRARY_MARK, FILTERS_MARK, SIMULATED_MARK, Header, Layout, periods_from
+from ...dsp.source import ARBITRARY_MARK, BAD_MARK, FILTERS_MARK, SIMULATED_MARK, Header, Layout, mains_of, periods_from
 from .failures import parsing
 from .layouts import left_open
-from .limits import check_channels, check_seconds, check_whole
-from .recording import VOLTS, Block, Recording, Stretch, spans
+from .limits import check_channels, check_seconds
+from .mne_readers import Opened, open_raw
+from .recording import SEAM_SECONDS, VOLTS, Block, Recording, Stretch, spans
 from .staging import lower_case_links, unzipped_mff
 
-SEAM_SECONDS = 2.0  # The least that is put between two segments, so that the break is never mended as a short loss.
 _SEAMS = ("boundary", "edge boundary", "new segment")  # as EEGLAB, MNE and BrainVision call them
 
 
@@ -46,61 +46,66 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
 
 def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
     """Read `file`, which is `path` or stands in for it."""
-    import mne
-
     kind = f"a {path.suffix} recording"
-    # MNE reads EGI's simple binary format, but does not know it by its suffix.
-    reader = mne.io.read_raw_egi if file.suffix == ".raw" else mne.io.read_raw
-    with parsing(path, kind), warnings.catch_warnings(action="ignore"):
-        _look_first(path)
-        raw = reader(file, preload=False, verbose="critical")
-        check_channels(path, len(raw.ch_names))
-        check_seconds(path, raw.n_times / (flags.sfreq or raw.info["sfreq"]))
-        if not raw.n_times:
-            raise InputError(f"{path} holds no samples. Copy or export the recording again.")
-        raw.get_data(start=raw.n_times - 1, verbose="critical")  # A file cut short fails now, not an hour in.
+    with parsing(path, kind, certain=False), warnings.catch_warnings(action="ignore"):
+        opened = open_raw(path, file)
+    raw, total, stride = opened.raw, int(opened.raw.n_times), opened.stride
+    sfreq = float(raw.info["sfreq"])
+    check_channels(path, len(raw.ch_names))
+    check_seconds(path, total / (flags.sfreq or sfreq))
+    if not total:
+        raise InputError(f"{path} holds no samples. Copy or export the recording again.")
 
+    def samples(start: int, stop: int) -> Floats:
+        first, last = start - start % stride, min(total, stop + -stop % stride)
+        with parsing(path, kind), warnings.catch_warnings(action="ignore"):
+            data: Floats = raw.get_data(start=first, stop=last, verbose="critical")
+        return data[:, start - first : stop - first].T
+
+    samples(total - 1, total)  # A file cut short fails now, not an hour in.
+
+    labels = (*opened.labels, *raw.ch_names[len(opened.labels) :])
     types = tuple(raw.get_channel_types())
-    gains, volts = _scaling(raw, path, types)
+    if opened.untyped or set(types) <= {"misc", "stim"}:  # the latter is MNE's default
+        types = tuple("stim" if kind == "stim" else "" for kind in types)
+    gains, volts = _scaling(opened, path, ("eeg",) * len(types) if opened.untyped else types)
     convert = np.array([bool(unit) and not (flags.unit or flags.scale) for unit in volts])
     factors = np.where(convert, np.array(volts) * 1e6, 1.0) / np.array(gains)
-    names = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV", 0.0: ""}
+    names = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
     stretches = _stretches(raw, file)
     if not stretches:
         raise InputError(f"{path} holds only a pause in acquisition. Record again.")
-    notes = (raw.info["description"] or "") + (path.read_text("latin-1") if path.suffix == ".vhdr" else "")
-    units = tuple("uV" if converted else names[unit] for converted, unit in zip(convert, volts, strict=True))
+
+    def stamp_of(seconds: float) -> float:
+        stretch = stretches[max(0, bisect_right(stretches, seconds * sfreq + 0.5, key=lambda each: each.start) - 1)]
+        return float(seconds + (stretch.place - stretch.start) / sfreq)
+
+    notes, marks = (raw.info["description"] or "") + opened.notes, raw.annotations
+    units = tuple("uV" if converted else names.get(unit, "") for converted, unit in zip(convert, volts, strict=True))
+    onsets = map(stamp_of, marks.onset - raw.first_time)
+    bad = re.findall(r"\d+", notes.partition(BAD_MARK)[2].partition("\n")[0])
     header = Header(
         name=path.name,
         n_channels=len(types),
-        sfreq=float(raw.info["sfreq"]),
-        labels=tuple(raw.ch_names),
+        sfreq=sfreq,
+        labels=labels,
         types=() if flags.channels else types,  # Whoever labels every column has also said which are EEG.
         units=() if ARBITRARY_MARK in notes else units,
-        mains=int(raw.info["line_freq"]) if raw.info["line_freq"] in (50, 60) else None,
+        mains=mains_of(raw.info["line_freq"]),
         simulated=SIMULATED_MARK in notes,
-        periods=periods_from(_annotations(raw, stretches)),
-        reference=_reference(notes, types),
+        periods=periods_from(zip(onsets, marks.duration.tolist(), marks.description, strict=True), sfreq),
         passband=_passband(raw.info, notes),
+        references=opened.references,
+        marked_bad=frozenset([*map(raw.ch_names.index, raw.info["bads"]), *(int(number) - 1 for number in bad)]),
     )
 
     def blocks() -> Iterator[Block]:
         for stretch in stretches:
             for start, stop in spans(stretch.start, stretch.stop, header.n_channels):
-                with parsing(path, kind):
-                    data = raw.get_data(start=start, stop=stop, verbose="critical")
-                yield stretch.place + start - stretch.start, np.ascontiguousarray(data.T * factors)
+                yield stretch.place + start - stretch.start, np.ascontiguousarray(samples(start, stop) * factors)
 
     n_samples = sum(stretch.stop - stretch.start for stretch in stretches)
-    return Recording(header, flags.over(left_open(header, folder)), n_samples, blocks, path)
-
-
-def _reference(notes: str, types: tuple[str, ...]) -> str | None:
-    """BrainVision names each channel's, which MNE does not pass on."""
-    section = notes.partition("[Channel Infos]")[2].partition("\n[")[0]
-    each = re.findall(r"^Ch\d+=[^,\n]*,([^,\n]*)", section, re.MULTILINE)
-    names = {name.strip() for name, kind in zip(each, types, strict=False) if kind == "eeg"} - {""}
-    return names.pop().replace(r"\1", ",") if len(names) == 1 else None
+    return Recording(header, flags.over(left_open(header, folder)), n_samples, blocks, path, stamp_of=stamp_of)
 
 
 def _passband(info: Any, notes: str) -> Passband:
@@ -110,32 +115,14 @@ def _passband(info: Any, notes: str) -> Passband:
     return stated_passband(info["highpass"], info["lowpass"] if info["lowpass"] < 0.49 * info["sfreq"] else None)
 
 
-def _look_first(path: Path) -> None:
-    """Refuse what MNE would labour over, or fail on without saying why."""
-    if path.suffix.lower() == ".set":
-        check_whole(path, path.stat().st_size)
-        with path.open("rb") as file:
-            if file.read(10) == b"MATLAB 7.3" and not importlib.util.find_spec("pymatreader"):
-                raise InputError(f"{path} is saved as MATLAB 7.3, which needs pymatreader. Install it with pip.")
-    elif path.suffix.lower() == ".raw":
-        with path.open("rb") as file:
-            head = file.read(36)
-        version, n_channels, n_samples, n_events = (
-            int.from_bytes(head[start:stop]) for start, stop in ((0, 4), (22, 24), (30, 34), (34, 36))
-        )
-        if version in (3, 5, 7):
-            raise InputError(f"{path} is cut into trials. Export the continuous recording from Net Station.")
-        if version in (2, 4, 6):
-            check_channels(path, n_channels)
-            if n_samples * (n_channels + n_events) * 2 ** (version // 2) > path.stat().st_size:
-                raise InputError(f"{path} is cut short of its {n_samples} samples. Copy or export it again.")
-
-
-def _scaling(raw: Any, path: Path, types: tuple[str, ...]) -> tuple[list[float], list[float]]:
+def _scaling(opened: Opened, path: Path, types: tuple[str, ...]) -> tuple[list[float], list[float]]:
     """For each channel, what MNE multiplies the stored numbers by, and their declared unit in volts (0 for none).
 
     MNE has no public account of either. It takes a GDF channel of unknown unit, or of `UV`, to be in volts.
     """
+    raw = opened.raw
+    if opened.gains is not None:
+        return [1.0] * len(types), [gain * 1e-6 for gain in opened.gains] + [0.0] * (len(types) - len(opened.gains))
     declared = [raw._orig_units.get(name) for name in raw.ch_names]
     volts = [VOLTS.get((unit or "").lower(), 0.0) for unit in declared]
     if path.suffix.lower() == ".gdf":
@@ -145,14 +132,6 @@ def _scaling(raw: Any, path: Path, types: tuple[str, ...]) -> tuple[list[float],
         usual = 1.0 if path.name.lower().endswith((".fif", ".fif.gz")) else 1e-6
         volts = [usual if kind in ("eeg", "eog", "ecg", "emg") else 0.0 for kind in types]
     return [unit or 1.0 for unit in volts], volts
-
-
-def _annotations(raw: Any, stretches: list[Stretch]) -> Iterator[tuple[float, float, str]]:
-    """Timed like the stamps, which jump where the file joins segments."""
-    sfreq, notes = raw.info["sfreq"], raw.annotations
-    for onset, duration, text in zip(notes.onset - raw.first_time, notes.duration, notes.description, strict=True):
-        stretch = stretches[max(0, bisect_right(stretches, onset * sfreq + 0.5, key=lambda each: each.start) - 1)]
-        yield float(onset + (stretch.place - stretch.start) / sfreq), float(duration), str(text)
 
 
 def _stretches(raw: Any, file: Path) -> list[Stretch]:

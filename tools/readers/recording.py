@@ -1,6 +1,6 @@
 """A recording of any format: what it says about itself, and its samples in blocks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,8 @@ from ...dsp.source import Header, Layout, Source
 from ...models.modalities import signal_kind
 
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "nv": 1e-9}
+
+SEAM_SECONDS = 2.0  # The least that is put between two segments, so that the break is never mended as a short loss.
 
 _BLOCK_VALUES = 1 << 18
 
@@ -38,6 +40,8 @@ class Recording:
     blocks: Callable[[], Iterator[Block]] = field(repr=False)
     path: Path | None = None
     stamps: Floats | None = field(default=None, repr=False, compare=False)  # as measured, one for each place
+    # From seconds counted in the file's samples to those of the stamps, which jump where the file joins segments.
+    stamp_of: Callable[[float], float] = field(default=float, repr=False, compare=False)
 
     @property
     def source(self) -> Source:
@@ -53,6 +57,17 @@ class Recording:
         for place, samples in self.blocks():
             end = place + len(samples)
             yield samples, np.arange(place, end) / sfreq if self.stamps is None else self.stamps[place:end]
+
+
+def with_gaps(blocks: Iterable[Block], gaps: Mapping[int, int]) -> Iterator[Block]:
+    """Put so many missing samples before each of these places."""
+    cuts, lost = np.array(sorted(gaps), dtype=np.int64), 0
+    for place, block in blocks:
+        for part in np.split(block, cuts[(cuts > place) & (cuts < place + len(block))] - place):
+            if len(part):
+                lost += gaps.get(place, 0)
+                yield place + lost, np.ascontiguousarray(part)
+                place += len(part)
 
 
 def spans(start: int, stop: int, n_channels: int) -> Iterator[tuple[int, int]]:

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from ...dsp.errors import InputError
+from ...dsp.leads import readings
 from . import cells
 from .table_text import Table
 
@@ -107,7 +108,7 @@ def _plain(table: Table, given: tuple[str, ...] | None) -> Columns:
     time = next((i for i in (*times, *clocks) if _has_values(table, i)), next(filter(table.column, times), None))
 
     def is_signal(i: int) -> bool:
-        is_text = table.column(i) and not _has_values(table, i) and not _ELECTRODE.match(names[i])
+        is_text = table.column(i) and not _has_values(table, i) and all(lead.joined for lead in readings(i, names[i]))
         if i in times or i in clocks or is_text:
             return False
         return not _NOT_SIGNAL.fullmatch(names[i]) if headed else not names[i]
@@ -117,11 +118,11 @@ def _plain(table: Table, given: tuple[str, ...] | None) -> Columns:
         raise InputError(f"{table.path} has no column of EEG. Export the raw signal, with a column for each channel.")
     parts = [match.groups() if (match := _WITH_UNIT.fullmatch(names[i])) else (names[i], "") for i in signal]
     labels, units = tuple(part[0] for part in parts), tuple(re.sub("[ _]", "", part[1]) for part in parts)
-    if [name.lower() for name in names[:5]] == ["timestamps", "tp9", "af7", "af8", "tp10"]:  # muse-lsl
+    lower = [name.lower() for name in names]
+    if lower[:5] == ["timestamps", "tp9", "af7", "af8", "tp10"] or {"raw_tp9", "raw_af7"} <= set(lower):  # Muse
         units = ("uV",) * len(signal)
-    sfreq = _stated(table, r"(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|\bsfreq|\bsrate|\bfs)\s*(?:\(hz\))?[\s:=,;]+")
     unit = _SECONDS.get((times[time][1] or "").lower()) if time in times else None
-    return Columns(signal, labels, units, sfreq, time, unit)
+    return Columns(signal, labels, units, None, time, unit)
 
 
 def _has_values(table: Table, index: int) -> bool:

@@ -18,6 +18,7 @@ from ...models.text import encoding_of, lines_of
 from . import cells
 
 _HEAD_LINES = 300
+_FEW_LINES = 32
 _BLOCK_CHARACTERS = 1 << 20
 _UNIT = re.compile(r"[(\[]?([munµμ]?[vs]|sec|(micro|milli)?volts?)[)\]]?", re.I)
 
@@ -48,24 +49,38 @@ class Table:
             return next(islice(((n, row) for n, line in lines if (row := self._cells(line))), index, None))
 
     def blocks(
-        self, columns: Sequence[int], lenient: frozenset[int] = frozenset(), clocks: Parsers | None = None
+        self,
+        columns: Sequence[int],
+        lenient: frozenset[int] = frozenset(),
+        clocks: Parsers | None = None,
+        is_event: Callable[[list[str]], bool] | None = None,
     ) -> Iterator[Floats]:
-        """These columns as numbers. Text is refused with its line, except in the `lenient` columns, where it is NaN."""
+        """These columns as numbers. Text is refused with its line, except in the `lenient` columns, where it is NaN.
+
+        With `is_event`, the rows that it picks are passed over, and a stray row that lacks cells is NaN throughout.
+        """
         top = ((line, row[i]) for line, row in self.head for i in columns if i < len(row))
         decimal = cells.decimal_mark(self.path, top, self.separator)
-        if clocks is None:
-            clocks = {i: cells.clock_seconds for i in columns if self.holds_clock(i)}
+        parsers = {i: cells.clock_seconds for i in columns if self.holds_clock(i)} if clocks is None else clocks
+        strays = is_event is not None and median_high(len(row) for _, row in self.head) > max(set(columns) - lenient)
+
+        def parse(lines: list[str], first: int) -> Floats:
+            if (block := self._quickly(lines, columns, decimal, parsers)) is not None:
+                return block
+            if len(lines) > _FEW_LINES:  # so that one odd line slows only its neighbours
+                starts = range(0, len(lines), _FEW_LINES)
+                return np.concatenate([parse(lines[i : i + _FEW_LINES], first + i) for i in starts])
+            numbered = (
+                (n, line) for n, line in enumerate(lines, first) if not (is_event and is_event(self._cells(line)))
+            )
+            rows = [self._row(n, line, columns, decimal, parsers, lenient, strays) for n, line in numbered]
+            return np.array([row for row in rows if row], dtype=np.float64).reshape(-1, len(columns))
+
         first = self.head[0][0]
         with closing(lines_of(self.path, self.encoding)) as source:
             rest = islice(source, first - 1, None)
             while lines := _take(rest):
-                block = self._quickly(lines, columns, decimal, clocks)
-                if block is None:
-                    rows = [
-                        self._row(n, line, columns, decimal, clocks, lenient) for n, line in enumerate(lines, first)
-                    ]
-                    block = np.array([row for row in rows if row], dtype=np.float64)
-                first += len(lines)
+                block, first = parse(lines, first), first + len(lines)
                 if len(block):
                     yield block
 
@@ -106,6 +121,7 @@ class Table:
         decimal: str,
         clocks: Parsers,
         lenient: frozenset[int],
+        strays: bool,
     ) -> list[float]:
         if not (row := self._cells(line)):
             return []
@@ -114,6 +130,8 @@ class Table:
         )
         if short and not line.endswith("\n"):
             return []  # The recorder was stopped in the middle of its last line.
+        if short and strays:
+            return [math.nan] * len(columns)  # It cannot be told which cells were lost.
         if len(row) > len(self.names) or short:
             raise InputError(
                 f"{self.path}, line {place} has {len(row)} cells, and the table has {len(self.names)} columns. "
@@ -181,6 +199,8 @@ def header_names(above: list[list[str]], n_values: int) -> list[str]:
     units: list[str] = []
     for row in reversed(above):
         if re.match(r"(?i)[%#]\s*(openbci|(number of channels|sample rate|\w+ columns?|board)\s*=)|title:", row[0]):
+            continue
+        if _values(row[:1]) and _values(row) == 1 and sum(map(bool, row)) <= min(3, n_values / 2):  # an event
             continue
         if not units and _is_units(row):
             units = row

@@ -1,24 +1,29 @@
 """Recordings saved as text, one row for each sample."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...dsp.arrays import Floats
 from ...dsp.errors import InputError
-from ...dsp.labels import is_auxiliary
-from ...dsp.source import MAX_SFREQ, MIN_SFREQ, SIMULATED_MARK, Header, Layout
+from ...dsp.source import MAX_SFREQ, MIN_SFREQ, Header, Layout, find_channels, sampling_rate
+from . import cells
 from .failures import parsing
 from .layouts import left_open
-from .recording import Block, Recording
+from .recording import Block, Recording, with_gaps
 from .table_columns import Columns, interpret
+from .table_preamble import stated_above
 from .table_text import Table, find_table
 from .table_times import Timing
 
 _KIND = "a table of samples"
 _EXAMPLE = ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2", "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4"]
+_KEPT_VALUES = 1 << 22  # a table of no more is parsed only once
+_MARKER = re.compile("event|mark|trig|stim|annot", re.IGNORECASE)
 _TIME_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 
 
@@ -27,52 +32,67 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     with parsing(path, _KIND):
         table = find_table(path)
     columns = interpret(table, flags.channels or folder.channels)
-    header = Header(
-        name=path.name,
-        n_channels=len(columns.signal),
-        labels=columns.labels,
-        units=columns.units,
-        simulated=SIMULATED_MARK in table.preamble,
+    header = stated_above(
+        table, Header(path.name, len(columns.signal), columns.sfreq, columns.labels, units=columns.units)
     )
     labels = _labels(table, columns, flags.channels or left_open(header, folder).channels)
-    lenient = frozenset(
-        i for i, name in zip(columns.signal, labels or columns.labels, strict=True) if is_auxiliary(name)
-    )
-    wanted = columns.signal if columns.time is None else (*columns.signal, columns.time)
 
-    def rows() -> Iterator[Floats]:
+    def layout_for(header: Header) -> Layout:
+        return flags.over(left_open(header, folder)).model_copy(update={"channels": labels})
+
+    if columns.time is None:  # then there is no need to read on to know that the rate is missing
+        sampling_rate(header, layout_for(header))
+    eeg = [columns.signal[i] for i in find_channels(header, layout_for(header)).eeg]
+    filled = [i for i in columns.signal if i in eeg or any(map(cells.is_number, table.column(i)))]
+    wanted, places = [*filled, *([] if columns.time is None else [columns.time])], [*map(columns.signal.index, filled)]
+    is_event = partial(_is_event, table, eeg, columns.time)
+
+    def rows() -> Iterator[tuple[Floats, Floats]]:
+        """The channels, and the last column read, which is the time if there is one."""
         with parsing(path, _KIND):
-            for index, block in enumerate(table.blocks(wanted, lenient)):
-                filler = not index and columns.zero_filler and not block[0, : header.n_channels].any()
-                yield block[1:] if filler else block
+            for index, block in enumerate(table.blocks(wanted, frozenset(filled) - set(eeg), is_event=is_event)):
+                filler = not index and columns.zero_filler and not block[0, : len(filled)].any()
+                samples = np.full((len(block), header.n_channels), np.nan)
+                samples[:, places] = block[:, : len(filled)]
+                yield samples[filler:], block[filler:, -1]
 
+    kept: list[Floats] | None = []
     n_samples, timing, unit = 0, Timing(columns.time is not None and table.holds_clock(columns.time)), None
-    for block in rows():
+    for block, stamps in rows():
         if columns.time is not None and not n_samples:
-            unit = _time_unit(table, columns, block[:, -1], flags.sfreq or columns.sfreq or folder.sfreq)
+            unit = _time_unit(table, columns, stamps, flags.sfreq or header.sfreq or folder.sfreq)
         if unit:
-            timing.add(block[:, -1] * unit)
+            timing.add(stamps * unit)
         n_samples += len(block)
+        kept = [*kept, block] if kept is not None and n_samples * header.n_channels <= _KEPT_VALUES else None
     if not n_samples:
         raise InputError(f"{path} holds no samples. Export the recording again.")
     measured = timing.finish()
     too_slow = measured is not None and measured < MIN_SFREQ  # a summary, whatever rate the device had
-    header = replace(header, sfreq=measured if too_slow else columns.sfreq or measured)
-    layout = flags.over(left_open(header, folder)).model_copy(update={"channels": labels})
-    sfreq = layout.sfreq or header.sfreq or 0.0
-    gaps = {row: round(seconds * sfreq) for row, seconds in timing.gaps.items()}
-    cuts = np.array(sorted(gaps), dtype=np.int64)
+    header = replace(header, sfreq=measured if too_slow else header.sfreq or measured)
+    layout = layout_for(header)
+    gaps = {row: round(seconds * (layout.sfreq or header.sfreq or 0.0)) for row, seconds in timing.gaps.items()}
 
     def blocks() -> Iterator[Block]:
-        row = lost = 0
-        for block in rows():
-            for part in np.split(block[:, : header.n_channels], cuts[(cuts > row) & (cuts < row + len(block))] - row):
-                if len(part):
-                    lost += gaps.get(row, 0)
-                    yield row + lost, np.ascontiguousarray(part)
-                    row += len(part)
+        row = 0
+        for block in (block for block, _ in rows()) if kept is None else map(np.copy, kept):
+            yield row, block
+            row += len(block)
 
-    return Recording(header, layout, n_samples, blocks, path)
+    return Recording(header, layout, n_samples, lambda: with_gaps(blocks(), gaps), path)
+
+
+def _is_event(table: Table, eeg: list[int], time: int | None, row: list[str]) -> bool:
+    """A row with no EEG but a remark or a marker is no sample. One that is merely blank is a lost sample."""
+    filled = {i: cell for i, cell in enumerate(row) if i != time and not cells.is_blank(cell)}
+    in_eeg = [filled[i] for i in eeg if i in filled]
+    if any(map(cells.is_number, in_eeg)) or len(in_eeg) >= len(eeg) / 2:
+        return False
+    markers = {i for i, name in enumerate(table.names) if _MARKER.search(name)}
+    return any(
+        (i in markers and cell.strip("0.,")) or not (cells.is_number(cell) or cells.is_clock(cell))
+        for i, cell in filled.items()
+    )
 
 
 def _labels(table: Table, columns: Columns, given: tuple[str, ...] | None) -> tuple[str, ...] | None:

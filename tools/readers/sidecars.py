@@ -1,0 +1,124 @@
+"""What the files beside a BIDS recording say about it: `_eeg.json`, `_channels.tsv` and `_events.tsv`."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...dsp.errors import InputError
+from ...dsp.passband import Passband, narrowest, stated_passband, typical_passband
+from ...dsp.source import Header, Layout, mains_of, periods_from
+from ...models.text import read_text
+from .. import sheets
+from .layouts import left_open
+from .recording import Recording
+
+_EDGES = re.compile(r"high[\s_-]?pass|low[\s_-]?cut", re.I), re.compile(r"low[\s_-]?pass|high[\s_-]?cut|alias", re.I)
+
+
+def entities(file: Path) -> dict[str, str]:
+    """The pairs in a name: `sub-01_task-rest_eeg.edf` has a sub and a task."""
+    return {key: value for key, _, value in (part.partition("-") for part in file.name.lower().split("_")) if value}
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        values = json.loads(read_text(path))
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} cannot be read as JSON ({error}). Correct it, or remove it.") from None
+    return values if isinstance(values, dict) else {}
+
+
+def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
+    """A recording with what its sidecars add, if it is named as in BIDS."""
+    file, header = recording.path, recording.header
+    if not file or not re.fullmatch(r"sub-.+_eeg\..+", file.name, re.I):
+        return recording
+    values = {key: value for each in reversed(_sidecars(file, "eeg.json")) for key, value in read_json(each).items()}
+    reference = values.get("EEGReference")
+    header = replace(
+        header,
+        mains=mains_of(values.get("PowerLineFrequency")) or header.mains,
+        reference=header.reference or (reference if isinstance(reference, str) else None),
+        passband=narrowest(header.passband, *_filters(values)),
+    )
+    for channels in _sidecars(file, "channels.tsv")[:1]:
+        header = _with_channels(header, channels, relabelled=bool(flags.channels))
+    for events in _sidecars(file, "events.tsv")[:1]:
+        periods = periods_from(_events(events, recording), header.sfreq)
+        header = replace(header, periods=tuple(dict.fromkeys(header.periods + periods)))
+    layout = flags.over(left_open(header, folder)).model_copy(update={"channels": recording.layout.channels})
+    return replace(recording, header=header, layout=layout.over(Layout(sfreq=recording.layout.sfreq)))
+
+
+def _sidecars(file: Path, ending: str) -> list[Path]:
+    """Nearest first: BIDS lets a recording inherit from the folders above, up to that which holds the subject's."""
+    own, folders = entities(file), list(file.absolute().parents[:4])
+    names = [folder.name.lower() for folder in folders]
+    depth = names.index(f"sub-{own['sub']}") + 2 if f"sub-{own['sub']}" in names else 1
+    return [
+        sidecar
+        for folder in folders[:depth]
+        for sidecar in sorted(folder.glob(f"*{ending}"), key=lambda each: (-len(entities(each)), each))
+        if sidecar.name.rpartition("_")[2] == ending and entities(sidecar).items() <= own.items()
+        if sidecar.name[0] != "."
+    ]
+
+
+def _number(value: object) -> float | None:
+    with suppress(ValueError):
+        return float(str(value).lower().removesuffix("hz").replace(",", "."))
+    return None
+
+
+def _passband(highpass: float | None, lowpass: float | None) -> Passband:
+    """Many data sets take "low cut-off" for the low-pass. No EEG is high-passed at 20 Hz, or low-passed at 2."""
+    if (highpass or 0) >= 20 or 0 < (lowpass or 0) <= 2:
+        highpass, lowpass = lowpass, highpass
+    return stated_passband(highpass, lowpass)
+
+
+def _filters(values: dict[str, Any]) -> Iterator[Passband]:
+    """BIDS leaves their form free. Those count whose name tells the kind, and that have one number called a cut-off."""
+    for filters in (values.get("HardwareFilters"), values.get("SoftwareFilters")):
+        for name, settings in filters.items() if isinstance(filters, dict) else ():
+            pairs = settings.items() if isinstance(settings, dict) else [("cutoff", settings)]
+            hertz = [hz for key, value in pairs if re.search("cut|freq", key, re.I) and (hz := _number(value))]
+            if len(hertz) == 1:
+                yield _passband(*(hertz[0] if edge.search(name) else None for edge in _EDGES))
+
+
+def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
+    by_name = {row.values.get("name", "").casefold(): row for row in sheets.read_sheet(table, ("name",))}
+    rows = [by_name.get(label.strip().casefold()) for label in header.labels]
+
+    def column(name: str) -> tuple[str, ...]:
+        return tuple((row and row.optional(name)) or "" for row in rows)
+
+    def either(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(a or b for a, b in zip(first, second, strict=True)) if first and second else first or second
+
+    types = either(tuple(kind.lower().replace("ref", "eeg") for kind in column("type")), header.types)
+    edges = zip(column("low_cutoff"), column("high_cutoff"), types, strict=False)
+    passband = typical_passband(_passband(_number(low), _number(high)) for low, high, kind in edges if kind == "eeg")
+    if (passband.lowpass or 0) >= 0.49 * (header.sfreq or 0):  # as is written where there was none
+        passband = passband._replace(lowpass=None)
+    return replace(
+        header,
+        types=header.types if relabelled else types,
+        units=either(header.units, column("units")),
+        references=either(header.references, column("reference")),
+        passband=narrowest(header.passband, passband),
+        marked_bad=header.marked_bad | {i for i, status in enumerate(column("status")) if status.lower() == "bad"},
+    )
+
+
+def _events(table: Path, recording: Recording) -> Iterator[tuple[float, float, str]]:
+    for row in sheets.read_sheet(table, ("onset",)):
+        onset, duration = _number(row.optional("onset")), _number(row.optional("duration"))
+        if onset is not None and duration:
+            for text in filter(None, map(row.optional, ("trial_type", "value"))):
+                yield recording.stamp_of(onset), duration, text
