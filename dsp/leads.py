@@ -21,18 +21,18 @@ _NO_SIGNAL = re.compile(
 
 
 class Lead(NamedTuple):
-    """One reading of a column's label. `EEG T3-A1` is T7 against A1, with the affix (eeg, nothing)."""
+    """One reading of a column's label. `RAW_T3-A1` is T7 against A1, with the affix (raw, nothing)."""
 
     column: int
     site: str
     reference: str  # empty if the label names none
-    affix: tuple[tuple[str, ...], tuple[str, ...]]  # the words before and after, with # for any number
+    affix: tuple[tuple[str, ...], tuple[str, ...]]  # the words before and after, without `EEG`; # is any number
     joined: bool  # to other letters, as C1 is in DC1
 
     @property
     def doubt(self) -> int:
         """0 for a bare electrode, 1 among words that mean its signal, 2 among unknown ones."""
-        words = [word for side in self.affix for word in side if word != "eeg"]
+        words = [word for side in self.affix for word in side]
         return 0 if not words else 1 if all(map(_SIGNAL.fullmatch, words)) else 2
 
 
@@ -67,4 +67,4 @@ def is_derived(label: str) -> bool:
 
 
 def _words(text: str) -> tuple[str, ...]:
-    return tuple("#" if word.isdigit() else word for word in _WORD.findall(text.lower()))
+    return tuple("#" if word.isdigit() else word for word in _WORD.findall(text.lower()) if word != "eeg")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from .caps import has_biosemi_pins
@@ -42,7 +42,8 @@ def read_montage(labels: Mapping[int, str], stated: Mapping[int, str]) -> Montag
 
     leads = _without_repeats(first, others)
     pairs = _bipolar(leads)
-    if len(pairs) > sum(is_electrode(lead.site) for lead in leads) / 2:
+    referential = [lead for lead in leads if lead not in pairs]
+    if len(_scalp(pairs) - _scalp(referential)) > len(_scalp(referential)):
         names = {
             lead.column: f"{lead.site}-{lead.reference}"
             if lead in pairs and is_electrode(plain[lead.column])
@@ -50,13 +51,15 @@ def read_montage(labels: Mapping[int, str], stated: Mapping[int, str]) -> Montag
             for lead in leads
         }
         return Montage(names, bipolar=True)
-    leads = _under_one_reference([lead for lead in leads if lead not in pairs])
+    leads = _under_one_reference(referential)
     net = {i: name for i, name in plain.items() if _OF_A_NET.fullmatch(name)}
     names = {lead.column: lead.site for lead in leads} | (net if set(net.values()) - _EYES else {})
-    return Montage(dict(sorted(names.items())), {lead.column: lead.reference for lead in leads})
+    references = {lead.column: lead.reference for lead in leads}
+    are_inputs = len(set(references.values())) > max(4, len(leads) / 2)  # as in Fp1-Ch1, Fp2-Ch2
+    return Montage(dict(sorted(names.items())), {} if are_inputs else references)
 
 
-def _scalp(leads: Sequence[Lead]) -> set[str]:
+def _scalp(leads: Iterable[Lead]) -> set[str]:
     return {lead.site for lead in leads if is_electrode(lead.site)}
 
 
@@ -79,15 +82,15 @@ def _is_credible(leads: Sequence[Lead]) -> bool:
     sites = _scalp(leads)
     if leads[0].joined:
         rows = {site.rstrip("z0123456789") for site in sites}
-        counts = any({f"{row}1", f"{row}2", f"{row}3"} <= sites for row in rows)
-        return len(rows) > 1 and (not counts or any(site.endswith("z") for site in sites))
+        counts = len(sites) < len(leads) or any({canonical(f"{row}{n}") for n in "123"} <= sites for row in rows)
+        return len(rows) > 1 and (any(site.endswith("z") for site in sites) or (len(sites) > 3 and not counts))
     return leads[0].doubt < 2 or len(sites) > 1
 
 
 def _is_numbered(names: Sequence[str], n_sites: int) -> bool:
     if has_biosemi_pins(names) or any(map(_BEYOND_A_ROW.fullmatch, names)):
         return True
-    return n_sites == 1 and sum(bool(_NUMBERED.fullmatch(name)) for name in names) > 3  # and their reference
+    return n_sites <= 2 and sum(bool(_NUMBERED.fullmatch(name)) for name in names) >= 4 * n_sites  # and their reference
 
 
 def _without_repeats(first: list[Lead], others: list[list[Lead]]) -> list[Lead]:

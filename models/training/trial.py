@@ -3,7 +3,7 @@
 import random
 import re
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
@@ -15,8 +15,8 @@ from .cohort import Entry
 T = TypeVar("T")
 R = TypeVar("R")
 
-_FEWEST = 5  # people who have to fail in a row
-_SECONDS = 3.0  # for which more are tried
+_FEWEST = 5  # people who have to fail alike
+_SECONDS = 2.0  # for which more are tried
 
 
 def those_that_work(items: Iterable[T], work: Callable[[T], R]) -> list[R]:
@@ -40,7 +40,7 @@ def try_some(entries: Sequence[Entry], attempt: Callable[[Sequence[Entry]], obje
     rows = defaultdict(list)
     for entry in entries:
         rows[entry.subject].append(entry)
-    reasons: list[str] = []
+    reasons: dict[str, list[str]] = defaultdict(list)  # by their words, without names and figures
     end = time.monotonic() + _SECONDS
     with threadpool_limits(1):  # as in the workers, whose cache this shares
         for subject in random.Random(0).sample(sorted(rows), len(rows)):
@@ -48,15 +48,9 @@ def try_some(entries: Sequence[Entry], attempt: Callable[[Sequence[Entry]], obje
                 attempt(rows[subject])
                 return
             except InputError as error:
-                reasons.append(str(error))
-            if len(reasons) >= _FEWEST and time.monotonic() > end:
+                reasons[re.sub(r"\S*[\d./]\S*\s*", "", str(error))].append(str(error))
+            if max(map(len, reasons.values())) >= _FEWEST and time.monotonic() > end:
                 break
-    if reasons:
-        kinds = [re.sub(r"\S*[\d./]\S*", "", reason) for reason in reasons]  # without names and figures
-        reason = reasons[kinds.index(Counter(kinds).most_common(1)[0][0])]
-        who = (
-            "the manifest's recordings"
-            if len(reasons) == len(rows)
-            else f"{len(reasons)} people tried, of {len(rows)},"
-        )
-        raise InputError(f"None of {who} can be used. For example: {reason}")
+    if tried := sum(map(len, reasons.values())):
+        who = "the manifest's recordings" if tried == len(rows) else f"the {tried} people tried, of {len(rows)},"
+        raise InputError(f"None of {who} can be used. For example: {max(reasons.values(), key=len)[0]}")

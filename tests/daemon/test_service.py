@@ -12,7 +12,7 @@ def test_twins_are_refused_until_one_goes_and_other_stations_carry_on(lab, mqtt)
     twins, odd, bare = unique(), unique(), unique()
     ours, theirs = (lab.amplifier(twins, source_id=source_id) for source_id in ("ours", "theirs"))
     lab.amplifier(twins, ["event"], type="Markers", sfreq=0, format="string")
-    headband = lab.amplifier(odd, ["left", "TP9", "Counter", "right"], sfreq=250, format="int16")
+    headband = lab.amplifier(odd, ["left", "middle", "Counter", "right"], sfreq=250, format="int16")
     unlabelled = lab.amplifier(bare, [""] * 8)
     stations = {"twins": twins, "odd": odd, "bare": bare}
     daemon = lab.daemon(config="".join(f'[[stations]]\nid = "{k}"\nstream = "{v}"\n' for k, v in stations.items()))

@@ -156,17 +156,17 @@ def test_training_counts_the_same_windows(eventful, eventful_whole, adhd):
 
 
 def test_a_dense_cap_needs_no_model_and_no_positions():
-    labels = (*TEN_TWENTY, *(f"X{i}" for i in range(21)))
+    labels = (*TEN_TWENTY, *(f"E{i}" for i in range(21)))
     data = brain(20, sfreq=250) @ np.hstack([np.eye(19), np.random.default_rng(0).dirichlet(np.full(19, 0.2), 21).T])
     take = faults.loose(Take(data, labels, 250.0), labels, size=0.3, keeps=1)
-    found = faults_by_second(faults.loose(replace(take, seed=1), ["X7"], start=10).screen([]))
-    assert (found[10], found[16]) == ({}, {"X7": "no_contact"})
+    found = faults_by_second(faults.loose(replace(take, seed=1), ["E7"], start=10).screen([]))
+    assert (found[10], found[16]) == ({}, {"E7": "no_contact"})
 
 
 @pytest.mark.parametrize(("size", "common"), [(0.3, 0), (40, 0), (10, 40)])
 def test_open_inputs_that_outnumber_the_electrodes_change_little(case, adhd, clean, size, common):
     spare = size * case.noise(columns=45) + common * case.noise(columns=1, stream=1)
-    take = replace(case, data=np.hstack([case.data, spare]), labels=(*TEN_TWENTY, *(f"X{i}" for i in range(45))))
+    take = replace(case, data=np.hstack([case.data, spare]), labels=(*TEN_TWENTY, *(f"E{i}" for i in range(45))))
     messages = take.screen([adhd])
     assert set(faults_by_second(messages)[20]) == set(take.labels[19:])
     assert messages[-1].rolling.probability == pytest.approx(clean.probability, abs=0.02)

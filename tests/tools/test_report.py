@@ -97,7 +97,7 @@ def test_a_withheld_verdict_reads_as_none(planted, data, reason):
 
 
 def test_a_montage_that_the_model_cannot_read_keeps_its_labels_as_text(adhd):
-    labels = ("C3", r"$\frac{$", "<b>--></b>", "脳波")
+    labels = ("left", r"$\frac{$", "<b>--></b>", "脳波")
     report = gather.of_file(recording_of(brain(15, labels), labels), [adhd])
     report.digest.simulated = True
     result = shown(report)

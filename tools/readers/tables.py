@@ -40,8 +40,6 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     def layout_for(header: Header) -> Layout:
         return flags.over(left_open(header, folder)).model_copy(update={"channels": labels})
 
-    if columns.time is None:  # then there is no need to read on to know that the rate is missing
-        sampling_rate(header, layout_for(header))
     eeg = [columns.signal[i] for i in find_channels(header, layout_for(header)).eeg]
     filled = [i for i in columns.signal if i in eeg or any(map(cells.is_number, table.column(i)))]
     wanted, places = [*filled, *([] if columns.time is None else [columns.time])], [*map(columns.signal.index, filled)]
@@ -59,7 +57,9 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     kept: list[Floats] | None = []
     n_samples, timing, unit = 0, Timing(columns.time is not None and table.holds_clock(columns.time)), None
     for block, stamps in rows():
-        if columns.time is not None and not n_samples:
+        if columns.time is None and not n_samples:  # There is no need to read on to know that the rate is missing.
+            sampling_rate(header, layout_for(header))
+        elif not n_samples:
             unit = _time_unit(table, columns, stamps, flags.sfreq or header.sfreq or folder.sfreq)
         if unit:
             timing.add(stamps * unit)
