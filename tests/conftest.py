@@ -12,7 +12,7 @@ from hypothesis import settings
 
 from tests.browser import page  # noqa: F401 (a fixture)
 from tests.live import lab, mqtt  # noqa: F401 (fixtures)
-from tests.support import SHARED, need
+from tests.support import SHARED, TEN_TWENTY, need
 
 # A shell that starts us in the background ignores SIGINT for us, and the processes that tests interrupt would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
@@ -74,3 +74,34 @@ def planted(tmp_path_factory, quick_recipe, private_folders):
     out = tmp_path_factory.mktemp("bundles") / "planted"
     train(planted_cohort(), quick_recipe, out, Options())
     return out
+
+
+@pytest.fixture(scope="session")
+def children(shared):
+    from scipy.io import loadmat
+
+    from tests.faults import Take
+
+    def take(name, seconds=80):
+        data = loadmat(shared / f"data/adhd/{name}.mat")[name][: seconds * 128].astype(float)
+        return Take(data - data.mean(axis=0), TEN_TWENTY)
+
+    return take
+
+
+@pytest.fixture(scope="session")
+def case(children):
+    """A child whom `adhd` calls positive, and whose electrodes are all sound."""
+    return children("v209")
+
+
+@pytest.fixture(scope="session")
+def control(children):
+    return children("v111")
+
+
+@pytest.fixture(scope="session")
+def clean(case, adhd):
+    result = case.screen([adhd])[-1]
+    assert (result.rolling.decision, result.interpolated) == ("positive", ())
+    return result.rolling

@@ -170,6 +170,7 @@ class Amplifier:
     def __init__(self, name, labels=TEN_TWENTY, *, source_id="amp", sfreq=128, unit="microvolts", mains=None, **header):
         pylsl = liblsl.load()
         self._sfreq, self._start, self._sent = sfreq, pylsl.local_clock(), 0
+        self.ticks = 1  # of its stamps, in a second
         kind, form = header.get("type", "EEG"), header.get("format", "double64")
         info = pylsl.StreamInfo(name, kind, len(labels), sfreq, form, source_id)
         channels = info.desc().append_child("channels")
@@ -186,7 +187,7 @@ class Amplifier:
     def push(self, samples):
         until(lambda: self.consumed, "consumer")
         stamps = self._start + (self._sent + np.arange(len(samples))) / self._sfreq
-        self._outlet.push_chunk(np.ascontiguousarray(samples), stamps.tolist())
+        self._outlet.push_chunk(np.ascontiguousarray(samples), (stamps * self.ticks).tolist())
         self._sent += len(samples)
 
     @property

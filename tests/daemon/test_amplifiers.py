@@ -30,6 +30,7 @@ def other(label, kind, unit=""):
 
 
 NET = [f"E{n}" for n in range(1, 129)] + ["Cz"]
+DSI = [label for label in TEN_TWENTY if label != "Pz"]
 HEADERS = {
     "openbci": (250, "float32", 8),
     "muse": (256, "float32", eeg(["TP9", "AF7", "AF8", "TP10", "Right AUX"])),
@@ -54,6 +55,8 @@ HEADERS = {
     ),
     "unicorn": (250, "float32", 17),
     "unicorn-split": (250, "float32", 8),
+    "dsi": (300, "float32", eeg([*DSI[:8], "X3", "X2", *DSI[8:], "X1", "TRG"])),
+    "brainamp-counts": (5000, "int16", eeg(TEN_TWENTY, scaling_factor="0.1")),
     "mne-lsl": (256, "float32", eeg(TEN_TWENTY, "0")),
 }
 
@@ -69,6 +72,8 @@ def headers():
             child = parent.append_child("channel")
             for key, value in channel.items():
                 child.append_child_value(key, value)
+        if vendor == "dsi":
+            info.desc().append_child("reference").append_child_value("label", "Pz")
         outlets.append(pylsl.StreamOutlet(info))
 
     def ours():
@@ -83,7 +88,8 @@ def headers():
 @pytest.mark.parametrize(
     ("vendor", "count", "first_column", "scale"),
     [("muse", 4, 0, 1), ("actichamp", 19, 0, 1), ("rda", 19, 0, 1), ("biosemi64", 64, 1, 1), ("egi", 129, 0, 1),
-     ("egi-counts", 129, 0, 0.0244), ("emotiv", 14, 3, 1), ("mne-lsl", 19, 0, 1e6)],
+     ("egi-counts", 129, 0, 0.0244), ("emotiv", 14, 3, 1), ("mne-lsl", 19, 0, 1e6),
+     ("brainamp-counts", 19, 0, 0.1)],
 )  # fmt: skip
 def test_these_work_as_they_come(headers, adhd, vendor, count, first_column, scale):
     source = describe(headers[vendor], Layout())
@@ -118,6 +124,12 @@ def test_a_biosemi_cap_is_asked_for_and_its_pins_are_never_taken_for_sites(heade
     source = describe(headers[cap], Layout(cap=cap))
     assert set(TEN_TWENTY) <= set(source.labels)
     assert source.columns[source.labels.index("Cz")] == {"biosemi64": 48, "biosemi128": 1}[cap]
+
+
+def test_wearable_sensings_spare_inputs_stay_out_and_its_reference_is_known(headers, adhd):
+    source = describe(headers["dsi"], Layout())
+    assert (source.labels, source.reference) == (tuple(DSI), "Pz")
+    assert not Screening("test", source, [adhd]).front.missing
 
 
 def test_a_users_own_map_renames_rescues_and_drops(headers):

@@ -87,3 +87,20 @@ def test_jitter_is_not_taken_for_loss(stamps):
 def test_the_rate_is_measured_from_the_stamps(true_rate, ok):
     block = blocks_of(DATA, stamps_of(DATA, true_rate))[-2]
     assert (block.rate, block.rate_ok) == (pytest.approx(true_rate, rel=1e-3), ok)
+
+
+@given(chunk_sizes)
+@pytest.mark.parametrize(("unit", "packet"), [(1e3, 1), (1e6, 1), (1e3, 12), (1e3, 32)])
+def test_stamps_in_another_unit_are_converted(unit, packet, sizes):
+    """A sender that stamps only each packet's last sample leaves liblsl to space the others in seconds."""
+    last = STAMPS[np.arange(len(STAMPS)) // packet * packet + packet - 1]
+    blocks = blocks_of(DATA, (5000 + last) * unit + STAMPS - last, sizes)
+    assert_array_equal(joined(blocks), DATA)
+    assert (sum(block.first for block in blocks), all(block.rate_ok for block in blocks)) == (1, True)
+    assert_allclose(joined(blocks, "stamps"), 5000 + STAMPS, atol=packet / 128)
+
+
+@pytest.mark.parametrize("seconds", [300, 500, 3000])
+def test_one_early_gap_is_no_sign_of_another_unit(seconds):
+    stamps = STAMPS + seconds * (STAMPS > 0.2)
+    assert_array_equal(joined(blocks_of(DATA, stamps), "stamps"), stamps)

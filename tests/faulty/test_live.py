@@ -1,6 +1,7 @@
 """Faults through real LSL and Mosquitto, to the dashboard, the recording and the report."""
 
 import edfio
+import mne
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -15,7 +16,7 @@ from tests import faults
 from tests.browser import dashboard
 from tests.faulty.test_contact import counted
 from tests.live import unique, until
-from tests.signals import of_type
+from tests.signals import of_type, screened
 from tests.support import cli, json_lines
 
 
@@ -120,3 +121,35 @@ def test_the_report_names_causes_and_leaves_out_what_was_not_eeg(case, adhd, tmp
     ours, theirs = (analyse(open_recording(path), [])[0] for path in (file, as_edf(case, tmp_path / "b.edf")))
     assert set(theirs.labels) - set(ours.labels) == {"O1", "P3"}
     assert np.median(ours.filtered) == pytest.approx(np.median(theirs.filtered), rel=0.15)
+
+
+def test_time_stamps_in_milliseconds_are_converted_and_named(case, clean, lab, mqtt):
+    amplifier = lab.amplifier(name := unique())
+    amplifier.ticks = 1000
+    lab.daemon("--stream", name, "--model", "adhd", "--station", "room")
+    amplifier.push(case.data)
+    mqtt.wait("prediction", count=150)
+    assert "milliseconds" in mqtt.wait("quality")["warnings"][0]
+    mqtt.wait_for_silence(79)
+    mqtt.command("room", "stop")
+    assert mqtt.wait("result")["rolling"]["probability"] == pytest.approx(clean.probability, abs=1e-6)
+
+
+def test_time_stamps_that_keep_jumping_are_blamed_and_not_the_electrodes(case, adhd):
+    rolling = screened(case.data[:2000], [adhd], stamps=np.arange(2000) / 128 + 7.0 * (np.arange(2000) // 100))[
+        -1
+    ].rolling
+    assert rolling.detail.startswith("The time stamps keep jumping")
+
+
+def test_marks_and_mixed_references_pass_through_replay_and_into_the_recording(case, lab, mqtt, tmp_path):
+    labels = [f"{label}-A{1 + i % 2}" for i, label in enumerate(case.labels)]
+    raw = mne.io.RawArray(case.data[:1280].T / 8e6, mne.create_info(labels, 128, "eeg"), verbose="error")
+    raw.info["bads"] = [labels[4]]
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    lab.daemon("--stream", name := unique(), "--record", "--state-dir", tmp_path / "state")
+    lab.eegscreen("replay", tmp_path / "a_raw.fif", "--name", name, "--speed", 5)
+    quality = mqtt.wait("quality", count=3)
+    assert (quality["faults"], "references are mixed" in quality["warnings"][0]) == ({"C3": "marked_bad"}, True)
+    ours, theirs = (open_recording(path).source for path in (*tmp_path.glob("state/*/*.vhdr"), tmp_path / "a_raw.fif"))
+    assert (ours.labels, ours.references, ours.marked_bad) == (theirs.labels, theirs.references, {"C3"})

@@ -82,6 +82,12 @@ def mff(tmp_path_factory):
     return path
 
 
+def test_a_segmented_mff_is_told_what_is_needed(mff, tmp_path):
+    (shutil.copytree(mff, tmp_path / "a.mff") / "categories.xml").write_text("<categories/>")
+    with pytest.raises(InputError, match="a continuous recording is needed"):
+        open_recording(tmp_path / "a.mff")
+
+
 def zipped(mff, path, inside="a.mff/", extra=()):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for file in mff.iterdir():
@@ -130,14 +136,14 @@ def test_absurd_egi_headers(tmp_path, version, channels, message):
         open_recording(tmp_path / "a.raw")
 
 
-def write_xdf(path, *streams, described=""):
+def write_xdf(path, *streams, described="", unit="<unit>microvolts</unit>"):
     """Each stream is a name, a type, samples and their stamps."""
 
     def chunk(tag, body):
         return struct.pack("<BIH", 4, len(body) + 2, tag) + body
 
     data = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    channels = "".join(f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in LABELS)
+    channels = "".join(f"<channel><label>{label}</label>{unit}</channel>" for label in LABELS)
     for number, (name, kind, samples, times) in enumerate(streams, 1):
         info = (
             f"<info><name>{name}</name><type>{kind}</type><channel_count>3</channel_count>"

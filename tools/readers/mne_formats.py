@@ -22,20 +22,21 @@ from .layouts import left_open
 from .limits import check_channels, check_seconds
 from .mne_readers import Opened, open_raw
 from .recording import SEAM_SECONDS, VOLTS, Block, Recording, Stretch, spans
-from .staging import lower_case_links, unzipped_mff
+from .staging import anonymous_persyst, lower_case_links, unzipped_mff
 
 _SEAMS = ("boundary", "edge boundary", "new segment")  # as EEGLAB, MNE and BrainVision call them
 
 
 def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     zipped = path.suffix.lower() in (".zip", ".mff") and path.is_file()
-    if not zipped and path.suffix.islower() and not path.name.endswith(".FIF.gz"):
+    stage = unzipped_mff if zipped else anonymous_persyst if path.suffix.lower() == ".lay" else lower_case_links
+    if stage is lower_case_links and path.suffix.islower() and not path.name.endswith(".FIF.gz"):
         return _read(path, path, flags, folder)
     with parsing(path, "a recording"):
         room = Path(tempfile.mkdtemp(prefix="eegscreen-"))
     try:
         with parsing(path, "a zipped MFF recording" if zipped else "a recording"):
-            stand_in = (unzipped_mff if zipped else lower_case_links)(path, room)
+            stand_in = stage(path, room)
         recording = _read(path, stand_in, flags, folder)
     except BaseException:
         shutil.rmtree(room, ignore_errors=True)
@@ -47,7 +48,7 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
 def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
     """Read `file`, which is `path` or stands in for it."""
     kind = f"a {path.suffix} recording"
-    with parsing(path, kind, certain=False), warnings.catch_warnings(action="ignore"):
+    with parsing(path, kind, certain=".fif" in file.suffixes), warnings.catch_warnings(action="ignore"):
         opened = open_raw(path, file)
     raw, total, stride = opened.raw, int(opened.raw.n_times), opened.stride
     sfreq = float(raw.info["sfreq"])

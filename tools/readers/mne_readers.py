@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ...dsp.errors import InputError
-from . import bci2000, neuroscan
+from . import ant, bci2000, neuroscan
 from .limits import check_channels, check_whole
+
+_EPOCH_SECONDS = 4.0  # Segments that are longer are read, with gaps between them.
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ def _fif(path: Path, file: Path) -> Opened:
 
     try:
         return Opened(_mne("fif", file, allow_maxshield="yes"))
-    except ValueError:
+    except ValueError as error:
+        if "Split raw file" in str(error):
+            raise FileNotFoundError(error) from None
         content = mne.what(file)
         if content in ("epochs", "evoked"):
             raise epoched(path) from None
@@ -86,7 +90,7 @@ def _brainvision(path: Path, file: Path) -> Opened:
         raise InputError(f"{path} holds spectra, and a continuous recording is needed. Export the raw data.")
     raw = _mne("brainvision", file)
     points = re.search(r"^SegmentDataPoints=(\d+)", text, re.MULTILINE)
-    short = points and int(points[1]) < min(raw.n_times, 4 * raw.info["sfreq"])
+    short = points and int(points[1]) < min(raw.n_times, _EPOCH_SECONDS * raw.info["sfreq"])
     if short or re.search(r"^Averaged=YES", text, re.MULTILINE):
         raise epoched(path)
     section = text.partition("[Channel Infos]")[2].partition("\n[")[0]
@@ -122,9 +126,11 @@ def _egi_binary(path: Path, file: Path) -> Opened:
 
 
 def _mff(path: Path, file: Path) -> Opened:
-    from mffpy import Reader
+    from mffpy import XML
 
-    if (file / "categories.xml").exists() and Reader(str(file)).mff_flavor in ("segmented", "averaged"):
+    if (file / "categories.xml").exists() and all(
+        epoch.dt < _EPOCH_SECONDS for epoch in XML.from_file(str(file / "epochs.xml")).epochs
+    ):
         raise epoched(path)
     return Opened(_mne("egi", file))
 
@@ -134,10 +140,8 @@ def _cnt(path: Path, file: Path) -> Opened:
         raw = _mne("cnt", file, **neuroscan.arguments(path, file))
         return Opened(raw, stride=int(raw._raw_extras[0]["channel_offset"]))
     _need(path, "antio", "an ANT Neuro recording")
-    from antio import read_cnt
-    from antio.parser import read_info
-
-    return Opened(_mne("ant", file), references=tuple(read_info(read_cnt(file))[2]))
+    raw, references = ant.load(path, file)
+    return Opened(raw, references=references)
 
 
 def _curry(path: Path, file: Path) -> Opened:
@@ -222,7 +226,8 @@ _OPENERS: dict[str, Callable[[Path, Path], Opened]] = {
     ".mefd": _mef,
     ".ncs": _neuralynx,
     **dict.fromkeys((f".ns{number}" for number in range(1, 7)), _plainly("nsx", untyped=True)),
-    **dict.fromkeys((".nxe", ".bin", ".con", ".sqd", ".ds", ".snirf", ".hdr"), _by_suffix),
+    ".nxe": lambda path, file: Opened(_mne("eximia", file), gains=(1.0,) * 64),  # MNE leaves it in microvolts.
+    **dict.fromkeys((".bin", ".con", ".sqd", ".ds", ".snirf", ".hdr"), _by_suffix),
     ".mat": _fieldtrip,
 }
 SUFFIXES = tuple(_OPENERS)

@@ -1,11 +1,15 @@
 """Stand-ins, in a scratch folder, for recordings that MNE cannot open where they lie."""
 
+import re
 import shutil
 import zipfile
 from pathlib import Path, PurePosixPath
 
 from ...dsp.errors import InputError
+from ...models.text import read_text
 from .limits import MAX_ZIP_BYTES, MAX_ZIP_FILES
+
+_LONGEST_LAYOUT = 64 << 20
 
 
 def lower_case_links(path: Path, room: Path) -> Path:
@@ -17,6 +21,15 @@ def lower_case_links(path: Path, room: Path) -> Path:
         for file in neighbours:
             if not (link := room / spell(file)).is_symlink():
                 link.symlink_to(file)
+    return own
+
+
+def anonymous_persyst(path: Path, room: Path) -> Path:
+    """MNE fails on a layout whose patient lacks a sex, a hand or a date of birth. Nothing about the patient is needed."""
+    own = lower_case_links(path, room)
+    text = re.sub(r"(?ims)^\[patient\].*?(?=^\[|\Z)", "", read_text(path, _LONGEST_LAYOUT))
+    own.unlink()
+    own.write_text(f"{text}\n[Patient]\nSex=\nHand=r\nBirthDate=-\n", errors="replace")
     return own
 
 
