@@ -8,6 +8,7 @@ from .labels import EARS, SCALP_PATTERN, canonical, is_electrode
 LINKED_EARS = ("AA", "A12", "A1A2", "A1+A2", "M1M2", "M1+M2")
 COMBINED = (*LINKED_EARS, "LE", "RE", "AR", "AV", "AVG", "CAR")  # references that are no one electrode
 
+_LONGEST = 80  # letters of a label that names an electrode
 _SITE = f"(?:{SCALP_PATTERN}|{'|'.join(EARS)})"
 _ANYWHERE = re.compile(rf"(?=({_SITE})(?!\d))", re.IGNORECASE)
 _REFERENCES = "|".join([*map(re.escape, COMBINED), _SITE, "REF"])
@@ -39,7 +40,7 @@ class Lead(NamedTuple):
 def readings(column: int, label: str) -> list[Lead]:
     """The first electrode that stands apart in a label, or else each that is joined to other letters."""
     found = []
-    for match in _ANYWHERE.finditer(label):
+    for match in _ANYWHERE.finditer(label if len(label) <= _LONGEST else ""):
         before, after, reference = label[: match.start()], label[match.end(1) :], ""
         if (against := _AGAINST.match(after)) and not _SIGNAL.fullmatch((against[1] or against[2]).lower()):
             after, reference = after[against.end() :], reference_name(against[1] or against[2])

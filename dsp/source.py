@@ -5,13 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .caps import Cap, standard_labels
 from .errors import InputError, listing
 from .labels import EARS, canonical, is_auxiliary, is_electrode, named_reference
@@ -167,10 +168,15 @@ class Source:
     def pick(self, data: ArrayLike) -> Floats:
         """From (samples, all the source's columns) to (samples, labels), scaled."""
         data = np.asarray(data)
-        picked: Floats = data.take(self.columns, axis=1) * np.array(self.scales)
+        columns, scales = self._as_arrays
+        picked: Floats = data.take(columns, axis=1) * scales
         for link in self.links:
             picked[:, link.channels] += data[:, [link.column]] * link.factor
         return picked
+
+    @cached_property
+    def _as_arrays(self) -> tuple[Ints, Floats]:
+        return np.array(self.columns), np.array(self.scales)
 
     def including(self, labels: Collection[str]) -> "Source":
         """With the spare columns that a model names."""

@@ -52,11 +52,13 @@ def test_a_boundary_in_eeglab_is_a_gap(tmp_path, removed, missing):
     events = [("boundary", 0.5, 10.0), ("boundary", 501.5, removed), ("square", 700.0, 0.0)]
     eeg = {
         "data": np.c_[SIGNAL, SIGNAL[:, 0]].T, "srate": 128.0, "nbchan": 4, "pnts": 1280, "trials": 1, "xmin": 0.0,
+        "ref": "FCz",
         "chanlocs": np.rec.fromarrays([[*LABELS, "EOG1"]], names="labels"),
         "event": np.rec.fromrecords(events, names="type,latency,duration"),
     }  # fmt: skip
     savemat(tmp_path / "a.SET", {"EEG": eeg}, appendmat=False)
     assert_gap(open_recording(tmp_path / "a.SET"), 501, missing)
+    assert open_recording(tmp_path / "a.SET").source.reference == "FCz"
 
 
 @pytest.mark.parametrize("name", WRITERS)

@@ -75,7 +75,9 @@ def test_a_bci2000_header_that_is_cut_short_does_not_hang(tmp_path):
 
 
 def test_neuroscan_marks_its_bad_channels(tmp_path):
-    assert open_recording(vendor_files.neuroscan(tmp_path, SIGNAL, TEN_TWENTY, bad=["P4"])).source.marked_bad == {"P4"}
+    assert open_recording(
+        vendor_files.neuroscan(tmp_path, SIGNAL, [*TEN_TWENTY[:18], "CPP1h"], bad=["P4"])
+    ).source.marked_bad == {"P4"}
 
 
 def test_every_suffix_that_mne_knows_has_a_reader():

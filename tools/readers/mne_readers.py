@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -99,15 +100,21 @@ def _brainvision(path: Path, file: Path) -> Opened:
 
 
 def _eeglab(path: Path, file: Path) -> Opened:
+    from scipy.io import loadmat
+
     check_whole(path, file.stat().st_size)
-    if _start(file, 10) == b"MATLAB 7.3":
+    if is_hdf5 := _start(file, 10) == b"MATLAB 7.3":
         _need(path, "pymatreader", "saved as MATLAB 7.3")
     try:
-        return Opened(_mne("eeglab", file))
+        raw = _mne("eeglab", file)
     except TypeError as error:
         if "number of trials" in str(error):
             raise epoched(path) from None
         raise
+    read_mat = importlib.import_module("pymatreader").read_mat if is_hdf5 else partial(loadmat, simplify_cells=True)
+    fields = read_mat(str(file), variable_names=["ref", "EEG"])
+    reference = fields.get("EEG", fields).get("ref")
+    return Opened(raw, references=(reference,) * len(raw.ch_names) if isinstance(reference, str) else ())
 
 
 def _egi_binary(path: Path, file: Path) -> Opened:

@@ -32,7 +32,11 @@ def arguments(path: Path, file: Path) -> dict[str, object]:
         middle = stream.read(min(count, _LOOKED_AT) // row * row)
     width = 4 if _is_wide(middle, n_channels) else 2
     room = count // (width * n_channels)
-    return {"data_format": f"int{8 * width}", "recompute_n_samples": not room / 2 < stated <= room and size < 2e9}
+    return {
+        "data_format": f"int{8 * width}",
+        "recompute_n_samples": not room / 2 < stated <= room and size < 2e9,
+        "header": "new",  # By default MNE also takes a label's fifth letter for the mark of a bad channel.
+    }
 
 
 def _is_wide(data: bytes, n_channels: int) -> bool:

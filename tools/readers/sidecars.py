@@ -1,6 +1,7 @@
 """What the files beside a BIDS recording say about it: `_eeg.json`, `_channels.tsv` and `_events.tsv`."""
 
 import json
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,6 +16,8 @@ from ...models.text import read_text
 from .. import sheets
 from .layouts import left_open
 from .recording import Recording
+
+log = logging.getLogger(__name__)
 
 _EDGES = re.compile(r"high[\s_-]?pass|low[\s_-]?cut", re.I), re.compile(r"low[\s_-]?pass|high[\s_-]?cut|alias", re.I)
 
@@ -117,7 +120,12 @@ def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
 
 
 def _events(table: Path, recording: Recording) -> Iterator[tuple[float, float, str]]:
-    for row in sheets.read_sheet(table, ("onset",)):
+    try:
+        rows = sheets.read_sheet(table, ("onset",))
+    except InputError as error:  # Most models use no events.
+        log.warning("The events are left out: %s", error)
+        return
+    for row in rows:
         onset, duration = _number(row.optional("onset")), _number(row.optional("duration"))
         if onset is not None and duration:
             for text in filter(None, map(row.optional, ("trial_type", "value"))):

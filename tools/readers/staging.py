@@ -25,11 +25,13 @@ def lower_case_links(path: Path, room: Path) -> Path:
 
 
 def anonymous_persyst(path: Path, room: Path) -> Path:
-    """MNE fails on a layout whose patient lacks a sex, a hand or a date of birth. Nothing about the patient is needed."""
+    """MNE fails on a layout whose patient lacks a field, as after anonymising. None of them is needed."""
     own = lower_case_links(path, room)
     text = re.sub(r"(?ims)^\[patient\].*?(?=^\[|\Z)", "", read_text(path, _LONGEST_LAYOUT))
     own.unlink()
-    own.write_text(f"{text}\n[Patient]\nSex=\nHand=r\nBirthDate=-\n", errors="replace")
+    own.write_text(
+        f"{text}\n[Patient]\nSex=\nHand=r\nBirthDate=-\nTestDate=01/01/2000\nTestTime=00:00:00\n", errors="replace"
+    )
     return own
 
 
