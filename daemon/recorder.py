@@ -15,9 +15,10 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
+from ..dsp.header import ARBITRARY_MARK, BAD_MARK, FILTERS_MARK, SIMULATED_MARK
 from ..dsp.intake import Block
 from ..dsp.settings import Settings
-from ..dsp.source import ARBITRARY_MARK, BAD_MARK, FILTERS_MARK, SIMULATED_MARK, Source
+from ..dsp.source import Source
 from .messages import Subject
 from .screening import Screening
 from .spreadsheet import safe_cell

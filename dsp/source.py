@@ -1,134 +1,47 @@
 """From what a stream or file says about itself, and what the user adds, to its EEG channels in microvolts."""
 
 import math
-import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, field_validator
 
 from .arrays import Floats, Ints
-from .caps import Cap, standard_labels
+from .channels import Channels, column_scales, find_channels, per_column
 from .errors import InputError, listing
-from .labels import EARS, canonical, is_auxiliary, is_electrode, named_reference
+from .header import (
+    ARBITRARY_MARK,
+    EEG,
+    FILTERS_MARK,
+    MAX_CHANNELS,
+    MAX_SFREQ,
+    MIN_SFREQ,
+    SIMULATED_MARK,
+    Header,
+    Layout,
+    Period,
+    Unit,
+    periods_from,
+)
+from .labels import EARS, canonical, is_electrode, named_reference
 from .leads import COMBINED, readings, reference_name
-from .montage import Montage, read_montage
 from .passband import UNSTATED, Passband
 from .positions import POSITIONS
 from .references import Link, mixed_in_words, unite
-from .settings import Settings
 
-T = TypeVar("T")
-Unit = Literal["V", "mV", "uV", "arbitrary"]
-
-EEG = "eeg"  # the modality of whatever names no other
-
-# Words that our own files carry in their header.
-SIMULATED_MARK = "eegscreen-simulated"
-ARBITRARY_MARK = "eegscreen-arbitrary-unit"
-FILTERS_MARK = "eegscreen-filters"  # the source's stated ones follow
-BAD_MARK = "eegscreen-marked-bad"  # the numbers of those channels follow
+__all__ = [
+    "ARBITRARY_MARK", "EEG", "FILTERS_MARK", "MAX_CHANNELS", "MAX_SFREQ", "MIN_SFREQ", "SIMULATED_MARK",
+    "Header", "Layout", "Period", "Source", "Unit", "describe", "periods_from",
+]  # fmt: skip
 
 BIPOLAR = (
     "Its montage is bipolar: each channel is the difference of two electrodes. Export it in a referential montage, "
     "with every electrode against one reference."
 )
-
-MAX_CHANNELS = 2048
-MIN_SFREQ, MAX_SFREQ = 60.0, 50_000.0
-
-MICROVOLTS = {
-    **dict.fromkeys(("v", "volt", "volts", "0"), 1e6),  # mne-lsl writes the power of ten
-    **dict.fromkeys(("mv", "millivolt", "millivolts", "-3"), 1e3),
-    **dict.fromkeys(("uv", "µv", "μv", "microvolt", "microvolts", "-6"), 1.0),
-    **dict.fromkeys(("nv", "nanovolt", "nanovolts", "-9"), 1e-3),
-}
-
-
-def mains_of(stated: object) -> int | None:
-    """50 or 60, from a number or from words like `60 Hz`."""
-    match = re.match(r"\s*([56]0)(?:[.,]0*)?(?![\d.,/])", str(stated))
-    return int(match[1]) if match else None
-
-
-class Layout(Settings):
-    """What the user says about a source. It wins over what the source says about itself."""
-
-    sfreq: float | None = Field(None, gt=0)
-    channels: tuple[str, ...] | None = None
-    unit: Unit | None = None
-    mains: Literal[50, 60] | None = None
-    cap: Cap | None = None
-    rename: dict[str, str] | None = None  # from the source's labels to standard ones; to "-" leaves a channel out
-    scale: float | None = Field(None, gt=0)  # microvolts for each count
-    date_order: Literal["dmy", "mdy"] | None = None  # of a table's dates, where they do not show it
-    reference: str | None = None  # the electrode that the others were recorded against
-
-    @field_validator("channels", mode="before")
-    @classmethod
-    def _split(cls, value: object) -> object:
-        return [label.strip() for label in value.split(",")] if isinstance(value, str) else value
-
-    @field_validator("rename", mode="before")
-    @classmethod
-    def _pairs(cls, value: object) -> object:
-        if not isinstance(value, str):
-            return value
-        pairs = [pair.split("=") for pair in value.split(",")]
-        if any(len(pair) != 2 for pair in pairs):
-            raise ValueError("write it as OLD=NEW,OLD=NEW")
-        return dict(pairs)
-
-    def over(self, other: "Layout") -> "Layout":
-        """This layout, with `other` filling in what it leaves open."""
-        return other.model_copy(update={key: value for key, value in self if value is not None})
-
-
-@dataclass(frozen=True)
-class Period:
-    """A file's annotation, in seconds from its first sample."""
-
-    kind: Literal["rest", "bad"]
-    start: float
-    end: float
-
-
-def periods_from(annotations: Iterable[tuple[float, float, str]], sfreq: float | None = None) -> tuple[Period, ...]:
-    """Of (onset, duration, text), those whose text starts with the word `bad` or `rest`. One sample is a point, no period."""
-    shortest = 1.5 / sfreq if sfreq else 0.0
-    return tuple(
-        Period("bad" if match[2] == "bad" else "rest", onset, onset + duration)
-        for onset, duration, text in annotations
-        if duration > shortest and (match := re.match(r"(comment/)?\s*(bad|rest)(ing)?(?![a-z])", text.lower()))
-    )
-
-
-@dataclass(frozen=True)
-class Header:
-    """What a source says about itself. The tuples have an entry for each column, or are empty when it says nothing."""
-
-    name: str
-    n_channels: int
-    sfreq: float | None = None
-    labels: tuple[str, ...] = ()
-    types: tuple[str, ...] = ()
-    units: tuple[str, ...] = ()
-    mains: int | None = None
-    simulated: bool = False
-    integers: bool = False  # the samples are whole numbers, and so counts unless a unit says otherwise
-    conversions: tuple[float | None, ...] = ()  # microvolts for each count
-    periods: tuple[Period, ...] = ()
-    modality: str = EEG
-    clock: float | None = None  # the local time of day at time stamp 0, in seconds
-    reference: str | None = None
-    passband: Passband = UNSTATED
-    references: tuple[str, ...] = ()  # where each column has its own
-    marked_bad: frozenset[int] = frozenset()  # columns
 
 
 class Spare(NamedTuple):
@@ -202,44 +115,6 @@ class Source:
         return (*self.labels, str(self.reference)) if implied else self.labels
 
 
-class Channels(NamedTuple):
-    """A source's columns, sorted out. The dictionaries go by column."""
-
-    labels: tuple[str, ...]  # of every column, as the user or else the source has them
-    eeg: dict[int, str]
-    spare: dict[int, str]
-    montage: Montage
-
-
-def find_channels(header: Header, layout: Layout) -> Channels:
-    """Which columns are EEG, and their standard labels. It needs no rate, and so no pass over a file."""
-    labels = _labels(header, layout)
-    given = layout.channels is not None
-    types = _each(() if given and not any(header.labels) else header.types, labels, "")  # then only a default, too
-    scales, units = _scales(header, layout, labels), _each(header.units, labels, "")
-    able = [i for i, label in enumerate(labels) if not is_auxiliary(label, types[i])]
-    if any(scales[i] for i in able):  # beside voltages, a channel in another unit is another sensor
-        able = [i for i in able if scales[i] or not units[i].strip()]
-    stated = {} if layout.reference else dict(enumerate(header.references))
-    montage = read_montage({i: labels[i] for i in able}, stated)
-
-    rename = {canonical(old).lower(): new for old, new in (layout.rename or {}).items()}
-    names = {i: canonical(labels[i]) for i in able if given} | montage.names
-    names |= {i: canonical(label) for i, label in enumerate(labels) if canonical(label).lower() in rename}
-    columns = sorted(names)
-    standard = standard_labels([names[i] for i in columns], layout.cap, rename)
-    eeg = {i: name for i, name in zip(columns, standard, strict=True) if name != "-"}
-    if not eeg and montage.rivals:
-        raise InputError(
-            f"{header.name} has several columns for each electrode, such as {listing(montage.rivals)}. "
-            "Say which are the EEG with --rename or --channels."
-        )
-    if not eeg:
-        raise InputError(f"{header.name} has no EEG channel among {listing(labels)}. Name its columns with --channels.")
-    spare = {canonical(labels[i]): i for i in able if i not in names}
-    return Channels(labels, eeg, {i: name for name, i in spare.items() if name not in eeg.values()}, montage)
-
-
 def describe(header: Header, layout: Layout) -> Source:
     """Find the EEG in a source, or raise an InputError that names the setting it needs."""
     sfreq = sampling_rate(header, layout)
@@ -247,7 +122,7 @@ def describe(header: Header, layout: Layout) -> Source:
     if repeated := [name for name, count in Counter(names.values()).items() if count > 1]:
         cure = BIPOLAR if montage.bipolar else "Give each column its own label with --channels."
         raise InputError(f"{header.name} has more than one channel called {listing(repeated)}. {cure}")
-    stated = _scales(header, layout, labels)
+    stated = column_scales(header, layout, labels)
     known = all(stated[i] for i in names)
     if header.integers and not known and layout.unit is None:
         raise InputError(
@@ -282,7 +157,7 @@ def _differences(
     header: Header, labels: tuple[str, ...], scales: list[float]
 ) -> dict[tuple[str, str], tuple[int, float]]:
     """The sound columns that hold one electrode against another, such as A1-A2."""
-    types, stated = _each(header.types, labels, ""), _each(header.references, labels, "")
+    types, stated = per_column(header.types, labels, ""), per_column(header.references, labels, "")
     return {
         (lead.site, lead.reference or reference_name(stated[i])): (i, scales[i])
         for i, label in enumerate(labels)
@@ -312,18 +187,6 @@ def _reference(header: Header, layout: Layout, channels: Channels, shared: str) 
     return None
 
 
-def _each(values: tuple[T, ...], labels: tuple[str, ...], blank: T) -> tuple[T, ...]:
-    return values if len(values) == len(labels) else (blank,) * len(labels)
-
-
-def _scales(header: Header, layout: Layout, labels: tuple[str, ...]) -> list[float | None]:
-    """Each column's factor to microvolts, where it is known."""
-    if layout.scale or layout.unit:
-        return [layout.scale or MICROVOLTS.get(str(layout.unit).lower())] * len(labels)
-    stated = zip(_each(header.units, labels, ""), _each(header.conversions, labels, None), strict=True)
-    return [MICROVOLTS.get(unit.strip().lower(), conversion) for unit, conversion in stated]
-
-
 def sampling_rate(header: Header, layout: Layout) -> float:
     sfreq = layout.sfreq or header.sfreq
     if not sfreq or not math.isfinite(sfreq):
@@ -334,22 +197,3 @@ def sampling_rate(header: Header, layout: Layout) -> float:
             "Use the raw signal, or correct the rate with --sfreq."
         )
     return float(sfreq)
-
-
-def _labels(header: Header, layout: Layout) -> tuple[str, ...]:
-    count = header.n_channels
-    if count > MAX_CHANNELS:
-        raise InputError(f"{header.name} has {count} channels; the limit is {MAX_CHANNELS}. Send fewer.")
-    if layout.channels is not None:
-        if len(layout.channels) != count:
-            raise InputError(
-                f"{header.name} has {count} channels, but {len(layout.channels)} labels were given. "
-                "List every column in order with --channels, and write - for one that is not EEG."
-            )
-        return layout.channels
-    if len(header.labels) != count or not any(label.strip() for label in header.labels):
-        raise InputError(
-            f"{header.name} does not label its {count} channels, and their order is never guessed. "
-            "List them in order with --channels, and write - for one that is not EEG."
-        )
-    return header.labels

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from .header import MICROVOLTS, Header, mains_of
 from .passband import Passband, stated_passband
-from .source import MICROVOLTS, Header, mains_of
 
 Texts = Callable[[str], list[str]]  # from a path under `desc`, such as `reference/label`, to each element's text
 

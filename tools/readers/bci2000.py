@@ -5,7 +5,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from ...dsp.errors import InputError
-from ...dsp.source import MICROVOLTS
+from ...dsp.header import MICROVOLTS
 
 _LONGEST_HEADER = 1 << 24
 

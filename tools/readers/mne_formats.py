@@ -15,8 +15,8 @@ import numpy as np
 
 from ...dsp.arrays import Floats
 from ...dsp.errors import InputError
+from ...dsp.header import ARBITRARY_MARK, BAD_MARK, FILTERS_MARK, SIMULATED_MARK, Header, Layout, mains_of, periods_from
 from ...dsp.passband import Passband, parse_passband, stated_passband
-from ...dsp.source import ARBITRARY_MARK, BAD_MARK, FILTERS_MARK, SIMULATED_MARK, Header, Layout, mains_of, periods_from
 from .failures import parsing
 from .layouts import left_open
 from .limits import check_channels, check_seconds

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...dsp.errors import InputError
+from ...dsp.header import Header, Layout, mains_of, periods_from
 from ...dsp.passband import Passband, narrowest, stated_passband, typical_passband
-from ...dsp.source import Header, Layout, mains_of, periods_from
 from ...models.text import read_text
 from .. import sheets
 from .layouts import left_open

@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
+from ...dsp.header import MICROVOLTS, SIMULATED_MARK, Header, mains_of
 from ...dsp.labels import canonical
 from ...dsp.leads import readings
 from ...dsp.passband import Passband, parse_passband, stated_passband
-from ...dsp.source import MICROVOLTS, SIMULATED_MARK, Header, mains_of
 from .table_text import Table
 
 # A key, perhaps with its unit, and then its value: `# Mains_Frequency_(Hz) =,60` or `Reference: Cz`.

@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ...dsp.arrays import Floats
+from ...dsp.channels import find_channels
 from ...dsp.errors import InputError
-from ...dsp.source import MAX_SFREQ, MIN_SFREQ, Header, Layout, find_channels, sampling_rate
+from ...dsp.header import MAX_SFREQ, MIN_SFREQ, Header, Layout
+from ...dsp.source import sampling_rate
 from . import cells
 from .failures import parsing
 from .layouts import left_open
