@@ -33,7 +33,7 @@ def read_montage(labels: Mapping[int, str], stated: Mapping[int, str]) -> Montag
     labels = {i: label for i, label in labels.items() if not is_derived(label)}
     plain = {i: canonical(label) for i, label in labels.items()}
     sets = _sets(labels, stated)
-    if not sets or _is_numbered(list(plain.values()), len(_scalp(sets[0]))):
+    if not sets or _is_numbered(list(plain.values()), _scalp(sets[0])):
         return Montage(plain, {i: reference_name(stated.get(i, "")) for i in plain})
     first, *others = sets
     alike = [other for other in others if len(_scalp(other) & _scalp(first)) > len(_scalp(first)) / 2]
@@ -87,10 +87,12 @@ def _is_credible(leads: Sequence[Lead]) -> bool:
     return leads[0].doubt < 2 or len(sites) > 1
 
 
-def _is_numbered(names: Sequence[str], n_sites: int) -> bool:
-    if has_biosemi_pins(names) or any(map(_BEYOND_A_ROW.fullmatch, names)):
+def _is_numbered(names: Sequence[str], sites: set[str]) -> bool:
+    """Whether the channels are numbered, although some of their labels are those of `sites`."""
+    midline = any(site.endswith("z") for site in sites - {"Cz"})
+    if has_biosemi_pins(names) or (not midline and any(map(_BEYOND_A_ROW.fullmatch, names))):
         return True
-    return n_sites <= 2 and sum(bool(_NUMBERED.fullmatch(name)) for name in names) >= 4 * n_sites  # and their reference
+    return len(sites) <= 2 and sum(bool(_NUMBERED.fullmatch(name)) for name in names) >= 4 * len(sites)  # a reference
 
 
 def _without_repeats(first: list[Lead], others: list[list[Lead]]) -> list[Lead]:

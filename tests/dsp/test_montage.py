@@ -14,7 +14,7 @@ from eegscreen.dsp.source import Header, Layout, describe
 from tests.support import TEN_TWENTY
 
 OLD = tuple({"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}.get(label, label) for label in TEN_TWENTY)
-OTHERS = ("CHEST", "DC1", "DC2", "DC3", "CO2", "SpO2", "X1", "TRG", "CM", "ADC_Sequence", "POL $A1", "E1", "E2", "LOC")
+OTHERS = ("CHEST", "DC1", "DC2", "DC3", "CO2", "SpO2", "X1", "TRG", "CM", "ADC_Sequence", "POL $A1", "E1", "E2", "T21")
 FORMS = (
     "{}", "EEG {}-G2", "{}-AA", "RAW_{}", "{} Value", "EEG.{}", "eeg{}", "Data{}", "{}_filtered", "{}:G2", "{}Ref",
     "{}-(A1+A2)", "POL {}-Ref", "Отв. {}", "{}电极", "amp1/{}", "{}-Linked ears", "Ch{1} ({0})", "{1} {0}", "{0}-Ch{1}",
