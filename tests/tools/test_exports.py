@@ -209,7 +209,9 @@ def test_a_gzipped_table_with_columns_for_contact(tmp_path):
         open_recording(tmp_path / "b.csv.gz", Layout(sfreq=128))
 
 
-@pytest.mark.parametrize("event", [[""] * 7 + ["/muse/event/connected"], ["eyes closed"], [""] * 7 + [3]])
+@pytest.mark.parametrize(
+    "event", [[""] * 7 + ["/muse/event/connected"], ["eyes closed"], ["marker", "start"], [""] * 7 + [3]]
+)
 @pytest.mark.parametrize("kept", [True, False])
 def test_short_rows_and_event_rows(tmp_path, monkeypatch, event, kept):
     if not kept:
@@ -222,6 +224,11 @@ def test_short_rows_and_event_rows(tmp_path, monkeypatch, event, kept):
     assert (recording.source.labels, recording.source.sfreq) == (LABELS, 256)
     assert_array_equal(microvolts(recording), ROWS)
     assert_array_equal(places(recording), range(1280))
+
+
+def test_an_event_right_under_the_header_is_not_taken_for_it(tmp_path):
+    lines = [[*LABELS, "Battery"], ["event", "start"], *([*row, 90] for row in ROWS)]
+    assert_array_equal(microvolts(table(tmp_path / "a.csv", lines, Layout(sfreq=128))), ROWS)
 
 
 def test_a_row_that_is_blank_or_lacks_eeg_is_a_lost_sample(tmp_path):

@@ -197,10 +197,13 @@ def find_table(path: Path) -> Table:
 def header_names(above: list[list[str]], n_values: int) -> list[str]:
     """The last row above the numbers that can be their header, joined with a row of units under it."""
     units: list[str] = []
+    any_full = any(len(row) >= n_values for row in above)
     for row in reversed(above):
         if re.match(r"(?i)[%#]\s*(openbci|(number of channels|sample rate|\w+ columns?|board)\s*=)|title:", row[0]):
             continue
-        if _values(row[:1]) and _values(row) == 1 and sum(map(bool, row)) <= min(3, n_values / 2):  # an event
+        if (
+            any_full and sum(map(bool, row)) <= min(3, n_values / 2) and (_values(row) or len(row) < n_values)
+        ):  # an event
             continue
         if not units and _is_units(row):
             units = row
