@@ -8,6 +8,7 @@ import warnings
 import weakref
 from bisect import bisect_right
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -34,14 +35,12 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
         return _read(path, path, flags, folder)
     with parsing(path, "a recording"):
         room = Path(tempfile.mkdtemp(prefix="eegscreen-"))
-    try:
+    with ExitStack() as clean_up:
+        clean_up.callback(shutil.rmtree, room, ignore_errors=True)
         with parsing(path, "a zipped MFF recording" if zipped else "a recording"):
             stand_in = stage(path, room)
         recording = _read(path, stand_in, flags, folder)
-    except BaseException:
-        shutil.rmtree(room, ignore_errors=True)
-        raise
-    weakref.finalize(recording.blocks, shutil.rmtree, room, ignore_errors=True)  # once unused, or else at exit
+        weakref.finalize(recording.blocks, clean_up.pop_all().close)  # once unused, or else at exit
     return recording
 
 

@@ -54,7 +54,7 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
         periods = periods_from(_events(events, recording), header.sfreq)
         header = replace(header, periods=tuple(dict.fromkeys(header.periods + periods)))
     layout = flags.over(left_open(header, folder)).model_copy(update={"channels": recording.layout.channels})
-    return replace(recording, header=header, layout=layout.over(Layout(sfreq=recording.layout.sfreq)))
+    return replace(recording, header=header, layout=layout)
 
 
 def _sidecars(file: Path, ending: str) -> list[Path]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ...dsp.errors import InputError
 from ...dsp.leads import readings
 from . import cells
+from .table_preamble import stated_number
 from .table_text import Table
 
 _SECONDS = {
@@ -48,11 +49,6 @@ def interpret(table: Table, given: tuple[str, ...] | None) -> Columns:
     return _openbci(table) or _brainflow(table) or _emotiv(table) or _plain(table, given)
 
 
-def _stated(table: Table, pattern: str) -> float | None:
-    match = re.search(pattern + r"(\d+(?:[.,]\d{1,2}(?!\d)|\.\d+)?)", table.preamble, re.I)
-    return float(match[1].replace(",", ".")) if match else None
-
-
 def _board(count: int, sfreq: float | None, time: int | None) -> Columns:
     return Columns(tuple(range(1, count + 1)), ("",) * count, ("uV",) * count, sfreq, time, zero_filler=True)
 
@@ -71,10 +67,10 @@ def _openbci(table: Table) -> Columns | None:
     room = min(times, default=width) - 1
     # The oldest files give no count. At most three columns of the accelerometer follow their channels.
     fitting = max((count for count in (4, 8, 16) if count <= room), default=room)
-    count = named or int(_stated(table, r"number of channels\s*=\s*") or fitting)
+    count = named or int(stated_number(table.preamble, r"number of channels\s*=\s*") or fitting)
     if not 0 < count <= room:
         raise InputError(f"{table.path} promises {count} channels, and has {room}. Export the recording again.")
-    return _board(count, _stated(table, r"sample rate\s*=\s*"), times[0] if times else None)
+    return _board(count, stated_number(table.preamble, r"sample rate\s*=\s*"), times[0] if times else None)
 
 
 def _brainflow(table: Table) -> Columns | None:
@@ -94,7 +90,7 @@ def _emotiv(table: Table) -> Columns | None:
     found = {i: match[2] for i, name in enumerate(names) if (match := _ELECTRODE.fullmatch(name))}
     if not found:
         raise InputError(f"{table.path} is an Emotiv export with no raw EEG. Export it again with the EEG included.")
-    sfreq = _stated(table, r"sampling(?: rate)?:\s*(?:eeg_)?")
+    sfreq = stated_number(table.preamble, r"sampling(?: rate)?:\s*(?:eeg_)?")
     time = lower.index("timestamp") if "timestamp" in lower else None
     return Columns(tuple(found), tuple(found.values()), ("uV",) * len(found), sfreq, time)
 

@@ -12,9 +12,7 @@ from .table_text import Table
 # A key, perhaps with its unit, and then its value: `# Mains_Frequency_(Hz) =,60` or `Reference: Cz`.
 _THEN = r" *(?:[(\[]hz[)\]])? *[:=,;\t][ \t:=,;\"]*"
 _NUMBER = r"(\d+(?:[.,]\d{1,2}(?!\d)|\.\d+)?)"
-_RATE = re.compile(
-    r"(?:sampl(?:e|ing) ?(?:rate|frequency)|\bsfreq|\bsrate|\bfs)\s*(?:[(\[]hz[)\]])?[\s:=,;\"]+" + _NUMBER
-)
+_RATE = r"(?:sampl(?:e|ing) ?(?:rate|frequency)|\bsfreq|\bsrate|\bfs)\s*(?:[(\[]hz[)\]])?[\s:=,;\"]+"
 _KEYS = {
     "unit": r"(?:(?:sensor|signal|eeg|data|amplitude|physical|channel) )*units?",
     "mains": r"(?:mains|(?:power ?)?line|notch)(?: filter)?(?: ?freq(?:uency)?)?",
@@ -39,10 +37,9 @@ def stated_above(table: Table, header: Header) -> Header:
     names = [
         {canonical(label), *(lead.site for lead in readings(0, label) if not lead.joined)} for label in header.labels
     ]
-    rate = _RATE.search(text)
     return replace(
         header,
-        sfreq=header.sfreq or _number(rate[1] if rate else ""),
+        sfreq=header.sfreq or stated_number(text, _RATE),
         units=tuple(own or unit for own in header.units),
         mains=mains_of(value("mains")),
         simulated=SIMULATED_MARK in table.preamble,
@@ -52,13 +49,15 @@ def stated_above(table: Table, header: Header) -> Header:
     )
 
 
-def _number(text: str) -> float | None:
-    return float(match[1].replace(",", ".")) if (match := re.match(_NUMBER, text)) else None
+def stated_number(text: str, after: str = "^") -> float | None:
+    """The number that follows a pattern in a line above a table, with a decimal point or comma."""
+    match = re.search(after + _NUMBER, text, re.IGNORECASE)
+    return float(match[1].replace(",", ".")) if match else None
 
 
 def _passband(filters: str, highpass: str, lowpass: str) -> Passband:
     """From `HP:1Hz LP:50Hz`, `1-50 Hz`, or a line for each edge."""
     band = re.fullmatch(rf"(?:band[- ]?pass\W*)?{_NUMBER}\s*(?:hz)?\s*(?:-|–|to)\s*{_NUMBER}\s*(?:hz)?", filters)
     if band:
-        return stated_passband(_number(band[1]), _number(band[2]))
+        return stated_passband(stated_number(band[1]), stated_number(band[2]))
     return parse_passband(f"{filters} HP:{highpass} LP:{lowpass}")
