@@ -7,8 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..dsp.electrodes.faults import FAULTS
 from ..dsp.quality import ChannelState
+from ..models.claims import Rates, auc_in_words
 from ..models.evidence import Decision
+from ..models.setups import SetupKind
 from ..models.spec import Accuracy
+from ..models.wording import UNMEASURED
 
 ROOT = "eegscreen"
 NOTICE = "For research use only. This is not a diagnosis."
@@ -66,12 +69,28 @@ class ModelInfo(ModelName):
     min_seconds: float = Field(description="The clean signal that a verdict needs")
     negative_below: Share
     positive_above: Share
-    accuracy: Accuracy
+    accuracy: Accuracy = Field(
+        description="Never show it unless `accuracy_applies`. `claim` and `rates` are for display"
+    )
     trained_on_simulation: bool
     needs: tuple[str, ...] = Field(default=(), description="What `start` has to say about the person: age, sex")
     hop_seconds: float | None = Field(
         default=None, description="Between predictions; null if a recording is one window"
     )
+    setup: SetupKind | None = Field(default=None, description="As in `rolling`; null while there is no stream")
+    accuracy_applies: bool = Field(default=True, description="False where `accuracy` was not measured on this set-up")
+    rates: Rates | None = Field(
+        default=None, description="Of the thresholds in use; null if not measured on this set-up"
+    )
+    promised_specificity: Share | None = Field(default=None, description="An adapted model's guarantee on this set-up")
+    claim: str | None = Field(default=None, description="All that is known of its accuracy on this set-up, in words")
+    warnings: tuple[str, ...] = Field(default=(), description="The card's confounds and limits, to show with a verdict")
+
+    def claim_for(self, rolling: "Rolling | None") -> str:
+        """What to say beside this verdict. A status from before `claim` has no rates of the rule in use."""
+        if rolling and rolling.unmeasured:
+            return UNMEASURED
+        return self.claim or auc_in_words(self.accuracy, self.trained_on_simulation)
 
 
 class StreamInfo(Part):
@@ -134,6 +153,19 @@ class Rolling(Part):
         default=None,
         description="For a withheld verdict, or one that a fault leaves inconclusive: the cause and the cure",
     )
+    setup: SetupKind = Field(
+        default="unknown",
+        description="The model was trained on the source's set-up, or adapted to it, or neither; or it records none",
+    )
+    unfamiliar: bool = Field(
+        default=False,
+        description="The model's accuracy does not hold for this signal, even if a setting allows a verdict",
+    )
+
+    @property
+    def unmeasured(self) -> bool:
+        """`unfamiliar`, also for a message from before that field."""
+        return self.unfamiliar or self.reason == "unfamiliar_signal" or (self.unfamiliarity or 0) > 1
 
 
 class ModelMessage(Message):
@@ -179,6 +211,8 @@ class Result(ModelMessage):
         default=(), description="The channels that were rebuilt in the windows that counted"
     )
     notice: str = NOTICE
+    claim: str | None = Field(default=None, description="All that is known of this verdict's accuracy, in words")
+    warnings: tuple[str, ...] = Field(default=(), description="The card's confounds and limits")
 
 
 class Mains(Part):
@@ -208,6 +242,19 @@ class Quality(Message):
     reference: str | None = Field(default=None, description="The reference electrode, where it is known")
 
 
+class Norm(Part):
+    """What z-scores are against, and how many of them would stand out by chance."""
+
+    model: str = Field(description="The bundle whose controls these are")
+    controls: int
+    by_age: bool
+    limit: float
+    comparisons: int
+    beyond: int = Field(description="How many of the comparisons lie beyond ± `limit`")
+    by_chance: float = Field(description="How many would, on average, in a healthy person")
+    text: str = Field(description="The same in words")
+
+
 class Markers(Message):
     """Model-free measures of the last 2 s. Each is null where the montage or the signal cannot give it."""
 
@@ -222,6 +269,11 @@ class Markers(Message):
     theta_beta: float | None
     alpha_peak: float | None = Field(description="Hz")
     frontal_alpha_asymmetry: float | None = Field(description="ln(right) − ln(left) alpha power")
+    z: dict[str, float | dict[str, float] | dict[str, dict[str, float]]] | None = Field(
+        default=None,
+        description="The sitting so far against a bundle's controls: by marker, then by band and electrode where it has them",
+    )
+    norm: Norm | None = Field(default=None, description="Null when `z` is")
 
 
 class Signal(Message):

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from ..dsp.header import ARBITRARY_MARK, BAD_MARK, FILTERS_MARK, SIMULATED_MARK
+from ..dsp.header import ARBITRARY_MARK, BAD_MARK, DEVICE_MARK, FILTERS_MARK, SIMULATED_MARK, UNIT_MARK
 from ..dsp.intake import Block
 from ..dsp.settings import Settings
 from ..dsp.source import Source
@@ -156,6 +156,8 @@ class Recorder:
             "eegscreen recording, format 1",
             *([] if source.in_microvolts else [ARBITRARY_MARK]),
             *([f"{FILTERS_MARK} {source.passband}"] if any(source.passband) else []),
+            *([f"{UNIT_MARK} {source.other_unit}"] if source.other_unit else []),
+            *([f"{DEVICE_MARK} {source.device}"] if source.device else []),
             *([" ".join([BAD_MARK, *marked])] if marked else []),
             *([SIMULATED_MARK] if source.simulated else []),
         )

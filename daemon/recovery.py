@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..models.wording import WITHHELD
-from .messages import ModelName, Result, Rolling
+from .messages import ModelInfo, ModelName, Result, Rolling
 
 _CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}
 _NO_EVIDENCE = Rolling(probability=None, low=None, high=None, usable_seconds=0.0, decision="pending", reason=None)
@@ -24,18 +24,21 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
         evidence = {m["model"]["name"]: Rolling(**m["rolling"]) for m in messages if m["type"] == "prediction"}
         status = last.get("status", {})
         for model in status.get("models", ()):
-            rolling = evidence.get(model["name"], _NO_EVIDENCE)
+            info = ModelInfo(**model)
+            rolling = evidence.get(info.name) or _NO_EVIDENCE.model_copy(update={"setup": info.setup or "unknown"})
             if rolling.decision == "pending":
                 rolling = rolling.model_copy(update=_CUT_OFF)
             yield Result(
                 station=station,
                 screening=screening,
-                id=f"{screening}-{model['name']}",
-                model=ModelName(name=model["name"], version=model["version"]),
+                id=f"{screening}-{info.name}",
+                model=ModelName(name=info.name, version=info.version),
                 simulated=bool(status["stream"] and status["stream"]["simulated"]),
                 subject=status["subject"],
                 ended="interrupted",
                 interrupted=True,
                 rolling=rolling,
                 interpolated=last.get("quality", {}).get("interpolated", ()),
+                claim=info.claim_for(rolling),
+                warnings=info.warnings,
             )

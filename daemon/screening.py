@@ -14,16 +14,20 @@ from ..dsp.framing import Window
 from ..dsp.settings import Settings
 from ..dsp.source import Source
 from ..models.bundle import Bundle
+from ..models.claims import claim
 from ..models.features import Features
 from ..models.modalities import signal_kind
+from ..models.norms import BY_CHANCE, LIMIT
 from ..models.scoring import Scorer, Verdict
 from .cautions import Cautions
 from .fronts import Sitting, Steps, front_kind
 from .messages import (
     Ending,
+    Markers,
     Message,
     ModelInfo,
     ModelName,
+    Norm,
     Prediction,
     Result,
     Rolling,
@@ -60,8 +64,10 @@ def stream_info(source: Source, source_id: str | None = None, host: str | None =
     )
 
 
-def model_info(bundle: Bundle) -> ModelInfo:
+def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
     spec = bundle.spec
+    setup = bundle.match(spec.signal.setup(source)).kind if source else None
+    known = claim(spec, bundle.measured.rates, setup)
     return ModelInfo(
         name=spec.name,
         version=spec.version,
@@ -74,6 +80,12 @@ def model_info(bundle: Bundle) -> ModelInfo:
         trained_on_simulation=spec.simulated,
         needs=bundle.needs,
         hop_seconds=timing[1] if (timing := spec.signal.timing) else None,
+        setup=setup,
+        accuracy_applies=known.accuracy_applies,
+        rates=known.rates,
+        promised_specificity=known.promised_specificity,
+        claim=known.text,
+        warnings=bundle.measured.warnings,
     )
 
 
@@ -89,9 +101,9 @@ class _Model:
         trouble: Callable[[], str | None],
     ) -> None:
         age, sex = settings.age if subject.age is None else subject.age, subject.sex or settings.sex
-        mixed = source.mixed(bundle.spec.signal.channels)
-        self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, sex, source.passband, trouble, mixed)
-        self.info = model_info(self.scorer.bundle).model_copy(update={"needs": bundle.needs})
+        mixed, setup = source.mixed(bundle.spec.signal.channels), bundle.spec.signal.setup(source)
+        self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, sex, source.passband, trouble, mixed, setup)
+        self.info = model_info(self.scorer.bundle, source).model_copy(update={"needs": bundle.needs})
         self.name = ModelName(name=bundle.name, version=bundle.version)
         self.seq = 0
         self.latest_end = 0.0  # of a window
@@ -163,9 +175,26 @@ class Screening:
     def _steps(self, steps: Steps) -> Iterator[list[Message]]:
         for observed in steps:
             self._retract()
-            yield [*self._news(between_pushes=False), *self._predictions(long=False), *observed]
+            yield [*self._news(between_pushes=False), *self._predictions(long=False), *map(self._with_z, observed)]
             yield list(self._predictions(long=True))
             self._caution_objections()
+
+    def _with_z(self, message: Message) -> Message:
+        """Markers get the z-scores of the first model that has any."""
+        for model in self._models if isinstance(message, Markers) and message.cleaned else ():
+            if z := model.scorer.z_scores():
+                norm = Norm(
+                    model=model.name.name,
+                    controls=z.controls,
+                    by_age=z.by_age,
+                    limit=LIMIT,
+                    comparisons=z.comparisons,
+                    beyond=z.beyond,
+                    by_chance=round(BY_CHANCE * z.comparisons, 1),
+                    text=str(z),
+                )
+                return message.model_copy(update={"z": z.values, "norm": norm})
+        return message
 
     def _retract(self) -> None:
         for since, places in self.front.retractions():
@@ -213,6 +242,7 @@ class Screening:
 
     def _result(self, place: int, ended: Ending) -> Result:
         model = self._models[place]
+        rolling = self._rolling(model.scorer.final(self.front.seconds))
         return Result(
             station=self._station,
             screening=self.id,
@@ -221,8 +251,10 @@ class Screening:
             simulated=self._source.simulated,
             subject=self.subject.subject,
             ended=ended,
-            rolling=self._rolling(model.scorer.final(self.front.seconds)),
+            rolling=rolling,
             interpolated=self.front.interpolated(place),
+            claim=model.info.claim_for(rolling),
+            warnings=model.info.warnings,
         )
 
     def _rolling(self, verdict: Verdict) -> Rolling:
@@ -238,6 +270,8 @@ class Screening:
             unfamiliar_allowed=self._settings.allow_unfamiliar,
             subtype=SubtypeVerdict(label=subtype.label, probabilities=subtype.probabilities) if subtype else None,
             detail=verdict.detail,
+            setup=verdict.setup,
+            unfamiliar=verdict.unfamiliar,
         )
 
 

@@ -270,7 +270,7 @@ class Station:
         if self._screening:
             status = self._screening.status().model_copy(update={"state": hindrance.state, "reason": hindrance.reason})
         else:
-            models = tuple(map(model_info, self.models))
+            models = tuple(model_info(bundle, self._source if self._info() else None) for bundle in self.models)
             status = Status(
                 station=self.id, state=hindrance.state, reason=hindrance.reason, stream=self._info(), models=models
             )

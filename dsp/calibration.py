@@ -32,6 +32,7 @@ class Calibration:
     dropped_components: int = 0  # by ICA
     repair: Repair | None = None  # of good channels that fail later
     remainders: tuple[Floats, Floats] | None = None  # of those left out, and their rows of `project`
+    gain: float = 1.0  # that `project` divides by
 
     def projected(self, data: Floats, position: int) -> Floats:
         """What the model reads, from (samples, good channels) that follow so many others."""
@@ -97,10 +98,10 @@ def calibrate(
     gain = float(np.median(spread))
     if gain < 1e-6 * np.sqrt(covariance.diagonal().mean()):
         return Failure("All channels carry the same signal. Check the reference and ground electrodes.")
-    if cleaning.normalise_gain:
-        project, borrowed, spread = project / gain, borrowed / gain, spread / gain
+    gain = gain if cleaning.normalise_gain else 1.0
+    project, borrowed, spread = project / gain, borrowed / gain, spread / gain
     repair, loop = Repair(quiet, cleaning.sfreq, any_reference), None if good.all() else (kriging.remainders, borrowed)
-    return Calibration(all_flat, noisy, good, covariance, asr, rebuild, project, spread, dropped, repair, loop)
+    return Calibration(all_flat, noisy, good, covariance, asr, rebuild, project, spread, dropped, repair, loop, gain)
 
 
 def _after_asr(signal: Floats, calibration: asr_calibration.AsrCalibration | None, cleaning: Cleaning) -> Floats:

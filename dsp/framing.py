@@ -82,6 +82,8 @@ class Window:
     foreign: bool = False  # from another kind of sensor than the model learnt from
     profile: Profile | None = None  # of the signal so far
     guessed: float = 0.0  # the share of its channels that were rebuilt without their own calibration
+    replaced: tuple[int, ...] = ()  # the channels that were interpolated
+    gain: float = 1.0  # that the signals were divided by
 
 
 class Framer:
@@ -133,6 +135,8 @@ class Framer:
                     electrodes.guessed / len(calibration.good),
                 )
                 position, profile = self._before + index, self._cleaner.judge.profile
+                replaced = tuple(map(self._cleaner.labels.index, electrodes.rebuilt))
                 yield Window(
-                    signals, start, end, facts.stamp, reason, position, rebuilt, profile=profile, guessed=guessed
-                )
+                    signals, start, end, facts.stamp, reason, position, rebuilt,
+                    profile=profile, guessed=guessed, replaced=replaced, gain=calibration.gain,
+                )  # fmt: skip

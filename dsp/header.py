@@ -20,6 +20,8 @@ SIMULATED_MARK = "eegscreen-simulated"
 ARBITRARY_MARK = "eegscreen-arbitrary-unit"
 FILTERS_MARK = "eegscreen-filters"  # the source's stated ones follow
 BAD_MARK = "eegscreen-marked-bad"  # the numbers of those channels follow
+DEVICE_MARK = "eegscreen-device"  # the source's stated one follows
+UNIT_MARK = "eegscreen-unit"  # likewise, if it is no voltage
 
 MAX_CHANNELS = 2048
 MIN_SFREQ, MAX_SFREQ = 60.0, 50_000.0
@@ -50,6 +52,7 @@ class Layout(Settings):
     scale: float | None = Field(None, gt=0)  # microvolts for each count
     date_order: Literal["dmy", "mdy"] | None = None  # of a table's dates, where they do not show it
     reference: str | None = None  # the electrode that the others were recorded against
+    device: str | None = None  # the amplifier's maker and model
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -111,3 +114,4 @@ class Header:
     passband: Passband = UNSTATED
     references: tuple[str, ...] = ()  # where each column has its own
     marked_bad: frozenset[int] = frozenset()  # columns
+    device: str | None = None  # as `device_name` gives it

@@ -10,8 +10,8 @@ from .arrays import Bools, Floats
 from .spectrum import periodogram
 
 BANDS = {"delta": (1.0, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
-_FRONTAL_PAIRS = (("F3", "F4"), ("F7", "F8"), ("AF3", "AF4"), ("AF7", "AF8"), ("Fp1", "Fp2"))
-_ALPHA_RANGE = (7.0, 13.0)
+FRONTAL_PAIRS = (("F3", "F4"), ("F7", "F8"), ("AF3", "AF4"), ("AF7", "AF8"), ("Fp1", "Fp2"))
+ALPHA_RANGE = (7.0, 13.0)
 _SMOOTHING_WINDOWS = 8
 _PROMINENCE = 1.3
 
@@ -30,12 +30,12 @@ class MarkerMeter:
 
     def __init__(self, labels: Sequence[str], sfreq: float, size: int) -> None:
         self._sfreq = sfreq
-        self._frequencies = frequencies = np.fft.rfftfreq(size, 1 / sfreq)
+        self._frequencies = frequencies = np.fft.rfftfreq(size, 1 / sfreq).astype(np.float64)
         self._sums = (
             np.array([(frequencies >= low) & (frequencies < high) for low, high in BANDS.values()]) * sfreq / size
         )
-        self._pairs = [(labels.index(a), labels.index(b)) for a, b in _FRONTAL_PAIRS if a in labels and b in labels]
-        self._alpha = np.flatnonzero((frequencies >= _ALPHA_RANGE[0]) & (frequencies <= _ALPHA_RANGE[1]))
+        self._pairs = [(labels.index(a), labels.index(b)) for a, b in FRONTAL_PAIRS if a in labels and b in labels]
+        self._alpha = np.flatnonzero((frequencies >= ALPHA_RANGE[0]) & (frequencies <= ALPHA_RANGE[1]))
         self._shape = np.zeros(len(frequencies))
         self._count = 0
 
@@ -57,15 +57,17 @@ class MarkerMeter:
             band_power=power,
             relative_power={band: value / total for band, value in power.items()},
             theta_beta=power["theta"] / power["beta"] if power["beta"] > 0 else None,
-            alpha_peak=self._peak(),
+            alpha_peak=alpha_peak(self._frequencies[self._alpha], self._shape[self._alpha]),
             frontal_alpha_asymmetry=asymmetry,
         )
 
-    def _peak(self) -> float | None:
-        """The highest point of the spectrum less its 1/f slope, if that is a peak inside the range."""
-        level = self._shape[self._alpha] * self._frequencies[self._alpha]
-        top = int(level.argmax())
-        if top in (0, len(level) - 1) or level[top] < _PROMINENCE * max(level[0], level[-1]):
-            return None
-        before, at, after = level[top - 1 : top + 2].tolist()
-        return float(self._frequencies[1] * (self._alpha[top] + (before - after) / (2 * (before - 2 * at + after))))
+
+def alpha_peak(frequencies: Floats, shape: Floats) -> float | None:
+    """The highest point of a spectrum in the alpha range, less its 1/f slope, if that is a peak inside the range."""
+    level = shape * frequencies
+    top = int(level.argmax()) if len(level) else 0
+    if top in (0, len(level) - 1) or level[top] < _PROMINENCE * max(level[0], level[-1]):
+        return None
+    before, at, after = level[top - 1 : top + 2].tolist()
+    step = frequencies[1] - frequencies[0]
+    return float(frequencies[top] + step * (before - after) / (2 * (before - 2 * at + after)))

@@ -1,6 +1,7 @@
 """From what a stream or file says about itself, and what the user adds, to its EEG channels in microvolts."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
 from .channels import Channels, column_scales, find_channels, per_column
+from .device import device_name
 from .errors import InputError, listing
 from .header import (
     ARBITRARY_MARK,
@@ -42,6 +44,8 @@ BIPOLAR = (
     "Its montage is bipolar: each channel is the difference of two electrodes. Export it in a referential montage, "
     "with every electrode against one reference."
 )
+# Words for no unit, and other spellings of a voltage.
+_NO_UNIT = re.compile(r"|arb\w*|au|unknown|unspecified|na|none|raw|\w*volt\w*|\w*v")
 
 
 class Spare(NamedTuple):
@@ -77,6 +81,8 @@ class Source:
     references: tuple[tuple[str, str], ...] = ()  # labels with their references, if those differ
     links: tuple[Link, ...] = ()
     spare: tuple[Spare, ...] = ()
+    device: str | None = None
+    other_unit: str | None = None  # one that is stated and is no voltage, such as `counts`
 
     def pick(self, data: ArrayLike) -> Floats:
         """From (samples, all the source's columns) to (samples, labels), scaled."""
@@ -150,7 +156,14 @@ def describe(header: Header, layout: Layout) -> Source:
         references=tuple(zip(names.values(), against, strict=True)) if len(distinct) > 1 else (),
         links=links,
         spare=tuple(Spare(name, i, scales[i]) for i, name in spare.items()),
+        device=device_name(layout.device) or header.device,
+        other_unit=None if known or layout.unit else _other_unit(per_column(header.units, labels, ""), names),
     )
+
+
+def _other_unit(units: tuple[str, ...], columns: Collection[int]) -> str | None:
+    unit, *others = {" ".join(units[i].lower().split())[:20] for i in columns}
+    return None if others or _NO_UNIT.fullmatch(re.sub(r"\W", "", unit)) else unit
 
 
 def _differences(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from .device import device_name
 from .header import MICROVOLTS, Header, mains_of
 from .passband import Passband, stated_passband
 
@@ -44,6 +45,7 @@ def stream_header(
         passband=stated_filters(texts),
         references=each("reference"),
         marked_bad=frozenset(i for i, status in enumerate(each("status")) if status.lower() == "bad"),
+        device=device_name(first("acquisition/manufacturer", "manufacturer"), first("acquisition/model", "model")),
     )
 
 

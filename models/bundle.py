@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,12 @@ from ..dsp.arrays import Floats32
 from ..dsp.errors import InputError, listing
 from ..dsp.settings import parse
 from ..dsp.source import EEG
+from .claims import Measured, read_measured
 from .guards.bandwidth import from_log_covariances
 from .inference import ModelError, OnnxModel
 from .modalities.eeg import EegSignal
+from .norms import NORMS_FILE, Norms
+from .setups import Match, Setup, match
 from .spec import FORMAT, BundleSpec, CohortSignal, Group
 
 SHIPPED = Path(__file__).with_name("bundles")
@@ -33,6 +36,8 @@ class Bundle:
     spec: BundleSpec
     models: Mapping[str, OnnxModel]  # by file name
     estimated_signal: CohortSignal | None = None  # for a bundle that records none
+    norms: Norms | None = None
+    measured: Measured = Measured()  # noqa: RUF009 (immutable)
 
     @property
     def cohort_signal(self) -> CohortSignal | None:
@@ -52,12 +57,15 @@ class Bundle:
         group = self.spec.groups[0].group if self.spec.groups else Group()
         return tuple(what for what, asked in (("age", group.ages), ("sex", group.sex)) if asked)
 
+    def match(self, setup: Setup | None) -> Match:
+        return match(setup, self.spec.setups, self.spec.signal.channels, adapted=bool(self.spec.adaptation))
+
     def for_person(self, age: float | None, sex: str | None) -> "Bundle":
         """The bundle with this person's group's stage as its only one. It keeps its `groups` if none of them fits."""
         for model in self.spec.groups:
             if model.group.holds(age, sex):
                 chosen = {"stage": model.stage, "familiarity": model.familiarity, "groups": ()}
-                return Bundle(self.folder, self.spec.model_copy(update=chosen), self.models, self.estimated_signal)
+                return replace(self, spec=self.spec.model_copy(update=chosen))
         return self
 
     def lacks(self, age: float | None, sex: str | None) -> str | None:
@@ -98,16 +106,22 @@ def load_bundle(model: str | Path) -> Bundle:
     for name, content in files.items():
         if checksum(content) != spec.checksums[name]:
             raise _damaged(folder, f"{name} does not match its checksum")
-    stages = [stage for stage in (spec.stage, spec.subtype, *(g.stage for g in spec.groups)) if stage]
-    graphs = [name for stage in stages for name in (*stage.base.values(), stage.meta, stage.joined) if name]
-    graphs += [part.file for part in (spec.familiarity, *(g.familiarity for g in spec.groups)) if part]
+    graphs = graph_files(spec)
     if absent := [name for name in (*graphs, PROBE_FILE) if name not in files]:
         raise _damaged(folder, f"it has no checksum for {listing(absent)}")
     for view in spec.signal.views:
         spec.signal.transform(view)
     probes = json.loads(files[PROBE_FILE])
     models = {name: _verified(folder, name, files[name], probes) for name in graphs}
-    return Bundle(folder, spec, models, None if spec.cohort_signal else _estimated_signal(spec, models, probes))
+    estimated = None if spec.cohort_signal else _estimated_signal(spec, models, probes)
+    norms = parse(Norms, json.loads(files[NORMS_FILE]), str(folder / NORMS_FILE)) if NORMS_FILE in files else None
+    return Bundle(folder, spec, models, estimated, norms, read_measured(folder / EVALUATION_FILE))
+
+
+def graph_files(spec: BundleSpec) -> list[str]:
+    stages = [stage for stage in (spec.stage, spec.subtype, *(g.stage for g in spec.groups)) if stage]
+    graphs = [name for stage in stages for name in (*stage.base.values(), stage.meta, stage.joined) if name]
+    return graphs + [part.file for part in (spec.familiarity, *(g.familiarity for g in spec.groups)) if part]
 
 
 def _estimated_signal(
@@ -120,10 +134,10 @@ def _estimated_signal(
         for view in signal.views
         if view.kind == "log-covariance" and view.band in signal.framing.band_names[1:] and view.name in spec.stage.base
     }
-    return from_log_covariances({edges: _probe_rows(probes[file], models[file]) for edges, file in files.items()})
+    return from_log_covariances({edges: probe_rows(probes[file], models[file]) for edges, file in files.items()})
 
 
-def _probe_rows(probe: Mapping[str, Any], model: OnnxModel) -> Floats32:
+def probe_rows(probe: Mapping[str, Any], model: OnnxModel) -> Floats32:
     return np.frombuffer(base64.b64decode(probe["input"]), "<f4").reshape(-1, *model.shape)
 
 
@@ -164,7 +178,7 @@ def _verified(folder: Path, name: str, graph: bytes, probes: Mapping[str, Any]) 
     try:
         model = OnnxModel(graph)
         probe = probes[name]
-        same = np.allclose(model(_probe_rows(probe, model)), probe["output"], rtol=TOLERANCE, atol=TOLERANCE)
+        same = np.allclose(model(probe_rows(probe, model)), probe["output"], rtol=TOLERANCE, atol=TOLERANCE)
     except (KeyError, ValueError, ModelError) as error:
         raise _damaged(folder, f"{name} cannot be run ({error})") from None
     if not same:

@@ -47,10 +47,10 @@ def decide(probability: float, verdicts: Verdicts, guessed: float = 0.0) -> Deci
 def unfamiliarity(distance: float, limit: float, rebuilt: float) -> float:
     """A distance from the training cohort, where 1 is the limit, given the share of channels that were interpolated.
 
-    A rebuilt channel is a little unlike the cohort, which is no sign of another site. On three cohorts it adds two to
-    three times its share to the squared distance, and the limit grows to match.
+    A rebuilt channel is guessed from a model of any head, and so hides what is foreign in a recording: at another
+    site, rebuilding lowers the distance by about a third of the share rebuilt. That is added back.
     """
-    return distance / limit / math.sqrt(1 + 2.5 * rebuilt)
+    return distance / limit * (1 + rebuilt / 3)
 
 
 class Evidence:

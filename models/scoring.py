@@ -11,11 +11,14 @@ from ..dsp.arrays import Floats
 from ..dsp.electrodes.profile import Profile
 from ..dsp.framing import Window
 from ..dsp.ledger import retractable
+from ..dsp.mean_markers import Sums
 from ..dsp.passband import UNSTATED, Passband
 from .bundle import Bundle
 from .evidence import Coverage, Decision, Estimate, decide, unfamiliarity
 from .features import Extractor, Features
 from .guards.objections import Objection, objection
+from .norms import Reference, ZScores
+from .setups import Setup, SetupKind
 from .tally import tally
 from .wording import TOO_CLOSE, WITHHELD
 
@@ -48,6 +51,8 @@ class Verdict:
     unfamiliarity: float | None = None  # the distance from the training cohort, where 1 is the limit
     subtype: Subtype | None = None
     detail: str | None = None  # if it is withheld, or inconclusive for a fault: the cause and the cure
+    setup: SetupKind = "unknown"
+    unfamiliar: bool = False  # by its set-up, its distance or a doubt, even if a setting allows that
 
 
 @dataclass
@@ -62,12 +67,13 @@ class _Taken:
     foreign: bool = False
     unfamiliarity: float | None = None
     profile: Profile | None = None
+    markers: Sums | None = None
 
 
 class Scorer:
     """`passband` is what the source states, and `trouble` says why its signal has been unusable, if it can.
 
-    `mixed` is `Source.mixed` for the model's channels.
+    `mixed` is `Source.mixed` for the model's channels, and `setup` is `Signal.setup` of the source.
     """
 
     def __init__(
@@ -79,11 +85,19 @@ class Scorer:
         passband: Passband = UNSTATED,
         trouble: Callable[[], str | None] = lambda: None,
         mixed: str | None = None,
+        setup: Setup | None = None,
     ) -> None:
         self._lacking = (what := bundle.lacks(age, sex)) and f"{what}_needed"
         bundle = bundle.for_person(age, sex)
         self.bundle, self._spec, self._allow_unfamiliar = bundle, bundle.spec, allow_unfamiliar
         self._passband, self._trouble, self._mixed = passband, trouble, mixed
+        self.match = bundle.match(setup)
+        signal, own = self._spec.signal, self.match.setup
+        self._never_there = 0.0  # the share of channels that an adapted site's cap lacks, and its threshold allows for
+        if own and self._spec.adaptation:
+            self._never_there = len(set(signal.channels) - set(own.electrodes)) / len(signal.channels)
+        self._reference = Reference(bundle.norms, age) if own and bundle.norms else None
+        self._markers = signal.mean_markers(setup.unit == "uV") if setup and self._reference else None
         self._extract = Extractor(self._spec.signal)
         self._tally = tally(bundle, self._spec.stage)
         self._subtype = tally(bundle, self._spec.subtype) if self._spec.subtype else None
@@ -108,9 +122,13 @@ class Scorer:
         features = None if window.reason else self._extract(window, shared)
         if not features:
             return Scored(None, None, window.reason or "artefact")
-        return self.add(
+        scored = self.add(
             features, window.start, window.end, window.rebuilt, window.foreign, window.profile, window.guessed
         )
+        if self._markers:
+            sums, before = self._markers.measure(window), self._taken.markers
+            self._taken.markers = before.plus(sums) if before else sums
+        return scored
 
     def add(
         self,
@@ -148,6 +166,17 @@ class Scorer:
         for part, attributes in zip(self._stateful, state or (), strict=False):
             vars(part).update(attributes)
 
+    def z_scores(self) -> ZScores | None:
+        """The markers so far against the bundle's controls, on its own set-up and from the signal that a verdict needs."""
+        sums, against = self._taken.markers, self.objection
+        if not (self._reference and self._markers and sums and self._enough) or (against and against.certain):
+            return None
+        return self._reference.compare(self._markers.values(sums))
+
+    @property
+    def _enough(self) -> bool:
+        return self._tally.complete and self._usable.seconds >= self._spec.min_seconds - 1e-6
+
     def _state(self) -> list[dict[str, Any]]:
         return [vars(part).copy() for part in self._stateful]
 
@@ -171,40 +200,50 @@ class Scorer:
 
     def verdict(self) -> Verdict:
         """The verdict so far."""
-        estimate, seconds, distance = self._tally.estimate(), self._usable.seconds, self._taken.unfamiliarity
-        if self._lacking:
-            return Verdict(None, 0.0, "withheld", self._lacking, detail=WITHHELD[self._lacking])
-        enough = estimate is not None and self._tally.complete and seconds >= self._spec.min_seconds - 1e-6
-        distant = enough and (distance or 0) > 1 and not self._allow_unfamiliar
-        if (against := self.objection) and (against.certain or not self._allow_unfamiliar):
-            text = (
-                f"{against.text} {WITHHELD['unfamiliar_signal']}" if distant and not against.certain else against.text
-            )
-            return Verdict(estimate, seconds, "withheld", against.reason, distance if enough else None, detail=text)
-        if estimate is None or not enough:
-            if self._seen.seconds >= _PATIENCE * self._spec.min_seconds:
-                return self._withheld(estimate, "poor_signal")
-            return Verdict(estimate, seconds, "pending")
-        if distant:
-            return self._withheld(estimate, "unfamiliar_signal", distance)
-        verdicts = self._spec.stage.verdicts
-        decision = decide(estimate.probability, verdicts, self._taken.guessed)
-        detail = TOO_CLOSE if decision != decide(estimate.probability, verdicts) else None
-        subtype = self._which_subtype() if decision == "positive" else None
-        return Verdict(estimate, seconds, decision, None, distance, subtype, detail)
+        return self._verdict("poor_signal" if self._seen.seconds >= _PATIENCE * self._spec.min_seconds else None)
 
     def final(self, recorded_seconds: float) -> Verdict:
         """The verdict when no more signal will come, which is never `pending`."""
-        verdict = self.verdict()
-        if verdict.decision != "pending":
-            return verdict
         needed = self._spec.min_seconds
-        poor = recorded_seconds >= needed and verdict.usable_seconds < 0.75 * recorded_seconds
-        return self._withheld(verdict.estimate, "poor_signal" if poor else "too_short")
+        poor = recorded_seconds >= needed and self._usable.seconds < 0.75 * recorded_seconds
+        return self._verdict("poor_signal" if poor or self._seen.seconds >= _PATIENCE * needed else "too_short")
 
-    def _withheld(self, estimate: Estimate | None, reason: str, distance: float | None = None) -> Verdict:
-        detail = f"{self._trouble() or ''} {WITHHELD[reason]}".strip()
-        return Verdict(estimate, self._usable.seconds, "withheld", reason, distance, detail=detail)
+    def _verdict(self, shortfall: str | None) -> Verdict:
+        """`shortfall` is the reason to give if there is too little usable signal. With none, that is `pending`."""
+        if self._lacking:
+            return Verdict(None, 0.0, "withheld", self._lacking, detail=WITHHELD[self._lacking], setup=self.match.kind)
+        estimate, against = self._tally.estimate(), self.objection
+        distance = self._taken.unfamiliarity if self._enough else None
+        distant = (distance or 0) > 1
+        reason, detail = self._refusal(shortfall, distant, scored=estimate is not None)
+        decision: Decision = "withheld" if reason else "pending"
+        if estimate and self._enough and not reason:
+            verdicts = self._spec.stage.verdicts
+            decision = decide(estimate.probability, verdicts, max(0.0, self._taken.guessed - self._never_there))
+            detail = TOO_CLOSE if decision != decide(estimate.probability, verdicts) else None
+        subtype = self._which_subtype() if decision == "positive" else None
+        unfamiliar = bool(distant or self.match.detail or (against and not against.certain))
+        return Verdict(
+            estimate, self._usable.seconds, decision, reason, distance, subtype, detail, self.match.kind, unfamiliar
+        )
+
+    def _refusal(self, shortfall: str | None, distant: bool, scored: bool) -> tuple[str | None, str | None]:
+        """The reason to withhold, if there is one, and every cause with its cure: a fault before what is unfamiliar."""
+        against, strict = self.objection, not self._allow_unfamiliar
+        other = self.match.detail if strict else None
+        causes: list[tuple[str, str]] = []
+        if against and (against.certain or strict):
+            causes.append((against.reason, against.text))
+        elif shortfall and not self._enough:
+            causes.append((shortfall, f"{self._trouble() or ''} {WITHHELD[shortfall]}".strip()))
+        if other:
+            causes.insert(0 if against and not against.certain else len(causes), ("unfamiliar_signal", other))
+        elif distant and strict and not (against and against.certain):
+            trouble = "" if causes else self._trouble() or ""
+            causes.append(("unfamiliar_signal", f"{trouble} {WITHHELD['unfamiliar_signal']}".strip()))
+        if not causes:
+            return None, None
+        return "unfamiliar_signal" if other and scored else causes[0][0], " ".join(text for _, text in causes)
 
     def _which_subtype(self) -> Subtype | None:
         stage, estimate = self._spec.subtype, self._subtype.estimate() if self._subtype else None

@@ -11,6 +11,7 @@ from ..dsp.passband import UNSTATED, Passband
 from ..dsp.settings import Settings
 from ..dsp.source import EEG
 from .modalities import Name, Signal, signal_kind
+from .setups import Setup
 
 FORMAT = 1
 CONTROL = "control"
@@ -37,6 +38,7 @@ class Verdicts(Settings):
     intercept: float
     negative_below: float = Field(ge=0, le=1)
     positive_above: float = Field(ge=0, le=1)
+    control_level: float | None = None  # the mean calibrated log-odds of unseen controls; older bundles have none
 
 
 class Part(Settings):
@@ -127,7 +129,7 @@ class GroupModel(Settings):
 
 
 class Accuracy(Settings):
-    """Measured on people the model never saw; evaluation.json has the rest."""
+    """Measured on people the model never saw, cut at a probability of one half; evaluation.json has the rest."""
 
     auc: float
     auc_ci: tuple[float, float]
@@ -135,6 +137,17 @@ class Accuracy(Settings):
     sensitivity: float
     specificity: float
     n_subjects: int
+
+
+class Adaptation(Settings):
+    """Of a bundle that was recalibrated for one site."""
+
+    name: str  # of the bundle that was trained
+    version: str
+    n_controls: int
+    n_cases: int
+    specificity: float  # that the positive threshold guarantees
+    accuracy_measured: bool  # whether `accuracy` is this site's. If not, it is the original's and says nothing here
 
 
 class BundleSpec(Settings):
@@ -150,6 +163,8 @@ class BundleSpec(Settings):
     familiarity: FamiliaritySpec | None = None
     groups: tuple[GroupModel, ...] = ()  # if there are any, `stage` and `familiarity` repeat the first one's
     cohort_signal: CohortSignal | None = None  # of EEG; older bundles have none
+    setups: tuple[Setup, ...] = ()  # likewise. An adapted bundle has its site's only
+    adaptation: Adaptation | None = None
     accuracy: Accuracy
     simulated: bool = False  # trained on simulated signal
     checksums: dict[FileName, str]  # SHA-256 of every other file, and of this one without this table

@@ -12,7 +12,7 @@ def duration(seconds: float) -> str:
 WITHHELD = {
     "unfamiliar_signal": (
         "The recording is unlike those that the model was trained on, so its accuracy is unknown here. "
-        "The device, the task or the age may differ: train a model on this site's recordings."
+        "The device, the task or the age may differ: adapt the model to this site's people, or train one on them."
     ),
     "poor_signal": "Too little of the signal was usable. Check the sensors and their fit, and record again.",
     "too_short": "The recording ended before there was enough clean signal. Record for longer.",
@@ -23,3 +23,5 @@ TOO_CLOSE = (
     "The probability is too close to the threshold to rest on electrodes that had to be rebuilt from the start. "
     "Mend them, and record again."
 )
+UNPROVEN = "That is not shown to be better than chance."
+UNMEASURED = "The model's accuracy on such a signal is unknown: it was measured on others."

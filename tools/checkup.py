@@ -73,7 +73,11 @@ def fit(
             raise InputError(against.text)
     if not bundles:
         return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
-    return f"fits, with {listing(front.missing)} missing and interpolated" if front.missing else "fits"
+    fits = f"fits, with {listing(front.missing)} missing and interpolated" if front.missing else "fits"
+    other = next(filter(None, (bundle.match(bundle.spec.signal.setup(source)).detail for bundle in bundles)), None)
+    return (
+        f"{fits}, but gives probabilities and NO VERDICT. {other}" if other and not settings.allow_unfamiliar else fits
+    )
 
 
 def _check(about: str, look: Callable[[], str]) -> Finding:

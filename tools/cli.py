@@ -11,8 +11,8 @@ from ..daemon import logs
 from ..dsp.errors import InputError
 
 COMMANDS = (
-    "demo", "run", "replay", "screen", "train", "evaluate", "models", "streams", "simulate", "start", "stop", "watch",
-    "dashboard", "export", "report", "doctor",
+    "demo", "run", "replay", "screen", "train", "adapt", "evaluate", "models", "streams", "simulate", "start", "stop",
+    "watch", "dashboard", "export", "report", "doctor",
 )  # fmt: skip
 
 

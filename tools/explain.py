@@ -1,7 +1,7 @@
 """Verdicts in plain words."""
 
 from ..daemon.messages import Rolling
-from ..models.wording import WITHHELD
+from ..models.wording import UNMEASURED, UNPROVEN, WITHHELD
 
 WORDS = {
     "pending": "There is not enough clean signal for a verdict yet.",
@@ -9,7 +9,8 @@ WORDS = {
     "negative": "The signal is more like the training cohort's controls than like its {label} group.",
     "inconclusive": "The signal falls where the two groups overlap, so the model cannot tell them apart.",
     **WITHHELD,
-    "unproven": "That is not shown to be better than chance.",
+    "unproven": UNPROVEN,
+    "unmeasured": UNMEASURED,
     "overridden": "The recording is unlike the training cohort; a setting allows a verdict, and its accuracy is unknown.",
 }
 
@@ -17,5 +18,5 @@ WORDS = {
 def explain(rolling: Rolling, label: str) -> str:
     text = WORDS.get(rolling.reason or rolling.decision, "There is no verdict.").replace("{label}", label)
     text = rolling.detail or text
-    overridden = rolling.unfamiliar_allowed and (rolling.unfamiliarity or 0) > 1
+    overridden = rolling.unfamiliar_allowed and rolling.unmeasured and rolling.decision != "withheld"
     return f"{text} {WORDS['overridden']}" if overridden else text

@@ -21,7 +21,8 @@ RESULT_COLUMNS = (
     | {name: f"rolling.{name}" for name in (*_VERDICT, "unfamiliarity", "unfamiliar_allowed")}
     | {"subtype": "rolling.subtype.label"}
     | {name: name for name in ("ended", "interrupted", "interpolated", "simulated", "notice")}
-    | {"detail": "rolling.detail"}
+    | {name: f"rolling.{name}" for name in ("detail", "setup", "unfamiliar")}
+    | {name: name for name in ("claim", "warnings")}
 )
 PREDICTION_COLUMNS = (
     _WHOSE

@@ -25,12 +25,16 @@ def _body(message: Message) -> str:
         case Status():
             progress = f" {number(message.progress, '.0%')}" if message.state == "calibrating" else ""
             stream = f" on '{message.stream.name}'" if message.stream else ""
-            return f"{message.state}{progress}{stream}{f': {message.reason}' if message.reason else ''}"
+            models = message.models if message.state == "running" else ()
+            known = "".join(f" | {info.name}: {' '.join([info.claim_for(None), *info.warnings])}" for info in models)
+            return f"{message.state}{progress}{stream}{f': {message.reason}' if message.reason else ''}{known}"
         case Prediction():
             window = f"p={number(message.probability)}" if message.usable else f"unusable ({message.reason})"
             return f"{message.model.name} t={message.window.end:.1f}s {window} {_evidence(message.rolling)}"
         case Result():
-            detail = f". {message.rolling.detail}" if message.rolling.detail else ""
+            warnings = message.warnings if message.rolling.decision != "withheld" else ()
+            said = " ".join(filter(None, [message.rolling.detail, message.claim, *warnings]))
+            detail = f". {said}" if said else ""
             return (
                 f"{message.model.name} {_evidence(message.rolling)}, ended by {message.ended}; {FOR_RESEARCH}{detail}"
             )
@@ -47,6 +51,10 @@ def _body(message: Message) -> str:
             return (
                 f"t={message.window.end:.1f}s theta/beta={number(message.theta_beta)} "
                 f"alpha_peak={number(message.alpha_peak, '.1f')}"
+            ) + (
+                f" z_beyond={norm.beyond}/{norm.comparisons} by_chance={norm.by_chance:g}"
+                if (norm := message.norm)
+                else ""
             )
         case Reply():
             screening = f" screening={message.screening}" if message.screening else ""

@@ -16,7 +16,10 @@ XdfStream = Annotated[
     str | None, typer.Option("--stream", metavar="NAME", help="In an XDF file, the stream of this name or number.")
 ]
 
-Age = Annotated[float | None, typer.Option(min=0, max=130, metavar="YEARS", help="For a model with age groups.")]
+Age = Annotated[
+    float | None,
+    typer.Option(min=0, max=130, metavar="YEARS", help="For a model with age groups, and for norms by age."),
+]
 Sex = Annotated[str | None, typer.Option(metavar="F|M", help="For a model with a part for each sex.")]
 Model = Annotated[str, typer.Option("--model", metavar="M", help="A shipped bundle's name, or a bundle's folder.")]
 AllowUnfamiliar = Annotated[
@@ -66,6 +69,9 @@ _LAYOUT_FLAGS = {
     ],
     "reference": Annotated[
         str | None, typer.Option(metavar="LABEL", help="The electrode that the others were recorded against.")
+    ],
+    "device": Annotated[
+        str | None, typer.Option(metavar="NAME", help="The amplifier's maker and model, as part of the set-up.")
     ],
     "date_order": Annotated[
         str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, in a table whose dates do not show it.")

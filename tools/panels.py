@@ -29,7 +29,8 @@ _MEANINGS = {
 }
 _LEVELS = "▁▂▃▄▅▆▇█"
 _LABEL_WIDTH = 11
-_PANEL_HEIGHT = 18
+_PANEL_HEIGHT = 24
+_MOST_WARNINGS = 8
 
 
 def draw(board: Board, heading: str, width: int, height: int) -> RenderableType:
@@ -106,6 +107,11 @@ def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
     yield _text(latest.model.name, "not dim bold"), Text.assemble(decision, (f"  {_MEANINGS[rolling.decision]}", "dim"))
     if rolling.detail:
         yield "why", _text(rolling.detail[:600], "yellow")
+    if known := (latest.claim if isinstance(latest, Result) else None) or (info and info.claim_for(rolling)):
+        yield "accuracy", _text(known[:600], "dim")
+    if rolling.decision not in ("pending", "withheld"):
+        warnings = (latest.warnings if isinstance(latest, Result) else ()) or (info.warnings if info else ())
+        yield from (("warning", _text(warning[:300], "yellow")) for warning in warnings[:_MOST_WARNINGS])
     if info and info.trained_on_simulation:
         yield "warning", Text("This model was trained on SIMULATED signals.", "yellow")
     spread = f" ({number(rolling.low)} to {number(rolling.high)})" if rolling.low is not None else ""
@@ -163,6 +169,8 @@ def _marker_rows(markers: Markers) -> Rows:
             f"asymmetry {number(markers.frontal_alpha_asymmetry, '+.2f')}"
         ),
     )
+    if markers.norm:
+        yield "norms", _text(markers.norm.text[:300])
 
 
 def _overview(stations: list[tuple[str, StationView]]) -> Table:

@@ -101,7 +101,7 @@ def _outlet(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
         channel = channels.append_child("channel")
         channel.append_child_value("label", label)
         channel.append_child_value("type", kind)
-        channel.append_child_value("unit", "microvolts" if source.in_microvolts else "arbitrary")
+        channel.append_child_value("unit", "microvolts" if source.in_microvolts else source.other_unit or "arbitrary")
         if references.get(label):
             channel.append_child_value("reference", references[label])
         if label in source.marked_bad:
@@ -109,6 +109,8 @@ def _outlet(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
     acquisition = info.desc().append_child("acquisition")
     if source.mains:
         acquisition.append_child_value("mains", str(source.mains))
+    if source.device:
+        acquisition.append_child_value("model", source.device)
     if source.simulated:
         acquisition.append_child_value("simulated", "true")
     if source.clock is not None:

@@ -7,7 +7,9 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from ..arrays import Floats
+import numpy as np
+
+from ..arrays import Bools, Floats
 from ..plugins import plugin
 from ..settings import Settings, parse
 
@@ -39,6 +41,10 @@ class View(Settings):
         """
         transform = self.build(context)
         return lambda window, position: transform(window)
+
+    def roughness(self, channels: int) -> Bools:
+        """Which features fall when the signal is smoothed, over the scalp or in time. The pattern repeats over them."""
+        return np.zeros(1, dtype=bool)
 
 
 def load_view(kind: str, options: Mapping[str, object]) -> View:

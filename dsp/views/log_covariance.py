@@ -1,8 +1,9 @@
 """The matrix logarithm of a window's shrunk channel covariance (the log-Euclidean map of Arsigny et al. 2007)."""
 
+import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from . import Context, Sliding, Transform, View
 from ._matrix_log import matrix_log
 
@@ -17,6 +18,11 @@ class LogCovariance(View):
     def build(self, context: Context) -> Transform:
         log = matrix_log(len(context.channels), self.shrinkage)
         return lambda window: log(window.T @ window / len(window))
+
+    def roughness(self, channels: int) -> Bools:
+        """The diagonal, whose sum is the log-determinant."""
+        diagonal: Bools = np.equal(*np.triu_indices(channels))
+        return diagonal
 
     def build_sliding(self, context: Context, hop: float) -> Sliding:
         """A covariance is a sum over samples, so overlapping windows share each hop's part of it."""

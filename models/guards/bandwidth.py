@@ -70,6 +70,13 @@ def missing_band(spectrum: Sequence[float], reads: Ranges, cohort: CohortSignal)
     return Lack(text, bool((short > _BEYOND_DOUBT).any()))
 
 
+def mostly_missing(spectrum: Sequence[float], reads: Ranges, cohort: CohortSignal) -> str | None:
+    """`missing_band` in words, if a third of what the model reads is missing beyond doubt."""
+    lost = (np.array(cohort.lowest) - spectrum > _BEYOND_DOUBT)[_wanted(reads, cohort)]
+    lack = missing_band(spectrum, reads, cohort)
+    return lack.text if lack and lost.mean() >= 1 / 3 else None
+
+
 def from_log_covariances(rows: Mapping[tuple[float, float], Floats32]) -> CohortSignal | None:
     """The spectrum of an older bundle's cohort, from its probes for the log-covariance of each band.
 

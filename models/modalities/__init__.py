@@ -10,11 +10,13 @@ from pydantic import Field, model_validator
 
 from ...dsp.errors import listing
 from ...dsp.framing import BROAD
+from ...dsp.mean_markers import MeanMarkers
 from ...dsp.plugins import plugin
 from ...dsp.settings import Settings
 from ...dsp.source import Header, Layout, Source
 from ...dsp.views import Sliding
 from ...dsp.windower import Windower
+from ..setups import Setup
 
 # Names become parts of MQTT topics and of file names.
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
@@ -72,6 +74,14 @@ class Signal(Settings):
     def frequencies(self) -> tuple[tuple[float, float], ...]:
         """The ranges in Hz that its views read, if a source's filters bear on them."""
         return ()
+
+    def setup(self, source: Source) -> Setup | None:
+        """The source's set-up, if this modality's sources state enough to tell one."""
+        return None
+
+    def mean_markers(self, in_microvolts: bool) -> MeanMarkers | None:
+        """What measures the markers that have norms, if it has any."""
+        return None
 
     @abstractmethod
     def transform(self, view: ViewSpec) -> Sliding:

@@ -7,8 +7,10 @@ from pydantic import model_validator
 
 from ...dsp.cleaning import Cleaning
 from ...dsp.framing import Framing
+from ...dsp.mean_markers import MeanMarkers
 from ...dsp.source import EEG, Header, Layout, Source, describe
 from ...dsp.views import Context, Sliding, load_view
+from ..setups import Setup, setup_of
 from . import ALL_BANDS, Signal, ViewSpec
 
 
@@ -56,6 +58,12 @@ class EegSignal(Signal):
         bands = {band for view in self.views for band in (named if view.band == ALL_BANDS else [view.band])}
         passed = self.cleaning.highpass, self.cleaning.lowpass
         return tuple(sorted((max(low, passed[0]), min(high, passed[1])) for low, high in map(self.edges, bands)))
+
+    def setup(self, source: Source) -> Setup:
+        return setup_of(source, self.channels, rereferenced=self.cleaning.reference != "none")
+
+    def mean_markers(self, in_microvolts: bool) -> MeanMarkers:
+        return MeanMarkers(self.cleaning, self.framing.seconds, in_microvolts)
 
     def transform(self, view: ViewSpec) -> Sliding:
         kind, names = load_view(view.kind, view.options), self.framing.band_names

@@ -63,7 +63,7 @@ def check_cohort(entries: Sequence[Entry], recipe: Recipe, cache: Path) -> None:
         recordings = those_that_work(rows, lambda entry: entry.open())
         signal = recipe.completed([recording.source for recording in recordings]).signal()
         person = Person(rows[0], tuple(those_that_work(recordings, lambda each: extract(each, signal, cache))))
-        if objection := _objection(person, signal, recipe.min_seconds):
+        if objection := unfit(person, signal, recipe.min_seconds):
             raise InputError(f"{person.entry.name}: {objection}")
 
     try_some(entries, attempt)
@@ -82,7 +82,7 @@ def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Wor
     recordings, warnings = _without_objections(recordings, signal, skipped)
     people = []
     for person in gather(recordings):
-        if objection := _objection(person, signal, recipe.min_seconds):
+        if objection := unfit(person, signal, recipe.min_seconds):
             skipped.append(skip(person.entry, objection))
         else:
             people.append(person)
@@ -123,7 +123,8 @@ def _without_objections(
     return kept, warnings
 
 
-def _objection(person: Person, signal: Signal, min_seconds: float) -> str | None:
+def unfit(person: Person, signal: Signal, min_seconds: float) -> str | None:
+    """Why this person's signal cannot be learnt from."""
     if person.usable_seconds < min_seconds - 1e-6:
         short = f"It has {duration(person.usable_seconds)} of usable signal, and {duration(min_seconds)} are needed."
         return f"{short} {person.recordings[0].facts.failure or ''}".strip()

@@ -4,38 +4,48 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ...dsp.electrodes.contact import FEWEST
+from ..norms import Norms
 from ..spec import BundleSpec, Flip
 from ..wording import duration
 from .audit import TITLES
+from .decisions import changes_in_words
 from .evaluation import Report
 from .plots import FILE
 
 
-def card(spec: BundleSpec, report: Report, about: str) -> str:
-    stage = spec.stage
+def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = None) -> str:
     sections = [
-        f"# {spec.name}",
-        "**For research use only. This is not a diagnosis.**",
-        f"Tells {_text(stage.positive)} from {stage.negative}. Recipe `{spec.recipe}`, version `{spec.version}`. "
-        + spec.description,
-        _bullets("## Warnings", report["warnings"]),
+        *heading(spec, report),
         about.strip(),
         _accuracy(report),
         f"![ROC, calibration, accuracy against the amount of signal, and the views' weights]({FILE})",
         _verdicts(spec, report),
-        _faults(spec),
+        validity(spec, norms),
+        faults(spec),
         _leaky(report),
-        _confounds(report),
+        confounds(report),
         _subgroups(report),
+        _sites(report),
         _ranking(report),
         _subtype(report),
-        _input(spec),
-        _bullets(
-            "## Recordings left out",
-            [_text(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]],
-        ),
+        *ending(spec, report),
     ]
     return "\n\n".join(section for section in sections if section) + "\n"
+
+
+def heading(spec: BundleSpec, report: Report) -> list[str]:
+    return [
+        f"# {spec.name}",
+        "**For research use only. This is not a diagnosis.**",
+        f"Tells {_text(spec.stage.positive)} from {spec.stage.negative}. Recipe `{spec.recipe}`, version `{spec.version}`. "
+        + spec.description,
+        _bullets("## Warnings", list(map(_text, report["warnings"]))),
+    ]
+
+
+def ending(spec: BundleSpec, report: Report) -> list[str]:
+    skipped = [_text(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]]
+    return [_input(spec), _bullets("## Recordings left out", skipped)]
 
 
 def _text(value: str) -> str:
@@ -63,7 +73,7 @@ def _with_interval(figures: Report, key: str) -> str:
     return f"{_figure(figures[key], absent)} ({_figure(low, absent)} to {_figure(high, absent)})"
 
 
-def _metrics(figures: Report) -> str:
+def metrics(figures: Report) -> str:
     at = f"at {100 * figures['prevalence']:g}% prevalence"
     names = {
         "auc": "AUC",
@@ -87,8 +97,9 @@ def _accuracy(report: Report) -> str:
         f"## On people it never saw\n\n{figures['n_subjects']} people ({figures['n_positive']} cases), with a median of "
         f"{duration(report['cohort']['median_usable_seconds'])} of usable signal. Stratified folds by person: up to "
         f"{method['folds']}, repeated {method['repeats']} times, with every fitted step and search inside them. Everyone "
-        "counts once, at a probability of one half, whether or not they would get a verdict. Intervals are bootstrapped "
-        f"over people. They hold for this cohort; another site, device or task needs its own test.\n\n{_metrics(figures)}"
+        "counts once, at a probability of one half, whether or not they would get a verdict; the verdicts' own rates are "
+        "under Verdicts. Intervals are bootstrapped "
+        f"over people. They hold for this cohort; another site, device or task needs its own test.\n\n{metrics(figures)}"
     )
     if test := report.get("permutation_test"):
         text += (
@@ -113,10 +124,21 @@ def _verdicts(spec: BundleSpec, report: Report) -> str:
         f"## Verdicts\n\nA verdict needs {duration(spec.min_seconds)} of usable signal. It is negative up to a probability of "
         f"{verdicts['negative_below']:.2f}, positive from {verdicts['positive_above']:.2f}, and inconclusive between. "
         f"Probabilities assume that half of those screened are cases.\n\n{table}"
+        + (f"\n\nThose are for whole sittings. {changes_in_words(report['rolling'])}" if report.get("rolling") else "")
     )
 
 
-def _faults(spec: BundleSpec) -> str:
+def validity(spec: BundleSpec, norms: Norms | None) -> str:
+    if not spec.setups:
+        return ""
+    items = [_text(f"{setup} ({setup.recordings} recordings): {', '.join(setup.electrodes)}.") for setup in spec.setups]
+    text = "On any other set-up the verdict is withheld, until `eegscreen adapt` has fitted the model to it."
+    if norms:
+        text += f" The markers' z-scores are against {norms.controls} controls{', by age' * bool(norms.by_age)}."
+    return f"{_bullets('## Set-ups', items)}\n\n{text}"
+
+
+def faults(spec: BundleSpec) -> str:
     if not (cohort := spec.cohort_signal):
         return ""
     count, found = len(spec.signal.channels), cohort.layouts.found if cohort.layouts else {}
@@ -160,7 +182,7 @@ def _leaky(report: Report) -> str:
     )
 
 
-def _confounds(report: Report) -> str:
+def confounds(report: Report) -> str:
     rows = [
         (
             TITLES[name],
@@ -172,7 +194,7 @@ def _confounds(report: Report) -> str:
     ]
     return (
         "## Confounds\n\nWhat each achieves alone, and its rank correlation with the model's probability within the "
-        "classes. A correlation near zero means that the model does not follow it.\n\n"
+        "classes. A correlation near zero means that the model does not follow it. Either gives a warning.\n\n"
         + _table(["Confound", "AUC alone", "Correlation with the model", "Warning"], rows)
     )
 
@@ -197,6 +219,23 @@ def _subgroups(report: Report) -> str:
     )
 
 
+def _sites(report: Report) -> str:
+    rows = [
+        (
+            _text(site),
+            f["n_subjects"],
+            _with_interval(f, "auc"),
+            _with_interval(f, "balanced_accuracy"),
+            *(f"{shares['positive']:.0%}" if (shares := f["verdicts"][who]) else "–" for who in ("cases", "controls")),
+            f"{f['withheld']:.0%}",
+        )
+        for site, f in report.get("sites_held_out", {}).items()
+    ]
+    header = ["Site", "People", "AUC", "Balanced accuracy", "Cases positive", "Controls positive", "Would be withheld"]
+    text = "Each site, judged by a model of the others. This is the nearest there is to a test at a new site."
+    return f"## Sites held out\n\n{text}\n\n{_table(header, rows)}" if rows else ""
+
+
 def _ranking(report: Report) -> str:
     rows = [(row["view"], _figure(row["weight"]), _figure(row["auc"])) for row in report["ranking"]]
     return (
@@ -218,7 +257,7 @@ def _subtype(report: Report) -> str:
     return (
         f"## Subtypes\n\nA second ensemble tells {_text(labels['positive'])} from {_text(labels['negative'])}, and is "
         f"published only with a positive verdict. Tested on {second['subject_wise']['n_subjects']} known cases, so the "
-        f"first stage's errors come on top.\n\n{_metrics(second['subject_wise'])}"
+        f"first stage's errors come on top.\n\n{metrics(second['subject_wise'])}"
     )
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ...dsp.arrays import Bools, Floats, Floats32, Ints
 from ...dsp.errors import InputError, listing
+from ..features import Features
 from ..modalities import Signal
 from ..spec import CONTROL
 from .extraction import Extracted, extract
@@ -65,6 +66,10 @@ class Person:
         return sum(recording.facts.usable_seconds for recording in self.recordings)
 
     @property
+    def longest(self) -> Extracted:
+        return max(self.recordings, key=lambda recording: recording.facts.n_windows)
+
+    @property
     def rebuilt(self) -> float:
         return self._over_windows([recording.facts.rebuilt for recording in self.recordings])
 
@@ -89,6 +94,12 @@ class Person:
         tables = [table for recording in self.recordings if len(table := recording.view(name))]
         table = tables[0] if len(tables) == 1 else np.concatenate(tables or [np.empty(0, np.float32)])
         return table if self.only is None else table[np.cumsum(self._having(name))[self.only][self.has(name)] - 1]
+
+    def windows(self, views: Sequence[str]) -> Iterator[Features]:
+        """Each window's rows of those of these views that it has."""
+        tables = [(name, self.has(name), iter(self.view(name))) for name in views]
+        for i in range(self.n_windows):
+            yield {name: next(rows) for name, has, rows in tables if has[i]}
 
     def _having(self, name: str) -> Bools:
         return np.concatenate([recording.has(name) for recording in self.recordings])

@@ -8,6 +8,7 @@ from ...dsp.passband import typical_passband
 from ..guards.flips import fit_layouts
 from ..guards.objections import Objection, objection
 from ..modalities import Signal
+from ..setups import Setup, distinct
 from ..spec import CohortSignal
 from .cohort import Person
 from .extraction import Extracted
@@ -15,7 +16,7 @@ from .extraction import Extracted
 
 def fit_cohort_signal(people: Sequence[Person], signal: Signal) -> CohortSignal | None:
     """Means and percentiles only; nothing of one person. Each counts once, with their longest recording."""
-    longest = [max(person.recordings, key=lambda recording: recording.facts.n_windows) for person in people]
+    longest = [person.longest for person in people]
     if not (profiles := [recording.facts.profile for recording in longest if recording.facts.profile]):
         return None
     lowest, typical = np.quantile([profile.spectrum for profile in profiles], [0.05, 0.5], axis=0).round(2).tolist()
@@ -27,6 +28,11 @@ def fit_cohort_signal(people: Sequence[Person], signal: Signal) -> CohortSignal 
         layouts=fit_layouts(profiles, signal.channels),
         mixed_references=sum(bool(recording.mixed) for recording in longest) > len(longest) / 4,
     )
+
+
+def setups_of(people: Sequence[Person], signal: Signal) -> tuple[Setup, ...]:
+    used = (recording for person in people for recording in person.recordings if recording.facts.n_windows)
+    return distinct((recording.setup for recording in used), signal.channels)
 
 
 def is_in_order(recordings: Sequence[Extracted]) -> bool:

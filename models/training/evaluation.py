@@ -1,6 +1,6 @@
 """Assembling evaluation.json from held-out results. It holds figures about the cohort, and nothing about one person."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ...dsp.arrays import Bools, Floats
 from .cohort import Person
+from .decisions import decision_changes, decision_rates
 from .ensemble import Ensemble
 from .metrics import auc, number, summarise
 from .validation import CURVE_SECONDS, HeldOut
@@ -36,13 +37,16 @@ def describe_stage(
 ) -> Report:
     probabilities = probabilities_of(results)
     accuracy = np.array([[held.window_accuracy for held in repeat] for repeat in results])
+    courses = [[held.course for held in repeat] for repeat in results]
     return {
         "subject_wise": summarise(probabilities, labels, prevalence)
         | {
             "auc_by_repeat": [number(value) for value in auc(probabilities, labels)],
             "window_accuracy": number((accuracy[:, labels].mean() + accuracy[:, ~labels].mean()) / 2),
         },
-        "verdicts": _verdicts(results, labels, ensemble),
+        "verdicts": {key: number(getattr(ensemble.verdicts, key)) for key in ("negative_below", "positive_above")}
+        | decision_rates(courses, labels),
+        "rolling": decision_changes(courses, labels),
         "by_seconds": _by_seconds(results, people, labels),
         "subgroups": _subgroups(probabilities, people, labels, prevalence),
         "ranking": _ranking(results, labels, ensemble),
@@ -61,20 +65,16 @@ def permutation_test(observed: float, shuffled: Results, labelings: Sequence[Boo
     }
 
 
-def _verdicts(results: Results, labels: Bools, ensemble: Ensemble) -> Report:
-    decisions = np.array([[held.decision for held in repeat] for repeat in results])
-    decided = np.isin(decisions, ("positive", "negative"))
-    right = decisions == np.where(labels, "positive", "negative")
-    kinds = ("positive", "negative", "inconclusive", "withheld")
-    return {
-        "negative_below": number(ensemble.verdicts.negative_below),
-        "positive_above": number(ensemble.verdicts.positive_above),
-        "coverage": number(decided.mean()),
-        "accuracy_when_decided": number(right.sum() / decided.sum()) if decided.any() else None,
-        "withheld_unfamiliar": number((decisions == "withheld").mean()),
-        "cases": {kind: number((decisions[:, labels] == kind).mean()) for kind in kinds},
-        "controls": {kind: number((decisions[:, ~labels] == kind).mean()) for kind in kinds},
-    }
+def describe_sites(sites: Mapping[str, Sequence[tuple[HeldOut, bool]]], prevalence: float) -> Report:
+    """Of each site held out. `verdicts` are those of the thresholds alone, and `withheld` is what the guards would take."""
+    report = {}
+    for site, people in sites.items():
+        labels = np.array([label for _, label in people])
+        report[site] = summarise(np.array([[held.probability for held, _ in people]]), labels, prevalence) | {
+            "verdicts": decision_rates([[held.unguarded or held.course for held, _ in people]], labels),
+            "withheld": number(np.mean([held.decision == "withheld" for held, _ in people]).item()),
+        }
+    return report
 
 
 def _by_seconds(results: Results, people: Sequence[Person], labels: Bools) -> list[Report]:

@@ -1,6 +1,7 @@
 """Writing a bundle. Every graph is checked against its trained estimator on the way."""
 
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Sequence
@@ -15,6 +16,8 @@ from ...dsp.errors import InputError
 from ..bundle import PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, encode_probe, load_bundle, spec_checksum
 from ..inference import OnnxModel
 from ..maps import MAPS_FILE
+from ..modalities import NAME_PATTERN
+from ..norms import NORMS_FILE, Norms
 from ..spec import BundleSpec, FamiliaritySpec, StageSpec
 from .cohort import Person
 from .ensemble import Ensemble
@@ -48,9 +51,16 @@ class Exporter:
         self.largest_difference = max(self.largest_difference, difference)
         # Made up from the cohort's mean and spread, so that no person's data is stored.
         noise = np.random.default_rng(0).standard_normal((_PROBE_ROWS, *rows.shape[1:]))
-        probe = (rows.mean(axis=0) + rows.std(axis=0) * noise).astype(np.float32)
-        self.files[file], self._probes[file] = graph, encode_probe(probe, model(probe))
+        return self.keep(file, graph, (rows.mean(axis=0) + rows.std(axis=0) * noise).astype(np.float32))
+
+    def keep(self, file: str, graph: bytes, probe: Floats32) -> str:
+        """A graph that has been checked already."""
+        self.files[file], self._probes[file] = graph, encode_probe(probe, OnnxModel(graph)(probe))
         return file
+
+    def add_norms(self, norms: Norms | None) -> None:
+        if norms:
+            self.files[NORMS_FILE] = norms.model_dump_json().encode()
 
     def add_stage(
         self, prefix: str, ensemble: Ensemble, people: Sequence[Person], labels: tuple[str, str]
@@ -121,6 +131,14 @@ def _sample(people: Sequence[Person], table: Callable[[Person], Floats32]) -> Fl
 def _foreign(out: Path) -> list[Path]:
     """What a user has put in a bundle's folder, which survives training again."""
     return [path for path in out.glob("*") if path.suffix != ".onnx"]
+
+
+def bundle_name(given: str | None, out: Path) -> str:
+    """By default, that of the bundle's folder."""
+    name = given or re.sub(r"[^A-Za-z0-9_.-]+", "-", out.resolve().name).strip("_.-")[:64] or "model"
+    if not re.fullmatch(NAME_PATTERN, name):
+        raise InputError(f"The name '{name}' cannot stand in a topic. Use up to 64 letters, digits, '_', '.' and '-'.")
+    return name
 
 
 def check_destination(out: Path) -> None:

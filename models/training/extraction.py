@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from dataclasses import asdict, dataclass, replace
-from functools import cache
+from functools import cache, reduce
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +16,12 @@ from ... import dsp
 from ...dsp.arrays import Bools, Floats32
 from ...dsp.electrodes.profile import Profile
 from ...dsp.errors import InputError
+from ...dsp.mean_markers import Sums
 from ...dsp.passband import UNSTATED, Passband
 from ..evidence import Coverage
 from ..features import Extractor
 from ..modalities import Signal
+from ..setups import Setup
 from .modalities import Readable, survey_kind
 
 _NO_SIGNALS = np.empty(0)
@@ -52,6 +54,7 @@ class Extracted:
     simulated: bool
     passband: Passband = UNSTATED
     mixed: str | None = None  # its references, in words, if they differ
+    setup: Setup | None = None
 
     def view(self, name: str) -> Floats32:
         return self._load(f"view-{name}")
@@ -63,6 +66,10 @@ class Extracted:
     def spans(self) -> Floats32:
         """(windows, 2) starts and ends."""
         return self._load("spans")
+
+    def markers(self) -> Floats32:
+        """`MeanMarkers.values` of its windows."""
+        return self._load("markers")
 
     def trace(self) -> Floats32:
         """A slow digest of the waveform, by which a copy is recognised under another gain, format or cut."""
@@ -88,8 +95,8 @@ def extract(recording: Readable, signal: Signal, cache_folder: Path) -> Extracte
             raise InputError(
                 f"Features cannot be kept in {cache_folder} ({error.strerror}). Give --cache a folder."
             ) from None
-    mixed = source.mixed(signal.channels)
-    return Extracted(folder, facts, recording.header.n_channels, source.simulated, source.passband, mixed)
+    mixed, setup = source.mixed(signal.channels), signal.setup(source)
+    return Extracted(folder, facts, recording.header.n_channels, source.simulated, source.passband, mixed, setup)
 
 
 @cache
@@ -108,7 +115,7 @@ def _key(recording: Readable, signal: Signal) -> str:
     source = recording.source
     digest = hashlib.sha256(_code_digest() + signal.model_dump_json().encode())
     stated = source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock, source.reference
-    digest.update(repr((stated, sorted(source.marked_bad), source.links, source.spare)).encode())
+    digest.update(repr((stated, sorted(source.marked_bad), source.links, source.spare, source.in_microvolts)).encode())
     for data, stamps in recording.chunks():
         digest.update(np.ascontiguousarray(data).tobytes() + stamps.tobytes())
     return digest.hexdigest()[:32]
@@ -116,13 +123,14 @@ def _key(recording: Readable, signal: Signal) -> str:
 
 def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floats32]]:
     survey, extractor, coverage = survey_kind(signal.modality)(recording, signal), Extractor(signal), Coverage()
+    markers = signal.mean_markers(recording.source.in_microvolts)
     taken = [
-        (replace(window, signals=_NO_SIGNALS), features)
+        (replace(window, signals=_NO_SIGNALS), features, markers.measure(window) if markers else None)
         for window in survey.windows()
         if not window.reason and (features := extractor(window))
     ]
-    windows = [window for window, _ in taken if window.end not in survey.retracted]
-    rows = [features for window, features in taken if window.end not in survey.retracted]
+    taken = [each for each in taken if each[0].end not in survey.retracted]
+    windows, rows = [window for window, _, _ in taken], [features for _, features, _ in taken]
     spans = [(window.start, window.end) for window in windows]
     for span in spans:
         coverage.add(*span)
@@ -143,6 +151,8 @@ def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floa
     )
     arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}
     arrays |= {f"has-{name}": np.array([name in row for row in rows], np.float32) for name in absent}
+    if markers and (sums := [each for _, _, each in taken if each]):
+        arrays["markers"] = markers.values(reduce(Sums.plus, sums)).astype(np.float32)
     return facts, arrays | {"spans": np.array(spans, np.float32).reshape(-1, 2), "trace": survey.trace}
 
 

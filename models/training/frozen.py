@@ -11,7 +11,8 @@ from ..bundle import Bundle
 from ..scoring import Scorer, Verdict
 from .cohort import Entry, Person, extract_all, gather, positive_label
 from .cohort_signal import objection_to
-from .extraction import extract
+from .decisions import Course, decision_changes, decision_rates
+from .extraction import Extracted, extract
 from .metrics import number, summarise
 from .trial import those_that_work, try_some
 from .workers import Workers
@@ -24,11 +25,15 @@ def evaluate(
     label = positive_label(entries)
     try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), bundle.spec.signal, cache)))
     recordings, skipped = extract_all(entries, bundle.spec.signal, cache, workers)
-    verdicts = {person.entry.subject: _screen(person, bundle, allow_unfamiliar) for person in gather(recordings)}
+    screened = {person.entry.subject: screen_person(person, bundle, allow_unfamiliar) for person in gather(recordings)}
     unread = {row.subject: row.reason for row in reversed(skipped)}
-    subjects = []
+    subjects, courses = [], []
     for subject, their_label in {entry.subject: entry.label for entry in entries}.items():
-        verdict = verdicts.get(subject) or Verdict(None, 0.0, "withheld", "unreadable", detail=unread[subject])
+        verdict, course = screened.get(subject) or (
+            Verdict(None, 0.0, "withheld", "unreadable", detail=unread[subject]),
+            Course.of(["withheld"]),
+        )
+        courses.append(course)
         subjects.append(
             {
                 "subject": subject,
@@ -37,11 +42,13 @@ def evaluate(
                 "decision": verdict.decision,
                 "reason": verdict.reason,
                 "detail": verdict.detail,
+                "setup": verdict.setup,
                 "subtype": verdict.subtype.label if verdict.subtype else None,
             }
         )
     scored = [row for row in subjects if row["probability"] is not None]
     labels = np.array([row["label"] == label for row in scored], dtype=bool)
+    everyone = np.array([row["label"] == label for row in subjects])
     return {
         "model": {"name": bundle.name, "version": bundle.version, "label": bundle.spec.stage.positive},
         "positive_label": label,
@@ -49,22 +56,32 @@ def evaluate(
         "balanced_accuracy": None,
         **summarise(np.array([[row["probability"] for row in scored]], dtype=float), labels, prevalence),
         "coverage": number(np.mean([row["decision"] in ("positive", "negative") for row in subjects]).item()),
+        "verdicts": decision_rates([courses], everyone),
+        "rolling": decision_changes([courses], everyone),
         "unfamiliar_allowed": allow_unfamiliar,
         "subjects": subjects,
         "skipped": [asdict(row) for row in skipped],
     }
 
 
-def _screen(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> Verdict:
+def screen_person(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> tuple[Verdict, Course]:
     """Of several recordings, one that would be refused has the last word."""
     signal, cohort = bundle.spec.signal, bundle.cohort_signal
-    weighed = [(objection_to(each, signal, cohort), each) for each in person.recordings]
-    _, worst = max(weighed, key=lambda pair: (bool(pair[0] and pair[0].certain), bool(pair[0])))
-    entry, facts = person.entry, worst.facts
-    scorer = Scorer(bundle, allow_unfamiliar, entry.age, entry.sex, worst.passband, lambda: facts.failure, worst.mixed)
+
+    def gravity(recording: Extracted) -> tuple[bool, ...]:
+        against = objection_to(recording, signal, cohort)
+        return bool(against and against.certain), bool(bundle.match(recording.setup).detail), bool(against)
+
+    worst = max(person.recordings, key=gravity)
+    entry, facts, decisions = person.entry, worst.facts, []
+    scorer = Scorer(
+        bundle, allow_unfamiliar, entry.age, entry.sex, worst.passband, lambda: facts.failure, worst.mixed, worst.setup
+    )
     if person.n_windows:
-        views = [(view.name, person.has(view.name), iter(person.view(view.name))) for view in signal.views]
-        for i, (start, end) in enumerate(person.spans().tolist()):
-            features = {name: next(rows) for name, has, rows in views if has[i]}
-            scorer.add(features, start, end, person.rebuilt, person.foreign, facts.profile, person.guessed)
-    return scorer.final(person.seconds)
+        windows = person.windows([view.name for view in signal.views])
+        rebuilt, foreign, guessed = person.rebuilt, person.foreign, person.guessed
+        for features, (start, end) in zip(windows, person.spans().tolist(), strict=True):
+            scorer.add(features, start, end, rebuilt, foreign, facts.profile, guessed)
+            decisions.append(scorer.verdict().decision)
+    verdict = scorer.final(person.seconds)
+    return verdict, Course.of([*decisions, verdict.decision])

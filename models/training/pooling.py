@@ -8,7 +8,7 @@ from ...dsp.arrays import Floats, Floats32
 from ..spec import Pooling
 from ..tally import NO_OPINION
 from .rows import spread_rows
-from .verdicts import person_score
+from .verdicts import window_scores
 
 _ROWS_PER_SUBJECT = 64
 
@@ -25,8 +25,11 @@ class Pool(ABC):
         """What it learns from, out of each person's inputs."""
 
     @abstractmethod
+    def running(self, outputs: Floats) -> Floats:
+        """A person's log-odds before calibration after each window, from its outputs."""
+
     def score(self, outputs: Floats) -> float:
-        """A person's log-odds before calibration, from its outputs."""
+        return float(self.running(outputs)[-1])
 
     @abstractmethod
     def windows(self, base: Floats32, outputs: Floats) -> Floats:
@@ -43,8 +46,8 @@ class ByWindow(Pool):
         count = min(_ROWS_PER_SUBJECT, max(map(len, inputs)))
         return [spread_rows(table, count) for table in inputs]
 
-    def score(self, outputs: Floats) -> float:
-        return person_score(outputs)
+    def running(self, outputs: Floats) -> Floats:
+        return np.cumsum(window_scores(outputs)) / np.arange(1, len(outputs) + 1)
 
     def windows(self, base: Floats32, outputs: Floats) -> Floats:
         return outputs
@@ -60,8 +63,8 @@ class ByShare(Pool):
     def rows(self, inputs: list[Floats32]) -> list[Floats32]:
         return [table[-1:] for table in inputs]
 
-    def score(self, outputs: Floats) -> float:
-        return person_score(outputs[-1:])
+    def running(self, outputs: Floats) -> Floats:
+        return window_scores(outputs)
 
     def windows(self, base: Floats32, outputs: Floats) -> Floats:
         mean: Floats = np.nanmean(base, axis=1, dtype=np.float64)

@@ -23,6 +23,7 @@ from .modalities import training_of
 from .preparation import Affine, Preparation
 from .rows import Rows
 
+RECIPE_FILE = "recipe.json"  # in a bundle
 SHIPPED = Path(__file__).parents[1] / "recipes"
 
 

@@ -2,7 +2,7 @@
 
 import json
 import logging
-import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import chain
@@ -12,22 +12,22 @@ from typing import Any
 import numpy as np
 
 from ...dsp.arrays import Bools
-from ...dsp.errors import InputError
 from ..bundle import EVALUATION_FILE, checksum
-from ..modalities import NAME_PATTERN
+from ..cards import CARD_FILE
 from ..spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
-from .assembly import Classes, Cohort, assemble, check_cohort, completed
-from .audit import audit, warnings_from
+from .assembly import FEWEST, Classes, Cohort, assemble, check_cohort, completed
+from .audit import audit, site_warnings, warnings_from
 from .card import card
 from .cohort import Entry
-from .cohort_signal import fit_cohort_signal
-from .evaluation import Report, Results, describe_stage, mean_maps, permutation_test, probabilities_of
-from .export import Exporter, check_destination
+from .cohort_signal import fit_cohort_signal, setups_of
+from .evaluation import Report, Results, describe_sites, describe_stage, mean_maps, permutation_test, probabilities_of
+from .export import Exporter, bundle_name, check_destination
 from .extraction import default_cache
 from .metrics import number, summarise
+from .norms import fit_norms
 from .plots import plots
-from .recipe import Recipe
-from .validation import cross_validate, fit_model, mixed_windows
+from .recipe import RECIPE_FILE, Recipe
+from .validation import HeldOut, cross_validate, fit_model, hold_out_sites, mixed_windows
 from .workers import Workers
 
 log = logging.getLogger(__name__)
@@ -46,9 +46,7 @@ class Options:
 
 def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options) -> Report:
     """Write the bundle to `out`, and return its evaluation."""
-    name = options.name or re.sub(r"[^A-Za-z0-9_.-]+", "-", out.resolve().name).strip("_.-")[:64] or "model"
-    if not re.fullmatch(NAME_PATTERN, name):
-        raise InputError(f"The name '{name}' cannot stand in a topic. Use up to 64 letters, digits, '_', '.' and '-'.")
+    name = bundle_name(options.name, out)
     check_destination(out)
     check_cohort(entries, recipe, options.cache)
     recipe = completed(recipe, entries)
@@ -70,6 +68,8 @@ def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options)
         log.warning("%s", warning)
 
     parts["cohort_signal"] = fit_cohort_signal(cohort.classes.people, signal)
+    parts["setups"] = setups_of(cohort.classes.people, signal)
+    exporter.add_norms(norms := fit_norms(cohort.classes.people, signal))
     content = b"".join([signal.model_dump_json().encode(), repr(parts).encode(), *exporter.files.values()])
     spec = BundleSpec(
         format=FORMAT,
@@ -86,8 +86,8 @@ def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options)
     )
     documents = {
         EVALUATION_FILE: json.dumps(report, indent=1, allow_nan=False).encode() + b"\n",
-        "recipe.json": recipe.model_dump_json(indent=1).encode() + b"\n",
-        "card.md": card(spec, report, options.about).encode(),
+        RECIPE_FILE: recipe.model_dump_json(indent=1).encode() + b"\n",
+        CARD_FILE: card(spec, report, options.about, norms).encode(),
     }
     exporter.write(out, spec, documents | plots(report))
     return report
@@ -129,7 +129,12 @@ def _stage(
             **{key: number(np.average([each[key] for each in mixed], weights=sizes)) for key in mixed[0]},
         }
     probabilities = probabilities_of(results)
-    report["confounds"] = audit(classes.people, classes.labels, probabilities.mean(axis=0))
+    report["confounds"] = audit(classes.people, classes.labels, probabilities.mean(axis=0), recipe.signal())
+    sites: dict[str, list[tuple[HeldOut, bool]]] = defaultdict(list)
+    for members in groups:
+        for site, held in hold_out_sites(recipe, members.people, members.labels, seed, workers, FEWEST).items():
+            sites[site] += held
+    report["sites_held_out"] = describe_sites(sites, options.prevalence)
     for group in split:
         inside = classes.members(group)
         figures = summarise(probabilities[:, inside], classes.labels[inside], options.prevalence)
@@ -171,6 +176,7 @@ def _context(recipe: Recipe, cohort: Cohort, options: Options) -> Report:
 
 def _warnings(report: Report, cohort: Cohort) -> list[str]:
     warnings = cohort.warnings + warnings_from(report["confounds"])
+    warnings += site_warnings(report)
     if report["subject_wise"]["auc_ci"][0] <= 0.5:
         warnings.append("The AUC's interval reaches down to chance: this model has not been shown to work.")
     if report["cohort"]["simulated"]:

@@ -7,11 +7,14 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from ...dsp.arrays import Bools, Floats, Ints
+from ...dsp.views import load_view
 from ..evidence import Decision, calibrated, decide, unfamiliarity
 from ..maps import occlusion_map
+from ..setups import match
 from ..spec import Part
 from .cohort import Person
-from .cohort_signal import fit_cohort_signal, objection_to
+from .cohort_signal import fit_cohort_signal, objection_to, setups_of
+from .decisions import Course
 from .ensemble import Ensemble, fit_ensemble
 from .familiarity import Familiarity, fit_familiarity
 from .recipe import Recipe
@@ -35,6 +38,11 @@ class HeldOut:
     window_accuracy: float
     parts: dict[str, Part]  # of the ensemble that judged them
     maps: dict[str, Floats]  # by base model
+    unguarded: Course | None = None  # of the rolling decision, as under `allow_unfamiliar`
+
+    @property
+    def course(self) -> Course:
+        return self.unguarded if self.unguarded and self.decision != "withheld" else Course.of([self.decision])
 
 
 def fit_model(
@@ -44,8 +52,18 @@ def fit_model(
     if recipe.familiarity:
         views = recipe.familiarity.views or tuple(view.name for view in recipe.view_specs())
         means = np.array([person.mean(views) for person in people])
-        familiarity = fit_familiarity(views, means, recipe.familiarity.quantile, seed)
+        familiarity = fit_familiarity(
+            views, means, recipe.familiarity.quantile, seed, _roughness(recipe, views, people[0])
+        )
     return fit_ensemble(recipe, people, labels, seed), familiarity
+
+
+def _roughness(recipe: Recipe, views: Sequence[str], anyone: Person) -> Bools:
+    signal = recipe.signal()
+    kinds = {view.name: load_view(view.kind, view.options) for view in signal.views}
+    return np.concatenate(
+        [np.resize(kinds[name].roughness(len(signal.channels)), anyone.view(name)[0].size) for name in views]
+    )
 
 
 def cross_validate(
@@ -64,12 +82,34 @@ def cross_validate(
     return [[result[i] for i in range(len(people))] for result in results]
 
 
+def hold_out_sites(
+    recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int, workers: Workers, fewest: int
+) -> dict[str, list[tuple[HeldOut, bool]]]:
+    """Each site's people with their labels, as judged by a model of the others, if those have `fewest` of each class."""
+    sites, plan = np.array([person.entry.site or "" for person in people]), {}
+    for site in sorted(set(sites.tolist()) - {""}):
+        if np.bincount(labels[sites != site], minlength=2).min() >= fewest:
+            plan[site] = np.flatnonzero(sites != site), np.flatnonzero(sites == site)
+    tasks = [(recipe, people, labels, train, test, seed) for train, test in plan.values()]
+    results = workers.map("Sites held out", _fold, tasks) if tasks else []
+    return {
+        site: list(zip(held, labels[test].tolist(), strict=True))
+        for (site, (_, test)), held in zip(plan.items(), results, strict=True)
+    }
+
+
 def _fold(recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int) -> list[HeldOut]:
     ensemble, familiarity = fit_model(recipe, [people[i] for i in train], labels[train], seed)
     signal = recipe.signal()
     cohort = fit_cohort_signal([people[i] for i in train], signal)
+    setups = setups_of([people[i] for i in train], signal)
     held_out = {i: _judge(recipe, ensemble, familiarity, people[i], bool(labels[i])) for i in test}
-    refused = {i for i in test if cohort and any(objection_to(each, signal, cohort) for each in people[i].recordings)}
+    refused = {
+        i
+        for i in test
+        for each in people[i].recordings
+        if match(each.setup, setups, signal.channels).detail or (cohort and objection_to(each, signal, cohort))
+    }
     return [replace(held, decision="withheld") if i in refused else held for i, held in held_out.items()]
 
 
@@ -78,18 +118,24 @@ def _judge(
 ) -> HeldOut:
     base, pool = ensemble.base_outputs(person), ensemble.pool
     outputs = ensemble.meta.predict(pool.inputs(base))
-    probability = calibrated(pool.score(outputs), ensemble.verdicts)
-    decision = decide(probability, ensemble.verdicts, person.guessed)
+    rolling, guessed = (
+        [calibrated(score, ensemble.verdicts) for score in pool.running(outputs).tolist()],
+        person.guessed,
+    )
+    decision = decide(rolling[-1], ensemble.verdicts, guessed)
     if familiarity:
         distance = familiarity.summary.predict(person.mean(familiarity.views)[None])[0]
         decision = "withheld" if unfamiliarity(distance, familiarity.limit, person.rebuilt) > 1 else decision
     starts, ends = person.spans().T
     covered = np.cumsum(ends - np.maximum(starts, np.append(0, ends[:-1])))
     counts = np.maximum(1, np.searchsorted(covered, np.array(CURVE_SECONDS) + 1e-3))
+    heard = (~np.isnan(base)).argmax(axis=0).max()  # the window by which every base model has had its say
+    first = min(max(heard, np.searchsorted(covered, recipe.min_seconds - 1e-3)), len(rolling) - 1)
     return HeldOut(
-        probability=probability,
+        probability=rolling[-1],
+        unguarded=Course.of([decide(probability, ensemble.verdicts, guessed) for probability in rolling[first:]]),
         decision=decision,
-        by_seconds=tuple(calibrated(pool.score(outputs[:count]), ensemble.verdicts) for count in counts),
+        by_seconds=tuple(rolling[count - 1] for count in counts),
         base_scores=tuple(person_score(column[~np.isnan(column)]) for column in base.T),
         window_accuracy=float(((pool.windows(base, outputs) >= 0.5) == positive).mean()),
         parts=ensemble.inputs.parts,

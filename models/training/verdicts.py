@@ -9,12 +9,17 @@ from ..evidence import CLIP
 from ..spec import Verdicts
 from .rows import Table, balanced_weights
 
-_NARROWEST = 0.05  # `inconclusive` reaches at least this far on each side of one half
+NARROWEST = 0.05  # `inconclusive` reaches at least this far on each side of one half
 
 
 def person_score(probabilities: Table) -> float:
     """The mean log-odds of a person's windows, as `Evidence` accumulates it live."""
-    return float(logit(np.clip(probabilities.astype(float), CLIP, 1 - CLIP)).mean())
+    return float(window_scores(probabilities).mean())
+
+
+def window_scores(probabilities: Table) -> Floats:
+    scores: Floats = logit(np.clip(probabilities.astype(float), CLIP, 1 - CLIP))
+    return scores
 
 
 def fit_verdicts(scores: Floats, labels: Bools, target: float) -> Verdicts:
@@ -37,6 +42,7 @@ def fit_verdicts(scores: Floats, labels: Bools, target: float) -> Verdicts:
     return Verdicts(
         slope=slope / spread,
         intercept=offset - slope * centre / spread,
-        negative_below=min(0.5 - _NARROWEST, float(np.quantile(probabilities[labels], 1 - target))),
-        positive_above=max(0.5 + _NARROWEST, float(np.quantile(probabilities[~labels], target))),
+        negative_below=min(0.5 - NARROWEST, float(np.quantile(probabilities[labels], 1 - target))),
+        positive_above=max(0.5 + NARROWEST, float(np.quantile(probabilities[~labels], target))),
+        control_level=float((slope * x + offset)[~labels].mean()),
     )

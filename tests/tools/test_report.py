@@ -71,9 +71,18 @@ def test_a_real_recording(shared, tmp_path):
     flags = ["--model", "adhd", "--subject", MARKUP, "--prevalence", 0.2, "--out", out]
     cli("report", shared / "data/adhd/v1p.mat", *flags)
     report = Page(out.read_text())
-    for text in (MARKUP, NOTICE, "prevalence of 20%", "Sensitivity", "Why: occlusion", "topographies", "Confounds"):
+    for text in (
+        MARKUP,
+        NOTICE,
+        "prevalence of 20%",
+        "Sensitivity",
+        "Why: occlusion",
+        "topographies",
+        "Confounds",
+        "z-scores lie beyond",
+    ):
         assert text in report.text
-    assert len(report.figures) == 6
+    assert len(report.figures) == 7
     assert "SIMULATED" not in report.text
     assert "default-src 'none'" in out.read_text()
     assert out.stat().st_mode & 0o077 == 0

@@ -41,6 +41,8 @@ def command(
 
 def _readable(report: dict[str, Any]) -> str:
     from ...daemon.messages import NOTICE
+    from ...models.claims import Rates, rates_in_words
+    from ...models.training.decisions import changes_in_words
 
     width = max(len("subject"), *(len(row["subject"]) for row in report["subjects"]))
     lines = [f"{'subject':<{width}}  {'label':<12}probability  decision"]
@@ -56,6 +58,12 @@ def _readable(report: dict[str, Any]) -> str:
             low, high = report[f"{key}_ci"]
             lines.append(f"{title} {report[key]:.2f} (95% interval {low:.2f} to {high:.2f})")
     lines.append(f"{report['coverage']:.0%} of the subjects got a positive or a negative verdict.")
+    if report["coverage"]:
+        if report["verdicts"]["cases"] and report["verdicts"]["controls"]:
+            lines.append(rates_in_words(Rates.model_validate(report["verdicts"])))
+        lines.append(changes_in_words(report["rolling"]))
+    if elsewhere := [row for row in report["subjects"] if row["setup"] == "other" and row["detail"]]:
+        lines.append(f"For {len(elsewhere)} of them, such as {elsewhere[0]['subject']}: {elsewhere[0]['detail']}")
     if report["positive_label"] not in (None, report["model"]["label"]):
         lines.append(
             f"The model screens for {report['model']['label']}; this cohort's cases are {report['positive_label']}."

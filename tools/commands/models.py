@@ -10,12 +10,17 @@ def command(
 ) -> None:
     """List the shipped models and recipes, or verify and describe the given bundles."""
     from ...daemon.messages import NOTICE
+    from ...daemon.streams import printable
     from ...models.bundle import SHIPPED, load_bundle, shipped_bundles
+    from ...models.claims import claim
 
     for bundle in [load_bundle(name) for name in names or shipped_bundles()]:
-        spec, accuracy, signal = bundle.spec, bundle.spec.accuracy, bundle.spec.signal
+        spec, signal = bundle.spec, bundle.spec.signal
+        known = claim(spec, bundle.measured.rates, None)
         if as_json:
-            summary = spec.model_dump(mode="json", include={"name", "version", "recipe", "description", "accuracy"})
+            keys = {"name", "version", "recipe", "description", "accuracy", "setups", "adaptation"}
+            summary = spec.model_dump(mode="json", include=keys)
+            summary |= {"claim": known.text, "warnings": bundle.measured.warnings}
             print(
                 json.dumps(
                     summary | {"modality": signal.modality, "channels": signal.channels, "folder": str(bundle.folder)}
@@ -25,9 +30,10 @@ def command(
         print(
             f"{spec.name}  (version {spec.version}, recipe {spec.recipe})\n"
             f"  tells     {spec.stage.positive} from {spec.stage.negative}\n"
-            f"  accuracy  AUC {accuracy.auc:.2f} ({accuracy.auc_ci[0]:.2f} to {accuracy.auc_ci[1]:.2f}), balanced accuracy "
-            f"{accuracy.balanced_accuracy:.2f}, on {accuracy.n_subjects} {'SIMULATED ' * spec.simulated}people it never saw\n"
-            f"  reads     {signal.title}: {signal.summary()}\n"
+            f"  set-up    {printable('; '.join(map(str, spec.setups))) or 'unknown'}\n"
+            f"  accuracy  {known.text}\n"
+            + "".join(f"  warning   {printable(text)}\n" for text in bundle.measured.warnings)
+            + f"  reads     {signal.title}: {signal.summary()}\n"
             f"  card      {bundle.folder / 'card.md'}\n"
         )
     if not as_json:

@@ -62,7 +62,7 @@ def command(
             raise InputError("A report on a file needs a model. Add --model adhd, or a bundle's folder.")
         for bundle in bundles:
             bundle.require(age, sex)
-        report = gather.of_file(recording, bundles, allow_unfamiliar)
+        report = gather.of_file(recording, bundles, allow_unfamiliar, age)
     for reason in report.refused.values():
         log.warning("%s", reason)
     page.write(page.render(report, subject, prevalence), out)

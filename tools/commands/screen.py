@@ -65,9 +65,9 @@ def command(
 
 
 def _readable(result: "Result", bundle: "Bundle") -> str:
-    from ..explain import WORDS, explain
+    from ..explain import explain
 
-    rolling, accuracy = result.rolling, bundle.spec.accuracy
+    rolling = result.rolling
     lines = [f"{bundle.name}: {rolling.decision}{f' ({rolling.reason})' if rolling.reason else ''}"]
     if result.simulated:
         lines[0] += "  [SIMULATED signal]"
@@ -81,10 +81,5 @@ def _readable(result: "Result", bundle: "Bundle") -> str:
         lines.append(f"Subtype: {rolling.subtype.label or 'inconclusive'}.")
     if result.interpolated:
         lines.append(f"Interpolated: {', '.join(result.interpolated)}.")
-    lines.append(
-        f"On {accuracy.n_subjects} people it never saw, this model had a sensitivity of {accuracy.sensitivity:.0%} "
-        f"and a specificity of {accuracy.specificity:.0%}."
-    )
-    if accuracy.auc_ci[0] <= 0.5:
-        lines.append(WORDS["unproven"])
+    lines += filter(None, [result.claim, *(result.warnings if rolling.decision != "withheld" else ())])
     return "\n  ".join(lines)

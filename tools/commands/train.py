@@ -39,7 +39,9 @@ def command(
     layout: Layout,
 ) -> None:
     """Train a model on a cohort, and measure it on people it never saw."""
+    from ...models.claims import Rates, rates_in_words
     from ...models.text import read_text
+    from ...models.training.decisions import changes_in_words
     from ...models.training.extraction import default_cache
     from ...models.training.recipe import load_recipe
     from ...models.training.train import Options, train
@@ -69,8 +71,9 @@ def command(
     low, high = figures["auc_ci"]
     print(f"On {figures['n_subjects']} people the model never saw:")
     print(f"  AUC {figures['auc']:.2f} (95% interval {low:.2f} to {high:.2f})")
-    print(f"  balanced accuracy {figures['balanced_accuracy']:.2f}, ", end="")
-    print(f"sensitivity {figures['sensitivity']:.2f}, specificity {figures['specificity']:.2f}")
+    print(f"  balanced accuracy {figures['balanced_accuracy']:.2f}, cut at a probability of one half")
+    print(f"  {rates_in_words(Rates.model_validate(report['verdicts']))}")
+    print(f"  {changes_in_words(report['rolling'])}")
     print(f"Wrote {out}. Read {out / 'card.md'} before you use it.")
 
 

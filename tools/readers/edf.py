@@ -45,6 +45,7 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
         labels=tuple(signal.label for signal in signals),
         units=tuple("uV" if unit else "" for unit in volts),
         simulated=edf.simulated,
+        device=edf.device,
     )
     count, types = _sorted_out(signals, volts, header, flags.over(left_open(header, folder)))
     header = replace(header, types=types, sfreq=count / edf.record_seconds if edf.record_seconds > 0 else None)

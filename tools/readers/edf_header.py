@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...dsp.device import device_name
 from ...dsp.errors import InputError
 from ...dsp.source import SIMULATED_MARK
 from .limits import MAX_RECORD_VALUES, check_channels
@@ -41,6 +42,7 @@ class EdfHeader:
     n_records: int
     discontinuous: bool
     simulated: bool
+    device: str | None = None
 
     def position(self, record: int) -> int:
         return 256 * (len(self.signals) + 1) + record * self.record_bytes
@@ -88,6 +90,7 @@ def read_header(path: Path) -> EdfHeader:
         n_records=_records(path, _number(fixed[236:244]), data_bytes // record_bytes),
         discontinuous=fixed[192:197].upper() in (b"EDF+D", b"BDF+D"),
         simulated=SIMULATED_MARK.encode() in fixed,
+        device=_equipment(fixed[88:168].decode("latin-1")),
     )
 
 
@@ -131,3 +134,9 @@ def _count(path: Path, field: bytes, what: str) -> int:
     if not (number >= 1 and number.is_integer()):
         raise InputError(f"{path} has a damaged header: its {what} is {_text(field)!r}. {_AGAIN}")
     return int(number)
+
+
+def _equipment(recording: str) -> str | None:
+    """EDF+ has it after `Startdate`, the date, and the codes of the study and the technician."""
+    fields = recording.split()
+    return device_name(*fields[4:5]) if fields[:1] == ["Startdate"] else None

@@ -37,6 +37,7 @@ def left_open(header: Header, folder: Layout) -> Layout:
         unit=None if any(header.units) else folder.unit,
         mains=None if header.mains else folder.mains,
         reference=None if header.reference or any(header.references) else folder.reference,
+        device=None if header.device else folder.device,
         cap=folder.cap,
         rename=folder.rename,
         date_order=folder.date_order,

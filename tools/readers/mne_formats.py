@@ -15,8 +15,20 @@ from typing import Any
 import numpy as np
 
 from ...dsp.arrays import Floats
+from ...dsp.device import device_name
 from ...dsp.errors import InputError
-from ...dsp.header import ARBITRARY_MARK, BAD_MARK, FILTERS_MARK, SIMULATED_MARK, Header, Layout, mains_of, periods_from
+from ...dsp.header import (
+    ARBITRARY_MARK,
+    BAD_MARK,
+    DEVICE_MARK,
+    FILTERS_MARK,
+    SIMULATED_MARK,
+    UNIT_MARK,
+    Header,
+    Layout,
+    mains_of,
+    periods_from,
+)
 from ...dsp.passband import Passband, parse_passband, stated_passband
 from .failures import parsing
 from .layouts import left_open
@@ -83,20 +95,22 @@ def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
     notes, marks = (raw.info["description"] or "") + opened.notes, raw.annotations
     units = tuple("uV" if converted else names.get(unit, "") for converted, unit in zip(convert, volts, strict=True))
     onsets = map(stamp_of, marks.onset - raw.first_time)
-    bad = re.findall(r"\d+", notes.partition(BAD_MARK)[2].partition("\n")[0])
+    bad = re.findall(r"\d+", _after(BAD_MARK, notes))
+    device = raw.info["device_info"] or {}
     header = Header(
         name=path.name,
         n_channels=len(types),
         sfreq=sfreq,
         labels=labels,
         types=() if flags.channels else types,  # Whoever labels every column has also said which are EEG.
-        units=() if ARBITRARY_MARK in notes else units,
+        units=(_after(UNIT_MARK, notes),) * len(units) if ARBITRARY_MARK in notes else units,
         mains=mains_of(raw.info["line_freq"]),
         simulated=SIMULATED_MARK in notes,
         periods=periods_from(zip(onsets, marks.duration.tolist(), marks.description, strict=True), sfreq),
         passband=_passband(raw.info, notes),
         references=opened.references,
         marked_bad=frozenset([*map(raw.ch_names.index, raw.info["bads"]), *(int(number) - 1 for number in bad)]),
+        device=device_name(_after(DEVICE_MARK, notes)) or device_name(device.get("type"), device.get("model")),
     )
 
     def blocks() -> Iterator[Block]:
@@ -108,10 +122,14 @@ def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
     return Recording(header, flags.over(left_open(header, folder)), n_samples, blocks, path, stamp_of=stamp_of)
 
 
+def _after(mark: str, notes: str) -> str:
+    return notes.partition(mark)[2].partition("\n")[0].strip()
+
+
 def _passband(info: Any, notes: str) -> Passband:
     """MNE gives half the rate for a low-pass that the file does not state."""
     if FILTERS_MARK in notes:
-        return parse_passband(notes.partition(FILTERS_MARK)[2].partition("\n")[0])
+        return parse_passband(_after(FILTERS_MARK, notes))
     return stated_passband(info["highpass"], info["lowpass"] if info["lowpass"] < 0.49 * info["sfreq"] else None)
 
 

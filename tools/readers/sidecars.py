@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...dsp.device import device_name
 from ...dsp.errors import InputError
 from ...dsp.header import Header, Layout, mains_of, periods_from
 from ...dsp.passband import Passband, narrowest, stated_passband, typical_passband
@@ -47,6 +48,7 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
         mains=mains_of(values.get("PowerLineFrequency")) or header.mains,
         reference=header.reference or (reference if isinstance(reference, str) else None),
         passband=narrowest(header.passband, *_filters(values)),
+        device=device_name(values.get("Manufacturer"), values.get("ManufacturersModelName")) or header.device,
     )
     for channels in _sidecars(file, "channels.tsv")[:1]:
         header = _with_channels(header, channels, relabelled=bool(flags.channels))

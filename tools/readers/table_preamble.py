@@ -1,8 +1,9 @@
-"""What the lines above a table say about its signal: rate, unit, mains, reference, filters and bad channels."""
+"""What the lines above a table say about its signal: rate, unit, mains, reference, filters, device and bad channels."""
 
 import re
 from dataclasses import replace
 
+from ...dsp.device import device_name
 from ...dsp.header import MICROVOLTS, SIMULATED_MARK, Header, mains_of
 from ...dsp.labels import canonical
 from ...dsp.leads import readings
@@ -20,6 +21,7 @@ _KEYS = {
     "filters": r"(?:pre ?)?filter(?:s|ing)?|band ?pass(?: filter)?",
     "highpass": r"(?:high[- ]?pass|low[- ]?cut(?:off)?|hpf?)(?: filter)?",
     "lowpass": r"(?:low[- ]?pass|high[- ]?cut(?:off)?|lpf?)(?: filter)?",
+    "device": r"(?:headset|device|amplifier|board)(?: (?:type|model))?|headset name",
     "bad": r"bads|bad (?:channels?|electrodes?)",
 }
 
@@ -46,6 +48,7 @@ def stated_above(table: Table, header: Header) -> Header:
         reference=value("reference") or None,
         passband=_passband(value("filters"), value("highpass"), value("lowpass")),
         marked_bad=frozenset(i for i, own in enumerate(names) if own & bad),
+        device=device_name(value("device")),
     )
 
 

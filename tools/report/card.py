@@ -9,15 +9,15 @@ from markupsafe import Markup
 
 from ...dsp.errors import InputError
 from ...models.bundle import Bundle
+from ...models.cards import CARD_FILE, without_accuracy
 
-_CARD = "card.md"
 _PICTURES = {"png": "image/png", "jpg": "image/jpeg", "jpeg": "image/jpeg"}
 
 
-def card_html(bundle: Bundle) -> Markup | None:
+def card_html(bundle: Bundle, with_accuracy: bool = True) -> Markup | None:
     """Raw HTML stays text, links lose their target, and only pictures in the bundle's own folder are embedded."""
     files = {path.name: path for path in bundle.folder.iterdir() if path.is_file() and not path.is_symlink()}
-    if _CARD not in files:
+    if CARD_FILE not in files:
         return None
 
     def image(_renderer: object, tokens: Any, index: int, *_: object) -> str:
@@ -32,7 +32,8 @@ def card_html(bundle: Bundle) -> Markup | None:
     markdown.add_render_rule("image", image)
     for rule in ("link_open", "link_close"):
         markdown.add_render_rule(rule, lambda *_: "")
-    tokens = markdown.parse(_read(files[_CARD]).decode("utf-8-sig", "replace"))
+    text = _read(files[CARD_FILE]).decode("utf-8-sig", "replace")
+    tokens = markdown.parse(text if with_accuracy else without_accuracy(text))
     if tokens and tokens[0].tag == "h1":
         tokens = tokens[3:]  # the page gives the title
     for token in tokens:

@@ -100,6 +100,19 @@ class Track:
         return self.rolling is not None and self.rolling.decision in ("positive", "negative", "inconclusive")
 
     @property
+    def measured(self) -> bool:
+        """Whether the model's measured accuracy holds for this verdict."""
+        return bool(self.info and self.info.accuracy_applies and not (self.rolling and self.rolling.unmeasured))
+
+    @property
+    def claim(self) -> str | None:
+        return (self.result and self.result.claim) or (self.info.claim_for(self.rolling) if self.info else None)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (self.result.warnings if self.result else ()) or (self.info.warnings if self.info else ())
+
+    @property
     def points(self) -> list[Point]:
         return [*self._points.items()[:-1], self._last] if self._last else []
 
@@ -121,6 +134,7 @@ class Digest:
         self.states: dict[str, Counter[str]] = {}  # the seconds that each channel spent good, and with each fault
         self.bad: Bins | None = None  # the share of time that each of those channels was not good
         self.last_quality: Quality | None = None
+        self.last_markers: Markers | None = None  # its z-scores are those of the whole sitting
         self.warnings: dict[str, None] = {}
         self.gap_count, self.gap_seconds = 0, 0.0
         self._gaps: list[tuple[float, float]] = []  # the longest, as (length, start)
@@ -144,8 +158,10 @@ class Digest:
             self.subject = message.subject or self.subject
         elif isinstance(message, Quality):
             self._quality(message)
-        elif isinstance(message, Markers) and message.relative_power:
-            self._markers[message.cleaned].offer(lambda: message)
+        elif isinstance(message, Markers):
+            self.last_markers = message
+            if message.relative_power:
+                self._markers[message.cleaned].offer(lambda: message)
 
     @property
     def gaps(self) -> list[tuple[float, float]]:

@@ -41,19 +41,21 @@ class Report:
         self.missing += filter(None, [self.findings.missing])
 
 
-def of_file(recording: Recording, bundles: Sequence[Bundle], allow_unfamiliar: bool = False) -> Report:
+def of_file(
+    recording: Recording, bundles: Sequence[Bundle], allow_unfamiliar: bool = False, age: float | None = None
+) -> Report:
     source = recording.source
     report = Report(recording.path.name if recording.path else source.name)
     for bundle in bundles:
         if report.bundles.setdefault(bundle.name, bundle) is not bundle:
             raise InputError(f"Two models are called {bundle.name}. Give --model only one of them.")
-        report.digest.tracks[bundle.name] = Track(info := model_info(bundle), info)
+        report.digest.tracks[bundle.name] = Track(info := model_info(bundle, source), info)
         try:
             Screening("file", source, [bundle])
         except InputError as error:
             report.refused[bundle.name] = str(error)
     able = [bundle for bundle in bundles if bundle.name not in report.refused]
-    screening = Screening("file", source, able, ScreeningSettings(allow_unfamiliar=allow_unfamiliar))
+    screening = Screening("file", source, able, ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age))
     for message in screen(recording, screening):
         report.digest.add(message)
     report.digest.add(screening.status())

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ...models.claims import Rates
 from ...models.spec import Accuracy
 
 
@@ -29,9 +30,14 @@ class Outcomes:
         return self.cleared / total if (total := self.cleared + self.missed) else None
 
 
-def outcomes(accuracy: Accuracy, prevalence: float) -> Outcomes:
-    found, cleared = prevalence * accuracy.sensitivity, (1 - prevalence) * accuracy.specificity
-    return Outcomes(found, prevalence - found, 1 - prevalence - cleared, cleared)
+def outcomes(accuracy: Rates | Accuracy, prevalence: float) -> Outcomes:
+    """Under a rule's rates, those who get neither verdict are in none of the four. An `Accuracy` is cut at one half."""
+    if isinstance(accuracy, Rates):
+        cases, controls = ((each.positive, each.negative) for each in (accuracy.cases, accuracy.controls))
+    else:
+        cases = accuracy.sensitivity, 1 - accuracy.sensitivity
+        controls = 1 - accuracy.specificity, accuracy.specificity
+    return Outcomes(*(prevalence * share for share in cases), *((1 - prevalence) * share for share in controls))
 
 
 def percent(share: float | None) -> str:

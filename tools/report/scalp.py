@@ -1,6 +1,7 @@
 """Values drawn on the head, seen from above with the nose up."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +17,7 @@ from ...dsp.markers import BANDS
 from ...dsp.positions import POSITIONS
 from ...models.occlusion import Occlusion
 from .analysis import Spectra
-from .drawing import DIVERGING, INK, MUTED, WIDTH, embedded
+from .drawing import DIVERGING, INK, MUTED, RULE, WIDTH, embedded
 
 _FEWEST_TO_INTERPOLATE = 8
 _MOST_LABELLED = 32
@@ -54,9 +55,7 @@ def effects(occlusion: Occlusion) -> str | None:
     axes, most = figure.subplots(), max(0.05, *map(abs, values.values()))
     scale, few = ScalarMappable(Normalize(-most, most), DIVERGING), len(values) <= _MOST_LABELLED
     _head(axes)
-    places = np.array([_flat(label) for label in values])
-    apart = np.linalg.norm(places[:, None] - places, axis=2) + np.eye(len(places))
-    radius = float(np.clip(apart.min() / 2, 0.06, 0.125))
+    places, radius = _discs(list(values), 0.125)
     for (label, value), (x, y) in zip(values.items(), places, strict=True):
         axes.add_patch(Circle((x, y), radius, fc=DIVERGING(0.5 + value / most / 2), ec=MUTED, lw=0.5, zorder=3))
         ink = "white" if abs(value) > 0.7 * most else INK
@@ -65,6 +64,44 @@ def effects(occlusion: Occlusion) -> str | None:
     bar = figure.colorbar(scale, ax=axes, location="bottom", shrink=0.7, aspect=28, pad=0.01, ticks=MaxNLocator(5))
     bar.ax.tick_params(labelsize=7, length=2)
     return embedded(figure)
+
+
+def z_scores(z: Mapping[str, Any], limit: float) -> str | None:
+    """A head for each band of each marker, with a disc for each electrode. None if no channel has a known place."""
+    rows = [
+        {f"{band} {word}": values for band, values in z.get(marker, {}).items()}
+        for marker, word in (("relative_power", "share"), ("band_power", "power"))
+    ]
+    rows[0] |= {"theta/beta": z["theta_beta"]} if "theta_beta" in z else {}
+    if not any(label in POSITIONS for values in rows[0].values() for label in values):
+        return None
+    rows = [row for row in rows if row]
+    figure, scale = Figure((WIDTH, 1.45 * len(rows) + 0.4)), ScalarMappable(Normalize(-2 * limit, 2 * limit), DIVERGING)
+    grid = figure.subplots(len(rows), max(map(len, rows)), squeeze=False)
+    for axes in grid.flat:
+        axes.set_axis_off()
+    for line, row in zip(grid, rows, strict=True):
+        for axes, (title, values) in zip(line, row.items(), strict=False):
+            _head(axes)
+            axes.set_title(title)
+            placed = {label: value for label, value in values.items() if label in POSITIONS}
+            places, radius = _discs(list(placed), 0.165)
+            for value, (x, y) in zip(placed.values(), places, strict=True):
+                beyond, colour = abs(value) > limit, DIVERGING(0.5 + value / limit / 4)
+                axes.add_patch(Circle((x, y), radius, fc=colour, ec=INK if beyond else RULE, lw=0.6, zorder=3))
+                if beyond and len(placed) <= _MOST_LABELLED:
+                    ink, text = "white" if abs(value) > 1.4 * limit else INK, f"{abs(value):.1f}"
+                    axes.text(x, y, text, size=33 * radius, color=ink, ha="center", va="center_baseline", zorder=4)
+    bar = figure.colorbar(scale, ax=grid, location="bottom", shrink=0.35, aspect=30, pad=0.02, ticks=MaxNLocator(5))
+    bar.ax.tick_params(labelsize=7, length=2)
+    return embedded(figure)
+
+
+def _discs(labels: Sequence[str], largest: float) -> tuple[Floats, float]:
+    """The electrodes' places, and a radius at which their discs hardly overlap."""
+    places = np.array([_flat(label) for label in labels]).reshape(-1, 2)
+    apart = np.linalg.norm(places[:, None] - places, axis=2) + np.eye(len(places))
+    return places, float(np.clip(apart.min(initial=1) / 2, 0.06, largest))
 
 
 def _flat(label: str) -> tuple[float, float]:

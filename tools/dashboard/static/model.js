@@ -38,7 +38,7 @@ export function modelPanel(model) {
         gathered(model)),
       chart(model)),
     result?.interpolated.length > 0 && note("plain", "alert", `Rebuilt from other electrodes: ${result.interpolated.join(", ")}.`),
-    caveat(info),
+    caveat(model),
     latest?.votes.length > 0 && [
       h("h3", "", "Votes", h("span", "aside", `Last few seconds · left: control, right: ${info?.label ?? "case"}`)),
       h("ul", "votes", latest.votes.map(vote)),

@@ -16,7 +16,7 @@ function verdict(model) {
     h("div", "row", decision(model.rolling), h("span", "aside", `${model.name} · ${chance(model.rolling.probability)}`)),
     word === "pending" && gathered(model),
     ["withheld", "inconclusive"].includes(word) || model.rolling.unfamiliar_allowed ? h("p", "why", explanation(model.rolling, model.info)) : null,
-    caveat(model.info, true));
+    caveat(model));
 }
 
 function tile(station) {

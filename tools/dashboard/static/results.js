@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 import { chance, fixed, spaced, when } from "./format.js";
 import { card, simulatedPill } from "./parts.js";
 import { store } from "./store.js";
-import { accuracy, decision, explanation, interval, subtype } from "./verdict.js";
+import { accuracy, decision, explanation, interval, subtype, warnings } from "./verdict.js";
 
 const COLUMNS = ["Ended", "Station", "Subject", "Verdict", "Probability", "Meaning"];
 const under = (text) => h("small", "", text);
@@ -19,7 +19,7 @@ function row(result) {
     h("td", "", chance(rolling.probability), under(interval(rolling))),
     h("td", "", explanation(rolling, info), " ", subtype(rolling),
       interpolated.length > 0 && ` Rebuilt: ${interpolated.join(", ")}.`,
-      under(`${accuracy(info, true)} ${store.about.notice}`)));
+      under([accuracy({ rolling, info, result }), ...warnings({ rolling, info, result }), store.about.notice].join(" "))));
 }
 
 export function results(station) {

@@ -14,7 +14,7 @@ const channelsOf = (quality) =>
     [name, state, state !== "good" && Object.hasOwn(quality.faults ?? {}, name) ? quality.faults[name] : state]);
 const faultOf = (cause) =>
   Object.hasOwn(store.about.faults, cause) ? store.about.faults[cause] : { name: spaced(cause), cure: "" };
-const placed = ([name]) => Object.hasOwn(store.about.positions, name);
+export const placed = ([name]) => Object.hasOwn(store.about.positions, name);
 const named = (names) =>
   names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");
 
@@ -25,13 +25,23 @@ function project(name, ring) {
   return [x * scale, -y * scale];
 }
 
+/** Where these electrodes are drawn, and how far they have to shrink so as not to overlap. */
+export function arranged(names) {
+  const ring = names.some((name) => store.about.positions[name][2] < 0.1) ? 74 : 82;
+  const points = names.map((name) => project(name, ring));
+  const gaps = points.flatMap(([x, y], index) => points.slice(0, index).map(([u, v]) => Math.hypot(x - u, y - v)));
+  return { ring, points, size: Math.max(0.55, Math.min(12.5, ...gaps.map((gap) => gap * 0.48)) / 12.5) };
+}
+
+export const skull = () => [
+  s("path", { class: "skull", d: "M-11-99L0-112 11-99M-99-16c-13-5-13 37 0 32M99-16c13-5 13 37 0 32" }),
+  s("circle", { class: "skull", r: 100 }),
+];
+
 export function head(quality) {
   const channels = channelsOf(quality).filter(placed);
   if (!channels.length) return null;
-  const ring = channels.some(([name]) => store.about.positions[name][2] < 0.1) ? 74 : 82;
-  const points = channels.map(([name]) => project(name, ring));
-  const gaps = points.flatMap(([x, y], index) => points.slice(0, index).map(([u, v]) => Math.hypot(x - u, y - v)));
-  const size = Math.max(0.55, Math.min(12.5, ...gaps.map((gap) => gap * 0.48)) / 12.5);
+  const { ring, points, size } = arranged(channels.map(([name]) => name));
   const electrodes = channels.map(([name, state, cause], index) =>
     s("g", { class: `electrode ${state}${name === quality.reference ? " reference" : ""}`, "data-name": name, "data-cause": cause,
               transform: `translate(${points[index].map((v) => v.toFixed(1))}) scale(${size.toFixed(2)})` },
@@ -40,8 +50,7 @@ export function head(quality) {
       s("text", { dy: 3 }, name),
       state !== "good" && s("g", { class: "flag", transform: "translate(11 -11)" }, s("circle", { r: 6 }), s("text", { dy: 3 }, SIGNS.get(cause) ?? "!"))));
   return s("svg", { class: "scalp", viewBox: "-114 -114 228 220", role: "img", "aria-label": summary(quality) },
-    s("path", { class: "skull", d: "M-11-99L0-112 11-99M-99-16c-13-5-13 37 0 32M99-16c13-5 13 37 0 32" }),
-    s("circle", { class: "skull", r: 100 }),
+    skull(),
     s("path", { class: "guide", d: `M0-100V100M-100 0H100M${-ring} 0a${ring} ${ring} 0 1 0 0-.01` }),
     s("text", { class: "side", x: -100, y: -84 }, "Left"),
     s("text", { class: "side", x: 100, y: -84 }, "Right"),

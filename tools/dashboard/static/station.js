@@ -4,6 +4,7 @@ import { h } from "./dom.js";
 import { capital, clock, hertz, percent } from "./format.js";
 import { markersPanel } from "./markers.js";
 import { modelPanel } from "./model.js";
+import { normsPanel } from "./norms.js";
 import { card, empty, note, progress, simulatedPill, statePill } from "./parts.js";
 import { scalpPanel } from "./scalp.js";
 import { sensorPanel } from "./sensor.js";
@@ -56,6 +57,6 @@ export function panels(station) {
     h("div", "situation", situation(station)),
     h("div", "panels",
       h("div", "models", shown.length ? shown : card("model", "Model", null, null, empty("This station reports no model."))),
-      isEeg(station) ? [scalpPanel(station), tracesPanel(station), markersPanel(station)] : sensorPanel(station)),
+      isEeg(station) ? [scalpPanel(station), tracesPanel(station), markersPanel(station), normsPanel(station)] : sensorPanel(station)),
   ];
 }

@@ -1,0 +1,85 @@
+"""The shipped models at other sites, before and after `adapt`: the tables of docs/sites.md.
+
+python -m benchmarks.sites
+"""
+
+import json
+import tempfile
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from eegscreen.models.bundle import load_bundle
+from eegscreen.models.training.recipe import load_recipe
+from eegscreen.models.training.rows import person_folds
+from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.workers import Workers
+from tests import sites
+
+MODELS, COHORTS = ("adhd", "depression"), ("adhd", "depression", "healthy", "schizophrenia")
+SPLITS, AMPLIFIERS = 60, 4
+
+
+def row(*cells):
+    print("|", " | ".join(f"{cell:.1%}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
+
+
+def withheld(people, bundle):
+    return float(np.mean(sites.decisions(people, bundle) == "withheld"))
+
+
+def real_sites():
+    bundles = {name: load_bundle(name) for name in MODELS}
+    people = {
+        name: {c: sites.people_of(sites.cohort(c), bundle, -1) for c in COHORTS} for name, bundle in bundles.items()
+    }
+    row("Withheld", *COHORTS)
+    for name, bundle in bundles.items():
+        home = json.loads((bundle.folder / "evaluation.json").read_text())["verdicts"]["withheld_unfamiliar"]
+        row(name, *(home if c == name else withheld(people[name][c], bundle) for c in COHORTS))
+    print()
+    row(
+        "Model",
+        "Site",
+        "Controls",
+        "Promised",
+        "Positive",
+        "Withheld",
+        "z beyond ±2",
+        "Cases withheld",
+        "Other sites withheld",
+    )
+    for name, bundle in bundles.items():
+        for site, size in (("healthy", 10), ("healthy", 16), ("schizophrenia", 10), ("schizophrenia", 19)):
+            theirs = people[name][site]
+            some = [adapted for adapted, _, _ in sites.splits(theirs, bundle, size, 3)]
+            cases = [person for person in theirs if person.positive]
+            others = min(withheld(people[name][c], some[0]) for c in COHORTS if c != site)
+            of_cases = float(np.mean([withheld(cases, adapted) for adapted in some])) if cases else "–"
+            row(name, site, size, *sites.on_other_controls(theirs, bundle, size, SPLITS).mean(axis=0), of_cases, others)
+
+
+def simulated_amplifiers():
+    """Each half of the children is judged by a model of the other half, in three ways of halving them."""
+    entries, adhd = sorted(sites.cohort("adhd"), key=lambda entry: entry.subject), load_bundle("adhd")
+    labels, recipe = np.array([e.label != "control" for e in entries]), load_recipe("mixed-views")
+    everyone = [sites.people_of(entries, adhd, -1)]
+    everyone += [sites.people_of(sites.through_amplifier(entries, number), adhd, -1) for number in range(AMPLIFIERS)]
+    rows = []
+    for seen, unseen in (fold for seed in range(3) for fold in person_folds(labels, 2, seed)):
+        with tempfile.TemporaryDirectory() as folder:
+            quick = recipe.changed({"training.repeats": 1, "training.folds": 2})
+            train([entries[i] for i in seen], quick, Path(folder, "half"), Options(workers=Workers(-1)))
+            bundle = load_bundle(Path(folder, "half"))
+            home, *away = (list(compress(each, np.isin(range(len(entries)), unseen))) for each in everyone)
+            rows.append([sites.regained(home, each, bundle, SPLITS) for each in away])
+    row("Amplifier", "Balanced accuracy at home", "On it", "Adapted on ten controls")
+    for number, figures in enumerate(np.mean(rows, axis=0), 1):
+        row(number, *(f"{figure:.3f}" for figure in figures))
+
+
+if __name__ == "__main__":
+    real_sites()
+    print()
+    simulated_amplifiers()

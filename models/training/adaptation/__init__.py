@@ -1,0 +1,1 @@
+"""`adapt`: a trained bundle, recalibrated on a few people of another site."""

@@ -1,0 +1,141 @@
+"""`adapt`: recalibrate a bundle on a site's people, measure that on people left out, and write the site's bundle."""
+
+import json
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from ....dsp.errors import InputError
+from ...bundle import EVALUATION_FILE, PROBE_FILE, Bundle, checksum, graph_files, probe_rows
+from ...cards import CARD_FILE
+from ...maps import MAPS_FILE
+from ...spec import Accuracy, BundleSpec
+from ..audit import warnings_from
+from ..cohort import Entry, positive_label
+from ..evaluation import Report
+from ..export import Exporter, bundle_name, check_destination
+from ..extraction import default_cache
+from ..norms import fit_norms
+from ..recipe import RECIPE_FILE
+from ..workers import Workers
+from . import conformal
+from .card import card, findings
+from .evaluation import evaluate_site
+from .people import Site, assemble_site, groups_of, members
+from .recalibration import Recalibrated, recalibrate, score_of
+
+log = logging.getLogger(__name__)
+
+SPECIFICITY = 0.9
+
+
+@dataclass(frozen=True)
+class Options:
+    name: str | None = None  # by default, that of the bundle's folder
+    specificity: float | None = None  # by default 90%, or the most that the controls allow
+    prevalence: float = 0.05
+    cache: Path = field(default_factory=default_cache)
+    workers: Workers = field(default_factory=Workers)
+
+
+def adapt(entries: Sequence[Entry], bundle: Bundle, out: Path, options: Options) -> Report:
+    """Write the adapted bundle to `out`, and return its evaluation. That has what to tell the user under `findings`."""
+    name, specificity = bundle_name(options.name, out), options.specificity or SPECIFICITY
+    _check(bundle, out, specificity)
+    site = assemble_site(entries, bundle, options.cache, options.workers)
+    controls = [person for person in site.people if not person.positive]
+    fewest = min(filter(None, (len(members(group, controls)) for group in groups_of(bundle))))
+    if options.specificity and (needed := conformal.controls_for(specificity)) > fewest:
+        raise InputError(
+            f"A specificity of {100 * specificity:g}% takes {needed} controls, and there are {fewest}. "
+            f"Record {needed - fewest} more, or leave out --specificity."
+        )
+    scores = {person.entry.subject: score_of(person, bundle) for person in controls}
+    fitted = recalibrate(bundle, site.people, scores, specificity)
+    exporter = _exporter(bundle, fitted)
+    exporter.add_norms(norms := fit_norms(site.people, bundle.spec.signal))
+
+    report = {
+        "format": 1,
+        **evaluate_site(bundle, site.people, scores, specificity, options.prevalence, options.workers),
+    }
+    simulated = any(person.longest.simulated for person in site.people)
+    spec = _named(fitted.bundle.spec, name, report, exporter, simulated)
+    assert spec.adaptation
+    report["verdicts"] |= spec.stage.verdicts.model_dump(include={"negative_below", "positive_above"})
+    report["adaptation"] = spec.adaptation.model_dump() | {
+        "specificity_at_95_confidence": round(conformal.at_least(fewest, specificity), 4),
+        "guarantee": conformal.in_words(fewest, specificity),
+    }
+    report["cohort"] = {"simulated": simulated, "skipped": [asdict(skipped) for skipped in site.skipped]}
+    report["warnings"] = _warnings(bundle, site, report)
+    report["findings"] = findings(spec, report)
+    for warning in report["warnings"]:
+        log.warning("%s", warning)
+
+    documents = {
+        EVALUATION_FILE: json.dumps(report, indent=1, allow_nan=False).encode() + b"\n",
+        CARD_FILE: card(spec, report, norms, _text_of(bundle, CARD_FILE)).encode(),
+    }
+    if recipe := _text_of(bundle, RECIPE_FILE):
+        documents[RECIPE_FILE] = recipe.encode()
+    exporter.write(out, spec, documents)
+    return report
+
+
+def _check(bundle: Bundle, out: Path, specificity: float) -> None:
+    if not 0.5 <= specificity < 1:
+        raise InputError(f"A specificity of {specificity:g} cannot be guaranteed. Give a share from 0.5 to under 1.")
+    if site := bundle.spec.adaptation:
+        raise InputError(
+            f"The model {bundle.name} has been adapted already. Give --model the one that it came from, {site.name}."
+        )
+    if out.resolve() == bundle.folder.resolve():
+        raise InputError(f"{out} is the model itself, which would be lost. Give --out another folder.")
+    check_destination(out)
+
+
+def _exporter(original: Bundle, fitted: Recalibrated) -> Exporter:
+    """With the original's graphs, less those that are no longer used."""
+    exporter, probes = Exporter(), json.loads((original.folder / PROBE_FILE).read_bytes())
+    for file in graph_files(fitted.bundle.spec):
+        graph = fitted.graphs.get(file) or (original.folder / file).read_bytes()
+        exporter.keep(file, graph, probe_rows(probes[file], original.models[file]))
+    if MAPS_FILE in original.spec.checksums:
+        exporter.maps = json.loads((original.folder / MAPS_FILE).read_bytes())
+    return exporter
+
+
+def _named(spec: BundleSpec, name: str, report: Report, exporter: Exporter, simulated: bool) -> BundleSpec:
+    """With its own name and version, and with the site's accuracy if that was measured."""
+    content = spec.model_dump_json(exclude={"name", "version", "checksums"}).encode()
+    version = checksum(b"".join([content, *exporter.files.values()]))[:12]
+    spec = spec.model_copy(update={"name": name, "version": version, "simulated": spec.simulated or simulated})
+    if not spec.adaptation or report["subject_wise"]["auc"] is None:
+        return spec
+    accuracy = Accuracy(**{key: report["subject_wise"][key] for key in Accuracy.model_fields})
+    site = spec.adaptation.model_copy(update={"accuracy_measured": True})
+    return spec.model_copy(update={"accuracy": accuracy, "adaptation": site})
+
+
+def _warnings(original: Bundle, site: Site, report: Report) -> list[str]:
+    """The original's stay, since the model is the same."""
+    warnings = [text.replace(": ", ": in the original cohort, ", 1) for text in original.measured.warnings]
+    warnings += [text.replace(": ", ": at this site, ", 1) for text in warnings_from(report["confounds"])]
+    label, theirs = original.spec.stage.positive, positive_label([person.entry for person in site.people])
+    if theirs not in (None, label):
+        warnings.append(f"Limit: the model screens for {label}, and the cases at this site are labelled {theirs}.")
+    if original.spec.subtype:
+        warnings.append("The subtype stage is left out, since nothing here can calibrate it.")
+    if report["cohort"]["simulated"]:
+        warnings.append("The site's recordings are simulated, so these figures say nothing about real people.")
+    return warnings + site.warnings
+
+
+def _text_of(bundle: Bundle, file: str) -> str:
+    """Of a file that a bundle may do without."""
+    with suppress(OSError):
+        return (bundle.folder / file).read_bytes().decode("utf-8-sig", "replace")
+    return ""

@@ -1,0 +1,63 @@
+"""What `adapt` says of its bundle: on the terminal, and in card.md."""
+
+from ...cards import prose_of
+from ...claims import Rates, claim
+from ...norms import Norms
+from ...spec import BundleSpec
+from .. import card as trained
+from ..assembly import FEWEST
+from ..decisions import changes_in_words
+from ..evaluation import Report
+
+
+def findings(spec: BundleSpec, report: Report) -> list[str]:
+    """A paragraph for each."""
+    verdicts = report["verdicts"]
+    said = [report["adaptation"]["guarantee"]]
+    if verdicts["cases"]:
+        said += [claim(spec, Rates.model_validate(verdicts), "adapted").text, _afresh(report["afresh"])]
+    else:
+        said.append(
+            f"Sensitivity here is unknown, so a negative rules nothing out. Measuring it takes at least {FEWEST} cases in "
+            "the manifest, and dozens for a useful figure."
+        )
+    return [*said, f"Left out in turn, {verdicts['withheld_unfamiliar']:.0%} of these people were withheld."]
+
+
+def _afresh(afresh: Report) -> str:
+    if unknown := afresh.get("why_unknown"):
+        return f"Whether training afresh does better is unknown. {unknown}"
+    low, high = afresh["auc_gain_ci"]
+    advice = {
+        True: f"Training afresh does better: use `eegscreen train --recipe {afresh['recipe']}`.",
+        False: "Training afresh does worse: keep the adapted model.",
+        None: "Training afresh is not shown to do better.",
+    }[afresh["better"]]
+    return (
+        f"{advice} On the same people it has an AUC of {afresh['auc']:.2f}, a difference of {afresh['auc_gain']:+.2f} "
+        f"(95% interval {low:+.2f} to {high:+.2f})."
+    )
+
+
+def card(spec: BundleSpec, report: Report, norms: Norms | None, original: str) -> str:
+    """`original` is the card of the bundle that was adapted. Its words stay, and its accuracy does not."""
+    site, verdicts = spec.adaptation, spec.stage.verdicts
+    assert site
+    method = (
+        f"The score was shifted so that the {site.n_controls} controls lie where the original cohort's did. The verdict "
+        f"is negative up to a probability of {verdicts.negative_below:.2f}, and positive from {verdicts.positive_above:.2f}. "
+        "The guarantee holds for healthy people like these, given the same task for as long, and at the end of a sitting. "
+        + changes_in_words(report["rolling"])
+    )
+    sections = [
+        *trained.heading(spec, report),
+        f"## At this site\n\nAdapted from `{site.name}`, version `{site.version}`, whose accuracy does not hold here.",
+        *findings(spec, report),
+        method,
+        *([trained.metrics(report["subject_wise"]), trained.confounds(report)] if site.accuracy_measured else []),
+        trained.validity(spec, norms),
+        trained.faults(spec),
+        (prose := prose_of(original)) and f"## The original model\n\nFrom its card.\n\n{prose}",
+        *trained.ending(spec, report),
+    ]
+    return "\n\n".join(filter(None, sections)) + "\n"

@@ -1,0 +1,56 @@
+"""A threshold with a finite-sample guarantee on specificity (split conformal prediction; Vovk et al. 2005).
+
+A new control is as likely to take any place among n others. So it lies above the k-th lowest of them with a
+probability of at most 1 − k / (n + 1), whatever the model and the scores' distribution.
+"""
+
+import math
+
+import numpy as np
+from scipy.stats import beta
+
+from ....dsp.arrays import Floats
+
+_STEP = 1000  # a threshold is rounded up to the next thousandth, and so is nobody's own probability
+_LEVELS = (0.85, 0.9, 0.95, 0.975, 0.99)
+
+
+def rank(controls: int, specificity: float) -> int:
+    """The k that gives this specificity, or the most that so many controls allow."""
+    return min(controls, math.ceil((controls + 1) * specificity - 1e-9))
+
+
+def promised(controls: int, specificity: float) -> float:
+    return rank(controls, specificity) / (controls + 1)
+
+
+def threshold(probabilities: Floats, specificity: float) -> float:
+    """The probability from which a verdict is positive."""
+    kth = float(np.sort(probabilities)[rank(len(probabilities), specificity) - 1])
+    return min(1.0, math.floor(kth * _STEP + 1.01) / _STEP)
+
+
+def controls_for(specificity: float) -> int:
+    return math.ceil(specificity / (1 - specificity) - 1e-9)
+
+
+def at_least(controls: int, specificity: float) -> float:
+    """The guarantee is an average over groups of controls. With 95% confidence, one group's threshold gives this."""
+    k = rank(controls, specificity)
+    return float(beta.ppf(0.05, k, controls + 1 - k))
+
+
+def in_words(controls: int, specificity: float) -> str:
+    """The guarantee, and how many more people would tighten it."""
+    sure = at_least(controls, specificity)
+    text = (
+        f"The positive threshold guarantees a specificity of {promised(controls, specificity):.1%} on average over "
+        f"groups of {controls} controls, and for this one group at least {sure:.0%} with 95% confidence."
+    )
+    surer = next((n for n in range(controls + 1, 20 * controls) if at_least(n, specificity) >= sure + 0.05), None)
+    if surer:
+        text += f" {surer - controls} more controls would raise that to {at_least(surer, specificity):.0%}."
+    if level := next((level for level in _LEVELS if controls_for(level) > controls), None):
+        more = controls_for(level) - controls
+        text += f" With {more} more, a guarantee of {100 * level:g}% can be had (--specificity {level:g})."
+    return text

@@ -1,0 +1,96 @@
+"""An adapted bundle's evaluation.json: the site's people, each judged by an adaptation that left them out."""
+
+import json
+from collections.abc import Mapping, Sequence
+from itertools import compress
+
+import numpy as np
+
+from ....dsp.arrays import Bools, Floats
+from ....dsp.errors import InputError
+from ....dsp.settings import parse
+from ...bundle import Bundle
+from ...spec import Accuracy
+from ..assembly import FEWEST
+from ..audit import audit
+from ..cohort import Person
+from ..decisions import decision_changes, decision_rates
+from ..evaluation import Report, probabilities_of
+from ..frozen import screen_person
+from ..metrics import auc_gain, number, summarise
+from ..modalities import training_of
+from ..recipe import RECIPE_FILE, Recipe
+from ..validation import cross_validate
+from ..workers import Workers
+from .people import groups_of, members
+from .recalibration import recalibrate
+
+_FOLDS = 20
+
+
+def evaluate_site(
+    bundle: Bundle,
+    people: Sequence[Person],
+    scores: Mapping[str, float],
+    specificity: float,
+    prevalence: float,
+    workers: Workers,
+) -> Report:
+    """Accuracy takes `FEWEST` cases. With fewer, its figures are null."""
+    labels, folds = np.array([person.positive for person in people]), np.empty(len(people), int)
+    order = [
+        people.index(p) for group in groups_of(bundle) for p in sorted(members(group, people), key=lambda p: p.positive)
+    ]
+    folds[order] = np.arange(len(people)) % _FOLDS
+    probabilities, courses = np.empty((1, len(people))), {}
+    for fold in np.unique(folds):
+        adapted = recalibrate(bundle, list(compress(people, folds != fold)), scores, specificity).bundle
+        for i in np.flatnonzero(folds == fold).tolist():
+            verdict, courses[i] = screen_person(people[i], adapted, allow_unfamiliar=False)
+            assert verdict.estimate
+            probabilities[0, i] = verdict.estimate.probability
+    ordered = [[courses[i] for i in range(len(people))]]
+    report: Report = {
+        "subject_wise": dict.fromkeys(Accuracy.model_fields)
+        | {"n_subjects": len(people), "n_positive": int(labels.sum())},
+        "verdicts": decision_rates(ordered, labels),
+        "rolling": decision_changes(ordered, labels),
+        "confounds": {},
+        "afresh": None,
+    }
+    if labels.sum() < FEWEST:
+        report["verdicts"] |= {"cases": None, "cases_positive_ci": None}
+        return report
+    return report | {
+        "subject_wise": summarise(probabilities, labels, prevalence),
+        "confounds": audit(people, labels, probabilities[0]),
+        "afresh": _afresh(bundle, people, labels, probabilities, workers),
+    }
+
+
+def _afresh(bundle: Bundle, people: Sequence[Person], labels: Bools, adapted: Floats, workers: Workers) -> Report:
+    """The bundle's own recipe, trained on these people in one round of folds, against the adapted model on the same."""
+    try:
+        recipe = _recipe_of(bundle).changed({"familiarity": False})
+        fresh = probabilities_of(cross_validate(recipe, people, [labels], 0, workers, "Training afresh"))
+    except InputError as error:
+        return {"better": None, "why_unknown": str(error)}
+    gain, low, high = auc_gain(fresh, adapted, labels)
+    figures = summarise(fresh, labels, 0.5)
+    return {key: figures[key] for key in ("auc", "auc_ci", "balanced_accuracy")} | {
+        "recipe": recipe.name,
+        "auc_gain": number(gain),
+        "auc_gain_ci": [number(low), number(high)],
+        "better": True if low > 0 else False if high < 0 else None,
+    }
+
+
+def _recipe_of(bundle: Bundle) -> Recipe:
+    file, kind = bundle.folder / RECIPE_FILE, training_of(bundle.spec.signal.modality).RECIPE
+    try:
+        recipe: Recipe | None = parse(kind, json.loads(file.read_bytes()), str(file))
+    except (OSError, json.JSONDecodeError, UnicodeError):
+        recipe = None
+    if not recipe or recipe.signal() != bundle.spec.signal:
+        raise InputError(f"The bundle's {RECIPE_FILE} is missing or changed. Copy the bundle again.")
+    return recipe

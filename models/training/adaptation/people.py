@@ -1,0 +1,117 @@
+"""From a site's manifest to the people that a bundle is adapted on: one sitting each, all on one set-up."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ....dsp.errors import InputError, listing
+from ...bundle import Bundle
+from ...guards.bandwidth import ANY_EEG, mostly_missing
+from ...setups import Setup, differences
+from ...spec import CONTROL, Group
+from ..assembly import unfit
+from ..cohort import Entry, Person, Skipped, extract_all, gather, positive_label, skip
+from ..cohort_signal import fit_cohort_signal, objection_to, setups_of
+from ..duplicates import drop_duplicates
+from ..extraction import extract
+from ..modalities import survey_kind
+from ..norms import FEWEST
+from ..trial import those_that_work, try_some
+from ..workers import Workers
+
+
+@dataclass(frozen=True)
+class Site:
+    people: list[Person]
+    skipped: list[Skipped]
+    warnings: list[str]
+
+
+def groups_of(bundle: Bundle) -> list[Group]:
+    """A bundle without groups has one for everybody."""
+    return [model.group for model in bundle.spec.groups] or [Group()]
+
+
+def members(group: Group, people: Sequence[Person]) -> list[Person]:
+    return [person for person in people if group.holds(person.entry.age, person.entry.sex)]
+
+
+def assemble_site(entries: Sequence[Entry], bundle: Bundle, cache: Path, workers: Workers) -> Site:
+    signal = bundle.spec.signal
+    positive_label(entries)
+    _count(len({entry.subject for entry in entries if entry.label == CONTROL}), "The manifest has")
+    try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), signal, cache)))
+    recordings, skipped = extract_all(entries, signal, cache, workers)
+    recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, survey_kind(signal.modality).agreement)
+    people = _Sieve([Person(person.entry, (person.longest,)) for person in gather(recordings)], skipped + duplicates)
+    people.drop(lambda person: unfit(person, signal, bundle.spec.min_seconds) or _not_eeg(person, bundle))
+    if setups := setups_of([person for person in people.kept if not person.positive], signal):
+        people.drop(lambda person: _elsewhere(person, setups[0], signal.channels))
+    if own := fit_cohort_signal(people.kept, signal):
+        people.drop(
+            lambda p: against.text if (against := objection_to(p.longest, signal, own)) and against.certain else None
+        )
+    people.drop(lambda person: _ungrouped(person, bundle, people.kept))
+    hint = f" The first recording skipped: {people.skipped[0].reason}" if people.skipped else ""
+    _count(sum(not person.positive for person in people.kept), "There is usable signal from", hint)
+    if own and (lack := mostly_missing(own.typical, signal.frequencies, bundle.cohort_signal or ANY_EEG)):
+        raise InputError(f"Adapting cannot make up for this site's filters. {lack} Or train a model on its recordings.")
+    return Site(people.kept, people.skipped, _warnings(people.kept, bundle))
+
+
+@dataclass
+class _Sieve:
+    kept: list[Person]
+    skipped: list[Skipped]
+
+    def drop(self, why: Callable[[Person], str | None]) -> None:
+        reasons = [(person, why(person)) for person in self.kept]
+        self.skipped += [skip(person.entry, reason) for person, reason in reasons if reason]
+        self.kept = [person for person, reason in reasons if not reason]
+
+
+def _count(controls: int, lead: str, hint: str = "") -> None:
+    if controls < FEWEST:
+        raise InputError(
+            f"{lead} {controls} subjects labelled {CONTROL}. Adapting needs at least {FEWEST} healthy people, and ten "
+            f"for a specificity of 90%. Record more, or name their label with --control.{hint}"
+        )
+
+
+def _not_eeg(person: Person, bundle: Bundle) -> str | None:
+    """A wrong channel order is no trait of a site, even if all its recordings have it."""
+    profile, cohort = person.longest.facts.profile, bundle.cohort_signal or ANY_EEG
+    if not profile:
+        return None
+    return profile.not_eeg or (profile.wrong_order if cohort.in_order is not False else None)
+
+
+def _elsewhere(person: Person, setup: Setup, reads: Sequence[str]) -> str | None:
+    if not (own := person.longest.setup) or not (found := differences(own, setup, reads)):
+        return None
+    return f"It is from another set-up than most controls: {'; '.join(found)}. Adapt a bundle for each set-up."
+
+
+def _ungrouped(person: Person, bundle: Bundle, everyone: Sequence[Person]) -> str | None:
+    theirs = [group for group in groups_of(bundle) if group.holds(person.entry.age, person.entry.sex)]
+    if not bundle.spec.groups or (theirs and sum(not p.positive for p in members(theirs[0], everyone)) >= FEWEST):
+        return None
+    return f"The model has a part for each age or sex, and this person's is missing, or has under {FEWEST} controls."
+
+
+def _warnings(people: Sequence[Person], bundle: Bundle) -> list[str]:
+    """What the original would hold against most of these recordings stays true after adapting."""
+    signal, warnings = bundle.spec.signal, []
+    doubts = [each for person in people if (each := objection_to(person.longest, signal, bundle.cohort_signal))]
+    if len(doubts) > len(people) / 2:
+        commonest = Counter(each.text for each in doubts).most_common(1)[0][0]
+        warnings.append(f"Limit: most of this site's recordings differ from the original cohort's in kind. {commonest}")
+    for setup in setups_of(people, signal):
+        if absent := [label for label in signal.channels if label not in setup.electrodes]:
+            warnings.append(f"Limit: this site lacks {listing(absent)}, which the model reads and has to rebuild.")
+    if len(sites := {person.entry.site for person in people} - {None}) > 1:
+        warnings.append(
+            f"Limit: the people are from {len(sites)} sites. The guarantee holds for their mix, not for each."
+        )
+    return warnings

@@ -1,0 +1,111 @@
+"""Moving a bundle to a site's people. Its base models and its meta-classifier stay as they are."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ....dsp.arrays import Floats
+from ...bundle import Bundle
+from ...evidence import calibrated, unfamiliarity
+from ...inference import OnnxModel
+from ...spec import Adaptation, FamiliaritySpec, Group, GroupModel, Verdicts
+from ...tally import tally
+from ..cohort import Person
+from ..cohort_signal import fit_cohort_signal, setups_of
+from ..familiarity import prediction_margin, recentred
+from ..verdicts import NARROWEST
+from . import conformal
+from .people import members
+
+_FAMILIAR = 0.975  # of the site's people
+
+
+@dataclass(frozen=True)
+class Recalibrated:
+    bundle: Bundle  # in memory only
+    graphs: dict[str, bytes]  # that have changed, by file
+
+
+def score_of(person: Person, bundle: Bundle) -> float:
+    """The log-odds before calibration, pooled as the daemon pools them."""
+    stage = bundle.for_person(person.entry.age, person.entry.sex).spec.stage
+    plain = Verdicts(slope=1, intercept=0, negative_below=0.5, positive_above=0.5)
+    pool = tally(bundle, stage.model_copy(update={"verdicts": plain}))
+    for features in person.windows([view.name for view in bundle.spec.signal.views]):
+        pool.add(features)
+    estimate = pool.estimate()
+    assert estimate
+    return math.log(estimate.probability / (1 - estimate.probability))
+
+
+def recalibrate(
+    bundle: Bundle, people: Sequence[Person], scores: Mapping[str, float], specificity: float
+) -> Recalibrated:
+    """`scores` has each control's, by subject. Cases only help to place the distance and the other guards."""
+    spec, parts, graphs, promises = bundle.spec, [], {}, []
+    for own in spec.groups or [GroupModel(group=Group(), stage=spec.stage, familiarity=spec.familiarity)]:
+        theirs = members(own.group, people)
+        if not len(controls := np.array([scores[person.entry.subject] for person in theirs if not person.positive])):
+            continue
+        verdicts = _shifted(own.stage.verdicts, controls, spec.accuracy.auc, specificity)
+        promises.append(conformal.promised(len(controls), specificity))
+        if familiarity := own.familiarity:
+            familiarity, graphs[familiarity.file] = _refitted(bundle, familiarity, theirs)
+        stage = own.stage.model_copy(update={"verdicts": verdicts})
+        parts.append(GroupModel(group=own.group, stage=stage, familiarity=familiarity))
+    cases = sum(person.positive for person in people)
+    adaptation = Adaptation(
+        name=spec.name,
+        version=spec.version,
+        n_controls=len(people) - cases,
+        n_cases=cases,
+        specificity=math.floor(min(promises) * 1e4) / 1e4,
+        accuracy_measured=False,
+    )
+    changes = {
+        "stage": parts[0].stage,
+        "familiarity": parts[0].familiarity,
+        "groups": tuple(parts) if spec.groups else (),
+        "subtype": None,  # nothing here can calibrate it
+        "cohort_signal": fit_cohort_signal(people, spec.signal),
+        "setups": setups_of(people, spec.signal),
+        "adaptation": adaptation,
+    }
+    models = {**bundle.models, **{file: OnnxModel(graph) for file, graph in graphs.items()}}
+    return Recalibrated(Bundle(bundle.folder, spec.model_copy(update=changes), models), graphs)
+
+
+def _shifted(verdicts: Verdicts, controls: Floats, auc: float, specificity: float) -> Verdicts:
+    """The site's controls come to lie where the cohort's did.
+
+    For a bundle that does not record where that is, it follows from the AUC: two normal classes of calibrated
+    log-odds, d standard deviations apart, have their means at ±d²/2.
+    """
+    level = verdicts.control_level
+    if level is None:
+        level = -(float(stats.norm.ppf(min(max(auc, 0.5), 0.99))) ** 2)
+    moved = verdicts.model_copy(
+        update={"control_level": level, "intercept": level - verdicts.slope * float(controls.mean())}
+    )
+    above = conformal.threshold(np.array([calibrated(score, moved) for score in controls.tolist()]), specificity)
+    return moved.model_copy(update={"positive_above": max(0.5 + NARROWEST, above)})
+
+
+def _refitted(bundle: Bundle, familiarity: FamiliaritySpec, people: Sequence[Person]) -> tuple[FamiliaritySpec, bytes]:
+    """The distance from the site's mean, under the cohort's spread, which a few people could not give.
+
+    The limit is a prediction bound from each person's distance to the others. It is never under the cohort's, since
+    controls do not show how cases vary.
+    """
+    means, count = np.array([person.mean(familiarity.views) for person in people]), len(people)
+    centre = means.mean(axis=0)
+    graph = recentred((bundle.folder / familiarity.file).read_bytes(), centre)
+    left_out = OnnxModel(graph)((centre + (means - centre) * count / (count - 1)).astype(np.float32))
+    logs = np.log(
+        [unfamiliarity(float(d), 1.0, person.rebuilt) + 1e-9 for d, person in zip(left_out, people, strict=True)]
+    )
+    bound = math.exp(logs.mean() + prediction_margin(logs, _FAMILIAR))
+    return familiarity.model_copy(update={"limit": max(familiarity.limit, bound)}), graph

@@ -1,0 +1,102 @@
+"""A model at other sites: splits of real cohorts, and a simulated other amplifier. The tests and `benchmarks.sites` share these."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import compress
+
+import numpy as np
+from scipy import signal
+
+from eegscreen.dsp.source import Header, Layout
+from eegscreen.models.evidence import calibrated
+from eegscreen.models.norms import LIMIT, Reference
+from eegscreen.models.training.adaptation.adapt import SPECIFICITY
+from eegscreen.models.training.adaptation.recalibration import recalibrate, score_of
+from eegscreen.models.training.cohort import extract_all, gather
+from eegscreen.models.training.extraction import default_cache
+from eegscreen.models.training.frozen import screen_person
+from eegscreen.models.training.norms import fit_norms
+from eegscreen.models.training.workers import Workers
+from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.readers import Recording
+from tests.support import SHARED
+
+
+def cohort(name):
+    return read_manifest(SHARED / "data" / name / "manifest.csv", Layout())
+
+
+def people_of(entries, bundle, jobs=1):
+    return gather(extract_all(entries, bundle.spec.signal, default_cache(), Workers(jobs))[0])
+
+
+def _amplified(open_recording, amplifier):
+    """What belongs to the amplifier is drawn from its number, and so is the same for everybody."""
+    recording, rng = open_recording(), np.random.default_rng(amplifier)
+    source = recording.source
+    data = np.concatenate([source.pick(chunk) for chunk, _ in recording.chunks()])
+    data = signal.resample_poly(data - data.mean(axis=0), 250, round(source.sfreq), axis=0)
+    count, edges = len(source.labels), (rng.uniform(0.3, 1.6), rng.uniform(30, 70))
+    data = signal.sosfilt(signal.butter(1, edges, "bandpass", fs=250, output="sos"), data, axis=0)
+    data = data @ (np.diag(np.exp(rng.normal(0, 0.1, count))) + rng.normal(0, 0.02, (count, count)))
+    data += (
+        rng.uniform(0.05, 0.25) * np.median(data.std(axis=0)) * np.random.default_rng(len(data)).normal(size=data.shape)
+    )
+    data *= 20 / np.median(data.std(axis=0))
+    header = Header("other", count, 250.0, source.labels, units=("uV",) * count, device=f"Amplifier {amplifier}")
+    return Recording(header, Layout(), len(data), lambda: iter([(0, data)]))
+
+
+def through_amplifier(entries, amplifier):
+    """At 250 Hz, with filters, electrode gains, crosstalk and noise of its own."""
+    return [replace(entry, open=partial(_amplified, entry.open, amplifier)) for entry in entries]
+
+
+def able(people, bundle):
+    return [person for person in people if person.usable_seconds >= bundle.spec.min_seconds]
+
+
+def splits(people, bundle, size, count, seed=0):
+    """The bundle adapted on so many controls drawn at random, those controls, and everybody else."""
+    controls = [person for person in able(people, bundle) if not person.positive]
+    scores, rng = {person.entry.subject: score_of(person, bundle) for person in controls}, np.random.default_rng(seed)
+    for _ in range(count):
+        chosen = list(compress(controls, rng.permutation(len(controls)) < size))
+        others = [person for person in people if person not in chosen]
+        yield recalibrate(bundle, chosen, scores, SPECIFICITY).bundle, chosen, others
+
+
+def decisions(people, bundle):
+    return np.array([screen_person(person, bundle, allow_unfamiliar=False)[0].decision for person in people])
+
+
+def on_other_controls(people, bundle, size, count):
+    """For each split: the promised share of positives, the shares positive and withheld, and that of z-scores beyond ±2."""
+    rows = []
+    for adapted, chosen, others in splits([person for person in people if not person.positive], bundle, size, count):
+        got, reference = decisions(others, adapted), partial(Reference, fit_norms(chosen, bundle.spec.signal))
+        z = np.concatenate([reference(p.entry.age).z(p.longest.markers()) for p in able(others, bundle)])
+        beyond = np.mean(np.abs(z[np.isfinite(z)]) > LIMIT)
+        rows.append(
+            [1 - adapted.spec.adaptation.specificity, np.mean(got == "positive"), np.mean(got == "withheld"), beyond]
+        )
+    return np.array(rows)
+
+
+def balanced_accuracy(people, bundle, scores):
+    """Cut at one half, as `evaluate` gives it."""
+    called = np.array([calibrated(scores[p.entry.subject], bundle.spec.stage.verdicts) >= 0.5 for p in people])
+    labels = np.array([person.positive for person in people])
+    return (called[labels].mean() + (~called[~labels]).mean()) / 2
+
+
+def regained(home, away, bundle, count):
+    """The balanced accuracy of unseen people at home, on another amplifier, and there after adapting on ten other controls."""
+    home, away = able(home, bundle), able(away, bundle)
+    before, after = ({person.entry.subject: score_of(person, bundle) for person in each} for each in (home, away))
+    rows = []
+    for adapted, _, others in splits(away, bundle, 10, count):
+        others = [person for person in others if person.entry.subject in before]
+        pairs = (bundle, before), (bundle, after), (adapted, after)
+        rows.append([balanced_accuracy(others, model, scores) for model, scores in pairs])
+    return np.mean(rows, axis=0)

@@ -1,0 +1,48 @@
+"""`eegscreen adapt`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...dsp.source import Layout
+from .. import options
+
+
+@options.with_layout
+def command(
+    manifest: options.Manifest,
+    model: options.Model,
+    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The adapted bundle's folder.")],
+    name: Annotated[str | None, typer.Option(help="The model's name in topics.  [default: the folder's]")] = None,
+    specificity: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="To guarantee.  [default: 0.9, or the most that the controls allow]"),
+    ] = None,
+    task: options.Task = None,
+    prevalence: options.Prevalence = 0.05,
+    jobs: options.Jobs = None,
+    cache: options.Cache = None,
+    control: options.Control = None,
+    case: options.Case = None,
+    *,
+    layout: Layout,
+) -> None:
+    """Recalibrate a model for this site's set-up, from ten of its healthy people. With cases too, measure it here."""
+    from ...models.bundle import load_bundle
+    from ...models.training.adaptation.adapt import Options, adapt
+    from ...models.training.extraction import default_cache
+    from ...models.training.workers import Workers
+    from ..groups import Groups
+    from ..manifest import read_manifest
+    from ..progress import track
+
+    bundle = load_bundle(model)
+    entries = read_manifest(manifest, layout, task, bundle.spec.signal, Groups(control or (), case or ()))
+    folder = (cache or default_cache()).absolute()
+    report = adapt(entries, bundle, out, Options(name, specificity, prevalence, folder, Workers(jobs or -1, track)))
+    site = report["adaptation"]
+    print(f"Adapted {bundle.name} on {site['n_controls']} controls and {site['n_cases']} cases.")
+    for paragraph in report["findings"]:
+        print(f"  {paragraph}")
+    print(f"Wrote {out}. Read {out / 'card.md'} before you use it.")
