@@ -4,21 +4,14 @@ python -m benchmarks.sites
 """
 
 import json
-import tempfile
-from itertools import compress
-from pathlib import Path
 
 import numpy as np
 
 from eegscreen.models.bundle import load_bundle
-from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.rows import person_folds
-from eegscreen.models.training.train import Options, train
-from eegscreen.models.training.workers import Workers
 from tests import sites
 
 MODELS, COHORTS = ("adhd", "depression"), ("adhd", "depression", "healthy", "schizophrenia")
-SPLITS, AMPLIFIERS = 60, 4
+SPLITS, AMPLIFIERS, ROUNDS = 60, 6, 5
 
 
 def row(*cells):
@@ -61,20 +54,9 @@ def real_sites():
 
 
 def simulated_amplifiers():
-    """Each half of the children is judged by a model of the other half, in three ways of halving them."""
-    entries, adhd = sorted(sites.cohort("adhd"), key=lambda entry: entry.subject), load_bundle("adhd")
-    labels, recipe = np.array([e.label != "control" for e in entries]), load_recipe("mixed-views")
-    everyone = [sites.people_of(entries, adhd, -1)]
-    everyone += [sites.people_of(sites.through_amplifier(entries, number), adhd, -1) for number in range(AMPLIFIERS)]
-    rows = []
-    for seen, unseen in (fold for seed in range(3) for fold in person_folds(labels, 2, seed)):
-        with tempfile.TemporaryDirectory() as folder:
-            quick = recipe.changed({"training.repeats": 1, "training.folds": 2})
-            train([entries[i] for i in seen], quick, Path(folder, "half"), Options(workers=Workers(-1)))
-            bundle = load_bundle(Path(folder, "half"))
-            home, *away = (list(compress(each, np.isin(range(len(entries)), unseen))) for each in everyone)
-            rows.append([sites.regained(home, each, bundle, SPLITS) for each in away])
+    rows = [sites.regained_in_folds(range(AMPLIFIERS), seed, SPLITS, -1) for seed in range(ROUNDS)]
     row("Amplifier", "Balanced accuracy at home", "On it", "Adapted on ten controls")
+    row("All", *(f"{figure:.3f}" for figure in np.mean(rows, axis=(0, 1))))
     for number, figures in enumerate(np.mean(rows, axis=0), 1):
         row(number, *(f"{figure:.3f}" for figure in figures))
 

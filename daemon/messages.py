@@ -78,6 +78,7 @@ class ModelInfo(ModelName):
         default=None, description="Between predictions; null if a recording is one window"
     )
     setup: SetupKind | None = Field(default=None, description="As in `rolling`; null while there is no stream")
+    setup_detail: str | None = Field(default=None, description="On another set-up: what differs, and the cure")
     accuracy_applies: bool = Field(default=True, description="False where `accuracy` was not measured on this set-up")
     rates: Rates | None = Field(
         default=None, description="Of the thresholds in use; null if not measured on this set-up"

@@ -66,7 +66,7 @@ def stream_info(source: Source, source_id: str | None = None, host: str | None =
 
 def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
     spec = bundle.spec
-    setup = bundle.match(spec.signal.setup(source)).kind if source else None
+    setup, detail, _ = bundle.match(spec.signal.setup(source)) if source else (None, None, None)
     known = claim(spec, bundle.measured.rates, setup)
     return ModelInfo(
         name=spec.name,
@@ -81,6 +81,7 @@ def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
         needs=bundle.needs,
         hop_seconds=timing[1] if (timing := spec.signal.timing) else None,
         setup=setup,
+        setup_detail=detail,
         accuracy_applies=known.accuracy_applies,
         rates=known.rates,
         promised_specificity=known.promised_specificity,

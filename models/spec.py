@@ -38,7 +38,7 @@ class Verdicts(Settings):
     intercept: float
     negative_below: float = Field(ge=0, le=1)
     positive_above: float = Field(ge=0, le=1)
-    control_level: float | None = None  # the mean calibrated log-odds of unseen controls; older bundles have none
+    control_level: float | None = Field(default=None, gt=0, lt=1)  # unseen controls' mean probability, if it is known
 
 
 class Part(Settings):

@@ -77,6 +77,17 @@ def planted(tmp_path_factory, quick_recipe, private_folders):
 
 
 @pytest.fixture(scope="session")
+def sturdy(tmp_path_factory, quick_recipe, private_folders):
+    """As `planted`, from enough people to be right about nearly everybody."""
+    from eegscreen.models.training.train import Options, train
+    from tests.signals import planted_cohort
+
+    out = tmp_path_factory.mktemp("bundles") / "sturdy"
+    train(planted_cohort(40), quick_recipe, out, Options())
+    return out
+
+
+@pytest.fixture(scope="session")
 def children(shared):
     from scipy.io import loadmat
 

@@ -178,6 +178,8 @@ class Amplifier:
             channels.append_child("channel").append_child_value("label", label).append_child_value("unit", unit)
         if mains:
             info.desc().append_child("acquisition").append_child_value("mains", str(mains))
+        elif "device" in header:
+            info.desc().append_child("acquisition").append_child_value("model", header["device"])
         self._outlet = pylsl.StreamOutlet(info)
 
     @property

@@ -1,25 +1,50 @@
-"""A model at other sites: splits of real cohorts, and a simulated other amplifier. The tests and `benchmarks.sites` share these."""
+"""A model at other sites, real and simulated. The tests and `benchmarks.sites` share these."""
 
+import tempfile
 from dataclasses import replace
 from functools import partial
 from itertools import compress
+from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
 from eegscreen.dsp.source import Header, Layout
+from eegscreen.models.bundle import load_bundle
 from eegscreen.models.evidence import calibrated
 from eegscreen.models.norms import LIMIT, Reference
 from eegscreen.models.training.adaptation.adapt import SPECIFICITY
 from eegscreen.models.training.adaptation.recalibration import recalibrate, score_of
-from eegscreen.models.training.cohort import extract_all, gather
+from eegscreen.models.training.cohort import Entry, extract_all, gather
 from eegscreen.models.training.extraction import default_cache
 from eegscreen.models.training.frozen import screen_person
 from eegscreen.models.training.norms import fit_norms
+from eegscreen.models.training.recipe import load_recipe
+from eegscreen.models.training.rows import person_folds
+from eegscreen.models.training.train import Options, train
 from eegscreen.models.training.workers import Workers
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.readers import Recording
+from tests.signals import person_signal, recording_of
 from tests.support import SHARED
+
+SITE_RATE = 250.0
+
+
+def site_signal(seed, rhythms=(), gain=1.4):
+    """A person of `planted_cohort`'s kind, on an amplifier that is too loud at C3, and so makes controls look like cases."""
+    return signal.resample_poly(person_signal(seed, rhythms) * [1, 1, gain, 1, 1, 1], round(SITE_RATE), 128, axis=0)
+
+
+def _site_recording(seed, rhythms, gain):
+    return recording_of(site_signal(seed, rhythms, gain), sfreq=SITE_RATE)
+
+
+def site_cohort(controls, cases=0, rhythms=(), gain=1.4):
+    people = enumerate([("control", ())] * controls + [("case", rhythms)] * cases, 600)
+    return [
+        Entry(f"s{i}.npy", f"s{i}", label, partial(_site_recording, i, theirs, gain)) for i, (label, theirs) in people
+    ]
 
 
 def cohort(name):
@@ -99,4 +124,18 @@ def regained(home, away, bundle, count):
         others = [person for person in others if person.entry.subject in before]
         pairs = (bundle, before), (bundle, after), (adapted, after)
         rows.append([balanced_accuracy(others, model, scores) for model, scores in pairs])
+    return np.mean(rows, axis=0)
+
+
+def regained_in_folds(amplifiers, seed, count, jobs=1):
+    """`regained` for each amplifier. Each third of the ADHD cohort is judged by a model of the others."""
+    entries, adhd = sorted(cohort("adhd"), key=lambda entry: entry.subject), load_bundle("adhd")
+    recipe = load_recipe("mixed-views").changed({"training.repeats": 1, "training.folds": 2})
+    everyone = [people_of(each, adhd, jobs) for each in (entries, *(through_amplifier(entries, n) for n in amplifiers))]
+    rows = []
+    for seen, unseen in person_folds(np.array([entry.label != "control" for entry in entries]), 3, seed):
+        with tempfile.TemporaryDirectory() as folder:
+            train([entries[i] for i in seen], recipe, Path(folder, "model"), Options(workers=Workers(jobs)))
+            home, *away = ([each[i] for i in unseen] for each in everyone)
+            rows.append([regained(home, each, load_bundle(Path(folder, "model")), count) for each in away])
     return np.mean(rows, axis=0)

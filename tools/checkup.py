@@ -65,7 +65,7 @@ def fit(
 ) -> str:
     """What a screening with these models would make of the stream, or the InputError that the daemon would meet."""
     source = kind.describe(header, layout)
-    front = Screening("doctor", source, bundles, settings).front
+    screening = Screening("doctor", source, bundles, settings)
     for bundle in bundles:
         signal = bundle.spec.signal
         against = objection(signal, bundle.cohort_signal, source.passband, None, source.mixed(signal.channels))
@@ -73,8 +73,9 @@ def fit(
             raise InputError(against.text)
     if not bundles:
         return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
-    fits = f"fits, with {listing(front.missing)} missing and interpolated" if front.missing else "fits"
-    other = next(filter(None, (bundle.match(bundle.spec.signal.setup(source)).detail for bundle in bundles)), None)
+    missing = screening.front.missing
+    fits = f"fits, with {listing(missing)} missing and interpolated" if missing else "fits"
+    other = next(filter(None, (info.setup_detail for info in screening.status().models)), None)
     return (
         f"{fits}, but gives probabilities and NO VERDICT. {other}" if other and not settings.allow_unfamiliar else fits
     )

@@ -1,6 +1,6 @@
 """Messages as plain lines, for pipes and logs."""
 
-from ..daemon.messages import Markers, Message, Prediction, Quality, Reply, Result, Rolling, Status
+from ..daemon.messages import Markers, Message, ModelInfo, Prediction, Quality, Reply, Result, Rolling, Status
 from ..daemon.streams import printable
 
 FOR_RESEARCH = "for research, not a diagnosis"
@@ -25,8 +25,8 @@ def _body(message: Message) -> str:
         case Status():
             progress = f" {number(message.progress, '.0%')}" if message.state == "calibrating" else ""
             stream = f" on '{message.stream.name}'" if message.stream else ""
-            models = message.models if message.state == "running" else ()
-            known = "".join(f" | {info.name}: {' '.join([info.claim_for(None), *info.warnings])}" for info in models)
+            first_or_running = message.state == "running" or (message.state == "calibrating" and not message.progress)
+            known = "".join(f" | {info.name}: {_standing(info)}" for info in message.models if first_or_running)
             return f"{message.state}{progress}{stream}{f': {message.reason}' if message.reason else ''}{known}"
         case Prediction():
             window = f"p={number(message.probability)}" if message.usable else f"unusable ({message.reason})"
@@ -61,6 +61,10 @@ def _body(message: Message) -> str:
             outcome = f"{message.command or '-'} {'ok' if message.ok else 'refused'}{screening}"
             return f"{outcome}: {message.reason}" if message.reason else outcome
     return ""
+
+
+def _standing(info: ModelInfo) -> str:
+    return info.setup_detail or " ".join([info.claim_for(None), *info.warnings])
 
 
 def _evidence(rolling: Rolling) -> str:

@@ -44,5 +44,5 @@ def fit_verdicts(scores: Floats, labels: Bools, target: float) -> Verdicts:
         intercept=offset - slope * centre / spread,
         negative_below=min(0.5 - NARROWEST, float(np.quantile(probabilities[labels], 1 - target))),
         positive_above=max(0.5 + NARROWEST, float(np.quantile(probabilities[~labels], target))),
-        control_level=float((slope * x + offset)[~labels].mean()),
+        control_level=float(probabilities[~labels].mean()),
     )

@@ -7,15 +7,19 @@ import signal
 import mne
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
 from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.daemon.screening import Screening
 from eegscreen.dsp.source import Layout
+from eegscreen.models.bundle import load_bundle
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.readers import open_recording
+from tests.browser import dashboard
 from tests.live import unique, until
 from tests.signals import SIX, THETA_AT_C3, brain, of_type, person_signal, source_of, stamps_of
+from tests.sites import SITE_RATE, site_signal
 from tests.support import cli
 
 
@@ -105,3 +109,50 @@ def test_record_train_deploy_and_reload(lab, mqtt, planted):
         ("model", "positive"),
         ("model", "negative"),
     ]
+
+
+def test_a_new_lab_records_adapts_and_deploys_as_the_readme_says(lab, mqtt, sturdy, page):
+    name, state, ours = unique(), lab.folder / "state", lab.folder / "ours"
+    amplifier = lab.amplifier(name, SIX, sfreq=SITE_RATE, device="Acme 6")
+    flags = "--stream", name, "--station", name, "--state-dir", state
+    _, url = dashboard(lab)
+    page.goto(f"{url}#/station/{name}")
+
+    def sit(seed, rhythms=(), **person):
+        screening = mqtt.command(name, "start", **person)["screening"]
+        amplifier.push(site_signal(seed, rhythms))
+        mqtt.wait("quality", count=35, screening=screening)
+        mqtt.command(name, "stop")
+        return mqtt.wait("result", screening=screening)
+
+    daemon = lab.daemon(*flags, "--record", "--model", sturdy)
+    assert mqtt.wait("status", state="calibrating")["models"][0]["setup"] == "other"
+    results = [sit(600 + i, subject=f"s{i}", label="control") for i in range(10)]
+    assert {(r["rolling"]["decision"], r["rolling"]["setup"]) for r in results} == {("withheld", "other")}
+    expect(page.locator(".verdict .why")).to_contain_text("250 Hz, not 128 Hz")
+    expect(page.locator(".caveat")).to_contain_text("accuracy on such a signal is unknown")
+    assert "AUC" not in page.locator("main").inner_text()
+    assert page.locator(".norms").count() == 0
+    daemon.finish()
+
+    assert (
+        "10 controls"
+        in cli("adapt", state / "recordings/manifest.csv", "--model", sturdy, "--out", ours, "--jobs", 1).stdout
+    )
+    assert load_bundle(ours).spec.setups[0].device == "Acme 6"
+
+    mark = mqtt.mark()
+    daemon = lab.daemon(*flags, "--model", ours)
+    mqtt.wait("status", after=mark, state="calibrating")
+    control, case = sit(700), sit(705, THETA_AT_C3)
+    assert [(r["rolling"]["decision"], r["rolling"]["setup"]) for r in (control, case)] == [
+        ("negative", "adapted"),
+        ("positive", "adapted"),
+    ]
+    expect(page.locator(".caveat")).to_contain_text("sensitivity here is unknown")
+    expect(page.locator(".norms")).to_contain_text("against 10 controls")
+    expect(page.locator('.norms [aria-label^="Theta power"] .positive.beyond[data-name="C3"]')).to_be_visible()
+    daemon.finish()
+
+    cli("report", case["screening"], "--state-dir", state, "--model", ours, "--out", lab.folder / "case.html")
+    assert "z-scores lie beyond" in (lab.folder / "case.html").read_text()

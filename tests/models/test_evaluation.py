@@ -11,11 +11,25 @@ from sklearn import metrics as reference
 
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training import validation
-from eegscreen.models.training.metrics import summarise
+from eegscreen.models.training.audit import audit, warnings_from
+from eegscreen.models.training.cohort import Person, extract_all, gather
+from eegscreen.models.training.decisions import Course, decision_changes
+from eegscreen.models.training.extraction import Extracted, Facts, default_cache
+from eegscreen.models.training.frozen import screen_person
+from eegscreen.models.training.metrics import share_interval, summarise
 from eegscreen.models.training.rows import spread_rows
 from eegscreen.models.training.train import Options, train
-from eegscreen.models.training.workers import open_workers
-from tests.signals import SIX, THETA_AT_C3, changed, person_recording, person_signal, planted_cohort, screened
+from eegscreen.models.training.workers import Workers, open_workers
+from tests.signals import (
+    SIX,
+    THETA_AT_C3,
+    changed,
+    person_recording,
+    person_signal,
+    planted_cohort,
+    recording_of,
+    screened,
+)
 
 
 def test_metrics_equal_scikit_learns_and_the_closed_forms():
@@ -135,3 +149,79 @@ def test_a_dask_cluster_gives_the_same_bundle(planted, quick_recipe, tmp_path):
         )
     for name in ("bundle.json", "evaluation.json"):
         assert json.loads((tmp_path / "planted" / name).read_text()) == json.loads((planted / name).read_text())
+
+
+def test_eight_people_who_are_all_right_leave_room_for_doubt():
+    labels = np.arange(8) < 4
+    figures = summarise(np.where(labels, 0.9, 0.1)[None], labels, 0.05)
+    for name in ("auc", "balanced_accuracy", "sensitivity", "specificity", "ppv"):
+        assert figures[f"{name}_ci"][0] < 0.7 < figures[f"{name}_ci"][1] == figures[name] == 1
+    assert figures["sensitivity_ci"] == pytest.approx(share_interval(1, 4), abs=0.05)
+
+
+def test_the_intervals_of_a_small_cohort_cover_the_truth(monkeypatch):
+    monkeypatch.setattr("eegscreen.models.training.metrics.RESAMPLES", 400)
+    labels, rng, apart = np.arange(12) < 6, np.random.default_rng(0), 2.0
+    truth = {"auc": norm.cdf(apart / 2**0.5), "sensitivity": norm.cdf(apart / 2)}
+    drawn = [summarise(norm.cdf(rng.normal(apart * (labels - 0.5)))[None], labels, 0.05) for _ in range(100)]
+    for name, value in truth.items():
+        assert np.mean([each[f"{name}_ci"][0] <= value <= each[f"{name}_ci"][1] for each in drawn]) >= 0.93
+
+
+def test_the_audit_sees_age_and_sex_and_a_model_that_follows_what_separates_nothing():
+    facts = Facts(60, 100, 60, None, None, None)
+    entries = changed(
+        planted_cohort(40), age=lambda i: None if i < 4 else 8 + i % 2 + i % 5 / 4, sex=lambda i: "FFMM"[i % 4]
+    )
+    people = [Person(entry, (Extracted(None, facts, 6, simulated=False),)) for entry in entries]
+    labels, girls = np.arange(40) % 2 == 1, np.arange(40) % 4 < 2
+    found = audit(people, labels, 0.3 * labels + 0.2 * girls + np.random.default_rng(0).uniform(0, 0.2, 40))
+    assert {name for name in found if found[name]["warning"]} == {"age", "sex"}
+    age, sex = warnings_from(found)
+    assert "age alone separates" in age
+    assert "within each class the model follows sex" in sex
+    assert found["sex"]["auc"] == 0.5
+
+
+def test_each_site_is_held_out_and_one_where_the_model_fails_is_warned_of(quick_recipe, tmp_path):
+    """In the east it is the controls who have the rhythm."""
+    entries = changed(
+        planted_cohort(32),
+        site=lambda i: ("north", "south", "west", "east")[i // 8],
+        open=lambda i: partial(person_recording, i, THETA_AT_C3 if i % 2 != (i >= 24) else ()),
+    )
+    report = train(entries, quick_recipe, tmp_path / "out", Options())
+    assert {site: each["n_subjects"] for site, each in report["sites_held_out"].items()} == dict.fromkeys(
+        ("east", "north", "south", "west"), 8
+    )
+    assert report["sites_held_out"]["east"]["auc"] < 0.1
+    assert any("sites the model did worse" in text for text in load_bundle(tmp_path / "out").measured.warnings)
+    assert "## Sites held out" in (tmp_path / "out/card.md").read_text()
+
+
+def test_changes_of_the_rolling_decision_are_counted():
+    sittings = (
+        ["pending", "negative", "negative"],
+        ["positive", "inconclusive", "negative"],
+        ["pending", "inconclusive", "positive"],
+        ["positive", "positive", "inconclusive", "positive"],
+    )
+    assert decision_changes([list(map(Course.of, sittings))], np.array([False, False, True, True])) == {
+        "first_changed": 0.5,
+        "verdict_changed": 0.25,
+        "verdict_reversed": 0.25,
+        "controls_ever_positive": 0.5,
+    }
+
+
+def test_validation_follows_the_rolling_decision_as_the_daemon_does(planted, quick_recipe):
+    """A case's signal that turns into a control's, in training's arrays and in the frozen bundle's own scoring."""
+    bundle, fading = load_bundle(planted), np.clip(3 - np.arange(150 * 128) / (12 * 128), 0, 1)[:, None]
+    data = fading * person_signal(201, THETA_AT_C3, 150) + (1 - fading) * person_signal(201, (), 150)
+    entries = [*planted_cohort(), replace(planted_cohort(1, first_seed=201)[0], open=partial(recording_of, data))]
+    people = gather(extract_all(entries, bundle.spec.signal, default_cache(), Workers())[0])
+    labels = np.array([person.positive for person in people])
+    recipe = quick_recipe.changed({"cleaning.channels": bundle.spec.signal.channels})
+    (held,) = validation._fold(recipe, people, labels, np.arange(16), np.array([16]), 0)
+    assert held.unguarded == screen_person(people[16], bundle, allow_unfamiliar=True)[1]
+    assert held.unguarded.first == "positive" != held.unguarded.last

@@ -42,7 +42,8 @@ class Options:
 
 def adapt(entries: Sequence[Entry], bundle: Bundle, out: Path, options: Options) -> Report:
     """Write the adapted bundle to `out`, and return its evaluation. That has what to tell the user under `findings`."""
-    name, specificity = bundle_name(options.name, out), options.specificity or SPECIFICITY
+    name = bundle_name(options.name, out)
+    specificity = SPECIFICITY if options.specificity is None else options.specificity
     _check(bundle, out, specificity)
     site = assemble_site(entries, bundle, options.cache, options.workers)
     controls = [person for person in site.people if not person.positive]
@@ -70,7 +71,7 @@ def adapt(entries: Sequence[Entry], bundle: Bundle, out: Path, options: Options)
         "guarantee": conformal.in_words(fewest, specificity),
     }
     report["cohort"] = {"simulated": simulated, "skipped": [asdict(skipped) for skipped in site.skipped]}
-    report["warnings"] = _warnings(bundle, site, report)
+    report["warnings"] = _warnings(bundle, spec, site, report)
     report["findings"] = findings(spec, report)
     for warning in report["warnings"]:
         log.warning("%s", warning)
@@ -120,13 +121,22 @@ def _named(spec: BundleSpec, name: str, report: Report, exporter: Exporter, simu
     return spec.model_copy(update={"accuracy": accuracy, "adaptation": site})
 
 
-def _warnings(original: Bundle, site: Site, report: Report) -> list[str]:
+def _warnings(original: Bundle, spec: BundleSpec, site: Site, report: Report) -> list[str]:
     """The original's stay, since the model is the same."""
     warnings = [text.replace(": ", ": in the original cohort, ", 1) for text in original.measured.warnings]
     warnings += [text.replace(": ", ": at this site, ", 1) for text in warnings_from(report["confounds"])]
     label, theirs = original.spec.stage.positive, positive_label([person.entry for person in site.people])
     if theirs not in (None, label):
         warnings.append(f"Limit: the model screens for {label}, and the cases at this site are labelled {theirs}.")
+    if not all(stage.verdicts.negative_below for stage in (spec.stage, *(group.stage for group in spec.groups))):
+        warnings.append(
+            "Limit: controls at this site score at the end of the model's range, where it cannot tell cases from them. "
+            "So it gives no negative. Check the controls' labels, or train a model on this site's recordings."
+        )
+    if original.match(site.people[0].longest.setup).kind == "trained":
+        warnings.append(
+            "The model was trained on this set-up. If it was trained on any of these people, the guarantee is void."
+        )
     if original.spec.subtype:
         warnings.append("The subtype stage is left out, since nothing here can calibrate it.")
     if report["cohort"]["simulated"]:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
+from scipy.optimize import brentq
+from scipy.special import expit, logit
 
 from ....dsp.arrays import Floats
 from ...bundle import Bundle
-from ...evidence import calibrated, unfamiliarity
+from ...evidence import calibrated, log_odds, unfamiliarity
 from ...inference import OnnxModel
 from ...spec import Adaptation, FamiliaritySpec, Group, GroupModel, Verdicts
 from ...tally import tally
@@ -79,19 +81,26 @@ def recalibrate(
 
 
 def _shifted(verdicts: Verdicts, controls: Floats, auc: float, specificity: float) -> Verdicts:
-    """The site's controls come to lie where the cohort's did.
+    """The site's controls come to have the mean probability that the cohort's had.
 
-    For a bundle that does not record where that is, it follows from the AUC: two normal classes of calibrated
-    log-odds, d standard deviations apart, have their means at ±d²/2.
+    Matching their mean log-odds instead overshoots where an amplifier also narrows the scores' spread.
     """
-    level = verdicts.control_level
-    if level is None:
-        level = -(float(stats.norm.ppf(min(max(auc, 0.5), 0.99))) ** 2)
-    moved = verdicts.model_copy(
-        update={"control_level": level, "intercept": level - verdicts.slope * float(controls.mean())}
-    )
+    level, scores = verdicts.control_level or _level_at(auc), verdicts.slope * controls
+    ends = logit(level) - scores.max() - 1, logit(level) - scores.min() + 1
+    intercept = brentq(lambda offset: expit(scores + offset).mean() - level, *ends)
+    moved = verdicts.model_copy(update={"control_level": level, "intercept": round(intercept, 6)})
     above = conformal.threshold(np.array([calibrated(score, moved) for score in controls.tolist()]), specificity)
-    return moved.model_copy(update={"positive_above": max(0.5 + NARROWEST, above)})
+    moved = moved.model_copy(update={"positive_above": max(0.5 + NARROWEST, above)})
+    # A score ends at the odds that a window may count for. No shift brings back the cases that are lost beyond that.
+    end, shift = log_odds(1.0), (moved.intercept - verdicts.intercept) / verdicts.slope
+    saturated = calibrated(end, moved) < moved.positive_above or (controls.mean() < -0.95 * end and shift > 1)
+    return moved.model_copy(update={"negative_below": 0.0}) if saturated else moved
+
+
+def _level_at(auc: float) -> float:
+    """For a bundle that records none. Two normal classes of calibrated log-odds, d apart, have means of ±d²/2."""
+    apart = math.sqrt(2) * stats.norm.ppf(min(max(auc, 0.51), 0.99))
+    return float(stats.norm(-(apart**2) / 2, apart).expect(expit))
 
 
 def _refitted(bundle: Bundle, familiarity: FamiliaritySpec, people: Sequence[Person]) -> tuple[FamiliaritySpec, bytes]:

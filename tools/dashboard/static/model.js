@@ -37,6 +37,7 @@ export function modelPanel(model) {
         h("dl", "figures", figure("Probability", chance(rolling?.probability)), figure("95% interval", interval(rolling))),
         gathered(model)),
       chart(model)),
+    info?.setup_detail && !rolling?.detail?.includes(info.setup_detail) && note("warn", "alert", info.setup_detail),
     result?.interpolated.length > 0 && note("plain", "alert", `Rebuilt from other electrodes: ${result.interpolated.join(", ")}.`),
     caveat(model),
     latest?.votes.length > 0 && [

@@ -1,0 +1,148 @@
+"""`adapt` on simulated sites, and its refusals."""
+
+import json
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from eegscreen.daemon.messages import Subject
+from eegscreen.daemon.screening import model_info
+from eegscreen.dsp.errors import InputError
+from eegscreen.models.bundle import load_bundle
+from eegscreen.models.training.adaptation import conformal
+from eegscreen.models.training.adaptation.adapt import Options, adapt
+from eegscreen.models.training.train import Options as Training
+from eegscreen.models.training.train import train
+from eegscreen.tools.report import gather
+from tests.signals import SIX, THETA_AT_C3, changed, of_type, planted_cohort, recording_of, screened, source_of
+from tests.sites import SITE_RATE, site_cohort, site_signal
+from tests.tools.test_report import shown
+
+
+@pytest.mark.parametrize(
+    ("count", "asked", "promised"), [(5, 0.9, 5 / 6), (10, 0.9, 10 / 11), (19, 0.9, 0.9), (40, 0.95, 39 / 41)]
+)
+def test_the_guarantee_holds_for_skewed_and_for_tied_scores(count, asked, promised):
+    assert conformal.promised(count, asked) == promised
+    skewed = np.random.default_rng(0).beta(0.7, 3, (4000, count + 200))
+    cleared = np.array([np.mean(row[count:] < conformal.threshold(row[:count], asked)) for row in skewed])
+    assert promised - 0.005 < cleared.mean() < promised + 0.01
+    assert np.mean(cleared < conformal.at_least(count, asked)) == pytest.approx(0.05, abs=0.03)
+    assert conformal.threshold(np.full(count, 0.6), asked) > 0.6
+
+
+def test_it_says_how_many_more_people_would_tighten_the_guarantee():
+    assert "With 9 more, a guarantee of 95%" in conformal.in_words(10, 0.9)
+    assert conformal.promised(18, 0.95) < 0.95 == conformal.promised(19, 0.95)
+
+
+def at_site(bundle, seed, rhythms=(), **options):
+    return screened(site_signal(seed, rhythms), [bundle], labels=SIX, sfreq=SITE_RATE, **options)
+
+
+@pytest.fixture(scope="module")
+def adapted(sturdy, tmp_path_factory):
+    out = tmp_path_factory.mktemp("adapted") / "ours"
+    report = adapt(site_cohort(10), load_bundle(sturdy), out, Options())
+    return load_bundle(out), report
+
+
+def test_controls_alone_bring_the_score_back_and_promise_no_sensitivity(sturdy, adapted):
+    (bundle, report), original = adapted, load_bundle(sturdy)
+    before = [at_site(original, seed)[-1].rolling for seed in range(700, 704)]
+    assert {rolling.decision for rolling in before} == {"withheld"}
+    controls = [at_site(bundle, seed) for seed in range(700, 704)]
+    assert {(each[-1].rolling.decision, each[-1].rolling.setup) for each in controls} == {("negative", "adapted")}
+    assert all(each[-1].rolling.probability < old.probability for each, old in zip(controls, before, strict=True))
+    assert at_site(bundle, 705, THETA_AT_C3)[-1].rolling.decision == "positive"
+    assert of_type(controls[0], "markers")[-1].norm.controls == 10
+
+    info = model_info(bundle, source_of(SIX, SITE_RATE))
+    assert (info.accuracy_applies, info.rates, info.promised_specificity) == (False, None, 0.909)
+    page = shown(gather.of_file(recording_of(site_signal(700), sfreq=SITE_RATE), [bundle])).text
+    for text in (controls[0][-1].claim, page, (bundle.folder / "card.md").read_text()):
+        assert "ensitivity here is unknown" in text
+        assert "never saw" not in text
+    assert report["subject_wise"]["auc"] is report["verdicts"]["cases"] is None
+    assert model_info(bundle, source_of(SIX)).setup == "other"
+
+
+def test_the_bundle_is_the_same_each_time_and_holds_nobody(sturdy, adapted, tmp_path):
+    adapt(site_cohort(10)[::-1], load_bundle(sturdy), tmp_path / "ours", Options())
+    files = {path.name: path.read_bytes() for path in (tmp_path / "ours").iterdir()}
+    assert files == {path.name: path.read_bytes() for path in adapted[0].folder.iterdir()}
+    assert not any(
+        b"s60" in content for name, content in files.items() if not name.endswith(".onnx") and name != "probe.json"
+    )
+    assert adapted[0].version != load_bundle(sturdy).version
+
+
+@pytest.mark.parametrize(("rhythms", "better"), [(THETA_AT_C3, None), ((("P4", 18, 24, 20),), True)])
+def test_with_cases_it_measures_accuracy_here_and_tries_training_afresh(sturdy, tmp_path, rhythms, better):
+    """The second site's cases differ from its controls in a way that the model never saw."""
+    report = adapt(site_cohort(12, 12, rhythms), load_bundle(sturdy), tmp_path / "out", Options())
+    info = model_info(load_bundle(tmp_path / "out"), source_of(SIX, SITE_RATE))
+    assert report["afresh"]["better"] is better
+    assert (info.accuracy.auc > 0.9, info.rates.cases.positive > 0.7) == (not better, not better)
+    assert (info.accuracy_applies, info.accuracy.n_subjects) == (True, 24)
+    assert ("Training afresh does better" in (tmp_path / "out/card.md").read_text()) == bool(better)
+
+
+def test_recordings_that_would_spoil_the_threshold_are_named_and_left_out(sturdy, tmp_path):
+    good = site_cohort(6)
+    noise = np.random.default_rng(0).normal(0, 20, (36 * 250, 6))
+    spoilt = {
+        "another set-up": planted_cohort(1)[0].open,
+        "duplicate": good[0].open,
+        "usable signal": partial(recording_of, noise, sfreq=SITE_RATE),
+    }
+    entries = good + [replace(good[0], name=why, subject=f"x {why}", open=each) for why, each in spoilt.items()]
+    report = adapt(entries, load_bundle(sturdy), tmp_path / "out", Options())
+    assert {row["recording"] for row in report["cohort"]["skipped"] if row["recording"] in row["reason"]} == set(spoilt)
+    assert (report["adaptation"]["n_controls"], report["adaptation"]["specificity"]) == (6, 0.8571)
+
+
+def test_each_refusal_names_its_cure_and_writes_nothing(sturdy, adapted, tmp_path):
+    def narrow(seed):
+        return recording_of(
+            signal.sosfilt(signal.butter(4, 12, fs=SITE_RATE, output="sos"), site_signal(seed), axis=0), sfreq=SITE_RATE
+        )
+
+    bundle, out, ten = load_bundle(sturdy), tmp_path / "out", site_cohort(10)
+    for arguments, words in (
+        ((site_cohort(4, 4), bundle, out, Options()), "at least 5 healthy people"),
+        ((ten, bundle, out, Options(specificity=0.95)), "Record 9 more"),
+        ((ten, bundle, out, Options(specificity=95)), "from 0.5 to under 1"),
+        ((ten, bundle, out, Options(specificity=0)), "from 0.5 to under 1"),
+        ((ten, bundle, sturdy, Options()), "would be lost"),
+        ((ten, adapted[0], out, Options()), "the one that it came from, sturdy"),
+        ((changed(ten[:5], open=lambda i: partial(narrow, i)), bundle, out, Options()), "open the low-pass"),
+    ):
+        with pytest.raises(InputError, match=words):
+            adapt(*arguments)
+    assert not out.exists()
+
+
+def test_a_model_with_groups_is_adapted_for_those_that_have_controls(quick_recipe, tmp_path):
+    entries = changed(planted_cohort(40), sex=lambda i: "FM"[i // 20])
+    train(entries, quick_recipe.changed({"by_sex": True}), tmp_path / "both", Training())
+    site = changed(site_cohort(8), sex=lambda i: "MF"[i // 6])
+    report = adapt(site, load_bundle(tmp_path / "both"), tmp_path / "out", Options())
+    assert len(report["cohort"]["skipped"]) == 2
+    bundle = load_bundle(tmp_path / "out")
+    man, woman = (at_site(bundle, 701, subject=Subject(sex=sex))[-1].rolling for sex in "MF")
+    assert (man.decision, woman.reason) == ("negative", "sex_needed")
+    assert json.loads((tmp_path / "out/bundle.json").read_text())["format"] == 1
+
+
+def test_a_site_beyond_the_models_range_gets_no_negative(sturdy, tmp_path):
+    """Its cases and its controls all score as high as a window can."""
+    adapt(site_cohort(10, gain=2.5), load_bundle(sturdy), tmp_path / "out", Options())
+    result = screened(site_signal(705, THETA_AT_C3, 2.5), [load_bundle(tmp_path / "out")], labels=SIX, sfreq=SITE_RATE)[
+        -1
+    ]
+    assert result.rolling.decision == "inconclusive"
+    assert "end of the model's range" in result.warnings[-1]
