@@ -10,6 +10,7 @@ import logging
 import os
 import tempfile
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -158,8 +159,11 @@ def delays(messages, take, which, start=0, **_):
 
 
 def try_clean(entry, model):
-    take = take_of(entry, seconds=None)
-    return screened(take, load_bundle(model))[-1].rolling, len(take.data) / take.sfreq
+    """Without the model's set-ups, which would leave the other guards nothing to do at another site."""
+    take, bundle = take_of(entry, seconds=None), load_bundle(model)
+    return screened(take, replace(bundle, spec=bundle.spec.model_copy(update={"setups": ()})))[-1].rolling, len(
+        take.data
+    ) / take.sfreq
 
 
 def print_clean(name, outcomes):

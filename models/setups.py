@@ -21,8 +21,7 @@ _RATE_TOLERANCE = 0.01  # a table's rate may come from its time stamps
 _FILTER_TOLERANCE = 0.1  # 0.5 Hz, or a time constant of 0.3 s
 _DROPPED, _DROPPED_IN_PAIRS = 0.2, 0.1  # of a model's electrodes; see `_another_cap`
 _CURE = (
-    "The model's accuracy there is unknown. Restore the set-up, or record ten healthy people on this one and run "
-    "`eegscreen adapt`, or train a model on it."
+    "Restore the set-up; or record ten healthy people on this one and run `eegscreen adapt`; or train a model on it."
 )
 
 

@@ -64,7 +64,7 @@ def _body(message: Message) -> str:
 
 
 def _standing(info: ModelInfo) -> str:
-    return info.setup_detail or " ".join([info.claim_for(None), *info.warnings])
+    return " ".join([info.claim_for(None), *([info.setup_detail] if info.setup_detail else info.warnings)])
 
 
 def _evidence(rolling: Rolling) -> str:

@@ -35,7 +35,9 @@ def test_the_guarantee_holds_for_skewed_and_for_tied_scores(count, asked, promis
 
 
 def test_it_says_how_many_more_people_would_tighten_the_guarantee():
-    assert "With 9 more, a guarantee of 95%" in conformal.in_words(10, 0.9)
+    assert "With 9 more, 95% can be guaranteed" in conformal.in_words(10, 0.9)
+    assert "19 more controls would allow a threshold that gives 90%" in conformal.in_words(10, 0.9)
+    assert conformal.at_least(28, 0.999) < 0.9 < conformal.at_least(29, 0.999)
     assert conformal.promised(18, 0.95) < 0.95 == conformal.promised(19, 0.95)
 
 

@@ -50,7 +50,7 @@ def test_the_command_adapts_and_the_originals_warnings_and_credit_go_along(share
     done = cli(
         "adapt", shared / "data/healthy/manifest.csv", "--model", "depression", "--out", tmp_path / "ours", "--jobs", 1
     )
-    for words in ("24 controls", "specificity of 92.0%", "more controls would raise", "Sensitivity here is unknown"):
+    for words in ("24 controls", "specificity of 92.0%", "5 more controls would allow", "Sensitivity here is unknown"):
         assert words in done.stdout
     card = (tmp_path / "ours/card.md").read_text()
     assert "Mumtaz" in card

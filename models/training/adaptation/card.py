@@ -45,7 +45,8 @@ def card(spec: BundleSpec, report: Report, norms: Norms | None, original: str) -
     assert site
     method = (
         f"The score was shifted so that the {site.n_controls} controls have the mean probability that the original cohort's had. "
-        f"The verdict is negative up to a probability of {verdicts.negative_below:.2f}, and positive from {verdicts.positive_above:.2f}. "
+        f"The verdict is negative up to a probability of {verdicts.negative_below:.2f}, and positive from "
+        f"{verdicts.positive_above:.2f}. "
         "The guarantee holds for healthy people like these, given the same task for as long, and at the end of a sitting. "
         + changes_in_words(report["rolling"])
     )

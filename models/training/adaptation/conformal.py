@@ -12,6 +12,7 @@ from scipy.stats import beta
 from ....dsp.arrays import Floats
 
 _STEP = 1000  # a threshold is rounded up to the next thousandth, and so is nobody's own probability
+_CONFIDENCE = 0.95
 _LEVELS = (0.85, 0.9, 0.95, 0.975, 0.99)
 
 
@@ -37,7 +38,7 @@ def controls_for(specificity: float) -> int:
 def at_least(controls: int, specificity: float) -> float:
     """The guarantee is an average over groups of controls. With 95% confidence, one group's threshold gives this."""
     k = rank(controls, specificity)
-    return float(beta.ppf(0.05, k, controls + 1 - k))
+    return float(beta.ppf(1 - _CONFIDENCE, k, controls + 1 - k))
 
 
 def in_words(controls: int, specificity: float) -> str:
@@ -47,10 +48,9 @@ def in_words(controls: int, specificity: float) -> str:
         f"The positive threshold guarantees a specificity of {promised(controls, specificity):.1%} on average over "
         f"groups of {controls} controls, and for this one group at least {sure:.0%} with 95% confidence."
     )
-    surer = next((n for n in range(controls + 1, 20 * controls) if at_least(n, specificity) >= sure + 0.05), None)
-    if surer:
-        text += f" {surer - controls} more controls would raise that to {at_least(surer, specificity):.0%}."
+    if (more := math.ceil(math.log(1 - _CONFIDENCE) / math.log(specificity)) - controls) > 0:
+        text += f" {more} more controls would allow a threshold that gives {100 * specificity:g}% with that confidence."
     if level := next((level for level in _LEVELS if controls_for(level) > controls), None):
         more = controls_for(level) - controls
-        text += f" With {more} more, a guarantee of {100 * level:g}% can be had (--specificity {level:g})."
+        text += f" With {more} more, {100 * level:g}% can be guaranteed on average (--specificity {level:g})."
     return text
