@@ -77,6 +77,7 @@ class ModelInfo(ModelName):
     hop_seconds: float | None = Field(
         default=None, description="Between predictions; null if a recording is one window"
     )
+    norms_by_age: bool = Field(default=False, description="An `age` at `start` would be allowed for in `markers.z`")
     setup: SetupKind | None = Field(default=None, description="As in `rolling`; null while there is no stream")
     setup_detail: str | None = Field(default=None, description="On another set-up: what differs, and the cure")
     accuracy_applies: bool = Field(default=True, description="False where `accuracy` was not measured on this set-up")

@@ -80,6 +80,7 @@ def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
         trained_on_simulation=spec.simulated,
         needs=bundle.needs,
         hop_seconds=timing[1] if (timing := spec.signal.timing) else None,
+        norms_by_age=bool(bundle.norms and bundle.norms.by_age),
         setup=setup,
         setup_detail=detail,
         accuracy_applies=known.accuracy_applies,

@@ -90,6 +90,9 @@ def test_with_cases_it_measures_accuracy_here_and_tries_training_afresh(sturdy, 
     assert report["afresh"]["better"] is better
     assert (info.accuracy.auc > 0.9, info.rates.cases.positive > 0.7) == (not better, not better)
     assert (info.accuracy_applies, info.accuracy.n_subjects) == (True, 24)
+    page = shown(gather.of_file(recording_of(site_signal(701), sfreq=SITE_RATE), [load_bundle(tmp_path / "out")])).text
+    assert "Predictive values" in page
+    assert "after this screening" not in page
     assert ("Training afresh does better" in (tmp_path / "out/card.md").read_text()) == bool(better)
 
 

@@ -105,6 +105,11 @@ class Track:
         return bool(self.info and self.info.accuracy_applies and not (self.rolling and self.rolling.unmeasured))
 
     @property
+    def calibrated(self) -> bool:
+        """Whether its probability can be read as a chance. Adapting fits no calibration, since it need have no cases."""
+        return self.measured and bool(self.info and self.info.promised_specificity is None)
+
+    @property
     def claim(self) -> str | None:
         return (self.result and self.result.claim) or (self.info.claim_for(self.rolling) if self.info else None)
 

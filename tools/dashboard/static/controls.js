@@ -34,7 +34,7 @@ export function control(shown) {
     show(byId("reply"));
   }
   station = shown;
-  const needed = (station?.status?.models ?? []).flatMap((model) => model.needs);
+  const needed = (station?.status?.models ?? []).flatMap((model) => [...model.needs, model.norms_by_age && "age"]);
   for (const name of FIELDS.slice(1)) byId(name).hidden = !needed.includes(name);
   show(byId("start"), new Text(station?.status?.screening ? "Start next" : "Start"));
   for (const command of ["start", "stop"]) byId(command).setAttribute("aria-disabled", !possible[command]());
