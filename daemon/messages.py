@@ -167,7 +167,8 @@ class Rolling(Part):
     @property
     def unmeasured(self) -> bool:
         """`unfamiliar`, also for a message from before that field."""
-        return self.unfamiliar or self.reason == "unfamiliar_signal" or (self.unfamiliarity or 0) > 1
+        distant = self.reason == "unfamiliar_signal" or (self.unfamiliarity or 0) > 1
+        return self.unfamiliar or distant or self.setup == "other"
 
 
 class ModelMessage(Message):

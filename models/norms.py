@@ -64,8 +64,8 @@ class ZScores:
 class Reference:
     """The norms for a person of one age, or of an unknown one.
 
-    A new person is compared with a small group by Student's t (Crawford and Howell 1998; with age, Crawford and
-    Garthwaite 2006), which is then put on the normal scale.
+    A new person is compared with a small group by Student's t for a new observation, about the group's mean or its
+    line against age. That is then put on the normal scale.
     """
 
     def __init__(self, norms: Norms, age: float | None) -> None:
@@ -100,7 +100,7 @@ class Reference:
 
 
 def normal_deviate(t: Floats, freedom: Floats) -> Floats:
-    """The z with the tail probability of Student's t, by Wallace (1959). It spares the daemon SciPy's distributions."""
+    """The z with the tail probability of Student's t, to within 1%. It spares the daemon SciPy's distributions."""
     z: Floats = np.sign(t) * (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t**2 / freedom))
     return z
 

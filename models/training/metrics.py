@@ -63,7 +63,7 @@ def _weighted_auc(cases: Floats, controls: Floats, of_cases: Floats, of_controls
 
 
 def _draws(labels: Bools, seed: int) -> Iterator[tuple[list[Floats], list[Floats]]]:
-    """Weights of the Bayesian bootstrap (Rubin 1981) within each class, in batches: for a worse and for a better end.
+    """Weights of the Bayesian bootstrap within each class, in batches: for a worse and for a better end.
 
     For the worse, each class gains half a made-up person who is judged wrongly, and for the better one judged rightly.
     Without them, a few people who are all right would give an interval of no width.

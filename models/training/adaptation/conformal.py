@@ -1,4 +1,4 @@
-"""A threshold with a finite-sample guarantee on specificity (split conformal prediction; Vovk et al. 2005).
+"""A threshold with a finite-sample guarantee on specificity (split conformal prediction).
 
 A new control is as likely to take any place among n others. So it lies above the k-th lowest of them with a
 probability of at most 1 − k / (n + 1), whatever the model and the scores' distribution.
