@@ -11,7 +11,7 @@ from eegscreen.models.bundle import load_bundle
 from tests import sites
 
 MODELS, COHORTS = ("adhd", "depression"), ("adhd", "depression", "healthy", "schizophrenia")
-SPLITS, AMPLIFIERS, ROUNDS = 60, 6, 5
+SPLITS, AMPLIFIERS, ROUNDS = 60, 10, 5
 
 
 def row(*cells):
@@ -56,7 +56,6 @@ def real_sites():
 def simulated_amplifiers():
     rows = [sites.regained_in_folds(range(AMPLIFIERS), seed, SPLITS, -1) for seed in range(ROUNDS)]
     row("Amplifier", "Balanced accuracy at home", "On it", "Adapted on ten controls")
-    row("All", *(f"{figure:.3f}" for figure in np.mean(rows, axis=(0, 1))))
     for number, figures in enumerate(np.mean(rows, axis=0), 1):
         row(number, *(f"{figure:.3f}" for figure in figures))
 

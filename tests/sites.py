@@ -29,6 +29,7 @@ from tests.signals import person_signal, recording_of
 from tests.support import SHARED
 
 SITE_RATE = 250.0
+TILTS = {6: -3.0, 7: -1.5, 8: 1.5, 9: 3.0}  # dB an octave, by amplifier
 
 
 def site_signal(seed, rhythms=(), gain=1.4):
@@ -62,18 +63,22 @@ def _amplified(open_recording, amplifier):
     data = np.concatenate([source.pick(chunk) for chunk, _ in recording.chunks()])
     data = signal.resample_poly(data - data.mean(axis=0), 250, round(source.sfreq), axis=0)
     count, edges = len(source.labels), (rng.uniform(0.3, 1.6), rng.uniform(30, 70))
-    data = signal.sosfilt(signal.butter(1, edges, "bandpass", fs=250, output="sos"), data, axis=0)
-    data = data @ (np.diag(np.exp(rng.normal(0, 0.1, count))) + rng.normal(0, 0.02, (count, count)))
-    data += (
-        rng.uniform(0.05, 0.25) * np.median(data.std(axis=0)) * np.random.default_rng(len(data)).normal(size=data.shape)
-    )
+    gains = np.diag(np.exp(rng.normal(0, 0.1, count)))
+    if amplifier in TILTS:
+        response = np.fft.rfftfreq(len(data), 1 / 250).clip(1, 60)[:, None] ** (TILTS[amplifier] / 6.02)
+        data = np.fft.irfft(np.fft.rfft(data, axis=0) * response, len(data), axis=0) @ gains
+    else:
+        data = signal.sosfilt(signal.butter(1, edges, "bandpass", fs=250, output="sos"), data, axis=0)
+        data = data @ (gains + rng.normal(0, 0.02, (count, count)))
+        noise = np.random.default_rng(len(data)).normal(size=data.shape)
+        data += rng.uniform(0.05, 0.25) * np.median(data.std(axis=0)) * noise
     data *= 20 / np.median(data.std(axis=0))
     header = Header("other", count, 250.0, source.labels, units=("uV",) * count, device=f"Amplifier {amplifier}")
     return Recording(header, Layout(), len(data), lambda: iter([(0, data)]))
 
 
 def through_amplifier(entries, amplifier):
-    """At 250 Hz, with filters, electrode gains, crosstalk and noise of its own."""
+    """At 250 Hz, with electrode gains of its own; and either a tilted response, or filters, crosstalk and noise."""
     return [replace(entry, open=partial(_amplified, entry.open, amplifier)) for entry in entries]
 
 

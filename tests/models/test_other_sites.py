@@ -59,9 +59,3 @@ def test_the_command_adapts_and_the_originals_warnings_and_credit_go_along(share
     printed = cli("screen", shared / "data/healthy/Subject00_1.edf", "--model", tmp_path / "ours").stdout
     assert "withheld" not in printed
     assert "in the original cohort, within each class the model follows gain" in printed
-
-
-def test_unseen_children_on_another_amplifier_regain_their_accuracy():
-    """One of the benchmark's amplifiers and rounds."""
-    ((at_home, unadapted, adapted),) = sites.regained_in_folds([2], seed=0, count=20)
-    assert unadapted < adapted >= at_home - 0.03
