@@ -19,7 +19,7 @@ import numpy as np
 from eegscreen.dsp.source import Layout
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.assembly import assemble, completed
-from eegscreen.models.training.cohort_signal import fit_cohort_signal
+from eegscreen.models.training.cohort_signal import fit_cohort_signal, setups_of
 from eegscreen.models.training.export import Exporter
 from eegscreen.models.training.extraction import default_cache
 from eegscreen.models.training.recipe import load_recipe
@@ -119,6 +119,7 @@ def fit(recipe, classes, train, out):
         "stage": exporter.add_stage("", ensemble, people, classes.names),
         "familiarity": exporter.add_familiarity("", familiarity, people),
         "cohort_signal": fit_cohort_signal(people, recipe.signal()),
+        "setups": setups_of(people, recipe.signal()),
     }
     out.parent.mkdir(exist_ok=True)
     exporter.write(out, load_bundle("adhd").spec.model_copy(update=parts), {})
