@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from ...dsp.arrays import Bools
 from ..bundle import EVALUATION_FILE, checksum
@@ -70,7 +71,7 @@ def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options)
     parts["cohort_signal"] = fit_cohort_signal(cohort.classes.people, signal)
     parts["setups"] = setups_of(cohort.classes.people, signal)
     exporter.add_norms(norms := fit_norms(cohort.classes.people, signal))
-    content = b"".join([signal.model_dump_json().encode(), repr(parts).encode(), *exporter.files.values()])
+    content = b"".join([signal.model_dump_json().encode(), to_json(parts), *exporter.files.values()])
     spec = BundleSpec(
         format=FORMAT,
         name=name,
