@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.metrics import summarise
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.rows import person_folds

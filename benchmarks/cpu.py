@@ -12,10 +12,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from eegscreen.daemon.screening import Screening
-from eegscreen.dsp import asr_calibration
-from eegscreen.dsp.asr import Asr
-from eegscreen.dsp.cleaning import Cleaning, front_filter
-from eegscreen.dsp.filters import SosFilter
+from eegscreen.dsp.cleaning.asr import calibration as asr_calibration
+from eegscreen.dsp.cleaning.asr.stream import Asr
+from eegscreen.dsp.cleaning.settings import Cleaning, front_filter
+from eegscreen.dsp.filtering.iir import SosFilter
 from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.models.features import Extractor
 from eegscreen.models.scoring import Scorer

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.assembly import assemble, completed
 from eegscreen.models.training.cohort_signal import fit_cohort_signal, setups_of

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from eegscreen.dsp.channels.source import Source
 from eegscreen.dsp.pipeline import Pipeline
-from eegscreen.dsp.source import Source
 from eegscreen.models.bundle import Bundle, load_bundle
 from eegscreen.models.features import Extractor
 from eegscreen.models.inference import OnnxModel

@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.model_selection import train_test_split
 
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.assembly import assemble
 from eegscreen.models.training.extraction import default_cache
 from eegscreen.models.training.recipe import load_recipe

@@ -6,8 +6,8 @@ from mne_denoise.asr import calibrate_asr, process_asr
 from pyriemann.geometry.base import logm
 from scipy import signal as sp
 
-from eegscreen.dsp.cleaning import front_filter
-from eegscreen.dsp.framing import band_filter
+from eegscreen.dsp.cleaning.settings import front_filter
+from eegscreen.dsp.windowing.framer import band_filter
 from tests.dsp.reference_statistics import statistics
 
 STEP_SECONDS = 0.25  # between ASR updates, for every implementation

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.assembly import assemble
 from eegscreen.models.training.extraction import default_cache
 from eegscreen.models.training.metrics import summarise

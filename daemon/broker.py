@@ -14,8 +14,8 @@ from urllib.parse import urlsplit
 import aiomqtt
 from pydantic import AfterValidator, Field, field_validator
 
-from ..dsp.errors import InputError
-from ..dsp.settings import Settings
+from ..dsp.base.errors import InputError
+from ..dsp.base.settings import Settings
 from .credentials import credential, read_password, tls_context
 
 DEFAULT_URL = "mqtt://127.0.0.1:1883"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..dsp.errors import listing
+from ..dsp.base.errors import listing
 from .messages import State
 from .streams import Listing, Selection, Stream
 

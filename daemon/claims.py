@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 from .broker import topic_level
 
 log = logging.getLogger(__name__)

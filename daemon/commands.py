@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from pydantic_core import from_json
 
-from ..dsp.errors import InputError
-from ..dsp.settings import parse
+from ..dsp.base.errors import InputError
+from ..dsp.base.settings import parse
 from .messages import Command, Message, Reply, Status
 
 MOST_BYTES = 16_384

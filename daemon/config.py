@@ -7,9 +7,9 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from ..dsp.errors import InputError, listing
-from ..dsp.settings import Settings, parse
-from ..dsp.source import Layout
+from ..dsp.base.errors import InputError, listing
+from ..dsp.base.settings import Settings, parse
+from ..dsp.channels.source import Layout
 from ..models.text import find_path, read_toml
 from .broker import BrokerSettings, TopicLevel
 from .liblsl import LslSettings

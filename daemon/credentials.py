@@ -5,7 +5,7 @@ import ssl
 from functools import lru_cache
 from pathlib import Path
 
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 
 MOST_PASSWORD_BYTES = 4096
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 
 NAME = "eegscreen.sqlite3"
 VERSION = 1

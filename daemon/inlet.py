@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dsp.source import Header
-from ..dsp.stream_metadata import CHANNEL_KEYS, stream_header
+from ..dsp.channels.source import Header
+from ..dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
 from . import liblsl
 from .streams import Stream, printable
 

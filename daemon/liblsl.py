@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ..dsp.errors import InputError
-from ..dsp.settings import Settings
+from ..dsp.base.errors import InputError
+from ..dsp.base.settings import Settings
 
 _USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")  # in liblsl's own order
 _FATAL_ONLY = "-3"  # it logs every closed stream as an error

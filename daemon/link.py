@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import aiomqtt
 
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 from .broker import BrokerSettings, Rejected
 from .messages import ROOT, Status
 from .outbox import Outbox, Packet

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..dsp.electrodes.faults import FAULTS
-from ..dsp.quality import ChannelState
+from ..dsp.windowing.quality import ChannelState
 from ..models.claims import Rates, auc_in_words
 from ..models.evidence import Decision
 from ..models.setups import SetupKind

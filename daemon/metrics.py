@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, start
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 from .link import Link
 from .messages import State
 from .totals import STEP_BOUNDS

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..dsp.arrays import Bools, Floats
-from ..dsp.bad_channels import BadChannelSettings
-from ..dsp.cleaner import Cleaner
-from ..dsp.cleaning import Cleaning
+from ..dsp.base.arrays import Bools, Floats
+from ..dsp.channels.source import Source
+from ..dsp.cleaning.bad_channels import BadChannelSettings
+from ..dsp.cleaning.cleaner import Cleaner
+from ..dsp.cleaning.settings import Cleaning
 from ..dsp.electrodes.faults import FAULTS, Cause
-from ..dsp.intake import Block
-from ..dsp.ledger import changed_at
-from ..dsp.mains import MainsMeter
-from ..dsp.markers import MarkerMeter
+from ..dsp.intake.intake import Block
+from ..dsp.intake.loss_detection import UNITS
+from ..dsp.measures.mains import MainsMeter
+from ..dsp.measures.markers import MarkerMeter
 from ..dsp.pipeline import Pipeline
-from ..dsp.quality import ChannelState, middle, steady_amplitude
-from ..dsp.source import Source
-from ..dsp.stamps import UNITS
+from ..dsp.windowing.quality import ChannelState, middle, steady_amplitude
+from ..dsp.windowing.window_log import changed_at
 from .cautions import Cautions
 from .messages import Mains, Markers, Message, Quality, Span
 from .slicing import Seconds

@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from ..dsp.header import ARBITRARY_MARK, BAD_MARK, DEVICE_MARK, FILTERS_MARK, SIMULATED_MARK, UNIT_MARK
-from ..dsp.intake import Block
-from ..dsp.settings import Settings
-from ..dsp.source import Source
+from ..dsp.base.settings import Settings
+from ..dsp.channels.header import ARBITRARY_MARK, BAD_MARK, DEVICE_MARK, FILTERS_MARK, SIMULATED_MARK, UNIT_MARK
+from ..dsp.channels.source import Source
+from ..dsp.intake.intake import Block
 from .messages import Subject
 from .screening import Screening
 from .spreadsheet import safe_cell

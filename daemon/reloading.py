@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
-from ..dsp.errors import InputError, listing
+from ..dsp.base.errors import InputError, listing
 from ..models.bundle import Bundle, load_bundle
 from .broker import topic_level
 from .config import Config

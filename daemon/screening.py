@@ -9,10 +9,10 @@ from itertools import chain
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from ..dsp.errors import InputError
-from ..dsp.framing import Window
-from ..dsp.settings import Settings
-from ..dsp.source import Source
+from ..dsp.base.errors import InputError
+from ..dsp.base.settings import Settings
+from ..dsp.channels.source import Source
+from ..dsp.windowing.framer import Window
 from ..models.bundle import Bundle
 from ..models.claims import claim
 from ..models.features import Features

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..dsp.arrays import Floats
-from ..dsp.windows import Slider
+from ..dsp.base.arrays import Floats
+from ..dsp.windowing.window import Slider
 from .messages import Span
 
 

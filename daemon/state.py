@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 from .config import Config
 
 

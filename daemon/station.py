@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dsp.errors import InputError, listing
-from ..dsp.source import Header, Source
+from ..dsp.base.errors import InputError, listing
+from ..dsp.channels.source import Header, Source
 from ..models.bundle import Bundle, modality_of
 from ..models.modalities import Signal, signal_kind
 from .chooser import Chooser, Hindrance

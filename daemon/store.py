@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 from .batch import Batch
 from .claims import claimed
 from .database import NAME, damaged, is_damage, open_for_writing, transaction

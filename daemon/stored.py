@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ..dsp.errors import InputError, listing
+from ..dsp.base.errors import InputError, listing
 from .database import reading
 
 Payload = dict[str, Any]

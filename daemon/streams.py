@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from ..dsp.settings import Settings
+from ..dsp.base.settings import Settings
 
 NO_ANSWER = "does not answer. If that lasts, open TCP ports 16572-16604 to it."
 

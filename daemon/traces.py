@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..dsp.arrays import Floats
-from ..dsp.cleaner import Cleaner
-from ..dsp.source import Source
+from ..dsp.base.arrays import Floats
+from ..dsp.channels.source import Source
+from ..dsp.cleaning.cleaner import Cleaner
 from .messages import Signal, Span
 from .slicing import Seconds
 

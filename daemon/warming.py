@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..dsp.framing import Window
-from ..dsp.positions import closeness
-from ..dsp.source import Source
+from ..dsp.channels.positions import closeness
+from ..dsp.channels.source import Source
+from ..dsp.windowing.framer import Window
 from ..models.bundle import Bundle
 from ..models.features import Extractor
 from ..models.modalities.eeg import EegSignal

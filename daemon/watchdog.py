@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Sequence
 
-from ..dsp.errors import listing
+from ..dsp.base.errors import listing
 from .notify import Notifier
 from .pulse import Pulse
 

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from numpy.typing import ArrayLike
 
-from .cleaner import BACKLOG_SECONDS, Cleaner
-from .cleaning import Cleaning
+from .channels.source import Source
+from .cleaning.cleaner import BACKLOG_SECONDS, Cleaner
+from .cleaning.settings import Cleaning
 from .electrodes.judge import Judge
-from .framing import Framer, Framing
-from .intake import Block, Intake
-from .source import Source
-from .timeline import Timeline
+from .intake.intake import Block, Intake
+from .intake.timeline import Timeline
+from .windowing.framer import Framer, Framing
 
 _STEP_SECONDS = 0.5
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.arrays import Floats32
-from ..dsp.errors import InputError, listing
-from ..dsp.settings import parse
-from ..dsp.source import EEG
+from ..dsp.base.arrays import Floats32
+from ..dsp.base.errors import InputError, listing
+from ..dsp.base.settings import parse
+from ..dsp.channels.source import EEG
 from .claims import Measured, read_measured
 from .guards.bandwidth import from_log_covariances
 from .inference import ModelError, OnnxModel

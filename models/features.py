@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..dsp.arrays import Floats, Floats32
-from ..dsp.compiled import kernel
-from ..dsp.framing import Window
+from ..dsp.base.arrays import Floats, Floats32
+from ..dsp.base.compiled import kernel
+from ..dsp.windowing.framer import Window
 from .modalities import Signal
 
 Features = dict[str, Floats32]

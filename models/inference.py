@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import onnxruntime
 
-from ..dsp.arrays import Floats32
+from ..dsp.base.arrays import Floats32
 
 INPUT, OUTPUT = "x", "y"
 

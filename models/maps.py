@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..dsp.arrays import Floats, Floats32
+from ..dsp.base.arrays import Floats, Floats32
 
 MAPS_FILE = "maps.json"
 _GRID = (16, 4)

@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..dsp.arrays import Floats
-from ..dsp.mean_markers import Key
-from ..dsp.settings import Settings
+from ..dsp.base.arrays import Floats
+from ..dsp.base.settings import Settings
+from ..dsp.measures.mean_markers import Key
 
 NORMS_FILE = "norms.json"
 LIMIT = 2.0

@@ -10,9 +10,9 @@ from itertools import compress
 
 import numpy as np
 
-from ..dsp.arrays import Floats
-from ..dsp.framing import BROAD, Window
-from ..dsp.markers import BANDS
+from ..dsp.base.arrays import Floats
+from ..dsp.measures.markers import BANDS
+from ..dsp.windowing.framer import BROAD, Window
 from .bundle import Bundle
 from .evidence import log_odds
 from .features import Extractor

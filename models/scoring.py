@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.arrays import Floats
+from ..dsp.base.arrays import Floats
+from ..dsp.channels.passband import UNSTATED, Passband
 from ..dsp.electrodes.profile import Profile
-from ..dsp.framing import Window
-from ..dsp.ledger import retractable
-from ..dsp.mean_markers import Sums
-from ..dsp.passband import UNSTATED, Passband
+from ..dsp.measures.mean_markers import Sums
+from ..dsp.windowing.framer import Window
+from ..dsp.windowing.window_log import retractable
 from .bundle import Bundle
 from .evidence import Coverage, Decision, Estimate, decide, unfamiliarity
 from .features import Extractor, Features

@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from ..dsp.device import same_device
-from ..dsp.errors import listing
-from ..dsp.labels import EARS
-from ..dsp.passband import UNSTATED, Passband
-from ..dsp.settings import Settings
-from ..dsp.source import Source
+from ..dsp.base.errors import listing
+from ..dsp.base.settings import Settings
+from ..dsp.channels.device import same_device
+from ..dsp.channels.labels import EARS
+from ..dsp.channels.passband import UNSTATED, Passband
+from ..dsp.channels.source import Source
 
 SetupKind = Literal["trained", "adapted", "other", "unknown"]
 

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, NonNegativeInt, SerializeAsAny, field_validator
 
-from ..dsp.arrays import Floats32
+from ..dsp.base.arrays import Floats32
+from ..dsp.base.settings import Settings
+from ..dsp.channels.passband import UNSTATED, Passband
+from ..dsp.channels.source import EEG
 from ..dsp.electrodes.profile import EDGES
-from ..dsp.passband import UNSTATED, Passband
-from ..dsp.settings import Settings
-from ..dsp.source import EEG
 from .modalities import Name, Signal, signal_kind
 from .setups import Setup
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..dsp.arrays import Bools, Floats
-from ..dsp.bad_channels import interpolation_matrix
-from ..dsp.cleaning import Cleaning
-from ..dsp.spectrum import periodogram
+from ..dsp.base.arrays import Bools, Floats
+from ..dsp.cleaning.bad_channels import interpolation_matrix
+from ..dsp.cleaning.settings import Cleaning
+from ..dsp.measures.spectrum import periodogram
 
 _TINY = 1e-150
 _KNEES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)  # Hz, below which the 1/f background levels off

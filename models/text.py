@@ -14,7 +14,7 @@ from typing import IO, Any, TextIO, cast
 
 from pydantic import BaseModel
 
-from ..dsp.errors import InputError, listing
+from ..dsp.base.errors import InputError, listing
 
 MAX_LINE = 1 << 20  # characters
 MAX_DOCUMENT = 1 << 20  # bytes of a file that is read whole

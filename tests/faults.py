@@ -9,9 +9,9 @@ import numpy as np
 from scipy import signal
 
 from eegscreen.daemon.screening import DEFAULTS, Screening
-from eegscreen.dsp.passband import UNSTATED, Passband
-from eegscreen.dsp.positions import POSITIONS, closeness
-from eegscreen.dsp.source import Header, Layout, describe
+from eegscreen.dsp.channels.passband import UNSTATED, Passband
+from eegscreen.dsp.channels.positions import POSITIONS, closeness
+from eegscreen.dsp.channels.source import Header, Layout, describe
 from tests.support import split
 
 

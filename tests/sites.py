@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from eegscreen.dsp.source import Header, Layout
+from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.evidence import calibrated
 from eegscreen.models.norms import LIMIT, Reference

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..dsp.errors import InputError, listing
-from ..dsp.source import Layout
+from ..dsp.base.errors import InputError, listing
+from ..dsp.channels.source import Layout
 from ..models.spec import standard_sex
 from ..models.text import find_path
 from ..models.training.cohort import Entry

@@ -18,8 +18,8 @@ from ..daemon.messages import ROOT
 from ..daemon.screening import Screening, ScreeningSettings
 from ..daemon.station import streamed_kind
 from ..daemon.streams import NO_ANSWER, Listing, Stream, printable
-from ..dsp.errors import InputError, listing
-from ..dsp.source import Header, Layout
+from ..dsp.base.errors import InputError, listing
+from ..dsp.channels.source import Header, Layout
 from ..models.bundle import Bundle, load_bundle
 from ..models.guards.objections import objection
 from ..models.modalities import Signal

@@ -8,7 +8,7 @@ import sys
 import typer
 
 from ..daemon import logs
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 
 COMMANDS = (
     "demo", "run", "replay", "screen", "train", "adapt", "evaluate", "models", "streams", "simulate", "start", "stop",

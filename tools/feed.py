@@ -9,7 +9,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from ..daemon.broker import BrokerSettings, Rejected
 from ..daemon.messages import ROOT, Markers, Message, Prediction, Quality, Reply, Result, Status
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
 
 RECONNECT_SECONDS = 1.0
 

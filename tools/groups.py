@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..dsp.errors import InputError, listing
+from ..dsp.base.errors import InputError, listing
 from ..models.spec import CONTROL
 from .sheets import standard_label
 

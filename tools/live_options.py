@@ -45,7 +45,7 @@ def broker_from(
 ) -> "BrokerSettings":
     """The flags on top of `base`: settings, a configuration file, or the defaults."""
     from ..daemon.broker import FILES, BrokerSettings
-    from ..dsp.settings import parse
+    from ..dsp.base.settings import parse
 
     if isinstance(base, Path):
         from ..daemon.config import read_config

@@ -6,8 +6,8 @@ import re
 from functools import partial
 from pathlib import Path
 
-from ..dsp.errors import InputError, listing
-from ..dsp.source import EEG, Layout
+from ..dsp.base.errors import InputError, listing
+from ..dsp.channels.source import EEG, Layout
 from ..models.modalities import Signal
 from ..models.text import find_path
 from ..models.training.cohort import Entry

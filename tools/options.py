@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from ..dsp.settings import parse
-from ..dsp.source import Layout
+from ..dsp.base.settings import parse
+from ..dsp.channels.source import Layout
 
 XdfStream = Annotated[
     str | None, typer.Option("--stream", metavar="NAME", help="In an XDF file, the stream of this name or number.")

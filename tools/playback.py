@@ -15,8 +15,8 @@ import numpy as np
 
 from ..daemon import liblsl
 from ..daemon.inlet import buffer_seconds
-from ..dsp.arrays import Floats
-from ..dsp.errors import InputError
+from ..dsp.base.arrays import Floats
+from ..dsp.base.errors import InputError
 from ..models.modalities import signal_kind
 from .readers import Recording
 

@@ -10,8 +10,8 @@ import aiomqtt
 from ..daemon.broker import BrokerSettings, topic_level
 from ..daemon.messages import ROOT, Command, Reply, Result, Status
 from ..daemon.streams import printable
-from ..dsp.errors import InputError, listing
-from ..dsp.settings import parse
+from ..dsp.base.errors import InputError, listing
+from ..dsp.base.settings import parse
 from .feed import decode, no_broker
 from .lines import line
 

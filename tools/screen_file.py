@@ -8,9 +8,9 @@ import numpy as np
 from ..daemon.messages import Message
 from ..daemon.monitor import monitor_cleaning
 from ..daemon.screening import Screening
-from ..dsp.errors import InputError
+from ..dsp.base.errors import InputError
+from ..dsp.channels.source import ARBITRARY_MARK, EEG, SIMULATED_MARK
 from ..dsp.pipeline import Pipeline
-from ..dsp.source import ARBITRARY_MARK, EEG, SIMULATED_MARK
 from ..models.bundle import Bundle
 from ..models.modalities.eeg import as_eeg
 from .readers import Recording

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..dsp.errors import InputError, listing
+from ..dsp.base.errors import InputError, listing
 from ..models.spec import CONTROL, standard_sex
 from ..models.text import LEGACY, check_size, encoding_of, lines_of
 from .readers import cells

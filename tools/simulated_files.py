@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dsp.arrays import Floats
-from ..dsp.errors import InputError
-from ..dsp.source import SIMULATED_MARK
+from ..dsp.base.arrays import Floats
+from ..dsp.base.errors import InputError
+from ..dsp.channels.source import SIMULATED_MARK
 from .readers.recording import Recording
 
 MAX_VALUES = 1 << 27  # Both writers take the signal whole; this is 1 GB of it.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.arrays import Floats
-from ..dsp.errors import InputError, listing
-from ..dsp.labels import canonical
-from ..dsp.positions import POSITIONS
+from ..dsp.base.arrays import Floats
+from ..dsp.base.errors import InputError, listing
+from ..dsp.channels.labels import canonical
+from ..dsp.channels.positions import POSITIONS
 
 MAX_CHANNELS = 256
 _TEN_TEN = re.compile(r"(Fp|AF|FC|FT|CP|TP|PO|F|C|T|P|O|I)(z|10|[1-9])")

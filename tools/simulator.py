@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.arrays import Floats
-from ..dsp.errors import InputError, listing
-from ..dsp.source import Header, Layout
+from ..dsp.base.arrays import Floats
+from ..dsp.base.errors import InputError, listing
+from ..dsp.channels.source import Header, Layout
 from .readers.recording import Block, Recording
 from .simulated_montage import Montage, montage
 from .spectral_model import Complexes, SpectralModel, matrix_exp, shipped

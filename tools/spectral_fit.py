@@ -11,7 +11,7 @@ import numpy as np
 import typer
 from scipy import signal
 
-from ..dsp.errors import InputError, listing
+from ..dsp.base.errors import InputError, listing
 from .readers import Recording, open_recording
 from .readers.failures import parsing
 from .spectral_model import MODEL_FILE, Complexes, SpectralModel, matrix_log

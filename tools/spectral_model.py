@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dsp.arrays import Floats
+from ..dsp.base.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from ..daemon.discovery import find_streams
 from ..daemon.inlet import Inlet, StreamLost
 from ..daemon.streams import NO_ANSWER, Selection, Stream, printable
-from ..dsp.errors import InputError, listing
-from ..dsp.plugins import kinds
-from ..dsp.source import BIPOLAR, EEG, Layout
+from ..dsp.base.errors import InputError, listing
+from ..dsp.base.plugins import kinds
+from ..dsp.channels.source import BIPOLAR, EEG, Layout
 from ..models import modalities
 from ..models.modalities import Signal, signal_kind
 

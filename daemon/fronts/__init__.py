@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from ...dsp.framing import Window
-from ...dsp.intake import Block
-from ...dsp.plugins import plugin
-from ...dsp.source import Source
+from ...dsp.base.plugins import plugin
+from ...dsp.channels.source import Source
+from ...dsp.intake.intake import Block
+from ...dsp.windowing.framer import Window
 from ...models.bundle import Bundle
 from ...models.modalities import signal_kind
 from ..cautions import Cautions

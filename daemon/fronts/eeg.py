@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from numpy.typing import ArrayLike
 
-from ...dsp.errors import InputError
-from ...dsp.framing import Window
-from ...dsp.intake import Block
-from ...dsp.ledger import changed_at
+from ...dsp.base.errors import InputError
+from ...dsp.intake.intake import Block
 from ...dsp.pipeline import Pipeline
+from ...dsp.windowing.framer import Window
+from ...dsp.windowing.window_log import changed_at
 from ...models.bundle import Bundle
 from ...models.modalities.eeg import as_eeg
 from ..monitor import Monitor, monitor_cleaning

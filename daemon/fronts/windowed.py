@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...dsp.framing import Window
-from ...dsp.intake import Block
-from ...dsp.windower import Step, Windower
+from ...dsp.intake.intake import Block
+from ...dsp.windowing.framer import Window
+from ...dsp.windowing.windower import Step, Windower
 from ...models.bundle import Bundle
 from ...models.modalities import WindowedSignal
 from ..messages import Mains, Quality, Span

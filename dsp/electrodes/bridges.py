@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..compiled import kernel
+from ..base.arrays import Bools, Floats
+from ..base.compiled import kernel
 
 _FEWEST = 4  # electrodes, to say what distance is typical
 _BRIDGED, _PARTED = 0.06, 0.1  # squared distance, over the typical electrode's to its nearest

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..base.arrays import Bools, Floats
 
 _BATCH = 8  # frames between looks
 _HALF = 2  # batches

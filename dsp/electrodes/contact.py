@@ -11,8 +11,8 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..compiled import kernel
+from ..base.arrays import Bools, Floats
+from ..base.compiled import kernel
 from .spectra import DISTANCES, LOCAL, RECORDED
 
 FRAMES = 8  # that each judgement rests on

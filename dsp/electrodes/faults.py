@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import Literal, NamedTuple
 
-from ..errors import listing
-from ..quality import ChannelState
+from ..base.errors import listing
+from ..windowing.quality import ChannelState
 
 Cause = Literal["flat", "clipped", "held", "bridged", "no_contact", "noisy", "mains", "missing", "marked_bad"]
 

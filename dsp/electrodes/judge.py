@@ -11,13 +11,13 @@ from itertools import islice
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..bad_channels import BadChannelSettings
-from ..compiled import kernel
-from ..intake import Block, Intake
-from ..quality import channel_states, middle
-from ..source import Source
-from ..windows import Slider
+from ..base.arrays import Bools, Floats
+from ..base.compiled import kernel
+from ..channels.source import Source
+from ..cleaning.bad_channels import BadChannelSettings
+from ..intake.intake import Block, Intake
+from ..windowing.quality import channel_states, middle
+from ..windowing.window import Slider
 from . import change, contact
 from .bridges import find_bridges
 from .faults import Cause, in_words

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..positions import closeness
+from ..base.arrays import Bools, Floats
+from ..channels.positions import closeness
 from .contact import FEWEST
 
 _CURE = "Check the order of the channels' labels, and the leads' sockets; --channels sets the order."

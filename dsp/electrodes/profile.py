@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..positions import POSITIONS
+from ..base.arrays import Bools, Floats, Ints
+from ..channels.positions import POSITIONS
 from .contact import FEWEST, FEWEST_TOGETHER
 from .order import suspect_order
 from .spectra import DISTANCES, LOCAL, PARTS, RECORDED, Frame

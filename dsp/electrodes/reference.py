@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..positions import closeness
+from ..base.arrays import Bools, Floats
+from ..channels.positions import closeness
 from .spectra import DISTANCES, LOCAL, Frame
 
 _FRAMES = 40  # after which the answer stands

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Floats32
-from ..compiled import kernel
+from ..base.arrays import Bools, Floats, Floats32
+from ..base.compiled import kernel
 
 TOP_HZ = 45
 LOW_HZ, HIGH_HZ = 3, 30  # of the resemblance: above drift and blinks, and below mains and most muscle

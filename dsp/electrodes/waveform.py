@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..compiled import kernel
-from ..intake import mark_repeats
+from ..base.arrays import Bools, Floats, Ints
+from ..base.compiled import kernel
+from ..intake.intake import mark_repeats
 
 FLAT, CLIPPED, HELD = 1, 2, 3
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..plugins import plugin
-from ..settings import Settings, parse
+from ..base.arrays import Bools, Floats
+from ..base.plugins import plugin
+from ..base.settings import Settings, parse
 
 Transform = Callable[[Floats], Floats]
 Sliding = Callable[[Floats, int | None], Floats]

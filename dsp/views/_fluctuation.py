@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..base.arrays import Floats, Ints
+from ..base.compiled import kernel
 
 _FLOOR = 1e-12  # of a mean square, for a series of unit variance
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..arrays import Floats
-from ..compiled import kernel
+from ..base.arrays import Floats
+from ..base.compiled import kernel
 
 _LAPACK_FROM = 33  # channels; below this, LAPACK's overheads cost more than the arithmetic
 _SMALLEST = 1e-30

@@ -9,8 +9,8 @@ to (i − 1, j − 1), shifted by a bit and masked with that set. So only the pr
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..base.arrays import Floats, Ints
+from ..base.compiled import kernel
 
 Bits = NDArray[np.uint64]
 

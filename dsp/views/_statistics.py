@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Floats32
-from ..compiled import kernel
+from ..base.arrays import Floats, Floats32
+from ..base.compiled import kernel
 
 ORDER = 12
 _WHITE_FLOOR = 1e-4  # of the power, added as white noise before the autoregression

@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 
 
 def daubechies(moments: int) -> Floats:

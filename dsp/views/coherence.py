@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiled import kernel
-from ..errors import InputError
+from ..base.arrays import Floats
+from ..base.compiled import kernel
+from ..base.errors import InputError
 from . import Context, Transform, View
 
 

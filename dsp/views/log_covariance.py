@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Bools, Floats
+from ..base.arrays import Bools, Floats
 from . import Context, Sliding, Transform, View
 from ._matrix_log import matrix_log
 

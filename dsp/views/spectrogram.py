@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..base.arrays import Floats
+from ..base.errors import InputError
 from . import Context, Transform, View
 
 

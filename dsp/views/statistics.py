@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..base.arrays import Floats
+from ..base.errors import InputError
 from . import Context, Transform, View
 from ._statistics import ORDER, amplitudes, autoregression, lags, powers, spectral
 

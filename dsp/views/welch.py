@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import Field, field_validator
 
-from ..arrays import Floats
-from ..errors import InputError, listing
-from ..labels import canonical
+from ..base.arrays import Floats
+from ..base.errors import InputError, listing
+from ..channels.labels import canonical
 from . import Context, Transform, View
 
 _FLOOR = 1e-12  # keeps the logarithm of a flat channel finite

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp.arrays import Bools, Floats, Floats32
+from ...dsp.base.arrays import Bools, Floats, Floats32
+from ...dsp.channels.passband import Passband
 from ...dsp.electrodes.profile import EDGES
-from ...dsp.passband import Passband
 from ..spec import CohortSignal
 
 Ranges = Sequence[tuple[float, float]]

@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...dsp.arrays import Floats
+from ...dsp.base.arrays import Floats
+from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.change import log_correlation
 from ...dsp.electrodes.contact import FEWEST
 from ...dsp.electrodes.profile import Profile
-from ...dsp.positions import POSITIONS
 from ..spec import Flip, Layouts
 
 _SIGNS: dict[Flip, tuple[int, int, int]] = {"mirrored": (-1, 1, 1), "backwards": (-1, -1, 1)}

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from ...dsp.channels.passband import Passband
 from ...dsp.electrodes.profile import Profile
-from ...dsp.passband import Passband
 from ..modalities import Signal
 from ..spec import CohortSignal
 from .bandwidth import ANY_EEG, filtered_out, missing_band

@@ -8,14 +8,14 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from ...dsp.errors import listing
-from ...dsp.framing import BROAD
-from ...dsp.mean_markers import MeanMarkers
-from ...dsp.plugins import plugin
-from ...dsp.settings import Settings
-from ...dsp.source import Header, Layout, Source
+from ...dsp.base.errors import listing
+from ...dsp.base.plugins import plugin
+from ...dsp.base.settings import Settings
+from ...dsp.channels.source import Header, Layout, Source
+from ...dsp.measures.mean_markers import MeanMarkers
 from ...dsp.views import Sliding
-from ...dsp.windower import Windower
+from ...dsp.windowing.framer import BROAD
+from ...dsp.windowing.windower import Windower
 from ..setups import Setup
 
 # Names become parts of MQTT topics and of file names.

@@ -1,8 +1,8 @@
 """Wrist movement: activity in windows of the day and of the night, which are its two bands."""
 
-from ...dsp.day_night import PERIODS, Activity, DayNight
-from ...dsp.movement import ACTIGRAPHY, describe
-from ...dsp.source import Header, Layout, Source
+from ...dsp.channels.source import Header, Layout, Source
+from ...dsp.modalities.actigraphy.channels import ACTIGRAPHY, describe
+from ...dsp.modalities.actigraphy.day_night import PERIODS, Activity, DayNight
 from ...dsp.views import Context, Sliding, load_view
 from ..wording import duration
 from . import ViewSpec, WindowedSignal

@@ -5,11 +5,11 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from ...dsp.cleaning import Cleaning
-from ...dsp.framing import Framing
-from ...dsp.mean_markers import MeanMarkers
-from ...dsp.source import EEG, Header, Layout, Source, describe
+from ...dsp.channels.source import EEG, Header, Layout, Source, describe
+from ...dsp.cleaning.settings import Cleaning
+from ...dsp.measures.mean_markers import MeanMarkers
 from ...dsp.views import Context, Sliding, load_view
+from ...dsp.windowing.framer import Framing
 from ..setups import Setup, setup_of
 from . import ALL_BANDS, Signal, ViewSpec
 

@@ -1,7 +1,7 @@
 """Resting-state fMRI: the time series of an atlas's regions."""
 
-from ...dsp.scan import FMRI, Scan, WholeScan, describe
-from ...dsp.source import Header, Layout, Source
+from ...dsp.channels.source import Header, Layout, Source
+from ...dsp.modalities.fmri import FMRI, Scan, WholeScan, describe
 from ...dsp.views import Context, Sliding, load_view
 from . import ViewSpec, WindowedSignal
 

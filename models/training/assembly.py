@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.arrays import Bools
-from ...dsp.errors import InputError, listing
+from ...dsp.base.arrays import Bools
+from ...dsp.base.errors import InputError, listing
 from ..modalities import Signal
 from ..spec import CONTROL, Group
 from ..wording import duration

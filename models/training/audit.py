@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import chi2_contingency, f_oneway, mannwhitneyu, pearsonr, rankdata
 
-from ...dsp.arrays import Bools, Floats, Ints
+from ...dsp.base.arrays import Bools, Floats, Ints
 from ..modalities import Signal
 from ..setups import match
 from .cohort import Person

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.arrays import Bools, Floats, Floats32, Ints
-from ...dsp.errors import InputError, listing
+from ...dsp.base.arrays import Bools, Floats, Floats32, Ints
+from ...dsp.base.errors import InputError, listing
 from ..features import Features
 from ..modalities import Signal
 from ..spec import CONTROL

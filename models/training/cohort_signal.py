@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...dsp.passband import typical_passband
+from ...dsp.channels.passband import typical_passband
 from ..guards.flips import fit_layouts
 from ..guards.objections import Objection, objection
 from ..modalities import Signal

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...dsp.arrays import Bools
+from ...dsp.base.arrays import Bools
 from ..evidence import Decision
 from .metrics import number, share_interval
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 from sklearn.neighbors import NearestNeighbors
 
-from ...dsp.arrays import Floats32
+from ...dsp.base.arrays import Floats32
 from .cohort import Entry, Skipped, skip
 from .extraction import Extracted
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.arrays import Bools, Floats, Floats32
+from ...dsp.base.arrays import Bools, Floats, Floats32
 from ..inference import INPUT
 from ..spec import Part, Verdicts
 from .cohort import Person

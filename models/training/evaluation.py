@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...dsp.arrays import Bools, Floats
+from ...dsp.base.arrays import Bools, Floats
 from .cohort import Person
 from .decisions import decision_changes, decision_rates
 from .ensemble import Ensemble

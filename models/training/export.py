@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.arrays import Floats, Floats32
-from ...dsp.errors import InputError
+from ...dsp.base.arrays import Floats, Floats32
+from ...dsp.base.errors import InputError
 from ..bundle import PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, encode_probe, load_bundle, spec_checksum
 from ..inference import OnnxModel
 from ..maps import MAPS_FILE

@@ -13,11 +13,11 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from ... import dsp
-from ...dsp.arrays import Bools, Floats32
+from ...dsp.base.arrays import Bools, Floats32
+from ...dsp.base.errors import InputError
+from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.electrodes.profile import Profile
-from ...dsp.errors import InputError
-from ...dsp.mean_markers import Sums
-from ...dsp.passband import UNSTATED, Passband
+from ...dsp.measures.mean_markers import Sums
 from ..evidence import Coverage
 from ..features import Extractor
 from ..modalities import Signal

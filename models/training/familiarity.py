@@ -8,7 +8,7 @@ from onnx import numpy_helper
 from scipy import stats
 from sklearn.model_selection import KFold
 
-from ...dsp.arrays import Bools, Floats
+from ...dsp.base.arrays import Bools, Floats
 from .graph import Graph
 from .rows import Table
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import beta, rankdata
 
-from ...dsp.arrays import Bools, Floats
+from ...dsp.base.arrays import Bools, Floats
 
 RESAMPLES = 2000
 _BATCHES = 20

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...dsp.arrays import Bools, Floats
+from ...dsp.base.arrays import Bools, Floats
 from ..modalities import Signal
 from ..norms import Column, Norms, Trend
 from .cohort import Person

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...dsp.arrays import Floats, Floats32
+from ...dsp.base.arrays import Floats, Floats32
 from ..spec import Pooling
 from ..tally import NO_OPINION
 from .rows import spread_rows

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ...dsp.arrays import Floats
-from ...dsp.settings import Settings
+from ...dsp.base.arrays import Floats
+from ...dsp.base.settings import Settings
 from .graph import Graph
 from .rows import Rows, Table
 from .selection import mrmr, rfecv

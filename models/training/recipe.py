@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...dsp.errors import InputError, listing
-from ...dsp.framing import BROAD
-from ...dsp.settings import Settings, parse
-from ...dsp.source import EEG, Layout, Source
+from ...dsp.base.errors import InputError, listing
+from ...dsp.base.settings import Settings, parse
+from ...dsp.channels.source import EEG, Layout, Source
 from ...dsp.views import load_view
+from ...dsp.windowing.framer import BROAD
 from ..modalities import ALL_BANDS, Name, Signal, ViewSpec, signal_kind
 from ..spec import Ages, Part, Pooling
 from ..text import read_toml

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import StratifiedKFold
 
-from ...dsp.arrays import Bools, Floats, Floats32, Ints
+from ...dsp.base.arrays import Bools, Floats, Floats32, Ints
 
 Table = NDArray[np.floating[Any]]
 

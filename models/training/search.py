@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from ...dsp.arrays import Bools
+from ...dsp.base.arrays import Bools
 from .recipe import ModelRecipe, Range, Training
 from .rows import Rows, person_folds
 

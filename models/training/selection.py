@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.svm import SVC
 
-from ...dsp.arrays import Bools, Floats, Ints
+from ...dsp.base.arrays import Bools, Floats, Ints
 from .rows import Rows, person_folds
 
 _FOLDS = 3

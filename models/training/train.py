@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from ...dsp.arrays import Bools
+from ...dsp.base.arrays import Bools
 from ..bundle import EVALUATION_FILE, checksum
 from ..cards import CARD_FILE
 from ..spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from .cohort import Entry
 
 T = TypeVar("T")

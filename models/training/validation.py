@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from ...dsp.arrays import Bools, Floats, Ints
+from ...dsp.base.arrays import Bools, Floats, Ints
 from ...dsp.views import load_view
 from ..evidence import Decision, calibrated, decide, unfamiliarity
 from ..maps import occlusion_map

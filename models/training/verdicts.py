@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from ...dsp.arrays import Bools, Floats
+from ...dsp.base.arrays import Bools, Floats
 from ..evidence import CLIP
 from ..spec import Verdicts
 from .rows import Table, balanced_weights

@@ -11,9 +11,9 @@ from playwright.sync_api import expect
 
 from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.screening import Screening, ScreeningSettings
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.movement import describe
-from eegscreen.dsp.source import Header, Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Header, Layout
+from eegscreen.dsp.modalities.actigraphy.channels import describe
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.extraction import default_cache
 from eegscreen.models.training.frozen import evaluate

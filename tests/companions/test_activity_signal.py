@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from scipy.signal import ShortTimeFFT, get_window
 
-from eegscreen.dsp.day_night import Activity, DayNight
-from eegscreen.dsp.epochs import Epochs
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.movement import describe
-from eegscreen.dsp.source import Header, Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Header, Layout
+from eegscreen.dsp.modalities.actigraphy.channels import describe
+from eegscreen.dsp.modalities.actigraphy.day_night import Activity, DayNight
+from eegscreen.dsp.modalities.actigraphy.epochs import Epochs
 from eegscreen.dsp.views import Context, load_view
-from eegscreen.dsp.windower import run
+from eegscreen.dsp.windowing.windower import run
 from tests.companions.cohorts import wrist
 from tests.support import chunk_sizes, split
 

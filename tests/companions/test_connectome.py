@@ -8,8 +8,8 @@ import pytest
 from eegscreen.daemon.config import Config, StationSettings
 from eegscreen.daemon.reloading import load_models
 from eegscreen.daemon.screening import Screening
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training import ensemble

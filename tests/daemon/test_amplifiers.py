@@ -8,10 +8,10 @@ from eegscreen.daemon import liblsl
 from eegscreen.daemon.discovery import find_streams
 from eegscreen.daemon.inlet import Inlet
 from eegscreen.daemon.screening import Screening
-from eegscreen.dsp.caps import cap_map
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.positions import POSITIONS
-from eegscreen.dsp.source import Layout, describe
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.caps import cap_map
+from eegscreen.dsp.channels.positions import POSITIONS
+from eegscreen.dsp.channels.source import Layout, describe
 from tests.live import unique, until
 from tests.support import TEN_TWENTY
 

@@ -12,7 +12,7 @@ import aiomqtt
 import pytest
 
 from eegscreen.daemon.broker import BrokerSettings, Rejected
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from tests.live import DEADLINE, free_port, unique, until
 from tests.support import ROOT, cli, need
 

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.daemon.screening import Screening
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.bundle import load_bundle
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.readers import open_recording

@@ -2,8 +2,8 @@ import pytest
 
 from eegscreen.daemon import liblsl
 from eegscreen.daemon.config import Config, read_config, with_flags
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout
 from tests.support import ROOT
 
 EXAMPLE = ROOT / "systemd" / "eegscreen.toml"

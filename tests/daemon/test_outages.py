@@ -7,7 +7,7 @@ from eegscreen.daemon.commands import MOST_WAITING, Gate
 from eegscreen.daemon.messages import Command, Reply
 from eegscreen.daemon.outbox import Outbox, Packet
 from eegscreen.daemon.stored import stored_screening
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from tests.live import unique, until
 
 

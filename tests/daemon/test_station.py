@@ -11,7 +11,7 @@ from eegscreen.daemon.messages import Command, Quality, Reply, Result, Status
 from eegscreen.daemon.screening import ScreeningSettings
 from eegscreen.daemon.station import Station
 from eegscreen.daemon.streams import Listing, Selection, Stream
-from eegscreen.dsp.source import Header
+from eegscreen.dsp.channels.source import Header
 from eegscreen.models.bundle import load_bundle
 from tests.live import noise
 from tests.support import TEN_TWENTY

@@ -12,7 +12,7 @@ from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Sp
 from eegscreen.daemon.screening import model_info
 from eegscreen.daemon.store import Store
 from eegscreen.daemon.stored import stored_screening
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.exporting import cell
 from tests.live import until
 from tests.support import cli

@@ -8,11 +8,11 @@ from mne_denoise.asr import calibrate_asr, process_asr
 from scipy.io import loadmat
 from scipy.signal import butter, sosfilt, sosfreqz
 
-from eegscreen.dsp.asr import Asr
-from eegscreen.dsp.asr_calibration import AsrCalibration, AsrSettings, calibrate, clean_mask, shaping_filter
-from eegscreen.dsp.asr_statistics import clean_distribution, median_covariance
-from eegscreen.dsp.asr_subspace import rejected_axes
-from eegscreen.dsp.filters import SosFilter
+from eegscreen.dsp.cleaning.asr.calibration import AsrCalibration, AsrSettings, calibrate, clean_mask, shaping_filter
+from eegscreen.dsp.cleaning.asr.robust import clean_distribution, median_covariance
+from eegscreen.dsp.cleaning.asr.stream import Asr
+from eegscreen.dsp.cleaning.asr.subspace import rejected_axes
+from eegscreen.dsp.filtering.iir import SosFilter
 from tests.support import chunk_sizes, split
 
 DEFAULT = AsrSettings()

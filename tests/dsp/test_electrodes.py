@@ -5,13 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
-from eegscreen.dsp.asr import Asr
-from eegscreen.dsp.asr_calibration import AsrSettings, calibrate_against_mean
+from eegscreen.dsp.channels.positions import POSITIONS
+from eegscreen.dsp.cleaning.asr.calibration import AsrSettings, calibrate_against_mean
+from eegscreen.dsp.cleaning.asr.stream import Asr
+from eegscreen.dsp.cleaning.kriging import krige
+from eegscreen.dsp.cleaning.repair import Repair
 from eegscreen.dsp.electrodes.change import log_correlation
 from eegscreen.dsp.electrodes.spectra import LOCAL, RECORDED, Analyser
-from eegscreen.dsp.kriging import krige
-from eegscreen.dsp.positions import POSITIONS
-from eegscreen.dsp.repair import Repair
 from tests.signals import brain
 from tests.support import TEN_TWENTY
 

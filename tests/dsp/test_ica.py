@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from scipy.signal import find_peaks
 
-from eegscreen.dsp import ica
-from eegscreen.dsp.cleaner import Cleaner
-from eegscreen.dsp.cleaning import Cleaning
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.framing import Framing
-from eegscreen.dsp.ica import IcaSettings, fit_ica
-from eegscreen.dsp.labels import canonical
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.base.settings import parse
+from eegscreen.dsp.channels.labels import canonical
+from eegscreen.dsp.channels.positions import POSITIONS
+from eegscreen.dsp.cleaning import ica
+from eegscreen.dsp.cleaning.cleaner import Cleaner
+from eegscreen.dsp.cleaning.ica import IcaSettings, fit_ica
+from eegscreen.dsp.cleaning.settings import Cleaning
 from eegscreen.dsp.pipeline import Pipeline
-from eegscreen.dsp.positions import POSITIONS
-from eegscreen.dsp.settings import parse
+from eegscreen.dsp.windowing.framer import Framing
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.train import Options, train
 from tests.signals import (

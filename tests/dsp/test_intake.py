@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eegscreen.dsp.intake import Intake
+from eegscreen.dsp.intake.intake import Intake
 from tests.signals import SIX, brain, source_of, stamps_of
 from tests.support import chunk_sizes, split
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.labels import named_reference
-from eegscreen.dsp.source import Header, Layout, describe
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.labels import named_reference
+from eegscreen.dsp.channels.source import Header, Layout, describe
 from tests.support import TEN_TWENTY
 
 OLD = tuple({"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}.get(label, label) for label in TEN_TWENTY)

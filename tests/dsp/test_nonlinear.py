@@ -10,7 +10,7 @@ import pywt
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.dsp.views._recurrence import Sorted
 from eegscreen.dsp.views._wavelet_bands import daubechies, decompose

@@ -1,8 +1,8 @@
 import pytest
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.labels import canonical
-from eegscreen.dsp.source import Header, Layout, describe
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.labels import canonical
+from eegscreen.dsp.channels.source import Header, Layout, describe
 
 
 @pytest.mark.parametrize(

@@ -8,17 +8,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
-from eegscreen.dsp.bad_channels import BadChannelSettings, find_bad, interpolation_matrix, spline_weights
-from eegscreen.dsp.cleaning import Cleaning, front_filter
-from eegscreen.dsp.design import butterworth, chebyshev2
-from eegscreen.dsp.filters import FilterBank, SosFilter
-from eegscreen.dsp.mains import line_power
-from eegscreen.dsp.markers import MarkerMeter
-from eegscreen.dsp.positions import POSITIONS
-from eegscreen.dsp.resample import Resampler
-from eegscreen.dsp.spectrum import periodogram
+from eegscreen.dsp.channels.positions import POSITIONS
+from eegscreen.dsp.cleaning.bad_channels import BadChannelSettings, find_bad, interpolation_matrix, spline_weights
+from eegscreen.dsp.cleaning.settings import Cleaning, front_filter
+from eegscreen.dsp.filtering.design import butterworth, chebyshev2
+from eegscreen.dsp.filtering.iir import FilterBank, SosFilter
+from eegscreen.dsp.filtering.resample import Resampler
+from eegscreen.dsp.measures.mains import line_power
+from eegscreen.dsp.measures.markers import MarkerMeter
+from eegscreen.dsp.measures.spectrum import periodogram
 from eegscreen.dsp.views import Context, load_view
-from eegscreen.dsp.windows import Slider
+from eegscreen.dsp.windowing.window import Slider
 from tests.signals import brain
 from tests.support import TEN_TWENTY, chunk_sizes, in_chunks, split
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg, signal, stats
 
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.dsp.views.statistics import NAMES
 from tests.dsp.reference_statistics import statistics

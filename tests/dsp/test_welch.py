@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.views import Context, load_view
 from tests.signals import SIX, brain
 

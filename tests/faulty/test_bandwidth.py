@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.screening import ScreeningSettings
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.passband import Passband, parse_passband
-from eegscreen.dsp.source import Header, Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.passband import Passband, parse_passband
+from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.models.bundle import load_bundle, spec_checksum
 from eegscreen.models.modalities.eeg import EegSignal
 from eegscreen.models.training.train import Options, train

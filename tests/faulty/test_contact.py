@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.cohort import Entry
 from eegscreen.models.training.extraction import default_cache

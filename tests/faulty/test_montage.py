@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.screening import ScreeningSettings
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import Header, Layout, describe
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Header, Layout, describe
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.train import Options, train
 from tests import faults

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle import SHIPPED, checksum, load_bundle, shipped_bundles, spec_checksum
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.messages import Subject
-from eegscreen.dsp.cleaning import Cleaning
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.framing import Framing
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.cleaning.settings import Cleaning
 from eegscreen.dsp.pipeline import Pipeline
+from eegscreen.dsp.windowing.framer import Framing
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.train import Options, train
 from eegscreen.tools.readers import open_recording

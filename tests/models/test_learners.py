@@ -7,7 +7,7 @@ from sklearn.decomposition import PCA
 from sklearn.metrics import roc_auc_score
 from sklearn.preprocessing import StandardScaler
 
-from eegscreen.dsp.framing import band_filter
+from eegscreen.dsp.windowing.framer import band_filter
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.inference import OnnxModel
 from eegscreen.models.training.ensemble import BaseModel

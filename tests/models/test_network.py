@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.inference import INPUT, OnnxModel
 from eegscreen.models.training.graph import Graph

@@ -7,9 +7,9 @@ import pytest
 from scipy import signal, stats
 
 from eegscreen.daemon.messages import Subject
-from eegscreen.dsp.cleaning import Cleaning
-from eegscreen.dsp.framing import Window
-from eegscreen.dsp.mean_markers import MeanMarkers
+from eegscreen.dsp.cleaning.settings import Cleaning
+from eegscreen.dsp.measures.mean_markers import MeanMarkers
+from eegscreen.dsp.windowing.framer import Window
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.norms import BY_CHANCE, Reference, normal_deviate
 from eegscreen.models.training.extraction import default_cache, extract

@@ -2,8 +2,8 @@
 
 import pytest
 
+from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.pipeline import Pipeline
-from eegscreen.dsp.positions import POSITIONS
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.occlusion import occlude, sample_size, scored_size
 from eegscreen.models.training.train import Options, train

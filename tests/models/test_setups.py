@@ -12,10 +12,10 @@ import pytest
 from scipy.signal import lfilter, resample_poly
 
 from eegscreen.daemon.screening import Screening, ScreeningSettings, model_info
-from eegscreen.dsp.device import device_name, same_device
-from eegscreen.dsp.passband import Passband
-from eegscreen.dsp.positions import POSITIONS
-from eegscreen.dsp.source import Header, Layout, describe
+from eegscreen.dsp.channels.device import device_name, same_device
+from eegscreen.dsp.channels.passband import Passband
+from eegscreen.dsp.channels.positions import POSITIONS
+from eegscreen.dsp.channels.source import Header, Layout, describe
 from eegscreen.models.bundle import load_bundle, spec_checksum
 from eegscreen.models.evidence import unfamiliarity
 from eegscreen.models.setups import distinct, match, setup_of

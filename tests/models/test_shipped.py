@@ -8,7 +8,7 @@ import pytest
 from scipy.io import loadmat
 
 from eegscreen.daemon.screening import ScreeningSettings
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.extraction import default_cache
 from eegscreen.models.training.frozen import evaluate
 from eegscreen.models.training.workers import Workers

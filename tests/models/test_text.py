@@ -1,7 +1,7 @@
 import pytest
 
 from eegscreen.daemon.config import read_config
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.training.recipe import SHIPPED, load_recipe
 
 CONFIG = r"""# für Raum 1

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training import extraction
 from eegscreen.models.training.export import Exporter, ExportError

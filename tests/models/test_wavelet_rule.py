@@ -4,8 +4,8 @@ import pywt
 from hypothesis import given
 from numpy.testing import assert_allclose
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.wavelet import Undecimated
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.filtering.wavelet import Undecimated
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.config import read_config
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.tools.manifest import read_manifest
 from tests.released.make import CAP

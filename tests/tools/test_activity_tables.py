@@ -3,8 +3,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import SIMULATED_MARK, Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import SIMULATED_MARK, Layout
 from eegscreen.tools.readers import activity, table_text
 
 START = datetime(2023, 8, 18, 23, 50)

@@ -8,8 +8,8 @@ import numpy as np
 import pybv
 import pytest
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import Layout, Period
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout, Period
 from eegscreen.models.training import trial
 from eegscreen.models.training.extraction import default_cache
 from eegscreen.models.training.frozen import evaluate

@@ -15,8 +15,8 @@ import pytest
 from mffpy.bin_writer import BinWriter
 from scipy.io import savemat
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.tools.readers import open_recording, staging
 from tests.tools.test_edf import stretches
 from tests.tools.test_readers import BARE, LABELS, SIGNAL, WRITERS, microvolts, stamps

@@ -11,7 +11,7 @@ from aiohttp.test_utils import TestServer as Server
 
 from eegscreen.daemon.broker import BrokerSettings
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.dashboard import audience, memory, opening, routes
 from eegscreen.tools.dashboard.access import Access, read_token
 from eegscreen.tools.dashboard.relay import MOST_BYTES, Relay

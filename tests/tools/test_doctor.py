@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eegscreen.daemon import liblsl
 from eegscreen.daemon.config import Config
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.checkup import examine
 from tests.live import unique
 from tests.support import cli

@@ -2,9 +2,9 @@ import edfio
 import numpy as np
 import pytest
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.intake import Intake
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout
+from eegscreen.dsp.intake.intake import Intake
 from eegscreen.tools.readers import open_recording
 from tests.tools.test_readers import LABELS, SIGNAL, microvolts, stamps, write_edf
 

@@ -12,9 +12,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from eegscreen.daemon.screening import Screening, ScreeningSettings
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.quality import is_excluded
-from eegscreen.dsp.source import Layout, Period
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout, Period
+from eegscreen.dsp.windowing.quality import is_excluded
 from eegscreen.models.bundle import load_bundle
 from eegscreen.models.training.train import Options, train
 from eegscreen.tools.readers import open_recording

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon import liblsl
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import Header, Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.tools.playback import SEAM_SECONDS, play
 from eegscreen.tools.readers import Recording, open_recording
 from eegscreen.tools.simulator import simulate

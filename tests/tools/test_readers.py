@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.tools.readers import open_recording
 from tests.support import TEN_TWENTY
 

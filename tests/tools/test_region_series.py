@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import SIMULATED_MARK, Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import SIMULATED_MARK, Layout
 from eegscreen.tools.readers import regions
 from eegscreen.tools.readers.networks import read_networks
 

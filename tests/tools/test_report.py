@@ -13,7 +13,7 @@ from eegscreen.daemon.messages import NOTICE, Subject
 from eegscreen.daemon.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.daemon.screening import Screening
 from eegscreen.daemon.store import Store
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle import load_bundle
 from eegscreen.tools.commands.report import command
 from eegscreen.tools.report import gather, meaning, page

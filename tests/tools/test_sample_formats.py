@@ -12,9 +12,9 @@ import pyxdf
 from scipy.io import loadmat
 from scipy.signal import resample_poly
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.intake import Intake
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout
+from eegscreen.dsp.intake.intake import Intake
 from eegscreen.tools import cli
 from eegscreen.tools.readers import open_recording
 from tests.support import TEN_TWENTY

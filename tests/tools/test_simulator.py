@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.readers import open_recording
 from eegscreen.tools.simulated_files import write_recording
 from eegscreen.tools.simulator import MAX_SECONDS, simulate

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from eegscreen.dsp.errors import InputError
-from eegscreen.dsp.source import Layout
+from eegscreen.dsp.base.errors import InputError
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.tools.readers import open_recording
 
 SIGNAL = np.random.default_rng(0).normal(0, 20, (512, 3)).round(2)

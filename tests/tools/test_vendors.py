@@ -11,7 +11,7 @@ import pytest
 from mne.io._read_raw import _get_supported
 from numpy.testing import assert_allclose
 
-from eegscreen.dsp.errors import InputError
+from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools import readers
 from eegscreen.tools.readers import open_recording
 from tests.signals import brain

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...dsp.source import Layout
+from ...dsp.channels.source import Layout
 from .. import options
 
 SIMULATED_SECONDS = 300.0

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ...dsp.source import Layout
+from ...dsp.channels.source import Layout
 from .. import options
 
 

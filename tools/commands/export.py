@@ -10,7 +10,7 @@ from typing import Annotated, TextIO
 
 import typer
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 
 
 def command(

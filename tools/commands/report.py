@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from ...dsp.errors import InputError
-from ...dsp.source import Layout
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import Layout
 from .. import options
 
 log = logging.getLogger(__name__)

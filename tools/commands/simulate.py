@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 
 _FILE_SECONDS = 120.0
 

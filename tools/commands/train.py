@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ...dsp.errors import InputError
-from ...dsp.source import Layout
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import Layout
 from .. import options
 
 

@@ -8,7 +8,7 @@ import socket
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from ...daemon.broker import BrokerSettings, topic_level
 from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Result, Signal, Status
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from ..feed import RECONNECT_SECONDS, no_broker
 from .audience import Audience
 from .memory import Event, Memory

@@ -10,10 +10,10 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ...daemon.messages import NOTICE, Command
+from ...dsp.base.errors import InputError
+from ...dsp.base.settings import parse
+from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.faults import FAULTS
-from ...dsp.errors import InputError
-from ...dsp.positions import POSITIONS
-from ...dsp.settings import parse
 from ..explain import WORDS
 from ..remote import order
 from .access import Access

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from aiohttp import web
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from .access import Access
 from .relay import Relay
 from .routes import BATCH_SECONDS, Routes

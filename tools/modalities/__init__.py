@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...dsp.errors import InputError
-from ...dsp.plugins import kinds, plugin
-from ...dsp.positions import POSITIONS
-from ...dsp.source import EEG, Layout
+from ...dsp.base.errors import InputError
+from ...dsp.base.plugins import kinds, plugin
+from ...dsp.channels.positions import POSITIONS
+from ...dsp.channels.source import EEG, Layout
 from ...models.bundle import Bundle, modality_of
 from ...models.modalities import Signal
 from ..readers import Recording, open_recording

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...dsp.source import Layout
+from ...dsp.channels.source import Layout
 from ...models.modalities import Signal
 from ..readers import Recording, activity
 from . import Tools

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ...dsp.errors import InputError
-from ...dsp.source import Layout
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import Layout
 from ...models.modalities import Signal
 from ..readers import Recording, open_recording
 from . import Tools, claimant

@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...dsp.errors import InputError
-from ...dsp.source import Layout
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import Layout
 from ...models.modalities import Signal
 from ...models.modalities.fmri import ScanSignal
 from ..readers import Recording, regions

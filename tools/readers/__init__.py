@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ...dsp.errors import InputError, listing
-from ...dsp.source import Layout, describe
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import Layout, describe
 from . import arrays, edf, mne_formats, mne_readers, sidecars, tables, xdf
 from .failures import parsing
 from .layouts import FolderLayout, layout_beside

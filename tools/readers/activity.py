@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.arrays import Floats
-from ...dsp.errors import InputError
-from ...dsp.movement import ACTIGRAPHY, RAW
-from ...dsp.source import SIMULATED_MARK, Header, Layout
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import SIMULATED_MARK, Header, Layout
+from ...dsp.modalities.actigraphy.channels import ACTIGRAPHY, RAW
 from .actigraph import Banner, find_banner
 from .activity_columns import Columns, find_columns
 from .activity_times import Timeline

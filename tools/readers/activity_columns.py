@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...dsp.errors import InputError, listing
-from ...dsp.movement import choose_movement, movement_label
-from ...dsp.source import Layout
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import Layout
+from ...dsp.modalities.actigraphy.channels import choose_movement, movement_label
 from . import cells
 from .actigraph import Banner
 from .dates import parts

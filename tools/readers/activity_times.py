@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...dsp.arrays import Floats
-from ...dsp.errors import InputError
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError
 from .activity_columns import Columns
 from .dates import DAY, ORDERS, Calendar, Evidence
 from .limits import check_seconds

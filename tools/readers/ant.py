@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from .limits import check_channels, check_whole
 from .recording import VOLTS
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.errors import InputError, listing
-from ...dsp.source import Header, Layout
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import Header, Layout
 from . import mne_formats
 from .failures import parsing
 from .limits import check_whole

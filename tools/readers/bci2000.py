@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from urllib.parse import unquote
 
-from ...dsp.errors import InputError
-from ...dsp.header import MICROVOLTS
+from ...dsp.base.errors import InputError
+from ...dsp.channels.header import MICROVOLTS
 
 _LONGEST_HEADER = 1 << 24
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 
 _ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")  # a formula that failed
 BLANKS = frozenset(("", "n/a", "na", "n.a.", "nan", "null", "none", "-", "--", "?", *_ERRORS))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp.arrays import Floats
+from ...dsp.base.arrays import Floats
 
 DAY = 86400.0
 ORDERS = {"dmy": "day first", "mdy": "month first"}

@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...dsp.channels import find_channels
-from ...dsp.errors import InputError, listing
-from ...dsp.header import Header, Layout, mains_of, periods_from
-from ...dsp.passband import parse_passband, typical_passband
-from ...dsp.source import describe
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.header import Header, Layout, mains_of, periods_from
+from ...dsp.channels.passband import parse_passband, typical_passband
+from ...dsp.channels.selection import find_channels
+from ...dsp.channels.source import describe
 from .edf_header import EdfHeader, Signal, read_header
 from .failures import parsing
 from .layouts import left_open

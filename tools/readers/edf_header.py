@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...dsp.device import device_name
-from ...dsp.errors import InputError
-from ...dsp.source import SIMULATED_MARK
+from ...dsp.base.errors import InputError
+from ...dsp.channels.device import device_name
+from ...dsp.channels.source import SIMULATED_MARK
 from .limits import MAX_RECORD_VALUES, check_channels
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 
 _SHORT = re.compile("truncated|could not read bytes|unknown mat file type", re.IGNORECASE)
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ...dsp.errors import InputError
-from ...dsp.settings import parse
-from ...dsp.source import Header, Layout
+from ...dsp.base.errors import InputError
+from ...dsp.base.settings import parse
+from ...dsp.channels.source import Header, Layout
 from ...models.text import find_path, read_toml
 
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ...dsp.errors import InputError
-from ...dsp.source import MAX_CHANNELS
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import MAX_CHANNELS
 
 MAX_DAYS = 31
 MAX_RECORD_VALUES = 1 << 25  # in one data record of an EDF file

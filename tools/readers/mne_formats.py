@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.arrays import Floats
-from ...dsp.device import device_name
-from ...dsp.errors import InputError
-from ...dsp.header import (
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError
+from ...dsp.channels.device import device_name
+from ...dsp.channels.header import (
     ARBITRARY_MARK,
     BAD_MARK,
     DEVICE_MARK,
@@ -29,7 +29,7 @@ from ...dsp.header import (
     mains_of,
     periods_from,
 )
-from ...dsp.passband import Passband, parse_passband, stated_passband
+from ...dsp.channels.passband import Passband, parse_passband, stated_passband
 from .failures import parsing
 from .layouts import left_open
 from .limits import check_channels, check_seconds

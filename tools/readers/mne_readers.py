@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from . import ant, bci2000, neuroscan
 from .limits import check_channels, check_whole
 

@@ -5,7 +5,7 @@ import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from ...models.modalities import NAME_PATTERN
 from ...models.text import LEGACY, check_size, encoding_of, lines_of
 from ..sheets import MAX_BYTES, Row, read_sheet

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from .limits import check_channels
 
 _HEADER, _CHANNEL = 900, 75  # bytes

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 
 
 def check_file(path: Path, suffixes: Collection[str], kind: str, cure: str) -> None:

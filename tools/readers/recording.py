@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp.arrays import Floats
-from ...dsp.source import Header, Layout, Source
+from ...dsp.base.arrays import Floats
+from ...dsp.channels.source import Header, Layout, Source
 from ...models.modalities import signal_kind
 
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "nv": 1e-9}

@@ -9,9 +9,9 @@ from statistics import median_high
 
 import numpy as np
 
-from ...dsp.arrays import Floats
-from ...dsp.errors import InputError
-from ...dsp.source import SIMULATED_MARK
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import SIMULATED_MARK
 from ...models.text import check_size, lines_of
 from . import cells
 from .table_text import Row, top_of

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.arrays import Floats
-from ...dsp.errors import InputError
-from ...dsp.scan import FMRI
-from ...dsp.source import Header, Layout
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import Header, Layout
+from ...dsp.modalities.fmri import FMRI
 from .failures import parsing
 from .layouts import layout_beside
 from .limits import check_whole

@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...dsp.device import device_name
-from ...dsp.errors import InputError
-from ...dsp.header import Header, Layout, mains_of, periods_from
-from ...dsp.passband import Passband, narrowest, stated_passband, typical_passband
+from ...dsp.base.errors import InputError
+from ...dsp.channels.device import device_name
+from ...dsp.channels.header import Header, Layout, mains_of, periods_from
+from ...dsp.channels.passband import Passband, narrowest, stated_passband, typical_passband
 from ...models.text import read_text
 from .. import sheets
 from .layouts import left_open

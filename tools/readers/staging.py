@@ -5,7 +5,7 @@ import shutil
 import zipfile
 from pathlib import Path, PurePosixPath
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from ...models.text import read_text
 from .limits import MAX_ZIP_BYTES, MAX_ZIP_FILES
 

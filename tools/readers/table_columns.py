@@ -4,8 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from ...dsp.errors import InputError
-from ...dsp.leads import readings
+from ...dsp.base.errors import InputError
+from ...dsp.channels.leads import readings
 from . import cells
 from .table_preamble import stated_number
 from .table_text import Table

@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 
-from ...dsp.device import device_name
-from ...dsp.header import MICROVOLTS, SIMULATED_MARK, Header, mains_of
-from ...dsp.labels import canonical
-from ...dsp.leads import readings
-from ...dsp.passband import Passband, parse_passband, stated_passband
+from ...dsp.channels.device import device_name
+from ...dsp.channels.header import MICROVOLTS, SIMULATED_MARK, Header, mains_of
+from ...dsp.channels.labels import canonical
+from ...dsp.channels.leads import readings
+from ...dsp.channels.passband import Passband, parse_passband, stated_passband
 from .table_text import Table
 
 # A key, perhaps with its unit, and then its value: `# Mains_Frequency_(Hz) =,60` or `Reference: Cz`.

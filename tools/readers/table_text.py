@@ -11,9 +11,9 @@ from statistics import median_high
 
 import numpy as np
 
-from ...dsp.arrays import Floats
-from ...dsp.errors import InputError
-from ...dsp.source import MAX_CHANNELS
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import MAX_CHANNELS
 from ...models.text import encoding_of, lines_of
 from . import cells
 

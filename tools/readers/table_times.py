@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...dsp.arrays import Floats
+from ...dsp.base.arrays import Floats
 
 USUAL_RATES = (100, 125, 128, 160, 200, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048, 4096, 5000)
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.arrays import Floats
-from ...dsp.channels import find_channels
-from ...dsp.errors import InputError
-from ...dsp.header import MAX_SFREQ, MIN_SFREQ, Header, Layout
-from ...dsp.source import sampling_rate
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError
+from ...dsp.channels.header import MAX_SFREQ, MIN_SFREQ, Header, Layout
+from ...dsp.channels.selection import find_channels
+from ...dsp.channels.source import sampling_rate
 from . import cells
 from .failures import parsing
 from .layouts import left_open

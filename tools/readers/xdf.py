@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.errors import InputError, listing
-from ...dsp.source import Header, Layout
-from ...dsp.stamps import stamp_unit
-from ...dsp.stream_metadata import CHANNEL_KEYS, stream_header
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import Header, Layout
+from ...dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
+from ...dsp.intake.loss_detection import stamp_unit
 from .failures import parsing
 from .layouts import FolderLayout, left_open
 from .limits import check_channels, check_seconds, check_whole

@@ -7,13 +7,13 @@ import numpy as np
 
 from ...daemon.monitor import monitor_cleaning
 from ...daemon.slicing import Seconds
-from ...dsp.arrays import Bools, Floats
-from ...dsp.cleaner import Cleaner
+from ...dsp.base.arrays import Bools, Floats
+from ...dsp.cleaning.cleaner import Cleaner
 from ...dsp.electrodes.judge import Interval
-from ...dsp.framing import Framer
-from ...dsp.markers import BANDS
+from ...dsp.measures.markers import BANDS
+from ...dsp.measures.spectrum import periodogram
 from ...dsp.pipeline import Pipeline
-from ...dsp.spectrum import periodogram
+from ...dsp.windowing.framer import Framer
 from ...models.bundle import Bundle
 from ...models.modalities.eeg import as_eeg
 from ...models.occlusion import Occlusion, occlude, sample_size

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...dsp.arrays import Floats
+from ...dsp.base.arrays import Floats
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from typing import Any
 from markdown_it import MarkdownIt
 from markupsafe import Markup
 
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from ...models.bundle import Bundle
 from ...models.cards import CARD_FILE, without_accuracy
 

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from ...dsp.markers import BANDS
+from ...dsp.measures.markers import BANDS
 from .analysis import Spectra
 from .digest import Digest, Track
 from .drawing import ACCENT, AGAINST, AMBER, FOR, MUTED, RULE, WIDTH, embedded, short

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from ...daemon.messages import Markers, Message, ModelName, Prediction, Quality, Result, Status
 from ...daemon.screening import Screening, ScreeningSettings, model_info
 from ...daemon.stored import stored_screening
-from ...dsp.errors import InputError
+from ...dsp.base.errors import InputError
 from ...models.bundle import Bundle, load_bundle, modality_of, shipped_bundles
 from ..readers import Recording, open_recording
 from ..screen_file import screen

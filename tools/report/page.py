@@ -9,8 +9,8 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...daemon.messages import NOTICE
+from ...dsp.base.errors import InputError
 from ...dsp.electrodes.faults import FAULTS
-from ...dsp.errors import InputError
 from ...models.modalities import signal_kind
 from ...models.wording import duration
 from ..explain import WORDS, explain

@@ -12,9 +12,9 @@ from matplotlib.patches import Circle, Ellipse
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import RBFInterpolator
 
-from ...dsp.arrays import Floats
-from ...dsp.markers import BANDS
-from ...dsp.positions import POSITIONS
+from ...dsp.base.arrays import Floats
+from ...dsp.channels.positions import POSITIONS
+from ...dsp.measures.markers import BANDS
 from ...models.occlusion import Occlusion
 from .analysis import Spectra
 from .drawing import DIVERGING, INK, MUTED, RULE, WIDTH, embedded

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from ....dsp.errors import InputError
+from ....dsp.base.errors import InputError
 from ...bundle import EVALUATION_FILE, PROBE_FILE, Bundle, checksum, graph_files, probe_rows
 from ...cards import CARD_FILE
 from ...maps import MAPS_FILE

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.stats import beta
 
-from ....dsp.arrays import Floats
+from ....dsp.base.arrays import Floats
 
 _STEP = 1000  # a threshold is rounded up to the next thousandth, and so is nobody's own probability
 _CONFIDENCE = 0.95

@@ -6,9 +6,9 @@ from itertools import compress
 
 import numpy as np
 
-from ....dsp.arrays import Bools, Floats
-from ....dsp.errors import InputError
-from ....dsp.settings import parse
+from ....dsp.base.arrays import Bools, Floats
+from ....dsp.base.errors import InputError
+from ....dsp.base.settings import parse
 from ...bundle import Bundle
 from ...spec import Accuracy
 from ..assembly import FEWEST

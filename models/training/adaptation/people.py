@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....dsp.errors import InputError, listing
+from ....dsp.base.errors import InputError, listing
 from ...bundle import Bundle
 from ...guards.bandwidth import ANY_EEG, mostly_missing
 from ...setups import Setup, differences

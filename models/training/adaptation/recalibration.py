@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from ....dsp.arrays import Floats
+from ....dsp.base.arrays import Floats
 from ...bundle import Bundle
 from ...evidence import calibrated, log_odds, unfamiliarity
 from ...inference import OnnxModel

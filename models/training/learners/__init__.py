@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from ....dsp.arrays import Floats
-from ....dsp.plugins import plugin
-from ....dsp.settings import Settings, parse
+from ....dsp.base.arrays import Floats
+from ....dsp.base.plugins import plugin
+from ....dsp.base.settings import Settings, parse
 from ..graph import Graph
 from ..preparation import Affine
 from ..rows import Rows, Table

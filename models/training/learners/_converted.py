@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import onnx
 
-from ....dsp.arrays import Floats, Floats32
+from ....dsp.base.arrays import Floats, Floats32
 from ..graph import ML_OPSET, OPSET, Graph
 from ..rows import Table
 from . import Fitted

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ....dsp.arrays import Floats
+from ....dsp.base.arrays import Floats
 from ..graph import Graph
 from ..preparation import Affine
 from ..rows import Table

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 import numpy as np
 from numpy.typing import NDArray
 
-from ....dsp.errors import InputError
+from ....dsp.base.errors import InputError
 from ..graph import Graph
 
 Weights = dict[str, NDArray[np.float16]]  # with PyTorch's names and layout

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from ....dsp.arrays import Floats
-from ....dsp.errors import InputError
+from ....dsp.base.arrays import Floats
+from ....dsp.base.errors import InputError
 from ..graph import Graph
 from ..rows import Rows, Table
 from . import Fitted

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import expit
 
-from ....dsp.arrays import Floats
+from ....dsp.base.arrays import Floats
 from ..graph import Graph
 from ..rows import Rows, Table
 from . import Fitted, Learner

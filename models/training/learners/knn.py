@@ -6,7 +6,7 @@ import numpy as np
 from onnx import ModelProto, TensorProto, helper, numpy_helper
 from pydantic import Field
 
-from ....dsp.arrays import Bools, Floats
+from ....dsp.base.arrays import Bools, Floats
 from ..graph import Graph
 from ..rows import Rows, Table
 from . import Fitted, Learner

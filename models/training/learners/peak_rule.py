@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....dsp.arrays import Floats
-from ....dsp.errors import InputError
+from ....dsp.base.arrays import Floats
+from ....dsp.base.errors import InputError
 from ..graph import Graph
 from ..rows import Rows, Table
 from . import Fitted, Learner

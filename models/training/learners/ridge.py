@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 from sklearn.linear_model import RidgeClassifier
 
-from ....dsp.arrays import Floats
+from ....dsp.base.arrays import Floats
 from ..rows import Rows
 from . import Fitted, Learner
 from ._linear import Linear

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from ....dsp.arrays import Bools, Floats
+from ....dsp.base.arrays import Bools, Floats
 from ..graph import Graph
 from ..rows import Rows, Table, balanced_weights
 from . import Fitted, Learner

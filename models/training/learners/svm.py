@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.special import expit
 from sklearn.svm import SVC
 
-from ....dsp.arrays import Floats
+from ....dsp.base.arrays import Floats
 from ..graph import Graph
 from ..rows import Rows, Table
 from . import Fitted, Learner

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....dsp.arrays import Floats
+from ....dsp.base.arrays import Floats
 from ..graph import Graph
 from ..rows import Rows, Table
 from . import Fitted, Learner

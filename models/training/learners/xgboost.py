@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 from xgboost import Booster, DMatrix
 
-from ....dsp.arrays import Floats
+from ....dsp.base.arrays import Floats
 from ..graph import Graph
 from ..rows import Rows, Table
 from . import Fitted, Learner

@@ -7,11 +7,11 @@ from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 
-from ....dsp.arrays import Floats, Floats32
-from ....dsp.framing import Window
-from ....dsp.plugins import plugin
-from ....dsp.source import Header, Source
-from ....dsp.windower import run
+from ....dsp.base.arrays import Floats, Floats32
+from ....dsp.base.plugins import plugin
+from ....dsp.channels.source import Header, Source
+from ....dsp.windowing.framer import Window
+from ....dsp.windowing.windower import run
 from ...modalities import Signal, WindowedSignal
 
 T = TypeVar("T", bound=Hashable)

@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from ....dsp.day_night import Activity
-from ....dsp.movement import measure_of
-from ....dsp.source import Source
+from ....dsp.channels.source import Source
+from ....dsp.modalities.actigraphy.channels import measure_of
+from ....dsp.modalities.actigraphy.day_night import Activity
 from ..recipe import Recipe
 from . import Survey, commonest
 

@@ -7,13 +7,13 @@ from typing import Literal, Self
 
 import numpy as np
 
-from ....dsp.arrays import Floats, Floats32
-from ....dsp.cleaning import Cleaning
-from ....dsp.errors import InputError
-from ....dsp.framing import Framing, Window
-from ....dsp.mains import line_power
+from ....dsp.base.arrays import Floats, Floats32
+from ....dsp.base.errors import InputError
+from ....dsp.channels.source import Layout, Source
+from ....dsp.cleaning.settings import Cleaning
+from ....dsp.measures.mains import line_power
 from ....dsp.pipeline import Pipeline
-from ....dsp.source import Layout, Source
+from ....dsp.windowing.framer import Framing, Window
 from ...modalities.eeg import as_eeg
 from ..recipe import Recipe
 from . import Survey

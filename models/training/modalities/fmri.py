@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 from scipy.cluster.hierarchy import linkage, to_tree
 
-from ....dsp.arrays import Floats
-from ....dsp.errors import InputError
-from ....dsp.framing import BROAD
-from ....dsp.scan import Scan
-from ....dsp.settings import Settings
-from ....dsp.source import Source
+from ....dsp.base.arrays import Floats
+from ....dsp.base.errors import InputError
+from ....dsp.base.settings import Settings
+from ....dsp.channels.source import Source
+from ....dsp.modalities.fmri import Scan
+from ....dsp.windowing.framer import BROAD
 from ...modalities import Name, ViewSpec
 from ...spec import Part
 from ..cohort import Person

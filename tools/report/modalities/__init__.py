@@ -5,7 +5,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from ....dsp.plugins import plugin
+from ....dsp.base.plugins import plugin
 from ....models.bundle import Bundle
 from ...readers import Recording
 

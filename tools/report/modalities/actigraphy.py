@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from ....dsp.arrays import Floats
-from ....dsp.windower import run
+from ....dsp.base.arrays import Floats
+from ....dsp.windowing.windower import run
 from ....models.bundle import Bundle
 from ....models.features import Extractor
 from ....models.maps import MAPS_FILE, occlusion_map

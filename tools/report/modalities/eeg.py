@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ....dsp.errors import listing
+from ....dsp.base.errors import listing
 from ....models.bundle import Bundle
 from ...readers import Recording
 from ..analysis import analyse

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.figure import Figure
 
-from ....dsp.arrays import Floats32
-from ....dsp.windower import run
+from ....dsp.base.arrays import Floats32
+from ....dsp.windowing.windower import run
 from ....models.bundle import Bundle
 from ....models.evidence import log_odds
 from ....models.features import Extractor

@@ -1,0 +1,1 @@
+"""What a source's columns are: its header, labels, montage and references."""

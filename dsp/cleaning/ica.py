@@ -1,0 +1,168 @@
+"""Independent component analysis of the calibration signal, as one fixed matrix that subtracts the artefacts."""
+
+import math
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from itertools import compress
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ..base.arrays import Bools, Floats
+from ..base.errors import InputError, listing
+from ..base.settings import Settings
+from ..channels.positions import POSITIONS
+from .ica_selection import ABOVE_EYES, BESIDE_EYES, eye_proxies, eye_scores, iclabel_scores
+
+_SAMPLES_PER_WEIGHT = 20  # k components need 20 k² samples
+_RANK_TOLERANCE = 1e-8  # of the largest channel's variance
+_FEWEST_CHANNELS = 3  # the average reference leaves them two components
+_KURTOSIS_BLOCKS = 16  # between Infomax's estimates of kurtosis, which otherwise take most of its time
+_GAUSSIAN_LOG_COSH = 0.374567  # the mean of log cosh over a standard normal
+_LIBRARY_STATE = threading.Lock()  # warning filters and MNE's log level belong to the process, not to a station
+
+
+class IcaSettings(Settings):
+    """How the components are found, and which are dropped."""
+
+    method: Literal["infomax", "fastica"] = "infomax"
+    select: Literal["eyes", "iclabel"] = "eyes"
+    correlation: float = Field(default=0.8, gt=0, le=1, description="With an eye proxy, from which `eyes` drops.")
+    probability: float = Field(default=0.9, gt=0, le=1, description="Of an artefact class, from which `iclabel` drops.")
+    max_components: int = Field(default=32, ge=2)
+    max_iterations: int = Field(default=200, ge=1)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+
+
+class Removal(NamedTuple):
+    matrix: Floats  # (good channels, good channels); multiplies samples from the right
+    dropped: int
+
+
+def check_ica(settings: IcaSettings, labels: Sequence[str]) -> None:
+    """Raise an InputError if components cannot be selected on this montage, or in this installation."""
+    if len(labels) < _FEWEST_CHANNELS:
+        raise InputError(
+            f"ICA needs at least {_FEWEST_CHANNELS} channels, and the model has {listing(labels)}. "
+            "Add channels, or set cleaning.ica=false."
+        )
+    if settings.select == "eyes":
+        if not eye_proxies(labels).size:
+            above = listing(label for row in ABOVE_EYES for label in row)
+            beside = " or ".join("/".join(pair) for pair in BESIDE_EYES[:2])
+            raise InputError(
+                f"ICA cannot find the eyes in the channels {listing(labels)}. It needs one of {above}, or the pair "
+                f"{beside}. Add such channels, or set cleaning.ica.select=iclabel or cleaning.ica=false."
+            )
+    elif unplaced := [label for label in labels if label not in POSITIONS]:
+        raise InputError(
+            f"ICLabel needs every channel's position, and none is known for {listing(unplaced)}. "
+            "Give them their 10-10 names, leave them out, or set cleaning.ica.select=eyes."
+        )
+    elif find_spec("mne_icalabel") is None:
+        raise InputError(
+            "This model cleans with ICLabel, which is not installed. Install eegscreen with its `iclabel` extra."
+        )
+
+
+def fit_ica(
+    signal: Floats,
+    labels: Sequence[str],
+    good: Bools,
+    rebuild: Floats,
+    sfreq: float,
+    settings: IcaSettings,
+    before_asr: Floats | None = None,
+) -> Removal:
+    """Learn from high-passed (samples, good channels). `rebuild` turns those into all of `labels`.
+
+    Only the dropped components are subtracted, so whatever lies outside the fitted subspace passes unchanged.
+    Eyes are also looked for in the signal `before_asr`, since a blink that ASR has halved no longer stands out.
+    """
+    identity = np.eye(signal.shape[1])
+    signal = signal - signal.mean(axis=0)
+    whitening = _whitening(signal, settings.max_components)
+    if whitening.shape[1] < 2:
+        return Removal(identity, 0)
+    with _quietly():
+        rotation = _unmix(signal @ whitening, settings)
+        if rotation is None:
+            return Removal(identity, 0)
+        unmixing = whitening @ rotation
+        sources = signal @ unmixing
+        patterns = np.linalg.lstsq(sources, signal)[0].astype(np.float64, copy=False)
+        if settings.select == "eyes":
+            signals = [signal] if before_asr is None else [signal, before_asr - before_asr.mean(axis=0)]
+            each = [eye_scores(one @ unmixing, patterns @ rebuild, one @ rebuild, labels, sfreq) for one in signals]
+            scores = np.max(each, axis=0)
+            drop = scores >= settings.correlation
+        else:
+            scores = iclabel_scores(sources, patterns, list(compress(labels, good)), sfreq)
+            drop = scores >= settings.probability
+    if drop.all():
+        drop[scores.argmin()] = False
+    return Removal(identity - unmixing[:, drop] @ patterns[drop], int(drop.sum()))
+
+
+def _whitening(signal: Floats, max_components: int) -> Floats:
+    """(channels, components): to the average reference, then to its strongest principal axes at unit variance."""
+    covariance = signal.T @ signal / len(signal)
+    average = np.eye(len(covariance)) - 1 / len(covariance)
+    variances, axes = np.linalg.eigh(average @ covariance @ average)
+    rank = int(np.count_nonzero(variances > _RANK_TOLERANCE * covariance.diagonal().max()))
+    count = min(rank, max_components, math.isqrt(len(signal) // _SAMPLES_PER_WEIGHT))
+    variances, axes = variances[::-1][:count], axes[:, ::-1][:, :count]
+    # An eigenvector's sign is arbitrary, and would change where the search starts.
+    signs = np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(count)])
+    whitening: Floats = average @ axes * signs / np.sqrt(variances)
+    return whitening
+
+
+def _unmix(white: Floats, settings: IcaSettings) -> Floats | None:
+    """The matrix from white signal to sources: the last estimate if iterations run out, None if the search broke down."""
+    try:
+        weights = (_fastica if settings.method == "fastica" else _infomax)(white, settings)
+    except ValueError:  # how both report weights that blew up; LinAlgError is one too
+        return None
+    if not np.isfinite(weights).all() or np.linalg.matrix_rank(weights) < len(weights):
+        return None
+    return np.asarray(weights.T, dtype=np.float64)
+
+
+def _infomax(white: Floats, settings: IcaSettings) -> Floats:
+    from mne.preprocessing import infomax
+
+    weights: Floats = infomax(
+        white, extended=True, ext_blocks=_KURTOSIS_BLOCKS, max_iter=settings.max_iterations, random_state=settings.seed
+    )
+    return weights
+
+
+def _fastica(white: Floats, settings: IcaSettings) -> Floats:
+    """All components at once, then one by one, the least Gaussian first.
+
+    In the joint search near-Gaussian components wander chaotically and jostle the others, so that a rounding error
+    changes the result. Taken first and alone, an artefact settles on its own fixed point.
+    """
+    from sklearn.decomposition import FastICA
+
+    common = {"whiten": False, "max_iter": settings.max_iterations, "random_state": settings.seed}
+    rough = FastICA(**common).fit(white).components_
+    contrast = np.abs(np.log(np.cosh(white @ rough.T)).mean(axis=0) - _GAUSSIAN_LOG_COSH)
+    start = rough[np.argsort(-contrast)]
+    weights: Floats = FastICA(algorithm="deflation", w_init=start, tol=1e-14, **common).fit(white).components_
+    return weights
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Silence the libraries. Near-Gaussian components never converge, which does no harm to the artefacts'."""
+    from mne import use_log_level
+
+    with _LIBRARY_STATE, warnings.catch_warnings(), use_log_level("error"), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", message="FastICA did not converge")
+        yield

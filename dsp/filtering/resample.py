@@ -1,0 +1,64 @@
+"""Streaming resampling with a fixed, known delay."""
+
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.compiled import kernel
+
+_ZERO_CROSSINGS = 12  # on each side, at the lower rate
+_KAISER_BETA = 7.5  # flat to 80% of the lower Nyquist frequency, and 75 dB down from 120% of it
+
+
+@kernel
+def _polyphase(held: Floats, taps: Floats, position: int, down: int, out: Floats) -> None:
+    up, width = taps.shape
+    for k in range(len(out)):
+        first, phase = divmod(position + k * down, up)
+        row = out[k]
+        for j in range(width):
+            tap, sample = taps[phase, j], held[first + j]
+            for c in range(len(row)):
+                row[c] += tap * sample[c]
+
+
+@lru_cache(maxsize=16)
+def _taps(up: int, down: int, reach: int) -> Floats:
+    """(phases, 2 × reach) Kaiser-windowed sinc. Each phase sums to 1, so a DC offset leaves no ripple."""
+    offsets = np.arange(1 - reach, reach + 1) - np.arange(up)[:, None] / up
+    taps: Floats = np.sinc(offsets * min(1, up / down)) * np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / reach) ** 2))
+    taps /= taps.sum(axis=1, keepdims=True)
+    return taps
+
+
+class Resampler:
+    """Output sample k lies at time k / `target`, and is ready once the input has run `delay` seconds past it.
+
+    soxr is not used because its output comes in bursts of its own choosing, which would add to a prediction's latency.
+    """
+
+    def __init__(self, sfreq: float, target: float, n_channels: int) -> None:
+        ratio = Fraction(sfreq / target).limit_denominator(2048)
+        self._down, self._up = ratio.numerator, ratio.denominator
+        self._reach = 0 if ratio == 1 else int(np.ceil(_ZERO_CROSSINGS * max(1.0, float(ratio))))
+        self.delay = self._reach / sfreq
+        self._held = np.empty((0, n_channels))
+        self._position = 0  # of the next output's first tap in `_held`, in steps of 1 / up
+
+    def process(self, chunk: Floats) -> Floats:
+        if not self._reach or not len(chunk):
+            return chunk
+        before = self._held if len(self._held) else np.repeat(chunk[:1], self._reach - 1, axis=0)
+        held = np.concatenate([before, chunk])
+        room = (len(held) - 2 * self._reach + 1) * self._up - self._position
+        out = np.zeros((max(0, -(-room // self._down)), held.shape[1]))
+        _polyphase(held, _taps(self._up, self._down, self._reach), self._position, self._down, out)
+        used, self._position = divmod(self._position + len(out) * self._down, self._up)
+        self._held = held[used:]
+        return out
+
+    def flush(self) -> Floats:
+        """The samples still owed at the end of a signal, whose last value is taken to continue."""
+        return self.process(np.repeat(self._held[-1:], self._reach, axis=0))

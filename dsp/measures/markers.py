@@ -1,0 +1,73 @@
+"""Markers that need no model: band powers, theta/beta, the alpha peak and frontal alpha asymmetry."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Bools, Floats
+from .spectrum import periodogram
+
+BANDS = {"delta": (1.0, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
+FRONTAL_PAIRS = (("F3", "F4"), ("F7", "F8"), ("AF3", "AF4"), ("AF7", "AF8"), ("Fp1", "Fp2"))
+ALPHA_RANGE = (7.0, 13.0)
+_SMOOTHING_WINDOWS = 8
+_PROMINENCE = 1.3
+
+
+@dataclass(frozen=True)
+class MarkerValues:
+    band_power: dict[str, float] | None = None
+    relative_power: dict[str, float] | None = None
+    theta_beta: float | None = None
+    alpha_peak: float | None = None
+    frontal_alpha_asymmetry: float | None = None
+
+
+class MarkerMeter:
+    """Powers are those of one window. The alpha peak needs a steadier spectrum, and uses a running mean of several."""
+
+    def __init__(self, labels: Sequence[str], sfreq: float, size: int) -> None:
+        self._sfreq = sfreq
+        self._frequencies = frequencies = np.fft.rfftfreq(size, 1 / sfreq).astype(np.float64)
+        self._sums = (
+            np.array([(frequencies >= low) & (frequencies < high) for low, high in BANDS.values()]) * sfreq / size
+        )
+        self._pairs = [(labels.index(a), labels.index(b)) for a, b in FRONTAL_PAIRS if a in labels and b in labels]
+        self._alpha = np.flatnonzero((frequencies >= ALPHA_RANGE[0]) & (frequencies <= ALPHA_RANGE[1]))
+        self._shape = np.zeros(len(frequencies))
+        self._count = 0
+
+    def measure(self, window: Floats, good: Bools) -> MarkerValues:
+        """From (samples, channels), averaging over the good channels."""
+        if not good.any():
+            return MarkerValues()
+        density = periodogram(window, self._sfreq)
+        by_channel = self._sums @ density
+        weights = good / np.count_nonzero(good)
+        power = dict(zip(BANDS, (by_channel @ weights).tolist(), strict=True))
+        if not (total := sum(power.values())) > 0:
+            return MarkerValues()
+        self._count += 1
+        self._shape += (density @ weights / total - self._shape) / min(self._count, _SMOOTHING_WINDOWS)
+        alpha = by_channel[list(BANDS).index("alpha")] * good
+        asymmetry = next((math.log(alpha[b] / alpha[a]) for a, b in self._pairs if alpha[a] > 0 and alpha[b] > 0), None)
+        return MarkerValues(
+            band_power=power,
+            relative_power={band: value / total for band, value in power.items()},
+            theta_beta=power["theta"] / power["beta"] if power["beta"] > 0 else None,
+            alpha_peak=alpha_peak(self._frequencies[self._alpha], self._shape[self._alpha]),
+            frontal_alpha_asymmetry=asymmetry,
+        )
+
+
+def alpha_peak(frequencies: Floats, shape: Floats) -> float | None:
+    """The highest point of a spectrum in the alpha range, less its 1/f slope, if that is a peak inside the range."""
+    level = shape * frequencies
+    top = int(level.argmax()) if len(level) else 0
+    if top in (0, len(level) - 1) or level[top] < _PROMINENCE * max(level[0], level[-1]):
+        return None
+    before, at, after = level[top - 1 : top + 2].tolist()
+    step = frequencies[1] - frequencies[0]
+    return float(frequencies[top] + step * (before - after) / (2 * (before - 2 * at + after)))

@@ -1,0 +1,1 @@
+"""From clean signal to windows, each usable or with a reason why not."""

@@ -1,0 +1,142 @@
+"""From cleaned signal to the windows that views read: re-reference, band filters, sliding windows, quality gate."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..base.arrays import Floats
+from ..base.settings import Settings
+from ..channels.source import Period
+from ..cleaning.cleaner import Cleaner
+from ..electrodes.profile import Profile
+from ..filtering.design import butterworth, chebyshev2
+from ..filtering.iir import FilterBank
+from ..filtering.wavelet import Undecimated
+from ..intake.timeline import Timeline
+from .quality import Gate, is_excluded, judge_window
+from .window import Slider
+from .window_log import Ledger
+
+BROAD = "broad"  # the cleaned signal itself, under no band filter
+
+
+class Band(Settings):
+    name: str = Field(pattern=r"^[A-Za-z0-9_-]+$")
+    low: float = Field(gt=0)
+    high: float
+    order: int = Field(default=4, ge=1, le=10)
+    design: Literal["butterworth", "chebyshev2", "wavelet"] = "butterworth"
+    attenuation: float = Field(default=40.0, gt=3)  # of a Chebyshev II filter at `low` and `high`, in dB
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+    def level(self, sfreq: float) -> int:
+        """The wavelet level that this band is, to within a rounding of its edges."""
+        level = round(math.log2(sfreq / self.high))
+        if not np.allclose((self.low, self.high), (sfreq / 2 ** (level + 1), sfreq / 2**level), rtol=0.05):
+            raise ValueError(f"the band {self.name} is no wavelet level at {sfreq:g} Hz; levels halve from sfreq / 2")
+        return level
+
+
+@lru_cache(maxsize=128)
+def band_filter(band: Band, sfreq: float) -> Floats:
+    if band.design == "wavelet":
+        return np.empty((0, 6))
+    if band.design == "chebyshev2":
+        return chebyshev2(band.order, band.attenuation, (band.low, band.high), "bandpass", sfreq)
+    return butterworth(band.order, (band.low, band.high), "bandpass", sfreq)
+
+
+class Framing(Settings):
+    seconds: float = Field(default=2.0, ge=0.25, le=120)
+    hop: float = Field(default=0.5, ge=0.125)
+    bands: tuple[Band, ...] = ()
+    gate: Gate = Gate()
+
+    @property
+    def band_names(self) -> tuple[str, ...]:
+        return (BROAD, *(band.name for band in self.bands))
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """`signals` is (band names, samples, channels), and is only valid until the next window is asked for."""
+
+    signals: Floats
+    start: float
+    end: float
+    stamp: float
+    reason: str | None  # why it is not usable
+    position: int | None = None  # of its first sample, among all that the framer has seen
+    rebuilt: float = 0.0  # the share of its channels that were interpolated
+    band: str | None = None  # if it holds only one band, then only that band's views read it
+    foreign: bool = False  # from another kind of sensor than the model learnt from
+    profile: Profile | None = None  # of the signal so far
+    guessed: float = 0.0  # the share of its channels that were rebuilt without their own calibration
+    replaced: tuple[int, ...] = ()  # the channels that were interpolated
+    gain: float = 1.0  # that the signals were divided by
+
+
+class Framer:
+    def __init__(self, cleaner: Cleaner, framing: Framing, timeline: Timeline, periods: Sequence[Period] = ()) -> None:
+        self._periods = periods if framing.gate.annotations else ()
+        self._cleaner, self._framing, self._timeline = cleaner, framing, timeline
+        self._sfreq = cleaner.cleaning.sfreq
+        self._size = round(framing.seconds * self._sfreq)
+        self._seen = 0
+        self.ledger = Ledger(cleaner, framing.hop)
+        self._levels = {
+            i: band.level(self._sfreq) for i, band in enumerate(framing.bands, 1) if band.design == "wavelet"
+        }
+        self._restart(0.0)
+
+    def _restart(self, origin: float) -> None:
+        cascades = [np.empty((0, 6)), *(band_filter(band, self._sfreq) for band in self._framing.bands)]
+        self._bank = FilterBank(cascades, len(self._cleaner.cleaning.channels))
+        self._wavelet = Undecimated(max(self._levels.values(), default=0))
+        self._slider = Slider(self._size, self._framing.hop * self._sfreq)
+        self._origin, self._before = origin, self._seen
+
+    def _split(self, data: Floats) -> Floats:
+        signals = self._bank.process(data)
+        if self._levels:
+            signals[list(self._levels)] = self._wavelet.process(data)[[level - 1 for level in self._levels.values()]]
+        return signals
+
+    def windows(self) -> Iterator[Window]:
+        """The windows that the cleaner's latest step completed. None spans a gap. Ask `ledger.retraction` first."""
+        for piece in self._cleaner.cleaned:
+            calibration = piece.calibration
+            assert calibration is not None
+            if piece.first:
+                self._restart(piece.start)
+            channels = calibration.projected(piece.data, self._seen)
+            self._seen += len(channels)
+            self.ledger.cleaned_under(calibration, piece.start)
+            for index, signals in self._slider.process(self._split(channels)):
+                start, end = self._origin + index / self._sfreq, self._origin + (index + self._size) / self._sfreq
+                facts, electrodes = self._timeline.facts(start, end), self.ledger.electrodes(start, end)
+                reason = judge_window(signals[0], calibration.spread, facts, electrodes.unfit, self._framing.gate)
+                reason = reason or ("artefact" if electrodes.disturbed else None)
+                if self._periods and is_excluded(start, end, self._periods):
+                    reason = "annotated"
+                self.ledger.enter(start, end, reason, electrodes)
+                rebuilt, guessed = (
+                    len(electrodes.rebuilt) / len(calibration.good),
+                    electrodes.guessed / len(calibration.good),
+                )
+                position, profile = self._before + index, self._cleaner.judge.profile
+                replaced = tuple(map(self._cleaner.labels.index, electrodes.rebuilt))
+                yield Window(
+                    signals, start, end, facts.stamp, reason, position, rebuilt,
+                    profile=profile, guessed=guessed, replaced=replaced, gain=calibration.gain,
+                )  # fmt: skip
