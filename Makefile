@@ -27,9 +27,9 @@ lint: $(VENV)/.installed-lint
 COHORTS ?= ../shared/data
 models: $(VENV)/.installed
 	$(BIN)/eegscreen train $(COHORTS)/adhd/manifest.csv --recipe mixed-views \
-		--about models/recipes/adhd-cohort.md --out models/bundles/adhd
+		--about models/recipes/cohorts/adhd.md --out models/bundles/adhd
 	$(BIN)/eegscreen train $(COHORTS)/depression/manifest.csv --recipe band-covariance \
-		--about models/recipes/depression-cohort.md --out models/bundles/depression
+		--about models/recipes/cohorts/depression.md --out models/bundles/depression
 
 # Needs Mosquitto, and a machine with nothing else to do.
 bench: $(VENV)/.installed-bench

@@ -12,9 +12,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from eegscreen.dsp.channels.source import Layout
+from eegscreen.models.training.data.rows import person_folds
 from eegscreen.models.training.metrics import summarise
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.rows import person_folds
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.modalities import tools_of
 

@@ -17,8 +17,8 @@ from eegscreen.dsp.cleaning.asr.stream import Asr
 from eegscreen.dsp.cleaning.settings import Cleaning, front_filter
 from eegscreen.dsp.filtering.iir import SosFilter
 from eegscreen.dsp.pipeline import Pipeline
-from eegscreen.models.features import Extractor
-from eegscreen.models.scoring import Scorer
+from eegscreen.models.scoring.features import Extractor
+from eegscreen.models.scoring.scorer import Scorer
 
 from . import peer
 from .fixtures import CALIBRATION_SECONDS, SECONDS, Sample, model_for

@@ -17,16 +17,16 @@ from pathlib import Path
 import numpy as np
 
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.training.assembly import assemble, completed
-from eegscreen.models.training.cohort_signal import fit_cohort_signal, setups_of
-from eegscreen.models.training.export import Exporter
-from eegscreen.models.training.extraction import default_cache
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.text.wording import WITHHELD
+from eegscreen.models.training.data.cohort import assemble, completed
+from eegscreen.models.training.data.feature_cache import default_cache
+from eegscreen.models.training.data.rows import person_folds
+from eegscreen.models.training.evaluate.cross_validation import fit_model
+from eegscreen.models.training.export.writer import Exporter
+from eegscreen.models.training.fit.cohort_signal import fit_cohort_signal, setups_of
+from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.rows import person_folds
-from eegscreen.models.training.validation import fit_model
-from eegscreen.models.training.workers import Workers
-from eegscreen.models.wording import WITHHELD
 from eegscreen.tools.manifest import read_manifest
 from tests import faults as f
 

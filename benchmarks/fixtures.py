@@ -8,13 +8,13 @@ import numpy as np
 
 from eegscreen.dsp.channels.source import Source
 from eegscreen.dsp.pipeline import Pipeline
-from eegscreen.models.bundle import Bundle, load_bundle
-from eegscreen.models.features import Extractor
-from eegscreen.models.inference import OnnxModel
-from eegscreen.models.training.cohort import Entry, Person
-from eegscreen.models.training.ensemble import Ensemble, fit_ensemble
-from eegscreen.models.training.export import Exporter
-from eegscreen.models.training.extraction import Extracted, Facts
+from eegscreen.models.bundle.load import Bundle, load_bundle
+from eegscreen.models.bundle.onnx_model import OnnxModel
+from eegscreen.models.scoring.features import Extractor
+from eegscreen.models.training.data.feature_cache import Extracted, Facts
+from eegscreen.models.training.data.people import Entry, Person
+from eegscreen.models.training.export.writer import Exporter
+from eegscreen.models.training.fit.ensemble import Ensemble, fit_ensemble
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.tools.simulator import simulate
 

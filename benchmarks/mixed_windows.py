@@ -13,11 +13,11 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.model_selection import train_test_split
 
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.models.training.assembly import assemble
-from eegscreen.models.training.extraction import default_cache
+from eegscreen.models.training.data.cohort import assemble
+from eegscreen.models.training.data.feature_cache import default_cache
+from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.rows import Rows
-from eegscreen.models.training.workers import Workers
 from eegscreen.tools.manifest import read_manifest
 
 PUBLISHED_EPOCHS = 90

@@ -7,7 +7,7 @@ import json
 
 import numpy as np
 
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from tests import sites
 
 MODELS, COHORTS = ("adhd", "depression"), ("adhd", "depression", "healthy", "schizophrenia")

@@ -9,7 +9,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from eegscreen.models.training.cohort import Entry
+from eegscreen.models.training.data.people import Entry
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
 from eegscreen.tools.simulator import simulate

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.models.training.assembly import assemble
-from eegscreen.models.training.extraction import default_cache
+from eegscreen.models.training.data.cohort import assemble
+from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.metrics import summarise
+from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.workers import Workers
 from eegscreen.tools.manifest import read_manifest
 
 

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from ..dsp.base.errors import InputError, listing
 from ..dsp.base.settings import Settings, parse
 from ..dsp.channels.source import Layout
-from ..models.text import find_path, read_toml
+from ..models.text.files import find_path, read_toml
 from .broker import BrokerSettings, TopicLevel
 from .liblsl import LslSettings
 from .recorder import RecordingSettings

@@ -7,11 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..dsp.electrodes.faults import FAULTS
 from ..dsp.windowing.quality import ChannelState
-from ..models.claims import Rates, auc_in_words
-from ..models.evidence import Decision
-from ..models.setups import SetupKind
-from ..models.spec import Accuracy
-from ..models.wording import UNMEASURED
+from ..models.bundle.accuracy import Rates, auc_in_words
+from ..models.bundle.spec import Accuracy
+from ..models.guards.setups import SetupKind
+from ..models.scoring.evidence import Decision
+from ..models.text.wording import UNMEASURED
 
 ROOT = "eegscreen"
 NOTICE = "For research use only. This is not a diagnosis."

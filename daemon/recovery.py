@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from ..models.wording import WITHHELD
+from ..models.text.wording import WITHHELD
 from .messages import ModelInfo, ModelName, Result, Rolling
 
 _CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
 from ..dsp.base.errors import InputError, listing
-from ..models.bundle import Bundle, load_bundle
+from ..models.bundle.load import Bundle, load_bundle
 from .broker import topic_level
 from .config import Config
 from .signals import on_hangup

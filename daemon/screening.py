@@ -13,12 +13,12 @@ from ..dsp.base.errors import InputError
 from ..dsp.base.settings import Settings
 from ..dsp.channels.source import Source
 from ..dsp.windowing.framer import Window
-from ..models.bundle import Bundle
-from ..models.claims import claim
-from ..models.features import Features
+from ..models.bundle.accuracy import claim
+from ..models.bundle.load import Bundle
+from ..models.bundle.norms import BY_CHANCE, LIMIT
 from ..models.modalities import signal_kind
-from ..models.norms import BY_CHANCE, LIMIT
-from ..models.scoring import Scorer, Verdict
+from ..models.scoring.features import Features
+from ..models.scoring.scorer import Scorer, Verdict
 from .cautions import Cautions
 from .fronts import Sitting, Steps, front_kind
 from .messages import (

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from ..models.bundle import Bundle
+from ..models.bundle.load import Bundle
 from . import liblsl
 from .commands import Gate
 from .config import Config, StationSettings

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..dsp.base.errors import InputError, listing
 from ..dsp.channels.source import Header, Source
-from ..models.bundle import Bundle, modality_of
+from ..models.bundle.load import Bundle, modality_of
 from ..models.modalities import Signal, signal_kind
 from .chooser import Chooser, Hindrance
 from .commands import Refusal

@@ -7,9 +7,9 @@ import numpy as np
 from ..dsp.channels.positions import closeness
 from ..dsp.channels.source import Source
 from ..dsp.windowing.framer import Window
-from ..models.bundle import Bundle
-from ..models.features import Extractor
+from ..models.bundle.load import Bundle
 from ..models.modalities.eeg import EegSignal
+from ..models.scoring.features import Extractor
 from .screening import Screening
 
 

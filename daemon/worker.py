@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..models.bundle import Bundle
+from ..models.bundle.load import Bundle
 from .commands import Refusal
 from .inlet import MOST_SAMPLES, Inlet, StreamLost
 from .messages import Command

@@ -44,7 +44,7 @@ def own_state_folder(private_folders, tmp_path_factory, monkeypatch):
 
 @pytest.fixture(scope="session")
 def adhd():
-    from eegscreen.models.bundle import load_bundle
+    from eegscreen.models.bundle.load import load_bundle
 
     return load_bundle("adhd")
 

@@ -9,7 +9,7 @@ from scipy import signal
 from eegscreen.daemon.screening import Screening
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.channels.source import Header, Layout, describe
-from eegscreen.models.training.cohort import Entry
+from eegscreen.models.training.data.people import Entry
 from eegscreen.tools.readers import Recording
 from tests.support import TEN_TWENTY, split
 

@@ -10,19 +10,19 @@ import numpy as np
 from scipy import signal
 
 from eegscreen.dsp.channels.source import Header, Layout
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.evidence import calibrated
-from eegscreen.models.norms import LIMIT, Reference
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.bundle.norms import LIMIT, Reference
+from eegscreen.models.scoring.evidence import calibrated
 from eegscreen.models.training.adaptation.adapt import SPECIFICITY
 from eegscreen.models.training.adaptation.recalibration import recalibrate, score_of
-from eegscreen.models.training.cohort import Entry, extract_all, gather
-from eegscreen.models.training.extraction import default_cache
-from eegscreen.models.training.frozen import screen_person
-from eegscreen.models.training.norms import fit_norms
+from eegscreen.models.training.data.feature_cache import default_cache
+from eegscreen.models.training.data.people import Entry, extract_all, gather
+from eegscreen.models.training.data.rows import person_folds
+from eegscreen.models.training.evaluate.external import screen_person
+from eegscreen.models.training.fit.norms import fit_norms
+from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.rows import person_folds
 from eegscreen.models.training.train import Options, train
-from eegscreen.models.training.workers import Workers
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.readers import Recording
 from tests.signals import person_signal, recording_of

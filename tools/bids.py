@@ -8,9 +8,9 @@ from typing import Any
 
 from ..dsp.base.errors import InputError, listing
 from ..dsp.channels.source import Layout
-from ..models.spec import standard_sex
-from ..models.text import find_path
-from ..models.training.cohort import Entry
+from ..models.bundle.spec import standard_sex
+from ..models.text.files import find_path
+from ..models.training.data.people import Entry
 from .groups import AS_WRITTEN, Groups
 from .readers import open_recording
 from .readers.sidecars import entities, read_json

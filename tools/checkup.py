@@ -20,7 +20,7 @@ from ..daemon.station import streamed_kind
 from ..daemon.streams import NO_ANSWER, Listing, Stream, printable
 from ..dsp.base.errors import InputError, listing
 from ..dsp.channels.source import Header, Layout
-from ..models.bundle import Bundle, load_bundle
+from ..models.bundle.load import Bundle, load_bundle
 from ..models.guards.objections import objection
 from ..models.modalities import Signal
 from .feed import no_broker

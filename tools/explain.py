@@ -1,7 +1,7 @@
 """Verdicts in plain words."""
 
 from ..daemon.messages import Rolling
-from ..models.wording import UNMEASURED, UNPROVEN, WITHHELD
+from ..models.text.wording import UNMEASURED, UNPROVEN, WITHHELD
 
 WORDS = {
     "pending": "There is not enough clean signal for a verdict yet.",

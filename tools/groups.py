@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..dsp.base.errors import InputError, listing
-from ..models.spec import CONTROL
+from ..models.bundle.spec import CONTROL
 from .sheets import standard_label
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from pathlib import Path
 from ..dsp.base.errors import InputError, listing
 from ..dsp.channels.source import EEG, Layout
 from ..models.modalities import Signal
-from ..models.text import find_path
-from ..models.training.cohort import Entry
+from ..models.text.files import find_path
+from ..models.training.data.people import Entry
 from .bids import read_bids
 from .groups import AS_WRITTEN, Groups
 from .modalities import tools_of

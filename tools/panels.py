@@ -9,7 +9,7 @@ from rich.text import Text
 
 from ..daemon.messages import Markers, ModelInfo, Prediction, Quality, Result, Rolling
 from ..daemon.streams import printable
-from ..models.wording import duration
+from ..models.text.wording import duration
 from .board import Board, ModelView, StationView
 from .lines import FOR_RESEARCH, number, verdict
 

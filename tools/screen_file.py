@@ -11,7 +11,7 @@ from ..daemon.screening import Screening
 from ..dsp.base.errors import InputError
 from ..dsp.channels.source import ARBITRARY_MARK, EEG, SIMULATED_MARK
 from ..dsp.pipeline import Pipeline
-from ..models.bundle import Bundle
+from ..models.bundle.load import Bundle
 from ..models.modalities.eeg import as_eeg
 from .readers import Recording
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..dsp.base.errors import InputError, listing
-from ..models.spec import CONTROL, standard_sex
-from ..models.text import LEGACY, check_size, encoding_of, lines_of
+from ..models.bundle.spec import CONTROL, standard_sex
+from ..models.text.files import LEGACY, check_size, encoding_of, lines_of
 from .readers import cells
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from ...dsp.base.plugins import plugin
 from ...dsp.channels.source import Source
 from ...dsp.intake.intake import Block
 from ...dsp.windowing.framer import Window
-from ...models.bundle import Bundle
+from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
 from ..cautions import Cautions
 from ..messages import Message, State

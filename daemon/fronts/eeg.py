@@ -9,7 +9,7 @@ from ...dsp.intake.intake import Block
 from ...dsp.pipeline import Pipeline
 from ...dsp.windowing.framer import Window
 from ...dsp.windowing.window_log import changed_at
-from ...models.bundle import Bundle
+from ...models.bundle.load import Bundle
 from ...models.modalities.eeg import as_eeg
 from ..monitor import Monitor, monitor_cleaning
 from ..traces import Traces

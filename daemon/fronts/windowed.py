@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...dsp.intake.intake import Block
 from ...dsp.windowing.framer import Window
 from ...dsp.windowing.windower import Step, Windower
-from ...models.bundle import Bundle
+from ...models.bundle.load import Bundle
 from ...models.modalities import WindowedSignal
 from ..messages import Mains, Quality, Span
 from . import Front, Sitting, Steps

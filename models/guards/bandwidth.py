@@ -8,7 +8,7 @@ import numpy as np
 from ...dsp.base.arrays import Bools, Floats, Floats32
 from ...dsp.channels.passband import Passband
 from ...dsp.electrodes.profile import EDGES
-from ..spec import CohortSignal
+from ..bundle.spec import CohortSignal
 
 Ranges = Sequence[tuple[float, float]]
 

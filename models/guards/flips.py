@@ -13,7 +13,7 @@ from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.change import log_correlation
 from ...dsp.electrodes.contact import FEWEST
 from ...dsp.electrodes.profile import Profile
-from ..spec import Flip, Layouts
+from ..bundle.spec import Flip, Layouts
 
 _SIGNS: dict[Flip, tuple[int, int, int]] = {"mirrored": (-1, 1, 1), "backwards": (-1, -1, 1)}
 _WORDS: dict[Flip, str] = {

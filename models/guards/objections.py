@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from ...dsp.channels.passband import Passband
 from ...dsp.electrodes.profile import Profile
+from ..bundle.spec import CohortSignal
 from ..modalities import Signal
-from ..spec import CohortSignal
 from .bandwidth import ANY_EEG, filtered_out, missing_band
 from .flips import suspect_flip
 

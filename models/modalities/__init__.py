@@ -16,7 +16,7 @@ from ...dsp.measures.mean_markers import MeanMarkers
 from ...dsp.views import Sliding
 from ...dsp.windowing.framer import BROAD
 from ...dsp.windowing.windower import Windower
-from ..setups import Setup
+from ..guards.setups import Setup
 
 # Names become parts of MQTT topics and of file names.
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"

@@ -4,7 +4,7 @@ from ...dsp.channels.source import Header, Layout, Source
 from ...dsp.modalities.actigraphy.channels import ACTIGRAPHY, describe
 from ...dsp.modalities.actigraphy.day_night import PERIODS, Activity, DayNight
 from ...dsp.views import Context, Sliding, load_view
-from ..wording import duration
+from ..text.wording import duration
 from . import ViewSpec, WindowedSignal
 
 

@@ -10,7 +10,7 @@ from ...dsp.cleaning.settings import Cleaning
 from ...dsp.measures.mean_markers import MeanMarkers
 from ...dsp.views import Context, Sliding, load_view
 from ...dsp.windowing.framer import Framing
-from ..setups import Setup, setup_of
+from ..guards.setups import Setup, setup_of
 from . import ALL_BANDS, Signal, ViewSpec
 
 

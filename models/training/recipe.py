@@ -14,14 +14,14 @@ from ...dsp.base.settings import Settings, parse
 from ...dsp.channels.source import EEG, Layout, Source
 from ...dsp.views import load_view
 from ...dsp.windowing.framer import BROAD
+from ..bundle.spec import Ages, Part, Pooling
 from ..modalities import ALL_BANDS, Name, Signal, ViewSpec, signal_kind
-from ..spec import Ages, Part, Pooling
-from ..text import read_toml
-from .cohort import Person
+from ..text.files import read_toml
+from .data.people import Person
+from .data.rows import Rows
+from .fit.preprocessing import Affine, Preparation
 from .learners import Learner, load_learner
 from .modalities import training_of
-from .preparation import Affine, Preparation
-from .rows import Rows
 
 RECIPE_FILE = "recipe.json"  # in a bundle
 SHIPPED = Path(__file__).parents[1] / "recipes"

@@ -13,23 +13,31 @@ import numpy as np
 from pydantic_core import to_json
 
 from ...dsp.base.arrays import Bools
-from ..bundle import EVALUATION_FILE, checksum
-from ..cards import CARD_FILE
-from ..spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
-from .assembly import FEWEST, Classes, Cohort, assemble, check_cohort, completed
-from .audit import audit, site_warnings, warnings_from
-from .card import card
-from .cohort import Entry
-from .cohort_signal import fit_cohort_signal, setups_of
-from .evaluation import Report, Results, describe_sites, describe_stage, mean_maps, permutation_test, probabilities_of
-from .export import Exporter, bundle_name, check_destination
-from .extraction import default_cache
+from ..bundle.card_sections import CARD_FILE
+from ..bundle.load import EVALUATION_FILE, checksum
+from ..bundle.spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
+from .data.cohort import FEWEST, Classes, Cohort, assemble, check_cohort, completed
+from .data.feature_cache import default_cache
+from .data.people import Entry
+from .evaluate.confounds import audit, site_warnings, warnings_from
+from .evaluate.cross_validation import HeldOut, cross_validate, fit_model, hold_out_sites, mixed_windows
+from .evaluate.summary import (
+    Report,
+    Results,
+    describe_sites,
+    describe_stage,
+    mean_maps,
+    permutation_test,
+    probabilities_of,
+)
+from .export.card import card
+from .export.card_plots import plots
+from .export.writer import Exporter, bundle_name, check_destination
+from .fit.cohort_signal import fit_cohort_signal, setups_of
+from .fit.norms import fit_norms
 from .metrics import number, summarise
-from .norms import fit_norms
-from .plots import plots
+from .parallel import Workers
 from .recipe import RECIPE_FILE, Recipe
-from .validation import HeldOut, cross_validate, fit_model, hold_out_sites, mixed_windows
-from .workers import Workers
 
 log = logging.getLogger(__name__)
 

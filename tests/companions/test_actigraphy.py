@@ -14,12 +14,12 @@ from eegscreen.daemon.screening import Screening, ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.dsp.modalities.actigraphy.channels import describe
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.training.extraction import default_cache
-from eegscreen.models.training.frozen import evaluate
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.training.data.feature_cache import default_cache
+from eegscreen.models.training.evaluate.external import evaluate
+from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
-from eegscreen.models.training.workers import Workers
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.modalities import open_any, open_for
 from eegscreen.tools.report import gather

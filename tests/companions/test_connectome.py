@@ -11,12 +11,12 @@ from eegscreen.daemon.screening import Screening
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.dsp.views import Context, load_view
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.training import ensemble
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.fit import ensemble
+from eegscreen.models.training.fit.preprocessing import Preparation
 from eegscreen.models.training.modalities import fmri
-from eegscreen.models.training.preparation import Preparation
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.rows import Rows
 from eegscreen.models.training.train import Options, train
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.modalities import open_for, tools_of

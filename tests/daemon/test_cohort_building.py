@@ -13,7 +13,7 @@ from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.daemon.screening import Screening
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.readers import open_recording
 from tests.browser import dashboard

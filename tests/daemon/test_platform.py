@@ -9,7 +9,7 @@ import pytest
 from eegscreen.daemon import liblsl
 from eegscreen.daemon.signals import run_until_signal
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.simulated_files import write_recording
 from eegscreen.tools.simulator import simulate
 from tests.support import cli

@@ -12,7 +12,7 @@ from eegscreen.daemon.screening import ScreeningSettings
 from eegscreen.daemon.station import Station
 from eegscreen.daemon.streams import Listing, Selection, Stream
 from eegscreen.dsp.channels.source import Header
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from tests.live import noise
 from tests.support import TEN_TWENTY
 

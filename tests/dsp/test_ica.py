@@ -17,7 +17,7 @@ from eegscreen.dsp.cleaning.ica import IcaSettings, fit_ica
 from eegscreen.dsp.cleaning.settings import Cleaning
 from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.dsp.windowing.framer import Framing
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.train import Options, train
 from tests.signals import (
     SIX,

@@ -13,7 +13,7 @@ from eegscreen.daemon.screening import ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.passband import Passband, parse_passband
 from eegscreen.dsp.channels.source import Header, Layout
-from eegscreen.models.bundle import load_bundle, spec_checksum
+from eegscreen.models.bundle.load import load_bundle, spec_checksum
 from eegscreen.models.modalities.eeg import EegSignal
 from eegscreen.models.training.train import Options, train
 from eegscreen.tools.checkup import fit

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.training.cohort import Entry
-from eegscreen.models.training.extraction import default_cache
-from eegscreen.models.training.frozen import evaluate
-from eegscreen.models.training.workers import Workers
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.training.data.feature_cache import default_cache
+from eegscreen.models.training.data.people import Entry
+from eegscreen.models.training.evaluate.external import evaluate
+from eegscreen.models.training.parallel import Workers
 from tests import faults
 from tests.daemon.test_screening import comparable
 from tests.faults import Take

@@ -10,7 +10,7 @@ import pytest
 from eegscreen.daemon.screening import ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout, describe
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.train import Options, train
 from tests import faults
 from tests.faults import Take

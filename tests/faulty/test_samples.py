@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eegscreen.models.evidence import decide
-from eegscreen.models.spec import Verdicts
+from eegscreen.models.bundle.spec import Verdicts
+from eegscreen.models.scoring.evidence import decide
 from tests import faults
 from tests.faults import Take
 from tests.faulty.test_contact import faults_by_second

@@ -11,7 +11,7 @@ from scipy import signal
 from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.screening import model_info
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.adaptation import conformal
 from eegscreen.models.training.adaptation.adapt import Options, adapt
 from eegscreen.models.training.train import Options as Training

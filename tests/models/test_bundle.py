@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.models.bundle import SHIPPED, checksum, load_bundle, shipped_bundles, spec_checksum
+from eegscreen.models.bundle.load import SHIPPED, checksum, load_bundle, shipped_bundles, spec_checksum
 
 
 @pytest.fixture

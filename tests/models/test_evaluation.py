@@ -9,17 +9,17 @@ import pytest
 from scipy.stats import norm
 from sklearn import metrics as reference
 
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.training import validation
-from eegscreen.models.training.audit import audit, warnings_from
-from eegscreen.models.training.cohort import Person, extract_all, gather
-from eegscreen.models.training.decisions import Course, decision_changes
-from eegscreen.models.training.extraction import Extracted, Facts, default_cache
-from eegscreen.models.training.frozen import screen_person
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.training.data.feature_cache import Extracted, Facts, default_cache
+from eegscreen.models.training.data.people import Person, extract_all, gather
+from eegscreen.models.training.data.rows import spread_rows
+from eegscreen.models.training.evaluate import cross_validation as validation
+from eegscreen.models.training.evaluate.confounds import audit, warnings_from
+from eegscreen.models.training.evaluate.decisions import Course, decision_changes
+from eegscreen.models.training.evaluate.external import screen_person
 from eegscreen.models.training.metrics import share_interval, summarise
-from eegscreen.models.training.rows import spread_rows
+from eegscreen.models.training.parallel import Workers, open_workers
 from eegscreen.models.training.train import Options, train
-from eegscreen.models.training.workers import Workers, open_workers
 from tests.signals import (
     SIX,
     THETA_AT_C3,

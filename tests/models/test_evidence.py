@@ -3,9 +3,9 @@ import pytest
 from scipy import signal
 from scipy.special import expit
 
-from eegscreen.models.evidence import Coverage, Evidence, decide
-from eegscreen.models.spec import Verdicts
-from eegscreen.models.training.verdicts import fit_verdicts, person_score
+from eegscreen.models.bundle.spec import Verdicts
+from eegscreen.models.scoring.evidence import Coverage, Evidence, decide
+from eegscreen.models.training.fit.calibration import fit_verdicts, person_score
 
 PLAIN = Verdicts(slope=1, intercept=0, negative_below=0.4, positive_above=0.7)
 

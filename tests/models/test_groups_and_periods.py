@@ -13,7 +13,7 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.cleaning.settings import Cleaning
 from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.dsp.windowing.framer import Framing
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.train import Options, train
 from eegscreen.tools.readers import open_recording
 from tests.signals import SIX, brain, person_recording, person_signal, planted_cohort, screened

@@ -8,14 +8,14 @@ from sklearn.metrics import roc_auc_score
 from sklearn.preprocessing import StandardScaler
 
 from eegscreen.dsp.windowing.framer import band_filter
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.inference import OnnxModel
-from eegscreen.models.training.ensemble import BaseModel
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.bundle.onnx_model import OnnxModel
+from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.fit.ensemble import BaseModel
+from eegscreen.models.training.fit.preprocessing import Affine, Preparation
+from eegscreen.models.training.fit.tuning import _evolve
 from eegscreen.models.training.learners import load_learner
-from eegscreen.models.training.preparation import Affine, Preparation
 from eegscreen.models.training.recipe import Range, load_recipe
-from eegscreen.models.training.rows import Rows
-from eegscreen.models.training.search import _evolve
 from eegscreen.models.training.train import Options, train
 from tests.signals import SIX, person_signal, planted_cohort, screened
 

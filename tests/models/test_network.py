@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.inference import INPUT, OnnxModel
-from eegscreen.models.training.graph import Graph
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.bundle.onnx_model import INPUT, OnnxModel
+from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.export.onnx_graph import Graph
 from eegscreen.models.training.learners import load_learner
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.rows import Rows
 from eegscreen.models.training.train import Options, train
 from tests.signals import SIX, THETA_AT_C3, of_type, person_signal, planted_cohort, screened
 from tests.support import need

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.occlusion import occlude
-from eegscreen.models.training.cohort import Entry
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.explain.occlusion import occlude
+from eegscreen.models.training.data.people import Entry
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
 from tests.signals import SIX, of_type, person_signal, recording_of, screened

@@ -10,10 +10,10 @@ from eegscreen.daemon.messages import Subject
 from eegscreen.dsp.cleaning.settings import Cleaning
 from eegscreen.dsp.measures.mean_markers import MeanMarkers
 from eegscreen.dsp.windowing.framer import Window
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.norms import BY_CHANCE, Reference, normal_deviate
-from eegscreen.models.training.extraction import default_cache, extract
-from eegscreen.models.training.norms import norms_of
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.bundle.norms import BY_CHANCE, Reference, normal_deviate
+from eegscreen.models.training.data.feature_cache import default_cache, extract
+from eegscreen.models.training.fit.norms import norms_of
 from tests import faults
 from tests.signals import SIX, THETA_AT_C3, brain, of_type, person_signal, recording_of, screened
 

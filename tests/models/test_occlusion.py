@@ -4,8 +4,8 @@ import pytest
 
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.pipeline import Pipeline
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.occlusion import occlude, sample_size, scored_size
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.explain.occlusion import occlude, sample_size, scored_size
 from eegscreen.models.training.train import Options, train
 from tests.signals import SIX, THETA_AT_C3, person_recording, planted_cohort
 

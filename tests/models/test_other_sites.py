@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from tests import sites
 from tests.support import cli
 

@@ -5,12 +5,12 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
-from eegscreen.models.inference import OnnxModel
-from eegscreen.models.training import selection
-from eegscreen.models.training.ensemble import BaseModel
+from eegscreen.models.bundle.onnx_model import OnnxModel
+from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.fit import feature_selection as selection
+from eegscreen.models.training.fit.ensemble import BaseModel
+from eegscreen.models.training.fit.preprocessing import Preparation
 from eegscreen.models.training.learners import load_learner
-from eegscreen.models.training.preparation import Preparation
-from eegscreen.models.training.rows import Rows
 
 
 def rows_of(seed=0, people=60, columns=40):

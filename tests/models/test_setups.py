@@ -16,11 +16,11 @@ from eegscreen.dsp.channels.device import device_name, same_device
 from eegscreen.dsp.channels.passband import Passband
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.channels.source import Header, Layout, describe
-from eegscreen.models.bundle import load_bundle, spec_checksum
-from eegscreen.models.evidence import unfamiliarity
-from eegscreen.models.setups import distinct, match, setup_of
+from eegscreen.models.bundle.load import load_bundle, spec_checksum
+from eegscreen.models.guards.setups import distinct, match, setup_of
+from eegscreen.models.scoring.evidence import unfamiliarity
+from eegscreen.models.text.wording import UNMEASURED
 from eegscreen.models.training.train import Options, train
-from eegscreen.models.wording import UNMEASURED
 from eegscreen.tools.checkup import fit
 from eegscreen.tools.lines import line
 from eegscreen.tools.readers import open_recording

@@ -9,9 +9,9 @@ from scipy.io import loadmat
 
 from eegscreen.daemon.screening import ScreeningSettings
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.models.training.extraction import default_cache
-from eegscreen.models.training.frozen import evaluate
-from eegscreen.models.training.workers import Workers
+from eegscreen.models.training.data.feature_cache import default_cache
+from eegscreen.models.training.evaluate.external import evaluate
+from eegscreen.models.training.parallel import Workers
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.readers import open_recording
 from tests.signals import of_type, screened

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.models.bundle import load_bundle
-from eegscreen.models.training import extraction
-from eegscreen.models.training.export import Exporter, ExportError
-from eegscreen.models.training.frozen import evaluate
-from eegscreen.models.training.graph import Graph
+from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.training.data import feature_cache as extraction
+from eegscreen.models.training.evaluate.external import evaluate
+from eegscreen.models.training.export.onnx_graph import Graph
+from eegscreen.models.training.export.writer import Exporter, ExportError
+from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe, shipped_recipes
 from eegscreen.models.training.train import Options, train
-from eegscreen.models.training.workers import Workers
 from eegscreen.tools.readers import open_recording
 from tests.signals import SIX, THETA_AT_C3, changed, person_signal, planted_cohort, recording_of, screened
 

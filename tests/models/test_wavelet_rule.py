@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.filtering.wavelet import Undecimated
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
 from tests.signals import SIX, brain, of_type, person_signal, planted_cohort, screened

@@ -10,11 +10,11 @@ import pytest
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout, Period
-from eegscreen.models.training import trial
-from eegscreen.models.training.extraction import default_cache
-from eegscreen.models.training.frozen import evaluate
+from eegscreen.models.training.data import preflight as trial
+from eegscreen.models.training.data.feature_cache import default_cache
+from eegscreen.models.training.evaluate.external import evaluate
+from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.train import Options, train
-from eegscreen.models.training.workers import Workers
 from eegscreen.tools.groups import Groups
 from eegscreen.tools.manifest import read_manifest
 from eegscreen.tools.readers import open_recording

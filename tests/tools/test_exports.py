@@ -15,7 +15,7 @@ from eegscreen.daemon.screening import Screening, ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout, Period
 from eegscreen.dsp.windowing.quality import is_excluded
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.train import Options, train
 from eegscreen.tools.readers import open_recording
 from eegscreen.tools.screen_file import screen

@@ -14,7 +14,7 @@ from eegscreen.daemon.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.daemon.screening import Screening
 from eegscreen.daemon.store import Store
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.models.bundle import load_bundle
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.commands.report import command
 from eegscreen.tools.report import gather, meaning, page
 from eegscreen.tools.report.bounded import Bins, Spread

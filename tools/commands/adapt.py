@@ -29,10 +29,10 @@ def command(
     layout: Layout,
 ) -> None:
     """Recalibrate a model for this site's set-up, from ten of its healthy people. With cases too, measure it here."""
-    from ...models.bundle import load_bundle
+    from ...models.bundle.load import load_bundle
     from ...models.training.adaptation.adapt import Options, adapt
-    from ...models.training.extraction import default_cache
-    from ...models.training.workers import Workers
+    from ...models.training.data.feature_cache import default_cache
+    from ...models.training.parallel import Workers
     from ..groups import Groups
     from ..manifest import read_manifest
     from ..progress import track

@@ -29,7 +29,7 @@ def command(
     from ..playback import until_interrupted
 
     with until_interrupted():  # until the event loop takes the signals over
-        from ...models.bundle import load_bundle
+        from ...models.bundle.load import load_bundle
         from ..demonstration import HURRY_SECONDS, demonstrate
         from ..modalities import open_for
         from ..simulator import simulate

@@ -24,10 +24,10 @@ def command(
     layout: Layout,
 ) -> None:
     """Measure a finished bundle on a cohort. The figures only count if it was not trained on these people."""
-    from ...models.bundle import load_bundle
-    from ...models.training.extraction import default_cache
-    from ...models.training.frozen import evaluate
-    from ...models.training.workers import open_workers
+    from ...models.bundle.load import load_bundle
+    from ...models.training.data.feature_cache import default_cache
+    from ...models.training.evaluate.external import evaluate
+    from ...models.training.parallel import open_workers
     from ..groups import Groups
     from ..manifest import read_manifest
     from ..progress import track
@@ -41,8 +41,8 @@ def command(
 
 def _readable(report: dict[str, Any]) -> str:
     from ...daemon.messages import NOTICE
-    from ...models.claims import Rates, rates_in_words
-    from ...models.training.decisions import changes_in_words
+    from ...models.bundle.accuracy import Rates, rates_in_words
+    from ...models.training.evaluate.decisions import changes_in_words
 
     width = max(len("subject"), *(len(row["subject"]) for row in report["subjects"]))
     lines = [f"{'subject':<{width}}  {'label':<12}probability  decision"]

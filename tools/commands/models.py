@@ -11,8 +11,8 @@ def command(
     """List the shipped models and recipes, or verify and describe the given bundles."""
     from ...daemon.messages import NOTICE
     from ...daemon.streams import printable
-    from ...models.bundle import SHIPPED, load_bundle, shipped_bundles
-    from ...models.claims import claim
+    from ...models.bundle.accuracy import claim
+    from ...models.bundle.load import SHIPPED, load_bundle, shipped_bundles
 
     for bundle in [load_bundle(name) for name in names or shipped_bundles()]:
         spec, signal = bundle.spec, bundle.spec.signal

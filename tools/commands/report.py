@@ -40,7 +40,7 @@ def command(
     """Write one printable HTML page on a recording or a stored screening."""
     from ...daemon.config import Config, read_config
     from ...daemon.state import state_path
-    from ...models.bundle import load_bundle
+    from ...models.bundle.load import load_bundle
     from ..modalities import open_for
     from ..report import gather, page
 

@@ -6,12 +6,12 @@ import typer
 
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
-from ...models.wording import duration
+from ...models.text.wording import duration
 from .. import options
 
 if TYPE_CHECKING:
     from ...daemon.messages import Result
-    from ...models.bundle import Bundle
+    from ...models.bundle.load import Bundle
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def command(
     """Do the daemon's work on a recording, at full speed."""
     from ...daemon.messages import NOTICE, Result
     from ...daemon.screening import Screening, ScreeningSettings
-    from ...models.bundle import load_bundle
+    from ...models.bundle.load import load_bundle
     from .. import screen_file
     from ..modalities import open_for
 

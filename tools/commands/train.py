@@ -39,13 +39,13 @@ def command(
     layout: Layout,
 ) -> None:
     """Train a model on a cohort, and measure it on people it never saw."""
-    from ...models.claims import Rates, rates_in_words
-    from ...models.text import read_text
-    from ...models.training.decisions import changes_in_words
-    from ...models.training.extraction import default_cache
+    from ...models.bundle.accuracy import Rates, rates_in_words
+    from ...models.text.files import read_text
+    from ...models.training.data.feature_cache import default_cache
+    from ...models.training.evaluate.decisions import changes_in_words
+    from ...models.training.parallel import open_workers
     from ...models.training.recipe import load_recipe
     from ...models.training.train import Options, train
-    from ...models.training.workers import open_workers
     from ..groups import Groups
     from ..manifest import read_manifest
     from ..modalities import tools_of

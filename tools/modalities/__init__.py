@@ -10,12 +10,12 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.plugins import kinds, plugin
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.channels.source import EEG, Layout
-from ...models.bundle import Bundle, modality_of
+from ...models.bundle.load import Bundle, modality_of
 from ...models.modalities import Signal
 from ..readers import Recording, open_recording
 
 if TYPE_CHECKING:
-    from ...models.training.cohort import Entry
+    from ...models.training.data.people import Entry
     from ...models.training.recipe import Recipe
 
 

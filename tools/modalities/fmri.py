@@ -15,7 +15,7 @@ from ..readers.networks import read_networks
 from . import Tools
 
 if TYPE_CHECKING:
-    from ...models.training.cohort import Entry
+    from ...models.training.data.people import Entry
     from ...models.training.recipe import Recipe
 
 

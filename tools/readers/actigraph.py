@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from ...models.text import lines_of
+from ...models.text.files import lines_of
 from .dates import parts
 
 _LINES = 10

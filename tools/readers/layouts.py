@@ -5,7 +5,7 @@ from pathlib import Path
 from ...dsp.base.errors import InputError
 from ...dsp.base.settings import parse
 from ...dsp.channels.source import Header, Layout
-from ...models.text import find_path, read_toml
+from ...models.text.files import find_path, read_toml
 
 
 class FolderLayout(Layout):

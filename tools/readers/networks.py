@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...dsp.base.errors import InputError
 from ...models.modalities import NAME_PATTERN
-from ...models.text import LEGACY, check_size, encoding_of, lines_of
+from ...models.text.files import LEGACY, check_size, encoding_of, lines_of
 from ..sheets import MAX_BYTES, Row, read_sheet
 from . import cells
 from .regions import MAX_REGIONS

@@ -12,7 +12,7 @@ import numpy as np
 from ...dsp.base.arrays import Floats
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import SIMULATED_MARK
-from ...models.text import check_size, lines_of
+from ...models.text.files import check_size, lines_of
 from . import cells
 from .table_text import Row, top_of
 

@@ -13,7 +13,7 @@ from ...dsp.base.errors import InputError
 from ...dsp.channels.device import device_name
 from ...dsp.channels.header import Header, Layout, mains_of, periods_from
 from ...dsp.channels.passband import Passband, narrowest, stated_passband, typical_passband
-from ...models.text import read_text
+from ...models.text.files import read_text
 from .. import sheets
 from .layouts import left_open
 from .recording import Recording

@@ -14,7 +14,7 @@ import numpy as np
 from ...dsp.base.arrays import Floats
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import MAX_CHANNELS
-from ...models.text import encoding_of, lines_of
+from ...models.text.files import encoding_of, lines_of
 from . import cells
 
 _HEAD_LINES = 300

@@ -14,9 +14,9 @@ from ...dsp.measures.markers import BANDS
 from ...dsp.measures.spectrum import periodogram
 from ...dsp.pipeline import Pipeline
 from ...dsp.windowing.framer import Framer
-from ...models.bundle import Bundle
+from ...models.bundle.load import Bundle
+from ...models.explain.occlusion import Occlusion, occlude, sample_size
 from ...models.modalities.eeg import as_eeg
-from ...models.occlusion import Occlusion, occlude, sample_size
 from ..readers import Recording
 from .bounded import Spread
 

@@ -8,8 +8,8 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from ...dsp.base.errors import InputError
-from ...models.bundle import Bundle
-from ...models.cards import CARD_FILE, without_accuracy
+from ...models.bundle.card_sections import CARD_FILE, without_accuracy
+from ...models.bundle.load import Bundle
 
 _PICTURES = {"png": "image/png", "jpg": "image/jpeg", "jpeg": "image/jpeg"}
 

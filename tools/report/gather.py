@@ -10,7 +10,7 @@ from ...daemon.messages import Markers, Message, ModelName, Prediction, Quality,
 from ...daemon.screening import Screening, ScreeningSettings, model_info
 from ...daemon.stored import stored_screening
 from ...dsp.base.errors import InputError
-from ...models.bundle import Bundle, load_bundle, modality_of, shipped_bundles
+from ...models.bundle.load import Bundle, load_bundle, modality_of, shipped_bundles
 from ..readers import Recording, open_recording
 from ..screen_file import screen
 from .digest import Digest, Track

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ...models.claims import Rates
-from ...models.spec import Accuracy
+from ...models.bundle.accuracy import Rates
+from ...models.bundle.spec import Accuracy
 
 
 def at_prevalence(probability: float, prevalence: float) -> float:

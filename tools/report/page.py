@@ -12,7 +12,7 @@ from ...daemon.messages import NOTICE
 from ...dsp.base.errors import InputError
 from ...dsp.electrodes.faults import FAULTS
 from ...models.modalities import signal_kind
-from ...models.wording import duration
+from ...models.text.wording import duration
 from ..explain import WORDS, explain
 from . import charts, meaning, scalp
 from .card import card_html

@@ -15,7 +15,7 @@ from scipy.interpolate import RBFInterpolator
 from ...dsp.base.arrays import Floats
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.measures.markers import BANDS
-from ...models.occlusion import Occlusion
+from ...models.explain.occlusion import Occlusion
 from .analysis import Spectra
 from .drawing import DIVERGING, INK, MUTED, RULE, WIDTH, embedded
 

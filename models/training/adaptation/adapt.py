@@ -8,18 +8,18 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ....dsp.base.errors import InputError
-from ...bundle import EVALUATION_FILE, PROBE_FILE, Bundle, checksum, graph_files, probe_rows
-from ...cards import CARD_FILE
-from ...maps import MAPS_FILE
-from ...spec import Accuracy, BundleSpec
-from ..audit import warnings_from
-from ..cohort import Entry, positive_label
-from ..evaluation import Report
-from ..export import Exporter, bundle_name, check_destination
-from ..extraction import default_cache
-from ..norms import fit_norms
+from ...bundle.card_sections import CARD_FILE
+from ...bundle.load import EVALUATION_FILE, PROBE_FILE, Bundle, checksum, graph_files, probe_rows
+from ...bundle.spec import Accuracy, BundleSpec
+from ...explain.image_maps import MAPS_FILE
+from ..data.feature_cache import default_cache
+from ..data.people import Entry, positive_label
+from ..evaluate.confounds import warnings_from
+from ..evaluate.summary import Report
+from ..export.writer import Exporter, bundle_name, check_destination
+from ..fit.norms import fit_norms
+from ..parallel import Workers
 from ..recipe import RECIPE_FILE
-from ..workers import Workers
 from . import conformal
 from .card import card, findings
 from .evaluation import evaluate_site

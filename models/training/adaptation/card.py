@@ -1,13 +1,13 @@
 """What `adapt` says of its bundle: on the terminal, and in card.md."""
 
-from ...cards import prose_of
-from ...claims import Rates, claim
-from ...norms import Norms
-from ...spec import BundleSpec
-from .. import card as trained
-from ..assembly import FEWEST
-from ..decisions import changes_in_words
-from ..evaluation import Report
+from ...bundle.accuracy import Rates, claim
+from ...bundle.card_sections import prose_of
+from ...bundle.norms import Norms
+from ...bundle.spec import BundleSpec
+from ..data.cohort import FEWEST
+from ..evaluate.decisions import changes_in_words
+from ..evaluate.summary import Report
+from ..export import card as trained
 
 
 def findings(spec: BundleSpec, report: Report) -> list[str]:

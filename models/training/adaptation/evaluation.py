@@ -9,19 +9,19 @@ import numpy as np
 from ....dsp.base.arrays import Bools, Floats
 from ....dsp.base.errors import InputError
 from ....dsp.base.settings import parse
-from ...bundle import Bundle
-from ...spec import Accuracy
-from ..assembly import FEWEST
-from ..audit import audit
-from ..cohort import Person
-from ..decisions import decision_changes, decision_rates
-from ..evaluation import Report, probabilities_of
-from ..frozen import screen_person
+from ...bundle.load import Bundle
+from ...bundle.spec import Accuracy
+from ..data.cohort import FEWEST
+from ..data.people import Person
+from ..evaluate.confounds import audit
+from ..evaluate.cross_validation import cross_validate
+from ..evaluate.decisions import decision_changes, decision_rates
+from ..evaluate.external import screen_person
+from ..evaluate.summary import Report, probabilities_of
 from ..metrics import auc_gain, number, summarise
 from ..modalities import training_of
+from ..parallel import Workers
 from ..recipe import RECIPE_FILE, Recipe
-from ..validation import cross_validate
-from ..workers import Workers
 from .people import groups_of, members
 from .recalibration import recalibrate
 

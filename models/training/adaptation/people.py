@@ -6,19 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ....dsp.base.errors import InputError, listing
-from ...bundle import Bundle
+from ...bundle.load import Bundle
+from ...bundle.spec import CONTROL, Group
 from ...guards.bandwidth import ANY_EEG, mostly_missing
-from ...setups import Setup, differences
-from ...spec import CONTROL, Group
-from ..assembly import unfit
-from ..cohort import Entry, Person, Skipped, extract_all, gather, positive_label, skip
-from ..cohort_signal import fit_cohort_signal, objection_to, setups_of
-from ..duplicates import drop_duplicates
-from ..extraction import extract
+from ...guards.setups import Setup, differences
+from ..data.cohort import unfit
+from ..data.duplicates import drop_duplicates
+from ..data.feature_cache import extract
+from ..data.people import Entry, Person, Skipped, extract_all, gather, positive_label, skip
+from ..data.preflight import those_that_work, try_some
+from ..fit.cohort_signal import fit_cohort_signal, objection_to, setups_of
+from ..fit.norms import FEWEST
 from ..modalities import survey_kind
-from ..norms import FEWEST
-from ..trial import those_that_work, try_some
-from ..workers import Workers
+from ..parallel import Workers
 
 
 @dataclass(frozen=True)

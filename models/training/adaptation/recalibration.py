@@ -10,15 +10,15 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from ....dsp.base.arrays import Floats
-from ...bundle import Bundle
-from ...evidence import calibrated, log_odds, unfamiliarity
-from ...inference import OnnxModel
-from ...spec import Adaptation, FamiliaritySpec, Group, GroupModel, Verdicts
-from ...tally import tally
-from ..cohort import Person
-from ..cohort_signal import fit_cohort_signal, setups_of
-from ..familiarity import prediction_margin, recentred
-from ..verdicts import NARROWEST
+from ...bundle.load import Bundle
+from ...bundle.onnx_model import OnnxModel
+from ...bundle.spec import Adaptation, FamiliaritySpec, Group, GroupModel, Verdicts
+from ...scoring.evidence import calibrated, log_odds, unfamiliarity
+from ...scoring.pooling import tally
+from ..data.people import Person
+from ..fit.calibration import NARROWEST
+from ..fit.cohort_signal import fit_cohort_signal, setups_of
+from ..fit.familiarity import prediction_margin, recentred
 from . import conformal
 from .people import members
 

@@ -7,9 +7,9 @@ from typing import ClassVar
 from ....dsp.base.arrays import Floats
 from ....dsp.base.plugins import plugin
 from ....dsp.base.settings import Settings, parse
-from ..graph import Graph
-from ..preparation import Affine
-from ..rows import Rows, Table
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
+from ..fit.preprocessing import Affine
 
 
 class Fitted(ABC):

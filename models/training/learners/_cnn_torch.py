@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import nn
 
-from ..graph import Graph
-from ..rows import Table
+from ..data.rows import Table
+from ..export.onnx_graph import Graph
 from ._networks import Weights, head, reshaped, stored
 from ._torch import Dropout
 

@@ -7,8 +7,8 @@ import numpy as np
 import onnx
 
 from ....dsp.base.arrays import Floats, Floats32
-from ..graph import ML_OPSET, OPSET, Graph
-from ..rows import Table
+from ..data.rows import Table
+from ..export.onnx_graph import ML_OPSET, OPSET, Graph
 from . import Fitted
 
 

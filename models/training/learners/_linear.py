@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import expit
 
 from ....dsp.base.arrays import Floats
-from ..graph import Graph
-from ..preparation import Affine
-from ..rows import Table
+from ..data.rows import Table
+from ..export.onnx_graph import Graph
+from ..fit.preprocessing import Affine
 from . import Fitted
 
 

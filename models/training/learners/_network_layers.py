@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph import Graph
+from ..export.onnx_graph import Graph
 from ._networks import Weights, head, reshaped, stored
 
 # PyTorch stacks the gates as (r, z, n) and (i, f, g, o); ONNX wants (z, r, n) and (i, o, f, g).

@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import nn
 
-from ..rows import Table
+from ..data.rows import Table
 from ._network_layers import Layers
 from ._torch import Dropout
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....dsp.base.errors import InputError
-from ..graph import Graph
+from ..export.onnx_graph import Graph
 
 Weights = dict[str, NDArray[np.float16]]  # with PyTorch's names and layout
 

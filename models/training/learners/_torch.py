@@ -11,8 +11,8 @@ from torch import nn
 
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
-from ..graph import Graph
-from ..rows import Rows, Table
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
 from . import Fitted
 from ._networks import Schedule, Weights
 

@@ -9,8 +9,8 @@ from sklearn.ensemble import AdaBoostClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from ....dsp.base.arrays import Floats
-from ..graph import Graph
-from ..rows import Rows
+from ..data.rows import Rows
+from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 from ._converted import Converted, flat32
 

@@ -7,8 +7,8 @@ from pydantic import Field
 from scipy.special import expit
 
 from ....dsp.base.arrays import Floats
-from ..graph import Graph
-from ..rows import Rows, Table
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field, PositiveInt
 
 from ....dsp.base.errors import InputError
-from ..rows import Rows
+from ..data.rows import Rows
 from . import Fitted, Learner
 from ._networks import Schedule, require_torch
 

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 from sklearn.ensemble import RandomForestClassifier
 
-from ..rows import Rows
+from ..data.rows import Rows
 from . import Fitted, Learner
 from ._converted import Converted, flat32
 

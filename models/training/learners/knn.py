@@ -7,8 +7,8 @@ from onnx import ModelProto, TensorProto, helper, numpy_helper
 from pydantic import Field
 
 from ....dsp.base.arrays import Bools, Floats
-from ..graph import Graph
-from ..rows import Rows, Table
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
 

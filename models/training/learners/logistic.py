@@ -3,7 +3,7 @@
 from pydantic import Field
 from sklearn.linear_model import LogisticRegression
 
-from ..rows import Rows
+from ..data.rows import Rows
 from . import Fitted, Learner
 from ._linear import Linear
 

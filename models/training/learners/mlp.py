@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from ....dsp.base.arrays import Floats
-from ..graph import Graph
-from ..rows import Rows, Table
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
 

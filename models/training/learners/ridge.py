@@ -7,7 +7,7 @@ from pydantic import Field
 from sklearn.linear_model import RidgeClassifier
 
 from ....dsp.base.arrays import Floats
-from ..rows import Rows
+from ..data.rows import Rows
 from . import Fitted, Learner
 from ._linear import Linear
 

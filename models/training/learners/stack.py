@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from ....dsp.base.arrays import Bools, Floats
-from ..graph import Graph
-from ..rows import Rows, Table, balanced_weights
+from ..data.rows import Rows, Table, balanced_weights
+from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
 _EDGE = 1e-3

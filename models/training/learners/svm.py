@@ -9,8 +9,8 @@ from scipy.special import expit
 from sklearn.svm import SVC
 
 from ....dsp.base.arrays import Floats
-from ..graph import Graph
-from ..rows import Rows, Table
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 from ._linear import Linear
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....dsp.base.arrays import Floats
-from ..graph import Graph
-from ..rows import Rows, Table
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
 

@@ -10,8 +10,8 @@ from pydantic import Field
 from xgboost import Booster, DMatrix
 
 from ....dsp.base.arrays import Floats
-from ..graph import Graph
-from ..rows import Rows, Table
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 from ._converted import flat32
 

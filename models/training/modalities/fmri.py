@@ -13,9 +13,9 @@ from ....dsp.base.settings import Settings
 from ....dsp.channels.source import Source
 from ....dsp.modalities.fmri import Scan
 from ....dsp.windowing.framer import BROAD
+from ...bundle.spec import Part
 from ...modalities import Name, ViewSpec
-from ...spec import Part
-from ..cohort import Person
+from ..data.people import Person
 from ..recipe import ModelRecipe, Recipe
 from . import Survey, commonest
 

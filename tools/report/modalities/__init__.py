@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from ....dsp.base.plugins import plugin
-from ....models.bundle import Bundle
+from ....models.bundle.load import Bundle
 from ...readers import Recording
 
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from ....dsp.base.arrays import Floats
 from ....dsp.windowing.windower import run
-from ....models.bundle import Bundle
-from ....models.features import Extractor
-from ....models.maps import MAPS_FILE, occlusion_map
+from ....models.bundle.load import Bundle
+from ....models.explain.image_maps import MAPS_FILE, occlusion_map
 from ....models.modalities.actigraphy import ActivitySignal
+from ....models.scoring.features import Extractor
 from ...readers import Recording
 from ..drawing import ACCENT, AMBER, DIVERGING, RULE, WIDTH, embedded, short
 from . import Findings

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ....dsp.base.errors import listing
-from ....models.bundle import Bundle
+from ....models.bundle.load import Bundle
 from ...readers import Recording
 from ..analysis import analyse
 from . import Findings

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from ....dsp.base.arrays import Floats32
 from ....dsp.windowing.windower import run
-from ....models.bundle import Bundle
-from ....models.evidence import log_odds
-from ....models.features import Extractor
+from ....models.bundle.load import Bundle
+from ....models.bundle.spec import Part
 from ....models.modalities import WindowedSignal
-from ....models.spec import Part
-from ....models.tally import NO_OPINION, base_outputs, meta_output
+from ....models.scoring.evidence import log_odds
+from ....models.scoring.features import Extractor
+from ....models.scoring.pooling import NO_OPINION, base_outputs, meta_output
 from ...readers import Recording
 from ..drawing import DIVERGING, INK, WIDTH, embedded, short
 from . import Findings

@@ -1,0 +1,100 @@
+"""What may be said beside a bundle's verdict: the rates of its rule, where they were measured, and its warnings."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ..guards.setups import SetupKind
+from ..text.wording import UNMEASURED, UNPROVEN
+from .spec import Accuracy, BundleSpec
+
+TRAVELLING = ("Confound:", "Limit:")  # how those of a card's warnings begin that stand beside every verdict
+
+_CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Shares(BaseModel):
+    """Of a class of people, the share that got each decision."""
+
+    model_config = _CONFIG
+
+    positive: float
+    negative: float
+    inconclusive: float
+    withheld: float
+
+
+class Rates(BaseModel):
+    """What the thresholds in use gave people who had no part in setting them."""
+
+    model_config = _CONFIG
+
+    cases: Shares
+    controls: Shares
+    cases_positive_ci: tuple[float, float] | None = Field(default=None, description="95% interval")
+    controls_positive_ci: tuple[float, float] | None = None
+
+
+class Measured(NamedTuple):
+    """From evaluation.json."""
+
+    rates: Rates | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Claim(NamedTuple):
+    text: str
+    accuracy_applies: bool = False
+    rates: Rates | None = None
+    promised_specificity: float | None = None
+
+
+def read_measured(file: Path) -> Measured:
+    """A bundle still runs without the file, and then says what it has lost."""
+    try:
+        report = json.loads(file.read_bytes())
+        warnings = tuple(text for text in report["warnings"] if text.startswith(TRAVELLING))
+        return Measured(Rates.model_validate(report["verdicts"]) if report["verdicts"]["cases"] else None, warnings)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        lost = f"Limit: the bundle's {file.name} cannot be read, so its warnings are unknown. Copy the bundle again."
+        return Measured(warnings=(lost,))
+
+
+def claim(spec: BundleSpec, rates: Rates | None, setup: SetupKind | None) -> Claim:
+    """`setup` is None before there is a source."""
+    if setup == "other":
+        return Claim(UNMEASURED)
+    site, simulated = spec.adaptation, "SIMULATED " * spec.simulated
+    promised, measured = site.specificity if site else None, not site or site.accuracy_measured
+    said = ["These figures hold only on the model's own set-up."] * bool(setup is None and spec.setups)
+    if site:
+        said.append(
+            f"Adapted to this site on {site.n_controls} {simulated}controls: on average at most "
+            f"{1 - site.specificity:.1%} of its healthy people get positive."
+        )
+    if measured:
+        said.append(auc_in_words(spec.accuracy, spec.simulated, "left out here" if site else "it never saw", rates))
+    else:
+        said.append("Its sensitivity here is unknown, so a negative rules nothing out.")
+    said += ["The bundle records no set-up, so that may not hold on yours."] * (not spec.setups)
+    return Claim(" ".join(said), measured, rates if measured else None, promised)
+
+
+def auc_in_words(accuracy: Accuracy, simulated: bool, who: str = "it never saw", rates: Rates | None = None) -> str:
+    low, high = accuracy.auc_ci
+    return (
+        f"On {accuracy.n_subjects} {'SIMULATED ' * simulated}people {who}: {f'{rates_in_words(rates)} ' if rates else ''}"
+        f"AUC {accuracy.auc:.2f} ({low:.2f} to {high:.2f}).{f' {UNPROVEN}' * (low <= 0.5)}"
+    )
+
+
+def rates_in_words(rates: Rates) -> str:
+    cases, controls = rates.cases, rates.controls
+    span = "; {:.0%} to {:.0%}".format(*rates.cases_positive_ci) if rates.cases_positive_ci else ""
+    return (
+        f"{cases.positive:.0%} of cases got positive (the sensitivity{span}) and {cases.negative:.0%} negative; "
+        f"{controls.positive:.0%} of controls got positive (specificity {1 - controls.positive:.0%}) and "
+        f"{controls.negative:.0%} negative."
+    )

@@ -1,0 +1,48 @@
+"""ONNX Runtime, on one thread that never spins."""
+
+from typing import Any
+
+import numpy as np
+import onnxruntime
+
+from ...dsp.base.arrays import Floats32
+
+INPUT, OUTPUT = "x", "y"
+
+# ONNX Runtime's exceptions share no base class of their own.
+_RUNTIME_ERRORS = tuple(
+    kind
+    for kind in vars(onnxruntime.capi.onnxruntime_pybind11_state).values()
+    if isinstance(kind, type) and issubclass(kind, Exception)
+)
+
+
+class ModelError(RuntimeError):
+    """ONNX Runtime cannot load or run a graph."""
+
+
+class OnnxModel:
+    """A graph from float32 `x` (rows, ...) to float32 `y` (rows,). Threads may share one."""
+
+    def __init__(self, graph: bytes) -> None:
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        options.add_session_config_entry("session.inter_op.allow_spinning", "0")
+        options.enable_cpu_mem_arena = False  # it would keep a megabyte for each of these small graphs
+        options.log_severity_level = 4
+        try:
+            self._session: Any = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+        except _RUNTIME_ERRORS as error:
+            raise ModelError(str(error)) from None
+        self.shape: tuple[int, ...] = tuple(self._session.get_inputs()[0].shape[1:])
+
+    def __call__(self, rows: Floats32) -> Floats32:
+        try:
+            result: Floats32 = self._session.run([OUTPUT], {INPUT: rows})[0]
+        except _RUNTIME_ERRORS as error:
+            raise ModelError(str(error)) from None
+        return result
+
+    def one(self, row: Floats32) -> float:
+        return float(self(row[np.newaxis]).item())

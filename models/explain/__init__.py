@@ -1,0 +1,1 @@
+"""Why a model scored a person as it did. Only reports and training read these."""

@@ -1,0 +1,1 @@
+"""From a person's windows to a verdict."""

@@ -1,0 +1,47 @@
+"""A window's views, as the float32 arrays that both training and inference read."""
+
+import numpy as np
+
+from ...dsp.base.arrays import Floats, Floats32
+from ...dsp.base.compiled import kernel
+from ...dsp.windowing.framer import Window
+from ..modalities import Signal
+
+Features = dict[str, Floats32]
+
+
+@kernel
+def _narrow(values: Floats, out: Floats32) -> bool:
+    """Copy to float32, and say whether every value is finite there."""
+    fits = True
+    for i in range(len(values)):
+        out[i] = values[i]
+        fits &= abs(values[i]) < 1e30
+    return fits
+
+
+class Extractor:
+    def __init__(self, signal: Signal) -> None:
+        self._views = [
+            (view.name, view.band, view.model_dump_json(exclude={"name"}), signal.transform(view))
+            for view in signal.views
+        ]
+
+    def __call__(self, window: Window, shared: Features | None = None) -> Features | None:
+        """The views of a window, or None if one is not finite.
+
+        Models that read the same window pass the same `shared`, so that a view they have in common is computed once.
+        """
+        shared = {} if shared is None else shared
+        features = {}
+        for name, band, key, transform in self._views:
+            if window.band not in (None, band):
+                continue
+            if key not in shared:
+                values = transform(window.signals, window.position)
+                single = np.empty(values.shape, np.float32)
+                if not _narrow(values.ravel(), single.ravel()):
+                    return None
+                shared[key] = single
+            features[name] = shared[key]
+        return features

@@ -1,0 +1,1 @@
+"""Text files as people save them, and quantities and reasons as people read them."""

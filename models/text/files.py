@@ -1,0 +1,206 @@
+"""Text as people save it: the one place that finds a file's encoding, and that reads TOML."""
+
+import codecs
+import gzip
+import io
+import re
+import tomllib
+import unicodedata
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TextIO, cast
+
+from pydantic import BaseModel
+
+from ...dsp.base.errors import InputError, listing
+
+MAX_LINE = 1 << 20  # characters
+MAX_DOCUMENT = 1 << 20  # bytes of a file that is read whole
+LEGACY = "cp1252"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\u00a0\u2007\u202f\u3000"), " ") | dict.fromkeys(map(ord, "\ufeff\u200b\x1a"), "")
+_TOML_STRING = re.compile(
+    r"#[^\n]*|'''.*?'''|'[^'\n]*'|"
+    r'""".*?"""|"(?P<path>[^"\n]*\\)"(?=[ \t]*(?:[,\]}#\n]|\Z))|"(?P<text>(?:[^"\\\n]|\\.)*)"',
+    re.DOTALL,
+)
+_PATH_KEY = re.compile(r"models?|(.*_)?(dir|file|path|folder|cert|certificate|ca)")
+_UNITS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV", "microvolts": "uV", "arbitrary": "arbitrary"}
+
+
+def _open_bytes(path: Path) -> IO[bytes]:
+    return cast(IO[bytes], gzip.open(path)) if path.suffix.lower() == ".gz" else path.open("rb")
+
+
+@contextmanager
+def _unpacking(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is damaged, cut short, or not gzipped ({error}). Copy or pack it again.") from None
+
+
+def encoding_of(path: Path) -> str:
+    """The encoding that a file marks or shows. What is not Unicode is `LEGACY`, which is a guess beyond ASCII."""
+    with _unpacking(path), _open_bytes(path) as file:
+        head = file.read(1 << 16)
+        for mark, name in _MARKS:
+            if head.startswith(mark):
+                return name
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
+            return "utf-16-be" if even > odd else "utf-16-le"
+        if b"\0" in head.rstrip(b"\0"):
+            raise InputError(f"{path} is not text. If it is a workbook or a document, save it as CSV or plain text.")
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            decoder.decode(head)
+            decoder.decode(file.read(1 << 25))
+        except UnicodeDecodeError:
+            return LEGACY
+    return "utf-8"
+
+
+def open_text(path: Path, encoding: str | None = None) -> TextIO:
+    """Open with any line ends. Bytes that cannot be decoded become U+FFFD. A `.gz` is unpacked."""
+    encoding = encoding or encoding_of(path)
+    return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
+
+
+def lines_of(path: Path, encoding: str | None = None) -> Generator[str, None, None]:
+    """The lines of a file of any size, with their ends, and with plain spaces for the other kinds."""
+    with _unpacking(path), open_text(path, encoding) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), 1):
+            if len(line) > MAX_LINE:
+                raise InputError(
+                    f"{path}, line {number} is longer than {MAX_LINE:,} characters. "
+                    "Save a table with one row for each sample or recording."
+                )
+            yield line if line.isascii() and "\x1a" not in line else line.translate(_INVISIBLE)
+
+
+def check_size(path: Path, limit: int) -> None:
+    size = path.stat().st_size
+    if path.suffix.lower() == ".gz":
+        with _unpacking(path), _open_bytes(path) as file:
+            size = file.seek(limit + 1)
+    if size > limit:
+        raise InputError(f"{path} is larger than {limit >> 20} MB, the limit for such a file. Check the path.")
+
+
+def read_text(path: Path, limit: int = MAX_DOCUMENT) -> str:
+    """A small file, whole. An OSError is left to the caller, who knows the cure."""
+    check_size(path, limit)
+    with open_text(path) as file:
+        return file.read(limit)
+
+
+def read_toml(path: Path, kind: type[BaseModel]) -> dict[str, Any]:
+    """The values for `kind`, with its keys and choices spelled as it spells them. An OSError is left to the caller."""
+    text = read_text(path).translate(_INVISIBLE)
+    if encoding_of(path) == LEGACY:
+        _refuse_guesses(path, text)
+    try:
+        values = tomllib.loads(_TOML_STRING.sub(_keep_backslashes, text))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        hint = ""
+        if re.search("[\u2018\u2019\u201c-\u201e]", line):
+            hint = ", with straight quotes"
+        elif re.search(r"=\s*-?\d+,\d", line):
+            hint = ", with a decimal point and no thousands separator"
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that line{hint}.") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} is not valid TOML: a value is too long or nested too deeply. Correct it.") from None
+    schema = kind.model_json_schema()
+    return dict(_respell(values, [schema], schema.get("$defs", {}), path))
+
+
+def find_path(folder: Path, written: str) -> Path:
+    """The file that a path typed on any system means: backslashes part folders, and letter case may differ."""
+    if _exists(folder / written):
+        return folder / written
+    plain = Path(written.replace("\\", "/"))
+    found = folder
+    for part in plain.parts:
+        if not _exists(found / part):
+            try:
+                alike = sorted(other.name for other in found.iterdir() if _fold(other.name) == _fold(part))
+            except (OSError, ValueError):
+                alike = []
+            if len(alike) > 1:
+                raise InputError(f"'{written}' could be {listing(alike)} in {found}. Write it in the file's own case.")
+            if not alike:
+                return folder / plain
+            part = alike[0]
+        found /= part
+    return found
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:
+        return False
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _refuse_guesses(path: Path, text: str) -> None:
+    for match in _TOML_STRING.finditer(text):
+        if not match[0].startswith("#") and not match[0].replace("µ", "").isascii():
+            line = text.count("\n", 0, match.start()) + 1
+            raise InputError(f"{path}, line {line}: a value is in a code page that is not stated. Save it as UTF-8.")
+
+
+def _keep_backslashes(match: re.Match[str]) -> str:
+    """Make a Windows path in double quotes literal, so that `models\\new` does not come to hold a line end."""
+    if match["path"] is None and "\\" not in (match["text"] or ""):
+        return match[0]
+    body = match["path"] or match["text"]
+    before = match.string[max(0, match.start() - 2000) : match.start()]
+    keys = re.findall(r"(\w+)\s*=", before)
+    rest = re.sub(r'\\\\|\\"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}', "", body)
+    is_path = re.match(r"([A-Za-z]:|\.\.?|~)\\", body) or (keys and _PATH_KEY.fullmatch(keys[-1].lower()))
+    return '"' + body.replace("\\", "\\\\") + '"' if is_path and "\\" in rest else match[0]
+
+
+def _respell(value: Any, nodes: list[Any], definitions: dict[str, Any], path: Path) -> Any:
+    """Follow the JSON Schema `nodes`. Keys that it leaves free, such as channel labels, keep their case."""
+    options = [option for node in nodes for option in _alternatives(node, definitions)]
+    if isinstance(value, list):
+        items = [option["items"] for option in options if "items" in option]
+        return [_respell(item, items, definitions, path) for item in value]
+    if isinstance(value, str):
+        choices = {str(choice).lower(): choice for option in options for choice in option.get("enum", ())}
+        return (_UNITS if "uv" in choices else choices).get(value.strip().lower(), value)
+    if not isinstance(value, dict):
+        return value
+    known = {key: node for option in options for key, node in option.get("properties", {}).items()}
+    table = {}
+    for written, item in value.items():
+        key = written.strip().lower() if written.strip().lower() in known else written
+        if key in table:
+            raise InputError(f"{path} has the key '{key}' twice, in different letter case. Remove one.")
+        table[key] = _respell(item, [known.get(key)], definitions, path)
+    return table
+
+
+def _alternatives(node: Any, definitions: dict[str, Any]) -> list[dict[str, Any]]:
+    if not isinstance(node, dict):
+        return []
+    if "$ref" in node:
+        return _alternatives(definitions[node["$ref"].rpartition("/")[2]], definitions)
+    return [node, *(option for each in node.get("anyOf", ()) for option in _alternatives(each, definitions))]

@@ -1,0 +1,176 @@
+"""From a manifest's rows to the cohort that a recipe is trained on."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from ....dsp.base.arrays import Bools
+from ....dsp.base.errors import InputError, listing
+from ...bundle.spec import CONTROL, Group
+from ...modalities import Signal
+from ...text.wording import duration
+from ..fit.cohort_signal import fit_cohort_signal, objection_to
+from ..modalities import survey_kind
+from ..parallel import Workers
+from ..recipe import Recipe
+from .duplicates import drop_duplicates
+from .feature_cache import Extracted, extract
+from .people import Entry, Person, Skipped, extract_all, gather, positive_label, skip
+from .preflight import those_that_work, try_some
+
+FEWEST = 4  # people in each class, for folds within folds
+
+
+@dataclass(frozen=True)
+class Classes:
+    """The people that one stage learns from."""
+
+    people: list[Person]
+    labels: Bools
+    names: tuple[str, str]  # positive, negative
+
+    def members(self, group: Group) -> Bools:
+        return np.array([group.holds(person.entry.age, person.entry.sex) for person in self.people])
+
+    def within(self, group: Group) -> "Classes":
+        inside = self.members(group)
+        return Classes(list(compress(self.people, inside)), self.labels[inside], self.names)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    classes: Classes
+    subtypes: Classes | None
+    skipped: list[Skipped]
+    warnings: list[str]
+    groups: list[Group]  # each has a model of its own
+
+
+def completed(recipe: Recipe, entries: Sequence[Entry]) -> Recipe:
+    """The recipe, with what it leaves open about the signal taken from the cohort."""
+    return recipe.completed(those_that_work(entries, lambda entry: entry.open().source))
+
+
+def check_cohort(entries: Sequence[Entry], recipe: Recipe, cache: Path) -> None:
+    """Raise at once for labels that cannot be trained on, and for a cause that spoils everyone's recordings."""
+    _cases_label(entries)
+
+    def attempt(rows: Sequence[Entry]) -> None:
+        recordings = those_that_work(rows, lambda entry: entry.open())
+        signal = recipe.completed([recording.source for recording in recordings]).signal()
+        person = Person(rows[0], tuple(those_that_work(recordings, lambda each: extract(each, signal, cache))))
+        if objection := unfit(person, signal, recipe.min_seconds):
+            raise InputError(f"{person.entry.name}: {objection}")
+
+    try_some(entries, attempt)
+
+
+def _cases_label(entries: Sequence[Entry]) -> str:
+    positive = positive_label(entries) or "another label"
+    _count(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
+    return positive
+
+
+def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
+    positive, signal = _cases_label(entries), recipe.signal()
+    recordings, skipped = extract_all(entries, signal, cache, workers)
+    recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, survey_kind(signal.modality).agreement)
+    recordings, warnings = _without_objections(recordings, signal, skipped)
+    people = []
+    for person in gather(recordings):
+        if objection := unfit(person, signal, recipe.min_seconds):
+            skipped.append(skip(person.entry, objection))
+        else:
+            people.append(person)
+    hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
+    _count(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
+    classes = Classes(people, np.array([person.positive for person in people]), (positive, CONTROL))
+    if duplicates:
+        warnings.append(f"{len(duplicates)} recordings were duplicates of another subject's, and were left out.")
+    if not (recipe.age_groups or recipe.by_sex):
+        return Cohort(classes, _subtypes(people, warnings), skipped + duplicates, warnings, [])
+    groups = _groups(recipe, classes)
+    if any(person.entry.subtype for person in people):
+        warnings.append("No subtype stage was trained, since the recipe has a model for each group.")
+    kept = [person for group in groups for person in classes.within(group).people]
+    left = [p.entry for p in people if not any(group.holds(p.entry.age, p.entry.sex) for group in groups)]
+    skipped += [skip(entry, "Its age or sex is missing, or in no group with enough people.") for entry in left]
+    classes = Classes(kept, np.array([person.positive for person in kept]), classes.names)
+    return Cohort(classes, None, skipped + duplicates, warnings, groups)
+
+
+def _without_objections(
+    recordings: list[tuple[Entry, Extracted]], signal: Signal, skipped: list[Skipped]
+) -> tuple[list[tuple[Entry, Extracted]], list[str]]:
+    """Leave out, and add to `skipped`, the recordings that the model would refuse for certain. Gives warnings too."""
+    cohort, kept = fit_cohort_signal(gather(recordings), signal), []
+    for entry, extracted in recordings:
+        if cohort and (against := objection_to(extracted, signal, cohort)) and against.certain:
+            skipped.append(skip(entry, against.text))
+        else:
+            kept.append((entry, extracted))
+    disorder = (
+        "In many of the recordings, neighbouring electrodes do not resemble each other. Check the order of the "
+        "channels' labels. This model cannot tell a wrong order."
+    )
+    warnings = [disorder] if cohort and not cohort.in_order else []
+    if mixed := [(entry.name, extracted.mixed) for entry, extracted in kept if extracted.mixed]:
+        warnings.append(f"In {len(mixed)} of {len(kept)} recordings, such as {mixed[0][0]}: {mixed[0][1]}")
+    return kept, warnings
+
+
+def unfit(person: Person, signal: Signal, min_seconds: float) -> str | None:
+    """Why this person's signal cannot be learnt from."""
+    if person.usable_seconds < min_seconds - 1e-6:
+        short = f"It has {duration(person.usable_seconds)} of usable signal, and {duration(min_seconds)} are needed."
+        return f"{short} {person.recordings[0].facts.failure or ''}".strip()
+    if person.foreign:
+        return "It is from another kind of sensor than the rest. Train a model for each kind."
+    absent = [view.name for view in signal.views if not person.has(view.name).any()]
+    return f"It has no usable window of {listing(absent)}. Record for longer." if absent else None
+
+
+def _groups(recipe: Recipe, classes: Classes) -> list[Group]:
+    """Those of the recipe that have enough people."""
+    sexes = sorted({person.entry.sex for person in classes.people if person.entry.sex}) if recipe.by_sex else [None]
+    asked = [Group(ages=ages, sex=sex) for ages in recipe.age_groups or [None] for sex in sexes]
+    groups = [group for group in asked if np.bincount(classes.within(group).labels, minlength=2).min() >= FEWEST]
+    if not groups:
+        columns = " and ".join(
+            ["`age` column, in years,"] * bool(recipe.age_groups) + ["`sex` column,"] * recipe.by_sex
+        )
+        raise InputError(
+            f"None of the recipe's groups has {FEWEST} subjects of each label. Fill in the manifest's {columns} "
+            "or train one model with --set age_groups=[] --set by_sex=false."
+        )
+    return groups
+
+
+def _count(counts: Counter[str], positive: str, lead: str, hint: str = "") -> None:
+    if min(counts[positive], counts[CONTROL]) < FEWEST:
+        raise InputError(
+            f"{lead} {counts[CONTROL]} subjects labelled {CONTROL} and {counts[positive]} labelled {positive}. "
+            f"Training needs at least {FEWEST} of each, and dozens for a figure worth quoting.{hint}"
+        )
+
+
+def _subtypes(people: Sequence[Person], warnings: list[str]) -> Classes | None:
+    typed = [person for person in people if person.positive and person.entry.subtype]
+    counts = Counter(person.entry.subtype or "" for person in typed)
+    ranked = sorted(counts, key=lambda name: (-counts[name], name))
+    if not counts:
+        return None
+    if len(ranked) < 2 or counts[ranked[1]] < FEWEST:
+        warnings.append(f"No subtype stage was trained: it needs two subtypes with at least {FEWEST} subjects each.")
+        return None
+    if ranked[2:]:
+        warnings.append(
+            f"The subtype stage tells the two commonest subtypes apart, and leaves out {listing(ranked[2:])}."
+        )
+    first, second = sorted(ranked[:2])
+    typed = [person for person in typed if person.entry.subtype in (first, second)]
+    return Classes(typed, np.array([person.entry.subtype == first for person in typed]), (first, second))

@@ -1,0 +1,56 @@
+"""Catching one recording that stands under two subjects, which would put a person on both sides of a fold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import fftconvolve
+from sklearn.neighbors import NearestNeighbors
+
+from ....dsp.base.arrays import Floats32
+from .feature_cache import Extracted
+from .people import Entry, Skipped, skip
+
+_CANDIDATES = 8
+_SHORTEST_OVERLAP = 320  # signs
+
+
+def same_waveform(a: Floats32, b: Floats32, agreement: float) -> bool:
+    """Whether two traces of signs agree so well, at any lag, over a long enough stretch."""
+    if min(len(a), len(b)) < _SHORTEST_OVERLAP:
+        return False
+    overlap = fftconvolve(np.ones(len(a)), np.ones(len(b)))
+    long_enough = overlap > _SHORTEST_OVERLAP - 0.5
+    return bool(np.abs(fftconvolve(a, b[::-1])[long_enough] / overlap[long_enough]).max() > agreement)
+
+
+def drop_duplicates(
+    recordings: Sequence[tuple[Entry, Extracted]], view: str, agreement: float
+) -> tuple[list[tuple[Entry, Extracted]], list[Skipped]]:
+    """Keep the first of two copies, or neither if their labels differ.
+
+    Each recording is compared with those nearest to it in `view`, so the cost grows with the cohort, not its square.
+    """
+    usable = [i for i, (_, extracted) in enumerate(recordings) if extracted.has(view).any()]
+    if len(usable) < 2:
+        return list(recordings), []
+    means = np.array([np.median(recordings[i][1].view(view), axis=0).ravel() for i in usable], dtype=float)
+    means /= means.std(axis=0) + 1e-6 * np.abs(means).mean()
+    _, nearest = NearestNeighbors(n_neighbors=min(_CANDIDATES + 1, len(usable))).fit(means).kneighbors(means)
+    pairs = sorted({(usable[min(a, b)], usable[max(a, b)]) for a, row in enumerate(nearest) for b in row if a != b})
+    dropped: dict[int, str] = {}
+    for i, j in pairs:
+        (first, a), (second, b) = recordings[i], recordings[j]
+        if first.subject != second.subject and (a.folder == b.folder or same_waveform(a.trace(), b.trace(), agreement)):
+            dropped.setdefault(j, _reason(first, second))
+            if first.label != second.label:
+                dropped.setdefault(i, _reason(second, first))
+    kept = [row for i, row in enumerate(recordings) if i not in dropped]
+    return kept, [skip(recordings[i][0], reason) for i, reason in sorted(dropped.items())]
+
+
+def _reason(other: Entry, entry: Entry) -> str:
+    labels = "" if other.label == entry.label else ", under another label"
+    return (
+        f"It is a duplicate of {other.name} (subject {other.subject}){labels}. "
+        "Remove one of them, or give both the same subject."
+    )

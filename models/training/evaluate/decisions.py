@@ -1,0 +1,73 @@
+"""What the rule gave unseen people: the share of each decision, and how often a rolling one did not last."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....dsp.base.arrays import Bools
+from ...scoring.evidence import Decision
+from ..metrics import number, share_interval
+
+_KINDS = ("positive", "negative", "inconclusive", "withheld")
+_DECIDED = frozenset(_KINDS[:2])
+
+
+class Course(NamedTuple):
+    """Of one sitting's rolling decision."""
+
+    last: Decision
+    first: Decision  # once there was enough signal
+    shown: frozenset[Decision]
+
+    @classmethod
+    def of(cls, decisions: Sequence[Decision]) -> "Course":
+        shown = [decision for decision in decisions if decision != "pending"]
+        return cls(shown[-1], shown[0], frozenset(shown))
+
+
+Courses = Sequence[Sequence[Course]]  # [repeat][person]
+
+
+def decision_rates(courses: Courses, labels: Bools) -> dict[str, Any]:
+    """A class with nobody in it has null."""
+    decisions = np.array([[course.last for course in repeat] for repeat in courses])
+    decided, right = np.isin(decisions, _KINDS[:2]), decisions == np.where(labels, "positive", "negative")
+    report: dict[str, Any] = {
+        "coverage": number(decided.mean()),
+        "accuracy_when_decided": number(right.sum() / decided.sum()) if decided.any() else None,
+        "withheld_unfamiliar": number((decisions == "withheld").mean()),
+    }
+    for who, members in (("cases", labels), ("controls", ~labels)):
+        report[who] = report[f"{who}_positive_ci"] = None
+        if members.any():
+            report[who] = {kind: number((decisions[:, members] == kind).mean()) for kind in _KINDS}
+            report[f"{who}_positive_ci"] = share_interval(report[who]["positive"], int(members.sum()))
+    return report
+
+
+def decision_changes(courses: Courses, labels: Bools) -> dict[str, float | None]:
+    """Operators watch the rolling decision, and stop when they see one. Every rate is that of whole sittings."""
+    everyone = [course for repeat in courses for course in repeat]
+    controls = [course for repeat in courses for course, case in zip(repeat, labels, strict=True) if not case]
+
+    def share(flags: list[bool]) -> float | None:
+        return number(sum(flags) / len(flags)) if flags else None
+
+    return {
+        "first_changed": share([course.first != course.last for course in everyone]),
+        "verdict_changed": share([bool(course.shown & _DECIDED - {course.last}) for course in everyone]),
+        "verdict_reversed": share([course.shown >= _DECIDED for course in everyone]),
+        "controls_ever_positive": share(["positive" in course.shown for course in controls]),
+    }
+
+
+def changes_in_words(changes: dict[str, float | None]) -> str:
+    text = (
+        f"The first rolling decision changed later in {changes['first_changed']:.0%} of sittings. In "
+        f"{changes['verdict_changed']:.0%} a positive or negative was shown that did not last, and in "
+        f"{changes['verdict_reversed']:.0%} both were shown."
+    )
+    if (ever := changes["controls_ever_positive"]) is not None:
+        text += f" Stopping at the first positive would give it to {ever:.0%} of controls."
+    return text

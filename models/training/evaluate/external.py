@@ -1,0 +1,87 @@
+"""`evaluate`: a finished bundle on a cohort, through its ONNX models and the daemon's own scoring."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...bundle.load import Bundle
+from ...scoring.scorer import Scorer, Verdict
+from ..data.feature_cache import Extracted, extract
+from ..data.people import Entry, Person, extract_all, gather, positive_label
+from ..data.preflight import those_that_work, try_some
+from ..fit.cohort_signal import objection_to
+from ..metrics import number, summarise
+from ..parallel import Workers
+from .decisions import Course, decision_changes, decision_rates
+
+
+def evaluate(
+    entries: Sequence[Entry], bundle: Bundle, cache: Path, workers: Workers, prevalence: float, allow_unfamiliar: bool
+) -> dict[str, Any]:
+    """Everyone with a probability counts towards the metrics; `coverage` is the share with a positive or negative."""
+    label = positive_label(entries)
+    try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), bundle.spec.signal, cache)))
+    recordings, skipped = extract_all(entries, bundle.spec.signal, cache, workers)
+    screened = {person.entry.subject: screen_person(person, bundle, allow_unfamiliar) for person in gather(recordings)}
+    unread = {row.subject: row.reason for row in reversed(skipped)}
+    subjects, courses = [], []
+    for subject, their_label in {entry.subject: entry.label for entry in entries}.items():
+        verdict, course = screened.get(subject) or (
+            Verdict(None, 0.0, "withheld", "unreadable", detail=unread[subject]),
+            Course.of(["withheld"]),
+        )
+        courses.append(course)
+        subjects.append(
+            {
+                "subject": subject,
+                "label": their_label,
+                "probability": verdict.estimate.probability if verdict.estimate else None,
+                "decision": verdict.decision,
+                "reason": verdict.reason,
+                "detail": verdict.detail,
+                "setup": verdict.setup,
+                "subtype": verdict.subtype.label if verdict.subtype else None,
+            }
+        )
+    scored = [row for row in subjects if row["probability"] is not None]
+    labels = np.array([row["label"] == label for row in scored], dtype=bool)
+    everyone = np.array([row["label"] == label for row in subjects])
+    return {
+        "model": {"name": bundle.name, "version": bundle.version, "label": bundle.spec.stage.positive},
+        "positive_label": label,
+        "auc": None,
+        "balanced_accuracy": None,
+        **summarise(np.array([[row["probability"] for row in scored]], dtype=float), labels, prevalence),
+        "coverage": number(np.mean([row["decision"] in ("positive", "negative") for row in subjects]).item()),
+        "verdicts": decision_rates([courses], everyone),
+        "rolling": decision_changes([courses], everyone),
+        "unfamiliar_allowed": allow_unfamiliar,
+        "subjects": subjects,
+        "skipped": [asdict(row) for row in skipped],
+    }
+
+
+def screen_person(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> tuple[Verdict, Course]:
+    """Of several recordings, one that would be refused has the last word."""
+    signal, cohort = bundle.spec.signal, bundle.cohort_signal
+
+    def gravity(recording: Extracted) -> tuple[bool, ...]:
+        against = objection_to(recording, signal, cohort)
+        return bool(against and against.certain), bool(bundle.match(recording.setup).detail), bool(against)
+
+    worst = max(person.recordings, key=gravity)
+    entry, facts, decisions = person.entry, worst.facts, []
+    scorer = Scorer(
+        bundle, allow_unfamiliar, entry.age, entry.sex, worst.passband, lambda: facts.failure, worst.mixed, worst.setup
+    )
+    if person.n_windows:
+        windows = person.windows([view.name for view in signal.views])
+        rebuilt, foreign, guessed = person.rebuilt, person.foreign, person.guessed
+        for features, (start, end) in zip(windows, person.spans().tolist(), strict=True):
+            scorer.add(features, start, end, rebuilt, foreign, facts.profile, guessed)
+            decisions.append(scorer.verdict().decision)
+    verdict = scorer.final(person.seconds)
+    return verdict, Course.of([*decisions, verdict.decision])

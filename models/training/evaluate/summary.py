@@ -1,0 +1,173 @@
+"""Assembling evaluation.json from held-out results. It holds figures about the cohort, and nothing about one person."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ....dsp.base.arrays import Bools, Floats
+from ..data.people import Person
+from ..fit.ensemble import Ensemble
+from ..metrics import auc, number, summarise
+from .cross_validation import CURVE_SECONDS, HeldOut
+from .decisions import decision_changes, decision_rates
+
+Report = dict[str, Any]
+Results = Sequence[Sequence[HeldOut]]  # [repeat][person]
+
+_AGE_GROUPS = (
+    (2, "under 2"),
+    (6, "2 to 5"),
+    (10, "6 to 9"),
+    (13, "10 to 12"),
+    (18, "13 to 17"),
+    (40, "18 to 39"),
+    (65, "40 to 64"),
+)
+_RELIABILITY_BINS = 5
+
+
+def probabilities_of(results: Results) -> Floats:
+    return np.array([[held.probability for held in repeat] for repeat in results])
+
+
+def describe_stage(
+    results: Results, people: Sequence[Person], labels: Bools, ensemble: Ensemble, prevalence: float
+) -> Report:
+    probabilities = probabilities_of(results)
+    accuracy = np.array([[held.window_accuracy for held in repeat] for repeat in results])
+    courses = [[held.course for held in repeat] for repeat in results]
+    return {
+        "subject_wise": summarise(probabilities, labels, prevalence)
+        | {
+            "auc_by_repeat": [number(value) for value in auc(probabilities, labels)],
+            "window_accuracy": number((accuracy[:, labels].mean() + accuracy[:, ~labels].mean()) / 2),
+        },
+        "verdicts": {key: number(getattr(ensemble.verdicts, key)) for key in ("negative_below", "positive_above")}
+        | decision_rates(courses, labels),
+        "rolling": decision_changes(courses, labels),
+        "by_seconds": _by_seconds(results, people, labels),
+        "subgroups": _subgroups(probabilities, people, labels, prevalence),
+        "ranking": _ranking(results, labels, ensemble),
+        "roc": _roc(probabilities, labels),
+        "reliability": _reliability(probabilities, labels),
+    }
+
+
+def permutation_test(observed: float, shuffled: Results, labelings: Sequence[Bools]) -> Report:
+    null = np.array([auc(scores, labels) for scores, labels in zip(probabilities_of(shuffled), labelings, strict=True)])
+    return {
+        "permutations": len(null),
+        "p_value": number((1 + (null >= observed).sum()) / (1 + len(null))),
+        "null_auc_mean": number(null.mean()),
+        "null_auc_95": number(np.quantile(null, 0.95)),
+    }
+
+
+def describe_sites(sites: Mapping[str, Sequence[tuple[HeldOut, bool]]], prevalence: float) -> Report:
+    """Of each site held out. `verdicts` are those of the thresholds alone, and `withheld` is what the guards would take."""
+    report = {}
+    for site, people in sites.items():
+        labels = np.array([label for _, label in people])
+        report[site] = summarise(np.array([[held.probability for held, _ in people]]), labels, prevalence) | {
+            "verdicts": decision_rates([[held.unguarded or held.course for held, _ in people]], labels),
+            "withheld": number(np.mean([held.decision == "withheld" for held, _ in people]).item()),
+        }
+    return report
+
+
+def _by_seconds(results: Results, people: Sequence[Person], labels: Bools) -> list[Report]:
+    """Everyone counts at every point, with all they have if that is less, so the points compare."""
+    curve = np.array([[held.by_seconds for held in repeat] for repeat in results])
+    lengths = np.array([person.usable_seconds for person in people])
+    shortest = min(float(np.diff(person.spans()[0])[0]) for person in people)
+    points: list[Report] = []
+    if max(person.n_windows for person in people) == 1:
+        return points
+    for i, seconds in enumerate(CURVE_SECONDS):
+        if shortest <= seconds + 1e-3 and seconds <= np.quantile(lengths, 0.75):
+            summary = summarise(curve[:, :, i], labels, 0.5)
+            figures = {key: summary[key] for key in ("auc", "auc_ci", "balanced_accuracy")}
+            points.append({"seconds": seconds, **figures, "n_with_that_much": int((lengths >= seconds).sum())})
+    return points
+
+
+def _age_group(age: float | None) -> str | None:
+    return None if age is None else next((name for below, name in _AGE_GROUPS if age < below), "65 and over")
+
+
+def _subgroups(probabilities: Floats, people: Sequence[Person], labels: Bools, prevalence: float) -> Report:
+    columns = {
+        "sex": [person.entry.sex for person in people],
+        "age": [_age_group(person.entry.age) for person in people],
+        "site": [person.entry.site for person in people],
+    }
+    report: Report = {}
+    for column, values in columns.items():
+        for value in sorted({value for value in values if value}):
+            members = np.array([other == value for other in values])
+            report.setdefault(column, {})[value] = summarise(probabilities[:, members], labels[members], prevalence)
+    return report
+
+
+def _ranking(results: Results, labels: Bools, ensemble: Ensemble) -> list[Report]:
+    scores = np.array([[_aligned(held, ensemble) for held in repeat] for repeat in results])
+    weights, parts = ensemble.meta.importances(), ensemble.inputs.parts
+    shares = (
+        weights / weights.sum() if weights is not None and weights.sum() > 0 else np.full(len(ensemble.base), np.nan)
+    )
+    rows = [
+        {
+            "view": name,
+            "weight": number(shares[i]),
+            "auc": number(auc(scores[:, :, i], labels).mean()),
+            "chosen": model.chosen,
+        }
+        | ({"members": [index + 1 for index in parts[name].indices]} if name in parts else {})
+        for i, (name, model) in enumerate(ensemble.base.items())
+    ]
+    return [rows[i] for i in np.argsort(-shares, kind="stable")]
+
+
+def _aligned(held: HeldOut, ensemble: Ensemble) -> Floats:
+    """A fold's base scores, in the order of the final model's parts that they overlap most: each fold finds its own."""
+    ours, theirs = (
+        [set(parts[name].indices) if name in parts else {name} for name in ensemble.base]
+        for parts in (ensemble.inputs.parts, held.parts)
+    )
+    _, order = linear_sum_assignment([[len(a & b) / len(a | b) for b in theirs] for a in ours], maximize=True)
+    return np.array([held.base_scores[column] for column in order])
+
+
+def mean_maps(results: Results, labels: Bools, ensemble: Ensemble) -> dict[str, Report]:
+    """For each base model with occlusion maps: its stand-in image, and the mean maps of unseen cases and controls."""
+    report = {}
+    for name in results[0][0].maps:
+        maps = np.array([[held.maps[name] for held in repeat] for repeat in results]).mean(axis=0)
+        images = ensemble.base[name].affine.centre, maps[labels].mean(axis=0), maps[~labels].mean(axis=0)
+        report[name] = {
+            key: image.round(5).tolist() for key, image in zip(("reference", "cases", "controls"), images, strict=True)
+        }
+    return report
+
+
+def _roc(probabilities: Floats, labels: Bools) -> Report:
+    cuts = np.linspace(1.001, 0, 101)[:, None, None]
+    return {
+        "false_positive_rate": (probabilities[:, ~labels] >= cuts).mean(axis=(1, 2)).round(4).tolist(),
+        "true_positive_rate": (probabilities[:, labels] >= cuts).mean(axis=(1, 2)).round(4).tolist(),
+    }
+
+
+def _reliability(probabilities: Floats, labels: Bools) -> list[Report]:
+    """With both classes weighing the same, as the probabilities assume."""
+    truth = np.broadcast_to(labels, probabilities.shape).ravel()
+    weights, flat = np.where(truth, 1 / labels.sum(), 1 / (~labels).sum()), probabilities.ravel()
+    return [
+        {
+            "predicted": number(np.average(flat[part], weights=weights[part])),
+            "observed": number(np.average(truth[part], weights=weights[part])),
+        }
+        for part in np.array_split(np.argsort(flat, kind="stable"), _RELIABILITY_BINS)
+    ]

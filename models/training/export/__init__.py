@@ -1,0 +1,1 @@
+"""Writing a bundle: its ONNX graphs and its card."""

@@ -1,0 +1,265 @@
+"""card.md: what a bundle is, what it achieved on people it never saw, and where it should not be trusted."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from ....dsp.electrodes.contact import FEWEST
+from ...bundle.norms import Norms
+from ...bundle.spec import BundleSpec, Flip
+from ...text.wording import duration
+from ..evaluate.confounds import TITLES
+from ..evaluate.decisions import changes_in_words
+from ..evaluate.summary import Report
+from .card_plots import FILE
+
+
+def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = None) -> str:
+    sections = [
+        *heading(spec, report),
+        about.strip(),
+        _accuracy(report),
+        f"![ROC, calibration, accuracy against the amount of signal, and the views' weights]({FILE})",
+        _verdicts(spec, report),
+        validity(spec, norms),
+        faults(spec),
+        _leaky(report),
+        confounds(report),
+        _subgroups(report),
+        _sites(report),
+        _ranking(report),
+        _subtype(report),
+        *ending(spec, report),
+    ]
+    return "\n\n".join(section for section in sections if section) + "\n"
+
+
+def heading(spec: BundleSpec, report: Report) -> list[str]:
+    return [
+        f"# {spec.name}",
+        "**For research use only. This is not a diagnosis.**",
+        f"Tells {_text(spec.stage.positive)} from {spec.stage.negative}. Recipe `{spec.recipe}`, version `{spec.version}`. "
+        + spec.description,
+        _bullets("## Warnings", list(map(_text, report["warnings"]))),
+    ]
+
+
+def ending(spec: BundleSpec, report: Report) -> list[str]:
+    skipped = [_text(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]]
+    return [_input(spec), _bullets("## Recordings left out", skipped)]
+
+
+def _text(value: str) -> str:
+    """Users' text, kept from being read as Markdown or HTML."""
+    return re.sub(r"([\\`*_\[\]<>|&!#])", r"\\\1", " ".join(value.split()))
+
+
+def _bullets(heading: str, items: Sequence[str]) -> str:
+    return "\n".join([heading, "", *(f"- {item}" for item in items)]) if items else ""
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _figure(value: float | None, absent: str = "–") -> str:
+    return absent if value is None else f"{value:.2f}"
+
+
+def _with_interval(figures: Report, key: str) -> str:
+    if key not in figures:
+        return "–"
+    low, high = figures[f"{key}_ci"]
+    absent = "∞" if key.startswith("lr_") else "–"
+    return f"{_figure(figures[key], absent)} ({_figure(low, absent)} to {_figure(high, absent)})"
+
+
+def metrics(figures: Report) -> str:
+    at = f"at {100 * figures['prevalence']:g}% prevalence"
+    names = {
+        "auc": "AUC",
+        "balanced_accuracy": "Balanced accuracy",
+        "sensitivity": "Sensitivity",
+        "specificity": "Specificity",
+        "ppv": f"Positive predictive value {at}",
+        "npv": f"Negative predictive value {at}",
+        "lr_positive": "Positive likelihood ratio",
+        "lr_negative": "Negative likelihood ratio",
+        "brier": "Brier score",
+    }
+    return _table(
+        ["Per person", "Value (95% interval)"], [(name, _with_interval(figures, key)) for key, name in names.items()]
+    )
+
+
+def _accuracy(report: Report) -> str:
+    figures, method = report["subject_wise"], report["method"]
+    text = (
+        f"## On people it never saw\n\n{figures['n_subjects']} people ({figures['n_positive']} cases), with a median of "
+        f"{duration(report['cohort']['median_usable_seconds'])} of usable signal. Stratified folds by person: up to "
+        f"{method['folds']}, repeated {method['repeats']} times, with every fitted step and search inside them. Everyone "
+        "counts once, at a probability of one half, whether or not they would get a verdict; the verdicts' own rates are "
+        "under Verdicts. Intervals are bootstrapped "
+        f"over people. They hold for this cohort; another site, device or task needs its own test.\n\n{metrics(figures)}"
+    )
+    if test := report.get("permutation_test"):
+        text += (
+            f"\n\nWith labels shuffled {test['permutations']} times the AUC averaged {test['null_auc_mean']:.2f}; "
+            f"p = {test['p_value']:.3g}."
+        )
+    return text
+
+
+def _verdicts(spec: BundleSpec, report: Report) -> str:
+    verdicts = report["verdicts"]
+    table = _table(
+        ["Unseen people", *verdicts["cases"]],
+        [(who, *(f"{share:.0%}" for share in verdicts[who].values())) for who in ("cases", "controls")],
+    )
+    if spec.groups:
+        table += (
+            f"\n\nThere is a model for each group: {_text('; '.join(str(model.group) for model in spec.groups))}. "
+            "The figures pool them; the thresholds above and the weights below are the first one's."
+        )
+    return (
+        f"## Verdicts\n\nA verdict needs {duration(spec.min_seconds)} of usable signal. It is negative up to a probability of "
+        f"{verdicts['negative_below']:.2f}, positive from {verdicts['positive_above']:.2f}, and inconclusive between. "
+        f"Probabilities assume that half of those screened are cases.\n\n{table}"
+        + (f"\n\nThose are for whole sittings. {changes_in_words(report['rolling'])}" if report.get("rolling") else "")
+    )
+
+
+def validity(spec: BundleSpec, norms: Norms | None) -> str:
+    if not spec.setups:
+        return ""
+    items = [_text(f"{setup} ({setup.recordings} recordings): {', '.join(setup.electrodes)}.") for setup in spec.setups]
+    text = "On any other set-up the verdict is withheld, until `eegscreen adapt` has fitted the model to it."
+    if norms:
+        text += f" The markers' z-scores are against {norms.controls} controls{', by age' * bool(norms.by_age)}."
+    return f"{_bullets('## Set-ups', items)}\n\n{text}"
+
+
+def faults(spec: BundleSpec) -> str:
+    if not (cohort := spec.cohort_signal):
+        return ""
+    count, found = len(spec.signal.channels), cohort.layouts.found if cohort.layouts else {}
+    flips: dict[Flip, str] = {
+        "mirrored": "Left and right swapped (a mirrored montage)",
+        "backwards": "The cap on backwards",
+    }
+    items = [
+        f"{words} is found in about {found[flip]:.0%} of recordings like the cohort's, by the cohort's own asymmetry. "
+        "In the rest, and at other sites, it cannot be told."
+        if flip in found
+        else f"{words} cannot be told."
+        for flip, words in flips.items()
+    ]
+    if count < FEWEST:
+        items.append(
+            f"On a headset of under {FEWEST} electrodes, a wrong order cannot be told, nor one electrode that has no "
+            "contact from the start." + " One electrode cannot be told from noise at all." * (count == 1)
+        )
+    return _bullets("## Faults that can give a wrong verdict", items)
+
+
+def _leaky(report: Report) -> str:
+    mixed, honest = report["mixed_windows"], report["subject_wise"]
+    if not mixed:
+        return ""
+    table = _table(
+        ["Test", "Balanced accuracy per window", "AUC per person"],
+        [
+            ("Unseen people", _figure(honest["window_accuracy"]), _figure(honest["auc"])),
+            (
+                "Mixed windows (leaky; do not quote)",
+                _figure(mixed["balanced_accuracy"]),
+                _figure(mixed["auc_per_subject"]),
+            ),
+        ],
+    )
+    return (
+        "## Why papers report more\n\nWhen one person's windows fall on both sides of a split, a model scores by "
+        f"recognising the person. The same recipe, tested both ways:\n\n{table}"
+    )
+
+
+def confounds(report: Report) -> str:
+    rows = [
+        (
+            TITLES[name],
+            _with_interval(found, "auc"),
+            _figure(found["model_correlation"]),
+            "**yes**" if found["warning"] else "no",
+        )
+        for name, found in report["confounds"].items()
+    ]
+    return (
+        "## Confounds\n\nWhat each achieves alone, and its rank correlation with the model's probability within the "
+        "classes. A correlation near zero means that the model does not follow it. Either gives a warning.\n\n"
+        + _table(["Confound", "AUC alone", "Correlation with the model", "Warning"], rows)
+    )
+
+
+def _subgroups(report: Report) -> str:
+    rows = [
+        (
+            column,
+            _text(value),
+            f["n_subjects"],
+            f["n_positive"],
+            _with_interval(f, "auc"),
+            _with_interval(f, "balanced_accuracy"),
+        )
+        for column, groups in report["subgroups"].items()
+        for value, f in groups.items()
+    ]
+    return (
+        "## Subgroups\n\n" + _table(["By", "Group", "People", "Cases", "AUC", "Balanced accuracy"], rows)
+        if rows
+        else ""
+    )
+
+
+def _sites(report: Report) -> str:
+    rows = [
+        (
+            _text(site),
+            f["n_subjects"],
+            _with_interval(f, "auc"),
+            _with_interval(f, "balanced_accuracy"),
+            *(f"{shares['positive']:.0%}" if (shares := f["verdicts"][who]) else "–" for who in ("cases", "controls")),
+            f"{f['withheld']:.0%}",
+        )
+        for site, f in report.get("sites_held_out", {}).items()
+    ]
+    header = ["Site", "People", "AUC", "Balanced accuracy", "Cases positive", "Controls positive", "Would be withheld"]
+    text = "Each site, judged by a model of the others. This is the nearest there is to a test at a new site."
+    return f"## Sites held out\n\n{text}\n\n{_table(header, rows)}" if rows else ""
+
+
+def _ranking(report: Report) -> str:
+    rows = [(row["view"], _figure(row["weight"]), _figure(row["auc"])) for row in report["ranking"]]
+    return (
+        f"## Biomarker ranking\n\nThe views, by their weight in the meta-classifier (`{report['method']['meta']}`). "
+        "Views that carry the same information share their weight, so read each one's AUC beside it.\n\n"
+        + _table(["View", "Weight", "AUC alone, unseen people"], rows)
+        + "".join(
+            f"\n\n{row['view']}: {', '.join(map(str, row['members']))}."
+            for row in report["ranking"]
+            if "members" in row
+        )
+    )
+
+
+def _subtype(report: Report) -> str:
+    if not (second := report.get("subtype")):
+        return ""
+    labels = second["labels"]
+    return (
+        f"## Subtypes\n\nA second ensemble tells {_text(labels['positive'])} from {_text(labels['negative'])}, and is "
+        f"published only with a positive verdict. Tested on {second['subject_wise']['n_subjects']} known cases, so the "
+        f"first stage's errors come on top.\n\n{metrics(second['subject_wise'])}"
+    )
+
+
+def _input(spec: BundleSpec) -> str:
+    return f"## Input\n\n{_text(spec.signal.summary())} bundle.json has every setting, and recipe.json the training's."

@@ -1,0 +1,62 @@
+"""The card's figure: ROC, calibration, accuracy against seconds of signal, and the views' weights."""
+
+import io
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..evaluate.summary import Report
+
+FILE = "evaluation.png"
+_INK, _FAINT = "#1f5fa8", "#9aa3ad"
+
+
+def plots(report: Report) -> dict[str, bytes]:
+    figure = Figure(figsize=(9, 7.4), layout="constrained")
+    panels = figure.subplots(2, 2).ravel()
+    for draw, axes in zip((_roc, _reliability, _seconds, _weights), panels, strict=True):
+        axes.spines[["top", "right"]].set_visible(False)
+        draw(axes, report)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100, metadata={"Software": None})
+    return {FILE: image.getvalue()}
+
+
+def _roc(axes: Axes, report: Report) -> None:
+    axes.plot([0, 1], [0, 1], ":", color=_FAINT)
+    axes.plot(report["roc"]["false_positive_rate"], report["roc"]["true_positive_rate"], color=_INK)
+    title = f"Unseen people: AUC {report['subject_wise']['auc']:.2f}"
+    axes.set(title=title, xlabel="1 − specificity", ylabel="Sensitivity")
+
+
+def _reliability(axes: Axes, report: Report) -> None:
+    points = report["reliability"]
+    axes.plot([0, 1], [0, 1], ":", color=_FAINT)
+    axes.plot([point["predicted"] for point in points], [point["observed"] for point in points], "o-", color=_INK)
+    axes.set(title="Calibration, by fifths", xlabel="Predicted probability", ylabel="Share who are cases")
+
+
+def _seconds(axes: Axes, report: Report) -> None:
+    points = report["by_seconds"]
+    if not points:
+        axes.set_axis_off()
+        return
+    unit, size = ("hours", 3600) if points[-1]["seconds"] > 3600 else ("seconds", 1)
+    seconds = [point["seconds"] / size for point in points]
+    low, high = ([point["auc_ci"][end] for point in points] for end in (0, 1))
+    axes.axhline(0.5, linestyle=":", color=_FAINT)
+    axes.fill_between(seconds, low, high, color=_INK, alpha=0.12, linewidth=0)
+    axes.plot(seconds, [point["auc"] for point in points], "o-", color=_INK, label="AUC, with its 95% interval")
+    axes.plot(
+        seconds, [point["balanced_accuracy"] for point in points], "s--", color="#b4540a", label="Balanced accuracy"
+    )
+    axes.set(title="How much signal it takes", xlabel=f"Usable {unit}", ylim=(min([0.5, *low]) - 0.12, 1.01))
+    axes.legend(frameon=False, loc="lower right")
+
+
+def _weights(axes: Axes, report: Report) -> None:
+    rows = report["ranking"][:14][::-1]
+    bars = axes.barh([row["view"] for row in rows], [row["weight"] or 0 for row in rows], color=_INK)
+    axes.bar_label(bars, [f"AUC {row['auc']:.2f}" for row in rows], padding=3, fontsize=8)
+    axes.margins(x=0.25)
+    axes.set(title="Each view's weight, and its AUC alone", xlabel="Share of the meta-classifier's weight")

@@ -1,0 +1,1 @@
+"""All that is fitted or chosen. It may see training people only."""

@@ -1,0 +1,48 @@
+"""Fitting the per-person calibration and the thresholds, on out-of-fold scores."""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from ....dsp.base.arrays import Bools, Floats
+from ...bundle.spec import Verdicts
+from ...scoring.evidence import CLIP
+from ..data.rows import Table, balanced_weights
+
+NARROWEST = 0.05  # `inconclusive` reaches at least this far on each side of one half
+
+
+def person_score(probabilities: Table) -> float:
+    """The mean log-odds of a person's windows, as `Evidence` accumulates it live."""
+    return float(window_scores(probabilities).mean())
+
+
+def window_scores(probabilities: Table) -> Floats:
+    scores: Floats = logit(np.clip(probabilities.astype(float), CLIP, 1 - CLIP))
+    return scores
+
+
+def fit_verdicts(scores: Floats, labels: Bools, target: float) -> Verdicts:
+    """Platt scaling with both classes weighing the same, so that probabilities assume a prevalence of one half.
+
+    The thresholds spare `target` of the controls a positive verdict, and `target` of the cases a negative one.
+    """
+    centre, spread = scores.mean(), scores.std() + 1e-9
+    x, weights = (scores - centre) / spread, balanced_weights(labels)
+    soft = np.where(labels, (labels.sum() + 1) / (labels.sum() + 2), 1 / ((~labels).sum() + 2))
+
+    def loss(terms: Floats) -> tuple[float, Floats]:
+        z = terms[0] * x + terms[1]
+        error = weights * (expit(z) - soft)
+        return float(weights @ (np.logaddexp(0, z) - soft * z)), np.array([error @ x, error.sum()])
+
+    # A negative slope would turn a model that learnt nothing upside down, and a zero one would lose its ranking.
+    slope, offset = minimize(loss, [1.0, 0.0], jac=True, method="L-BFGS-B", bounds=[(0.01, None), (None, None)]).x
+    probabilities = expit(slope * x + offset)
+    return Verdicts(
+        slope=slope / spread,
+        intercept=offset - slope * centre / spread,
+        negative_below=min(0.5 - NARROWEST, float(np.quantile(probabilities[labels], 1 - target))),
+        positive_above=max(0.5 + NARROWEST, float(np.quantile(probabilities[~labels], target))),
+        control_level=float(probabilities[~labels].mean()),
+    )

@@ -1,0 +1,45 @@
+"""What a cohort's recordings had, which the guards hold a source against."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....dsp.channels.passband import typical_passband
+from ...bundle.spec import CohortSignal
+from ...guards.flips import fit_layouts
+from ...guards.objections import Objection, objection
+from ...guards.setups import Setup, distinct
+from ...modalities import Signal
+from ..data.feature_cache import Extracted
+from ..data.people import Person
+
+
+def fit_cohort_signal(people: Sequence[Person], signal: Signal) -> CohortSignal | None:
+    """Means and percentiles only; nothing of one person. Each counts once, with their longest recording."""
+    longest = [person.longest for person in people]
+    if not (profiles := [recording.facts.profile for recording in longest if recording.facts.profile]):
+        return None
+    lowest, typical = np.quantile([profile.spectrum for profile in profiles], [0.05, 0.5], axis=0).round(2).tolist()
+    return CohortSignal(
+        typical=typical,
+        lowest=lowest,
+        passband=typical_passband(recording.passband for recording in longest),
+        in_order=is_in_order(longest),
+        layouts=fit_layouts(profiles, signal.channels),
+        mixed_references=sum(bool(recording.mixed) for recording in longest) > len(longest) / 4,
+    )
+
+
+def setups_of(people: Sequence[Person], signal: Signal) -> tuple[Setup, ...]:
+    used = (recording for person in people for recording in person.recordings if recording.facts.n_windows)
+    return distinct((recording.setup for recording in used), signal.channels)
+
+
+def is_in_order(recordings: Sequence[Extracted]) -> bool:
+    """A cohort that is mislabelled throughout still trains a model for recordings labelled likewise."""
+    profiles = [recording.facts.profile for recording in recordings if recording.facts.profile]
+    return sum(bool(profile.wrong_order) for profile in profiles) <= len(profiles) / 4
+
+
+def objection_to(recording: Extracted, signal: Signal, cohort: CohortSignal | None) -> Objection | None:
+    return objection(signal, cohort, recording.passband, recording.facts.profile, recording.mixed)

@@ -1,0 +1,114 @@
+"""Fitting one ensemble: base models, a meta-classifier on their out-of-fold outputs, and the calibration on its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....dsp.base.arrays import Bools, Floats, Floats32
+from ...bundle.onnx_model import INPUT
+from ...bundle.spec import Part, Verdicts
+from ..data.people import Person
+from ..data.rows import Rows, Table, person_folds, spread_rows
+from ..export.onnx_graph import Graph
+from ..learners import Fitted
+from ..recipe import ModelRecipe, Recipe
+from .calibration import fit_verdicts
+from .pooling import POOLS, Pool
+from .preprocessing import Affine
+from .tuning import search
+
+
+@dataclass(frozen=True)
+class BaseModel:
+    affine: Affine
+    fitted: Fitted
+    chosen: dict[str, Any]
+
+    def predict(self, x: Table) -> Floats:
+        return self.fitted.predict(self.affine(x))
+
+    def export(self) -> bytes:
+        graph = Graph(self.affine.centre.shape)
+        return graph.finish(self.fitted.add_after(self.affine, graph, INPUT))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What each base model reads of a person, by its name."""
+
+    parts: dict[str, Part]
+
+    def has(self, person: Person, name: str) -> Bools:
+        return person.has(self.parts[name].view if name in self.parts else name)
+
+    def table(self, person: Person, name: str) -> Floats32:
+        part = self.parts.get(name)
+        return part.of(person.view(part.view)) if part else person.view(name)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    inputs: Inputs
+    base: dict[str, BaseModel]
+    meta: Fitted
+    pool: Pool
+    verdicts: Verdicts
+
+    def base_outputs(self, person: Person) -> Floats32:
+        """(windows, base models) probabilities, in float32 as they pass from one ONNX model to the next.
+
+        They are NaN where a window lacks the model's view.
+        """
+        outputs = np.full((person.n_windows, len(self.base)), np.nan, np.float32)
+        for column, (name, model) in enumerate(self.base.items()):
+            if (has := self.inputs.has(person, name)).any():
+                outputs[has, column] = model.predict(self.inputs.table(person, name))
+        return outputs
+
+    def export_meta(self) -> bytes:
+        graph = Graph((len(self.base),))
+        return graph.finish(self.meta.add_to(graph, INPUT))
+
+
+def fit_ensemble(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> Ensemble:
+    """Every fitted step and every choice sees `people` only, so an evaluation may wrap this whole."""
+    folds = list(person_folds(labels, recipe.training.inner_folds, seed))
+    inputs, base = Inputs(recipe.parts(people)), {}
+    outputs = [np.full((person.n_windows, len(recipe.models)), np.nan, np.float32) for person in people]
+    for column, (name, model) in enumerate(recipe.models.items()):
+        tables = [spread_rows(inputs.table(p, name), model.rows_per_subject, model.average_rows) for p in people]
+        rows = Rows.of(tables, labels)
+        chosen = search(model, rows, labels, recipe.training, seed + 1)
+        for train, test in folds:
+            inner = _fit_base(model, chosen, rows.of_people(train), seed)
+            held = _predict_each(inner, [inputs.table(people[i], name) for i in test])
+            for i, output in zip(test, held, strict=True):
+                outputs[i][inputs.has(people[i], name), column] = output
+        base[name] = _fit_base(model, chosen, rows, seed)
+    return Ensemble(inputs, base, *_fit_meta(recipe, outputs, labels, seed))
+
+
+def _fit_meta(recipe: Recipe, outputs: list[Floats32], labels: Bools, seed: int) -> tuple[Fitted, Pool, Verdicts]:
+    meta, pool = recipe.meta.build(), POOLS[recipe.meta.pooling]
+    tables = [pool.inputs(output) for output in outputs]
+    rows, scores = Rows.of(pool.rows(tables), labels), np.empty(len(labels))
+    for train, test in person_folds(labels, recipe.training.inner_folds, seed):
+        inner = meta.fit(rows.of_people(train), seed)
+        scores[test] = [pool.score(output) for output in _predict_each(inner, [tables[i] for i in test])]
+    return meta.fit(rows, seed), pool, fit_verdicts(scores, labels, recipe.training.verdict_target)
+
+
+def _fit_base(model: ModelRecipe, chosen: dict[str, Any], rows: Rows, seed: int) -> BaseModel:
+    affine, prepared = model.prepare(rows, seed)
+    return BaseModel(affine, model.build(chosen).fit(prepared, seed), chosen)
+
+
+def _predict_each(model: BaseModel | Fitted, tables: list[Floats32]) -> list[Floats]:
+    """Several people in one call, since a forest's call costs more than its rows; in batches, to bound memory."""
+    outputs: list[Floats] = []
+    for start in range(0, len(tables), 16):
+        batch = tables[start : start + 16]
+        outputs += np.split(model.predict(np.concatenate(batch)), np.cumsum([len(table) for table in batch])[:-1])
+    return outputs

@@ -1,0 +1,60 @@
+"""Fitting the markers' norms on a cohort's controls."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....dsp.base.arrays import Bools, Floats
+from ...bundle.norms import Column, Norms, Trend
+from ...modalities import Signal
+from ..data.people import Person
+
+FEWEST = 5  # controls, from whose mean and spread nobody's own value can be read
+_FEWEST_FOR_AGE = 12
+_AGE_SPREAD = 0.05  # of their mean age, under which the controls are all of one age
+
+
+def fit_norms(people: Sequence[Person], signal: Signal) -> Norms | None:
+    """Each control counts once, with their longest recording."""
+    controls, markers = [person for person in people if not person.positive], signal.mean_markers(True)
+    if not markers or len(controls) < FEWEST:
+        return None
+    values = np.array([person.longest.markers() for person in controls], dtype=float)
+    ages = np.array([person.entry.age for person in controls], dtype=float)
+    return norms_of(markers.keys, values, ages)
+
+
+def norms_of(keys: Sequence[tuple[str, ...]], values: Floats, ages: Floats) -> Norms:
+    """From (controls, keys) values and each one's age, which are NaN where they are not known."""
+    count, mean, deviations = _centred(values, np.isfinite(values))
+    spread = np.sqrt((deviations**2).sum(axis=0) / np.maximum(count - 1, 1))
+    enough = (count >= FEWEST) & (spread > 1e-6)
+    columns = {"count": count, "mean": mean, "spread": spread}
+    return Norms(controls=len(values), keys=tuple(keys), by_age=_trend(values, ages), **_stored(columns, enough))
+
+
+def _trend(values: Floats, ages: Floats) -> Trend | None:
+    known = np.isfinite(values) & np.isfinite(ages)[:, None]
+    (count, mean, y), (_, age_mean, x) = _centred(values, known), _centred(ages[:, None], known)
+    squares = (x**2).sum(axis=0)
+    slope, age_spread = (x * y).sum(axis=0) / np.maximum(squares, 1e-12), np.sqrt(squares / np.maximum(count - 1, 1))
+    spread = np.sqrt(((y - slope * x) ** 2).sum(axis=0) / np.maximum(count - 2, 1))
+    if not ((count >= _FEWEST_FOR_AGE) & (age_spread > _AGE_SPREAD * age_mean)).any():
+        return None
+    columns = {"count": count, "mean": mean, "spread": spread, "slope": slope}
+    columns |= {"age_mean": age_mean, "age_spread": age_spread}
+    return Trend(**_stored(columns, (count > FEWEST) & (spread > 1e-6) & (age_spread > 0)))
+
+
+def _centred(values: Floats, known: Bools) -> tuple[Floats, Floats, Floats]:
+    """Each column's count and mean, and the deviations from it, which are 0 where a value is not known."""
+    count = known.sum(axis=0).astype(float)
+    mean = np.where(known, values, 0).sum(axis=0) / np.maximum(count, 1)
+    return count, mean, np.where(known, values - mean, 0)
+
+
+def _stored(columns: dict[str, Floats], enough: Bools) -> dict[str, Column]:
+    return {
+        name: tuple(float(f"{value:.5g}") if kept else None for value, kept in zip(column, enough, strict=True))
+        for name, column in columns.items()
+    }

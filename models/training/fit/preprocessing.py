@@ -1,0 +1,106 @@
+"""What is fitted between a view and its learner: z-score, selection and PCA, which make one affine map, and synthetic rows."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ....dsp.base.arrays import Floats
+from ....dsp.base.settings import Settings
+from ..data.rows import Rows, Table
+from ..export.onnx_graph import Graph
+from .feature_selection import mrmr, rfecv
+
+_AVERAGED_FROM = 10
+
+
+@dataclass(frozen=True)
+class Affine:
+    """(x − centre) / scale, then @ `projection` if there is one."""
+
+    centre: Floats
+    scale: Floats
+    projection: Floats | None = None
+
+    def __call__(self, x: Table) -> Floats:
+        scaled: Floats = (x - self.centre) / self.scale
+        return scaled if self.projection is None else scaled.reshape(len(x), -1) @ self.projection
+
+    def then(self, weights: Floats, offset: Floats | float) -> tuple[Floats, Floats]:
+        """The weights and offset, on the flattened input, of this map followed by another."""
+        weights = weights if self.projection is None else self.projection @ weights
+        weights = weights / self.scale.reshape(-1, 1)
+        return weights, offset - self.centre.ravel() @ weights
+
+    def add_to(self, graph: Graph, value: str) -> str:
+        if self.projection is not None:
+            return graph.affine(graph.op("Flatten", value), *self.then(np.eye(self.projection.shape[1]), 0.0))
+        centred = graph.op("Sub", graph.double(value), graph.constant(self.centre))
+        return graph.op("Div", centred, graph.constant(self.scale))
+
+
+class Preparation(Settings):
+    standardise: bool = (
+        True  # each feature by its own spread; otherwise all by a common one, which keeps their geometry
+    )
+    select: Literal["none", "rfecv", "mrmr"] = "none"
+    keep: int = Field(default=10, ge=1)  # features: mRMR takes this many, and RFECV no fewer
+    averaged: float = Field(default=0.0, ge=0, le=10)  # adds this share of rows, each the mean of ten of one class
+    smote: int = Field(default=0, ge=0)  # neighbours; 0 leaves class balance to the weights
+    pca: float | None = Field(default=None, gt=0, lt=1)  # the share of the variance to keep
+
+    def prepare(self, rows: Rows, seed: int) -> tuple[Affine, Rows]:
+        """Fit on training rows. Gives the map, and those rows after it, with any synthetic ones added."""
+        centre, spread = rows.x.mean(axis=0, dtype=np.float64), rows.x.std(axis=0, dtype=np.float64)
+        constant = spread <= 1e-6 * np.abs(centre)
+        if not self.standardise:
+            spread = np.full_like(spread, np.sqrt((spread**2).mean()))
+        affine = Affine(centre, np.where(constant, np.inf, spread))
+        rows = Rows(affine(rows.x), rows.y, rows.person)
+        if self.select != "none":
+            rows = Rows(rows.x.reshape(len(rows.x), -1), rows.y, rows.person)
+            columns = rfecv(rows, self.keep, seed) if self.select == "rfecv" else mrmr(rows, self.keep)
+            pick = np.zeros((rows.x.shape[1], len(columns)))
+            pick[columns, np.arange(len(columns))] = 1
+            affine, rows = Affine(affine.centre, affine.scale, pick), Rows(rows.x[:, columns], rows.y, rows.person)
+        if self.averaged:
+            rows = _averaged(rows, self.averaged, seed)
+        if self.smote:
+            rows = _smote(rows, self.smote, seed)
+        if self.pca:
+            flat = rows.x.reshape(len(rows.x), -1)
+            axes = principal_axes(flat - flat.mean(axis=0), self.pca)
+            projection = axes if affine.projection is None else affine.projection @ axes
+            affine, rows = Affine(affine.centre, affine.scale, projection), Rows(flat @ axes, rows.y, rows.person)
+        return affine, rows
+
+
+def principal_axes(centred: Table, share: float) -> Floats:
+    """(features, components) axes that hold `share` of the variance, by whichever Gram matrix is the smaller."""
+    wide = centred.shape[1] > len(centred)
+    values, vectors = np.linalg.eigh(centred @ centred.T if wide else centred.T @ centred)
+    values, vectors = values[::-1], vectors[:, ::-1]
+    count = int(np.searchsorted(np.cumsum(values), share * values.sum())) + 1
+    axes: Floats = centred.T @ vectors[:, :count] / np.sqrt(values[:count]) if wide else vectors[:, :count]
+    signs: Floats = np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(count)])
+    return axes * signs
+
+
+def _averaged(rows: Rows, share: float, seed: int) -> Rows:
+    rng = np.random.default_rng(seed)
+    classes = np.flatnonzero(rows.y), np.flatnonzero(~rows.y)
+    draws = np.vstack([rng.choice(members, (round(share * len(members)), _AVERAGED_FROM)) for members in classes])
+    x, y = np.concatenate([rows.x, rows.x[draws].mean(axis=1)]), np.append(rows.y, rows.y[draws[:, 0]])
+    return Rows(x, y, np.append(rows.person, np.full(len(draws), -1)))
+
+
+def _smote(rows: Rows, neighbours: int, seed: int) -> Rows:
+    from imblearn.over_sampling import SMOTE
+
+    neighbours = min(neighbours, int(min(rows.y.sum(), (~rows.y).sum())) - 1)
+    if neighbours < 1:
+        return rows
+    x, y = SMOTE(k_neighbors=neighbours, random_state=seed).fit_resample(rows.x.reshape(len(rows.x), -1), rows.y)
+    person = np.append(rows.person, np.full(len(x) - len(rows.x), -1))
+    return Rows(x.reshape(-1, *rows.x.shape[1:]), y.astype(bool), person)

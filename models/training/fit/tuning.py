@@ -1,0 +1,67 @@
+"""Choosing a learner's options, on the training people alone."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from ....dsp.base.arrays import Bools
+from ..data.rows import Rows, person_folds
+from ..recipe import ModelRecipe, Range, Training
+
+Options = dict[str, Any]
+
+
+def search(model: ModelRecipe, rows: Rows, labels: Bools, training: Training, seed: int) -> Options:
+    """The options with the best AUC on held-out people: by a genetic search, or by trying all if the budget allows."""
+    if not model.search or not training.search_budget:
+        return {}
+    folds = []
+    for train, test in person_folds(labels, training.search_folds, seed):
+        affine, prepared = model.prepare(rows.of_people(train), seed)
+        held = rows.of_people(test)
+        folds.append((prepared, affine(held.x), held.y))
+    known: dict[str, float] = {}
+
+    def fitness(options: Options) -> float:
+        if (key := repr(options)) not in known:
+            learner = model.build(options)
+            known[key] = float(np.mean([roc_auc_score(y, learner.fit(fit, seed).predict(x)) for fit, x, y in folds]))
+        return known[key]
+
+    choices = [values for values in model.search.values() if isinstance(values, list)]
+    if len(choices) == len(model.search) and math.prod(map(len, choices)) <= training.search_budget:
+        return max(
+            (dict(zip(model.search, values, strict=True)) for values in itertools.product(*choices)), key=fitness
+        )
+    return _evolve(model.search, fitness, training.search_budget, seed)
+
+
+def _evolve(
+    space: dict[str, Range | list[Any]], fitness: Callable[[Options], float], budget: int, seed: int
+) -> Options:
+    import optuna
+
+    def candidate(trial: optuna.Trial) -> Options:
+        options: Options = {}
+        for name, values in space.items():
+            if isinstance(values, list):
+                options[name] = values[trial.suggest_categorical(name, list(range(len(values))))]
+            elif isinstance(values.low, int) and isinstance(values.high, int):
+                options[name] = trial.suggest_int(name, values.low, values.high, log=values.log)
+            else:
+                options[name] = trial.suggest_float(name, values.low, values.high, log=values.log)
+        return options
+
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    sampler = optuna.samplers.NSGAIISampler(population_size=max(2, round(math.sqrt(budget))), seed=seed)
+    study = optuna.create_study(direction="maximize", sampler=sampler)
+    tried = []
+    for _ in range(budget):
+        trial = study.ask()
+        tried.append(candidate(trial))
+        study.tell(trial, fitness(tried[-1]))
+    return max(tried, key=fitness)
