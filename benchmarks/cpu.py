@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from eegscreen.daemon.screening import Screening
+from eegscreen.daemon.screening.screening import Screening
 from eegscreen.dsp.cleaning.asr import calibration as asr_calibration
 from eegscreen.dsp.cleaning.asr.stream import Asr
 from eegscreen.dsp.cleaning.settings import Cleaning, front_filter

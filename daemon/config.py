@@ -11,11 +11,11 @@ from ..dsp.base.errors import InputError, listing
 from ..dsp.base.settings import Settings, parse
 from ..dsp.channels.source import Layout
 from ..models.text.files import find_path, read_toml
-from .broker import BrokerSettings, TopicLevel
-from .liblsl import LslSettings
-from .recorder import RecordingSettings
-from .screening import ScreeningSettings
-from .streams import Selection
+from .lsl.liblsl import LslSettings
+from .lsl.streams import Selection
+from .mqtt.broker import BrokerSettings, TopicLevel
+from .screening.screening import ScreeningSettings
+from .storage.recorder import RecordingSettings
 
 FLAGS = "The command line"
 

@@ -12,25 +12,25 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from ..models.bundle.load import Bundle
-from . import liblsl
-from .commands import Gate
 from .config import Config, StationSettings
-from .discovery import discover
-from .link import Link
-from .logs import without_values
+from .lsl import liblsl
+from .lsl.discovery import discover
+from .lsl.streams import Listing
 from .messages import Command, Message
-from .notify import Notifier
-from .outbox import Packet
-from .pulse import Pulse
-from .recorder import Archive
-from .reloading import reload_on_hangup
-from .state import state_folder
-from .station import Station
-from .store import Store
-from .streams import Listing
-from .warming import warm_up
-from .watchdog import keep_watch
-from .worker import Worker
+from .mqtt.commands import Gate
+from .mqtt.connection import Link
+from .mqtt.outbox import Packet
+from .screening.warming import warm_up
+from .station.state_machine import Station
+from .station.thread import Worker
+from .storage.folder import state_folder
+from .storage.recorder import Archive
+from .storage.writer import Store
+from .system.heartbeat import Pulse
+from .system.logs import without_values
+from .system.reload import reload_on_hangup
+from .system.systemd import Notifier
+from .system.watchdog import keep_watch
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +93,7 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event)
 def _metrics(port: int | None, pairs: Sequence[tuple[Worker, Link]]) -> AbstractContextManager[None]:
     if port is None:
         return nullcontext()
-    from .metrics import exposed
+    from .system.prometheus import exposed
 
     return exposed(port, pairs)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from eegscreen.daemon.screening import DEFAULTS, Screening
+from eegscreen.daemon.screening.screening import DEFAULTS, Screening
 from eegscreen.dsp.channels.passband import UNSTATED, Passband
 from eegscreen.dsp.channels.positions import POSITIONS, closeness
 from eegscreen.dsp.channels.source import Header, Layout, describe

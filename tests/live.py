@@ -17,7 +17,7 @@ import numpy as np
 import paho.mqtt.client as paho
 import pytest
 
-from eegscreen.daemon import liblsl
+from eegscreen.daemon.lsl import liblsl
 from tests.support import EEGSCREEN, ROOT, TEN_TWENTY, need
 
 DEADLINE = 60.0

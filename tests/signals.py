@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import signal
 
-from eegscreen.daemon.screening import Screening
+from eegscreen.daemon.screening.screening import Screening
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.channels.source import Header, Layout, describe
 from eegscreen.models.training.data.people import Entry

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from eegscreen.daemon.screening import Screening
+from eegscreen.daemon.screening.screening import Screening
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train

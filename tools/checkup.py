@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import aiomqtt
 
-from ..daemon import liblsl
-from ..daemon.broker import BrokerSettings, topic_level
-from ..daemon.chooser import Chooser
 from ..daemon.config import Config, StationSettings
-from ..daemon.discovery import find_streams
-from ..daemon.inlet import Inlet, StreamLost
+from ..daemon.lsl import liblsl
+from ..daemon.lsl.discovery import find_streams
+from ..daemon.lsl.inlet import Inlet, StreamLost
+from ..daemon.lsl.selection import Chooser
+from ..daemon.lsl.streams import NO_ANSWER, Listing, Stream, printable
 from ..daemon.messages import ROOT
-from ..daemon.screening import Screening, ScreeningSettings
-from ..daemon.station import streamed_kind
-from ..daemon.streams import NO_ANSWER, Listing, Stream, printable
+from ..daemon.mqtt.broker import BrokerSettings, topic_level
+from ..daemon.screening.screening import Screening, ScreeningSettings
+from ..daemon.station.state_machine import streamed_kind
 from ..dsp.base.errors import InputError, listing
 from ..dsp.channels.source import Header, Layout
 from ..models.bundle.load import Bundle, load_bundle

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from ..daemon import logs
+from ..daemon.system import logs
 from ..dsp.base.errors import InputError
 
 COMMANDS = (

@@ -9,13 +9,13 @@ import tempfile
 import threading
 from pathlib import Path
 
-from ..daemon import liblsl
 from ..daemon.config import Config, StationSettings
-from ..daemon.reloading import load_models
-from ..daemon.screening import Screening, ScreeningSettings
+from ..daemon.lsl import liblsl
+from ..daemon.lsl.streams import Selection
+from ..daemon.screening.screening import Screening, ScreeningSettings
 from ..daemon.service import serve
-from ..daemon.signals import run_until_signal
-from ..daemon.streams import Selection
+from ..daemon.system.reload import load_models
+from ..daemon.system.signals import run_until_signal
 from .dashboard.access import Access
 from .dashboard.opening import open_page
 from .dashboard.relay import Relay

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from amqtt.broker import Broker
 
-from ..daemon.broker import BrokerSettings
+from ..daemon.mqtt.broker import BrokerSettings
 
 
 @asynccontextmanager

@@ -7,8 +7,8 @@ from typing import Annotated
 import aiomqtt
 from pydantic import Field, TypeAdapter, ValidationError
 
-from ..daemon.broker import BrokerSettings, Rejected
 from ..daemon.messages import ROOT, Markers, Message, Prediction, Quality, Reply, Result, Status
+from ..daemon.mqtt.broker import BrokerSettings, Rejected
 from ..dsp.base.errors import InputError
 
 RECONNECT_SECONDS = 1.0

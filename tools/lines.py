@@ -1,7 +1,7 @@
 """Messages as plain lines, for pipes and logs."""
 
+from ..daemon.lsl.streams import printable
 from ..daemon.messages import Markers, Message, ModelInfo, Prediction, Quality, Reply, Result, Rolling, Status
-from ..daemon.streams import printable
 
 FOR_RESEARCH = "for research, not a diagnosis"
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ..daemon.broker import BrokerSettings
+    from ..daemon.mqtt.broker import BrokerSettings
 
 BrokerUrl = Annotated[
     str | None,
@@ -44,7 +44,7 @@ def broker_from(
     key_file: Path | None = None,
 ) -> "BrokerSettings":
     """The flags on top of `base`: settings, a configuration file, or the defaults."""
-    from ..daemon.broker import FILES, BrokerSettings
+    from ..daemon.mqtt.broker import FILES, BrokerSettings
     from ..dsp.base.settings import parse
 
     if isinstance(base, Path):

@@ -7,8 +7,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from ..daemon.lsl.streams import printable
 from ..daemon.messages import Markers, ModelInfo, Prediction, Quality, Result, Rolling
-from ..daemon.streams import printable
 from ..models.text.wording import duration
 from .board import Board, ModelView, StationView
 from .lines import FOR_RESEARCH, number, verdict

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..daemon import liblsl
-from ..daemon.inlet import buffer_seconds
+from ..daemon.lsl import liblsl
+from ..daemon.lsl.inlet import buffer_seconds
 from ..dsp.base.arrays import Floats
 from ..dsp.base.errors import InputError
 from ..models.modalities import signal_kind

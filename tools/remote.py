@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import aiomqtt
 
-from ..daemon.broker import BrokerSettings, topic_level
+from ..daemon.lsl.streams import printable
 from ..daemon.messages import ROOT, Command, Reply, Result, Status
-from ..daemon.streams import printable
+from ..daemon.mqtt.broker import BrokerSettings, topic_level
 from ..dsp.base.errors import InputError, listing
 from ..dsp.base.settings import parse
 from .feed import decode, no_broker

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..daemon.messages import Message
-from ..daemon.monitor import monitor_cleaning
-from ..daemon.screening import Screening
+from ..daemon.screening.monitor import monitor_cleaning
+from ..daemon.screening.screening import Screening
 from ..dsp.base.errors import InputError
 from ..dsp.channels.source import ARBITRARY_MARK, EEG, SIMULATED_MARK
 from ..dsp.pipeline import Pipeline

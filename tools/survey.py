@@ -2,9 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from ..daemon.discovery import find_streams
-from ..daemon.inlet import Inlet, StreamLost
-from ..daemon.streams import NO_ANSWER, Selection, Stream, printable
+from ..daemon.lsl.discovery import find_streams
+from ..daemon.lsl.inlet import Inlet, StreamLost
+from ..daemon.lsl.streams import NO_ANSWER, Selection, Stream, printable
 from ..dsp.base.errors import InputError, listing
 from ..dsp.base.plugins import kinds
 from ..dsp.channels.source import BIPOLAR, EEG, Layout

@@ -10,8 +10,8 @@ from contextlib import asynccontextmanager
 from rich.console import Console
 from rich.live import Live
 
-from ..daemon.broker import BrokerSettings
 from ..daemon.messages import Message, Status
+from ..daemon.mqtt.broker import BrokerSettings
 from .board import Board
 from .feed import follow
 from .lines import FOR_RESEARCH, line

@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from eegscreen.daemon.messages import Subject
-from eegscreen.daemon.screening import Screening, ScreeningSettings
+from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.dsp.modalities.actigraphy.channels import describe

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.config import Config, StationSettings
-from eegscreen.daemon.reloading import load_models
-from eegscreen.daemon.screening import Screening
+from eegscreen.daemon.screening.screening import Screening
+from eegscreen.daemon.system.reload import load_models
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.dsp.views import Context, load_view

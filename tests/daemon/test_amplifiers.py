@@ -4,10 +4,10 @@ import mne
 import numpy as np
 import pytest
 
-from eegscreen.daemon import liblsl
-from eegscreen.daemon.discovery import find_streams
-from eegscreen.daemon.inlet import Inlet
-from eegscreen.daemon.screening import Screening
+from eegscreen.daemon.lsl import liblsl
+from eegscreen.daemon.lsl.discovery import find_streams
+from eegscreen.daemon.lsl.inlet import Inlet
+from eegscreen.daemon.screening.screening import Screening
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.caps import cap_map
 from eegscreen.dsp.channels.positions import POSITIONS

@@ -11,7 +11,7 @@ from pathlib import Path
 import aiomqtt
 import pytest
 
-from eegscreen.daemon.broker import BrokerSettings, Rejected
+from eegscreen.daemon.mqtt.broker import BrokerSettings, Rejected
 from eegscreen.dsp.base.errors import InputError
 from tests.live import DEADLINE, free_port, unique, until
 from tests.support import ROOT, cli, need

@@ -10,8 +10,8 @@ import pytest
 from playwright.sync_api import expect
 
 from eegscreen.daemon.messages import Subject
-from eegscreen.daemon.recorder import Archive, Recorder, RecordingSettings
-from eegscreen.daemon.screening import Screening
+from eegscreen.daemon.screening.screening import Screening
+from eegscreen.daemon.storage.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.manifest import read_manifest

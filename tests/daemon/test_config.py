@@ -1,7 +1,7 @@
 import pytest
 
-from eegscreen.daemon import liblsl
 from eegscreen.daemon.config import Config, read_config, with_flags
+from eegscreen.daemon.lsl import liblsl
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from tests.support import ROOT

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from eegscreen.daemon import worker
 from eegscreen.daemon.config import StationSettings
-from eegscreen.daemon.discovery import find_streams
-from eegscreen.daemon.screening import DEFAULTS, Screening
-from eegscreen.daemon.station import Station
-from eegscreen.daemon.streams import Listing
+from eegscreen.daemon.lsl.discovery import find_streams
+from eegscreen.daemon.lsl.streams import Listing
+from eegscreen.daemon.screening.screening import DEFAULTS, Screening
+from eegscreen.daemon.station import thread as worker
+from eegscreen.daemon.station.state_machine import Station
 from tests.live import noise, unique, until
 from tests.signals import brain, of_type, screened, stamps_of
 from tests.support import TEN_TWENTY

@@ -10,8 +10,8 @@ import pytest
 from eegscreen.daemon import service
 from eegscreen.daemon.config import Config
 from eegscreen.daemon.messages import Command
-from eegscreen.daemon.station import Station
-from eegscreen.daemon.worker import Worker
+from eegscreen.daemon.station.state_machine import Station
+from eegscreen.daemon.station.thread import Worker
 from tests.support import EEGSCREEN
 
 SCRIPT = """

@@ -1,6 +1,6 @@
 import pytest
 
-from eegscreen.daemon.notify import Notifier
+from eegscreen.daemon.system.systemd import Notifier
 from tests.manager import managed
 
 

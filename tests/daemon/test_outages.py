@@ -3,10 +3,10 @@
 import json
 import signal
 
-from eegscreen.daemon.commands import MOST_WAITING, Gate
 from eegscreen.daemon.messages import Command, Reply
-from eegscreen.daemon.outbox import Outbox, Packet
-from eegscreen.daemon.stored import stored_screening
+from eegscreen.daemon.mqtt.commands import MOST_WAITING, Gate
+from eegscreen.daemon.mqtt.outbox import Outbox, Packet
+from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.dsp.base.errors import InputError
 from tests.live import unique, until
 

@@ -1,4 +1,4 @@
-from eegscreen.daemon.outbox import Outbox, Packet
+from eegscreen.daemon.mqtt.outbox import Outbox, Packet
 
 RESULT = Packet("eegscreen/a/result/adhd", "", 1, False)
 STATUS = Packet("eegscreen/a/status", "", 1, True)

@@ -6,8 +6,8 @@ import sys
 import psutil
 import pytest
 
-from eegscreen.daemon import liblsl
-from eegscreen.daemon.signals import run_until_signal
+from eegscreen.daemon.lsl import liblsl
+from eegscreen.daemon.system.signals import run_until_signal
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.simulated_files import write_recording

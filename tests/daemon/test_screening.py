@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegscreen.daemon.schemas import schemas
-from eegscreen.daemon.screening import Screening, ScreeningSettings
+from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from tests.signals import brain, of_type, screened, source_of, stamps_of
 from tests.support import ROOT, TEN_TWENTY, chunk_sizes

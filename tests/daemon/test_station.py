@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eegscreen.daemon.commands import read_command
 from eegscreen.daemon.config import StationSettings
+from eegscreen.daemon.lsl.streams import Listing, Selection, Stream
 from eegscreen.daemon.messages import Command, Quality, Reply, Result, Status
-from eegscreen.daemon.screening import ScreeningSettings
-from eegscreen.daemon.station import Station
-from eegscreen.daemon.streams import Listing, Selection, Stream
+from eegscreen.daemon.mqtt.commands import read_command
+from eegscreen.daemon.screening.screening import ScreeningSettings
+from eegscreen.daemon.station.state_machine import Station
 from eegscreen.dsp.channels.source import Header
 from eegscreen.models.bundle.load import load_bundle
 from tests.live import noise

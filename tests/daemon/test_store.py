@@ -7,11 +7,11 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from eegscreen.daemon import database
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
-from eegscreen.daemon.screening import model_info
-from eegscreen.daemon.store import Store
-from eegscreen.daemon.stored import stored_screening
+from eegscreen.daemon.screening.screening import model_info
+from eegscreen.daemon.storage import database
+from eegscreen.daemon.storage.queries import stored_screening
+from eegscreen.daemon.storage.writer import Store
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.exporting import cell
 from tests.live import until

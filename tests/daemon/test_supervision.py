@@ -2,10 +2,10 @@
 
 import asyncio
 
-from eegscreen.daemon import station
 from eegscreen.daemon.config import Config, with_flags
-from eegscreen.daemon.screening import Screening
+from eegscreen.daemon.screening.screening import Screening
 from eegscreen.daemon.service import serve
+from eegscreen.daemon.station import state_machine as station
 from tests.live import noise, unique, until
 
 

@@ -1,6 +1,6 @@
 from eegscreen.daemon.messages import Status, StreamInfo
-from eegscreen.daemon.screening import model_info
-from eegscreen.daemon.totals import Totals
+from eegscreen.daemon.screening.screening import model_info
+from eegscreen.daemon.system.counters import Totals
 
 
 def test_totals_start_at_zero_and_outlast_a_screening(adhd):

@@ -1,8 +1,8 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from eegscreen.daemon.pulse import Pulse
-from eegscreen.daemon.turns import CORES, Turns
+from eegscreen.daemon.station.scheduling import CORES, Turns
+from eegscreen.daemon.system.heartbeat import Pulse
 from tests.live import until
 
 

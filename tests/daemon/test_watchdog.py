@@ -5,10 +5,12 @@ import threading
 import time
 from types import SimpleNamespace
 
-from eegscreen.daemon import discovery, pulse, watchdog
 from eegscreen.daemon.config import Config, with_flags
-from eegscreen.daemon.screening import Screening
+from eegscreen.daemon.lsl import discovery
+from eegscreen.daemon.screening.screening import Screening
 from eegscreen.daemon.service import serve
+from eegscreen.daemon.system import heartbeat as pulse
+from eegscreen.daemon.system import watchdog
 from tests.live import noise, unique, until
 from tests.manager import managed
 

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegscreen.daemon.screening import ScreeningSettings
+from eegscreen.daemon.screening.screening import ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.passband import Passband, parse_passband
 from eegscreen.dsp.channels.source import Header, Layout

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from eegscreen.daemon import liblsl
-from eegscreen.daemon.discovery import find_streams
-from eegscreen.daemon.inlet import Inlet
+from eegscreen.daemon.lsl import liblsl
+from eegscreen.daemon.lsl.discovery import find_streams
+from eegscreen.daemon.lsl.inlet import Inlet
 from eegscreen.tools.dashboard.memory import Track
 from eegscreen.tools.readers import open_recording
 from eegscreen.tools.report.analysis import analyse

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from eegscreen.daemon.screening import ScreeningSettings
+from eegscreen.daemon.screening.screening import ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout, describe
 from eegscreen.models.bundle.load import load_bundle

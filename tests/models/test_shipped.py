@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from eegscreen.daemon.screening import ScreeningSettings
+from eegscreen.daemon.screening.screening import ScreeningSettings
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.evaluate.external import evaluate

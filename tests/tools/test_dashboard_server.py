@@ -9,8 +9,8 @@ import pytest
 from aiohttp.test_utils import TestClient as Client
 from aiohttp.test_utils import TestServer as Server
 
-from eegscreen.daemon.broker import BrokerSettings
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
+from eegscreen.daemon.mqtt.broker import BrokerSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.dashboard import audience, memory, opening, routes
 from eegscreen.tools.dashboard.access import Access, read_token

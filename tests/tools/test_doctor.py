@@ -4,8 +4,8 @@ import os
 import threading
 from pathlib import Path
 
-from eegscreen.daemon import liblsl
 from eegscreen.daemon.config import Config
+from eegscreen.daemon.lsl import liblsl
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.checkup import examine
 from tests.live import unique

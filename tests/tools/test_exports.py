@@ -11,7 +11,7 @@ import pybv
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eegscreen.daemon.screening import Screening, ScreeningSettings
+from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout, Period
 from eegscreen.dsp.windowing.quality import is_excluded

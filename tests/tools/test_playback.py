@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from eegscreen.daemon import liblsl
+from eegscreen.daemon.lsl import liblsl
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.tools.playback import SEAM_SECONDS, play

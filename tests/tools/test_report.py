@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.messages import NOTICE, Subject
-from eegscreen.daemon.recorder import Archive, Recorder, RecordingSettings
-from eegscreen.daemon.screening import Screening
-from eegscreen.daemon.store import Store
+from eegscreen.daemon.screening.screening import Screening
+from eegscreen.daemon.storage.recorder import Archive, Recorder, RecordingSettings
+from eegscreen.daemon.storage.writer import Store
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.commands.report import command

@@ -26,7 +26,7 @@ def command(
     """Serve a live page of the stations, with start and stop."""
     import asyncio
 
-    from ...daemon.signals import run_until_signal
+    from ...daemon.system.signals import run_until_signal
     from ..dashboard.access import Access, read_token
     from ..dashboard.opening import open_page
     from ..dashboard.relay import Relay

@@ -30,8 +30,8 @@ def command(
     since: Annotated[str | None, typer.Option(metavar="TIME", help="ISO 8601; UTC unless it has an offset.")] = None,
 ) -> None:
     """Write the stored results, or the prediction history, as CSV or JSON."""
-    from ...daemon.database import NAME, reading
-    from ...daemon.stored import Filters, select
+    from ...daemon.storage.database import NAME, reading
+    from ...daemon.storage.queries import Filters, select
     from ..exporting import PREDICTION_COLUMNS, RESULT_COLUMNS, write_csv, write_json
 
     form = (form or ("json" if as_json or (out and out.suffix.lower() == ".json") else "csv")).lower()
@@ -51,7 +51,7 @@ def command(
 
 def _folder(config: Path | None) -> Path:
     from ...daemon.config import Config, read_config
-    from ...daemon.state import state_path
+    from ...daemon.storage.folder import state_path
 
     return state_path(read_config(config) if config else Config())
 

@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Write one printable HTML page on a recording or a stored screening."""
     from ...daemon.config import Config, read_config
-    from ...daemon.state import state_path
+    from ...daemon.storage.folder import state_path
     from ...models.bundle.load import load_bundle
     from ..modalities import open_for
     from ..report import gather, page

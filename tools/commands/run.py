@@ -50,14 +50,14 @@ def command(
     layout: Layout,
 ) -> None:
     """Run the daemon: EEG in over LSL, predictions out over MQTT."""
-    from ...daemon.signals import on_hangup, run_until_signal
+    from ...daemon.system.signals import on_hangup, run_until_signal
     from ..playback import until_interrupted
 
     on_hangup(None)
     with until_interrupted():  # until the event loop takes the signals over
         from ...daemon.config import Config, read_config, with_flags
-        from ...daemon.reloading import load_models
         from ...daemon.service import serve
+        from ...daemon.system.reload import load_models
 
         settings = with_flags(
             read_config(config) if config else Config(),

@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Do the daemon's work on a recording, at full speed."""
     from ...daemon.messages import NOTICE, Result
-    from ...daemon.screening import Screening, ScreeningSettings
+    from ...daemon.screening.screening import Screening, ScreeningSettings
     from ...models.bundle.load import load_bundle
     from .. import screen_file
     from ..modalities import open_for

@@ -19,8 +19,8 @@ def command(
     """List the LSL streams in reach, and whether each can be screened."""
     import sys
 
-    from ...daemon import liblsl
     from ...daemon.config import read_config
+    from ...daemon.lsl import liblsl
     from ..survey import survey
 
     liblsl.load(read_config(config).lsl if config else None)

@@ -21,8 +21,8 @@ def command(
     """Show the stations live; piped, print a line for each message."""
     import asyncio
 
-    from ...daemon.broker import topic_level
-    from ...daemon.signals import run_until_signal
+    from ...daemon.mqtt.broker import topic_level
+    from ...daemon.system.signals import run_until_signal
     from ..viewer import Viewer
 
     address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)

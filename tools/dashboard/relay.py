@@ -6,8 +6,8 @@ from typing import Annotated
 import aiomqtt
 from pydantic import Field, TypeAdapter, ValidationError
 
-from ...daemon.broker import BrokerSettings, topic_level
 from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Result, Signal, Status
+from ...daemon.mqtt.broker import BrokerSettings, topic_level
 from ...dsp.base.errors import InputError
 from ..feed import RECONNECT_SECONDS, no_broker
 from .audience import Audience

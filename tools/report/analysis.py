@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...daemon.monitor import monitor_cleaning
-from ...daemon.slicing import Seconds
+from ...daemon.screening.monitor import monitor_cleaning
+from ...daemon.screening.slicing import Seconds
 from ...dsp.base.arrays import Bools, Floats
 from ...dsp.cleaning.cleaner import Cleaner
 from ...dsp.electrodes.judge import Interval

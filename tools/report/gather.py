@@ -7,8 +7,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ...daemon.messages import Markers, Message, ModelName, Prediction, Quality, Result, Status
-from ...daemon.screening import Screening, ScreeningSettings, model_info
-from ...daemon.stored import stored_screening
+from ...daemon.screening.screening import Screening, ScreeningSettings, model_info
+from ...daemon.storage.queries import stored_screening
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle, load_bundle, modality_of, shipped_bundles
 from ..readers import Recording, open_recording

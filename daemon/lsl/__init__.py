@@ -1,0 +1,1 @@
+"""Streams in, from Lab Streaming Layer."""

@@ -1,0 +1,100 @@
+"""Loading liblsl, and telling it how far to look for streams. It reads its configuration once, at first use."""
+
+import configparser
+import io
+import os
+import threading
+from pathlib import Path
+from types import ModuleType
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ...dsp.base.errors import InputError
+from ...dsp.base.settings import Settings
+
+_USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")  # in liblsl's own order
+_FATAL_ONLY = "-3"  # it logs every closed stream as an error
+
+_lock = threading.Lock()
+_pylsl: ModuleType | None = None
+
+
+class LslSettings(Settings):
+    """Where streams are looked for: the table `[lsl]`. The file that LSLAPICFG names, when set, wins over it."""
+
+    scope: Literal["machine", "link", "site", "organization", "global"] | None = None
+    known_peers: tuple[Annotated[str, Field(pattern=r"^[\w.:%-]+$")], ...] = ()
+
+
+THIS_MACHINE = LslSettings(scope="machine")
+
+
+def load(settings: LslSettings | None = None) -> ModuleType:
+    """The `pylsl` module. Only the first call in a process configures liblsl; later settings have no effect."""
+    global _pylsl
+    with _lock:
+        if _pylsl is None:
+            content = configuration(settings or LslSettings())
+            try:
+                import pylsl
+
+                pylsl.set_config_content(content)
+            except (RuntimeError, OSError) as error:
+                raise InputError(
+                    "Live streams need liblsl 1.17.7 or later, and it could not be loaded. Install it from "
+                    "https://github.com/sccn/liblsl/releases or with `conda install -c conda-forge liblsl`, "
+                    "and set PYLSL_LIB to the library's path if it is still not found."
+                ) from error
+            _pylsl = pylsl
+        return _pylsl
+
+
+def configuration(settings: LslSettings) -> str:
+    """The text of an lsl_api.cfg: the user's file with `settings` on top, and a quiet log unless it asks for one."""
+    ini = _Ini(interpolation=None, strict=False)
+    if named := os.environ.get("LSLAPICFG"):
+        _read(ini, Path(named))
+    else:
+        if settings != THIS_MACHINE and (usual := _usual_file()):
+            _read(ini, usual)
+        ini.read_dict(_sections(settings))
+    if not ini.has_option("log", "level"):
+        ini.read_dict({"log": {"level": _FATAL_ONLY}})
+    text = io.StringIO()
+    ini.write(text)
+    return text.getvalue()
+
+
+class _Ini(configparser.ConfigParser):
+    def optionxform(self, optionstr: str) -> str:
+        return optionstr  # liblsl's keys are case-sensitive
+
+
+def _usual_file() -> Path | None:
+    # Unlike pathlib, these two raise nothing for a service that has no home folder, or may not look into it.
+    names = (os.path.expanduser(name) for name in _USUAL_FILES)  # noqa: PTH111
+    return next((Path(name) for name in names if os.access(name, os.R_OK)), None)
+
+
+def _read(ini: _Ini, path: Path) -> None:
+    try:
+        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+        ini.read_file((line.strip() for line in lines), str(path))
+    except (OSError, configparser.Error) as error:
+        cause = error.strerror if isinstance(error, OSError) else "it is not in INI format"
+        raise InputError(f"liblsl's configuration {path} cannot be read: {cause}. Correct it, or LSLAPICFG.") from None
+
+
+def _sections(settings: LslSettings) -> dict[str, dict[str, str]]:
+    sections: dict[str, dict[str, str]] = {}
+    peers = settings.known_peers
+    if settings.scope:
+        sections["multicast"] = {"ResolveScope": settings.scope}
+    if settings.scope == "machine":
+        sections["multicast"] |= {"ListenAddress": "127.0.0.1", "MachineAddresses": "{127.0.0.1}"}
+        sections["ports"] = {"IPv6": "disable"}
+        peers = ("127.0.0.1", *peers)  # a query to the shared port reaches one outlet; a known peer is asked on all
+    if peers:
+        sections["lab"] = {"KnownPeers": "{" + ", ".join(peers) + "}"}
+    return sections

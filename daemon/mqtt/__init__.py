@@ -1,0 +1,1 @@
+"""Messages out and commands in, over MQTT."""

@@ -1,0 +1,178 @@
+"""Where the MQTT broker is, how every client of ours connects to it, and what may be part of a topic."""
+
+import asyncio
+import contextlib
+import logging
+import re
+import socket
+import ssl
+from collections.abc import AsyncIterator, Callable
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+import aiomqtt
+from pydantic import AfterValidator, Field, field_validator
+
+from ...dsp.base.errors import InputError
+from ...dsp.base.settings import Settings
+from .credentials import credential, read_password, tls_context
+
+DEFAULT_URL = "mqtt://127.0.0.1:1883"
+ANSWER_SECONDS = 5.0
+KEEPALIVE_SECONDS = 15
+FILES = ("password_file", "ca_file", "cert_file", "key_file")
+
+
+def topic_level(name: str) -> str:
+    """`name`, if it is one plain level of a topic. It is then safe as a file's name too."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
+        raise InputError(
+            f"{name!r} cannot be part of an MQTT topic. Use up to 64 letters, digits, '-', '_' and '.', "
+            "beginning with a letter or digit."
+        )
+    return name
+
+
+TopicLevel = Annotated[str, AfterValidator(topic_level)]
+
+
+class Rejected(aiomqtt.MqttError):
+    """The broker is there, but the login or a certificate is wrong. The text names the cure."""
+
+
+class BrokerSettings(Settings):
+    """The table `[broker]`."""
+
+    url: str = DEFAULT_URL
+    queue: int = Field(default=10_000, ge=100, description="Messages that each station keeps for an absent broker")
+    username: str | None = Field(default=None, min_length=1, max_length=256)
+    password_file: Path | None = Field(default=None, repr=False)
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _plain(cls, url: str) -> str:
+        _address(url)
+        return url
+
+    def beside(self, folder: Path) -> "BrokerSettings":
+        """With relative paths starting at `folder`."""
+        return self.model_copy(
+            update={key: folder / path.expanduser() for key in FILES if (path := getattr(self, key))}
+        )
+
+    def check(self) -> None:
+        """Raise an InputError now for what would fail at every connection."""
+        self._password()
+        self._tls()
+
+    @contextlib.asynccontextmanager
+    async def client(
+        self,
+        identifier: str | None = None,
+        will: aiomqtt.Will | None = None,
+        on_message: Callable[[aiomqtt.Message], None] | None = None,
+    ) -> AsyncIterator[aiomqtt.Client]:
+        """One connection. With `on_message`, messages go there as they are read, and none is queued."""
+
+        class Direct(asyncio.Queue[aiomqtt.Message]):
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                assert on_message
+                on_message(item)
+
+        remarks = _Remarks()
+        client = aiomqtt.Client(
+            *_address(self.url),
+            identifier=identifier,
+            will=will,
+            username=self.username,
+            password=self._password(),
+            tls_context=self._tls(),
+            logger=remarks,
+            queue_type=Direct if on_message else None,
+            timeout=ANSWER_SECONDS,
+            keepalive=KEEPALIVE_SECONDS,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        connected = False
+        try:
+            async with client:
+                connected = True
+                yield client
+        except aiomqtt.MqttError as error:
+            if not connected and (cause := self._rejection(error, remarks.last)):
+                raise Rejected(cause) from None
+            raise
+        finally:
+            # After a time-out aiomqtt leaves the socket open; at the end of its input it clears everything away.
+            if isinstance(left := client._client.socket(), socket.socket):
+                with contextlib.suppress(OSError):
+                    left.shutdown(socket.SHUT_RDWR)
+
+    def _password(self) -> str | None:
+        if self.password_file and not self.username:
+            raise InputError("The broker's password needs a user name. Set broker.username (--username).")
+        path = self.password_file or credential("mqtt-password")
+        return read_password(path) if path and self.username else None
+
+    def _tls(self) -> ssl.SSLContext | None:
+        if urlsplit(self.url).scheme != "mqtts":
+            if self.ca_file or self.cert_file or self.key_file:
+                raise InputError(f"Certificates are given, but {self.url} is not encrypted. Use mqtts://HOST:PORT.")
+            return None
+        if self.key_file and not self.cert_file:
+            raise InputError("The client's key needs its certificate. Set broker.cert_file (--cert-file).")
+        return tls_context(self.ca_file, self.cert_file, self.key_file or credential("mqtt-key"))
+
+    def _rejection(self, error: aiomqtt.MqttError, remark: str) -> str | None:
+        text = f"{error} {remark}"
+        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in (4, 5, 134, 135):
+            return (
+                f"The broker at {self.url} refused the login. Check username and password_file (--username, "
+                "--password-file) against the broker's users."
+            )
+        if found := re.search(r"certificate verify failed: ([^(]*)", text):
+            return (
+                f"The certificate of {self.url} failed verification: {found[1].strip(' .')}. Give ca_file (--ca-file) "
+                "the authority that signed it, and use a host name that it lists."
+            )
+        if re.search(r"ALERT_\w*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)", text):
+            return (
+                f"The broker at {self.url} wants a client certificate that it trusts. Set cert_file and key_file "
+                "(--cert-file, --key-file)."
+            )
+        if re.search(r"\[SSL|EOF occurred|reset by peer", text):
+            return (
+                f"The broker at {self.url} broke off the handshake. Check that the port's listener suits the scheme "
+                "(mqtts:// for TLS), and whether it wants a client certificate (cert_file, key_file)."
+            )
+        return None
+
+
+class _Remarks(logging.Logger):
+    """paho tells why a read failed only to its log. This keeps the last such line, and prints none."""
+
+    def __init__(self) -> None:
+        super().__init__("mqtt", logging.ERROR)
+        self.last = ""
+
+    def handle(self, record: logging.LogRecord) -> None:
+        self.last = record.getMessage()
+
+
+def _address(url: str) -> tuple[str, int]:
+    # The message leaves the URL out: it may hold a password.
+    wrong = ValueError("the broker's address has to be mqtt://HOST:PORT or mqtts://HOST:PORT, with nothing else in it")
+    try:
+        parts = urlsplit(url)
+        host, port = parts.hostname or "", parts.port
+        host.encode("idna")
+    except ValueError:
+        raise wrong from None
+    extra = "@" in parts.netloc or parts.path.strip("/") or parts.query or parts.fragment
+    if parts.scheme not in ("mqtt", "mqtts") or not host or port == 0 or extra:
+        raise wrong
+    return host, port or (8883 if parts.scheme == "mqtts" else 1883)

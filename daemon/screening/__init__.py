@@ -1,0 +1,1 @@
+"""One person's sitting, from samples to messages. It has no I/O, so files and streams share it."""

@@ -1,0 +1,163 @@
+"""The `quality` and `markers` messages, which need no model and work for any montage."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...dsp.base.arrays import Bools, Floats
+from ...dsp.channels.source import Source
+from ...dsp.cleaning.bad_channels import BadChannelSettings
+from ...dsp.cleaning.cleaner import Cleaner
+from ...dsp.cleaning.settings import Cleaning
+from ...dsp.electrodes.faults import FAULTS, Cause
+from ...dsp.intake.intake import Block
+from ...dsp.intake.loss_detection import UNITS
+from ...dsp.measures.mains import MainsMeter
+from ...dsp.measures.markers import MarkerMeter
+from ...dsp.pipeline import Pipeline
+from ...dsp.windowing.quality import ChannelState, middle, steady_amplitude
+from ...dsp.windowing.window_log import changed_at
+from ..messages import Mains, Markers, Message, Quality, Span
+from .slicing import Seconds
+from .warnings import Cautions
+
+_PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
+_MARKER_SECONDS = 2
+_MUCH_LOST = 0.15
+
+
+def monitor_cleaning(source: Source, of_models: Sequence[Cleaning]) -> Cleaning:
+    """A model's cleaning if it covers all the source's EEG and the markers' bands, so that no work is done twice."""
+    for cleaning in of_models:
+        wide = cleaning.highpass <= 1 and cleaning.lowpass >= 40 and cleaning.notch and cleaning.asr
+        if wide and set(source.labels) <= set(cleaning.channels):
+            return cleaning
+    limits = of_models[0].bad_channels if of_models else BadChannelSettings()  # and so that model's judge
+    return Cleaning(
+        channels=tuple(sorted(source.labels)),
+        lowpass=min(45.0, 0.45 * source.sfreq),
+        bad_channels=limits.model_copy(update={"max_share": 0.75}),
+        reference="average" if len(source.labels) > 2 else "none",
+    )
+
+
+class Monitor:
+    def __init__(
+        self, station: str, screening: str, source: Source, pipeline: Pipeline, cleaning: Cleaning, cautions: Cautions
+    ) -> None:
+        self._station, self._screening, self._source, self._pipeline = station, screening, source, pipeline
+        self._cleaner = pipeline.cleaners[cleaning]
+        self._labels = [source.labels[column] for column in self._cleaner.columns]
+        self._judge = self._cleaner.judge
+        self.missing = sorted(
+            {label for c in pipeline.cleaners.values() for label in c.labels} - set(self._judge.labels)
+        )
+        self._electrodes = list(dict.fromkeys([*self._labels, *self._judge.labels, *self.missing]))
+        self._mains = MainsMeter(source.sfreq, len(source.labels), source.mains)
+        self._meter = MarkerMeter(self._labels, cleaning.sfreq, round(_MARKER_SECONDS * cleaning.sfreq))
+        self._for_quality = Seconds(1, cleaning.sfreq)
+        self._before_asr = Seconds(_MARKER_SECONDS, cleaning.sfreq)
+        self._after_asr = Seconds(_MARKER_SECONDS, cleaning.sfreq)
+        self._good: Bools = np.ones(len(self._labels), dtype=bool)
+        self._marked_until = 0.0
+        self._repaired = self._cleaned = 0
+        self._end, self._was_calibrated = 0.0, False
+        self._cautions = cautions
+        if mixed := source.mixed(source.labels):
+            cautions.add("references", mixed, standing=True)
+
+    def step(self, block: Block) -> list[Message]:
+        cleaner, piece = self._cleaner, self._cleaner.filtered
+        assert piece is not None
+        self._mains.add(block.data)
+        if block.first and self._end:
+            self._cautions.add("gap", f"The signal broke off at {self._end:.1f} s. No window spans the gap.")
+        self._end = block.end
+        for cleaned in cleaner.cleaned:
+            self._repaired += int(np.count_nonzero(cleaned.repaired))
+            self._cleaned += len(cleaned.repaired)
+        seconds = self._for_quality.cut(piece.data, piece.start, piece.first)
+        messages: list[Message] = [self._quality(span, window, block) for span, window in seconds]
+        if cleaner.calibration is None:
+            windows = self._before_asr.cut(piece.data, piece.start, piece.first or self._was_calibrated)
+            self._was_calibrated = False
+            return messages + [self._markers(span, window, cleaned=False) for span, window in windows]
+        self._was_calibrated = True
+        for cleaned in cleaner.cleaned:
+            for span, window in self._after_asr.cut(cleaner.rebuilt(cleaned), cleaned.start, cleaned.first):
+                if span.end > self._marked_until:  # the calibration's own seconds have had their markers
+                    messages.append(self._markers(span, window.compress(cleaner.present, axis=1), cleaned=True))
+        return messages
+
+    def _quality(self, span: Span, window: Floats, block: Block) -> Quality:
+        facts = self._pipeline.timeline.facts(span.start, span.end)
+        amplitude = steady_amplitude(window)
+        frequency, line = self._mains.read()
+        faults: dict[str, Cause] = self._judge.faults | dict.fromkeys(self.missing, "missing")
+        channels: dict[str, ChannelState] = {
+            label: FAULTS[faults[label]].state if label in faults else "good" for label in self._electrodes
+        }
+        self._good = np.array([faults.get(label, "mains") == "mains" for label in self._labels])
+        typical = middle(amplitude[self._good if self._good.any() else ~facts.flat[self._cleaner.columns]])
+        repaired = self._repaired / self._cleaned if self._cleaned else None
+        self._repaired = self._cleaned = 0
+        self._check(typical, block)
+        self._check_signal(facts.mended)
+        return Quality(
+            station=self._station,
+            screening=self._screening,
+            window=span,
+            channels=channels,
+            interpolated=interpolated(list(self._pipeline.cleaners.values())),
+            repaired=repaired,
+            mended=facts.mended,
+            mains=Mains(frequency=frequency, ratio=middle(line) / typical**2 if typical else None),
+            measured_rate=block.rate,
+            amplitude=typical,
+            dropped_seconds=self._cautions.dropped_seconds,
+            backlog_seconds=self._cautions.backlog_seconds,
+            warnings=self._cautions.take(),
+            faults={label: faults[label] for label in self._electrodes if label in faults},
+            reference=self._judge.reference,
+        )
+
+    def _check(self, amplitude: float, block: Block) -> None:
+        low, high = _PLAUSIBLE_MICROVOLTS
+        if self._source.in_microvolts and amplitude and not low <= amplitude <= high:
+            self._cautions.add(
+                "unit", f"An amplitude of {amplitude:.3g} µV is implausible for EEG. Check the unit; --unit sets it."
+            )
+        if unit := UNITS.get(self._pipeline.intake.stamp_unit or 1.0):
+            self._cautions.add("stamps", f"The time stamps count {unit}, and are converted. LSL's are seconds.")
+        if not block.rate_ok and block.rate:
+            self._cautions.add(
+                "rate",
+                f"Samples arrive at {block.rate:.4g} Hz, not at the stated {self._source.sfreq:g} Hz. "
+                "Check the amplifier's link, or set the true rate with --sfreq.",
+            )
+
+    def _check_signal(self, lost: float) -> None:
+        judge, profile = self._judge, self._judge.profile
+        if profile and (text := profile.wrong_order or profile.not_eeg):
+            self._cautions.add("order", text)
+        if judge.changes:
+            self._cautions.add("change", changed_at(judge.changes[-1]))
+        if lost > _MUCH_LOST:
+            self._cautions.add(
+                "lost", "Samples are being lost, or filled in with the one before. Check the amplifier's link."
+            )
+
+    def _markers(self, span: Span, window: Floats, cleaned: bool) -> Markers:
+        self._marked_until = span.end
+        return Markers(
+            station=self._station,
+            screening=self._screening,
+            window=span,
+            cleaned=cleaned,
+            unit="uV^2" if self._source.in_microvolts else "arbitrary",
+            **vars(self._meter.measure(window, self._good)),
+        )
+
+
+def interpolated(cleaners: Sequence[Cleaner]) -> tuple[str, ...]:
+    return tuple(sorted({label for cleaner in cleaners for label in cleaner.interpolated}))

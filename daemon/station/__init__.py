@@ -1,0 +1,1 @@
+"""One amplifier: its thread, and when its screenings begin and end."""

@@ -1,0 +1,307 @@
+"""A station's state machine: when screenings begin and end. It knows no LSL, no MQTT and no clock but `now`."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import Header, Source
+from ...models.bundle.load import Bundle, modality_of
+from ...models.modalities import Signal, signal_kind
+from ..config import StationSettings
+from ..lsl.selection import Chooser, Hindrance
+from ..lsl.streams import NO_ANSWER, Listing, Stream
+from ..messages import Command, Ending, Message, Reply, Status, StreamInfo, Subject
+from ..mqtt.commands import Refusal
+from ..screening.screening import Screening, ScreeningSettings, model_info, stream_info
+from ..storage.recorder import Archive, Recorder
+from .scheduling import Turns
+
+log = logging.getLogger(__name__)
+
+RETRY_SECONDS = 1.0
+FAULT_SECONDS = 5.0
+
+
+def streamed_kind(models: Sequence[Bundle]) -> type[Signal]:
+    """The signal that a station with these models reads."""
+    kind = signal_kind(modality_of(models))
+    if not kind.stream_types:
+        raise InputError(
+            f"The model {models[0].name} reads {kind.title}, which comes in files and not as a stream. "
+            "Use `eegscreen screen FILE`, or `eegscreen report FILE`."
+        )
+    return kind
+
+
+class Station:
+    """Told what happens, it publishes what follows. One thread makes all the calls; `now` is monotonic seconds.
+
+    Its driver opens the stream that `choice` names, and keeps it open for as long as `connected` holds.
+    """
+
+    def __init__(
+        self,
+        settings: StationSettings,
+        models: Sequence[Bundle],
+        screening: ScreeningSettings,
+        publish: Callable[[Sequence[Message]], None],
+        archive: Archive | None = None,
+    ) -> None:
+        self.id = settings.id
+        self.models = models  # read when a screening begins
+        self.connected = False
+        self.settings = settings
+        self._screening_settings = screening
+        self._publish = publish
+        self._archive = archive
+        self._turns = Turns()
+        self._recorder: Recorder | None = None
+        self.kind = streamed_kind(models)
+        self._chooser = Chooser(settings.stream, self.kind.stream_types)
+        self._stream: Stream | None = None  # the open one, or the one that the screening has lost
+        self._source: Source | None = None
+        self._screening: Screening | None = None
+        self._next: Subject | None = None  # a `start` that waits for a stream
+        self._stopped: Stream | None = None  # on this stream only `start` begins a screening
+        self._heard_at = 0.0
+        self._silent = False
+        self._retry_at = 0.0
+        self._trouble: Hindrance | None = None
+        self._unanswered: Command | None = None
+        self._status: Status | None = None
+
+    @property
+    def wanted(self) -> int | None:
+        """How many more samples the screening needs before it has something to say."""
+        return self._screening.front.wanted if self._screening else None
+
+    @property
+    def idle(self) -> bool:
+        """Nothing changes with time alone: only a listing or a command can move it."""
+        return not (self.connected or self._screening or self._trouble)
+
+    def see(self, seen: Listing) -> None:
+        self._chooser.see(seen)
+
+    def choice(self, now: float) -> Stream | None:
+        """The stream to open now, if there is one."""
+        if self.connected or now < self._retry_at:
+            return None
+        self._trouble = None
+        chosen = self._choose()
+        return chosen if isinstance(chosen, Stream) else None
+
+    def attach(self, stream: Stream, header: Header, now: float) -> None:
+        """The chosen stream has been opened. If it cannot be used, `connected` stays false and the status says why."""
+        try:
+            source = self.kind.describe(header, self.settings.layout)
+        except InputError as error:
+            self._chooser.refuse(stream, str(error))
+            return
+        if source != self._source:
+            self._end("stream_gone")
+        self._stream, self._source, self.connected = stream, source, True
+        self._heard_at, self._silent = now, False
+        if not self._screening and stream != self._stopped:
+            self._begin()
+
+    def unreachable(self, stream: Stream, now: float) -> None:
+        """The chosen stream could not be opened. It has just closed, or a firewall lets only discovery through."""
+        self._retry_at = now + RETRY_SECONDS
+        hindrance = Hindrance("waiting", f"{stream} {NO_ANSWER}")
+        self._trouble = self._chooser.absence(self._stream) if self._screening else hindrance
+
+    def receive(self, data: NDArray[Any], stamps: NDArray[np.float64], now: float) -> None:
+        assert self._stream
+        self._heard_at, self._silent = now, False
+        self._chooser.note_alive(self._stream)
+        if not self._screening and self._stream != self._stopped:
+            self._begin()
+        if self._screening:
+            batches = self._screening.feed(data, stamps)
+            front = self._screening.front
+            with self._turns.step(front.is_routine(len(stamps)), front.calibrating):
+                self._emit(next(batches))
+            for batch in batches:
+                self._emit(batch)
+
+    def fall_behind(self, dropped: int) -> None:
+        """So many samples were thrown away unread. The time stamps show the gap."""
+        if self._screening and self._source:
+            self._screening.cautions.note_dropped(dropped / self._source.sfreq)
+
+    def note_backlog(self, samples: int) -> None:
+        if self._screening and self._source:
+            self._screening.cautions.backlog_seconds = samples / self._source.sfreq
+
+    def replace_models(self, models: Sequence[Bundle]) -> None:
+        """For the next screening. They may suit a stream that the old ones did not."""
+        self.models = models
+        self._chooser.forgive()
+
+    def lose(self, now: float) -> None:
+        """The open stream broke off."""
+        self.connected = False
+        self._retry_at = now + RETRY_SECONDS
+        if self._screening:
+            self._emit(self._screening.interrupt())
+        self._trouble = self._chooser.absence(self._stream if self._screening else None)
+
+    def tick(self, now: float) -> None:
+        """Act on the time that has passed, and publish the status if it has changed."""
+        silence = now - self._heard_at - (1 / self._source.sfreq if self._source else 0.0)  # since a sample was due
+        if self.connected and self._stream and silence >= self.settings.stalled_seconds:
+            self._silent = True
+            if not self._chooser.lists(self._stream):  # a pulled cable closes no socket
+                self.lose(now)
+        if self._screening and silence >= self.settings.gone_seconds:
+            self._end("stream_gone")
+            self._trouble = None
+        self._report()
+
+    def obey(self, command: Command | Refusal, now: float) -> None:
+        if isinstance(command, Refusal):
+            return self._reply(command, ok=False, reason=command.reason)
+        self._unanswered = command
+        if command.command == "start":
+            self._start(command, now)
+        else:
+            self._stop(command)
+        return self._report()
+
+    def fail(self, error: BaseException, now: float) -> None:
+        """Something unforeseen went wrong. Give up the screening and the stream, and try afresh in a while."""
+        reason = f"The station failed ({type(error).__name__}); the daemon's log has the details. It starts again."
+        self.connected = False
+        self._retry_at = now + FAULT_SECONDS
+        self._trouble = Hindrance("error", reason)
+        if self._unanswered:
+            self._reply(self._unanswered, ok=False, reason=reason)
+        try:
+            self._end("error")
+        finally:
+            self._report()
+
+    def close(self) -> None:
+        self._end("shutdown")
+        self.connected = False
+
+    def _start(self, command: Command, now: float) -> None:
+        self._end("next_start")
+        self._next = Subject(subject=command.subject, label=command.label, age=command.age, sex=command.sex)
+        self._stopped = self._trouble = None
+        if self.connected:
+            self._heard_at = max(self._heard_at, now - self.settings.stalled_seconds)
+            self._begin()
+        reason = None if self._screening else f"The screening begins when there is a stream. {self._hindrance().reason}"
+        self._reply(command, ok=True, reason=reason)
+
+    def _stop(self, command: Command) -> None:
+        ended = self._screening.id if self._screening else None
+        if not ended and not self._next:
+            return self._reply(command, ok=False, reason="No screening is running.")
+        self._end("stop")
+        self._next = self._trouble = None
+        self._stopped = self._stream
+        return self._reply(command, ok=True, screening=ended)
+
+    def _begin(self) -> None:
+        assert self._stream
+        assert self._source
+        if self._chooser.rivals(self._stream):  # they came since it was opened; the choice is made again
+            self.connected = False
+            return
+        try:
+            self._screening = Screening(
+                self.id, self._source, self.models, self._screening_settings, subject=self._next, stream=self._info()
+            )
+        except InputError as error:
+            self._chooser.refuse(self._stream, str(error))
+            self.connected = False
+            return
+        self._next = None
+        if self._archive:
+            self._recorder = Recorder(self._archive, self.id, self._screening.front.source, self._screening)
+            self._screening.front.record(self._recorder.write)
+        log.info("%s: screening %s begins on %s.", self.id, self._screening.id, self._stream)
+        self._report()
+
+    def _end(self, ending: Ending) -> None:
+        screening, self._screening = self._screening, None
+        if screening:
+            log.info("%s: screening %s ends (%s).", self.id, screening.id, ending)
+            recorder, self._recorder = self._recorder, None
+            try:
+                self._emit(screening.finish(ending))
+            finally:
+                if recorder:
+                    recorder.close()
+
+    def _choose(self) -> Stream | Hindrance:
+        return self._chooser.choose(lost=self._stream if self._screening else None)
+
+    def _hindrance(self) -> Hindrance:
+        """Why no signal is being screened."""
+        if not self.connected:
+            chosen = self._trouble or self._choose()
+            if isinstance(chosen, Hindrance):
+                return chosen
+            return self._chooser.absence(self._stream if self._screening else None)
+        if self._stream == self._stopped:
+            return Hindrance("waiting", "Stopped. Send `start` for the next screening.")
+        return Hindrance("stalled", f"The stream {self._stream} is open, but sends no samples.")
+
+    def _info(self) -> StreamInfo | None:
+        if self._source and self._stream and (self.connected or self._screening):
+            return stream_info(self._source, self._stream.source_id or None, self._stream.host)
+        return None
+
+    def _report(self) -> None:
+        if self._screening and self.connected and not self._silent:
+            last = self._status
+            if not last or last.reason or last.screening != self._screening.id or self._caution():
+                self._emit([self._screening.status()])  # otherwise the screening reports its own changes
+            return
+        hindrance = self._hindrance()
+        if self._screening:
+            status = self._screening.status().model_copy(update={"state": hindrance.state, "reason": hindrance.reason})
+        else:
+            models = tuple(model_info(bundle, self._source if self._info() else None) for bundle in self.models)
+            status = Status(
+                station=self.id, state=hindrance.state, reason=hindrance.reason, stream=self._info(), models=models
+            )
+        self._emit([status])
+
+    def _reply(
+        self, to: Command | Refusal, *, ok: bool, reason: str | None = None, screening: str | None = None
+    ) -> None:
+        self._unanswered = None
+        screening = screening or (self._screening.id if self._screening else None)
+        self._emit([Reply(station=self.id, screening=screening, id=to.id, command=to.command, ok=ok, reason=reason)])
+
+    def _emit(self, messages: Sequence[Message]) -> None:
+        news = [self._news(message) if isinstance(message, Status) else message for message in messages]
+        if any(news):
+            self._publish([message for message in news if message])
+
+    def _caution(self) -> str | None:
+        """A second match that comes during a screening does not end it, but the operator should know."""
+        if self._stream and self.connected and (rivals := self._chooser.rivals(self._stream)):
+            return f"{listing(rivals)} matches too. This screening stays with {self._stream}: is that the right one?"
+        return None
+
+    def _news(self, status: Status) -> Status | None:
+        """The status to publish, or None if it says what the last one said."""
+        if not status.reason and (caution := self._caution()):
+            status = status.model_copy(update={"reason": caution})
+        last, self._status = self._status, status
+        if last and last.model_copy(update={"time": status.time}) == status:
+            return None
+        if not last or (last.state, last.reason) != (status.state, status.reason):
+            level = {"error": logging.ERROR, "stalled": logging.WARNING}.get(status.state, logging.INFO)
+            log.log(level, "%s: %s. %s", self.id, status.state, status.reason or "")
+        return status

@@ -1,0 +1,141 @@
+"""A station's thread: it sleeps in liblsl until the samples that the screening needs are here, then runs it."""
+
+import queue
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...models.bundle.load import Bundle
+from ..lsl.inlet import MOST_SAMPLES, Inlet, StreamLost
+from ..lsl.streams import Listing, Stream
+from ..messages import Command
+from ..mqtt.commands import Refusal
+from ..system.counters import Totals
+from ..system.heartbeat import Pulse, waiting
+from .state_machine import Station
+
+PULL_SECONDS = 0.6  # longer than a hop, so that a flowing stream never times out; commands wait no longer than this
+TICK_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class NewModels:
+    bundles: Sequence[Bundle]
+
+
+Mail = Listing | Command | Refusal | NewModels | None
+
+
+class Worker:
+    """Joins a Station to LSL. `post` and `close` may be called from any thread; the rest runs on the station's."""
+
+    def __init__(self, station: Station) -> None:
+        self.station = station
+        self.closing = threading.Event()
+        self.pulse, self.totals = Pulse(f"Station {station.id}"), Totals()
+        self.knows_a_subject = False
+        self._mail: queue.SimpleQueue[Mail] = queue.SimpleQueue()
+        self._inlet: Inlet | None = None
+        self._looked_at = time.monotonic()  # at the stream; time spent computing since is not silence
+        self._owed, self._owed_since = 0, 0.0  # of the samples that were waiting at that time, how many still are
+
+    def post(self, mail: Mail) -> None:
+        self._mail.put(mail)
+
+    def close(self) -> None:
+        """Have `run` process the samples that have arrived, end the screening, and return."""
+        self.closing.set()
+        self.post(None)
+
+    def run(self) -> None:
+        station = self.station
+        self.pulse.adopt()
+        try:
+            while not self.closing.is_set():
+                self.pulse.beat()
+                if stream := station.choice(time.monotonic()):
+                    self._open(stream)
+                station.tick(self._looked_at if station.connected else time.monotonic())
+                if station.connected:
+                    self._pull(station.wanted or MOST_SAMPLES, PULL_SECONDS)
+                    self._keep_up()
+                else:
+                    self._inlet = None
+                    self._wait_for_mail()
+                self._read_mail()
+            self._read_mail()
+            self._catch_up()
+            station.close()
+        finally:
+            self._inlet = None
+
+    def _open(self, stream: Stream) -> None:
+        self._inlet, self._owed = Inlet(stream), 0
+        try:
+            header = self._inlet.header()
+        except StreamLost:
+            return self.station.unreachable(stream, time.monotonic())
+        self.station.attach(stream, header, time.monotonic())
+        try:
+            if self.station.connected:  # only now: a replay starts to play when it has a consumer
+                self._inlet.subscribe()
+        except StreamLost:
+            self.station.lose(time.monotonic())
+        return None
+
+    def _pull(self, wanted: int, timeout: float) -> int:
+        assert self._inlet
+        try:
+            data, stamps = self._inlet.pull(wanted, timeout)
+        except StreamLost:
+            self.station.lose(time.monotonic())
+            return 0
+        self._looked_at = time.monotonic()
+        self._owed -= len(stamps)
+        if len(stamps):
+            self.station.receive(data, stamps, self._looked_at)
+            self.totals.note_step(time.monotonic() - self._looked_at)
+            self.pulse.beat()
+        return len(stamps)
+
+    def _keep_up(self) -> None:
+        """A backlog is worked off if that can be done in good time, as after a calibration or a burst. Else it goes."""
+        assert self._inlet
+        now = time.monotonic()
+        if self._owed > 0 and now - self._owed_since > self.station.settings.behind_seconds:
+            self.station.fall_behind(dropped := self._inlet.discard())
+            self.totals.note_dropped(dropped)
+            self._owed = 0
+        if self._owed <= 0:
+            self._owed, self._owed_since = self._inlet.backlog, now
+        self.station.note_backlog(self._owed)
+
+    def _catch_up(self) -> None:
+        """Samples that came before a command or a shutdown belong to the screening that it ends."""
+        left = self._inlet.backlog if self._inlet else 0
+        while left > 0 and self.station.connected and (count := self._pull(left, 0.0)):
+            left -= count
+
+    def _wait_for_mail(self) -> None:
+        try:
+            with waiting():
+                mail = self._mail.get(timeout=None if self.station.idle else TICK_SECONDS)
+        except queue.Empty:
+            return
+        self._handle(mail)
+
+    def _read_mail(self) -> None:
+        for _ in range(self._mail.qsize()):
+            self._handle(self._mail.get())
+
+    def _handle(self, mail: Mail) -> None:
+        if isinstance(mail, Listing):
+            self.station.see(mail)
+        elif isinstance(mail, NewModels):
+            self.station.replace_models(mail.bundles)
+        elif mail is not None:
+            if isinstance(mail, Command) and (mail.subject or mail.label or mail.sex or mail.age is not None):
+                self.knows_a_subject = True
+            self._catch_up()
+            self.station.obey(mail, time.monotonic())

@@ -1,0 +1,1 @@
+"""The state folder: the database of results, and recordings."""

@@ -1,0 +1,34 @@
+"""The state folder: where the daemon keeps what has to outlive it."""
+
+import os
+from pathlib import Path
+
+from ...dsp.base.errors import InputError
+from ..config import Config
+
+
+def state_path(config: Config) -> Path:
+    """Where the folder is, whether or not it exists."""
+    if config.state_dir:
+        return config.state_dir
+    if given := os.environ.get("STATE_DIRECTORY"):
+        return Path(given.split(":")[0])
+    if (base := Path(os.environ.get("XDG_STATE_HOME", ""))).is_absolute():
+        return base / "eegscreen"
+    try:
+        return Path.home() / ".local" / "state" / "eegscreen"
+    except RuntimeError:
+        raise InputError("This user has no home folder to keep results in. Name a folder with --state-dir.") from None
+
+
+def state_folder(config: Config) -> Path:
+    """The folder, made private to this user if it is new."""
+    folder = state_path(config)
+    cure = "Give --state-dir (or state_dir) a folder that this user can write to."
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The state folder {folder} cannot be made: {error.strerror}. {cure}") from None
+    if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
+        raise InputError(f"The state folder {folder} cannot be written to. {cure}")
+    return folder

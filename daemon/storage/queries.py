@@ -1,0 +1,63 @@
+"""Reading what a daemon has stored. It may be running meanwhile."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ...dsp.base.errors import InputError, listing
+from .database import reading
+
+Payload = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Filters:
+    station: str | None = None
+    screening: str | None = None  # an id, or an unambiguous beginning of one
+    subject: str | None = None
+    since: datetime | None = None
+
+
+def stored_screening(folder: Path, screening_id: str) -> list[Payload]:
+    """A screening's statuses, predictions, quality and markers as they were published, then its results."""
+    with reading(folder) as database:
+        name = _whole_id(database, screening_id)
+        return [
+            json.loads(payload)
+            for table in ("history", "results")
+            for (payload,) in database.execute(f"SELECT payload FROM {table} WHERE screening = ? ORDER BY n", (name,))
+        ]
+
+
+def select(database: sqlite3.Connection, filters: Filters, predictions: bool) -> Iterator[Payload]:
+    """Results, or predictions with their screening's `subject`, oldest first and one at a time."""
+    conditions = {
+        "m.type = ?": "prediction" if predictions else None,
+        "s.station = ?": filters.station,
+        "m.screening = ?": None if filters.screening is None else _whole_id(database, filters.screening),
+        "s.subject = ?": filters.subject,
+        "m.time >= ?": filters.since and filters.since.astimezone(UTC).isoformat(timespec="milliseconds")[:23],
+    }
+    given = {condition: value for condition, value in conditions.items() if value is not None}
+    rows = database.execute(
+        f"SELECT m.payload, s.subject FROM {'history' if predictions else 'results'} m "
+        f"LEFT JOIN screenings s ON s.id = m.screening WHERE {' AND '.join(given) or 1} ORDER BY m.n",
+        list(given.values()),
+    )
+    return ({"subject": subject} | json.loads(payload) for payload, subject in rows)
+
+
+def _whole_id(database: sqlite3.Connection, prefix: str) -> str:
+    prefix = prefix.strip().lower()
+    query = "SELECT id FROM screenings WHERE substr(id, 1, ?) = ? LIMIT 6"
+    usable = prefix and prefix.isascii()
+    found: list[str] = [name for (name,) in database.execute(query, (len(prefix), prefix))] if usable else []
+    if not found:
+        raise InputError(f"No stored screening's id begins with {prefix!r}. `eegscreen export` lists them.")
+    if len(found) > 1:
+        raise InputError(f"Several screenings begin with {prefix!r}, such as {listing(found)}. Give more of the id.")
+    return found[0]

@@ -1,0 +1,163 @@
+"""Saving each screening's signal as BrainVision, and listing labelled ones in a manifest that `train` reads.
+
+BrainVision has its header in a file of its own and no length in it, so whatever was written before a crash opens.
+"""
+
+import csv
+import io
+import os
+import shutil
+import threading
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from ...dsp.base.settings import Settings
+from ...dsp.channels.header import ARBITRARY_MARK, BAD_MARK, DEVICE_MARK, FILTERS_MARK, SIMULATED_MARK, UNIT_MARK
+from ...dsp.channels.source import Source
+from ...dsp.intake.intake import Block
+from ..messages import Subject
+from ..screening.screening import Screening
+from .csv_safety import safe_cell
+
+COLUMNS = ("path", "subject", "label", "age", "sex", "site")
+
+
+class RecordingSettings(Settings):
+    """The `[recording]` table of the configuration."""
+
+    enabled: bool = False
+    site: str | None = None  # for the manifest
+    reserve_mb: float = Field(default=200.0, ge=0)  # of the disk stay free, for the results database
+
+
+def _private(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)
+
+
+def _append(path: Path, content: bytes) -> None:
+    """All or nothing, so that a full disk leaves no half sample or half row."""
+    with open(path, "ab", buffering=0, opener=_private) as file:
+        size, written = file.tell(), 0
+        try:
+            while written < len(content):
+                written += file.write(content[written:])
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+class Archive:
+    """The folder of recordings, which all stations share."""
+
+    def __init__(self, folder: Path, settings: RecordingSettings) -> None:
+        self.folder, self._settings = folder, settings
+        self._lock = threading.Lock()
+
+    def check_room(self) -> None:
+        self.folder.mkdir(mode=0o700, exist_ok=True)
+        if shutil.disk_usage(self.folder).free < self._settings.reserve_mb * 2**20:
+            raise OSError(0, f"Less than {self._settings.reserve_mb:g} MB of the disk is free")
+
+    def enlist(self, file: str, subject: Subject) -> None:
+        """Add a row. A manifest that was saved again in another form is left alone, and a numbered one is begun."""
+        age = "" if subject.age is None else f"{subject.age:g}"
+        texts = (subject.subject, subject.label, age, subject.sex, self._settings.site)
+        header, row = _line(COLUMNS), _line((file, *(safe_cell(text or "") for text in texts)))
+        with self._lock:
+            path, number = self.folder / "manifest.csv", 1
+            while (old := path.read_bytes() if path.exists() else b"") and header.rstrip() not in old[:80]:
+                number += 1
+                path = self.folder / f"manifest-{number}.csv"
+            _append(path, (header if not old else b"" if old.endswith(b"\n") else b"\n") + row)
+
+
+def _line(cells: tuple[str, ...]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerow(cells)
+    return text.getvalue().encode(errors="replace")
+
+
+class Recorder:
+    """One screening's EEG channels at the source's rate, unfiltered. The files' names hold nothing about the person."""
+
+    def __init__(self, archive: Archive, station: str, source: Source, screening: Screening) -> None:
+        self._archive, self._source, self._screening = archive, source, screening
+        self._name = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}_{station}_{screening.id}"
+        self._samples = self._markers = 0
+        self._began = datetime.now(UTC).timestamp()
+        self._stopped = False
+
+    def write(self, block: Block) -> None:
+        """A failure stops the recording, and is reported. It never stops the screening."""
+        if self._stopped or not len(block.data):
+            return
+        try:
+            self._archive.check_room()
+            self._write(block)
+        except OSError as error:
+            self._stopped = True
+            text = (
+                f"Recording has stopped: {error.strerror}. The screening goes on. Free some space, or check the folder."
+            )
+            self._screening.cautions.add("recording", text, standing=True)
+
+    def close(self) -> None:
+        with suppress(OSError), self._path("eeg").open("r+b") as file:
+            os.fsync(file.fileno())
+
+    def _write(self, block: Block) -> None:
+        subject = self._screening.subject
+        if not self._samples:
+            _append(self._path("vmrk"), self._preamble("Marker File,", "[Marker Infos]").encode())
+            _append(self._path("vhdr"), self._header().encode())
+        _append(self._path("eeg"), block.data.astype("<f4").tobytes())
+        if block.first:
+            time = datetime.fromtimestamp(self._began + block.start, UTC)
+            self._mark(f"New Segment,,{self._samples + 1},1,0,{time:%Y%m%d%H%M%S%f}")
+        if len(mended := np.flatnonzero(block.mended)):
+            self._mark(f"Comment,mended,{self._samples + mended[0] + 1},{mended[-1] - mended[0] + 1},0")
+        if not self._samples and subject.subject and subject.label:
+            self._archive.enlist(self._path("vhdr").name, subject)
+        self._samples += len(block.data)
+
+    def _path(self, suffix: str) -> Path:
+        return self._archive.folder / f"{self._name}.{suffix}"
+
+    def _mark(self, text: str) -> None:
+        self._markers += 1
+        _append(self._path("vmrk"), f"Mk{self._markers}={text}\n".encode())
+
+    def _preamble(self, kind: str, *rest: str) -> str:
+        lines = [f"Brain Vision Data Exchange {kind} Version 1.0", "[Common Infos]", "Codepage=UTF-8"]
+        return "\n".join([*lines, f"DataFile={self._name}.eeg", *rest, ""])
+
+    def _header(self) -> str:
+        source = self._source
+        against = dict(source.references)
+        leads = [(label, against.get(label, source.reference or "")) for label in source.labels]
+        channels = [",".join(name.replace(",", r"\1") for name in lead) for lead in leads]
+        marked = [str(number) for number, label in enumerate(source.labels, 1) if label in source.marked_bad]
+        return self._preamble(
+            "Header File",
+            f"MarkerFile={self._name}.vmrk",
+            "DataFormat=BINARY",
+            "DataOrientation=MULTIPLEXED",
+            f"NumberOfChannels={len(channels)}",
+            f"SamplingInterval={1e6 / source.sfreq!r}",
+            "[Binary Infos]",
+            "BinaryFormat=IEEE_FLOAT_32",
+            "[Channel Infos]",
+            *(f"Ch{number}={channel},1,µV" for number, channel in enumerate(channels, 1)),
+            "[Comment]",
+            "eegscreen recording, format 1",
+            *([] if source.in_microvolts else [ARBITRARY_MARK]),
+            *([f"{FILTERS_MARK} {source.passband}"] if any(source.passband) else []),
+            *([f"{UNIT_MARK} {source.other_unit}"] if source.other_unit else []),
+            *([f"{DEVICE_MARK} {source.device}"] if source.device else []),
+            *([" ".join([BAD_MARK, *marked])] if marked else []),
+            *([SIMULATED_MARK] if source.simulated else []),
+        )

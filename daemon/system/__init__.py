@@ -1,0 +1,1 @@
+"""Being a service: systemd, POSIX signals, logs and metrics."""

@@ -1,0 +1,80 @@
+"""Prometheus metrics on loopback. They are made from the stations' tallies when asked for, and cost nothing between."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import accumulate
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from ...dsp.base.errors import InputError
+from ..messages import State
+from ..mqtt.connection import Link
+from ..station.thread import Worker
+from .counters import STEP_BOUNDS
+
+log = logging.getLogger(__name__)
+
+HOST = "127.0.0.1"
+_STATES = [state for state in get_args(State) if state != "offline"]
+_BUCKETS = (*map(str, STEP_BOUNDS), "+Inf")
+
+
+@contextmanager
+def exposed(port: int, stations: Sequence[tuple[Worker, Link]]) -> Iterator[None]:
+    registry = CollectorRegistry()
+    registry.register(_Stations(stations))
+    ProcessCollector(registry=registry)
+    try:
+        server, thread = start_http_server(port, HOST, registry)
+    except OSError as error:
+        raise InputError(
+            f"The metrics cannot be served on {HOST}:{port}: {error.strerror}. "
+            "Give metrics.port (--metrics-port) a free port above 1023."
+        ) from None
+    log.info("Metrics are at http://%s:%d/metrics", HOST, port)
+    try:
+        yield
+    finally:
+        server.shutdown()
+        server.server_close()
+        thread.join()
+
+
+class _Stations(Collector):
+    def __init__(self, stations: Sequence[tuple[Worker, Link]]) -> None:
+        self._stations = stations
+
+    def collect(self) -> list[Metric]:
+        def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
+            return GaugeMetricFamily(f"eegscreen_{name}", text, labels=("station", *labels))
+
+        def counter(name: str, text: str, *labels: str) -> CounterMetricFamily:
+            return CounterMetricFamily(f"eegscreen_{name}", text, labels=("station", *labels))
+
+        state = gauge("station_state", "1 for the state that the station is in.", "state")
+        windows = counter("windows", "Windows that a model was given.", "model", "usable")
+        dropped = counter("dropped_seconds", "Signal thrown away because the station fell behind.")
+        failures = counter("station_failures", "Unexpected failures, after which the station started again.")
+        connected = gauge("broker_connected", "1 while the station is connected to the broker.")
+        queued = gauge("queue_messages", "Messages that wait for the broker.")
+        steps = HistogramMetricFamily(
+            "eegscreen_processing_seconds", "Time taken over each pull of samples, for all models.", labels=("station",)
+        )
+        for worker, link in self._stations:
+            name, totals = worker.station.id, worker.totals
+            for each in _STATES:
+                state.add_metric((name, each), each == totals.state)
+            for (model, usable), count in sorted(dict(totals.windows).items()):
+                windows.add_metric((name, model, str(usable).lower()), count)
+            dropped.add_metric((name,), totals.dropped_seconds)
+            failures.add_metric((name,), totals.failures)
+            connected.add_metric((name,), link.connected)
+            queued.add_metric((name,), link.unsent)
+            steps.add_metric(
+                (name,), list(zip(_BUCKETS, accumulate(totals.steps[:]), strict=True)), totals.step_seconds
+            )
+        return [state, windows, dropped, failures, connected, queued, steps]

@@ -1,0 +1,61 @@
+"""Loading the stations' models, at start and again at SIGHUP."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+
+from ...dsp.base.errors import InputError, listing
+from ...models.bundle.load import Bundle, load_bundle
+from ..config import Config
+from ..mqtt.broker import topic_level
+from ..screening.warming import warm_up
+from ..station.state_machine import streamed_kind
+from ..station.thread import NewModels, Worker
+from .signals import on_hangup
+
+log = logging.getLogger(__name__)
+
+
+def load_models(config: Config) -> dict[str, Bundle]:
+    """Every bundle that a station names, loaded once, by the name or folder it was given as."""
+    names = dict.fromkeys(name for station in config.stations for name in station.models)
+    bundles = {name: load_bundle(name) for name in names}
+    for station in config.stations:
+        streamed_kind([bundles[name] for name in station.models])
+        topics = Counter(topic_level(bundles[name].name) for name in station.models)
+        if repeated := [name for name, count in topics.items() if count > 1]:
+            raise InputError(
+                f"Station '{station.id}' has more than one model called {listing(repeated)}, and they would share "
+                "a topic. Keep one of them."
+            )
+    return bundles
+
+
+async def reload_on_hangup(
+    config: Config, workers: Sequence[Worker], announced: Callable[[], AbstractContextManager[None]]
+) -> None:
+    """Read the same bundles' folders again. All of them load, or the old ones all stay."""
+    asked = asyncio.Event()
+    on_hangup(asked.set)
+    while await asked.wait():
+        asked.clear()
+        with announced():
+            (bundles,) = await asyncio.gather(asyncio.to_thread(_reload, config, workers), return_exceptions=True)
+        if isinstance(bundles, BaseException):
+            unforeseen = None if isinstance(bundles, InputError) else bundles
+            log.error("The models were not reloaded, and the old ones stay. %s", bundles, exc_info=unforeseen)
+            continue
+        for worker in workers:
+            worker.post(NewModels([bundles[name] for name in worker.station.settings.models]))
+        log.info("Reloaded for the next screening: %s.", listing(f"{b.name} {b.version}" for b in bundles.values()))
+
+
+def _reload(config: Config, workers: Sequence[Worker]) -> dict[str, Bundle]:
+    bundles = load_models(config)
+    for station in (worker.station for worker in workers):
+        if (kind := streamed_kind([bundles[name] for name in station.settings.models])) is not station.kind:
+            raise InputError(f"Station '{station.id}' would change to {kind.title}. Restart the daemon for that.")
+    warm_up(list(bundles.values()))
+    return bundles
