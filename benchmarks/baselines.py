@@ -15,7 +15,7 @@ from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.data.rows import person_folds
 from eegscreen.models.training.metrics import summarise
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.modalities import tools_of
 
 

@@ -27,7 +27,7 @@ from eegscreen.models.training.export.writer import Exporter
 from eegscreen.models.training.fit.cohort_signal import fit_cohort_signal, setups_of
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 from tests import faults as f
 
 RECIPES = {"adhd": "mixed-views", "depression": "band-covariance", "schizophrenia": "band-covariance"}

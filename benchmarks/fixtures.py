@@ -16,7 +16,7 @@ from eegscreen.models.training.data.people import Entry, Person
 from eegscreen.models.training.export.writer import Exporter
 from eegscreen.models.training.fit.ensemble import Ensemble, fit_ensemble
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.tools.simulator import simulate
+from eegscreen.tools.simulation.simulator import simulate
 
 SECONDS, CALIBRATION_SECONDS = 50, 30
 _PEOPLE, _WINDOWS = 24, 16

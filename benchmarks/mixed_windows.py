@@ -18,7 +18,7 @@ from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.data.rows import Rows
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 
 PUBLISHED_EPOCHS = 90
 

@@ -15,7 +15,7 @@ import numpy as np
 import paho.mqtt.client as paho
 import psutil
 
-from eegscreen.tools.simulator import simulate
+from eegscreen.tools.simulation.simulator import simulate
 from tests.live import Lab, unique, until
 
 MINUTE = 60 * 128

@@ -12,7 +12,7 @@ from pathlib import Path
 from eegscreen.models.training.data.people import Entry
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
-from eegscreen.tools.simulator import simulate
+from eegscreen.tools.simulation.simulator import simulate
 
 SECONDS = 140
 

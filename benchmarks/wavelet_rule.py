@@ -11,7 +11,7 @@ from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.metrics import summarise
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 
 
 def main(manifest: Path) -> None:

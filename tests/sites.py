@@ -23,7 +23,7 @@ from eegscreen.models.training.fit.norms import fit_norms
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.readers import Recording
 from tests.signals import person_signal, recording_of
 from tests.support import SHARED

@@ -20,9 +20,9 @@ from eegscreen.models.training.evaluate.external import evaluate
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.modalities import open_any, open_for
-from eegscreen.tools.report import gather
+from eegscreen.tools.report import content as gather
 from eegscreen.tools.report.page import render
 from eegscreen.tools.screen_file import screen
 from tests.browser import dashboard

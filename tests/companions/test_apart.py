@@ -3,8 +3,8 @@
 import subprocess
 import sys
 
-from eegscreen.tools.simulated_files import write_recording
-from eegscreen.tools.simulator import simulate
+from eegscreen.tools.simulation.files import write_recording
+from eegscreen.tools.simulation.simulator import simulate
 
 COMPANIONS = {
     "actigraphy",

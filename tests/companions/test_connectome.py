@@ -18,9 +18,9 @@ from eegscreen.models.training.fit.preprocessing import Preparation
 from eegscreen.models.training.modalities import fmri
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import Options, train
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.modalities import open_for, tools_of
-from eegscreen.tools.report import gather
+from eegscreen.tools.report import content as gather
 from eegscreen.tools.report.page import render
 from eegscreen.tools.screen_file import screen
 from tests.companions.cohorts import NETWORK_OF, PLANTED, label, need_torch, scan, write_manifest

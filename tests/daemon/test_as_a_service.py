@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from eegscreen.daemon.config import Config, with_flags
 from eegscreen.daemon.system.prometheus import exposed
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools.simulator import simulate
+from eegscreen.tools.simulation.simulator import simulate
 from tests.live import free_port, noise, unique, until
 from tests.manager import managed
 from tests.support import cli

@@ -14,7 +14,7 @@ from eegscreen.daemon.screening.screening import Screening
 from eegscreen.daemon.storage.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.readers import open_recording
 from tests.browser import dashboard
 from tests.live import unique, until

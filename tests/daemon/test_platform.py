@@ -10,8 +10,8 @@ from eegscreen.daemon.lsl import liblsl
 from eegscreen.daemon.system.signals import run_until_signal
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.tools.simulated_files import write_recording
-from eegscreen.tools.simulator import simulate
+from eegscreen.tools.simulation.files import write_recording
+from eegscreen.tools.simulation.simulator import simulate
 from tests.support import cli
 
 

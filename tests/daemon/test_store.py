@@ -13,7 +13,7 @@ from eegscreen.daemon.storage import database
 from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.daemon.storage.writer import Store
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools.exporting import cell
+from eegscreen.tools.export import cell
 from tests.live import until
 from tests.support import cli
 

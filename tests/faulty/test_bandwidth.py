@@ -16,7 +16,7 @@ from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.models.bundle.load import load_bundle, spec_checksum
 from eegscreen.models.modalities.eeg import EegSignal
 from eegscreen.models.training.train import Options, train
-from eegscreen.tools.checkup import fit
+from eegscreen.tools.diagnostics.doctor import fit
 from eegscreen.tools.readers import open_recording
 from tests import faults
 from tests.faults import Take

@@ -9,9 +9,9 @@ from playwright.sync_api import expect
 from eegscreen.daemon.lsl import liblsl
 from eegscreen.daemon.lsl.discovery import find_streams
 from eegscreen.daemon.lsl.inlet import Inlet
-from eegscreen.tools.dashboard.memory import Track
+from eegscreen.tools.dashboard.history import Track
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.report.analysis import analyse
+from eegscreen.tools.report.eeg_analysis import analyse
 from tests import faults
 from tests.browser import dashboard
 from tests.faulty.test_contact import counted

@@ -21,11 +21,11 @@ from eegscreen.models.guards.setups import distinct, match, setup_of
 from eegscreen.models.scoring.evidence import unfamiliarity
 from eegscreen.models.text.wording import UNMEASURED
 from eegscreen.models.training.train import Options, train
-from eegscreen.tools.checkup import fit
-from eegscreen.tools.lines import line
+from eegscreen.tools.diagnostics.doctor import fit
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.report import gather
+from eegscreen.tools.report import content as gather
 from eegscreen.tools.screen_file import screen
+from eegscreen.tools.watch.plain import line
 from tests.signals import SIX, of_type, person_signal, planted_cohort, recording_of, screened, source_of
 from tests.support import TEN_TWENTY, cli
 from tests.tools.test_report import shown

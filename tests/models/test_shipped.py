@@ -12,7 +12,7 @@ from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.evaluate.external import evaluate
 from eegscreen.models.training.parallel import Workers
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.readers import open_recording
 from tests.signals import of_type, screened
 

@@ -15,7 +15,7 @@ import pytest
 from eegscreen.daemon.config import read_config
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 from tests.released.make import CAP
 from tests.support import cli, json_lines
 

@@ -5,7 +5,8 @@ import pytest
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import SIMULATED_MARK, Layout
-from eegscreen.tools.readers import activity, table_text
+from eegscreen.tools.readers.actigraphy import reader as activity
+from eegscreen.tools.readers.text import scan as table_text
 
 START = datetime(2023, 8, 18, 23, 50)
 EARLY = datetime(2023, 3, 4, 23, 50)  # Either order gives a date.

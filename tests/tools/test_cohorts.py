@@ -15,8 +15,8 @@ from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.evaluate.external import evaluate
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.train import Options, train
-from eegscreen.tools.groups import Groups
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.groups import Groups
+from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.readers import open_recording
 from tests.faults import Take
 from tests.faulty.test_live import as_edf

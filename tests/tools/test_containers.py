@@ -17,7 +17,8 @@ from scipy.io import savemat
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.tools.readers import open_recording, staging
+from eegscreen.tools.readers import open_recording
+from eegscreen.tools.readers.mne_formats import temporary_copies as staging
 from tests.tools.test_edf import stretches
 from tests.tools.test_readers import BARE, LABELS, SIGNAL, WRITERS, microvolts, stamps
 

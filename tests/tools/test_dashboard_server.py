@@ -12,7 +12,9 @@ from aiohttp.test_utils import TestServer as Server
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
 from eegscreen.daemon.mqtt.broker import BrokerSettings
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools.dashboard import audience, memory, opening, routes
+from eegscreen.tools.dashboard import browsers as audience
+from eegscreen.tools.dashboard import history as memory
+from eegscreen.tools.dashboard import opening, routes
 from eegscreen.tools.dashboard.access import Access, read_token
 from eegscreen.tools.dashboard.relay import MOST_BYTES, Relay
 from tests.live import free_port

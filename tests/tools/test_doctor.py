@@ -7,7 +7,7 @@ from pathlib import Path
 from eegscreen.daemon.config import Config
 from eegscreen.daemon.lsl import liblsl
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools.checkup import examine
+from eegscreen.tools.diagnostics.doctor import examine
 from tests.live import unique
 from tests.support import cli
 

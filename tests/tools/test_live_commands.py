@@ -4,10 +4,10 @@ import pytest
 from rich.console import Console
 
 from eegscreen.daemon.messages import ModelName, Result, Rolling, Status
-from eegscreen.tools.board import Board
-from eegscreen.tools.feed import decode
-from eegscreen.tools.lines import line
-from eegscreen.tools.panels import draw
+from eegscreen.tools.client.subscriber import decode
+from eegscreen.tools.watch.panels import draw
+from eegscreen.tools.watch.plain import line
+from eegscreen.tools.watch.state import Board
 from tests.live import free_port, noise, unique, until
 from tests.support import cli
 

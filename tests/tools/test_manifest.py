@@ -2,7 +2,7 @@ import pytest
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.tools.manifest import read_manifest
+from eegscreen.tools.cohort.manifest import read_manifest
 
 EEG = "Time (s),C3,C4,Fz\n" + "".join(f"{i / 128},1.5,2.5,3.5\n" for i in range(20))
 HEADER = "path,subject,label,age\n"

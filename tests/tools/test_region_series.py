@@ -3,8 +3,8 @@ import pytest
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import SIMULATED_MARK, Layout
-from eegscreen.tools.readers import regions
-from eegscreen.tools.readers.networks import read_networks
+from eegscreen.tools.readers.fmri import reader as regions
+from eegscreen.tools.readers.fmri.networks import read_networks
 
 SERIES = np.random.default_rng(0).normal(0, 20, (12, 5)).round(2)
 SQUARE = np.random.default_rng(1).normal(size=(30, 30))

@@ -6,10 +6,10 @@ from scipy.signal import welch
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.simulated_files import write_recording
-from eegscreen.tools.simulator import MAX_SECONDS, simulate
-from eegscreen.tools.spectral_fit import fit, log_cross_spectrum
-from eegscreen.tools.spectral_model import MODEL_FILE, shipped
+from eegscreen.tools.simulation.files import write_recording
+from eegscreen.tools.simulation.refit import fit, log_cross_spectrum
+from eegscreen.tools.simulation.simulator import MAX_SECONDS, simulate
+from eegscreen.tools.simulation.spectral_model import MODEL_FILE, shipped
 from tests.support import TEN_TWENTY, cli
 
 

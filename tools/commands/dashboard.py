@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..live_options import BrokerConfig, BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+from ._broker_options import BrokerConfig, BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
 
 
 def command(

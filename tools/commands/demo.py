@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...dsp.channels.source import Layout
-from .. import options
+from . import _options as options
 
 SIMULATED_SECONDS = 300.0
 
@@ -26,13 +26,13 @@ def command(
     layout: Layout,
 ) -> None:
     """See it all work on this machine: broker, LSL stream, daemon, live view and dashboard."""
-    from ..playback import until_interrupted
+    from ..replay import until_interrupted
 
     with until_interrupted():  # until the event loop takes the signals over
         from ...models.bundle.load import load_bundle
-        from ..demonstration import HURRY_SECONDS, demonstrate
+        from ..demo.demo import HURRY_SECONDS, demonstrate
         from ..modalities import open_for
-        from ..simulator import simulate
+        from ..simulation.simulator import simulate
 
         length = max(SIMULATED_SECONDS, HURRY_SECONDS + min(seconds or 0, 3600))
         models = model or ["adhd"]

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from ...dsp.channels.source import Layout
-from .. import options
-from ..live_options import (
+from . import _options as options
+from ._broker_options import (
     BrokerUrl,
     CaFile,
     CertFile,
@@ -40,7 +40,7 @@ def command(
 ) -> None:
     """Check liblsl, the broker, the streams, and whether each model fits its stream. It disturbs no running daemon."""
     from ...daemon.config import Config, read_config, with_flags
-    from ..checkup import examine
+    from ..diagnostics.doctor import examine
 
     settings = with_flags(
         read_config(config) if config else Config(),

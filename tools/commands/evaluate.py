@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from ...dsp.channels.source import Layout
-from .. import options
+from . import _options as options
 
 
 @options.with_layout
@@ -28,9 +28,9 @@ def command(
     from ...models.training.data.feature_cache import default_cache
     from ...models.training.evaluate.external import evaluate
     from ...models.training.parallel import open_workers
-    from ..groups import Groups
-    from ..manifest import read_manifest
-    from ..progress import track
+    from ..cohort.groups import Groups
+    from ..cohort.manifest import read_manifest
+    from ._progress import track
 
     bundle = load_bundle(model)
     entries = read_manifest(manifest, layout, task, bundle.spec.signal, Groups(control or (), case or ()))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...dsp.channels.source import Layout
-from .. import options
+from . import _options as options
 
 
 @options.with_layout
@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Play a recording as an LSL stream."""
     from ..modalities import open_any
-    from ..playback import play, until_interrupted
+    from ..replay import play, until_interrupted
 
     with until_interrupted():
         recording = open_any(file, layout, stream)

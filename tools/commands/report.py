@@ -10,7 +10,7 @@ import typer
 
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
-from .. import options
+from . import _options as options
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,8 @@ def command(
     from ...daemon.storage.folder import state_path
     from ...models.bundle.load import load_bundle
     from ..modalities import open_for
-    from ..report import gather, page
+    from ..report import content as gather
+    from ..report import page
 
     if not 0 < prevalence < 1:
         raise InputError("--prevalence is not a number. Give a share, such as 0.05.")

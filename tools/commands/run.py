@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from ...dsp.channels.source import Layout
-from .. import options
-from ..live_options import (
+from . import _options as options
+from ._broker_options import (
     BrokerUrl,
     CaFile,
     CertFile,
@@ -51,7 +51,7 @@ def command(
 ) -> None:
     """Run the daemon: EEG in over LSL, predictions out over MQTT."""
     from ...daemon.system.signals import on_hangup, run_until_signal
-    from ..playback import until_interrupted
+    from ..replay import until_interrupted
 
     on_hangup(None)
     with until_interrupted():  # until the event loop takes the signals over

@@ -7,7 +7,7 @@ import typer
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
 from ...models.text.wording import duration
-from .. import options
+from . import _options as options
 
 if TYPE_CHECKING:
     from ...daemon.messages import Result
@@ -65,7 +65,7 @@ def command(
 
 
 def _readable(result: "Result", bundle: "Bundle") -> str:
-    from ..explain import explain
+    from ..client.verdict_text import explain
 
     rolling = result.rolling
     lines = [f"{bundle.name}: {rolling.decision}{f' ({rolling.reason})' if rolling.reason else ''}"]

@@ -36,10 +36,10 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
 ) -> None:
     """Simulate EEG: as an LSL stream, a file, or a cohort of files."""
-    from ..playback import play, until_interrupted
     from ..readers import Recording
-    from ..simulated_files import write_cohort, write_recording
-    from ..simulator import MAX_SECONDS, simulate
+    from ..replay import play, until_interrupted
+    from ..simulation.files import write_cohort, write_recording
+    from ..simulation.simulator import MAX_SECONDS, simulate
 
     if cohort is not None and out is None:
         raise InputError("A cohort is written to a folder. Name one with --out.")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..live_options import (
+from ._broker_options import (
     Addressee,
     AsJson,
     BrokerConfig,
@@ -36,7 +36,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Begin a new screening at a station. One that is running ends first."""
-    from ..remote import order
+    from ..client.send_command import order
 
     values = {"command": "start", "subject": subject, "label": label, "age": age, "sex": sex}
     address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)

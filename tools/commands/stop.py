@@ -1,6 +1,6 @@
 """`eegscreen stop`."""
 
-from ..live_options import (
+from ._broker_options import (
     Addressee,
     AsJson,
     BrokerConfig,
@@ -28,7 +28,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """End a station's screening, and print its results."""
-    from ..remote import order
+    from ..client.send_command import order
 
     address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
     print(order({"command": "stop"}, station, address, timeout, as_json))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...dsp.channels.source import Layout
-from .. import options
+from . import _options as options
 
 
 @options.with_layout
@@ -21,7 +21,7 @@ def command(
 
     from ...daemon.config import read_config
     from ...daemon.lsl import liblsl
-    from ..survey import survey
+    from ..diagnostics.streams import survey
 
     liblsl.load(read_config(config).lsl if config else None)
     entries = survey(seconds, layout)

@@ -6,7 +6,7 @@ import typer
 
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
-from .. import options
+from . import _options as options
 
 
 @options.with_layout
@@ -46,10 +46,10 @@ def command(
     from ...models.training.parallel import open_workers
     from ...models.training.recipe import load_recipe
     from ...models.training.train import Options, train
-    from ..groups import Groups
-    from ..manifest import read_manifest
+    from ..cohort.groups import Groups
+    from ..cohort.manifest import read_manifest
     from ..modalities import tools_of
-    from ..progress import track
+    from ._progress import track
 
     changed = dict(map(_change, changes or []))
     method = load_recipe(recipe).changed(changed)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..live_options import BrokerConfig, BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+from ._broker_options import BrokerConfig, BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
 
 
 def command(
@@ -23,7 +23,7 @@ def command(
 
     from ...daemon.mqtt.broker import topic_level
     from ...daemon.system.signals import run_until_signal
-    from ..viewer import Viewer
+    from ..watch.viewer import Viewer
 
     address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
     only = station and topic_level(station)

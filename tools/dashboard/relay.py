@@ -9,9 +9,9 @@ from pydantic import Field, TypeAdapter, ValidationError
 from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Result, Signal, Status
 from ...daemon.mqtt.broker import BrokerSettings, topic_level
 from ...dsp.base.errors import InputError
-from ..feed import RECONNECT_SECONDS, no_broker
-from .audience import Audience
-from .memory import Event, Memory
+from ..client.subscriber import RECONNECT_SECONDS, no_broker
+from .browsers import Audience
+from .history import Event, Memory
 
 MOST_BYTES = 65_536
 PULSE_SECONDS = 2.0

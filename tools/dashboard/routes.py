@@ -14,11 +14,11 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import parse
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.faults import FAULTS
-from ..explain import WORDS
-from ..remote import order
+from ..client.send_command import order
+from ..client.verdict_text import WORDS
 from .access import Access
-from .audience import MOST_BROWSERS, Browser, encode
-from .memory import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
+from .browsers import MOST_BROWSERS, Browser, encode
+from .history import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
 from .relay import Relay
 
 STATIC = Path(__file__).with_name("static")

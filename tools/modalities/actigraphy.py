@@ -4,7 +4,8 @@ from pathlib import Path
 
 from ...dsp.channels.source import Layout
 from ...models.modalities import Signal
-from ..readers import Recording, activity
+from ..readers import Recording
+from ..readers.actigraphy import reader as activity
 from . import Tools
 
 

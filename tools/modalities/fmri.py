@@ -10,8 +10,9 @@ from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
 from ...models.modalities import Signal
 from ...models.modalities.fmri import ScanSignal
-from ..readers import Recording, regions
-from ..readers.networks import read_networks
+from ..readers import Recording
+from ..readers.fmri import reader as regions
+from ..readers.fmri.networks import read_networks
 from . import Tools
 
 if TYPE_CHECKING:

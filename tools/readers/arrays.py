@@ -10,9 +10,9 @@ import numpy as np
 
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Layout
-from . import mne_formats
-from .failures import parsing
+from .checks import parsing
 from .limits import check_whole
+from .mne_formats import reader as mne_formats
 from .recording import Block, Recording, spans
 
 Matrix = Any  # a NumPy array, or an HDF5 dataset, which is sliced like one

@@ -14,8 +14,8 @@ from ...dsp.channels.device import device_name
 from ...dsp.channels.header import Header, Layout, mains_of, periods_from
 from ...dsp.channels.passband import Passband, narrowest, stated_passband, typical_passband
 from ...models.text.files import read_text
-from .. import sheets
-from .layouts import left_open
+from ..cohort import spreadsheet as sheets
+from .layout_file import left_open
 from .recording import Recording
 
 log = logging.getLogger(__name__)

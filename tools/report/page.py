@@ -13,11 +13,12 @@ from ...dsp.base.errors import InputError
 from ...dsp.electrodes.faults import FAULTS
 from ...models.modalities import signal_kind
 from ...models.text.wording import duration
-from ..explain import WORDS, explain
-from . import charts, meaning, scalp
+from ..client.verdict_text import WORDS, explain
+from . import prevalence as meaning
 from .card import card_html
-from .drawing import styled
-from .gather import Report
+from .content import Report
+from .figures import charts, scalp
+from .figures.style import styled
 
 
 def render(report: Report, subject: str | None, prevalence: float) -> str:

@@ -14,7 +14,7 @@ from ....models.explain.image_maps import MAPS_FILE, occlusion_map
 from ....models.modalities.actigraphy import ActivitySignal
 from ....models.scoring.features import Extractor
 from ...readers import Recording
-from ..drawing import ACCENT, AMBER, DIVERGING, RULE, WIDTH, embedded, short
+from ..figures.style import ACCENT, AMBER, DIVERGING, RULE, WIDTH, embedded, short
 from . import Findings
 
 _BIN_SECONDS, _DAY_BINS, _MOST_DAYS = 300, 288, 14

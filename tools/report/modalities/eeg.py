@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ....dsp.base.errors import listing
 from ....models.bundle.load import Bundle
 from ...readers import Recording
-from ..analysis import analyse
+from ..eeg_analysis import analyse
 from . import Findings
 
 

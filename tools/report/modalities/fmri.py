@@ -16,7 +16,7 @@ from ....models.scoring.evidence import log_odds
 from ....models.scoring.features import Extractor
 from ....models.scoring.pooling import NO_OPINION, base_outputs, meta_output
 from ...readers import Recording
-from ..drawing import DIVERGING, INK, WIDTH, embedded, short
+from ..figures.style import DIVERGING, INK, WIDTH, embedded, short
 from . import Findings
 
 

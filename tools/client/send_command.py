@@ -1,0 +1,75 @@
+"""Sending one command to a station over MQTT, and waiting for its reply."""
+
+import asyncio
+import contextlib
+import uuid
+from collections.abc import Mapping
+
+import aiomqtt
+
+from ...daemon.lsl.streams import printable
+from ...daemon.messages import ROOT, Command, Reply, Result, Status
+from ...daemon.mqtt.broker import BrokerSettings, topic_level
+from ...dsp.base.errors import InputError, listing
+from ...dsp.base.settings import parse
+from ..watch.plain import line
+from .subscriber import decode, no_broker
+
+ROLL_CALL_SECONDS = 0.5  # retained statuses come straight after subscribing
+
+
+def order(
+    values: Mapping[str, object], station: str | None, broker: BrokerSettings, patience: float, as_json: bool
+) -> str:
+    """Send a command; return what to print. A refusal, or no reply, is an InputError."""
+    command = parse(Command, {**values, "id": uuid.uuid4().hex}, "The command line")
+    if station is not None:
+        topic_level(station)
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        reply, results = runner.run(_exchange(command, station, broker, patience))
+    if not reply.ok:
+        raise InputError(printable(f"Station '{reply.station}' refused `{command.command}`. {reply.reason}"))
+    if as_json:
+        return reply.payload()
+    return "\n".join(line(message) for message in (*results, reply))
+
+
+async def _exchange(
+    command: Command, station: str | None, broker: BrokerSettings, patience: float
+) -> tuple[Reply, list[Result]]:
+    results = []
+    try:
+        async with broker.client() as client:
+            station = station or await _only_station(client, broker)
+            await client.subscribe([(f"{ROOT}/{station}/cmd/reply", 1), (f"{ROOT}/{station}/result/+", 1)])
+            await client.publish(f"{ROOT}/{station}/cmd", command.model_dump_json(exclude_none=True), qos=1)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(patience):
+                    async for packet in client.messages:
+                        message = decode(packet.payload)
+                        if isinstance(message, Result):
+                            results.append(message)
+                        elif isinstance(message, Reply) and message.id == command.id:
+                            return message, results
+    except aiomqtt.MqttError as error:
+        raise no_broker(broker, error) from None
+    raise InputError(
+        f"Station '{station}' did not answer within {patience:g} s. Check that `eegscreen run` is running with that "
+        f"id on {broker.url} (`eegscreen watch` shows the stations), and that the broker lets this user command."
+    )
+
+
+async def _only_station(client: aiomqtt.Client, broker: BrokerSettings) -> str:
+    states = {}
+    await client.subscribe(f"{ROOT}/+/status")
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(ROLL_CALL_SECONDS):
+            async for packet in client.messages:
+                if isinstance(status := decode(packet.payload), Status):
+                    states[status.station] = status.state
+    online = sorted(printable(name) for name, state in states.items() if state != "offline")
+    if not online:
+        raise InputError(f"No station is online at {broker.url}. Start one with `eegscreen run`, or correct --broker.")
+    if len(online) > 1:
+        raise InputError(f"Several stations are online: {listing(online)}. Name one with --station.")
+    return topic_level(online[0])

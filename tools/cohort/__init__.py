@@ -1,0 +1,1 @@
+"""Lists of people: manifests and BIDS folders."""

@@ -1,0 +1,126 @@
+"""A BIDS folder as a cohort."""
+
+import logging
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import Layout
+from ...models.bundle.spec import standard_sex
+from ...models.text.files import find_path
+from ...models.training.data.people import Entry
+from ..readers import open_recording
+from ..readers.sidecars import entities, read_json
+from .groups import AS_WRITTEN, Groups
+from .spreadsheet import Row, check_code_page, read_sheet
+
+log = logging.getLogger(__name__)
+
+LABEL_COLUMNS = ("label", "group", "diagnosis")
+
+_COMPANIONS = (".json", ".eeg", ".dat", ".vmrk", ".fdt")  # They describe a recording, or are read through its header.
+_YEARS = {r"^y|year|^a$|^n/a$": 1.0, r"^mo|month": 1 / 12, r"^w|week": 7 / 365.25, r"^d$|day": 1 / 365.25}
+_PREFERRED = (".edf", ".bdf", ".vhdr", ".set", ".fif")
+
+
+def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Groups = AS_WRITTEN) -> list[Entry]:
+    """An entry for each raw recording of one task."""
+    table = find_path(root, "participants.tsv")
+    if not table.is_file():
+        raise InputError(
+            f"{root} has no participants.tsv. Name the top folder of a BIDS data set, or a manifest's file."
+        )
+    people: dict[str, Row] = {}
+    for row in read_sheet(table, ("participant_id",)):
+        written = row.values.get("participant_id", "")
+        if people.setdefault(_code(written), row) is not row:
+            raise row.fault(f"'{written}' has a row already. Give each participant one.")
+    column = next((name for name in LABEL_COLUMNS if any(name in row.values for row in people.values())), None)
+    if column is None:
+        raise InputError(f"{table} does not say who is a control. Add one of the columns {listing(LABEL_COLUMNS)}.")
+    check_code_page(list(people.values()))
+    described = _columns(find_path(root, "participants.json"))
+    years, sexes = _years(table, described.get("age", {})), _levels(described.get("sex") or described.get("gender"))
+    files = {
+        file: people.get(_code(file.relative_to(root).parts[0])) for file in _of_task(root, _recordings(root), task)
+    }
+    labelled = {file: (row, text.lower()) for file, row in files.items() if row and (text := row.optional(column))}
+    if not labelled:
+        raise InputError(f"{table} gives no {column} for anyone with a recording. Compare its ids with the folders.")
+    labels = groups.assign((text for _, text in labelled.values()), _levels(described.get(column)))
+    entries = []
+    for file in files:
+        name = file.relative_to(root)
+        if file not in labelled:
+            log.warning("Skipped %s: participants.tsv gives no %s for %s.", name, column, name.parts[0])
+        elif label := labels.get(labelled[file][1]):
+            person = labelled[file][0]
+            sex = standard_sex(sexes.get((person.optional("sex") or "").lower()))
+            facts = (
+                person.age_in(years),
+                sex if sex in ("F", "M") else person.sex,
+                person.optional("site"),
+                person.subtype,
+            )
+            opener = partial(open_recording, file.absolute(), layout)
+            entries.append(Entry(name.as_posix(), name.parts[0], label, opener, *facts))
+    return entries
+
+
+def _columns(sidecar: Path) -> dict[str, dict[str, Any]]:
+    """What participants.json says of each column."""
+    values = read_json(sidecar) if sidecar.is_file() else {}
+    return {
+        name.lower(): {k.lower(): v for k, v in each.items()} for name, each in values.items() if isinstance(each, dict)
+    }
+
+
+def _levels(column: dict[str, Any] | None) -> dict[str, str]:
+    levels = (column or {}).get("levels")
+    return {
+        code.lower(): str(words.get("Description", "") if isinstance(words, dict) else words)
+        for code, words in (levels.items() if isinstance(levels, dict) else ())
+    }
+
+
+def _years(table: Path, age: dict[str, Any]) -> float:
+    """The unit of the ages."""
+    unit = str(age.get("units") or "year").strip().lower()
+    for pattern, years in _YEARS.items():
+        if re.search(pattern, unit):
+            return years
+    raise InputError(
+        f"{table.with_suffix('.json')} gives ages in '{unit}'. Write year, month, week or day as their Units."
+    )
+
+
+def _code(participant: str) -> str:
+    return participant.casefold().removeprefix("sub-")
+
+
+def _recordings(root: Path) -> list[Path]:
+    """One file for each recording, even if it is there in several formats."""
+    found: dict[Path, Path] = {}
+    files = [file for folder in ("sub-*", "sub-*/ses-*") for file in root.glob(f"{folder}/eeg/sub-*_eeg.*")]
+    for file in sorted(files, key=lambda file: (file.suffix.lower() not in _PREFERRED, file)):
+        if file.suffix.lower() not in _COMPANIONS:
+            found.setdefault(file.with_name(file.name.rpartition("_eeg.")[0]), file)
+    if not found:
+        raise InputError(
+            f"{root} has no recording like sub-01/eeg/sub-01_task-rest_eeg.edf. Name a BIDS folder of EEG."
+        )
+    return sorted(found.values())
+
+
+def _of_task(root: Path, files: list[Path], task: str | None) -> list[Path]:
+    tasks = sorted({entities(file).get("task", "") for file in files})
+    if task is None:
+        if len(tasks) > 1:
+            raise InputError(f"{root} has the tasks {listing(tasks)}. Choose one, as in --task {tasks[-1]}.")
+        return files
+    wanted = task.strip().lower().removeprefix("task-")
+    if wanted not in tasks:
+        raise InputError(f"{root} has no task '{task}'. Give --task one of: {listing(tasks)}.")
+    return [file for file in files if entities(file).get("task", "") == wanted]

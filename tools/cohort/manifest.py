@@ -1,0 +1,96 @@
+"""Reading a cohort's manifest."""
+
+import logging
+import os
+import re
+from functools import partial
+from pathlib import Path
+
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import EEG, Layout
+from ...models.modalities import Signal
+from ...models.text.files import find_path
+from ...models.training.data.people import Entry
+from ..modalities import tools_of
+from .bids import read_bids
+from .groups import AS_WRITTEN, Groups
+from .spreadsheet import Row, check_code_page, read_sheet
+
+log = logging.getLogger(__name__)
+
+REQUIRED = ("path", "subject", "label")
+
+_UTF8_READ_AS_LEGACY = re.compile("[ÂÃ][\x80-\xbf]")
+
+
+def read_manifest(
+    path: Path, layout: Layout, task: str | None = None, signal: Signal | None = None, groups: Groups = AS_WRITTEN
+) -> list[Entry]:
+    """Rows of `path,subject,label`, and optionally `age,sex,site,subtype`; or a BIDS folder, and which of its tasks.
+
+    The files are opened for a model that reads `signal`, and by default as EEG.
+    """
+    modality = signal.modality if signal else EEG
+    if path.is_dir():
+        if signal and modality != EEG:
+            raise InputError(f"{path} is a folder, and only EEG is read from BIDS. List the files in a manifest.")
+        return read_bids(path, layout, task, groups)
+    if task is not None:
+        raise InputError(f"--task chooses among the recordings of a BIDS folder, and {path} is none. Leave it out.")
+    rows = read_sheet(path, REQUIRED)
+    if not rows:
+        raise InputError(f"The manifest {path} lists no recording. Add a row for each.")
+    files: dict[str, tuple[int, Entry]] = {}
+    subjects: dict[str, str] = {}
+    sites: dict[str, str] = {}
+    for row in rows:
+        _check(row)
+    check_code_page(rows)
+    labels = groups.assign((row.values["label"] for row in rows), {})
+    for row in rows:
+        if not (label := labels.get(row.values["label"].lower())):
+            continue
+        subject, site, file = row.values["subject"], row.optional("site"), _file(row)
+        if (other := subjects.setdefault(subject.casefold(), subject)) != subject:
+            raise row.fault(f"the subjects '{subject}' and '{other}' differ only in case. Give each person one code.")
+        entry = Entry(
+            name=row.values["path"],
+            subject=subject,
+            label=label,
+            open=partial(tools_of(modality).open, file, layout, signal),
+            age=row.age,
+            sex=row.sex,
+            site=site and sites.setdefault(site.casefold(), site),
+            subtype=row.subtype,
+        )
+        line, first = files.setdefault(os.path.realpath(file), (row.line, entry))
+        if (first.subject, first.label) != (entry.subject, entry.label):
+            raise row.fault(
+                f"'{entry.name}' is also on line {line}, with another subject or label. Remove the wrong row."
+            )
+        if first is not entry:
+            log.warning("%s, line %d: '%s' is also on line %d, and is used once.", path, row.line, entry.name, line)
+    return [entry for _, entry in files.values()]
+
+
+def _check(row: Row) -> None:
+    if empty := [name for name in REQUIRED if row.values.get(name, "").lower() in ("", "n/a", "#n/a")]:
+        raise row.fault(f"{listing(empty)} is empty. Fill it in, or remove the row.")
+    for name in REQUIRED:
+        value = row.values[name]
+        if "\ufffd" in value or "\0" in value or (row.guessed and _UTF8_READ_AS_LEGACY.search(value)):
+            raise row.fault(f"the {name} '{value}' has lost letters to a code page. Retype it, and save as CSV UTF-8.")
+
+
+def _file(row: Row) -> Path:
+    """A file that is merely missing is named and skipped later, like any that cannot be read."""
+    written = row.values["path"]
+    file = find_path(row.file.parent, written).absolute()
+    if not os.access(file, os.F_OK):
+        if re.match(r"[A-Za-z]:[\\/]|\\\\", written) and os.name != "nt":
+            raise row.fault(f"'{written}' is a path on a Windows machine. Write it relative to the manifest's folder.")
+        if "?" in written or (row.guessed and not written.isascii()):
+            raise row.fault(
+                f"there is no '{written}'; a code page may have changed it. Save the manifest as CSV UTF-8."
+            )
+    return file

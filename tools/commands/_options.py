@@ -1,0 +1,95 @@
+"""Options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...dsp.base.settings import parse
+from ...dsp.channels.source import Layout
+
+XdfStream = Annotated[
+    str | None, typer.Option("--stream", metavar="NAME", help="In an XDF file, the stream of this name or number.")
+]
+
+Age = Annotated[
+    float | None,
+    typer.Option(min=0, max=130, metavar="YEARS", help="For a model with age groups, and for norms by age."),
+]
+Sex = Annotated[str | None, typer.Option(metavar="F|M", help="For a model with a part for each sex.")]
+Model = Annotated[str, typer.Option("--model", metavar="M", help="A shipped bundle's name, or a bundle's folder.")]
+AllowUnfamiliar = Annotated[
+    bool, typer.Option("--allow-unfamiliar", help="Give a verdict even on a recording unlike the training cohort.")
+]
+Manifest = Annotated[
+    Path,
+    typer.Argument(metavar="MANIFEST", help="A CSV of path,subject,label[,age,sex,site,subtype], or a BIDS folder."),
+]
+Task = Annotated[str | None, typer.Option(metavar="NAME", help="The task to use, in a BIDS folder with several.")]
+Control = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LABEL", help="The controls' label, if not `control`. Repeat it to pool several."),
+]
+Case = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LABEL", help="The cases' label; other people are left out. It may be repeated."),
+]
+Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes to use.  [default: one for each core]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
+Cache = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Keep features here.  [default: ~/.cache/eegscreen/features]")
+]
+Prevalence = Annotated[
+    float,
+    typer.Option(min=0.0001, max=0.9999, metavar="SHARE", help="The share of cases that predictive values assume."),
+]
+
+
+_LAYOUT_FLAGS = {
+    "sfreq": Annotated[
+        float | None, typer.Option(metavar="HZ", help="Sampling rate, where the source does not state it.")
+    ],
+    "channels": Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="A label for every column, in order; - for one to leave out.")
+    ],
+    "unit": Annotated[str | None, typer.Option(metavar="V|mV|uV|arbitrary", help="The unit of the samples.")],
+    "mains": Annotated[int | None, typer.Option(metavar="50|60", help="Mains frequency; detected if not given.")],
+    "cap": Annotated[
+        str | None, typer.Option(metavar="NAME", help="A cap with numbered electrodes, such as biosemi64 or egi128.")
+    ],
+    "rename": Annotated[
+        str | None, typer.Option(metavar="OLD=NEW,...", help="Your own map of labels; NEW may be - to drop one.")
+    ],
+    "scale": Annotated[
+        float | None, typer.Option(metavar="UV", help="Microvolts for each count, for a source of counts.")
+    ],
+    "reference": Annotated[
+        str | None, typer.Option(metavar="LABEL", help="The electrode that the others were recorded against.")
+    ],
+    "device": Annotated[
+        str | None, typer.Option(metavar="NAME", help="The amplifier's maker and model, as part of the set-up.")
+    ],
+    "date_order": Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, in a table whose dates do not show it.")
+    ],
+}
+
+
+def with_layout(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the layout flags in place of its parameter `layout`, less any whose name it uses itself."""
+    own = {name: each for name, each in inspect.signature(command).parameters.items() if name != "layout"}
+    flags = {name: kind for name, kind in _LAYOUT_FLAGS.items() if name not in own}
+
+    @wraps(command)
+    def wrapped(*arguments: object, **values: object) -> None:
+        layout = parse(Layout, {name: values.pop(name, None) for name in flags}, "The command line")
+        command(*arguments, layout=layout, **values)
+
+    added = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in flags.items()]
+    wrapped.__signature__ = inspect.Signature([*own.values(), *added])  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {name: each.annotation for name, each in own.items()} | flags
+    return wrapped

@@ -1,0 +1,157 @@
+"""The checks of `eegscreen doctor`. They only look: no stream gains a consumer, and nothing is published or stored."""
+
+import asyncio
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import aiomqtt
+
+from ...daemon.config import Config, StationSettings
+from ...daemon.lsl import liblsl
+from ...daemon.lsl.discovery import find_streams
+from ...daemon.lsl.inlet import Inlet, StreamLost
+from ...daemon.lsl.selection import Chooser
+from ...daemon.lsl.streams import NO_ANSWER, Listing, Stream, printable
+from ...daemon.messages import ROOT
+from ...daemon.mqtt.broker import BrokerSettings, topic_level
+from ...daemon.screening.screening import Screening, ScreeningSettings
+from ...daemon.station.state_machine import streamed_kind
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import Header, Layout
+from ...models.bundle.load import Bundle, load_bundle
+from ...models.guards.objections import objection
+from ...models.modalities import Signal
+from ..client.subscriber import no_broker
+
+
+@dataclass(frozen=True)
+class Finding:
+    ok: bool
+    about: str
+    text: str
+
+    def __str__(self) -> str:
+        return printable(f"{'ok' if self.ok else 'FAIL':<4} {self.about}: {self.text}")
+
+
+def examine(config: Config, broker: Callable[[], BrokerSettings], seconds: float) -> Iterator[Finding]:
+    """Every check that can be made; one that fails stops only those that depend on it."""
+    library = _check("liblsl", lambda: _library(config))
+    yield library
+    yield _check("broker", lambda: _connect(broker()))
+    bundles: dict[str, Bundle] = {}
+    for name in dict.fromkeys(name for station in config.stations for name in station.models):
+        try:
+            bundle = load_bundle(name)
+            yield Finding(True, f"model {name}", f"{topic_level(bundle.name)} {bundle.version} loads")
+            bundles[name] = bundle
+        except InputError as error:
+            yield Finding(False, f"model {name}", str(error))
+    if library.ok:
+        streams = tuple(sorted(find_streams(seconds).values(), key=lambda stream: stream.identity))
+        with ThreadPoolExecutor(16) as threads:  # streams that do not answer take seconds each
+            opened = list(threads.map(lambda station: _open(station, bundles, streams), config.stations))
+        for station, outcome in zip(config.stations, opened, strict=True):
+            if isinstance(outcome, str):
+                yield Finding(False, f"station {station.id}, stream", outcome)
+            else:
+                yield from _station(station, *outcome, bundles, config.screening)
+
+
+def fit(
+    header: Header, layout: Layout, kind: type[Signal], bundles: Sequence[Bundle], settings: ScreeningSettings
+) -> str:
+    """What a screening with these models would make of the stream, or the InputError that the daemon would meet."""
+    source = kind.describe(header, layout)
+    screening = Screening("doctor", source, bundles, settings)
+    for bundle in bundles:
+        signal = bundle.spec.signal
+        against = objection(signal, bundle.cohort_signal, source.passband, None, source.mixed(signal.channels))
+        if against and (against.certain or not settings.allow_unfamiliar):
+            raise InputError(against.text)
+    if not bundles:
+        return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
+    missing = screening.front.missing
+    fits = f"fits, with {listing(missing)} missing and interpolated" if missing else "fits"
+    other = next(filter(None, (info.setup_detail for info in screening.status().models)), None)
+    return (
+        f"{fits}, but gives probabilities and NO VERDICT. {other}" if other and not settings.allow_unfamiliar else fits
+    )
+
+
+def _check(about: str, look: Callable[[], str]) -> Finding:
+    try:
+        return Finding(True, about, look())
+    except InputError as error:
+        return Finding(False, about, str(error))
+
+
+def _library(config: Config) -> str:
+    major, minor = divmod(liblsl.load(config.lsl).library_version(), 100)
+    return f"version {major}.{minor}"
+
+
+def _connect(broker: BrokerSettings) -> str:
+    async def visit() -> None:
+        # A station's own identifier would make the broker drop that station, and publish its will.
+        async with broker.client(f"{ROOT}-doctor-{uuid.uuid4().hex[:12]}"):
+            pass
+
+    try:
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(visit())
+    except aiomqtt.MqttError as error:
+        raise no_broker(broker, error) from None
+    return f"{broker.url} accepts {f'the user {broker.username}' if broker.username else 'a connection'}"
+
+
+def _open(
+    station: StationSettings, bundles: dict[str, Bundle], streams: tuple[Stream, ...]
+) -> tuple[type[Signal], Stream, Header] | str:
+    """The signal that the station reads, the stream that it would choose, and its header; or why there is none."""
+    if station.models and bundles.keys().isdisjoint(station.models):
+        return "Its models say which signal it reads, and none of them loads. Mend those first."
+    try:
+        kind = streamed_kind([bundles[name] for name in station.models if name in bundles])
+    except InputError as error:
+        return str(error)
+    chooser = Chooser(station.stream, kind.stream_types)
+    chooser.see(Listing(streams))
+    chosen = chooser.choose()
+    if isinstance(chosen, Stream):
+        try:
+            return kind, chosen, Inlet(chosen).header()
+        except StreamLost:
+            return f"{chosen} {NO_ANSWER}"
+    if chosen.state == "error":
+        return chosen.reason
+    return (
+        f"{chosen.reason} In reach: {listing(streams, 6)}. Start the amplifier's connector, or correct --stream. If the "
+        "network blocks multicast, list its machine under known_peers in the configuration's [lsl] table."
+    )
+
+
+def _station(
+    station: StationSettings,
+    kind: type[Signal],
+    stream: Stream,
+    header: Header,
+    bundles: dict[str, Bundle],
+    settings: ScreeningSettings,
+) -> Iterator[Finding]:
+    def check(about: str, *names: str, prefix: str = "") -> Finding:
+        models = [bundles[name] for name in names]
+        return _check(
+            f"station {station.id}, {about}", lambda: prefix + fit(header, station.layout, kind, models, settings)
+        )
+
+    usable = check("stream", prefix=f"{stream} has ")
+    yield usable
+    if usable.ok:
+        names = [name for name in station.models if name in bundles]
+        each = [check(f"model {name}", name) for name in dict.fromkeys(names)]
+        yield from each
+        if len(names) > 1 and all(finding.ok for finding in each):
+            yield check("all models together", *names)

@@ -1,0 +1,127 @@
+"""From the dates and times of a table's rows to its rate, its gaps and the hour that daylight saving repeats."""
+
+import numpy as np
+
+from ....dsp.base.arrays import Floats
+from ....dsp.base.errors import InputError
+from ..limits import check_seconds
+from ..text.scan import Table
+from ..text.times import Timing
+from .columns import Columns
+from .dates import DAY, ORDERS, Calendar, Evidence
+
+_HOUR = 3600.0
+
+
+class Timeline:
+    """Takes the time columns, as `parsers` reads them, block by block. Rows are counted from 0, as in the file."""
+
+    def __init__(self, table: Table, columns: Columns) -> None:
+        self._table, self._columns, self._calendar = table, columns, Calendar()
+        self.parsers = dict.fromkeys(columns.time, self._calendar.code)
+        self.clock = 0.0
+        self.gaps: dict[int, int] = {}  # the samples missing before each such row
+        self.repeated = range(0)
+        self._order = "dmy"
+        self._timing = Timing()  # for raw samples, whose stamps are rounded and uneven
+        self._row, self._period = 0, 0.0
+        self._first = self._last = self._latest = np.nan
+
+    def settle_order(self, stated: str | None, origin: str) -> None:
+        """`origin` says where `stated` comes from."""
+        found = self._evidence() if self._columns.dated else None
+        if found and not found.order and not stated:
+            raise self._fault(
+                found.row,
+                "may have the day or the month first, and no other date settles it. Give --date-order dmy or "
+                "--date-order mdy, or date_order in a layout.toml in its folder.",
+            )
+        if found and found.order and stated and found.order != stated:
+            raise self._fault(
+                found.row,
+                f"fits only with the {ORDERS[found.order]}, but {origin} puts the {ORDERS[stated]}. "
+                f"Give --date-order {found.order}, or correct the dates.",
+            )
+        self._order = stated or (found and found.order) or self._order
+
+    def add(self, codes: Floats) -> None:
+        times = self._seconds(codes.sum(axis=1))
+        if not self._row:
+            self._start(times)
+        steps = np.diff(times, prepend=self._last)
+        for i in np.flatnonzero(steps <= 0):
+            row = self._row + int(i)
+            if self.repeated or not -0.5 <= (steps[i] + _HOUR) / max(self._period, 0.01) <= 1.5 or not steps[i]:
+                what = "is earlier than the row before" if steps[i] else "repeats the time of the row before"
+                raise self._fault(row, f"{what}. Export one recording in order, with a full time stamp on each row.")
+            self.repeated = range(row, row + 1)
+        latest = np.fmax.accumulate(np.concatenate([[self._latest], times]))
+        if self.repeated:
+            again = np.flatnonzero(times <= latest[:-1])
+            stop = self._row + int(again[-1]) + 1 if len(again) else self.repeated.stop
+            self.repeated = range(self.repeated.start, stop)
+        kept = np.flatnonzero(~(times <= latest[:-1]))
+        check_seconds(self._table.path, latest[-1] - self._first)
+        if self._period < 1:
+            self._timing.add(times[kept] - self._first)
+        else:
+            self._place_epochs(kept, times[kept], latest[kept])
+        self._row, self._last, self._latest = self._row + len(times), times[-1], latest[-1]
+
+    def finish(self) -> float | None:
+        """The rate, or None for a single row."""
+        if self._period >= 1:
+            return 1 / self._period
+        sfreq = self._timing.finish()
+        for row, seconds in self._timing.gaps.items():
+            dropped = len(self.repeated) if row >= self.repeated.start else 0
+            self.gaps[row + dropped] = round(seconds * (sfreq or 0))
+        return sfreq
+
+    def _evidence(self) -> Evidence | None:
+        """The top of the table often shows the order, which spares a pass."""
+        time, calendar = self._columns.time, self._calendar
+        top = [sum(calendar.code(row[i]) if i < len(row) else np.nan for i in time) for _, row in self._table.head]
+        if (found := calendar.evidence([np.array(top)])) and found.order:
+            return found
+        return calendar.evidence(block.sum(axis=1) for block in self._table.blocks(time, clocks=self.parsers))
+
+    def _seconds(self, codes: Floats) -> Floats:
+        if self._columns.dated:
+            times = self._calendar.seconds(codes, self._order)
+        else:
+            times = np.where(codes <= DAY, codes, np.nan)
+            before = self._last if self._row else times[0]
+            times += DAY * (np.floor(before / DAY) + np.cumsum(np.diff(times, prepend=before % DAY) < -DAY / 2))
+        for i in np.flatnonzero(np.isnan(times))[:1]:
+            raise self._fault(
+                self._row + int(i), "is no date and time in the form of the other rows. Correct or remove that line."
+            )
+        return times
+
+    def _start(self, times: Floats) -> None:
+        self._first, self.clock = times[0], round(float(times[0] % DAY), 4)
+        steps = np.diff(times)
+        if len(steps := steps[steps > 0]):
+            period = float(np.median(steps[steps < 1.5 * np.quantile(steps, 0.1, method="lower")]))
+            self._period = float(round(period)) if abs(period - round(period)) < 0.02 * period else period
+        if self._period >= DAY / 2:
+            raise InputError(
+                f"{self._table.path} has one row in {self._period / _HOUR:g} hours, so day cannot be told from night. "
+                "Export the counts of each minute."
+            )
+
+    def _place_epochs(self, rows: np.typing.NDArray[np.intp], times: Floats, before: Floats) -> None:
+        missing = np.rint((times - self._first) / self._period) - np.rint((before - self._first) / self._period) - 1
+        for i in np.flatnonzero(missing < 0)[:1]:
+            raise self._fault(
+                self._row + int(rows[i]),
+                f"follows the row before after {times[i] - before[i]:g} s, and other rows are {self._period:g} s "
+                "apart. Export the recording with one epoch length.",
+            )
+        self.gaps |= {self._row + int(rows[i]): int(missing[i]) for i in np.flatnonzero(missing > 0)}
+
+    def _fault(self, index: int, text: str) -> InputError:
+        line, row = self._table.row_at(index)
+        value = " ".join(row[i] for i in self._columns.time if i < len(row))
+        return InputError(f"{self._table.path}, line {line}: '{value[:40]}' {text}")

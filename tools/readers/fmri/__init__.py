@@ -1,0 +1,1 @@
+"""Region time series of fMRI scans."""

@@ -1,0 +1,240 @@
+"""Which of MNE's readers opens a file, and with which arguments; and what to say of a file that none can."""
+
+import importlib.util
+import io
+import re
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ....dsp.base.errors import InputError
+from ..limits import check_channels, check_whole
+from . import ant, bci2000, neuroscan
+
+_EPOCH_SECONDS = 4.0  # Segments that are longer are read, with gaps between them.
+
+
+@dataclass(frozen=True)
+class Opened:
+    """MNE's Raw, and what the file says that MNE does not pass on. Empty tuples leave it to the Raw."""
+
+    raw: Any
+    labels: tuple[str, ...] = ()
+    references: tuple[str, ...] = ()
+    untyped: bool = False  # the format has no channel types, and MNE's are guesses
+    gains: tuple[float, ...] | None = None  # to microvolts, if MNE gives the stored numbers; empty if there are none
+    stride: int = 1  # MNE fails on reads that do not begin and end on a multiple of so many samples
+    notes: str = ""
+
+
+def open_raw(path: Path, file: Path) -> Opened:
+    """`file` is `path`, or stands in for it under a suffix in lower case."""
+    import mne
+
+    opener = next(opener for suffix, opener in _OPENERS.items() if file.name.endswith(suffix))
+    with mne.use_log_level("critical"), redirect_stdout(io.StringIO()):  # Some readers print, whatever the level.
+        return opener(path, file)
+
+
+def epoched(path: Path) -> InputError:
+    return InputError(
+        f"{path} holds epochs or an average, and a continuous recording is needed. "
+        "Use the recording that they were cut from, or export it as EDF."
+    )
+
+
+def _need(path: Path, package: str, kind: str) -> None:
+    if not importlib.util.find_spec(package):
+        raise InputError(
+            f"{path} is {kind}, and reading it needs the package {package}. "
+            "Install it with pip, or install eegscreen with its `formats` extra, which has all such packages."
+        )
+
+
+def _mne(reader: str, file: Path, **options: Any) -> Any:
+    import mne
+
+    return getattr(mne.io, f"read_raw_{reader}")(file, **options)
+
+
+def _start(file: Path, size: int = 64) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(size)
+
+
+def _plainly(reader: str, untyped: bool = False, stride: int = 1, **options: Any) -> Callable[[Path, Path], Opened]:
+    return lambda path, file: Opened(_mne(reader, file, **options), untyped=untyped, stride=stride)
+
+
+def _fif(path: Path, file: Path) -> Opened:
+    import mne
+
+    try:
+        return Opened(_mne("fif", file, allow_maxshield="yes"))
+    except ValueError as error:
+        if "Split raw file" in str(error):
+            raise FileNotFoundError(error) from None
+        content = mne.what(file)
+        if content in ("epochs", "evoked"):
+            raise epoched(path) from None
+        if content not in ("raw", "unknown"):
+            raise InputError(f"{path} holds no recording, but MNE's {content}. Name the raw file.") from None
+        raise
+
+
+def _brainvision(path: Path, file: Path) -> Opened:
+    text = file.read_text("latin-1")
+    if re.search(r"^DataType=FREQ", text, re.MULTILINE):
+        raise InputError(f"{path} holds spectra, and a continuous recording is needed. Export the raw data.")
+    raw = _mne("brainvision", file)
+    points = re.search(r"^SegmentDataPoints=(\d+)", text, re.MULTILINE)
+    short = points and int(points[1]) < min(raw.n_times, _EPOCH_SECONDS * raw.info["sfreq"])
+    if short or re.search(r"^Averaged=YES", text, re.MULTILINE):
+        raise epoched(path)
+    section = text.partition("[Channel Infos]")[2].partition("\n[")[0]
+    references = re.findall(r"^Ch\d+=[^,\n]*,?([^,\n]*)", section, re.MULTILINE)
+    return Opened(raw, references=tuple(name.replace(r"\1", ",") for name in references), notes=text)
+
+
+def _eeglab(path: Path, file: Path) -> Opened:
+    from scipy.io import loadmat
+
+    check_whole(path, file.stat().st_size)
+    if is_hdf5 := _start(file, 10) == b"MATLAB 7.3":
+        _need(path, "pymatreader", "saved as MATLAB 7.3")
+    try:
+        raw = _mne("eeglab", file)
+    except TypeError as error:
+        if "number of trials" in str(error):
+            raise epoched(path) from None
+        raise
+    read_mat = importlib.import_module("pymatreader").read_mat if is_hdf5 else partial(loadmat, simplify_cells=True)
+    fields = read_mat(str(file), variable_names=["ref", "EEG"])
+    reference = fields.get("EEG", fields).get("ref")
+    return Opened(raw, references=(reference,) * len(raw.ch_names) if isinstance(reference, str) else ())
+
+
+def _egi_binary(path: Path, file: Path) -> Opened:
+    head = _start(file)
+    version, n_channels, n_samples, n_events = (
+        int.from_bytes(head[start:stop]) for start, stop in ((0, 4), (22, 24), (30, 34), (34, 36))
+    )
+    if version in (3, 5, 7):
+        raise InputError(f"{path} is cut into trials. Export the continuous recording from Net Station.")
+    if version not in (2, 4, 6):
+        raise _foreign(path, "EGI's simple binary")
+    check_channels(path, n_channels)
+    if n_samples * (n_channels + n_events) * 2 ** (version // 2) > file.stat().st_size:
+        raise InputError(f"{path} is cut short of its {n_samples} samples. Copy or export it again.")
+    return Opened(_mne("egi", file))
+
+
+def _mff(path: Path, file: Path) -> Opened:
+    from mffpy import XML
+
+    if (file / "categories.xml").exists() and all(
+        epoch.dt < _EPOCH_SECONDS for epoch in XML.from_file(str(file / "epochs.xml")).epochs
+    ):
+        raise epoched(path)
+    return Opened(_mne("egi", file))
+
+
+def _cnt(path: Path, file: Path) -> Opened:
+    if _start(file, 4) not in (b"RIFF", b"RF64"):
+        raw = _mne("cnt", file, **neuroscan.arguments(path, file))
+        return Opened(raw, stride=int(raw._raw_extras[0]["channel_offset"]))
+    _need(path, "antio", "an ANT Neuro recording")
+    raw, references = ant.load(path, file)
+    return Opened(raw, references=references)
+
+
+def _curry(path: Path, file: Path) -> Opened:
+    stem = file.name.partition(".cdt")[0] if ".cdt" in file.name else file.stem
+    for header in filter(Path.exists, (file.with_name(stem + end) for end in (".dap", ".cdt.dpa", ".cdt.dpo"))):
+        if (trials := re.search(rb"NumTrials\s*=\s*(\d+)", _start(header, 1 << 16))) and int(trials[1]) > 1:
+            raise epoched(path)
+    _need(path, "curryreader", "a Curry recording")
+    for data in filter(Path.exists, (file.with_name(stem + end) for end in (".dat", ".cdt"))):
+        check_whole(path, data.stat().st_size)
+    return Opened(_mne("curry", file))
+
+
+def _dat(path: Path, file: Path) -> Opened:
+    if file.with_suffix(".dap").exists():
+        return _curry(path, file)
+    if not re.match(rb"BCI2000V=|HeaderLen=", _start(file)):
+        raise _foreign(path, "BCI2000's, and has no header beside it: Curry's .dap, Persyst's .lay or a .vhdr")
+    check_whole(path, 4 * file.stat().st_size)
+    labels, gains = bci2000.channels(path, file)
+    return Opened(_mne("bci2k", file, preload=True), labels, gains=gains)
+
+
+def _nihon_kohden(path: Path, file: Path) -> Opened:
+    start = _start(file)
+    if start.startswith(b"Version 3.0"):  # Neuroscan's, whose continuous files are .cnt
+        raise epoched(path)
+    if not re.match(rb"(EEG|QI|DAE)-\d", start):
+        raise _foreign(path, "Nihon Kohden's, and has no BrainVision .vhdr beside it")
+    return Opened(_mne("nihon", file), untyped=True)  # MNE takes FZ, CZ and PZ for other sensors.
+
+
+def _mef(path: Path, file: Path) -> Opened:
+    _need(path, "pymef", "a MEF recording")
+    return Opened(_mne("mef", file), untyped=True)
+
+
+def _neuralynx(path: Path, file: Path) -> Opened:
+    _need(path, "neo", "a Neuralynx recording")
+    return Opened(_mne("neuralynx", file.parent), untyped=True)
+
+
+def _fieldtrip(path: Path, file: Path) -> Opened:
+    _need(path, "pymatreader", "a FieldTrip structure")
+    from pymatreader import read_mat
+
+    check_whole(path, file.stat().st_size)
+    name, data = next(
+        each
+        for each in read_mat(file, ignore_fields=["cfg"]).items()
+        if isinstance(each[1], dict) and "label" in each[1]
+    )
+    if isinstance(data.get("trial", []), list) or data["trial"].ndim > 2:
+        raise epoched(path)
+    return Opened(_mne("fieldtrip", file, info=None, data_name=name), untyped=True, gains=())
+
+
+def _by_suffix(path: Path, file: Path) -> Opened:
+    import mne
+
+    return Opened(mne.io.read_raw(file))
+
+
+def _foreign(path: Path, kind: str) -> InputError:
+    return InputError(f"{path} is not {kind}. Keep all of a recording's files in one folder, or export it as EDF.")
+
+
+_OPENERS: dict[str, Callable[[Path, Path], Opened]] = {
+    **dict.fromkeys((".fif", ".fif.gz"), _fif),
+    **dict.fromkeys((".vhdr", ".ahdr"), _brainvision),
+    ".set": _eeglab,
+    ".gdf": _plainly("gdf"),
+    ".cnt": _cnt,
+    ".raw": _egi_binary,
+    ".mff": _mff,
+    ".eeg": _nihon_kohden,
+    **dict.fromkeys((".cdt", ".dap", ".rs3", ".cef", ".cdt.dpa", ".cdt.dpo"), _curry),
+    ".dat": _dat,
+    ".data": _plainly("nicolet", ch_type="eeg"),
+    ".lay": _plainly("persyst"),
+    ".nedf": _plainly("nedf", stride=5),
+    ".mefd": _mef,
+    ".ncs": _neuralynx,
+    **dict.fromkeys((f".ns{number}" for number in range(1, 7)), _plainly("nsx", untyped=True)),
+    ".nxe": lambda path, file: Opened(_mne("eximia", file), gains=(1.0,) * 64),  # MNE leaves it in microvolts.
+    **dict.fromkeys((".bin", ".con", ".sqd", ".ds", ".snirf", ".hdr"), _by_suffix),
+    ".mat": _fieldtrip,
+}
+SUFFIXES = tuple(_OPENERS)

@@ -1,0 +1,175 @@
+"""Every format that MNE reads: from its Raw to a Recording."""
+
+import math
+import re
+import shutil
+import tempfile
+import warnings
+import weakref
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....dsp.base.arrays import Floats
+from ....dsp.base.errors import InputError
+from ....dsp.channels.device import device_name
+from ....dsp.channels.header import (
+    ARBITRARY_MARK,
+    BAD_MARK,
+    DEVICE_MARK,
+    FILTERS_MARK,
+    SIMULATED_MARK,
+    UNIT_MARK,
+    Header,
+    Layout,
+    mains_of,
+    periods_from,
+)
+from ....dsp.channels.passband import Passband, parse_passband, stated_passband
+from ..checks import parsing
+from ..layout_file import left_open
+from ..limits import check_channels, check_seconds
+from ..recording import SEAM_SECONDS, VOLTS, Block, Recording, Stretch, spans
+from .opening import Opened, open_raw
+from .temporary_copies import anonymous_persyst, lower_case_links, unzipped_mff
+
+_SEAMS = ("boundary", "edge boundary", "new segment")  # as EEGLAB, MNE and BrainVision call them
+
+
+def read(path: Path, flags: Layout, folder: Layout) -> Recording:
+    zipped = path.suffix.lower() in (".zip", ".mff") and path.is_file()
+    stage = unzipped_mff if zipped else anonymous_persyst if path.suffix.lower() == ".lay" else lower_case_links
+    if stage is lower_case_links and path.suffix.islower() and not path.name.endswith(".FIF.gz"):
+        return _read(path, path, flags, folder)
+    with parsing(path, "a recording"):
+        room = Path(tempfile.mkdtemp(prefix="eegscreen-"))
+    with ExitStack() as clean_up:
+        clean_up.callback(shutil.rmtree, room, ignore_errors=True)
+        with parsing(path, "a zipped MFF recording" if zipped else "a recording"):
+            stand_in = stage(path, room)
+        recording = _read(path, stand_in, flags, folder)
+        weakref.finalize(recording.blocks, clean_up.pop_all().close)  # once unused, or else at exit
+    return recording
+
+
+def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
+    """Read `file`, which is `path` or stands in for it."""
+    kind = f"a {path.suffix} recording"
+    with parsing(path, kind, certain=".fif" in file.suffixes), warnings.catch_warnings(action="ignore"):
+        opened = open_raw(path, file)
+    raw, total, stride = opened.raw, int(opened.raw.n_times), opened.stride
+    sfreq = float(raw.info["sfreq"])
+    check_channels(path, len(raw.ch_names))
+    check_seconds(path, total / (flags.sfreq or sfreq))
+    if not total:
+        raise InputError(f"{path} holds no samples. Copy or export the recording again.")
+
+    def samples(start: int, stop: int) -> Floats:
+        first, last = start - start % stride, min(total, stop + -stop % stride)
+        with parsing(path, kind), warnings.catch_warnings(action="ignore"):
+            data: Floats = raw.get_data(start=first, stop=last, verbose="critical")
+        return data[:, start - first : stop - first].T
+
+    samples(total - 1, total)  # A file cut short fails now, not an hour in.
+
+    labels = (*opened.labels, *raw.ch_names[len(opened.labels) :])
+    types = tuple(raw.get_channel_types())
+    if opened.untyped or set(types) <= {"misc", "stim"}:  # the latter is MNE's default
+        types = tuple("stim" if kind == "stim" else "" for kind in types)
+    gains, volts = _scaling(opened, path, ("eeg",) * len(types) if opened.untyped else types)
+    convert = np.array([bool(unit) and not (flags.unit or flags.scale) for unit in volts])
+    factors = np.where(convert, np.array(volts) * 1e6, 1.0) / np.array(gains)
+    names = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
+    stretches = _stretches(raw, file)
+    if not stretches:
+        raise InputError(f"{path} holds only a pause in acquisition. Record again.")
+
+    def stamp_of(seconds: float) -> float:
+        stretch = stretches[max(0, bisect_right(stretches, seconds * sfreq + 0.5, key=lambda each: each.start) - 1)]
+        return float(seconds + (stretch.place - stretch.start) / sfreq)
+
+    notes, marks = (raw.info["description"] or "") + opened.notes, raw.annotations
+    units = tuple("uV" if converted else names.get(unit, "") for converted, unit in zip(convert, volts, strict=True))
+    onsets = map(stamp_of, marks.onset - raw.first_time)
+    bad = re.findall(r"\d+", _after(BAD_MARK, notes))
+    device = raw.info["device_info"] or {}
+    header = Header(
+        name=path.name,
+        n_channels=len(types),
+        sfreq=sfreq,
+        labels=labels,
+        types=() if flags.channels else types,  # Whoever labels every column has also said which are EEG.
+        units=(_after(UNIT_MARK, notes),) * len(units) if ARBITRARY_MARK in notes else units,
+        mains=mains_of(raw.info["line_freq"]),
+        simulated=SIMULATED_MARK in notes,
+        periods=periods_from(zip(onsets, marks.duration.tolist(), marks.description, strict=True), sfreq),
+        passband=_passband(raw.info, notes),
+        references=opened.references,
+        marked_bad=frozenset([*map(raw.ch_names.index, raw.info["bads"]), *(int(number) - 1 for number in bad)]),
+        device=device_name(_after(DEVICE_MARK, notes)) or device_name(device.get("type"), device.get("model")),
+    )
+
+    def blocks() -> Iterator[Block]:
+        for stretch in stretches:
+            for start, stop in spans(stretch.start, stretch.stop, header.n_channels):
+                yield stretch.place + start - stretch.start, np.ascontiguousarray(samples(start, stop) * factors)
+
+    n_samples = sum(stretch.stop - stretch.start for stretch in stretches)
+    return Recording(header, flags.over(left_open(header, folder)), n_samples, blocks, path, stamp_of=stamp_of)
+
+
+def _after(mark: str, notes: str) -> str:
+    return notes.partition(mark)[2].partition("\n")[0].strip()
+
+
+def _passband(info: Any, notes: str) -> Passband:
+    """MNE gives half the rate for a low-pass that the file does not state."""
+    if FILTERS_MARK in notes:
+        return parse_passband(_after(FILTERS_MARK, notes))
+    return stated_passband(info["highpass"], info["lowpass"] if info["lowpass"] < 0.49 * info["sfreq"] else None)
+
+
+def _scaling(opened: Opened, path: Path, types: tuple[str, ...]) -> tuple[list[float], list[float]]:
+    """For each channel, what MNE multiplies the stored numbers by, and their declared unit in volts (0 for none).
+
+    MNE has no public account of either. It takes a GDF channel of unknown unit, or of `UV`, to be in volts.
+    """
+    raw = opened.raw
+    if opened.gains is not None:
+        return [1.0] * len(types), [gain * 1e-6 for gain in opened.gains] + [0.0] * (len(types) - len(opened.gains))
+    declared = [raw._orig_units.get(name) for name in raw.ch_names]
+    volts = [VOLTS.get((unit or "").lower(), 0.0) for unit in declared]
+    if path.suffix.lower() == ".gdf":
+        gains = [float(gain) for gain in raw._raw_extras[0]["units"]]
+        return gains, volts if any(declared) else [0.0 if gain == 1 else gain for gain in gains]
+    if not any(declared):
+        usual = 1.0 if path.name.lower().endswith((".fif", ".fif.gz")) else 1e-6
+        volts = [usual if kind in ("eeg", "eog", "ecg", "emg") else 0.0 for kind in types]
+    return [unit or 1.0 for unit in volts], volts
+
+
+def _stretches(raw: Any, file: Path) -> list[Stretch]:
+    """The unbroken stretches. MNE fills a pause in acquisition with zeros, and joins segments; it annotates both."""
+    sfreq, total = raw.info["sfreq"], int(raw.n_times)
+    breaks = [(total, 0, 0)]  # at which sample, how many samples are filler, and how many are missing
+    if file.suffix == ".mff":  # The zeros before a late first epoch have no annotation.
+        breaks.append((0, int(raw._raw_extras[0]["first_samps"][0]), 0))
+    notes = raw.annotations
+    for onset, duration, text in zip(notes.onset, np.nan_to_num(notes.duration), notes.description, strict=True):
+        name = text.lower().partition("/")[0].strip()
+        if name == "bad_acq_skip" or name in _SEAMS:
+            at = math.floor((onset - raw.first_time) * sfreq + 0.75)  # EEGLAB and EGI mark half a sample early.
+            filler, missing = (0, max(duration, SEAM_SECONDS)) if name in _SEAMS else (duration, 0)
+            breaks.append((min(at, total), round(filler * sfreq), round(missing * sfreq)))
+    stretches: list[Stretch] = []
+    start = shift = 0
+    for at, filler, missing in sorted(breaks):
+        if start < at:
+            shift = shift if stretches else -start
+            stretches.append(Stretch(start + shift, start, at))
+        start, shift = max(start, at + filler), shift + missing
+    return stretches

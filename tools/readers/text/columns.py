@@ -1,0 +1,125 @@
+"""What a table's columns mean: in OpenBCI's, BrainFlow's, Emotiv's and muse-lsl's files, and in anyone's own."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from ....dsp.base.errors import InputError
+from ....dsp.channels.leads import readings
+from . import cells
+from .preamble import stated_number
+from .scan import Table
+
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), 1e-6),
+    **{"ns": 1e-9, "min": 60.0},
+}
+_TIME = re.compile(
+    r"(?:(?:unix|lsl|elapsed|date|clock)[\s_]?)?(?:time[\s_]?stamps?|times?|t|zeit|temps|tiempo|tempo|tijd|(?=sec|ms))"
+    rf"[\s_./(\[]*(?:in )?({'|'.join(_SECONDS)})?[)\]]?|time\s*[(\[]h.*|time:\d+hz",
+    re.I,
+)
+_NOT_SIGNAL = re.compile(
+    r"|#|n|nr\.?|no\.?|id|idx|index|row|unnamed.*|samples?([\s_]?(index|number|no\.?))?|epoch|date|label|class|subject"
+    r"|condition|trial|(notes?|comments?|annotations?)",
+    re.I,
+)
+_WITH_UNIT = re.compile(r"(.+?)[\s_/(\[]+(?:in )?([munµμ]?[ _]?v|(?:micro|milli)?[ _]?volts?)[)\]]?", re.I)
+_BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}  # by the number of columns: Ganglion, Cyton, Daisy
+_ELECTRODE = re.compile(r"(EEG\.)?((FP|AF|FC|FT|CP|TP|PO|F|C|T|P|O|I)(Z|\d+))", re.I)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`signal` has the places of the channels; `labels` and `units` have an entry for each of those."""
+
+    signal: tuple[int, ...]
+    labels: tuple[str, ...]
+    units: tuple[str, ...]
+    sfreq: float | None = None
+    time: int | None = None
+    time_unit: float | None = None  # in seconds
+    zero_filler: bool = False  # whether a first row of zeros is no sample
+
+
+def interpret(table: Table, given: tuple[str, ...] | None) -> Columns:
+    """`given` are the user's labels, which can point out the time column of a table with no header."""
+    return _openbci(table) or _brainflow(table) or _emotiv(table) or _plain(table, given)
+
+
+def _board(count: int, sfreq: float | None, time: int | None) -> Columns:
+    return Columns(tuple(range(1, count + 1)), ("",) * count, ("uV",) * count, sfreq, time, zero_filler=True)
+
+
+def _is_date(table: Table, index: int) -> bool:
+    """Whether a column holds time since 1970, in seconds or a smaller unit."""
+    return any(re.fullmatch(r"1\d{9,}([.,]\d*)?|1[.,]\d+e\+?(0?9|12)", cell, re.I) for cell in table.column(index)[:3])
+
+
+def _openbci(table: Table) -> Columns | None:
+    named = sum(name.lower().startswith("exg channel") for name in table.names)
+    if not named and "%openbci" not in table.preamble.lower():
+        return None
+    width = len(table.names)
+    times = [i for i in range(width) if _is_date(table, i)] or [i for i in range(width) if table.holds_clock(i)]
+    room = min(times, default=width) - 1
+    # The oldest files give no count. At most three columns of the accelerometer follow their channels.
+    fitting = max((count for count in (4, 8, 16) if count <= room), default=room)
+    count = named or int(stated_number(table.preamble, r"number of channels\s*=\s*") or fitting)
+    if not 0 < count <= room:
+        raise InputError(f"{table.path} promises {count} channels, and has {room}. Export the recording again.")
+    return _board(count, stated_number(table.preamble, r"sample rate\s*=\s*"), times[0] if times else None)
+
+
+def _brainflow(table: Table) -> Columns | None:
+    width = len(table.names)
+    if any(table.names) or width not in _BRAINFLOW_CHANNELS or not _is_date(table, width - 2):
+        return None
+    return _board(_BRAINFLOW_CHANNELS[width], None, width - 2)
+
+
+def _emotiv(table: Table) -> Columns | None:
+    listed = re.search(r"labels:\s*(COUNTER [^,;\t\n\"]*)", table.preamble, re.I)
+    names = listed[1].split() if listed and not any(table.names) else list(table.names)
+    lower = [name.lower() for name in names]
+    titled = re.match(r"\W*title:.*sampling", table.preamble, re.I)
+    if not (listed or titled or "eeg.counter" in lower):
+        return None
+    found = {i: match[2] for i, name in enumerate(names) if (match := _ELECTRODE.fullmatch(name))}
+    if not found:
+        raise InputError(f"{table.path} is an Emotiv export with no raw EEG. Export it again with the EEG included.")
+    sfreq = stated_number(table.preamble, r"sampling(?: rate)?:\s*(?:eeg_)?")
+    time = lower.index("timestamp") if "timestamp" in lower else None
+    return Columns(tuple(found), tuple(found.values()), ("uV",) * len(found), sfreq, time)
+
+
+def _plain(table: Table, given: tuple[str, ...] | None) -> Columns:
+    names, width = tuple(unicodedata.normalize("NFKC", name) for name in table.names), len(table.names)
+    headed = any(name not in ("", "index") for name in names)
+    titles = given if not headed and given and len(given) == width else names
+    times = {i: match for i, title in enumerate(titles) if title and (match := _TIME.fullmatch(title))}
+    clocks = [i for i in range(width) if table.holds_clock(i)]
+    time = next((i for i in (*times, *clocks) if _has_values(table, i)), next(filter(table.column, times), None))
+
+    def is_signal(i: int) -> bool:
+        is_text = table.column(i) and not _has_values(table, i) and all(lead.joined for lead in readings(i, names[i]))
+        if i in times or i in clocks or is_text:
+            return False
+        return not _NOT_SIGNAL.fullmatch(names[i]) if headed else not names[i]
+
+    signal = tuple(filter(is_signal, range(width)))
+    if not signal:
+        raise InputError(f"{table.path} has no column of EEG. Export the raw signal, with a column for each channel.")
+    parts = [match.groups() if (match := _WITH_UNIT.fullmatch(names[i])) else (names[i], "") for i in signal]
+    labels, units = tuple(part[0] for part in parts), tuple(re.sub("[ _]", "", part[1]) for part in parts)
+    lower = [name.lower() for name in names]
+    if lower[:5] == ["timestamps", "tp9", "af7", "af8", "tp10"] or {"raw_tp9", "raw_af7"} <= set(lower):  # Muse
+        units = ("uV",) * len(signal)
+    unit = _SECONDS.get((times[time][1] or "").lower()) if time in times else None
+    return Columns(signal, labels, units, None, time, unit)
+
+
+def _has_values(table: Table, index: int) -> bool:
+    return any(cells.is_number(cell) or cells.is_clock(cell) for cell in table.column(index))

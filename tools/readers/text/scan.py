@@ -1,0 +1,245 @@
+"""Where the numbers are in a text table, and reading them in blocks."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from statistics import median_high
+
+import numpy as np
+
+from ....dsp.base.arrays import Floats
+from ....dsp.base.errors import InputError
+from ....dsp.channels.source import MAX_CHANNELS
+from ....models.text.files import encoding_of, lines_of
+from . import cells
+
+_HEAD_LINES = 300
+_FEW_LINES = 32
+_BLOCK_CHARACTERS = 1 << 20
+_UNIT = re.compile(r"[(\[]?([munµμ]?[vs]|sec|(micro|milli)?volts?)[)\]]?", re.I)
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+Parsers = Mapping[int, Callable[[str], float]]  # by column, for cells that are no plain numbers
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    encoding: str
+    separator: str
+    preamble: str  # everything above the numbers
+    names: tuple[str, ...]  # one for each column, all empty when there is no header
+    head: tuple[Row, ...]  # the first rows of numbers
+
+    def column(self, index: int) -> list[str]:
+        """The filled cells at the top of a column."""
+        return [row[index] for _, row in self.head if index < len(row) and not cells.is_blank(row[index])]
+
+    def holds_clock(self, index: int) -> bool:
+        return any(map(cells.is_clock, self.column(index)[:3]))
+
+    def row_at(self, index: int) -> Row:
+        """The row that `blocks` gives at this index. It is searched for, so this is for messages."""
+        with closing(lines_of(self.path, self.encoding)) as source:
+            lines = islice(enumerate(source, 1), self.head[0][0] - 1, None)
+            return next(islice(((n, row) for n, line in lines if (row := self._cells(line))), index, None))
+
+    def blocks(
+        self,
+        columns: Sequence[int],
+        lenient: frozenset[int] = frozenset(),
+        clocks: Parsers | None = None,
+        is_event: Callable[[list[str]], bool] | None = None,
+    ) -> Iterator[Floats]:
+        """These columns as numbers. Text is refused with its line, except in the `lenient` columns, where it is NaN.
+
+        With `is_event`, the rows that it picks are passed over, and a stray row that lacks cells is NaN throughout.
+        """
+        top = ((line, row[i]) for line, row in self.head for i in columns if i < len(row))
+        decimal = cells.decimal_mark(self.path, top, self.separator)
+        parsers = {i: cells.clock_seconds for i in columns if self.holds_clock(i)} if clocks is None else clocks
+        strays = is_event is not None and median_high(len(row) for _, row in self.head) > max(set(columns) - lenient)
+
+        def parse(lines: list[str], first: int) -> Floats:
+            if (block := self._quickly(lines, columns, decimal, parsers)) is not None:
+                return block
+            if len(lines) > _FEW_LINES:  # so that one odd line slows only its neighbours
+                starts = range(0, len(lines), _FEW_LINES)
+                return np.concatenate([parse(lines[i : i + _FEW_LINES], first + i) for i in starts])
+            numbered = (
+                (n, line) for n, line in enumerate(lines, first) if not (is_event and is_event(self._cells(line)))
+            )
+            rows = [self._row(n, line, columns, decimal, parsers, lenient, strays) for n, line in numbered]
+            return np.array([row for row in rows if row], dtype=np.float64).reshape(-1, len(columns))
+
+        first = self.head[0][0]
+        with closing(lines_of(self.path, self.encoding)) as source:
+            rest = islice(source, first - 1, None)
+            while lines := _take(rest):
+                block, first = parse(lines, first), first + len(lines)
+                if len(block):
+                    yield block
+
+    def _quickly(self, lines: list[str], columns: Sequence[int], decimal: str, clocks: Parsers) -> Floats | None:
+        """NumPy's parser, for a block with nothing odd in it."""
+        lines = [line for line in lines if not line.isspace()]
+        if decimal == ",":
+            if self.separator == "," or any("." in line for line in lines):
+                return None
+            lines = [line.replace(",", ".") for line in lines]
+        spaced, width = self.separator == " ", len(self.names)
+        for line in lines:
+            if (len(line.split()) if spaced else line.rstrip(self.separator + " \n").count(self.separator) + 1) > width:
+                return None
+        with suppress(ValueError):
+            if lines:
+                return np.loadtxt(
+                    lines,
+                    delimiter=None if spaced else self.separator,
+                    usecols=columns,
+                    converters={i: clocks[i] for i in clocks} or None,
+                    comments=None,
+                    quotechar='"',
+                    ndmin=2,
+                )
+        return None
+
+    def _cells(self, line: str) -> list[str]:
+        """Nothing for an empty line, a comment or a repeated header."""
+        row = cells.split(line.strip("\0"), self.separator)
+        return [] if not row or cells.is_comment(row) or tuple(row) == self.names else row
+
+    def _row(
+        self,
+        place: int,
+        line: str,
+        columns: Sequence[int],
+        decimal: str,
+        clocks: Parsers,
+        lenient: frozenset[int],
+        strays: bool,
+    ) -> list[float]:
+        if not (row := self._cells(line)):
+            return []
+        short = len(row) <= max(set(columns) - lenient, default=0) and (
+            self.separator == " " or line.count(self.separator) < max(columns)
+        )
+        if short and not line.endswith("\n"):
+            return []  # The recorder was stopped in the middle of its last line.
+        if short and strays:
+            return [math.nan] * len(columns)  # It cannot be told which cells were lost.
+        if len(row) > len(self.names) or short:
+            raise InputError(
+                f"{self.path}, line {place} has {len(row)} cells, and the table has {len(self.names)} columns. "
+                "Correct or remove that line; decimal commas need semicolons between the cells."
+            )
+        values = []
+        for i in columns:
+            cell = row[i] if i < len(row) else ""
+            try:
+                values.append(clocks[i](cell) if i in clocks and cell else cells.number(cell, decimal))
+            except ValueError:
+                if i not in lenient:
+                    raise InputError(
+                        f"{self.path}, line {place}: '{cell[:40]}' in column {self.names[i] or i + 1} is not a number "
+                        f"with the table's decimal mark '{decimal}'. Correct it, or leave the cell empty."
+                    ) from None
+                values.append(math.nan)
+        return values
+
+
+def top_of(path: Path, skip: int = 0) -> tuple[str, str, list[tuple[int, str]], list[Row]]:
+    """A file's encoding and separator, its first lines, and the filled rows among them after line `skip`."""
+    encoding = encoding_of(path)
+    with closing(lines_of(path, encoding)) as source:
+        lines = list(enumerate(_take(islice(source, _HEAD_LINES)), 1))
+    filled = [(n, line) for n, line in lines[skip:] if line.strip(' \t\n,;"\0') and not cells.declared_separator(line)]
+    late = [line for _, line in filled[len(filled) // 2 :][:10]]
+    declared = cells.declared_separator(lines[0][1]) if lines else None
+    separator = declared or max("\t;,| ", key=lambda each: _fit(late, each))
+    rows = [(n, cells.split(line.strip("\0"), separator)) for n, line in filled]
+    return encoding, separator, lines, [row for row in rows if row[1]]
+
+
+def find_table(path: Path) -> Table:
+    """Find the separator, the header and the first numbers, from the top of the file alone."""
+    encoding, separator, lines, rows = top_of(path)
+    counts = [0 if cells.is_comment(row) else _values(row) for _, row in rows]
+    usual = median_high(counts[len(counts) // 2 :]) if counts else 0
+    if not usual:
+        raise InputError(f"{path} holds no table of numbers. Export the raw EEG with one row for each sample.")
+    start = next(i for i, count in enumerate(counts) if count > usual / 2)
+    while start > 1 and all(cells.is_blank(cell) or _values([cell]) for cell in rows[start - 1][1]):
+        start -= 1
+    numbered = [cell for cell in rows[start][1] if cell]
+    if len(numbered) > 2 and numbered in ([str(i + one) for i in range(len(numbered))] for one in (0, 1)):
+        names = ["index" if not cell else "" for cell in rows[start][1]]  # a header that only numbers the columns
+        start += 1
+    else:
+        names = header_names([row for _, row in rows[:start]], usual)
+    head = tuple(row for row, count in zip(rows[start:], counts[start:], strict=True) if count or row is rows[start])
+    if not head:
+        raise InputError(f"{path} holds no samples. Export the recording again.")
+    widths = [len(row) for _, row in head]
+    width = len(names) or max(set(widths), key=widths.count)
+    if width > MAX_CHANNELS:
+        raise InputError(
+            f"{path} has {width} columns; the limit is {MAX_CHANNELS}. Save one row for each sample, not each channel."
+        )
+    preamble = "".join(line for n, line in lines if n < head[0][0])
+    return Table(path, encoding, separator, preamble, tuple(names or [""] * width), head)
+
+
+def header_names(above: list[list[str]], n_values: int) -> list[str]:
+    """The last row above the numbers that can be their header, joined with a row of units under it."""
+    units: list[str] = []
+    any_full = any(len(row) >= n_values for row in above)
+    for row in reversed(above):
+        if re.match(r"(?i)[%#]\s*(openbci|(number of channels|sample rate|\w+ columns?|board)\s*=)|title:", row[0]):
+            continue
+        if (
+            any_full and sum(map(bool, row)) <= min(3, n_values / 2) and (_values(row) or len(row) < n_values)
+        ):  # an event
+            continue
+        if not units and _is_units(row):
+            units = row
+        elif len(row) >= n_values or (len(row) > 1 and not cells.is_comment(row)):
+            names = [row[0].lstrip("#% "), *row[1:]]
+            units += [""] * len(names)
+            return [
+                f"{name} ({unit.strip('()[]')})" if not (cells.is_blank(unit) or name.endswith((")", "]"))) else name
+                for name, unit in zip(names, units, strict=False)
+            ]
+    return []
+
+
+def _is_units(row: list[str]) -> bool:
+    filled = [cell for cell in row if not cells.is_blank(cell)]
+    return sum(bool(_UNIT.fullmatch(cell)) or cell[0] + cell[-1] in ("()", "[]") for cell in filled) > len(filled) / 2
+
+
+def _values(row: list[str]) -> int:
+    return sum(cells.is_number(cell) or cells.is_clock(cell) for cell in row)
+
+
+def _fit(lines: list[str], separator: str) -> float:
+    """The share of filled cells that are values, when the lines are split so."""
+    rows = [cells.split(line, separator)[:200] for line in lines if separator in line]
+    filled = sum(not cells.is_blank(cell) for row in rows for cell in row)
+    if not filled or len(rows) <= len(lines) / 2:
+        return 0.01 if separator == "," else 0.0
+    # A tab or a semicolon is hardly ever part of a cell, whereas a comma or a space may be.
+    return sum(map(_values, rows)) / filled * {"\t": 4, ";": 4, " ": 0.6}.get(separator, 1)
+
+
+def _take(lines: Iterator[str]) -> list[str]:
+    taken, size = [], 0
+    for line in lines:
+        taken.append(line)
+        if (size := size + len(line)) > _BLOCK_CHARACTERS:
+            break
+    return taken

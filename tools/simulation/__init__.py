@@ -1,0 +1,1 @@
+"""Simulated EEG, as streams, files and cohorts."""

@@ -1,0 +1,155 @@
+"""Simulated EEG: Gaussian signal with a cohort's average cross-spectrum, plus blinks, muscle bursts and mains."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.source import Header, Layout
+from ..readers.recording import Block, Recording
+from .montage import Montage, montage
+from .spectral_model import Complexes, SpectralModel, matrix_exp, shipped
+
+MIN_SFREQ, MAX_SFREQ = 100.0, 2048.0
+MAX_SECONDS = 1e9
+
+_HOP_SECONDS = 2.0  # Frames are twice as long, and overlap by half.
+_MODELLED_HZ = 64.0
+_TYPICAL_MICROVOLTS = 18.0
+_SENSOR_NOISE = 0.02  # µV per root hertz, on every channel
+_OWN_SHARE = 0.25  # A derived channel's own activity, as a share of a typical channel's amplitude.
+_BLINKS_PER_SECOND = 0.15
+_BURSTS_PER_SECOND = 0.03
+
+
+def simulate(
+    seconds: float,
+    *,
+    profile: str = "control",
+    seed: int = 0,
+    sfreq: float = 128.0,
+    channels: Sequence[str] | int | None = None,
+    mains: int = 50,
+    artefacts: bool = True,
+) -> Recording:
+    """One simulated person, in microvolts. The seed decides who; nothing is generated before the chunks are read.
+
+    `channels` holds 10-10 labels or a count up to 256; by default the 19 of the 10-20 system. Without `artefacts`
+    there are no blinks, muscle bursts or mains hum, and the brain signal is the same.
+    """
+    model = shipped()
+    if profile not in model.profiles:
+        raise InputError(f"There is no profile '{profile}'. Choose one of: {listing(model.profiles)}.")
+    if not MIN_SFREQ <= sfreq <= MAX_SFREQ:
+        raise InputError(f"{sfreq:g} Hz cannot be simulated. Give --sfreq from {MIN_SFREQ:g} to {MAX_SFREQ:g}.")
+    if not 1 / sfreq <= seconds <= MAX_SECONDS:
+        raise InputError(f"{seconds:g} s cannot be simulated. Give --seconds from one sample to {MAX_SECONDS:g}.")
+    if mains not in (50, 60):
+        raise InputError(f"Mains of {mains} Hz cannot be simulated. Give --mains 50 or 60.")
+    if seed < 0:
+        raise InputError(f"The seed {seed} is negative. Give --seed 0 or more.")
+    cap = montage(channels, model.channels)
+    count = len(cap.labels)
+    header = Header(
+        name=f"simulated-{profile}-{seed}",
+        n_channels=count,
+        sfreq=float(sfreq),
+        labels=cap.labels,
+        types=("eeg",) * count,
+        units=("uV",) * count,
+        mains=mains,
+        simulated=True,
+    )
+    sitting = _Sitting(model, profile, seed, cap, sfreq, mains, artefacts, round(seconds * sfreq))
+    return Recording(header, Layout(), sitting.n_samples, sitting.blocks)
+
+
+@dataclass(frozen=True)
+class _Sitting:
+    model: SpectralModel
+    profile: str
+    seed: int
+    cap: Montage
+    sfreq: float
+    mains: int
+    artefacts: bool
+    n_samples: int
+
+    def blocks(self) -> Iterator[Block]:
+        """Overlap-add of independent frames under a sine window, whose squares sum to 1: the variance stays level."""
+        # A generator for each part, so that the rate, the cap and the artefacts leave the person as they are.
+        entropy = [self.seed, *self.profile.encode()]
+        person, brain, fast, sensors, events = np.random.default_rng(entropy).spawn(5)
+        hop = round(_HOP_SECONDS * self.sfreq)
+        frequencies = np.linspace(0, self.sfreq / 2, hop + 1, dtype=np.float64)
+        n_modelled = round(2 * _HOP_SECONDS * _MODELLED_HZ)
+        roots = _person(self.model, self.profile, frequencies[:n_modelled], person)
+        roots[0] = 0
+        fading = (_MODELLED_HZ / frequencies[len(roots) :, None]) ** 0.5  # Beyond the model, power falls as 1/f.
+        typical = np.median(np.linalg.norm(roots, axis=2), axis=1, keepdims=True)
+        own = _OWN_SHARE * np.concatenate([typical, typical[-1] * fading])
+        hum = person.uniform(2, 6) * np.exp(person.normal(0, 0.3, len(self.model.channels))) @ self.cap.mixing.T
+        window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))[:, None]
+        count, n_sources = self.cap.mixing.shape
+
+        carry = np.zeros((hop, count))
+        for start in range(-hop, self.n_samples, hop):
+            slow = np.einsum("fij,fj->fi", roots, _noise(brain, n_modelled, n_sources)[: len(roots)])
+            high = fading * (_noise(fast, len(fading), n_sources) @ roots[-1].T)
+            spectrum = np.asarray(np.concatenate([slow, high]) @ self.cap.mixing.T, dtype=np.complex128)
+            spectrum[:, self.cap.derived] += own * _noise(sensors, len(own), len(self.cap.derived))
+            spectrum += _SENSOR_NOISE * _noise(sensors, len(spectrum), count)
+            frame = np.fft.irfft(spectrum, axis=0) * (window * math.sqrt(hop * self.sfreq))
+            if self.artefacts:
+                self._add_events(frame, events)
+            block, carry = carry + frame[:hop], frame[hop:]
+            if self.artefacts and self.mains < self.sfreq / 2:
+                block += np.outer(np.sin(2 * np.pi * self.mains * (start + np.arange(hop)) / self.sfreq), hum)
+            if start >= 0:
+                yield start, block[: self.n_samples - start]
+
+    def _add_events(self, frame: Floats, rng: np.random.Generator) -> None:
+        """Blinks and muscle bursts that begin in the frame's first half, and so end within it."""
+        time = np.arange(len(frame)) / self.sfreq
+
+        def envelope(duration: float) -> Floats:
+            phase: Floats = np.clip((time - rng.uniform(0, _HOP_SECONDS)) / duration, 0, 1)
+            return np.sin(np.pi * phase) ** 2
+
+        eyes = (self.cap.spread("Fp1", 0.5) + self.cap.spread("Fp2", 0.5)) / 1.5
+        for _ in range(rng.poisson(_BLINKS_PER_SECOND * _HOP_SECONDS)):
+            frame += np.outer(rng.uniform(80, 180) * envelope(rng.uniform(0.25, 0.45)), eyes)
+        for _ in range(rng.poisson(_BURSTS_PER_SECOND * _HOP_SECONDS)):
+            frequencies = np.fft.rfftfreq(len(frame), 1 / self.sfreq)
+            band = (frequencies >= 20) & (frequencies <= 200)
+            firing = np.fft.irfft(band * _noise(rng.spawn(1)[0], len(band), 1)[:, 0])
+            burst = rng.uniform(30, 70) * envelope(rng.uniform(0.5, 1.5)) * firing / firing.std()
+            frame += np.outer(burst, self.cap.spread(str(rng.choice(["T7", "T8", "F7", "F8"])), 0.4))
+
+
+def _person(model: SpectralModel, profile: str, frequencies: Floats, rng: np.random.Generator) -> Complexes:
+    """Square roots of one person's cross-spectral density, (frequencies, channels, channels), in µV per root hertz.
+
+    People differ in gain, in spectral slope, in the pace of their rhythms, in an alpha peak, and in spatial pattern.
+    """
+    count = len(model.channels)
+    knots = np.log(model.frequencies)
+    places = np.log(np.clip(frequencies * np.exp(rng.normal(0, 0.04)), *model.frequencies[[0, -1]]))
+    weights = np.column_stack([np.interp(places, knots, row) for row in np.eye(len(knots))])
+    logs: Complexes = np.einsum("fk,kij->fij", weights, model.profiles[profile])
+
+    pattern = rng.normal(0, 0.025, (count, count))
+    logs += pattern + pattern.T + np.diag(rng.normal(0, 0.1, count))
+    slope = rng.normal(0, 0.06) * (places - np.log(8))
+    alpha = rng.normal(0, 0.15) * np.exp(-0.5 * (frequencies - rng.normal(9.5, 0.6)) ** 2)
+    gains = _TYPICAL_MICROVOLTS * np.exp(rng.normal(0, 0.15) + (slope + alpha) / 2)
+    roots: Complexes = matrix_exp(logs / 2) * gains[:, None, None]
+    return roots
+
+
+def _noise(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
+    """Circular complex Gaussian noise of unit variance."""
+    return rng.normal(0, math.sqrt(0.5), (rows, 2 * columns)).view(np.complex128)

@@ -1,0 +1,186 @@
+"""Drawing the board with rich. Every string from the broker goes through `_text`, so it is never markup."""
+
+from collections.abc import Iterator
+
+from rich.console import Group, RenderableType
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from ...daemon.lsl.streams import printable
+from ...daemon.messages import Markers, ModelInfo, Prediction, Quality, Result, Rolling
+from ...models.text.wording import duration
+from .plain import FOR_RESEARCH, number, verdict
+from .state import Board, ModelView, StationView
+
+_STATES = {"running": "green", "calibrating": "cyan", "stalled": "yellow", "error": "red", "waiting": "blue"}
+_DECISIONS = {
+    "positive": "bold magenta",
+    "negative": "bold green",
+    "inconclusive": "bold yellow",
+    "withheld": "bold red",
+}
+_MEANINGS = {
+    "pending": "not enough clean signal yet",
+    "positive": "resembles the training cohort's cases",
+    "negative": "resembles the training cohort's controls",
+    "inconclusive": "resembles neither group clearly",
+    "withheld": "no verdict",
+}
+_LEVELS = "▁▂▃▄▅▆▇█"
+_LABEL_WIDTH = 11
+_PANEL_HEIGHT = 24
+_MOST_WARNINGS = 8
+
+
+def draw(board: Board, heading: str, width: int, height: int) -> RenderableType:
+    """A panel for each station; a row for each when the panels would not fit."""
+    stations = sorted(board.stations.items())
+    width = min(width, 110)
+    body: list[RenderableType]
+    if not stations:
+        body = [Panel("No station has reported yet. `eegscreen run` starts one.", border_style="dim", width=width)]
+    elif len(stations) == 1 or len(stations) * _PANEL_HEIGHT < height:
+        body = [_panel(name, view, width) for name, view in stations]
+    else:
+        body = [_overview(stations)]
+    top = Text.assemble(("eegscreen", "bold"), "  ", (FOR_RESEARCH, "italic yellow"), "  ", _text(heading, "dim"))
+    return Group(top, *body, "")  # after a full line, the echo of Ctrl-C would wrap and shift the view
+
+
+def _text(words: str, style: str = "") -> Text:
+    return Text(printable(words), style)
+
+
+def _state(view: StationView) -> Text:
+    state = view.status.state if view.status else "no status"
+    text = Text(f"● {state}", f"bold {_STATES.get(state, 'dim')}")
+    return Text.assemble(text, " ", (" SIMULATED ", "bold black on yellow")) if view.simulated else text
+
+
+def _panel(name: str, view: StationView, width: int) -> Panel:
+    grid = Table.grid(padding=(0, 1))
+    grid.add_column(style="dim", width=_LABEL_WIDTH, no_wrap=True)
+    grid.add_column(overflow="fold")
+    room = max(width - _LABEL_WIDTH - 5, 20)
+    infos = {info.name: info for info in view.status.models} if view.status else {}
+    sections = [
+        _status_rows(view, room),
+        *(_model_rows(model, infos.get(name), room) for name, model in view.models.items()),
+        *([_quality_rows(view.quality)] if view.quality else []),
+        *([_marker_rows(view.markers)] if view.markers else []),
+    ]
+    for section in sections:
+        if grid.rows:
+            grid.add_row()
+        for row in section:
+            grid.add_row(*row)
+    title = Text.assemble(_text(name, "bold"), "  ", _state(view))
+    border = _STATES.get(view.status.state if view.status else "", "dim")
+    return Panel(grid, title=title, title_align="left", border_style=border, width=width)
+
+
+Rows = Iterator[tuple[str | Text, Text]]
+
+
+def _status_rows(view: StationView, room: int) -> Rows:
+    status = view.status
+    if status and (stream := status.stream):
+        yield "stream", _text(f"{stream.name}, {len(stream.channels)} channels at {stream.sfreq:g} Hz")
+    if view.screening:
+        seconds = int(min(view.quality.window.end, 1e9)) if view.quality and view.quality.window.end > 0 else 0
+        subject = f", subject {status.subject}" if status and status.subject else ""
+        label = "screening" if status and status.screening else "last"
+        yield label, _text(f"{view.screening}{subject}, {seconds // 60}:{seconds % 60:02} of signal")
+    if status and status.state == "calibrating":
+        done, cells = status.progress or 0.0, room - 6
+        full = round(done * cells)
+        yield "calibration", Text.assemble(("━" * full, "cyan"), ("─" * (cells - full), "dim"), f" {done:4.0%}")
+    if status and status.reason:
+        yield "note", _text(status.reason[:600], _STATES.get(status.state, ""))
+
+
+def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
+    latest, rolling = model.latest, model.latest.rolling
+    final = "result: " if isinstance(latest, Result) else ""
+    decision = _text(final + verdict(rolling), _DECISIONS.get(rolling.decision, "bold"))
+    yield _text(latest.model.name, "not dim bold"), Text.assemble(decision, (f"  {_MEANINGS[rolling.decision]}", "dim"))
+    if rolling.detail:
+        yield "why", _text(rolling.detail[:600], "yellow")
+    if known := (latest.claim if isinstance(latest, Result) else None) or (info and info.claim_for(rolling)):
+        yield "accuracy", _text(known[:600], "dim")
+    if rolling.decision not in ("pending", "withheld"):
+        warnings = (latest.warnings if isinstance(latest, Result) else ()) or (info.warnings if info else ())
+        yield from (("warning", _text(warning[:300], "yellow")) for warning in warnings[:_MOST_WARNINGS])
+    if info and info.trained_on_simulation:
+        yield "warning", Text("This model was trained on SIMULATED signals.", "yellow")
+    spread = f" ({number(rolling.low)} to {number(rolling.high)})" if rolling.low is not None else ""
+    usable = f" from {duration(rolling.usable_seconds)} of usable signal"
+    yield "probability", Text.assemble((number(rolling.probability), "bold"), spread, usable)
+    yield "", _gauge(rolling, room - 4)
+    windows = Text()
+    for value in list(model.history)[-room:]:
+        windows.append(*(("·", "red") if value is None else (_LEVELS[min(int(value * 8), 7)], "cyan")))
+    yield "windows", windows
+    if isinstance(latest, Prediction):
+        base = "  ".join(f"{name} {value:.2f}" for name, value in (latest.base or {}).items())
+        last = Text.assemble(number(latest.probability), "  ", _text(base, "dim"))
+        yield "last window", last if latest.usable else _text(f"not usable: {latest.reason}", "red")
+
+
+def _gauge(rolling: Rolling, cells: int) -> Text:
+    """The rolling probability and its interval, on a scale from 0 to 1."""
+    marks = [("┼" if cell == cells // 2 else "─", "dim") for cell in range(cells)]
+    if rolling.probability is not None:
+        low, at, high = (
+            round((rolling.probability if value is None else value) * (cells - 1))
+            for value in (rolling.low, rolling.probability, rolling.high)
+        )
+        style = _DECISIONS.get(rolling.decision, "cyan")
+        for cell in range(low, high + 1):
+            marks[cell] = ("━", style)
+        marks[at] = ("◆", style)
+    return Text.assemble(("0 ", "dim"), *marks, (" 1", "dim"))
+
+
+def _quality_rows(quality: Quality) -> Rows:
+    poor = {label: quality.faults.get(label, state) for label, state in quality.channels.items() if state != "good"}
+    good = Text(f"{len(quality.channels) - len(poor)} of {len(quality.channels)} good", "yellow" if poor else "green")
+    named = ", ".join(f"{label} {state}" for label, state in list(poor.items())[:5]) + (", …" * (len(poor) > 5))
+    yield "channels", Text.assemble(good, "  ", _text(named, "red"))
+    yield (
+        "signal",
+        Text(
+            f"repaired by ASR {number(quality.repaired, '.0%')}   mains {number(quality.mains.frequency, 'd')} Hz   "
+            f"rate {number(quality.measured_rate, '.1f')} Hz"
+        ),
+    )
+    for warning in quality.warnings[:3]:
+        yield "warning", _text(warning, "yellow")
+
+
+def _marker_rows(markers: Markers) -> Rows:
+    shares = "  ".join(f"{band} {share:.0%}" for band, share in (markers.relative_power or {}).items())
+    yield "power", _text(shares or "-")
+    yield (
+        "markers",
+        Text(
+            f"theta/beta {number(markers.theta_beta)}   alpha peak {number(markers.alpha_peak, '.1f')} Hz   "
+            f"asymmetry {number(markers.frontal_alpha_asymmetry, '+.2f')}"
+        ),
+    )
+    if markers.norm:
+        yield "norms", _text(markers.norm.text[:300])
+
+
+def _overview(stations: list[tuple[str, StationView]]) -> Table:
+    table = Table("station", "state", "screening", box=None, caption="--station ID shows one in full")
+    for name, view in stations:
+        parts = [
+            f"{model} {number(each.latest.rolling.probability)} {verdict(each.latest.rolling)}"
+            for model, each in view.models.items()
+        ]
+        summary = _text("   ".join([*parts, (view.status and view.status.reason) or ""])[:200])
+        summary.no_wrap, summary.overflow = True, "ellipsis"
+        table.add_row(_text(name, "bold"), _state(view), summary)
+    return table
