@@ -12,10 +12,8 @@ import numpy as np
 import pywt
 
 from eegscreen.dsp.views import Context
-from eegscreen.dsp.views._fluctuation import dfa
 from eegscreen.dsp.views._recurrence import Sorted
-from eegscreen.dsp.views._wavelet_bands import daubechies, decompose
-from eegscreen.dsp.views.nonlinear import LEVELS, Nonlinear
+from eegscreen.dsp.views.nonlinear import LEVELS, Nonlinear, daubechies, decompose, dfa
 from tests.dsp.reference_nonlinear import recurrence
 from tests.signals import brain
 from tests.support import TEN_TWENTY

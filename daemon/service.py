@@ -14,13 +14,11 @@ from typing import Any
 from ..models.bundle.load import Bundle
 from .config import Config, StationSettings
 from .lsl import liblsl
-from .lsl.discovery import discover
-from .lsl.streams import Listing
+from .lsl.discovery import Listing, discover
 from .messages import Command, Message
 from .mqtt.commands import Gate
 from .mqtt.connection import Link
 from .mqtt.outbox import Packet
-from .screening.warming import warm_up
 from .station.state_machine import Station
 from .station.thread import Worker
 from .storage.folder import state_folder
@@ -28,9 +26,8 @@ from .storage.recorder import Archive
 from .storage.writer import Store
 from .system.heartbeat import Pulse
 from .system.logs import without_values
-from .system.reload import reload_on_hangup
-from .system.systemd import Notifier
-from .system.watchdog import keep_watch
+from .system.reload import reload_on_hangup, warm_up
+from .system.systemd import Notifier, keep_watch
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...dsp.channels.source import Header
 from ...dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
 from . import liblsl
-from .streams import Stream, printable
+from .discovery import Stream, printable
 
 ANSWER_SECONDS = 2.0
 _BUFFER_SECONDS = 360  # of signal: a replay at 50 times the clock fills a minute of it during one calibration

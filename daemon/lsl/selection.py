@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...dsp.base.errors import listing
 from ..messages import State
-from .streams import Listing, Selection, Stream
+from .discovery import Listing, Selection, Stream
 
 
 @dataclass(frozen=True)

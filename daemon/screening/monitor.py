@@ -1,6 +1,6 @@
 """The `quality` and `markers` messages, which need no model and work for any montage."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,14 +16,29 @@ from ...dsp.measures.mains import MainsMeter
 from ...dsp.measures.markers import MarkerMeter
 from ...dsp.pipeline import Pipeline
 from ...dsp.windowing.quality import ChannelState, middle, steady_amplitude
+from ...dsp.windowing.window import Slider
 from ...dsp.windowing.window_log import changed_at
 from ..messages import Mains, Markers, Message, Quality, Span
-from .slicing import Seconds
 from .warnings import Cautions
 
 _PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
 _MARKER_SECONDS = 2
 _MUCH_LOST = 0.15
+
+
+class Seconds:
+    """Windows of a cleaner's output, one a second, which start anew after a gap."""
+
+    def __init__(self, seconds: float, sfreq: float) -> None:
+        self._size, self._sfreq = round(seconds * sfreq), sfreq
+        self._slider, self._origin = Slider(self._size, sfreq), 0.0
+
+    def cut(self, data: Floats, start: float, first: bool) -> Iterator[tuple[Span, Floats]]:
+        if first:
+            self._slider, self._origin = Slider(self._size, self._sfreq), start
+        for index, window in self._slider.process(data):
+            begin = self._origin + index / self._sfreq
+            yield Span(start=round(begin, 6), end=round(begin + self._size / self._sfreq, 6)), window
 
 
 def monitor_cleaning(source: Source, of_models: Sequence[Cleaning]) -> Cleaning:

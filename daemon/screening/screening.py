@@ -12,7 +12,7 @@ from pydantic import Field
 from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
 from ...dsp.channels.source import Source
-from ...dsp.windowing.framer import Window
+from ...dsp.windowing.window import Window
 from ...models.bundle.accuracy import claim
 from ...models.bundle.load import Bundle
 from ...models.bundle.norms import BY_CHANCE, LIMIT

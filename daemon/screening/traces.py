@@ -8,7 +8,7 @@ from ...dsp.base.arrays import Floats
 from ...dsp.channels.source import Source
 from ...dsp.cleaning.cleaner import Cleaner
 from ..messages import Signal, Span
-from .slicing import Seconds
+from .monitor import Seconds
 
 _SFREQ = 64
 _MOST_CHANNELS = 32

@@ -12,8 +12,8 @@ from ...dsp.channels.source import Header, Source
 from ...models.bundle.load import Bundle, modality_of
 from ...models.modalities import Signal, signal_kind
 from ..config import StationSettings
+from ..lsl.discovery import NO_ANSWER, Listing, Stream
 from ..lsl.selection import Chooser, Hindrance
-from ..lsl.streams import NO_ANSWER, Listing, Stream
 from ..messages import Command, Ending, Message, Reply, Status, StreamInfo, Subject
 from ..mqtt.commands import Refusal
 from ..screening.screening import Screening, ScreeningSettings, model_info, stream_info

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...models.bundle.load import Bundle
+from ..lsl.discovery import Listing, Stream
 from ..lsl.inlet import MOST_SAMPLES, Inlet, StreamLost
-from ..lsl.streams import Listing, Stream
 from ..messages import Command
 from ..mqtt.commands import Refusal
 from ..system.counters import Totals

@@ -19,9 +19,9 @@ from ...dsp.base.settings import Settings
 from ...dsp.channels.header import ARBITRARY_MARK, BAD_MARK, DEVICE_MARK, FILTERS_MARK, SIMULATED_MARK, UNIT_MARK
 from ...dsp.channels.source import Source
 from ...dsp.intake.intake import Block
+from ...models.text.files import safe_cell
 from ..messages import Subject
 from ..screening.screening import Screening
-from .csv_safety import safe_cell
 
 COLUMNS = ("path", "subject", "label", "age", "sex", "site")
 

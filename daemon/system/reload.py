@@ -1,4 +1,4 @@
-"""Loading the stations' models, at start and again at SIGHUP."""
+"""Loading the stations' models and their compiled kernels, at start and again at SIGHUP."""
 
 import asyncio
 import logging
@@ -6,11 +6,18 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
+import numpy as np
+
 from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.positions import closeness
+from ...dsp.channels.source import Source
+from ...dsp.windowing.window import Window
 from ...models.bundle.load import Bundle, load_bundle
+from ...models.modalities.eeg import EegSignal
+from ...models.scoring.features import Extractor
 from ..config import Config
 from ..mqtt.broker import topic_level
-from ..screening.warming import warm_up
+from ..screening.screening import Screening
 from ..station.state_machine import streamed_kind
 from ..station.thread import NewModels, Worker
 from .signals import on_hangup
@@ -59,3 +66,16 @@ def _reload(config: Config, workers: Sequence[Worker]) -> dict[str, Bundle]:
             raise InputError(f"Station '{station.id}' would change to {kind.title}. Restart the daemon for that.")
     warm_up(list(bundles.values()))
     return bundles
+
+
+def warm_up(models: Sequence[Bundle]) -> None:
+    rng = np.random.default_rng(0)
+    labels = ("F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2")
+    source = Source("warm-up", 200.0, labels, tuple(range(8)), (1.0,) * 8, in_microvolts=False)
+    screening = Screening("warm-up", source, [])
+    screening.push(rng.standard_normal((2400, 8)) @ closeness(labels, labels), np.arange(2400) / source.sfreq)
+    screening.finish("stop")
+    for signal in (bundle.spec.signal for bundle in models):
+        if isinstance(signal, EegSignal):
+            shape = len(signal.framing.band_names), round(signal.framing.seconds * signal.cleaning.sfreq)
+            Extractor(signal)(Window(rng.standard_normal((*shape, len(signal.channels))), 0, 1, 0, None))

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from .caps import has_biosemi_pins
-from .labels import canonical, is_electrode
-from .leads import Lead, is_derived, readings, reference_name
+from .labels import Lead, canonical, is_derived, is_electrode, readings, reference_name
 
 _NUMBERED = re.compile(r"(e|eeg|ch|chan|channel|electrode)?[\s_#-]*\d+", re.IGNORECASE)
 _BEYOND_A_ROW = re.compile(r"[CFOPT](1[3-9]|[2-9]\d)")  # so C1 and C3 beside it are numbers too

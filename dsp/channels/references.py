@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..base.errors import listing
-from .leads import LINKED_EARS
+from .labels import LINKED_EARS
 
 
 class Link(NamedTuple):

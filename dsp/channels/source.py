@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, listing
-from .device import device_name
 from .header import (
     ARBITRARY_MARK,
     EEG,
@@ -26,10 +25,10 @@ from .header import (
     Layout,
     Period,
     Unit,
+    device_name,
     periods_from,
 )
-from .labels import EARS, canonical, is_electrode, named_reference
-from .leads import COMBINED, readings, reference_name
+from .labels import COMBINED, EARS, canonical, is_electrode, named_reference, readings, reference_name
 from .passband import UNSTATED, Passband
 from .positions import POSITIONS
 from .references import Link, mixed_in_words, unite

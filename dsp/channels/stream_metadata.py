@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from .device import device_name
-from .header import MICROVOLTS, Header, mains_of
+from .header import MICROVOLTS, Header, device_name, mains_of
 from .passband import Passband, stated_passband
 
 Texts = Callable[[str], list[str]]  # from a path under `desc`, such as `reference/label`, to each element's text

@@ -10,8 +10,7 @@ from .asr import calibration as asr_calibration
 from .asr.stream import Asr
 from .bad_channels import find_bad, interpolation_matrix
 from .ica import fit_ica
-from .kriging import krige
-from .repair import Repair, looped
+from .repair import Repair, krige, looped
 from .settings import Cleaning
 
 MIN_CLEAN_SECONDS = 12.0

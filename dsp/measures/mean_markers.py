@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..cleaning.settings import Cleaning
-from ..windowing.framer import Window
+from ..windowing.window import Window
 from .markers import ALPHA_RANGE, BANDS, FRONTAL_PAIRS, alpha_peak
 from .spectrum import periodogram
 

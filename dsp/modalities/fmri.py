@@ -9,8 +9,7 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.settings import Settings
 from ..channels.source import Header, Layout, Source
-from ..windowing.framer import Window
-from ..windowing.windower import Step
+from ..windowing.window import Step, Window
 
 FMRI = "fmri"
 

@@ -1,20 +1,86 @@
 """Nonlinear measures of each channel's wavelet bands (Antunes 2023). docs/features.md defines them."""
 
+from functools import lru_cache
+from math import comb
+
 import numpy as np
 from pydantic import Field
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
+from ..base.compiled import kernel
 from ..base.errors import InputError
 from . import Context, Transform, View
-from ._fluctuation import dfa
 from ._recurrence import Sorted
-from ._wavelet_bands import daubechies, decompose
 
+_FLOOR = 1e-12  # of a mean square, for a series of unit variance
 NAMES = ("dfa", "sample_entropy", "rr", "det", "l", "l_max", "l_entr", "lam", "tt")
 LEVELS = 3
 
 _FEWEST_SAMPLES = 64 * 2**LEVELS
 _FLAT = 1e-12  # a band's spread, to the channel's peak: rounding error
+
+
+def daubechies(moments: int) -> Floats:
+    """The (2, taps) low-pass and high-pass, reversed for use as dot products. By spectral factorisation."""
+    centres = 1 - 2 * np.roots([comb(moments - 1 + k, k) for k in reversed(range(moments))]).astype(complex)
+    zeros = centres + np.sqrt(centres**2 - 1)
+    low = np.poly(np.append(np.where(abs(zeros) < 1, zeros, 1 / zeros), -np.ones(moments))).real
+    low = low * np.sqrt(2) / low.sum()
+    return np.array([low, low[::-1] * (-1.0) ** np.arange(len(low))])
+
+
+def decompose(rows: Floats, filters: Floats, levels: int) -> list[Floats]:
+    """The coefficients of each row, slowest band first. The ends are mirrored."""
+    taps = filters.shape[1]
+    details: list[Floats] = []
+    for _ in range(levels):
+        padded = np.pad(rows, ((0, 0), (taps - 2, taps - 1)), "symmetric")
+        joined, kept = np.append(padded, np.zeros(taps - 1)), slice(0, padded.shape[1] - taps + 1, 2)
+        rows, detail = (np.correlate(joined, weights).reshape(padded.shape)[:, kept] for weights in filters)
+        details.insert(0, detail)
+    return [rows, *details]
+
+
+@kernel
+def _mean_squares(rows: Floats, boxes: Ints, sums: Floats, out: Floats) -> None:
+    """Running sums of the walk y, of t y and of y² give a box's residual without a pass over its samples."""
+    size = rows.shape[1]
+    for row in range(len(rows)):
+        walk = plain = moment = square = 0.0
+        for t in range(size):
+            walk += rows[row, t]
+            plain += walk
+            moment += t * walk
+            square += walk * walk
+            sums[0, t + 1], sums[1, t + 1], sums[2, t + 1] = plain, moment, square
+        for k in range(len(boxes)):
+            n = boxes[k]
+            levels = slopes = 0.0
+            for box in range(size // n):
+                start = box * n
+                level = sums[0, start + n] - sums[0, start]
+                slope = sums[1, start + n] - sums[1, start] - (start + (n - 1) / 2) * level
+                levels += level * level
+                slopes += slope * slope
+            used = size // n * n
+            out[row, k] = (sums[2, used] - levels / n - 12 * slopes / (n * (n * n - 1))) / used
+
+
+@lru_cache(maxsize=32)
+def _boxes(size: int) -> tuple[Ints, Floats]:
+    """Box sizes from 4 to a tenth of the series, and the weights that turn log mean squares into the exponent."""
+    boxes = np.unique((4 * 1.2 ** np.arange(int(np.log(size / 40) / np.log(1.2)) + 1)).astype(np.intp))
+    logs = np.log(boxes) - np.log(boxes).mean()
+    return boxes, logs / (2 * logs @ logs)
+
+
+def dfa(rows: Floats) -> Floats:
+    """The scaling exponent of each row. Rows have zero mean, unit variance and at least 64 samples."""
+    boxes, weights = _boxes(rows.shape[1])
+    squares = np.empty((len(rows), len(boxes)))
+    _mean_squares(rows, boxes, np.zeros((3, rows.shape[1] + 1)), squares)
+    exponents: Floats = np.log(np.maximum(squares, _FLOOR)) @ weights
+    return exponents
 
 
 class Nonlinear(View):

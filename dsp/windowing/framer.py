@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, Self
 
@@ -13,13 +12,12 @@ from ..base.arrays import Floats
 from ..base.settings import Settings
 from ..channels.source import Period
 from ..cleaning.cleaner import Cleaner
-from ..electrodes.profile import Profile
 from ..filtering.design import butterworth, chebyshev2
 from ..filtering.iir import FilterBank
 from ..filtering.wavelet import Undecimated
 from ..intake.timeline import Timeline
 from .quality import Gate, is_excluded, judge_window
-from .window import Slider
+from .window import Slider, Window
 from .window_log import Ledger
 
 BROAD = "broad"  # the cleaned signal itself, under no band filter
@@ -65,25 +63,6 @@ class Framing(Settings):
     @property
     def band_names(self) -> tuple[str, ...]:
         return (BROAD, *(band.name for band in self.bands))
-
-
-@dataclass(frozen=True, slots=True)
-class Window:
-    """`signals` is (band names, samples, channels), and is only valid until the next window is asked for."""
-
-    signals: Floats
-    start: float
-    end: float
-    stamp: float
-    reason: str | None  # why it is not usable
-    position: int | None = None  # of its first sample, among all that the framer has seen
-    rebuilt: float = 0.0  # the share of its channels that were interpolated
-    band: str | None = None  # if it holds only one band, then only that band's views read it
-    foreign: bool = False  # from another kind of sensor than the model learnt from
-    profile: Profile | None = None  # of the signal so far
-    guessed: float = 0.0  # the share of its channels that were rebuilt without their own calibration
-    replaced: tuple[int, ...] = ()  # the channels that were interpolated
-    gain: float = 1.0  # that the signals were divided by
 
 
 class Framer:

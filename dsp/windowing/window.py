@@ -1,10 +1,32 @@
-"""Sliding windows, cut by sample count."""
+"""A window of signal, and cutting sliding windows by sample count."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ..base.arrays import Floats
+from ..electrodes.profile import Profile
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """`signals` is (band names, samples, channels), and is only valid until the next window is asked for."""
+
+    signals: Floats
+    start: float
+    end: float
+    stamp: float
+    reason: str | None  # why it is not usable
+    position: int | None = None  # of its first sample, among all that the framer has seen
+    rebuilt: float = 0.0  # the share of its channels that were interpolated
+    band: str | None = None  # if it holds only one band, then only that band's views read it
+    foreign: bool = False  # from another kind of sensor than the model learnt from
+    profile: Profile | None = None  # of the signal so far
+    guessed: float = 0.0  # the share of its channels that were rebuilt without their own calibration
+    replaced: tuple[int, ...] = ()  # the channels that were interpolated
+    gain: float = 1.0  # that the signals were divided by
 
 
 class Slider:
@@ -35,3 +57,33 @@ class Slider:
                 self._buffer[..., : self._filled, :] = kept
         self._buffer[..., self._filled : self._filled + length, :] = chunk
         self._filled += length
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """A stretch of signal, in seconds since the first sample: its condition, and the windows that it completes."""
+
+    start: float
+    end: float
+    windows: Sequence[Window]
+    flat: Sequence[str] = ()  # channels
+    lost: float = 0.0  # the share of its samples
+    rate: float | None = None
+    amplitude: float | None = None
+    warning: str | None = None
+
+
+class Windower(Protocol):
+    """How the samples are cut into chunks changes nothing."""
+
+    def push(self, data: Floats, stamps: Floats) -> Iterator[Step]:
+        """Take (samples, all the source's columns) and their time stamps."""
+        ...
+
+    def finish(self) -> Iterator[Step]: ...
+
+
+def run(windower: Windower, chunks: Iterable[tuple[Floats, Floats]]) -> Iterator[Step]:
+    for data, stamps in chunks:
+        yield from windower.push(data, stamps)
+    yield from windower.finish()

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...dsp.base.arrays import Floats
 from ...dsp.measures.markers import BANDS
-from ...dsp.windowing.framer import BROAD, Window
+from ...dsp.windowing.framer import BROAD
+from ...dsp.windowing.window import Window
 from ..bundle.load import Bundle
 from ..modalities import ALL_BANDS
 from ..modalities.eeg import EegSignal, as_eeg

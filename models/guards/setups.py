@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ...dsp.base.errors import listing
 from ...dsp.base.settings import Settings
-from ...dsp.channels.device import same_device
+from ...dsp.channels.header import same_device
 from ...dsp.channels.labels import EARS
 from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.channels.source import Source

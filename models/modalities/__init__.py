@@ -15,7 +15,7 @@ from ...dsp.channels.source import Header, Layout, Source
 from ...dsp.measures.mean_markers import MeanMarkers
 from ...dsp.views import Sliding
 from ...dsp.windowing.framer import BROAD
-from ...dsp.windowing.windower import Windower
+from ...dsp.windowing.window import Windower
 from ..guards.setups import Setup
 
 # Names become parts of MQTT topics and of file names.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...dsp.base.arrays import Floats, Floats32
 from ...dsp.base.compiled import kernel
-from ...dsp.windowing.framer import Window
+from ...dsp.windowing.window import Window
 from ..modalities import Signal
 
 Features = dict[str, Floats32]

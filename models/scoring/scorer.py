@@ -11,7 +11,7 @@ from ...dsp.base.arrays import Floats
 from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.electrodes.profile import Profile
 from ...dsp.measures.mean_markers import Sums
-from ...dsp.windowing.framer import Window
+from ...dsp.windowing.window import Window
 from ...dsp.windowing.window_log import retractable
 from ..bundle.load import Bundle
 from ..bundle.norms import Reference, ZScores

@@ -1,4 +1,4 @@
-"""Text as people save it: the one place that finds a file's encoding, and that reads TOML."""
+"""Text files as people use them: finding a file's encoding, reading TOML, and CSV cells that stay text."""
 
 import codecs
 import gzip
@@ -35,6 +35,8 @@ _TOML_STRING = re.compile(
 )
 _PATH_KEY = re.compile(r"models?|(.*_)?(dir|file|path|folder|cert|certificate|ca)")
 _UNITS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV", "microvolts": "uV", "arbitrary": "arbitrary"}
+# Where a cell may begin: a spreadsheet set to semicolons or tabs splits there, whatever our quotes say.
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r\n])""")
 
 
 def _open_bytes(path: Path) -> IO[bytes]:
@@ -204,3 +206,8 @@ def _alternatives(node: Any, definitions: dict[str, Any]) -> list[dict[str, Any]
     if "$ref" in node:
         return _alternatives(definitions[node["$ref"].rpartition("/")[2]], definitions)
     return [node, *(option for each in node.get("anyOf", ()) for option in _alternatives(each, definitions))]
+
+
+def safe_cell(value: str) -> str:
+    """Put an apostrophe before whatever would be taken for a formula, and blank out control characters."""
+    return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]", " ", value))

@@ -11,7 +11,7 @@ from eegscreen.dsp.modalities.actigraphy.channels import describe
 from eegscreen.dsp.modalities.actigraphy.day_night import Activity, DayNight
 from eegscreen.dsp.modalities.actigraphy.epochs import Epochs
 from eegscreen.dsp.views import Context, load_view
-from eegscreen.dsp.windowing.windower import run
+from eegscreen.dsp.windowing.window import run
 from tests.companions.cohorts import wrist
 from tests.support import chunk_sizes, split
 

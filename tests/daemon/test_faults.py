@@ -7,8 +7,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from eegscreen.daemon.config import StationSettings
-from eegscreen.daemon.lsl.discovery import find_streams
-from eegscreen.daemon.lsl.streams import Listing
+from eegscreen.daemon.lsl.discovery import Listing, find_streams
 from eegscreen.daemon.screening.screening import DEFAULTS, Screening
 from eegscreen.daemon.station import thread as worker
 from eegscreen.daemon.station.state_machine import Station

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.config import StationSettings
-from eegscreen.daemon.lsl.streams import Listing, Selection, Stream
+from eegscreen.daemon.lsl.discovery import Listing, Selection, Stream
 from eegscreen.daemon.messages import Command, Quality, Reply, Result, Status
 from eegscreen.daemon.mqtt.commands import read_command
 from eegscreen.daemon.screening.screening import ScreeningSettings

@@ -10,7 +10,7 @@ from eegscreen.daemon.lsl import discovery
 from eegscreen.daemon.screening.screening import Screening
 from eegscreen.daemon.service import serve
 from eegscreen.daemon.system import heartbeat as pulse
-from eegscreen.daemon.system import watchdog
+from eegscreen.daemon.system import systemd as watchdog
 from tests.live import noise, unique, until
 from tests.manager import managed
 

@@ -8,8 +8,7 @@ from scipy import linalg, signal
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.cleaning.asr.calibration import AsrSettings, calibrate_against_mean
 from eegscreen.dsp.cleaning.asr.stream import Asr
-from eegscreen.dsp.cleaning.kriging import krige
-from eegscreen.dsp.cleaning.repair import Repair
+from eegscreen.dsp.cleaning.repair import Repair, krige
 from eegscreen.dsp.electrodes.change import log_correlation
 from eegscreen.dsp.electrodes.spectra import LOCAL, RECORDED, Analyser
 from tests.signals import brain

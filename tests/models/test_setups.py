@@ -12,7 +12,7 @@ import pytest
 from scipy.signal import lfilter, resample_poly
 
 from eegscreen.daemon.screening.screening import Screening, ScreeningSettings, model_info
-from eegscreen.dsp.channels.device import device_name, same_device
+from eegscreen.dsp.channels.header import device_name, same_device
 from eegscreen.dsp.channels.passband import Passband
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.channels.source import Header, Layout, describe

@@ -14,7 +14,8 @@ from eegscreen.daemon.mqtt.broker import BrokerSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.dashboard import browsers as audience
 from eegscreen.tools.dashboard import history as memory
-from eegscreen.tools.dashboard import opening, routes
+from eegscreen.tools.dashboard import routes
+from eegscreen.tools.dashboard import server as opening
 from eegscreen.tools.dashboard.access import Access, read_token
 from eegscreen.tools.dashboard.relay import MOST_BYTES, Relay
 from tests.live import free_port

@@ -19,7 +19,7 @@ from eegscreen.tools.commands.report import command
 from eegscreen.tools.report import content as gather
 from eegscreen.tools.report import page
 from eegscreen.tools.report import prevalence as meaning
-from eegscreen.tools.report.card import card_html
+from eegscreen.tools.report.page import card_html
 from eegscreen.tools.report.running_stats import Bins, Spread
 from tests.signals import SIX, THETA_AT_C3, brain, person_signal, recording_of, source_of, stamps_of
 from tests.support import cli

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import aiomqtt
 
-from ...daemon.lsl.streams import printable
+from ...daemon.lsl.discovery import printable
 from ...daemon.messages import ROOT, Command, Reply, Result, Status
 from ...daemon.mqtt.broker import BrokerSettings, topic_level
 from ...dsp.base.errors import InputError, listing

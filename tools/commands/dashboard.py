@@ -28,9 +28,8 @@ def command(
 
     from ...daemon.system.signals import run_until_signal
     from ..dashboard.access import Access, read_token
-    from ..dashboard.opening import open_page
     from ..dashboard.relay import Relay
-    from ..dashboard.server import serving
+    from ..dashboard.server import open_page, serving
 
     access = Access(host, port, read_token(token, token_file), tuple(allow_host or ()))
     address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)

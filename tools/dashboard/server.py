@@ -1,7 +1,11 @@
-"""Starting and stopping the dashboard."""
+"""Starting and stopping the dashboard, and opening it in the desktop's browser."""
 
 import asyncio
+import os
 import socket
+import subprocess
+import sys
+import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
@@ -55,3 +59,23 @@ def _listen(access: Access) -> socket.socket:
 def _url(access: Access) -> str:
     host = socket.gethostname() if access.host in ("", "0.0.0.0", "::") else access.host
     return f"http://{f'[{host}]' if ':' in host else host}:{access.port}/"
+
+
+def has_desktop() -> bool:
+    """Whether a person is at this terminal, with a screen for a browser."""
+    screen = sys.platform in ("darwin", "win32") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+    return screen and sys.stdout.isatty()
+
+
+def open_page(url: str) -> None:
+    """Without TERM, `webbrowser` offers no text-mode browser; in its own session, a browser outlives our Ctrl-C."""
+    if has_desktop():
+        opener = subprocess.Popen(
+            [sys.executable, "-I", "-m", "webbrowser", "-t", url],
+            env={name: value for name, value in os.environ.items() if name != "TERM"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        threading.Thread(target=opener.wait, daemon=True).start()

@@ -11,15 +11,14 @@ from pathlib import Path
 
 from ...daemon.config import Config, StationSettings
 from ...daemon.lsl import liblsl
-from ...daemon.lsl.streams import Selection
+from ...daemon.lsl.discovery import Selection
 from ...daemon.screening.screening import Screening, ScreeningSettings
 from ...daemon.service import serve
 from ...daemon.system.reload import load_models
 from ...daemon.system.signals import run_until_signal
 from ..dashboard.access import Access
-from ..dashboard.opening import open_page
 from ..dashboard.relay import Relay
-from ..dashboard.server import serving
+from ..dashboard.server import open_page, serving
 from ..readers import Recording
 from ..replay import play
 from ..watch.viewer import Viewer

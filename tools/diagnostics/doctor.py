@@ -10,10 +10,9 @@ import aiomqtt
 
 from ...daemon.config import Config, StationSettings
 from ...daemon.lsl import liblsl
-from ...daemon.lsl.discovery import find_streams
+from ...daemon.lsl.discovery import NO_ANSWER, Listing, Stream, find_streams, printable
 from ...daemon.lsl.inlet import Inlet, StreamLost
 from ...daemon.lsl.selection import Chooser
-from ...daemon.lsl.streams import NO_ANSWER, Listing, Stream, printable
 from ...daemon.messages import ROOT
 from ...daemon.mqtt.broker import BrokerSettings, topic_level
 from ...daemon.screening.screening import Screening, ScreeningSettings

@@ -6,9 +6,8 @@ from pathlib import Path
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Layout, describe
 from . import arrays, edf, sidecars, xdf
-from .checks import parsing
+from .checks import check_seconds, parsing
 from .layout_file import FolderLayout, layout_beside
-from .limits import check_seconds
 from .mne_formats import opening as mne_readers
 from .mne_formats import reader as mne_formats
 from .recording import Recording

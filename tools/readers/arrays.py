@@ -10,8 +10,7 @@ import numpy as np
 
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Layout
-from .checks import parsing
-from .limits import check_whole
+from .checks import check_whole, parsing
 from .mne_formats import reader as mne_formats
 from .recording import Block, Recording, spans
 

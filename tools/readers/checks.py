@@ -1,15 +1,24 @@
-"""One message for whatever a third-party parser raises."""
+"""Checks that all readers share: that a file is there, limits on what it may claim, and a parser's errors.
+
+Each limit is far above real use, and is checked before the work that it bounds.
+"""
 
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ...dsp.base.errors import InputError
+from ...dsp.channels.source import MAX_CHANNELS
 
 _SHORT = re.compile("truncated|could not read bytes|unknown mat file type", re.IGNORECASE)
+MAX_DAYS = 31
+MAX_RECORD_VALUES = 1 << 25  # in one data record of an EDF file
+MAX_WHOLE_BYTES = 4 << 30  # of a file that has to be loaded whole
+MAX_ZIP_BYTES = 32 << 30
+MAX_ZIP_FILES = 10_000
 
 
 @contextmanager
@@ -51,3 +60,33 @@ def _detail(error: Exception) -> str:
         " ".join("".join(c if c.isprintable() else " " for c in str(error)).split())[:200].rstrip(".")
         or type(error).__name__
     )
+
+
+def check_channels(path: Path, count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise InputError(f"{path} has {count} channels; the limit is {MAX_CHANNELS}. Export only the EEG.")
+
+
+def check_seconds(path: Path, seconds: float) -> None:
+    if not seconds <= MAX_DAYS * 86400:
+        raise InputError(f"{path} claims to last {seconds / 86400:.3g} days; the limit is {MAX_DAYS}. Export a part.")
+
+
+def check_whole(path: Path, n_bytes: int) -> None:
+    if n_bytes > MAX_WHOLE_BYTES:
+        raise InputError(
+            f"{path} would have to be loaded whole, at {n_bytes / 2**30:.1f} GiB; the limit is "
+            f"{MAX_WHOLE_BYTES >> 30} GiB. Export it as EDF or FIF, which are read in blocks."
+        )
+
+
+def check_file(path: Path, suffixes: Collection[str], kind: str, cure: str) -> None:
+    """`kind` is what the file should be ("a table of movement"), and `cure` how to get one from another format."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if not path.is_file():
+        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}. Name {kind}.")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path} is not {kind}. {cure}")
+    if not path.stat().st_size:
+        raise InputError(f"{path} is empty. Copy or export it again.")

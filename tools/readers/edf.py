@@ -18,10 +18,9 @@ from ...dsp.channels.header import Header, Layout, mains_of, periods_from
 from ...dsp.channels.passband import parse_passband, typical_passband
 from ...dsp.channels.selection import find_channels
 from ...dsp.channels.source import describe
-from .checks import parsing
+from .checks import check_seconds, parsing
 from .edf_header import EdfHeader, Signal, read_header
 from .layout_file import left_open
-from .limits import check_seconds
 from .recording import SEAM_SECONDS, VOLTS, Block, Recording, Stretch, spans, with_gaps
 
 _KIND = "an EDF or BDF file"

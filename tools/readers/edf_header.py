@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...dsp.base.errors import InputError
-from ...dsp.channels.device import device_name
+from ...dsp.channels.header import device_name
 from ...dsp.channels.source import SIMULATED_MARK
-from .limits import MAX_RECORD_VALUES, check_channels
+from .checks import MAX_RECORD_VALUES, check_channels
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...dsp.base.errors import InputError
-from ...dsp.channels.device import device_name
-from ...dsp.channels.header import Header, Layout, mains_of, periods_from
+from ...dsp.channels.header import Header, Layout, device_name, mains_of, periods_from
 from ...dsp.channels.passband import Passband, narrowest, stated_passband, typical_passband
 from ...models.text.files import read_text
 from ..cohort import spreadsheet as sheets

@@ -15,9 +15,8 @@ from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Layout
 from ...dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
 from ...dsp.intake.loss_detection import stamp_unit
-from .checks import parsing
+from .checks import check_channels, check_seconds, check_whole, parsing
 from .layout_file import FolderLayout, left_open
-from .limits import check_channels, check_seconds, check_whole
 from .recording import Block, Recording, spans
 
 log = logging.getLogger(__name__)

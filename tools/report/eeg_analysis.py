@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...daemon.screening.monitor import monitor_cleaning
-from ...daemon.screening.slicing import Seconds
+from ...daemon.screening.monitor import Seconds, monitor_cleaning
 from ...dsp.base.arrays import Bools, Floats
 from ...dsp.cleaning.cleaner import Cleaner
 from ...dsp.electrodes.judge import Interval

@@ -7,7 +7,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from ...daemon.lsl.streams import printable
+from ...daemon.lsl.discovery import printable
 from ...daemon.messages import Markers, ModelInfo, Prediction, Quality, Result, Rolling
 from ...models.text.wording import duration
 from .plain import FOR_RESEARCH, number, verdict

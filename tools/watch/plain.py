@@ -1,6 +1,6 @@
 """Messages as plain lines, for pipes and logs."""
 
-from ...daemon.lsl.streams import printable
+from ...daemon.lsl.discovery import printable
 from ...daemon.messages import Markers, Message, ModelInfo, Prediction, Quality, Reply, Result, Rolling, Status
 
 FOR_RESEARCH = "for research, not a diagnosis"

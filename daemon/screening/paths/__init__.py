@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ....dsp.base.plugins import plugin
 from ....dsp.channels.source import Source
 from ....dsp.intake.intake import Block
-from ....dsp.windowing.framer import Window
+from ....dsp.windowing.window import Window
 from ....models.bundle.load import Bundle
 from ....models.modalities import signal_kind
 from ...messages import Message, State

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from ....dsp.base.errors import InputError
 from ....dsp.intake.intake import Block
 from ....dsp.pipeline import Pipeline
-from ....dsp.windowing.framer import Window
+from ....dsp.windowing.window import Window
 from ....dsp.windowing.window_log import changed_at
 from ....models.bundle.load import Bundle
 from ....models.modalities.eeg import as_eeg

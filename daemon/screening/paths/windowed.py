@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....dsp.intake.intake import Block
-from ....dsp.windowing.framer import Window
-from ....dsp.windowing.windower import Step, Windower
+from ....dsp.windowing.window import Step, Window, Windower
 from ....models.bundle.load import Bundle
 from ....models.modalities import WindowedSignal
 from ...messages import Mains, Quality, Span

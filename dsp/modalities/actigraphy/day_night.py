@@ -11,8 +11,7 @@ from pydantic import Field, model_validator
 from ...base.arrays import Floats
 from ...base.settings import Settings
 from ...channels.source import Source
-from ...windowing.framer import Window
-from ...windowing.windower import Step
+from ...windowing.window import Step, Window
 from .channels import Measure, measure_of
 from .epochs import Epoch, Epochs
 

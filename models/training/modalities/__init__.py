@@ -10,8 +10,7 @@ import numpy as np
 from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.plugins import plugin
 from ....dsp.channels.source import Header, Source
-from ....dsp.windowing.framer import Window
-from ....dsp.windowing.windower import run
+from ....dsp.windowing.window import Window, run
 from ...modalities import Signal, WindowedSignal
 
 T = TypeVar("T", bound=Hashable)

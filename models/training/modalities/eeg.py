@@ -13,7 +13,8 @@ from ....dsp.channels.source import Layout, Source
 from ....dsp.cleaning.settings import Cleaning
 from ....dsp.measures.mains import line_power
 from ....dsp.pipeline import Pipeline
-from ....dsp.windowing.framer import Framing, Window
+from ....dsp.windowing.framer import Framing
+from ....dsp.windowing.window import Window
 from ...modalities.eeg import as_eeg
 from ..recipe import Recipe
 from . import Survey

@@ -10,14 +10,11 @@ from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
 from ....dsp.channels.source import SIMULATED_MARK, Header, Layout
 from ....dsp.modalities.actigraphy.channels import ACTIGRAPHY, RAW
-from ..checks import parsing
+from ..checks import check_file, check_seconds, parsing
 from ..layout_file import layout_beside, left_open
-from ..limits import check_seconds
-from ..presence import check_file
 from ..recording import Block, Recording
 from ..text.scan import Table
-from .actigraph import Banner, find_banner
-from .columns import Columns, find_columns
+from .columns import Banner, Columns, find_banner, find_columns
 from .dates import DAY
 from .times import Timeline
 

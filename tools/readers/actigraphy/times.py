@@ -4,7 +4,7 @@ import numpy as np
 
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
-from ..limits import check_seconds
+from ..checks import check_seconds
 from ..text.scan import Table
 from ..text.times import Timing
 from .columns import Columns

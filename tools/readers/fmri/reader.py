@@ -9,10 +9,8 @@ from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
 from ....dsp.channels.source import Header, Layout
 from ....dsp.modalities.fmri import FMRI
-from ..checks import parsing
+from ..checks import check_file, check_whole, parsing
 from ..layout_file import layout_beside
-from ..limits import check_whole
-from ..presence import check_file
 from ..recording import Recording
 from .text import Matrix, read_matrix
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ....dsp.base.errors import InputError
-from ..limits import check_channels, check_whole
+from ..checks import check_channels, check_whole
 from ..recording import VOLTS
 
 

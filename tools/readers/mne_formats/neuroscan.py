@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ....dsp.base.errors import InputError
-from ..limits import check_channels
+from ..checks import check_channels
 
 _HEADER, _CHANNEL = 900, 75  # bytes
 _LOOKED_AT = 1 << 22

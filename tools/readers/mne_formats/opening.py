@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ....dsp.base.errors import InputError
-from ..limits import check_channels, check_whole
+from ..checks import check_channels, check_whole
 from . import ant, bci2000, neuroscan
 
 _EPOCH_SECONDS = 4.0  # Segments that are longer are read, with gaps between them.

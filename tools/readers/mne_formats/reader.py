@@ -16,7 +16,6 @@ import numpy as np
 
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
-from ....dsp.channels.device import device_name
 from ....dsp.channels.header import (
     ARBITRARY_MARK,
     BAD_MARK,
@@ -26,13 +25,13 @@ from ....dsp.channels.header import (
     UNIT_MARK,
     Header,
     Layout,
+    device_name,
     mains_of,
     periods_from,
 )
 from ....dsp.channels.passband import Passband, parse_passband, stated_passband
-from ..checks import parsing
+from ..checks import check_channels, check_seconds, parsing
 from ..layout_file import left_open
-from ..limits import check_channels, check_seconds
 from ..recording import SEAM_SECONDS, VOLTS, Block, Recording, Stretch, spans
 from .opening import Opened, open_raw
 from .temporary_copies import anonymous_persyst, lower_case_links, unzipped_mff

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from ....dsp.base.errors import InputError
 from ....models.text.files import read_text
-from ..limits import MAX_ZIP_BYTES, MAX_ZIP_FILES
+from ..checks import MAX_ZIP_BYTES, MAX_ZIP_FILES
 
 _LONGEST_LAYOUT = 64 << 20
 

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from ....dsp.base.errors import InputError
-from ....dsp.channels.leads import readings
+from ....dsp.channels.labels import readings
 from . import cells
 from .preamble import stated_number
 from .scan import Table

@@ -3,10 +3,8 @@
 import re
 from dataclasses import replace
 
-from ....dsp.channels.device import device_name
-from ....dsp.channels.header import MICROVOLTS, SIMULATED_MARK, Header, mains_of
-from ....dsp.channels.labels import canonical
-from ....dsp.channels.leads import readings
+from ....dsp.channels.header import MICROVOLTS, SIMULATED_MARK, Header, device_name, mains_of
+from ....dsp.channels.labels import canonical, readings
 from ....dsp.channels.passband import Passband, parse_passband, stated_passband
 from .scan import Table
 

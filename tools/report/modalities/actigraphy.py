@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....dsp.base.arrays import Floats
-from ....dsp.windowing.windower import run
+from ....dsp.windowing.window import run
 from ....models.bundle.load import Bundle
 from ....models.explain.image_maps import MAPS_FILE, occlusion_map
 from ....models.modalities.actigraphy import ActivitySignal

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ....dsp.base.arrays import Floats32
-from ....dsp.windowing.windower import run
+from ....dsp.windowing.window import run
 from ....models.bundle.load import Bundle
 from ....models.bundle.spec import Part
 from ....models.modalities import WindowedSignal
