@@ -14,7 +14,7 @@ import pywt
 from eegscreen.dsp.views import Context
 from eegscreen.dsp.views._recurrence import Sorted
 from eegscreen.dsp.views.nonlinear import LEVELS, Nonlinear, daubechies, decompose, dfa
-from tests.dsp.reference_nonlinear import recurrence
+from tests.dsp.views.reference_nonlinear import recurrence
 from tests.signals import brain
 from tests.support import TEN_TWENTY
 

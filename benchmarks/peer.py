@@ -8,7 +8,7 @@ from scipy import signal as sp
 
 from eegscreen.dsp.cleaning.settings import front_filter
 from eegscreen.dsp.windowing.framer import band_filter
-from tests.dsp.reference_statistics import statistics
+from tests.dsp.views.reference_statistics import statistics
 
 STEP_SECONDS = 0.25  # between ASR updates, for every implementation
 

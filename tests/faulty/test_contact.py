@@ -13,7 +13,7 @@ from eegscreen.models.training.data.people import Entry
 from eegscreen.models.training.evaluate.external import evaluate
 from eegscreen.models.training.parallel import Workers
 from tests import faults
-from tests.daemon.test_screening import comparable
+from tests.daemon.screening.test_screening import comparable
 from tests.faults import Take
 from tests.signals import SIX, brain, of_type, person_signal, recording_of
 from tests.support import TEN_TWENTY, chunk_sizes

@@ -28,7 +28,7 @@ from eegscreen.tools.screen_file import screen
 from eegscreen.tools.watch.plain import line
 from tests.signals import SIX, of_type, person_signal, planted_cohort, recording_of, screened, source_of
 from tests.support import TEN_TWENTY, cli
-from tests.tools.test_report import shown
+from tests.tools.report.test_report import shown
 
 ALLOWED = ScreeningSettings(allow_unfamiliar=True)
 HOME = {"sfreq": 256.0, "labels": TEN_TWENTY, "unit": "uV", "passband": Passband(0.5, 70), "device": "Acme Neuro 24"}

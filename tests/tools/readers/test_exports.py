@@ -23,9 +23,9 @@ from tests.faults import Take
 from tests.faulty.test_live import as_edf
 from tests.signals import SIX, THETA_AT_C3, changed, of_type, person_signal, planted_cohort, recording_of
 from tests.support import TEN_TWENTY, cli
-from tests.tools.test_containers import write_xdf
-from tests.tools.test_readers import LABELS, SIGNAL, microvolts, stamps
-from tests.tools.test_tables import places
+from tests.tools.readers.test_containers import write_xdf
+from tests.tools.readers.test_readers import LABELS, SIGNAL, microvolts, stamps
+from tests.tools.readers.test_tables import places
 
 
 def screened(path, bundle, **settings):

@@ -12,7 +12,7 @@ from eegscreen.tools.client.verdict_text import WORDS
 from tests.browser import dashboard
 from tests.live import unique
 from tests.support import need
-from tests.tools.test_dashboard_server import TOKEN, prediction
+from tests.tools.dashboard.test_server import TOKEN, prediction
 
 MARKUP = "<img src=x onerror=alert(1)><b>S1</b>"
 

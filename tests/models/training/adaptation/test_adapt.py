@@ -19,7 +19,7 @@ from eegscreen.models.training.train import train
 from eegscreen.tools.report import content as gather
 from tests.signals import SIX, THETA_AT_C3, changed, of_type, planted_cohort, recording_of, screened, source_of
 from tests.sites import SITE_RATE, site_cohort, site_signal
-from tests.tools.test_report import shown
+from tests.tools.report.test_report import shown
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,8 @@ from eegscreen.tools import readers
 from eegscreen.tools.readers import open_recording
 from tests.signals import brain
 from tests.support import TEN_TWENTY, cli, json_lines
-from tests.tools import vendor_files
-from tests.tools.test_readers import microvolts
+from tests.tools.readers import vendor_files
+from tests.tools.readers.test_readers import microvolts
 
 SIGNAL = brain(8, sfreq=250)
 WRITERS = {

@@ -6,7 +6,7 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.dsp.intake.intake import Intake
 from eegscreen.tools.readers import open_recording
-from tests.tools.test_readers import LABELS, SIGNAL, microvolts, stamps, write_edf
+from tests.tools.readers.test_readers import LABELS, SIGNAL, microvolts, stamps, write_edf
 
 # Where fields lie in a header of three signals.
 RECORDS, DURATION, SIGNALS, UNIT, LOW, DIGITAL_LOW, DIGITAL_HIGH, COUNT = 236, 244, 252, 544, 568, 616, 640, 904

@@ -22,8 +22,8 @@ from tests.faults import Take
 from tests.faulty.test_live import as_edf
 from tests.signals import SIX, THETA_AT_C3, changed, person_signal, planted_cohort, recording_of
 from tests.support import cli
-from tests.tools.test_manifest import EEG, write
-from tests.tools.test_readers import LABELS, SIGNAL
+from tests.tools.cohort.test_manifest import EEG, write
+from tests.tools.readers.test_readers import LABELS, SIGNAL
 
 QUICK = [f"--set=training.{key}" for key in ("repeats=1", "folds=4", "inner_folds=3", "search_budget=0")]
 

@@ -19,8 +19,8 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.tools.readers import open_recording
 from eegscreen.tools.readers.mne_formats import temporary_copies as staging
-from tests.tools.test_edf import stretches
-from tests.tools.test_readers import BARE, LABELS, SIGNAL, WRITERS, microvolts, stamps
+from tests.tools.readers.test_edf import stretches
+from tests.tools.readers.test_readers import BARE, LABELS, SIGNAL, WRITERS, microvolts, stamps
 
 NET = np.tile(SIGNAL, (1, 11))
 

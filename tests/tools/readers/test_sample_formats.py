@@ -18,7 +18,7 @@ from eegscreen.dsp.intake.intake import Intake
 from eegscreen.tools import cli
 from eegscreen.tools.readers import open_recording
 from tests.support import TEN_TWENTY
-from tests.tools.test_readers import microvolts, stamps
+from tests.tools.readers.test_readers import microvolts, stamps
 
 READ = (
     "edf/test.edf", "edf/test.bdf", "edf/test_bdf_stim_channel.bdf", "edf/test_edf_stim_channel.edf",

@@ -14,7 +14,7 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.dsp.views._recurrence import Sorted
 from eegscreen.dsp.views.nonlinear import daubechies, decompose
-from tests.dsp.reference_nonlinear import has_pyunicorn, recurrence
+from tests.dsp.views.reference_nonlinear import has_pyunicorn, recurrence
 from tests.signals import SIX, brain
 from tests.support import TEN_TWENTY, need
 

@@ -5,7 +5,7 @@ from scipy import linalg, signal, stats
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.dsp.views.statistics import NAMES
-from tests.dsp.reference_statistics import statistics
+from tests.dsp.views.reference_statistics import statistics
 
 SFREQ, SIZE, BAND = 128.0, 256, (4.0, 13.0)
 TIME = np.arange(SIZE) / SFREQ
