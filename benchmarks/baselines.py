@@ -16,7 +16,7 @@ from eegscreen.models.training.data.rows import person_folds
 from eegscreen.models.training.metrics import summarise
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.tools.cohort.manifest import read_manifest
-from eegscreen.tools.modalities import tools_of
+from eegscreen.tools.modalities import opener_of
 
 
 def day_and_night(recording):
@@ -37,7 +37,7 @@ def main(modality: str, manifest: Path) -> None:
         modality
     ]
     recipe = load_recipe(name)
-    recipe = tools_of(modality).settle(recipe, read_manifest(manifest, Layout(), signal=recipe.signal()))
+    recipe = opener_of(modality).settle(recipe, read_manifest(manifest, Layout(), signal=recipe.signal()))
     entries = sorted(read_manifest(manifest, Layout(), signal=recipe.signal()), key=lambda entry: entry.subject)
     x = np.array([features(entry.open()) for entry in entries])
     labels = np.array([entry.label != "control" for entry in entries])

@@ -14,7 +14,7 @@ import numpy as np
 from eegscreen.daemon.screening.screening import Screening
 from eegscreen.dsp.cleaning.asr import calibration as asr_calibration
 from eegscreen.dsp.cleaning.asr.stream import Asr
-from eegscreen.dsp.cleaning.settings import Cleaning, front_filter
+from eegscreen.dsp.cleaning.settings import CleaningSettings, front_filter
 from eegscreen.dsp.filtering.iir import SosFilter
 from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.models.scoring.features import Extractor
@@ -60,7 +60,7 @@ def hops(sfreq):
 
 def compare_asr(sample):
     """Prints a row, and gives the faster peer's milliseconds for each second of signal."""
-    sfreq, clock, cleaning = sample.source.sfreq, Clock(), Cleaning(sfreq=sample.source.sfreq)
+    sfreq, clock, cleaning = sample.source.sfreq, Clock(), CleaningSettings(sfreq=sample.source.sfreq)
     filtered = SosFilter(front_filter(cleaning), sample.data.shape[1]).process(sample.data)
     start, rest = filtered[: round(CALIBRATION_SECONDS * sfreq)], filtered[round(TIMED_FROM * sfreq) :]
     rows, peers, outputs = (
@@ -75,7 +75,7 @@ def compare_asr(sample):
             theirs.calibrate(start, sfreq)
     for _ in range(ROUNDS):
         with clock("fit"):
-            calibration = asr_calibration.calibrate(start, sfreq, cleaning.asr, 10)
+            calibration = asr_calibration.calibrate_asr(start, sfreq, cleaning.asr, 10)
         asr, blocks = Asr(calibration, sfreq, cleaning.asr), np.split(rest, 2 * TIMED_SECONDS)
         with clock("ours"):
             pieces = [asr.process(block) for block in blocks]

@@ -11,8 +11,8 @@ from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.models.bundle.load import Bundle, load_bundle
 from eegscreen.models.bundle.onnx_model import OnnxModel
 from eegscreen.models.scoring.features import Extractor
-from eegscreen.models.training.data.feature_cache import Extracted, Facts
-from eegscreen.models.training.data.people import Entry, Person
+from eegscreen.models.training.data.feature_cache import Extracted, RecordingFacts
+from eegscreen.models.training.data.people import ManifestRow, Person
 from eegscreen.models.training.export.writer import Exporter
 from eegscreen.models.training.fit.ensemble import Ensemble, fit_ensemble
 from eegscreen.models.training.recipe import load_recipe
@@ -59,8 +59,8 @@ def model_for(sample: Sample, name: str) -> tuple[Bundle, Ensemble]:
                 noise = rng.standard_normal((_WINDOWS, real.shape[1])) + case * 2 / np.sqrt(real.shape[1])
                 made_up = real[rng.integers(len(real), size=_WINDOWS)] + noise * real.std(axis=0)
                 np.save(folder / f"view-{view}.npy", made_up.astype(np.float32))
-            recording = Extracted(folder, Facts(0, _WINDOWS, 0, None, None, None), 0, simulated=True)
-            people.append(Person(Entry("", str(number), "", lambda: None), (recording,)))
+            recording = Extracted(folder, RecordingFacts(0, _WINDOWS, 0, None, None, None), 0, simulated=True)
+            people.append(Person(ManifestRow("", str(number), "", lambda: None), (recording,)))
         ensemble, exporter = fit_ensemble(recipe, people, labels, seed=0), Exporter()
         stage = exporter.add_stage("", ensemble, people, ("case", "control"))
     spec = load_bundle("adhd").spec.model_copy(update={"signal": signal, "stage": stage, "familiarity": None})

@@ -15,7 +15,7 @@ from sklearn.model_selection import train_test_split
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.data.cohort import assemble
 from eegscreen.models.training.data.feature_cache import default_cache
-from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.data.rows import TrainingSet
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.tools.cohort.manifest import read_manifest
@@ -28,11 +28,11 @@ def main(manifest: Path, architecture: str, epochs: int, cache: Path, seed: int)
     ((view, model),) = recipe.models.items()
     learner = model.build({"architecture": architecture, "epochs": epochs})
     classes = assemble(read_manifest(manifest, Layout()), recipe, cache, Workers()).classes
-    rows = Rows.of([person.view(view) for person in classes.people], classes.labels)
+    rows = TrainingSet.of([person.view(view) for person in classes.people], classes.labels)
     train, test = train_test_split(np.arange(len(rows.y)), test_size=0.2, stratify=rows.y, random_state=seed)
 
     start = time.process_time()
-    affine, prepared = model.prepare(Rows(rows.x[train], rows.y[train], rows.person[train]), seed)
+    affine, prepared = model.prepare(TrainingSet(rows.x[train], rows.y[train], rows.person[train]), seed)
     probability, truth = learner.fit(prepared, seed).predict(affine(rows.x[test])), rows.y[test]
     print(
         f"{architecture}, {epochs} epochs, {len(classes.people)} people, {len(train)} + {len(test)} windows: "

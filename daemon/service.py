@@ -14,17 +14,17 @@ from typing import Any
 from ..models.bundle.load import Bundle
 from .config import Config, StationSettings
 from .lsl import liblsl
-from .lsl.discovery import Listing, discover
+from .lsl.discovery import StreamList, discover
 from .messages import Command, Message
-from .mqtt.commands import Gate
-from .mqtt.connection import Link
+from .mqtt.commands import CommandFilter
+from .mqtt.connection import StationConnection
 from .mqtt.outbox import Packet
 from .station.state_machine import Station
 from .station.thread import Worker
 from .storage.folder import state_folder
 from .storage.recorder import Archive
-from .storage.writer import Store
-from .system.heartbeat import Pulse
+from .storage.writer import Writer
+from .system.heartbeat import Heartbeat
 from .system.logs import without_values
 from .system.reload import reload_on_hangup, warm_up
 from .system.systemd import Notifier, keep_watch
@@ -40,13 +40,13 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event)
     liblsl.load(config.lsl)
     loop = asyncio.get_running_loop()
     archive = Archive(state_folder(config) / "recordings", config.recording) if config.recording.enabled else None
-    store = Store(state_folder(config), config.history_days)
+    store = Writer(state_folder(config), config.history_days)
     pairs = [_assemble(config, settings, bundles, archive, store) for settings in config.stations]
     workers, links = [worker for worker, _ in pairs], [link for _, link in pairs]
     senders = {worker.station.id: link.send for worker, link in pairs}
-    closing, notifier, searching = threading.Event(), Notifier(), Pulse("Discovery")
+    closing, notifier, searching = threading.Event(), Notifier(), Heartbeat("Discovery")
 
-    def report(seen: Listing) -> None:
+    def report(seen: StreamList) -> None:
         for worker in workers:
             worker.post(seen)
 
@@ -68,8 +68,8 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event)
             working = [asyncio.create_task(_supervise(worker, threads)) for worker in workers]
             sending = [asyncio.create_task(link.run()) for link in links]
             if notifier.listening:
-                pulses = [searching, *(worker.pulse for worker in workers)]
-                watching = [asyncio.create_task(keep_watch(notifier, pulses, lambda: _summary(pairs)))]
+                heartbeats = [searching, *(worker.heartbeat for worker in workers)]
+                watching = [asyncio.create_task(keep_watch(notifier, heartbeats, lambda: _summary(pairs)))]
                 notifier.ready()
             # Only `stopping` should end. If another does, shut down in good order and then raise its error.
             parts: list[asyncio.Future[Any]] = [stopping, discovery, *working, *sending, *watching]
@@ -87,7 +87,7 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event)
         await asyncio.gather(discovery, *working, *ended)
 
 
-def _metrics(port: int | None, pairs: Sequence[tuple[Worker, Link]]) -> AbstractContextManager[None]:
+def _metrics(port: int | None, pairs: Sequence[tuple[Worker, StationConnection]]) -> AbstractContextManager[None]:
     if port is None:
         return nullcontext()
     from .system.prometheus import exposed
@@ -95,16 +95,16 @@ def _metrics(port: int | None, pairs: Sequence[tuple[Worker, Link]]) -> Abstract
     return exposed(port, pairs)
 
 
-def _summary(pairs: Sequence[tuple[Worker, Link]]) -> str:
-    states = sorted(Counter(worker.totals.state for worker, _ in pairs).items())
+def _summary(pairs: Sequence[tuple[Worker, StationConnection]]) -> str:
+    states = sorted(Counter(worker.counters.state for worker, _ in pairs).items())
     counts = ", ".join(f"{count} {state}" for state, count in states)
     return f"Stations: {counts}; {sum(link.connected for _, link in pairs)} of {len(pairs)} connected to the broker"
 
 
 def _assemble(
-    config: Config, settings: StationSettings, bundles: dict[str, Bundle], archive: Archive | None, store: Store
-) -> tuple[Worker, Link]:
-    gate = Gate(settings.id)
+    config: Config, settings: StationSettings, bundles: dict[str, Bundle], archive: Archive | None, store: Writer
+) -> tuple[Worker, StationConnection]:
+    gate = CommandFilter(settings.id)
 
     def on_command(payload: bytes, retained: bool) -> None:
         outcome = gate.admit(payload, retained)
@@ -115,10 +115,10 @@ def _assemble(
 
     def publish(messages: Sequence[Message]) -> None:
         gate.note(messages)
-        worker.totals.note(messages)
+        worker.counters.note(messages)
         store.publish(messages)
 
-    link = Link(settings.id, config.broker, on_command, store.delivered)
+    link = StationConnection(settings.id, config.broker, on_command, store.delivered)
     worker = Worker(Station(settings, [bundles[name] for name in settings.models], config.screening, publish, archive))
     return worker, link
 
@@ -130,7 +130,7 @@ async def _supervise(worker: Worker, threads: ThreadPoolExecutor) -> None:
         outcome = asyncio.get_running_loop().run_in_executor(threads, work, *arguments)
         await asyncio.wait([outcome])
         if error := outcome.exception():
-            worker.totals.failures += 1
+            worker.counters.failures += 1
             if worker.knows_a_subject:
                 log.error("%s: unexpected failure.\n%s", worker.station.id, without_values(error))
             else:
@@ -144,7 +144,7 @@ async def _supervise(worker: Worker, threads: ThreadPoolExecutor) -> None:
         await asyncio.sleep(RESTART_SECONDS)
 
 
-async def _flush(links: list[Link], sending: list[asyncio.Task[None]]) -> None:
+async def _flush(links: list[StationConnection], sending: list[asyncio.Task[None]]) -> None:
     for link in links:
         link.close()
     if sending:

@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 
 from .channels.source import Source
 from .cleaning.cleaner import BACKLOG_SECONDS, Cleaner
-from .cleaning.settings import Cleaning
+from .cleaning.settings import CleaningSettings
 from .electrodes.judge import Judge
 from .intake.intake import Block, Intake
 from .intake.timeline import Timeline
-from .windowing.framer import Framer, Framing
+from .windowing.framer import Framer, FramingSettings
 
 _STEP_SECONDS = 0.5
 
@@ -25,7 +25,10 @@ class Pipeline:
     """
 
     def __init__(
-        self, source: Source, paths: Sequence[tuple[Cleaning, Framing]], unframed: Iterable[Cleaning] = ()
+        self,
+        source: Source,
+        paths: Sequence[tuple[CleaningSettings, FramingSettings]],
+        unframed: Iterable[CleaningSettings] = (),
     ) -> None:
         cleanings = dict.fromkeys([*(cleaning for cleaning, _ in paths), *unframed])
         self.source = source = source.including({label for cleaning in cleanings for label in cleaning.channels})

@@ -68,22 +68,22 @@ def quick_recipe():
 @pytest.fixture(scope="session")
 def planted(tmp_path_factory, quick_recipe, private_folders):
     """The folder of a bundle trained on a cohort whose cases have a theta rhythm at C3."""
-    from eegscreen.models.training.train import Options, train
+    from eegscreen.models.training.train import TrainOptions, train
     from tests.signals import planted_cohort
 
     out = tmp_path_factory.mktemp("bundles") / "planted"
-    train(planted_cohort(), quick_recipe, out, Options())
+    train(planted_cohort(), quick_recipe, out, TrainOptions())
     return out
 
 
 @pytest.fixture(scope="session")
 def sturdy(tmp_path_factory, quick_recipe, private_folders):
     """As `planted`, from enough people to be right about nearly everybody."""
-    from eegscreen.models.training.train import Options, train
+    from eegscreen.models.training.train import TrainOptions, train
     from tests.signals import planted_cohort
 
     out = tmp_path_factory.mktemp("bundles") / "sturdy"
-    train(planted_cohort(40), quick_recipe, out, Options())
+    train(planted_cohort(40), quick_recipe, out, TrainOptions())
     return out
 
 

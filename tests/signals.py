@@ -9,7 +9,7 @@ from scipy import signal
 from eegscreen.daemon.screening.screening import Screening
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.channels.source import Header, Layout, describe
-from eegscreen.models.training.data.people import Entry
+from eegscreen.models.training.data.people import ManifestRow
 from eegscreen.tools.readers import Recording
 from tests.support import TEN_TWENTY, split
 
@@ -74,7 +74,7 @@ THETA_AT_C3 = (("C3", 5, 7, 20),)
 def planted_cohort(count=16, rhythms=THETA_AT_C3, first_seed=0):
     """Odd-numbered people are cases, and carry the rhythms."""
     return [
-        Entry(
+        ManifestRow(
             f"p{i}.npy",
             f"p{i:03}",
             "case" if i % 2 else "control",

@@ -16,13 +16,13 @@ from eegscreen.models.scoring.evidence import calibrated
 from eegscreen.models.training.adaptation.adapt import SPECIFICITY
 from eegscreen.models.training.adaptation.recalibration import recalibrate, score_of
 from eegscreen.models.training.data.feature_cache import default_cache
-from eegscreen.models.training.data.people import Entry, extract_all, gather
+from eegscreen.models.training.data.people import ManifestRow, extract_all, gather
 from eegscreen.models.training.data.rows import person_folds
 from eegscreen.models.training.evaluate.external import screen_person
 from eegscreen.models.training.fit.norms import fit_norms
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.readers import Recording
 from tests.signals import person_signal, recording_of
@@ -44,7 +44,8 @@ def _site_recording(seed, rhythms, gain):
 def site_cohort(controls, cases=0, rhythms=(), gain=1.4):
     people = enumerate([("control", ())] * controls + [("case", rhythms)] * cases, 600)
     return [
-        Entry(f"s{i}.npy", f"s{i}", label, partial(_site_recording, i, theirs, gain)) for i, (label, theirs) in people
+        ManifestRow(f"s{i}.npy", f"s{i}", label, partial(_site_recording, i, theirs, gain))
+        for i, (label, theirs) in people
     ]
 
 
@@ -140,7 +141,7 @@ def regained_in_folds(amplifiers, seed, count, jobs=1):
     rows = []
     for seen, unseen in person_folds(np.array([entry.label != "control" for entry in entries]), 3, seed):
         with tempfile.TemporaryDirectory() as folder:
-            train([entries[i] for i in seen], recipe, Path(folder, "model"), Options(workers=Workers(jobs)))
+            train([entries[i] for i in seen], recipe, Path(folder, "model"), TrainOptions(workers=Workers(jobs)))
             home, *away = ([each[i] for i in unseen] for each in everyone)
             rows.append([regained(home, each, load_bundle(Path(folder, "model")), count) for each in away])
     return np.mean(rows, axis=0)

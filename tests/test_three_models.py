@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from eegscreen.daemon.screening.screening import Screening
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests.browser import dashboard
 from tests.live import unique
 from tests.signals import SIX, brain, planted_cohort, source_of, stamps_of
@@ -23,7 +23,7 @@ def slow(tmp_path_factory):
         "views.0.model.select": "none",
     }
     out = tmp_path_factory.mktemp("bundles") / "slow"
-    train(planted_cohort(8), load_recipe("nonlinear").changed(changes), out, Options())
+    train(planted_cohort(8), load_recipe("nonlinear").changed(changes), out, TrainOptions())
     return out
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...dsp.base.settings import Settings
-from ..system.heartbeat import Pulse
+from ..system.heartbeat import Heartbeat
 from . import liblsl
 
 NO_ANSWER = "does not answer. If that lasts, open TCP ports 16572-16604 to it."
@@ -59,7 +59,7 @@ class Stream:
 
 
 @dataclass(frozen=True)
-class Listing:
+class StreamList:
     """The streams on the network. One that has only just come or gone is also among the `unsettled` uids."""
 
     streams: tuple[Stream, ...] = ()
@@ -102,20 +102,20 @@ def find_streams(seconds: float = ROUND_SECONDS) -> dict[str, Stream]:
     return {info.uid(): _stream(info) for info in liblsl.load().resolve_streams(seconds)}
 
 
-def discover(report: Callable[[Listing], None], stop: threading.Event, pulse: Pulse) -> None:
+def discover(report: Callable[[StreamList], None], stop: threading.Event, pulse: Heartbeat) -> None:
     """Search in rounds until `stop`, and report each change.
 
     A stream is settled once it has answered two rounds running, by when a twin would have answered as well. It is
     gone once it has missed two, so that one lost packet means nothing.
     """
     before: dict[str, Stream] = {}
-    reported = Listing()
+    reported = StreamList()
     pulse.adopt()
     while not stop.is_set():
         found = find_streams()
         pulse.beat()
         streams = sorted((before | found).values(), key=lambda stream: (stream.identity, stream.uid))
-        listing = Listing(tuple(streams), unsettled=frozenset(before.keys() ^ found.keys()))
+        listing = StreamList(tuple(streams), unsettled=frozenset(before.keys() ^ found.keys()))
         if listing != reported:
             report(listing)
         before, reported = found, listing

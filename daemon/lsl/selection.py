@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from ...dsp.base.errors import listing
 from ..messages import State
-from .discovery import Listing, Selection, Stream
+from .discovery import Selection, Stream, StreamList
 
 
 @dataclass(frozen=True)
-class Hindrance:
+class NoStream:
     state: State
     reason: str
 
@@ -20,12 +20,12 @@ class Chooser:
     def __init__(self, selection: Selection, types: Sequence[str]) -> None:
         """`types` are those of the signal that the station's models read."""
         self._selection, self._types = selection, types
-        self._listing = Listing()
+        self._listing = StreamList()
         self._candidates: list[Stream] = []
         self._refused: dict[str, str] = {}
         self._strangers: set[str] = set()
 
-    def see(self, seen: Listing) -> None:
+    def see(self, seen: StreamList) -> None:
         self._listing = seen
         self._candidates = self._selection.candidates(seen.streams, self._types)
         present = {stream.uid for stream in seen.streams}
@@ -51,7 +51,7 @@ class Chooser:
         """`stream` is sending, so no rival is its restart, whatever it calls itself."""
         self._strangers.update(other.uid for other in self.rivals(stream))
 
-    def choose(self, lost: Stream | None = None) -> Stream | Hindrance:
+    def choose(self, lost: Stream | None = None) -> Stream | NoStream:
         """The one stream that matches; to continue the screening of a `lost` stream, the one that is its return."""
         candidates = self._candidates
         if lost:
@@ -62,27 +62,27 @@ class Chooser:
             ]
         settled = [stream for stream in candidates if stream.uid not in self._listing.unsettled]
         if len(settled) > 1:
-            return Hindrance(
+            return NoStream(
                 "error",
                 f"{len(settled)} streams match, so none is screened: {listing(settled)}. Stop the wrong one, "
                 "or select by name, source_id or host in the station's `stream` table.",
             )
         if settled and len(candidates) == 1:
             reason = self._refused.get(settled[0].uid)
-            return Hindrance("error", reason) if reason else settled[0]
+            return NoStream("error", reason) if reason else settled[0]
         return self.absence(lost)
 
-    def absence(self, lost: Stream | None) -> Hindrance:
+    def absence(self, lost: Stream | None) -> NoStream:
         """What to say while there is no stream."""
         if lost:
             reason = f"The stream {lost} was lost. The screening continues if it returns."
             if others := [s for s in self.rivals(lost) if s.identity != lost.identity or s.uid in self._strangers]:
                 reason += f" {listing(others)} is another source: send `start` to screen it now."
-            return Hindrance("stalled", reason)
+            return NoStream("stalled", reason)
         reason = f"Waiting for {self._selection.words(self._types)}."
         if not self._candidates:
             for stream in [stream for stream in self._listing.streams if self._selection.matches(stream, self._types)][
                 :3
             ]:
                 reason += f" {stream} is passed over: {stream.objection(self._types)}."
-        return Hindrance("waiting", reason)
+        return NoStream("waiting", reason)

@@ -48,7 +48,7 @@ def read_command(payload: bytes, retained: bool) -> Command | Refusal:
     return command
 
 
-class Gate:
+class CommandFilter:
     """Lets each command through to a station once, and only as fast as the station answers."""
 
     def __init__(self, station: str) -> None:

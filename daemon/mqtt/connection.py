@@ -20,7 +20,7 @@ CONFIRM_SECONDS = 2.0
 MOST_UNCONFIRMED = 200
 
 
-class Link:
+class StationConnection:
     """Publishes a station's messages, hands its commands to `on_command(payload, retained)`, and reconnects."""
 
     def __init__(

@@ -8,7 +8,7 @@ from ...dsp.base.arrays import Bools, Floats
 from ...dsp.channels.source import Source
 from ...dsp.cleaning.bad_channels import BadChannelSettings
 from ...dsp.cleaning.cleaner import Cleaner
-from ...dsp.cleaning.settings import Cleaning
+from ...dsp.cleaning.settings import CleaningSettings
 from ...dsp.electrodes.faults import FAULTS, Cause
 from ...dsp.intake.intake import Block
 from ...dsp.intake.loss_detection import UNITS
@@ -19,7 +19,7 @@ from ...dsp.windowing.quality import ChannelState, middle, steady_amplitude
 from ...dsp.windowing.window import Slider
 from ...dsp.windowing.window_log import changed_at
 from ..messages import Mains, Markers, Message, Quality, Span
-from .warnings import Cautions
+from .warnings import QualityWarnings
 
 _PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
 _MARKER_SECONDS = 2
@@ -41,14 +41,14 @@ class Seconds:
             yield Span(start=round(begin, 6), end=round(begin + self._size / self._sfreq, 6)), window
 
 
-def monitor_cleaning(source: Source, of_models: Sequence[Cleaning]) -> Cleaning:
+def monitor_cleaning(source: Source, of_models: Sequence[CleaningSettings]) -> CleaningSettings:
     """A model's cleaning if it covers all the source's EEG and the markers' bands, so that no work is done twice."""
     for cleaning in of_models:
         wide = cleaning.highpass <= 1 and cleaning.lowpass >= 40 and cleaning.notch and cleaning.asr
         if wide and set(source.labels) <= set(cleaning.channels):
             return cleaning
     limits = of_models[0].bad_channels if of_models else BadChannelSettings()  # and so that model's judge
-    return Cleaning(
+    return CleaningSettings(
         channels=tuple(sorted(source.labels)),
         lowpass=min(45.0, 0.45 * source.sfreq),
         bad_channels=limits.model_copy(update={"max_share": 0.75}),
@@ -58,7 +58,13 @@ def monitor_cleaning(source: Source, of_models: Sequence[Cleaning]) -> Cleaning:
 
 class Monitor:
     def __init__(
-        self, station: str, screening: str, source: Source, pipeline: Pipeline, cleaning: Cleaning, cautions: Cautions
+        self,
+        station: str,
+        screening: str,
+        source: Source,
+        pipeline: Pipeline,
+        cleaning: CleaningSettings,
+        cautions: QualityWarnings,
     ) -> None:
         self._station, self._screening, self._source, self._pipeline = station, screening, source, pipeline
         self._cleaner = pipeline.cleaners[cleaning]
@@ -77,7 +83,7 @@ class Monitor:
         self._marked_until = 0.0
         self._repaired = self._cleaned = 0
         self._end, self._was_calibrated = 0.0, False
-        self._cautions = cautions
+        self._warnings = cautions
         if mixed := source.mixed(source.labels):
             cautions.add("references", mixed, standing=True)
 
@@ -86,7 +92,7 @@ class Monitor:
         assert piece is not None
         self._mains.add(block.data)
         if block.first and self._end:
-            self._cautions.add("gap", f"The signal broke off at {self._end:.1f} s. No window spans the gap.")
+            self._warnings.add("gap", f"The signal broke off at {self._end:.1f} s. No window spans the gap.")
         self._end = block.end
         for cleaned in cleaner.cleaned:
             self._repaired += int(np.count_nonzero(cleaned.repaired))
@@ -129,9 +135,9 @@ class Monitor:
             mains=Mains(frequency=frequency, ratio=middle(line) / typical**2 if typical else None),
             measured_rate=block.rate,
             amplitude=typical,
-            dropped_seconds=self._cautions.dropped_seconds,
-            backlog_seconds=self._cautions.backlog_seconds,
-            warnings=self._cautions.take(),
+            dropped_seconds=self._warnings.dropped_seconds,
+            backlog_seconds=self._warnings.backlog_seconds,
+            warnings=self._warnings.take(),
             faults={label: faults[label] for label in self._electrodes if label in faults},
             reference=self._judge.reference,
         )
@@ -139,13 +145,13 @@ class Monitor:
     def _check(self, amplitude: float, block: Block) -> None:
         low, high = _PLAUSIBLE_MICROVOLTS
         if self._source.in_microvolts and amplitude and not low <= amplitude <= high:
-            self._cautions.add(
+            self._warnings.add(
                 "unit", f"An amplitude of {amplitude:.3g} µV is implausible for EEG. Check the unit; --unit sets it."
             )
         if unit := UNITS.get(self._pipeline.intake.stamp_unit or 1.0):
-            self._cautions.add("stamps", f"The time stamps count {unit}, and are converted. LSL's are seconds.")
+            self._warnings.add("stamps", f"The time stamps count {unit}, and are converted. LSL's are seconds.")
         if not block.rate_ok and block.rate:
-            self._cautions.add(
+            self._warnings.add(
                 "rate",
                 f"Samples arrive at {block.rate:.4g} Hz, not at the stated {self._source.sfreq:g} Hz. "
                 "Check the amplifier's link, or set the true rate with --sfreq.",
@@ -154,11 +160,11 @@ class Monitor:
     def _check_signal(self, lost: float) -> None:
         judge, profile = self._judge, self._judge.profile
         if profile and (text := profile.wrong_order or profile.not_eeg):
-            self._cautions.add("order", text)
+            self._warnings.add("order", text)
         if judge.changes:
-            self._cautions.add("change", changed_at(judge.changes[-1]))
+            self._warnings.add("change", changed_at(judge.changes[-1]))
         if lost > _MUCH_LOST:
-            self._cautions.add(
+            self._warnings.add(
                 "lost", "Samples are being lost, or filled in with the one before. Check the amplifier's link."
             )
 

@@ -35,8 +35,8 @@ from ..messages import (
     Subject,
     SubtypeVerdict,
 )
-from .paths import Sitting, Steps, front_kind
-from .warnings import Cautions
+from .paths import ScreeningContext, Steps, path_kind
+from .warnings import QualityWarnings
 
 
 class ScreeningSettings(Settings):
@@ -128,20 +128,20 @@ class Screening:
         _check(source, models)
         self.id = uuid.uuid4().hex
         self.subject = subject or Subject()
-        self.cautions = Cautions(station)
+        self.warnings = QualityWarnings(station)
         self._station, self._source, self._settings = station, source, settings
         self._stream = stream or stream_info(source)
-        sitting = Sitting(station, self.id, source, self.cautions, settings.signal)
-        self.front = front_kind(source.modality)(sitting, models)
+        sitting = ScreeningContext(station, self.id, source, self.warnings, settings.signal)
+        self.signal_path = path_kind(source.modality)(sitting, models)
         self._models = [
-            _Model(bundle, settings, self.subject, source, partial(self.front.trouble, place))
+            _Model(bundle, settings, self.subject, source, partial(self.signal_path.trouble, place))
             for place, bundle in enumerate(models)
         ]
-        self._caution_objections()
-        self._told = self.front.condition(between_pushes=True)
+        self._warn_of_objections()
+        self._told = self.signal_path.condition(between_pushes=True)
 
     def status(self) -> Status:
-        state, reason, progress = self.front.condition(between_pushes=True)
+        state, reason, progress = self.signal_path.condition(between_pushes=True)
         return Status(
             station=self._station,
             screening=self.id,
@@ -158,7 +158,7 @@ class Screening:
 
         Messages come in batches, to be published as they come: models with long windows work after the others' are out.
         """
-        yield from self._steps(self.front.push(data, stamps))
+        yield from self._steps(self.signal_path.push(data, stamps))
         yield list(self._news())
 
     def push(self, data: ArrayLike, stamps: ArrayLike) -> list[Message]:
@@ -167,11 +167,11 @@ class Screening:
 
     def interrupt(self) -> list[Message]:
         """The signal broke off. No window will span the break."""
-        return list(chain.from_iterable(self._steps(self.front.interrupt())))
+        return list(chain.from_iterable(self._steps(self.signal_path.interrupt())))
 
     def finish(self, ended: Ending) -> list[Message]:
         """The last windows, then a result for each model."""
-        messages = list(chain.from_iterable(self._steps(self.front.finish())))
+        messages = list(chain.from_iterable(self._steps(self.signal_path.finish())))
         return messages + [self._result(place, ended) for place in range(len(self._models))]
 
     def _steps(self, steps: Steps) -> Iterator[list[Message]]:
@@ -179,7 +179,7 @@ class Screening:
             self._retract()
             yield [*self._news(between_pushes=False), *self._predictions(long=False), *map(self._with_z, observed)]
             yield list(self._predictions(long=True))
-            self._caution_objections()
+            self._warn_of_objections()
 
     def _with_z(self, message: Message) -> Message:
         """Markers get the z-scores of the first model that has any."""
@@ -199,26 +199,26 @@ class Screening:
         return message
 
     def _retract(self) -> None:
-        for since, places in self.front.retractions():
+        for since, places in self.signal_path.retractions():
             for model in map(self._models.__getitem__, places):
                 model.scorer.retract(since)
                 if model.seq:
                     start = min(round(since, 6), model.retracted.start) if model.retracted else round(since, 6)
                     model.retracted = Span(start=start, end=round(model.latest_end, 6))
 
-    def _caution_objections(self) -> None:
+    def _warn_of_objections(self) -> None:
         """So that the operator hears of them while there is time, and even if a setting overrides them."""
         for model in self._models:
             if objection := model.scorer.objection:
-                self.cautions.add(f"objection of {model.name.name}", objection.text)
+                self.warnings.add(f"objection of {model.name.name}", objection.text)
 
     def _predictions(self, long: bool) -> Iterator[Prediction]:
-        for window, places in self.front.windows(long):
+        for window, places in self.signal_path.windows(long):
             shared: Features = {}
             yield from (self._prediction(self._models[place], window, shared) for place in places)
 
     def _news(self, between_pushes: bool = True) -> Iterator[Status]:
-        if (condition := self.front.condition(between_pushes)) != self._told:
+        if (condition := self.signal_path.condition(between_pushes)) != self._told:
             self._told = state, reason, progress = condition
             yield self.status().model_copy(update={"state": state, "reason": reason, "progress": progress})
 
@@ -244,7 +244,7 @@ class Screening:
 
     def _result(self, place: int, ended: Ending) -> Result:
         model = self._models[place]
-        rolling = self._rolling(model.scorer.final(self.front.seconds))
+        rolling = self._rolling(model.scorer.final(self.signal_path.seconds))
         return Result(
             station=self._station,
             screening=self.id,
@@ -254,7 +254,7 @@ class Screening:
             subject=self.subject.subject,
             ended=ended,
             rolling=rolling,
-            interpolated=self.front.interpolated(place),
+            interpolated=self.signal_path.interpolated(place),
             claim=model.info.claim_for(rolling),
             warnings=model.info.warnings,
         )

@@ -5,7 +5,7 @@ import logging
 log = logging.getLogger(__name__)
 
 
-class Cautions:
+class QualityWarnings:
     def __init__(self, station: str) -> None:
         self.dropped_seconds = self.backlog_seconds = 0.0
         self._station = station

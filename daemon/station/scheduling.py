@@ -14,7 +14,7 @@ _ONE_AT_A_TIME = threading.Lock()
 _CORES = threading.Semaphore(CORES)
 
 
-class Turns:
+class StepScheduler:
     """Short steps of different stations run one after another; long ones run beside them.
 
     A short step releases the GIL a hundred times, and dozens of threads passing it around take twice the CPU and all

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Source
 from ...models.bundle.load import Bundle, modality_of
-from ...models.modalities import Signal, signal_kind
+from ...models.modalities import SignalSpec, signal_kind
 from ..config import StationSettings
-from ..lsl.discovery import NO_ANSWER, Listing, Stream
-from ..lsl.selection import Chooser, Hindrance
+from ..lsl.discovery import NO_ANSWER, Stream, StreamList
+from ..lsl.selection import Chooser, NoStream
 from ..messages import Command, Ending, Message, Reply, Status, StreamInfo, Subject
 from ..mqtt.commands import Refusal
 from ..screening.screening import Screening, ScreeningSettings, model_info, stream_info
 from ..storage.recorder import Archive, Recorder
-from .scheduling import Turns
+from .scheduling import StepScheduler
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ RETRY_SECONDS = 1.0
 FAULT_SECONDS = 5.0
 
 
-def streamed_kind(models: Sequence[Bundle]) -> type[Signal]:
+def streamed_kind(models: Sequence[Bundle]) -> type[SignalSpec]:
     """The signal that a station with these models reads."""
     kind = signal_kind(modality_of(models))
     if not kind.stream_types:
@@ -58,7 +58,7 @@ class Station:
         self._screening_settings = screening
         self._publish = publish
         self._archive = archive
-        self._turns = Turns()
+        self._scheduler = StepScheduler()
         self._recorder: Recorder | None = None
         self.kind = streamed_kind(models)
         self._chooser = Chooser(settings.stream, self.kind.stream_types)
@@ -70,21 +70,21 @@ class Station:
         self._heard_at = 0.0
         self._silent = False
         self._retry_at = 0.0
-        self._trouble: Hindrance | None = None
+        self._trouble: NoStream | None = None
         self._unanswered: Command | None = None
         self._status: Status | None = None
 
     @property
     def wanted(self) -> int | None:
         """How many more samples the screening needs before it has something to say."""
-        return self._screening.front.wanted if self._screening else None
+        return self._screening.signal_path.wanted if self._screening else None
 
     @property
     def idle(self) -> bool:
         """Nothing changes with time alone: only a listing or a command can move it."""
         return not (self.connected or self._screening or self._trouble)
 
-    def see(self, seen: Listing) -> None:
+    def on_streams(self, seen: StreamList) -> None:
         self._chooser.see(seen)
 
     def choice(self, now: float) -> Stream | None:
@@ -112,8 +112,8 @@ class Station:
     def unreachable(self, stream: Stream, now: float) -> None:
         """The chosen stream could not be opened. It has just closed, or a firewall lets only discovery through."""
         self._retry_at = now + RETRY_SECONDS
-        hindrance = Hindrance("waiting", f"{stream} {NO_ANSWER}")
-        self._trouble = self._chooser.absence(self._stream) if self._screening else hindrance
+        no_stream = NoStream("waiting", f"{stream} {NO_ANSWER}")
+        self._trouble = self._chooser.absence(self._stream) if self._screening else no_stream
 
     def receive(self, data: NDArray[Any], stamps: NDArray[np.float64], now: float) -> None:
         assert self._stream
@@ -123,8 +123,8 @@ class Station:
             self._begin()
         if self._screening:
             batches = self._screening.feed(data, stamps)
-            front = self._screening.front
-            with self._turns.step(front.is_routine(len(stamps)), front.calibrating):
+            path = self._screening.signal_path
+            with self._scheduler.step(path.is_routine(len(stamps)), path.calibrating):
                 self._emit(next(batches))
             for batch in batches:
                 self._emit(batch)
@@ -132,18 +132,18 @@ class Station:
     def fall_behind(self, dropped: int) -> None:
         """So many samples were thrown away unread. The time stamps show the gap."""
         if self._screening and self._source:
-            self._screening.cautions.note_dropped(dropped / self._source.sfreq)
+            self._screening.warnings.note_dropped(dropped / self._source.sfreq)
 
     def note_backlog(self, samples: int) -> None:
         if self._screening and self._source:
-            self._screening.cautions.backlog_seconds = samples / self._source.sfreq
+            self._screening.warnings.backlog_seconds = samples / self._source.sfreq
 
     def replace_models(self, models: Sequence[Bundle]) -> None:
         """For the next screening. They may suit a stream that the old ones did not."""
         self.models = models
         self._chooser.forgive()
 
-    def lose(self, now: float) -> None:
+    def on_stream_lost(self, now: float) -> None:
         """The open stream broke off."""
         self.connected = False
         self._retry_at = now + RETRY_SECONDS
@@ -157,13 +157,13 @@ class Station:
         if self.connected and self._stream and silence >= self.settings.stalled_seconds:
             self._silent = True
             if not self._chooser.lists(self._stream):  # a pulled cable closes no socket
-                self.lose(now)
+                self.on_stream_lost(now)
         if self._screening and silence >= self.settings.gone_seconds:
             self._end("stream_gone")
             self._trouble = None
         self._report()
 
-    def obey(self, command: Command | Refusal, now: float) -> None:
+    def on_command(self, command: Command | Refusal, now: float) -> None:
         if isinstance(command, Refusal):
             return self._reply(command, ok=False, reason=command.reason)
         self._unanswered = command
@@ -178,7 +178,7 @@ class Station:
         reason = f"The station failed ({type(error).__name__}); the daemon's log has the details. It starts again."
         self.connected = False
         self._retry_at = now + FAULT_SECONDS
-        self._trouble = Hindrance("error", reason)
+        self._trouble = NoStream("error", reason)
         if self._unanswered:
             self._reply(self._unanswered, ok=False, reason=reason)
         try:
@@ -197,7 +197,7 @@ class Station:
         if self.connected:
             self._heard_at = max(self._heard_at, now - self.settings.stalled_seconds)
             self._begin()
-        reason = None if self._screening else f"The screening begins when there is a stream. {self._hindrance().reason}"
+        reason = None if self._screening else f"The screening begins when there is a stream. {self._no_stream().reason}"
         self._reply(command, ok=True, reason=reason)
 
     def _stop(self, command: Command) -> None:
@@ -225,8 +225,8 @@ class Station:
             return
         self._next = None
         if self._archive:
-            self._recorder = Recorder(self._archive, self.id, self._screening.front.source, self._screening)
-            self._screening.front.record(self._recorder.write)
+            self._recorder = Recorder(self._archive, self.id, self._screening.signal_path.source, self._screening)
+            self._screening.signal_path.record(self._recorder.write)
         log.info("%s: screening %s begins on %s.", self.id, self._screening.id, self._stream)
         self._report()
 
@@ -241,19 +241,19 @@ class Station:
                 if recorder:
                     recorder.close()
 
-    def _choose(self) -> Stream | Hindrance:
+    def _choose(self) -> Stream | NoStream:
         return self._chooser.choose(lost=self._stream if self._screening else None)
 
-    def _hindrance(self) -> Hindrance:
+    def _no_stream(self) -> NoStream:
         """Why no signal is being screened."""
         if not self.connected:
             chosen = self._trouble or self._choose()
-            if isinstance(chosen, Hindrance):
+            if isinstance(chosen, NoStream):
                 return chosen
             return self._chooser.absence(self._stream if self._screening else None)
         if self._stream == self._stopped:
-            return Hindrance("waiting", "Stopped. Send `start` for the next screening.")
-        return Hindrance("stalled", f"The stream {self._stream} is open, but sends no samples.")
+            return NoStream("waiting", "Stopped. Send `start` for the next screening.")
+        return NoStream("stalled", f"The stream {self._stream} is open, but sends no samples.")
 
     def _info(self) -> StreamInfo | None:
         if self._source and self._stream and (self.connected or self._screening):
@@ -263,16 +263,16 @@ class Station:
     def _report(self) -> None:
         if self._screening and self.connected and not self._silent:
             last = self._status
-            if not last or last.reason or last.screening != self._screening.id or self._caution():
+            if not last or last.reason or last.screening != self._screening.id or self._rival_warning():
                 self._emit([self._screening.status()])  # otherwise the screening reports its own changes
             return
-        hindrance = self._hindrance()
+        no_stream = self._no_stream()
         if self._screening:
-            status = self._screening.status().model_copy(update={"state": hindrance.state, "reason": hindrance.reason})
+            status = self._screening.status().model_copy(update={"state": no_stream.state, "reason": no_stream.reason})
         else:
             models = tuple(model_info(bundle, self._source if self._info() else None) for bundle in self.models)
             status = Status(
-                station=self.id, state=hindrance.state, reason=hindrance.reason, stream=self._info(), models=models
+                station=self.id, state=no_stream.state, reason=no_stream.reason, stream=self._info(), models=models
             )
         self._emit([status])
 
@@ -288,7 +288,7 @@ class Station:
         if any(news):
             self._publish([message for message in news if message])
 
-    def _caution(self) -> str | None:
+    def _rival_warning(self) -> str | None:
         """A second match that comes during a screening does not end it, but the operator should know."""
         if self._stream and self.connected and (rivals := self._chooser.rivals(self._stream)):
             return f"{listing(rivals)} matches too. This screening stays with {self._stream}: is that the right one?"
@@ -296,7 +296,7 @@ class Station:
 
     def _news(self, status: Status) -> Status | None:
         """The status to publish, or None if it says what the last one said."""
-        if not status.reason and (caution := self._caution()):
+        if not status.reason and (caution := self._rival_warning()):
             status = status.model_copy(update={"reason": caution})
         last, self._status = self._status, status
         if last and last.model_copy(update={"time": status.time}) == status:

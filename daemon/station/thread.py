@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...models.bundle.load import Bundle
-from ..lsl.discovery import Listing, Stream
+from ..lsl.discovery import Stream, StreamList
 from ..lsl.inlet import MOST_SAMPLES, Inlet, StreamLost
 from ..messages import Command
 from ..mqtt.commands import Refusal
-from ..system.counters import Totals
-from ..system.heartbeat import Pulse, waiting
+from ..system.counters import StationCounters
+from ..system.heartbeat import Heartbeat, waiting
 from .state_machine import Station
 
 PULL_SECONDS = 0.6  # longer than a hop, so that a flowing stream never times out; commands wait no longer than this
@@ -24,7 +24,7 @@ class NewModels:
     bundles: Sequence[Bundle]
 
 
-Mail = Listing | Command | Refusal | NewModels | None
+StationEvent = StreamList | Command | Refusal | NewModels | None
 
 
 class Worker:
@@ -33,15 +33,15 @@ class Worker:
     def __init__(self, station: Station) -> None:
         self.station = station
         self.closing = threading.Event()
-        self.pulse, self.totals = Pulse(f"Station {station.id}"), Totals()
+        self.heartbeat, self.counters = Heartbeat(f"Station {station.id}"), StationCounters()
         self.knows_a_subject = False
-        self._mail: queue.SimpleQueue[Mail] = queue.SimpleQueue()
+        self._events: queue.SimpleQueue[StationEvent] = queue.SimpleQueue()
         self._inlet: Inlet | None = None
         self._looked_at = time.monotonic()  # at the stream; time spent computing since is not silence
         self._owed, self._owed_since = 0, 0.0  # of the samples that were waiting at that time, how many still are
 
-    def post(self, mail: Mail) -> None:
-        self._mail.put(mail)
+    def post(self, mail: StationEvent) -> None:
+        self._events.put(mail)
 
     def close(self) -> None:
         """Have `run` process the samples that have arrived, end the screening, and return."""
@@ -50,10 +50,10 @@ class Worker:
 
     def run(self) -> None:
         station = self.station
-        self.pulse.adopt()
+        self.heartbeat.adopt()
         try:
             while not self.closing.is_set():
-                self.pulse.beat()
+                self.heartbeat.beat()
                 if stream := station.choice(time.monotonic()):
                     self._open(stream)
                 station.tick(self._looked_at if station.connected else time.monotonic())
@@ -62,9 +62,9 @@ class Worker:
                     self._keep_up()
                 else:
                     self._inlet = None
-                    self._wait_for_mail()
-                self._read_mail()
-            self._read_mail()
+                    self._wait_for_event()
+                self._handle_events()
+            self._handle_events()
             self._catch_up()
             station.close()
         finally:
@@ -81,7 +81,7 @@ class Worker:
             if self.station.connected:  # only now: a replay starts to play when it has a consumer
                 self._inlet.subscribe()
         except StreamLost:
-            self.station.lose(time.monotonic())
+            self.station.on_stream_lost(time.monotonic())
         return None
 
     def _pull(self, wanted: int, timeout: float) -> int:
@@ -89,14 +89,14 @@ class Worker:
         try:
             data, stamps = self._inlet.pull(wanted, timeout)
         except StreamLost:
-            self.station.lose(time.monotonic())
+            self.station.on_stream_lost(time.monotonic())
             return 0
         self._looked_at = time.monotonic()
         self._owed -= len(stamps)
         if len(stamps):
             self.station.receive(data, stamps, self._looked_at)
-            self.totals.note_step(time.monotonic() - self._looked_at)
-            self.pulse.beat()
+            self.counters.note_step(time.monotonic() - self._looked_at)
+            self.heartbeat.beat()
         return len(stamps)
 
     def _keep_up(self) -> None:
@@ -105,7 +105,7 @@ class Worker:
         now = time.monotonic()
         if self._owed > 0 and now - self._owed_since > self.station.settings.behind_seconds:
             self.station.fall_behind(dropped := self._inlet.discard())
-            self.totals.note_dropped(dropped)
+            self.counters.note_dropped(dropped)
             self._owed = 0
         if self._owed <= 0:
             self._owed, self._owed_since = self._inlet.backlog, now
@@ -117,25 +117,25 @@ class Worker:
         while left > 0 and self.station.connected and (count := self._pull(left, 0.0)):
             left -= count
 
-    def _wait_for_mail(self) -> None:
+    def _wait_for_event(self) -> None:
         try:
             with waiting():
-                mail = self._mail.get(timeout=None if self.station.idle else TICK_SECONDS)
+                event = self._events.get(timeout=None if self.station.idle else TICK_SECONDS)
         except queue.Empty:
             return
-        self._handle(mail)
+        self._handle(event)
 
-    def _read_mail(self) -> None:
-        for _ in range(self._mail.qsize()):
-            self._handle(self._mail.get())
+    def _handle_events(self) -> None:
+        for _ in range(self._events.qsize()):
+            self._handle(self._events.get())
 
-    def _handle(self, mail: Mail) -> None:
-        if isinstance(mail, Listing):
-            self.station.see(mail)
-        elif isinstance(mail, NewModels):
-            self.station.replace_models(mail.bundles)
-        elif mail is not None:
-            if isinstance(mail, Command) and (mail.subject or mail.label or mail.sex or mail.age is not None):
+    def _handle(self, event: StationEvent) -> None:
+        if isinstance(event, StreamList):
+            self.station.on_streams(event)
+        elif isinstance(event, NewModels):
+            self.station.replace_models(event.bundles)
+        elif event is not None:
+            if isinstance(event, Command) and (event.subject or event.label or event.sex or event.age is not None):
                 self.knows_a_subject = True
             self._catch_up()
-            self.station.obey(mail, time.monotonic())
+            self.station.on_command(event, time.monotonic())

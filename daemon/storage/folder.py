@@ -42,7 +42,7 @@ def state_folder(config: Config) -> Path:
 
 
 @contextmanager
-def claimed(folder: Path, stations: Iterable[str]) -> Iterator[None]:
+def lock_stations(folder: Path, stations: Iterable[str]) -> Iterator[None]:
     with ExitStack() as held:
         for station in stations:
             try:

@@ -103,7 +103,7 @@ class Recorder:
             text = (
                 f"Recording has stopped: {error.strerror}. The screening goes on. Free some space, or check the folder."
             )
-            self._screening.cautions.add("recording", text, standing=True)
+            self._screening.warnings.add("recording", text, standing=True)
 
     def close(self) -> None:
         with suppress(OSError), self._path("eeg").open("r+b") as file:

@@ -15,7 +15,7 @@ from ...dsp.base.errors import InputError
 from ..messages import Message, Result, Status
 from ..mqtt.outbox import Packet
 from .database import NAME, damaged, is_damage, open_for_writing, transaction
-from .folder import claimed
+from .folder import lock_stations
 from .recovery import interrupted_results
 
 MOST_HISTORY = 20_000
@@ -85,7 +85,7 @@ def _insert(database: sqlite3.Connection, target: str, rows: Sequence[Row]) -> N
         database.execute(f"INSERT {target} VALUES {marks}", list(chain.from_iterable(some)))
 
 
-class Store:
+class Writer:
     """`publish` and `delivered` may be called from any thread, while `running`."""
 
     def __init__(self, folder: Path, history_days: float) -> None:
@@ -102,7 +102,7 @@ class Store:
     def running(self, senders: Mapping[str, Send]) -> Iterator[None]:
         """Claim the stations, and give each one's sender the results that an earlier daemon owes."""
         self._senders = senders
-        with claimed(self._folder, senders):
+        with lock_stations(self._folder, senders):
             writer = threading.Thread(target=self._write_on, name="eegscreen-store")
             try:
                 self._begin()

@@ -9,7 +9,7 @@ from ..messages import Message, Prediction, State, Status
 STEP_BOUNDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)  # seconds
 
 
-class Totals:
+class StationCounters:
     """The station's thread writes, and any thread may read. There is no lock, so a reader copies what it goes through."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ _LEAST_SHARE = 0.005  # of a core; a thread that uses less is only polling
 _own = threading.local()
 
 
-class Pulse:
+class Heartbeat:
     """Its thread calls `adopt`, then `beat` in each round of its loop. One other thread asks `stuck`."""
 
     def __init__(self, name: str) -> None:
@@ -25,7 +25,7 @@ class Pulse:
         self._reading = self._beat_at, 0.0  # when the thread's CPU clock was last read, and what it said
 
     def adopt(self) -> None:
-        _own.pulse, self._thread = self, threading.get_ident()
+        _own.heartbeat, self._thread = self, threading.get_ident()
         if sys.platform == "linux":
             self._clock = time.pthread_getcpuclockid(self._thread)
         self.beat()
@@ -54,11 +54,11 @@ class Pulse:
 
 @contextmanager
 def waiting() -> Iterator[None]:
-    """This thread may block here for any time: for work to come, or behind a thread that has a pulse of its own."""
-    pulse: Pulse = getattr(_own, "pulse", None) or Pulse("unwatched")
-    pulse.waiting = True
+    """This thread may block here for any time: for work to come, or behind a thread that has a heartbeat of its own."""
+    heartbeat: Heartbeat = getattr(_own, "heartbeat", None) or Heartbeat("unwatched")
+    heartbeat.waiting = True
     try:
         yield
     finally:
-        pulse.beat()
-        pulse.waiting = False
+        heartbeat.beat()
+        heartbeat.waiting = False

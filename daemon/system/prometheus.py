@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from ...dsp.base.errors import InputError
 from ..messages import State
-from ..mqtt.connection import Link
+from ..mqtt.connection import StationConnection
 from ..station.thread import Worker
 from .counters import STEP_BOUNDS
 
@@ -24,7 +24,7 @@ _BUCKETS = (*map(str, STEP_BOUNDS), "+Inf")
 
 
 @contextmanager
-def exposed(port: int, stations: Sequence[tuple[Worker, Link]]) -> Iterator[None]:
+def exposed(port: int, stations: Sequence[tuple[Worker, StationConnection]]) -> Iterator[None]:
     registry = CollectorRegistry()
     registry.register(_Stations(stations))
     ProcessCollector(registry=registry)
@@ -45,7 +45,7 @@ def exposed(port: int, stations: Sequence[tuple[Worker, Link]]) -> Iterator[None
 
 
 class _Stations(Collector):
-    def __init__(self, stations: Sequence[tuple[Worker, Link]]) -> None:
+    def __init__(self, stations: Sequence[tuple[Worker, StationConnection]]) -> None:
         self._stations = stations
 
     def collect(self) -> list[Metric]:
@@ -65,16 +65,16 @@ class _Stations(Collector):
             "eegscreen_processing_seconds", "Time taken over each pull of samples, for all models.", labels=("station",)
         )
         for worker, link in self._stations:
-            name, totals = worker.station.id, worker.totals
+            name, counters = worker.station.id, worker.counters
             for each in _STATES:
-                state.add_metric((name, each), each == totals.state)
-            for (model, usable), count in sorted(dict(totals.windows).items()):
+                state.add_metric((name, each), each == counters.state)
+            for (model, usable), count in sorted(dict(counters.windows).items()):
                 windows.add_metric((name, model, str(usable).lower()), count)
-            dropped.add_metric((name,), totals.dropped_seconds)
-            failures.add_metric((name,), totals.failures)
+            dropped.add_metric((name,), counters.dropped_seconds)
+            failures.add_metric((name,), counters.failures)
             connected.add_metric((name,), link.connected)
             queued.add_metric((name,), link.unsent)
             steps.add_metric(
-                (name,), list(zip(_BUCKETS, accumulate(totals.steps[:]), strict=True)), totals.step_seconds
+                (name,), list(zip(_BUCKETS, accumulate(counters.steps[:]), strict=True)), counters.step_seconds
             )
         return [state, windows, dropped, failures, connected, queued, steps]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ...dsp.base.errors import listing
-from .heartbeat import Pulse
+from .heartbeat import Heartbeat
 
 log = logging.getLogger(__name__)
 
@@ -79,21 +79,23 @@ class Notifier:
         return True
 
 
-async def keep_watch(notifier: Notifier, pulses: Sequence[Pulse], summary: Callable[[], str]) -> None:
+async def keep_watch(notifier: Notifier, pulses: Sequence[Heartbeat], summary: Callable[[], str]) -> None:
     """Until cancelled. It runs on the event loop, so a loop that hangs feeds nothing either."""
     period = notifier.watchdog_seconds
-    before: list[Pulse] = []
-    for pulse in pulses:
-        pulse.beat()  # a thread that is only now starting has missed nothing
+    before: list[Heartbeat] = []
+    for heartbeat in pulses:
+        heartbeat.beat()  # a thread that is only now starting has missed nothing
     while True:
-        stuck = [pulse for pulse in pulses if period and pulse.stuck(max(period, LEAST_PATIENCE))]
-        for pulse in stuck:
-            if pulse not in before:
-                log.critical("%s makes no progress, so the watchdog is not fed.\n%s", pulse.name, pulse.whereabouts())
+        stuck = [heartbeat for heartbeat in pulses if period and heartbeat.stuck(max(period, LEAST_PATIENCE))]
+        for heartbeat in stuck:
+            if heartbeat not in before:
+                log.critical(
+                    "%s makes no progress, so the watchdog is not fed.\n%s", heartbeat.name, heartbeat.whereabouts()
+                )
         if before and not stuck:
             log.warning("Every thread makes progress again.")
         before = stuck
-        notifier.status(f"No progress: {listing(pulse.name for pulse in stuck)}" if stuck else summary())
+        notifier.status(f"No progress: {listing(heartbeat.name for heartbeat in stuck)}" if stuck else summary())
         if period and not stuck:
             notifier.alive()
         await asyncio.sleep(min(LOOK_SECONDS, period / 4) if period else LOOK_SECONDS)

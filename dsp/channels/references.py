@@ -8,7 +8,7 @@ from ..base.errors import listing
 from .labels import LINKED_EARS
 
 
-class Link(NamedTuple):
+class Derivation(NamedTuple):
     """Adding `factor` times the source's `column` to these channels brings them to the others' reference."""
 
     column: int
@@ -18,7 +18,7 @@ class Link(NamedTuple):
 
 def unite(
     references: Sequence[str], differences: Mapping[tuple[str, str], tuple[int, float]]
-) -> tuple[list[str], tuple[Link, ...]]:
+) -> tuple[list[str], tuple[Derivation, ...]]:
     """Bring each channel to the commonest reference, where a column holds the difference. Gives their new references.
 
     `differences` has such a column and its factor to microvolts, by electrode and reference.
@@ -30,7 +30,9 @@ def unite(
     if way := ways.get({"A1": "A2", "A2": "A1", "M1": "M2", "M2": "M1"}.get(base, "")):
         ways |= dict.fromkeys(LINKED_EARS, (way[0], way[1] / 2))
     undone = [name for name in served if name != base and name in ways]
-    links = tuple(Link(*ways[name], tuple(i for i, own in enumerate(references) if own == name)) for name in undone)
+    links = tuple(
+        Derivation(*ways[name], tuple(i for i, own in enumerate(references) if own == name)) for name in undone
+    )
     return [base if name in undone else name for name in references], links
 
 

@@ -31,7 +31,7 @@ from .header import (
 from .labels import COMBINED, EARS, canonical, is_electrode, named_reference, readings, reference_name
 from .passband import UNSTATED, Passband
 from .positions import POSITIONS
-from .references import Link, mixed_in_words, unite
+from .references import Derivation, mixed_in_words, unite
 from .selection import Channels, column_scales, find_channels, per_column
 
 __all__ = [
@@ -78,7 +78,7 @@ class Source:
     marked_bad: frozenset[str] = frozenset()
     bipolar: bool = False
     references: tuple[tuple[str, str], ...] = ()  # labels with their references, if those differ
-    links: tuple[Link, ...] = ()
+    links: tuple[Derivation, ...] = ()
     spare: tuple[Spare, ...] = ()
     device: str | None = None
     other_unit: str | None = None  # one that is stated and is no voltage, such as `counts`

@@ -11,7 +11,7 @@ from .asr.stream import Asr
 from .bad_channels import find_bad, interpolation_matrix
 from .ica import fit_ica
 from .repair import Repair, krige, looped
-from .settings import Cleaning
+from .settings import CleaningSettings
 
 MIN_CLEAN_SECONDS = 12.0
 
@@ -52,7 +52,7 @@ def calibrate(
     signal: Floats,
     present: Bools,
     flat: Bools,
-    cleaning: Cleaning,
+    cleaning: CleaningSettings,
     min_clean_seconds: float = MIN_CLEAN_SECONDS,
     faulty: Bools | None = None,
 ) -> Calibration | Failure:
@@ -74,7 +74,7 @@ def calibrate(
     signal = np.ascontiguousarray(signal[:, good[present]])
     asr, any_reference = None, cleaning.reference != "none" and int(good.sum()) > 1
     if cleaning.asr:
-        fit = asr_calibration.calibrate_against_mean if any_reference else asr_calibration.calibrate
+        fit = asr_calibration.calibrate_against_mean if any_reference else asr_calibration.calibrate_asr
         asr = fit(signal, cleaning.sfreq, cleaning.asr, min_clean_seconds)
         clean = asr.clean if asr else np.zeros(len(signal), dtype=bool)
     else:
@@ -103,7 +103,9 @@ def calibrate(
     return Calibration(all_flat, noisy, good, covariance, asr, rebuild, project, spread, dropped, repair, loop, gain)
 
 
-def _after_asr(signal: Floats, calibration: asr_calibration.AsrCalibration | None, cleaning: Cleaning) -> Floats:
+def _after_asr(
+    signal: Floats, calibration: asr_calibration.AsrCalibration | None, cleaning: CleaningSettings
+) -> Floats:
     if not calibration or not cleaning.asr:
         return signal
     asr = Asr(calibration, cleaning.sfreq, cleaning.asr)

@@ -10,7 +10,7 @@ from ..base.arrays import Bools, Floats
 from ..electrodes.faults import usual_causes
 from ..electrodes.judge import Interval, Judge
 from .calibration import MIN_CLEAN_SECONDS, Calibration, Failure, calibrate
-from .settings import Cleaning
+from .settings import CleaningSettings
 
 BACKLOG_SECONDS = 120.0  # kept while calibration waits
 _RETRY_SECONDS = 5.0
@@ -34,7 +34,7 @@ class Filtered:
 class Calibrator:
     """One person's calibration, and the signal that it may yet need. `labels` are the judge's for the model's channels."""
 
-    def __init__(self, cleaning: Cleaning, judge: Judge, labels: Sequence[str]) -> None:
+    def __init__(self, cleaning: CleaningSettings, judge: Judge, labels: Sequence[str]) -> None:
         self.calibration: Calibration | None = None
         self.pieces: deque[Filtered] = deque()
         self.eeg_seconds = 0.0  # among those, until there is a calibration

@@ -18,7 +18,7 @@ from .asr.stream import Asr
 from .calibration import Calibration, Failure
 from .calibrator import BACKLOG_SECONDS, Calibrator, Filtered
 from .ica import check_ica
-from .settings import Cleaning, front_filter
+from .settings import CleaningSettings, front_filter
 
 __all__ = ["BACKLOG_SECONDS", "Cleaned", "Cleaner", "Filtered"]
 
@@ -40,7 +40,7 @@ class Cleaner:
     A `judge` that is passed in has to be given each block before the cleaner is.
     """
 
-    def __init__(self, source: Source, cleaning: Cleaning, judge: Judge | None = None) -> None:
+    def __init__(self, source: Source, cleaning: CleaningSettings, judge: Judge | None = None) -> None:
         self.cleaning, self._source_sfreq = cleaning, source.sfreq
         self.judge, self._shares_judge = judge or Judge(source, cleaning.bad_channels), judge is not None
         # A model may have been trained under labels like Fp1-Cz or RAW_TP9.
@@ -209,7 +209,7 @@ class Cleaner:
         return Cleaned(data, origin + count / self.cleaning.sfreq, first, repaired, calibration)
 
 
-def _check(source: Source, cleaning: Cleaning, present: Bools) -> None:
+def _check(source: Source, cleaning: CleaningSettings, present: Bools) -> None:
     missing = [label for label, there in zip(cleaning.channels, present, strict=True) if not there]
     allowed = int(cleaning.bad_channels.max_share * len(present) + 1e-9)
     if len(missing) > allowed and source.bipolar:

@@ -19,7 +19,7 @@ _NOTCH_HALF_WIDTH = 2.0
 _NOTCH_ORDER = 3
 
 
-class Cleaning(Settings):
+class CleaningSettings(Settings):
     """In a recipe, no `channels` means those that the cohort's recordings share."""
 
     channels: tuple[str, ...] = ()
@@ -72,7 +72,7 @@ class Cleaning(Settings):
 
 
 @lru_cache(maxsize=32)
-def front_filter(cleaning: Cleaning) -> Floats:
+def front_filter(cleaning: CleaningSettings) -> Floats:
     """Notches, then the band-pass.
 
     Both 50 and 60 Hz are notched wherever the amplifier stands, so that a model meets the filter it was trained with.

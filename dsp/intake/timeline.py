@@ -10,7 +10,7 @@ from .intake import Block
 
 
 @dataclass(frozen=True, slots=True)
-class Facts:
+class IntakeFacts:
     """About one span of signal."""
 
     stamp: float  # of its last sample
@@ -33,7 +33,7 @@ class Timeline:
         while self._entries and self._samples - len(self._entries[0][2]) > self._seconds * self._sfreq:
             self._samples -= len(self._entries.popleft()[2])
 
-    def facts(self, start: float, end: float) -> Facts:
+    def facts(self, start: float, end: float) -> IntakeFacts:
         half = 0.5 / self._sfreq
         stamp, filled, rate_ok = None, 0.0, True
         flat = np.zeros(len(self._entries[-1][4]), dtype=bool)
@@ -48,6 +48,6 @@ class Timeline:
                 filled += float(mended[max(0, round((start - begins) * self._sfreq)) : stop].sum())
             flat |= was_flat
             rate_ok &= was_ok
-        return Facts(
+        return IntakeFacts(
             np.nan if stamp is None else stamp, min(1.0, filled / ((end - start) * self._sfreq)), flat, rate_ok
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats
-from ..cleaning.settings import Cleaning
+from ..cleaning.settings import CleaningSettings
 from ..windowing.window import Window
 from .markers import ALPHA_RANGE, BANDS, FRONTAL_PAIRS, alpha_peak
 from .spectrum import periodogram
@@ -36,7 +36,7 @@ class Sums(NamedTuple):
 class MeanMarkers:
     """Reads a model's windows, so that its norms and a screening share the cleaning and the reference."""
 
-    def __init__(self, cleaning: Cleaning, seconds: float, in_microvolts: bool) -> None:
+    def __init__(self, cleaning: CleaningSettings, seconds: float, in_microvolts: bool) -> None:
         self._sfreq, self._in_microvolts = cleaning.sfreq, in_microvolts
         size, labels = round(seconds * cleaning.sfreq), cleaning.channels
         hertz = np.fft.rfftfreq(size, 1 / cleaning.sfreq).astype(np.float64)

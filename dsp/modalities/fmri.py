@@ -9,7 +9,7 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.settings import Settings
 from ..channels.source import Header, Layout, Source
-from ..windowing.window import Step, Window
+from ..windowing.window import Window, WindowerStep
 
 FMRI = "fmri"
 
@@ -48,13 +48,13 @@ class WholeScan:
         self._chunks: list[Floats] = []
         self._stamp = 0.0
 
-    def push(self, data: Floats, stamps: Floats) -> Iterator[Step]:
+    def push(self, data: Floats, stamps: Floats) -> Iterator[WindowerStep]:
         if len(stamps):
             self._chunks.append(data)
             self._stamp = float(stamps[-1])
         return iter(())
 
-    def finish(self) -> Iterator[Step]:
+    def finish(self) -> Iterator[WindowerStep]:
         if not self._chunks:
             return
         volumes, labels, sfreq = np.concatenate(self._chunks), self._source.labels, self._source.sfreq
@@ -65,4 +65,4 @@ class WholeScan:
         reason = "bad_channels" if bad.mean() > self._scan.max_bad_share else None
         window = Window(np.where(bad, 0.0, series)[None], 0.0, max(1, len(series)) / sfreq, self._stamp, reason)
         flat = [label for label, is_bad in zip(labels, bad, strict=True) if is_bad]
-        yield Step(0.0, len(volumes) / sfreq, [window], flat, lost=1 - float(kept.mean()))
+        yield WindowerStep(0.0, len(volumes) / sfreq, [window], flat, lost=1 - float(kept.mean()))

@@ -16,9 +16,9 @@ from ..filtering.design import butterworth, chebyshev2
 from ..filtering.iir import FilterBank
 from ..filtering.wavelet import Undecimated
 from ..intake.timeline import Timeline
-from .quality import Gate, is_excluded, judge_window
+from .quality import QualityGate, is_excluded, judge_window
 from .window import Slider, Window
-from .window_log import Ledger
+from .window_log import WindowLog
 
 BROAD = "broad"  # the cleaned signal itself, under no band filter
 
@@ -54,11 +54,11 @@ def band_filter(band: Band, sfreq: float) -> Floats:
     return butterworth(band.order, (band.low, band.high), "bandpass", sfreq)
 
 
-class Framing(Settings):
+class FramingSettings(Settings):
     seconds: float = Field(default=2.0, ge=0.25, le=120)
     hop: float = Field(default=0.5, ge=0.125)
     bands: tuple[Band, ...] = ()
-    gate: Gate = Gate()
+    gate: QualityGate = QualityGate()
 
     @property
     def band_names(self) -> tuple[str, ...]:
@@ -66,13 +66,15 @@ class Framing(Settings):
 
 
 class Framer:
-    def __init__(self, cleaner: Cleaner, framing: Framing, timeline: Timeline, periods: Sequence[Period] = ()) -> None:
+    def __init__(
+        self, cleaner: Cleaner, framing: FramingSettings, timeline: Timeline, periods: Sequence[Period] = ()
+    ) -> None:
         self._periods = periods if framing.gate.annotations else ()
         self._cleaner, self._framing, self._timeline = cleaner, framing, timeline
         self._sfreq = cleaner.cleaning.sfreq
         self._size = round(framing.seconds * self._sfreq)
         self._seen = 0
-        self.ledger = Ledger(cleaner, framing.hop)
+        self.log = WindowLog(cleaner, framing.hop)
         self._levels = {
             i: band.level(self._sfreq) for i, band in enumerate(framing.bands, 1) if band.design == "wavelet"
         }
@@ -100,15 +102,15 @@ class Framer:
                 self._restart(piece.start)
             channels = calibration.projected(piece.data, self._seen)
             self._seen += len(channels)
-            self.ledger.cleaned_under(calibration, piece.start)
+            self.log.cleaned_under(calibration, piece.start)
             for index, signals in self._slider.process(self._split(channels)):
                 start, end = self._origin + index / self._sfreq, self._origin + (index + self._size) / self._sfreq
-                facts, electrodes = self._timeline.facts(start, end), self.ledger.electrodes(start, end)
+                facts, electrodes = self._timeline.facts(start, end), self.log.electrodes(start, end)
                 reason = judge_window(signals[0], calibration.spread, facts, electrodes.unfit, self._framing.gate)
                 reason = reason or ("artefact" if electrodes.disturbed else None)
                 if self._periods and is_excluded(start, end, self._periods):
                     reason = "annotated"
-                self.ledger.enter(start, end, reason, electrodes)
+                self.log.enter(start, end, reason, electrodes)
                 rebuilt, guessed = (
                     len(electrodes.rebuilt) / len(calibration.good),
                     electrodes.guessed / len(calibration.good),

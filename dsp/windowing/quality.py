@@ -9,7 +9,7 @@ from ..base.arrays import Bools, Floats
 from ..base.compiled import kernel
 from ..base.settings import Settings
 from ..channels.source import Period
-from ..intake.timeline import Facts
+from ..intake.timeline import IntakeFacts
 
 ChannelState = Literal["good", "flat", "noisy", "mains", "missing"]
 
@@ -18,7 +18,7 @@ _MAINS_RATIO = 25.0  # to the channel's own power in the pass band
 _MARKER_SECONDS = 1.0  # a `rest` no longer than this marks a moment, as a trigger's pulse does
 
 
-class Gate(Settings):
+class QualityGate(Settings):
     max_deviation: float = 7.0  # standard deviations of the calibration's clean signal
     max_channel_share: float = 0.25  # that may exceed it in one window
     max_mended_share: float = 0.15
@@ -33,7 +33,9 @@ def is_excluded(start: float, end: float, periods: Sequence[Period]) -> bool:
     return any(period.kind == "bad" and period.start < end and start < period.end for period in periods)
 
 
-def judge_window(window: Floats, spread: Floats, facts: Facts, too_many_bad: bool, gate: Gate) -> str | None:
+def judge_window(
+    window: Floats, spread: Floats, facts: IntakeFacts, too_many_bad: bool, gate: QualityGate
+) -> str | None:
     """Why a cleaned (samples, channels) window cannot be used, or None if it can."""
     if not facts.rate_ok:
         return "rate_mismatch"

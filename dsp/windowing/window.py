@@ -60,7 +60,7 @@ class Slider:
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class WindowerStep:
     """A stretch of signal, in seconds since the first sample: its condition, and the windows that it completes."""
 
     start: float
@@ -76,14 +76,14 @@ class Step:
 class Windower(Protocol):
     """How the samples are cut into chunks changes nothing."""
 
-    def push(self, data: Floats, stamps: Floats) -> Iterator[Step]:
+    def push(self, data: Floats, stamps: Floats) -> Iterator[WindowerStep]:
         """Take (samples, all the source's columns) and their time stamps."""
         ...
 
-    def finish(self) -> Iterator[Step]: ...
+    def finish(self) -> Iterator[WindowerStep]: ...
 
 
-def run(windower: Windower, chunks: Iterable[tuple[Floats, Floats]]) -> Iterator[Step]:
+def run(windower: Windower, chunks: Iterable[tuple[Floats, Floats]]) -> Iterator[WindowerStep]:
     for data, stamps in chunks:
         yield from windower.push(data, stamps)
     yield from windower.finish()

@@ -35,7 +35,7 @@ class Electrodes(NamedTuple):
     guessed: int  # of those rebuilt, how many the calibration had left out
 
 
-class Ledger:
+class WindowLog:
     def __init__(self, cleaner: Cleaner, hop: float) -> None:
         self._cleaner, self._own = cleaner, frozenset(cleaner.labels)
         self._allowed = cleaner.cleaning.bad_channels.max_share * len(cleaner.labels) + 1e-9

@@ -11,7 +11,7 @@ from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.channels.source import EEG
 from ...dsp.electrodes.profile import EDGES
 from ..guards.setups import Setup
-from ..modalities import Name, Signal, signal_kind
+from ..modalities import Name, SignalSpec, signal_kind
 
 FORMAT = 1
 CONTROL = "control"
@@ -31,7 +31,7 @@ def standard_sex(text: str | None) -> str | None:
     return _SEXES.get(text.strip().lower(), text.strip().upper()) if text else None
 
 
-class Verdicts(Settings):
+class DecisionRule(Settings):
     """From the mean of the windows' log-odds to a probability for the person, and from that to a decision."""
 
     slope: float = Field(ge=0)
@@ -41,7 +41,7 @@ class Verdicts(Settings):
     control_level: float | None = Field(default=None, gt=0, lt=1)  # unseen controls' mean probability, if it is known
 
 
-class Part(Settings):
+class ViewSubset(Settings):
     """These rows and columns of a square view, counted from 0."""
 
     view: Name
@@ -60,11 +60,11 @@ class StageSpec(Settings):
     positive: str
     negative: str
     base: dict[str, FileName]
-    parts: dict[str, Part] = Field(default_factory=dict)
+    parts: dict[str, ViewSubset] = Field(default_factory=dict)
     meta: FileName
     joined: FileName | None = None  # all of those in one graph, since for small ones a call costs more than its work
     pooling: Pooling = "windows"
-    verdicts: Verdicts
+    verdicts: DecisionRule
 
 
 class Ages(Settings):
@@ -156,7 +156,7 @@ class BundleSpec(Settings):
     version: str
     recipe: str
     description: str
-    signal: SerializeAsAny[Signal]
+    signal: SerializeAsAny[SignalSpec]
     min_seconds: float = Field(gt=0)
     stage: StageSpec
     subtype: StageSpec | None = None

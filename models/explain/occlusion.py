@@ -20,7 +20,7 @@ from ..modalities.eeg import EegSignal, as_eeg
 from ..scoring.evidence import log_odds
 from ..scoring.features import Extractor
 from ..scoring.pooling import NO_OPINION, base_outputs, meta_output
-from .replacements import Background, OwnParts
+from .replacements import AperiodicFit, ChannelResiduals
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 2, 48
 _MEMORY = 5e6  # numbers in the sample
@@ -88,7 +88,7 @@ def occlude(bundle: Bundle, windows: Sequence[Floats], rebuilt: Iterable[str] = 
         error = float(changes.std(ddof=1) / np.sqrt(len(changes))) if len(changes) > 1 else 0.0
         return Effect(float(changes.mean()) if len(changes) else 0.0, error)
 
-    edges, names, background = band_edges(signal), signal.framing.band_names, Background(signal.cleaning, windows)
+    edges, names, background = band_edges(signal), signal.framing.band_names, AperiodicFit(signal.cleaning, windows)
     bands = {}
     for name, (low, high) in edges.items():
         rows = [0, names.index(name)] if name in names[1:] else [0]
@@ -98,7 +98,7 @@ def occlude(bundle: Bundle, windows: Sequence[Floats], rebuilt: Iterable[str] = 
 
     measured, channels = ~np.isin(signal.cleaning.channels, list(rebuilt)), {}
     if measured.sum() > 1:
-        parts, away = OwnParts(signal.cleaning, windows, measured), len(windows) // 2
+        parts, away = ChannelResiduals(signal.cleaning, windows, measured), len(windows) // 2
         for index, label in enumerate(compress(signal.cleaning.channels, measured)):
             channels[label] = effect(parts.replace(windows[place], windows[place - away], index) for place in whole)
     return Occlusion(bands, channels, edges, len(whole))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...dsp.base.arrays import Bools, Floats
 from ...dsp.cleaning.bad_channels import interpolation_matrix
-from ...dsp.cleaning.settings import Cleaning
+from ...dsp.cleaning.settings import CleaningSettings
 from ...dsp.measures.spectrum import periodogram
 
 _TINY = 1e-150
@@ -20,7 +20,7 @@ _ORDINARY = 2.0  # times the median channel's amplitude, up or down, is put down
 _RIDGE = 1e-3
 
 
-def _frequencies(cleaning: Cleaning, size: int) -> tuple[Floats, Bools]:
+def _frequencies(cleaning: CleaningSettings, size: int) -> tuple[Floats, Bools]:
     """Those of a window's spectrum, and which lie well inside the pass band."""
     hertz = np.arange(size // 2 + 1, dtype=np.float64) * cleaning.sfreq / size
     return hertz, (hertz >= max(1.0, 2 * cleaning.highpass)) & (hertz <= 0.85 * cleaning.lowpass)
@@ -30,13 +30,13 @@ def _filtered(signals: Floats, gain: Floats) -> Floats:
     return np.fft.irfft(np.fft.rfft(signals, axis=1) * gain, signals.shape[1], axis=1)
 
 
-class Background:
+class AperiodicFit:
     """Lays a range of each channel's mean spectrum on that channel's own 1/f line.
 
     The line is Theil and Sen's, in log-log space, which a peak does not pull. All channels share its knee.
     """
 
-    def __init__(self, cleaning: Cleaning, windows: Sequence[Floats]) -> None:
+    def __init__(self, cleaning: CleaningSettings, windows: Sequence[Floats]) -> None:
         self._hertz, passed = _frequencies(cleaning, windows[0].shape[1])
         power = np.log(np.mean([periodogram(window[0], cleaning.sfreq) for window in windows], axis=0) + _TINY)
         self._gain = np.ones_like(power)
@@ -62,10 +62,10 @@ class Background:
         return altered
 
 
-class OwnParts:
+class ChannelResiduals:
     """A channel's own part is what a regression on the other channels, in this person and band, does not predict."""
 
-    def __init__(self, cleaning: Cleaning, windows: Sequence[Floats], measured: Bools) -> None:
+    def __init__(self, cleaning: CleaningSettings, windows: Sequence[Floats], measured: Bools) -> None:
         """Channels are numbered among those that were `measured`, and not rebuilt."""
         covariance = np.add.reduce([window.transpose(0, 2, 1) @ window for window in windows])
         # How a voltage at each electrode shows in the windows, after interpolation, the reference and any ICA.

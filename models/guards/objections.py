@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...dsp.channels.passband import Passband
 from ...dsp.electrodes.profile import Profile
 from ..bundle.spec import CohortSignal
-from ..modalities import Signal
+from ..modalities import SignalSpec
 from .bandwidth import ANY_EEG, filtered_out, missing_band
 from .flips import suspect_flip
 
@@ -20,7 +20,7 @@ class Objection(NamedTuple):
 
 
 def objection(
-    signal: Signal, cohort: CohortSignal | None, stated: Passband, profile: Profile | None, mixed: str | None = None
+    signal: SignalSpec, cohort: CohortSignal | None, stated: Passband, profile: Profile | None, mixed: str | None = None
 ) -> Objection | None:
     """Where nothing is known of the `cohort`, it may have had the same fault, and no objection to it is certain."""
     if not (reads := signal.frequencies):

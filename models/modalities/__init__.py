@@ -32,12 +32,12 @@ class ViewSpec(Settings):
     options: dict[str, Any] = Field(default_factory=dict)
 
 
-class Signal(Settings):
+class SignalSpec(Settings):
     """Everything between a source and a model's inputs."""
 
     title: ClassVar[str]
     stream_types: ClassVar[tuple[str, ...]] = ()  # in LSL, the usual one first; with none it is read from files only
-    front: ClassVar[str]  # the module of daemon/fronts that runs it
+    signal_path: ClassVar[str]  # the module of daemon/fronts that runs it
 
     modality: str
     views: tuple[ViewSpec, ...] = Field(min_length=1)
@@ -92,15 +92,15 @@ class Signal(Settings):
         """What the model reads, in a few sentences for its card."""
 
 
-class WindowedSignal(Signal):
+class WindowedSignal(SignalSpec):
     """A signal whose whole path is one windower."""
 
-    front = "windowed"
+    signal_path = "windowed"
 
     @abstractmethod
     def windower(self, source: Source) -> Windower: ...
 
 
-def signal_kind(modality: str) -> type[Signal]:
-    kind: type[Signal] = plugin(__name__, modality, "modality").SIGNAL
+def signal_kind(modality: str) -> type[SignalSpec]:
+    kind: type[SignalSpec] = plugin(__name__, modality, "modality").SIGNAL
     return kind

@@ -6,22 +6,22 @@ import numpy as np
 from pydantic import model_validator
 
 from ...dsp.channels.source import EEG, Header, Layout, Source, describe
-from ...dsp.cleaning.settings import Cleaning
+from ...dsp.cleaning.settings import CleaningSettings
 from ...dsp.measures.mean_markers import MeanMarkers
 from ...dsp.views import Context, Sliding, load_view
-from ...dsp.windowing.framer import Framing
+from ...dsp.windowing.framer import FramingSettings
 from ..guards.setups import Setup, setup_of
-from . import ALL_BANDS, Signal, ViewSpec
+from . import ALL_BANDS, SignalSpec, ViewSpec
 
 
-class EegSignal(Signal):
+class EegSignal(SignalSpec):
     title = "EEG"
     stream_types = ("EEG",)
-    front = EEG
+    signal_path = EEG
 
     modality: str = EEG
-    cleaning: Cleaning
-    framing: Framing
+    cleaning: CleaningSettings
+    framing: FramingSettings
 
     @model_validator(mode="after")
     def _bands_fit(self) -> Self:
@@ -89,7 +89,7 @@ class EegSignal(Signal):
         )
 
 
-def as_eeg(signal: Signal) -> EegSignal:
+def as_eeg(signal: SignalSpec) -> EegSignal:
     """For code that only EEG reaches."""
     assert isinstance(signal, EegSignal)
     return signal

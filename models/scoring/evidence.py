@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ..bundle.spec import Verdicts
+from ..bundle.spec import DecisionRule
 
 Decision = Literal["pending", "positive", "negative", "inconclusive", "withheld"]
 
@@ -27,11 +27,11 @@ def log_odds(probability: float) -> float:
     return math.log(clipped / (1 - clipped))
 
 
-def calibrated(score: float, verdicts: Verdicts) -> float:
+def calibrated(score: float, verdicts: DecisionRule) -> float:
     return 0.5 + 0.5 * math.tanh((verdicts.slope * score + verdicts.intercept) / 2)
 
 
-def decide(probability: float, verdicts: Verdicts, guessed: float = 0.0) -> Decision:
+def decide(probability: float, verdicts: DecisionRule, guessed: float = 0.0) -> Decision:
     """`guessed` is the share of channels that were rebuilt with nothing known of them on this person.
 
     They move the log-odds by about the root of that share, so a verdict then has to lie well clear of the opposite one.
@@ -60,7 +60,7 @@ class Evidence:
     batches, which double in length as the screening goes on (the method of batch means).
     """
 
-    def __init__(self, verdicts: Verdicts, overlap: float) -> None:
+    def __init__(self, verdicts: DecisionRule, overlap: float) -> None:
         """`overlap` is a window's length in hops."""
         self._verdicts, self._overlap = verdicts, max(1.0, overlap)
         self._batch_size = 1 if overlap <= 1 else math.ceil(2 * overlap)

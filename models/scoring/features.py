@@ -5,7 +5,7 @@ import numpy as np
 from ...dsp.base.arrays import Floats, Floats32
 from ...dsp.base.compiled import kernel
 from ...dsp.windowing.window import Window
-from ..modalities import Signal
+from ..modalities import SignalSpec
 
 Features = dict[str, Floats32]
 
@@ -21,7 +21,7 @@ def _narrow(values: Floats, out: Floats32) -> bool:
 
 
 class Extractor:
-    def __init__(self, signal: Signal) -> None:
+    def __init__(self, signal: SignalSpec) -> None:
         self._views = [
             (view.name, view.band, view.model_dump_json(exclude={"name"}), signal.transform(view))
             for view in signal.views

@@ -28,7 +28,7 @@ _NOTHING = np.zeros(1), 0
 
 
 @dataclass(frozen=True, slots=True)
-class Scored:
+class WindowScore:
     """One window's outputs, or the reason why it has none."""
 
     probability: float | None
@@ -115,13 +115,13 @@ class Scorer:
         """What speaks against the source as a whole, whether or not a setting overrides it."""
         return self._taken.objection
 
-    def score(self, window: Window, shared: Features | None = None) -> Scored:
+    def score(self, window: Window, shared: Features | None = None) -> WindowScore:
         if self._lacking:
-            return Scored(None, None, self._lacking)
+            return WindowScore(None, None, self._lacking)
         self._seen.add(window.start, window.end)
         features = None if window.reason else self._extract(window, shared)
         if not features:
-            return Scored(None, None, window.reason or "artefact")
+            return WindowScore(None, None, window.reason or "artefact")
         scored = self.add(
             features, window.start, window.end, window.rebuilt, window.foreign, window.profile, window.guessed
         )
@@ -139,7 +139,7 @@ class Scorer:
         foreign: bool = False,
         profile: Profile | None = None,
         guessed: float = 0.0,
-    ) -> Scored:
+    ) -> WindowScore:
         """Take in a usable window's views."""
         self._before.append((end, self._state()))
         probability, base = self._tally.add(features)
@@ -154,7 +154,7 @@ class Scorer:
         taken.unfamiliarity = _FOREIGN if taken.foreign else self._distance(features)
         if profile and profile is not taken.profile:
             taken.profile, taken.objection = profile, self._objection(profile)
-        return Scored(probability, base, None)
+        return WindowScore(probability, base, None)
 
     def retract(self, since: float) -> None:
         """Take the latest windows out of the evidence, from the one that ends at `since`. With 0, begin again."""

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from ...dsp.base.errors import InputError
 
 T = TypeVar("T")
-Track = Callable[[Iterable[Any], str, int], Iterable[Any]]
+Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]
 
 
 def _untracked(results: Iterable[Any], description: str, total: int) -> Iterable[Any]:
@@ -30,7 +30,7 @@ class Workers:
     """`track` wraps the results as they come, to show progress. `client` is a Dask client."""
 
     jobs: int = 1
-    track: Track = _untracked
+    track: Progress = _untracked
     client: Any = None
 
     def map(self, description: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
@@ -47,7 +47,7 @@ class Workers:
 
 
 @contextmanager
-def open_workers(jobs: int, scheduler: str | None, track: Track = _untracked) -> Iterator[Workers]:
+def open_workers(jobs: int, scheduler: str | None, track: Progress = _untracked) -> Iterator[Workers]:
     if scheduler is None:
         yield Workers(jobs, track)
         return

@@ -14,11 +14,11 @@ from ...dsp.base.settings import Settings, parse
 from ...dsp.channels.source import EEG, Layout, Source
 from ...dsp.views import load_view
 from ...dsp.windowing.framer import BROAD
-from ..bundle.spec import Ages, Part, Pooling
-from ..modalities import ALL_BANDS, Name, Signal, ViewSpec, signal_kind
+from ..bundle.spec import Ages, Pooling, ViewSubset
+from ..modalities import ALL_BANDS, Name, SignalSpec, ViewSpec, signal_kind
 from ..text.files import read_toml
 from .data.people import Person
-from .data.rows import Rows
+from .data.rows import TrainingSet
 from .fit.preprocessing import Affine, Preparation
 from .learners import Learner, load_learner
 from .modalities import training_of
@@ -45,7 +45,7 @@ class ModelRecipe(Preparation):
     average_rows: bool = False  # each row is the mean of a stretch of windows, in place of one window from it
     occlusion_maps: bool = False  # of a view that is an image: keep the mean maps of unseen cases and controls
 
-    def prepare(self, rows: Rows, seed: int) -> tuple[Affine, Rows]:
+    def prepare(self, rows: TrainingSet, seed: int) -> tuple[Affine, TrainingSet]:
         if self.build().reads_raw:
             return Affine(np.zeros(rows.x.shape[1:]), np.ones(rows.x.shape[1:])), rows
         return super().prepare(rows, seed)
@@ -137,7 +137,7 @@ class Recipe(Settings):
     def view_specs(self) -> list[ViewSpec]:
         return [spec for view in self.views for spec in view.specs()]
 
-    def signal(self) -> Signal:
+    def signal(self) -> SignalSpec:
         tables = {name: getattr(self, name) for name in self.signal_tables}
         return parse(signal_kind(self.modality), tables | {"views": self.view_specs()}, "views")
 
@@ -149,7 +149,7 @@ class Recipe(Settings):
         """What `train --channels` means: a label for each column of the files, unless the recipe has channels to choose."""
         return self, parse(Layout, dict(layout) | {"channels": labels}, "--channels")
 
-    def parts(self, people: Sequence[Person]) -> dict[str, Part]:
+    def parts(self, people: Sequence[Person]) -> dict[str, ViewSubset]:
         """What the base models read that read only a part of a view. `people` are the training people."""
         return {}
 

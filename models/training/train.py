@@ -16,9 +16,9 @@ from ...dsp.base.arrays import Bools
 from ..bundle.card_sections import CARD_FILE
 from ..bundle.load import EVALUATION_FILE, checksum
 from ..bundle.spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
-from .data.cohort import FEWEST, Classes, Cohort, assemble, check_cohort, completed
+from .data.cohort import FEWEST, Cohort, LabelledPeople, assemble, check_cohort, completed
 from .data.feature_cache import default_cache
-from .data.people import Entry
+from .data.people import ManifestRow
 from .evaluate.confounds import audit, site_warnings, warnings_from
 from .evaluate.cross_validation import HeldOut, cross_validate, fit_model, hold_out_sites, mixed_windows
 from .evaluate.summary import (
@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Options:
+class TrainOptions:
     name: str | None = None  # by default, that of the bundle's folder
     seed: int = 0
     prevalence: float = 0.05
@@ -53,7 +53,7 @@ class Options:
     workers: Workers = field(default_factory=Workers)
 
 
-def train(entries: Sequence[Entry], recipe: Recipe, out: Path, options: Options) -> Report:
+def train(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: TrainOptions) -> Report:
     """Write the bundle to `out`, and return its evaluation."""
     name = bundle_name(options.name, out)
     check_destination(out)
@@ -107,7 +107,12 @@ def _call(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _stage(
-    recipe: Recipe, classes: Classes, split: Sequence[Group], options: Options, exporter: Exporter, prefix: str
+    recipe: Recipe,
+    classes: LabelledPeople,
+    split: Sequence[Group],
+    options: TrainOptions,
+    exporter: Exporter,
+    prefix: str,
 ) -> tuple[Report, dict[str, Any]]:
     """Evaluate, fit and export one stage. Gives its part of the report, and its fields of the bundle.
 
@@ -169,7 +174,7 @@ def _stage(
     return report, parts[0] | {"groups": by_group}
 
 
-def _context(recipe: Recipe, cohort: Cohort, options: Options) -> Report:
+def _context(recipe: Recipe, cohort: Cohort, options: TrainOptions) -> Report:
     people = cohort.classes.people
     return {
         "cohort": {

@@ -19,10 +19,10 @@ from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.evaluate.external import evaluate
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.modalities import open_any, open_for
-from eegscreen.tools.report import content as gather
+from eegscreen.tools.report import content
 from eegscreen.tools.report.page import render
 from eegscreen.tools.screen_file import screen
 from tests.browser import dashboard
@@ -41,7 +41,7 @@ LINEAR = QUICK | {
 
 def trained(manifest, changes, out):
     recipe = load_recipe("actigraphy-cnn").changed(changes)
-    return train(read_manifest(manifest, Layout(), signal=recipe.signal()), recipe, out, Options())
+    return train(read_manifest(manifest, Layout(), signal=recipe.signal()), recipe, out, TrainOptions())
 
 
 def cohort(folder, cases, first_seed=0):
@@ -72,7 +72,7 @@ def test_it_finds_the_planted_rhythm_in_the_night_and_at_its_frequency(bundle, c
     assert evaluation["subject_wise"]["auc"] > 0.95
     assert [(row["view"], row["auc"] > 0.9) for row in evaluation["ranking"]] == [("night", True), ("day", False)]
     files = [case, *(write_wrist(case.with_stem(str(seed)), wrist(seed, True)) for seed in (102, 103))]
-    reports = [gather.of_file(open_for([bundle], file, Layout()), [bundle], allow_unfamiliar=True) for file in files]
+    reports = [content.of_file(open_for([bundle], file, Layout()), [bundle], allow_unfamiliar=True) for file in files]
     assert reports[0].digest.tracks["wrist"].votes["night"] > 0.9
     nights = [report.findings.maps["wrist"]["night"] for report in reports]
     for effects in (np.mean([night.person for night in nights], axis=0), nights[0].contrast):

@@ -12,15 +12,15 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.data.rows import TrainingSet
 from eegscreen.models.training.fit import ensemble
 from eegscreen.models.training.fit.preprocessing import Preparation
 from eegscreen.models.training.modalities import fmri
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.cohort.manifest import read_manifest
-from eegscreen.tools.modalities import open_for, tools_of
-from eegscreen.tools.report import content as gather
+from eegscreen.tools.modalities import open_for, opener_of
+from eegscreen.tools.report import content
 from eegscreen.tools.report.page import render
 from eegscreen.tools.screen_file import screen
 from tests.companions.cohorts import NETWORK_OF, PLANTED, label, need_torch, scan, write_manifest
@@ -43,8 +43,10 @@ def cohort(folder, count=24, volumes=lambda i: 140 + i, subtypes=False, effect=T
 
 def trained(manifest, changes):
     recipe = load_recipe("connectome-cnn").changed(changes)
-    recipe = tools_of("fmri").settle(recipe, read_manifest(manifest, Layout(), signal=recipe.signal()))
-    return train(read_manifest(manifest, Layout(), signal=recipe.signal()), recipe, manifest.parent / "out", Options())
+    recipe = opener_of("fmri").settle(recipe, read_manifest(manifest, Layout(), signal=recipe.signal()))
+    return train(
+        read_manifest(manifest, Layout(), signal=recipe.signal()), recipe, manifest.parent / "out", TrainOptions()
+    )
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +81,7 @@ def test_it_finds_the_planted_network_and_the_subtypes_own(bundle, tmp_path):
         ("positive", "inattentive"),
         ("negative", None),
     ]
-    report = gather.of_file(open_for([bundle], tmp_path / "1.npy", Layout()), [bundle], allow_unfamiliar=True)
+    report = content.of_file(open_for([bundle], tmp_path / "1.npy", Layout()), [bundle], allow_unfamiliar=True)
     effects = report.findings.explained["scan"].effects
     assert max(effects, key=effects.get) == best["view"]
     html = render(report, None, 0.05)
@@ -143,7 +145,7 @@ def test_clusters_and_synthetic_rows_never_see_a_test_person(tmp_path, monkeypat
 
 def test_averaging_adds_a_fifth_of_each_class_and_smote_evens_them():
     labels = np.arange(70) < 20
-    rows = Rows(np.random.default_rng(0).normal(100 * labels[:, None], 1, (70, 50)), labels, np.arange(70))
+    rows = TrainingSet(np.random.default_rng(0).normal(100 * labels[:, None], 1, (70, 50)), labels, np.arange(70))
     averaged = Preparation(averaged=0.2).prepare(rows, 0)[1]
     assert (averaged.y[70:].sum(), (~averaged.y[70:]).sum()) == (4, 10)
     assert ((averaged.x > 0) == averaged.y[:, None]).all()

@@ -10,7 +10,7 @@ from scipy import signal
 
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.cleaning.bad_channels import BadChannelSettings, find_bad, interpolation_matrix, spline_weights
-from eegscreen.dsp.cleaning.settings import Cleaning, front_filter
+from eegscreen.dsp.cleaning.settings import CleaningSettings, front_filter
 from eegscreen.dsp.filtering.design import butterworth, chebyshev2
 from eegscreen.dsp.filtering.iir import FilterBank, SosFilter
 from eegscreen.dsp.filtering.resample import Resampler
@@ -46,7 +46,11 @@ def test_designs_equal_scipy(order, sfreq):
 
 @given(chunk_sizes)
 def test_filters_equal_scipy_however_they_are_fed(sizes):
-    cascades = [front_filter(Cleaning()), butterworth(4, (4, 8), "bandpass", 128), butterworth(3, (9,), "lowpass", 128)]
+    cascades = [
+        front_filter(CleaningSettings()),
+        butterworth(4, (4, 8), "bandpass", 128),
+        butterworth(3, (9,), "lowpass", 128),
+    ]
     bank = FilterBank(cascades, 3)
     ours = np.concatenate([bank.process(chunk) for chunk in split(NOISE, sizes)], axis=1)
     for sos, output in zip(cascades, ours, strict=True):
@@ -55,13 +59,13 @@ def test_filters_equal_scipy_however_they_are_fed(sizes):
 
 
 def test_a_dc_offset_does_not_ring():
-    assert np.abs(SosFilter(front_filter(Cleaning()), 1).process(np.full((512, 1), 60_000.0))).max() < 1e-6
+    assert np.abs(SosFilter(front_filter(CleaningSettings()), 1).process(np.full((512, 1), 60_000.0))).max() < 1e-6
 
 
 @pytest.mark.parametrize("line", [49.9, 50.0, 60.0, 60.1])
 def test_mains_is_notched_even_when_it_drifts(line):
     hum = np.sin(2 * np.pi * line * np.arange(1280) / 128)[:, None]
-    assert np.abs(SosFilter(front_filter(Cleaning()), 1).process(hum)[-256:]).max() < 1e-3
+    assert np.abs(SosFilter(front_filter(CleaningSettings()), 1).process(hum)[-256:]).max() < 1e-3
 
 
 @given(chunk_sizes, st.sampled_from([100, 125, 128, 250, 500, 512, 2048]))

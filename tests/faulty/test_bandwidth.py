@@ -15,7 +15,7 @@ from eegscreen.dsp.channels.passband import Passband, parse_passband
 from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.models.bundle.load import load_bundle, spec_checksum
 from eegscreen.models.modalities.eeg import EegSignal
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.diagnostics.doctor import fit
 from eegscreen.tools.readers import open_recording
 from tests import faults
@@ -89,7 +89,7 @@ def test_a_band_that_the_cohort_lacked_is_not_missed(quick_recipe, planted, tmp_
     entries = [
         replace(entry, open=lambda i=i: recording_of(narrow(i).data)) for i, entry in enumerate(planted_cohort())
     ]
-    train(entries, quick_recipe, tmp_path / "out", Options())
+    train(entries, quick_recipe, tmp_path / "out", TrainOptions())
     take = replace(narrow(101), passband=Passband(None, 15))
     assert take.screen([load_bundle(tmp_path / "out")], settings=ALLOWED)[-1].rolling.decision == "positive"
     assert take.screen([load_bundle(planted)], settings=ALLOWED)[-1].rolling.decision == "withheld"

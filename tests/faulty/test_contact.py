@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.data.feature_cache import default_cache
-from eegscreen.models.training.data.people import Entry
+from eegscreen.models.training.data.people import ManifestRow
 from eegscreen.models.training.evaluate.external import evaluate
 from eegscreen.models.training.parallel import Workers
 from tests import faults
@@ -150,7 +150,7 @@ def test_chunks_do_not_matter(eventful, eventful_whole, adhd, sizes):
 
 
 def test_training_counts_the_same_windows(eventful, eventful_whole, adhd):
-    entry = Entry("a", "a", "adhd", lambda: replace(recording_of(eventful.data, TEN_TWENTY), layout=Layout()))
+    entry = ManifestRow("a", "a", "adhd", lambda: replace(recording_of(eventful.data, TEN_TWENTY), layout=Layout()))
     (row,) = evaluate([entry], adhd, default_cache(), Workers(), 0.05, allow_unfamiliar=False)["subjects"]
     assert row["probability"] == pytest.approx(eventful_whole[-1]["rolling"]["probability"], abs=1e-6)
 

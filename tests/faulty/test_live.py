@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from eegscreen.daemon.lsl import liblsl
 from eegscreen.daemon.lsl.discovery import find_streams
 from eegscreen.daemon.lsl.inlet import Inlet
-from eegscreen.tools.dashboard.history import Track
+from eegscreen.tools.dashboard.history import ModelHistory
 from eegscreen.tools.readers import open_recording
 from eegscreen.tools.report.eeg_analysis import analyse
 from tests import faults
@@ -50,7 +50,7 @@ def test_the_head_flags_an_electrode_that_fails_and_clears_when_it_recovers(case
 
 
 def test_a_page_that_opens_late_sees_retracted_windows_as_unusable(case, adhd):
-    messages, track = faults.loose(case, ["C3"], start=36).screen([adhd]), Track()
+    messages, track = faults.loose(case, ["C3"], start=36).screen([adhd]), ModelHistory()
     for prediction in of_type(messages, "prediction"):
         track.take(prediction)
     assert [point[0] for point in track.points if point[1] is not None] == [p.window.end for p in counted(messages)]

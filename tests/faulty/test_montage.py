@@ -11,7 +11,7 @@ from eegscreen.daemon.screening.screening import ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout, describe
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests import faults
 from tests.faults import Take
 from tests.signals import SIX, THETA_AT_C3, of_type, person_signal, planted_cohort, recording_of
@@ -131,7 +131,7 @@ def test_training_skips_a_recording_in_the_wrong_order_unless_all_are(quick_reci
         replace(entry, open=partial(shuffled_person, i, everyone or i == 3))
         for i, entry in enumerate(planted_cohort(12))
     ]
-    report = train(entries, quick_recipe, tmp_path / "out", Options())
+    report = train(entries, quick_recipe, tmp_path / "out", TrainOptions())
     assert [row["subject"] for row in report["cohort"]["skipped"]] == ([] if everyone else ["p003"])
     assert any("order of the channels" in warning for warning in report["warnings"]) == everyone
     _, data = next(shuffled_person(101, True).blocks())

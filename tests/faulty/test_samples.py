@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eegscreen.models.bundle.spec import Verdicts
+from eegscreen.models.bundle.spec import DecisionRule
 from eegscreen.models.scoring.evidence import decide
 from tests import faults
 from tests.faults import Take
@@ -71,7 +71,7 @@ def test_padding_at_the_end_rebuilds_nothing(case, adhd, clean):
 
 
 def test_a_verdict_on_guessed_channels_has_to_lie_well_clear_of_the_opposite_one():
-    verdicts = Verdicts(slope=1, intercept=0, negative_below=0.45, positive_above=0.55)
+    verdicts = DecisionRule(slope=1, intercept=0, negative_below=0.45, positive_above=0.55)
     chances = (0.35, 0.4, 0.45, 0.55, 0.6, 0.65)
     assert [decide(p, verdicts) for p in chances] == 3 * ["negative"] + 3 * ["positive"]
     assert [decide(p, verdicts, guessed=0.15) for p in chances] == ["negative", *4 * ["inconclusive"], "positive"]

@@ -10,7 +10,7 @@ from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Layout
 from ...models.bundle.spec import standard_sex
 from ...models.text.files import find_path
-from ...models.training.data.people import Entry
+from ...models.training.data.people import ManifestRow
 from ..readers import open_recording
 from ..readers.sidecars import entities, read_json
 from .groups import AS_WRITTEN, Groups
@@ -25,7 +25,7 @@ _YEARS = {r"^y|year|^a$|^n/a$": 1.0, r"^mo|month": 1 / 12, r"^w|week": 7 / 365.2
 _PREFERRED = (".edf", ".bdf", ".vhdr", ".set", ".fif")
 
 
-def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Groups = AS_WRITTEN) -> list[Entry]:
+def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Groups = AS_WRITTEN) -> list[ManifestRow]:
     """An entry for each raw recording of one task."""
     table = find_path(root, "participants.tsv")
     if not table.is_file():
@@ -65,7 +65,7 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
                 person.subtype,
             )
             opener = partial(open_recording, file.absolute(), layout)
-            entries.append(Entry(name.as_posix(), name.parts[0], label, opener, *facts))
+            entries.append(ManifestRow(name.as_posix(), name.parts[0], label, opener, *facts))
     return entries
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import EEG, Layout
-from ...models.modalities import Signal
+from ...models.modalities import SignalSpec
 from ...models.text.files import find_path
-from ...models.training.data.people import Entry
-from ..modalities import tools_of
+from ...models.training.data.people import ManifestRow
+from ..modalities import opener_of
 from .bids import read_bids
 from .groups import AS_WRITTEN, Groups
 from .spreadsheet import Row, check_code_page, read_sheet
@@ -24,8 +24,8 @@ _UTF8_READ_AS_LEGACY = re.compile("[ÂÃ][\x80-\xbf]")
 
 
 def read_manifest(
-    path: Path, layout: Layout, task: str | None = None, signal: Signal | None = None, groups: Groups = AS_WRITTEN
-) -> list[Entry]:
+    path: Path, layout: Layout, task: str | None = None, signal: SignalSpec | None = None, groups: Groups = AS_WRITTEN
+) -> list[ManifestRow]:
     """Rows of `path,subject,label`, and optionally `age,sex,site,subtype`; or a BIDS folder, and which of its tasks.
 
     The files are opened for a model that reads `signal`, and by default as EEG.
@@ -40,7 +40,7 @@ def read_manifest(
     rows = read_sheet(path, REQUIRED)
     if not rows:
         raise InputError(f"The manifest {path} lists no recording. Add a row for each.")
-    files: dict[str, tuple[int, Entry]] = {}
+    files: dict[str, tuple[int, ManifestRow]] = {}
     subjects: dict[str, str] = {}
     sites: dict[str, str] = {}
     for row in rows:
@@ -53,11 +53,11 @@ def read_manifest(
         subject, site, file = row.values["subject"], row.optional("site"), _file(row)
         if (other := subjects.setdefault(subject.casefold(), subject)) != subject:
             raise row.fault(f"the subjects '{subject}' and '{other}' differ only in case. Give each person one code.")
-        entry = Entry(
+        entry = ManifestRow(
             name=row.values["path"],
             subject=subject,
             label=label,
-            open=partial(tools_of(modality).open, file, layout, signal),
+            open=partial(opener_of(modality).open, file, layout, signal),
             age=row.age,
             sex=row.sex,
             site=site and sites.setdefault(site.casefold(), site),

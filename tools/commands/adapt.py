@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Recalibrate a model for this site's set-up, from ten of its healthy people. With cases too, measure it here."""
     from ...models.bundle.load import load_bundle
-    from ...models.training.adaptation.adapt import Options, adapt
+    from ...models.training.adaptation.adapt import AdaptOptions, adapt
     from ...models.training.data.feature_cache import default_cache
     from ...models.training.parallel import Workers
     from ..cohort.groups import Groups
@@ -40,7 +40,9 @@ def command(
     bundle = load_bundle(model)
     entries = read_manifest(manifest, layout, task, bundle.spec.signal, Groups(control or (), case or ()))
     folder = (cache or default_cache()).absolute()
-    report = adapt(entries, bundle, out, Options(name, specificity, prevalence, folder, Workers(jobs or -1, track)))
+    report = adapt(
+        entries, bundle, out, AdaptOptions(name, specificity, prevalence, folder, Workers(jobs or -1, track))
+    )
     site = report["adaptation"]
     print(f"Adapted {bundle.name} on {site['n_controls']} controls and {site['n_cases']} cases.")
     for paragraph in report["findings"]:

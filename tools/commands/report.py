@@ -42,8 +42,7 @@ def command(
     from ...daemon.storage.folder import state_path
     from ...models.bundle.load import load_bundle
     from ..modalities import open_for
-    from ..report import content as gather
-    from ..report import page
+    from ..report import content, page
 
     if not 0 < prevalence < 1:
         raise InputError("--prevalence is not a number. Give a share, such as 0.05.")
@@ -56,14 +55,14 @@ def command(
                 "flags, or name the recording's file."
             )
         folder = state_dir or state_path(read_config(config) if config else Config())
-        report = gather.of_stored(folder, source, bundles)
+        report = content.of_stored(folder, source, bundles)
     else:
         recording = open_for(bundles, Path(source), layout, stream)
         if not bundles:
             raise InputError("A report on a file needs a model. Add --model adhd, or a bundle's folder.")
         for bundle in bundles:
             bundle.require(age, sex)
-        report = gather.of_file(recording, bundles, allow_unfamiliar, age)
+        report = content.of_file(recording, bundles, allow_unfamiliar, age)
     for reason in report.refused.values():
         log.warning("%s", reason)
     page.write(page.render(report, subject, prevalence), out)

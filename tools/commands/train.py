@@ -45,10 +45,10 @@ def command(
     from ...models.training.evaluate.decisions import changes_in_words
     from ...models.training.parallel import open_workers
     from ...models.training.recipe import load_recipe
-    from ...models.training.train import Options, train
+    from ...models.training.train import TrainOptions, train
     from ..cohort.groups import Groups
     from ..cohort.manifest import read_manifest
-    from ..modalities import tools_of
+    from ..modalities import opener_of
     from ._progress import track
 
     changed = dict(map(_change, changes or []))
@@ -57,7 +57,7 @@ def command(
         method, layout = method.with_channels(channels.split(","), layout)
     groups = Groups(control or (), case or ())
     entries = read_manifest(manifest, layout, task, method.signal(), groups)
-    if (settled := tools_of(method.modality).settle(method, entries)) != method:
+    if (settled := opener_of(method.modality).settle(method, entries)) != method:
         method, entries = settled, read_manifest(manifest, layout, task, settled.signal(), groups)
     try:
         notes = read_text(about) if about else ""
@@ -65,7 +65,7 @@ def command(
         raise InputError(f"{about} cannot be read ({error}). Give --about a text file.") from None
     with open_workers(jobs or -1, scheduler, track) as workers:
         folder = (cache or default_cache()).absolute()
-        report = train(entries, method, out, Options(name, seed, prevalence, permutations, notes, folder, workers))
+        report = train(entries, method, out, TrainOptions(name, seed, prevalence, permutations, notes, folder, workers))
 
     figures = report["subject_wise"]
     low, high = figures["auc_ci"]

@@ -39,7 +39,7 @@ class Browser:
         return f"[{','.join(waiting)}]"
 
 
-class Audience:
+class Browsers:
     def __init__(self) -> None:
         self.browsers: set[Browser] = set()
 

@@ -33,7 +33,7 @@ class Heard:
         return {**json.loads(self.message.payload()), **self.extra, "age": round(time.monotonic() - self.at, 2)}
 
 
-class Track:
+class ModelHistory:
     """One model's course through a screening. A long one is thinned, so that it keeps its beginning."""
 
     def __init__(self) -> None:
@@ -64,20 +64,20 @@ class Track:
 
 
 @dataclass
-class Sitting:
+class ScreeningHistory:
     """A station's present or else its last screening."""
 
     id: str | None = None
     described: Heard | None = None  # its last status, which names the subject, the stream and the models
     latest: dict[str, Heard] = field(default_factory=dict)
     traces: deque[Heard] = field(default_factory=lambda: deque(maxlen=TRACE_SECONDS))
-    tracks: dict[str, Track] = field(default_factory=dict)
+    tracks: dict[str, ModelHistory] = field(default_factory=dict)
 
 
 @dataclass
-class Station:
+class StationHistory:
     status: Heard | None = None
-    sitting: Sitting = field(default_factory=Sitting)
+    sitting: ScreeningHistory = field(default_factory=ScreeningHistory)
     past: deque[str | None] = field(default_factory=lambda: deque(maxlen=16))
 
     @property
@@ -85,9 +85,9 @@ class Station:
         return bool(self.status and isinstance(self.status.message, Status) and self.status.message.state != "offline")
 
 
-class Memory:
+class History:
     def __init__(self) -> None:
-        self.stations: dict[str, Station] = {}
+        self.stations: dict[str, StationHistory] = {}
         self._results: dict[tuple[str, str], Heard] = {}
 
     def take(self, message: Message) -> list[Event]:
@@ -98,7 +98,7 @@ class Memory:
             if idle is None:
                 return []
             events = self.forget(idle)
-        station = self.stations.setdefault(message.station, Station())
+        station = self.stations.setdefault(message.station, StationHistory())
         heard = self._result(station, message) if isinstance(message, Result) else _live(station, message)
         return [*events, heard.event()] if heard else events
 
@@ -115,7 +115,7 @@ class Memory:
             events += [t.latest.event() | {"history": list(t.points)} for t in sitting.tracks.values() if t.latest]
         return events
 
-    def _result(self, station: Station, message: Result) -> Heard | None:
+    def _result(self, station: StationHistory, message: Result) -> Heard | None:
         if (key := (message.station, message.id)) in self._results:
             return None
         statuses = [heard.message for heard in (station.sitting.described, station.status) if heard]
@@ -127,12 +127,12 @@ class Memory:
         return heard
 
 
-def _live(station: Station, message: Message) -> Heard | None:
+def _live(station: StationHistory, message: Message) -> Heard | None:
     if message.screening not in (None, station.sitting.id):  # nothing of one person is shown under the next
         if message.screening in station.past and not isinstance(message, Status):
             return None  # sent again after a break
         station.past.append(station.sitting.id)
-        station.sitting = Sitting(message.screening)
+        station.sitting = ScreeningHistory(message.screening)
     sitting, heard = station.sitting, Heard(message)
     match message:
         case Status():
@@ -147,7 +147,7 @@ def _live(station: Station, message: Message) -> Heard | None:
                 return None
             sitting.traces.append(heard)
         case Prediction() if message.model.name in sitting.tracks or len(sitting.tracks) < MOST_MODELS:
-            return sitting.tracks.setdefault(message.model.name, Track()).take(message)
+            return sitting.tracks.setdefault(message.model.name, ModelHistory()).take(message)
         case _:
             return None
     return heard

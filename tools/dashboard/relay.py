@@ -10,8 +10,8 @@ from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Resu
 from ...daemon.mqtt.broker import BrokerSettings, topic_level
 from ...dsp.base.errors import InputError
 from ..client.subscriber import RECONNECT_SECONDS, no_broker
-from .browsers import Audience
-from .history import Event, Memory
+from .browsers import Browsers
+from .history import Event, History
 
 MOST_BYTES = 65_536
 PULSE_SECONDS = 2.0
@@ -24,8 +24,8 @@ _SHOWN: TypeAdapter[Message] = TypeAdapter(
 class Relay:
     def __init__(self, broker: BrokerSettings) -> None:
         self.broker = broker
-        self.memory = Memory()
-        self.audience = Audience()
+        self.memory = History()
+        self.browsers = Browsers()
         self.subscribed = asyncio.Event()  # at least once
         self.connected = False
 
@@ -39,7 +39,7 @@ class Relay:
         elif message := _decode(topic, payload):
             events = self.memory.take(message)
         for event in events:
-            self.audience.tell(event)
+            self.browsers.tell(event)
 
     async def follow(self) -> None:
         """Until cancelled. Only the first connection has to succeed."""
@@ -63,11 +63,11 @@ class Relay:
         """Lets a page tell a quiet broker from a dead server."""
         while True:
             await asyncio.sleep(PULSE_SECONDS)
-            self.audience.tell(self.link())
+            self.browsers.tell(self.link())
 
     def _connection(self, connected: bool) -> None:
         self.connected = connected
-        self.audience.tell(self.link())
+        self.browsers.tell(self.link())
 
 
 def _decode(topic: str, payload: bytes) -> Message | None:

@@ -99,7 +99,7 @@ class Routes:
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
         relay, transport = self._relay, request.transport
-        if len(relay.audience.browsers) >= MOST_BROWSERS or transport is None:
+        if len(relay.browsers.browsers) >= MOST_BROWSERS or transport is None:
             return _problem(503, f"{MOST_BROWSERS} pages are open already. Close one.")
         socket = web.WebSocketResponse(max_msg_size=MOST_REQUEST_BYTES, heartbeat=30, compress=False)
         if not socket.can_prepare(request):
@@ -108,7 +108,7 @@ class Routes:
         hello = {"type": "hello", "words": WORDS, "notice": NOTICE, "positions": POSITIONS, "limits": limits}
         hello["faults"] = {cause: fault._asdict() for cause, fault in FAULTS.items()}
         past = f"[{','.join(map(encode, (hello, relay.link(), *relay.memory.replay())))}]"
-        relay.audience.browsers.add(browser := Browser(transport.abort))
+        relay.browsers.browsers.add(browser := Browser(transport.abort))
         try:
             with contextlib.suppress(ConnectionError):
                 await socket.prepare(request)
@@ -119,7 +119,7 @@ class Routes:
                 finally:
                     sending.cancel()
         finally:
-            relay.audience.browsers.discard(browser)
+            relay.browsers.browsers.discard(browser)
         return socket
 
     async def _command(self, request: web.Request) -> web.Response:

@@ -38,7 +38,7 @@ async def serving(relay: Relay, access: Access, stop: asyncio.Event) -> AsyncIte
         finally:
             while running := [task for task in tasks if task.cancel()]:  # aiomqtt can swallow a cancellation
                 await asyncio.wait(running, timeout=1)
-            for browser in list(relay.audience.browsers):
+            for browser in list(relay.browsers.browsers):
                 browser.cut_off()
             await runner.cleanup()
         if not following.cancelled():

@@ -10,7 +10,7 @@ import aiomqtt
 
 from ...daemon.config import Config, StationSettings
 from ...daemon.lsl import liblsl
-from ...daemon.lsl.discovery import NO_ANSWER, Listing, Stream, find_streams, printable
+from ...daemon.lsl.discovery import NO_ANSWER, Stream, StreamList, find_streams, printable
 from ...daemon.lsl.inlet import Inlet, StreamLost
 from ...daemon.lsl.selection import Chooser
 from ...daemon.messages import ROOT
@@ -21,7 +21,7 @@ from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Layout
 from ...models.bundle.load import Bundle, load_bundle
 from ...models.guards.objections import objection
-from ...models.modalities import Signal
+from ...models.modalities import SignalSpec
 from ..client.subscriber import no_broker
 
 
@@ -60,7 +60,7 @@ def examine(config: Config, broker: Callable[[], BrokerSettings], seconds: float
 
 
 def fit(
-    header: Header, layout: Layout, kind: type[Signal], bundles: Sequence[Bundle], settings: ScreeningSettings
+    header: Header, layout: Layout, kind: type[SignalSpec], bundles: Sequence[Bundle], settings: ScreeningSettings
 ) -> str:
     """What a screening with these models would make of the stream, or the InputError that the daemon would meet."""
     source = kind.describe(header, layout)
@@ -72,7 +72,7 @@ def fit(
             raise InputError(against.text)
     if not bundles:
         return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
-    missing = screening.front.missing
+    missing = screening.signal_path.missing
     fits = f"fits, with {listing(missing)} missing and interpolated" if missing else "fits"
     other = next(filter(None, (info.setup_detail for info in screening.status().models)), None)
     return (
@@ -108,7 +108,7 @@ def _connect(broker: BrokerSettings) -> str:
 
 def _open(
     station: StationSettings, bundles: dict[str, Bundle], streams: tuple[Stream, ...]
-) -> tuple[type[Signal], Stream, Header] | str:
+) -> tuple[type[SignalSpec], Stream, Header] | str:
     """The signal that the station reads, the stream that it would choose, and its header; or why there is none."""
     if station.models and bundles.keys().isdisjoint(station.models):
         return "Its models say which signal it reads, and none of them loads. Mend those first."
@@ -117,7 +117,7 @@ def _open(
     except InputError as error:
         return str(error)
     chooser = Chooser(station.stream, kind.stream_types)
-    chooser.see(Listing(streams))
+    chooser.see(StreamList(streams))
     chosen = chooser.choose()
     if isinstance(chosen, Stream):
         try:
@@ -134,7 +134,7 @@ def _open(
 
 def _station(
     station: StationSettings,
-    kind: type[Signal],
+    kind: type[SignalSpec],
     stream: Stream,
     header: Header,
     bundles: dict[str, Bundle],

@@ -8,7 +8,7 @@ from ...dsp.base.errors import InputError, listing
 from ...dsp.base.plugins import kinds
 from ...dsp.channels.source import BIPOLAR, EEG, Layout
 from ...models import modalities
-from ...models.modalities import Signal, signal_kind
+from ...models.modalities import SignalSpec, signal_kind
 
 
 def survey(seconds: float, layout: Layout) -> list[str]:
@@ -35,7 +35,7 @@ def _entry(stream: Stream, streams: list[Stream], layout: Layout) -> str:
     return "\n".join(map(printable, lines))
 
 
-def _verdict(stream: Stream, layout: Layout, kind: type[Signal]) -> str:
+def _verdict(stream: Stream, layout: Layout, kind: type[SignalSpec]) -> str:
     try:
         source = kind.describe(Inlet(stream).header(), layout)
     except StreamLost:

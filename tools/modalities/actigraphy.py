@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from ...dsp.channels.source import Layout
-from ...models.modalities import Signal
+from ...models.modalities import SignalSpec
 from ..readers import Recording
 from ..readers.actigraphy import reader as activity
-from . import Tools
+from . import FileOpener
 
 
-class ActivityTools(Tools):
-    def open(self, path: Path, layout: Layout, signal: Signal | None, stream: str | None = None) -> Recording:
+class ActivityOpener(FileOpener):
+    def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         return activity.read(path, layout)
 
     def claims(self, path: Path, layout: Layout) -> bool:
         return activity.holds_movement(path, layout)
 
 
-TOOLS = ActivityTools
+OPENER = ActivityOpener

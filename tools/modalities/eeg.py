@@ -4,13 +4,13 @@ from pathlib import Path
 
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
-from ...models.modalities import Signal
+from ...models.modalities import SignalSpec
 from ..readers import Recording, open_recording
-from . import Tools, claimant
+from . import FileOpener, claimant
 
 
-class EegTools(Tools):
-    def open(self, path: Path, layout: Layout, signal: Signal | None, stream: str | None = None) -> Recording:
+class EegOpener(FileOpener):
+    def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         try:
             return open_recording(path, layout, stream)
         except InputError:
@@ -19,4 +19,4 @@ class EegTools(Tools):
             raise
 
 
-TOOLS = EegTools
+OPENER = EegOpener

@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING
 
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
-from ...models.modalities import Signal
+from ...models.modalities import SignalSpec
 from ...models.modalities.fmri import ScanSignal
 from ..readers import Recording
 from ..readers.fmri import reader as regions
 from ..readers.fmri.networks import read_networks
-from . import Tools
+from . import FileOpener
 
 if TYPE_CHECKING:
-    from ...models.training.data.people import Entry
+    from ...models.training.data.people import ManifestRow
     from ...models.training.recipe import Recipe
 
 
-class ScanTools(Tools):
-    def open(self, path: Path, layout: Layout, signal: Signal | None, stream: str | None = None) -> Recording:
+class ScanOpener(FileOpener):
+    def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         assert isinstance(signal, ScanSignal)
         return regions.read(path, layout, signal.scan.regions, signal.scan.repetition)
 
-    def settle(self, recipe: "Recipe", entries: Sequence["Entry"]) -> "Recipe":
+    def settle(self, recipe: "Recipe", entries: Sequence["ManifestRow"]) -> "Recipe":
         from ...models.training.modalities.fmri import ScanRecipe
 
         assert isinstance(recipe, ScanRecipe)
@@ -37,7 +37,7 @@ class ScanTools(Tools):
         return recipe.changed({"scan.regions": recipe.scan.regions or _count_regions(entries, last)})
 
 
-def _count_regions(entries: Sequence["Entry"], last_in_table: int | None) -> int | None:
+def _count_regions(entries: Sequence["ManifestRow"], last_in_table: int | None) -> int | None:
     """What most files say; else the table's last region, or the one size that stays while the scans' lengths vary."""
     stated: Counter[int] = Counter()
     sides: Counter[int] = Counter()
@@ -57,4 +57,4 @@ def _count_regions(entries: Sequence["Entry"], last_in_table: int | None) -> int
     return last_in_table if len(sizes) > 1 else sizes[0]
 
 
-TOOLS = ScanTools
+OPENER = ScanOpener

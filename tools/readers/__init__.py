@@ -8,8 +8,8 @@ from ...dsp.channels.source import Layout, describe
 from . import arrays, edf, sidecars, xdf
 from .checks import check_seconds, parsing
 from .layout_file import FolderLayout, layout_beside
-from .mne_formats import opening as mne_readers
-from .mne_formats import reader as mne_formats
+from .mne_formats import reader as mne_reader
+from .mne_formats.opening import SUFFIXES
 from .recording import Recording
 from .text import reader as tables
 
@@ -25,7 +25,7 @@ _READERS: dict[str, Reader] = {
     ".mat": arrays.read_mat,
     ".npy": arrays.read_npy,
     **dict.fromkeys((".csv", ".tsv", ".txt"), tables.read),
-    **{suffix: mne_formats.read for suffix in (*mne_readers.SUFFIXES, ".zip") if suffix != ".mat"},
+    **{suffix: mne_reader.read for suffix in (*SUFFIXES, ".zip") if suffix != ".mat"},
     **dict.fromkeys((".csv.gz", ".tsv.gz", ".txt.gz"), tables.read),
 }
 _FOLDER_FORMATS = (".mff", ".mefd", ".ds")

@@ -11,8 +11,8 @@ import numpy as np
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Layout
 from .checks import check_whole, parsing
-from .mne_formats import reader as mne_formats
-from .recording import Block, Recording, spans
+from .mne_formats import reader as mne_reader
+from .recording import PlacedSamples, Recording, spans
 
 Matrix = Any  # a NumPy array, or an HDF5 dataset, which is sliced like one
 
@@ -37,7 +37,7 @@ def read_mat(path: Path, flags: Layout, folder: Layout) -> Recording:
             check_whole(path, 8 * sum(math.prod(shape) for _, shape, _ in whosmat(file)))
             variables = {name: value for name, value in loadmat(file).items() if not name.startswith("__")}
     if any(map(_is_fieldtrip, variables.values())):
-        return mne_formats.read(path, flags, folder)
+        return mne_reader.read(path, flags, folder)
     array = _only_matrix(path, variables, layout)
     return _recording(path, lambda: array, layout)
 
@@ -108,7 +108,7 @@ def _recording(path: Path, load: Callable[[], Matrix], layout: Layout) -> Record
         raise InputError(f"{path} is {rows} by {columns}, so samples cannot be told from channels. Record for longer.")
     n_samples = rows if columns == count else columns
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[PlacedSamples]:
         for start, stop in spans(0, n_samples, count):
             matrix = load()  # Mapped anew for each block, so that pages read are given back.
             matrix = matrix if matrix.ndim == 2 else np.reshape(matrix, (rows, columns))

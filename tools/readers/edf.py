@@ -19,9 +19,9 @@ from ...dsp.channels.passband import parse_passband, typical_passband
 from ...dsp.channels.selection import find_channels
 from ...dsp.channels.source import describe
 from .checks import check_seconds, parsing
-from .edf_header import EdfHeader, Signal, read_header
+from .edf_header import EdfChannel, EdfHeader, read_header
 from .layout_file import left_open
-from .recording import SEAM_SECONDS, VOLTS, Block, Recording, Stretch, spans, with_gaps
+from .recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, spans, with_gaps
 
 _KIND = "an EDF or BDF file"
 _ONSET = re.compile(rb"([+-]?\d+(?:[.,]\d*)?)[\x14\x15]")
@@ -79,7 +79,7 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     )
     width = max(count * len(signals), edf.record_bytes // edf.sample_bytes)
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[PlacedSamples]:
         for place, first, last in stretches:
             for start, stop in spans(first, last, width):
                 records = _records(path, edf, start, stop)
@@ -95,7 +95,7 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
 
 
 def _sorted_out(
-    signals: list[Signal], volts: list[float], header: Header, layout: Layout
+    signals: list[EdfChannel], volts: list[float], header: Header, layout: Layout
 ) -> tuple[int, tuple[str, ...]]:
     """The EEG's samples in a record, and each signal's type. EDF has no types, so units and rates have to tell."""
     eeg = find_channels(header, layout).eeg
@@ -159,7 +159,7 @@ def _stretches(path: Path, edf: EdfHeader, count: int, seconds: float) -> list[S
     return [*stretches, Stretch(place, first, edf.n_records)]
 
 
-def _bytes_of(path: Path, edf: EdfHeader, signals: list[Signal]) -> Iterator[bytes]:
+def _bytes_of(path: Path, edf: EdfHeader, signals: list[EdfChannel]) -> Iterator[bytes]:
     """These signals alone, record by record."""
     with path.open("rb", buffering=0) as file:
         for record in range(edf.n_records):

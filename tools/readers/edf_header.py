@@ -20,7 +20,7 @@ _AGAIN = "Copy or export the recording again."
 
 
 @dataclass(frozen=True)
-class Signal:
+class EdfChannel:
     label: str
     unit: str
     count: int  # samples in each record
@@ -35,7 +35,7 @@ class Signal:
 
 @dataclass(frozen=True)
 class EdfHeader:
-    signals: tuple[Signal, ...]
+    signals: tuple[EdfChannel, ...]
     sample_bytes: int
     record_bytes: int
     record_seconds: float
@@ -69,7 +69,7 @@ def read_header(path: Path) -> EdfHeader:
         count = _count(path, fields["count"][i], f"number of samples in a record of {label!r}")
         ranges = (_number(fields[name][i]) for name in ("low", "high", "digital_low", "digital_high"))
         unit, filters = _text(fields["unit"][i]), _text(fields["filters"][i])
-        signals.append(Signal(label, unit, count, start, _calibration(*ranges), filters))
+        signals.append(EdfChannel(label, unit, count, start, _calibration(*ranges), filters))
         start += count
     if (values := n_signals * max(signal.count for signal in signals)) > MAX_RECORD_VALUES:
         raise InputError(

@@ -19,7 +19,7 @@ _BLOCK_VALUES = 1 << 18
 
 # A block is the place of its first sample, counted in samples from the start, and an array of (samples, columns).
 # A place beyond the end of the block before is a gap.
-Block = tuple[int, Floats]
+PlacedSamples = tuple[int, Floats]
 
 
 class Stretch(NamedTuple):
@@ -37,7 +37,7 @@ class Recording:
     header: Header
     layout: Layout
     n_samples: int
-    blocks: Callable[[], Iterator[Block]] = field(repr=False)
+    blocks: Callable[[], Iterator[PlacedSamples]] = field(repr=False)
     path: Path | None = None
     stamps: Floats | None = field(default=None, repr=False, compare=False)  # as measured, one for each place
     # From seconds counted in the file's samples to those of the stamps, which jump where the file joins segments.
@@ -59,7 +59,7 @@ class Recording:
             yield samples, np.arange(place, end) / sfreq if self.stamps is None else self.stamps[place:end]
 
 
-def with_gaps(blocks: Iterable[Block], gaps: Mapping[int, int]) -> Iterator[Block]:
+def with_gaps(blocks: Iterable[PlacedSamples], gaps: Mapping[int, int]) -> Iterator[PlacedSamples]:
     """Put so many missing samples before each of these places."""
     cuts, lost = np.array(sorted(gaps), dtype=np.int64), 0
     for place, block in blocks:

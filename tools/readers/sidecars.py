@@ -13,7 +13,7 @@ from ...dsp.base.errors import InputError
 from ...dsp.channels.header import Header, Layout, device_name, mains_of, periods_from
 from ...dsp.channels.passband import Passband, narrowest, stated_passband, typical_passband
 from ...models.text.files import read_text
-from ..cohort import spreadsheet as sheets
+from ..cohort import spreadsheet
 from .layout_file import left_open
 from .recording import Recording
 
@@ -96,7 +96,7 @@ def _filters(values: dict[str, Any]) -> Iterator[Passband]:
 
 
 def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
-    by_name = {row.values.get("name", "").casefold(): row for row in sheets.read_sheet(table, ("name",))}
+    by_name = {row.values.get("name", "").casefold(): row for row in spreadsheet.read_sheet(table, ("name",))}
     rows = [by_name.get(label.strip().casefold()) for label in header.labels]
 
     def column(name: str) -> tuple[str, ...]:
@@ -122,7 +122,7 @@ def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
 
 def _events(table: Path, recording: Recording) -> Iterator[tuple[float, float, str]]:
     try:
-        rows = sheets.read_sheet(table, ("onset",))
+        rows = spreadsheet.read_sheet(table, ("onset",))
     except InputError as error:  # Most models use no events.
         log.warning("The events are left out: %s", error)
         return

@@ -17,7 +17,7 @@ from ...dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
 from ...dsp.intake.loss_detection import stamp_unit
 from .checks import check_channels, check_seconds, check_whole, parsing
 from .layout_file import FolderLayout, left_open
-from .recording import Block, Recording, spans
+from .recording import PlacedSamples, Recording, spans
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
     if faults:
         log.warning("%s is damaged or was never closed. What could be read of it is used.", path)
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[PlacedSamples]:
         for start, stop in spans(0, len(samples), header.n_channels):
             yield start, samples[start:stop].astype(np.float64)
 

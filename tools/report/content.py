@@ -13,7 +13,7 @@ from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle, load_bundle, modality_of, shipped_bundles
 from ..readers import Recording, open_recording
 from ..screen_file import screen
-from .message_summary import Digest, Track
+from .message_summary import MessageSummary, ModelSummary
 from .modalities import Findings, findings_kind
 
 _KINDS: dict[str, type[Message]] = {
@@ -24,7 +24,7 @@ _KINDS: dict[str, type[Message]] = {
 @dataclass
 class Report:
     file: str | None = None  # its name; None for a stored screening
-    digest: Digest = field(default_factory=Digest)
+    digest: MessageSummary = field(default_factory=MessageSummary)
     bundles: dict[str, Bundle] = field(default_factory=dict)
     refused: dict[str, str] = field(default_factory=dict)  # why a model cannot read this source at all
     findings: Findings | None = None
@@ -49,7 +49,7 @@ def of_file(
     for bundle in bundles:
         if report.bundles.setdefault(bundle.name, bundle) is not bundle:
             raise InputError(f"Two models are called {bundle.name}. Give --model only one of them.")
-        report.digest.tracks[bundle.name] = Track(info := model_info(bundle, source), info)
+        report.digest.tracks[bundle.name] = ModelSummary(info := model_info(bundle, source), info)
         try:
             Screening("file", source, [bundle])
         except InputError as error:

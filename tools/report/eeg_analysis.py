@@ -53,7 +53,7 @@ class _Counted:
         self._end = 0.0
 
     def take(self, framer: Framer) -> None:
-        if (since := framer.ledger.retraction()) == 0:
+        if (since := framer.log.retraction()) == 0:
             self._sample = Spread(self._size)
         elif since:
             self._retracted.append((since, self._end))
@@ -117,7 +117,7 @@ def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | 
         bundle.name: occlusion
         for bundle, path in zip(bundles, paths, strict=True)
         if not bundle.spec.groups  # without the age or sex it is unknown which of them gave the verdict
-        and (occlusion := occlude(bundle, samples[path].signals(), pipeline.framers[path].ledger.interpolated))
+        and (occlusion := occlude(bundle, samples[path].signals(), pipeline.framers[path].log.interpolated))
     }
     labels = [pipeline.source.labels[column] for column in cleaner.columns]
     if not (segments := before.of_the_person(labels)):

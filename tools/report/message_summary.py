@@ -34,7 +34,7 @@ class Point:
     rolling: Rolling
 
 
-class Track:
+class ModelSummary:
     """One model's course through the screening."""
 
     def __init__(self, model: ModelName, info: ModelInfo | None = None) -> None:
@@ -127,14 +127,14 @@ class Track:
         return {view: total / self._voted[view] for view, total in self._settled()._votes.items()}
 
 
-class Digest:
+class MessageSummary:
     def __init__(self) -> None:
         self.first: Message | None = None
         self.stream: StreamInfo | None = None
         self.subject: str | None = None
         self.trouble: str | None = None  # why calibration had not succeeded by the end
         self.simulated = False
-        self.tracks: dict[str, Track] = {}
+        self.tracks: dict[str, ModelSummary] = {}
         self.seconds = 0.0
         self.states: dict[str, Counter[str]] = {}  # the seconds that each channel spent good, and with each fault
         self.bad: Bins | None = None  # the share of time that each of those channels was not good
@@ -154,7 +154,7 @@ class Digest:
             self.simulated |= bool(message.stream and message.stream.simulated)
             self.trouble = message.reason if message.state == "calibrating" else None
             for info in message.models:
-                self.tracks.setdefault(info.name, Track(info, info))
+                self.tracks.setdefault(info.name, ModelSummary(info, info))
         elif isinstance(message, Prediction):
             self._track(message).add(message)
             self.seconds = max(self.seconds, message.window.end)
@@ -201,10 +201,10 @@ class Digest:
         shares = [markers.relative_power for markers in self.markers if markers.relative_power]
         return {band: sum(share[band] for share in shares) / len(shares) for band in shares[0]} if shares else {}
 
-    def _track(self, message: Prediction | Result) -> Track:
+    def _track(self, message: Prediction | Result) -> ModelSummary:
         self.simulated |= message.simulated
         if message.model.name not in self.tracks:
-            self.tracks[message.model.name] = Track(message.model)
+            self.tracks[message.model.name] = ModelSummary(message.model)
         return self.tracks[message.model.name]
 
     def _quality(self, quality: Quality) -> None:

@@ -20,10 +20,10 @@ from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
 from ...models.text.wording import duration
 from ..client.verdict_text import WORDS, explain
-from . import prevalence as meaning
 from .content import Report
 from .figures import charts, scalp
 from .figures.style import styled
+from .prevalence import chance, outcomes, percent
 
 _PICTURES = {"png": "image/png", "jpg": "image/jpeg", "jpeg": "image/jpeg"}
 
@@ -36,7 +36,7 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(percent=meaning.percent, number=_number, moment=_moment, duration=duration)
+    templates.filters.update(percent=percent, number=_number, moment=_moment, duration=duration)
     with styled():
         return templates.get_template("page.html").render(
             report=report,
@@ -51,7 +51,8 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
             version=version("eegscreen"),
             charts=charts,
             scalp=scalp,
-            meaning=meaning,
+            chance=chance,
+            outcomes=outcomes,
             explain=explain,
             words=WORDS,
             faults=FAULTS,

@@ -18,7 +18,7 @@ _LOWEST = -0.2  # the height of a dense cap's rim, in head radii above the plane
 
 
 @dataclass(frozen=True)
-class Montage:
+class SimulatedMontage:
     """`mixing` is (channels, modelled channels). A modelled channel is passed on as it is; the rest are `derived`."""
 
     labels: tuple[str, ...]
@@ -31,7 +31,7 @@ class Montage:
         return _nearness(self.positions, np.array([POSITIONS[electrode]]), reach)[:, 0]
 
 
-def montage(channels: Sequence[str] | int | None, modelled: tuple[str, ...]) -> Montage:
+def montage(channels: Sequence[str] | int | None, modelled: tuple[str, ...]) -> SimulatedMontage:
     """A cap of the named electrodes, or of so many: the modelled ones first, then 10-10 labels, then E-numbers."""
     wanted = modelled if channels is None else channels
     cap = _counted(wanted, modelled) if isinstance(wanted, int) else _named(wanted)
@@ -41,7 +41,7 @@ def montage(channels: Sequence[str] | int | None, modelled: tuple[str, ...]) -> 
         if label in modelled:
             row[:] = [name == label for name in modelled]
     derived = tuple(i for i, label in enumerate(cap) if label not in modelled)
-    return Montage(tuple(cap), positions, mixing / mixing.sum(axis=1, keepdims=True), derived)
+    return SimulatedMontage(tuple(cap), positions, mixing / mixing.sum(axis=1, keepdims=True), derived)
 
 
 def _named(channels: Sequence[str]) -> dict[str, Floats]:

@@ -9,8 +9,8 @@ import numpy as np
 from ...dsp.base.arrays import Floats
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Layout
-from ..readers.recording import Block, Recording
-from .montage import Montage, montage
+from ..readers.recording import PlacedSamples, Recording
+from .montage import SimulatedMontage, montage
 from .spectral_model import Complexes, SpectralModel, matrix_exp, shipped
 
 MIN_SFREQ, MAX_SFREQ = 100.0, 2048.0
@@ -72,13 +72,13 @@ class _Sitting:
     model: SpectralModel
     profile: str
     seed: int
-    cap: Montage
+    cap: SimulatedMontage
     sfreq: float
     mains: int
     artefacts: bool
     n_samples: int
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[PlacedSamples]:
         """Overlap-add of independent frames under a sine window, whose squares sum to 1: the variance stays level."""
         # A generator for each part, so that the rate, the cap and the artefacts leave the person as they are.
         entropy = [self.seed, *self.profile.encode()]

@@ -11,7 +11,7 @@ from ...daemon.lsl.discovery import printable
 from ...daemon.messages import Markers, ModelInfo, Prediction, Quality, Result, Rolling
 from ...models.text.wording import duration
 from .plain import FOR_RESEARCH, number, verdict
-from .state import Board, ModelView, StationView
+from .state import ModelView, StationView, WatchState
 
 _STATES = {"running": "green", "calibrating": "cyan", "stalled": "yellow", "error": "red", "waiting": "blue"}
 _DECISIONS = {
@@ -33,7 +33,7 @@ _PANEL_HEIGHT = 24
 _MOST_WARNINGS = 8
 
 
-def draw(board: Board, heading: str, width: int, height: int) -> RenderableType:
+def draw(board: WatchState, heading: str, width: int, height: int) -> RenderableType:
     """A panel for each station; a row for each when the panels would not fit."""
     stations = sorted(board.stations.items())
     width = min(width, 110)

@@ -26,7 +26,7 @@ class StationView:
     simulated: bool = False
 
 
-class Board:
+class WatchState:
     def __init__(self) -> None:
         self.stations: dict[str, StationView] = {}
 

@@ -15,7 +15,7 @@ from ...daemon.mqtt.broker import BrokerSettings
 from ..client.subscriber import follow
 from .panels import draw
 from .plain import FOR_RESEARCH, line
-from .state import Board
+from .state import WatchState
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Viewer:
         self._broker = broker
         self._station = station
         self._stop = stop
-        self._board = Board()
+        self._state = WatchState()
         self._console = Console()
         self._plain = not sys.stdout.isatty() or self._console.is_dumb_terminal
         self._subscribed = asyncio.Event()
@@ -70,7 +70,7 @@ class Viewer:
 
     def _draw(self, live: Live) -> None:
         heading = self._broker.url if self._connected else "BROKER LOST; reconnecting"
-        live.update(draw(self._board, heading, *self._console.size), refresh=True)
+        live.update(draw(self._state, heading, *self._console.size), refresh=True)
 
     def _on_connection(self, connected: bool) -> None:
         if self._plain and not self._subscribed.is_set():
@@ -82,7 +82,7 @@ class Viewer:
         self._changed.set()
 
     def _on_message(self, message: Message) -> None:
-        view = self._board.take(message)
+        view = self._state.take(message)
         self._changed.set()
         if self._plain:
             self._print(line(message, view.simulated))

@@ -16,27 +16,27 @@ from ....dsp.windowing.window import Window
 from ....models.bundle.load import Bundle
 from ....models.modalities import signal_kind
 from ...messages import Message, State
-from ..warnings import Cautions
+from ..warnings import QualityWarnings
 
 Condition = tuple[State, str | None, float | None]  # with its reason, and calibration's progress
 Steps = Iterator[list[Message]]
 
 
 @dataclass(frozen=True)
-class Sitting:
+class ScreeningContext:
     station: str
     screening: str
     source: Source
-    cautions: Cautions
+    cautions: QualityWarnings
     traces: bool  # whether to publish them
 
 
-class Front(ABC):
+class SignalPath(ABC):
     """`push`, `interrupt` and `finish` yield each step's messages. Read its `retractions`, then its `windows`."""
 
     missing: Sequence[str] = ()  # channels that a model reads and the source lacks
 
-    def __init__(self, sitting: Sitting, models: Sequence[Bundle]) -> None:
+    def __init__(self, sitting: ScreeningContext, models: Sequence[Bundle]) -> None:
         """Raises an InputError if a model cannot read the source."""
         self.sitting = sitting
         self.source = sitting.source  # with any further columns that the models name
@@ -91,6 +91,6 @@ class Front(ABC):
         return None
 
 
-def front_kind(modality: str) -> type[Front]:
-    kind: type[Front] = plugin(__name__, signal_kind(modality).front, "front").FRONT
+def path_kind(modality: str) -> type[SignalPath]:
+    kind: type[SignalPath] = plugin(__name__, signal_kind(modality).signal_path, "signal path").PATH
     return kind

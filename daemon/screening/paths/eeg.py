@@ -13,14 +13,14 @@ from ....models.bundle.load import Bundle
 from ....models.modalities.eeg import as_eeg
 from ..monitor import Monitor, monitor_cleaning
 from ..traces import Traces
-from . import Condition, Front, Sitting, Steps
+from . import Condition, ScreeningContext, SignalPath, Steps
 
 _BLANK_SECONDS = 2.0
 _LONG_WINDOW_SECONDS = 5.0
 
 
-class EegFront(Front):
-    def __init__(self, sitting: Sitting, models: Sequence[Bundle]) -> None:
+class EegPath(SignalPath):
+    def __init__(self, sitting: ScreeningContext, models: Sequence[Bundle]) -> None:
         super().__init__(sitting, models)
         station, screening, source = sitting.station, sitting.screening, sitting.source
         signals = [as_eeg(bundle.spec.signal) for bundle in models]
@@ -41,7 +41,7 @@ class EegFront(Front):
             (framer, [i for i, own in enumerate(paths) if own == path], path[1].seconds > _LONG_WINDOW_SECONDS)
             for path, framer in pipeline.framers.items()
         ]
-        self._ledgers = [pipeline.framers[path].ledger for path in paths]
+        self._logs = [pipeline.framers[path].log for path in paths]
         self._cleaners = [pipeline.cleaners[c] for c in [signal.cleaning for signal in signals] or [watched]]
 
     @property
@@ -90,14 +90,14 @@ class EegFront(Front):
         return "calibrating", reason, int(min(cleaner.progress for cleaner in waiting) * 30) / 30
 
     def interpolated(self, model: int) -> tuple[str, ...]:
-        return self._ledgers[model].interpolated
+        return self._logs[model].interpolated
 
     def trouble(self, model: int) -> str | None:
-        return self._ledgers[model].trouble()
+        return self._logs[model].trouble()
 
     def retractions(self) -> Iterator[tuple[float, Sequence[int]]]:
         for framer, models, _ in self._readers:
-            if (since := framer.ledger.retraction()) is not None:
+            if (since := framer.log.retraction()) is not None:
                 yield since, models
 
     def _steps(self, blocks: Iterable[Block | None]) -> Steps:
@@ -107,4 +107,4 @@ class EegFront(Front):
             yield [*self._monitor.step(block), *(self._traces.step() if self._traces else ())] if block else []
 
 
-FRONT = EegFront
+PATH = EegPath

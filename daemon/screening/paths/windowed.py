@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....dsp.intake.intake import Block
-from ....dsp.windowing.window import Step, Window, Windower
+from ....dsp.windowing.window import Window, Windower, WindowerStep
 from ....models.bundle.load import Bundle
 from ....models.modalities import WindowedSignal
 from ...messages import Mains, Quality, Span
-from . import Front, Sitting, Steps
+from . import ScreeningContext, SignalPath, Steps
 
 
-class WindowedFront(Front):
+class WindowedPath(SignalPath):
     """`quality` follows the first model's steps."""
 
-    def __init__(self, sitting: Sitting, models: Sequence[Bundle]) -> None:
+    def __init__(self, sitting: ScreeningContext, models: Sequence[Bundle]) -> None:
         super().__init__(sitting, models)
         self._signals = [signal for bundle in models if isinstance(signal := bundle.spec.signal, WindowedSignal)]
         self._clock = sitting.source.clock
@@ -55,13 +55,13 @@ class WindowedFront(Front):
         text = "This signal is not recorded: only EEG is. Keep the sensor's own file to build a cohort."
         self.sitting.cautions.add("recording", text, standing=True)
 
-    def _steps(self, each: Iterable[Iterator[Step]]) -> Steps:
+    def _steps(self, each: Iterable[Iterator[WindowerStep]]) -> Steps:
         for model, steps in enumerate(each):
             for step in steps:
                 self._due = [(window, (model,)) for window in step.windows]
                 yield [] if model else [self._quality(step)]
 
-    def _quality(self, step: Step) -> Quality:
+    def _quality(self, step: WindowerStep) -> Quality:
         sitting, flat = self.sitting, set(step.flat)
         self._seconds += step.end - step.start
         if step.warning:
@@ -84,4 +84,4 @@ class WindowedFront(Front):
         )
 
 
-FRONT = WindowedFront
+PATH = WindowedPath

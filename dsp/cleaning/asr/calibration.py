@@ -107,7 +107,7 @@ def clean_mask(signal: Floats, sfreq: float) -> Bools:
     return _per_sample(_cleanliness(signal, sfreq), len(signal), sfreq)
 
 
-def calibrate(
+def calibrate_asr(
     signal: Floats, sfreq: float, settings: AsrSettings, min_clean_seconds: float = 15.0
 ) -> AsrCalibration | None:
     """Learn thresholds from high-passed `signal` (samples, channels), in any unit, sampled at `sfreq` Hz.
@@ -146,7 +146,7 @@ def calibrate_against_mean(
     """As `calibrate`, for an ASR whose repairs of the differences between channels are the same under any reference."""
     mean = signal.mean(axis=1)
     rest = signal - mean[:, None]
-    if not (calibration := calibrate(rest, sfreq, settings, min_clean_seconds)):
+    if not (calibration := calibrate_asr(rest, sfreq, settings, min_clean_seconds)):
         return None
     quiet = rest[calibration.clean]
     covariance = quiet.T @ quiet

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from ...base.arrays import Floats
 from ...base.settings import Settings
 from ...channels.source import Source
-from ...windowing.window import Step, Window
+from ...windowing.window import Window, WindowerStep
 from .channels import Measure, measure_of
 from .epochs import Epoch, Epochs
 
@@ -75,14 +75,14 @@ class DayNight:
         self._next, self._still = 0, 0.0
         self._foreign = activity.measure not in (None, measure_of(source))
 
-    def push(self, data: Floats, stamps: Floats) -> Iterator[Step]:
+    def push(self, data: Floats, stamps: Floats) -> Iterator[WindowerStep]:
         for epoch in self._epochs.push(data, stamps):
             windows = []
             for index in range(self._next, min(epoch.index, self._next + self._size)):
                 windows += self._add(Epoch(index, math.nan, 0.0, epoch.stamp - (epoch.index - index) * self._step))
             windows += self._add(epoch)
             self._next, off = epoch.index + 1, self._recent[-1][2]
-            yield Step(
+            yield WindowerStep(
                 start=epoch.index * self._step,
                 end=self._next * self._step,
                 windows=windows,
@@ -95,7 +95,7 @@ class DayNight:
                 else None,
             )
 
-    def finish(self) -> Iterator[Step]:
+    def finish(self) -> Iterator[WindowerStep]:
         return iter(())
 
     def _add(self, epoch: Epoch) -> list[Window]:

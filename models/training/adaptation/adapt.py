@@ -13,7 +13,7 @@ from ...bundle.load import EVALUATION_FILE, PROBE_FILE, Bundle, checksum, graph_
 from ...bundle.spec import Accuracy, BundleSpec
 from ...explain.image_maps import MAPS_FILE
 from ..data.feature_cache import default_cache
-from ..data.people import Entry, positive_label
+from ..data.people import ManifestRow, positive_label
 from ..evaluate.confounds import warnings_from
 from ..evaluate.summary import Report
 from ..export.writer import Exporter, bundle_name, check_destination
@@ -32,7 +32,7 @@ SPECIFICITY = 0.9
 
 
 @dataclass(frozen=True)
-class Options:
+class AdaptOptions:
     name: str | None = None  # by default, that of the bundle's folder
     specificity: float | None = None  # by default 90%, or the most that the controls allow
     prevalence: float = 0.05
@@ -40,7 +40,7 @@ class Options:
     workers: Workers = field(default_factory=Workers)
 
 
-def adapt(entries: Sequence[Entry], bundle: Bundle, out: Path, options: Options) -> Report:
+def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: AdaptOptions) -> Report:
     """Write the adapted bundle to `out`, and return its evaluation. That has what to tell the user under `findings`."""
     name = bundle_name(options.name, out)
     specificity = SPECIFICITY if options.specificity is None else options.specificity

@@ -13,11 +13,11 @@ from ...guards.setups import Setup, differences
 from ..data.cohort import unfit
 from ..data.duplicates import drop_duplicates
 from ..data.feature_cache import extract
-from ..data.people import Entry, Person, Skipped, extract_all, gather, positive_label, skip
+from ..data.people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip
 from ..data.preflight import those_that_work, try_some
 from ..fit.cohort_signal import fit_cohort_signal, objection_to, setups_of
 from ..fit.norms import FEWEST
-from ..modalities import survey_kind
+from ..modalities import pass_kind
 from ..parallel import Workers
 
 
@@ -37,13 +37,13 @@ def members(group: Group, people: Sequence[Person]) -> list[Person]:
     return [person for person in people if group.holds(person.entry.age, person.entry.sex)]
 
 
-def assemble_site(entries: Sequence[Entry], bundle: Bundle, cache: Path, workers: Workers) -> Site:
+def assemble_site(entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, workers: Workers) -> Site:
     signal = bundle.spec.signal
     positive_label(entries)
     _count(len({entry.subject for entry in entries if entry.label == CONTROL}), "The manifest has")
     try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), signal, cache)))
     recordings, skipped = extract_all(entries, signal, cache, workers)
-    recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, survey_kind(signal.modality).agreement)
+    recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
     people = _Sieve([Person(person.entry, (person.longest,)) for person in gather(recordings)], skipped + duplicates)
     people.drop(lambda person: unfit(person, signal, bundle.spec.min_seconds) or _not_eeg(person, bundle))
     if setups := setups_of([person for person in people.kept if not person.positive], signal):

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 from ....dsp.base.arrays import Floats
 from ...bundle.load import Bundle
 from ...bundle.onnx_model import OnnxModel
-from ...bundle.spec import Adaptation, FamiliaritySpec, Group, GroupModel, Verdicts
+from ...bundle.spec import Adaptation, DecisionRule, FamiliaritySpec, Group, GroupModel
 from ...scoring.evidence import calibrated, log_odds, unfamiliarity
 from ...scoring.pooling import tally
 from ..data.people import Person
@@ -34,7 +34,7 @@ class Recalibrated:
 def score_of(person: Person, bundle: Bundle) -> float:
     """The log-odds before calibration, pooled as the daemon pools them."""
     stage = bundle.for_person(person.entry.age, person.entry.sex).spec.stage
-    plain = Verdicts(slope=1, intercept=0, negative_below=0.5, positive_above=0.5)
+    plain = DecisionRule(slope=1, intercept=0, negative_below=0.5, positive_above=0.5)
     pool = tally(bundle, stage.model_copy(update={"verdicts": plain}))
     for features in person.windows([view.name for view in bundle.spec.signal.views]):
         pool.add(features)
@@ -80,7 +80,7 @@ def recalibrate(
     return Recalibrated(Bundle(bundle.folder, spec.model_copy(update=changes), models), graphs)
 
 
-def _shifted(verdicts: Verdicts, controls: Floats, auc: float, specificity: float) -> Verdicts:
+def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: float) -> DecisionRule:
     """The site's controls come to have the mean probability that the cohort's had.
 
     Matching their mean log-odds instead overshoots where an amplifier also narrows the scores' spread.

@@ -11,22 +11,22 @@ import numpy as np
 from ....dsp.base.arrays import Bools
 from ....dsp.base.errors import InputError, listing
 from ...bundle.spec import CONTROL, Group
-from ...modalities import Signal
+from ...modalities import SignalSpec
 from ...text.wording import duration
 from ..fit.cohort_signal import fit_cohort_signal, objection_to
-from ..modalities import survey_kind
+from ..modalities import pass_kind
 from ..parallel import Workers
 from ..recipe import Recipe
 from .duplicates import drop_duplicates
 from .feature_cache import Extracted, extract
-from .people import Entry, Person, Skipped, extract_all, gather, positive_label, skip
+from .people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip
 from .preflight import those_that_work, try_some
 
 FEWEST = 4  # people in each class, for folds within folds
 
 
 @dataclass(frozen=True)
-class Classes:
+class LabelledPeople:
     """The people that one stage learns from."""
 
     people: list[Person]
@@ -36,30 +36,30 @@ class Classes:
     def members(self, group: Group) -> Bools:
         return np.array([group.holds(person.entry.age, person.entry.sex) for person in self.people])
 
-    def within(self, group: Group) -> "Classes":
+    def within(self, group: Group) -> "LabelledPeople":
         inside = self.members(group)
-        return Classes(list(compress(self.people, inside)), self.labels[inside], self.names)
+        return LabelledPeople(list(compress(self.people, inside)), self.labels[inside], self.names)
 
 
 @dataclass(frozen=True)
 class Cohort:
-    classes: Classes
-    subtypes: Classes | None
+    classes: LabelledPeople
+    subtypes: LabelledPeople | None
     skipped: list[Skipped]
     warnings: list[str]
     groups: list[Group]  # each has a model of its own
 
 
-def completed(recipe: Recipe, entries: Sequence[Entry]) -> Recipe:
+def completed(recipe: Recipe, entries: Sequence[ManifestRow]) -> Recipe:
     """The recipe, with what it leaves open about the signal taken from the cohort."""
     return recipe.completed(those_that_work(entries, lambda entry: entry.open().source))
 
 
-def check_cohort(entries: Sequence[Entry], recipe: Recipe, cache: Path) -> None:
+def check_cohort(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path) -> None:
     """Raise at once for labels that cannot be trained on, and for a cause that spoils everyone's recordings."""
     _cases_label(entries)
 
-    def attempt(rows: Sequence[Entry]) -> None:
+    def attempt(rows: Sequence[ManifestRow]) -> None:
         recordings = those_that_work(rows, lambda entry: entry.open())
         signal = recipe.completed([recording.source for recording in recordings]).signal()
         person = Person(rows[0], tuple(those_that_work(recordings, lambda each: extract(each, signal, cache))))
@@ -69,16 +69,16 @@ def check_cohort(entries: Sequence[Entry], recipe: Recipe, cache: Path) -> None:
     try_some(entries, attempt)
 
 
-def _cases_label(entries: Sequence[Entry]) -> str:
+def _cases_label(entries: Sequence[ManifestRow]) -> str:
     positive = positive_label(entries) or "another label"
     _count(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
     return positive
 
 
-def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
+def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
     positive, signal = _cases_label(entries), recipe.signal()
     recordings, skipped = extract_all(entries, signal, cache, workers)
-    recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, survey_kind(signal.modality).agreement)
+    recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
     recordings, warnings = _without_objections(recordings, signal, skipped)
     people = []
     for person in gather(recordings):
@@ -88,7 +88,7 @@ def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Wor
             people.append(person)
     hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
     _count(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
-    classes = Classes(people, np.array([person.positive for person in people]), (positive, CONTROL))
+    classes = LabelledPeople(people, np.array([person.positive for person in people]), (positive, CONTROL))
     if duplicates:
         warnings.append(f"{len(duplicates)} recordings were duplicates of another subject's, and were left out.")
     if not (recipe.age_groups or recipe.by_sex):
@@ -99,13 +99,13 @@ def assemble(entries: Sequence[Entry], recipe: Recipe, cache: Path, workers: Wor
     kept = [person for group in groups for person in classes.within(group).people]
     left = [p.entry for p in people if not any(group.holds(p.entry.age, p.entry.sex) for group in groups)]
     skipped += [skip(entry, "Its age or sex is missing, or in no group with enough people.") for entry in left]
-    classes = Classes(kept, np.array([person.positive for person in kept]), classes.names)
+    classes = LabelledPeople(kept, np.array([person.positive for person in kept]), classes.names)
     return Cohort(classes, None, skipped + duplicates, warnings, groups)
 
 
 def _without_objections(
-    recordings: list[tuple[Entry, Extracted]], signal: Signal, skipped: list[Skipped]
-) -> tuple[list[tuple[Entry, Extracted]], list[str]]:
+    recordings: list[tuple[ManifestRow, Extracted]], signal: SignalSpec, skipped: list[Skipped]
+) -> tuple[list[tuple[ManifestRow, Extracted]], list[str]]:
     """Leave out, and add to `skipped`, the recordings that the model would refuse for certain. Gives warnings too."""
     cohort, kept = fit_cohort_signal(gather(recordings), signal), []
     for entry, extracted in recordings:
@@ -123,7 +123,7 @@ def _without_objections(
     return kept, warnings
 
 
-def unfit(person: Person, signal: Signal, min_seconds: float) -> str | None:
+def unfit(person: Person, signal: SignalSpec, min_seconds: float) -> str | None:
     """Why this person's signal cannot be learnt from."""
     if person.usable_seconds < min_seconds - 1e-6:
         short = f"It has {duration(person.usable_seconds)} of usable signal, and {duration(min_seconds)} are needed."
@@ -134,7 +134,7 @@ def unfit(person: Person, signal: Signal, min_seconds: float) -> str | None:
     return f"It has no usable window of {listing(absent)}. Record for longer." if absent else None
 
 
-def _groups(recipe: Recipe, classes: Classes) -> list[Group]:
+def _groups(recipe: Recipe, classes: LabelledPeople) -> list[Group]:
     """Those of the recipe that have enough people."""
     sexes = sorted({person.entry.sex for person in classes.people if person.entry.sex}) if recipe.by_sex else [None]
     asked = [Group(ages=ages, sex=sex) for ages in recipe.age_groups or [None] for sex in sexes]
@@ -158,7 +158,7 @@ def _count(counts: Counter[str], positive: str, lead: str, hint: str = "") -> No
         )
 
 
-def _subtypes(people: Sequence[Person], warnings: list[str]) -> Classes | None:
+def _subtypes(people: Sequence[Person], warnings: list[str]) -> LabelledPeople | None:
     typed = [person for person in people if person.positive and person.entry.subtype]
     counts = Counter(person.entry.subtype or "" for person in typed)
     ranked = sorted(counts, key=lambda name: (-counts[name], name))
@@ -173,4 +173,4 @@ def _subtypes(people: Sequence[Person], warnings: list[str]) -> Classes | None:
         )
     first, second = sorted(ranked[:2])
     typed = [person for person in typed if person.entry.subtype in (first, second)]
-    return Classes(typed, np.array([person.entry.subtype == first for person in typed]), (first, second))
+    return LabelledPeople(typed, np.array([person.entry.subtype == first for person in typed]), (first, second))

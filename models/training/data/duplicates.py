@@ -8,7 +8,7 @@ from sklearn.neighbors import NearestNeighbors
 
 from ....dsp.base.arrays import Floats32
 from .feature_cache import Extracted
-from .people import Entry, Skipped, skip
+from .people import ManifestRow, Skipped, skip
 
 _CANDIDATES = 8
 _SHORTEST_OVERLAP = 320  # signs
@@ -24,8 +24,8 @@ def same_waveform(a: Floats32, b: Floats32, agreement: float) -> bool:
 
 
 def drop_duplicates(
-    recordings: Sequence[tuple[Entry, Extracted]], view: str, agreement: float
-) -> tuple[list[tuple[Entry, Extracted]], list[Skipped]]:
+    recordings: Sequence[tuple[ManifestRow, Extracted]], view: str, agreement: float
+) -> tuple[list[tuple[ManifestRow, Extracted]], list[Skipped]]:
     """Keep the first of two copies, or neither if their labels differ.
 
     Each recording is compared with those nearest to it in `view`, so the cost grows with the cohort, not its square.
@@ -48,7 +48,7 @@ def drop_duplicates(
     return kept, [skip(recordings[i][0], reason) for i, reason in sorted(dropped.items())]
 
 
-def _reason(other: Entry, entry: Entry) -> str:
+def _reason(other: ManifestRow, entry: ManifestRow) -> str:
     labels = "" if other.label == entry.label else ", under another label"
     return (
         f"It is a duplicate of {other.name} (subject {other.subject}){labels}. "

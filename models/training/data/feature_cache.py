@@ -19,16 +19,16 @@ from ....dsp.channels.passband import UNSTATED, Passband
 from ....dsp.electrodes.profile import Profile
 from ....dsp.measures.mean_markers import Sums
 from ...guards.setups import Setup
-from ...modalities import Signal
+from ...modalities import SignalSpec
 from ...scoring.evidence import Coverage
 from ...scoring.features import Extractor
-from ..modalities import Readable, survey_kind
+from ..modalities import Readable, pass_kind
 
 _NO_SIGNALS = np.empty(0)
 
 
 @dataclass(frozen=True)
-class Facts:
+class RecordingFacts:
     """About a recording, apart from its features."""
 
     seconds: float
@@ -49,7 +49,7 @@ class Extracted:
     """A recording's usable windows. Arrays stay on disk until they are asked for."""
 
     folder: Path
-    facts: Facts
+    facts: RecordingFacts
     n_channels: int
     simulated: bool
     passband: Passband = UNSTATED
@@ -84,7 +84,7 @@ def default_cache() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "eegscreen" / "features"
 
 
-def extract(recording: Readable, signal: Signal, cache_folder: Path) -> Extracted:
+def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extracted:
     folder, source = cache_folder / _key(recording, signal), recording.source
     facts = _cached(folder)
     if facts is None:
@@ -111,7 +111,7 @@ def _code_digest() -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 
-def _key(recording: Readable, signal: Signal) -> str:
+def _key(recording: Readable, signal: SignalSpec) -> str:
     source = recording.source
     digest = hashlib.sha256(_code_digest() + signal.model_dump_json().encode())
     stated = source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock, source.reference
@@ -121,8 +121,8 @@ def _key(recording: Readable, signal: Signal) -> str:
     return digest.hexdigest()[:32]
 
 
-def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floats32]]:
-    survey, extractor, coverage = survey_kind(signal.modality)(recording, signal), Extractor(signal), Coverage()
+def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, dict[str, Floats32]]:
+    survey, extractor, coverage = pass_kind(signal.modality)(recording, signal), Extractor(signal), Coverage()
     markers = signal.mean_markers(recording.source.in_microvolts)
     taken = [
         (replace(window, signals=_NO_SIGNALS), features, markers.measure(window) if markers else None)
@@ -136,7 +136,7 @@ def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floa
         coverage.add(*span)
     names = [view.name for view in signal.views]
     absent = tuple(name for name in names if not all(name in row for row in rows))
-    facts = Facts(
+    facts = RecordingFacts(
         seconds=survey.seconds,
         n_windows=len(spans),
         usable_seconds=coverage.seconds,
@@ -156,7 +156,7 @@ def _compute(recording: Readable, signal: Signal) -> tuple[Facts, dict[str, Floa
     return facts, arrays | {"spans": np.array(spans, np.float32).reshape(-1, 2), "trace": survey.trace}
 
 
-def _cached(folder: Path) -> Facts | None:
+def _cached(folder: Path) -> RecordingFacts | None:
     try:
         record = json.loads((folder / "facts.json").read_text())
         whole = all((folder / name).stat().st_size == size for name, size in record["sizes"].items())
@@ -164,10 +164,10 @@ def _cached(folder: Path) -> Facts | None:
         whole = False
     if not whole:
         shutil.rmtree(folder, ignore_errors=True)
-    return TypeAdapter(Facts).validate_python(record["facts"]) if whole else None
+    return TypeAdapter(RecordingFacts).validate_python(record["facts"]) if whole else None
 
 
-def _store(folder: Path, facts: Facts, arrays: dict[str, Floats32]) -> None:
+def _store(folder: Path, facts: RecordingFacts, arrays: dict[str, Floats32]) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     draft = Path(tempfile.mkdtemp(dir=folder.parent))
     for name, array in arrays.items():

@@ -11,7 +11,7 @@ import numpy as np
 from ....dsp.base.arrays import Bools, Floats, Floats32, Ints
 from ....dsp.base.errors import InputError, listing
 from ...bundle.spec import CONTROL
-from ...modalities import Signal
+from ...modalities import SignalSpec
 from ...scoring.features import Features
 from ..modalities import Readable
 from ..parallel import Workers
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Entry:
+class ManifestRow:
     """One row of a manifest. `name` is its path as written there."""
 
     name: str
@@ -45,7 +45,7 @@ class Skipped:
 class Person:
     """All recordings of one subject. `entry` is the first of their rows."""
 
-    entry: Entry
+    entry: ManifestRow
     recordings: tuple[Extracted, ...]
     only: Ints | None = None  # a subset of the windows
 
@@ -116,7 +116,7 @@ class Person:
         return np.concatenate([self.view(name).mean(axis=0, dtype=np.float64).ravel() for name in views])
 
 
-def positive_label(entries: Sequence[Entry]) -> str | None:
+def positive_label(entries: Sequence[ManifestRow]) -> str | None:
     """The one label that is not `control`. Each subject must keep to one label."""
     labels = defaultdict(set)
     for entry in entries:
@@ -134,8 +134,8 @@ def positive_label(entries: Sequence[Entry]) -> str | None:
 
 
 def extract_all(
-    entries: Sequence[Entry], signal: Signal, cache: Path, workers: Workers
-) -> tuple[list[tuple[Entry, Extracted]], list[Skipped]]:
+    entries: Sequence[ManifestRow], signal: SignalSpec, cache: Path, workers: Workers
+) -> tuple[list[tuple[ManifestRow, Extracted]], list[Skipped]]:
     """Features for every recording. One that cannot be read is named and skipped."""
     done, skipped = [], []
     outcomes = workers.map("Features", _attempt, [(entry, signal, cache) for entry in entries])
@@ -147,12 +147,12 @@ def extract_all(
     return done, skipped
 
 
-def skip(entry: Entry, reason: str) -> Skipped:
+def skip(entry: ManifestRow, reason: str) -> Skipped:
     log.warning("Skipped %s (subject %s): %s", entry.name, entry.subject, reason)
     return Skipped(entry.name, entry.subject, reason)
 
 
-def gather(recordings: Sequence[tuple[Entry, Extracted]]) -> list[Person]:
+def gather(recordings: Sequence[tuple[ManifestRow, Extracted]]) -> list[Person]:
     """People in the order of their codes, so that the order of a manifest's rows changes nothing."""
     rows = defaultdict(list)
     for entry, extracted in sorted(recordings, key=lambda row: (row[0].subject, row[0].name)):
@@ -160,7 +160,7 @@ def gather(recordings: Sequence[tuple[Entry, Extracted]]) -> list[Person]:
     return [Person(theirs[0][0], tuple(extracted for _, extracted in theirs)) for theirs in rows.values()]
 
 
-def _attempt(entry: Entry, signal: Signal, cache: Path) -> Extracted | str:
+def _attempt(entry: ManifestRow, signal: SignalSpec, cache: Path) -> Extracted | str:
     try:
         return extract(entry.open(), signal, cache)
     except InputError as error:

@@ -10,7 +10,7 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from ....dsp.base.errors import InputError
-from .people import Entry
+from .people import ManifestRow
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -32,7 +32,7 @@ def those_that_work(items: Iterable[T], work: Callable[[T], R]) -> list[R]:
     return results
 
 
-def try_some(entries: Sequence[Entry], attempt: Callable[[Sequence[Entry]], object]) -> None:
+def try_some(entries: Sequence[ManifestRow], attempt: Callable[[Sequence[ManifestRow]], object]) -> None:
     """Give `attempt` one person's rows at a time, from all over the cohort, until it raises no InputError.
 
     If it always does, raise the commonest.

@@ -14,7 +14,7 @@ Table = NDArray[np.floating[Any]]
 
 
 @dataclass(frozen=True)
-class Rows:
+class TrainingSet:
     """`person` numbers the people. Synthetic rows have -1."""
 
     x: Table
@@ -22,14 +22,14 @@ class Rows:
     person: Ints
 
     @classmethod
-    def of(cls, tables: list[Floats32], labels: Bools) -> "Rows":
+    def of(cls, tables: list[Floats32], labels: Bools) -> "TrainingSet":
         """From a table and a label for each person."""
         counts = [len(table) for table in tables]
         return cls(np.concatenate(tables), np.repeat(labels, counts), np.repeat(np.arange(len(tables)), counts))
 
-    def of_people(self, people: Ints) -> "Rows":
+    def of_people(self, people: Ints) -> "TrainingSet":
         mask = np.isin(self.person, people)
-        return Rows(self.x[mask], self.y[mask], self.person[mask])
+        return TrainingSet(self.x[mask], self.y[mask], self.person[mask])
 
     @property
     def weights(self) -> Floats:

@@ -8,7 +8,7 @@ from scipy.stats import chi2_contingency, f_oneway, mannwhitneyu, pearsonr, rank
 
 from ....dsp.base.arrays import Bools, Floats, Ints
 from ...guards.setups import match
-from ...modalities import Signal
+from ...modalities import SignalSpec
 from ..data.people import Person
 from ..fit.cohort_signal import setups_of
 from ..metrics import number, summarise
@@ -34,7 +34,7 @@ TITLES = {name: title for name, (title, _) in MEASURES.items()} | {"sex": "Sex",
 
 
 def audit(
-    people: Sequence[Person], labels: Bools, probabilities: Floats, signal: Signal | None = None
+    people: Sequence[Person], labels: Bools, probabilities: Floats, signal: SignalSpec | None = None
 ) -> dict[str, dict[str, Any]]:
     """`probabilities` is each person's, from models that never saw them. Those of whom a thing is unknown are left out."""
     findings = {}

@@ -8,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 from ....dsp.base.arrays import Bools, Floats, Ints
 from ....dsp.views import load_view
-from ...bundle.spec import Part
+from ...bundle.spec import ViewSubset
 from ...explain.image_maps import occlusion_map
 from ...guards.setups import match
 from ...scoring.evidence import Decision, calibrated, decide, unfamiliarity
@@ -36,7 +36,7 @@ class HeldOut:
     by_seconds: tuple[float, ...]  # the probability after each of CURVE_SECONDS of usable signal
     base_scores: tuple[float, ...]
     window_accuracy: float
-    parts: dict[str, Part]  # of the ensemble that judged them
+    parts: dict[str, ViewSubset]  # of the ensemble that judged them
     maps: dict[str, Floats]  # by base model
     unguarded: Course | None = None  # of the rolling decision, as under `allow_unfamiliar`
 

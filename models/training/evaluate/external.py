@@ -10,7 +10,7 @@ import numpy as np
 from ...bundle.load import Bundle
 from ...scoring.scorer import Scorer, Verdict
 from ..data.feature_cache import Extracted, extract
-from ..data.people import Entry, Person, extract_all, gather, positive_label
+from ..data.people import ManifestRow, Person, extract_all, gather, positive_label
 from ..data.preflight import those_that_work, try_some
 from ..fit.cohort_signal import objection_to
 from ..metrics import number, summarise
@@ -19,7 +19,12 @@ from .decisions import Course, decision_changes, decision_rates
 
 
 def evaluate(
-    entries: Sequence[Entry], bundle: Bundle, cache: Path, workers: Workers, prevalence: float, allow_unfamiliar: bool
+    entries: Sequence[ManifestRow],
+    bundle: Bundle,
+    cache: Path,
+    workers: Workers,
+    prevalence: float,
+    allow_unfamiliar: bool,
 ) -> dict[str, Any]:
     """Everyone with a probability counts towards the metrics; `coverage` is the share with a positive or negative."""
     label = positive_label(entries)

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from ....dsp.base.arrays import Bools, Floats
-from ...bundle.spec import Verdicts
+from ...bundle.spec import DecisionRule
 from ...scoring.evidence import CLIP
 from ..data.rows import Table, balanced_weights
 
@@ -22,7 +22,7 @@ def window_scores(probabilities: Table) -> Floats:
     return scores
 
 
-def fit_verdicts(scores: Floats, labels: Bools, target: float) -> Verdicts:
+def fit_verdicts(scores: Floats, labels: Bools, target: float) -> DecisionRule:
     """Platt scaling with both classes weighing the same, so that probabilities assume a prevalence of one half.
 
     The thresholds spare `target` of the controls a positive verdict, and `target` of the cases a negative one.
@@ -39,7 +39,7 @@ def fit_verdicts(scores: Floats, labels: Bools, target: float) -> Verdicts:
     # A negative slope would turn a model that learnt nothing upside down, and a zero one would lose its ranking.
     slope, offset = minimize(loss, [1.0, 0.0], jac=True, method="L-BFGS-B", bounds=[(0.01, None), (None, None)]).x
     probabilities = expit(slope * x + offset)
-    return Verdicts(
+    return DecisionRule(
         slope=slope / spread,
         intercept=offset - slope * centre / spread,
         negative_below=min(0.5 - NARROWEST, float(np.quantile(probabilities[labels], 1 - target))),

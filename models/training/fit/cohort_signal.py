@@ -9,12 +9,12 @@ from ...bundle.spec import CohortSignal
 from ...guards.flips import fit_layouts
 from ...guards.objections import Objection, objection
 from ...guards.setups import Setup, distinct
-from ...modalities import Signal
+from ...modalities import SignalSpec
 from ..data.feature_cache import Extracted
 from ..data.people import Person
 
 
-def fit_cohort_signal(people: Sequence[Person], signal: Signal) -> CohortSignal | None:
+def fit_cohort_signal(people: Sequence[Person], signal: SignalSpec) -> CohortSignal | None:
     """Means and percentiles only; nothing of one person. Each counts once, with their longest recording."""
     longest = [person.longest for person in people]
     if not (profiles := [recording.facts.profile for recording in longest if recording.facts.profile]):
@@ -30,7 +30,7 @@ def fit_cohort_signal(people: Sequence[Person], signal: Signal) -> CohortSignal 
     )
 
 
-def setups_of(people: Sequence[Person], signal: Signal) -> tuple[Setup, ...]:
+def setups_of(people: Sequence[Person], signal: SignalSpec) -> tuple[Setup, ...]:
     used = (recording for person in people for recording in person.recordings if recording.facts.n_windows)
     return distinct((recording.setup for recording in used), signal.channels)
 
@@ -41,5 +41,5 @@ def is_in_order(recordings: Sequence[Extracted]) -> bool:
     return sum(bool(profile.wrong_order) for profile in profiles) <= len(profiles) / 4
 
 
-def objection_to(recording: Extracted, signal: Signal, cohort: CohortSignal | None) -> Objection | None:
+def objection_to(recording: Extracted, signal: SignalSpec, cohort: CohortSignal | None) -> Objection | None:
     return objection(signal, cohort, recording.passband, recording.facts.profile, recording.mixed)

@@ -8,9 +8,9 @@ import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats, Floats32
 from ...bundle.onnx_model import INPUT
-from ...bundle.spec import Part, Verdicts
+from ...bundle.spec import DecisionRule, ViewSubset
 from ..data.people import Person
-from ..data.rows import Rows, Table, person_folds, spread_rows
+from ..data.rows import Table, TrainingSet, person_folds, spread_rows
 from ..export.onnx_graph import Graph
 from ..learners import Fitted
 from ..recipe import ModelRecipe, Recipe
@@ -38,7 +38,7 @@ class BaseModel:
 class Inputs:
     """What each base model reads of a person, by its name."""
 
-    parts: dict[str, Part]
+    parts: dict[str, ViewSubset]
 
     def has(self, person: Person, name: str) -> Bools:
         return person.has(self.parts[name].view if name in self.parts else name)
@@ -54,7 +54,7 @@ class Ensemble:
     base: dict[str, BaseModel]
     meta: Fitted
     pool: Pool
-    verdicts: Verdicts
+    verdicts: DecisionRule
 
     def base_outputs(self, person: Person) -> Floats32:
         """(windows, base models) probabilities, in float32 as they pass from one ONNX model to the next.
@@ -79,7 +79,7 @@ def fit_ensemble(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: 
     outputs = [np.full((person.n_windows, len(recipe.models)), np.nan, np.float32) for person in people]
     for column, (name, model) in enumerate(recipe.models.items()):
         tables = [spread_rows(inputs.table(p, name), model.rows_per_subject, model.average_rows) for p in people]
-        rows = Rows.of(tables, labels)
+        rows = TrainingSet.of(tables, labels)
         chosen = search(model, rows, labels, recipe.training, seed + 1)
         for train, test in folds:
             inner = _fit_base(model, chosen, rows.of_people(train), seed)
@@ -90,17 +90,17 @@ def fit_ensemble(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: 
     return Ensemble(inputs, base, *_fit_meta(recipe, outputs, labels, seed))
 
 
-def _fit_meta(recipe: Recipe, outputs: list[Floats32], labels: Bools, seed: int) -> tuple[Fitted, Pool, Verdicts]:
+def _fit_meta(recipe: Recipe, outputs: list[Floats32], labels: Bools, seed: int) -> tuple[Fitted, Pool, DecisionRule]:
     meta, pool = recipe.meta.build(), POOLS[recipe.meta.pooling]
     tables = [pool.inputs(output) for output in outputs]
-    rows, scores = Rows.of(pool.rows(tables), labels), np.empty(len(labels))
+    rows, scores = TrainingSet.of(pool.rows(tables), labels), np.empty(len(labels))
     for train, test in person_folds(labels, recipe.training.inner_folds, seed):
         inner = meta.fit(rows.of_people(train), seed)
         scores[test] = [pool.score(output) for output in _predict_each(inner, [tables[i] for i in test])]
     return meta.fit(rows, seed), pool, fit_verdicts(scores, labels, recipe.training.verdict_target)
 
 
-def _fit_base(model: ModelRecipe, chosen: dict[str, Any], rows: Rows, seed: int) -> BaseModel:
+def _fit_base(model: ModelRecipe, chosen: dict[str, Any], rows: TrainingSet, seed: int) -> BaseModel:
     affine, prepared = model.prepare(rows, seed)
     return BaseModel(affine, model.build(chosen).fit(prepared, seed), chosen)
 

@@ -7,14 +7,14 @@ from scipy.stats import rankdata
 from sklearn.svm import SVC
 
 from ....dsp.base.arrays import Bools, Floats, Ints
-from ..data.rows import Rows, person_folds
+from ..data.rows import TrainingSet, person_folds
 
 _FOLDS = 3
 _KEPT_EACH_STEP = 0.7
 _LEAST_REDUNDANCY = 1e-3
 
 
-def rfecv(rows: Rows, fewest: int, seed: int) -> Ints:
+def rfecv(rows: TrainingSet, fewest: int, seed: int) -> Ints:
     """Recursive elimination by a linear SVM's weights, down to the size with the best AUC on held-out people.
 
     Of sizes that tie, the largest is taken: a small cohort is often separated by a few columns by luck.
@@ -32,7 +32,7 @@ def rfecv(rows: Rows, fewest: int, seed: int) -> Ints:
     return next(columns for step, (columns, _) in enumerate(eliminate(rows, fewest)) if step == best)
 
 
-def eliminate(rows: Rows, fewest: int) -> Iterator[tuple[Ints, Floats]]:
+def eliminate(rows: TrainingSet, fewest: int) -> Iterator[tuple[Ints, Floats]]:
     """Ever fewer columns, each time with the weights of an SVM on them."""
     columns = np.arange(rows.x.shape[1])
     while True:
@@ -51,7 +51,7 @@ def _auc(truth: Bools, scores: Floats) -> float:
     return float((rankdata(scores)[truth].mean() - (truth.sum() + 1) / 2) / (~truth).sum())
 
 
-def mrmr(rows: Rows, count: int) -> Ints:
+def mrmr(rows: TrainingSet, count: int) -> Ints:
     """Greedily, the column with the largest F statistic over its mean absolute correlation with those already taken."""
     centred = rows.x - rows.x.mean(axis=0)
     unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-30)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats
 from ...bundle.norms import Column, Norms, Trend
-from ...modalities import Signal
+from ...modalities import SignalSpec
 from ..data.people import Person
 
 FEWEST = 5  # controls, from whose mean and spread nobody's own value can be read
@@ -14,7 +14,7 @@ _FEWEST_FOR_AGE = 12
 _AGE_SPREAD = 0.05  # of their mean age, under which the controls are all of one age
 
 
-def fit_norms(people: Sequence[Person], signal: Signal) -> Norms | None:
+def fit_norms(people: Sequence[Person], signal: SignalSpec) -> Norms | None:
     """Each control counts once, with their longest recording."""
     controls, markers = [person for person in people if not person.positive], signal.mean_markers(True)
     if not markers or len(controls) < FEWEST:

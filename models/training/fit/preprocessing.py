@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ....dsp.base.arrays import Floats
 from ....dsp.base.settings import Settings
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from .feature_selection import mrmr, rfecv
 
@@ -50,20 +50,23 @@ class Preparation(Settings):
     smote: int = Field(default=0, ge=0)  # neighbours; 0 leaves class balance to the weights
     pca: float | None = Field(default=None, gt=0, lt=1)  # the share of the variance to keep
 
-    def prepare(self, rows: Rows, seed: int) -> tuple[Affine, Rows]:
+    def prepare(self, rows: TrainingSet, seed: int) -> tuple[Affine, TrainingSet]:
         """Fit on training rows. Gives the map, and those rows after it, with any synthetic ones added."""
         centre, spread = rows.x.mean(axis=0, dtype=np.float64), rows.x.std(axis=0, dtype=np.float64)
         constant = spread <= 1e-6 * np.abs(centre)
         if not self.standardise:
             spread = np.full_like(spread, np.sqrt((spread**2).mean()))
         affine = Affine(centre, np.where(constant, np.inf, spread))
-        rows = Rows(affine(rows.x), rows.y, rows.person)
+        rows = TrainingSet(affine(rows.x), rows.y, rows.person)
         if self.select != "none":
-            rows = Rows(rows.x.reshape(len(rows.x), -1), rows.y, rows.person)
+            rows = TrainingSet(rows.x.reshape(len(rows.x), -1), rows.y, rows.person)
             columns = rfecv(rows, self.keep, seed) if self.select == "rfecv" else mrmr(rows, self.keep)
             pick = np.zeros((rows.x.shape[1], len(columns)))
             pick[columns, np.arange(len(columns))] = 1
-            affine, rows = Affine(affine.centre, affine.scale, pick), Rows(rows.x[:, columns], rows.y, rows.person)
+            affine, rows = (
+                Affine(affine.centre, affine.scale, pick),
+                TrainingSet(rows.x[:, columns], rows.y, rows.person),
+            )
         if self.averaged:
             rows = _averaged(rows, self.averaged, seed)
         if self.smote:
@@ -72,7 +75,10 @@ class Preparation(Settings):
             flat = rows.x.reshape(len(rows.x), -1)
             axes = principal_axes(flat - flat.mean(axis=0), self.pca)
             projection = axes if affine.projection is None else affine.projection @ axes
-            affine, rows = Affine(affine.centre, affine.scale, projection), Rows(flat @ axes, rows.y, rows.person)
+            affine, rows = (
+                Affine(affine.centre, affine.scale, projection),
+                TrainingSet(flat @ axes, rows.y, rows.person),
+            )
         return affine, rows
 
 
@@ -87,15 +93,15 @@ def principal_axes(centred: Table, share: float) -> Floats:
     return axes * signs
 
 
-def _averaged(rows: Rows, share: float, seed: int) -> Rows:
+def _averaged(rows: TrainingSet, share: float, seed: int) -> TrainingSet:
     rng = np.random.default_rng(seed)
     classes = np.flatnonzero(rows.y), np.flatnonzero(~rows.y)
     draws = np.vstack([rng.choice(members, (round(share * len(members)), _AVERAGED_FROM)) for members in classes])
     x, y = np.concatenate([rows.x, rows.x[draws].mean(axis=1)]), np.append(rows.y, rows.y[draws[:, 0]])
-    return Rows(x, y, np.append(rows.person, np.full(len(draws), -1)))
+    return TrainingSet(x, y, np.append(rows.person, np.full(len(draws), -1)))
 
 
-def _smote(rows: Rows, neighbours: int, seed: int) -> Rows:
+def _smote(rows: TrainingSet, neighbours: int, seed: int) -> TrainingSet:
     from imblearn.over_sampling import SMOTE
 
     neighbours = min(neighbours, int(min(rows.y.sum(), (~rows.y).sum())) - 1)
@@ -103,4 +109,4 @@ def _smote(rows: Rows, neighbours: int, seed: int) -> Rows:
         return rows
     x, y = SMOTE(k_neighbors=neighbours, random_state=seed).fit_resample(rows.x.reshape(len(rows.x), -1), rows.y)
     person = np.append(rows.person, np.full(len(x) - len(rows.x), -1))
-    return Rows(x.reshape(-1, *rows.x.shape[1:]), y.astype(bool), person)
+    return TrainingSet(x.reshape(-1, *rows.x.shape[1:]), y.astype(bool), person)

@@ -9,13 +9,13 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 from ....dsp.base.arrays import Bools
-from ..data.rows import Rows, person_folds
+from ..data.rows import TrainingSet, person_folds
 from ..recipe import ModelRecipe, Range, Training
 
 Options = dict[str, Any]
 
 
-def search(model: ModelRecipe, rows: Rows, labels: Bools, training: Training, seed: int) -> Options:
+def search(model: ModelRecipe, rows: TrainingSet, labels: Bools, training: Training, seed: int) -> Options:
     """The options with the best AUC on held-out people: by a genetic search, or by trying all if the budget allows."""
     if not model.search or not training.search_budget:
         return {}

@@ -7,7 +7,7 @@ from typing import ClassVar
 from ....dsp.base.arrays import Floats
 from ....dsp.base.plugins import plugin
 from ....dsp.base.settings import Settings, parse
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from ..fit.preprocessing import Affine
 
@@ -36,7 +36,7 @@ class Learner(Settings):
     reads_raw: ClassVar[bool] = False  # it compares features with each other, so they must not be centred or scaled
 
     @abstractmethod
-    def fit(self, rows: Rows, seed: int) -> Fitted: ...
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted: ...
 
 
 def load_learner(kind: str, options: Mapping[str, object]) -> Learner:

@@ -11,7 +11,7 @@ from torch import nn
 
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted
 from ._networks import Schedule, Weights
@@ -56,7 +56,7 @@ class Trained(Fitted):
         return self.net.add_to(graph, value, self.weights)
 
 
-def fit_net(net: Net, schedule: Schedule, rows: Rows, seed: int) -> Trained:
+def fit_net(net: Net, schedule: Schedule, rows: TrainingSet, seed: int) -> Trained:
     """On the class-balanced cross-entropy. The weights are then rounded to float16, which halves a bundle."""
     generator = torch.Generator().manual_seed(seed)  # not the global one, which a worker's threads would share
     x, y = _tensor(net, rows.x), torch.tensor(rows.y, dtype=torch.int64)

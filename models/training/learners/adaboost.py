@@ -9,7 +9,7 @@ from sklearn.ensemble import AdaBoostClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from ....dsp.base.arrays import Floats
-from ..data.rows import Rows
+from ..data.rows import TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 from ._converted import Converted, flat32
@@ -45,7 +45,7 @@ class AdaBoost(Learner):
     stumps: int = Field(default=1039, ge=1)
     learning_rate: float = Field(default=0.6557, gt=0)
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         x, y = flat32(rows.x), rows.y.astype(int)
         first = DecisionTreeClassifier(max_depth=1, random_state=seed).fit(x, y, sample_weight=rows.weights)
         if first.score(x, y, sample_weight=rows.weights) < 0.5 + 1e-9:  # nothing to boost: scikit-learn would raise

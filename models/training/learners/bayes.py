@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.special import expit
 
 from ....dsp.base.arrays import Floats
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
@@ -43,7 +43,7 @@ class Gaussians(Fitted):
 class Bayes(Learner):
     smoothing: float = Field(default=1e-9, gt=0)  # added to every variance, as a share of the largest
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
         classes, floor = (x[~rows.y], x[rows.y]), self.smoothing * (x.var(axis=0).max() or 1.0)
         return Gaussians(

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field, PositiveInt
 
 from ....dsp.base.errors import InputError
-from ..data.rows import Rows
+from ..data.rows import TrainingSet
 from . import Fitted, Learner
 from ._networks import Schedule, require_torch
 
@@ -25,7 +25,7 @@ class Cnn(Learner):
     batch: PositiveInt = 32
     epochs: PositiveInt = 75
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         if rows.x.ndim != 3:
             raise InputError(
                 f"The learner 'cnn' reads an image, not a view of shape {rows.x.shape[1:]}. "

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 from sklearn.ensemble import RandomForestClassifier
 
-from ..data.rows import Rows
+from ..data.rows import TrainingSet
 from . import Fitted, Learner
 from ._converted import Converted, flat32
 
@@ -18,7 +18,7 @@ class Forest(Learner):
     min_leaf: int = Field(default=1, ge=1)
     max_samples: float = Field(default=1.0, gt=0, le=1)  # each tree's draw, as a share of the rows
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         forest = RandomForestClassifier(
             self.trees,
             criterion=self.criterion,

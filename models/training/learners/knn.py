@@ -7,7 +7,7 @@ from onnx import ModelProto, TensorProto, helper, numpy_helper
 from pydantic import Field
 
 from ....dsp.base.arrays import Bools, Floats
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
@@ -55,7 +55,7 @@ class Neighbours(Fitted):
 class Knn(Learner):
     neighbours: int = Field(default=7, ge=1)
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
         return Neighbours(x, rows.y, rows.weights, min(self.neighbours, len(x)))
 

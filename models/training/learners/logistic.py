@@ -3,7 +3,7 @@
 from pydantic import Field
 from sklearn.linear_model import LogisticRegression
 
-from ..data.rows import Rows
+from ..data.rows import TrainingSet
 from . import Fitted, Learner
 from ._linear import Linear
 
@@ -16,7 +16,7 @@ class Logistic(Learner):
 
     c: float = Field(default=10.0, gt=0)
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         x = rows.x.reshape(len(rows.x), -1)
         c = self.c * len(set(rows.person.tolist())) / x.size
         return Linear(LogisticRegression(C=c, max_iter=2000, tol=1e-5).fit(x, rows.y, sample_weight=rows.weights))

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from ....dsp.base.arrays import Floats
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
@@ -40,7 +40,7 @@ class Mlp(Learner):
     l2: float = Field(default=1.0, ge=0)
     iterations: int = Field(default=200, ge=1)  # of L-BFGS, at most
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         network = MLPClassifier(
             (self.hidden,), self.activation, solver="lbfgs", alpha=self.l2, max_iter=self.iterations, random_state=seed
         )

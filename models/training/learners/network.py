@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field, PositiveInt
 
 from ....dsp.base.errors import InputError
-from ..data.rows import Rows
+from ..data.rows import TrainingSet
 from . import Fitted, Learner
 from ._network_layers import Layers
 from ._networks import Schedule, require_torch
@@ -47,7 +47,7 @@ class Network(Learner):
             )
         return layers
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         layers = self.layers(rows.x.shape[1:])
         require_torch()
         from ._network_torch import SequenceNet

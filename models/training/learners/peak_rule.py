@@ -4,7 +4,7 @@ import numpy as np
 
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
@@ -29,7 +29,7 @@ class PeakRule(Learner):
 
     reads_raw = True
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         if rows.x[0].size % (2 * _BANDS):
             raise InputError(
                 'The learner peak-rule reads the view `peaks` with bands = ["all"], and needs three bands.'

@@ -7,7 +7,7 @@ from pydantic import Field
 from sklearn.linear_model import RidgeClassifier
 
 from ....dsp.base.arrays import Floats
-from ..data.rows import Rows
+from ..data.rows import TrainingSet
 from . import Fitted, Learner
 from ._linear import Linear
 
@@ -26,7 +26,7 @@ class Ridged(Linear):
 class Ridge(Learner):
     alpha: float = Field(default=1.0, gt=0)
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
         ridge = RidgeClassifier(self.alpha).fit(x, rows.y, sample_weight=rows.weights)
         error = np.average((ridge.decision_function(x) - np.where(rows.y, 1, -1)) ** 2, weights=rows.weights)

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from ....dsp.base.arrays import Bools, Floats
-from ..data.rows import Rows, Table, balanced_weights
+from ..data.rows import Table, TrainingSet, balanced_weights
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
@@ -48,7 +48,7 @@ class Stack(Learner):
 
     pull: float = Field(default=30.0, ge=0)
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         scores = _log_odds(rows.x)
         means, labels = rows.means(scores)
         spread = means.std(axis=0) + 1e-9

@@ -9,7 +9,7 @@ from scipy.special import expit
 from sklearn.svm import SVC
 
 from ....dsp.base.arrays import Floats
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 from ._linear import Linear
@@ -39,7 +39,7 @@ class Svm(Learner):
     c: float = Field(default=1.0, gt=0)
     gamma: float = Field(default=1.0, gt=0)
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
         variance = float(x.var(axis=0).sum()) or 1.0
         if self.kernel == "linear":

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 from sklearn.tree import DecisionTreeClassifier
 
-from ..data.rows import Rows
+from ..data.rows import TrainingSet
 from . import Fitted, Learner
 from ._converted import Converted, flat32
 
@@ -15,7 +15,7 @@ class Tree(Learner):
     criterion: Literal["gini", "entropy"] = "gini"
     min_leaf: int = Field(default=8, ge=1)  # rows, of which each person gives several
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         tree = DecisionTreeClassifier(
             criterion=self.criterion, max_depth=self.depth, min_samples_leaf=self.min_leaf, random_state=seed
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....dsp.base.arrays import Floats
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 
@@ -29,7 +29,7 @@ class Voted(Fitted):
 
 
 class Vote(Learner):
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         accuracy = np.average((rows.x > 0.5) == rows.y[:, None], axis=0, weights=rows.weights)
         squares = np.maximum(accuracy, 1e-6) ** 2
         return Voted(squares / squares.sum())

@@ -10,7 +10,7 @@ from pydantic import Field
 from xgboost import Booster, DMatrix
 
 from ....dsp.base.arrays import Floats
-from ..data.rows import Rows, Table
+from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted, Learner
 from ._converted import flat32
@@ -59,7 +59,7 @@ class XgBoost(Learner):
     l1: float = Field(default=3.0, ge=0)
     l2: float = Field(default=10.0, ge=0)
 
-    def fit(self, rows: Rows, seed: int) -> Fitted:
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         data = DMatrix(flat32(rows.x), rows.y, weight=rows.weights, nthread=1)
         settings = {"objective": "binary:logistic", "base_score": 0.5, "tree_method": "exact", "nthread": 1}
         options = self.model_dump(include={"eta", "gamma", "min_child_weight"})

@@ -11,7 +11,7 @@ from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.plugins import plugin
 from ....dsp.channels.source import Header, Source
 from ....dsp.windowing.window import Window, run
-from ...modalities import Signal, WindowedSignal
+from ...modalities import SignalSpec, WindowedSignal
 
 T = TypeVar("T", bound=Hashable)
 
@@ -33,12 +33,12 @@ class Readable(Protocol):
     def chunks(self) -> Iterator[tuple[Floats, Floats]]: ...
 
 
-class Survey:
+class RecordingPass:
     """One pass over a recording, along the live path. The attributes are set once `windows` has ended."""
 
     agreement: ClassVar[float] = 0.95  # of two traces, from which on one recording is a copy of the other
 
-    def __init__(self, recording: Readable, signal: Signal) -> None:
+    def __init__(self, recording: Readable, signal: SignalSpec) -> None:
         self.recording, self.signal = recording, signal
         self.seconds = 0.0
         self.gain: float | None = None
@@ -72,6 +72,6 @@ def training_of(modality: str) -> ModuleType:
     return plugin(__name__, modality, "modality")
 
 
-def survey_kind(modality: str) -> type[Survey]:
-    kind: type[Survey] = training_of(modality).SURVEY
+def pass_kind(modality: str) -> type[RecordingPass]:
+    kind: type[RecordingPass] = training_of(modality).PASS
     return kind

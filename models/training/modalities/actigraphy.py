@@ -9,7 +9,7 @@ from ....dsp.channels.source import Source
 from ....dsp.modalities.actigraphy.channels import measure_of
 from ....dsp.modalities.actigraphy.day_night import Activity
 from ..recipe import Recipe
-from . import Survey, commonest
+from . import RecordingPass, commonest
 
 
 class ActivityRecipe(Recipe):
@@ -31,4 +31,4 @@ class ActivityRecipe(Recipe):
         return self.changed({"activity.epoch": epoch, "activity.measure": measure})
 
 
-RECIPE, SURVEY = ActivityRecipe, Survey
+RECIPE, PASS = ActivityRecipe, RecordingPass

@@ -10,14 +10,14 @@ import numpy as np
 from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.errors import InputError
 from ....dsp.channels.source import Layout, Source
-from ....dsp.cleaning.settings import Cleaning
+from ....dsp.cleaning.settings import CleaningSettings
 from ....dsp.measures.mains import line_power
 from ....dsp.pipeline import Pipeline
-from ....dsp.windowing.framer import Framing
+from ....dsp.windowing.framer import FramingSettings
 from ....dsp.windowing.window import Window
 from ...modalities.eeg import as_eeg
 from ..recipe import Recipe
-from . import Survey
+from . import RecordingPass
 
 _COMMON = 0.8  # of the recordings must have a channel for it to be used
 _TRACE_SFREQ, _TRACE_SECONDS = 16.0, 1200
@@ -27,8 +27,8 @@ class EegRecipe(Recipe):
     signal_tables = ("cleaning", "framing")
 
     modality: Literal["eeg"] = "eeg"
-    cleaning: Cleaning = Cleaning()
-    framing: Framing = Framing()
+    cleaning: CleaningSettings = CleaningSettings()
+    framing: FramingSettings = FramingSettings()
 
     def with_channels(self, labels: Sequence[str], layout: Layout) -> tuple[Self, Layout]:
         return self.changed({"cleaning.channels": [label for label in labels if label.strip()]}), layout
@@ -44,7 +44,7 @@ class EegRecipe(Recipe):
         return self.changed({"cleaning.channels": common})
 
 
-class EegSurvey(Survey):
+class EegPass(RecordingPass):
     agreement = 0.65  # unrelated EEG stays under 0.4, and a copy cut between two samples above 0.75
 
     def windows(self) -> Iterator[Window]:
@@ -55,7 +55,7 @@ class EegSurvey(Survey):
         ends: list[float] = []
         mixture = np.cos(1.0 + np.flatnonzero(cleaner.present) ** 2)
         for block in pipeline.run(self.recording.chunks()):
-            if (since := framer.ledger.retraction()) is not None:
+            if (since := framer.log.retraction()) is not None:
                 self.retracted.update(ends[bisect_left(ends, since) :])
             for window in framer.windows():
                 ends.append(window.end)
@@ -68,7 +68,7 @@ class EegSurvey(Survey):
                     lines.append(line_power(block.data, source.sfreq).max(axis=0)[cleaner.columns])
         if power := float(np.median(powers)) if powers else 0.0:
             self.gain, self.mains = power**0.5, float(np.median(lines)) / power
-        self.seconds, self.failure = pipeline.seconds, framer.ledger.trouble()
+        self.seconds, self.failure = pipeline.seconds, framer.log.trouble()
         self.trace = _slow(np.concatenate([np.empty(0), *trace]), signal.cleaning.sfreq)
 
 
@@ -80,4 +80,4 @@ def _slow(wave: Floats, sfreq: float) -> Floats32:
     return np.asarray(np.sign(smooth[np.arange(0, len(wave) - 1, sfreq / _TRACE_SFREQ).astype(int)]), np.float32)
 
 
-RECIPE, SURVEY = EegRecipe, EegSurvey
+RECIPE, PASS = EegRecipe, EegPass

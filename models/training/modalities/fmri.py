@@ -13,11 +13,11 @@ from ....dsp.base.settings import Settings
 from ....dsp.channels.source import Source
 from ....dsp.modalities.fmri import Scan
 from ....dsp.windowing.framer import BROAD
-from ...bundle.spec import Part
+from ...bundle.spec import ViewSubset
 from ...modalities import Name, ViewSpec
 from ..data.people import Person
 from ..recipe import ModelRecipe, Recipe
-from . import Survey, commonest
+from . import RecordingPass, commonest
 
 STRENGTH = ViewSpec(name="strength", kind="correlation", options={"mean": True})  # small, for comparing scans
 
@@ -62,13 +62,15 @@ class ScanRecipe(Recipe):
         repetition = commonest(round(1 / source.sfreq, 4) for source in sources)
         return self.changed({"scan.regions": regions, "scan.repetition": repetition})
 
-    def parts(self, people: Sequence[Person]) -> dict[str, Part]:
+    def parts(self, people: Sequence[Person]) -> dict[str, ViewSubset]:
         view = self.view_specs()[-1].name
         members = [sorted({region - 1 for region in regions}) for regions in self.networks.regions.values()]
         if not members:
             upper = sum(person.view(view).mean(axis=0, dtype=np.float64) for person in people) / len(people)
             members = cluster(upper + np.transpose(upper), self.networks.count)
-        return {name: Part(view=view, indices=tuple(each)) for name, each in zip(self.models, members, strict=True)}
+        return {
+            name: ViewSubset(view=view, indices=tuple(each)) for name, each in zip(self.models, members, strict=True)
+        }
 
 
 def cluster(correlations: Floats, count: int) -> list[list[int]]:
@@ -88,4 +90,4 @@ def cluster(correlations: Floats, count: int) -> list[list[int]]:
     return sorted(sorted(node.pre_order()) for node in clusters)
 
 
-RECIPE, SURVEY = ScanRecipe, Survey
+RECIPE, PASS = ScanRecipe, RecordingPass

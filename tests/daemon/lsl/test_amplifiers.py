@@ -129,7 +129,7 @@ def test_a_biosemi_cap_is_asked_for_and_its_pins_are_never_taken_for_sites(heade
 def test_wearable_sensings_spare_inputs_stay_out_and_its_reference_is_known(headers, adhd):
     source = describe(headers["dsi"], Layout())
     assert (source.labels, source.reference) == (tuple(DSI), "Pz")
-    assert not Screening("test", source, [adhd]).front.missing
+    assert not Screening("test", source, [adhd]).signal_path.missing
 
 
 def test_a_users_own_map_renames_rescues_and_drops(headers):

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from eegscreen.daemon.config import StationSettings
-from eegscreen.daemon.lsl.discovery import Listing, find_streams
+from eegscreen.daemon.lsl.discovery import StreamList, find_streams
 from eegscreen.daemon.screening.screening import DEFAULTS, Screening
 from eegscreen.daemon.station import thread as worker
 from eegscreen.daemon.station.state_machine import Station
@@ -62,7 +62,7 @@ def test_a_station_that_cannot_keep_up_drops_old_signal_and_says_so(lab, monkeyp
     monkeypatch.setattr("eegscreen.daemon.inlet.MOST_SAMPLES", 64)
     amplifier = lab.amplifier(name)
     driver = worker.Worker(Station(StationSettings(stream=name, behind_seconds=0.3), [], DEFAULTS, messages.extend))
-    driver.post(Listing(tuple(until(lambda: [s for s in find_streams().values() if s.name == name], "stream"))))
+    driver.post(StreamList(tuple(until(lambda: [s for s in find_streams().values() if s.name == name], "stream"))))
     with lab.thread(driver.run, driver.close):
         amplifier.push(noise(100))
         until(lambda: any(status.state == "stalled" for status in of_type(messages, "status")), "stall")

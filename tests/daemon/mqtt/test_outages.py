@@ -4,7 +4,7 @@ import json
 import signal
 
 from eegscreen.daemon.messages import Command, Reply
-from eegscreen.daemon.mqtt.commands import MOST_WAITING, Gate
+from eegscreen.daemon.mqtt.commands import MOST_WAITING, CommandFilter
 from eegscreen.daemon.mqtt.outbox import Outbox, Packet
 from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.dsp.base.errors import InputError
@@ -83,7 +83,7 @@ def test_bad_and_repeated_commands_get_a_reply_and_leave_the_screening_alone(lab
 
 
 def test_a_flood_waits_in_bounded_memory_and_pushes_out_no_window():
-    gate = Gate("a")
+    gate = CommandFilter("a")
     outcomes = [gate.admit(b'{"command": "start"}', False) for _ in range(3 * MOST_WAITING)]
     assert sum(isinstance(outcome, Command) for outcome in outcomes) == MOST_WAITING
     gate.note([Reply(station="a", ok=True)])

@@ -1,18 +1,18 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from eegscreen.daemon.station.scheduling import CORES, Turns
-from eegscreen.daemon.system.heartbeat import Pulse
+from eegscreen.daemon.station.scheduling import CORES, StepScheduler
+from eegscreen.daemon.system.heartbeat import Heartbeat
 from tests.live import until
 
 
 def test_long_steps_take_a_core_each_and_hold_up_no_routine_one():
     cores, inside, finish = CORES, [], threading.Event()
-    pulses = [Pulse(str(number)) for number in range(cores + 3)]
+    pulses = [Heartbeat(str(number)) for number in range(cores + 3)]
 
     def calibrate(pulse):
         pulse.adopt()
-        with Turns().step(routine=False, calibrating=True):
+        with StepScheduler().step(routine=False, calibrating=True):
             inside.append(pulse)
             finish.wait()
 
@@ -22,7 +22,7 @@ def test_long_steps_take_a_core_each_and_hold_up_no_routine_one():
                 threads.submit(calibrate, pulse)
             until(lambda: len(inside) + sum(pulse.waiting for pulse in pulses) == len(pulses), "queue")
             for routine in (True, False):
-                with Turns().step(routine, calibrating=False):
+                with StepScheduler().step(routine, calibrating=False):
                     assert len(inside) == cores
             assert [pulse.stuck(0) for pulse in pulses] == [pulse in inside for pulse in pulses]
         finally:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.config import StationSettings
-from eegscreen.daemon.lsl.discovery import Listing, Selection, Stream
+from eegscreen.daemon.lsl.discovery import Selection, Stream, StreamList
 from eegscreen.daemon.messages import Command, Quality, Reply, Result, Status
 from eegscreen.daemon.mqtt.commands import read_command
 from eegscreen.daemon.screening.screening import ScreeningSettings
@@ -37,19 +37,19 @@ class Bench:
         return self.all(Status)[-1]
 
     def see(self, *streams, unsettled=()):
-        self.station.see(Listing(streams, frozenset(stream.uid for stream in unsettled)))
+        self.station.on_streams(StreamList(streams, frozenset(stream.uid for stream in unsettled)))
         return self.wait(1)
 
     def feed(self, seconds=1):
         self.station.receive(noise(seconds), self.now + np.arange(128 * seconds) / 128, self.now + seconds)
         return self.wait(seconds)
 
-    def lose(self):
-        self.station.lose(self.now)
+    def on_stream_lost(self):
+        self.station.on_stream_lost(self.now)
         return self.see()
 
-    def obey(self, command, **fields):
-        self.station.obey(Command(command=command, **fields), self.now)
+    def on_command(self, command, **fields):
+        self.station.on_command(Command(command=command, **fields), self.now)
         return self.all(Reply)[-1]
 
     def all(self, kind):
@@ -80,7 +80,7 @@ def test_nothing_is_chosen_before_discovery_settles(bench):
 def test_the_same_identity_continues_its_screening(bench):
     screening = bench.see(AMP).screening
     bench.feed()
-    assert bench.lose().state == "stalled"
+    assert bench.on_stream_lost().state == "stalled"
     bench.wait(25)
     status = bench.see(OTHER, RESTARTED)
     assert (status.state, status.screening, status.stream.host) == ("calibrating", screening, "host-1")
@@ -90,7 +90,7 @@ def test_the_same_identity_continues_its_screening(bench):
 @pytest.mark.parametrize("stranger", [OTHER, replace(RESTARTED, source_id="serial-2")])
 def test_another_identity_waits_for_the_screening_to_end(bench, stranger):
     screening = bench.see(AMP).screening
-    bench.lose()
+    bench.on_stream_lost()
     assert "another source" in bench.see(stranger).reason
     assert not bench.station.connected
     assert bench.wait(30).screening not in (None, screening)
@@ -99,9 +99,9 @@ def test_another_identity_waits_for_the_screening_to_end(bench, stranger):
 
 def test_start_does_not_wait_for_a_lost_stream(bench):
     bench.see(AMP)
-    bench.lose()
+    bench.on_stream_lost()
     bench.see(OTHER)
-    assert bench.obey("start", subject="B").ok
+    assert bench.on_command("start", subject="B").ok
     assert bench.wait(0).subject == "B"
 
 
@@ -111,7 +111,7 @@ def test_a_twin_seen_beside_the_stream_is_not_its_return(bench):
     status = bench.feed()
     assert (status.state, status.screening) == ("calibrating", screening)
     assert "matches too" in status.reason
-    bench.station.lose(bench.now)
+    bench.station.on_stream_lost(bench.now)
     assert bench.see(RESTARTED).state == "stalled"
     assert not bench.station.connected
 
@@ -119,7 +119,7 @@ def test_a_twin_seen_beside_the_stream_is_not_its_return(bench):
 def test_a_new_screening_is_refused_while_two_streams_match(bench):
     bench.see(AMP)
     bench.see(AMP, OTHER)
-    reply = bench.obey("start")
+    reply = bench.on_command("start")
     assert reply.screening is None
     assert "2 streams match" in reply.reason
     assert bench.wait(1).state == "error"
@@ -127,7 +127,7 @@ def test_a_new_screening_is_refused_while_two_streams_match(bench):
 
 def test_a_stream_that_returns_with_other_channels_begins_anew(bench):
     screening = bench.see(AMP).screening
-    bench.lose()
+    bench.on_stream_lost()
     bench.labels = TEN_TWENTY[::-1]
     assert bench.see(RESTARTED).screening not in (None, screening)
 
@@ -150,27 +150,27 @@ def test_a_silent_stream_that_discovery_has_lost_is_closed(bench):
 
 def test_after_stop_only_start_or_a_new_stream_begins_a_screening(bench):
     screening = bench.see(AMP).screening
-    assert bench.obey("stop").screening == screening
+    assert bench.on_command("stop").screening == screening
     assert bench.feed(3).state == "waiting"
     assert not bench.all(Quality)
-    bench.lose()
+    bench.on_stream_lost()
     assert bench.see(AMP).screening is None
-    bench.lose()
+    bench.on_stream_lost()
     assert bench.see(RESTARTED).screening
     assert bench.endings == ["stop"]
 
 
 def test_a_subject_is_for_one_screening(bench):
-    assert bench.obey("start", subject="A").screening is None
+    assert bench.on_command("start", subject="A").screening is None
     assert bench.see(AMP).subject == "A"
-    bench.lose()
+    bench.on_stream_lost()
     bench.wait(30)
     assert bench.see(RESTARTED).subject is None
 
 
 def test_stop_withdraws_a_start_that_waits(bench):
-    bench.obey("start", subject="A")
-    assert bench.obey("stop").ok
+    bench.on_command("start", subject="A")
+    assert bench.on_command("stop").ok
     assert bench.see(AMP).subject is None
 
 
@@ -196,7 +196,7 @@ def test_streams_that_merely_share_the_name_are_no_candidates():
 )
 def test_every_bad_command_gets_a_reply_and_does_no_harm(bench, payload):
     screening = bench.see(AMP).screening
-    bench.station.obey(read_command(payload, retained=False), bench.now)
+    bench.station.on_command(read_command(payload, retained=False), bench.now)
     (reply,) = bench.all(Reply)
     assert (reply.ok, reply.screening) == (False, screening)
     assert reply.reason

@@ -27,7 +27,9 @@ def recorded(folder, data, stamps=None, subject=None, unit="uV", **settings):
     """A screening that is never closed, as after a crash."""
     source = source_of(SIX, unit=unit)
     screening = Screening("room", source, [], subject=subject)
-    screening.front.record(Recorder(Archive(folder, RecordingSettings(**settings)), "room", source, screening).write)
+    screening.signal_path.record(
+        Recorder(Archive(folder, RecordingSettings(**settings)), "room", source, screening).write
+    )
     return screening.push(data, stamps_of(data) if stamps is None else stamps)
 
 

@@ -11,7 +11,7 @@ from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Sp
 from eegscreen.daemon.screening.screening import model_info
 from eegscreen.daemon.storage import database
 from eegscreen.daemon.storage.queries import stored_screening
-from eegscreen.daemon.storage.writer import Store
+from eegscreen.daemon.storage.writer import Writer
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.export import cell
 from tests.live import until
@@ -40,13 +40,13 @@ def result(screening, **fields):
 
 @contextmanager
 def running(folder, station="a", days=30):
-    store, sent = Store(folder, days), []
+    store, sent = Writer(folder, days), []
     with store.running({station: lambda packets: sent.extend(json.loads(packet.payload) for packet in packets)}):
         yield store, sent
 
 
 def test_a_result_is_committed_before_it_is_sent_and_sent_until_acknowledged(tmp_path):
-    store, seen = Store(tmp_path, 30), []
+    store, seen = Writer(tmp_path, 30), []
     with store.running({"a": lambda packets: packets and seen.extend(stored_screening(tmp_path, "f1"))}):
         store.publish([result("f1")])
         assert [message["id"] for message in seen] == ["f1-adhd"]

@@ -1,10 +1,10 @@
 from eegscreen.daemon.messages import Status, StreamInfo
 from eegscreen.daemon.screening.screening import model_info
-from eegscreen.daemon.system.counters import Totals
+from eegscreen.daemon.system.counters import StationCounters
 
 
 def test_totals_start_at_zero_and_outlast_a_screening(adhd):
-    totals = Totals()
+    totals = StationCounters()
     for sfreq in (100, 500):
         stream = StreamInfo(name="amp", sfreq=sfreq, channels=("Cz",), unit="uV", simulated=False)
         totals.note([Status(station="a", state="running", stream=stream, models=(model_info(adhd),))])

@@ -58,11 +58,11 @@ def test_bad_input_is_an_error_in_the_journal(tmp_path):
 def test_a_failure_is_not_quoted_if_it_could_name_the_subject(monkeypatch, caplog, subject):
     config = Config()
     worker = Worker(Station(config.stations[0], [], config.screening, lambda _: None))
-    monkeypatch.setattr(Station, "obey", lambda _self, command, _now: {}[f"about {command.subject}"])
+    monkeypatch.setattr(Station, "on_command", lambda _self, command, _now: {}[f"about {command.subject}"])
     worker.post(Command(command="start", subject=subject))
     worker.close()
     asyncio.run(service._supervise(worker, None))
     assert "KeyError" in caplog.text
     assert "in _handle" in caplog.text
     assert (f"about {subject}" in caplog.text) == (subject is None)
-    assert worker.totals.failures == 1
+    assert worker.counters.failures == 1

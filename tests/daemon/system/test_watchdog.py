@@ -9,8 +9,7 @@ from eegscreen.daemon.config import Config, with_flags
 from eegscreen.daemon.lsl import discovery
 from eegscreen.daemon.screening.screening import Screening
 from eegscreen.daemon.service import serve
-from eegscreen.daemon.system import heartbeat as pulse
-from eegscreen.daemon.system import systemd as watchdog
+from eegscreen.daemon.system import heartbeat, systemd
 from tests.live import noise, unique, until
 from tests.manager import managed
 
@@ -18,9 +17,9 @@ from tests.manager import managed
 def test_a_long_step_is_progress_until_it_is_endless(monkeypatch):
     clock = SimpleNamespace(wall=0.0, cpu=0.0)
     times = {"monotonic": lambda: clock.wall, "clock_gettime": lambda _: clock.cpu, "pthread_getcpuclockid": int}
-    monkeypatch.setattr(pulse, "time", SimpleNamespace(**times))
-    monkeypatch.setattr(pulse, "_own", threading.local())
-    heart = pulse.Pulse("a")
+    monkeypatch.setattr(heartbeat, "time", SimpleNamespace(**times))
+    monkeypatch.setattr(heartbeat, "_own", threading.local())
+    heart = heartbeat.Heartbeat("a")
     heart.adopt()
 
     def seconds_until_stuck(share):
@@ -32,14 +31,14 @@ def test_a_long_step_is_progress_until_it_is_endless(monkeypatch):
         return None
 
     assert [seconds_until_stuck(share) for share in (0, 0.001, 0.02, 1)] == [31, 31, 301, 301]
-    with pulse.waiting():
+    with heartbeat.waiting():
         assert seconds_until_stuck(0) is None
     assert not heart.stuck(30)
 
 
 def test_a_hung_station_or_discovery_starves_it_and_a_busy_station_does_not(lab, monkeypatch, caplog):
-    monkeypatch.setattr(watchdog, "LEAST_PATIENCE", 1.2)
-    monkeypatch.setattr(pulse, "LONG_STEP", 1000)
+    monkeypatch.setattr(systemd, "LEAST_PATIENCE", 1.2)
+    monkeypatch.setattr(heartbeat, "LONG_STEP", 1000)
     name, feed, find = unique(), Screening.feed, discovery.find_streams
     amplifier = lab.amplifier(name)
     computing, computed, station_free, discovery_free = (threading.Event() for _ in range(4))

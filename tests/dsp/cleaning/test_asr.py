@@ -4,11 +4,18 @@ import mne
 import numpy as np
 import pytest
 from hypothesis import given
-from mne_denoise.asr import calibrate_asr, process_asr
+from mne_denoise.asr import calibrate_asr as reference_calibration
+from mne_denoise.asr import process_asr
 from scipy.io import loadmat
 from scipy.signal import butter, sosfilt, sosfreqz
 
-from eegscreen.dsp.cleaning.asr.calibration import AsrCalibration, AsrSettings, calibrate, clean_mask, shaping_filter
+from eegscreen.dsp.cleaning.asr.calibration import (
+    AsrCalibration,
+    AsrSettings,
+    calibrate_asr,
+    clean_mask,
+    shaping_filter,
+)
 from eegscreen.dsp.cleaning.asr.robust import clean_distribution, median_covariance
 from eegscreen.dsp.cleaning.asr.stream import Asr
 from eegscreen.dsp.cleaning.asr.subspace import rejected_axes
@@ -73,7 +80,7 @@ def plain_asr(calibration, signal, sfreq, settings):
 @cache
 def synthetic(sfreq=128):
     signal = background(sfreq=sfreq)
-    return signal, calibrate(signal[: 30 * sfreq], sfreq, DEFAULT)
+    return signal, calibrate_asr(signal[: 30 * sfreq], sfreq, DEFAULT)
 
 
 @pytest.fixture(scope="module")
@@ -119,7 +126,7 @@ def test_short_stretches_come_back_whole(length):
 @pytest.mark.parametrize("real", [False, True])
 def test_a_burst_is_removed_at_any_chunk_size(request, real, size):
     signal = request.getfixturevalue("recording")[: 80 * 128] if real else background(32, seconds=80)
-    calibration = calibrate(signal[: 60 * 128], 128, DEFAULT)
+    calibration = calibrate_asr(signal[: 60 * 128], 128, DEFAULT)
     signal, where = signal[60 * 128 :], np.s_[1000:1256]
     dirty = with_burst(signal, where, rank=8)
     left = share_left(run(calibration, dirty, sizes=[size])[0], dirty, signal, where)
@@ -159,7 +166,7 @@ def test_clean_stretches_are_left_alone():
 )
 def test_shortcuts_equal_the_plain_equations(channels, settings):
     signal = background(channels)
-    calibration = calibrate(signal, 128, settings)
+    calibration = calibrate_asr(signal, 128, settings)
     dirty = with_burst(signal[:1500], np.s_[:200])
     dirty = with_burst(dirty, np.s_[600:800], rank=min(channels, 5), seed=2)
     dirty = with_burst(dirty, np.s_[1400:], rank=channels, seed=3)
@@ -184,8 +191,8 @@ def test_gain_and_channel_order_do_not_matter(channels, gain):
     dirty = with_burst(background(channels), np.s_[1000:1300], rank=2)
     order = np.random.default_rng(0).permutation(channels)
     other = np.ascontiguousarray(gain * dirty[:, order])
-    cleaned, changed = run(calibrate(dirty, 128, DEFAULT), dirty)
-    other_cleaned, other_changed = run(calibrate(other, 128, DEFAULT), other)
+    cleaned, changed = run(calibrate_asr(dirty, 128, DEFAULT), dirty)
+    other_cleaned, other_changed = run(calibrate_asr(other, 128, DEFAULT), other)
     np.testing.assert_allclose(other_cleaned / gain, cleaned[:, order], atol=1e-6)
     np.testing.assert_array_equal(other_changed, changed)
 
@@ -200,14 +207,14 @@ def test_rank_deficient_signal(kind, channels):
         projection[:, -1] = projection[:, 0] * (kind == "duplicate")
     signal, where = background(channels), np.s_[4200:4400]
     signal, dirty = signal @ projection, with_burst(signal, where) @ projection
-    cleaned, changed = run(calibrate(dirty[: 30 * 128], 128, DEFAULT), dirty)
+    cleaned, changed = run(calibrate_asr(dirty[: 30 * 128], 128, DEFAULT), dirty)
     assert share_left(cleaned, dirty, signal, where) <= 0.1
     assert not changed[:4000].any()
 
 
 def test_one_channel_passes_through():
     dirty = with_burst(background(1), np.s_[1000:1200])
-    np.testing.assert_array_equal(run(calibrate(dirty, 128, DEFAULT), dirty)[0], dirty)
+    np.testing.assert_array_equal(run(calibrate_asr(dirty, 128, DEFAULT), dirty)[0], dirty)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
@@ -216,7 +223,7 @@ def test_non_finite_input(value, sample):
     signal, calibration = synthetic()
     broken = signal.copy()
     broken[sample, 3] = value
-    assert calibrate(broken, 128, DEFAULT) is None
+    assert calibrate_asr(broken, 128, DEFAULT) is None
     assert not clean_mask(broken, 128).any()
     asr = Asr(calibration, 128, DEFAULT)
     with pytest.raises(ValueError, match="finite"):
@@ -227,20 +234,20 @@ def test_non_finite_input(value, sample):
 @pytest.mark.parametrize("length", [0, 1, 127, 128, 14 * 128])
 def test_too_little_signal_gives_no_calibration(length):
     signal = background()[:length]
-    assert calibrate(signal, 128, DEFAULT) is None
+    assert calibrate_asr(signal, 128, DEFAULT) is None
     assert clean_mask(signal, 128).shape == (length,)
 
 
 @pytest.mark.parametrize("value", [0.0, 3.0])
 def test_flat_signal_gives_no_calibration(value):
-    assert calibrate(np.full((30 * 128, 4), value), 128, DEFAULT) is None
+    assert calibrate_asr(np.full((30 * 128, 4), value), 128, DEFAULT) is None
 
 
 def test_calibration_leaves_out_artefacts_and_dropouts():
     signal, reference = synthetic()
     restless = with_burst(signal, np.s_[500:2000], rank=4)
     restless[3000:3600] = 0
-    calibration = calibrate(restless, 128, DEFAULT)
+    calibration = calibrate_asr(restless, 128, DEFAULT)
     np.testing.assert_array_equal(calibration.clean, clean_mask(restless, 128))
     assert not calibration.clean[500:2000].any()
     assert not calibration.clean[3000:3600].any()
@@ -250,7 +257,7 @@ def test_calibration_leaves_out_artefacts_and_dropouts():
 
 def test_many_channels_still_have_clean_windows():
     signal = background(256, seconds=30)
-    calibration = calibrate(signal, 128, DEFAULT)
+    calibration = calibrate_asr(signal, 128, DEFAULT)
     assert calibration.clean_seconds > 25
     assert not run(calibration, signal[:1280])[1].any()
 
@@ -259,7 +266,7 @@ def test_many_channels_still_have_clean_windows():
 def test_a_tiny_change_barely_moves_the_thresholds(recording, start):
     signal = recording[start * 128 : (start + 40) * 128]
     nudged = signal + 1e-4 * signal.std() * np.random.default_rng(0).standard_normal(signal.shape)
-    one, other = (np.linalg.norm(calibrate(each, 128, DEFAULT).threshold, axis=1) for each in (signal, nudged))
+    one, other = (np.linalg.norm(calibrate_asr(each, 128, DEFAULT).threshold, axis=1) for each in (signal, nudged))
     moved = np.abs(other / one - 1)
     print(f"thresholds moved: median {np.median(moved):.4f}, most {moved.max():.4f}")
     assert np.median(moved) < 0.005
@@ -300,7 +307,7 @@ def test_impossible_settings_are_refused(wrong):
 @pytest.fixture(scope="module")
 def their_calibration(recording):
     """mne-denoise's mixing matrix and thresholds, for any cutoff. Its fit is slow, so it is made once."""
-    state, details = calibrate_asr(recording.T, 128.0, filter_kind="asr", verbose="error")
+    state, details = reference_calibration(recording.T, 128.0, filter_kind="asr", verbose="error")
 
     def at(cutoff):
         state.thresholds = details["threshold_mu"] + cutoff * details["threshold_sigma"]
@@ -314,7 +321,7 @@ def their_calibration(recording):
 def test_agreement_with_mne_denoise(recording, their_calibration, cutoff, least):
     state, settings = their_calibration(cutoff), AsrSettings(cutoff=cutoff)
     theirs = process_asr(recording.T, 128.0, state, verbose="error")[0].T
-    ours = correlation(run(calibrate(recording, 128, settings), recording)[0], theirs)
+    ours = correlation(run(calibrate_asr(recording, 128, settings), recording)[0], theirs)
     borrowed = correlation(run(AsrCalibration(state.M, state.T, 0.0, np.ones(0, bool)), recording)[0], theirs)
     uncleaned = correlation(recording, theirs)
     print(f"cutoff {cutoff}: ours {ours:.4f}, with their calibration {borrowed:.4f}, uncleaned {uncleaned:.4f}")
@@ -328,7 +335,7 @@ def test_agreement_with_matlab(shared, raw):
     matlab = loadmat(shared / "formats/eeglab/matlab_asr_data.mat", simplify_cells=True)["data"]["clean"].T[32:]
     found = {}
     for cutoff in (2.5, 5):
-        cleaned = run(calibrate(recording, 128, AsrSettings(cutoff=cutoff)), recording)[0]
+        cleaned = run(calibrate_asr(recording, 128, AsrSettings(cutoff=cutoff)), recording)[0]
         found[cutoff] = correlation(cleaned[: len(matlab)], matlab)
     uncleaned = correlation(recording[: len(matlab)], matlab)
     print(f"MATLAB: {found}, uncleaned {uncleaned:.4f}")

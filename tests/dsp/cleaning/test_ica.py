@@ -14,11 +14,11 @@ from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.cleaning import ica
 from eegscreen.dsp.cleaning.cleaner import Cleaner
 from eegscreen.dsp.cleaning.ica import IcaSettings, fit_ica
-from eegscreen.dsp.cleaning.settings import Cleaning
+from eegscreen.dsp.cleaning.settings import CleaningSettings
 from eegscreen.dsp.pipeline import Pipeline
-from eegscreen.dsp.windowing.framer import Framing
+from eegscreen.dsp.windowing.framer import FramingSettings
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import (
     SIX,
     THETA_AT_C3,
@@ -52,7 +52,10 @@ BLINKING = BRAIN + BLINKS
 
 def run(data, labels=TEN_TWENTY, sizes=(4096,), **settings):
     """The signal of every window, end to end, and the calibration."""
-    path = Cleaning(channels=labels, **{"asr": False, "normalise_gain": False} | settings), Framing(seconds=1, hop=1)
+    path = (
+        CleaningSettings(channels=labels, **{"asr": False, "normalise_gain": False} | settings),
+        FramingSettings(seconds=1, hop=1),
+    )
     pipeline = Pipeline(source_of(labels), [path])
     steps = pipeline.run(zip(split(data, sizes), split(stamps_of(data), sizes), strict=True))
     windows = [window.signals[0].copy() for _ in steps for window in pipeline.framers[path].windows()]
@@ -192,14 +195,14 @@ def test_bridged_channels_lower_the_rank():
 def test_refusals(labels, select, message, monkeypatch):
     monkeypatch.setitem(sys.modules, "mne_icalabel", None)
     with pytest.raises(InputError, match=message):
-        Cleaner(source_of(labels), Cleaning(channels=labels, ica={"select": select}))
+        Cleaner(source_of(labels), CleaningSettings(channels=labels, ica={"select": select}))
 
 
 def test_settings():
-    assert parse(Cleaning, {}, "test").ica is False
-    assert parse(Cleaning, {"ica": True}, "test").ica == IcaSettings()
+    assert parse(CleaningSettings, {}, "test").ica is False
+    assert parse(CleaningSettings, {"ica": True}, "test").ica == IcaSettings()
     with pytest.raises(InputError, match="Did you mean 'method'"):
-        parse(Cleaning, {"ica": {"metod": "fastica"}}, "test")
+        parse(CleaningSettings, {"ica": {"metod": "fastica"}}, "test")
 
 
 def test_the_libraries_are_not_loaded_without_ica():
@@ -213,7 +216,7 @@ def test_a_bundle_trained_with_ica_screens(tmp_path, quick_recipe):
         planted_cohort(),
         open=lambda i: partial(recording_of, person_signal(i, THETA_AT_C3 * (i % 2), labels=labels), labels),
     )
-    train(cohort, quick_recipe.changed({"cleaning.ica.max_iterations": 5}), tmp_path / "model", Options())
+    train(cohort, quick_recipe.changed({"cleaning.ica.max_iterations": 5}), tmp_path / "model", TrainOptions())
     bundle = load_bundle(tmp_path / "model")
     assert bundle.spec.signal.cleaning.ica == IcaSettings(max_iterations=5)
     assert of_type(screened(person_signal(99, labels=labels), [bundle], labels=labels), "prediction")

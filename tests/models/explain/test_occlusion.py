@@ -6,7 +6,7 @@ from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.explain.occlusion import occlude, sample_size, scored_size
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import SIX, THETA_AT_C3, person_recording, planted_cohort
 
 BETA_AT_P4 = (("P4", 18, 22, 14),)
@@ -30,7 +30,7 @@ def bandless(tmp_path_factory, quick_recipe):
     changes = {"framing.bands": [], "views.0.kind": "complexity", "views.0.bands": ["broad"], "views.0.options": {}}
     out = tmp_path_factory.mktemp("bundles") / "bandless"
     recipe = quick_recipe.changed(changes | {"views.0.model.standardise": True})
-    train(planted_cohort(rhythms=BETA_AT_P4), recipe, out, Options())
+    train(planted_cohort(rhythms=BETA_AT_P4), recipe, out, TrainOptions())
     return load_bundle(out)
 
 

@@ -20,10 +20,10 @@ from eegscreen.models.bundle.load import load_bundle, spec_checksum
 from eegscreen.models.guards.setups import distinct, match, setup_of
 from eegscreen.models.scoring.evidence import unfamiliarity
 from eegscreen.models.text.wording import UNMEASURED
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.diagnostics.doctor import fit
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.report import content as gather
+from eegscreen.tools.report import content
 from eegscreen.tools.screen_file import screen
 from eegscreen.tools.watch.plain import line
 from tests.signals import SIX, of_type, person_signal, planted_cohort, recording_of, screened, source_of
@@ -177,7 +177,7 @@ def test_another_setup_gets_probabilities_and_neither_a_verdict_nor_home_accurac
 
 @pytest.mark.parametrize("allowed", [False, True])
 def test_a_report_on_another_setup_has_no_home_accuracy(adhd, faster, allowed):
-    text = shown(gather.of_file(recording_of(faster.data, faster.labels, 256.0), [adhd], allowed)).text
+    text = shown(content.of_file(recording_of(faster.data, faster.labels, 256.0), [adhd], allowed)).text
     assert "256 Hz, not 128 Hz" in text
     assert "Nasrabadi" in text
     for figure in ("Sensitivity", "never saw", "{:.2f} to {:.2f}".format(*adhd.spec.accuracy.auc_ci), "prevalence"):
@@ -236,7 +236,7 @@ def test_a_cohort_on_two_setups_is_at_home_on_both_and_warns_if_they_follow_the_
         return recording_of(resample_poly(next(entry.open().chunks())[0], 2, 1), sfreq=256.0)
 
     entries = [replace(e, open=partial(faster, e)) if e.label == "case" else e for e in planted_cohort(12, rhythms=())]
-    report = train(entries, quick_recipe, tmp_path / "out", Options())
+    report = train(entries, quick_recipe, tmp_path / "out", TrainOptions())
     bundle = load_bundle(tmp_path / "out")
     assert [model_info(bundle, source_of(SIX, rate)).setup for rate in (128.0, 256.0, 500.0)] == [
         "trained",

@@ -3,11 +3,11 @@ import pytest
 from scipy import signal
 from scipy.special import expit
 
-from eegscreen.models.bundle.spec import Verdicts
+from eegscreen.models.bundle.spec import DecisionRule
 from eegscreen.models.scoring.evidence import Coverage, Evidence, decide
 from eegscreen.models.training.fit.calibration import fit_verdicts, person_score
 
-PLAIN = Verdicts(slope=1, intercept=0, negative_below=0.4, positive_above=0.7)
+PLAIN = DecisionRule(slope=1, intercept=0, negative_below=0.4, positive_above=0.7)
 
 
 def estimate(probabilities, verdicts=PLAIN):

@@ -10,11 +10,11 @@ import pytest
 
 from eegscreen.daemon.messages import Subject
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.dsp.cleaning.settings import Cleaning
+from eegscreen.dsp.cleaning.settings import CleaningSettings
 from eegscreen.dsp.pipeline import Pipeline
-from eegscreen.dsp.windowing.framer import Framing
+from eegscreen.dsp.windowing.framer import FramingSettings
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.readers import open_recording
 from tests.signals import SIX, brain, person_recording, person_signal, planted_cohort, screened
 
@@ -28,7 +28,7 @@ def test_the_age_chooses_the_model(quick_recipe, tmp_path):
         replace(entry, age=0.5 + i // 16, open=partial(person_recording, i, CLEAR_THETA if i % 2 != i // 16 else ()))
         for i, entry in enumerate(planted_cohort(32))
     ] + planted_cohort(1, first_seed=40)
-    report = train(entries, quick_recipe.changed(GROUPS), tmp_path / "out", Options())
+    report = train(entries, quick_recipe.changed(GROUPS), tmp_path / "out", TrainOptions())
     assert [figures["auc"] > 0.9 for figures in report["subgroups"]["model"].values()] == [True, True]
     assert [row["subject"] for row in report["cohort"]["skipped"]] == ["p040"]
     bundle, signal = load_bundle(tmp_path / "out"), person_signal(500, CLEAR_THETA)
@@ -46,7 +46,7 @@ def test_the_age_chooses_the_model(quick_recipe, tmp_path):
 
 def test_age_groups_without_ages_are_refused(quick_recipe, tmp_path):
     with pytest.raises(InputError, match="`age` column"):
-        train(planted_cohort(), quick_recipe.changed(GROUPS), tmp_path / "out", Options())
+        train(planted_cohort(), quick_recipe.changed(GROUPS), tmp_path / "out", TrainOptions())
 
 
 @pytest.mark.parametrize("name", ["a.edf", "a_raw.fif"])
@@ -62,7 +62,10 @@ def test_rest_and_bad_periods_are_honoured_when_asked(tmp_path, name):
         raw = mne.io.RawArray(data.T * 1e-6, mne.create_info(SIX, 128, "eeg"), first_samp=640, verbose="error")
         raw.set_annotations(mne.Annotations(*zip(*notes, strict=True))).save(tmp_path / name, verbose="error")
     recording = open_recording(tmp_path / name)
-    paths = [(Cleaning(channels=SIX), Framing(hop=2, gate={"annotations": honour})) for honour in (True, False)]
+    paths = [
+        (CleaningSettings(channels=SIX), FramingSettings(hop=2, gate={"annotations": honour}))
+        for honour in (True, False)
+    ]
     pipeline, starts = Pipeline(recording.source, paths), ([], [])
     for _ in pipeline.run(recording.chunks()):
         for found, framer in zip(starts, pipeline.framers.values(), strict=True):

@@ -8,9 +8,9 @@ from scipy import signal
 
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.explain.occlusion import occlude
-from eegscreen.models.training.data.people import Entry
+from eegscreen.models.training.data.people import ManifestRow
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import SIX, of_type, person_signal, recording_of, screened
 
 SECONDS = 50
@@ -37,7 +37,7 @@ def recording(seed, case):
 
 def cohort(count):
     return [
-        Entry(f"p{i}.npy", f"p{i:03}", "case" if i % 2 else "control", partial(recording, i, i % 2))
+        ManifestRow(f"p{i}.npy", f"p{i:03}", "case" if i % 2 else "control", partial(recording, i, i % 2))
         for i in range(count)
     ]
 
@@ -46,7 +46,7 @@ def cohort(count):
 def trained(tmp_path_factory):
     quick = {"cleaning.channels": SIX, "training.repeats": 1, "training.folds": 3, "training.inner_folds": 3}
     out = tmp_path_factory.mktemp("bundles") / "nonlinear"
-    return train(cohort(24), load_recipe("nonlinear").changed(quick), out, Options()), load_bundle(out)
+    return train(cohort(24), load_recipe("nonlinear").changed(quick), out, TrainOptions()), load_bundle(out)
 
 
 def test_the_classes_have_equal_spectra():

@@ -13,7 +13,7 @@ from eegscreen.models.training.export.onnx_graph import Graph
 from eegscreen.models.training.export.writer import Exporter, ExportError
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe, shipped_recipes
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.readers import open_recording
 from tests.signals import SIX, THETA_AT_C3, changed, person_signal, planted_cohort, recording_of, screened
 
@@ -44,7 +44,7 @@ def test_the_same_seed_gives_the_same_bundle_from_the_cache_in_any_row_order(
     planted, quick_recipe, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(extraction, "_compute", pytest.fail)
-    train(planted_cohort()[::-1], quick_recipe, tmp_path / "planted", Options())
+    train(planted_cohort()[::-1], quick_recipe, tmp_path / "planted", TrainOptions())
     assert contents(tmp_path / "planted") == contents(planted)
 
 
@@ -65,7 +65,7 @@ def test_unreadable_short_and_duplicate_recordings_are_named_and_skipped(quick_r
         "copy.npy": lambda: copy,
     }
     entries += [replace(entries[0], name=name, subject=f"x-{name}", open=opener) for name, opener in extras.items()]
-    report = train(entries, quick_recipe, tmp_path / "out", Options())
+    report = train(entries, quick_recipe, tmp_path / "out", TrainOptions())
     skipped = {row["recording"]: row["reason"] for row in report["cohort"]["skipped"]}
     assert set(skipped) == set(extras)
     assert "duplicate of p0.npy" in skipped["copy.npy"]
@@ -75,7 +75,7 @@ def test_unreadable_short_and_duplicate_recordings_are_named_and_skipped(quick_r
 
 def test_rows_of_one_subject_count_as_one_person(quick_recipe, tmp_path):
     entries = changed(planted_cohort(), subject=lambda i: f"s{i % 8}")
-    report = train(entries, quick_recipe, tmp_path / "out", Options())
+    report = train(entries, quick_recipe, tmp_path / "out", TrainOptions())
     assert (report["subject_wise"]["n_subjects"], report["cohort"]["n_recordings"]) == (8, 16)
 
 
@@ -89,13 +89,13 @@ def test_rows_of_one_subject_count_as_one_person(quick_recipe, tmp_path):
 )
 def test_a_cohort_that_cannot_be_trained_on_is_refused(quick_recipe, tmp_path, entries, message):
     with pytest.raises(InputError, match=message):
-        train(entries, quick_recipe, tmp_path / "out", Options())
+        train(entries, quick_recipe, tmp_path / "out", TrainOptions())
 
 
 def test_a_folder_that_is_no_bundle_is_never_replaced(quick_recipe, tmp_path):
     (tmp_path / "thesis.txt").write_text("mine")
     with pytest.raises(InputError, match="is not a bundle"):
-        train(planted_cohort(), quick_recipe, tmp_path, Options())
+        train(planted_cohort(), quick_recipe, tmp_path, TrainOptions())
 
 
 def test_an_export_that_differs_from_its_estimator_fails():

@@ -8,7 +8,7 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.filtering.wavelet import Undecimated
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import SIX, brain, of_type, person_signal, planted_cohort, screened
 from tests.support import chunk_sizes, split
 
@@ -33,7 +33,7 @@ def test_a_band_that_is_no_level_is_refused():
 
 def test_the_rule_runs_live_and_flags_slow_peaks(tmp_path):
     recipe = load_recipe("wavelet-rule").changed({"cleaning.channels": SIX, "training.repeats": 1})
-    assert train(planted_cohort(10, SLOW), recipe, tmp_path / "rule", Options())["subject_wise"]["auc"] == 1
+    assert train(planted_cohort(10, SLOW), recipe, tmp_path / "rule", TrainOptions())["subject_wise"]["auc"] == 1
     for rhythms, share in ((SLOW, 1), (tuple((channel, 10, 14, 60) for channel in SIX), 0)):
         predictions = of_type(
             screened(person_signal(70, rhythms), [load_bundle(tmp_path / "rule")], labels=SIX), "prediction"
@@ -43,5 +43,7 @@ def test_the_rule_runs_live_and_flags_slow_peaks(tmp_path):
 
 def test_other_learners_can_read_the_levels(tmp_path):
     changes = {"cleaning.channels": SIX, "training.repeats": 1, "views.0.model.learner": "logistic"}
-    report = train(planted_cohort(10, SLOW), load_recipe("wavelet-rule").changed(changes), tmp_path / "out", Options())
+    report = train(
+        planted_cohort(10, SLOW), load_recipe("wavelet-rule").changed(changes), tmp_path / "out", TrainOptions()
+    )
     assert report["subject_wise"]["auc"] == 1

@@ -14,7 +14,7 @@ from eegscreen.models.training.data import preflight as trial
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.evaluate.external import evaluate
 from eegscreen.models.training.parallel import Workers
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.cohort.groups import Groups
 from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.readers import open_recording
@@ -168,7 +168,7 @@ def test_a_cause_that_holds_for_all_is_said_once_after_a_few(quick_recipe, tmp_p
     monkeypatch.setattr(trial, "_SECONDS", 0)
     opened = []
     with caplog.at_level(logging.WARNING), pytest.raises(InputError, match=f"the 5 people tried, of 60.*{words}"):
-        train(spoilt(kind, opened), quick_recipe, tmp_path / "m", Options())
+        train(spoilt(kind, opened), quick_recipe, tmp_path / "m", TrainOptions())
     assert (len(opened), caplog.text) == (5, "")
 
 
@@ -183,4 +183,4 @@ def test_evaluate_too_stops_at_once(adhd, monkeypatch):
 def test_a_run_of_bad_recordings_at_the_top_does_not_stop_a_cohort(quick_recipe, tmp_path, monkeypatch):
     monkeypatch.setattr(trial, "_SECONDS", 0)
     entries = spoilt("no rate", [])[:8] + planted_cohort(16, first_seed=8)
-    assert len(train(entries, quick_recipe, tmp_path / "m", Options())["cohort"]["skipped"]) == 8
+    assert len(train(entries, quick_recipe, tmp_path / "m", TrainOptions())["cohort"]["skipped"]) == 8

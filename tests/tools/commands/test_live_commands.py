@@ -7,7 +7,7 @@ from eegscreen.daemon.messages import ModelName, Result, Rolling, Status
 from eegscreen.tools.client.subscriber import decode
 from eegscreen.tools.watch.panels import draw
 from eegscreen.tools.watch.plain import line
-from eegscreen.tools.watch.state import Board
+from eegscreen.tools.watch.state import WatchState
 from tests.live import free_port, noise, unique, until
 from tests.support import cli
 
@@ -23,7 +23,7 @@ RESULT = Result(
 
 
 def drawn(*messages, width=100):
-    board, console = Board(), Console(file=io.StringIO(), width=width)
+    board, console = WatchState(), Console(file=io.StringIO(), width=width)
     for message in messages:
         board.take(message)
     console.print(draw(board, "broker", width, 30))

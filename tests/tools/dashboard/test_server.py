@@ -150,9 +150,9 @@ def test_a_slow_browser_is_cut_off_and_a_quick_one_is_not(relay, monkeypatch):
             for _ in range(20 * audience.MOST_BACKLOG // 60_000):
                 hear(relay, Status(station="a", state="error", reason="x" * 60_000))
                 assert (await quick.receive_json())[0]["state"] == "error"
-                if len(relay.audience.browsers) == 1:
+                if len(relay.browsers.browsers) == 1:
                     break
-            assert len(relay.audience.browsers) == 1
+            assert len(relay.browsers.browsers) == 1
 
     asyncio.run(visit())
 

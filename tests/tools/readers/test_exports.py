@@ -16,7 +16,7 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout, Period
 from eegscreen.dsp.windowing.quality import is_excluded
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.readers import open_recording
 from eegscreen.tools.screen_file import screen
 from tests.faults import Take
@@ -77,7 +77,9 @@ def test_a_cohort_with_mixed_references_trains_a_model_for_them(quick_recipe, tm
     def person(i):
         return recording_of(person_signal(i, THETA_AT_C3 if i % 2 else ()), labels)
 
-    report = train(changed(planted_cohort(), open=lambda i: lambda: person(i)), quick_recipe, tmp_path / "m", Options())
+    report = train(
+        changed(planted_cohort(), open=lambda i: lambda: person(i)), quick_recipe, tmp_path / "m", TrainOptions()
+    )
     assert any("In 16 of 16 recordings" in warning for warning in report["warnings"])
     assert screened(person(3), load_bundle(tmp_path / "m"))[-1].rolling.decision == "positive"
 

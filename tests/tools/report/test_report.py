@@ -12,12 +12,11 @@ import pytest
 from eegscreen.daemon.messages import NOTICE, Subject
 from eegscreen.daemon.screening.screening import Screening
 from eegscreen.daemon.storage.recorder import Archive, Recorder, RecordingSettings
-from eegscreen.daemon.storage.writer import Store
+from eegscreen.daemon.storage.writer import Writer
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.commands.report import command
-from eegscreen.tools.report import content as gather
-from eegscreen.tools.report import page
+from eegscreen.tools.report import content, page
 from eegscreen.tools.report import prevalence as meaning
 from eegscreen.tools.report.page import card_html
 from eegscreen.tools.report.running_stats import Bins, Spread
@@ -58,10 +57,10 @@ def store_screening(folder, bundle, record=False, days=30, ended=True):
     """A case's screening with a gap of 5 s, kept as the daemon keeps it."""
     data, source = person_signal(101, THETA_AT_C3, seconds=50), source_of(SIX)
     stamps = stamps_of(data) + 5 * (np.arange(len(data)) >= 40 * 128)
-    screening, store = Screening("room-1", source, [bundle], subject=Subject(subject=MARKUP)), Store(folder, days)
+    screening, store = Screening("room-1", source, [bundle], subject=Subject(subject=MARKUP)), Writer(folder, days)
     if record:
         archive = Archive(folder / "recordings", RecordingSettings(reserve_mb=0))
-        screening.front.record(Recorder(archive, "room-1", source, screening).write)
+        screening.signal_path.record(Recorder(archive, "room-1", source, screening).write)
     with store.running({"room-1": lambda packets: None}):
         store.publish([screening.status(), *screening.push(data, stamps)])
         store.publish(screening.finish("stop") if ended else [])
@@ -100,7 +99,7 @@ def test_a_real_recording(shared, tmp_path):
     ],
 )
 def test_a_withheld_verdict_reads_as_none(planted, data, reason):
-    report = gather.of_file(recording_of(data), [load_bundle(planted)])
+    report = content.of_file(recording_of(data), [load_bundle(planted)])
     text = shown(report).text.partition("Model card")[0]
     assert "Verdict withheld" in text
     assert reason in text
@@ -109,7 +108,7 @@ def test_a_withheld_verdict_reads_as_none(planted, data, reason):
 
 def test_a_montage_that_the_model_cannot_read_keeps_its_labels_as_text(adhd):
     labels = ("left", r"$\frac{$", "<b>--></b>", "脳波")
-    report = gather.of_file(recording_of(brain(15, labels), labels), [adhd])
+    report = content.of_file(recording_of(brain(15, labels), labels), [adhd])
     report.digest.simulated = True
     result = shown(report)
     for text in ("No verdict", "Spectra", "SIMULATED", " ".join(report.refused["adhd"].split())):
@@ -120,7 +119,7 @@ def test_a_montage_that_the_model_cannot_read_keeps_its_labels_as_text(adhd):
 def test_a_stored_screening_with_its_recording(planted, tmp_path):
     bundle, out = load_bundle(planted), tmp_path / "out.html"
     name = store_screening(tmp_path, bundle, record=True)
-    report = gather.of_stored(tmp_path, name, [bundle])
+    report = content.of_stored(tmp_path, name, [bundle])
     channels = report.findings.occlusions[bundle.name].channels
     assert max(channels, key=lambda label: channels[label].value) == "C3"
     assert np.allclose(report.digest.gaps, [(40, 45)], atol=1)
@@ -142,7 +141,7 @@ def test_a_stored_screening_with_its_recording(planted, tmp_path):
 )
 def test_a_stored_screening_says_what_is_missing(planted, tmp_path, options, parts):
     name = store_screening(tmp_path, load_bundle(planted), **options)
-    text = shown(gather.of_stored(tmp_path, name, [])).text
+    text = shown(content.of_stored(tmp_path, name, [])).text
     for part in (*parts, "has no recording of this screening"):
         assert part in text
 

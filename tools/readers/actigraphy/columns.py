@@ -54,14 +54,14 @@ def find_banner(path: Path) -> Banner | None:
 
 
 @dataclass(frozen=True)
-class Columns:
+class ActivityColumns:
     movement: tuple[int, ...]
     labels: tuple[str, ...]
     time: tuple[int, ...]  # a time stamp, or a date and a time, or nothing under a banner
     dated: bool
 
 
-def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layout) -> tuple[Table, Columns]:
+def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layout) -> tuple[Table, ActivityColumns]:
     encoding, separator, lines, rows = top_of(path, banner.end if banner else 0)
     filled = [row for row in rows if not cells.is_comment(row[1])]
     stamps = _stamp_columns(filled[len(filled) // 2 :][:20])
@@ -98,7 +98,7 @@ def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layou
             f"{path} does not say which of its {len(others)} columns beside the time{shown} hold the movement. "
             "List them in order with --channels: activity, or axis1,axis2,axis3, or x,y,z, and - for any other."
         )
-    return table, Columns(tuple(chosen.values()), tuple(chosen), time, dated)
+    return table, ActivityColumns(tuple(chosen.values()), tuple(chosen), time, dated)
 
 
 def _stamp_columns(rows: list[Row]) -> list[int]:

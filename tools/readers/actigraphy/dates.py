@@ -26,7 +26,7 @@ _REST = re.compile(
 )
 
 
-class Evidence(NamedTuple):
+class DateOrderClues(NamedTuple):
     """The order that dates show, and the row that shows it. With no order, the first row that leaves it open."""
 
     order: str | None
@@ -115,7 +115,7 @@ class Calendar:
         numbers = (np.nan_to_num(codes) // _SPAN).astype(np.intp)
         return np.asarray(np.array(self._midnights[order])[numbers] + (codes - numbers * _SPAN))
 
-    def evidence(self, blocks: Iterable[Floats]) -> Evidence | None:
+    def evidence(self, blocks: Iterable[Floats]) -> DateOrderClues | None:
         """Read codes until they show the order. None if both orders give the same dates."""
         doubt, row, last = None, 0, np.empty(0)
         for block in blocks:
@@ -126,8 +126,8 @@ class Calendar:
             unbroken = (steps > 0) & (steps <= 1.5 * np.median(within) if len(within) else False)
             for possible, lag in ((np.isfinite(times), 0), (unbroken, 1)):
                 for i in np.flatnonzero(possible[0] != possible[1])[:1]:
-                    return Evidence(list(ORDERS)[int(possible[1, i])], row + int(i) + lag)
+                    return DateOrderClues(list(ORDERS)[int(possible[1, i])], row + int(i) + lag)
             for i in np.flatnonzero(np.abs(times[0] - times[1]) > 0)[:1]:
-                doubt = doubt or Evidence(None, row + int(i))
+                doubt = doubt or DateOrderClues(None, row + int(i))
             row, last = row + len(codes) - 1, codes[-1:]
         return doubt

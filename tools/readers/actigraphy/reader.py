@@ -12,11 +12,11 @@ from ....dsp.channels.source import SIMULATED_MARK, Header, Layout
 from ....dsp.modalities.actigraphy.channels import ACTIGRAPHY, RAW
 from ..checks import check_file, check_seconds, parsing
 from ..layout_file import layout_beside, left_open
-from ..recording import Block, Recording
+from ..recording import PlacedSamples, Recording
 from ..text.scan import Table
-from .columns import Banner, Columns, find_banner, find_columns
+from .columns import ActivityColumns, Banner, find_banner, find_columns
 from .dates import DAY
-from .times import Timeline
+from .times import RowTimes
 
 _KIND = "a table of movement"
 
@@ -27,7 +27,7 @@ def read(path: Path, flags: Layout) -> Recording:
         check_file(path, (".csv", ".tsv", ".txt", ".dat"), _KIND, "Export the actigraph's recording as CSV.")
         folder, banner = layout_beside(path), find_banner(path)
         table, columns = find_columns(path, banner, flags, folder)
-        timeline = Timeline(table, columns)
+        timeline = RowTimes(table, columns)
         order = flags.date_order or folder.date_order
         origin = "--date-order" if flags.date_order else "layout.toml" if order else "the banner"
         if columns.time:
@@ -69,7 +69,7 @@ def holds_movement(path: Path, flags: Layout) -> bool:
     return True
 
 
-def _check_counts(table: Table, columns: Columns, block: Floats, first: int) -> None:
+def _check_counts(table: Table, columns: ActivityColumns, block: Floats, first: int) -> None:
     if columns.labels != RAW:
         for i, column in np.argwhere(block < 0)[:1]:
             raise InputError(
@@ -90,7 +90,7 @@ def _rate(path: Path, measured: float | None, banner: Banner | None, flags: Layo
     raise InputError(f"{path} does not show how far apart its rows are. Export more of it, or give --sfreq.")
 
 
-def _blocks(table: Table, columns: Columns, timeline: Timeline, n_rows: int) -> Iterator[Block]:
+def _blocks(table: Table, columns: ActivityColumns, timeline: RowTimes, n_rows: int) -> Iterator[PlacedSamples]:
     gaps, repeated = timeline.gaps, timeline.repeated
     cuts = np.array(sorted({*gaps, repeated.start, repeated.stop}))
     row = place = 0

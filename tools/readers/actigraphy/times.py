@@ -7,16 +7,16 @@ from ....dsp.base.errors import InputError
 from ..checks import check_seconds
 from ..text.scan import Table
 from ..text.times import Timing
-from .columns import Columns
-from .dates import DAY, ORDERS, Calendar, Evidence
+from .columns import ActivityColumns
+from .dates import DAY, ORDERS, Calendar, DateOrderClues
 
 _HOUR = 3600.0
 
 
-class Timeline:
+class RowTimes:
     """Takes the time columns, as `parsers` reads them, block by block. Rows are counted from 0, as in the file."""
 
-    def __init__(self, table: Table, columns: Columns) -> None:
+    def __init__(self, table: Table, columns: ActivityColumns) -> None:
         self._table, self._columns, self._calendar = table, columns, Calendar()
         self.parsers = dict.fromkeys(columns.time, self._calendar.code)
         self.clock = 0.0
@@ -78,7 +78,7 @@ class Timeline:
             self.gaps[row + dropped] = round(seconds * (sfreq or 0))
         return sfreq
 
-    def _evidence(self) -> Evidence | None:
+    def _evidence(self) -> DateOrderClues | None:
         """The top of the table often shows the order, which spares a pass."""
         time, calendar = self._columns.time, self._calendar
         top = [sum(calendar.code(row[i]) if i < len(row) else np.nan for i in time) for _, row in self._table.head]

@@ -12,7 +12,7 @@ from ....dsp.modalities.fmri import FMRI
 from ..checks import check_file, check_whole, parsing
 from ..layout_file import layout_beside
 from ..recording import Recording
-from .text import Matrix, read_matrix
+from .text import RegionMatrix, read_matrix
 
 MAX_REGIONS = 1024
 
@@ -54,7 +54,7 @@ def read(path: Path, flags: Layout, regions: int | None, repetition: float) -> R
     return Recording(header, layout, len(values), lambda: iter([(0, values.copy())]), path)
 
 
-def _read_npy(path: Path) -> Matrix:
+def _read_npy(path: Path) -> RegionMatrix:
     array = np.lib.format.open_memmap(path, mode="r")  # It cannot unpickle.
     if array.dtype.kind not in "iuf" or array.ndim != 2:
         cure = f"{_EXTRACT}, or take one person from a stack, and save" if array.ndim > 2 else "Save real numbers in"
@@ -62,7 +62,7 @@ def _read_npy(path: Path) -> Matrix:
     _check_count(path, min(array.shape))
     check_whole(path, 8 * array.size)
     with np.errstate(all="ignore"):
-        return Matrix(np.array(array, dtype=np.float64))
+        return RegionMatrix(np.array(array, dtype=np.float64))
 
 
 def _check_count(path: Path, count: int) -> None:

@@ -26,13 +26,13 @@ _AUTOMATIC = re.compile(r"(v|x|var|col|column|row)[\s_]?\d+", re.I)  # R, MATLAB
 
 
 @dataclass(frozen=True)
-class Matrix:
+class RegionMatrix:
     values: Floats
     region_axis: int | None = None  # as the names mark it
     simulated: bool = False
 
 
-def read_matrix(path: Path) -> Matrix:
+def read_matrix(path: Path) -> RegionMatrix:
     check_size(path, MAX_BYTES)
     encoding, separator, _, top = top_of(path)
     lines = list(lines_of(path, encoding))
@@ -53,7 +53,7 @@ def read_matrix(path: Path) -> Matrix:
     values = np.full((len(rows), width - lead), np.nan)
     for i, (n, row) in enumerate(rows):
         values[i, : len(row[lead:])] = _numbers(path, n, row[lead:], decimal)
-    return Matrix(values, _region_axis(header, rows, lead), SIMULATED_MARK in "".join(lines[: rows[0][0] - 1]))
+    return RegionMatrix(values, _region_axis(header, rows, lead), SIMULATED_MARK in "".join(lines[: rows[0][0] - 1]))
 
 
 def _is_value(cell: str) -> bool:

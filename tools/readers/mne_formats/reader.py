@@ -32,7 +32,7 @@ from ....dsp.channels.header import (
 from ....dsp.channels.passband import Passband, parse_passband, stated_passband
 from ..checks import check_channels, check_seconds, parsing
 from ..layout_file import left_open
-from ..recording import SEAM_SECONDS, VOLTS, Block, Recording, Stretch, spans
+from ..recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, spans
 from .opening import Opened, open_raw
 from .temporary_copies import anonymous_persyst, lower_case_links, unzipped_mff
 
@@ -112,7 +112,7 @@ def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
         device=device_name(_after(DEVICE_MARK, notes)) or device_name(device.get("type"), device.get("model")),
     )
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[PlacedSamples]:
         for stretch in stretches:
             for start, stop in spans(stretch.start, stretch.stop, header.n_channels):
                 yield stretch.place + start - stretch.start, np.ascontiguousarray(samples(start, stop) * factors)

@@ -49,7 +49,7 @@ def interpret(table: Table, given: tuple[str, ...] | None) -> Columns:
     return _openbci(table) or _brainflow(table) or _emotiv(table) or _plain(table, given)
 
 
-def _board(count: int, sfreq: float | None, time: int | None) -> Columns:
+def _state(count: int, sfreq: float | None, time: int | None) -> Columns:
     return Columns(tuple(range(1, count + 1)), ("",) * count, ("uV",) * count, sfreq, time, zero_filler=True)
 
 
@@ -70,14 +70,14 @@ def _openbci(table: Table) -> Columns | None:
     count = named or int(stated_number(table.preamble, r"number of channels\s*=\s*") or fitting)
     if not 0 < count <= room:
         raise InputError(f"{table.path} promises {count} channels, and has {room}. Export the recording again.")
-    return _board(count, stated_number(table.preamble, r"sample rate\s*=\s*"), times[0] if times else None)
+    return _state(count, stated_number(table.preamble, r"sample rate\s*=\s*"), times[0] if times else None)
 
 
 def _brainflow(table: Table) -> Columns | None:
     width = len(table.names)
     if any(table.names) or width not in _BRAINFLOW_CHANNELS or not _is_date(table, width - 2):
         return None
-    return _board(_BRAINFLOW_CHANNELS[width], None, width - 2)
+    return _state(_BRAINFLOW_CHANNELS[width], None, width - 2)
 
 
 def _emotiv(table: Table) -> Columns | None:

@@ -15,7 +15,7 @@ from ....dsp.channels.selection import find_channels
 from ....dsp.channels.source import sampling_rate
 from ..checks import parsing
 from ..layout_file import left_open
-from ..recording import Block, Recording, with_gaps
+from ..recording import PlacedSamples, Recording, with_gaps
 from . import cells
 from .columns import Columns, interpret
 from .preamble import stated_above
@@ -75,7 +75,7 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     layout = layout_for(header)
     gaps = {row: round(seconds * (layout.sfreq or header.sfreq or 0.0)) for row, seconds in timing.gaps.items()}
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[PlacedSamples]:
         row = 0
         for block in (block for block, _ in rows()) if kept is None else map(np.copy, kept):
             yield row, block

@@ -12,7 +12,7 @@ from matplotlib.ticker import MultipleLocator
 
 from ....dsp.measures.markers import BANDS
 from ..eeg_analysis import Spectra
-from ..message_summary import Digest, Track
+from ..message_summary import MessageSummary, ModelSummary
 from .style import ACCENT, AGAINST, AMBER, FOR, MUTED, RULE, WIDTH, embedded, short
 
 _GOOD = "#e3eef0"
@@ -20,7 +20,7 @@ _MOST_ROWS = 32
 _HOUR = 3600
 
 
-def course(track: Track, digest: Digest) -> str:
+def course(track: ModelSummary, digest: MessageSummary) -> str:
     """Without a verdict the curve is grey and has no thresholds, so that none can be read off it."""
     figure = Figure((WIDTH, 2.5))
     axes, points, colour = figure.subplots(), track.points, ACCENT if track.decided else "#98a2ad"
@@ -53,7 +53,7 @@ def course(track: Track, digest: Digest) -> str:
     return embedded(figure)
 
 
-def quality(digest: Digest) -> str:
+def quality(digest: MessageSummary) -> str:
     """Each channel's state over time; of a large cap, the worst channels."""
     assert digest.bad
     labels = list(digest.states)
@@ -92,7 +92,7 @@ def spectrum(spectra: Spectra) -> str:
     return embedded(figure)
 
 
-def _time_axis(axes: Axes, digest: Digest) -> list[Patch]:
+def _time_axis(axes: Axes, digest: MessageSummary) -> list[Patch]:
     """Mark the gaps, and return their key if there are any."""
     axes.set(xlim=(0, max(digest.seconds, 1)), xlabel="Seconds since the first sample")
     if digest.seconds > 2 * _HOUR:

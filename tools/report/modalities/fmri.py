@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ....dsp.base.arrays import Floats32
 from ....dsp.windowing.window import run
 from ....models.bundle.load import Bundle
-from ....models.bundle.spec import Part
+from ....models.bundle.spec import ViewSubset
 from ....models.modalities import WindowedSignal
 from ....models.scoring.evidence import log_odds
 from ....models.scoring.features import Extractor
@@ -23,7 +23,7 @@ from . import Findings
 @dataclass(frozen=True)
 class Explained:
     upper: Floats32  # the correlations above the diagonal
-    networks: dict[str, Part]
+    networks: dict[str, ViewSubset]
     effects: dict[str, float]  # the calibrated log-odds, less those with a network's vote at even odds
 
     def figure(self) -> str:

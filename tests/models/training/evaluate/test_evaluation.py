@@ -10,7 +10,7 @@ from scipy.stats import norm
 from sklearn import metrics as reference
 
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.models.training.data.feature_cache import Extracted, Facts, default_cache
+from eegscreen.models.training.data.feature_cache import Extracted, RecordingFacts, default_cache
 from eegscreen.models.training.data.people import Person, extract_all, gather
 from eegscreen.models.training.data.rows import spread_rows
 from eegscreen.models.training.evaluate import cross_validation as validation
@@ -19,7 +19,7 @@ from eegscreen.models.training.evaluate.decisions import Course, decision_change
 from eegscreen.models.training.evaluate.external import screen_person
 from eegscreen.models.training.metrics import share_interval, summarise
 from eegscreen.models.training.parallel import Workers, open_workers
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import (
     SIX,
     THETA_AT_C3,
@@ -74,7 +74,7 @@ def memoriser(quick_recipe):
 
 
 def test_meaningless_labels_give_chance_though_mixed_windows_do_not(meaningless, memoriser, tmp_path):
-    report = train(meaningless, memoriser, tmp_path / "out", Options(permutations=5))
+    report = train(meaningless, memoriser, tmp_path / "out", TrainOptions(permutations=5))
     assert report["subject_wise"]["auc_ci"][0] < 0.5
     assert report["permutation_test"]["null_auc_mean"] == pytest.approx(0.5, abs=0.12)
     assert report["permutation_test"]["p_value"] > 0.2
@@ -89,7 +89,7 @@ def test_that_check_would_catch_a_leak(meaningless, memoriser, tmp_path, monkeyp
         "person_folds",
         lambda labels, *rest: ((np.arange(len(labels)), test) for _, test in honest(labels, *rest)),
     )
-    assert train(meaningless, memoriser, tmp_path / "out", Options())["subject_wise"]["auc_ci"][0] > 0.7
+    assert train(meaningless, memoriser, tmp_path / "out", TrainOptions())["subject_wise"]["auc_ci"][0] > 0.7
 
 
 def test_the_audit_warns_of_real_confounds_only_and_subgroups_are_reported(quick_recipe, tmp_path):
@@ -100,7 +100,7 @@ def test_the_audit_warns_of_real_confounds_only_and_subgroups_are_reported(quick
         sex=lambda i: "FFMM"[i % 4],
         age=lambda i: 8 + i // 8 * 3,
     )
-    report = train(entries, quick_recipe, tmp_path / "out", Options())
+    report = train(entries, quick_recipe, tmp_path / "out", TrainOptions())
     assert {name for name, found in report["confounds"].items() if found["warning"]} == {"length", "site"}
     assert {group: row["n_subjects"] for group, row in report["subgroups"]["age"].items()} == {
         "6 to 9": 8,
@@ -120,7 +120,7 @@ def test_the_subtype_stage_speaks_only_with_a_positive_verdict(quick_recipe, tmp
         replace(entry, subtype=kind, open=partial(person_recording, i, rhythms[kind]))
         for i, (entry, kind) in enumerate(zip(planted_cohort(28), kinds, strict=True))
     ]
-    report = train(entries, quick_recipe.changed({"familiarity": False}), tmp_path / "out", Options())
+    report = train(entries, quick_recipe.changed({"familiarity": False}), tmp_path / "out", TrainOptions())
     assert report["subtype"]["subject_wise"]["auc"] > 0.9
     bundle = load_bundle(tmp_path / "out")
     for kind, theirs in rhythms.items():
@@ -140,7 +140,12 @@ def test_a_dask_cluster_gives_the_same_bundle(planted, quick_recipe, tmp_path):
         LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         open_workers(1, cluster.scheduler_address) as workers,
     ):
-        train(planted_cohort(), quick_recipe, tmp_path / "planted", Options(cache=tmp_path / "cache", workers=workers))
+        train(
+            planted_cohort(),
+            quick_recipe,
+            tmp_path / "planted",
+            TrainOptions(cache=tmp_path / "cache", workers=workers),
+        )
         assert (
             sum(
                 cluster.scheduler.task_prefixes[name].state_counts["memory"] for name in cluster.scheduler.task_prefixes
@@ -169,7 +174,7 @@ def test_the_intervals_of_a_small_cohort_cover_the_truth(monkeypatch):
 
 
 def test_the_audit_sees_age_and_sex_and_a_model_that_follows_what_separates_nothing():
-    facts = Facts(60, 100, 60, None, None, None)
+    facts = RecordingFacts(60, 100, 60, None, None, None)
     entries = changed(
         planted_cohort(40), age=lambda i: None if i < 4 else 8 + i % 2 + i % 5 / 4, sex=lambda i: "FFMM"[i % 4]
     )
@@ -190,7 +195,7 @@ def test_each_site_is_held_out_and_one_where_the_model_fails_is_warned_of(quick_
         site=lambda i: ("north", "south", "west", "east")[i // 8],
         open=lambda i: partial(person_recording, i, THETA_AT_C3 if i % 2 != (i >= 24) else ()),
     )
-    report = train(entries, quick_recipe, tmp_path / "out", Options())
+    report = train(entries, quick_recipe, tmp_path / "out", TrainOptions())
     assert {site: each["n_subjects"] for site, each in report["sites_held_out"].items()} == dict.fromkeys(
         ("east", "north", "south", "west"), 8
     )

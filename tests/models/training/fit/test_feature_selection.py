@@ -6,7 +6,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
 from eegscreen.models.bundle.onnx_model import OnnxModel
-from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.data.rows import TrainingSet
 from eegscreen.models.training.fit import feature_selection as selection
 from eegscreen.models.training.fit.ensemble import BaseModel
 from eegscreen.models.training.fit.preprocessing import Preparation
@@ -18,7 +18,7 @@ def rows_of(seed=0, people=60, columns=40):
     rng, labels = np.random.default_rng(seed), np.arange(people) % 2 == 0
     x = rng.standard_normal((people, 1, columns)) + 0.3 * rng.standard_normal((people, 3, columns))
     x[..., [3, 7]] += np.where(labels, 1.0, -1.0)[:, None, None]
-    return Rows.of(list(x), labels)
+    return TrainingSet.of(list(x), labels)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -10,13 +10,13 @@ from sklearn.preprocessing import StandardScaler
 from eegscreen.dsp.windowing.framer import band_filter
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.bundle.onnx_model import OnnxModel
-from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.data.rows import TrainingSet
 from eegscreen.models.training.fit.ensemble import BaseModel
 from eegscreen.models.training.fit.preprocessing import Affine, Preparation
 from eegscreen.models.training.fit.tuning import _evolve
 from eegscreen.models.training.learners import load_learner
 from eegscreen.models.training.recipe import Range, load_recipe
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import SIX, person_signal, planted_cohort, screened
 
 LEARNERS = {
@@ -42,7 +42,7 @@ def rows_of(seed=0, columns=6, people=30):
     rng, labels = np.random.default_rng(seed), np.arange(people) % 3 == 0
     scores = rng.standard_normal((people, 10, columns))
     scores[:, :, 2] += np.where(labels, 1.2, -1.2)[:, None]
-    return Rows.of(list((1 / (1 + np.exp(-scores))).astype(np.float32)), labels)
+    return TrainingSet.of(list((1 / (1 + np.exp(-scores))).astype(np.float32)), labels)
 
 
 def fitted(name, rows=None):
@@ -78,7 +78,7 @@ def test_onnx_equals_the_estimator_behind_its_preparation(name, preparation):
 @pytest.mark.parametrize("name", LEARNERS)
 def test_inputs_that_say_nothing_still_give_a_model_that_favours_no_class(name):
     rows = rows_of()
-    rows = Rows(np.full_like(rows.x, 0.5), rows.y, rows.person)
+    rows = TrainingSet(np.full_like(rows.x, 0.5), rows.y, rows.person)
     model = fitted(name, rows)
     assert OnnxModel(exported(model))(rows.x) == pytest.approx(model.predict(rows.x), abs=1e-5)
     if name in ("logistic", "forest", "ridge", "adaboost", "xgboost"):
@@ -87,7 +87,7 @@ def test_inputs_that_say_nothing_still_give_a_model_that_favours_no_class(name):
 
 def test_votes_weigh_their_squared_balanced_accuracy():
     x = np.array([[0.9, 0.9], [0.1, 0.9], [0.1, 0.9], [0.1, 0.1], [0.1, 0.1]])
-    model = fitted("vote", Rows(x, np.arange(5) == 0, np.arange(5)))
+    model = fitted("vote", TrainingSet(x, np.arange(5) == 0, np.arange(5)))
     assert model.predict(x) == pytest.approx([1, 0.36, 0.36, 0, 0])
 
 
@@ -169,7 +169,7 @@ SVM |= {"views.0.model.search": {"c": {"low": 1.0, "high": 10.0}}}
 )
 def test_a_band_ensemble_finds_the_planted_band_and_runs_live(changes, tmp_path):
     recipe = load_recipe("band-ensemble").changed(TINY | changes)
-    report = train(planted_cohort(16, BETA_AT_C3), recipe, tmp_path / "tiny", Options())
+    report = train(planted_cohort(16, BETA_AT_C3), recipe, tmp_path / "tiny", TrainOptions())
     assert report["ranking"][0]["view"] == "beta"
     assert report["onnx_largest_difference"] < 1e-5
     bundle = load_bundle(tmp_path / "tiny")

@@ -8,11 +8,11 @@ import pytest
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.bundle.onnx_model import INPUT, OnnxModel
-from eegscreen.models.training.data.rows import Rows
+from eegscreen.models.training.data.rows import TrainingSet
 from eegscreen.models.training.export.onnx_graph import Graph
 from eegscreen.models.training.learners import load_learner
 from eegscreen.models.training.recipe import load_recipe
-from eegscreen.models.training.train import Options, train
+from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import SIX, THETA_AT_C3, of_type, person_signal, planted_cohort, screened
 from tests.support import need
 
@@ -28,7 +28,7 @@ def rows_of(shape=(19, 3), count=96):
     y = np.arange(count) % 3 == 0
     x = np.random.default_rng(0).standard_normal((count, *shape)).astype(np.float32)
     x[y] += 1
-    return Rows(x, y, np.arange(count))
+    return TrainingSet(x, y, np.arange(count))
 
 
 def fit(rows, seed=0, **options):
@@ -54,7 +54,7 @@ def test_the_seed_decides_a_fit_which_can_pass_between_processes(torch):
 
 
 def test_the_classes_count_the_same(torch):
-    rows = Rows(np.zeros((96, 19, 3), np.float32), np.arange(96) < 12, np.arange(96))
+    rows = TrainingSet(np.zeros((96, 19, 3), np.float32), np.arange(96) < 12, np.arange(96))
     assert fit(rows, batch=96, epochs=30).predict(rows.x[:1]) == pytest.approx(0.5, abs=0.05)
 
 
@@ -85,7 +85,7 @@ def test_a_bundle_finds_a_planted_rhythm_and_screens(torch, tmp_path):
         "familiarity": False,
     }
     strong = [(*rhythm[:3], 40) for rhythm in THETA_AT_C3]
-    report = train(planted_cohort(12, strong), load_recipe("cnn-gru").changed(small), tmp_path / "tiny", Options())
+    report = train(planted_cohort(12, strong), load_recipe("cnn-gru").changed(small), tmp_path / "tiny", TrainOptions())
     assert report["subject_wise"]["auc"] >= 0.9
     bundle = load_bundle(tmp_path / "tiny")
     control, case = (
