@@ -99,13 +99,14 @@ def compare_asr(sample):
 def run_ours(sample, bundle, clock):
     signal = bundle.spec.signal
     pipeline = Pipeline(sample.source, [(signal.cleaning, signal.framing)])
-    (framer,), (cleaner,) = pipeline.framers.values(), pipeline.cleaners.values()
+    (cleaner,) = pipeline.cleaners.values()
     extract, scorer, probabilities, cleaned = Extractor(signal), Scorer(bundle), {}, []
     for part, timed in hops(sample.source.sfreq):
         with clock("cleaning", timed):
-            stepped = list(pipeline.push(sample.data[part], sample.stamps[part]))
-        cleaned += [piece.data for piece in cleaner.cleaned if stepped]
-        windows = framer.windows() if stepped else iter(())
+            steps = pipeline.feed(sample.data[part], sample.stamps[part])
+            step = next(steps, None)  # a hop is one step, and asking for another would cut its windows here
+        cleaned += [piece.data for piece in step.outputs[signal.cleaning].cleaned] if step else []
+        windows = step.windows[signal.cleaning, signal.framing] if step else iter(())
         while True:
             with clock("bands", timed):
                 window = next(windows, None)
@@ -117,6 +118,7 @@ def run_ours(sample, bundle, clock):
                 with clock("models", timed):
                     probabilities[window.end] = scorer.add(features, window.start, window.end).probability
                     scorer.verdict()
+        assert next(steps, None) is None
     return probabilities, np.concatenate(cleaned), cleaner.calibration
 
 

@@ -46,8 +46,8 @@ def model_for(sample: Sample, name: str) -> tuple[Bundle, Ensemble]:
     recipe = load_recipe(name).changed(changes | {"training.search_budget": 0, "training.inner_folds": 2})
     signal = recipe.signal()
     pipeline, extract = Pipeline(sample.source, [(signal.cleaning, signal.framing)]), Extractor(signal)
-    (framer,) = pipeline.framers.values()
-    windows = (window for _ in pipeline.run([(sample.data, sample.stamps)]) for window in framer.windows())
+    steps = pipeline.steps([(sample.data, sample.stamps)])
+    windows = (window for step in steps for window in step.windows[signal.cleaning, signal.framing])
     rows = [extract(window) for number, window in enumerate(windows) if number % 4 == 0 and not window.reason]
     rng, people, labels = np.random.default_rng(0), [], np.arange(_PEOPLE) % 2 == 1
     with tempfile.TemporaryDirectory() as scratch:

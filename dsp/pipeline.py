@@ -1,33 +1,55 @@
 """The signal path of one screening, wired together. Live data, files and training all go through it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
 from .channels.source import Source
-from .cleaning.cleaner import BACKLOG_SECONDS, Cleaner
+from .cleaning.calibrator import BACKLOG_SECONDS
+from .cleaning.cleaner import Cleaner, CleanerOutput
 from .cleaning.settings import CleaningSettings
 from .electrodes.judge import Judge
 from .intake.intake import Block, Intake
 from .intake.timeline import Timeline
 from .windowing.framer import Framer, FramingSettings
+from .windowing.window import Window
 
 _STEP_SECONDS = 0.5
+
+Route = tuple[CleaningSettings, FramingSettings]
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """All that came of one block of signal. It may be kept, and read at any time; its windows can be read once."""
+
+    block: Block | None  # None at the end
+    outputs: Mapping[CleaningSettings, CleanerOutput]
+    retracted: Mapping[Route, float]  # earlier windows that end at this time or later no longer count
+    windows: Mapping[Route, Iterator[Window]]
+
+
+@dataclass
+class _Windows(Iterator[Window]):
+    """Cut as they are read, since a backlog has hundreds. The pipeline cuts any that are left before it goes on."""
+
+    rest: Iterator[Window]
+
+    def __next__(self) -> Window:
+        return next(self.rest)
 
 
 class Pipeline:
     """Models that ask for the same cleaning share a cleaner, and those that also frame alike share a framer.
 
     All share one judge of the electrodes, unless their recipes set it different limits.
-
-    `push`, `interrupt` and `finish` are generators. Each time one yields, every cleaner has taken one step, and each
-    framer's windows have to be read before going on.
     """
 
     def __init__(
         self,
         source: Source,
-        paths: Sequence[tuple[CleaningSettings, FramingSettings]],
+        paths: Sequence[Route],
         unframed: Iterable[CleaningSettings] = (),
     ) -> None:
         cleanings = dict.fromkeys([*(cleaning for cleaning, _ in paths), *unframed])
@@ -44,30 +66,37 @@ class Pipeline:
         self.intake = Intake(source, step, lead=max(cleaner.delay for cleaner in self.cleaners.values()))
         self.seconds = 0.0  # of signal taken in, gaps left out
 
-    def push(self, data: ArrayLike, stamps: ArrayLike) -> Iterator[Block]:
-        return self._run(self.intake.push(data, stamps))
+    def feed(self, data: ArrayLike, stamps: ArrayLike) -> Iterator[Step]:
+        """Take (samples, all the source's columns) and their time stamps, in chunks of any size."""
+        return self._steps(self.intake.push(data, stamps))
 
-    def interrupt(self) -> Iterator[Block]:
-        return self._run(self.intake.interrupt())
+    def flush(self) -> Iterator[Step]:
+        """The signal broke off: give what was held back. No window will span the break."""
+        return self._steps(self.intake.interrupt())
 
-    def finish(self) -> Iterator[Block | None]:
-        yield from self.interrupt()
-        for cleaner in self.cleaners.values():
-            cleaner.finish()
-        yield None
+    def end(self) -> Iterator[Step]:
+        """No more signal will come. One too short for a full calibration is calibrated on what there is."""
+        yield from self.flush()
+        yield from self._step(None, {cleaning: cleaner.end() for cleaning, cleaner in self.cleaners.items()})
 
-    def run(self, chunks: Iterable[tuple[ArrayLike, ArrayLike]]) -> Iterator[Block | None]:
-        """Push a whole recording, and finish."""
+    def steps(self, chunks: Iterable[tuple[ArrayLike, ArrayLike]]) -> Iterator[Step]:
+        """Feed a whole recording, and end."""
         for data, stamps in chunks:
-            yield from self.push(data, stamps)
-        yield from self.finish()
+            yield from self.feed(data, stamps)
+        yield from self.end()
 
-    def _run(self, blocks: list[Block]) -> Iterator[Block]:
+    def _steps(self, blocks: list[Block]) -> Iterator[Step]:
         for block in blocks:
             self.timeline.add(block)
             self.seconds += block.end - block.start
             for judge in self._judges.values():
                 judge.push(block)
-            for cleaner in self.cleaners.values():
-                cleaner.push(block)
-            yield block
+            yield from self._step(block, {cleaning: each.process(block) for cleaning, each in self.cleaners.items()})
+
+    def _step(self, block: Block | None, outputs: dict[CleaningSettings, CleanerOutput]) -> Iterator[Step]:
+        framers = self.framers.items()
+        retracted = {path: since for path, framer in framers if (since := framer.log.retraction()) is not None}
+        windows = {path: _Windows(framer.cut(outputs[path[0]].cleaned)) for path, framer in framers}
+        yield Step(block, outputs, retracted, windows)
+        for each in windows.values():
+            each.rest = iter(list(each.rest))

@@ -48,8 +48,8 @@ def save_clean(recording: Recording, bundles: Sequence[Bundle], out: Path) -> No
     cleaner = pipeline.cleaners[cleaning]
     pieces = [
         (round(piece.start * cleaning.sfreq), cleaner.rebuilt(piece))
-        for _ in pipeline.run(recording.chunks())
-        for piece in cleaner.cleaned
+        for step in pipeline.steps(recording.chunks())
+        for piece in step.outputs[cleaning].cleaned
     ]
     if not pieces:
         cause = cleaner.failure.reason if cleaner.failure else "It is too short to calibrate on; 10 s are the least."

@@ -7,7 +7,7 @@ import numpy as np
 from ...dsp.base.arrays import Bools, Floats
 from ...dsp.channels.source import Source
 from ...dsp.cleaning.bad_channels import BadChannelSettings
-from ...dsp.cleaning.cleaner import Cleaner
+from ...dsp.cleaning.cleaner import Cleaner, CleanerOutput
 from ...dsp.cleaning.settings import CleaningSettings
 from ...dsp.electrodes.faults import FAULTS, Cause
 from ...dsp.intake.intake import Block
@@ -87,14 +87,15 @@ class Monitor:
         if mixed := source.mixed(source.labels):
             cautions.add("references", mixed, standing=True)
 
-    def step(self, block: Block) -> list[Message]:
-        cleaner, piece = self._cleaner, self._cleaner.filtered
+    def observe(self, block: Block, output: CleanerOutput) -> list[Message]:
+        """The messages that a block completes, given what the watched cleaner made of it."""
+        cleaner, piece = self._cleaner, output.filtered
         assert piece is not None
         self._mains.add(block.data)
         if block.first and self._end:
             self._warnings.add("gap", f"The signal broke off at {self._end:.1f} s. No window spans the gap.")
         self._end = block.end
-        for cleaned in cleaner.cleaned:
+        for cleaned in output.cleaned:
             self._repaired += int(np.count_nonzero(cleaned.repaired))
             self._cleaned += len(cleaned.repaired)
         seconds = self._for_quality.cut(piece.data, piece.start, piece.first)
@@ -104,7 +105,7 @@ class Monitor:
             self._was_calibrated = False
             return messages + [self._markers(span, window, cleaned=False) for span, window in windows]
         self._was_calibrated = True
-        for cleaned in cleaner.cleaned:
+        for cleaned in output.cleaned:
             for span, window in self._after_asr.cut(cleaner.rebuilt(cleaned), cleaned.start, cleaned.first):
                 if span.end > self._marked_until:  # the calibration's own seconds have had their markers
                     messages.append(self._markers(span, window.compress(cleaner.present, axis=1), cleaned=True))

@@ -35,7 +35,7 @@ from ..messages import (
     Subject,
     SubtypeVerdict,
 )
-from .paths import ScreeningContext, Steps, path_kind
+from .paths import ScreeningContext, Steps, Windows, path_kind
 from .warnings import QualityWarnings
 
 
@@ -158,7 +158,7 @@ class Screening:
 
         Messages come in batches, to be published as they come: models with long windows work after the others' are out.
         """
-        yield from self._steps(self.signal_path.push(data, stamps))
+        yield from self._steps(self.signal_path.feed(data, stamps))
         yield list(self._news())
 
     def push(self, data: ArrayLike, stamps: ArrayLike) -> list[Message]:
@@ -167,18 +167,19 @@ class Screening:
 
     def interrupt(self) -> list[Message]:
         """The signal broke off. No window will span the break."""
-        return list(chain.from_iterable(self._steps(self.signal_path.interrupt())))
+        return list(chain.from_iterable(self._steps(self.signal_path.flush())))
 
     def finish(self, ended: Ending) -> list[Message]:
         """The last windows, then a result for each model."""
-        messages = list(chain.from_iterable(self._steps(self.signal_path.finish())))
+        messages = list(chain.from_iterable(self._steps(self.signal_path.end())))
         return messages + [self._result(place, ended) for place in range(len(self._models))]
 
     def _steps(self, steps: Steps) -> Iterator[list[Message]]:
-        for observed in steps:
-            self._retract()
-            yield [*self._news(between_pushes=False), *self._predictions(long=False), *map(self._with_z, observed)]
-            yield list(self._predictions(long=True))
+        for step in steps:
+            for since, places in step.retracted:
+                self._retract(since, places)
+            yield [*self._news(between_pushes=False), *self._predictions(step.short), *map(self._with_z, step.messages)]
+            yield list(self._predictions(step.long))
             self._warn_of_objections()
 
     def _with_z(self, message: Message) -> Message:
@@ -198,13 +199,12 @@ class Screening:
                 return message.model_copy(update={"z": z.values, "norm": norm})
         return message
 
-    def _retract(self) -> None:
-        for since, places in self.signal_path.retractions():
-            for model in map(self._models.__getitem__, places):
-                model.scorer.retract(since)
-                if model.seq:
-                    start = min(round(since, 6), model.retracted.start) if model.retracted else round(since, 6)
-                    model.retracted = Span(start=start, end=round(model.latest_end, 6))
+    def _retract(self, since: float, places: Sequence[int]) -> None:
+        for model in map(self._models.__getitem__, places):
+            model.scorer.retract(since)
+            if model.seq:
+                start = min(round(since, 6), model.retracted.start) if model.retracted else round(since, 6)
+                model.retracted = Span(start=start, end=round(model.latest_end, 6))
 
     def _warn_of_objections(self) -> None:
         """So that the operator hears of them while there is time, and even if a setting overrides them."""
@@ -212,8 +212,8 @@ class Screening:
             if objection := model.scorer.objection:
                 self.warnings.add(f"objection of {model.name.name}", objection.text)
 
-    def _predictions(self, long: bool) -> Iterator[Prediction]:
-        for window, places in self.signal_path.windows(long):
+    def _predictions(self, windows: Windows) -> Iterator[Prediction]:
+        for window, places in windows:
             shared: Features = {}
             yield from (self._prediction(self._models[place], window, shared) for place in places)
 

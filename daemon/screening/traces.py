@@ -6,7 +6,7 @@ import numpy as np
 
 from ...dsp.base.arrays import Floats
 from ...dsp.channels.source import Source
-from ...dsp.cleaning.cleaner import Cleaner
+from ...dsp.cleaning.cleaner import Cleaner, CleanerOutput
 from ..messages import Signal, Span
 from .monitor import Seconds
 
@@ -24,8 +24,9 @@ class Traces:
         self._before, self._after = Seconds(1, cleaner.cleaning.sfreq), Seconds(1, cleaner.cleaning.sfreq)
         self._waiting: dict[float, Floats] = {}
 
-    def step(self) -> Iterator[Signal]:
-        cleaner, piece = self._cleaner, self._cleaner.filtered
+    def observe(self, output: CleanerOutput) -> Iterator[Signal]:
+        """The messages that its cleaner's output completes."""
+        cleaner, piece = self._cleaner, output.filtered
         assert piece is not None
         for span, second in self._before.cut(piece.data[:, self._shown], piece.start, piece.first):
             if cleaner.calibration:
@@ -34,7 +35,7 @@ class Traces:
                 yield self._message(span, second, None)
         if not cleaner.calibration:
             self._waiting.clear()
-        for cleaned in cleaner.cleaned:
+        for cleaned in output.cleaned:
             data = cleaner.rebuilt(cleaned)[:, np.flatnonzero(cleaner.present)[self._shown]]
             for span, second in self._after.cut(data, cleaned.start, cleaned.first):
                 if (raw := self._waiting.pop(span.start, None)) is not None:

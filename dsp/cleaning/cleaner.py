@@ -1,6 +1,8 @@
 """The cleaning chain: pick, resample, notch, band-pass, repair, ASR, ICA, re-reference. Each sample passes once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +18,9 @@ from ..intake.intake import Block
 from ..measures.mains import HumFiller
 from .asr.stream import Asr
 from .calibration import Calibration, Failure
-from .calibrator import BACKLOG_SECONDS, Calibrator, Filtered
+from .calibrator import Calibrator, Filtered
 from .ica import check_ica
 from .settings import CleaningSettings, front_filter
-
-__all__ = ["BACKLOG_SECONDS", "Cleaned", "Cleaner", "Filtered"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +32,13 @@ class Cleaned:
     first: bool
     repaired: Bools  # for each sample
     calibration: Calibration | None = None  # that it was cleaned under, which may have been renewed since
+
+
+class CleanerOutput(NamedTuple):
+    """Of one block. Nothing is `cleaned` until calibration, and then the whole backlog is."""
+
+    filtered: Filtered | None  # before ASR; None at the end of a recording
+    cleaned: Sequence[Cleaned]
 
 
 class Cleaner:
@@ -54,8 +61,6 @@ class Cleaner:
         if cleaning.ica:
             check_ica(cleaning.ica, cleaning.channels)
         self.columns = np.array([source.labels.index(label) for label in self.labels if label in source.labels])
-        self.filtered: Filtered | None = None  # the output of the latest step
-        self.cleaned: list[Cleaned] = []
         self.person = 0  # how often the signal had become another's, when the present calibration's signal began
         self._known, self._own = known, frozenset(self.labels)
         self._no_column = np.flatnonzero(~self.present[known])
@@ -109,8 +114,8 @@ class Cleaner:
         assert calibration is not None
         return piece.data if piece.data.shape[1] == len(self.present) else piece.data @ calibration.rebuild
 
-    def push(self, block: Block) -> None:
-        """Take one block, and leave what came of it in `filtered` and `cleaned`."""
+    def process(self, block: Block) -> CleanerOutput:
+        """Filter one block, and clean it if there is a calibration."""
         if not self._shares_judge:
             self.judge.push(block)
         if block.first:
@@ -122,22 +127,20 @@ class Cleaner:
         self._filtered_at = origin, count + len(data)
         start = origin + count / self.cleaning.sfreq
         piece = Filtered(self._filter.process(data), start, block.first, block.last, block.flat[self.columns])
-        self.filtered, self.cleaned = piece, []
+        filtered = piece
         if len(self._no_column):
             piece = replace(piece, data=np.insert(piece.data, self._no_column, 0.0, axis=1))
         if self.person != len(self.judge.changes):
             self.person, self._in_use = len(self.judge.changes), None
             self._calibrator, piece = Calibrator(self.cleaning, self.judge, self.labels), replace(piece, first=True)
-        if self._in_use:
-            self.cleaned.append(self._clean(piece, self._in_use))
+        cleaned = [self._clean(piece, self._in_use)] if self._in_use else []
         self._calibrator.add(piece)
-        self._adopt(piece.last)
+        return CleanerOutput(filtered, cleaned + self._adopt(piece.last))
 
-    def finish(self) -> None:
+    def end(self) -> CleanerOutput:
         """At the end of a recording too short for a full calibration, make do with what there is."""
-        self.filtered, self.cleaned = None, []
         self._calibrator.finish()
-        self._adopt(ended=True)
+        return CleanerOutput(None, self._adopt(ended=True))
 
     def _restart(self, start: float) -> None:
         self._hum = HumFiller(self._source_sfreq)
@@ -145,20 +148,19 @@ class Cleaner:
         self._filter = SosFilter(front_filter(self.cleaning), len(self.columns))
         self._filtered_at = start, 0
 
-    def _adopt(self, ended: bool) -> None:
+    def _adopt(self, ended: bool) -> list[Cleaned]:
         """If there is a new calibration: clean the backlog under it, or hand over to it."""
         before, calibration = self._in_use, self.calibration
         if not calibration or calibration is before:
-            return
+            return []
         self._in_use = calibration
         backlog = self._calibrator.take_backlog()
         if not before:
             self._backlog_until = self._calibrator.end
-            self.cleaned = [self._clean(piece, calibration) for piece in backlog]
-            return
-        if self._asr and not ended:
-            self.cleaned.append(self._timed(*self._asr.flush(), False, before))
+            return [self._clean(piece, calibration) for piece in backlog]
+        rest = [self._timed(*self._asr.flush(), False, before)] if self._asr and not ended else []
         self._start_asr(calibration)
+        return rest
 
     def _start_asr(self, calibration: Calibration) -> None:
         if calibration.asr and self.cleaning.asr:

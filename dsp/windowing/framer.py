@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from ..base.arrays import Floats
 from ..base.settings import Settings
 from ..channels.source import Period
-from ..cleaning.cleaner import Cleaner
+from ..cleaning.cleaner import Cleaned, Cleaner
 from ..filtering.design import butterworth, chebyshev2
 from ..filtering.iir import FilterBank
 from ..filtering.wavelet import Undecimated
@@ -93,9 +93,9 @@ class Framer:
             signals[list(self._levels)] = self._wavelet.process(data)[[level - 1 for level in self._levels.values()]]
         return signals
 
-    def windows(self) -> Iterator[Window]:
-        """The windows that the cleaner's latest step completed. None spans a gap. Ask `ledger.retraction` first."""
-        for piece in self._cleaner.cleaned:
+    def cut(self, pieces: Sequence[Cleaned]) -> Iterator[Window]:
+        """The windows that these pieces of its cleaner's output complete. None spans a gap."""
+        for piece in pieces:
             calibration = piece.calibration
             assert calibration is not None
             if piece.first:

@@ -12,7 +12,7 @@ from ..electrodes.profile import Profile
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    """`signals` is (band names, samples, channels), and is only valid until the next window is asked for."""
+    """A stretch of cleaned signal. `signals` is (band names, samples, channels), and times are in seconds."""
 
     signals: Floats
     start: float
@@ -39,7 +39,7 @@ class Slider:
         self._count = 0
 
     def process(self, chunk: Floats) -> Iterator[tuple[int, Floats]]:
-        """Yield each complete window with its first sample's index. A window is valid until the next call."""
+        """Yield each complete window with its first sample's index. No sample is ever overwritten."""
         self._append(chunk)
         while (start := round(self._count * self._hop)) + self._size <= self._offset + self._filled:
             self._count += 1
@@ -50,8 +50,7 @@ class Slider:
         if not self._buffer.size or self._filled + length > self._buffer.shape[-2]:
             spent = min(round(self._count * self._hop) - self._offset, self._filled)
             kept, needed = self._buffer[..., spent : self._filled, :], self._filled - spent + length
-            if not self._buffer.size or needed > self._buffer.shape[-2]:
-                self._buffer = np.empty((*chunk.shape[:-2], self._size + max(needed, self._size), chunk.shape[-1]))
+            self._buffer = np.empty((*chunk.shape[:-2], self._size + max(needed, self._size), chunk.shape[-1]))
             self._offset, self._filled = self._offset + spent, self._filled - spent
             if self._filled:
                 self._buffer[..., : self._filled, :] = kept

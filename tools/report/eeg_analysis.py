@@ -1,6 +1,6 @@
 """One pass over EEG, for its spectra and occlusion."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...dsp.electrodes.judge import Interval
 from ...dsp.measures.markers import BANDS
 from ...dsp.measures.spectrum import periodogram
 from ...dsp.pipeline import Pipeline
-from ...dsp.windowing.framer import Framer
+from ...dsp.windowing.window import Window
 from ...models.bundle.load import Bundle
 from ...models.explain.occlusion import Occlusion, occlude, sample_size
 from ...models.modalities.eeg import as_eeg
@@ -52,12 +52,12 @@ class _Counted:
         self._retracted: list[tuple[float, float]] = []
         self._end = 0.0
 
-    def take(self, framer: Framer) -> None:
-        if (since := framer.log.retraction()) == 0:
+    def take(self, since: float | None, windows: Iterable[Window]) -> None:
+        if since == 0:
             self._sample = Spread(self._size)
         elif since:
             self._retracted.append((since, self._end))
-        for window in framer.windows():
+        for window in windows:
             self._end = window.end
             if not window.reason:
                 self._sample.offer(lambda own=window: (own.end, own.signals.copy()))
@@ -105,12 +105,12 @@ def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | 
         path: _Counted(max(sample_size(s) for s, p in zip(signals, paths, strict=True) if p == path)) for path in paths
     }
     before, after = _Segments(cleaner), _Segments(cleaner)
-    for block in pipeline.run(recording.chunks()):
-        for path, framer in pipeline.framers.items():
-            samples[path].take(framer)
-        if block and (piece := cleaner.filtered):
+    for step in pipeline.steps(recording.chunks()):
+        for path, windows in step.windows.items():
+            samples[path].take(step.retracted.get(path), windows)
+        if piece := step.outputs[watched].filtered:
             before.take(piece.data, piece.start, piece.first)
-        for cleaned in cleaner.cleaned:
+        for cleaned in step.outputs[watched].cleaned:
             after.take(cleaner.rebuilt(cleaned)[:, cleaner.present], cleaned.start, cleaned.first)
 
     occlusions = {

@@ -1,11 +1,12 @@
-"""A front is the signal's side of a screening: samples in, and out come windows and what there is to say of the signal.
+"""A signal path is a screening's side that knows the modality: samples in, windows and `quality` out.
 
-Each is a module here with a subclass of `Front` named `FRONT`. A modality names the one that runs it.
+Each is a module here with a subclass of `SignalPath` named `PATH`. A modality names the one that runs it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -19,7 +20,19 @@ from ...messages import Message, State
 from ..warnings import QualityWarnings
 
 Condition = tuple[State, str | None, float | None]  # with its reason, and calibration's progress
-Steps = Iterator[list[Message]]
+Windows = Iterable[tuple[Window, Sequence[int]]]  # each with the places of the models that read it
+
+
+class PathStep(NamedTuple):
+    """What came of one step of signal. Long windows are scored after all else has been published."""
+
+    messages: list[Message]
+    retracted: Sequence[tuple[float, Sequence[int]]] = ()  # from which end on these models' windows no longer count
+    short: Windows = ()
+    long: Windows = ()
+
+
+Steps = Iterator[PathStep]
 
 
 @dataclass(frozen=True)
@@ -32,7 +45,7 @@ class ScreeningContext:
 
 
 class SignalPath(ABC):
-    """`push`, `interrupt` and `finish` yield each step's messages. Read its `retractions`, then its `windows`."""
+    """`feed`, `flush` and `end` mean what they do on `Pipeline`. A model is named by its place in `models`."""
 
     missing: Sequence[str] = ()  # channels that a model reads and the source lacks
 
@@ -52,14 +65,10 @@ class SignalPath(ABC):
         """Of signal taken in, gaps left out."""
 
     @abstractmethod
-    def push(self, data: ArrayLike, stamps: ArrayLike) -> Steps: ...
+    def feed(self, data: ArrayLike, stamps: ArrayLike) -> Steps: ...
 
     @abstractmethod
-    def finish(self) -> Steps: ...
-
-    @abstractmethod
-    def windows(self, long: bool) -> Iterator[tuple[Window, Sequence[int]]]:
-        """The step's short or long windows, each with the places of the models that read it."""
+    def end(self) -> Steps: ...
 
     @abstractmethod
     def record(self, write: Callable[[Block], None]) -> None:
@@ -69,7 +78,7 @@ class SignalPath(ABC):
     def calibrating(self) -> bool:
         return False
 
-    def interrupt(self) -> Steps:
+    def flush(self) -> Steps:
         return iter(())
 
     def is_routine(self, samples: int) -> bool:
@@ -78,10 +87,6 @@ class SignalPath(ABC):
 
     def condition(self, between_pushes: bool) -> Condition:
         return "running", None, 1.0
-
-    def retractions(self) -> Iterator[tuple[float, Sequence[int]]]:
-        """For the models at these places, earlier windows that end at this time or later no longer count."""
-        return iter(())
 
     def interpolated(self, model: int) -> tuple[str, ...]:
         return ()

@@ -1,19 +1,19 @@
 """EEG: one pipeline for all models, with quality, markers and traces."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from itertools import repeat
 
 from numpy.typing import ArrayLike
 
 from ....dsp.base.errors import InputError
 from ....dsp.intake.intake import Block
-from ....dsp.pipeline import Pipeline
-from ....dsp.windowing.window import Window
+from ....dsp.pipeline import Pipeline, Step
 from ....dsp.windowing.window_log import changed_at
 from ....models.bundle.load import Bundle
 from ....models.modalities.eeg import as_eeg
 from ..monitor import Monitor, monitor_cleaning
 from ..traces import Traces
-from . import Condition, ScreeningContext, SignalPath, Steps
+from . import Condition, PathStep, ScreeningContext, SignalPath, Steps, Windows
 
 _BLANK_SECONDS = 2.0
 _LONG_WINDOW_SECONDS = 5.0
@@ -30,17 +30,14 @@ class EegPath(SignalPath):
                     f"The model {bundle.name} needs microvolts, and {source.name} states no unit. Give --unit."
                 )
         paths = [(signal.cleaning, signal.framing) for signal in signals]
-        watched = monitor_cleaning(source, [signal.cleaning for signal in signals])
+        self._watched = watched = monitor_cleaning(source, [signal.cleaning for signal in signals])
         self._pipeline = pipeline = Pipeline(source, paths, [watched])
         self.source = source = pipeline.source
         self._monitor = Monitor(station, screening, source, pipeline, watched, sitting.cautions)
         self._traces = Traces(station, screening, source, pipeline.cleaners[watched]) if sitting.traces else None
         self.missing = self._monitor.missing
         self._write: Callable[[Block], None] | None = None
-        self._readers = [
-            (framer, [i for i, own in enumerate(paths) if own == path], path[1].seconds > _LONG_WINDOW_SECONDS)
-            for path, framer in pipeline.framers.items()
-        ]
+        self._readers = {route: [i for i, own in enumerate(paths) if own == route] for route in paths}
         self._logs = [pipeline.framers[path].log for path in paths]
         self._cleaners = [pipeline.cleaners[c] for c in [signal.cleaning for signal in signals] or [watched]]
 
@@ -56,19 +53,14 @@ class EegPath(SignalPath):
     def calibrating(self) -> bool:
         return not all(cleaner.calibration for cleaner in self._pipeline.cleaners.values())
 
-    def push(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
-        return self._steps(self._pipeline.push(data, stamps))
+    def feed(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
+        return map(self._step, self._pipeline.feed(data, stamps))
 
-    def interrupt(self) -> Steps:
-        return self._steps(self._pipeline.interrupt())
+    def flush(self) -> Steps:
+        return map(self._step, self._pipeline.flush())
 
-    def finish(self) -> Steps:
-        return self._steps(self._pipeline.finish())
-
-    def windows(self, long: bool) -> Iterator[tuple[Window, Sequence[int]]]:
-        for framer, models, is_long in self._readers:
-            if is_long == long:
-                yield from ((window, models) for window in framer.windows())
+    def end(self) -> Steps:
+        return map(self._step, self._pipeline.end())
 
     def record(self, write: Callable[[Block], None]) -> None:
         self._write = write
@@ -95,16 +87,22 @@ class EegPath(SignalPath):
     def trouble(self, model: int) -> str | None:
         return self._logs[model].trouble()
 
-    def retractions(self) -> Iterator[tuple[float, Sequence[int]]]:
-        for framer, models, _ in self._readers:
-            if (since := framer.log.retraction()) is not None:
-                yield since, models
+    def _step(self, step: Step) -> PathStep:
+        messages, output = [], step.outputs[self._watched]
+        if step.block:
+            if self._write:
+                self._write(step.block)
+            messages = [
+                *self._monitor.observe(step.block, output),
+                *(self._traces.observe(output) if self._traces else ()),
+            ]
+        retracted = [(since, self._readers[route]) for route, since in step.retracted.items()]
+        return PathStep(messages, retracted, self._windows(step, long=False), self._windows(step, long=True))
 
-    def _steps(self, blocks: Iterable[Block | None]) -> Steps:
-        for block in blocks:
-            if block and self._write:
-                self._write(block)
-            yield [*self._monitor.step(block), *(self._traces.step() if self._traces else ())] if block else []
+    def _windows(self, step: Step, long: bool) -> Windows:
+        for route, windows in step.windows.items():
+            if (route[1].seconds > _LONG_WINDOW_SECONDS) == long:
+                yield from zip(windows, repeat(self._readers[route]))
 
 
 PATH = EegPath

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....dsp.intake.intake import Block
-from ....dsp.windowing.window import Window, Windower, WindowerStep
+from ....dsp.windowing.window import Windower, WindowerStep
 from ....models.bundle.load import Bundle
 from ....models.modalities import WindowedSignal
 from ...messages import Mains, Quality, Span
-from . import ScreeningContext, SignalPath, Steps
+from . import PathStep, ScreeningContext, SignalPath, Steps
 
 
 class WindowedPath(SignalPath):
@@ -23,7 +23,6 @@ class WindowedPath(SignalPath):
         self._signals = [signal for bundle in models if isinstance(signal := bundle.spec.signal, WindowedSignal)]
         self._clock = sitting.source.clock
         self._windowers = self._build()
-        self._due: list[tuple[Window, Sequence[int]]] = []
         self._seconds = 0.0
 
     def _build(self) -> list[Windower]:
@@ -37,7 +36,7 @@ class WindowedPath(SignalPath):
     def seconds(self) -> float:
         return self._seconds
 
-    def push(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
+    def feed(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
         samples, times = np.asarray(data, np.float64), np.asarray(stamps, np.float64)
         if self._clock is None and np.isfinite(times).any():  # a source with no time of day is measuring now
             now = datetime.now()
@@ -45,11 +44,8 @@ class WindowedPath(SignalPath):
             self._windowers = self._build()
         return self._steps(windower.push(samples, times) for windower in self._windowers)
 
-    def finish(self) -> Steps:
+    def end(self) -> Steps:
         return self._steps(windower.finish() for windower in self._windowers)
-
-    def windows(self, long: bool) -> Iterator[tuple[Window, Sequence[int]]]:
-        return iter(self._due if long else ())
 
     def record(self, write: Callable[[Block], None]) -> None:
         text = "This signal is not recorded: only EEG is. Keep the sensor's own file to build a cohort."
@@ -58,8 +54,7 @@ class WindowedPath(SignalPath):
     def _steps(self, each: Iterable[Iterator[WindowerStep]]) -> Steps:
         for model, steps in enumerate(each):
             for step in steps:
-                self._due = [(window, (model,)) for window in step.windows]
-                yield [] if model else [self._quality(step)]
+                yield PathStep([] if model else [self._quality(step)], long=[(each, (model,)) for each in step.windows])
 
     def _quality(self, step: WindowerStep) -> Quality:
         sitting, flat = self.sitting, set(step.flat)

@@ -49,26 +49,27 @@ class EegPass(RecordingPass):
 
     def windows(self) -> Iterator[Window]:
         source, signal = self.recording.source, as_eeg(self.signal)
-        pipeline = Pipeline(source, [(signal.cleaning, signal.framing)])
-        cleaner, (framer,) = pipeline.cleaners[signal.cleaning], pipeline.framers.values()
+        route = signal.cleaning, signal.framing
+        pipeline = Pipeline(source, [route])
+        cleaner = pipeline.cleaners[signal.cleaning]
         powers, lines, trace = [], [], []
         ends: list[float] = []
         mixture = np.cos(1.0 + np.flatnonzero(cleaner.present) ** 2)
-        for block in pipeline.run(self.recording.chunks()):
-            if (since := framer.log.retraction()) is not None:
+        for step in pipeline.steps(self.recording.chunks()):
+            if (since := step.retracted.get(route)) is not None:
                 self.retracted.update(ends[bisect_left(ends, since) :])
-            for window in framer.windows():
+            for window in step.windows[route]:
                 ends.append(window.end)
                 yield window
-            if block and cleaner.filtered:
+            if (block := step.block) and (filtered := step.outputs[signal.cleaning].filtered):
                 if pipeline.seconds <= _TRACE_SECONDS:
-                    trace.append(cleaner.filtered.data @ mixture)
-                if len(block.data) > 0.2 * source.sfreq and len(cleaner.filtered.data):
-                    powers.append((cleaner.filtered.data**2).mean(axis=0))
+                    trace.append(filtered.data @ mixture)
+                if len(block.data) > 0.2 * source.sfreq and len(filtered.data):
+                    powers.append((filtered.data**2).mean(axis=0))
                     lines.append(line_power(block.data, source.sfreq).max(axis=0)[cleaner.columns])
         if power := float(np.median(powers)) if powers else 0.0:
             self.gain, self.mains = power**0.5, float(np.median(lines)) / power
-        self.seconds, self.failure = pipeline.seconds, framer.log.trouble()
+        self.seconds, self.failure = pipeline.seconds, pipeline.framers[route].log.trouble()
         self.trace = _slow(np.concatenate([np.empty(0), *trace]), signal.cleaning.sfreq)
 
 

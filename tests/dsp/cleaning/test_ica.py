@@ -57,8 +57,8 @@ def run(data, labels=TEN_TWENTY, sizes=(4096,), **settings):
         FramingSettings(seconds=1, hop=1),
     )
     pipeline = Pipeline(source_of(labels), [path])
-    steps = pipeline.run(zip(split(data, sizes), split(stamps_of(data), sizes), strict=True))
-    windows = [window.signals[0].copy() for _ in steps for window in pipeline.framers[path].windows()]
+    steps = pipeline.steps(zip(split(data, sizes), split(stamps_of(data), sizes), strict=True))
+    windows = [window.signals[0].copy() for step in steps for window in step.windows[path]]
     return np.concatenate(windows), pipeline.cleaners[path[0]].calibration
 
 

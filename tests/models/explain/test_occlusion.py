@@ -15,7 +15,7 @@ BETA_AT_P4 = (("P4", 18, 22, 14),)
 def windows_of(bundle, seed, rhythms):
     recording, path = person_recording(seed, rhythms), (bundle.spec.signal.cleaning, bundle.spec.signal.framing)
     pipeline = Pipeline(recording.source, [path])
-    windows = (window for _ in pipeline.run(recording.chunks()) for window in pipeline.framers[path].windows())
+    windows = (window for step in pipeline.steps(recording.chunks()) for window in step.windows[path])
     return [window.signals.copy() for window in windows if not window.reason][::2]
 
 

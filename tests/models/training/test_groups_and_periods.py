@@ -67,7 +67,7 @@ def test_rest_and_bad_periods_are_honoured_when_asked(tmp_path, name):
         for honour in (True, False)
     ]
     pipeline, starts = Pipeline(recording.source, paths), ([], [])
-    for _ in pipeline.run(recording.chunks()):
-        for found, framer in zip(starts, pipeline.framers.values(), strict=True):
-            found += [window.start for window in framer.windows() if not window.reason]
+    for step in pipeline.steps(recording.chunks()):
+        for found, windows in zip(starts, step.windows.values(), strict=True):
+            found += [window.start for window in windows if not window.reason]
     assert starts == ([start for start in range(10, 40, 2) if start != 20], np.arange(0, 50, 2).tolist())
