@@ -9,13 +9,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from typing import Any
 
 from ..models.bundle.load import Bundle
 from .config import Config, StationSettings
 from .lsl import liblsl
 from .lsl.discovery import StreamList, discover
-from .messages import Command, Message
+from .messages import Command, Message, Result
 from .mqtt.commands import CommandFilter
 from .mqtt.connection import StationConnection
 from .mqtt.outbox import Packet
@@ -23,7 +24,7 @@ from .station.state_machine import Station
 from .station.thread import Worker
 from .storage.folder import state_folder
 from .storage.recorder import Archive
-from .storage.writer import Writer
+from .storage.writer import Send, Writer
 from .system.heartbeat import Heartbeat
 from .system.logs import without_values
 from .system.reload import reload_on_hangup, warm_up
@@ -35,13 +36,30 @@ FLUSH_SECONDS = 10.0
 RESTART_SECONDS = 1.0
 
 
+@dataclass(frozen=True)
+class Publisher:
+    """Sends one station's messages, and stores them. A result is on the disk before it is sent."""
+
+    send: Send
+    writer: Writer
+
+    def __call__(self, messages: Sequence[Message]) -> None:
+        packets = [Packet.of(message) for message in messages]
+        if any(isinstance(message, Result) for message in messages):
+            self.writer.add(messages, packets, durably=True)
+            self.send(packets)
+        elif messages:
+            self.send(packets)
+            self.writer.add(messages, packets)
+
+
 async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event) -> None:
     """Serve every station until `stop` is set. Then end the screenings, publish their results, and go offline."""
     liblsl.load(config.lsl)
     loop = asyncio.get_running_loop()
     archive = Archive(state_folder(config) / "recordings", config.recording) if config.recording.enabled else None
-    store = Writer(state_folder(config), config.history_days)
-    pairs = [_assemble(config, settings, bundles, archive, store) for settings in config.stations]
+    writer = Writer(state_folder(config), config.history_days)
+    pairs = [_assemble(config, settings, bundles, archive, writer) for settings in config.stations]
     workers, links = [worker for worker, _ in pairs], [link for _, link in pairs]
     senders = {worker.station.id: link.send for worker, link in pairs}
     closing, notifier, searching = threading.Event(), Notifier(), Heartbeat("Discovery")
@@ -51,7 +69,7 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event)
             worker.post(seen)
 
     with (
-        store.running(senders),
+        writer.running(senders),
         _metrics(config.metrics.port, pairs),
         ThreadPoolExecutor(len(workers) + 1, thread_name_prefix="eegscreen") as threads,
     ):
@@ -102,7 +120,7 @@ def _summary(pairs: Sequence[tuple[Worker, StationConnection]]) -> str:
 
 
 def _assemble(
-    config: Config, settings: StationSettings, bundles: dict[str, Bundle], archive: Archive | None, store: Writer
+    config: Config, settings: StationSettings, bundles: dict[str, Bundle], archive: Archive | None, writer: Writer
 ) -> tuple[Worker, StationConnection]:
     gate = CommandFilter(settings.id)
 
@@ -116,9 +134,10 @@ def _assemble(
     def publish(messages: Sequence[Message]) -> None:
         gate.note(messages)
         worker.counters.note(messages)
-        store.publish(messages)
+        publisher(messages)
 
-    link = StationConnection(settings.id, config.broker, on_command, store.delivered)
+    link = StationConnection(settings.id, config.broker, on_command, writer.delivered)
+    publisher = Publisher(link.send, writer)
     worker = Worker(Station(settings, [bundles[name] for name in settings.models], config.screening, publish, archive))
     return worker, link
 

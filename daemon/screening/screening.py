@@ -18,7 +18,8 @@ from ...models.bundle.load import Bundle
 from ...models.bundle.norms import BY_CHANCE, LIMIT
 from ...models.modalities import signal_kind
 from ...models.scoring.features import Features
-from ...models.scoring.scorer import Scorer, Verdict
+from ...models.scoring.scorer import Scorer
+from ...models.scoring.verdict import Verdict
 from ..messages import (
     Ending,
     Markers,

@@ -86,7 +86,7 @@ def _insert(database: sqlite3.Connection, target: str, rows: Sequence[Row]) -> N
 
 
 class Writer:
-    """`publish` and `delivered` may be called from any thread, while `running`."""
+    """Writes the database. `add` and `delivered` may be called from any thread, while it is `running`."""
 
     def __init__(self, folder: Path, history_days: float) -> None:
         self._folder, self._history_days = folder, history_days
@@ -100,7 +100,7 @@ class Writer:
 
     @contextmanager
     def running(self, senders: Mapping[str, Send]) -> Iterator[None]:
-        """Claim the stations, and give each one's sender the results that an earlier daemon owes."""
+        """Lock the stations, and give each one's sender the results that an earlier daemon owes."""
         self._senders = senders
         with lock_stations(self._folder, senders):
             writer = threading.Thread(target=self._write_on, name="eegscreen-store")
@@ -118,20 +118,13 @@ class Writer:
                 if self._database:
                     self._database.close()
 
-    def publish(self, messages: Sequence[Message]) -> None:
-        """Send one station's messages, and store them: after sending, unless there is a result among them."""
-        if not messages:
-            return
-        packets = [Packet.of(message) for message in messages]
-        send = self._senders[messages[0].station]
-        if not (final := any(isinstance(message, Result) for message in messages)):
-            send(packets)
+    def add(self, messages: Sequence[Message], packets: Sequence[Packet], durably: bool = False) -> None:
+        """Store messages, each with its packet: in the next batch, or on the disk before this returns."""
         with self._adding:
             for message, packet in zip(messages, packets, strict=True):
                 self._batch.add(message, packet, self._history_days > 0)
-        if final:
+        if durably:
             self._flush(0.1 if self._failing else COMMIT_SECONDS)
-            send(packets)
 
     def delivered(self, result_id: str) -> None:
         with self._adding:

@@ -69,13 +69,15 @@ class Evidence:
         self._count = 0
         self._spread = math.inf  # t × the standard deviation that one window would need to explain the batches
 
-    def add(self, probability: float) -> None:
+    def add(self, probability: float) -> float:
+        """Take in a window, and give the mean log-odds so far."""
         score = log_odds(probability)
         self._count += 1
         self._total += score
         self._open += score
         if self._count == (len(self._batches) + 1) * self._batch_size:
             self._close_batch()
+        return self._total / self._count
 
     def _close_batch(self) -> None:
         self._batches = [*self._batches, self._open]  # a new list, for the sake of those who have kept the old
@@ -113,3 +115,7 @@ class Coverage:
         # A window that ends before the last one did belongs to another recording of the same person.
         self.seconds += end - (max(start, self._end) if end > self._end else start)
         self._end = end
+
+    def reaches(self, seconds: float) -> bool:
+        """Whether there are so many, but for rounding."""
+        return self.seconds >= seconds - 1e-6

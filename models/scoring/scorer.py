@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from ...dsp.windowing.window_log import retractable
 from ..bundle.load import Bundle
 from ..bundle.norms import Reference, ZScores
 from ..guards.objections import Objection, objection
-from ..guards.setups import Setup, SetupKind
-from ..text.wording import TOO_CLOSE, WITHHELD
-from .evidence import Coverage, Decision, Estimate, decide, unfamiliarity
+from ..guards.setups import Setup
+from ..text.wording import WITHHELD
+from .evidence import Coverage, decide, unfamiliarity
 from .features import Extractor, Features
-from .pooling import tally
+from .pooling import LivePool
+from .verdict import Grounds, Subtype, Verdict, verdict
 
 _PATIENCE = 4.0  # times the needed seconds may pass before `pending` turns into `poor_signal`
 _FOREIGN = 10.0  # the unfamiliarity of another kind of sensor, whatever its values
@@ -34,25 +35,6 @@ class WindowScore:
     probability: float | None
     base: dict[str, float] | None
     reason: str | None
-
-
-@dataclass(frozen=True, slots=True)
-class Subtype:
-    label: str | None  # None while inconclusive
-    probabilities: dict[str, float]
-
-
-@dataclass(frozen=True, slots=True)
-class Verdict:
-    estimate: Estimate | None
-    usable_seconds: float
-    decision: Decision
-    reason: str | None = None
-    unfamiliarity: float | None = None  # the distance from the training cohort, where 1 is the limit
-    subtype: Subtype | None = None
-    detail: str | None = None  # if it is withheld, or inconclusive for a fault: the cause and the cure
-    setup: SetupKind = "unknown"
-    unfamiliar: bool = False  # by its set-up, its distance or a doubt, even if a setting allows that
 
 
 @dataclass
@@ -73,7 +55,7 @@ class _Taken:
 class Scorer:
     """`passband` is what the source states, and `trouble` says why its signal has been unusable, if it can.
 
-    `mixed` is `Source.mixed` for the model's channels, and `setup` is `Signal.setup` of the source.
+    `mixed` is `Source.mixed` for the model's channels, and `setup` is `SignalSpec.setup` of the source.
     """
 
     def __init__(
@@ -99,13 +81,13 @@ class Scorer:
         self._reference = Reference(bundle.norms, age) if own and bundle.norms else None
         self._markers = signal.mean_markers(setup.unit == "uV") if setup and self._reference else None
         self._extract = Extractor(self._spec.signal)
-        self._tally = tally(bundle, self._spec.stage)
-        self._subtype = tally(bundle, self._spec.subtype) if self._spec.subtype else None
+        self._pool = LivePool(bundle, self._spec.stage)
+        self._subtype = LivePool(bundle, self._spec.subtype) if self._spec.subtype else None
         self._whole_windows = self._spec.stage.pooling == "windows"  # then every window has every view
         self._usable, self._seen = Coverage(), Coverage()
         self._taken = _Taken({}, self._objection(None))
         # Nothing in these is changed in place, so a copy of their attributes is a state to go back to.
-        self._stateful = [self._taken, self._usable, *self._tally.stateful, *(self._subtype or self._tally).stateful]
+        self._stateful = [self._taken, self._usable, self._pool.pool.state, (self._subtype or self._pool).pool.state]
         self._at_first = self._state()
         _, hop = self._spec.signal.timing or (1.0, 1.0)
         self._before: deque[tuple[float, list[dict[str, Any]]]] = deque(maxlen=retractable(hop))  # by a window's end
@@ -142,7 +124,7 @@ class Scorer:
     ) -> WindowScore:
         """Take in a usable window's views."""
         self._before.append((end, self._state()))
-        probability, base = self._tally.add(features)
+        probability, base = self._pool.add(features)
         self._usable.add(start, end)
         if self._subtype:
             self._subtype.add(features)
@@ -175,7 +157,7 @@ class Scorer:
 
     @property
     def _enough(self) -> bool:
-        return self._tally.complete and self._usable.seconds >= self._spec.min_seconds - 1e-6
+        return self._pool.complete and self._usable.reaches(self._spec.min_seconds)
 
     def _state(self) -> list[dict[str, Any]]:
         return [vars(part).copy() for part in self._stateful]
@@ -209,41 +191,23 @@ class Scorer:
         return self._verdict("poor_signal" if poor or self._seen.seconds >= _PATIENCE * needed else "too_short")
 
     def _verdict(self, shortfall: str | None) -> Verdict:
-        """`shortfall` is the reason to give if there is too little usable signal. With none, that is `pending`."""
         if self._lacking:
             return Verdict(None, 0.0, "withheld", self._lacking, detail=WITHHELD[self._lacking], setup=self.match.kind)
-        estimate, against = self._tally.estimate(), self.objection
-        distance = self._taken.unfamiliarity if self._enough else None
-        distant = (distance or 0) > 1
-        reason, detail = self._refusal(shortfall, distant, scored=estimate is not None)
-        decision: Decision = "withheld" if reason else "pending"
-        if estimate and self._enough and not reason:
-            verdicts = self._spec.stage.verdicts
-            decision = decide(estimate.probability, verdicts, max(0.0, self._taken.guessed - self._never_there))
-            detail = TOO_CLOSE if decision != decide(estimate.probability, verdicts) else None
-        subtype = self._which_subtype() if decision == "positive" else None
-        unfamiliar = bool(distant or self.match.detail or (against and not against.certain))
-        return Verdict(
-            estimate, self._usable.seconds, decision, reason, distance, subtype, detail, self.match.kind, unfamiliar
+        taken, guessed = self._taken, max(0.0, self._taken.guessed - self._never_there)
+        grounds = Grounds(
+            self._usable.seconds,
+            guessed,
+            taken.unfamiliarity,
+            taken.objection,
+            self.match,
+            self._enough,
+            shortfall,
+            self._trouble,
         )
-
-    def _refusal(self, shortfall: str | None, distant: bool, scored: bool) -> tuple[str | None, str | None]:
-        """The reason to withhold, if there is one, and every cause with its cure: a fault before what is unfamiliar."""
-        against, strict = self.objection, not self._allow_unfamiliar
-        other = self.match.detail if strict else None
-        causes: list[tuple[str, str]] = []
-        if against and (against.certain or strict):
-            causes.append((against.reason, against.text))
-        elif shortfall and not self._enough:
-            causes.append((shortfall, f"{self._trouble() or ''} {WITHHELD[shortfall]}".strip()))
-        if other:
-            causes.insert(0 if against and not against.certain else len(causes), ("unfamiliar_signal", other))
-        elif distant and strict and not (against and against.certain):
-            trouble = "" if causes else self._trouble() or ""
-            causes.append(("unfamiliar_signal", f"{trouble} {WITHHELD['unfamiliar_signal']}".strip()))
-        if not causes:
-            return None, None
-        return "unfamiliar_signal" if other and scored else causes[0][0], " ".join(text for _, text in causes)
+        given = verdict(self._pool.estimate(), self._spec.stage.verdicts, grounds, self._allow_unfamiliar)
+        return (
+            replace(given, subtype=self._which_subtype()) if self._subtype and given.decision == "positive" else given
+        )
 
     def _which_subtype(self) -> Subtype | None:
         stage, estimate = self._spec.subtype, self._subtype.estimate() if self._subtype else None

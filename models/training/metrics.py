@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.stats import beta, rankdata
+from scipy.stats import beta
 
 from ...dsp.base.arrays import Bools, Floats
 
@@ -15,9 +15,19 @@ _MADE_UP = 0.5
 
 
 def auc(scores: Floats, labels: Bools) -> Floats:
-    """The Mann-Whitney AUC along the last axis."""
-    cases, controls = labels.sum(), (~labels).sum()
-    area: Floats = (rankdata(scores, axis=-1)[..., labels].sum(axis=-1) - cases * (cases + 1) / 2) / (cases * controls)
+    """The area under the ROC curve along the last axis of (..., people) scores. A tie counts as half."""
+    weights = np.ones((1, labels.sum())), np.ones((1, (~labels).sum()))
+    return np.apply_along_axis(lambda row: _weighted_auc(row[labels], row[~labels], *weights)[0], -1, scores)
+
+
+def _weighted_auc(cases: Floats, controls: Floats, of_cases: Floats, of_controls: Floats) -> Floats:
+    """The weighted share of pairs in which the case scores higher, under each row of (draws, members) weights."""
+    order = np.argsort(controls)
+    below = np.pad(np.cumsum(of_controls[:, order], axis=1), ((0, 0), (1, 0)))
+    under, up_to = np.searchsorted(controls[order], cases, "left"), np.searchsorted(controls[order], cases, "right")
+    area: Floats = (of_cases * (below[:, under] + below[:, up_to])).sum(axis=1) / (
+        2 * of_cases.sum(axis=1) * below[:, -1]
+    )
     return area
 
 
@@ -37,9 +47,11 @@ def _measure(probabilities: Floats, labels: Bools, prevalence: float, weights: l
         of_cases @ ((1 - cases.clip(0, 1)) ** 2).mean(axis=0),
         of_controls @ (controls.clip(0, 1) ** 2).mean(axis=0),
     )
+    # Every pair has a person of each class, so the two made-up people count for one between them.
+    halved = [np.hstack([each[:, :-2], each[:, -2:] / 2]) for each in weights]
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
-            "auc": np.mean([_weighted_auc(*pair, *weights) for pair in zip(cases, controls, strict=True)], axis=0),
+            "auc": np.mean([_weighted_auc(*pair, *halved) for pair in zip(cases, controls, strict=True)], axis=0),
             "balanced_accuracy": (sensitivity + specificity) / 2,
             "sensitivity": sensitivity,
             "specificity": specificity,
@@ -49,17 +61,6 @@ def _measure(probabilities: Floats, labels: Bools, prevalence: float, weights: l
             "lr_negative": (1 - sensitivity) / specificity,
             "brier": labels.mean() * errors[0] + (~labels).mean() * errors[1],
         }
-
-
-def _weighted_auc(cases: Floats, controls: Floats, of_cases: Floats, of_controls: Floats) -> Floats:
-    """Every pair has a person of each class, so the two made-up people count for one between them."""
-    halved = (np.hstack([each[:, :-2], each[:, -2:] / 2]) for each in (of_cases, of_controls))
-    of_cases, of_controls = (each / each.sum(axis=1, keepdims=True) for each in halved)
-    order = np.argsort(controls)
-    below = np.pad(np.cumsum(of_controls[:, order], axis=1), ((0, 0), (1, 0)))
-    under, up_to = np.searchsorted(controls[order], cases, "left"), np.searchsorted(controls[order], cases, "right")
-    area: Floats = (of_cases * (below[:, under] + below[:, up_to])).sum(axis=1) / 2
-    return area
 
 
 def _draws(labels: Bools, seed: int) -> Iterator[tuple[list[Floats], list[Floats]]]:

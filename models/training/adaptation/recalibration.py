@@ -14,7 +14,7 @@ from ...bundle.load import Bundle
 from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import Adaptation, DecisionRule, FamiliaritySpec, Group, GroupModel
 from ...scoring.evidence import calibrated, log_odds, unfamiliarity
-from ...scoring.pooling import tally
+from ...scoring.pooling import LivePool
 from ..data.people import Person
 from ..fit.calibration import NARROWEST
 from ..fit.cohort_signal import fit_cohort_signal, setups_of
@@ -33,14 +33,10 @@ class Recalibrated:
 
 def score_of(person: Person, bundle: Bundle) -> float:
     """The log-odds before calibration, pooled as the daemon pools them."""
-    stage = bundle.for_person(person.entry.age, person.entry.sex).spec.stage
-    plain = DecisionRule(slope=1, intercept=0, negative_below=0.5, positive_above=0.5)
-    pool = tally(bundle, stage.model_copy(update={"verdicts": plain}))
+    pool = LivePool(bundle, bundle.for_person(person.entry.age, person.entry.sex).spec.stage)
     for features in person.windows([view.name for view in bundle.spec.signal.views]):
         pool.add(features)
-    estimate = pool.estimate()
-    assert estimate
-    return math.log(estimate.probability / (1 - estimate.probability))
+    return pool.score
 
 
 def recalibrate(

@@ -48,13 +48,6 @@ def balanced_weights(labels: Bools) -> Floats:
     return weights
 
 
-def spread_rows(windows: Floats32, count: int, average: bool = False) -> Floats32:
-    """Exactly `count` rows from one person's windows, spread evenly, so that everyone weighs the same."""
-    if average and len(windows) >= count:
-        return np.array([part.mean(axis=0, dtype=np.float64) for part in np.array_split(windows, count)], np.float32)
-    return np.asarray(windows[((np.arange(count) + 0.5) * len(windows) / count).astype(int)])
-
-
 def person_folds(labels: Bools, folds: int, seed: int) -> Iterator[tuple[Ints, Ints]]:
     """Stratified training and test indices over people; fewer folds if a class is smaller than that."""
     folds = min(folds, int(labels.sum()), int((~labels).sum()))

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from ....dsp.base.arrays import Bools, Floats, Ints
 from ....dsp.views import load_view
 from ...bundle.spec import ViewSubset
 from ...explain.image_maps import occlusion_map
 from ...guards.setups import match
-from ...scoring.evidence import Decision, calibrated, decide, unfamiliarity
+from ...scoring.evidence import Coverage, Decision, Estimate, calibrated, decide, unfamiliarity
+from ...scoring.pooling import person_score
+from ...scoring.verdict import Grounds, verdict
 from ..data.people import Person
 from ..data.rows import balanced_weights, person_folds
-from ..fit.calibration import person_score
-from ..fit.cohort_signal import fit_cohort_signal, objection_to, setups_of
+from ..fit.cohort_signal import fit_cohort_signal, objection_to, setups_of, worst_recording
 from ..fit.ensemble import Ensemble, fit_ensemble
 from ..fit.familiarity import Familiarity, fit_familiarity
+from ..metrics import auc
 from ..parallel import Workers
 from ..recipe import Recipe
 from .decisions import Course
@@ -103,40 +104,38 @@ def _fold(recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, 
     signal = recipe.signal()
     cohort = fit_cohort_signal([people[i] for i in train], signal)
     setups = setups_of([people[i] for i in train], signal)
-    held_out = {i: _judge(recipe, ensemble, familiarity, people[i], bool(labels[i])) for i in test}
-    refused = {
-        i
-        for i in test
-        for each in people[i].recordings
-        if match(each.setup, setups, signal.channels).detail or (cohort and objection_to(each, signal, cohort))
-    }
-    return [replace(held, decision="withheld") if i in refused else held for i, held in held_out.items()]
+    held_out = []
+    for person, positive in ((people[i], bool(labels[i])) for i in test):
+        worst, distance = worst_recording(person, signal, cohort, setups), None
+        if familiarity:
+            distance = familiarity.summary.predict(person.mean(familiarity.views)[None])[0]
+            distance = unfamiliarity(distance, familiarity.limit, person.rebuilt)
+        against, known = objection_to(worst, signal, cohort), match(worst.setup, setups, signal.channels)
+        held_out.append(
+            _judge(recipe, ensemble, person, positive, Grounds(0.0, person.guessed, distance, against, known))
+        )
+    return held_out
 
 
-def _judge(
-    recipe: Recipe, ensemble: Ensemble, familiarity: Familiarity | None, person: Person, positive: bool
-) -> HeldOut:
-    base, pool = ensemble.base_outputs(person), ensemble.pool
-    outputs = ensemble.meta.predict(pool.inputs(base))
-    rolling, guessed = (
-        [calibrated(score, ensemble.verdicts) for score in pool.running(outputs).tolist()],
-        person.guessed,
-    )
-    decision = decide(rolling[-1], ensemble.verdicts, guessed)
-    if familiarity:
-        distance = familiarity.summary.predict(person.mean(familiarity.views)[None])[0]
-        decision = "withheld" if unfamiliarity(distance, familiarity.limit, person.rebuilt) > 1 else decision
-    starts, ends = person.spans().T
-    covered = np.cumsum(ends - np.maximum(starts, np.append(0, ends[:-1])))
+def _judge(recipe: Recipe, ensemble: Ensemble, person: Person, positive: bool, grounds: Grounds) -> HeldOut:
+    """As `Scorer` does, with the estimators in place of their ONNX graphs."""
+    base, rule, pool = ensemble.base_outputs(person), ensemble.verdicts, type(ensemble.pool)()
+    outputs, usable = ensemble.meta.predict(pool.inputs(base)), Coverage()
+    rolling, covered, shown = [], [], []
+    for votes, output, span in zip(base.tolist(), outputs.tolist(), person.spans().tolist(), strict=True):
+        pool.read(votes)
+        usable.add(*span)
+        rolling.append(calibrated(pool.add(output), rule))
+        covered.append(usable.seconds)
+        if pool.complete and usable.reaches(recipe.min_seconds):
+            shown.append(rolling[-1])
     counts = np.maximum(1, np.searchsorted(covered, np.array(CURVE_SECONDS) + 1e-3))
-    heard = (~np.isnan(base)).argmax(axis=0).max()  # the window by which every base model has had its say
-    first = min(max(heard, np.searchsorted(covered, recipe.min_seconds - 1e-3)), len(rolling) - 1)
     return HeldOut(
         probability=rolling[-1],
-        unguarded=Course.of([decide(probability, ensemble.verdicts, guessed) for probability in rolling[first:]]),
-        decision=decision,
+        unguarded=Course.of([decide(probability, rule, grounds.guessed) for probability in shown or rolling[-1:]]),
+        decision=verdict(Estimate(rolling[-1], 0.0, 1.0), rule, grounds).decision,
         by_seconds=tuple(rolling[count - 1] for count in counts),
-        base_scores=tuple(person_score(column[~np.isnan(column)]) for column in base.T),
+        base_scores=tuple(person_score(column[~np.isnan(column)].astype(float)) for column in base.T),
         window_accuracy=float(((pool.windows(base, outputs) >= 0.5) == positive).mean()),
         parts=ensemble.inputs.parts,
         maps={
@@ -167,6 +166,6 @@ def mixed_windows(recipe: Recipe, people: Sequence[Person], labels: Bools, seed:
     return {
         "accuracy": float(right.mean()),
         "balanced_accuracy": float(np.average(right, weights=balanced_weights(truth))),
-        "auc": float(roc_auc_score(truth, probabilities)),
-        "auc_per_subject": float(roc_auc_score(labels, [ensemble.pool.score(output) for output in outputs])),
+        "auc": float(auc(probabilities, truth)),
+        "auc_per_subject": float(auc(np.array([ensemble.pool.score(output) for output in outputs]), labels)),
     }

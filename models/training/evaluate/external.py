@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...bundle.load import Bundle
-from ...scoring.scorer import Scorer, Verdict
-from ..data.feature_cache import Extracted, extract
+from ...scoring.scorer import Scorer
+from ...scoring.verdict import Verdict
+from ..data.feature_cache import extract
 from ..data.people import ManifestRow, Person, extract_all, gather, positive_label
 from ..data.preflight import those_that_work, try_some
-from ..fit.cohort_signal import objection_to
+from ..fit.cohort_signal import worst_recording
 from ..metrics import number, summarise
 from ..parallel import Workers
 from .decisions import Course, decision_changes, decision_rates
@@ -70,14 +71,9 @@ def evaluate(
 
 
 def screen_person(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> tuple[Verdict, Course]:
-    """Of several recordings, one that would be refused has the last word."""
-    signal, cohort = bundle.spec.signal, bundle.cohort_signal
-
-    def gravity(recording: Extracted) -> tuple[bool, ...]:
-        against = objection_to(recording, signal, cohort)
-        return bool(against and against.certain), bool(bundle.match(recording.setup).detail), bool(against)
-
-    worst = max(person.recordings, key=gravity)
+    """A person's final verdict from the daemon's own scorer, and the course of the rolling one."""
+    signal = bundle.spec.signal
+    worst = worst_recording(person, signal, bundle.cohort_signal, bundle.spec.setups)
     entry, facts, decisions = person.entry, worst.facts, []
     scorer = Scorer(
         bundle, allow_unfamiliar, entry.age, entry.sex, worst.passband, lambda: facts.failure, worst.mixed, worst.setup

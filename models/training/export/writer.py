@@ -19,8 +19,8 @@ from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import BundleSpec, FamiliaritySpec, StageSpec
 from ...explain.image_maps import MAPS_FILE
 from ...modalities import NAME_PATTERN
+from ...scoring.pooling import spread_rows
 from ..data.people import Person
-from ..data.rows import spread_rows
 from ..fit.ensemble import Ensemble
 from ..fit.familiarity import Familiarity
 from .onnx_graph import join

@@ -2,24 +2,13 @@
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from ....dsp.base.arrays import Bools, Floats
 from ...bundle.spec import DecisionRule
-from ...scoring.evidence import CLIP
-from ..data.rows import Table, balanced_weights
+from ..data.rows import balanced_weights
 
 NARROWEST = 0.05  # `inconclusive` reaches at least this far on each side of one half
-
-
-def person_score(probabilities: Table) -> float:
-    """The mean log-odds of a person's windows, as `Evidence` accumulates it live."""
-    return float(window_scores(probabilities).mean())
-
-
-def window_scores(probabilities: Table) -> Floats:
-    scores: Floats = logit(np.clip(probabilities.astype(float), CLIP, 1 - CLIP))
-    return scores
 
 
 def fit_verdicts(scores: Floats, labels: Bools, target: float) -> DecisionRule:

@@ -8,7 +8,7 @@ from ....dsp.channels.passband import typical_passband
 from ...bundle.spec import CohortSignal
 from ...guards.flips import fit_layouts
 from ...guards.objections import Objection, objection
-from ...guards.setups import Setup, distinct
+from ...guards.setups import Setup, distinct, match
 from ...modalities import SignalSpec
 from ..data.feature_cache import Extracted
 from ..data.people import Person
@@ -43,3 +43,15 @@ def is_in_order(recordings: Sequence[Extracted]) -> bool:
 
 def objection_to(recording: Extracted, signal: SignalSpec, cohort: CohortSignal | None) -> Objection | None:
     return objection(signal, cohort, recording.passband, recording.facts.profile, recording.mixed)
+
+
+def worst_recording(
+    person: Person, signal: SignalSpec, cohort: CohortSignal | None, setups: Sequence[Setup]
+) -> Extracted:
+    """Of a person's recordings, one that would be refused has the last word."""
+
+    def gravity(each: Extracted) -> tuple[bool, ...]:
+        against = objection_to(each, signal, cohort)
+        return bool(against and against.certain), bool(match(each.setup, setups, signal.channels).detail), bool(against)
+
+    return max(person.recordings, key=gravity)

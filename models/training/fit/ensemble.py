@@ -9,13 +9,13 @@ import numpy as np
 from ....dsp.base.arrays import Bools, Floats, Floats32
 from ...bundle.onnx_model import INPUT
 from ...bundle.spec import DecisionRule, ViewSubset
+from ...scoring.pooling import POOLS, Pool, spread_rows
 from ..data.people import Person
-from ..data.rows import Table, TrainingSet, person_folds, spread_rows
+from ..data.rows import Table, TrainingSet, person_folds
 from ..export.onnx_graph import Graph
 from ..learners import Fitted
 from ..recipe import ModelRecipe, Recipe
 from .calibration import fit_verdicts
-from .pooling import POOLS, Pool
 from .preprocessing import Affine
 from .tuning import search
 

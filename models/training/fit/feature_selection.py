@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import rankdata
 from sklearn.svm import SVC
 
-from ....dsp.base.arrays import Bools, Floats, Ints
+from ....dsp.base.arrays import Floats, Ints
 from ..data.rows import TrainingSet, person_folds
+from ..metrics import auc
 
 _FOLDS = 3
 _KEPT_EACH_STEP = 0.7
@@ -27,7 +27,7 @@ def rfecv(rows: TrainingSet, fewest: int, seed: int) -> Ints:
     for train, test in person_folds(labels, _FOLDS, seed):
         means, truth = (held := rows.of_people(people[test])).means(held.x)
         steps = eliminate(rows.of_people(people[train]), fewest)
-        scores.append([_auc(truth, means[:, columns] @ weights) for columns, weights in steps])
+        scores.append([auc(means[:, columns] @ weights, truth) for columns, weights in steps])
     best = int(np.mean(scores, axis=0).round(9).argmax())
     return next(columns for step, (columns, _) in enumerate(eliminate(rows, fewest)) if step == best)
 
@@ -44,11 +44,6 @@ def eliminate(rows: TrainingSet, fewest: int) -> Iterator[tuple[Ints, Floats]]:
             return
         count = max(fewest, int(_KEPT_EACH_STEP * len(columns)))
         columns = np.sort(columns[np.argsort(-np.abs(weights), kind="stable")[:count]])
-
-
-def _auc(truth: Bools, scores: Floats) -> float:
-    """From ranks: scikit-learn's checks of its input would cost as much as the fits."""
-    return float((rankdata(scores)[truth].mean() - (truth.sum() + 1) / 2) / (~truth).sum())
 
 
 def mrmr(rows: TrainingSet, count: int) -> Ints:

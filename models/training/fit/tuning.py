@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from ....dsp.base.arrays import Bools
 from ..data.rows import TrainingSet, person_folds
+from ..metrics import auc
 from ..recipe import ModelRecipe, Range, Training
 
 Options = dict[str, Any]
@@ -29,7 +29,7 @@ def search(model: ModelRecipe, rows: TrainingSet, labels: Bools, training: Train
     def fitness(options: Options) -> float:
         if (key := repr(options)) not in known:
             learner = model.build(options)
-            known[key] = float(np.mean([roc_auc_score(y, learner.fit(fit, seed).predict(x)) for fit, x, y in folds]))
+            known[key] = float(np.mean([auc(learner.fit(fit, seed).predict(x), y) for fit, x, y in folds]))
         return known[key]
 
     choices = [values for values in model.search.values() if isinstance(values, list)]

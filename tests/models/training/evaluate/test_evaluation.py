@@ -10,9 +10,9 @@ from scipy.stats import norm
 from sklearn import metrics as reference
 
 from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.scoring.pooling import spread_rows
 from eegscreen.models.training.data.feature_cache import Extracted, RecordingFacts, default_cache
 from eegscreen.models.training.data.people import Person, extract_all, gather
-from eegscreen.models.training.data.rows import spread_rows
 from eegscreen.models.training.evaluate import cross_validation as validation
 from eegscreen.models.training.evaluate.confounds import audit, warnings_from
 from eegscreen.models.training.evaluate.decisions import Course, decision_changes
