@@ -15,14 +15,14 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
-# mypy cannot follow setuptools' package-dir mapping, so it is shown the four layers under their installed name.
+# mypy and import-linter cannot follow setuptools' package-dir mapping, so they are shown the source as it is installed.
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@mkdir -p build/typing/eegscreen
-	@for layer in $(LAYERS); do ln -sfn ../../../$$layer build/typing/eegscreen/$$layer; done
+	@rm -rf build/typing && mkdir -p build/typing/eegscreen
+	@for part in $(LAYERS) package/*.py; do ln -s ../../../$$part build/typing/eegscreen/; done
 	MYPYPATH=build/typing $(BIN)/mypy -p eegscreen
-	$(BIN)/lint-imports
+	PYTHONPATH=build/typing $(BIN)/lint-imports
 
 COHORTS ?= ../shared/data
 models: $(VENV)/.installed

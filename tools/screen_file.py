@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,11 +36,15 @@ def check_clean_destination(out: Path, recording: Recording) -> None:
 
 
 def save_clean(recording: Recording, bundles: Sequence[Bundle], out: Path) -> None:
-    """Write the first model's channels after ASR and before re-referencing, aligned with the input and at its scale.
+    """Write `cleaned_raw` as FIF."""
+    try:
+        cleaned_raw(recording, bundles, f", so {out} was not written").save(out, overwrite=True, verbose="error")
+    except OSError as error:
+        raise InputError(f"{out} cannot be written ({error.strerror}). Give --save-clean another path.") from None
 
-    The file has the model's rate. FIF holds volts; an unknown unit is written as if it were microvolts. Gaps, and
-    signal that could not be calibrated for, are zeros under a BAD_gap annotation.
-    """
+
+def cleaned_raw(recording: Recording, bundles: Sequence[Bundle], otherwise: str = "") -> Any:
+    """The first model's channels at its rate, after ASR and before re-referencing. `eegscreen.clean` says more."""
     import mne
 
     source = recording.source
@@ -53,7 +58,7 @@ def save_clean(recording: Recording, bundles: Sequence[Bundle], out: Path) -> No
     ]
     if not pieces:
         cause = cleaner.failure.reason if cleaner.failure else "It is too short to calibrate on; 10 s are the least."
-        raise InputError(f"{source.name} could not be cleaned, so {out} was not written. {cause}")
+        raise InputError(f"{source.name} could not be cleaned{otherwise}. {cause}")
     data = np.zeros((len(cleaning.channels), max(start + len(piece) for start, piece in pieces)))
     info = mne.create_info(list(cleaning.channels), cleaning.sfreq, "eeg")
     marks = {SIMULATED_MARK: source.simulated, ARBITRARY_MARK: not source.in_microvolts}
@@ -64,7 +69,4 @@ def save_clean(recording: Recording, bundles: Sequence[Bundle], out: Path) -> No
             gaps.append(end / cleaning.sfreq, (start - end) / cleaning.sfreq, "BAD_gap")
         end = start + len(piece)
         data[:, start:end] = piece.T * 1e-6
-    try:
-        mne.io.RawArray(data, info, verbose="error").set_annotations(gaps).save(out, overwrite=True, verbose="error")
-    except OSError as error:
-        raise InputError(f"{out} cannot be written ({error.strerror}). Give --save-clean another path.") from None
+    return mne.io.RawArray(data, info, verbose="error").set_annotations(gaps)

@@ -13,7 +13,6 @@ from ...dsp.channels.positions import closeness
 from ...dsp.channels.source import Source
 from ...dsp.windowing.window import Window
 from ...models.bundle.load import Bundle, load_bundle
-from ...models.modalities.eeg import EegSignal
 from ...models.scoring.features import Extractor
 from ..config import Config
 from ..mqtt.broker import topic_level
@@ -76,6 +75,5 @@ def warm_up(models: Sequence[Bundle]) -> None:
     screening.push(rng.standard_normal((2400, 8)) @ closeness(labels, labels), np.arange(2400) / source.sfreq)
     screening.finish("stop")
     for signal in (bundle.spec.signal for bundle in models):
-        if isinstance(signal, EegSignal):
-            shape = len(signal.framing.band_names), round(signal.framing.seconds * signal.cleaning.sfreq)
-            Extractor(signal)(Window(rng.standard_normal((*shape, len(signal.channels))), 0, 1, 0, None))
+        if (signals := signal.example()) is not None:
+            Extractor(signal)(Window(signals, 0, 1, 0, None))

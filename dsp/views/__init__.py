@@ -1,6 +1,6 @@
 """A view turns one window into the array that one base model reads.
 
-Each kind of view is a module here with a subclass of `View` named `VIEW`.
+Each kind of view is a module here with a subclass of `View` named `VIEW`, or an entry point (docs/extending.md).
 """
 
 from abc import abstractmethod
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Bools, Floats
-from ..base.plugins import plugin
+from ..base.plugins import extension
 from ..base.settings import Settings, parse
 
 Transform = Callable[[Floats], Floats]
@@ -48,5 +48,5 @@ class View(Settings):
 
 
 def load_view(kind: str, options: Mapping[str, object]) -> View:
-    view: type[View] = plugin(__name__, kind, "view").VIEW
+    view: type[View] = extension(View, kind, "view")
     return parse(view, options, f"The view '{kind}'")

@@ -16,6 +16,7 @@ from ...dsp.base.settings import parse
 from ...dsp.channels.source import EEG
 from ..guards.bandwidth import from_log_covariances
 from ..guards.setups import Match, Setup, match
+from ..modalities import SignalSpec
 from ..modalities.eeg import EegSignal
 from .accuracy import Measured, read_measured
 from .norms import NORMS_FILE, Norms
@@ -112,6 +113,14 @@ def load_bundle(model: str | Path) -> Bundle:
     for view in spec.signal.views:
         spec.signal.transform(view)
     probes = json.loads(files[PROBE_FILE])
+    for name, now in view_probes(spec.signal).items():
+        if len(then := probes.get(name, now)) != len(now) or not np.allclose(
+            now, then, 1e-4, 1e-6 * np.abs(then).max()
+        ):
+            raise InputError(
+                f"In the bundle {folder}, the {name} no longer gives what it gave in training. Install the version "
+                "of its package that the model was trained with, or train it again."
+            )
     models = {name: _verified(folder, name, files[name], probes) for name in graphs}
     estimated = None if spec.cohort_signal else _estimated_signal(spec, models, probes)
     norms = parse(Norms, json.loads(files[NORMS_FILE]), str(folder / NORMS_FILE)) if NORMS_FILE in files else None
@@ -139,6 +148,16 @@ def _estimated_signal(
 
 def probe_rows(probe: Mapping[str, Any], model: OnnxModel) -> Floats32:
     return np.frombuffer(base64.b64decode(probe["input"]), "<f4").reshape(-1, *model.shape)
+
+
+def view_probes(signal: SignalSpec) -> dict[str, list[float]]:
+    """For probe.json, what other packages' views make of a made-up window. A bundle does not hold their code."""
+    if not (plugins := signal.plugins()) or (signals := signal.example()) is None:
+        return {}
+    values = {
+        f"view {view.name}": signal.transform(view)(signals, None) for view in signal.views if view.name in plugins
+    }
+    return {name: np.nan_to_num(each.astype(np.float32)).ravel().tolist() for name, each in values.items()}
 
 
 def checksum(content: bytes) -> str:

@@ -1,4 +1,4 @@
-"""A modality is a kind of signal. Each is a module here with a subclass of `Signal` named `SIGNAL`.
+"""A modality is a kind of signal. Each is a module here with a subclass of `SignalSpec` named `SIGNAL`.
 
 None is imported until a bundle or a recipe names it.
 """
@@ -8,12 +8,13 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from ...dsp.base.arrays import Floats
 from ...dsp.base.errors import listing
 from ...dsp.base.plugins import plugin
 from ...dsp.base.settings import Settings
 from ...dsp.channels.source import Header, Layout, Source
 from ...dsp.measures.mean_markers import MeanMarkers
-from ...dsp.views import Sliding
+from ...dsp.views import Sliding, load_view
 from ...dsp.windowing.framer import BROAD
 from ...dsp.windowing.window import Windower
 from ..guards.setups import Setup
@@ -37,7 +38,7 @@ class SignalSpec(Settings):
 
     title: ClassVar[str]
     stream_types: ClassVar[tuple[str, ...]] = ()  # in LSL, the usual one first; with none it is read from files only
-    signal_path: ClassVar[str]  # the module of daemon/fronts that runs it
+    signal_path: ClassVar[str]  # the module of daemon/screening/paths that runs it
 
     modality: str
     views: tuple[ViewSpec, ...] = Field(min_length=1)
@@ -74,6 +75,17 @@ class SignalSpec(Settings):
     def frequencies(self) -> tuple[tuple[float, float], ...]:
         """The ranges in Hz that its views read, if a source's filters bear on them."""
         return ()
+
+    def plugins(self) -> dict[str, str]:
+        """The views that other packages supply, by name, each with its package."""
+        packages = {
+            view.name: type(load_view(view.kind, view.options)).__module__.partition(".")[0] for view in self.views
+        }
+        return {name: package for name, package in packages.items() if package != "eegscreen"}
+
+    def example(self) -> Floats | None:
+        """The signals of a made-up window, the same on every machine, if this modality has one."""
+        return None
 
     def setup(self, source: Source) -> Setup | None:
         """The source's set-up, if this modality's sources state enough to tell one."""

@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from ...dsp.base.arrays import Floats
 from ...dsp.channels.source import EEG, Header, Layout, Source, describe
 from ...dsp.cleaning.settings import CleaningSettings
 from ...dsp.measures.mean_markers import MeanMarkers
@@ -58,6 +59,10 @@ class EegSignal(SignalSpec):
         bands = {band for view in self.views for band in (named if view.band == ALL_BANDS else [view.band])}
         passed = self.cleaning.highpass, self.cleaning.lowpass
         return tuple(sorted((max(low, passed[0]), min(high, passed[1])) for low, high in map(self.edges, bands)))
+
+    def example(self) -> Floats:
+        shape = len(self.framing.band_names), round(self.framing.seconds * self.cleaning.sfreq), len(self.channels)
+        return np.sin(np.arange(np.prod(shape), dtype=np.float64) ** 2).reshape(shape)
 
     def setup(self, source: Source) -> Setup:
         return setup_of(source, self.channels, rereferenced=self.cleaning.reference != "none")

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ...models.modalities import SignalSpec
 from ...models.text.files import find_path
 from ...models.training.data.people import ManifestRow
 from ..modalities import opener_of
+from ..readers import Recording
 from .bids import read_bids
 from .groups import AS_WRITTEN, Groups
 from .spreadsheet import Row, check_code_page, read_sheet
@@ -30,16 +32,25 @@ def read_manifest(
 
     The files are opened for a model that reads `signal`, and by default as EEG.
     """
-    modality = signal.modality if signal else EEG
     if path.is_dir():
-        if signal and modality != EEG:
+        if signal and signal.modality != EEG:
             raise InputError(f"{path} is a folder, and only EEG is read from BIDS. List the files in a manifest.")
         return read_bids(path, layout, task, groups)
     if task is not None:
         raise InputError(f"--task chooses among the recordings of a BIDS folder, and {path} is none. Leave it out.")
-    rows = read_sheet(path, REQUIRED)
-    if not rows:
+    if not (rows := read_sheet(path, REQUIRED)):
         raise InputError(f"The manifest {path} lists no recording. Add a row for each.")
+    return entries_from(rows, layout, signal, groups, {})
+
+
+def entries_from(
+    rows: Sequence[Row],
+    layout: Layout,
+    signal: SignalSpec | None,
+    groups: Groups,
+    in_memory: Mapping[int, Callable[[], Recording]],
+) -> list[ManifestRow]:
+    """Check a manifest's rows. `in_memory` opens the recordings of the lines that name no file."""
     files: dict[str, tuple[int, ManifestRow]] = {}
     subjects: dict[str, str] = {}
     sites: dict[str, str] = {}
@@ -57,7 +68,8 @@ def read_manifest(
             name=row.values["path"],
             subject=subject,
             label=label,
-            open=partial(opener_of(modality).open, file, layout, signal),
+            open=in_memory.get(row.line)
+            or partial(opener_of(signal.modality if signal else EEG).open, file, layout, signal),
             age=row.age,
             sex=row.sex,
             site=site and sites.setdefault(site.casefold(), site),
@@ -69,7 +81,7 @@ def read_manifest(
                 f"'{entry.name}' is also on line {line}, with another subject or label. Remove the wrong row."
             )
         if first is not entry:
-            log.warning("%s, line %d: '%s' is also on line %d, and is used once.", path, row.line, entry.name, line)
+            log.warning("%s, line %d: '%s' is also on line %d, and is used once.", row.file, row.line, entry.name, line)
     return [entry for _, entry in files.values()]
 
 

@@ -1,7 +1,7 @@
 """`eegscreen adapt`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,22 +29,12 @@ def command(
     layout: Layout,
 ) -> None:
     """Recalibrate a model for this site's set-up, from ten of its healthy people. With cases too, measure it here."""
-    from ...models.bundle.load import load_bundle
-    from ...models.training.adaptation.adapt import AdaptOptions, adapt
-    from ...models.training.data.feature_cache import default_cache
-    from ...models.training.parallel import Workers
-    from ..cohort.groups import Groups
-    from ..cohort.manifest import read_manifest
-    from ._progress import track
+    from ..api.training import adapt
 
-    bundle = load_bundle(model)
-    entries = read_manifest(manifest, layout, task, bundle.spec.signal, Groups(control or (), case or ()))
-    folder = (cache or default_cache()).absolute()
-    report = adapt(
-        entries, bundle, out, AdaptOptions(name, specificity, prevalence, folder, Workers(jobs or -1, track))
-    )
+    given: dict[str, Any] = dict(layout, task=task, control=control, case=case, jobs=jobs, cache=cache)
+    report = adapt(manifest, model, out, name=name, specificity=specificity, prevalence=prevalence, **given).evaluation
     site = report["adaptation"]
-    print(f"Adapted {bundle.name} on {site['n_controls']} controls and {site['n_cases']} cases.")
+    print(f"Adapted {site['name']} on {site['n_controls']} controls and {site['n_cases']} cases.")
     for paragraph in report["findings"]:
         print(f"  {paragraph}")
     print(f"Wrote {out}. Read {out / 'card.md'} before you use it.")

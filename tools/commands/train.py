@@ -41,32 +41,18 @@ def command(
     """Train a model on a cohort, and measure it on people it never saw."""
     from ...models.bundle.accuracy import Rates, rates_in_words
     from ...models.text.files import read_text
-    from ...models.training.data.feature_cache import default_cache
     from ...models.training.evaluate.decisions import changes_in_words
-    from ...models.training.parallel import open_workers
-    from ...models.training.recipe import load_recipe
-    from ...models.training.train import TrainOptions, train
-    from ..cohort.groups import Groups
-    from ..cohort.manifest import read_manifest
-    from ..modalities import opener_of
-    from ._progress import track
+    from ..api.training import train
 
-    changed = dict(map(_change, changes or []))
-    method = load_recipe(recipe).changed(changed)
-    if channels:
-        method, layout = method.with_channels(channels.split(","), layout)
-    groups = Groups(control or (), case or ())
-    entries = read_manifest(manifest, layout, task, method.signal(), groups)
-    if (settled := opener_of(method.modality).settle(method, entries)) != method:
-        method, entries = settled, read_manifest(manifest, layout, task, settled.signal(), groups)
+    given: dict[str, Any] = dict(
+        layout, task=task, control=control, case=case, jobs=jobs, scheduler=scheduler, cache=cache
+    )
+    given |= {"channels": channels or None, "changes": dict(map(_change, changes or [])), "permutations": permutations}
     try:
         notes = read_text(about) if about else ""
     except OSError as error:
         raise InputError(f"{about} cannot be read ({error}). Give --about a text file.") from None
-    with open_workers(jobs or -1, scheduler, track) as workers:
-        folder = (cache or default_cache()).absolute()
-        report = train(entries, method, out, TrainOptions(name, seed, prevalence, permutations, notes, folder, workers))
-
+    report = train(manifest, recipe, out, name=name, about=notes, seed=seed, prevalence=prevalence, **given).evaluation
     figures = report["subject_wise"]
     low, high = figures["auc_ci"]
     print(f"On {figures['n_subjects']} people the model never saw:")

@@ -15,7 +15,7 @@ from ...dsp.base.settings import parse
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.faults import FAULTS
 from ..client.send_command import order
-from ..client.verdict_text import WORDS
+from ..verdict_text import WORDS
 from .access import Access
 from .browsers import MOST_BROWSERS, Browser, encode
 from .history import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS

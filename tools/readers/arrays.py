@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,13 @@ def read_mat(path: Path, flags: Layout, folder: Layout) -> Recording:
         return mne_reader.read(path, flags, folder)
     array = _only_matrix(path, variables, layout)
     return _recording(path, lambda: array, layout)
+
+
+def from_array(array: Matrix, layout: Layout) -> Recording:
+    """An array in memory: (samples, channels) or (channels, samples), whichever the layout's labels fit."""
+    if not (layout.sfreq and layout.channels):
+        raise InputError("An array does not state its rate and its channels. Give sfreq= and channels=.")
+    return replace(_recording(Path("The array"), lambda: array, layout), path=None)
 
 
 def _is_fieldtrip(value: Any) -> bool:

@@ -75,8 +75,11 @@ def _cases_label(entries: Sequence[ManifestRow]) -> str:
     return positive
 
 
-def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
-    positive, signal = _cases_label(entries), recipe.signal()
+def usable_people(
+    entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers
+) -> tuple[list[Person], list[Skipped], list[Skipped], list[str]]:
+    """Those who can be learnt from, with their features; the recordings skipped; the duplicates; and warnings."""
+    signal = recipe.signal()
     recordings, skipped = extract_all(entries, signal, cache, workers)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
     recordings, warnings = _without_objections(recordings, signal, skipped)
@@ -86,6 +89,13 @@ def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, worker
             skipped.append(skip(person.entry, objection))
         else:
             people.append(person)
+    return people, skipped, duplicates, warnings
+
+
+def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
+    """The usable people by class and group, or an InputError if they are too few."""
+    positive = _cases_label(entries)
+    people, skipped, duplicates, warnings = usable_people(entries, recipe, cache, workers)
     hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
     _count(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
     classes = LabelledPeople(people, np.array([person.positive for person in people]), (positive, CONTROL))

@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from dataclasses import asdict, dataclass, replace
 from functools import cache, reduce
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,15 @@ from ...scoring.features import Extractor
 from ..modalities import Readable, pass_kind
 
 _NO_SIGNALS = np.empty(0)
+_COMPUTING = (
+    dsp.__name__,
+    SignalSpec.__module__,
+    Readable.__module__,
+    Extractor.__module__,
+    Coverage.__module__,
+    __name__,
+)
+_CODE = ".py", ".so", ".pyd"
 
 
 @dataclass(frozen=True)
@@ -100,20 +110,23 @@ def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extr
 
 
 @cache
-def _code_digest() -> bytes:
-    """Features cached by other code are never used."""
-    files = [
-        *sorted(Path(dsp.__file__).parent.rglob("*.py")),
-        *sorted(Path(__file__).parents[2].rglob("modalities/*.py")),
-        Path(__file__),
-        Path(__file__).parents[2] / "scoring/features.py",
-    ]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+def _code_digest(*modules: str) -> bytes:
+    """Of the source of these modules and packages, and of ours that compute features. Other code's are never used."""
+    digest = hashlib.sha256()
+    for module in map(import_module, (*_COMPUTING, *modules)):
+        files = [
+            path
+            for folder in getattr(module, "__path__", ())
+            for path in Path(folder).rglob("*")
+            if path.suffix in _CODE
+        ]
+        digest.update(b"".join(path.read_bytes() for path in sorted(files) or [Path(str(module.__file__))]))
+    return digest.digest()
 
 
 def _key(recording: Readable, signal: SignalSpec) -> str:
     source = recording.source
-    digest = hashlib.sha256(_code_digest() + signal.model_dump_json().encode())
+    digest = hashlib.sha256(_code_digest(*signal.plugins().values()) + signal.model_dump_json().encode())
     stated = source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock, source.reference
     digest.update(repr((stated, sorted(source.marked_bad), source.links, source.spare, source.in_microvolts)).encode())
     for data, stamps in recording.chunks():

@@ -11,13 +11,17 @@ FILE = "evaluation.png"
 _INK, _FAINT = "#1f5fa8", "#9aa3ad"
 
 
-def plots(report: Report) -> dict[str, bytes]:
-    figure = Figure(figsize=(9, 7.4), layout="constrained")
-    panels = figure.subplots(2, 2).ravel()
-    for draw, axes in zip((_roc, _reliability, _seconds, _weights), panels, strict=True):
+def draw(figure: Figure, report: Report) -> Figure:
+    """Draw the four panels on an empty figure."""
+    for panel, axes in zip((_roc, _reliability, _seconds, _weights), figure.subplots(2, 2).ravel(), strict=True):
         axes.spines[["top", "right"]].set_visible(False)
-        draw(axes, report)
-    image = io.BytesIO()
+        panel(axes, report)
+    return figure
+
+
+def plots(report: Report) -> dict[str, bytes]:
+    """The figure as a PNG, by its file's name."""
+    figure, image = draw(Figure(figsize=(9, 7.4), layout="constrained"), report), io.BytesIO()
     figure.savefig(image, format="png", dpi=100, metadata={"Software": None})
     return {FILE: image.getvalue()}
 

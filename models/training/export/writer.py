@@ -13,7 +13,16 @@ import numpy as np
 
 from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.errors import InputError
-from ...bundle.load import PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, encode_probe, load_bundle, spec_checksum
+from ...bundle.load import (
+    PROBE_FILE,
+    SPEC_FILE,
+    TOLERANCE,
+    checksum,
+    encode_probe,
+    load_bundle,
+    spec_checksum,
+    view_probes,
+)
 from ...bundle.norms import NORMS_FILE, Norms
 from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import BundleSpec, FamiliaritySpec, StageSpec
@@ -30,7 +39,7 @@ _PROBE_ROWS = 3
 _JOINED_BYTES = 1 << 20  # larger graphs gain little from being joined, and would be in memory twice
 
 
-class ExportError(RuntimeError):
+class ExportError(InputError, RuntimeError):
     """An ONNX graph does not compute what its estimator does."""
 
 
@@ -47,7 +56,9 @@ class Exporter:
         model = OnnxModel(graph)
         difference = float(np.abs(model(rows) - predict(rows)).max())
         if not difference <= TOLERANCE:
-            raise ExportError(f"{file} differs from its trained estimator by {difference:.2g}; no bundle was written.")
+            raise ExportError(
+                f"{file} differs from its trained estimator by {difference:.2g}; no bundle was written. Choose another learner."
+            )
         self.largest_difference = max(self.largest_difference, difference)
         # Made up from the cohort's mean and spread, so that no person's data is stored.
         noise = np.random.default_rng(0).standard_normal((_PROBE_ROWS, *rows.shape[1:]))
@@ -102,7 +113,7 @@ class Exporter:
 
     def write(self, out: Path, spec: BundleSpec, documents: dict[str, bytes]) -> None:
         """Write beside `out` and swap, so that a failure leaves the bundle that was there."""
-        files = self.files | {PROBE_FILE: json.dumps(self._probes).encode()}
+        files = self.files | {PROBE_FILE: json.dumps(self._probes | view_probes(spec.signal)).encode()}
         files |= {MAPS_FILE: json.dumps(self.maps).encode()} if self.maps else {}
         values = spec.model_dump(mode="json")
         values["checksums"] = {name: checksum(content) for name, content in files.items()}

@@ -11,8 +11,7 @@ from sklearn.tree import DecisionTreeClassifier
 from ....dsp.base.arrays import Floats
 from ..data.rows import TrainingSet
 from ..export.onnx_graph import Graph
-from . import Fitted, Learner
-from ._converted import Converted, flat32
+from . import Converted, Fitted, Learner, flat32
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ from pydantic import Field
 from sklearn.tree import DecisionTreeClassifier
 
 from ..data.rows import TrainingSet
-from . import Fitted, Learner
-from ._converted import Converted, flat32
+from . import Converted, Fitted, Learner, flat32
 
 
 class Tree(Learner):

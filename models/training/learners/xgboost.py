@@ -12,8 +12,7 @@ from xgboost import Booster, DMatrix
 from ....dsp.base.arrays import Floats
 from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
-from . import Fitted, Learner
-from ._converted import flat32
+from . import Fitted, Learner, flat32
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import weakref
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,16 @@ def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
     kind = f"a {path.suffix} recording"
     with parsing(path, kind, certain=".fif" in file.suffixes), warnings.catch_warnings(action="ignore"):
         opened = open_raw(path, file)
+    return _recording(opened, path, file, kind, flags, folder)
+
+
+def from_raw(raw: Any, layout: Layout) -> Recording:
+    """An mne.io.Raw as it is now, whatever file it came from. Its EEG is in volts, unless the layout names a unit."""
+    name = Path(Path(raw.filenames[0]).name if raw.filenames and raw.filenames[0] else "The Raw")
+    return replace(_recording(Opened(raw), name, None, "a recording", layout, Layout()), path=None)
+
+
+def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: Layout, folder: Layout) -> Recording:
     raw, total, stride = opened.raw, int(opened.raw.n_times), opened.stride
     sfreq = float(raw.info["sfreq"])
     check_channels(path, len(raw.ch_names))
@@ -79,7 +90,7 @@ def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
     types = tuple(raw.get_channel_types())
     if opened.untyped or set(types) <= {"misc", "stim"}:  # the latter is MNE's default
         types = tuple("stim" if kind == "stim" else "" for kind in types)
-    gains, volts = _scaling(opened, path, ("eeg",) * len(types) if opened.untyped else types)
+    gains, volts = _scaling(opened, file and path, ("eeg",) * len(types) if opened.untyped else types)
     convert = np.array([bool(unit) and not (flags.unit or flags.scale) for unit in volts])
     factors = np.where(convert, np.array(volts) * 1e6, 1.0) / np.array(gains)
     names = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
@@ -132,7 +143,7 @@ def _passband(info: Any, notes: str) -> Passband:
     return stated_passband(info["highpass"], info["lowpass"] if info["lowpass"] < 0.49 * info["sfreq"] else None)
 
 
-def _scaling(opened: Opened, path: Path, types: tuple[str, ...]) -> tuple[list[float], list[float]]:
+def _scaling(opened: Opened, path: Path | None, types: tuple[str, ...]) -> tuple[list[float], list[float]]:
     """For each channel, what MNE multiplies the stored numbers by, and their declared unit in volts (0 for none).
 
     MNE has no public account of either. It takes a GDF channel of unknown unit, or of `UV`, to be in volts.
@@ -140,22 +151,22 @@ def _scaling(opened: Opened, path: Path, types: tuple[str, ...]) -> tuple[list[f
     raw = opened.raw
     if opened.gains is not None:
         return [1.0] * len(types), [gain * 1e-6 for gain in opened.gains] + [0.0] * (len(types) - len(opened.gains))
-    declared = [raw._orig_units.get(name) for name in raw.ch_names]
+    declared = [path and raw._orig_units.get(name) for name in raw.ch_names]
     volts = [VOLTS.get((unit or "").lower(), 0.0) for unit in declared]
-    if path.suffix.lower() == ".gdf":
+    if path and path.suffix.lower() == ".gdf":
         gains = [float(gain) for gain in raw._raw_extras[0]["units"]]
         return gains, volts if any(declared) else [0.0 if gain == 1 else gain for gain in gains]
     if not any(declared):
-        usual = 1.0 if path.name.lower().endswith((".fif", ".fif.gz")) else 1e-6
+        usual = 1.0 if not path or path.name.lower().endswith((".fif", ".fif.gz")) else 1e-6
         volts = [usual if kind in ("eeg", "eog", "ecg", "emg") else 0.0 for kind in types]
     return [unit or 1.0 for unit in volts], volts
 
 
-def _stretches(raw: Any, file: Path) -> list[Stretch]:
+def _stretches(raw: Any, file: Path | None) -> list[Stretch]:
     """The unbroken stretches. MNE fills a pause in acquisition with zeros, and joins segments; it annotates both."""
     sfreq, total = raw.info["sfreq"], int(raw.n_times)
     breaks = [(total, 0, 0)]  # at which sample, how many samples are filler, and how many are missing
-    if file.suffix == ".mff":  # The zeros before a late first epoch have no annotation.
+    if file and file.suffix == ".mff":  # The zeros before a late first epoch have no annotation.
         breaks.append((0, int(raw._raw_extras[0]["first_samps"][0]), 0))
     notes = raw.annotations
     for onset, duration, text in zip(notes.onset, np.nan_to_num(notes.duration), notes.description, strict=True):

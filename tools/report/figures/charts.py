@@ -21,8 +21,12 @@ _HOUR = 3600
 
 
 def course(track: ModelSummary, digest: MessageSummary) -> str:
+    """A model's probability over time."""
+    return embedded(draw_course(Figure((WIDTH, 2.5)), track, digest))
+
+
+def draw_course(figure: Figure, track: ModelSummary, digest: MessageSummary) -> Figure:
     """Without a verdict the curve is grey and has no thresholds, so that none can be read off it."""
-    figure = Figure((WIDTH, 2.5))
     axes, points, colour = figure.subplots(), track.points, ACCENT if track.decided else "#98a2ad"
     times = np.array([point.time for point in points])
     rows = [(p.probability, p.rolling.probability, p.rolling.low, p.rolling.high) for p in points]
@@ -50,7 +54,7 @@ def course(track: ModelSummary, digest: MessageSummary) -> str:
         Patch(color=AMBER, alpha=0.6, linewidth=0, label="Unusable"),
     ]
     figure.legend(handles=[*keys, *_time_axis(axes, digest)], loc="outside upper center", ncols=5)
-    return embedded(figure)
+    return figure
 
 
 def quality(digest: MessageSummary) -> str:

@@ -1,0 +1,117 @@
+"""Any scikit-learn classifier that converts to ONNX, as a learner."""
+
+import warnings
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from typing import Any, Self
+
+import numpy as np
+import onnx
+from pydantic import model_validator
+from scipy.special import expit
+from sklearn.utils import all_estimators
+from sklearn.utils.validation import has_fit_parameter
+
+from ...dsp.base.arrays import Floats, Floats32
+from ...dsp.base.errors import InputError, listing
+from ..bundle.load import TOLERANCE
+from ..bundle.onnx_model import INPUT, ModelError, OnnxModel
+from .data.rows import Table, TrainingSet
+from .export.onnx_graph import ML_OPSET, OPSET, Graph
+from .learners import Fitted, Learner, flat32
+
+_SAMPLE_ROWS = 200
+_CONVERTED: set[str] = set()  # the learners that have been tried in this process
+
+
+class ClassifierLearner(Learner):
+    """A learner that only has to name a classifier. Fitting it, and its ONNX form, are done here."""
+
+    @abstractmethod
+    def classifier(self, seed: int) -> Any:
+        """A new scikit-learn classifier or pipeline, which will be fitted on (rows, features)."""
+
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
+        estimator, x = self.classifier(seed), flat32(rows.x)
+        weights = {"sample_weight": rows.weights} if has_fit_parameter(estimator, "sample_weight") else {}
+        try:
+            estimator.fit(x.astype(np.float64), rows.y.astype(int), **weights)
+        except (ValueError, np.linalg.LinAlgError) as error:
+            raise InputError(f"{type(estimator).__name__} cannot be fitted ({error}). Change its options.") from error
+        fitted = _Classifier(estimator, x[:: -(-len(x) // _SAMPLE_ROWS)].copy())
+        if repr(self) not in _CONVERTED:  # so that one that cannot be exported fails now, and not after all folds
+            fitted.convert()
+            _CONVERTED.add(repr(self))
+        return fitted
+
+
+class NamedClassifier(ClassifierLearner):
+    """One of scikit-learn's own, by its name. No path is imported, since a recipe may come inside a bundle."""
+
+    name: str
+    parameters: dict[str, Any]
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.name not in _classifiers():
+            raise ValueError(f"scikit-learn has no such classifier. Use one of {listing(_classifiers(), most=60)}")
+        try:
+            self.classifier(0)._validate_params()
+        except TypeError as error:
+            raise ValueError(f"{error}. Give it the options in scikit-learn's manual") from None
+        return self
+
+    def classifier(self, seed: int) -> Any:
+        estimator = _classifiers()[self.name](**self.parameters)
+        seeded = "random_state" in estimator.get_params() and "random_state" not in self.parameters
+        return estimator.set_params(random_state=seed) if seeded else estimator
+
+
+@cache
+def _classifiers() -> dict[str, Any]:
+    return dict(all_estimators(type_filter="classifier"))
+
+
+@dataclass(frozen=True)
+class _Classifier(Fitted):
+    """One that has no probabilities gives the sigmoid of its decision function."""
+
+    estimator: Any
+    sample: Floats32  # of its training rows
+
+    def predict(self, x: Table) -> Floats:
+        rows = flat32(x).astype(np.float64)
+        if hasattr(self.estimator, "predict_proba"):
+            return np.asarray(self.estimator.predict_proba(rows)[:, 1], np.float64)
+        return np.asarray(expit(self.estimator.decision_function(rows)), np.float64)
+
+    def add_to(self, graph: Graph, value: str) -> str:
+        return self._add(graph, value, *self.convert())
+
+    def importances(self) -> Floats | None:
+        return getattr(self.estimator, "feature_importances_", None)
+
+    def convert(self) -> tuple[onnx.ModelProto, bool, int]:
+        """Its graph, whether that reads float64, and the column of the positive class. Converters differ in both."""
+        from skl2onnx import to_onnx
+
+        expected, opsets, cause = self.predict(self.sample), {"": OPSET, "ai.onnx.ml": ML_OPSET}, "it has no converter"
+        for double, column in product((True, False), (1, 0)):
+            example, graph = self.sample[:1].astype(np.float64 if double else np.float32), Graph(self.sample.shape[1:])
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    model = to_onnx(self.estimator, example, options={"zipmap": False}, target_opset=opsets)
+                outputs = OnnxModel(graph.finish(self._add(graph, INPUT, model, double, column)))(self.sample)
+            except (ModelError, RuntimeError, ValueError, TypeError, NameError, AttributeError):  # skl2onnx raises all
+                continue
+            if np.abs(outputs - expected).max() <= TOLERANCE:
+                return model, double, column
+            cause = "its graph gives other outputs"
+        raise InputError(f"{type(self.estimator).__name__} does not convert to ONNX: {cause}. Choose another learner.")
+
+    def _add(self, graph: Graph, value: str, model: onnx.ModelProto, double: bool, column: int) -> str:
+        rows = graph.single(graph.op("Flatten", value))
+        output = graph.column(graph.embed(model, graph.double(rows) if double else rows), column)
+        return output if hasattr(self.estimator, "predict_proba") else graph.op("Sigmoid", graph.double(output))

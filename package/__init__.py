@@ -1,0 +1,48 @@
+"""EEG screening for research, from Python. It gives no diagnosis.
+
+    result = eegscreen.screen(raw, "adhd")
+    result.verdict.decision
+
+`screen` and `clean` take one recording; `features`, `train`, `evaluate` and `adapt` take a cohort. Each is imported
+when it is first used. docs/python.md is the manual.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from . import _compatibility
+
+if TYPE_CHECKING:
+    from .dsp.base.errors import InputError
+    from .tools.api.results import Evaluation, Model, ScreeningResult
+    from .tools.api.screening import clean, load_model, screen
+    from .tools.api.training import adapt, evaluate, features, train
+
+    __version__: str
+
+__all__ = [
+    "Evaluation", "InputError", "Model", "ScreeningResult", "__version__", "adapt", "clean", "evaluate", "features",
+    "load_model", "screen", "train",
+]  # fmt: skip
+
+_MODULES = {
+    "InputError": "dsp.base.errors",
+    **dict.fromkeys(("Evaluation", "Model", "ScreeningResult"), "tools.api.results"),
+    **dict.fromkeys(("clean", "load_model", "screen"), "tools.api.screening"),
+    **dict.fromkeys(("adapt", "evaluate", "features", "train"), "tools.api.training"),
+}
+
+_compatibility.install()
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version(__name__)
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,102 @@
+"""The import hook that keeps the names in `_moved.MOVED` working, each with a DeprecationWarning."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import CodeType, ModuleType
+from typing import Any
+
+from ._moved import MOVED
+
+_MODULES = {f"eegscreen.{old}": f"eegscreen.{new}" for old, new in MOVED.items() if ":" not in old}
+_NAMES: dict[str, dict[str, str]] = {}  # by the module that the old one is now
+for _old, _new in MOVED.items():
+    if ":" in _old:
+        _module, _name = f"eegscreen.{_old}".split(":")
+        _NAMES.setdefault(_MODULES.get(_module, _module), {})[_name] = _new
+
+
+def install() -> None:
+    """Ahead of the usual finders, which would load a moved package's modules a second time under their old names."""
+    sys.meta_path.insert(0, _Finder())
+
+
+def _warn(old: str, new: str, stacklevel: int = 3) -> None:
+    warnings.warn(f"{old} is deprecated. Use {new}.", DeprecationWarning, stacklevel=stacklevel)
+
+
+def _load(target: str) -> Any:
+    module, name = target.split(":")
+    return getattr(importlib.import_module(f"eegscreen.{module}"), name)
+
+
+class _Finder:
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        if name in _MODULES and not _MODULES[name].startswith(f"{name}."):
+            return ModuleSpec(name, _Alias(name, __file__))
+        if (name in _MODULES or name in _NAMES) and (spec := PathFinder.find_spec(name, path)) and spec.origin:
+            spec.loader = _WithOldNames(name, spec.origin)
+            return spec
+        return None
+
+
+class _Alias(SourceFileLoader):
+    """The old name imports the very module that the new one does."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        _warn(self.name, _MODULES[self.name])
+        sys.modules[self.name] = importlib.import_module(_MODULES[self.name])
+
+    def get_code(self, fullname: str) -> CodeType:
+        """For `python -m`."""
+        _warn(self.name, _MODULES[self.name])
+        return compile(
+            f"import runpy; runpy.run_module({_MODULES[self.name]!r}, run_name='__main__')", self.name, "exec"
+        )
+
+
+class _WithOldNames(SourceFileLoader):
+    """Loads a module as usual, and adds what was renamed in it. A package stands for the module whose name it took."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        for old, new in _NAMES.get(self.name, {}).items():
+            if "." in old:
+                owner, attribute = old.split(".")
+                kind = getattr(module, _NAMES[self.name].get(owner, owner))
+                setattr(kind, attribute, _load(new) if ":" in new else _Renamed(old, new))
+        vars(module)["__getattr__"] = self._old
+
+    def _old(self, name: str) -> Any:
+        if name.startswith("_") and name != "__all__":
+            raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+        home = _MODULES.get(self.name, self.name)
+        if home != self.name and PathFinder.find_spec(name, sys.modules[self.name].__path__):
+            raise AttributeError(f"module {self.name!r} has no attribute {name!r} until that is imported")
+        names, renamed = vars(importlib.import_module(home)), _NAMES.get(home, {})
+        if name == "__all__":
+            return [each for each in (*names, *renamed) if each.isidentifier() and not each.startswith("_")]
+        new = renamed.get(name, name)
+        if ":" not in new and new not in names:
+            raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+        _warn(f"{self.name}.{name}", f"eegscreen.{new.replace(':', '.')}" if ":" in new else f"{home}.{new}")
+        return _load(new) if ":" in new else names[new]
+
+
+class _Renamed:
+    """A class's attribute or method under its old name."""
+
+    def __init__(self, old: str, new: str) -> None:
+        self._old, self._new = old, new
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is None and not hasattr(owner, self._new):
+            return self
+        _warn(self._old, self._new)
+        return getattr(owner if instance is None else instance, self._new)
+
+    def __set__(self, instance: object, value: object) -> None:
+        _warn(self._old, self._new)
+        setattr(instance, self._new, value)
