@@ -53,7 +53,9 @@ class _Alias(SourceFileLoader):
         """For `python -m`."""
         _warn(self.name, _MODULES[self.name])
         return compile(
-            f"import runpy; runpy.run_module({_MODULES[self.name]!r}, run_name='__main__')", self.name, "exec"
+            f"import runpy; runpy.run_module({_MODULES[self.name]!r}, None, '__main__', alter_sys=True)",
+            self.name,
+            "exec",
         )
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ["MPLBACKEND"] = "agg"
+os.environ["PYTHONWARNINGS"] = "error:eegscreen.:DeprecationWarning"  # our own code uses no old name
 
 import pytest
 from hypothesis import settings

@@ -32,7 +32,7 @@ def extension(base: Any, kind: str, what: str) -> Any:
 
     offered = entry_points(group=f"eegscreen.{what}s")
     if not (named := {entry.value: entry for entry in offered.select(name=kind)}):
-        known = listing([*ours, *sorted(offered.names)], most=40)
+        known = listing([*ours, *sorted(offered.names - set(ours))], most=40)
         raise InputError(
             f"There is no {what} '{kind}'. Use one of {known}; or install its package, or upgrade eegscreen."
         )

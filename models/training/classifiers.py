@@ -5,7 +5,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import onnx
@@ -17,12 +17,13 @@ from sklearn.utils.validation import has_fit_parameter
 from ...dsp.base.arrays import Floats, Floats32
 from ...dsp.base.errors import InputError, listing
 from ..bundle.load import TOLERANCE
-from ..bundle.onnx_model import INPUT, ModelError, OnnxModel
+from ..bundle.onnx_model import INPUT, OnnxModel
 from .data.rows import Table, TrainingSet
 from .export.onnx_graph import ML_OPSET, OPSET, Graph
 from .learners import Fitted, Learner, flat32
 
 _SAMPLE_ROWS = 200
+_OPTIONS = {"zipmap": False}, {"zipmap": False, "raw_scores": True}, None
 _CONVERTED: set[str] = set()  # the learners that have been tried in this process
 
 
@@ -74,6 +75,18 @@ def _classifiers() -> dict[str, Any]:
     return dict(all_estimators(type_filter="classifier"))
 
 
+class _Conversion(NamedTuple):
+    model: onnx.ModelProto
+    double: bool  # it reads float64
+    column: int  # of the positive class
+    scores: bool  # its outputs are not probabilities yet
+
+    def add_to(self, graph: Graph, value: str) -> str:
+        rows = graph.single(graph.op("Flatten", value))
+        output = graph.column(graph.embed(self.model, graph.double(rows) if self.double else rows), self.column)
+        return graph.op("Sigmoid", graph.double(output)) if self.scores else output
+
+
 @dataclass(frozen=True)
 class _Classifier(Fitted):
     """One that has no probabilities gives the sigmoid of its decision function."""
@@ -88,30 +101,28 @@ class _Classifier(Fitted):
         return np.asarray(expit(self.estimator.decision_function(rows)), np.float64)
 
     def add_to(self, graph: Graph, value: str) -> str:
-        return self._add(graph, value, *self.convert())
+        return self.convert().add_to(graph, value)
 
     def importances(self) -> Floats | None:
         return getattr(self.estimator, "feature_importances_", None)
 
-    def convert(self) -> tuple[onnx.ModelProto, bool, int]:
-        """Its graph, whether that reads float64, and the column of the positive class. Converters differ in both."""
+    def convert(self) -> _Conversion:
+        """The first that gives what the estimator gives. Converters differ in their types, options and outputs."""
         from skl2onnx import to_onnx
 
-        expected, opsets, cause = self.predict(self.sample), {"": OPSET, "ai.onnx.ml": ML_OPSET}, "it has no converter"
-        for double, column in product((True, False), (1, 0)):
-            example, graph = self.sample[:1].astype(np.float64 if double else np.float32), Graph(self.sample.shape[1:])
+        expected, opsets, causes = self.predict(self.sample), {"": OPSET, "ai.onnx.ml": ML_OPSET}, []
+        for options, double in product(_OPTIONS, (True, False)):
+            example = self.sample[:1].astype(np.float64 if double else np.float32)
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    model = to_onnx(self.estimator, example, options={"zipmap": False}, target_opset=opsets)
-                outputs = OnnxModel(graph.finish(self._add(graph, INPUT, model, double, column)))(self.sample)
-            except (ModelError, RuntimeError, ValueError, TypeError, NameError, AttributeError):  # skl2onnx raises all
-                continue
-            if np.abs(outputs - expected).max() <= TOLERANCE:
-                return model, double, column
-            cause = "its graph gives other outputs"
-        raise InputError(f"{type(self.estimator).__name__} does not convert to ONNX: {cause}. Choose another learner.")
-
-    def _add(self, graph: Graph, value: str, model: onnx.ModelProto, double: bool, column: int) -> str:
-        rows = graph.single(graph.op("Flatten", value))
-        output = graph.column(graph.embed(model, graph.double(rows) if double else rows), column)
-        return output if hasattr(self.estimator, "predict_proba") else graph.op("Sigmoid", graph.double(output))
+                    model = to_onnx(self.estimator, example, options=options, target_opset=opsets)
+                for column, scores in product((-1, 0), (False, True)):
+                    conversion, graph = _Conversion(model, double, column, scores), Graph(self.sample.shape[1:])
+                    outputs = OnnxModel(graph.finish(conversion.add_to(graph, INPUT)))(self.sample)
+                    if np.abs(outputs - expected).max() <= TOLERANCE:
+                        return conversion
+                causes.insert(0, "its graph gives other outputs")
+            except (RuntimeError, ValueError, TypeError, NameError, AttributeError) as error:  # skl2onnx raises all
+                causes.append(str(error).partition("\n")[0][:120].rstrip("."))
+        name = type(self.estimator).__name__
+        raise InputError(f"{name} does not convert to ONNX ({causes[0]}). Choose another learner.")

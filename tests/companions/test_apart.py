@@ -5,30 +5,19 @@ import sys
 
 from eegscreen.tools.simulation.files import write_recording
 from eegscreen.tools.simulation.simulator import simulate
+from tests.support import ROOT
 
-COMPANIONS = {
-    "actigraphy",
-    "activity",
-    "movement",
-    "epochs",
-    "day_night",
-    "spectrogram",
-    "fmri",
-    "scan",
-    "regions",
-    "networks",
-    "correlation",
-}
+COMPANIONS = {"actigraphy", "fmri", "spectrogram", "correlation", "windowed", "cnn"}
 
 SCRIPT = """
 import sys
-import eegscreen.daemon.service, eegscreen.models.training.train, eegscreen.tools.manifest
+import eegscreen.daemon.service, eegscreen.models.training.train, eegscreen.tools.cohort.manifest
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.tools.cli import build
 
 load_recipe("mixed-views")
 build()(["report", sys.argv[1], "--model", "adhd", "--out", sys.argv[2]], standalone_mode=False)
-print(*(name.rpartition(".")[2] for name in sys.modules if name.startswith("eegscreen.")))
+print(*(part for name in sys.modules if name.startswith("eegscreen.") for part in name.split(".")))
 """
 
 
@@ -37,4 +26,5 @@ def test_the_daemon_training_and_a_report_on_eeg_import_none_of_them(tmp_path):
     command = [sys.executable, "-c", SCRIPT, tmp_path / "a.edf", tmp_path / "a.html"]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert {"eeg", "asr", "service"} <= loaded
-    assert not loaded & {*COMPANIONS, "windowed", "cnn", "dates"}
+    assert not loaded & COMPANIONS
+    assert {path.stem for layer in ("dsp", "models", "daemon") for path in (ROOT / layer).rglob("*")} >= COMPANIONS

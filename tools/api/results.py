@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, Any
 
 from ...daemon.messages import NOTICE, Message, Prediction, Quality, Result, Rolling
@@ -16,6 +17,9 @@ from ..verdict_text import evaluation_lines, result_lines, subject_cells
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_MOST_WARNINGS = 20
 
 
 class Model(Bundle):
@@ -126,9 +130,6 @@ class ScreeningResult:
         return _html(self._lines(), "Warnings about the signal", warnings and f"<ul>{warnings}</ul>")
 
 
-_MOST_WARNINGS = 20
-
-
 class Evaluation(dict[str, Any]):
     """A model's figures on a cohort: the object that `eegscreen evaluate --json` prints."""
 
@@ -161,7 +162,10 @@ class Evaluation(dict[str, Any]):
         return "\n  ".join(self._lines())
 
     def _repr_html_(self) -> str:
-        rows = ("".join(f"<td>{escape(cell)}</td>" for cell in cells) for cells in subject_cells(self))
+        rows = (
+            "".join(f'<{tag} style="text-align:left;padding:0 .6em">{escape(cell)}</{tag}>' for cell in cells)
+            for tag, cells in zip(chain(["th"], repeat("td")), subject_cells(self), strict=False)
+        )
         return _html(self._lines(), "Each person", f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
 
 

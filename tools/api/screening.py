@@ -28,7 +28,7 @@ def load_model(model: PathLike | Bundle) -> Model:
     Raises:
         InputError: There is no such model, or it is damaged.
     """
-    return Model(**vars(bundle_of(model)))
+    return model if isinstance(model, Model) else Model(**vars(bundle_of(model)))
 
 
 @with_python_names

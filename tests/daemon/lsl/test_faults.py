@@ -59,7 +59,7 @@ def test_a_station_that_cannot_keep_up_drops_old_signal_and_says_so(lab, monkeyp
         return feed(self, data, stamps)
 
     monkeypatch.setattr(Screening, "feed", slowly)
-    monkeypatch.setattr("eegscreen.daemon.inlet.MOST_SAMPLES", 64)
+    monkeypatch.setattr("eegscreen.daemon.lsl.inlet.MOST_SAMPLES", 64)
     amplifier = lab.amplifier(name)
     driver = worker.Worker(Station(StationSettings(stream=name, behind_seconds=0.3), [], DEFAULTS, messages.extend))
     driver.post(StreamList(tuple(until(lambda: [s for s in find_streams().values() if s.name == name], "stream"))))

@@ -5,8 +5,9 @@ import sys
 
 BATCHES = """
 import sys, pathlib, psutil
-from eegscreen.daemon import database, service
-from eegscreen.daemon.batch import Batch
+from eegscreen.daemon import service
+from eegscreen.daemon.storage import database
+from eegscreen.daemon.storage.writer import Batch
 assert "prometheus_client" not in sys.modules
 connection = database.open_for_writing(pathlib.Path(sys.argv[1]))
 connection.execute("PRAGMA synchronous = OFF")

@@ -9,6 +9,7 @@ import pytest
 
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
 from eegscreen.daemon.screening.screening import model_info
+from eegscreen.daemon.service import Publisher
 from eegscreen.daemon.storage import database
 from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.daemon.storage.writer import Writer
@@ -40,20 +41,22 @@ def result(screening, **fields):
 
 @contextmanager
 def running(folder, station="a", days=30):
-    store, sent = Writer(folder, days), []
-    with store.running({station: lambda packets: sent.extend(json.loads(packet.payload) for packet in packets)}):
-        yield store, sent
+    sent = []
+    publish = Publisher(lambda packets: sent.extend(json.loads(each.payload) for each in packets), Writer(folder, days))
+    with publish.writer.running({station: publish.send}):
+        yield publish, sent
 
 
 def test_a_result_is_committed_before_it_is_sent_and_sent_until_acknowledged(tmp_path):
-    store, seen = Writer(tmp_path, 30), []
-    with store.running({"a": lambda packets: packets and seen.extend(stored_screening(tmp_path, "f1"))}):
-        store.publish([result("f1")])
+    seen = []
+    publish = Publisher(lambda packets: packets and seen.extend(stored_screening(tmp_path, "f1")), Writer(tmp_path, 30))
+    with publish.writer.running({"a": publish.send}):
+        publish([result("f1")])
         assert [message["id"] for message in seen] == ["f1-adhd"]
         assert {path.stat().st_mode & 0o777 for path in tmp_path.iterdir()} == {0o600}
-    with running(tmp_path) as (store, sent):
+    with running(tmp_path) as (publish, sent):
         assert sent == seen
-        store.delivered("f1-adhd")
+        publish.writer.delivered("f1-adhd")
     with running(tmp_path) as (_, sent):
         assert not sent
 
@@ -61,8 +64,8 @@ def test_a_result_is_committed_before_it_is_sent_and_sent_until_acknowledged(tmp
 @pytest.mark.parametrize("days", [0, 30])
 def test_only_a_stations_own_next_daemon_ends_its_screenings(tmp_path, adhd, days):
     models = (model_info(adhd),)
-    with running(tmp_path, days=days) as (store, _):
-        store.publish([status("f1", models=models, subject="S1"), prediction("f1"), status("f2", models=models)])
+    with running(tmp_path, days=days) as (publish, _):
+        publish([status("f1", models=models, subject="S1"), prediction("f1"), status("f2", models=models)])
         with pytest.raises(InputError, match="already running station 'a'"), running(tmp_path):
             pass
     with running(tmp_path, "b") as (_, sent):
@@ -75,16 +78,16 @@ def test_only_a_stations_own_next_daemon_ends_its_screenings(tmp_path, adhd, day
 @pytest.mark.parametrize("fault", ["locked", "full"])
 def test_a_result_that_cannot_be_stored_is_published_and_stored_later(tmp_path, monkeypatch, caplog, fault):
     monkeypatch.setattr(database, "BUSY_SECONDS", 0.05)
-    with running(tmp_path) as (store, sent), closing(sqlite3.connect(tmp_path / database.NAME)) as other:
+    with running(tmp_path) as (publish, sent), closing(sqlite3.connect(tmp_path / database.NAME)) as other:
         if fault == "locked":
             other.execute("BEGIN IMMEDIATE")
         else:
-            store._database.execute("PRAGMA max_page_count = 1")
-        store.publish([result("f1", subject="x" * 9000)])
-        store.publish([result("f2")])
+            publish.writer._database.execute("PRAGMA max_page_count = 1")
+        publish([result("f1", subject="x" * 9000)])
+        publish([result("f2")])
         assert len(sent) == 2
         other.rollback()
-        store._database.execute("PRAGMA max_page_count = 9999")
+        publish.writer._database.execute("PRAGMA max_page_count = 9999")
     assert caplog.text.count("Nothing can be stored") == 1
     assert stored_screening(tmp_path, "f1") == sent[:1]
 
@@ -110,8 +113,8 @@ def test_a_file_that_is_not_ours_is_refused_and_left_alone(tmp_path, statement, 
 
 def test_old_history_goes_and_results_stay(tmp_path):
     old = "2001-01-01T00:00:00.000Z"
-    with running(tmp_path) as (store, _):
-        store.publish([prediction("f1", time=old), status("f1"), result("f1", time=old), result("f2")])
+    with running(tmp_path) as (publish, _):
+        publish([prediction("f1", time=old), status("f1"), result("f1", time=old), result("f2")])
     with running(tmp_path):
         until(lambda: [m["type"] for m in stored_screening(tmp_path, "f1")] == ["status", "result"], "pruning")
     for folder, prefix, words in [
@@ -132,9 +135,9 @@ def test_no_cell_is_a_formula(text, safe):
 
 def test_export_while_the_daemon_runs(tmp_path):
     subject, out, export = '=HYPERLINK("é")', tmp_path / "out.csv", ("export", "--state-dir", tmp_path)
-    with running(tmp_path) as (store, sent):
-        store.publish([status("f1", subject=subject), prediction("f1"), result("f1", subject=subject)])
-        store.publish([status("e2"), prediction("e2"), result("e2", time="2001-01-01T00:00:00.000Z")])
+    with running(tmp_path) as (publish, sent):
+        publish([status("f1", subject=subject), prediction("f1"), result("f1", subject=subject)])
+        publish([status("e2"), prediction("e2"), result("e2", time="2001-01-01T00:00:00.000Z")])
         assert json.loads(cli(*export, "--json", "--since", "2002-01-01").stdout) == sent[2:3]
         cli(*export, "--predictions", "--subject", subject, "--station", "a", "--out", out)
     assert out.read_bytes().startswith(b"\xef\xbb\xbf")

@@ -6,8 +6,8 @@ import sys
 
 CODE = """
 import numpy as np
-from eegscreen.dsp import stamps
-print(stamps.LossDetector(128).judge(np.arange(3) / 128).tolist(), sum(stamps._judge.stats.cache_hits.values()))
+from eegscreen.dsp.intake import loss_detection
+print(loss_detection.LossDetector(128).judge(np.arange(3) / 128).tolist(), sum(loss_detection._judge.stats.cache_hits.values()))
 """
 
 

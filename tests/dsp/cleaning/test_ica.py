@@ -206,7 +206,7 @@ def test_settings():
 
 
 def test_the_libraries_are_not_loaded_without_ica():
-    code = "import sys, eegscreen.daemon.screening; assert not {'mne', 'mne_icalabel', 'sklearn'} & set(sys.modules)"
+    code = "import sys, eegscreen.daemon.screening.screening; assert not {'mne', 'mne_icalabel', 'sklearn'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

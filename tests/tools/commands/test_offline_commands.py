@@ -66,8 +66,8 @@ def test_train_for_a_smaller_headset_then_evaluate(tmp_path):
 
 def test_the_daemon_imports_nothing_that_only_training_needs():
     code = (
-        "import sys, eegscreen.daemon.service; from eegscreen.daemon.warming import warm_up;"
-        "from eegscreen.models.bundle import load_bundle; warm_up([load_bundle('adhd')]); print(*sys.modules)"
+        "import sys, eegscreen.daemon.service; from eegscreen.daemon.system.reload import warm_up;"
+        "from eegscreen.models.bundle.load import load_bundle; warm_up([load_bundle('adhd')]); print(*sys.modules)"
     )
     loaded = set(
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()

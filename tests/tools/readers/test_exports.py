@@ -217,7 +217,7 @@ def test_a_gzipped_table_with_columns_for_contact(tmp_path):
 @pytest.mark.parametrize("kept", [True, False])
 def test_short_rows_and_event_rows(tmp_path, monkeypatch, event, kept):
     if not kept:
-        monkeypatch.setattr("eegscreen.tools.readers.tables._KEPT_VALUES", 0)
+        monkeypatch.setattr("eegscreen.tools.readers.text.reader._KEPT_VALUES", 0)
     lines = [["TimeStamp", *(f"{kind}_{label}" for kind in ("Theta", "RAW") for label in LABELS), "Battery", "Events"]]
     for i, row in enumerate(ROWS):
         stamp = f"2020-01-01 10:00:{i / 256:06.3f}"

@@ -11,6 +11,7 @@ import pytest
 
 from eegscreen.daemon.messages import NOTICE, Subject
 from eegscreen.daemon.screening.screening import Screening
+from eegscreen.daemon.service import Publisher
 from eegscreen.daemon.storage.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.daemon.storage.writer import Writer
 from eegscreen.dsp.base.errors import InputError
@@ -57,13 +58,14 @@ def store_screening(folder, bundle, record=False, days=30, ended=True):
     """A case's screening with a gap of 5 s, kept as the daemon keeps it."""
     data, source = person_signal(101, THETA_AT_C3, seconds=50), source_of(SIX)
     stamps = stamps_of(data) + 5 * (np.arange(len(data)) >= 40 * 128)
-    screening, store = Screening("room-1", source, [bundle], subject=Subject(subject=MARKUP)), Writer(folder, days)
+    screening = Screening("room-1", source, [bundle], subject=Subject(subject=MARKUP))
+    publish = Publisher(lambda packets: None, Writer(folder, days))
     if record:
         archive = Archive(folder / "recordings", RecordingSettings(reserve_mb=0))
         screening.signal_path.record(Recorder(archive, "room-1", source, screening).write)
-    with store.running({"room-1": lambda packets: None}):
-        store.publish([screening.status(), *screening.push(data, stamps)])
-        store.publish(screening.finish("stop") if ended else [])
+    with publish.writer.running({"room-1": publish.send}):
+        publish([screening.status(), *screening.push(data, stamps)])
+        publish(screening.finish("stop") if ended else [])
     return screening.id
 
 
