@@ -29,9 +29,9 @@ from .header import (
     periods_from,
 )
 from .labels import COMBINED, EARS, canonical, is_electrode, named_reference, readings, reference_name
+from .montage import Derivation, mixed_in_words, unite
 from .passband import UNSTATED, Passband
 from .positions import POSITIONS
-from .references import Derivation, mixed_in_words, unite
 from .selection import Channels, column_scales, find_channels, per_column
 
 __all__ = [

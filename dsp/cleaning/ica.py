@@ -16,8 +16,7 @@ from ..base.arrays import Bools, Floats
 from ..base.errors import InputError, listing
 from ..base.settings import Settings
 from ..channels.positions import POSITIONS
-from ..filtering.design import butterworth
-from ..filtering.iir import SosFilter
+from ..filtering.iir import SosFilter, butterworth
 
 _SAMPLES_PER_WEIGHT = 20  # k components need 20 k² samples
 _RANK_TOLERANCE = 1e-8  # of the largest channel's variance

@@ -10,7 +10,7 @@ from ..base.arrays import Floats
 from ..base.settings import Settings
 from ..channels.labels import canonical
 from ..channels.positions import POSITIONS, Position
-from ..filtering.design import butterworth
+from ..filtering.iir import butterworth
 from .asr.calibration import AsrSettings
 from .bad_channels import BadChannelSettings
 from .ica import IcaSettings

@@ -12,8 +12,7 @@ from ..base.arrays import Floats
 from ..base.settings import Settings
 from ..channels.source import Period
 from ..cleaning.cleaner import Cleaned, Cleaner
-from ..filtering.design import butterworth, chebyshev2
-from ..filtering.iir import FilterBank
+from ..filtering.iir import FilterBank, butterworth, chebyshev2
 from ..filtering.wavelet import Undecimated
 from ..intake.timeline import Timeline
 from .quality import QualityGate, is_excluded, judge_window

@@ -13,7 +13,7 @@ from ...dsp.base.errors import listing
 from ...dsp.base.plugins import plugin
 from ...dsp.base.settings import Settings
 from ...dsp.channels.source import Header, Layout, Source
-from ...dsp.measures.mean_markers import MeanMarkers
+from ...dsp.measures.markers import MeanMarkers
 from ...dsp.views import Sliding, load_view
 from ...dsp.windowing.framer import BROAD
 from ...dsp.windowing.window import Windower

@@ -1,8 +1,7 @@
 """Wrist movement: activity in windows of the day and of the night, which are its two bands."""
 
 from ...dsp.channels.source import Header, Layout, Source
-from ...dsp.modalities.actigraphy.channels import ACTIGRAPHY, describe
-from ...dsp.modalities.actigraphy.day_night import PERIODS, Activity, DayNight
+from ...dsp.modalities.actigraphy import ACTIGRAPHY, PERIODS, Activity, DayNight, describe
 from ...dsp.views import Context, Sliding, load_view
 from ..text.wording import duration
 from . import ViewSpec, WindowedSignal

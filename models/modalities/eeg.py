@@ -8,7 +8,7 @@ from pydantic import model_validator
 from ...dsp.base.arrays import Floats
 from ...dsp.channels.source import EEG, Header, Layout, Source, describe
 from ...dsp.cleaning.settings import CleaningSettings
-from ...dsp.measures.mean_markers import MeanMarkers
+from ...dsp.measures.markers import MeanMarkers
 from ...dsp.views import Context, Sliding, load_view
 from ...dsp.windowing.framer import FramingSettings
 from ..guards.setups import Setup, setup_of

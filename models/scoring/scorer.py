@@ -10,7 +10,7 @@ import numpy as np
 from ...dsp.base.arrays import Floats
 from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.electrodes.profile import Profile
-from ...dsp.measures.mean_markers import Sums
+from ...dsp.measures.markers import Sums
 from ...dsp.windowing.window import Window
 from ...dsp.windowing.window_log import retractable
 from ..bundle.load import Bundle

@@ -13,7 +13,7 @@ from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout
-from eegscreen.dsp.modalities.actigraphy.channels import describe
+from eegscreen.dsp.modalities.actigraphy import describe
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.evaluate.external import evaluate

@@ -7,9 +7,7 @@ from scipy.signal import ShortTimeFFT, get_window
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout
-from eegscreen.dsp.modalities.actigraphy.channels import describe
-from eegscreen.dsp.modalities.actigraphy.day_night import Activity, DayNight
-from eegscreen.dsp.modalities.actigraphy.epochs import Epochs
+from eegscreen.dsp.modalities.actigraphy import Activity, DayNight, Epochs, describe
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.dsp.windowing.window import run
 from tests.companions.cohorts import wrist

@@ -11,8 +11,7 @@ from scipy import signal
 from eegscreen.dsp.channels.positions import POSITIONS
 from eegscreen.dsp.cleaning.bad_channels import BadChannelSettings, find_bad, interpolation_matrix, spline_weights
 from eegscreen.dsp.cleaning.settings import CleaningSettings, front_filter
-from eegscreen.dsp.filtering.design import butterworth, chebyshev2
-from eegscreen.dsp.filtering.iir import FilterBank, SosFilter
+from eegscreen.dsp.filtering.iir import FilterBank, SosFilter, butterworth, chebyshev2
 from eegscreen.dsp.filtering.resample import Resampler
 from eegscreen.dsp.measures.mains import line_power
 from eegscreen.dsp.measures.markers import MarkerMeter

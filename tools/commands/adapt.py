@@ -1,5 +1,3 @@
-"""`eegscreen adapt`."""
-
 from pathlib import Path
 from typing import Annotated, Any
 

@@ -1,21 +1,19 @@
-"""`eegscreen dashboard`."""
-
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ._broker_options import BrokerConfig, BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+from . import _options as options
 
 
 def command(
-    broker: BrokerUrl = None,
-    config: BrokerConfig = None,
-    username: Username = None,
-    password_file: PasswordFile = None,
-    ca_file: CaFile = None,
-    cert_file: CertFile = None,
-    key_file: KeyFile = None,
+    broker: options.BrokerUrl = None,
+    config: options.BrokerConfig = None,
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")] = 8080,
     token: Annotated[str | None, typer.Option(metavar="TEXT", help="What a browser has to give to get in.")] = None,
@@ -32,7 +30,7 @@ def command(
     from ..dashboard.server import open_page, serving
 
     access = Access(host, port, read_token(token, token_file), tuple(allow_host or ()))
-    address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
+    address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
 
     async def serve(stop: asyncio.Event) -> None:
         async with serving(Relay(address), access, stop) as url:

@@ -1,5 +1,3 @@
-"""`eegscreen demo`."""
-
 from pathlib import Path
 from typing import Annotated
 

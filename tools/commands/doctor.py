@@ -1,36 +1,22 @@
-"""`eegscreen doctor`."""
-
 from typing import Annotated
 
 import typer
 
 from ...dsp.channels.source import Layout
 from . import _options as options
-from ._broker_options import (
-    BrokerUrl,
-    CaFile,
-    CertFile,
-    DaemonConfig,
-    KeyFile,
-    PasswordFile,
-    StationModels,
-    StreamName,
-    Username,
-    broker_from,
-)
 
 
 @options.with_layout
 def command(
-    config: DaemonConfig = None,
-    stream: StreamName = None,
-    model: StationModels = None,
-    broker: BrokerUrl = None,
-    username: Username = None,
-    password_file: PasswordFile = None,
-    ca_file: CaFile = None,
-    cert_file: CertFile = None,
-    key_file: KeyFile = None,
+    config: options.DaemonConfig = None,
+    stream: options.StreamName = None,
+    model: options.StationModels = None,
+    broker: options.BrokerUrl = None,
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
     station: Annotated[
         str | None, typer.Option(metavar="ID", help="Of several configured stations, the one to check.")
     ] = None,
@@ -52,7 +38,7 @@ def command(
     )
     login = username, password_file, ca_file, cert_file, key_file
     well = True
-    for finding in examine(settings, lambda: broker_from(settings.broker, broker, *login), seconds):
+    for finding in examine(settings, lambda: options.broker_from(settings.broker, broker, *login), seconds):
         print(finding, flush=True)
         well &= finding.ok
     if not well:

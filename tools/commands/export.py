@@ -1,5 +1,3 @@
-"""`eegscreen export`."""
-
 import os
 import sys
 from collections.abc import Iterator

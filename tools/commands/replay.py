@@ -1,5 +1,3 @@
-"""`eegscreen replay`."""
-
 from pathlib import Path
 from typing import Annotated
 

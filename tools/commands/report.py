@@ -1,5 +1,3 @@
-"""`eegscreen report`."""
-
 import logging
 import os
 import re

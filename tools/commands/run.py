@@ -1,5 +1,3 @@
-"""`eegscreen run`."""
-
 from pathlib import Path
 from typing import Annotated
 
@@ -7,31 +5,19 @@ import typer
 
 from ...dsp.channels.source import Layout
 from . import _options as options
-from ._broker_options import (
-    BrokerUrl,
-    CaFile,
-    CertFile,
-    DaemonConfig,
-    KeyFile,
-    PasswordFile,
-    StationModels,
-    StreamName,
-    Username,
-    broker_from,
-)
 
 
 @options.with_layout
 def command(
-    config: DaemonConfig = None,
-    stream: StreamName = None,
-    model: StationModels = None,
-    broker: BrokerUrl = None,
-    username: Username = None,
-    password_file: PasswordFile = None,
-    ca_file: CaFile = None,
-    cert_file: CertFile = None,
-    key_file: KeyFile = None,
+    config: options.DaemonConfig = None,
+    stream: options.StreamName = None,
+    model: options.StationModels = None,
+    broker: options.BrokerUrl = None,
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
     station: Annotated[
         str | None,
         typer.Option(metavar="ID", help="The station's id in topics; or, of several configured, the one to run."),
@@ -73,7 +59,7 @@ def command(
             sex=sex,
             metrics_port=metrics_port,
         )
-        address = broker_from(settings.broker, broker, username, password_file, ca_file, cert_file, key_file)
+        address = options.broker_from(settings.broker, broker, username, password_file, ca_file, cert_file, key_file)
         settings = settings.model_copy(update={"broker": address})
         bundles = load_models(settings)
         run_until_signal(lambda stop: serve(settings, bundles, stop))

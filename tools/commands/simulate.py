@@ -1,5 +1,3 @@
-"""`eegscreen simulate`."""
-
 from pathlib import Path
 from typing import Annotated
 

@@ -1,5 +1,3 @@
-"""`eegscreen streams`."""
-
 from pathlib import Path
 from typing import Annotated
 

@@ -1,20 +1,18 @@
-"""`eegscreen watch`."""
-
 from typing import Annotated
 
 import typer
 
-from ._broker_options import BrokerConfig, BrokerUrl, CaFile, CertFile, KeyFile, PasswordFile, Username, broker_from
+from . import _options as options
 
 
 def command(
-    broker: BrokerUrl = None,
-    config: BrokerConfig = None,
-    username: Username = None,
-    password_file: PasswordFile = None,
-    ca_file: CaFile = None,
-    cert_file: CertFile = None,
-    key_file: KeyFile = None,
+    broker: options.BrokerUrl = None,
+    config: options.BrokerConfig = None,
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
     station: Annotated[str | None, typer.Option(metavar="ID", help="Show this station only.")] = None,
     seconds: Annotated[float | None, typer.Option(metavar="N", min=0, help="End after this long.")] = None,
 ) -> None:
@@ -25,7 +23,7 @@ def command(
     from ...daemon.system.signals import run_until_signal
     from ..watch.viewer import Viewer
 
-    address = broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
+    address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
     only = station and topic_level(station)
 
     async def watch(stop: asyncio.Event) -> None:

@@ -1,6 +1,8 @@
-"""From the broker to the memory and the open pages, across reconnections."""
+"""From the broker to the history and the open pages, across reconnections."""
 
 import asyncio
+import json
+from collections.abc import Callable
 from typing import Annotated
 
 import aiomqtt
@@ -10,15 +12,56 @@ from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Resu
 from ...daemon.mqtt.broker import BrokerSettings, topic_level
 from ...dsp.base.errors import InputError
 from ..client.subscriber import RECONNECT_SECONDS, no_broker
-from .browsers import Browsers
 from .history import Event, History
 
+MOST_BROWSERS = 32
+MOST_BACKLOG = 4_000_000  # characters
 MOST_BYTES = 65_536
 PULSE_SECONDS = 2.0
 
 _SHOWN: TypeAdapter[Message] = TypeAdapter(
     Annotated[Status | Prediction | Quality | Markers | Signal | Result, Field(discriminator="type")]
 )
+
+
+def encode(event: Event) -> str:
+    return json.dumps(event, separators=(",", ":"), allow_nan=False)
+
+
+class Browser:
+    def __init__(self, cut_off: Callable[[], object]) -> None:
+        self.cut_off = cut_off
+        self._waiting: list[str] = []
+        self._size = 0
+        self._ready = asyncio.Event()
+
+    def offer(self, text: str) -> bool:
+        """False if there is no room."""
+        self._size += len(text)
+        if self._size > MOST_BACKLOG:
+            self._waiting.clear()
+            return False
+        self._waiting.append(text)
+        self._ready.set()
+        return True
+
+    async def batch(self) -> str:
+        """All that is waiting, as a JSON array."""
+        await self._ready.wait()
+        self._ready.clear()
+        waiting, self._waiting, self._size = self._waiting, [], 0
+        return f"[{','.join(waiting)}]"
+
+
+class Browsers:
+    def __init__(self) -> None:
+        self.browsers: set[Browser] = set()
+
+    def tell(self, event: Event) -> None:
+        text = encode(event)
+        for browser in [browser for browser in self.browsers if not browser.offer(text)]:
+            self.browsers.discard(browser)
+            browser.cut_off()
 
 
 class Relay:

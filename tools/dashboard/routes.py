@@ -17,9 +17,8 @@ from ...dsp.electrodes.faults import FAULTS
 from ..client.send_command import order
 from ..verdict_text import WORDS
 from .access import Access
-from .browsers import MOST_BROWSERS, Browser, encode
 from .history import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
-from .relay import Relay
+from .relay import MOST_BROWSERS, Browser, Relay, encode
 
 STATIC = Path(__file__).with_name("static")
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}

@@ -11,8 +11,7 @@ from ....dsp.pipeline import Pipeline, Step
 from ....dsp.windowing.window_log import changed_at
 from ....models.bundle.load import Bundle
 from ....models.modalities.eeg import as_eeg
-from ..monitor import Monitor, monitor_cleaning
-from ..traces import Traces
+from ..monitor import Monitor, Traces, monitor_cleaning
 from . import Condition, PathStep, ScreeningContext, SignalPath, Steps, Windows
 
 _BLANK_SECONDS = 2.0

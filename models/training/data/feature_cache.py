@@ -18,7 +18,7 @@ from ....dsp.base.arrays import Bools, Floats32
 from ....dsp.base.errors import InputError
 from ....dsp.channels.passband import UNSTATED, Passband
 from ....dsp.electrodes.profile import Profile
-from ....dsp.measures.mean_markers import Sums
+from ....dsp.measures.markers import Sums
 from ...guards.setups import Setup
 from ...modalities import SignalSpec
 from ...scoring.evidence import Coverage

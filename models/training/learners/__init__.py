@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import onnx
+from scipy.special import expit
 
 from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.plugins import extension
@@ -78,3 +79,29 @@ class Converted(Fitted):
 
     def importances(self) -> Floats | None:
         return getattr(self.estimator, "feature_importances_", None)
+
+
+@dataclass(frozen=True)
+class Linear(Fitted):
+    """`estimator` is a scikit-learn linear classifier; `steepness` turns its decision function into log-odds."""
+
+    estimator: Any
+    steepness: float = 1.0
+
+    def predict(self, x: Table) -> Floats:
+        probability: Floats = expit(
+            self.steepness * self.estimator.decision_function(x.reshape(len(x), -1).astype(float))
+        )
+        return probability
+
+    def _terms(self) -> tuple[Floats, Floats]:
+        return self.steepness * self.estimator.coef_.reshape(-1, 1), self.steepness * self.estimator.intercept_
+
+    def add_to(self, graph: Graph, value: str) -> str:
+        return graph.op("Sigmoid", graph.affine(graph.op("Flatten", value), *self._terms()))
+
+    def add_after(self, affine: Affine, graph: Graph, value: str) -> str:
+        return graph.op("Sigmoid", graph.affine(graph.op("Flatten", value), *affine.then(*self._terms())))
+
+    def importances(self) -> Floats:
+        return np.abs(self._terms()[0].ravel())

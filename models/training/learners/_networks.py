@@ -10,6 +10,8 @@ from ....dsp.base.errors import InputError
 from ..export.onnx_graph import Graph
 
 Weights = dict[str, NDArray[np.float16]]  # with PyTorch's names and layout
+# PyTorch stacks the gates as (r, z, n) and (i, f, g, o); ONNX wants (z, r, n) and (i, o, f, g).
+_GATE_ORDER = {"GRU": [1, 0, 2], "LSTM": [0, 3, 1, 2]}
 
 
 @dataclass(frozen=True)
@@ -40,3 +42,50 @@ def head(graph: Graph, value: str, weights: Weights) -> str:
     """The positive class's share of a softmax over two."""
     scores = graph.affine(graph.op("Flatten", value), weights["head.weight"].T, weights["head.bias"])
     return graph.column(graph.op("Softmax", scores), 1)
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Unpadded convolutions, each with ReLU and max-pooling; a recurrent cell's last state; a softmax over two classes."""
+
+    steps: int
+    channels: int
+    filters: tuple[int, ...]
+    kernel: int
+    pool: int
+    cell: str | None  # GRU or LSTM; with neither, the convolutions' output is flattened
+    units: int
+
+    @property
+    def steps_left(self) -> int:
+        steps = self.steps
+        for _ in self.filters:
+            steps = (steps - self.kernel + 1) // self.pool
+        return steps
+
+    def add_to(self, graph: Graph, value: str, weights: Weights) -> str:
+        value = graph.op(
+            "Transpose", reshaped(graph, graph.single(value), -1, self.steps, self.channels), perm=[0, 2, 1]
+        )
+        for i in range(len(self.filters)):
+            value = graph.op(
+                "Conv", value, *(stored(graph, weights[f"convolutions.{i}.{p}"]) for p in ("weight", "bias"))
+            )
+            value = graph.op("MaxPool", graph.op("Relu", value), kernel_shape=[self.pool], strides=[self.pool])
+        if self.cell:
+            order = _GATE_ORDER[self.cell]
+            w, r, w_bias, r_bias = (
+                np.concatenate([np.split(weights[f"cell.{name}_l0"], len(order))[gate] for gate in order])[None]
+                for name in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
+            )
+            states = graph.op(
+                self.cell,
+                graph.op("Transpose", value, perm=[2, 0, 1]),
+                *(stored(graph, each) for each in (w, r, np.hstack([w_bias, r_bias]))),
+                hidden_size=self.units,
+                **({"linear_before_reset": 1} if self.cell == "GRU" else {}),
+            )
+            value = reshaped(
+                graph, graph.op("Gather", states, graph.constant(self.steps_left - 1, np.int64)), -1, self.units
+            )
+        return head(graph, value, weights)

@@ -1,8 +1,10 @@
-"""Training and running a network in PyTorch. Nothing imports this module until a network is fitted."""
+"""The networks in PyTorch, and training them. Nothing imports this module until a network is fitted."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +16,7 @@ from ....dsp.base.errors import InputError
 from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
 from . import Fitted
-from ._networks import Schedule, Weights
+from ._networks import Layers, Schedule, Weights, head, reshaped, stored
 
 _ROWS_AT_ONCE = 256
 
@@ -107,3 +109,77 @@ def _one_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+@dataclass(frozen=True)
+class PictureNet:
+    """Padded convolutions, each with max-pooling and ReLU; dense layers with ReLU; a softmax over two classes.
+
+    Pooling rounds up, so an image may be as small as it likes.
+    """
+
+    shape: tuple[int, ...]
+    filters: tuple[int, ...]
+    kernel: int
+    pool: int
+    dense: tuple[int, ...]
+
+    def modules(self) -> Any:
+        left = math.prod(math.ceil(side / self.pool ** len(self.filters)) for side in self.shape)
+        widths = (self.filters[-1] * left, *self.dense)
+        convolutions = (
+            nn.Conv2d(*pair, self.kernel, padding=self.kernel // 2) for pair in pairwise((1, *self.filters))
+        )
+        return nn.ModuleDict(
+            {
+                "convolutions": nn.ModuleList(convolutions),
+                "dense": nn.ModuleList(nn.Linear(*pair) for pair in pairwise(widths)),
+                "head": nn.Linear(widths[-1], 2),
+            }
+        )
+
+    def arrange(self, x: Table) -> Table:
+        return x[:, None]
+
+    def scores(self, modules: Any, x: Any, dropped: Dropout) -> Any:
+        for convolution in modules["convolutions"]:
+            x = convolution(x).contiguous(memory_format=torch.channels_last)  # which pools several times faster
+            x = nn.functional.max_pool2d(x, self.pool, ceil_mode=True).relu()
+        x = dropped(x.flatten(1))
+        for layer in modules["dense"]:
+            x = dropped(layer(x).relu())
+        return modules["head"](x)
+
+    def add_to(self, graph: Graph, value: str, weights: Weights) -> str:
+        value, pool = reshaped(graph, graph.single(value), -1, 1, *self.shape), [self.pool] * 2
+        for i in range(len(self.filters)):
+            terms = (stored(graph, weights[f"convolutions.{i}.{name}"]) for name in ("weight", "bias"))
+            value = graph.op("Relu", graph.op("Conv", value, *terms, pads=[self.kernel // 2] * 4))
+            value = graph.op("MaxPool", value, kernel_shape=pool, strides=pool, ceil_mode=1)
+        for i in range(len(self.dense)):
+            terms = (stored(graph, weights[f"dense.{i}.{name}"]) for name in ("weight", "bias"))
+            value = graph.op("Relu", graph.op("Gemm", graph.op("Flatten", value), *terms, transB=1))
+        return head(graph, value, weights)
+
+
+class SequenceNet(Layers):
+    def modules(self) -> Any:
+        widths = (self.channels, *self.filters)
+        modules = nn.ModuleDict({"convolutions": nn.ModuleList(nn.Conv1d(*p, self.kernel) for p in pairwise(widths))})
+        if self.cell:
+            modules["cell"] = getattr(nn, self.cell)(widths[-1], self.units)
+        modules["head"] = nn.Linear(self.units if self.cell else widths[-1] * self.steps_left, 2)
+        return modules
+
+    def arrange(self, x: Table) -> Table:
+        return x.reshape(len(x), self.steps, self.channels).transpose(0, 2, 1)
+
+    def scores(self, modules: Any, x: Any, dropped: Dropout) -> Any:
+        """Dropout follows the convolutions, or the cell if there are none."""
+        for convolution in modules["convolutions"]:
+            x = nn.functional.max_pool1d(convolution(x), self.pool).relu()
+        if self.filters:
+            x = dropped(x)
+        if self.cell:
+            x = modules["cell"](x.permute(2, 0, 1).contiguous())[0][-1]
+        return modules["head"](x.flatten(1) if self.filters else dropped(x))

@@ -32,8 +32,7 @@ class Cnn(Learner):
                 "Use a view such as `spectrogram`, with no `select` or `pca`."
             )
         require_torch()
-        from ._cnn_torch import PictureNet
-        from ._torch import fit_net
+        from ._torch import PictureNet, fit_net
 
         momentum = self.momentum if self.optimiser == "sgd" else None
         schedule = Schedule(self.epochs, self.batch, self.learning_rate, self.dropout, momentum, self.weight_decay)

@@ -4,8 +4,7 @@ from pydantic import Field
 from sklearn.linear_model import LogisticRegression
 
 from ..data.rows import TrainingSet
-from . import Fitted, Learner
-from ._linear import Linear
+from . import Fitted, Learner, Linear
 
 
 class Logistic(Learner):

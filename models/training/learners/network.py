@@ -7,8 +7,7 @@ from pydantic import Field, PositiveInt
 from ....dsp.base.errors import InputError
 from ..data.rows import TrainingSet
 from . import Fitted, Learner
-from ._network_layers import Layers
-from ._networks import Schedule, require_torch
+from ._networks import Layers, Schedule, require_torch
 
 
 class Network(Learner):
@@ -50,8 +49,7 @@ class Network(Learner):
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         layers = self.layers(rows.x.shape[1:])
         require_torch()
-        from ._network_torch import SequenceNet
-        from ._torch import fit_net
+        from ._torch import SequenceNet, fit_net
 
         schedule = Schedule(self.epochs, self.batch, self.learning_rate, self.dropout)
         return fit_net(SequenceNet(**vars(layers)), schedule, rows, seed)

@@ -8,8 +8,7 @@ from sklearn.linear_model import RidgeClassifier
 
 from ....dsp.base.arrays import Floats
 from ..data.rows import TrainingSet
-from . import Fitted, Learner
-from ._linear import Linear
+from . import Fitted, Learner, Linear
 
 _SMALLEST_ERROR = 0.1  # keeps the log-odds finite when the classes separate
 

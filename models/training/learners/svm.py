@@ -11,8 +11,7 @@ from sklearn.svm import SVC
 from ....dsp.base.arrays import Floats
 from ..data.rows import Table, TrainingSet
 from ..export.onnx_graph import Graph
-from . import Fitted, Learner
-from ._linear import Linear
+from . import Fitted, Learner, Linear
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from ....dsp.channels.source import Source
-from ....dsp.modalities.actigraphy.channels import measure_of
-from ....dsp.modalities.actigraphy.day_night import Activity
+from ....dsp.modalities.actigraphy import Activity, measure_of
 from ..recipe import Recipe
 from . import RecordingPass, commonest
 

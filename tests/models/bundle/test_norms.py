@@ -8,7 +8,7 @@ from scipy import signal, stats
 
 from eegscreen.daemon.messages import Subject
 from eegscreen.dsp.cleaning.settings import CleaningSettings
-from eegscreen.dsp.measures.mean_markers import MeanMarkers
+from eegscreen.dsp.measures.markers import MeanMarkers
 from eegscreen.dsp.windowing.window import Window
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.bundle.norms import BY_CHANCE, Reference, normal_deviate

@@ -12,8 +12,8 @@ from aiohttp.test_utils import TestServer as Server
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
 from eegscreen.daemon.mqtt.broker import BrokerSettings
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools.dashboard import browsers as audience
 from eegscreen.tools.dashboard import history as memory
+from eegscreen.tools.dashboard import relay as audience
 from eegscreen.tools.dashboard import routes
 from eegscreen.tools.dashboard import server as opening
 from eegscreen.tools.dashboard.access import Access, read_token

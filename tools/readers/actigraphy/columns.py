@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ....dsp.base.errors import InputError, listing
 from ....dsp.channels.source import Layout
-from ....dsp.modalities.actigraphy.channels import choose_movement, movement_label
+from ....dsp.modalities.actigraphy import choose_movement, movement_label
 from ....models.text.files import lines_of
 from ..text import cells
 from ..text.scan import Row, Table, header_names, top_of

@@ -12,7 +12,7 @@ from typing import Any
 
 from ....dsp.base.errors import InputError
 from ..checks import check_channels, check_whole
-from . import ant, bci2000, neuroscan
+from .vendors import ant_raw, bci2000_channels, neuroscan_arguments
 
 _EPOCH_SECONDS = 4.0  # Segments that are longer are read, with gaps between them.
 
@@ -144,10 +144,10 @@ def _mff(path: Path, file: Path) -> Opened:
 
 def _cnt(path: Path, file: Path) -> Opened:
     if _start(file, 4) not in (b"RIFF", b"RF64"):
-        raw = _mne("cnt", file, **neuroscan.arguments(path, file))
+        raw = _mne("cnt", file, **neuroscan_arguments(path, file))
         return Opened(raw, stride=int(raw._raw_extras[0]["channel_offset"]))
     _need(path, "antio", "an ANT Neuro recording")
-    raw, references = ant.load(path, file)
+    raw, references = ant_raw(path, file)
     return Opened(raw, references=references)
 
 
@@ -168,7 +168,7 @@ def _dat(path: Path, file: Path) -> Opened:
     if not re.match(rb"BCI2000V=|HeaderLen=", _start(file)):
         raise _foreign(path, "BCI2000's, and has no header beside it: Curry's .dap, Persyst's .lay or a .vhdr")
     check_whole(path, 4 * file.stat().st_size)
-    labels, gains = bci2000.channels(path, file)
+    labels, gains = bci2000_channels(path, file)
     return Opened(_mne("bci2k", file, preload=True), labels, gains=gains)
 
 

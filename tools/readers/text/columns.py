@@ -1,13 +1,14 @@
-"""What a table's columns mean: in OpenBCI's, BrainFlow's, Emotiv's and muse-lsl's files, and in anyone's own."""
+"""What a table's columns and the lines above them say: in OpenBCI's, BrainFlow's, Emotiv's, muse-lsl's or any files."""
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....dsp.base.errors import InputError
-from ....dsp.channels.labels import readings
+from ....dsp.channels.header import MICROVOLTS, SIMULATED_MARK, Header, device_name, mains_of
+from ....dsp.channels.labels import canonical, readings
+from ....dsp.channels.passband import Passband, parse_passband, stated_passband
 from . import cells
-from .preamble import stated_number
 from .scan import Table
 
 _SECONDS = {
@@ -29,6 +30,20 @@ _NOT_SIGNAL = re.compile(
 _WITH_UNIT = re.compile(r"(.+?)[\s_/(\[]+(?:in )?([munµμ]?[ _]?v|(?:micro|milli)?[ _]?volts?)[)\]]?", re.I)
 _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}  # by the number of columns: Ganglion, Cyton, Daisy
 _ELECTRODE = re.compile(r"(EEG\.)?((FP|AF|FC|FT|CP|TP|PO|F|C|T|P|O|I)(Z|\d+))", re.I)
+# A key, perhaps with its unit, and then its value: `# Mains_Frequency_(Hz) =,60` or `Reference: Cz`.
+_THEN = r" *(?:[(\[]hz[)\]])? *[:=,;\t][ \t:=,;\"]*"
+_NUMBER = r"(\d+(?:[.,]\d{1,2}(?!\d)|\.\d+)?)"
+_RATE = r"(?:sampl(?:e|ing) ?(?:rate|frequency)|\bsfreq|\bsrate|\bfs)\s*(?:[(\[]hz[)\]])?[\s:=,;\"]+"
+_KEYS = {
+    "unit": r"(?:(?:sensor|signal|eeg|data|amplitude|physical|channel) )*units?",
+    "mains": r"(?:mains|(?:power ?)?line|notch)(?: filter)?(?: ?freq(?:uency)?)?",
+    "reference": r"(?:eeg ?)?ref(?:erence)?(?: (?:location|electrode|channel|site))?",
+    "filters": r"(?:pre ?)?filter(?:s|ing)?|band ?pass(?: filter)?",
+    "highpass": r"(?:high[- ]?pass|low[- ]?cut(?:off)?|hpf?)(?: filter)?",
+    "lowpass": r"(?:low[- ]?pass|high[- ]?cut(?:off)?|lpf?)(?: filter)?",
+    "device": r"(?:headset|device|amplifier|board)(?: (?:type|model))?|headset name",
+    "bad": r"bads|bad (?:channels?|electrodes?)",
+}
 
 
 @dataclass(frozen=True)
@@ -123,3 +138,43 @@ def _plain(table: Table, given: tuple[str, ...] | None) -> Columns:
 
 def _has_values(table: Table, index: int) -> bool:
     return any(cells.is_number(cell) or cells.is_clock(cell) for cell in table.column(index))
+
+
+def stated_above(table: Table, header: Header) -> Header:
+    """`header` has what the columns say, which comes first."""
+    text = table.preamble.lower().replace("_", " ")
+
+    def value(key: str) -> str:
+        match = re.search(rf"(?m)^[#%/\s\"]*(?:{_KEYS[key]}){_THEN}(.*)", text)
+        return match[1].strip(' \t,;"') if match else ""
+
+    unit = value("unit") if value("unit").isalpha() and value("unit") in MICROVOLTS else ""
+    bad = {canonical(name) for name in re.findall(r"\w+", value("bad"))}
+    names = [
+        {canonical(label), *(lead.site for lead in readings(0, label) if not lead.joined)} for label in header.labels
+    ]
+    return replace(
+        header,
+        sfreq=header.sfreq or stated_number(text, _RATE),
+        units=tuple(own or unit for own in header.units),
+        mains=mains_of(value("mains")),
+        simulated=SIMULATED_MARK in table.preamble,
+        reference=value("reference") or None,
+        passband=_passband(value("filters"), value("highpass"), value("lowpass")),
+        marked_bad=frozenset(i for i, own in enumerate(names) if own & bad),
+        device=device_name(value("device")),
+    )
+
+
+def stated_number(text: str, after: str = "^") -> float | None:
+    """The number that follows a pattern in a line above a table, with a decimal point or comma."""
+    match = re.search(after + _NUMBER, text, re.IGNORECASE)
+    return float(match[1].replace(",", ".")) if match else None
+
+
+def _passband(filters: str, highpass: str, lowpass: str) -> Passband:
+    """From `HP:1Hz LP:50Hz`, `1-50 Hz`, or a line for each edge."""
+    band = re.fullmatch(rf"(?:band[- ]?pass\W*)?{_NUMBER}\s*(?:hz)?\s*(?:-|–|to)\s*{_NUMBER}\s*(?:hz)?", filters)
+    if band:
+        return stated_passband(stated_number(band[1]), stated_number(band[2]))
+    return parse_passband(f"{filters} HP:{highpass} LP:{lowpass}")

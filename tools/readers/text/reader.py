@@ -17,8 +17,7 @@ from ..checks import parsing
 from ..layout_file import left_open
 from ..recording import PlacedSamples, Recording, with_gaps
 from . import cells
-from .columns import Columns, interpret
-from .preamble import stated_above
+from .columns import Columns, interpret, stated_above
 from .scan import Table, find_table
 from .times import Timing
 

@@ -7,7 +7,7 @@ from sklearn.svm import SVC
 
 from eegscreen.models.bundle.onnx_model import OnnxModel
 from eegscreen.models.training.data.rows import TrainingSet
-from eegscreen.models.training.fit import feature_selection as selection
+from eegscreen.models.training.fit import preprocessing as selection
 from eegscreen.models.training.fit.ensemble import BaseModel
 from eegscreen.models.training.fit.preprocessing import Preparation
 from eegscreen.models.training.learners import load_learner

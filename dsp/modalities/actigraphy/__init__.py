@@ -1,1 +1,0 @@
-"""Wrist movement."""

@@ -1,0 +1,102 @@
+"""What MNE's readers miss or get wrong in the files of ANT Neuro, BCI2000 and Neuroscan."""
+
+import re
+import struct
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from ....dsp.base.errors import InputError
+from ....dsp.channels.header import MICROVOLTS
+from ..checks import check_channels, check_whole
+from ..recording import VOLTS
+
+_LONGEST_HEADER = 1 << 24
+_HEADER, _CHANNEL = 900, 75  # bytes
+_LOOKED_AT = 1 << 22
+
+
+def bci2000_channels(path: Path, file: Path) -> tuple[tuple[str, ...], tuple[float, ...]]:
+    """Each channel's label and microvolts for each count. Either is empty if the header lacks it."""
+    with file.open("rb") as stream:
+        fields = dict(re.findall(rb"(\w+)=\s*(\d+)", stream.readline(1024)))
+        length, count = int(fields[b"HeaderLen"]), int(fields[b"SourceCh"])
+        if length >= file.stat().st_size:  # MNE would wait for the rest for ever.
+            raise InputError(f"{path} is cut short inside its header. Copy or export the recording again.")
+        text = stream.read(min(length, _LONGEST_HEADER)).decode("latin-1")
+
+    def values(name: str) -> list[str]:
+        """A list has its length, or its own labels in braces, before its values."""
+        match = re.search(rf"\s{name}=[ \t]*(\d+|\{{.*?\}})(.*)", text)
+        stated = match and (int(match[1]) if match[1].isdigit() else len(match[1][1:-1].split()))
+        return match[2].split()[:count] if match and stated and stated >= count else []
+
+    gains = [re.fullmatch(r"([-+]?[\d.]+(?:e[-+]?\d+)?)(\w*)", gain.lower()) for gain in values("SourceChGain")]
+    factors = [gain and float(gain[1]) * MICROVOLTS.get(gain[2].replace("mu", "u") or "uv", 0.0) for gain in gains]
+    return tuple(map(unquote, values("ChannelNames"))), tuple(filter(None, factors)) if all(factors) else ()
+
+
+def ant_raw(path: Path, file: Path) -> tuple[Any, tuple[str, ...]]:
+    """A .cnt file as a Raw, with each channel's reference. MNE's reader crashes where a file has no date of birth."""
+    import mne
+    from antio import parser, read_cnt
+
+    with file.open("rb") as stream:
+        start = stream.read(12)
+    if int.from_bytes(start[4 : 8 if start.startswith(b"RIFF") else 12], "little") > file.stat().st_size:
+        raise InputError(f"{path} is cut short. Copy or export the recording again.")
+    cnt = read_cnt(file)
+    labels, units, references, _, _ = parser.read_info(cnt)
+    check_channels(path, len(labels))
+    check_whole(path, 8 * len(labels) * cnt.get_sample_count())
+    sfreq, volts = cnt.get_sample_frequency(), [VOLTS.get(unit) for unit in units]
+    types = [
+        "eeg" if unit and not label.startswith("BIP") else "misc" for label, unit in zip(labels, volts, strict=True)
+    ]
+    raw = mne.io.RawArray(
+        parser.read_data(cnt) * [[unit or 1.0] for unit in volts], mne.create_info(labels, sfreq, types)
+    )
+    onsets, durations, texts, _, link = parser.read_triggers(cnt)
+    for onset, duration, text in zip(onsets, durations, texts, strict=True):
+        raw.annotations.append(onset / sfreq, duration / sfreq, text.rpartition("/")[2])
+    for lost, back in zip(link["start"], link["stop"], strict=False):
+        raw.annotations.append(lost / sfreq, max(0, back - lost) / sfreq, "BAD_ACQ_SKIP")
+    return raw, tuple(references)
+
+
+def neuroscan_arguments(path: Path, file: Path) -> dict[str, object]:
+    """The samples' width and number, for MNE's reader. The header states no width, and often a wrong number."""
+    with file.open("rb") as stream:
+        header, size = stream.read(_HEADER), file.stat().st_size
+        if len(header) < _HEADER:
+            raise InputError(f"{path} is cut short inside its header. Copy or export the recording again.")
+        (n_channels,), (stated,), (events,) = (
+            struct.unpack_from(*field) for field in (("<H", header, 370), ("<i", header, 864), ("<I", header, 886))
+        )
+        first = _HEADER + _CHANNEL * n_channels
+        if not n_channels or not first < events <= size:
+            raise InputError(
+                f"{path} is cut short, or is neither Neuroscan's nor ANT Neuro's. Copy or export the recording again."
+            )
+        check_channels(path, n_channels)
+        count, row = events - first, 4 * n_channels
+        stream.seek(first + max(0, count - _LOOKED_AT) // 2 // row * row)
+        middle = stream.read(min(count, _LOOKED_AT) // row * row)
+    width = 4 if _is_wide(middle, n_channels) else 2
+    room = count // (width * n_channels)
+    return {
+        "data_format": f"int{8 * width}",
+        "recompute_n_samples": not room / 2 < stated <= room and size < 2e9,
+        "header": "new",  # By default MNE also takes a label's fifth letter for the mark of a bad channel.
+    }
+
+
+def _is_wide(data: bytes, n_channels: int) -> bool:
+    """Of 32-bit samples, the upper halves hardly move. Of 16-bit ones, every second word moves like the others."""
+    words = np.frombuffer(data, "<i2").reshape(-1, n_channels, 2)
+    if len(words) < 2:
+        return False
+    lower, upper = np.abs(np.diff(words.astype(np.int32), axis=0)).mean(axis=(0, 1))
+    return bool(upper < lower / 16)
