@@ -44,6 +44,8 @@ class MetricsSettings(Settings):
 
 
 class Config(Settings):
+    """The whole configuration file. docs/configuration.md has every key."""
+
     version: Literal[1] = 1
     state_dir: Path | None = None
     history_days: float = Field(default=30.0, ge=0, le=36_500)

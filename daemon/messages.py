@@ -22,6 +22,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 def now() -> str:
+    """The time as ISO 8601, in UTC, to the millisecond."""
     return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
@@ -57,6 +58,8 @@ class Message(Part):
 
 
 class ModelName(Part):
+    """Which model, in which version."""
+
     name: str
     version: str
 
@@ -96,6 +99,8 @@ class ModelInfo(ModelName):
 
 
 class StreamInfo(Part):
+    """The signal that a station reads."""
+
     name: str
     sfreq: float
     channels: tuple[str, ...] = Field(description="The channels in use, by their standard labels")
@@ -129,6 +134,8 @@ class Span(Part):
 
 
 class SubtypeVerdict(Part):
+    """Which of two subtypes a positive is more like."""
+
     label: str | None = Field(description="Null while the second stage is inconclusive")
     probabilities: dict[str, Share]
 
@@ -172,6 +179,8 @@ class Rolling(Part):
 
 
 class ModelMessage(Message):
+    """A message about one model, whose name ends its topic."""
+
     model: ModelName
     simulated: bool = Field(default=False, description="The signal came from the simulator, not from a person")
 
@@ -219,6 +228,8 @@ class Result(ModelMessage):
 
 
 class Mains(Part):
+    """The mains interference before the notches."""
+
     frequency: int | None = Field(description="50 or 60 Hz: as configured, or else as detected")
     ratio: float | None = Field(description="Power at that frequency over the filtered signal's; median channel")
 

@@ -17,6 +17,7 @@ COMMANDS = (
 
 
 def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    """The application, with only these commands imported."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
     @app.callback()
@@ -39,6 +40,7 @@ def _version(asked: bool) -> None:
 
 
 def main() -> None:
+    """Run the command in `sys.argv`."""
     # Our matrices are small: BLAS threads only spin. This has to be said before NumPy loads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

@@ -34,6 +34,7 @@ PREDICTION_COLUMNS = (
 
 
 def write_csv(payloads: Iterable[Payload], columns: dict[str, str], out: TextIO) -> None:
+    """`columns` gives each heading's dotted path in a payload."""
     writer = csv.writer(out)
     writer.writerow(columns)
     paths = [path.split(".") for path in columns.values()]
@@ -41,6 +42,7 @@ def write_csv(payloads: Iterable[Payload], columns: dict[str, str], out: TextIO)
 
 
 def write_json(payloads: Iterable[Payload], out: TextIO) -> None:
+    """Write one array, with a payload on each line."""
     out.write("[")
     for number, payload in enumerate(payloads):
         out.write(f"{',' if number else ''}\n{json.dumps(payload)}")
@@ -48,6 +50,7 @@ def write_json(payloads: Iterable[Payload], out: TextIO) -> None:
 
 
 def cell(value: object) -> object:
+    """A value as a spreadsheet will show it, and never run it."""
     if isinstance(value, list):
         value = " ".join(value)
     elif isinstance(value, bool | dict):

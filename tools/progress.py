@@ -1,5 +1,3 @@
-"""Progress of long work, on stderr: a bar on a terminal, and a line now and then in a log."""
-
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -10,6 +8,7 @@ _LOG_SECONDS = 10.0
 
 
 def track(items: Iterable[T], description: str, total: int) -> Iterator[T]:
+    """Progress of long work, on stderr: a bar on a terminal, and a line now and then in a log."""
     if sys.stderr.isatty():
         from rich import progress
         from rich.console import Console

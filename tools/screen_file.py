@@ -10,7 +10,7 @@ from ..daemon.messages import Message
 from ..daemon.screening.monitor import monitor_cleaning
 from ..daemon.screening.screening import Screening
 from ..dsp.base.errors import InputError
-from ..dsp.channels.source import ARBITRARY_MARK, EEG, SIMULATED_MARK
+from ..dsp.channels.header import ARBITRARY_MARK, EEG, SIMULATED_MARK
 from ..dsp.pipeline import Pipeline
 from ..models.bundle.load import Bundle
 from ..models.modalities.eeg import as_eeg
@@ -18,6 +18,7 @@ from .readers import Recording
 
 
 def screen(recording: Recording, screening: Screening) -> Iterator[Message]:
+    """Every message of a recording's screening, the results last."""
     yield screening.status()
     for data, stamps in recording.chunks():
         yield from screening.push(data, stamps)
@@ -25,6 +26,7 @@ def screen(recording: Recording, screening: Screening) -> Iterator[Message]:
 
 
 def check_clean_destination(out: Path, recording: Recording) -> None:
+    """Before the work: `out` can take the cleaned signal, and is not the recording."""
     if recording.header.modality != EEG:
         raise InputError(f"--save-clean writes EEG after ASR, and {recording.header.name} is not EEG. Leave it out.")
     if not out.name.endswith((".fif", ".fif.gz")):

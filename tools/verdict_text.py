@@ -21,6 +21,7 @@ WORDS = {
 
 
 def explain(rolling: Rolling, label: str) -> str:
+    """What a decision means for a model of `label`, or why there is none."""
     text = WORDS.get(rolling.reason or rolling.decision, "There is no verdict.").replace("{label}", label)
     text = rolling.detail or text
     overridden = rolling.unfamiliar_allowed and rolling.unmeasured and rolling.decision != "withheld"

@@ -22,6 +22,7 @@ Samples = tuple[NDArray[Any], NDArray[np.float64]]
 
 
 def buffer_seconds(sfreq: float) -> int:
+    """How many seconds of a stream at this rate liblsl is asked to hold."""
     return max(_BUFFER_SECONDS, int(min(_FEWEST_BUFFERED / sfreq, 1e8))) if sfreq > 0 else _BUFFER_SECONDS
 
 

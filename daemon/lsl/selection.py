@@ -10,6 +10,8 @@ from .discovery import Selection, Stream, StreamList
 
 @dataclass(frozen=True)
 class NoStream:
+    """Why a station screens nothing: the state and the reason for its status."""
+
     state: State
     reason: str
 

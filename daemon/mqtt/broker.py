@@ -187,6 +187,7 @@ def credential(name: str) -> Path | None:
 
 
 def read_password(path: Path) -> str:
+    """The file's only line. It is read for each connection, so that it can be renewed in place."""
     # The messages leave the path out: somebody may have put the password itself there.
     cure = "Give password_file (--password-file) a readable UTF-8 file with the password on its only line."
     try:

@@ -27,6 +27,7 @@ class Refusal:
 
 
 def read_command(payload: bytes, retained: bool) -> Command | Refusal:
+    """The command in a payload, or why it is refused."""
     if len(payload) > MOST_BYTES:
         return Refusal(f"The command has {len(payload)} bytes; the limit is {MOST_BYTES}. {_FORM}")
     try:

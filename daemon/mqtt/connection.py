@@ -58,6 +58,7 @@ class StationConnection:
         self._wake.set()
 
     async def run(self) -> None:
+        """Send and receive until closed, connecting again whenever the broker is lost."""
         pause = FIRST_PAUSE
         while True:
             began, last_try = time.monotonic(), self._closing.is_set()

@@ -36,6 +36,7 @@ class Seconds:
         self._slider, self._origin = Slider(self._size, sfreq), 0.0
 
     def cut(self, data: Floats, start: float, first: bool) -> Iterator[tuple[Span, Floats]]:
+        """From (samples, channels) that begin at `start` seconds. `first` marks the start of a stretch."""
         if first:
             self._slider, self._origin = Slider(self._size, self._sfreq), start
         for index, window in self._slider.process(data):
@@ -59,6 +60,8 @@ def monitor_cleaning(source: Source, of_models: Sequence[CleaningSettings]) -> C
 
 
 class Monitor:
+    """Makes a `quality` and a `markers` message each second, from the output of the cleaner for `cleaning`."""
+
     def __init__(
         self,
         station: str,
@@ -184,6 +187,7 @@ class Monitor:
 
 
 def interpolated(cleaners: Sequence[Cleaner]) -> tuple[str, ...]:
+    """The channels that any of these cleaners is rebuilding now."""
     return tuple(sorted({label for cleaner in cleaners for label in cleaner.interpolated}))
 
 

@@ -20,22 +20,8 @@ from ...models.modalities import signal_kind
 from ...models.scoring.features import Features
 from ...models.scoring.scorer import Scorer
 from ...models.scoring.verdict import Verdict
-from ..messages import (
-    Ending,
-    Markers,
-    Message,
-    ModelInfo,
-    ModelName,
-    Norm,
-    Prediction,
-    Result,
-    Rolling,
-    Span,
-    Status,
-    StreamInfo,
-    Subject,
-    SubtypeVerdict,
-)
+from .. import messages
+from ..messages import Ending, Message, ModelInfo, Prediction, Result, Rolling, Span, Status, StreamInfo, Subject
 from .paths import ScreeningContext, Steps, Windows, path_kind
 from .warnings import QualityWarnings
 
@@ -53,6 +39,7 @@ DEFAULTS = ScreeningSettings()
 
 
 def stream_info(source: Source, source_id: str | None = None, host: str | None = None) -> StreamInfo:
+    """A source as `status` describes it."""
     return StreamInfo(
         name=source.name,
         sfreq=source.sfreq,
@@ -66,6 +53,7 @@ def stream_info(source: Source, source_id: str | None = None, host: str | None =
 
 
 def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
+    """A bundle as `status` describes it, with what may be claimed for it on this source."""
     spec = bundle.spec
     setup, detail, _ = bundle.match(spec.signal.setup(source)) if source else (None, None, None)
     known = claim(spec, bundle.measured.rates, setup)
@@ -107,7 +95,7 @@ class _Model:
         mixed, setup = source.mixed(bundle.spec.signal.channels), bundle.spec.signal.setup(source)
         self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, sex, source.passband, trouble, mixed, setup)
         self.info = model_info(self.scorer.bundle, source).model_copy(update={"needs": bundle.needs})
-        self.name = ModelName(name=bundle.name, version=bundle.version)
+        self.name = messages.ModelName(name=bundle.name, version=bundle.version)
         self.seq = 0
         self.latest_end = 0.0  # of a window
         self.retracted: Span | None = None  # since the latest prediction
@@ -172,8 +160,8 @@ class Screening:
 
     def finish(self, ended: Ending) -> list[Message]:
         """The last windows, then a result for each model."""
-        messages = list(chain.from_iterable(self._steps(self.signal_path.end())))
-        return messages + [self._result(place, ended) for place in range(len(self._models))]
+        last = list(chain.from_iterable(self._steps(self.signal_path.end())))
+        return last + [self._result(place, ended) for place in range(len(self._models))]
 
     def _steps(self, steps: Steps) -> Iterator[list[Message]]:
         for step in steps:
@@ -185,9 +173,9 @@ class Screening:
 
     def _with_z(self, message: Message) -> Message:
         """Markers get the z-scores of the first model that has any."""
-        for model in self._models if isinstance(message, Markers) and message.cleaned else ():
+        for model in self._models if isinstance(message, messages.Markers) and message.cleaned else ():
             if z := model.scorer.z_scores():
-                norm = Norm(
+                norm = messages.Norm(
                     model=model.name.name,
                     controls=z.controls,
                     by_age=z.by_age,
@@ -271,7 +259,9 @@ class Screening:
             reason=verdict.reason,
             unfamiliarity=verdict.unfamiliarity,
             unfamiliar_allowed=self._settings.allow_unfamiliar,
-            subtype=SubtypeVerdict(label=subtype.label, probabilities=subtype.probabilities) if subtype else None,
+            subtype=messages.SubtypeVerdict(label=subtype.label, probabilities=subtype.probabilities)
+            if subtype
+            else None,
             detail=verdict.detail,
             setup=verdict.setup,
             unfamiliar=verdict.unfamiliar,

@@ -1,11 +1,11 @@
-"""What a screening has to tell its operator, until a `quality` message carries it."""
-
 import logging
 
 log = logging.getLogger(__name__)
 
 
 class QualityWarnings:
+    """What a screening has to tell its operator, until a `quality` message carries it."""
+
     def __init__(self, station: str) -> None:
         self.dropped_seconds = self.backlog_seconds = 0.0
         self._station = station

@@ -1,4 +1,4 @@
-"""Taking turns at the interpreter."""
+"""Scheduling the stations' steps, so that their threads do not fight over the interpreter."""
 
 import os
 import threading

@@ -85,6 +85,7 @@ class Station:
         return not (self.connected or self._screening or self._trouble)
 
     def on_streams(self, seen: StreamList) -> None:
+        """Discovery has found these streams."""
         self._chooser.see(seen)
 
     def choice(self, now: float) -> Stream | None:
@@ -116,6 +117,7 @@ class Station:
         self._trouble = self._chooser.absence(self._stream) if self._screening else no_stream
 
     def receive(self, data: NDArray[Any], stamps: NDArray[np.float64], now: float) -> None:
+        """Screen (samples, all the stream's columns) with their LSL time stamps."""
         assert self._stream
         self._heard_at, self._silent = now, False
         self._chooser.note_alive(self._stream)
@@ -164,6 +166,7 @@ class Station:
         self._report()
 
     def on_command(self, command: Command | Refusal, now: float) -> None:
+        """Carry out a `start` or a `stop`, and reply."""
         if isinstance(command, Refusal):
             return self._reply(command, ok=False, reason=command.reason)
         self._unanswered = command

@@ -21,6 +21,8 @@ TICK_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class NewModels:
+    """The event of a reload: the models for the next screening."""
+
     bundles: Sequence[Bundle]
 
 
@@ -49,6 +51,7 @@ class Worker:
         self.post(None)
 
     def run(self) -> None:
+        """Open streams, pull samples and handle events, until `close`."""
         station = self.station
         self.heartbeat.adopt()
         try:

@@ -76,12 +76,14 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def transaction(database: sqlite3.Connection) -> Iterator[None]:
+    """Take the write lock; commit at the end, or roll back on an error."""
     database.execute("BEGIN IMMEDIATE")
     with database:
         yield
 
 
 def damaged(path: Path, cause: object) -> InputError:
+    """The error for a database that cannot be read, with the cure."""
     return InputError(
         f"{path} is damaged, or is not eegscreen's database ({cause}). It was left as it is. Restore it from a backup, "
         "or move it and its -wal file aside to begin a new one."
@@ -89,6 +91,7 @@ def damaged(path: Path, cause: object) -> InputError:
 
 
 def is_damage(error: Exception) -> bool:
+    """Whether SQLite's error means a corrupt file, and not trouble that may pass."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 

@@ -43,6 +43,7 @@ def state_folder(config: Config) -> Path:
 
 @contextmanager
 def lock_stations(folder: Path, stations: Iterable[str]) -> Iterator[None]:
+    """Refuse a second daemon for any of these stations. The kernel gives a lock up when its process dies."""
     with ExitStack() as held:
         for station in stations:
             try:

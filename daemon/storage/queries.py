@@ -16,6 +16,8 @@ Payload = dict[str, Any]
 
 @dataclass(frozen=True)
 class Filters:
+    """Which stored messages to select. None selects all."""
+
     station: str | None = None
     screening: str | None = None  # an id, or an unambiguous beginning of one
     subject: str | None = None

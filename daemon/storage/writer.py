@@ -1,22 +1,25 @@
 """The daemon's writer: results at once and durably, history in batches. Its troubles never stop a screening."""
 
+import json
 import logging
 import sqlite3
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from ...dsp.base.errors import InputError
-from ..messages import Message, Result, Status
+from ...models.text.wording import WITHHELD
+from ..messages import Message, ModelInfo, ModelName, Result, Rolling, Status
 from ..mqtt.outbox import Packet
 from .database import NAME, damaged, is_damage, open_for_writing, transaction
 from .folder import lock_stations
-from .recovery import interrupted_results
 
 MOST_HISTORY = 20_000
 MOST_OTHERS = 10_000
@@ -32,10 +35,14 @@ PRUNE_SECONDS = 600.0
 PRUNE_ROWS = 2000
 
 Send = Callable[[Sequence[Packet]], None]
+_CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}
+_NO_EVIDENCE = Rolling(probability=None, low=None, high=None, usable_seconds=0.0, decision="pending", reason=None)
 
 
 @dataclass
 class Batch:
+    """The rows that wait to be written, in bounded memory."""
+
     screenings: dict[str, Row] = field(default_factory=dict)
     unfinished: dict[tuple[str, str], Row] = field(default_factory=dict)
     history: list[Row] = field(default_factory=list)
@@ -211,3 +218,34 @@ def _recover(database: sqlite3.Connection, station: str) -> list[Packet]:
     database.execute("DELETE FROM unfinished WHERE station = ?", (station,))
     query = "SELECT topic, payload, id FROM results WHERE station = ? AND NOT delivered ORDER BY n"
     return [Packet(topic, payload, 1, False, name) for topic, payload, name in database.execute(query, (station,))]
+
+
+def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[Result]:
+    """Call it only while holding the station's claim, and before storing a screening of one's own."""
+    screenings: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    query = "SELECT screening, payload FROM unfinished WHERE station = ? ORDER BY rowid"
+    for screening, payload in database.execute(query, (station,)):
+        screenings[screening].append(json.loads(payload))
+    for screening, messages in screenings.items():
+        last = {message["type"]: message for message in messages}
+        evidence = {m["model"]["name"]: Rolling(**m["rolling"]) for m in messages if m["type"] == "prediction"}
+        status = last.get("status", {})
+        for model in status.get("models", ()):
+            info = ModelInfo(**model)
+            rolling = evidence.get(info.name) or _NO_EVIDENCE.model_copy(update={"setup": info.setup or "unknown"})
+            if rolling.decision == "pending":
+                rolling = rolling.model_copy(update=_CUT_OFF)
+            yield Result(
+                station=station,
+                screening=screening,
+                id=f"{screening}-{info.name}",
+                model=ModelName(name=info.name, version=info.version),
+                simulated=bool(status["stream"] and status["stream"]["simulated"]),
+                subject=status["subject"],
+                ended="interrupted",
+                interrupted=True,
+                rolling=rolling,
+                interpolated=last.get("quality", {}).get("interpolated", ()),
+                claim=info.claim_for(rolling),
+                warnings=info.warnings,
+            )

@@ -20,6 +20,7 @@ def to_journal() -> bool:
 
 
 def configure() -> None:
+    """Log to stderr, in the journal's form if that is where it goes."""
     handler = logging.StreamHandler()
     if to_journal():
         handler.setFormatter(_Journal())

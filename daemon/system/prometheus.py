@@ -1,4 +1,4 @@
-"""Prometheus metrics on loopback. They are made from the stations' tallies when asked for, and cost nothing between."""
+"""Prometheus metrics on loopback. They are made from the stations' counters when asked for, and cost nothing between."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -25,6 +25,7 @@ _BUCKETS = (*map(str, STEP_BOUNDS), "+Inf")
 
 @contextmanager
 def exposed(port: int, stations: Sequence[tuple[Worker, StationConnection]]) -> Iterator[None]:
+    """Serve the stations' metrics on this port of loopback."""
     registry = CollectorRegistry()
     registry.register(_Stations(stations))
     ProcessCollector(registry=registry)

@@ -68,6 +68,7 @@ def _reload(config: Config, workers: Sequence[Worker]) -> dict[str, Bundle]:
 
 
 def warm_up(models: Sequence[Bundle]) -> None:
+    """Load the compiled kernels by screening noise, so that the first person does not wait for them."""
     rng = np.random.default_rng(0)
     labels = ("F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2")
     source = Source("warm-up", 200.0, labels, tuple(range(8)), (1.0,) * 8, in_microvolts=False)

@@ -33,6 +33,7 @@ _PINS = [f"{bank}{number}" for bank in "ABCDEFGH" for number in range(1, 33)]
 
 
 def cap_map(cap: Cap) -> dict[str, str]:
+    """From a cap's own labels to 10-20 sites."""
     size = int(cap.removeprefix("egi").removeprefix("biosemi"))
     if cap.startswith("egi"):
         return dict(zip((f"E{number}" for number in _EGI[size]), _SITES.split(), strict=True)) | {"VREF": "Cz"}
@@ -42,6 +43,7 @@ def cap_map(cap: Cap) -> dict[str, str]:
 
 
 def has_biosemi_pins(labels: Sequence[str]) -> bool:
+    """Whether the labels are BioSemi's pins A1, A2, A3 and so on."""
     return len(set(_PINS[2:16]) & set(labels)) >= 8
 
 

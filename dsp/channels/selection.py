@@ -50,6 +50,7 @@ def find_channels(header: Header, layout: Layout) -> Channels:
 
 
 def per_column(values: tuple[T, ...], labels: tuple[str, ...], blank: T) -> tuple[T, ...]:
+    """`values` if there is one for each label, and else blanks."""
     return values if len(values) == len(labels) else (blank,) * len(labels)
 
 

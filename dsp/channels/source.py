@@ -14,19 +14,13 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, listing
 from .header import (
-    ARBITRARY_MARK,
     EEG,
-    FILTERS_MARK,
-    MAX_CHANNELS,
     MAX_SFREQ,
     MIN_SFREQ,
-    SIMULATED_MARK,
     Header,
     Layout,
     Period,
-    Unit,
     device_name,
-    periods_from,
 )
 from .labels import COMBINED, EARS, canonical, is_electrode, named_reference, readings, reference_name
 from .montage import Derivation, mixed_in_words, unite
@@ -34,10 +28,7 @@ from .passband import UNSTATED, Passband
 from .positions import POSITIONS
 from .selection import Channels, column_scales, find_channels, per_column
 
-__all__ = [
-    "ARBITRARY_MARK", "EEG", "FILTERS_MARK", "MAX_CHANNELS", "MAX_SFREQ", "MIN_SFREQ", "SIMULATED_MARK",
-    "Header", "Layout", "Period", "Source", "Unit", "describe", "periods_from",
-]  # fmt: skip
+__all__ = ["EEG", "MAX_SFREQ", "MIN_SFREQ", "Header", "Layout", "Period", "Source", "describe"]
 
 BIPOLAR = (
     "Its montage is bipolar: each channel is the difference of two electrodes. Export it in a referential montage, "
@@ -200,6 +191,7 @@ def _reference(header: Header, layout: Layout, channels: Channels, shared: str) 
 
 
 def sampling_rate(header: Header, layout: Layout) -> float:
+    """In Hz: the user's, or else the source's. It has to be one of raw EEG."""
     sfreq = layout.sfreq or header.sfreq
     if not sfreq or not math.isfinite(sfreq):
         raise InputError(f"{header.name} does not state its sampling rate. Give it with --sfreq.")

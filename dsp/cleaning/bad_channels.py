@@ -10,6 +10,8 @@ from ..channels.positions import Position
 
 
 class BadChannelSettings(Settings):
+    """When a channel is bad, and how many may be."""
+
     flat_seconds: float = 5.0  # of a calibration's signal, from which on a faulty channel may be left out of it
     min_correlation: float = 0.3  # with another channel, to be taken back; it fails under about 0.6 of this
     max_deviation: float = 8.0  # times larger, or twice this many times smaller, than the median channel

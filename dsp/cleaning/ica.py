@@ -49,6 +49,8 @@ class IcaSettings(Settings):
 
 
 class Removal(NamedTuple):
+    """What ICA takes out of the signal."""
+
     matrix: Floats  # (good channels, good channels); multiplies samples from the right
     dropped: int
 

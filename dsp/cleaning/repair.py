@@ -67,10 +67,13 @@ class Repair:
 
 
 def looped(signal: Floats, position: int, length: int) -> Floats:
+    """`length` rows of (samples, channels) from `position` on, starting again at its end."""
     return signal.take(position + np.arange(length), axis=0, mode="wrap")
 
 
 class Kriging(NamedTuple):
+    """How to rebuild the channels that calibration left out."""
+
     matrix: Floats  # (good channels, all channels)
     remainders: Floats  # (samples, rebuilt channels), to be added in a loop
 

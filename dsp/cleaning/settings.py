@@ -62,6 +62,7 @@ class CleaningSettings(Settings):
         return [POSITIONS.get(label) for label in self.channels]
 
     def reference_matrix(self) -> Floats:
+        """(channels, channels), which re-references samples from the right."""
         count = len(self.channels)
         matrix = np.eye(count)
         if self.reference == "average":

@@ -5,6 +5,8 @@ The head conducts, so every electrode on it shares signal with others. One that 
 - As recorded, it shares nothing with the main group of electrodes.
 - Against the channels' median it shares nothing, which shows noise that has the reference's signal in it.
 - It has lost the pattern of resemblance that it had on this person so far, which shows noise that is shared.
+
+Two that gel or sweat has bridged have next to no electrical distance (Tenke and Kayser 2001).
 """
 
 from collections import deque
@@ -28,6 +30,9 @@ _PATTERN_FRAMES, _PATTERN_MEMORY = 12, 120  # the least that a pattern is learnt
 _CLEAR_PATTERN = 0.5  # its length
 _SLOW_PARTS, _SLOW_SHARED = 12, 0.3  # 3 to 8 Hz, and the correlation there that noise reaches once in a hundred
 _CHANCE = 0.033  # the mean squared correlation of independent noise in one frame
+_FEWEST = 4  # electrodes, to say what distance is typical
+_BRIDGED, _PARTED = 0.06, 0.1  # squared distance, over the typical electrode's to its nearest
+_OF_ALL = 0.01  # and over the typical pair's, for when most of the cap is wet
 
 
 @kernel
@@ -190,3 +195,34 @@ class Contact:
         lengths = np.sqrt(np.vecdot(slow, slow) * np.vecdot(rest, rest) + 1e-30)
         shares: Floats = (np.vecdot(slow, rest) / lengths).mean(axis=0)
         return shares
+
+
+@kernel
+def _any_close(products: Floats, able: Bools, usual: Bools) -> bool:
+    """A quick look, against means in place of medians. A mean is at least half of the median."""
+    least, of_nearest, of_all, count = np.inf, 0.0, 0.0, 0
+    for i in range(len(able)):
+        nearest = np.inf
+        for j in range(len(able) if able[i] else 0):
+            if able[j] and j != i:
+                distance = products[i, i] + products[j, j] - 2 * products[i, j]
+                nearest, of_all = distance if distance < nearest else nearest, of_all + distance * (usual[i] & usual[j])
+        least = nearest if nearest < least else least
+        if able[i] and usual[i]:
+            of_nearest, count = of_nearest + nearest, count + 1
+    return count >= _FEWEST and least < 2 * _PARTED * max(of_nearest, _OF_ALL / _BRIDGED * of_all / count) / count
+
+
+def find_bridges(products: Floats, able: Bools, usual: Bools, were: Bools) -> Bools:
+    """Among the `able` electrodes, from their inner products (channels, channels), given those that `were` bridged.
+
+    The `usual` ones say what distance is typical.
+    """
+    bridged = np.zeros(len(able), dtype=bool)
+    if _any_close(products, able, usual):
+        among, usual = products[np.ix_(able, able)], usual[able]
+        distances = among.diagonal()[:, None] + among.diagonal() - 2 * among
+        nearest = np.sort(distances)[:, 1]
+        typical = max(np.median(nearest[usual]), _OF_ALL / _BRIDGED * np.median(distances[np.ix_(usual, usual)]))
+        bridged[able] = nearest < np.where(were[able], _PARTED, _BRIDGED) * typical
+    return bridged

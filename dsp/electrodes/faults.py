@@ -11,6 +11,8 @@ Cause = Literal["flat", "clipped", "held", "bridged", "no_contact", "noisy", "ma
 
 
 class Fault(NamedTuple):
+    """How one cause of a bad electrode is shown."""
+
     state: ChannelState  # in `quality.channels`, whose list of states is closed
     name: str
     cure: str

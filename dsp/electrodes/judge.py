@@ -19,7 +19,7 @@ from ..intake.intake import Block, Intake
 from ..windowing.quality import channel_states, middle
 from ..windowing.window import Slider
 from . import change, contact
-from .bridges import find_bridges
+from .contact import find_bridges
 from .faults import Cause, in_words
 from .profile import Profile, Profiler, spread_over_scalp
 from .reference import ReferenceFinder
@@ -128,6 +128,7 @@ class Judge:
         return "The electrodes have no contact: they share no signal, as they would on a head. Put the cap on."
 
     def push(self, block: Block) -> None:
+        """Take a block of unfiltered signal, and judge each half second that it completes."""
         self.revised = False
         if block.first:
             self._slider = Slider(self._size, STEP * self._source.sfreq)

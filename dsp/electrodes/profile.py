@@ -30,6 +30,8 @@ _LEAST_GAIN = 0.1
 
 @dataclass(frozen=True)
 class Profile:
+    """The signal so far, as the guards read it."""
+
     labels: tuple[str, ...]  # of up to 19 sound electrodes
     correlations: tuple[tuple[float, ...], ...]  # among those, against the channels' median
     spectrum: tuple[float, ...]  # dB in each band, over the mean from 4 to 24 Hz; the lower of overall and lately

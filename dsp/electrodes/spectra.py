@@ -127,6 +127,8 @@ def _basis(size: int) -> Floats32:
 
 
 class Analyser:
+    """Turns seconds of signal into frames, in buffers that it keeps."""
+
     def __init__(self, size: int, count: int) -> None:
         """For a second of `size` samples of `count` channels."""
         self._basis, self._centred = _basis(size), np.empty((size, count), np.float32)

@@ -1,5 +1,3 @@
-"""Faults that show in the raw samples: a flat line, a value that is held, and clipping at a rail."""
-
 import math
 
 import numpy as np
@@ -65,6 +63,8 @@ def _is_held(values: Floats, shortest: int) -> bool:
 
 
 class Waveforms:
+    """Faults that show in the raw samples: a flat line, a value that is held, and clipping at a rail."""
+
     def __init__(self, n_channels: int, sfreq: float) -> None:
         self._shortest = math.ceil(_HELD_SECONDS * sfreq)
         self._rails = np.zeros((n_channels, 2, 4))

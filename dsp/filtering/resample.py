@@ -48,6 +48,7 @@ class Resampler:
         self._position = 0  # of the next output's first tap in `_held`, in steps of 1 / up
 
     def process(self, chunk: Floats) -> Floats:
+        """From (samples, channels) at the old rate to those that are ready at the new one."""
         if not self._reach or not len(chunk):
             return chunk
         before = self._held if len(self._held) else np.repeat(chunk[:1], self._reach - 1, axis=0)

@@ -20,6 +20,8 @@ class IntakeFacts:
 
 
 class Timeline:
+    """Remembers the time stamps and the mended samples of the latest `seconds`."""
+
     def __init__(self, sfreq: float, seconds: float) -> None:
         self._sfreq, self._seconds = sfreq, seconds
         self._entries: deque[tuple[float, float, Floats, Floats | None, Bools, bool]] = deque()

@@ -1,8 +1,11 @@
-"""Markers that need no model: band powers, theta/beta, the alpha peak and frontal alpha asymmetry."""
+"""Power spectra, and markers that need no model: band powers, theta/beta, the alpha peak and frontal alpha asymmetry."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +13,6 @@ import numpy as np
 from ..base.arrays import Bools, Floats
 from ..cleaning.settings import CleaningSettings
 from ..windowing.window import Window
-from .spectrum import periodogram
 
 BANDS = {"delta": (1.0, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 45.0)}
 FRONTAL_PAIRS = (("F3", "F4"), ("F7", "F8"), ("AF3", "AF4"), ("AF7", "AF8"), ("Fp1", "Fp2"))
@@ -24,6 +26,8 @@ Key = tuple[str, ...]  # a marker, and then its band and its electrode, where it
 
 @dataclass(frozen=True)
 class MarkerValues:
+    """One window's markers; None for those that the montage or the rate cannot give."""
+
     band_power: dict[str, float] | None = None
     relative_power: dict[str, float] | None = None
     theta_beta: float | None = None
@@ -88,12 +92,7 @@ class Sums(NamedTuple):
     windows: int
 
     def plus(self, other: "Sums") -> "Sums":
-        return Sums(
-            self.levels + other.levels,
-            self.counts + other.counts,
-            self.alpha + other.alpha,
-            self.windows + other.windows,
-        )
+        return Sums._make(map(operator.add, self, other))
 
 
 class MeanMarkers:
@@ -110,17 +109,8 @@ class MeanMarkers:
         self._alpha = (hertz >= ALPHA_RANGE[0]) & (hertz <= ALPHA_RANGE[1])
         self._hertz = hertz[self._alpha]
         self._pair = next(([labels.index(a), labels.index(b)] for a, b in FRONTAL_PAIRS if {a, b} <= set(labels)), None)
-        self.keys: list[Key] = [
-            *(
-                (marker, band, label)
-                for marker in ("band_power", "relative_power")
-                for band in bands
-                for label in labels
-            ),
-            *(("theta_beta", label) for label in labels),
-            ("alpha_peak",),
-            ("frontal_alpha_asymmetry",),
-        ]
+        self.keys: list[Key] = [*product(("band_power", "relative_power"), bands, labels)]
+        self.keys += [*product(["theta_beta"], labels), ("alpha_peak",), ("frontal_alpha_asymmetry",)]
 
     def measure(self, window: Window) -> Sums:
         density = periodogram(window.signals[0], self._sfreq)
@@ -144,3 +134,21 @@ class MeanMarkers:
             [alpha[self._pair[1]] - alpha[self._pair[0]] if self._pair else np.nan],
         )
         return np.concatenate(parts, axis=None)
+
+
+@lru_cache(maxsize=32)
+def _taper(size: int, sfreq: float) -> Floats:
+    hann = np.hanning(size + 1)[:-1]
+    taper: Floats = (hann * np.sqrt(2 / (sfreq * (hann**2).sum())))[:, None]
+    return taper
+
+
+def periodogram(window: Floats, sfreq: float) -> Floats:
+    """One-sided Hann power density of (..., samples, channels), in unit²/Hz. Bin k lies at k × sfreq / samples."""
+    size = window.shape[-2]
+    spectrum = np.fft.rfft(window * _taper(size, sfreq), axis=-2)
+    density: Floats = spectrum.real**2 + spectrum.imag**2
+    density[..., 0, :] /= 2
+    if size % 2 == 0:
+        density[..., -1, :] /= 2
+    return density

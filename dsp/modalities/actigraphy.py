@@ -82,11 +82,14 @@ def describe(header: Header, layout: Layout) -> Source:
 
 
 def measure_of(source: Source) -> Measure:
+    """Whether a source has raw acceleration or counts."""
     return "acceleration" if source.labels == RAW else "counts"
 
 
 @dataclass(frozen=True, slots=True)
 class Epoch:
+    """The activity in one step of time."""
+
     index: int  # from the first sample's epoch; those with no samples are left out
     activity: float  # NaN if no sample was a number
     filled: float  # the samples that were numbers, as a share of those due

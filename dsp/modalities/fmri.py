@@ -23,6 +23,7 @@ class Scan(Settings):
 
 
 def describe(header: Header, layout: Layout) -> Source:
+    """A source with a channel for each region."""
     if not header.labels or not header.sfreq:
         raise InputError(
             f"{header.name} does not show which of its sides are the regions. Give their number with "

@@ -48,5 +48,6 @@ class View(Settings):
 
 
 def load_view(kind: str, options: Mapping[str, object]) -> View:
+    """The view that a recipe names, with its options checked."""
     view: type[View] = extension(View, kind, "view")
     return parse(view, options, f"The view '{kind}'")

@@ -23,6 +23,8 @@ BROAD = "broad"  # the cleaned signal itself, under no band filter
 
 
 class Band(Settings):
+    """A frequency band from `low` to `high` Hz, and its filter."""
+
     name: str = Field(pattern=r"^[A-Za-z0-9_-]+$")
     low: float = Field(gt=0)
     high: float
@@ -46,6 +48,7 @@ class Band(Settings):
 
 @lru_cache(maxsize=128)
 def band_filter(band: Band, sfreq: float) -> Floats:
+    """Second-order sections (sections, 6); none for a wavelet band."""
     if band.design == "wavelet":
         return np.empty((0, 6))
     if band.design == "chebyshev2":
@@ -54,6 +57,8 @@ def band_filter(band: Band, sfreq: float) -> Floats:
 
 
 class FramingSettings(Settings):
+    """A window's length and hop in seconds, its bands, and the quality gate."""
+
     seconds: float = Field(default=2.0, ge=0.25, le=120)
     hop: float = Field(default=0.5, ge=0.125)
     bands: tuple[Band, ...] = ()
@@ -65,6 +70,8 @@ class FramingSettings(Settings):
 
 
 class Framer:
+    """Band-filters one cleaner's output as it comes, and cuts it into judged windows."""
+
     def __init__(
         self, cleaner: Cleaner, framing: FramingSettings, timeline: Timeline, periods: Sequence[Period] = ()
     ) -> None:

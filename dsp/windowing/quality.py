@@ -19,6 +19,8 @@ _MARKER_SECONDS = 1.0  # a `rest` no longer than this marks a moment, as a trigg
 
 
 class QualityGate(Settings):
+    """The limits beyond which a window is unusable."""
+
     max_deviation: float = 7.0  # standard deviations of the calibration's clean signal
     max_channel_share: float = 0.25  # that may exceed it in one window
     max_mended_share: float = 0.15

@@ -83,6 +83,7 @@ class Windower(Protocol):
 
 
 def run(windower: Windower, chunks: Iterable[tuple[Floats, Floats]]) -> Iterator[WindowerStep]:
+    """Push a whole recording through a windower, and finish."""
     for data, stamps in chunks:
         yield from windower.push(data, stamps)
     yield from windower.finish()

@@ -36,6 +36,8 @@ class Electrodes(NamedTuple):
 
 
 class WindowLog:
+    """Keeps what became of one framer's windows."""
+
     def __init__(self, cleaner: Cleaner, hop: float) -> None:
         self._cleaner, self._own = cleaner, frozenset(cleaner.labels)
         self._allowed = cleaner.cleaning.bad_channels.max_share * len(cleaner.labels) + 1e-9
@@ -132,6 +134,7 @@ class WindowLog:
 
 
 def changed_at(seconds: float) -> str:
+    """The operator's warning that the signal became another's."""
     return (
         f"Before {seconds:.0f} s the signal changed, as when another person or a test signal is connected, and the "
         "screening began again. Send `start` for each person."

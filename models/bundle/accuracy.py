@@ -1,6 +1,7 @@
-"""What may be said beside a bundle's verdict: the rates of its rule, where they were measured, and its warnings."""
+"""What may be said beside a bundle's verdict: its rates, where they were measured, its warnings, and which parts of its card."""
 
 import json
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,14 @@ from .spec import Accuracy, BundleSpec
 TRAVELLING = ("Confound:", "Limit:")  # how those of a card's warnings begin that stand beside every verdict
 
 _CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+CARD_FILE = "card.md"
+
+# The sections that `train` and `adapt` write, by their headings.
+_ACCURACY = (
+    "On people it never saw", "Verdicts", "Why papers report more", "Confounds", "Subgroups", "Sites held out",
+    "Biomarker ranking", "Subtypes", "At this site",
+)  # fmt: skip
+_OTHERS = ("Warnings", "Set-ups", "Faults that can give a wrong verdict", "Input", "Recordings left out")
 
 
 class Shares(BaseModel):
@@ -45,6 +54,8 @@ class Measured(NamedTuple):
 
 
 class Claim(NamedTuple):
+    """What may be said of a model's accuracy on one set-up."""
+
     text: str
     accuracy_applies: bool = False
     rates: Rates | None = None
@@ -83,6 +94,7 @@ def claim(spec: BundleSpec, rates: Rates | None, setup: SetupKind | None) -> Cla
 
 
 def auc_in_words(accuracy: Accuracy, simulated: bool, who: str = "it never saw", rates: Rates | None = None) -> str:
+    """The accuracy as a sentence, which says so if it may be chance."""
     low, high = accuracy.auc_ci
     return (
         f"On {accuracy.n_subjects} {'SIMULATED ' * simulated}people {who}: {f'{rates_in_words(rates)} ' if rates else ''}"
@@ -91,6 +103,7 @@ def auc_in_words(accuracy: Accuracy, simulated: bool, who: str = "it never saw",
 
 
 def rates_in_words(rates: Rates) -> str:
+    """The share of cases and of controls that got each verdict, as a sentence."""
     cases, controls = rates.cases, rates.controls
     span = "; {:.0%} to {:.0%}".format(*rates.cases_positive_ci) if rates.cases_positive_ci else ""
     return (
@@ -98,3 +111,18 @@ def rates_in_words(rates: Rates) -> str:
         f"{controls.positive:.0%} of controls got positive (specificity {1 - controls.positive:.0%}) and "
         f"{controls.negative:.0%} negative."
     )
+
+
+def without_accuracy(card: str) -> str:
+    """The card without its figures, for a set-up on which they do not hold."""
+    return "".join(section for heading, section in _sections(card) if heading not in _ACCURACY)
+
+
+def prose_of(card: str) -> str:
+    """The sections that people wrote, one level down."""
+    sections = [section for heading, section in _sections(card)[1:] if heading not in _ACCURACY + _OTHERS]
+    return re.sub(r"(?m)^(?=#{2,5} )", "#", "".join(sections)).strip()
+
+
+def _sections(card: str) -> list[tuple[str, str]]:
+    return [(part.partition("\n")[0].removeprefix("## ").strip(), part) for part in re.split(r"(?m)^(?=## )", card)]

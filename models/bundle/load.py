@@ -92,6 +92,7 @@ def modality_of(bundles: Sequence[Bundle]) -> str:
 
 
 def shipped_bundles() -> list[str]:
+    """The names of the models that come with eegscreen."""
     return sorted(path.parent.name for path in SHIPPED.glob(f"*/{SPEC_FILE}"))
 
 
@@ -128,6 +129,7 @@ def load_bundle(model: str | Path) -> Bundle:
 
 
 def graph_files(spec: BundleSpec) -> list[str]:
+    """The names of all ONNX files that a bundle runs."""
     stages = [stage for stage in (spec.stage, spec.subtype, *(g.stage for g in spec.groups)) if stage]
     graphs = [name for stage in stages for name in (*stage.base.values(), stage.meta, stage.joined) if name]
     return graphs + [part.file for part in (spec.familiarity, *(g.familiarity for g in spec.groups)) if part]
@@ -147,6 +149,7 @@ def _estimated_signal(
 
 
 def probe_rows(probe: Mapping[str, Any], model: OnnxModel) -> Floats32:
+    """A probe's stored inputs, (rows, the model's shape)."""
     return np.frombuffer(base64.b64decode(probe["input"]), "<f4").reshape(-1, *model.shape)
 
 
@@ -161,6 +164,7 @@ def view_probes(signal: SignalSpec) -> dict[str, list[float]]:
 
 
 def checksum(content: bytes) -> str:
+    """SHA-256, in hexadecimal."""
     return hashlib.sha256(content).hexdigest()
 
 

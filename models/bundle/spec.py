@@ -28,6 +28,7 @@ _SEXES = {
 
 
 def standard_sex(text: str | None) -> str | None:
+    """F or M for their usual spellings; other text in capitals."""
     return _SEXES.get(text.strip().lower(), text.strip().upper()) if text else None
 
 
@@ -123,6 +124,8 @@ class CohortSignal(Settings):
 
 
 class GroupModel(Settings):
+    """The model for one group of people."""
+
     group: Group
     stage: StageSpec
     familiarity: FamiliaritySpec | None = None
@@ -151,6 +154,8 @@ class Adaptation(Settings):
 
 
 class BundleSpec(Settings):
+    """The whole of bundle.json. docs/bundles.md has every key."""
+
     format: Literal[1]
     name: Name
     version: str

@@ -13,8 +13,7 @@ import numpy as np
 from ...dsp.base.arrays import Bools, Floats
 from ...dsp.cleaning.bad_channels import interpolation_matrix
 from ...dsp.cleaning.settings import CleaningSettings
-from ...dsp.measures.markers import BANDS
-from ...dsp.measures.spectrum import periodogram
+from ...dsp.measures.markers import BANDS, periodogram
 from ...dsp.windowing.framer import BROAD
 from ...dsp.windowing.window import Window
 from ..bundle.load import Bundle
@@ -44,6 +43,8 @@ class Effect:
 
 @dataclass(frozen=True)
 class Occlusion:
+    """How far the score moved without each band and each channel, over so many windows."""
+
     bands: dict[str, Effect]
     channels: dict[str, Effect]
     edges: dict[str, tuple[float, float]]  # of each band, in Hz

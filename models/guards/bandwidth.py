@@ -26,6 +26,8 @@ ANY_EEG = CohortSignal(typical=tuple(_FLOOR + 1), lowest=tuple(_FLOOR - 3))
 
 
 class Lack(NamedTuple):
+    """A band that a source lacks, in words."""
+
     text: str
     beyond_doubt: bool
 

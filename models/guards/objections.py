@@ -11,6 +11,8 @@ from .flips import suspect_flip
 
 
 class Objection(NamedTuple):
+    """A reason to withhold every verdict on a source."""
+
     text: str  # the cause and the cure
     certain: bool  # otherwise the source may merely be unlike the cohort, and `allow_unfamiliar` overrides it
 

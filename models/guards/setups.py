@@ -42,6 +42,8 @@ class Setup(Settings):
 
 
 class Match(NamedTuple):
+    """How a source's set-up stands to a bundle's."""
+
     kind: SetupKind
     detail: str | None = None  # on another set-up: what differs, and the cure
     setup: Setup | None = None  # the bundle's that it is

@@ -27,6 +27,8 @@ ALL_BANDS = "all"  # a view of this band is that of every named band, joined
 
 
 class ViewSpec(Settings):
+    """One view of one band, under the name that its base model reads it by."""
+
     name: Name
     kind: str
     band: str = BROAD
@@ -114,5 +116,6 @@ class WindowedSignal(SignalSpec):
 
 
 def signal_kind(modality: str) -> type[SignalSpec]:
+    """A modality's subclass of `SignalSpec`."""
     kind: type[SignalSpec] = plugin(__name__, modality, "modality").SIGNAL
     return kind

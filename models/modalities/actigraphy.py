@@ -1,5 +1,3 @@
-"""Wrist movement: activity in windows of the day and of the night, which are its two bands."""
-
 from ...dsp.channels.source import Header, Layout, Source
 from ...dsp.modalities.actigraphy import ACTIGRAPHY, PERIODS, Activity, DayNight, describe
 from ...dsp.views import Context, Sliding, load_view
@@ -8,6 +6,8 @@ from . import ViewSpec, WindowedSignal
 
 
 class ActivitySignal(WindowedSignal):
+    """Wrist movement: activity in windows of the day and of the night, which are its two bands."""
+
     title = "Actigraphy"
     stream_types = ("Accelerometer", "Accel", "ACC", "Acceleration", "Activity", "Actigraphy")
 

@@ -1,5 +1,3 @@
-"""EEG: cleaned, split into bands and cut into sliding windows."""
-
 from typing import Self
 
 import numpy as np
@@ -16,6 +14,8 @@ from . import ALL_BANDS, SignalSpec, ViewSpec
 
 
 class EegSignal(SignalSpec):
+    """EEG: cleaned, split into bands and cut into sliding windows."""
+
     title = "EEG"
     stream_types = ("EEG",)
     signal_path = EEG

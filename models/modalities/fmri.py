@@ -1,5 +1,3 @@
-"""Resting-state fMRI: the time series of an atlas's regions."""
-
 from ...dsp.channels.source import Header, Layout, Source
 from ...dsp.modalities.fmri import FMRI, Scan, WholeScan, describe
 from ...dsp.views import Context, Sliding, load_view
@@ -7,6 +5,8 @@ from . import ViewSpec, WindowedSignal
 
 
 class ScanSignal(WindowedSignal):
+    """Resting-state fMRI: the time series of an atlas's regions."""
+
     title = "fMRI"
 
     modality: str = FMRI

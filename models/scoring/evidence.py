@@ -17,17 +17,21 @@ _T = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.2
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
+    """A person's probability at even prior odds, with its 95% interval."""
+
     probability: float
     low: float
     high: float
 
 
 def log_odds(probability: float) -> float:
+    """The logit, clipped so that one window's say is bounded."""
     clipped = min(max(probability, CLIP), 1 - CLIP)
     return math.log(clipped / (1 - clipped))
 
 
 def calibrated(score: float, verdicts: DecisionRule) -> float:
+    """From a person's pooled log-odds to their probability."""
     return 0.5 + 0.5 * math.tanh((verdicts.slope * score + verdicts.intercept) / 2)
 
 

@@ -21,6 +21,8 @@ def _narrow(values: Floats, out: Floats32) -> bool:
 
 
 class Extractor:
+    """Computes all views of a signal's windows."""
+
     def __init__(self, signal: SignalSpec) -> None:
         self._views = [
             (view.name, view.band, view.model_dump_json(exclude={"name"}), signal.transform(view))

@@ -98,6 +98,7 @@ class Scorer:
         return self._taken.objection
 
     def score(self, window: Window, shared: Features | None = None) -> WindowScore:
+        """Compute a window's views and, if it is usable, add it to the evidence."""
         if self._lacking:
             return WindowScore(None, None, self._lacking)
         self._seen.add(window.start, window.end)
@@ -193,17 +194,9 @@ class Scorer:
     def _verdict(self, shortfall: str | None) -> Verdict:
         if self._lacking:
             return Verdict(None, 0.0, "withheld", self._lacking, detail=WITHHELD[self._lacking], setup=self.match.kind)
-        taken, guessed = self._taken, max(0.0, self._taken.guessed - self._never_there)
-        grounds = Grounds(
-            self._usable.seconds,
-            guessed,
-            taken.unfamiliarity,
-            taken.objection,
-            self.match,
-            self._enough,
-            shortfall,
-            self._trouble,
-        )
+        taken, seconds = self._taken, self._usable.seconds
+        found = max(0.0, taken.guessed - self._never_there), taken.unfamiliarity, taken.objection, self.match
+        grounds = Grounds(seconds, *found, self._enough, shortfall, self._trouble)
         given = verdict(self._pool.estimate(), self._spec.stage.verdicts, grounds, self._allow_unfamiliar)
         return (
             replace(given, subtype=self._which_subtype()) if self._subtype and given.decision == "positive" else given

@@ -13,12 +13,16 @@ from .evidence import Decision, Estimate, decide
 
 @dataclass(frozen=True, slots=True)
 class Subtype:
+    """The second stage's finding for a positive."""
+
     label: str | None  # None while inconclusive
     probabilities: dict[str, float]
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
+    """A decision, with the probability behind it or the reason for none."""
+
     estimate: Estimate | None
     usable_seconds: float
     decision: Decision

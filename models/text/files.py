@@ -91,6 +91,7 @@ def lines_of(path: Path, encoding: str | None = None) -> Generator[str, None, No
 
 
 def check_size(path: Path, limit: int) -> None:
+    """Refuse a file of more than `limit` bytes, once unpacked."""
     size = path.stat().st_size
     if path.suffix.lower() == ".gz":
         with _unpacking(path), _open_bytes(path) as file:

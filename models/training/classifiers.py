@@ -110,7 +110,7 @@ class _Classifier(Fitted):
         """The first that gives what the estimator gives. Converters differ in their types, options and outputs."""
         from skl2onnx import to_onnx
 
-        expected, opsets, causes = self.predict(self.sample), {"": OPSET, "ai.onnx.ml": ML_OPSET}, []
+        expected, opsets, causes = self.predict(self.sample), {"": OPSET, "ai.onnx.ml": ML_OPSET}, list[str]()
         for options, double in product(_OPTIONS, (True, False)):
             example = self.sample[:1].astype(np.float64 if double else np.float32)
             try:

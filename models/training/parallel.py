@@ -34,6 +34,7 @@ class Workers:
     client: Any = None
 
     def map(self, description: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
+        """Call `function` with each task's arguments, and give the results in order."""
         if self.client:
             futures = [self.client.submit(_on_one_thread, function, task, pure=False) for task in tasks]
             results = (future.result() for future in futures)
@@ -48,6 +49,7 @@ class Workers:
 
 @contextmanager
 def open_workers(jobs: int, scheduler: str | None, track: Progress = _untracked) -> Iterator[Workers]:
+    """So many processes, or one for each core with -1; or the Dask cluster at `scheduler`."""
     if scheduler is None:
         yield Workers(jobs, track)
         return

@@ -55,6 +55,8 @@ class ModelRecipe(Preparation):
 
 
 class MetaRecipe(Settings):
+    """A recipe's `[meta]` table."""
+
     learner: str = "stack"
     options: dict[str, Any] = Field(default_factory=dict)
     pooling: Pooling = "windows"  # it reads each window's base outputs, or a person's shares of positive windows
@@ -82,6 +84,8 @@ class ViewRecipe(Settings):
 
 
 class Training(Settings):
+    """A recipe's `[training]` table."""
+
     folds: int = Field(default=5, ge=2)
     repeats: int = Field(default=3, ge=1)
     inner_folds: int = Field(default=5, ge=2)
@@ -91,6 +95,8 @@ class Training(Settings):
 
 
 class FamiliarityRecipe(Settings):
+    """Which views the distance reads, and the share of unseen people that its limit should admit."""
+
     views: tuple[str, ...] = ()  # none means all
     quantile: float = Field(default=0.975, gt=0.5, lt=1)
 
@@ -173,6 +179,7 @@ class Recipe(Settings):
 
 
 def shipped_recipes() -> list[str]:
+    """The names of the recipes that come with eegscreen."""
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 

@@ -13,23 +13,16 @@ import numpy as np
 from pydantic_core import to_json
 
 from ...dsp.base.arrays import Bools
-from ..bundle.card_sections import CARD_FILE
+from ..bundle.accuracy import CARD_FILE
 from ..bundle.load import EVALUATION_FILE, checksum
 from ..bundle.spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
 from .data.cohort import FEWEST, Cohort, LabelledPeople, assemble, check_cohort, completed
 from .data.feature_cache import default_cache
 from .data.people import ManifestRow
+from .evaluate import summary
 from .evaluate.confounds import audit, site_warnings, warnings_from
 from .evaluate.cross_validation import HeldOut, cross_validate, fit_model, hold_out_sites, mixed_windows
-from .evaluate.summary import (
-    Report,
-    Results,
-    describe_sites,
-    describe_stage,
-    mean_maps,
-    permutation_test,
-    probabilities_of,
-)
+from .evaluate.summary import Report, Results
 from .export.card import card
 from .export.card_plots import plots
 from .export.writer import Exporter, bundle_name, check_destination
@@ -44,6 +37,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class TrainOptions:
+    """How `train` runs. `eegscreen.train` explains each."""
+
     name: str | None = None  # by default, that of the bundle's folder
     seed: int = 0
     prevalence: float = 0.05
@@ -133,7 +128,7 @@ def _stage(
     done = workers.map(f"Final {title}model", _call, tasks)
     fitted, mixed = done[::2], done[1::2]
 
-    report = describe_stage(results, classes.people, classes.labels, fitted[0][0], options.prevalence)
+    report = summary.describe_stage(results, classes.people, classes.labels, fitted[0][0], options.prevalence)
     report["labels"] = {"positive": classes.names[0], "negative": classes.names[1]}
     report["mixed_windows"] = None
     if all(mixed):
@@ -142,13 +137,13 @@ def _stage(
             "note": "Leaky: the same people are in training and test. It shows why papers report more, and is no claim.",
             **{key: number(np.average([each[key] for each in mixed], weights=sizes)) for key in mixed[0]},
         }
-    probabilities = probabilities_of(results)
+    probabilities = summary.probabilities_of(results)
     report["confounds"] = audit(classes.people, classes.labels, probabilities.mean(axis=0), recipe.signal())
     sites: dict[str, list[tuple[HeldOut, bool]]] = defaultdict(list)
     for members in groups:
         for site, held in hold_out_sites(recipe, members.people, members.labels, seed, workers, FEWEST).items():
             sites[site] += held
-    report["sites_held_out"] = describe_sites(sites, options.prevalence)
+    report["sites_held_out"] = summary.describe_sites(sites, options.prevalence)
     for group in split:
         inside = classes.members(group)
         figures = summarise(probabilities[:, inside], classes.labels[inside], options.prevalence)
@@ -158,7 +153,7 @@ def _stage(
         shuffles = [[rng.permutation(group.labels) for _ in range(options.permutations)] for group in groups]
         pooled = [np.concatenate(shuffle) for shuffle in zip(*shuffles, strict=True)]
         shuffled = validate(shuffles, f"Shuffled {title}labels")
-        report["permutation_test"] = permutation_test(report["subject_wise"]["auc"], shuffled, pooled)
+        report["permutation_test"] = summary.permutation_test(report["subject_wise"]["auc"], shuffled, pooled)
 
     parts: list[dict[str, Any]] = []
     ends = np.cumsum([len(members.people) for members in groups])
@@ -166,7 +161,9 @@ def _stage(
         own = f"{prefix}group{index + 1}-" if split else prefix
         stage = exporter.add_stage(own, ensemble, members.people, classes.names)
         theirs = [repeat[ends[index] - len(members.people) : ends[index]] for repeat in results]
-        exporter.maps |= {stage.base[name]: maps for name, maps in mean_maps(theirs, members.labels, ensemble).items()}
+        exporter.maps |= {
+            stage.base[name]: maps for name, maps in summary.mean_maps(theirs, members.labels, ensemble).items()
+        }
         parts.append({"stage": stage})
         if familiarity:
             parts[-1]["familiarity"] = exporter.add_familiarity(own, familiarity, members.people)

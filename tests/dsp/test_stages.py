@@ -14,8 +14,7 @@ from eegscreen.dsp.cleaning.settings import CleaningSettings, front_filter
 from eegscreen.dsp.filtering.iir import FilterBank, SosFilter, butterworth, chebyshev2
 from eegscreen.dsp.filtering.resample import Resampler
 from eegscreen.dsp.measures.mains import line_power
-from eegscreen.dsp.measures.markers import MarkerMeter
-from eegscreen.dsp.measures.spectrum import periodogram
+from eegscreen.dsp.measures.markers import MarkerMeter, periodogram
 from eegscreen.dsp.views import Context, load_view
 from eegscreen.dsp.windowing.window import Slider
 from tests.signals import brain

@@ -11,7 +11,7 @@ from eegscreen.daemon.lsl.discovery import find_streams
 from eegscreen.daemon.lsl.inlet import Inlet
 from eegscreen.tools.dashboard.history import ModelHistory
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.report.eeg_analysis import analyse
+from eegscreen.tools.report.modalities.eeg import analyse
 from tests import faults
 from tests.browser import dashboard
 from tests.faulty.test_contact import counted

@@ -30,11 +30,14 @@ _WESTERN = re.compile("[\0-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœŸµºª°\u2019–]*"
 
 
 def standard_label(text: str) -> str:
+    """`control` for its usual spellings; other labels in lower case."""
     return CONTROL if _CONTROLS.fullmatch(text.lower()) else text.lower()
 
 
 @dataclass(frozen=True)
 class Row:
+    """One person's cells, and where they stand."""
+
     file: Path
     line: int
     values: dict[str, str]  # by the header's names, in lower case

@@ -28,7 +28,7 @@ def command(
 
     with until_interrupted():  # until the event loop takes the signals over
         from ...models.bundle.load import load_bundle
-        from ..demo.demo import HURRY_SECONDS, demonstrate
+        from ..demo import HURRY_SECONDS, demonstrate
         from ..modalities import open_for
         from ..simulation.simulator import simulate
 

@@ -22,7 +22,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Begin a new screening at a station. One that is running ends first."""
-    from ..client.send_command import order
+    from ..client import order
 
     values = {"command": "start", "subject": subject, "label": label, "age": age, "sex": sex}
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)

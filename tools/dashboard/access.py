@@ -13,6 +13,8 @@ from ...dsp.base.errors import InputError
 
 @dataclass(frozen=True)
 class Access:
+    """Where the dashboard listens, its token, and further host names that it answers to."""
+
     host: str = "127.0.0.1"
     port: int = 0
     token: str | None = field(default=None, repr=False)
@@ -59,6 +61,7 @@ class Access:
 
 
 def read_token(token: str | None, file: Path | None) -> str | None:
+    """The token, from its flag or its file."""
     if file is None:
         return token
     if token is not None:

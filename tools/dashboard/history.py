@@ -76,6 +76,8 @@ class ScreeningHistory:
 
 @dataclass
 class StationHistory:
+    """One station's status, its present screening, and the ids of its last few."""
+
     status: Heard | None = None
     sitting: ScreeningHistory = field(default_factory=ScreeningHistory)
     past: deque[str | None] = field(default_factory=lambda: deque(maxlen=16))
@@ -86,6 +88,8 @@ class StationHistory:
 
 
 class History:
+    """The latest of every station, and the latest results."""
+
     def __init__(self) -> None:
         self.stations: dict[str, StationHistory] = {}
         self._results: dict[tuple[str, str], Heard] = {}

@@ -11,7 +11,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Result, Signal, Status
 from ...daemon.mqtt.broker import BrokerSettings, topic_level
 from ...dsp.base.errors import InputError
-from ..client.subscriber import RECONNECT_SECONDS, no_broker
+from ..client import RECONNECT_SECONDS, no_broker
 from .history import Event, History
 
 MOST_BROWSERS = 32
@@ -25,10 +25,13 @@ _SHOWN: TypeAdapter[Message] = TypeAdapter(
 
 
 def encode(event: Event) -> str:
+    """An event as compact JSON."""
     return json.dumps(event, separators=(",", ":"), allow_nan=False)
 
 
 class Browser:
+    """An open page. One that falls behind its bounded backlog is cut off, and catches up when it reconnects."""
+
     def __init__(self, cut_off: Callable[[], object]) -> None:
         self.cut_off = cut_off
         self._waiting: list[str] = []
@@ -54,6 +57,8 @@ class Browser:
 
 
 class Browsers:
+    """The open pages."""
+
     def __init__(self) -> None:
         self.browsers: set[Browser] = set()
 
@@ -65,6 +70,8 @@ class Browsers:
 
 
 class Relay:
+    """The dashboard's subscriber."""
+
     def __init__(self, broker: BrokerSettings) -> None:
         self.broker = broker
         self.memory = History()

@@ -1,5 +1,3 @@
-"""The web application: the page's files, the event stream and the commands, behind one guard."""
-
 import asyncio
 import contextlib
 import json
@@ -14,7 +12,7 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import parse
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.faults import FAULTS
-from ..client.send_command import order
+from ..client import order
 from ..verdict_text import WORDS
 from .access import Access
 from .history import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
@@ -39,6 +37,8 @@ BATCH_SECONDS = 0.1
 
 
 class Routes:
+    """The web application: the page's files, the event stream and the commands, behind one guard."""
+
     def __init__(self, relay: Relay, access: Access) -> None:
         self._relay, self._access = relay, access
         self._files = {path.name: path.read_bytes() for path in STATIC.iterdir() if path.suffix in TYPES}

@@ -22,11 +22,13 @@ from ...dsp.channels.source import Header, Layout
 from ...models.bundle.load import Bundle, load_bundle
 from ...models.guards.objections import objection
 from ...models.modalities import SignalSpec
-from ..client.subscriber import no_broker
+from ..client import no_broker
 
 
 @dataclass(frozen=True)
 class Finding:
+    """The outcome of one check."""
+
     ok: bool
     about: str
     text: str

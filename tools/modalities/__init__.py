@@ -1,4 +1,4 @@
-"""What the commands need of each modality: a module with a subclass of `Tools` named `TOOLS`."""
+"""What the commands need of each modality: a module with a subclass of `FileOpener` named `OPENER`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class FileOpener(ABC):
+    """Opens one modality's files."""
+
     @abstractmethod
     def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         """Open a file for a model that reads `signal`. `stream` chooses within a file that has several."""
@@ -34,11 +36,13 @@ class FileOpener(ABC):
 
 
 def opener_of(modality: str) -> FileOpener:
+    """A modality's `FileOpener`."""
     tools: type[FileOpener] = plugin(__name__, modality, "modality").OPENER
     return tools()
 
 
 def open_for(bundles: Sequence[Bundle], path: Path, layout: Layout, stream: str | None = None) -> Recording:
+    """Open a file as the signal that these models read."""
     return opener_of(modality_of(bundles)).open(path, layout, bundles[0].spec.signal if bundles else None, stream)
 
 

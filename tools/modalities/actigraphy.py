@@ -1,5 +1,3 @@
-"""Activity tables."""
-
 from pathlib import Path
 
 from ...dsp.channels.source import Layout
@@ -10,6 +8,8 @@ from . import FileOpener
 
 
 class ActivityOpener(FileOpener):
+    """Opens tables of wrist movement."""
+
     def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         return activity.read(path, layout)
 

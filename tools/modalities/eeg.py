@@ -1,5 +1,3 @@
-"""EEG files."""
-
 from pathlib import Path
 
 from ...dsp.base.errors import InputError
@@ -10,6 +8,8 @@ from . import FileOpener, claimant
 
 
 class EegOpener(FileOpener):
+    """Opens EEG files, and says so if one plainly holds another signal."""
+
     def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         try:
             return open_recording(path, layout, stream)

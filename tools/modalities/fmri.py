@@ -1,5 +1,3 @@
-"""Files of region time series, and which of their sides are the regions."""
-
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -21,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class ScanOpener(FileOpener):
+    """Files of region time series, and which of their sides are the regions."""
+
     def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         assert isinstance(signal, ScanSignal)
         return regions.read(path, layout, signal.scan.regions, signal.scan.repetition)

@@ -19,6 +19,8 @@ Matrix = Any  # a NumPy array, or an HDF5 dataset, which is sliced like one
 
 
 def read_npy(path: Path, flags: Layout, folder: Layout) -> Recording:
+    """A NumPy file's matrix, mapped and never loaded whole."""
+
     def load() -> Matrix:
         with parsing(path, "a NumPy array of numbers"):
             return np.lib.format.open_memmap(path, mode="r")  # It cannot unpickle.

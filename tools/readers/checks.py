@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...dsp.base.errors import InputError
-from ...dsp.channels.source import MAX_CHANNELS
+from ...dsp.channels.header import MAX_CHANNELS
 
 _SHORT = re.compile("truncated|could not read bytes|unknown mat file type", re.IGNORECASE)
 MAX_DAYS = 31
@@ -63,16 +63,19 @@ def _detail(error: Exception) -> str:
 
 
 def check_channels(path: Path, count: int) -> None:
+    """Refuse too many channels."""
     if count > MAX_CHANNELS:
         raise InputError(f"{path} has {count} channels; the limit is {MAX_CHANNELS}. Export only the EEG.")
 
 
 def check_seconds(path: Path, seconds: float) -> None:
+    """Refuse a length of more than a month, or one that is no number."""
     if not seconds <= MAX_DAYS * 86400:
         raise InputError(f"{path} claims to last {seconds / 86400:.3g} days; the limit is {MAX_DAYS}. Export a part.")
 
 
 def check_whole(path: Path, n_bytes: int) -> None:
+    """Refuse a file that is too large to load whole."""
     if n_bytes > MAX_WHOLE_BYTES:
         raise InputError(
             f"{path} would have to be loaded whole, at {n_bytes / 2**30:.1f} GiB; the limit is "

@@ -32,6 +32,7 @@ _ONSET_SLACK = 0.002  # seconds: writers round the start times of records
 
 
 def read(path: Path, flags: Layout, folder: Layout) -> Recording:
+    """An EDF or BDF file. `flags` are the user's, and `folder` is the layout.toml beside it."""
     with parsing(path, _KIND):
         edf = read_header(path)
     signals = [signal for signal in edf.signals if not signal.is_annotations]

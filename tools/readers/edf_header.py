@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...dsp.base.errors import InputError
-from ...dsp.channels.header import device_name
-from ...dsp.channels.source import SIMULATED_MARK
+from ...dsp.channels.header import SIMULATED_MARK, device_name
 from .checks import MAX_RECORD_VALUES, check_channels
 
 log = logging.getLogger(__name__)
@@ -21,6 +20,8 @@ _AGAIN = "Copy or export the recording again."
 
 @dataclass(frozen=True)
 class EdfChannel:
+    """One signal's entry in the header."""
+
     label: str
     unit: str
     count: int  # samples in each record
@@ -35,6 +36,8 @@ class EdfChannel:
 
 @dataclass(frozen=True)
 class EdfHeader:
+    """The signals, and the size and number of the data records."""
+
     signals: tuple[EdfChannel, ...]
     sample_bytes: int
     record_bytes: int

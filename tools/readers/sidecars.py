@@ -28,6 +28,7 @@ def entities(file: Path) -> dict[str, str]:
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """A sidecar's object; empty if it holds anything else."""
     try:
         values = json.loads(read_text(path))
     except (OSError, ValueError, RecursionError) as error:

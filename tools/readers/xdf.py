@@ -25,6 +25,7 @@ _CHOOSE = 'Choose one by its name or number with --stream, or with stream = "NAM
 
 
 def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
+    """One stream of an XDF file, which is loaded whole."""
     with parsing(path, "an XDF file"), warnings.catch_warnings(action="ignore"), _quietly() as faults:
         stream = _load(path, None if folder.stream is None else str(folder.stream))
         samples, stamps = stream["time_series"], stream["time_stamps"] - stream["time_stamps"][0]

@@ -23,6 +23,8 @@ _KINDS: dict[str, type[Message]] = {
 
 @dataclass
 class Report:
+    """All that a page shows."""
+
     file: str | None = None  # its name; None for a stored screening
     digest: MessageSummary = field(default_factory=MessageSummary)
     bundles: dict[str, Bundle] = field(default_factory=dict)
@@ -44,6 +46,7 @@ class Report:
 def of_file(
     recording: Recording, bundles: Sequence[Bundle], allow_unfamiliar: bool = False, age: float | None = None
 ) -> Report:
+    """Screen a recording, and examine its signal."""
     source = recording.source
     report = Report(recording.path.name if recording.path else source.name)
     for bundle in bundles:
@@ -64,6 +67,7 @@ def of_file(
 
 
 def of_stored(folder: Path, screening_id: str, given: Sequence[Bundle]) -> Report:
+    """From a stored screening's messages, and its recording if that was kept."""
     report = Report()
     digest = report.digest
     try:

@@ -6,19 +6,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Self
 
-from ...daemon.messages import (
-    Markers,
-    Message,
-    ModelInfo,
-    ModelName,
-    Prediction,
-    Quality,
-    Result,
-    Rolling,
-    Span,
-    Status,
-    StreamInfo,
-)
+from ...daemon import messages
+from ...daemon.messages import Markers, Message, Prediction, Quality, Result, Rolling, Status
 from ...dsp.electrodes.judge import HINDSIGHT_SECONDS
 from .running_stats import Bins, Spread
 
@@ -29,6 +18,8 @@ _GAP_SECONDS = 0.25
 
 @dataclass(frozen=True, slots=True)
 class Point:
+    """One prediction, at its window's end in seconds."""
+
     time: float
     probability: float | None  # of the window alone
     rolling: Rolling
@@ -37,7 +28,7 @@ class Point:
 class ModelSummary:
     """One model's course through the screening."""
 
-    def __init__(self, model: ModelName, info: ModelInfo | None = None) -> None:
+    def __init__(self, model: messages.ModelName, info: messages.ModelInfo | None = None) -> None:
         self.model, self.info = model, info
         self.result: Result | None = None
         self._open: deque[Prediction] = deque()  # that may yet be retracted
@@ -59,7 +50,7 @@ class ModelSummary:
         while self._open[0].window.end < prediction.window.end - 2 * HINDSIGHT_SECONDS:
             self._close(self._open.popleft())
 
-    def _retract(self, span: Span) -> None:
+    def _retract(self, span: messages.Span) -> None:
         if span.start <= 0:  # the screening began again
             self._votes.clear()
             self._voted.clear()
@@ -128,9 +119,11 @@ class ModelSummary:
 
 
 class MessageSummary:
+    """Takes a screening's messages one by one, in bounded memory."""
+
     def __init__(self) -> None:
         self.first: Message | None = None
-        self.stream: StreamInfo | None = None
+        self.stream: messages.StreamInfo | None = None
         self.subject: str | None = None
         self.trouble: str | None = None  # why calibration had not succeeded by the end
         self.simulated = False

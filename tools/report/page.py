@@ -15,7 +15,7 @@ from markupsafe import Markup
 from ...daemon.messages import NOTICE
 from ...dsp.base.errors import InputError
 from ...dsp.electrodes.faults import FAULTS
-from ...models.bundle.card_sections import CARD_FILE, without_accuracy
+from ...models.bundle.accuracy import CARD_FILE, without_accuracy
 from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
 from ...models.text.wording import duration
@@ -29,6 +29,7 @@ _PICTURES = {"png": "image/png", "jpg": "image/jpeg", "jpeg": "image/jpeg"}
 
 
 def render(report: Report, subject: str | None, prevalence: float) -> str:
+    """The report's HTML. `prevalence` is the share of cases that its chances assume."""
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,

@@ -50,4 +50,5 @@ def percent(share: float | None) -> str:
 
 
 def chance(probability: float, prevalence: float) -> str:
+    """A probability at even odds, as a percentage at this prevalence."""
     return percent(min(max(at_prevalence(probability, prevalence), 1e-9), 1 - 1e-9))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...dsp.base.arrays import Floats
 from ...dsp.base.errors import InputError
-from ...dsp.channels.source import SIMULATED_MARK
+from ...dsp.channels.header import SIMULATED_MARK
 from ..readers.recording import Recording
 
 MAX_VALUES = 1 << 27  # Both writers take the signal whole; this is 1 GB of it.

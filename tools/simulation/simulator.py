@@ -74,7 +74,6 @@ def simulate(
 
 
 @dataclass(frozen=True)
-@dataclass(frozen=True)
 class SimulatedMontage:
     """`mixing` is (channels, modelled channels). A modelled channel is passed on as it is; the rest are `derived`."""
 
@@ -88,6 +87,7 @@ class SimulatedMontage:
         return _nearness(self.positions, np.array([POSITIONS[electrode]]), reach)[:, 0]
 
 
+@dataclass(frozen=True)
 class _Sitting:
     model: SpectralModel
     profile: str

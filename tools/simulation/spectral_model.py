@@ -50,6 +50,7 @@ class SpectralModel:
 
 @cache
 def shipped() -> SpectralModel:
+    """The model that comes with eegscreen."""
     return SpectralModel.from_json(MODEL_FILE.read_text(encoding="utf-8"))
 
 

@@ -7,10 +7,12 @@ FOR_RESEARCH = "for research, not a diagnosis"
 
 
 def number(value: float | None, form: str = ".2f") -> str:
+    """Formatted, or a dash for None."""
     return "-" if value is None else format(value, form)
 
 
 def verdict(rolling: Rolling) -> str:
+    """The decision, with its reason."""
     return f"{rolling.decision} ({rolling.reason})" if rolling.reason else rolling.decision
 
 

@@ -1,5 +1,3 @@
-"""What a viewer knows about each station, from the messages it has seen."""
-
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -10,6 +8,8 @@ HISTORY = 240  # windows; more than a terminal is wide
 
 @dataclass
 class ModelView:
+    """One model's latest message, and its recent probabilities."""
+
     latest: Prediction | Result
     history: deque[float | None] = field(default_factory=lambda: deque(maxlen=HISTORY))
 
@@ -27,6 +27,8 @@ class StationView:
 
 
 class WatchState:
+    """What a viewer knows about each station, from the messages it has seen."""
+
     def __init__(self) -> None:
         self.stations: dict[str, StationView] = {}
 

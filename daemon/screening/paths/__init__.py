@@ -37,6 +37,8 @@ Steps = Iterator[PathStep]
 
 @dataclass(frozen=True)
 class ScreeningContext:
+    """What a signal path knows of its screening."""
+
     station: str
     screening: str
     source: Source
@@ -65,10 +67,12 @@ class SignalPath(ABC):
         """Of signal taken in, gaps left out."""
 
     @abstractmethod
-    def feed(self, data: ArrayLike, stamps: ArrayLike) -> Steps: ...
+    def feed(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
+        """Take (samples, all the source's columns) and their time stamps."""
 
     @abstractmethod
-    def end(self) -> Steps: ...
+    def end(self) -> Steps:
+        """No more signal will come."""
 
     @abstractmethod
     def record(self, write: Callable[[Block], None]) -> None:
@@ -86,6 +90,7 @@ class SignalPath(ABC):
         return samples <= max(1.0, self.sitting.source.sfreq)
 
     def condition(self, between_pushes: bool) -> Condition:
+        """The state for `status`, its reason, and calibration's progress from 0 to 1."""
         return "running", None, 1.0
 
     def interpolated(self, model: int) -> tuple[str, ...]:
@@ -97,5 +102,6 @@ class SignalPath(ABC):
 
 
 def path_kind(modality: str) -> type[SignalPath]:
+    """The signal path that runs a modality."""
     kind: type[SignalPath] = plugin(__name__, signal_kind(modality).signal_path, "signal path").PATH
     return kind

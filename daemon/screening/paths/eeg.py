@@ -1,5 +1,3 @@
-"""EEG: one pipeline for all models, with quality, markers and traces."""
-
 from collections.abc import Callable, Sequence
 from itertools import repeat
 
@@ -19,6 +17,8 @@ _LONG_WINDOW_SECONDS = 5.0
 
 
 class EegPath(SignalPath):
+    """EEG: one pipeline for all models, with quality, markers and traces."""
+
     def __init__(self, sitting: ScreeningContext, models: Sequence[Bundle]) -> None:
         super().__init__(sitting, models)
         station, screening, source = sitting.station, sitting.screening, sitting.source

@@ -143,7 +143,7 @@ def calibrate_asr(
 def calibrate_against_mean(
     signal: Floats, sfreq: float, settings: AsrSettings, min_clean_seconds: float = 15.0
 ) -> AsrCalibration | None:
-    """As `calibrate`, for an ASR whose repairs of the differences between channels are the same under any reference."""
+    """As `calibrate_asr`, for an ASR whose repairs of the differences between channels are the same under any reference."""
     mean = signal.mean(axis=1)
     rest = signal - mean[:, None]
     if not (calibration := calibrate_asr(rest, sfreq, settings, min_clean_seconds)):

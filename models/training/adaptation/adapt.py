@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ....dsp.base.errors import InputError
-from ...bundle.card_sections import CARD_FILE
+from ...bundle.accuracy import CARD_FILE
 from ...bundle.load import EVALUATION_FILE, PROBE_FILE, Bundle, checksum, graph_files, probe_rows
 from ...bundle.spec import Accuracy, BundleSpec
 from ...explain.image_maps import MAPS_FILE
@@ -33,6 +33,8 @@ SPECIFICITY = 0.9
 
 @dataclass(frozen=True)
 class AdaptOptions:
+    """How `adapt` runs. `eegscreen.adapt` explains each."""
+
     name: str | None = None  # by default, that of the bundle's folder
     specificity: float | None = None  # by default 90%, or the most that the controls allow
     prevalence: float = 0.05

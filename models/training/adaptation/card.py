@@ -1,7 +1,6 @@
 """What `adapt` says of its bundle: on the terminal, and in card.md."""
 
-from ...bundle.accuracy import Rates, claim
-from ...bundle.card_sections import prose_of
+from ...bundle.accuracy import Rates, claim, prose_of
 from ...bundle.norms import Norms
 from ...bundle.spec import BundleSpec
 from ..data.cohort import FEWEST

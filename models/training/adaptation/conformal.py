@@ -22,6 +22,7 @@ def rank(controls: int, specificity: float) -> int:
 
 
 def promised(controls: int, specificity: float) -> float:
+    """The specificity that so many controls guarantee, when this one is asked for."""
     return rank(controls, specificity) / (controls + 1)
 
 
@@ -32,6 +33,7 @@ def threshold(probabilities: Floats, specificity: float) -> float:
 
 
 def controls_for(specificity: float) -> int:
+    """The fewest controls that can guarantee this specificity."""
     return math.ceil(specificity / (1 - specificity) - 1e-9)
 
 

@@ -23,6 +23,8 @@ from ..parallel import Workers
 
 @dataclass(frozen=True)
 class Site:
+    """A site's usable people, and who was left out."""
+
     people: list[Person]
     skipped: list[Skipped]
     warnings: list[str]
@@ -34,10 +36,12 @@ def groups_of(bundle: Bundle) -> list[Group]:
 
 
 def members(group: Group, people: Sequence[Person]) -> list[Person]:
+    """Those of the people who are in a group."""
     return [person for person in people if group.holds(person.entry.age, person.entry.sex)]
 
 
 def assemble_site(entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, workers: Workers) -> Site:
+    """Compute everyone's features, and leave out those who cannot be adapted on."""
     signal = bundle.spec.signal
     positive_label(entries)
     _count(len({entry.subject for entry in entries if entry.label == CONTROL}), "The manifest has")

@@ -27,6 +27,8 @@ _FAMILIAR = 0.975  # of the site's people
 
 @dataclass(frozen=True)
 class Recalibrated:
+    """A bundle with a site's thresholds and distance."""
+
     bundle: Bundle  # in memory only
     graphs: dict[str, bytes]  # that have changed, by file
 

@@ -43,6 +43,8 @@ class LabelledPeople:
 
 @dataclass(frozen=True)
 class Cohort:
+    """The people that each stage learns from, and who was left out."""
+
     classes: LabelledPeople
     subtypes: LabelledPeople | None
     skipped: list[Skipped]

@@ -26,14 +26,7 @@ from ...scoring.features import Extractor
 from ..modalities import Readable, pass_kind
 
 _NO_SIGNALS = np.empty(0)
-_COMPUTING = (
-    dsp.__name__,
-    SignalSpec.__module__,
-    Readable.__module__,
-    Extractor.__module__,
-    Coverage.__module__,
-    __name__,
-)
+_COMPUTING = dsp.__name__, __name__, *(kind.__module__ for kind in (SignalSpec, Readable, Extractor, Coverage))
 _CODE = ".py", ".so", ".pyd"
 
 
@@ -67,6 +60,7 @@ class Extracted:
     setup: Setup | None = None
 
     def view(self, name: str) -> Floats32:
+        """(windows that have it, the view's shape)."""
         return self._load(f"view-{name}")
 
     def has(self, name: str) -> Bools:
@@ -91,10 +85,12 @@ class Extracted:
 
 
 def default_cache() -> Path:
+    """The folder of features, under the user's cache."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "eegscreen" / "features"
 
 
 def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extracted:
+    """A recording's features: from the cache, or else computed and put there."""
     folder, source = cache_folder / _key(recording, signal), recording.source
     facts = _cached(folder)
     if facts is None:

@@ -36,6 +36,8 @@ class ManifestRow:
 
 @dataclass(frozen=True)
 class Skipped:
+    """A recording that was left out, and why."""
+
     recording: str
     subject: str
     reason: str
@@ -113,6 +115,7 @@ class Person:
         return np.concatenate(tables)
 
     def mean(self, views: Sequence[str]) -> Floats:
+        """(features,): these views' means over the windows, flattened and joined."""
         return np.concatenate([self.view(name).mean(axis=0, dtype=np.float64).ravel() for name in views])
 
 
@@ -148,6 +151,7 @@ def extract_all(
 
 
 def skip(entry: ManifestRow, reason: str) -> Skipped:
+    """Log that a recording is left out."""
     log.warning("Skipped %s (subject %s): %s", entry.name, entry.subject, reason)
     return Skipped(entry.name, entry.subject, reason)
 

@@ -101,6 +101,7 @@ def _finding(values: Floats, labels: Bools, p_value: float, tie: tuple[float, fl
 
 
 def warnings_from(findings: dict[str, dict[str, Any]]) -> list[str]:
+    """A sentence for each confound that the audit warns of."""
     warnings = []
     for name, finding in findings.items():
         title, tie = TITLES[name].lower(), f"(rank correlation {finding['model_correlation'] or 0:.2f})"

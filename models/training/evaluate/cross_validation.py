@@ -49,6 +49,7 @@ class HeldOut:
 def fit_model(
     recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int
 ) -> tuple[Ensemble, Familiarity | None]:
+    """Fit the ensemble on these people, and the distance from them if the recipe has one."""
     familiarity = None
     if recipe.familiarity:
         views = recipe.familiarity.views or tuple(view.name for view in recipe.view_specs())

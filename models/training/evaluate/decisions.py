@@ -63,6 +63,7 @@ def decision_changes(courses: Courses, labels: Bools) -> dict[str, float | None]
 
 
 def changes_in_words(changes: dict[str, float | None]) -> str:
+    """`decision_changes` as sentences."""
     text = (
         f"The first rolling decision changed later in {changes['first_changed']:.0%} of sittings. In "
         f"{changes['verdict_changed']:.0%} a positive or negative was shown that did not last, and in "

@@ -1,6 +1,8 @@
 """Assembling evaluation.json from held-out results. It holds figures about the cohort, and nothing about one person."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,25 +18,19 @@ from .decisions import decision_changes, decision_rates
 Report = dict[str, Any]
 Results = Sequence[Sequence[HeldOut]]  # [repeat][person]
 
-_AGE_GROUPS = (
-    (2, "under 2"),
-    (6, "2 to 5"),
-    (10, "6 to 9"),
-    (13, "10 to 12"),
-    (18, "13 to 17"),
-    (40, "18 to 39"),
-    (65, "40 to 64"),
-)
+_AGE_GROUPS = 2, 6, 10, 13, 18, 40, 65  # where each begins
 _RELIABILITY_BINS = 5
 
 
 def probabilities_of(results: Results) -> Floats:
+    """(repeats, people) held-out probabilities."""
     return np.array([[held.probability for held in repeat] for repeat in results])
 
 
 def describe_stage(
     results: Results, people: Sequence[Person], labels: Bools, ensemble: Ensemble, prevalence: float
 ) -> Report:
+    """One stage's part of evaluation.json."""
     probabilities = probabilities_of(results)
     accuracy = np.array([[held.window_accuracy for held in repeat] for repeat in results])
     courses = [[held.course for held in repeat] for repeat in results]
@@ -56,6 +52,7 @@ def describe_stage(
 
 
 def permutation_test(observed: float, shuffled: Results, labelings: Sequence[Bools]) -> Report:
+    """How often shuffled labels gave an AUC as high as the `observed` one."""
     null = np.array([auc(scores, labels) for scores, labels in zip(probabilities_of(shuffled), labelings, strict=True)])
     return {
         "permutations": len(null),
@@ -94,7 +91,8 @@ def _by_seconds(results: Results, people: Sequence[Person], labels: Bools) -> li
 
 
 def _age_group(age: float | None) -> str | None:
-    return None if age is None else next((name for below, name in _AGE_GROUPS if age < below), "65 and over")
+    names = "under 2", *(f"{low} to {high - 1}" for low, high in pairwise(_AGE_GROUPS)), "65 and over"
+    return None if age is None else names[bisect_right(_AGE_GROUPS, age)]
 
 
 def _subgroups(probabilities: Floats, people: Sequence[Person], labels: Bools, prevalence: float) -> Report:

@@ -14,6 +14,7 @@ from .card_plots import FILE
 
 
 def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = None) -> str:
+    """The Markdown of a trained bundle's card."""
     sections = [
         *heading(spec, report),
         about.strip(),
@@ -34,6 +35,7 @@ def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = Non
 
 
 def heading(spec: BundleSpec, report: Report) -> list[str]:
+    """The title, the notice and the warnings."""
     return [
         f"# {spec.name}",
         "**For research use only. This is not a diagnosis.**",
@@ -44,6 +46,7 @@ def heading(spec: BundleSpec, report: Report) -> list[str]:
 
 
 def ending(spec: BundleSpec, report: Report) -> list[str]:
+    """What the model reads, and the recordings left out."""
     skipped = [_text(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]]
     return [_input(spec), _bullets("## Recordings left out", skipped)]
 
@@ -74,6 +77,7 @@ def _with_interval(figures: Report, key: str) -> str:
 
 
 def metrics(figures: Report) -> str:
+    """The table of per-person figures with their intervals."""
     at = f"at {100 * figures['prevalence']:g}% prevalence"
     names = {
         "auc": "AUC",
@@ -129,6 +133,7 @@ def _verdicts(spec: BundleSpec, report: Report) -> str:
 
 
 def validity(spec: BundleSpec, norms: Norms | None) -> str:
+    """The section on the set-ups that the model holds on."""
     if not spec.setups:
         return ""
     items = [_text(f"{setup} ({setup.recordings} recordings): {', '.join(setup.electrodes)}.") for setup in spec.setups]
@@ -139,6 +144,7 @@ def validity(spec: BundleSpec, norms: Norms | None) -> str:
 
 
 def faults(spec: BundleSpec) -> str:
+    """The section on faults that this model cannot tell."""
     if not (cohort := spec.cohort_signal):
         return ""
     count, found = len(spec.signal.channels), cohort.layouts.found if cohort.layouts else {}
@@ -165,17 +171,13 @@ def _leaky(report: Report) -> str:
     mixed, honest = report["mixed_windows"], report["subject_wise"]
     if not mixed:
         return ""
-    table = _table(
-        ["Test", "Balanced accuracy per window", "AUC per person"],
-        [
-            ("Unseen people", _figure(honest["window_accuracy"]), _figure(honest["auc"])),
-            (
-                "Mixed windows (leaky; do not quote)",
-                _figure(mixed["balanced_accuracy"]),
-                _figure(mixed["auc_per_subject"]),
-            ),
-        ],
+    unseen = "Unseen people", _figure(honest["window_accuracy"]), _figure(honest["auc"])
+    leaky = (
+        "Mixed windows (leaky; do not quote)",
+        _figure(mixed["balanced_accuracy"]),
+        _figure(mixed["auc_per_subject"]),
     )
+    table = _table(["Test", "Balanced accuracy per window", "AUC per person"], [unseen, leaky])
     return (
         "## Why papers report more\n\nWhen one person's windows fall on both sides of a split, a model scores by "
         f"recognising the person. The same recipe, tested both ways:\n\n{table}"
@@ -183,6 +185,7 @@ def _leaky(report: Report) -> str:
 
 
 def confounds(report: Report) -> str:
+    """The section on the confound audit."""
     rows = [
         (
             TITLES[name],

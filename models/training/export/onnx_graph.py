@@ -27,11 +27,13 @@ class Graph:
         self._constants: list[TensorProto] = []
 
     def constant(self, value: ArrayLike, dtype: DTypeLike = np.float64) -> str:
+        """Add an array, and give its name."""
         name = f"c{len(self._constants)}"
         self._constants.append(numpy_helper.from_array(np.asarray(value, dtype=dtype), name))
         return name
 
     def op(self, kind: str, *inputs: str, **attributes: Any) -> str:
+        """Add an ONNX operator on named inputs, and give its output's name."""
         name = f"v{len(self._nodes)}"
         self._nodes.append(helper.make_node(kind, inputs, [name], **attributes))
         return name

@@ -13,16 +13,8 @@ import numpy as np
 
 from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.errors import InputError
-from ...bundle.load import (
-    PROBE_FILE,
-    SPEC_FILE,
-    TOLERANCE,
-    checksum,
-    encode_probe,
-    load_bundle,
-    spec_checksum,
-    view_probes,
-)
+from ...bundle import load
+from ...bundle.load import PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, load_bundle
 from ...bundle.norms import NORMS_FILE, Norms
 from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import BundleSpec, FamiliaritySpec, StageSpec
@@ -53,6 +45,7 @@ class Exporter:
         self._probes: dict[str, Any] = {}
 
     def add(self, file: str, graph: bytes, predict: Callable[[Floats32], Floats], rows: Floats32) -> str:
+        """Keep a graph as `file`, if on (rows, ...) it gives what `predict` gives."""
         model = OnnxModel(graph)
         difference = float(np.abs(model(rows) - predict(rows)).max())
         if not difference <= TOLERANCE:
@@ -66,7 +59,7 @@ class Exporter:
 
     def keep(self, file: str, graph: bytes, probe: Floats32) -> str:
         """A graph that has been checked already."""
-        self.files[file], self._probes[file] = graph, encode_probe(probe, OnnxModel(graph)(probe))
+        self.files[file], self._probes[file] = graph, load.encode_probe(probe, OnnxModel(graph)(probe))
         return file
 
     def add_norms(self, norms: Norms | None) -> None:
@@ -113,11 +106,11 @@ class Exporter:
 
     def write(self, out: Path, spec: BundleSpec, documents: dict[str, bytes]) -> None:
         """Write beside `out` and swap, so that a failure leaves the bundle that was there."""
-        files = self.files | {PROBE_FILE: json.dumps(self._probes | view_probes(spec.signal)).encode()}
+        files = self.files | {PROBE_FILE: json.dumps(self._probes | load.view_probes(spec.signal)).encode()}
         files |= {MAPS_FILE: json.dumps(self.maps).encode()} if self.maps else {}
         values = spec.model_dump(mode="json")
         values["checksums"] = {name: checksum(content) for name, content in files.items()}
-        values["checksums"][SPEC_FILE] = spec_checksum(values)
+        values["checksums"][SPEC_FILE] = load.spec_checksum(values)
         files |= documents | {SPEC_FILE: json.dumps(values, indent=1).encode() + b"\n"}
         out = out.resolve()
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=f".{out.name}-") as scratch:

@@ -31,6 +31,7 @@ def fit_cohort_signal(people: Sequence[Person], signal: SignalSpec) -> CohortSig
 
 
 def setups_of(people: Sequence[Person], signal: SignalSpec) -> tuple[Setup, ...]:
+    """The distinct set-ups of these people's usable recordings."""
     used = (recording for person in people for recording in person.recordings if recording.facts.n_windows)
     return distinct((recording.setup for recording in used), signal.channels)
 
@@ -42,6 +43,7 @@ def is_in_order(recordings: Sequence[Extracted]) -> bool:
 
 
 def objection_to(recording: Extracted, signal: SignalSpec, cohort: CohortSignal | None) -> Objection | None:
+    """What the guards of a model of this cohort would hold against a recording."""
     return objection(signal, cohort, recording.passband, recording.facts.profile, recording.mixed)
 
 

@@ -22,6 +22,8 @@ from .tuning import search
 
 @dataclass(frozen=True)
 class BaseModel:
+    """One view's fitted preparation and learner, and the options that its search chose."""
+
     affine: Affine
     fitted: Fitted
     chosen: dict[str, Any]
@@ -50,6 +52,8 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Ensemble:
+    """A fitted stage: base models by name, the meta-classifier, and the rule from its outputs to a decision."""
+
     inputs: Inputs
     base: dict[str, BaseModel]
     meta: Fitted

@@ -58,12 +58,15 @@ def recentred(graph: bytes, centre: Floats) -> bytes:
 
 @dataclass(frozen=True)
 class Familiarity:
+    """A distance over the mean of these views, and the limit beyond which a person is unfamiliar."""
+
     views: tuple[str, ...]
     summary: Summary
     limit: float
 
 
 def summarise(means: Floats) -> Summary:
+    """From (people, features) to their centre, spread and leading axes."""
     centre, spread = means.mean(axis=0), means.std(axis=0)
     scale = np.where(spread > 1e-6 * np.abs(centre), spread, np.inf)
     _, singular, axes = np.linalg.svd((means - centre) / scale, full_matrices=False)

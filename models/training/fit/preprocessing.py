@@ -46,9 +46,9 @@ class Affine:
 
 
 class Preparation(Settings):
-    standardise: bool = (
-        True  # each feature by its own spread; otherwise all by a common one, which keeps their geometry
-    )
+    """How a view is prepared for its learner, as it stands in a recipe."""
+
+    standardise: bool = True  # each feature by its own spread; else all by a common one, which keeps their geometry
     select: Literal["none", "rfecv", "mrmr"] = "none"
     keep: int = Field(default=10, ge=1)  # features: mRMR takes this many, and RFECV no fewer
     averaged: float = Field(default=0.0, ge=0, le=10)  # adds this share of rows, each the mean of ten of one class

@@ -18,6 +18,8 @@ from ..fit.preprocessing import Affine
 
 
 class Fitted(ABC):
+    """A trained model, in Python and as an ONNX graph."""
+
     @abstractmethod
     def predict(self, x: Table) -> Floats:
         """Each row's probability of the positive class, from the trained estimator itself."""
@@ -41,7 +43,8 @@ class Learner(Settings):
     reads_raw: ClassVar[bool] = False  # it compares features with each other, so they must not be centred or scaled
 
     @abstractmethod
-    def fit(self, rows: TrainingSet, seed: int) -> Fitted: ...
+    def fit(self, rows: TrainingSet, seed: int) -> Fitted:
+        """Learn from (rows, the view's shape) `rows.x`. The same seed gives the same model."""
 
 
 def load_learner(kind: str, options: Mapping[str, object]) -> Learner:
@@ -61,6 +64,8 @@ def flat32(x: Table) -> Floats32:
 
 @dataclass(frozen=True)
 class Converted(Fitted):
+    """A fitted scikit-learn classifier that skl2onnx converts in float32."""
+
     estimator: Any
 
     def predict(self, x: Table) -> Floats:

@@ -16,6 +16,8 @@ _GATE_ORDER = {"GRU": [1, 0, 2], "LSTM": [0, 3, 1, 2]}
 
 @dataclass(frozen=True)
 class Schedule:
+    """How a network is trained."""
+
     epochs: int
     batch: int
     learning_rate: float
@@ -25,6 +27,7 @@ class Schedule:
 
 
 def require_torch() -> None:
+    """Refuse with the cure if PyTorch is not installed."""
     if find_spec("torch") is None:
         raise InputError("Training a network needs PyTorch. Install eegscreen with its `torch` extra.")
 
@@ -35,6 +38,7 @@ def stored(graph: Graph, array: NDArray[np.float16]) -> str:
 
 
 def reshaped(graph: Graph, value: str, *shape: int) -> str:
+    """Add a Reshape to a graph."""
     return graph.op("Reshape", value, graph.constant(shape, np.int64))
 
 

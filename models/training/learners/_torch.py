@@ -163,6 +163,8 @@ class PictureNet:
 
 
 class SequenceNet(Layers):
+    """The learner `network` in PyTorch."""
+
     def modules(self) -> Any:
         widths = (self.channels, *self.filters)
         modules = nn.ModuleDict({"convolutions": nn.ModuleList(nn.Conv1d(*p, self.kernel) for p in pairwise(widths))})

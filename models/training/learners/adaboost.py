@@ -1,5 +1,3 @@
-"""AdaBoost on decision stumps. The defaults are those of Pedrollo (2024)."""
-
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -16,6 +14,8 @@ from . import Converted, Fitted, Learner, flat32
 
 @dataclass(frozen=True)
 class Stumps(Converted):
+    """A fitted AdaBoost."""
+
     def _votes(self) -> Floats:
         weights = self.estimator.estimator_weights_[: len(self.estimator.estimators_)]
         votes: Floats = 2 * weights / weights.sum()
@@ -41,6 +41,8 @@ class Stumps(Converted):
 
 
 class AdaBoost(Learner):
+    """AdaBoost on decision stumps. The defaults are those of Pedrollo (2024)."""
+
     stumps: int = Field(default=1039, ge=1)
     learning_rate: float = Field(default=0.6557, gt=0)
 

@@ -1,5 +1,3 @@
-"""Gaussian naive Bayes, with equal priors."""
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +39,8 @@ class Gaussians(Fitted):
 
 
 class Bayes(Learner):
+    """Gaussian naive Bayes, with equal priors."""
+
     smoothing: float = Field(default=1e-9, gt=0)  # added to every variance, as a share of the largest
 
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:

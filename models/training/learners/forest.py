@@ -1,5 +1,3 @@
-"""A random forest."""
-
 from typing import Literal
 
 from pydantic import Field
@@ -10,6 +8,8 @@ from . import Converted, Fitted, Learner, flat32
 
 
 class Forest(Learner):
+    """A random forest."""
+
     trees: int = Field(default=186, ge=1)
     depth: int = Field(default=5, ge=1)
     criterion: Literal["gini", "entropy"] = "gini"

@@ -1,5 +1,3 @@
-"""The k nearest training rows vote, with weights under which the classes count the same. The model holds those rows."""
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +51,8 @@ class Neighbours(Fitted):
 
 
 class Knn(Learner):
+    """The k nearest training rows vote, with weights under which the classes count the same. The model holds those rows."""
+
     neighbours: int = Field(default=7, ge=1)
 
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:

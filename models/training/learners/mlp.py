@@ -1,5 +1,3 @@
-"""A perceptron with one hidden layer."""
-
 import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -17,6 +15,8 @@ from . import Fitted, Learner
 
 @dataclass(frozen=True)
 class Perceptron(Fitted):
+    """A fitted perceptron."""
+
     estimator: Any
 
     def predict(self, x: Table) -> Floats:
@@ -35,6 +35,8 @@ class Perceptron(Fitted):
 
 
 class Mlp(Learner):
+    """A perceptron with one hidden layer."""
+
     hidden: int = Field(default=100, ge=1)
     activation: Literal["relu", "logistic"] = "relu"
     l2: float = Field(default=1.0, ge=0)

@@ -1,5 +1,3 @@
-"""A ridge classifier: penalised least squares on labels of −1 and 1."""
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +13,8 @@ _SMALLEST_ERROR = 0.1  # keeps the log-odds finite when the classes separate
 
 @dataclass(frozen=True, kw_only=True)
 class Ridged(Linear):
+    """A fitted ridge, with its inputs' spread."""
+
     spread: Floats
 
     def importances(self) -> Floats:
@@ -23,6 +23,8 @@ class Ridged(Linear):
 
 
 class Ridge(Learner):
+    """A ridge classifier: penalised least squares on labels of −1 and 1."""
+
     alpha: float = Field(default=1.0, gt=0)
 
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:

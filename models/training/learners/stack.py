@@ -22,6 +22,8 @@ def _log_odds(probabilities: Table) -> Floats:
 
 @dataclass(frozen=True)
 class Stacked(Fitted):
+    """The fitted weights, and each base model's share in the outcome."""
+
     weights: Floats
     offset: float
     shares: Floats

@@ -16,6 +16,8 @@ from . import Fitted, Learner, Linear
 
 @dataclass(frozen=True)
 class Radial(Fitted):
+    """A fitted SVM with a Gaussian kernel."""
+
     estimator: Any
 
     def predict(self, x: Table) -> Floats:

@@ -1,5 +1,3 @@
-"""A single decision tree."""
-
 from typing import Literal
 
 from pydantic import Field
@@ -10,6 +8,8 @@ from . import Converted, Fitted, Learner, flat32
 
 
 class Tree(Learner):
+    """A single decision tree."""
+
     depth: int = Field(default=5, ge=1)
     criterion: Literal["gini", "entropy"] = "gini"
     min_leaf: int = Field(default=8, ge=1)  # rows, of which each person gives several

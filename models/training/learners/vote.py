@@ -1,5 +1,3 @@
-"""A meta-classifier: the base models' majority vote, each weighted by the square of its balanced accuracy."""
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +27,8 @@ class Voted(Fitted):
 
 
 class Vote(Learner):
+    """A meta-classifier: the base models' majority vote, each weighted by the square of its balanced accuracy."""
+
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         accuracy = np.average((rows.x > 0.5) == rows.y[:, None], axis=0, weights=rows.weights)
         squares = np.maximum(accuracy, 1e-6) ** 2

@@ -1,5 +1,3 @@
-"""Gradient-boosted trees, by XGBoost's exact greedy method. The defaults are those of Pedrollo (2024)."""
-
 import json
 from collections import defaultdict
 from dataclasses import dataclass
@@ -17,6 +15,8 @@ from . import Fitted, Learner, flat32
 
 @dataclass(frozen=True)
 class Boosted(Fitted):
+    """The fitted trees."""
+
     booster: Booster
 
     def predict(self, x: Table) -> Floats:
@@ -50,6 +50,8 @@ class Boosted(Fitted):
 
 
 class XgBoost(Learner):
+    """Gradient-boosted trees, by XGBoost's exact greedy method. The defaults are those of Pedrollo (2024)."""
+
     trees: int = Field(default=2047, ge=1)  # at most: once a tree changes nothing, no later one would
     depth: int = Field(default=5, ge=1)
     eta: float = Field(default=1.5715, gt=0)

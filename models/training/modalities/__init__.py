@@ -1,4 +1,4 @@
-"""What training needs of each modality: a module with its kind of recipe, `RECIPE`, and its kind of pass, `SURVEY`."""
+"""What training needs of each modality: a module with its kind of recipe, `RECIPE`, and its kind of pass, `PASS`."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
@@ -48,6 +48,7 @@ class RecordingPass:
         self.trace: Floats32 = np.empty(0, np.float32)  # signs that a copy keeps under another gain, format or cut
 
     def windows(self) -> Iterator[Window]:
+        """Every window of the recording, usable or not."""
         assert isinstance(self.signal, WindowedSignal)
         for step in run(self.signal.windower(self.recording.source), self._traced()):
             self.seconds += step.end - step.start
@@ -69,9 +70,11 @@ def commonest(values: Iterable[T]) -> T:
 
 
 def training_of(modality: str) -> ModuleType:
+    """A modality's module here."""
     return plugin(__name__, modality, "modality")
 
 
 def pass_kind(modality: str) -> type[RecordingPass]:
+    """A modality's subclass of `RecordingPass`."""
     kind: type[RecordingPass] = training_of(modality).PASS
     return kind

@@ -1,5 +1,3 @@
-"""Training on wrist movement."""
-
 from collections.abc import Sequence
 from typing import Literal, Self
 
@@ -12,6 +10,8 @@ from . import RecordingPass, commonest
 
 
 class ActivityRecipe(Recipe):
+    """A recipe for wrist movement."""
+
     signal_tables = ("activity",)
 
     modality: Literal["actigraphy"] = "actigraphy"

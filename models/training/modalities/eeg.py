@@ -24,6 +24,8 @@ _TRACE_SFREQ, _TRACE_SECONDS = 16.0, 1200
 
 
 class EegRecipe(Recipe):
+    """A recipe with the tables `[cleaning]` and `[framing]`."""
+
     signal_tables = ("cleaning", "framing")
 
     modality: Literal["eeg"] = "eeg"
@@ -45,6 +47,8 @@ class EegRecipe(Recipe):
 
 
 class EegPass(RecordingPass):
+    """A recording through the daemon's own `Pipeline`."""
+
     agreement = 0.65  # unrelated EEG stays under 0.4, and a copy cut between two samples above 0.75
 
     def windows(self) -> Iterator[Window]:

@@ -35,6 +35,8 @@ class Networks(Settings):
 
 
 class ScanRecipe(Recipe):
+    """A recipe with the tables `[scan]` and `[networks]`."""
+
     signal_tables = ("scan",)
 
     modality: Literal["fmri"] = "fmri"

@@ -17,8 +17,7 @@ from eegscreen.dsp.cleaning.asr.calibration import (
     shaping_filter,
 )
 from eegscreen.dsp.cleaning.asr.robust import clean_distribution, median_covariance
-from eegscreen.dsp.cleaning.asr.stream import Asr
-from eegscreen.dsp.cleaning.asr.subspace import rejected_axes
+from eegscreen.dsp.cleaning.asr.stream import Asr, rejected_axes
 from eegscreen.dsp.filtering.iir import SosFilter
 from tests.support import chunk_sizes, split
 

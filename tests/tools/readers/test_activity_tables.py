@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.dsp.channels.source import SIMULATED_MARK, Layout
+from eegscreen.dsp.channels.header import SIMULATED_MARK, Layout
 from eegscreen.tools.readers.actigraphy import reader as activity
 from eegscreen.tools.readers.text import scan as table_text
 

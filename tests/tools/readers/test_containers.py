@@ -18,7 +18,7 @@ from scipy.io import savemat
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.readers.mne_formats import temporary_copies as staging
+from eegscreen.tools.readers.mne_formats import reader as staging
 from tests.tools.readers.test_edf import stretches
 from tests.tools.readers.test_readers import BARE, LABELS, SIGNAL, WRITERS, microvolts, stamps
 

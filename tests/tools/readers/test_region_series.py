@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.dsp.channels.source import SIMULATED_MARK, Layout
+from eegscreen.dsp.channels.header import SIMULATED_MARK, Layout
 from eegscreen.tools.readers.fmri import reader as regions
 from eegscreen.tools.readers.fmri.networks import read_networks
 

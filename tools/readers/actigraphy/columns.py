@@ -21,6 +21,8 @@ _EEG = re.compile(r"(?<![a-z])(e[ex]g|(fp[12z]|af[3478]|tp9|tp10|[fcp][z34]|o[12
 
 @dataclass(frozen=True)
 class Banner:
+    """What the lines above the rows of ActiGraph's CSV export say."""
+
     end: int  # its last line
     clock: float | None
     sfreq: float | None
@@ -29,6 +31,7 @@ class Banner:
 
 
 def find_banner(path: Path) -> Banner | None:
+    """A file's ActiGraph banner, if it has one."""
     with closing(lines_of(path)) as source:
         lines = [" ".join(re.sub(r'[,;|"]', " ", line[:400]).split()) for line in islice(source, 4 * _LINES)]
     first = next((i for i, line in enumerate(lines) if "file created by actigraph" in line.lower()), None)
@@ -55,6 +58,8 @@ def find_banner(path: Path) -> Banner | None:
 
 @dataclass(frozen=True)
 class ActivityColumns:
+    """Which columns of a table hold the movement and the time."""
+
     movement: tuple[int, ...]
     labels: tuple[str, ...]
     time: tuple[int, ...]  # a time stamp, or a date and a time, or nothing under a banner
@@ -62,6 +67,7 @@ class ActivityColumns:
 
 
 def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layout) -> tuple[Table, ActivityColumns]:
+    """The table in a file, and what its columns are."""
     encoding, separator, lines, rows = top_of(path, banner.end if banner else 0)
     filled = [row for row in rows if not cells.is_comment(row[1])]
     stamps = _stamp_columns(filled[len(filled) // 2 :][:20])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
-from ....dsp.channels.source import SIMULATED_MARK, Header, Layout
+from ....dsp.channels.header import SIMULATED_MARK, Header, Layout
 from ....dsp.modalities.actigraphy import ACTIGRAPHY, RAW
 from ..checks import check_file, check_seconds, parsing
 from ..layout_file import layout_beside, left_open

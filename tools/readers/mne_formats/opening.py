@@ -40,6 +40,7 @@ def open_raw(path: Path, file: Path) -> Opened:
 
 
 def epoched(path: Path) -> InputError:
+    """The error for a file of epochs."""
     return InputError(
         f"{path} holds epochs or an average, and a continuous recording is needed. "
         "Use the recording that they were cut from, or export it as EDF."

@@ -39,18 +39,22 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or a word for nothing."""
     return cell.lower() in BLANKS
 
 
 def is_comment(row: list[str]) -> bool:
+    """Whether a row starts with # or %."""
     return row[0].startswith(("#", "%")) and not is_blank(row[0])
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number."""
     return _NUMBER.fullmatch(cell) is not None
 
 
 def is_clock(cell: str) -> bool:
+    """Whether a cell is a clock time."""
     return len(cell) < 64 and _CLOCK.fullmatch(cell) is not None
 
 

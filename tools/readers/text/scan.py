@@ -13,7 +13,7 @@ import numpy as np
 
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
-from ....dsp.channels.source import MAX_CHANNELS
+from ....dsp.channels.header import MAX_CHANNELS
 from ....models.text.files import encoding_of, lines_of
 from . import cells
 
@@ -28,6 +28,8 @@ Parsers = Mapping[int, Callable[[str], float]]  # by column, for cells that are 
 
 @dataclass(frozen=True)
 class Table:
+    """How a text file's rows of numbers are laid out."""
+
     path: Path
     encoding: str
     separator: str

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
 from ....dsp.measures.markers import BANDS
-from ..eeg_analysis import Spectra
 from ..message_summary import MessageSummary, ModelSummary
+from ..modalities.eeg import Spectra
 from .style import ACCENT, AGAINST, AMBER, FOR, MUTED, RULE, WIDTH, embedded, short
 
 _GOOD = "#e3eef0"
@@ -78,6 +78,7 @@ def quality(digest: MessageSummary) -> str:
 
 
 def spectrum(spectra: Spectra) -> str:
+    """Each channel's power spectrum in dB, and their median."""
     figure = Figure((WIDTH, 2.4))
     axes, hertz = figure.subplots(), spectra.hertz
     best, before = 10 * np.log10(spectra.best), 10 * np.log10(spectra.filtered)

@@ -16,7 +16,7 @@ from ....dsp.base.arrays import Floats
 from ....dsp.channels.positions import POSITIONS
 from ....dsp.measures.markers import BANDS
 from ....models.explain.occlusion import Occlusion
-from ..eeg_analysis import Spectra
+from ..modalities.eeg import Spectra
 from .style import DIVERGING, INK, MUTED, RULE, WIDTH, embedded
 
 _FEWEST_TO_INTERPOLATE = 8

@@ -46,6 +46,7 @@ def short(label: str) -> str:
 
 
 def embedded(figure: Figure) -> str:
+    """A figure as the data URI of an SVG."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

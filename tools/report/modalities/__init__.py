@@ -11,6 +11,8 @@ from ...readers import Recording
 
 
 class Findings(ABC):
+    """What one modality finds in a recording, for its template."""
+
     missing: str | None = None  # what the page lacks, and why
 
     @abstractmethod
@@ -19,5 +21,6 @@ class Findings(ABC):
 
 
 def findings_kind(modality: str) -> type[Findings]:
+    """A modality's subclass of `Findings`."""
     kind: type[Findings] = plugin(__name__, modality, "modality").FINDINGS
     return kind

@@ -22,6 +22,8 @@ from . import Findings
 
 @dataclass(frozen=True)
 class Explained:
+    """One model's reading of a scan."""
+
     upper: Floats32  # the correlations above the diagonal
     networks: dict[str, ViewSubset]
     effects: dict[str, float]  # the calibrated log-odds, less those with a network's vote at even odds
@@ -42,6 +44,8 @@ class Explained:
 
 
 class ScanFindings(Findings):
+    """Each model's networks, and their effects."""
+
     def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
         self.explained = {bundle.name: _explain(recording, bundle) for bundle in decided}
 

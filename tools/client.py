@@ -1,21 +1,66 @@
-"""Sending one command to a station over MQTT, and waiting for its reply."""
+"""Talking to a running daemon over MQTT: following its stations' messages, and sending one a command."""
 
 import asyncio
 import contextlib
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Annotated
 
 import aiomqtt
+from pydantic import Field, TypeAdapter, ValidationError
 
-from ...daemon.lsl.discovery import printable
-from ...daemon.messages import ROOT, Command, Reply, Result, Status
-from ...daemon.mqtt.broker import BrokerSettings, topic_level
-from ...dsp.base.errors import InputError, listing
-from ...dsp.base.settings import parse
-from ..watch.plain import line
-from .subscriber import decode, no_broker
+from ..daemon.lsl.discovery import printable
+from ..daemon.messages import ROOT, Command, Markers, Message, Prediction, Quality, Reply, Result, Status
+from ..daemon.mqtt.broker import BrokerSettings, Rejected, topic_level
+from ..dsp.base.errors import InputError, listing
+from ..dsp.base.settings import parse
+from .watch.plain import line
 
+RECONNECT_SECONDS = 1.0
+
+_ANY_MESSAGE: TypeAdapter[Message] = TypeAdapter(
+    Annotated[Status | Prediction | Quality | Markers | Result | Reply, Field(discriminator="type")]
+)
 ROLL_CALL_SECONDS = 0.5  # retained statuses come straight after subscribing
+
+
+def decode(payload: bytes) -> Message | None:
+    """None for whatever is not one of a station's messages: anybody may publish anything."""
+    try:
+        return _ANY_MESSAGE.validate_json(payload)
+    except ValidationError:
+        return None
+
+
+def no_broker(broker: BrokerSettings, error: aiomqtt.MqttError) -> InputError:
+    """The error for a broker that cannot be reached, or that refuses us."""
+    if isinstance(error, Rejected):
+        return InputError(str(error))
+    return InputError(f"No MQTT broker answers at {broker.url} ({error}). Start it, or correct --broker.")
+
+
+async def follow(
+    broker: BrokerSettings,
+    station: str | None,
+    on_message: Callable[[Message], None],
+    on_connection: Callable[[bool], None],
+) -> None:
+    """Deliver one station's messages, or every station's, until cancelled. Only the first connection has to succeed."""
+    connected: bool | None = None
+    while True:
+        try:
+            async with broker.client() as client:
+                await client.subscribe(f"{ROOT}/{station or '+'}/#")
+                on_connection(connected := True)
+                async for packet in client.messages:
+                    if message := decode(packet.payload):
+                        on_message(message)
+        except aiomqtt.MqttError as error:
+            if connected is None:
+                raise no_broker(broker, error) from None
+            if connected:
+                on_connection(connected := False)
+        await asyncio.sleep(RECONNECT_SECONDS)
 
 
 def order(

@@ -4,25 +4,30 @@ import asyncio
 import contextlib
 import logging
 import secrets
+import socket
 import sys
 import tempfile
 import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from pathlib import Path
 
-from ...daemon.config import Config, StationSettings
-from ...daemon.lsl import liblsl
-from ...daemon.lsl.discovery import Selection
-from ...daemon.screening.screening import Screening, ScreeningSettings
-from ...daemon.service import serve
-from ...daemon.system.reload import load_models
-from ...daemon.system.signals import run_until_signal
-from ..dashboard.access import Access
-from ..dashboard.relay import Relay
-from ..dashboard.server import open_page, serving
-from ..readers import Recording
-from ..replay import play
-from ..watch.viewer import Viewer
-from .broker import embedded_broker
+from amqtt.broker import Broker
+
+from ..daemon.config import Config, StationSettings
+from ..daemon.lsl import liblsl
+from ..daemon.lsl.discovery import Selection
+from ..daemon.mqtt.broker import BrokerSettings
+from ..daemon.screening.screening import Screening, ScreeningSettings
+from ..daemon.service import serve
+from ..daemon.system.reload import load_models
+from ..daemon.system.signals import run_until_signal
+from .dashboard.access import Access
+from .dashboard.relay import Relay
+from .dashboard.server import open_page, serving
+from .readers import Recording
+from .replay import play
+from .watch.viewer import Viewer
 
 log = logging.getLogger(__name__)
 
@@ -81,3 +86,24 @@ async def _time(viewer: Viewer, seconds: float | None, stop: asyncio.Event) -> N
             await asyncio.wait_for(viewer.screening.wait(), BEGINNING_SECONDS)
         await asyncio.sleep(seconds)
         stop.set()
+
+
+@asynccontextmanager
+async def embedded_broker() -> AsyncIterator[BrokerSettings]:
+    """An MQTT broker inside this process. It listens on loopback only, and asks for no password."""
+    for name in ("amqtt", "transitions"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": address}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    try:
+        yield BrokerSettings(url=f"mqtt://{address}")
+    finally:
+        await broker.shutdown()
