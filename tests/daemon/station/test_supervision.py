@@ -5,12 +5,12 @@ import asyncio
 from eegscreen.daemon.config import Config, with_flags
 from eegscreen.daemon.screening.screening import Screening
 from eegscreen.daemon.service import serve
-from eegscreen.daemon.station import state_machine as station
+from eegscreen.daemon.station import state_machine
 from tests.live import noise, unique, until
 
 
 def test_a_station_reports_a_failure_and_starts_again(lab, mqtt, monkeypatch, caplog):
-    monkeypatch.setattr(station, "FAULT_SECONDS", 0.0)
+    monkeypatch.setattr(state_machine, "FAULT_SECONDS", 0.0)
     name = unique()
     amplifier = lab.amplifier(name)
 

@@ -7,7 +7,7 @@ import pytest
 
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
-from eegscreen.models.training.data import feature_cache as extraction
+from eegscreen.models.training.data import feature_cache
 from eegscreen.models.training.evaluate.external import evaluate
 from eegscreen.models.training.export.onnx_graph import Graph
 from eegscreen.models.training.export.writer import Exporter, ExportError
@@ -23,7 +23,7 @@ def contents(folder):
 
 
 def evaluated(entries, folder):
-    return evaluate(entries, load_bundle(folder), extraction.default_cache(), Workers(), 0.05, allow_unfamiliar=True)
+    return evaluate(entries, load_bundle(folder), feature_cache.default_cache(), Workers(), 0.05, allow_unfamiliar=True)
 
 
 def test_a_planted_effect_is_found_in_its_band(planted):
@@ -43,17 +43,17 @@ def test_a_frozen_bundle_works_on_new_people_and_equals_a_screening(planted):
 def test_the_same_seed_gives_the_same_bundle_from_the_cache_in_any_row_order(
     planted, quick_recipe, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(extraction, "_compute", pytest.fail)
+    monkeypatch.setattr(feature_cache, "_compute", pytest.fail)
     train(planted_cohort()[::-1], quick_recipe, tmp_path / "planted", TrainOptions())
     assert contents(tmp_path / "planted") == contents(planted)
 
 
 def test_a_damaged_cache_entry_is_computed_again(quick_recipe, tmp_path):
     signal, recording = quick_recipe.changed({"cleaning.channels": SIX}).signal(), planted_cohort()[0].open()
-    first = extraction.extract(recording, signal, tmp_path)
+    first = feature_cache.extract(recording, signal, tmp_path)
     theta = first.view("theta")
     (first.folder / "view-theta.npy").write_bytes(b"cut")
-    assert np.array_equal(extraction.extract(recording, signal, tmp_path).view("theta"), theta)
+    assert np.array_equal(feature_cache.extract(recording, signal, tmp_path).view("theta"), theta)
 
 
 def test_unreadable_short_and_duplicate_recordings_are_named_and_skipped(quick_recipe, tmp_path, caplog):

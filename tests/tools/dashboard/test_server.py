@@ -12,9 +12,7 @@ from aiohttp.test_utils import TestServer as Server
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
 from eegscreen.daemon.mqtt.broker import BrokerSettings
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools.dashboard import history as memory
-from eegscreen.tools.dashboard import relay as audience
-from eegscreen.tools.dashboard import routes
+from eegscreen.tools.dashboard import history, routes
 from eegscreen.tools.dashboard import server as opening
 from eegscreen.tools.dashboard.access import Access, read_token
 from eegscreen.tools.dashboard.relay import MOST_BYTES, Relay
@@ -147,7 +145,7 @@ def test_a_slow_browser_is_cut_off_and_a_quick_one_is_not(relay, monkeypatch):
         ):
             assert await refusal(client, origin) == 503
             await quick.receive()
-            for _ in range(20 * audience.MOST_BACKLOG // 60_000):
+            for _ in range(20 * MOST_BACKLOG // 60_000):
                 hear(relay, Status(station="a", state="error", reason="x" * 60_000))
                 assert (await quick.receive_json())[0]["state"] == "error"
                 if len(relay.browsers.browsers) == 1:
@@ -165,7 +163,7 @@ def test_foreign_payloads_are_passed_over(relay):
     hear(relay, Status(station="<b>", state="waiting"))
     assert relay.memory.replay() == []
     relay.take(prediction(0).topic, prediction(0).payload().replace("0.25", "NaN").encode())
-    assert json.loads(audience.encode(relay.memory.replay()[0]))["votes"] == []
+    assert json.loads(encode(relay.memory.replay()[0]))["votes"] == []
     relay.take(status.topic, b"")
     assert relay.memory.replay() == []
 
@@ -178,15 +176,15 @@ def test_a_late_page_gets_each_window_once_and_only_the_present_person(relay):
 
 
 def test_the_memory_is_bounded(relay):
-    hear(relay, Status(station="a", state="running"), *map(prediction, range(3 * memory.MOST_POINTS)))
+    hear(relay, Status(station="a", state="running"), *map(prediction, range(3 * history.MOST_POINTS)))
     history = relay.memory.replay()[-1]["history"]
-    assert len(history) <= memory.MOST_POINTS
+    assert len(history) <= history.MOST_POINTS
     assert history[0][0] == 2
-    assert history[-1][0] > 1.49 * memory.MOST_POINTS
+    assert history[-1][0] > 1.49 * history.MOST_POINTS
     hear(relay, *(Result(station=f"s{n}", id="r", model=MODEL, ended="stop", rolling=ROLLING) for n in range(300)))
-    assert len(relay.memory.stations) == memory.MOST_STATIONS
+    assert len(relay.memory.stations) == history.MOST_STATIONS
     assert "a" in relay.memory.stations
-    assert sum(event["type"] == "result" for event in relay.memory.replay()) == memory.MOST_RESULTS
+    assert sum(event["type"] == "result" for event in relay.memory.replay()) == history.MOST_RESULTS
 
 
 @pytest.mark.parametrize(("display", "terminal"), [(":0", True), (":0", False), ("", True)])

@@ -1,4 +1,4 @@
-"""`doctor` when something is wrong. tests/daemon/test_as_a_service.py has it beside a running daemon."""
+"""`doctor` when something is wrong. tests/daemon/system/test_as_a_service.py has it beside a running daemon."""
 
 import os
 import threading

@@ -6,7 +6,7 @@ import pytest
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.header import SIMULATED_MARK, Layout
 from eegscreen.tools.readers.actigraphy import reader as activity
-from eegscreen.tools.readers.text import scan as table_text
+from eegscreen.tools.readers.text import scan
 
 START = datetime(2023, 8, 18, 23, 50)
 EARLY = datetime(2023, 3, 4, 23, 50)  # Either order gives a date.
@@ -39,7 +39,7 @@ def read(tmp_path):
 
 @pytest.fixture(params=[1 << 20, 700], ids=["one block", "many blocks"])
 def block_size(request, monkeypatch):
-    monkeypatch.setattr(table_text, "_BLOCK_CHARACTERS", request.param)
+    monkeypatch.setattr(scan, "_BLOCK_CHARACTERS", request.param)
 
 
 def values(recording):

@@ -17,8 +17,7 @@ from eegscreen.daemon.storage.writer import Writer
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.commands.report import command
-from eegscreen.tools.report import content, page
-from eegscreen.tools.report import prevalence as meaning
+from eegscreen.tools.report import content, page, prevalence
 from eegscreen.tools.report.page import card_html
 from eegscreen.tools.report.running_stats import Bins, Spread
 from tests.signals import SIX, THETA_AT_C3, brain, person_signal, recording_of, source_of, stamps_of
@@ -176,10 +175,10 @@ def test_bad_input(tmp_path):
 
 
 def test_meaning_at_a_prevalence(adhd):
-    assert meaning.chance(0.9, 0.05) == "32%"
-    assert meaning.chance(0.5, 0.2) == "20%"
-    assert meaning.chance(1.0, 0.05) == ">99%"
-    outcomes = meaning.outcomes(adhd.spec.accuracy.model_copy(update={"sensitivity": 0.8, "specificity": 0.9}), 0.1)
+    assert prevalence.chance(0.9, 0.05) == "32%"
+    assert prevalence.chance(0.5, 0.2) == "20%"
+    assert prevalence.chance(1.0, 0.05) == ">99%"
+    outcomes = prevalence.outcomes(adhd.spec.accuracy.model_copy(update={"sensitivity": 0.8, "specificity": 0.9}), 0.1)
     assert (outcomes.ppv, outcomes.npv) == pytest.approx((8 / 17, 81 / 83))
 
 

@@ -13,7 +13,7 @@ from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.scoring.pooling import spread_rows
 from eegscreen.models.training.data.feature_cache import Extracted, RecordingFacts, default_cache
 from eegscreen.models.training.data.people import Person, extract_all, gather
-from eegscreen.models.training.evaluate import cross_validation as validation
+from eegscreen.models.training.evaluate import cross_validation
 from eegscreen.models.training.evaluate.confounds import audit, warnings_from
 from eegscreen.models.training.evaluate.decisions import Course, decision_changes
 from eegscreen.models.training.evaluate.external import screen_person
@@ -83,9 +83,9 @@ def test_meaningless_labels_give_chance_though_mixed_windows_do_not(meaningless,
 
 
 def test_that_check_would_catch_a_leak(meaningless, memoriser, tmp_path, monkeypatch):
-    honest = validation.person_folds
+    honest = cross_validation.person_folds
     monkeypatch.setattr(
-        validation,
+        cross_validation,
         "person_folds",
         lambda labels, *rest: ((np.arange(len(labels)), test) for _, test in honest(labels, *rest)),
     )
@@ -227,6 +227,6 @@ def test_validation_follows_the_rolling_decision_as_the_daemon_does(planted, qui
     people = gather(extract_all(entries, bundle.spec.signal, default_cache(), Workers())[0])
     labels = np.array([person.positive for person in people])
     recipe = quick_recipe.changed({"cleaning.channels": bundle.spec.signal.channels})
-    (held,) = validation._fold(recipe, people, labels, np.arange(16), np.array([16]), 0)
+    (held,) = cross_validation._fold(recipe, people, labels, np.arange(16), np.array([16]), 0)
     assert held.unguarded == screen_person(people[16], bundle, allow_unfamiliar=True)[1]
     assert held.unguarded.first == "positive" != held.unguarded.last

@@ -7,7 +7,7 @@ from sklearn.svm import SVC
 
 from eegscreen.models.bundle.onnx_model import OnnxModel
 from eegscreen.models.training.data.rows import TrainingSet
-from eegscreen.models.training.fit import preprocessing as selection
+from eegscreen.models.training.fit import preprocessing
 from eegscreen.models.training.fit.ensemble import BaseModel
 from eegscreen.models.training.fit.preprocessing import Preparation
 from eegscreen.models.training.learners import load_learner
@@ -24,34 +24,34 @@ def rows_of(seed=0, people=60, columns=40):
 @pytest.mark.parametrize("seed", range(3))
 def test_rfecv_keeps_the_planted_columns_and_drops_most_others(seed):
     """It takes this many people for the second column's gain in AUC to stand clear of the noise."""
-    assert {3, 7} <= set(columns := selection.rfecv(rows_of(seed, people=150), 1, 0))
+    assert {3, 7} <= set(columns := preprocessing.rfecv(rows_of(seed, people=150), 1, 0))
     assert len(columns) < 20
 
 
 def test_rfecv_never_parts_a_persons_rows(monkeypatch):
-    seen, eliminate = [], selection.eliminate
-    monkeypatch.setattr(selection, "eliminate", lambda rows, n: seen.append(rows.person) or eliminate(rows, n))
-    selection.rfecv(rows_of().of_people(np.arange(30, 60)), 1, 0)
+    seen, eliminate = [], preprocessing.eliminate
+    monkeypatch.setattr(preprocessing, "eliminate", lambda rows, n: seen.append(rows.person) or eliminate(rows, n))
+    preprocessing.rfecv(rows_of().of_people(np.arange(30, 60)), 1, 0)
     assert [np.unique(person, return_counts=True)[1].tolist() for person in seen] == [[3] * 20] * 3 + [[3] * 30]
 
 
 def test_rfecv_keeps_everything_if_nobody_can_be_held_out():
-    assert len(selection.rfecv(rows_of(people=3), 1, 0)) == 40
+    assert len(preprocessing.rfecv(rows_of(people=3), 1, 0)) == 40
 
 
 def test_a_step_of_elimination_equals_scikit_learns():
     rows = rows_of()
     theirs = RFE(SVC(kernel="linear", C=1 / 40), n_features_to_select=28, step=12).fit(rows.x, rows.y)
-    assert list(selection.eliminate(rows, 28))[-1][0].tolist() == theirs.get_support(indices=True).tolist()
+    assert list(preprocessing.eliminate(rows, 28))[-1][0].tolist() == theirs.get_support(indices=True).tolist()
 
 
 def test_mrmr_starts_with_the_largest_f_and_passes_over_its_copy():
     rows = rows_of()
     best = f_classif(rows.x, rows.y)[0].argmax()
-    assert selection.mrmr(rows, 1).tolist() == [best]
+    assert preprocessing.mrmr(rows, 1).tolist() == [best]
     rows.x[:, 39], rows.x[:, 0] = rows.x[:, best] + 0.05 * rows.x[:, 39], 0
-    assert not {best, 39} <= set(selection.mrmr(rows, 2))
-    assert len(selection.mrmr(rows, 99)) == 40
+    assert not {best, 39} <= set(preprocessing.mrmr(rows, 2))
+    assert len(preprocessing.mrmr(rows, 99)) == 40
 
 
 @pytest.mark.parametrize("learner", ["logistic", "mlp", "tree", "knn", "bayes"])
