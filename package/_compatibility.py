@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from ._moved import MOVED
@@ -68,7 +68,9 @@ class _WithOldNames(SourceFileLoader):
             if "." in old:
                 owner, attribute = old.split(".")
                 kind = getattr(module, _NAMES[self.name].get(owner, owner))
-                setattr(kind, attribute, _load(new) if ":" in new else _Renamed(old, new))
+                setattr(kind, attribute, _load(new) if ":" in new else _Renamed(old, new, vars(kind).get(new)))
+                if isinstance(vars(kind).get(new), FunctionType):
+                    kind.__init_subclass__ = classmethod(_honour_overrides)
         vars(module)["__getattr__"] = self._old
 
     def _old(self, name: str) -> Any:
@@ -87,18 +89,28 @@ class _WithOldNames(SourceFileLoader):
         return _load(new) if ":" in new else names[new]
 
 
+def _honour_overrides(subclass: type) -> None:
+    """A subclass that overrides a method under its old name is still called."""
+    for base in subclass.__mro__[1:]:
+        for old, renamed in vars(base).items():
+            if isinstance(renamed, _Renamed) and old in vars(subclass):
+                setattr(subclass, renamed.new, vars(subclass)[old])
+
+
 class _Renamed:
     """A class's attribute or method under its old name."""
 
-    def __init__(self, old: str, new: str) -> None:
-        self._old, self._new = old, new
+    def __init__(self, old: str, new: str, definition: object) -> None:
+        self._old, self.new, self._definition = old, new, definition
 
     def __get__(self, instance: object, owner: type) -> Any:
-        if instance is None and not hasattr(owner, self._new):
+        if instance is None and not hasattr(owner, self.new):
             return self
-        _warn(self._old, self._new)
-        return getattr(owner if instance is None else instance, self._new)
+        _warn(self._old, self.new)
+        if isinstance(self._definition, FunctionType):  # not an override, which may be calling this through super()
+            return self._definition.__get__(instance, owner)
+        return getattr(owner if instance is None else instance, self.new)
 
     def __set__(self, instance: object, value: object) -> None:
-        _warn(self._old, self._new)
-        setattr(instance, self._new, value)
+        _warn(self._old, self.new)
+        setattr(instance, self.new, value)

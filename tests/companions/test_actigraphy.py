@@ -7,8 +7,10 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from playwright.sync_api import expect
 
+import eegscreen
 from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.dsp.base.errors import InputError
@@ -185,3 +187,20 @@ def test_signals_of_different_kinds_are_never_mixed_up(bundle, adhd, case):
     source = replace(describe(Header("wrist", 1, 1.0), Layout()), clock=0.0)
     with pytest.raises(InputError, match="adhd reads EEG"):
         Screening("test", source, [adhd])
+
+
+def test_from_python(bundle, case):
+    result = eegscreen.screen(case, bundle, allow_unfamiliar=True)
+    assert result.verdict.decision == "positive"
+    assert {(row["base_day"] is None, row["base_night"] is None) for row in result.windows if row["usable"]} == {
+        (True, False),
+        (False, True),
+    }
+    pyplot.close(result.plot())
+    x, _, _ = eegscreen.features([(case, "a", "case")], "actigraphy-cnn", jobs=1)
+    day, night = np.split(np.isnan(x), 2, axis=1)
+    assert (day.all(axis=1) != night.all(axis=1)).all()
+    with pytest.raises(eegscreen.InputError, match="Only EEG is cleaned"):
+        eegscreen.clean(case, bundle)
+    with pytest.raises(eegscreen.InputError, match="Only EEG is read from memory"):
+        eegscreen.screen(np.zeros((100, 1)), bundle)

@@ -120,3 +120,22 @@ def test_a_store_still_publishes(tmp_path):
     with store.running({"a": sent.extend}):
         store.publish([result("f1")])
     assert [json.loads(packet.payload) for packet in sent] == stored_screening(tmp_path, "f1") != []
+
+
+def test_a_method_that_is_overridden_under_its_old_name_is_still_called():
+    from eegscreen.daemon.commands import Refusal
+    from eegscreen.daemon.config import StationSettings
+    from eegscreen.daemon.screening import ScreeningSettings
+    from eegscreen.daemon.station import Station
+
+    class Counting(Station):
+        commands = 0
+
+        def obey(self, command, now):
+            self.commands += 1
+            super().obey(command, now)
+
+    sent = []
+    station = Counting(StationSettings(), [], ScreeningSettings(), sent.extend)
+    station.on_command(Refusal("No."), 0.0)
+    assert (station.commands, [message.reason for message in sent]) == (1, ["No."])

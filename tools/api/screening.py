@@ -1,6 +1,7 @@
 """`screen`, `clean` and `load_model`: the daemon's work on one recording."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Unpack
 
 from threadpoolctl import threadpool_limits
@@ -28,7 +29,12 @@ def load_model(model: PathLike | Bundle) -> Model:
     Raises:
         InputError: There is no such model, or it is damaged.
     """
-    return model if isinstance(model, Model) else Model(**vars(bundle_of(model)))
+    if isinstance(model, Model):
+        return model
+    loaded = Model(**vars(bundle_of(model)))
+    with suppress(InputError):
+        _ = loaded.evaluation  # now, since the folder may be trained into again
+    return loaded
 
 
 @with_python_names

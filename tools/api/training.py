@@ -258,6 +258,10 @@ def adapt(
     """
     given, bundle, folder = parse(_Options, options, "adapt"), bundle_of(model), Path(out).expanduser()
     parse(_Figures, {"prevalence": prevalence}, "adapt")
+    if bundle is model and bundle_of(bundle.folder).version != bundle.version:  # its files are copied from there
+        raise InputError(
+            f"{bundle.folder} now holds another model than the one that was loaded from it. Load it again."
+        )
     entries = given.entries(manifest, bundle.spec.signal)
     with given.workers() as workers:
         adaptation.adapt(

@@ -16,7 +16,7 @@ from tests.support import EEGSCREEN
 
 SCRIPT = """
 import logging, threading, warnings
-from eegscreen.daemon import logs
+from eegscreen.daemon.system import logs
 logs.configure()
 log = logging.getLogger("eegscreen.test")
 log.info("one\\n<0>two")

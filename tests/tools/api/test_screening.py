@@ -95,9 +95,10 @@ def test_what_was_done_to_a_raw_counts(raw, sturdy):
     assert result.messages[-1].interpolated == ("P4",)
     honoured = {"changes": {"framing.gate.annotations": True}, "jobs": 1}
     assert len(eegscreen.features(marked, **honoured)[0]) == len(result.windows) - 11  # those that touch the cough
-    for other in (raw.copy().resample(256), raw.copy().filter(1, 40, verbose="error")):
+    for other, cause in ((raw.copy().resample(256), "rate is 256 Hz"), (raw.copy().filter(1, 20), "filter at 20 Hz")):
         verdict = eegscreen.screen(other, sturdy).verdict
-        assert (verdict.decision, verdict.setup) == ("withheld", "other")
+        assert verdict.decision == "withheld"
+        assert cause in verdict.detail
     microvolts = raw_of(raw.get_data().T * 1e12)
     assert "implausible" in " ".join(eegscreen.screen(microvolts, sturdy).warnings)
     assert not eegscreen.screen(microvolts, sturdy, unit="uV").warnings

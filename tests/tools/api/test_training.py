@@ -1,6 +1,7 @@
 """`features`, `train`, `evaluate` and `adapt`, on files and on people in memory."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -116,3 +117,11 @@ def test_bad_input_writes_nothing(people, tmp_path, change, options, words):
     with pytest.raises(InputError, match=words):
         eegscreen.train(change(people), "band-covariance", tmp_path / "out", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_loaded_model_is_not_mixed_with_the_next_one_in_its_folder(people, planted, sturdy, tmp_path):
+    first = eegscreen.load_model(shutil.copytree(planted, tmp_path / "model"))
+    shutil.copytree(sturdy, tmp_path / "model", dirs_exist_ok=True)
+    assert first.evaluation["subject_wise"]["n_subjects"] == 16
+    with pytest.raises(InputError, match="now holds another model"):
+        eegscreen.adapt(people, first, tmp_path / "site")

@@ -15,7 +15,7 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.dashboard import history, routes
 from eegscreen.tools.dashboard import server as opening
 from eegscreen.tools.dashboard.access import Access, read_token
-from eegscreen.tools.dashboard.relay import MOST_BYTES, Relay
+from eegscreen.tools.dashboard.relay import MOST_BACKLOG, MOST_BYTES, Relay, encode
 from tests.live import free_port
 from tests.support import cli
 
@@ -177,10 +177,10 @@ def test_a_late_page_gets_each_window_once_and_only_the_present_person(relay):
 
 def test_the_memory_is_bounded(relay):
     hear(relay, Status(station="a", state="running"), *map(prediction, range(3 * history.MOST_POINTS)))
-    history = relay.memory.replay()[-1]["history"]
-    assert len(history) <= history.MOST_POINTS
-    assert history[0][0] == 2
-    assert history[-1][0] > 1.49 * history.MOST_POINTS
+    points = relay.memory.replay()[-1]["history"]
+    assert len(points) <= history.MOST_POINTS
+    assert points[0][0] == 2
+    assert points[-1][0] > 1.49 * history.MOST_POINTS
     hear(relay, *(Result(station=f"s{n}", id="r", model=MODEL, ended="stop", rolling=ROLLING) for n in range(300)))
     assert len(relay.memory.stations) == history.MOST_STATIONS
     assert "a" in relay.memory.stations
