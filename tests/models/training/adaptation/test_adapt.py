@@ -13,9 +13,8 @@ from eegscreen.daemon.screening.screening import model_info
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.adaptation import conformal
-from eegscreen.models.training.adaptation.adapt import TrainOptions, adapt
-from eegscreen.models.training.train import TrainOptions as Training
-from eegscreen.models.training.train import train
+from eegscreen.models.training.adaptation.adapt import AdaptOptions, adapt
+from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.report import content
 from tests.signals import SIX, THETA_AT_C3, changed, of_type, planted_cohort, recording_of, screened, source_of
 from tests.sites import SITE_RATE, site_cohort, site_signal
@@ -48,7 +47,7 @@ def at_site(bundle, seed, rhythms=(), **options):
 @pytest.fixture(scope="module")
 def adapted(sturdy, tmp_path_factory):
     out = tmp_path_factory.mktemp("adapted") / "ours"
-    report = adapt(site_cohort(10), load_bundle(sturdy), out, TrainOptions())
+    report = adapt(site_cohort(10), load_bundle(sturdy), out, AdaptOptions())
     return load_bundle(out), report
 
 
@@ -73,7 +72,7 @@ def test_controls_alone_bring_the_score_back_and_promise_no_sensitivity(sturdy, 
 
 
 def test_the_bundle_is_the_same_each_time_and_holds_nobody(sturdy, adapted, tmp_path):
-    adapt(site_cohort(10)[::-1], load_bundle(sturdy), tmp_path / "ours", TrainOptions())
+    adapt(site_cohort(10)[::-1], load_bundle(sturdy), tmp_path / "ours", AdaptOptions())
     files = {path.name: path.read_bytes() for path in (tmp_path / "ours").iterdir()}
     assert files == {path.name: path.read_bytes() for path in adapted[0].folder.iterdir()}
     assert not any(
@@ -85,7 +84,7 @@ def test_the_bundle_is_the_same_each_time_and_holds_nobody(sturdy, adapted, tmp_
 @pytest.mark.parametrize(("rhythms", "better"), [(THETA_AT_C3, None), ((("P4", 18, 24, 20),), True)])
 def test_with_cases_it_measures_accuracy_here_and_tries_training_afresh(sturdy, tmp_path, rhythms, better):
     """The second site's cases differ from its controls in a way that the model never saw."""
-    report = adapt(site_cohort(12, 12, rhythms), load_bundle(sturdy), tmp_path / "out", TrainOptions())
+    report = adapt(site_cohort(12, 12, rhythms), load_bundle(sturdy), tmp_path / "out", AdaptOptions())
     info = model_info(load_bundle(tmp_path / "out"), source_of(SIX, SITE_RATE))
     assert report["afresh"]["better"] is better
     assert (info.accuracy.auc > 0.9, info.rates.cases.positive > 0.7) == (not better, not better)
@@ -105,7 +104,7 @@ def test_recordings_that_would_spoil_the_threshold_are_named_and_left_out(sturdy
         "usable signal": partial(recording_of, noise, sfreq=SITE_RATE),
     }
     entries = good + [replace(good[0], name=why, subject=f"x {why}", open=each) for why, each in spoilt.items()]
-    report = adapt(entries, load_bundle(sturdy), tmp_path / "out", TrainOptions())
+    report = adapt(entries, load_bundle(sturdy), tmp_path / "out", AdaptOptions())
     assert {row["recording"] for row in report["cohort"]["skipped"] if row["recording"] in row["reason"]} == set(spoilt)
     assert (report["adaptation"]["n_controls"], report["adaptation"]["specificity"]) == (6, 0.8571)
 
@@ -118,13 +117,13 @@ def test_each_refusal_names_its_cure_and_writes_nothing(sturdy, adapted, tmp_pat
 
     bundle, out, ten = load_bundle(sturdy), tmp_path / "out", site_cohort(10)
     for arguments, words in (
-        ((site_cohort(4, 4), bundle, out, TrainOptions()), "at least 5 healthy people"),
-        ((ten, bundle, out, TrainOptions(specificity=0.95)), "Record 9 more"),
-        ((ten, bundle, out, TrainOptions(specificity=95)), "from 0.5 to under 1"),
-        ((ten, bundle, out, TrainOptions(specificity=0)), "from 0.5 to under 1"),
-        ((ten, bundle, sturdy, TrainOptions()), "would be lost"),
-        ((ten, adapted[0], out, TrainOptions()), "the one that it came from, sturdy"),
-        ((changed(ten[:5], open=lambda i: partial(narrow, i)), bundle, out, TrainOptions()), "open the low-pass"),
+        ((site_cohort(4, 4), bundle, out, AdaptOptions()), "at least 5 healthy people"),
+        ((ten, bundle, out, AdaptOptions(specificity=0.95)), "Record 9 more"),
+        ((ten, bundle, out, AdaptOptions(specificity=95)), "from 0.5 to under 1"),
+        ((ten, bundle, out, AdaptOptions(specificity=0)), "from 0.5 to under 1"),
+        ((ten, bundle, sturdy, AdaptOptions()), "would be lost"),
+        ((ten, adapted[0], out, AdaptOptions()), "the one that it came from, sturdy"),
+        ((changed(ten[:5], open=lambda i: partial(narrow, i)), bundle, out, AdaptOptions()), "open the low-pass"),
     ):
         with pytest.raises(InputError, match=words):
             adapt(*arguments)
@@ -133,9 +132,9 @@ def test_each_refusal_names_its_cure_and_writes_nothing(sturdy, adapted, tmp_pat
 
 def test_a_model_with_groups_is_adapted_for_those_that_have_controls(quick_recipe, tmp_path):
     entries = changed(planted_cohort(40), sex=lambda i: "FM"[i // 20])
-    train(entries, quick_recipe.changed({"by_sex": True}), tmp_path / "both", Training())
+    train(entries, quick_recipe.changed({"by_sex": True}), tmp_path / "both", TrainOptions())
     site = changed(site_cohort(8), sex=lambda i: "MF"[i // 6])
-    report = adapt(site, load_bundle(tmp_path / "both"), tmp_path / "out", TrainOptions())
+    report = adapt(site, load_bundle(tmp_path / "both"), tmp_path / "out", AdaptOptions())
     assert len(report["cohort"]["skipped"]) == 2
     bundle = load_bundle(tmp_path / "out")
     man, woman = (at_site(bundle, 701, subject=Subject(sex=sex))[-1].rolling for sex in "MF")
@@ -145,7 +144,7 @@ def test_a_model_with_groups_is_adapted_for_those_that_have_controls(quick_recip
 
 def test_a_site_beyond_the_models_range_gets_no_negative(sturdy, tmp_path):
     """Its cases and its controls all score as high as a window can."""
-    adapt(site_cohort(10, gain=2.5), load_bundle(sturdy), tmp_path / "out", TrainOptions())
+    adapt(site_cohort(10, gain=2.5), load_bundle(sturdy), tmp_path / "out", AdaptOptions())
     result = screened(site_signal(705, THETA_AT_C3, 2.5), [load_bundle(tmp_path / "out")], labels=SIX, sfreq=SITE_RATE)[
         -1
     ]
