@@ -13,7 +13,7 @@ demo: $(VENV)/.installed
 
 # One worker more than two cores, since the live tests mostly wait.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # mypy and import-linter cannot follow setuptools' package-dir mapping, so they are shown the source as it is installed.
 lint: $(VENV)/.installed-lint

@@ -1,5 +1,6 @@
 import os
 import signal
+from collections import Counter
 from pathlib import Path
 
 # Before liblsl and NumPy load, here and in every process that a test starts.
@@ -22,6 +23,15 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Files that ask for more time go first, then the larger ones, so that no worker is left to finish alone."""
+    sizes, slow = (
+        Counter(item.path for item in items),
+        {item.path for item in items if item.get_closest_marker("timeout")},
+    )
+    items.sort(key=lambda item: (item.path not in slow, -sizes[item.path], item.path))
 
 
 @pytest.fixture(scope="session")
