@@ -131,8 +131,9 @@ def features(
     given, alone = parse(_Options, options, "features"), is_raw(manifest)
     method, entries = _prepare([(manifest, "unlabelled", "control")] if alone else manifest, recipe, changes, given)
     positive_label(entries)
-    if (whole := completed(method, entries)).signal().channels != method.signal().channels and whole.modality == "eeg":
-        whole, _ = method.with_channels(sorted(whole.signal().channels), given.layout)
+    whole = completed(method, entries)
+    if not method.signal().channels:  # so that the columns do not depend on the files' order of channels
+        whole, _ = whole.with_channels(sorted(whole.signal().channels), given.layout)
     with given.workers() as workers:
         people, skipped, _, _ = usable_people(entries, whole, given.folder, workers)
     if not people:
