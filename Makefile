@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := dsp models daemon tools
+PLATFORMS ?= linux win32 darwin
 
 # Compiling the libraries anew in each process that a test starts would double the time.
 unexport PYTHONDONTWRITEBYTECODE
@@ -21,7 +22,8 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	@rm -rf build/typing && mkdir -p build/typing/eegscreen
 	@for part in $(LAYERS) package/*.py; do ln -s ../../../$$part build/typing/eegscreen/; done
-	MYPYPATH=build/typing $(BIN)/mypy -p eegscreen
+	for platform in $(PLATFORMS); do \
+		MYPYPATH=build/typing $(BIN)/mypy --platform $$platform --cache-dir .mypy_cache/$$platform -p eegscreen || exit; done
 	PYTHONPATH=build/typing $(BIN)/lint-imports
 
 COHORTS ?= ../shared/data

@@ -252,7 +252,7 @@ MOVED = {
     "tools.readers.region_text": "tools.readers.fmri.reader",
     "tools.readers.region_text:Matrix": "RegionMatrix",
     "tools.readers.regions": "tools.readers.fmri.reader",
-    "tools.readers.staging": "tools.readers.mne_formats.reader",
+    "tools.readers.staging": "tools.readers.mne_formats.scratch_copies",
     "tools.readers.table_columns": "tools.readers.text.columns",
     "tools.readers.table_text": "tools.readers.text.scan",
     "tools.readers.table_times": "tools.readers.text.times",

@@ -1,6 +1,7 @@
 """The `eegscreen` command: it finds the subcommand, and turns bad input into one message and exit status 2."""
 
 import importlib
+import io
 import logging
 import os
 import sys
@@ -44,6 +45,9 @@ def main() -> None:
     # Our matrices are small: BLAS threads only spin. This has to be said before NumPy loads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.startswith("cp"):
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)  # Windows gives a pipe a legacy code page
     logs.configure()
     asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..daemon.lsl import liblsl
 from ..daemon.lsl.inlet import buffer_seconds
+from ..daemon.system.signals import STOP_SIGNALS
 from ..dsp.base.arrays import Floats
 from ..dsp.base.errors import InputError
 from ..models.modalities import signal_kind
@@ -78,7 +79,7 @@ def play(
 @contextmanager
 def until_interrupted() -> Iterator[None]:
     """Let Ctrl-C or SIGTERM end the block quietly. For the main thread only."""
-    before = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {number: signal.signal(number, signal.default_int_handler) for number in STOP_SIGNALS}
     try:
         with suppress(KeyboardInterrupt):
             yield

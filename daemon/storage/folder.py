@@ -1,11 +1,13 @@
 """The state folder, where the daemon keeps what has to outlive it, and its lock for each station."""
 
-import fcntl
 import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+
+import filelock
+import platformdirs
 
 from ...dsp.base.errors import InputError
 from ..config import Config
@@ -19,11 +21,12 @@ def state_path(config: Config) -> Path:
     if config.state_dir:
         return config.state_dir
     if given := os.environ.get("STATE_DIRECTORY"):
-        return Path(given.split(":")[0])
+        return Path(given.split(os.pathsep)[0])
     if (base := Path(os.environ.get("XDG_STATE_HOME", ""))).is_absolute():
         return base / "eegscreen"
     try:
-        return Path.home() / ".local" / "state" / "eegscreen"
+        earlier = Path.home() / ".local" / "state" / "eegscreen"  # results kept here stay in use on every system
+        return earlier if os.path.isdir(earlier) else platformdirs.user_state_path("eegscreen", appauthor=False)  # noqa: PTH112
     except RuntimeError:
         raise InputError("This user has no home folder to keep results in. Name a folder with --state-dir.") from None
 
@@ -43,18 +46,17 @@ def state_folder(config: Config) -> Path:
 
 @contextmanager
 def lock_stations(folder: Path, stations: Iterable[str]) -> Iterator[None]:
-    """Refuse a second daemon for any of these stations. The kernel gives a lock up when its process dies."""
+    """Refuse a second daemon for any of these stations. The system gives a lock up when its process dies."""
     with ExitStack() as held:
         for station in stations:
+            path = folder / f"station-{topic_level(station)}.lock"
             try:
-                lock = os.open(folder / f"station-{topic_level(station)}.lock", os.O_CREAT | os.O_RDWR, 0o600)
-                held.callback(os.close, lock)
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+                held.enter_context(filelock.FileLock(path, timeout=0, mode=0o600, thread_local=False))
+            except filelock.Timeout:
                 raise InputError(
                     f"Another daemon is already running station '{station}' with the state folder {folder}. Stop it, "
                     "or give this one another --station."
                 ) from None
-            except OSError as error:
+            except (OSError, NotImplementedError) as error:
                 log.warning("%s: no lock in %s (%s). A second daemon would not be refused.", station, folder, error)
         yield

@@ -3,27 +3,37 @@
 import asyncio
 import errno
 import signal
-import sys
 import threading
 from collections.abc import Callable, Coroutine
 from typing import Any
 
+# SIGBREAK is Windows's: Ctrl-Break, and how another program asks a console program to end.
+STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name))
+_WAKE_SECONDS = 0.2
+
 
 def run_until_signal(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> None:
-    """Run `main(stop)` on a new event loop. SIGTERM and SIGINT set `stop`."""
+    """Run `main(stop)` on a new event loop. Each of STOP_SIGNALS sets `stop`."""
 
     async def signalled() -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
         loop.set_exception_handler(_report)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            if sys.platform == "win32":
-                signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-            else:
+        try:
+            for number in STOP_SIGNALS:
                 loop.add_signal_handler(number, stop.set)
+        except NotImplementedError:  # Windows
+            for number in STOP_SIGNALS:
+                signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+            _keep_waking(loop)
         await main(stop)
 
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:  # aiomqtt needs add_reader, on Windows too
         runner.run(signalled())
+
+
+def _keep_waking(loop: asyncio.AbstractEventLoop) -> None:
+    """A handler runs only when Python does, and on Windows no signal ends the loop's wait for its sockets."""
+    loop.call_later(_WAKE_SECONDS, _keep_waking, loop)
 
 
 def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -35,9 +45,10 @@ def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
 
 def on_hangup(callback: Callable[[], object] | None) -> None:
     """Have the running loop call this at SIGHUP; with None, ignore the signal, which would end the process."""
-    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+    hangup = getattr(signal, "SIGHUP", None)
+    if hangup is None or threading.current_thread() is not threading.main_thread():
         return
     if callback:
-        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, callback)
+        asyncio.get_running_loop().add_signal_handler(hangup, callback)
     else:
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        signal.signal(hangup, signal.SIG_IGN)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import socket
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -64,7 +65,7 @@ class Notifier:
         self._send("STOPPING=1\nSTATUS=Ending the screenings")
 
     def _send(self, text: str) -> bool:
-        if not self._address:
+        if sys.platform == "win32" or not self._address:
             return False
         abstract = self._address.startswith("@")
         try:

@@ -41,7 +41,7 @@ Case = Annotated[
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes to use.  [default: one for each core]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
 Cache = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Keep features here.  [default: ~/.cache/eegscreen/features]")
+    Path | None, typer.Option(metavar="DIR", help="Keep features here.  [default: in the user's cache folder]")
 ]
 Prevalence = Annotated[
     float,

@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import platformdirs
 from pydantic import TypeAdapter
 
 from .... import dsp
@@ -86,7 +87,9 @@ class Extracted:
 
 def default_cache() -> Path:
     """The folder of features, under the user's cache."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "eegscreen" / "features"
+    if base := os.environ.get("XDG_CACHE_HOME"):
+        return Path(base, "eegscreen", "features")
+    return platformdirs.user_cache_path("eegscreen", appauthor=False) / "features"
 
 
 def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extracted:
@@ -167,7 +170,7 @@ def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, d
 
 def _cached(folder: Path) -> RecordingFacts | None:
     try:
-        record = json.loads((folder / "facts.json").read_text())
+        record = json.loads((folder / "facts.json").read_bytes())
         whole = all((folder / name).stat().st_size == size for name, size in record["sizes"].items())
     except (OSError, ValueError):
         whole = False
@@ -182,7 +185,7 @@ def _store(folder: Path, facts: RecordingFacts, arrays: dict[str, Floats32]) -> 
     for name, array in arrays.items():
         np.save(draft / f"{name}.npy", array)
     sizes = {path.name: path.stat().st_size for path in draft.iterdir()}
-    (draft / "facts.json").write_text(json.dumps({"facts": asdict(facts), "sizes": sizes}))
+    (draft / "facts.json").write_text(json.dumps({"facts": asdict(facts), "sizes": sizes}), "utf-8")
     try:
         draft.rename(folder)
     except OSError:  # another worker had the same content, and was first

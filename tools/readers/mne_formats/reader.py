@@ -6,12 +6,11 @@ import shutil
 import tempfile
 import warnings
 import weakref
-import zipfile
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,14 +20,13 @@ from ....dsp.base.errors import InputError
 from ....dsp.channels import header as headers
 from ....dsp.channels.header import Header, Layout, device_name, mains_of, periods_from
 from ....dsp.channels.passband import Passband, parse_passband, stated_passband
-from ....models.text.files import read_text
-from ..checks import MAX_ZIP_BYTES, MAX_ZIP_FILES, check_channels, check_seconds, parsing
+from ..checks import check_channels, check_seconds, parsing
 from ..layout_file import left_open
 from ..recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, spans
 from .opening import Opened, open_raw
+from .scratch_copies import anonymous_persyst, lower_case_links, unzipped_mff
 
 _SEAMS = ("boundary", "edge boundary", "new segment")  # as EEGLAB, MNE and BrainVision call them
-_LONGEST_LAYOUT = 64 << 20
 
 
 def read(path: Path, flags: Layout, folder: Layout) -> Recording:
@@ -175,66 +173,3 @@ def _stretches(raw: Any, file: Path | None) -> list[Stretch]:
             stretches.append(Stretch(start + shift, start, at))
         start, shift = max(start, at + filler), shift + missing
     return stretches
-
-
-def lower_case_links(path: Path, room: Path) -> Path:
-    """Link a recording and its neighbours into `room`, also under lower-case names, and return the recording's link."""
-    own = room / _lower_suffix(path)
-    own.symlink_to(path.absolute())
-    neighbours = list(path.absolute().parent.iterdir())
-    for spell in (lambda file: file.name, _lower_suffix, lambda file: file.name.lower()):
-        for file in neighbours:
-            if not (link := room / spell(file)).is_symlink():
-                link.symlink_to(file)
-    return own
-
-
-def anonymous_persyst(path: Path, room: Path) -> Path:
-    """MNE fails on a layout whose patient lacks a field, as after anonymising. None of them is needed."""
-    own = lower_case_links(path, room)
-    text = re.sub(r"(?ims)^\[patient\].*?(?=^\[|\Z)", "", read_text(path, _LONGEST_LAYOUT))
-    own.unlink()
-    own.write_text(
-        f"{text}\n[Patient]\nSex=\nHand=r\nBirthDate=-\nTestDate=01/01/2000\nTestTime=00:00:00\n", errors="replace"
-    )
-    return own
-
-
-def _lower_suffix(path: Path) -> str:
-    size = len(".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix)
-    return path.name[:-size] + path.name[-size:].lower() if size else path.name
-
-
-def unzipped_mff(path: Path, room: Path) -> Path:
-    """Unpack the one MFF recording in a zip file. Only plain files are written, by base name, into one folder."""
-    with zipfile.ZipFile(path) as archive:
-        if len(archive.infolist()) > MAX_ZIP_FILES:
-            raise InputError(f"{path} holds more than {MAX_ZIP_FILES} files. Zip the .mff folder alone.")
-        files = {PurePosixPath(entry.filename.replace("\\", "/")): entry for entry in archive.infolist()}
-        if outside := [name for name in files if name.is_absolute() or ".." in name.parts]:
-            raise InputError(f"{path} holds a path that leads out of it, {str(outside[0])!r}. Zip the folder again.")
-        homes = {name.parent for name in files if name.name == "signal1.bin"}
-        if len(homes) != 1:
-            raise InputError(
-                f"{path} holds {len(homes) or 'no'} MFF recordings, and only a zip of one .mff folder is read. "
-                "Unzip it, and name the recording."
-            )
-        wanted = {
-            name.name: entry
-            for name, entry in files.items()
-            if name.parent in homes and name.suffix in (".xml", ".bin") and not name.name.startswith(".")
-        }
-        if any(entry.flag_bits & 1 for entry in wanted.values()):
-            raise InputError(f"{path} is protected by a password. Unzip it, and name the .mff folder.")
-        size = sum(entry.file_size for entry in wanted.values())  # zipfile stops at the size that is declared.
-        if size > (most := min(MAX_ZIP_BYTES, shutil.disk_usage(room).free // 2)):
-            raise InputError(
-                f"{path} unpacks to {size / 2**30:.1f} GiB; the limit here is {most / 2**30:.1f} GiB. "
-                "Unzip it yourself, and name the .mff folder."
-            )
-        folder = room / "recording.mff"
-        folder.mkdir()
-        for name, entry in wanted.items():
-            with archive.open(entry) as packed, (folder / name).open("wb") as plain:
-                shutil.copyfileobj(packed, plain)
-    return folder
