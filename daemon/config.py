@@ -15,6 +15,7 @@ from .lsl.discovery import Selection
 from .lsl.liblsl import LslSettings
 from .mqtt.broker import BrokerSettings, TopicLevel
 from .screening.screening import ScreeningSettings
+from .station.markers import Meaning
 from .storage.recorder import RecordingSettings
 
 FLAGS = "The command line"
@@ -30,8 +31,10 @@ class StationSettings(Settings):
     stalled_seconds: float = Field(default=1.5, gt=0)
     gone_seconds: float = Field(default=30.0, gt=0)
     behind_seconds: float = Field(default=10.0, gt=0)
+    markers: Selection | None = None
+    marker_codes: dict[str, Meaning] = Field(default_factory=dict)
 
-    @field_validator("stream", mode="before")
+    @field_validator("stream", "markers", mode="before")
     @classmethod
     def _by_name(cls, value: object) -> object:
         return {"name": value} if isinstance(value, str) else value
@@ -55,6 +58,7 @@ class Config(Settings):
     recording: RecordingSettings = RecordingSettings()
     metrics: MetricsSettings = MetricsSettings()
     stations: tuple[StationSettings, ...] = (StationSettings(),)
+    lsl_out: bool = False
 
     @field_validator("stations")
     @classmethod
@@ -101,13 +105,18 @@ def with_flags(
     age: float | None = None,
     sex: str | None = None,
     metrics_port: int | None = None,
+    duration: float | None = None,
+    markers: str | None = None,
+    annotations: bool = False,
+    preview: bool = False,
+    lsl_out: bool = False,
 ) -> Config:
     """Put the flags on top. `station` names the only station, or picks one of several to run alone."""
-    screening = {
-        key: value for key, value in {"signal": signal or None, "age": age, "sex": sex}.items() if value is not None
-    }
+    switches = {"signal": signal, "annotations": annotations, "preview": preview}
+    given = {"age": age, "sex": sex, "duration": duration} | {key: on or None for key, on in switches.items()}
+    screening = dict(config.screening) | {key: value for key, value in given.items() if value is not None}
     config = config.model_copy(
-        update={"screening": parse(ScreeningSettings, dict(config.screening) | screening, FLAGS)}
+        update={"screening": parse(ScreeningSettings, screening, FLAGS), "lsl_out": lsl_out or config.lsl_out}
     )
     if record:
         config = config.model_copy(update={"recording": config.recording.model_copy(update={"enabled": True})})
@@ -124,13 +133,14 @@ def with_flags(
         values = dict(only) | {
             "id": only.id if station is None else station,
             "stream": only.stream if stream is None else only.stream.model_copy(update={"name": stream}),
+            "markers": only.markers if markers is None else dict(only.markers or {}) | {"name": markers},
             "models": models or only.models,
             "layout": layout.over(only.layout),
         }
         stations = (parse(StationSettings, values, FLAGS),)
-    elif stream is not None or models or layout != Layout():
+    elif stream is not None or markers is not None or models or layout != Layout():
         raise InputError(
-            f"--stream, --model and the layout flags describe one station, and the configuration has several: {ids}. "
+            f"--stream, --markers, --model and the layout flags describe one station, and the configuration has several: {ids}. "
             "Pick one with --station, or put the setting in the file."
         )
     address = config.broker if broker is None else parse(BrokerSettings, dict(config.broker) | {"url": broker}, FLAGS)

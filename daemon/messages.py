@@ -90,6 +90,7 @@ class ModelInfo(ModelName):
     promised_specificity: Share | None = Field(default=None, description="An adapted model's guarantee on this set-up")
     claim: str | None = Field(default=None, description="All that is known of its accuracy on this set-up, in words")
     warnings: tuple[str, ...] = Field(default=(), description="The card's confounds and limits, to show with a verdict")
+    task: str | None = Field(default=None, description="What the person is to do, as the model's card says")
 
     def claim_for(self, rolling: "Rolling | None") -> str:
         """What to say beside this verdict. A status from before `claim` has no rates of the rule in use."""
@@ -124,6 +125,11 @@ class Status(Message):
     stream: StreamInfo | None = None
     models: tuple[ModelInfo, ...] = ()
     subject: str | None = None
+    duration: float | None = Field(default=None, description="The usable seconds after which this screening ends")
+    default_duration: float | None = Field(default=None, description="The same for a `start` that gives none")
+    recording: bool = Field(default=False, description="The signal is saved, and a `label` puts it in the manifest")
+    follows_markers: bool = Field(default=False, description="A marker stream may start and stop screenings")
+    awaits_marker: bool = Field(default=False, description="A `start` for `subject` waits for the marker `start`")
 
 
 class Span(Part):
@@ -254,6 +260,9 @@ class Quality(Message):
         description=f"The cause for each electrode that is not good. Now: {', '.join(FAULTS)}. Others may be added",
     )
     reference: str | None = Field(default=None, description="The reference electrode, where it is known")
+    remaining_seconds: float | None = Field(
+        default=None, description="The usable signal that a screening with a `duration` still needs"
+    )
 
 
 class Norm(Part):
@@ -318,6 +327,10 @@ class Command(Subject):
 
     command: Literal["start", "stop"]
     id: Annotated[str, Field(max_length=200)] | int | None = Field(default=None, description="Echoed in the reply")
+    duration: float | None = Field(
+        default=None, gt=0, allow_inf_nan=False, description="End as on `stop` after so many seconds of usable signal"
+    )
+    at_marker: bool | None = Field(default=None, description="Begin at the marker stream's next `start`, not now")
 
 
 class Reply(Message):

@@ -16,6 +16,7 @@ from ..models.bundle.load import Bundle
 from .config import Config, StationSettings
 from .lsl import liblsl
 from .lsl.discovery import StreamList, discover
+from .lsl.outlets import PredictionOutlets
 from .messages import Command, Message, Result
 from .mqtt.commands import CommandFilter
 from .mqtt.connection import StationConnection
@@ -81,7 +82,8 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event)
         reloading = asyncio.create_task(reload_on_hangup(config, workers, notifier.reloading))
         try:
             notifier.status("Loading the compiled kernels")
-            await loop.run_in_executor(threads, warm_up, list(bundles.values()))
+            warming = loop.run_in_executor(threads, warm_up, list(bundles.values()))
+            await asyncio.gather(warming, *(link.claim() for link in links))
             gc.freeze()  # or each full collection would go through numba's objects, and stop everything for 0.1 s
             working = [asyncio.create_task(_supervise(worker, threads)) for worker in workers]
             sending = [asyncio.create_task(link.run()) for link in links]
@@ -135,10 +137,14 @@ def _assemble(
         gate.note(messages)
         worker.counters.note(messages)
         publisher(messages)
+        if outlets:
+            outlets.push(messages, worker.clock_offset())
 
     link = StationConnection(settings.id, config.broker, on_command, writer.delivered)
     publisher = Publisher(link.send, writer)
-    worker = Worker(Station(settings, [bundles[name] for name in settings.models], config.screening, publish, archive))
+    models = [bundles[name] for name in settings.models]
+    outlets = PredictionOutlets(settings.id, models) if config.lsl_out else None
+    worker = Worker(Station(settings, models, config.screening, publish, archive))
     return worker, link
 
 

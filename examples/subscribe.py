@@ -34,7 +34,9 @@ async def follow(host: str, port: int, username: str | None, password: str | Non
     while True:
         try:
             async with aiomqtt.Client(host, port, username=username, password=password) as client:
-                await client.subscribe([(topic, 1) for topic in TOPICS])
+                codes = await client.subscribe([(topic, 1) for topic in TOPICS])
+                if refused := [topic for topic, code in zip(TOPICS, codes, strict=True) if code.is_failure]:
+                    sys.exit(f"The broker refused the subscription to {', '.join(refused)}. Check its ACL.")
                 async for packet in client.messages:
                     if packet.payload:  # an empty one clears a retained status
                         print(describe(json.loads(packet.payload)), flush=True)

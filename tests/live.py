@@ -5,11 +5,13 @@ import os
 import shutil
 import signal
 import socket
+import socketserver
 import subprocess
+import threading
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
 import jsonschema
@@ -205,6 +207,48 @@ class Amplifier:
         self._outlet = None
 
 
+class MarkerOutlet:
+    """A stimulus program's stream."""
+
+    def __init__(self, name, form="string", sfreq=0):
+        pylsl = liblsl.load()
+        self._outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, sfreq, form, "stimulus"))
+
+    def push(self, value, stamp):
+        until(self._outlet.have_consumers, "consumer")
+        self._outlet.push_sample([value], stamp)
+
+    def close(self):
+        self._outlet = None
+
+
+class Proxy(socketserver.ThreadingTCPServer):
+    """Stands before a loopback port. `change(bytes, number of the connection)` rewrites what comes back."""
+
+    daemon_threads = True
+
+    def __init__(self, port, change):
+        self.connections = 0
+        proxy = self
+
+        def pump(source, sink, change):
+            with suppress(OSError):
+                while data := source.recv(1 << 16):
+                    sink.sendall(change(data))
+                sink.shutdown(socket.SHUT_RDWR)
+
+        class Handler(socketserver.BaseRequestHandler):
+            def handle(self):
+                number = proxy.connections = proxy.connections + 1
+                with socket.create_connection(("127.0.0.1", port)) as server:
+                    threading.Thread(target=pump, args=(self.request, server, bytes), daemon=True).start()
+                    pump(server, self.request, lambda data: change(data, number))
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.port = self.server_address[1]
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+
+
 class Lab:
     """Makes the things above, and clears them away."""
 
@@ -221,8 +265,10 @@ class Lab:
             self._stack.callback(self._broker.stop)
         return self._broker
 
-    def subscriber(self):
-        self.subscribers.append(Subscriber(self.broker.port, lambda: "\n".join(p.stderr for p in self._processes)))
+    def subscriber(self, port=None):
+        self.subscribers.append(
+            Subscriber(port or self.broker.port, lambda: "\n".join(p.stderr for p in self._processes))
+        )
         self._stack.callback(self.subscribers[-1].close)
         return self.subscribers[-1]
 
@@ -246,6 +292,23 @@ class Lab:
             finally:
                 stop()
             running.result()
+
+    def all_in_one(self, *flags):
+        """A daemon that is its own broker, and a subscriber to it."""
+        self.broker_port = port = free_port()
+        daemon = self.eegscreen("run", "--embedded-broker", "--broker", f"mqtt://127.0.0.1:{port}", *flags)
+        until(lambda: "publishing to" in daemon.stderr, "connection", lambda: daemon.stderr)
+        return daemon, self.subscriber(port)
+
+    def proxy(self, port, change):
+        proxy = self._stack.enter_context(Proxy(port, change))
+        self._stack.callback(proxy.shutdown)
+        return proxy
+
+    def markers(self, *arguments, **options):
+        outlet = MarkerOutlet(*arguments, **options)
+        self._stack.callback(outlet.close)
+        return outlet
 
     def amplifier(self, *arguments, **options):
         amplifier = Amplifier(*arguments, **options)

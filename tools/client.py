@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import uuid
 from collections.abc import Callable, Mapping
 from typing import Annotated
@@ -11,10 +12,12 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from ..daemon.lsl.discovery import printable
 from ..daemon.messages import ROOT, Command, Markers, Message, Prediction, Quality, Reply, Result, Status
-from ..daemon.mqtt.broker import BrokerSettings, Rejected, topic_level
+from ..daemon.mqtt.broker import START_ONE, BrokerSettings, Refused, Rejected, subscribe, topic_level
 from ..dsp.base.errors import InputError, listing
 from ..dsp.base.settings import parse
 from .watch.plain import line
+
+log = logging.getLogger(__name__)
 
 RECONNECT_SECONDS = 1.0
 
@@ -36,7 +39,7 @@ def no_broker(broker: BrokerSettings, error: aiomqtt.MqttError) -> InputError:
     """The error for a broker that cannot be reached, or that refuses us."""
     if isinstance(error, Rejected):
         return InputError(str(error))
-    return InputError(f"No MQTT broker answers at {broker.url} ({error}). Start it, or correct --broker.")
+    return InputError(f"No MQTT broker answers at {broker.url} ({error}). {START_ONE}")
 
 
 async def follow(
@@ -45,18 +48,18 @@ async def follow(
     on_message: Callable[[Message], None],
     on_connection: Callable[[bool], None],
 ) -> None:
-    """Deliver one station's messages, or every station's, until cancelled. Only the first connection has to succeed."""
+    """Deliver one station's messages, or every station's, until cancelled. A lost broker is waited for, if it answered once."""
     connected: bool | None = None
     while True:
         try:
             async with broker.client() as client:
-                await client.subscribe(f"{ROOT}/{station or '+'}/#")
+                await subscribe(client, f"{ROOT}/{station or '+'}/#")
                 on_connection(connected := True)
                 async for packet in client.messages:
                     if message := decode(packet.payload):
                         on_message(message)
         except aiomqtt.MqttError as error:
-            if connected is None:
+            if connected is None or isinstance(error, Refused):
                 raise no_broker(broker, error) from None
             if connected:
                 on_connection(connected := False)
@@ -86,7 +89,11 @@ async def _exchange(
     try:
         async with broker.client() as client:
             station = station or await _only_station(client, broker)
-            await client.subscribe([(f"{ROOT}/{station}/cmd/reply", 1), (f"{ROOT}/{station}/result/+", 1)])
+            await subscribe(client, f"{ROOT}/{station}/cmd/reply", 1)
+            try:
+                await subscribe(client, f"{ROOT}/{station}/result/+", 1)
+            except Refused as error:
+                log.warning("No result can be shown. %s", error)
             await client.publish(f"{ROOT}/{station}/cmd", command.model_dump_json(exclude_none=True), qos=1)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(patience):
@@ -106,7 +113,7 @@ async def _exchange(
 
 async def _only_station(client: aiomqtt.Client, broker: BrokerSettings) -> str:
     states = {}
-    await client.subscribe(f"{ROOT}/+/status")
+    await subscribe(client, f"{ROOT}/+/status")
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(ROLL_CALL_SECONDS):
             async for packet in client.messages:

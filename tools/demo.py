@@ -4,20 +4,14 @@ import asyncio
 import contextlib
 import logging
 import secrets
-import socket
 import sys
 import tempfile
 import threading
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from pathlib import Path
-
-from amqtt.broker import Broker
 
 from ..daemon.config import Config, StationSettings
 from ..daemon.lsl import liblsl
 from ..daemon.lsl.discovery import Selection
-from ..daemon.mqtt.broker import BrokerSettings
 from ..daemon.screening.screening import Screening, ScreeningSettings
 from ..daemon.service import serve
 from ..daemon.system.reload import load_models
@@ -25,6 +19,8 @@ from ..daemon.system.signals import run_until_signal
 from .dashboard.access import Access
 from .dashboard.relay import Relay
 from .dashboard.server import open_page, serving
+from .dashboard.stored import StoredResults
+from .embedded_broker import embedded_broker
 from .readers import Recording
 from .replay import play
 from .watch.viewer import Viewer
@@ -41,7 +37,9 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
     """Run until the recording ends, `seconds` have passed since the screening began, or a signal comes."""
     name = f"demo-{secrets.token_hex(3)}"
     station = StationSettings(id=STATION, stream=Selection(name=name), models=tuple(models))
-    config = Config(lsl=liblsl.THIS_MACHINE, stations=(station,), screening=ScreeningSettings(signal=True))
+    config = Config(
+        lsl=liblsl.THIS_MACHINE, stations=(station,), screening=ScreeningSettings(signal=True, preview=True)
+    )
     bundles = load_models(config)
     Screening(STATION, recording.source, list(bundles.values()))  # a daemon would wait for a better stream; we refuse
     liblsl.load(config.lsl)
@@ -51,9 +49,10 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
     )  # fmt: skip
     logging.getLogger("eegscreen").setLevel(logging.ERROR)  # the view says it all
 
-    async def main(stop: asyncio.Event) -> None:
+    async def main(state: Path, stop: asyncio.Event) -> None:
         silence = threading.Event()
-        async with embedded_broker() as broker, serving(Relay(broker), Access(), stop) as url:
+        stored = StoredResults(state, {bundle.name: bundle.folder for bundle in bundles.values()})
+        async with embedded_broker() as broker, serving(Relay(broker), Access(), stop, stored) as url:
             page = f"{url}#/station/{STATION}"
             print(f"The dashboard is at {page}", file=sys.stderr, flush=True)
             if browser:
@@ -66,10 +65,7 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
                 playing.add_done_callback(lambda _: stop.set())
                 timer = asyncio.create_task(_time(viewer, seconds, stop))
                 try:
-                    with tempfile.TemporaryDirectory(prefix="eegscreen-demo-") as state:
-                        await serve(
-                            config.model_copy(update={"broker": broker, "state_dir": Path(state)}), bundles, stop
-                        )
+                    await serve(config.model_copy(update={"broker": broker, "state_dir": state}), bundles, stop)
                 finally:
                     timer.cancel()
                     silence.set()
@@ -77,7 +73,8 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(viewer.offline.wait(), LAST_WORDS_SECONDS)
 
-    run_until_signal(main)
+    with tempfile.TemporaryDirectory(prefix="eegscreen-demo-", ignore_cleanup_errors=True) as state:
+        run_until_signal(lambda stop: main(Path(state), stop))
 
 
 async def _time(viewer: Viewer, seconds: float | None, stop: asyncio.Event) -> None:
@@ -86,24 +83,3 @@ async def _time(viewer: Viewer, seconds: float | None, stop: asyncio.Event) -> N
             await asyncio.wait_for(viewer.screening.wait(), BEGINNING_SECONDS)
         await asyncio.sleep(seconds)
         stop.set()
-
-
-@asynccontextmanager
-async def embedded_broker() -> AsyncIterator[BrokerSettings]:
-    """An MQTT broker inside this process. It listens on loopback only, and asks for no password."""
-    for name in ("amqtt", "transitions"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
-    broker = Broker(
-        {
-            "listeners": {"default": {"type": "tcp", "bind": address}},
-            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
-        }
-    )
-    await broker.start()
-    try:
-        yield BrokerSettings(url=f"mqtt://{address}")
-    finally:
-        await broker.shutdown()

@@ -1,4 +1,4 @@
-"""A recording as a real LSL stream."""
+"""A recording as a real LSL stream, and its annotations as a marker stream."""
 
 import hashlib
 import itertools
@@ -7,7 +7,8 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -18,7 +19,9 @@ from ..daemon.lsl.inlet import buffer_seconds
 from ..daemon.system.signals import STOP_SIGNALS
 from ..dsp.base.arrays import Floats
 from ..dsp.base.errors import InputError
+from ..dsp.channels.periods import Mark
 from ..models.modalities import signal_kind
+from .file_markers import marks_to_play
 from .readers import Recording
 
 log = logging.getLogger(__name__)
@@ -28,6 +31,10 @@ SEAM_SECONDS = 1.0  # A loop's end and start do not join up, so consumers are sh
 _PUSHES_PER_SECOND = 32
 _LINGER_SECONDS = 2.0  # A consumer loses what it has not yet pulled when the outlet closes.
 _POLL_SECONDS = 0.05
+# Markers go out this long before their samples, which would else race them; in seconds of signal, at most the second.
+_LEAD_SECONDS, _LONGEST_LEAD = 0.5, 30.0
+
+Piece = tuple[Floats, Floats]  # samples, and their seconds since the start
 
 
 def play(
@@ -43,7 +50,7 @@ def play(
     """Stream a recording's channels, and return at its end or once `stop` is set.
 
     Time stamps are nominally spaced whatever the speed. With `wait`, nothing is sent before a consumer connects.
-    The first `hurry_seconds` of signal go out at 30 times real time.
+    The first `hurry_seconds` of signal go out at 30 times real time. A file's markers go out as `name`-markers.
     """
     if not 0 < speed < math.inf:
         raise InputError(f"A speed of {speed:g} cannot be played. Give --speed a number above 0; 1 is real time.")
@@ -52,7 +59,12 @@ def play(
     stop = stop or threading.Event()
     pylsl = liblsl.load()
     opened = pylsl.local_clock()
-    outlet = _outlet(pylsl, recording, name, opened)
+    marks, info = marks_to_play(recording.header), _info(pylsl, recording, name, opened)
+    described = (f"{name}-markers", "Markers", 1, pylsl.IRREGULAR_RATE, "string", f"{info.source_id()}-markers")
+    markers = _outlet(pylsl, pylsl.StreamInfo(*described)) if marks else None
+    outlet = _outlet(pylsl, info)
+    if markers:
+        log.info("The file's markers are played as '%s-markers'.", name)
     if wait:
         log.info("Stream '%s' is open, and waits for a first consumer before it plays.", name)
         while not outlet.have_consumers():
@@ -61,10 +73,16 @@ def play(
     source = recording.source
     log.info("Playing %s as '%s': %d channels at %g Hz.", source.name, name, len(source.labels), source.sfreq)
 
-    start = pylsl.local_clock()
+    start = pylsl.local_clock() + (_LEAD_SECONDS if markers else 0.0)
     zero = start if source.clock is None else opened  # the header says what time of day that stamp is
     size = max(1, round(min(source.sfreq * speed / _PUSHES_PER_SECOND, max(source.sfreq, 64))))
-    for samples, times in _pieces(recording, size, loop):
+
+    def send(mark: Mark) -> None:
+        assert markers
+        markers.push_sample([mark.text], zero + mark.seconds)
+
+    lead = min(_LEAD_SECONDS * speed, _LONGEST_LEAD) if markers else 0.0
+    for samples, times in _behind_marks(_pieces(recording, size, loop, marks), lead, send):
         hurried = min(times[-1], hurry_seconds)
         deadline = start + hurried / max(HURRY_SPEED, speed) + (times[-1] - hurried) / speed
         if stop.wait(min(max(deadline - pylsl.local_clock(), 0.0), threading.TIMEOUT_MAX)):
@@ -88,7 +106,7 @@ def until_interrupted() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _outlet(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
+def _info(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
     source = recording.source
     # pylsl's default id differs in each process, which would make a restarted replay look like another amplifier.
     origin = recording.path.resolve() if recording.path else source.name
@@ -123,23 +141,45 @@ def _outlet(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
         for kind, hertz in source.passband._asdict().items():
             if hertz:
                 filtering.append_child(kind).append_child_value("cutoff", repr(hertz))
+    return info
+
+
+def _outlet(pylsl: Any, info: Any) -> Any:
     try:
-        return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(source.sfreq))
+        return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(info.nominal_srate()))
     except RuntimeError:
         raise InputError(
-            f"liblsl could not open the stream '{name}'. Close other streams, or check the ports in its configuration."
+            f"liblsl could not open the stream '{info.name()}'. Close other streams, or check the ports in its configuration."
         ) from None
 
 
-def _pieces(recording: Recording, size: int, loop: bool) -> Iterator[tuple[Floats, Floats]]:
-    """The channels as they are sent, at most `size` samples at a time, with their seconds since the start."""
+def _pieces(recording: Recording, size: int, loop: bool, marks: Sequence[Mark]) -> Iterator[Piece | Mark]:
+    """The channels as they are sent, at most `size` samples at a time, each piece after the marks that fall in it."""
     source = recording.source
     offset = last = 0.0
     for _ in itertools.count() if loop else range(1):
+        left = deque(Mark(offset + max(mark.seconds, 0.0), mark.text) for mark in marks)
         for samples, times in recording.chunks():
             eeg = np.ascontiguousarray(source.pick(samples))
             for first in range(0, len(eeg), size):
                 stamps = offset + times[first : first + size]
                 last = stamps[-1]
+                while left and left[0].seconds <= last:
+                    yield left.popleft()
                 yield eeg[first : first + size], stamps
-        offset = last + 1 / source.sfreq + SEAM_SECONDS
+        end = last + 1 / source.sfreq
+        yield from (Mark(min(mark.seconds, end), mark.text) for mark in left)
+        offset = end + SEAM_SECONDS
+
+
+def _behind_marks(pieces: Iterator[Piece | Mark], lead: float, send: Callable[[Mark], None]) -> Iterator[Piece]:
+    """Send each mark as it comes, and hold the samples back by `lead` seconds of signal."""
+    held: deque[Piece] = deque()
+    for piece in pieces:
+        if isinstance(piece, Mark):
+            send(piece)
+            continue
+        held.append(piece)
+        while held and piece[1][-1] - held[0][1][-1] >= lead:
+            yield held.popleft()
+    yield from held

@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...dsp.base.settings import Settings
 from ..system.heartbeat import Heartbeat
 from . import liblsl
+from .late_interfaces import Resolver
 
 NO_ANSWER = "does not answer. If that lasts, open TCP ports 16572-16604 to it."
 
@@ -15,7 +17,7 @@ NO_ANSWER = "does not answer. If that lasts, open TCP ports 16572-16604 to it."
 _KNOWN_TYPES = frozenset({
     "acc", "accel", "acceleration", "accelerometer", "actigraphy", "activity", "audio", "battery", "ecg", "eda", "eeg",
     "emg", "eog", "event", "events", "gaze", "gsr", "gyro", "gyroscope", "impedance", "marker", "markers", "mocap",
-    "motion", "nirs", "ppg", "quality", "stim", "telemetry", "trigger", "triggers",
+    "motion", "nirs", "ppg", "predictions", "quality", "stim", "telemetry", "trigger", "triggers",
 })  # fmt: skip
 ROUND_SECONDS = 0.8  # liblsl asks by multicast at once, and asks its known peers 0.5 s later
 
@@ -111,14 +113,15 @@ def discover(report: Callable[[StreamList], None], stop: threading.Event, pulse:
     before: dict[str, Stream] = {}
     reported = StreamList()
     pulse.adopt()
-    while not stop.is_set():
-        found = find_streams()
-        pulse.beat()
-        streams = sorted((before | found).values(), key=lambda stream: (stream.identity, stream.uid))
-        listing = StreamList(tuple(streams), unsettled=frozenset(before.keys() ^ found.keys()))
-        if listing != reported:
-            report(listing)
-        before, reported = found, listing
+    with closing(Resolver()) as resolver:
+        while not stop.is_set():
+            found = {info.uid(): _stream(info) for info in resolver.resolve(ROUND_SECONDS)}
+            pulse.beat()
+            streams = sorted((before | found).values(), key=lambda stream: (stream.identity, stream.uid))
+            listing = StreamList(tuple(streams), unsettled=frozenset(before.keys() ^ found.keys()))
+            if listing != reported:
+                report(listing)
+            before, reported = found, listing
 
 
 def _stream(info: Any) -> Stream:

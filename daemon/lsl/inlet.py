@@ -1,7 +1,8 @@
 """One connection to one LSL stream: its header, and its samples. Every call blocks, for a bounded time."""
 
+import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import reduce
 from typing import Any
 
@@ -16,6 +17,7 @@ from .discovery import Stream, printable
 ANSWER_SECONDS = 2.0
 _BUFFER_SECONDS = 360  # of signal: a replay at 50 times the clock fills a minute of it during one calibration
 _FEWEST_BUFFERED = 20_000  # samples
+_ONE_CLOCK_SECONDS = 0.1  # on this machine, a smaller offset is the error of its measurement
 MOST_SAMPLES = 4096  # in one pull
 
 Samples = tuple[NDArray[Any], NDArray[np.float64]]
@@ -34,7 +36,9 @@ class Inlet:
     """liblsl's own recovery is off: it hides the loss, and may come back with another machine's stream."""
 
     def __init__(self, stream: Stream) -> None:
-        self._stream = stream
+        self.stream = stream
+        self._local = stream.host.lower() == socket.gethostname().lower()
+        self._offset, self._patience = 0.0, 0.0 if self._local else ANSWER_SECONDS
         self._pylsl = liblsl.load()
         self._inlet = self._pylsl.StreamInlet(
             stream.handle, max_buflen=buffer_seconds(stream.sfreq), recover=False, as_numpy=True
@@ -54,7 +58,7 @@ class Inlet:
             parent = reduce(lambda node, step: node.child(step), parents, info.desc())
             return [printable(child.child_value().strip()) for child in _children(parent, name)]
 
-        stream, integers = self._stream, info.channel_format() not in (self._pylsl.cf_float32, self._pylsl.cf_double64)
+        stream, integers = self.stream, info.channel_format() not in (self._pylsl.cf_float32, self._pylsl.cf_double64)
         return stream_header(printable(stream.name), stream.n_channels, stream.sfreq, integers, channels, texts)
 
     def subscribe(self) -> None:
@@ -73,6 +77,13 @@ class Inlet:
         with self._losing():
             data, stamps = self._inlet.pull_chunk(timeout, count)
         return data, stamps
+
+    def clock_offset(self) -> float:
+        """What to add to the stream's stamps for this machine's LSL clock. Only the first call may wait; 0 until known."""
+        patience, self._patience = self._patience, 0.0
+        with suppress(StreamLost), self._losing():
+            self._offset = float(self._inlet.time_correction(patience))
+        return 0.0 if self._local and abs(self._offset) < _ONE_CLOCK_SECONDS else self._offset
 
     def discard(self) -> int:
         """Drop the backlog, and say how many samples that was."""

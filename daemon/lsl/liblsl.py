@@ -3,11 +3,13 @@
 import configparser
 import io
 import os
+import socket
 import threading
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Literal
 
+import psutil
 from pydantic import Field
 
 from ...dsp.base.errors import InputError
@@ -18,6 +20,8 @@ _FATAL_ONLY = "-3"  # it logs every closed stream as an error
 
 _lock = threading.Lock()
 _pylsl: ModuleType | None = None
+_configuration = ""
+_interfaces: frozenset[tuple[str, str]] = frozenset()
 
 
 class LslSettings(Settings):
@@ -32,14 +36,14 @@ THIS_MACHINE = LslSettings(scope="machine")
 
 def load(settings: LslSettings | None = None) -> ModuleType:
     """The `pylsl` module. Only the first call in a process configures liblsl; later settings have no effect."""
-    global _pylsl
+    global _pylsl, _configuration, _interfaces
     with _lock:
         if _pylsl is None:
-            content = configuration(settings or LslSettings())
+            _configuration, _interfaces = configuration(settings or LslSettings()), interfaces()
             try:
                 import pylsl
 
-                pylsl.set_config_content(content)
+                pylsl.set_config_content(_configuration)
             except (RuntimeError, OSError) as error:
                 raise InputError(
                     "Live streams need liblsl 1.17.7 or later, and it could not be loaded. Install it from "
@@ -50,14 +54,40 @@ def load(settings: LslSettings | None = None) -> ModuleType:
         return _pylsl
 
 
+def loaded_configuration() -> str:
+    """The text that `load` gave liblsl."""
+    return _configuration
+
+
+def interfaces_at_load() -> frozenset[tuple[str, str]]:
+    """`interfaces` just before liblsl was loaded. It searches on those for as long as the process lives."""
+    return _interfaces
+
+
+def interfaces() -> frozenset[tuple[str, str]]:
+    """The name and address of each network interface that is up. IPv6 addresses come and go, and count as one."""
+    try:
+        up = {name for name, state in psutil.net_if_stats().items() if state.isup}
+        addresses = [(name, each) for name, own in psutil.net_if_addrs().items() if name in up for each in own]
+    except (OSError, psutil.Error):
+        return frozenset()
+    return frozenset(
+        (name, each.address if each.family == socket.AF_INET else "IPv6")
+        for name, each in addresses
+        if each.family in (socket.AF_INET, socket.AF_INET6)
+    )
+
+
 def configuration(settings: LslSettings) -> str:
     """The text of an lsl_api.cfg: the user's file with `settings` on top, and a quiet log unless it asks for one."""
     ini = _Ini(interpolation=None, strict=False)
     if named := os.environ.get("LSLAPICFG"):
         _read(ini, Path(named))
     else:
-        if settings != THIS_MACHINE and (usual := _usual_file()):
+        if usual := _usual_file():
             _read(ini, usual)
+        if settings.scope == "machine":
+            ini.remove_section("multicast")  # its addresses and interfaces would reach further
         ini.read_dict(_sections(settings))
     if not ini.has_option("log", "level"):
         ini.read_dict({"log": {"level": _FATAL_ONLY}})

@@ -14,16 +14,26 @@ from typing import Annotated
 from urllib.parse import urlsplit
 
 import aiomqtt
+from paho.mqtt.subscribeoptions import SubscribeOptions
 from pydantic import AfterValidator, Field, field_validator
 
 from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
 
 DEFAULT_URL = "mqtt://127.0.0.1:1883"
+START_ONE = "Start it, correct --broker, or let `eegscreen run --embedded-broker` be the broker."
 ANSWER_SECONDS = 5.0
 KEEPALIVE_SECONDS = 15
 FILES = ("password_file", "ca_file", "cert_file", "key_file")
 MOST_PASSWORD_BYTES = 4096
+
+# By OpenSSL's words for the fault.
+_CERTIFICATE_CURES = {
+    "mismatch": "Use a host name that it lists, or issue it again with this name as its subjectAltName.",
+    "expired|not yet valid": "Check this machine's clock, and renew the certificate or its authority's.",
+    "issuer|self.signed|signature failure": "Give ca_file (--ca-file) the authority that signed it.",
+    "": "Issue the certificate, or its authority's, again without that fault.",
+}
 
 
 def topic_level(name: str) -> str:
@@ -40,7 +50,11 @@ TopicLevel = Annotated[str, AfterValidator(topic_level)]
 
 
 class Rejected(aiomqtt.MqttError):
-    """The broker is there, but the login or a certificate is wrong. The text names the cure."""
+    """The broker is there, but the login, a certificate or a permission is wrong. The text names the cure."""
+
+
+class Refused(Rejected):
+    """The broker will not let this user read a topic."""
 
 
 class BrokerSettings(Settings):
@@ -60,6 +74,10 @@ class BrokerSettings(Settings):
         _address(url)
         return url
 
+    @property
+    def address(self) -> tuple[str, int]:
+        return _address(self.url)
+
     def beside(self, folder: Path) -> "BrokerSettings":
         """With relative paths starting at `folder`."""
         return self.model_copy(
@@ -77,6 +95,7 @@ class BrokerSettings(Settings):
         identifier: str | None = None,
         will: aiomqtt.Will | None = None,
         on_message: Callable[[aiomqtt.Message], None] | None = None,
+        protocol: aiomqtt.ProtocolVersion = aiomqtt.ProtocolVersion.V311,
     ) -> AsyncIterator[aiomqtt.Client]:
         """One connection. With `on_message`, messages go there as they are read, and none is queued."""
 
@@ -87,7 +106,8 @@ class BrokerSettings(Settings):
 
         remarks = _Remarks()
         client = aiomqtt.Client(
-            *_address(self.url),
+            *self.address,
+            protocol=protocol,
             identifier=identifier,
             will=will,
             username=self.username,
@@ -137,10 +157,9 @@ class BrokerSettings(Settings):
                 "--password-file) against the broker's users."
             )
         if found := re.search(r"certificate verify failed: ([^(]*)", text):
-            return (
-                f"The certificate of {self.url} failed verification: {found[1].strip(' .')}. Give ca_file (--ca-file) "
-                "the authority that signed it, and use a host name that it lists."
-            )
+            cause = found[1].strip(" .")
+            cure = next(cure for sign, cure in _CERTIFICATE_CURES.items() if re.search(sign, cause))
+            return f"The certificate of {self.url} failed verification: {cause}. {cure}"
         if re.search(r"ALERT_\w*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)", text):
             return (
                 f"The broker at {self.url} wants a client certificate that it trusts. Set cert_file and key_file "
@@ -152,6 +171,13 @@ class BrokerSettings(Settings):
                 "(mqtts:// for TLS), and whether it wants a client certificate (cert_file, key_file)."
             )
         return None
+
+
+async def subscribe(client: aiomqtt.Client, topic: str, qos: int = 0, options: SubscribeOptions | None = None) -> None:
+    """Subscribe, or raise Refused. aiomqtt itself takes a refusal for success."""
+    codes = await (client.subscribe(topic, options=options) if options else client.subscribe(topic, qos))
+    if any(getattr(code, "value", code) >= 0x80 for code in codes):
+        raise Refused(f"The broker refused the subscription to {topic}. Let this user read it, in the broker's ACL.")
 
 
 class _Remarks(logging.Logger):
@@ -231,6 +257,8 @@ def _context(ca: Path | None, certificate: Path | None, key: Path | None, _versi
         context = ssl.create_default_context(cafile=ca)
     except OSError:
         raise InputError(f"{ca} holds no certificate. Give ca_file the authority's certificate, as PEM.") from None
+    # From 3.13 on Python wants extensions that certificates made as in mosquitto-tls(7) lack. Chain and name are checked.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.sslsocket_class = _Socket
     if certificate:
         try:

@@ -5,12 +5,15 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import aiomqtt
 
 from ...dsp.base.errors import InputError
 from ..messages import ROOT, Status
-from .broker import BrokerSettings, Rejected
+from .broker import START_ONE, BrokerSettings, Refused, Rejected, subscribe
+from .claim import Claim
+from .command_topic import CommandTopic, round_trip
 from .outbox import Outbox, Packet
 
 log = logging.getLogger(__name__)
@@ -18,6 +21,7 @@ log = logging.getLogger(__name__)
 FIRST_PAUSE, LONGEST_PAUSE = 0.25, 4.0
 CONFIRM_SECONDS = 2.0
 MOST_UNCONFIRMED = 200
+PUSHED_OFF_SECONDS, PUSHED_OFF_TIMES = 10.0, 3  # so many connections running, each closed this soon
 
 
 class StationConnection:
@@ -43,6 +47,10 @@ class StationConnection:
         self._wake = asyncio.Event()
         self._closing = asyncio.Event()
         self._told: set[str] = set()  # the troubles logged since the last connection
+        self._claim = Claim(station, broker)
+        self._claimed = False  # for the next connection
+        self._answer: bytes | None = None  # owed to a daemon that asks for this station
+        self._pushed_off = 0
 
     @property
     def unsent(self) -> int:
@@ -51,6 +59,11 @@ class StationConnection:
     def send(self, packets: Sequence[Packet]) -> None:
         """Queue messages. It may be called from any thread, and never blocks."""
         self._loop.call_soon_threadsafe(self._queue, packets)
+
+    async def claim(self) -> None:
+        """Raise an InputError if another daemon runs this station. `run` asks too, and waits for the other to go."""
+        await self._claim.ask()
+        self._claimed = True
 
     def close(self) -> None:
         """Have `run` send what is queued, then `offline`, and return."""
@@ -77,6 +90,17 @@ class StationConnection:
             pause = min(2 * pause, LONGEST_PAUSE)
 
     def _complain(self, error: Exception) -> None:
+        if isinstance(error, _Closed):
+            self._pushed_off = self._pushed_off + 1 if error.after < PUSHED_OFF_SECONDS else 0
+            if self._pushed_off == PUSHED_OFF_TIMES:
+                log.error(
+                    "%s: the broker closes this station's connection again and again, as when another daemon has the "
+                    "same station id. Stop that one, or give one of them another --station.", self._station,
+                )  # fmt: skip
+            elif self._pushed_off < PUSHED_OFF_TIMES:
+                log.warning("%s: the broker at %s closed the connection. Trying on.", self._station, self._broker.url)
+            return
+        self._pushed_off = 0
         curable = isinstance(error, Rejected | InputError)
         if (trouble := str(error) if curable else "absent") in self._told:
             return
@@ -84,7 +108,7 @@ class StationConnection:
         if curable:
             log.error("%s: %s Trying on.", self._station, error)
         else:
-            log.warning("%s: no broker at %s (%s). Trying on.", self._station, self._broker.url, error)
+            log.warning("%s: no broker at %s (%s). %s Trying on.", self._station, self._broker.url, error, START_ONE)
 
     def _queue(self, packets: Sequence[Packet]) -> None:
         dropping = self._outbox.dropped
@@ -97,36 +121,71 @@ class StationConnection:
         self._wake.set()
 
     async def _connection(self) -> None:
-        will = self._offline("The daemon lost its connection to the broker.")
-        # Under a fixed identifier the broker closes our dead connection now; else its will could follow our status.
-        async with self._broker.client(
-            f"{ROOT}-{self._station}",
-            aiomqtt.Will(will.topic, will.payload, 1, retain=True),
-            lambda message: self._on_command(message.payload, message.retain),
-        ) as client:
-            await client.subscribe(f"{ROOT}/{self._station}/cmd", qos=1)
-            log.info("%s: publishing to %s under %s/%s/", self._station, self._broker.url, ROOT, self._station)
-            self._told.clear()
-            listening = asyncio.create_task(_until_disconnected(client))
-            listening.add_done_callback(lambda _: self._wake.set())
-            self.connected = True
+        if not self._claimed:
+            await self._claim.ask()
+        self._claimed = False
+        async with contextlib.AsyncExitStack() as stack:
             try:
-                await self._send_queue(client, listening)
+                client, commands = await self._connect(stack, aiomqtt.ProtocolVersion.V5)
+            except aiomqtt.MqttError:  # not every broker that lacks MQTT 5 says so
+                client, commands = await self._connect(stack, aiomqtt.ProtocolVersion.V311)
+            tasks = [asyncio.create_task(_until_closed(client)), asyncio.create_task(commands.release(client))]
+            try:
+                for task in tasks:
+                    task.add_done_callback(lambda _: self._wake.set())
+                await self._subscribe(client, commands)
+                log.info("%s: publishing to %s under %s/%s/", self._station, self._broker.url, ROOT, self._station)
+                self._told.clear()
+                self.connected = True
+                await self._send_queue(client, tasks)
+            except aiomqtt.MqttError:
+                if tasks[0].done():
+                    tasks[0].result()  # a request failed because the connection was closed
+                raise
             finally:
                 self.connected = False
-                listening.cancel()
-                await asyncio.gather(listening, return_exceptions=True)
+                while running := [task for task in tasks if task.cancel()]:  # aiomqtt can swallow a cancellation
+                    await asyncio.wait(running, timeout=1)
+                await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _send_queue(self, client: aiomqtt.Client, listening: asyncio.Task[None]) -> None:
+    async def _connect(
+        self, stack: contextlib.AsyncExitStack, protocol: aiomqtt.ProtocolVersion
+    ) -> tuple[aiomqtt.Client, CommandTopic]:
+        commands = CommandTopic(self._station, protocol == aiomqtt.ProtocolVersion.V5, self._on_command)
+        offline = self._offline("The daemon lost its connection to the broker.")
+        will = aiomqtt.Will(offline.topic, offline.payload, 1, retain=True)
+        # Under a fixed identifier the broker closes our dead connection now; else its will could follow our status.
+        client = self._broker.client(f"{ROOT}-{self._station}", will, partial(self._take, commands), protocol)
+        return await stack.enter_async_context(client), commands
+
+    async def _subscribe(self, client: aiomqtt.Client, commands: CommandTopic) -> None:
+        try:
+            await commands.subscribe(client)
+        except Refused as error:
+            log.error("%s: no `start` or `stop` can arrive. %s Then restart the daemon.", self._station, error)
+        if self._claim.permitted:
+            with contextlib.suppress(Refused):
+                await subscribe(client, self._claim.topic)
+
+    def _take(self, commands: CommandTopic, message: aiomqtt.Message) -> None:
+        if message.topic.value == commands.topic:
+            commands.take(message)
+        elif message.topic.value == self._claim.topic and (answer := self._claim.answer(message.payload)):
+            self._answer = answer
+            self._wake.set()
+
+    async def _send_queue(self, client: aiomqtt.Client, tasks: Sequence[asyncio.Task[None]]) -> None:
         self._outbox.forget_statuses()
         if self._status:
             await _send(client, self._status)
         confirm_at = time.monotonic() + CONFIRM_SECONDS
-        while not listening.done():
+        while not (ended := [task for task in tasks if task.done()]):
             packet, unconfirmed = self._outbox.first(), self._outbox.unconfirmed
-            if unconfirmed >= MOST_UNCONFIRMED or (unconfirmed and not packet and time.monotonic() > confirm_at):
-                # A broker reads in order, so its answer to this empty request vouches for all that went before.
-                await client.unsubscribe(f"{ROOT}/{self._station}/cmd/none")
+            if self._answer:
+                answer, self._answer = self._answer, None
+                await client.publish(self._claim.topic, answer)
+            elif unconfirmed >= MOST_UNCONFIRMED or (unconfirmed and not packet and time.monotonic() > confirm_at):
+                await round_trip(client, self._station)
                 self._outbox.confirm()
                 confirm_at = time.monotonic() + CONFIRM_SECONDS
             elif packet:
@@ -142,14 +201,26 @@ class StationConnection:
                     self._outbox.dropped = 0
                 self._wake.clear()
                 await self._wake.wait()
-        return listening.result()  # raises what ended the connection
+        return ended[0].result()  # raises what ended the connection
 
     def _offline(self, reason: str) -> Packet:
         return Packet.of(Status(station=self._station, state="offline", reason=reason))
 
 
-async def _until_disconnected(client: aiomqtt.Client) -> None:
-    await anext(client.messages)  # none is ever queued
+class _Closed(aiomqtt.MqttError):
+    """The broker ended a connection that it had accepted, `after` so many seconds."""
+
+    def __init__(self, after: float) -> None:
+        super().__init__("closed")
+        self.after = after
+
+
+async def _until_closed(client: aiomqtt.Client) -> None:
+    began = time.monotonic()
+    try:
+        await anext(client.messages)  # none is ever queued
+    except aiomqtt.MqttError:
+        raise _Closed(time.monotonic() - began) from None
 
 
 async def _send(client: aiomqtt.Client, packet: Packet) -> None:

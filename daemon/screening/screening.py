@@ -11,6 +11,7 @@ from pydantic import Field
 
 from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
+from ...dsp.channels.periods import Mark
 from ...dsp.channels.source import Source
 from ...dsp.windowing.window import Window
 from ...models.bundle.accuracy import claim
@@ -33,9 +34,13 @@ class ScreeningSettings(Settings):
     age: float | None = Field(default=None, ge=0)  # for models with age groups, when `start` gives none
     sex: str | None = None  # likewise
     signal: bool = False  # publish the traces themselves
+    duration: float | None = Field(default=None, gt=0, allow_inf_nan=False)  # usable seconds, when `start` gives none
+    annotations: bool = False  # every model honours rest and bad periods
+    preview: bool = False  # publish `quality` between screenings too
 
 
 DEFAULTS = ScreeningSettings()
+_GOOD_SHARE, _MOST_MENDED = 0.75, 0.15  # of the electrodes and the samples, in a second that is usable with no model
 
 
 def stream_info(source: Source, source_id: str | None = None, host: str | None = None) -> StreamInfo:
@@ -77,6 +82,7 @@ def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
         promised_specificity=known.promised_specificity,
         claim=known.text,
         warnings=bundle.measured.warnings,
+        task=bundle.task,
     )
 
 
@@ -118,9 +124,11 @@ class Screening:
         self.id = uuid.uuid4().hex
         self.subject = subject or Subject()
         self.warnings = QualityWarnings(station)
+        self.on_mark: Callable[[Mark], None] = lambda _: None  # hears each marker once its place in the signal is known
+        self._good_seconds = 0.0
         self._station, self._source, self._settings = station, source, settings
         self._stream = stream or stream_info(source)
-        sitting = ScreeningContext(station, self.id, source, self.warnings, settings.signal)
+        sitting = ScreeningContext(station, self.id, source, self.warnings, settings.signal, settings.annotations)
         self.signal_path = path_kind(source.modality)(sitting, models)
         self._models = [
             _Model(bundle, settings, self.subject, source, partial(self.signal_path.trouble, place))
@@ -128,6 +136,14 @@ class Screening:
         ]
         self._warn_of_objections()
         self._told = self.signal_path.condition(between_pushes=True)
+
+    @property
+    def remaining(self) -> float | None:
+        """The usable seconds that its `duration` still needs, for the model that has the fewest. Its owner ends it at 0."""
+        if self._settings.duration is None:
+            return None
+        each = [seconds for model in self._models if (seconds := model.scorer.usable_seconds) is not None]
+        return max(0.0, round(self._settings.duration - min(each, default=self._good_seconds), 6))
 
     def status(self) -> Status:
         state, reason, progress = self.signal_path.condition(between_pushes=True)
@@ -140,6 +156,7 @@ class Screening:
             stream=self._stream,
             models=tuple(model.info for model in self._models),
             subject=self.subject.subject,
+            duration=self._settings.duration,
         )
 
     def feed(self, data: ArrayLike, stamps: ArrayLike) -> Iterator[list[Message]]:
@@ -167,9 +184,23 @@ class Screening:
         for step in steps:
             for since, places in step.retracted:
                 self._retract(since, places)
-            yield [*self._news(between_pushes=False), *self._predictions(step.short), *map(self._with_z, step.messages)]
+            for mark in step.marks:
+                self.on_mark(mark)
+            yield [
+                *self._news(between_pushes=False),
+                *self._predictions(step.short),
+                *map(self._completed, step.messages),
+            ]
             yield list(self._predictions(step.long))
             self._warn_of_objections()
+
+    def _completed(self, message: Message) -> Message:
+        if not isinstance(message, messages.Quality) or self._settings.duration is None:
+            return self._with_z(message)
+        states = [state for state in message.channels.values() if state != "missing"]
+        if states.count("good") >= _GOOD_SHARE * len(states) and message.mended <= _MOST_MENDED:
+            self._good_seconds += message.window.end - message.window.start
+        return message.model_copy(update={"remaining_seconds": self.remaining})
 
     def _with_z(self, message: Message) -> Message:
         """Markers get the z-scores of the first model that has any."""

@@ -3,20 +3,26 @@
 import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from ...models.bundle.load import Bundle
 from ..lsl.discovery import Stream, StreamList
 from ..lsl.inlet import MOST_SAMPLES, Inlet, StreamLost
+from ..lsl.marker_stream import MarkerStream
 from ..messages import Command
 from ..mqtt.commands import Refusal
 from ..system.counters import StationCounters
 from ..system.heartbeat import Heartbeat, waiting
+from .markers import MOST_WAITING, command_of
 from .state_machine import Station
 
 PULL_SECONDS = 0.6  # longer than a hop, so that a flowing stream never times out; commands wait no longer than this
 TICK_SECONDS = 0.5
+# A silent stream is connected to again, ever less often: its outlet holds each old connection until it next sends.
+REOPEN_SECONDS, LONGEST_REOPEN_SECONDS = 4.0, 900.0
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,14 @@ class NewModels:
     bundles: Sequence[Bundle]
 
 
-StationEvent = StreamList | Command | Refusal | NewModels | None
+@dataclass(frozen=True)
+class MarkerTrouble:
+    """The event of a change in the marker stream: why no markers can arrive, or None."""
+
+    reason: str | None
+
+
+StationEvent = StreamList | Command | Refusal | NewModels | MarkerTrouble | None
 
 
 class Worker:
@@ -41,8 +54,19 @@ class Worker:
         self._inlet: Inlet | None = None
         self._looked_at = time.monotonic()  # at the stream; time spent computing since is not silence
         self._owed, self._owed_since = 0, 0.0  # of the samples that were waiting at that time, how many still are
+        self._quiet_since, self._patience = 0.0, REOPEN_SECONDS
+        self._markers: deque[tuple[float, str]] = deque(maxlen=MOST_WAITING)
+        self._marker_stream = station.settings.markers and MarkerStream(
+            station.settings.markers, self._on_marker, lambda reason: self.post(MarkerTrouble(reason))
+        )
+
+    def clock_offset(self) -> float:
+        """From the signal's time stamps to this machine's LSL clock."""
+        return self._inlet.clock_offset() if self._inlet else 0.0
 
     def post(self, mail: StationEvent) -> None:
+        if self._marker_stream and isinstance(mail, StreamList):
+            self._marker_stream.see(mail)
         self._events.put(mail)
 
     def close(self) -> None:
@@ -52,17 +76,22 @@ class Worker:
 
     def run(self) -> None:
         """Open streams, pull samples and handle events, until `close`."""
-        station = self.station
+        station, ended = self.station, threading.Event()
         self.heartbeat.adopt()
+        threads = ThreadPoolExecutor(1, thread_name_prefix="eegscreen-markers")
+        following = self._marker_stream and threads.submit(self._marker_stream.run, ended)
         try:
             while not self.closing.is_set():
                 self.heartbeat.beat()
+                if following and following.done():
+                    following.result()  # raises what ended it
                 if stream := station.choice(time.monotonic()):
                     self._open(stream)
                 station.tick(self._looked_at if station.connected else time.monotonic())
                 if station.connected:
                     self._pull(station.wanted or MOST_SAMPLES, PULL_SECONDS)
                     self._keep_up()
+                    self._reopen_if_silent()
                 else:
                     self._inlet = None
                     self._wait_for_event()
@@ -72,9 +101,24 @@ class Worker:
             station.close()
         finally:
             self._inlet = None
+            ended.set()
+            threads.shutdown()
+
+    def _on_marker(self, stamp: float, text: str) -> None:
+        """On the marker stream's thread."""
+        self._markers.append((stamp, text))
+        self.post(None)
+
+    def _take_markers(self) -> None:
+        while self._markers:
+            stamp, text = self._markers.popleft()
+            self._patience = REOPEN_SECONDS if command_of(text) else self._patience
+            self.knows_a_subject |= text.startswith("{")
+            self.station.on_marker(stamp - self.clock_offset(), text, time.monotonic())
 
     def _open(self, stream: Stream) -> None:
         self._inlet, self._owed = Inlet(stream), 0
+        self._quiet_since, self._patience = time.monotonic(), REOPEN_SECONDS
         try:
             header = self._inlet.header()
         except StreamLost:
@@ -97,7 +141,9 @@ class Worker:
         self._looked_at = time.monotonic()
         self._owed -= len(stamps)
         if len(stamps):
-            self.station.receive(data, stamps, self._looked_at)
+            self._take_markers()
+            self.station.receive(data, stamps, self._looked_at, self._inlet.backlog)
+            self._quiet_since, self._patience = time.monotonic(), REOPEN_SECONDS
             self.counters.note_step(time.monotonic() - self._looked_at)
             self.heartbeat.beat()
         return len(stamps)
@@ -114,6 +160,23 @@ class Worker:
             self._owed, self._owed_since = self._inlet.backlog, now
         self.station.note_backlog(self._owed)
 
+    def _reopen_if_silent(self) -> None:
+        """A connection can die unnoticed, as in a firewall, while its stream still answers discovery."""
+        assert self._inlet
+        stream = self._inlet.stream
+        silence = time.monotonic() - self._quiet_since - (1 / stream.sfreq if stream.sfreq else 0.0)
+        if not self.station.connected or silence < self._patience:
+            return None
+        self._quiet_since, self._patience = time.monotonic(), min(2 * self._patience, LONGEST_REOPEN_SECONDS)
+        fresh = Inlet(stream)
+        try:
+            fresh.subscribe()
+        except StreamLost:
+            return self.station.on_stream_lost(time.monotonic())
+        if not self._inlet.backlog:  # else it was only a pause, and the old one has the first samples
+            self._inlet = fresh
+        return None
+
     def _catch_up(self) -> None:
         """Samples that came before a command or a shutdown belong to the screening that it ends."""
         left = self._inlet.backlog if self._inlet else 0
@@ -129,6 +192,7 @@ class Worker:
         self._handle(event)
 
     def _handle_events(self) -> None:
+        self._take_markers()
         for _ in range(self._events.qsize()):
             self._handle(self._events.get())
 
@@ -137,7 +201,10 @@ class Worker:
             self.station.on_streams(event)
         elif isinstance(event, NewModels):
             self.station.replace_models(event.bundles)
+        elif isinstance(event, MarkerTrouble):
+            self.station.on_marker_stream(event.reason)
         elif event is not None:
+            self._patience = REOPEN_SECONDS
             if isinstance(event, Command) and (event.subject or event.label or event.sex or event.age is not None):
                 self.knows_a_subject = True
             self._catch_up()

@@ -13,6 +13,11 @@ from .database import reading
 
 Payload = dict[str, Any]
 
+_SEARCHED = (
+    "printf('%s %s %s %s %s', s.subject, s.station, json_extract(m.payload, '$.model.name'), "
+    "json_extract(m.payload, '$.rolling.decision'), substr(m.time, 1, 10))"
+)
+
 
 @dataclass(frozen=True)
 class Filters:
@@ -22,6 +27,7 @@ class Filters:
     screening: str | None = None  # an id, or an unambiguous beginning of one
     subject: str | None = None
     since: datetime | None = None
+    text: str | None = None  # each of its words is found in the subject, station, model, decision or UTC date
 
 
 def stored_screening(folder: Path, screening_id: str) -> list[Payload]:
@@ -35,22 +41,33 @@ def stored_screening(folder: Path, screening_id: str) -> list[Payload]:
         ]
 
 
-def select(database: sqlite3.Connection, filters: Filters, predictions: bool) -> Iterator[Payload]:
-    """Results, or predictions with their screening's `subject`, oldest first and one at a time."""
+def select(
+    database: sqlite3.Connection, filters: Filters, predictions: bool, newest: range | None = None
+) -> Iterator[Payload]:
+    """Results, or predictions with their screening's `subject`, one at a time: all from the oldest, or the `newest`."""
+    database.create_function("has_words", 2, _has_words, deterministic=True)
     conditions = {
         "m.type = ?": "prediction" if predictions else None,
         "s.station = ?": filters.station,
         "m.screening = ?": None if filters.screening is None else _whole_id(database, filters.screening),
         "s.subject = ?": filters.subject,
         "m.time >= ?": filters.since and filters.since.astimezone(UTC).isoformat(timespec="milliseconds")[:23],
+        f"has_words(?, {_SEARCHED})": filters.text,
     }
     given = {condition: value for condition, value in conditions.items() if value is not None}
     rows = database.execute(
         f"SELECT m.payload, s.subject FROM {'history' if predictions else 'results'} m "
-        f"LEFT JOIN screenings s ON s.id = m.screening WHERE {' AND '.join(given) or 1} ORDER BY m.n",
+        f"LEFT JOIN screenings s ON s.id = m.screening WHERE {' AND '.join(given) or 1} "
+        f"ORDER BY m.n {'' if newest is None else f'DESC LIMIT {len(newest)} OFFSET {newest.start}'}",
         list(given.values()),
     )
     return ({"subject": subject} | json.loads(payload) for payload, subject in rows)
+
+
+def _has_words(words: str, text: str) -> bool:
+    """SQLite itself knows the case of ASCII letters only."""
+    text = text.casefold()
+    return all(word in text for word in words.casefold().split())
 
 
 def _whole_id(database: sqlite3.Connection, prefix: str) -> str:

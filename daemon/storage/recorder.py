@@ -8,6 +8,7 @@ import io
 import os
 import shutil
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,6 +18,7 @@ from pydantic import Field
 
 from ...dsp.base.settings import Settings
 from ...dsp.channels.header import ARBITRARY_MARK, BAD_MARK, DEVICE_MARK, FILTERS_MARK, SIMULATED_MARK, UNIT_MARK
+from ...dsp.channels.periods import Mark
 from ...dsp.channels.source import Source
 from ...dsp.intake.intake import Block
 from ...models.text.files import safe_cell
@@ -90,14 +92,26 @@ class Recorder:
         self._samples = self._markers = 0
         self._began = datetime.now(UTC).timestamp()
         self._stopped = False
+        self._end = 0.0  # of the latest block, in seconds since the first sample
 
     def write(self, block: Block) -> None:
+        if len(block.data):
+            self._attempt(lambda: self._write(block))
+
+    def mark(self, mark: Mark) -> None:
+        """Add a marker that falls in the signal written so far, or just after it."""
+        if self._samples:
+            sample = max(0, self._samples - round((self._end - mark.seconds) * self._source.sfreq))
+            text = mark.text.replace(",", r"\1")
+            self._attempt(lambda: self._mark(f"Comment,{text},{sample + 1},1,0"))
+
+    def _attempt(self, write: Callable[[], None]) -> None:
         """A failure stops the recording, and is reported. It never stops the screening."""
-        if self._stopped or not len(block.data):
+        if self._stopped:
             return
         try:
             self._archive.check_room()
-            self._write(block)
+            write()
         except OSError as error:
             self._stopped = True
             text = (
@@ -122,7 +136,7 @@ class Recorder:
             self._mark(f"Comment,mended,{self._samples + mended[0] + 1},{mended[-1] - mended[0] + 1},0")
         if not self._samples and subject.subject and subject.label:
             self._archive.enlist(self._path("vhdr").name, subject)
-        self._samples += len(block.data)
+        self._samples, self._end = self._samples + len(block.data), block.end
 
     def _path(self, suffix: str) -> Path:
         return self._archive.folder / f"{self._name}.{suffix}"

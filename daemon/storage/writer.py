@@ -7,12 +7,14 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import Any
+
+from pydantic import ValidationError
 
 from ...dsp.base.errors import InputError
 from ...models.text.wording import WITHHELD
@@ -20,6 +22,7 @@ from ..messages import Message, ModelInfo, ModelName, Result, Rolling, Status
 from ..mqtt.outbox import Packet
 from .database import NAME, damaged, is_damage, open_for_writing, transaction
 from .folder import lock_stations
+from .reserve import Reserve
 
 MOST_HISTORY = 20_000
 MOST_OTHERS = 10_000
@@ -98,6 +101,7 @@ class Writer:
     def __init__(self, folder: Path, history_days: float) -> None:
         self._folder, self._history_days = folder, history_days
         self._senders: Mapping[str, Send] = {}
+        self._reserves: dict[str, Reserve] = {}
         self._database: sqlite3.Connection | None = None
         self._recovered = self._failing = False
         self._batch = Batch()
@@ -110,6 +114,7 @@ class Writer:
         """Lock the stations, and give each one's sender the results that an earlier daemon owes."""
         self._senders = senders
         with lock_stations(self._folder, senders):
+            self._reserves = {station: Reserve(self._folder, station) for station in senders}
             writer = threading.Thread(target=self._write_on, name="eegscreen-store")
             try:
                 self._begin()
@@ -121,7 +126,10 @@ class Writer:
                     writer.join()
                     self._flush()
                 if self._batch.results:
-                    log.error("%d results could not be stored before shutdown.", len(self._batch.results))
+                    log.error(
+                        "%d results are not in the database. Those in the reserve go there at the next start.",
+                        len(self._batch.results),
+                    )
                 if self._database:
                     self._database.close()
 
@@ -130,8 +138,10 @@ class Writer:
         with self._adding:
             for message, packet in zip(messages, packets, strict=True):
                 self._batch.add(message, packet, self._history_days > 0)
-        if durably:
-            self._flush(0.1 if self._failing else COMMIT_SECONDS)
+        if durably and not self._flush(0.1 if self._failing else COMMIT_SECONDS):
+            for message, packet in zip(messages, packets, strict=True):
+                if isinstance(message, Result):
+                    self._reserves[message.station].put(packet.payload)
 
     def delivered(self, result_id: str) -> None:
         with self._adding:
@@ -150,7 +160,9 @@ class Writer:
         if not self._recovered:
             database.execute("PRAGMA synchronous = FULL")
             with transaction(database):
-                owed = {station: _recover(database, station) for station in self._senders}
+                owed = {
+                    station: _recover(database, station, self._reserves[station].found) for station in self._senders
+                }
             self._recovered = True
             for station, packets in owed.items():
                 self._senders[station](packets)
@@ -160,9 +172,10 @@ class Writer:
         while not self._closing.wait(RETRY_SECONDS if self._failing else BATCH_SECONDS):
             self._flush()
 
-    def _flush(self, patience: float = -1) -> None:
+    def _flush(self, patience: float = -1) -> bool:
+        """Whether all that was added before is now in the database."""
         if not self._writing.acquire(timeout=patience):
-            return
+            return False
         try:
             with self._adding:
                 batch, self._batch = self._batch, Batch()
@@ -172,6 +185,10 @@ class Writer:
                 with self._adding:
                     self._batch = batch.then(self._batch)
                 self._complain(error)
+                return False
+            for reserve in self._reserves.values():
+                reserve.clear(unless=lambda: bool(self._batch.results))
+            return True
         finally:
             self._writing.release()
 
@@ -199,15 +216,21 @@ class Writer:
     def _complain(self, error: Exception) -> None:
         if not self._failing:
             log.error(
-                "Nothing can be stored in %s (%s). Screening and publishing go on, and results wait in memory. Free "
-                "some space, or close the program that holds the database.",
+                "Nothing can be stored in %s (%s). Screening and publishing go on, and results wait in the reserve. "
+                "Free some space, or close the program that holds the database.",
                 self._folder, error,
             )  # fmt: skip
         self._failing = True
 
 
-def _recover(database: sqlite3.Connection, station: str) -> list[Packet]:
-    """End what a crash cut off; return every result that the broker has not acknowledged."""
+def _recover(database: sqlite3.Connection, station: str, reserved: Sequence[bytes]) -> list[Packet]:
+    """Store what waited in the reserve, end what a crash cut off, and return every result that may be undelivered."""
+    batch = Batch()
+    for line in reserved:
+        with suppress(ValidationError):  # a power cut while it was written, and so before it was published
+            result = Result.model_validate_json(line)
+            batch.add(result, replace(Packet.of(result), payload=line.decode()), with_history=False)
+    batch.write(database)
     batch = Batch()
     for result in interrupted_results(database, station):
         log.warning(
@@ -238,7 +261,8 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
             yield Result(
                 station=station,
                 screening=screening,
-                id=f"{screening}-{info.name}",
+                # Its own id: the screening may have ended, and its result been published, when nothing could be stored.
+                id=f"{screening}.interrupted-{info.name}",
                 model=ModelName(name=info.name, version=info.version),
                 simulated=bool(status["stream"] and status["stream"]["simulated"]),
                 subject=status["subject"],

@@ -1,7 +1,6 @@
 """What a stream or file says about itself, and what the user adds."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,6 +9,7 @@ from pydantic import Field, field_validator
 from ..base.settings import Settings
 from .caps import Cap
 from .passband import UNSTATED, Passband
+from .periods import Mark, Period
 
 Unit = Literal["V", "mV", "uV", "arbitrary"]
 
@@ -84,25 +84,6 @@ class Layout(Settings):
 
 
 @dataclass(frozen=True)
-class Period:
-    """A file's annotation, in seconds from its first sample."""
-
-    kind: Literal["rest", "bad"]
-    start: float
-    end: float
-
-
-def periods_from(annotations: Iterable[tuple[float, float, str]], sfreq: float | None = None) -> tuple[Period, ...]:
-    """Of (onset, duration, text), those whose text starts with the word `bad` or `rest`. One sample is a point, no period."""
-    shortest = 1.5 / sfreq if sfreq else 0.0
-    return tuple(
-        Period("bad" if match[2] == "bad" else "rest", onset, onset + duration)
-        for onset, duration, text in annotations
-        if duration > shortest and (match := re.match(r"(comment/)?\s*(bad|rest)(ing)?(?![a-z])", text.lower()))
-    )
-
-
-@dataclass(frozen=True)
 class Header:
     """What a source says about itself. The tuples have an entry for each column, or are empty when it says nothing."""
 
@@ -124,6 +105,7 @@ class Header:
     references: tuple[str, ...] = ()  # where each column has its own
     marked_bad: frozenset[int] = frozenset()  # columns
     device: str | None = None  # as `device_name` gives it
+    marks: tuple[Mark, ...] = ()  # every annotation's onset
 
 
 def device_name(*stated: object) -> str | None:

@@ -19,12 +19,12 @@ from .header import (
     MIN_SFREQ,
     Header,
     Layout,
-    Period,
     device_name,
 )
 from .labels import COMBINED, EARS, canonical, is_electrode, named_reference, readings, reference_name
 from .montage import Derivation, mixed_in_words, unite
 from .passband import UNSTATED, Passband
+from .periods import Period
 from .positions import POSITIONS
 from .selection import Channels, column_scales, find_channels, per_column
 

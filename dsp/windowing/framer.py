@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from ..base.arrays import Floats
 from ..base.settings import Settings
-from ..channels.source import Period
+from ..channels.periods import Period
 from ..cleaning.cleaner import Cleaned, Cleaner
 from ..filtering.iir import FilterBank, butterworth, chebyshev2
 from ..filtering.wavelet import Undecimated
@@ -75,6 +75,7 @@ class Framer:
     def __init__(
         self, cleaner: Cleaner, framing: FramingSettings, timeline: Timeline, periods: Sequence[Period] = ()
     ) -> None:
+        """`periods` may change as markers come; call `periods_changed` then."""
         self._periods = periods if framing.gate.annotations else ()
         self._cleaner, self._framing, self._timeline = cleaner, framing, timeline
         self._sfreq = cleaner.cleaning.sfreq
@@ -85,6 +86,10 @@ class Framer:
             i: band.level(self._sfreq) for i, band in enumerate(framing.bands, 1) if band.design == "wavelet"
         }
         self._restart(0.0)
+
+    def periods_changed(self) -> None:
+        if self._periods:
+            self.log.reconsider(lambda start, end: is_excluded(start, end, self._periods))
 
     def _restart(self, origin: float) -> None:
         cascades = [np.empty((0, 6)), *(band_filter(band, self._sfreq) for band in self._framing.bands)]

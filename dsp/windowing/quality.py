@@ -8,14 +8,13 @@ import numpy as np
 from ..base.arrays import Bools, Floats
 from ..base.compiled import kernel
 from ..base.settings import Settings
-from ..channels.source import Period
+from ..channels.periods import MOMENT_SECONDS, Period
 from ..intake.timeline import IntakeFacts
 
 ChannelState = Literal["good", "flat", "noisy", "mains", "missing"]
 
 _FLAT_RATIO = 1 / 16  # to the median channel's amplitude
 _MAINS_RATIO = 25.0  # to the channel's own power in the pass band
-_MARKER_SECONDS = 1.0  # a `rest` no longer than this marks a moment, as a trigger's pulse does
 
 
 class QualityGate(Settings):
@@ -24,13 +23,14 @@ class QualityGate(Settings):
     max_deviation: float = 7.0  # standard deviations of the calibration's clean signal
     max_channel_share: float = 0.25  # that may exceed it in one window
     max_mended_share: float = 0.15
-    annotations: bool = False  # honour a file's rest and bad periods
+    annotations: bool = False  # honour rest and bad periods
 
 
 def is_excluded(start: float, end: float, periods: Sequence[Period]) -> bool:
     """Whether a window touches a bad period or, if there are rest periods, lies in none of them."""
-    rests = [period for period in periods if period.kind == "rest" and period.end - period.start > _MARKER_SECONDS]
-    if rests and not any(rest.start <= start + 1e-6 and end - 1e-6 <= rest.end for rest in rests):
+    rests = [period for period in periods if period.kind == "rest" and period.end - period.start > MOMENT_SECONDS]
+    start, end = start + 1e-6, end - 1e-6
+    if rests and not any(rest.start <= start and end <= rest.end for rest in rests):
         return True
     return any(period.kind == "bad" and period.start < end and start < period.end for period in periods)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ _UNUSABLE = {
     "rate_mismatch": "The samples do not come at the stated rate. Check the amplifier's link, or set it with --sfreq.",
     "artefact": "Movement or other artefacts spoilt most of the signal. Ask the person to keep still.",
     "flat": "The signal fell far below its size at calibration. Check the amplifier's gain, and start again.",
-    "annotated": "The recording's annotations exclude most of it. Record more rest.",
+    "annotated": "Annotations or markers exclude most of it. Record more rest.",
 }
 
 
@@ -48,6 +49,7 @@ class WindowLog:
         self._reasons: Counter[str] = Counter()
         self._faults: deque[dict[str, Cause]] = deque(maxlen=240)  # of the latest windows that they spoilt
         self._person = self._windows = 0
+        self._excluded_since = math.inf
 
     @property
     def interpolated(self) -> tuple[str, ...]:
@@ -89,12 +91,19 @@ class WindowLog:
         for label in electrodes.rebuilt:
             self._first_rebuilt.setdefault(label, end)
 
+    def reconsider(self, excluded: Callable[[float, float], bool]) -> None:
+        """A marker may exclude windows that have counted. If it may reach beyond those that are kept, all go."""
+        since = next((end for start, end in self._counted if excluded(start, end)), math.inf)
+        if since < math.inf and since == self._counted[0][1]:
+            since = 0.0
+        self._excluded_since = min(self._excluded_since, since)
+
     def retraction(self) -> float | None:
         """Ask at each step, before its windows: earlier ones that end at this time or later no longer count.
 
-        It is 0 once another person has been calibrated for.
+        It is 0 if none counts, as once another person has been calibrated for.
         """
-        cleaner = self._cleaner
+        cleaner, since, self._excluded_since = self._cleaner, self._excluded_since, math.inf
         if cleaner.calibration and cleaner.person != self._person:
             self._person, self._windows, since = cleaner.person, 0, 0.0
             self._reasons.clear()
@@ -103,9 +112,8 @@ class WindowLog:
             spoilt = (
                 end for start, end in self._counted if (now := self.electrodes(start, end)).unfit or now.disturbed
             )
-            if (since := next(spoilt, math.inf)) == math.inf:
-                return None
-        else:
+            since = min(since, next(spoilt, math.inf))
+        if since == math.inf:
             return None
         while self._counted and self._counted[-1][1] >= since:
             self._counted.pop()

@@ -15,6 +15,7 @@ TRAVELLING = ("Confound:", "Limit:")  # how those of a card's warnings begin tha
 
 _CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 CARD_FILE = "card.md"
+MOST_TASK_CHARACTERS = 600
 
 # The sections that `train` and `adapt` write, by their headings.
 _ACCURACY = (
@@ -122,6 +123,15 @@ def prose_of(card: str) -> str:
     """The sections that people wrote, one level down."""
     sections = [section for heading, section in _sections(card)[1:] if heading not in _ACCURACY + _OTHERS]
     return re.sub(r"(?m)^(?=#{2,5} )", "#", "".join(sections)).strip()
+
+
+def read_task(card: Path) -> str | None:
+    """What the person is to do, from the card's section `Task`. An adapted bundle has its original's, a level down."""
+    try:
+        found = re.search(r"(?ms)^#{2,6} Task[ \t]*$(.*?)(?=^#|\Z)", card.read_text("utf-8-sig", "replace"))
+    except OSError:
+        return None
+    return (" ".join(found[1].split())[:MOST_TASK_CHARACTERS] or None) if found else None
 
 
 def _sections(card: str) -> list[tuple[str, str]]:

@@ -18,7 +18,7 @@ from ..guards.bandwidth import from_log_covariances
 from ..guards.setups import Match, Setup, match
 from ..modalities import SignalSpec
 from ..modalities.eeg import EegSignal
-from .accuracy import Measured, read_measured
+from .accuracy import CARD_FILE, Measured, read_measured, read_task
 from .norms import NORMS_FILE, Norms
 from .onnx_model import ModelError, OnnxModel
 from .spec import FORMAT, BundleSpec, CohortSignal, Group
@@ -39,6 +39,7 @@ class Bundle:
     estimated_signal: CohortSignal | None = None  # for a bundle that records none
     norms: Norms | None = None
     measured: Measured = Measured()  # noqa: RUF009 (immutable)
+    task: str | None = None  # to set the person, as its card says
 
     @property
     def cohort_signal(self) -> CohortSignal | None:
@@ -125,7 +126,9 @@ def load_bundle(model: str | Path) -> Bundle:
     models = {name: _verified(folder, name, files[name], probes) for name in graphs}
     estimated = None if spec.cohort_signal else _estimated_signal(spec, models, probes)
     norms = parse(Norms, json.loads(files[NORMS_FILE]), str(folder / NORMS_FILE)) if NORMS_FILE in files else None
-    return Bundle(folder, spec, models, estimated, norms, read_measured(folder / EVALUATION_FILE))
+    return Bundle(
+        folder, spec, models, estimated, norms, read_measured(folder / EVALUATION_FILE), read_task(folder / CARD_FILE)
+    )
 
 
 def graph_files(spec: BundleSpec) -> list[str]:

@@ -97,6 +97,11 @@ class Scorer:
         """What speaks against the source as a whole, whether or not a setting overrides it."""
         return self._taken.objection
 
+    @property
+    def usable_seconds(self) -> float | None:
+        """None if no window can count, for want of the person's age or sex."""
+        return None if self._lacking else self._usable.seconds
+
     def score(self, window: Window, shared: Features | None = None) -> WindowScore:
         """Compute a window's views and, if it is usable, add it to the evidence."""
         if self._lacking:

@@ -67,3 +67,26 @@ def test_the_demo_keeps_lsl_on_this_machine_unless_lslapicfg_speaks(monkeypatch,
     text = liblsl.configuration(liblsl.THIS_MACHINE)
     assert "SessionID = ours" in text
     assert "KnownPeers" not in text
+
+
+def test_scope_machine_keeps_the_labs_session_and_ports_but_not_its_reach(monkeypatch, tmp_path):
+    monkeypatch.delenv("LSLAPICFG")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lsl_api.cfg").write_text(
+        "[lab]\nSessionID = ours\nKnownPeers = {recorder}\n[ports]\nBasePort = 17000\nIPv6 = force\n"
+        "[multicast]\nResolveScope = site\nAddressesOverride = {224.0.0.183}\n"
+    )
+    text = liblsl.configuration(liblsl.THIS_MACHINE)
+    assert all(line in text for line in ("SessionID = ours", "BasePort = 17000", "Scope = machine", "IPv6 = disable"))
+    assert not any(word in text for word in ("recorder", "224.0.0.183"))
+
+
+def test_the_flags_of_a_sitting(tmp_path):
+    (tmp_path / "a.toml").write_text("[[stations]]\nmarkers = { host = 'pc' }\nmarker_codes = { 10 = 'start' }")
+    config = with_flags(read_config(tmp_path / "a.toml"), markers="task", duration=90, lsl_out=True)
+    (station,) = config.stations
+    assert (station.markers.name, station.markers.host, station.marker_codes) == ("task", "pc", {"10": "start"})
+    assert (config.screening.duration, config.lsl_out) == (90, True)
+    for wrong in (0, -1, float("nan"), float("inf")):
+        with pytest.raises(InputError, match="duration"):
+            with_flags(Config(), duration=wrong)

@@ -12,6 +12,7 @@ from ...dsp.base.settings import parse
 from ...dsp.channels.header import EEG, Layout
 from ...models.bundle.load import Bundle
 from .. import screen_file
+from ..file_markers import first_screening
 from ..readers import Recording
 from .arguments import Data, LayoutOptions, PathLike, bundle_of, is_raw, recording_of, with_python_names
 from .results import Model, ScreeningResult
@@ -74,12 +75,18 @@ def screen(
 
 
 def begin(
-    data: Data, bundles: Sequence[Bundle], settings: ScreeningSettings, layout: Layout, stream: str | None
+    data: Data,
+    bundles: Sequence[Bundle],
+    settings: ScreeningSettings,
+    layout: Layout,
+    stream: str | None,
+    markers: bool = False,
 ) -> tuple[Recording, Screening]:
     """What `screen` runs. The command runs it too, with any number of models, and prints messages as they come."""
     for bundle in bundles:
         bundle.require(settings.age, settings.sex)
     recording = recording_of(data, bundles, layout, stream)
+    recording = first_screening(recording) if markers else recording
     return recording, Screening("file", recording.source, bundles, settings)
 
 

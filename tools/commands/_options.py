@@ -25,6 +25,12 @@ Model = Annotated[str, typer.Option("--model", metavar="M", help="A shipped bund
 AllowUnfamiliar = Annotated[
     bool, typer.Option("--allow-unfamiliar", help="Give a verdict even on a recording unlike the training cohort.")
 ]
+Annotations = Annotated[
+    bool, typer.Option("--annotations", help="Have every model honour rest and bad periods, whatever its recipe says.")
+]
+Duration = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="End a screening by itself after this much usable signal.")
+]
 Manifest = Annotated[
     Path,
     typer.Argument(metavar="MANIFEST", help="A CSV of path,subject,label[,age,sex,site,subtype], or a BIDS folder."),
@@ -106,6 +112,12 @@ DaemonConfig = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML 
 StreamName = Annotated[
     str | None, typer.Option(metavar="NAME", help="The LSL stream's name; by default the only one of the right type.")
 ]
+MarkerStream = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="An LSL marker stream that starts and stops screenings, and marks periods."),
+]
+TokenFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Holds the token that a browser has to give.")]
+NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the dashboard's address.")]
 StationModels = Annotated[
     list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
 ]

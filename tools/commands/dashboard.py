@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from ...dsp.base.errors import InputError
 from . import _options as options
 
 
@@ -17,9 +18,15 @@ def command(
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")] = 8080,
     token: Annotated[str | None, typer.Option(metavar="TEXT", help="What a browser has to give to get in.")] = None,
-    token_file: Annotated[Path | None, typer.Option(metavar="FILE", help="Holds the token.")] = None,
+    token_file: options.TokenFile = None,
     allow_host: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Answer to this name too.")] = None,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: options.NoBrowser = False,
+    state_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The daemon's own folder, for stored results and reports.")
+    ] = None,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="M", help="A bundle's folder, for its card in reports. Repeatable.")
+    ] = None,
 ) -> None:
     """Serve a live page of the stations, with start and stop."""
     import asyncio
@@ -28,15 +35,27 @@ def command(
     from ..dashboard.access import Access, read_token
     from ..dashboard.relay import Relay
     from ..dashboard.server import open_page, serving
+    from ..dashboard.stored import StoredResults
 
     access = Access(host, port, read_token(token, token_file), tuple(allow_host or ()))
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
+    if model and not state_dir:
+        raise InputError("--model is for reports on stored results. Add --state-dir, or leave it out.")
+    if state_dir and not state_dir.is_dir():
+        raise InputError(f"There is no folder {state_dir}. Give --state-dir the folder that the daemon uses.")
+    stored = StoredResults(state_dir, _folders(model or [])) if state_dir else None
 
     async def serve(stop: asyncio.Event) -> None:
-        async with serving(Relay(address), access, stop) as url:
+        async with serving(Relay(address), access, stop, stored) as url:
             print(url, flush=True)
             if not no_browser:
                 open_page(url)
             await stop.wait()
 
     run_until_signal(serve)
+
+
+def _folders(models: list[str]) -> dict[str, Path]:
+    from ...models.bundle.load import load_bundle
+
+    return {bundle.name: bundle.folder for bundle in map(load_bundle, models)}

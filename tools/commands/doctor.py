@@ -21,6 +21,10 @@ def command(
         str | None, typer.Option(metavar="ID", help="Of several configured stations, the one to check.")
     ] = None,
     seconds: Annotated[float, typer.Option(metavar="N", min=0.6, max=600, help="How long to search.")] = 2.0,
+    markers: options.MarkerStream = None,
+    embedded_broker: Annotated[
+        bool, typer.Option("--embedded-broker", help="The daemon will be its own broker: do not look for one.")
+    ] = False,
     *,
     layout: Layout,
 ) -> None:
@@ -35,10 +39,12 @@ def command(
         models=model or (),
         layout=layout,
         broker=broker,
+        markers=markers,
     )
     login = username, password_file, ca_file, cert_file, key_file
     well = True
-    for finding in examine(settings, lambda: options.broker_from(settings.broker, broker, *login), seconds):
+    address = None if embedded_broker else lambda: options.broker_from(settings.broker, broker, *login)
+    for finding in examine(settings, address, seconds):
         print(finding, flush=True)
         well &= finding.ok
     if not well:

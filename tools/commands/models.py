@@ -20,7 +20,7 @@ def command(
         if as_json:
             keys = {"name", "version", "recipe", "description", "accuracy", "setups", "adaptation"}
             summary = spec.model_dump(mode="json", include=keys)
-            summary |= {"claim": known.text, "warnings": bundle.measured.warnings}
+            summary |= {"claim": known.text, "warnings": bundle.measured.warnings, "task": bundle.task}
             print(
                 json.dumps(
                     summary | {"modality": signal.modality, "channels": signal.channels, "folder": str(bundle.folder)}
@@ -31,6 +31,7 @@ def command(
             f"{spec.name}  (version {spec.version}, recipe {spec.recipe})\n"
             f"  tells     {spec.stage.positive} from {spec.stage.negative}\n"
             f"  set-up    {printable('; '.join(map(str, spec.setups))) or 'unknown'}\n"
+            f"  task      {printable(bundle.task or 'its card names none')}\n"
             f"  accuracy  {known.text}\n"
             + "".join(f"  warning   {printable(text)}\n" for text in bundle.measured.warnings)
             + f"  reads     {signal.title}: {signal.summary()}\n"

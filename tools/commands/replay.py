@@ -20,7 +20,7 @@ def command(
     *,
     layout: Layout,
 ) -> None:
-    """Play a recording as an LSL stream."""
+    """Play a recording as an LSL stream, and any markers in it as another."""
     from ..modalities import open_any
     from ..replay import play, until_interrupted
 

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
 from . import _options as options
 
@@ -32,6 +33,26 @@ def command(
     ] = None,
     age: options.Age = None,
     sex: options.Sex = None,
+    embedded_broker: Annotated[
+        bool, typer.Option("--embedded-broker", help="Be the broker too, at --broker's loopback address.")
+    ] = False,
+    dashboard: Annotated[
+        bool, typer.Option("--dashboard", help="Serve the dashboard too, on loopback, with stored results and reports.")
+    ] = False,
+    dashboard_port: Annotated[
+        int | None, typer.Option(metavar="N", min=0, max=65535, help="By default 8080, or a free one if that is taken.")
+    ] = None,
+    token_file: options.TokenFile = None,
+    no_browser: options.NoBrowser = False,
+    duration: options.Duration = None,
+    preview: Annotated[
+        bool, typer.Option("--preview", help="Publish electrode contact between screenings too.")
+    ] = False,
+    markers: options.MarkerStream = None,
+    annotations: options.Annotations = False,
+    lsl_out: Annotated[
+        bool, typer.Option("--lsl-out", help="Publish each model's predictions as an LSL stream.")
+    ] = False,
     *,
     layout: Layout,
 ) -> None:
@@ -39,6 +60,8 @@ def command(
     from ...daemon.system.signals import on_hangup, run_until_signal
     from ..replay import until_interrupted
 
+    if not dashboard and (dashboard_port is not None or token_file):
+        raise InputError("--dashboard-port and --token-file are the dashboard's. Add --dashboard, or leave them out.")
     on_hangup(None)
     with until_interrupted():  # until the event loop takes the signals over
         from ...daemon.config import Config, read_config, with_flags
@@ -54,12 +77,31 @@ def command(
             broker=broker,
             state_dir=state_dir,
             record=record,
-            signal=signal,
+            signal=signal or (dashboard and embedded_broker),  # the traces then stay on this machine
             age=age,
             sex=sex,
             metrics_port=metrics_port,
+            duration=duration,
+            markers=markers,
+            annotations=annotations,
+            preview=preview or dashboard,
+            lsl_out=lsl_out,
         )
         address = options.broker_from(settings.broker, broker, username, password_file, ca_file, cert_file, key_file)
         settings = settings.model_copy(update={"broker": address})
         bundles = load_models(settings)
-        run_until_signal(lambda stop: serve(settings, bundles, stop))
+        if settings.lsl_out and not bundles:
+            raise InputError("--lsl-out publishes a model's predictions, and no model is given. Add --model adhd.")
+        if not (embedded_broker or dashboard):
+            return run_until_signal(lambda stop: serve(settings, bundles, stop))
+        from ..dashboard.access import Access, read_token
+        from ..dashboard.server import usual_port
+        from ..one_process import serve_all
+
+        port = usual_port() if dashboard_port is None else dashboard_port
+        access = Access(port=port, token=read_token(None, token_file)) if dashboard else None
+        return run_until_signal(
+            lambda stop: serve_all(
+                settings, bundles, stop, broker=embedded_broker, access=access, browser=not no_browser
+            )
+        )

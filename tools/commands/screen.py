@@ -26,6 +26,10 @@ def command(
     age: options.Age = None,
     sex: options.Sex = None,
     stream: options.XdfStream = None,
+    annotations: options.Annotations = False,
+    markers: Annotated[
+        bool, typer.Option("--markers", help="Only from the file's marker `start` to its `stop`.")
+    ] = False,
     *,
     layout: Layout,
 ) -> None:
@@ -40,8 +44,8 @@ def command(
     if not (models or as_json or save_clean):
         raise InputError("No model was given. Add --model adhd, or --json for quality and markers alone.")
     bundles = [load_bundle(model) for model in models or []]
-    settings = ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age, sex=sex)
-    recording, screening = begin(file, bundles, settings, layout, stream)
+    settings = ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age, sex=sex, annotations=annotations)
+    recording, screening = begin(file, bundles, settings, layout, stream, markers)
     if save_clean:
         screen_file.check_clean_destination(save_clean, recording)
     for message in screen_file.screen(recording, screening):

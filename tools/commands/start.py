@@ -20,10 +20,13 @@ def command(
     key_file: options.KeyFile = None,
     timeout: options.Patience = 10.0,
     as_json: options.AsJson = False,
+    duration: options.Duration = None,
+    at_marker: Annotated[bool, typer.Option("--at-marker", help="Begin at the marker stream's next `start`.")] = False,
 ) -> None:
     """Begin a new screening at a station. One that is running ends first."""
     from ..client import order
 
-    values = {"command": "start", "subject": subject, "label": label, "age": age, "sex": sex}
+    values: dict[str, object] = {"command": "start", "subject": subject, "label": label, "age": age, "sex": sex}
+    values |= {"duration": duration, "at_marker": at_marker or None}
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
     print(order(values, station, address, timeout, as_json))

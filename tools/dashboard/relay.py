@@ -9,7 +9,7 @@ import aiomqtt
 from pydantic import Field, TypeAdapter, ValidationError
 
 from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Result, Signal, Status
-from ...daemon.mqtt.broker import BrokerSettings, topic_level
+from ...daemon.mqtt.broker import BrokerSettings, Refused, subscribe, topic_level
 from ...dsp.base.errors import InputError
 from ..client import RECONNECT_SECONDS, no_broker
 from .history import Event, History
@@ -92,16 +92,16 @@ class Relay:
             self.browsers.tell(event)
 
     async def follow(self) -> None:
-        """Until cancelled. Only the first connection has to succeed."""
+        """Until cancelled. A lost broker is waited for, if it answered once."""
         while True:
             try:
                 async with self.broker.client(on_message=lambda m: self.take(m.topic.value, m.payload)) as client:
-                    await client.subscribe(f"{ROOT}/+/#")
+                    await subscribe(client, f"{ROOT}/+/#")
                     self._connection(True)
                     self.subscribed.set()
                     await anext(client.messages)  # yields nothing, and raises when the connection is lost
             except aiomqtt.MqttError as error:
-                if not self.subscribed.is_set():
+                if not self.subscribed.is_set() or isinstance(error, Refused):
                     raise no_broker(self.broker, error) from None
             except InputError:  # a password or certificate that is being replaced
                 if not self.subscribed.is_set():

@@ -17,6 +17,7 @@ from ..verdict_text import WORDS
 from .access import Access
 from .history import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
 from .relay import MOST_BROWSERS, Browser, Relay, encode
+from .stored import PAGE_ROWS, StoredResults
 
 STATIC = Path(__file__).with_name("static")
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -37,10 +38,10 @@ BATCH_SECONDS = 0.1
 
 
 class Routes:
-    """The web application: the page's files, the event stream and the commands, behind one guard."""
+    """The web application: the page's files, the event stream, commands and stored results, behind one guard."""
 
-    def __init__(self, relay: Relay, access: Access) -> None:
-        self._relay, self._access = relay, access
+    def __init__(self, relay: Relay, access: Access, stored: StoredResults | None = None) -> None:
+        self._relay, self._access, self._stored = relay, access, stored
         self._files = {path.name: path.read_bytes() for path in STATIC.iterdir() if path.suffix in TYPES}
         self._commands = asyncio.Semaphore(MOST_COMMANDS)
         self._cookie = f"eegscreen-{access.port}"  # cookies are shared between a host's ports
@@ -52,7 +53,8 @@ class Routes:
             return await handler(request) if refusal is None else refusal
 
         async def harden(_: web.Request, response: web.StreamResponse) -> None:
-            response.headers.update(HEADERS)
+            for name, value in HEADERS.items():
+                response.headers.setdefault(name, value)
 
         app = web.Application(middlewares=[guard], client_max_size=MOST_REQUEST_BYTES)
         app.on_response_prepare.append(harden)
@@ -61,6 +63,7 @@ class Routes:
         app.router.add_get("/events", self._events)
         app.router.add_post("/login", self._login)
         app.router.add_post("/stations/{station}/command", self._command)
+        app.router.add_routes(self._stored.routes() if self._stored else [])
         return app
 
     def _refusal(self, request: web.Request) -> web.Response | None:
@@ -103,8 +106,15 @@ class Routes:
         socket = web.WebSocketResponse(max_msg_size=MOST_REQUEST_BYTES, heartbeat=30, compress=False)
         if not socket.can_prepare(request):
             return _problem(400, "This is a WebSocket.")
-        limits = {"points": MOST_POINTS, "results": MOST_RESULTS, "seconds": TRACE_SECONDS}
-        hello = {"type": "hello", "words": WORDS, "notice": NOTICE, "positions": POSITIONS, "limits": limits}
+        limits = {"points": MOST_POINTS, "results": MOST_RESULTS, "seconds": TRACE_SECONDS, "rows": PAGE_ROWS}
+        hello: dict[str, object] = {
+            "type": "hello",
+            "words": WORDS,
+            "notice": NOTICE,
+            "positions": POSITIONS,
+            "limits": limits,
+        }
+        hello["stored"] = self._stored is not None
         hello["faults"] = {cause: fault._asdict() for cause, fault in FAULTS.items()}
         past = f"[{','.join(map(encode, (hello, relay.link(), *relay.memory.replay())))}]"
         relay.browsers.browsers.add(browser := Browser(transport.abort))

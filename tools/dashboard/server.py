@@ -16,14 +16,19 @@ from ...dsp.base.errors import InputError
 from .access import Access
 from .relay import Relay
 from .routes import BATCH_SECONDS, Routes
+from .stored import StoredResults
+
+USUAL_PORT = 8080
 
 
 @asynccontextmanager
-async def serving(relay: Relay, access: Access, stop: asyncio.Event) -> AsyncIterator[str]:
+async def serving(
+    relay: Relay, access: Access, stop: asyncio.Event, stored: StoredResults | None = None
+) -> AsyncIterator[str]:
     """Yields the page's URL once the broker has our subscription. Sets `stop` if it cannot go on."""
     with _listen(access) as listener:
         access = replace(access, port=listener.getsockname()[1])
-        runner = web.AppRunner(Routes(relay, access).application(), access_log=None, shutdown_timeout=1)
+        runner = web.AppRunner(Routes(relay, access, stored).application(), access_log=None, shutdown_timeout=1)
         await runner.setup()
         following = asyncio.create_task(relay.follow())
         following.add_done_callback(lambda _: stop.set())
@@ -45,6 +50,15 @@ async def serving(relay: Relay, access: Access, stop: asyncio.Event) -> AsyncIte
             following.result()
 
 
+def usual_port() -> int:
+    """The port that bookmarks have, or 0 for any if it is taken."""
+    try:
+        with _listen(Access(port=USUAL_PORT)):
+            return USUAL_PORT
+    except InputError:
+        return 0
+
+
 def _listen(access: Access) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
@@ -52,7 +66,7 @@ def _listen(access: Access) -> socket.socket:
     except (OSError, TypeError) as error:  # TypeError: a name that cannot be encoded
         raise InputError(
             f"The dashboard cannot listen on {access.host}, port {access.port}: {error}. "
-            "Correct --host, or choose another --port (0 picks a free one)."
+            "Correct --host, or choose another --port (--dashboard-port for `run`); 0 picks a free one."
         ) from None
 
 

@@ -12,9 +12,10 @@ from ...daemon.config import Config, StationSettings
 from ...daemon.lsl import liblsl
 from ...daemon.lsl.discovery import NO_ANSWER, Stream, StreamList, find_streams, printable
 from ...daemon.lsl.inlet import Inlet, StreamLost
+from ...daemon.lsl.marker_stream import choose_markers
 from ...daemon.lsl.selection import Chooser
 from ...daemon.messages import ROOT
-from ...daemon.mqtt.broker import BrokerSettings, topic_level
+from ...daemon.mqtt.broker import BrokerSettings, subscribe, topic_level
 from ...daemon.screening.screening import Screening, ScreeningSettings
 from ...daemon.station.state_machine import streamed_kind
 from ...dsp.base.errors import InputError, listing
@@ -37,11 +38,12 @@ class Finding:
         return printable(f"{'ok' if self.ok else 'FAIL':<4} {self.about}: {self.text}")
 
 
-def examine(config: Config, broker: Callable[[], BrokerSettings], seconds: float) -> Iterator[Finding]:
+def examine(config: Config, broker: Callable[[], BrokerSettings] | None, seconds: float) -> Iterator[Finding]:
     """Every check that can be made; one that fails stops only those that depend on it."""
     library = _check("liblsl", lambda: _library(config))
     yield library
-    yield _check("broker", lambda: _connect(broker()))
+    if broker:
+        yield _check("broker", lambda: _connect(broker(), config.stations))
     bundles: dict[str, Bundle] = {}
     for name in dict.fromkeys(name for station in config.stations for name in station.models):
         try:
@@ -59,6 +61,12 @@ def examine(config: Config, broker: Callable[[], BrokerSettings], seconds: float
                 yield Finding(False, f"station {station.id}, stream", outcome)
             else:
                 yield from _station(station, *outcome, bundles, config.screening)
+            if station.markers:
+                markers = choose_markers(station.markers, streams)
+                found = isinstance(markers, Stream)
+                yield Finding(
+                    found, f"station {station.id}, markers", f"{markers} is in reach" if found else str(markers)
+                )
 
 
 def fit(
@@ -94,11 +102,12 @@ def _library(config: Config) -> str:
     return f"version {major}.{minor}"
 
 
-def _connect(broker: BrokerSettings) -> str:
+def _connect(broker: BrokerSettings, stations: Sequence[StationSettings]) -> str:
     async def visit() -> None:
         # A station's own identifier would make the broker drop that station, and publish its will.
-        async with broker.client(f"{ROOT}-doctor-{uuid.uuid4().hex[:12]}"):
-            pass
+        async with broker.client(f"{ROOT}-doctor-{uuid.uuid4().hex[:12]}") as client:
+            for station in stations:
+                await subscribe(client, f"{ROOT}/{station.id}/cmd")
 
     try:
         with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:

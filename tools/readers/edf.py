@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dsp.base.errors import InputError, listing
-from ...dsp.channels.header import Header, Layout, mains_of, periods_from
+from ...dsp.channels.header import Header, Layout, mains_of
 from ...dsp.channels.passband import parse_passband, typical_passband
+from ...dsp.channels.periods import marks_from, periods_from
 from ...dsp.channels.selection import find_channels
 from ...dsp.channels.source import describe
 from .checks import check_seconds, parsing
@@ -71,12 +72,14 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     def stamp_of(seconds: float) -> float:
         return seconds + bisect_right(pauses, seconds * sfreq + 0.5) * seam / sfreq
 
+    annotations = [(stamp_of(onset), lasts, text) for onset, lasts, text in annotations]
     filters = [signals[i].filters for i in source.columns]
     header = replace(
         header,
         passband=typical_passband(map(parse_passband, filters)),
         mains=next((mains_of(notch[1]) for notch in map(_NOTCH.search, filters) if notch), None),
-        periods=periods_from(((stamp_of(onset), lasts, text) for onset, lasts, text in annotations), sfreq),
+        periods=periods_from(annotations, sfreq),
+        marks=marks_from(annotations),
     )
     width = max(count * len(signals), edf.record_bytes // edf.sample_bytes)
 

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ...dsp.base.errors import InputError
-from ...dsp.channels.header import Header, Layout, device_name, mains_of, periods_from
+from ...dsp.channels.header import Header, Layout, device_name, mains_of
 from ...dsp.channels.passband import Passband, narrowest, stated_passband, typical_passband
+from ...dsp.channels.periods import marks_from, periods_from
 from ...models.text.files import read_text
 from ..cohort import spreadsheet
 from .layout_file import left_open
@@ -53,8 +54,9 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
     for channels in _sidecars(file, "channels.tsv")[:1]:
         header = _with_channels(header, channels, relabelled=bool(flags.channels))
     for events in _sidecars(file, "events.tsv")[:1]:
-        periods = periods_from(_events(events, recording), header.sfreq)
-        header = replace(header, periods=tuple(dict.fromkeys(header.periods + periods)))
+        listed = list(_events(events, recording))
+        periods, marks = header.periods + periods_from(listed, header.sfreq), header.marks + marks_from(listed)
+        header = replace(header, periods=tuple(dict.fromkeys(periods)), marks=tuple(dict.fromkeys(marks)))
     layout = flags.over(left_open(header, folder)).model_copy(update={"channels": recording.layout.channels})
     return replace(recording, header=header, layout=layout)
 
@@ -129,6 +131,6 @@ def _events(table: Path, recording: Recording) -> Iterator[tuple[float, float, s
         return
     for row in rows:
         onset, duration = _number(row.optional("onset")), _number(row.optional("duration"))
-        if onset is not None and duration:
+        if onset is not None:
             for text in filter(None, map(row.optional, ("trial_type", "value"))):
-                yield recording.stamp_of(onset), duration, text
+                yield recording.stamp_of(onset), duration or 0.0, text

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ...daemon.lsl.marker_stream import TYPES, marker_text
 from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.periods import marks_from, periods_from
 from ...dsp.channels.source import Header, Layout
 from ...dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
 from ...dsp.intake.loss_detection import stamp_unit
@@ -27,13 +29,20 @@ _CHOOSE = 'Choose one by its name or number with --stream, or with stream = "NAM
 def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
     """One stream of an XDF file, which is loaded whole."""
     with parsing(path, "an XDF file"), warnings.catch_warnings(action="ignore"), _quietly() as faults:
-        stream = _load(path, None if folder.stream is None else str(folder.stream))
+        stream, markers = _load(path, None if folder.stream is None else str(folder.stream))
         samples, stamps = stream["time_series"], stream["time_stamps"] - stream["time_stamps"][0]
         header = _header(path, stream["info"], samples.shape[1], flags)
+        points = [
+            (float(stamp - stream["time_stamps"][0]), 0.0, marker_text(values[0]))
+            for each in markers
+            for values, stamp in zip(each["time_series"], each["time_stamps"], strict=True)
+        ]
     if not np.isfinite(stamps).all():
         raise InputError(f"{path} has time stamps that are not numbers. Copy or export the recording again.")
-    if sfreq := flags.sfreq or header.sfreq:
-        stamps = stamps * (stamp_unit(stamps, sfreq) or 1.0)
+    unit = (stamp_unit(stamps, sfreq) if (sfreq := flags.sfreq or header.sfreq) else None) or 1.0
+    stamps = stamps * unit
+    if unit == 1:  # else the amplifier's clock is not the markers'
+        header = replace(header, periods=periods_from(points), marks=marks_from(points))
     check_seconds(path, float(np.ptp(stamps)))
     if faults:
         log.warning("%s is damaged or was never closed. What could be read of it is used.", path)
@@ -45,7 +54,8 @@ def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
     return Recording(header, flags.over(left_open(header, folder)), len(samples), blocks, path, stamps)
 
 
-def _load(path: Path, choice: str | None) -> Any:
+def _load(path: Path, choice: str | None) -> tuple[Any, list[Any]]:
+    """The chosen stream, and the streams of markers."""
     import pyxdf
 
     check_whole(path, path.stat().st_size)
@@ -59,20 +69,27 @@ def _load(path: Path, choice: str | None) -> Any:
         wanted = wanted or [stream for stream in numeric if (stream["name"] or "").lower() == choice.lower()]
     for stream in wanted:
         check_channels(path, stream["channel_count"])
+    markers = {stream["stream_id"] for stream in streams if stream not in wanted and _holds_markers(stream)}
     loaded = []
     if wanted:
         # Dejittering would smear every gap under a second or so over its neighbours. The pipeline copes with jitter.
         with path.open("rb") as file:
-            loaded, _ = pyxdf.load_xdf(file, [stream["stream_id"] for stream in wanted], dejitter_timestamps=False)
-    filled = {stream["info"]["stream_id"]: stream for stream in loaded if stream["time_series"].size}
+            ids = [*(stream["stream_id"] for stream in wanted), *markers]
+            loaded, _ = pyxdf.load_xdf(file, ids, dejitter_timestamps=False)
+    by_id = {stream["info"]["stream_id"]: stream for stream in loaded}
+    filled = {key: stream for key, stream in by_id.items() if key not in markers and stream["time_series"].size}
     if len(filled) == 1:
-        return next(iter(filled.values()))
+        return next(iter(filled.values())), [stream for key, stream in by_id.items() if key in markers]
     which = "of type EEG" if choice is None else f"called {choice!r}"
     if filled:
         rivals = listing(_summary(stream) for stream in wanted if stream["stream_id"] in filled)
         raise InputError(f"{path} holds several streams {which}: {rivals}. {_CHOOSE}")
     others = listing(_summary(stream) + (" (empty)" if stream in wanted else "") for stream in streams)
     raise InputError(f"{path} holds no stream {which} with numeric samples. Its streams: {others}. {_CHOOSE}")
+
+
+def _holds_markers(stream: dict[str, Any]) -> bool:
+    return stream["channel_count"] == 1 and not stream["nominal_srate"] and (stream["type"] or "").title() in TYPES
 
 
 def _summary(stream: dict[str, Any]) -> str:

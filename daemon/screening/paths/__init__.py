@@ -11,6 +11,7 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from ....dsp.base.plugins import plugin
+from ....dsp.channels.periods import Mark
 from ....dsp.channels.source import Source
 from ....dsp.intake.intake import Block
 from ....dsp.windowing.window import Window
@@ -30,6 +31,7 @@ class PathStep(NamedTuple):
     retracted: Sequence[tuple[float, Sequence[int]]] = ()  # from which end on these models' windows no longer count
     short: Windows = ()
     long: Windows = ()
+    marks: Sequence[Mark] = ()
 
 
 Steps = Iterator[PathStep]
@@ -44,6 +46,7 @@ class ScreeningContext:
     source: Source
     cautions: QualityWarnings
     traces: bool  # whether to publish them
+    annotations: bool = False  # every model honours rest and bad periods, whatever its recipe says
 
 
 class SignalPath(ABC):
@@ -81,6 +84,9 @@ class SignalPath(ABC):
     @property
     def calibrating(self) -> bool:
         return False
+
+    def mark(self, stamp: float, text: str) -> None:  # noqa: B027 (a signal without periods has no use for it)
+        """Take a marker, stamped as the samples are."""
 
     def flush(self) -> Steps:
         return iter(())

@@ -3,9 +3,11 @@ from itertools import repeat
 
 from numpy.typing import ArrayLike
 
-from ....dsp.base.errors import InputError
+from ....dsp.base.errors import InputError, listing
+from ....dsp.channels.periods import PERIOD_MARKERS, word_of
 from ....dsp.intake.intake import Block
 from ....dsp.pipeline import Pipeline, Step
+from ....dsp.windowing.framer import FramingSettings
 from ....dsp.windowing.window_log import changed_at
 from ....models.bundle.load import Bundle
 from ....models.modalities.eeg import as_eeg
@@ -28,7 +30,8 @@ class EegPath(SignalPath):
                 raise InputError(
                     f"The model {bundle.name} needs microvolts, and {source.name} states no unit. Give --unit."
                 )
-        paths = [(signal.cleaning, signal.framing) for signal in signals]
+        paths = [(each.cleaning, _annotated(each.framing) if sitting.annotations else each.framing) for each in signals]
+        self._ignoring = [each.name for each, path in zip(models, paths, strict=True) if not path[1].gate.annotations]
         self._watched = watched = monitor_cleaning(source, [signal.cleaning for signal in signals])
         self._pipeline = pipeline = Pipeline(source, paths, [watched])
         self.source = source = pipeline.source
@@ -54,6 +57,16 @@ class EegPath(SignalPath):
 
     def feed(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
         return map(self._step, self._pipeline.feed(data, stamps))
+
+    def mark(self, stamp: float, text: str) -> None:
+        self._pipeline.mark(stamp, text)
+        if self._ignoring and word_of(text) in PERIOD_MARKERS:
+            self.sitting.cautions.add(
+                "periods",
+                f"Rest and bad periods are marked, but all signal counts for {listing(self._ignoring)}, as in training. "
+                "To honour them, run with --annotations.",
+                standing=True,
+            )
 
     def flush(self) -> Steps:
         return map(self._step, self._pipeline.flush())
@@ -96,12 +109,18 @@ class EegPath(SignalPath):
                 *(self._traces.observe(output) if self._traces else ()),
             ]
         retracted = [(since, self._readers[route]) for route, since in step.retracted.items()]
-        return PathStep(messages, retracted, self._windows(step, long=False), self._windows(step, long=True))
+        return PathStep(
+            messages, retracted, self._windows(step, long=False), self._windows(step, long=True), step.marks
+        )
 
     def _windows(self, step: Step, long: bool) -> Windows:
         for route, windows in step.windows.items():
             if (route[1].seconds > _LONG_WINDOW_SECONDS) == long:
                 yield from zip(windows, repeat(self._readers[route]))
+
+
+def _annotated(framing: FramingSettings) -> FramingSettings:
+    return framing.model_copy(update={"gate": framing.gate.model_copy(update={"annotations": True})})
 
 
 PATH = EegPath

@@ -1,17 +1,21 @@
 """The shipped Mosquitto configuration and ACL, logins and TLS, against real Mosquitto."""
 
 import asyncio
+import contextlib
 import getpass
 import json
 import re
 import shutil
+import ssl
 import subprocess
 from pathlib import Path
 
 import aiomqtt
 import pytest
 
+from eegscreen.daemon.messages import Message, ModelMessage, ModelName
 from eegscreen.daemon.mqtt.broker import BrokerSettings, Rejected
+from eegscreen.daemon.mqtt.claim import Claim
 from eegscreen.dsp.base.errors import InputError
 from tests.live import DEADLINE, free_port, unique, until
 from tests.support import ROOT, cli, need
@@ -74,7 +78,7 @@ def test_tls_verifies_both_sides(lab, ports):
     connect(**ours)
     for change, kind, words in [
         ({"ca_file": folder / "stranger.pem"}, Rejected, "failed verification.*ca_file"),
-        ({"url": url.replace("127.0.0.1", "localhost")}, Rejected, "mismatch"),
+        ({"url": url.replace("127.0.0.1", "localhost")}, Rejected, "mismatch.*host name that it lists"),
         ({"cert_file": None, "key_file": None}, Rejected, "cert_file"),
         ({"key_file": folder / "stranger.key"}, InputError, "matching pair"),
         ({"url": lab.broker.url}, InputError, "not encrypted"),
@@ -134,3 +138,70 @@ def test_dashboards_read_and_only_operators_command(lab, ports, monkeypatch):
     daemon.finish()
     assert daemon.stderr.count("refused the login") == 1
     assert SECRET not in daemon.stderr + refused.stderr
+
+
+def topics_of(kind):
+    """The topic of every kind of message, whatever kinds there are."""
+    for each in kind.__subclasses__():
+        if each is not ModelMessage:
+            yield each.model_construct(station="a", model=ModelName(name="adhd", version="1")).topic
+        yield from topics_of(each)
+
+
+def test_the_acl_lets_every_topic_through_to_those_who_need_it(lab, ports):
+    published, claim, command = set(topics_of(Message)), Claim("a", BrokerSettings()).topic, "eegscreen/a/cmd"
+    assert {"eegscreen/a/signal", "eegscreen/a/result/adhd", "eegscreen/a/cmd/reply"} <= published
+
+    async def heard():
+        got = {"eegscreen": set(), "operator": set(), "dashboard": set()}
+        async with asyncio.timeout(DEADLINE), contextlib.AsyncExitStack() as stack:
+            clients = {}
+            for user, topics in got.items():
+                login = BrokerSettings(url=lab.broker.url, username=user, password_file=lab.folder / user)
+                client = login.client(
+                    on_message=lambda m, topics=topics: topics.add((m.topic.value, m.payload.decode()))
+                )
+                clients[user] = await stack.enter_async_context(client)
+                await clients[user].subscribe("#")
+            for user, client in clients.items():
+                for topic in (*published, claim, command):
+                    await client.publish(topic, user, qos=1)
+            for client in clients.values():
+                await client.unsubscribe("none")  # all that was sent to it comes first
+        return got
+
+    stations = {(topic, "eegscreen") for topic in published}
+    assert asyncio.run(heard()) == {
+        "eegscreen": {(command, "operator"), (claim, "eegscreen")},
+        "operator": stations | {(command, "operator")},
+        "dashboard": stations,
+    }
+
+
+@pytest.mark.parametrize(("days", "fault"), [(2, None), (-1, "expired.*clock")])
+def test_certificates_as_in_mosquittos_manual_pass_under_the_strict_defaults_of_python_3_13(
+    lab, monkeypatch, days, fault
+):
+    need(shutil.which("openssl"), "openssl is not installed")
+    folder, key = lab.folder, "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for command in (
+        f"req -new -x509 -days 2 -extensions v3_ca {key} -subj /CN=lab -keyout ca.key -out ca.crt",
+        f"req -new {key} -subj /CN=localhost -keyout server.key -out server.csr",
+        f"x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -days {days} -out server.crt",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=folder, check=True, capture_output=True)
+    port = lab.broker.port
+    (folder / "mosquitto.conf").write_text(
+        f"user {getpass.getuser()}\nallow_anonymous true\nlistener {port} 127.0.0.1\n"
+        f"certfile {folder}/server.crt\nkeyfile {folder}/server.key\n"
+    )
+    lab.broker.start()
+
+    def strict(usual=ssl.create_default_context, **options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    with pytest.raises(Rejected, match=fault) if fault else contextlib.nullcontext():
+        connect(url=f"mqtts://localhost:{port}", ca_file=folder / "ca.crt")

@@ -24,9 +24,15 @@ OTHER = replace(AMP, uid="uid-3", host="host-2")
 class Bench:
     """Drives a station as its worker does."""
 
-    def __init__(self, models):
+    def __init__(self, models, screening=None, archive=None, **settings):
         self.messages, self.now, self.labels = [], 0.0, TEN_TWENTY
-        self.station = Station(StationSettings(stream="amp"), models, ScreeningSettings(), self.messages.extend)
+        self.station = Station(
+            StationSettings(stream="amp", **settings),
+            models,
+            screening or ScreeningSettings(),
+            self.messages.extend,
+            archive,
+        )
 
     def wait(self, seconds):
         self.now += seconds

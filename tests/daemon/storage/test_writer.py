@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import sqlite3
 from contextlib import closing, contextmanager
 
@@ -12,6 +13,7 @@ from eegscreen.daemon.screening.screening import model_info
 from eegscreen.daemon.service import Publisher
 from eegscreen.daemon.storage import database
 from eegscreen.daemon.storage.queries import stored_screening
+from eegscreen.daemon.storage.reserve import SIZE, Reserve
 from eegscreen.daemon.storage.writer import Writer
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.tools.export import cell
@@ -90,6 +92,44 @@ def test_a_result_that_cannot_be_stored_is_published_and_stored_later(tmp_path, 
         publish.writer._database.execute("PRAGMA max_page_count = 9999")
     assert caplog.text.count("Nothing can be stored") == 1
     assert stored_screening(tmp_path, "f1") == sent[:1]
+
+
+@pytest.mark.parametrize("reserve_works", [True, False])
+def test_no_id_gets_a_second_verdict_after_a_full_disk_and_a_crash(tmp_path, adhd, monkeypatch, reserve_works):
+    before, after = tmp_path / "before", tmp_path / "after"
+    before.mkdir()
+    with running(before) as (publish, sent):
+        publish([status("f1", models=(model_info(adhd),))])
+        until(lambda: not publish.writer._batch and publish.writer._flush(), "status on the disk")
+        publish.writer._database.execute("PRAGMA max_page_count = 1")
+        if not reserve_works:
+            monkeypatch.setattr(Reserve, "_write", lambda *_: (tmp_path / "no" / "disk").read_bytes())
+        publish([result("f1", subject="Zoë" * 3000)])
+        publish([result("f2")])
+        with publish.writer._writing:
+            shutil.copytree(before, after)  # what a crash leaves
+    monkeypatch.undo()
+    assert (after / "station-a.reserve").stat().st_size == SIZE
+    published = sent[1:]
+    with running(after) as (_, again):
+        if reserve_works:
+            assert again == published == [stored_screening(after, name)[-1] for name in ("f1", "f2")]
+        else:
+            assert [(each["screening"], each["interrupted"]) for each in again] == [("f1", True)]
+            assert again[0]["id"] != published[0]["id"]
+    assert not Reserve(after, "a").found
+
+
+def test_a_reserve_survives_a_torn_line_and_refuses_a_later_format(tmp_path):
+    path = tmp_path / "station-a.reserve"
+    Reserve(tmp_path, "a").put(result("f1").payload())
+    path.write_bytes(path.read_bytes().rstrip(b" ") + b'{"schema\n{"sch')
+    with running(tmp_path) as (_, sent):
+        assert [each["id"] for each in sent] == ["f1-adhd"]
+    path.write_bytes(b"eegscreen reserve, format 2\nits results\n")
+    with pytest.raises(InputError, match="later eegscreen"), running(tmp_path):
+        pass
+    assert path.read_bytes().endswith(b"its results\n")
 
 
 @pytest.mark.parametrize(

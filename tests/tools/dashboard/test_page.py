@@ -121,7 +121,9 @@ def test_start_asks_for_what_a_model_needs(lab, mqtt, page, adhd):
     for needs in (("age",), ("age", "sex")):
         status = Status(station="a", state="waiting", models=(model_info(adhd).model_copy(update={"needs": needs}),))
         publish(lab, status.topic, status.payload())
-        expect(page.locator("#controls input:visible")).to_have_count(1 + len(needs))
+        expect(page.locator("#controls input:visible")).to_have_count(
+            2 + len(needs)
+        )  # with the subject and the duration
     page.fill("#age", "0.75")
     page.fill("#sex", "F")
     with page.expect_request("**/command") as sent:

@@ -8,6 +8,7 @@ import { note, pill } from "./parts.js";
 import { results } from "./results.js";
 import { panels, title } from "./station.js";
 import { linked, models, stateOf, stations, store } from "./store.js";
+import { showStored } from "./stored.js";
 import "./theme.js";
 import { decisionOf } from "./verdict.js";
 
@@ -25,15 +26,18 @@ function away() {
 function draw() {
   const wanted = location.hash.match(/^#\/station\/(.+)/)?.[1];
   const station = store.stations.get(wanted);
+  const stored = Boolean(store.about?.stored) && location.hash === "#/results";
   const link = (href, text, current) => h("a", { href, "aria-current": current && "page" }, text);
-  show(byId("nav"), link("#/", "Overview", !station), stations().map((each) => link(address(each), each.id, each === station)));
+  show(byId("nav"), link("#/", "Overview", !station && !stored), stations().map((each) => link(address(each), each.id, each === station)),
+    store.about?.stored && link("#/results", "Stored results", stored));
   show(byId("link"), linked() ? pill("good", "check", "Connected") : pill("bad", "cross", "Not connected"));
   show(byId("away"), away());
   byId("station").hidden = !station;
-  show(byId("overview"), !station && store.about && overview(wanted));
+  show(byId("overview"), !station && !stored && store.about && overview(wanted));
   show(byId("title"), station && title(station));
   show(byId("panels"), station && panels(station));
-  show(byId("results"), results(station));
+  show(byId("results"), !stored && results(station));
+  showStored(stored);
   const verdicts = station ? models(station).map((model) => `${model.name}: ${decisionOf(model.rolling)}`) : [];
   show(byId("spoken"), station && h("span", "", [stateOf(station), ...verdicts].join(". ")));
   control(station);

@@ -4,6 +4,7 @@ import { h } from "./dom.js";
 import { chance } from "./format.js";
 import { empty, simulatedPill, stalePill, statePill } from "./parts.js";
 import { head, summary } from "./scalp.js";
+import { timeLeft } from "./sitting.js";
 import { situation, subjectOf } from "./station.js";
 import { active, isEeg, models, simulated, staleness, stateOf, stations } from "./store.js";
 import { caveat, decision, decisionOf, explanation, gathered } from "./verdict.js";
@@ -21,12 +22,13 @@ function verdict(model) {
 
 function tile(station) {
   const finished = stateOf(station) === "waiting" && models(station).every((model) => model.result);
-  const quality = finished || !isEeg(station) ? null : station.quality; // a final result does not go stale
+  const quality = (finished && station.quality?.screening) || !isEeg(station) ? null : station.quality; // a final result does not go stale
   const stale = staleness(station, quality);
   return h("a", { class: `card tile${stale === null ? "" : " stale"}`, href: address(station) },
     h("header", "", h("h2", "", station.id), statePill(stateOf(station))),
     h("p", "facts", h("span", "", subjectOf(station)), simulated(station) && simulatedPill(), stalePill(stale)),
     situation(station),
+    timeLeft(station),
     h("div", "body",
       quality && h("div", "contact", head(quality), h("b", "", summary(quality))),
       models(station).filter((model) => model.rolling).map(verdict)));

@@ -1,4 +1,4 @@
-// The results seen so far, newest first.
+// A table of results, and those seen so far.
 
 import { h } from "./dom.js";
 import { chance, fixed, spaced, when } from "./format.js";
@@ -9,10 +9,13 @@ import { accuracy, decision, explanation, interval, subtype, warnings } from "./
 const COLUMNS = ["Ended", "Station", "Subject", "Verdict", "Probability", "Meaning"];
 const under = (text) => h("small", "", text);
 
+export const reportLink = (result, text, kind) =>
+  store.about.stored && h("a", { class: kind, href: `/reports/${encodeURIComponent(result.screening)}`, target: "_blank" }, text);
+
 function row(result) {
   const { rolling, info, interpolated } = result;
   return h("tr", "",
-    h("td", "", when(result.time), under(`${spaced(result.ended)} · ${fixed(rolling.usable_seconds, 0)} s clean`)),
+    h("td", "", when(result.time), under(`${spaced(result.ended)} · ${fixed(rolling.usable_seconds, 0)} s clean`), reportLink(result, "Report", "link")),
     h("td", "", result.station, under(result.model.name)),
     h("td", "", h("bdi", "subject", result.subject ?? "–")),
     h("td", "", decision(rolling), result.simulated && under(simulatedPill())),
@@ -22,11 +25,13 @@ function row(result) {
       under([accuracy({ rolling, info, result }), ...warnings({ rolling, info, result }), store.about.notice].join(" "))));
 }
 
+export const table = (shown) =>
+  h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Results" },
+    h("table", "",
+      h("thead", "", h("tr", "", COLUMNS.map((name) => h("th", { scope: "col" }, name)))),
+      h("tbody", "", shown.map(row))));
+
 export function results(station) {
   const shown = store.results.filter((result) => !station || result.station === station.id);
-  return shown.length > 0 && card("results", "Results", "Since this dashboard started", null,
-    h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": "Results" },
-      h("table", "",
-        h("thead", "", h("tr", "", COLUMNS.map((name) => h("th", { scope: "col" }, name)))),
-        h("tbody", "", shown.map(row)))));
+  return shown.length > 0 && card("results", "Results", "Since this dashboard started", null, table(shown));
 }

@@ -79,7 +79,7 @@ export function scalpPanel(station) {
   const channels = channelsOf(quality);
   const unplaced = channels.filter((channel) => !placed(channel));
   const good = channels.filter(([, state]) => state === "good").length;
-  return card("electrodes", "Electrodes", `${good} of ${channels.length} good`, staleness(station, quality),
+  return card("electrodes", "Electrodes", `${quality.screening ? "" : "Now · "}${good} of ${channels.length} good`, staleness(station, quality),
     head(quality),
     unplaced.length > 0 && h("ul", { class: "chips", "aria-label": "Electrodes with no known position" },
       unplaced.map(([name, state, cause]) => h("li", `pill ${state === "good" ? "good" : "bad"}`, state === "good" ? name : `${name}: ${faultOf(cause).name}`))),

@@ -8,6 +8,7 @@ import { normsPanel } from "./norms.js";
 import { card, empty, note, progress, simulatedPill, statePill } from "./parts.js";
 import { scalpPanel } from "./scalp.js";
 import { sensorPanel } from "./sensor.js";
+import { sitting } from "./sitting.js";
 import { description, isEeg, models, simulated, stateOf } from "./store.js";
 import { tracesPanel } from "./traces.js";
 
@@ -28,7 +29,7 @@ export function title(station) {
   const stream = description(station)?.stream;
   const facts = [
     subjectOf(station),
-    station.quality && `${clock(station.quality.window.end)} recorded`,
+    station.quality?.screening && `${clock(station.quality.window.end)} recorded`,
     stream && `${stream.name}, ${stream.channels.length} channel${stream.channels.length > 1 ? "s" : ""} at ${hertz(stream.sfreq)}`,
   ];
   return [
@@ -44,7 +45,7 @@ export function situation(station) {
   const reason = station.status.reason && capital(station.status.reason);
   if (state === "calibrating") {
     const share = station.status.progress ?? 0;
-    return h("div", "calibration", progress("Calibrating: keep still and relaxed", percent(share), share), reason && h("p", "", reason));
+    return h("div", "calibration", progress("Calibrating: keep still", percent(share), share), reason && h("p", "", reason));
   }
   if (state === "running") return reason && note("warn", "alert", reason);
   const [tone, shape, text] = SITUATIONS[state];
@@ -54,7 +55,7 @@ export function situation(station) {
 export function panels(station) {
   const shown = models(station).map(modelPanel);
   return [
-    h("div", "situation", situation(station)),
+    h("div", "situation", situation(station), sitting(station)),
     h("div", "panels",
       h("div", "models", shown.length ? shown : card("model", "Model", null, null, empty("This station reports no model."))),
       isEeg(station) ? [scalpPanel(station), tracesPanel(station), markersPanel(station), normsPanel(station)] : sensorPanel(station)),

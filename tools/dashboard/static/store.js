@@ -47,7 +47,8 @@ export const stations = () => [...store.stations.values()].sort((a, b) => a.id.l
 export function staleness(station, event, period = event?.type === "quality" ? event.window.end - event.window.start : 1) {
   if (!event) return null;
   const age = now() - event.heard;
-  return !active(station) || age > STALE_SECONDS + period ? age : null;
+  const live = active(station) || (event.screening === null && stateOf(station) === "waiting"); // contact between screenings
+  return !live || age > STALE_SECONDS + period ? age : null;
 }
 
 export const isEeg = (station) => (description(station)?.stream?.modality ?? "eeg") === "eeg";

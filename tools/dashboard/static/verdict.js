@@ -45,7 +45,7 @@ export function accuracy({ rolling, info, result }) {
 
 /** The card's warnings, which go wherever a verdict does. */
 export const warnings = ({ rolling, info, result }) =>
-  ["pending", "withheld"].includes(decisionOf(rolling)) ? [] : (result?.warnings.length ? result.warnings : info?.warnings ?? []).slice(0, 12);
+  ["pending", "withheld"].includes(decisionOf(rolling)) ? [] : (result?.warnings?.length ? result.warnings : info?.warnings ?? []).slice(0, 12);
 
 export const caveat = (model) =>
   h("p", "caveat", h("b", "", store.about.notice), " ", accuracy(model), warnings(model).map((text) => h("span", "limit", icon("alert"), text)));

@@ -18,8 +18,9 @@ import numpy as np
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
 from ....dsp.channels import header as headers
-from ....dsp.channels.header import Header, Layout, device_name, mains_of, periods_from
+from ....dsp.channels.header import Header, Layout, device_name, mains_of
 from ....dsp.channels.passband import Passband, parse_passband, stated_passband
+from ....dsp.channels.periods import marks_from, periods_from
 from ..checks import check_channels, check_seconds, parsing
 from ..layout_file import left_open
 from ..recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, spans
@@ -95,6 +96,7 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
     notes, marks = (raw.info["description"] or "") + opened.notes, raw.annotations
     units = tuple("uV" if converted else names.get(unit, "") for converted, unit in zip(convert, volts, strict=True))
     onsets = map(stamp_of, marks.onset - raw.first_time)
+    annotations = list(zip(onsets, marks.duration.tolist(), map(str, marks.description), strict=True))
     bad = re.findall(r"\d+", _after(headers.BAD_MARK, notes))
     device = raw.info["device_info"] or {}
     header = Header(
@@ -106,7 +108,8 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
         units=(_after(headers.UNIT_MARK, notes),) * len(units) if headers.ARBITRARY_MARK in notes else units,
         mains=mains_of(raw.info["line_freq"]),
         simulated=headers.SIMULATED_MARK in notes,
-        periods=periods_from(zip(onsets, marks.duration.tolist(), marks.description, strict=True), sfreq),
+        periods=periods_from(annotations, sfreq),
+        marks=marks_from(annotations),
         passband=_passband(raw.info, notes),
         references=opened.references,
         marked_bad=frozenset([*map(raw.ch_names.index, raw.info["bads"]), *(int(number) - 1 for number in bad)]),

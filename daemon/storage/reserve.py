@@ -1,0 +1,68 @@
+"""Room on the disk, taken in advance, for the results that the database cannot take when they are due."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from ...dsp.base.errors import InputError
+from ..mqtt.broker import topic_level
+
+log = logging.getLogger(__name__)
+
+SIZE = 1 << 19
+_TITLE = b"eegscreen reserve, format "
+_HEAD = _TITLE + b"1\n"
+
+
+class Reserve:
+    """One station's file: a result's payload on each line, written over blanks so that it needs no new room.
+
+    Open it only while holding the station's lock. Any thread may call it.
+    """
+
+    def __init__(self, folder: Path, station: str) -> None:
+        self._path = folder / f"station-{topic_level(station)}.reserve"
+        self._lock = threading.Lock()
+        try:
+            content = self._path.read_bytes()
+        except OSError:
+            content = b""
+        if content.startswith(_TITLE) and b"\n" in content and not content.startswith(_HEAD):
+            raise InputError(
+                f"{self._path} was written by a later eegscreen. It was left as it is. Upgrade eegscreen, or give "
+                "--state-dir another folder."
+            )
+        self.found = content.split(b"\n")[1:-1]  # left by an earlier daemon; a line that a crash cut short has no end
+        self._used = len(_HEAD) + sum(len(line) + 1 for line in self.found)
+        if len(content) < SIZE:
+            try:
+                self._write(0, (content[: self._used] if self.found else _HEAD).ljust(SIZE))
+            except OSError as error:
+                log.warning("%s: no room could be reserved for results in %s (%s).", station, folder, error.strerror)
+
+    def put(self, payload: str) -> None:
+        line = payload.encode() + b"\n"
+        with self._lock:
+            try:
+                self._write(self._used, line)
+                self._used += len(line)
+            except OSError as error:
+                log.error("A result is kept in memory only: %s fails too (%s).", self._path, error.strerror)
+
+    def clear(self, unless: Callable[[], bool]) -> None:
+        """The database has taken everything, `unless` a result has come since."""
+        with self._lock, suppress(OSError):
+            if self._used > len(_HEAD) and not unless():
+                self._write(len(_HEAD), b" " * (self._used - len(_HEAD)))
+                self._used = len(_HEAD)
+
+    def _write(self, at: int, content: bytes) -> None:
+        self._path.touch(0o600)
+        with self._path.open("r+b") as file:
+            file.seek(at)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())

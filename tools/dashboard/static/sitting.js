@@ -1,0 +1,35 @@
+// Where a sitting stands: the task to set, the time left, and the report at its end.
+
+import { h } from "./dom.js";
+import { clock, duration, known } from "./format.js";
+import { icon, note, progress } from "./parts.js";
+import { reportLink } from "./results.js";
+import { active, models, store } from "./store.js";
+
+export function timeLeft(station) {
+  const whole = station.status?.duration;
+  if (!active(station) || !known(whole)) return null;
+  const left = (station.quality?.screening && station.quality.remaining_seconds) ?? whole;
+  return h("div", "calibration time-left",
+    progress("Time left", clock(Math.ceil(left), whole), 1 - left / whole),
+    h("p", "", `It ends by itself after ${duration(whole)} of clean signal. The first seconds count once calibration is over.`));
+}
+
+function ended(station) {
+  const result = !station.status?.screening && store.results.find((each) => each.screening === station.screening);
+  return result && h("p", "note accent ended", icon("check"),
+    h("span", "", h("b", "", "The screening"), result.subject && [" of ", h("bdi", "subject", result.subject)], h("b", "", " has ended.")),
+    reportLink(result, "Open the report", "button primary"));
+}
+
+function next({ status }) {
+  const who = status?.subject ? h("bdi", "subject", status.subject) : "a person with no code";
+  return status?.awaits_marker && note("accent", "clock", "The next start marker begins the screening of ", who, ".");
+}
+
+function tasks(station) {
+  const all = models(station).filter(({ info }) => info?.task);
+  return all.map(({ name, info }) => note("plain task", "wave", h("b", "", all.length > 1 ? `Task for ${name}: ` : "Task: "), info.task));
+}
+
+export const sitting = (station) => [timeLeft(station), ended(station), next(station), tasks(station)];

@@ -1,0 +1,66 @@
+"""A file's own markers: those that `replay` sends, and the stretch that its `start` and `stop` enclose."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..daemon.messages import Command
+from ..daemon.station.markers import SAME_SECONDS, command_of
+from ..dsp.base.errors import InputError
+from ..dsp.channels.header import Header
+from ..dsp.channels.periods import PERIOD_MARKERS, Mark, period_marks, word_of
+from .readers import Recording
+from .readers.recording import PlacedSamples
+
+log = logging.getLogger(__name__)
+
+
+def marks_to_play(header: Header) -> list[Mark]:
+    """In their order, and none if the file has none. Unless it says when, it starts at 0 and stops at infinity."""
+    others = [mark for mark in header.marks if word_of(mark.text) not in PERIOD_MARKERS]
+    marks = sorted([*period_marks(header.periods), *others], key=lambda mark: mark.seconds)
+    if not marks:
+        return []
+    if not _times_of("start", marks):
+        marks.insert(0, Mark(min(0.0, marks[0].seconds), "start"))
+    if max(_times_of("stop", marks), default=-math.inf) <= _times_of("start", marks)[-1]:
+        marks.append(Mark(math.inf, "stop"))
+    return marks
+
+
+def first_screening(recording: Recording) -> Recording:
+    """The part that a station which followed the file's markers would screen first."""
+    header = recording.header
+    marks = marks_to_play(header)
+    start, *later = _times_of("start", marks) or [0.0]
+    stop = min([*later, *(time for time in _times_of("stop", marks) if time > start)], default=math.inf)
+    if later:
+        log.warning("%s has %d `start` markers. Only the first one's screening is made.", header.name, 1 + len(later))
+    kept = []  # the places and stamps of each block's first and last sample that is inside
+    for (place, _), (_, stamps) in zip(recording.blocks(), recording.chunks(), strict=True):
+        if len(inside := np.flatnonzero((stamps >= start - SAME_SECONDS) & (stamps < stop - SAME_SECONDS))):
+            kept.append((place + int(inside[0]), place + int(inside[-1]) + 1, float(stamps[inside[0]])))
+    if not kept:
+        raise InputError(f"{header.name} has no signal between its markers `start` and `stop`. Leave --markers out.")
+    (first, _, zero), end = kept[0], kept[-1][1]
+
+    def blocks() -> Iterator[PlacedSamples]:
+        for place, samples in recording.blocks():
+            if len(part := samples[max(0, first - place) : max(0, end - place)]):
+                yield max(0, place - first), part
+
+    periods = tuple(replace(each, start=each.start - zero, end=each.end - zero) for each in header.periods)
+    return replace(
+        recording,
+        header=replace(header, periods=periods, marks=()),
+        n_samples=sum(last - place for place, last, _ in kept),
+        blocks=blocks,
+        stamps=None if recording.stamps is None else recording.stamps[first:end] - zero,
+    )
+
+
+def _times_of(name: str, marks: list[Mark]) -> list[float]:
+    return [m.seconds for m in marks if isinstance(command := command_of(m.text), Command) and command.command == name]

@@ -1,0 +1,38 @@
+"""The daemon with its broker and its dashboard in one process, for the PC that the amplifier is plugged into."""
+
+import asyncio
+from contextlib import AsyncExitStack
+
+from ..daemon.config import Config
+from ..daemon.service import serve
+from ..daemon.storage.folder import state_folder
+from ..models.bundle.load import Bundle
+from .dashboard.access import Access
+from .dashboard.relay import Relay
+from .dashboard.server import open_page, serving
+from .dashboard.stored import StoredResults
+from .embedded_broker import embedded_broker
+
+
+async def serve_all(
+    config: Config,
+    bundles: dict[str, Bundle],
+    stop: asyncio.Event,
+    *,
+    broker: bool,
+    access: Access | None,
+    browser: bool,
+) -> None:
+    """As `serve`, inside an embedded `broker` if asked, and with a dashboard if it has an `access`."""
+    async with AsyncExitStack() as running:
+        if broker:
+            config = config.model_copy(
+                update={"broker": await running.enter_async_context(embedded_broker(config.broker))}
+            )
+        if access:
+            stored = StoredResults(state_folder(config), {bundle.name: bundle.folder for bundle in bundles.values()})
+            url = await running.enter_async_context(serving(Relay(config.broker), access, stop, stored))
+            print(url, flush=True)
+            if browser:
+                open_page(f"{url}#/station/{config.stations[0].id}" if len(config.stations) == 1 else url)
+        await serve(config, bundles, stop)
