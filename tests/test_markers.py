@@ -10,6 +10,7 @@ import pytest
 from eegscreen.daemon.lsl.discovery import find_streams
 from eegscreen.daemon.lsl.inlet import Inlet
 from eegscreen.dsp.channels.periods import Mark
+from eegscreen.dsp.channels.source import Layout
 from eegscreen.tools.file_markers import marks_to_play
 from eegscreen.tools.readers import open_recording
 from tests.live import DEADLINE, noise, unique, until
@@ -52,14 +53,13 @@ def test_a_marker_driven_screening_equals_screen_on_the_same_annotated_file(lab,
     assert len(mqtt.all("result")) == 1
 
 
-def test_trigger_codes_and_a_program_that_ends_with_its_stop(lab, mqtt):
+def test_trigger_codes_under_the_amplifiers_own_name_and_their_loss(lab, mqtt):
     name = unique()
     amplifier, markers = lab.amplifier(name), lab.markers(name, "int32")
     station = f"stream = '{name}'\nmarkers = '{name}'\nmarker_codes = {{ 10 = 'start', 20 = 'stop' }}"
     daemon = lab.daemon("--model", "adhd", config=f"[[stations]]\n{station}")
     markers.push(10, amplifier.clock)
-    screening = mqtt.wait("status", state="calibrating")["screening"]
-    amplifier.push(noise(3))
+    screening = until(lambda: amplifier.push(noise(1 / 8)) or mqtt.all("quality"), "screening")[0]["screening"]
     markers.push(20, amplifier.clock)
     assert mqtt.wait("result", screening=screening)["ended"] == "stop"
     markers.close()
@@ -83,6 +83,6 @@ def test_an_xdf_files_marker_stream_is_read_on_the_eegs_clock(tmp_path):
         + stream(1, "Markers", 1, 0, "string", [(stamp, bytes([1, len(text)]) + text) for stamp, text in said])
         + stream(2, "EEG", 19, 128, "double64", [(500 + i / 128, row.tobytes()) for i, row in enumerate(noise(5))])
     )
-    assert marks_to_play(open_recording(tmp_path / "a.xdf").header) == [
+    assert marks_to_play(open_recording(tmp_path / "a.xdf", Layout(channels=TEN_TWENTY)).header) == [
         Mark(0, "start"), Mark(1, "bad_start"), Mark(2.5, "bad_end"), Mark(3, "tone"), Mark(np.inf, "stop"),
     ]  # fmt: skip

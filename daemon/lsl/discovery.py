@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -113,15 +112,15 @@ def discover(report: Callable[[StreamList], None], stop: threading.Event, pulse:
     before: dict[str, Stream] = {}
     reported = StreamList()
     pulse.adopt()
-    with closing(Resolver()) as resolver:
-        while not stop.is_set():
-            found = {info.uid(): _stream(info) for info in resolver.resolve(ROUND_SECONDS)}
-            pulse.beat()
-            streams = sorted((before | found).values(), key=lambda stream: (stream.identity, stream.uid))
-            listing = StreamList(tuple(streams), unsettled=frozenset(before.keys() ^ found.keys()))
-            if listing != reported:
-                report(listing)
-            before, reported = found, listing
+    resolver = Resolver()
+    while not stop.is_set():
+        found = {info.uid(): _stream(info) for info in resolver.resolve(ROUND_SECONDS)}
+        pulse.beat()
+        streams = sorted((before | found).values(), key=lambda stream: (stream.identity, stream.uid))
+        listing = StreamList(tuple(streams), unsettled=frozenset(before.keys() ^ found.keys()))
+        if listing != reported:
+            report(listing)
+        before, reported = found, listing
 
 
 def _stream(info: Any) -> Stream:

@@ -1,15 +1,17 @@
 """Searching on network interfaces that came up after liblsl had listed them, which it does once in a process.
 
-From then on each round of the search is made by a child process, which is started anew for each new interface.
+On those we send LSL's discovery query ourselves, over IPv4, to the addresses that liblsl's configuration names.
 """
 
 import ctypes
-import json
+import ipaddress
 import logging
-import subprocess
-import sys
+import re
+import secrets
+import socket
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from . import liblsl
@@ -17,6 +19,16 @@ from . import liblsl
 log = logging.getLogger(__name__)
 
 LOOK_SECONDS = 3.0
+MOST_ANSWERS = 1000  # on one interface in one round
+
+# liblsl's own defaults. A scope reaches the addresses of those before it too.
+_SCOPES = {
+    "machine": (0, "127.0.0.1"),
+    "link": (1, "255.255.255.255, 224.0.0.1, 224.0.0.183"),
+    "site": (24, "239.255.172.215"),
+    "organization": (32, ""),
+    "global": (255, ""),
+}
 
 
 class Resolver:
@@ -24,68 +36,89 @@ class Resolver:
 
     def __init__(self) -> None:
         self._pylsl = liblsl.load()
-        self._listed = liblsl.interfaces_at_load()
-        self._child: subprocess.Popen[bytes] | None = None
+        self._late: frozenset[str] = frozenset()
         self._look_at = 0.0
+        self._id = secrets.token_hex(8)
 
     def resolve(self, seconds: float) -> list[Any]:
         if time.monotonic() >= self._look_at:
             self._look_at = time.monotonic() + LOOK_SECONDS
-            if new := (now := liblsl.interfaces()) - self._listed:
-                log.info("The network has changed: looking for streams on %s too.", ", ".join(sorted(dict(new))))
-                self._restart(now)
-        if self._child:
-            try:
-                return [_from_xml(self._pylsl, text) for text in self._ask(seconds)]
-            except (
-                OSError,
-                ValueError,
-            ):  # it was killed, perhaps with the whole terminal; the next look starts another
-                self.close()
-                self._listed = liblsl.interfaces_at_load()
-        return list(self._pylsl.resolve_streams(seconds))
-
-    def close(self) -> None:
-        child, self._child = self._child, None
-        if child:
-            with suppress(OSError), child:
-                child.kill()
-
-    def _restart(self, interfaces: frozenset[tuple[str, str]]) -> None:
-        self.close()
-        self._listed = interfaces
-        try:
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, liblsl.loaded_configuration()],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
+            late = frozenset(
+                address for address in liblsl.interfaces() - liblsl.interfaces_at_load() if targets(address)
             )
-        except OSError as error:
-            log.error("The new network cannot be searched (%s). Restart the daemon.", error)
+            for address in late - self._late:
+                log.info("A network interface has come up at %s. Streams are looked for there too.", address)
+            self._late = late
+        with ExitStack() as sockets:
+            asked = []
+            for address in self._late:
+                with suppress(OSError):  # it has gone again
+                    asked.append(self._ask(sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM)), address))
+            own = self._pylsl.resolve_streams(seconds)
+            return [*(info for each in asked for info in self._answers(each)), *own]
 
-    def _ask(self, seconds: float) -> list[str]:
-        assert self._child
-        assert self._child.stdin
-        assert self._child.stdout
-        self._child.stdin.write(f"{seconds}\n".encode())
-        self._child.stdin.flush()
-        texts: list[str] = json.loads(self._child.stdout.readline())
-        return texts
+    def _ask(self, sender: socket.socket, address: str) -> socket.socket:
+        first = _number("ports", "BasePort", 16572)
+        for port in (*reversed(range(first, first + _number("ports", "PortRange", 32))), 0):  # a firewall opens these
+            with suppress(OSError):
+                sender.bind((address, port))
+                break
+        else:
+            raise OSError
+        sender.setblocking(False)
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(address))
+        hops = _number("multicast", "TTLOverride", -1)
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, hops if hops >= 0 else _SCOPES[_scope()][0])
+        session = liblsl.setting("lab", "SessionID", "default")
+        query = f"LSL:shortinfo\r\nsession_id='{session}'\r\n{sender.getsockname()[1]} {self._id}\r\n"
+        for target in targets(address):
+            with suppress(OSError):
+                sender.sendto(query.encode(), (target, _number("ports", "MulticastPort", 16571)))
+        return sender
+
+    def _answers(self, sender: socket.socket) -> Iterator[Any]:
+        for _ in range(MOST_ANSWERS):
+            try:
+                answer, (host, _) = sender.recvfrom(1 << 16)
+            except BlockingIOError:
+                return
+            except OSError:  # Windows reports a port that did not listen
+                continue
+            asked, _, xml = answer.decode(errors="replace").partition("\r\n")
+            if asked == self._id and (info := stream_at(host, xml)).uid():
+                yield info
 
 
-def _from_xml(pylsl: Any, text: str) -> Any:
-    """A found stream's XML holds its address and ports, so an inlet can be opened from it. pylsl lacks this call."""
+def targets(address: str) -> list[str]:
+    """Where a query from the interface with this address goes. Under the scope `machine`, none leaves loopback."""
+    if _addresses("Interfaces") or liblsl.setting("ports", "IPv6", "allow").startswith("force"):
+        return []
+    scopes = list(_SCOPES)[: list(_SCOPES).index(_scope()) + 1]
+    usual = [each for scope in scopes for each in _addresses(f"{scope.title()}Addresses", _SCOPES[scope][1])]
+    loopback = ipaddress.ip_address(address).is_loopback
+    ipv4 = [each for each in _addresses("AddressesOverride") or usual if re.fullmatch(r"\d+(\.\d+){3}", each)]
+    return [each for each in ipv4 if each.startswith("127.") == loopback]
+
+
+def stream_at(host: str, xml: str) -> Any:
+    """The StreamInfo of an outlet's answer, which leaves its address to be filled in. pylsl lacks this call."""
+    pylsl = liblsl.load()
     make = pylsl.lib.lib.lsl_streaminfo_from_xml
     make.restype, make.argtypes = ctypes.c_void_p, [ctypes.c_char_p]
-    if not (handle := make(text.encode())):
-        raise ValueError("not a stream's description")
-    return pylsl.StreamInfo(handle=handle)
+    xml = re.sub(r"<v4address\s*(/>|></v4address>)", f"<v4address>{host}</v4address>", xml)
+    return pylsl.StreamInfo(handle=make(xml.encode()))
 
 
-if __name__ == "__main__":
-    import pylsl
+def _scope() -> str:
+    scope = liblsl.setting("multicast", "ResolveScope", "site")
+    return scope if scope in _SCOPES else "machine"
 
-    pylsl.set_config_content(sys.argv[1])
-    for line in sys.stdin:  # it ends with its parent
-        print(json.dumps([info.as_xml() for info in pylsl.resolve_streams(float(line))]), flush=True)
+
+def _addresses(key: str, default: str = "") -> list[str]:
+    return re.findall(r"[^\s{},]+", liblsl.setting("multicast", key, default))
+
+
+def _number(section: str, key: str, default: int) -> int:
+    text = liblsl.setting(section, key, "")
+    return int(text) if text.isdecimal() else default

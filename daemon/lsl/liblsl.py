@@ -18,10 +18,19 @@ from ...dsp.base.settings import Settings
 _USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")  # in liblsl's own order
 _FATAL_ONLY = "-3"  # it logs every closed stream as an error
 
+
+class _Ini(configparser.ConfigParser):
+    def __init__(self) -> None:
+        super().__init__(interpolation=None, strict=False)
+
+    def optionxform(self, optionstr: str) -> str:
+        return optionstr  # liblsl's keys are case-sensitive
+
+
 _lock = threading.Lock()
 _pylsl: ModuleType | None = None
-_configuration = ""
-_interfaces: frozenset[tuple[str, str]] = frozenset()
+_configuration = _Ini()
+_interfaces: frozenset[str] = frozenset()
 
 
 class LslSettings(Settings):
@@ -36,14 +45,15 @@ THIS_MACHINE = LslSettings(scope="machine")
 
 def load(settings: LslSettings | None = None) -> ModuleType:
     """The `pylsl` module. Only the first call in a process configures liblsl; later settings have no effect."""
-    global _pylsl, _configuration, _interfaces
+    global _pylsl, _interfaces
     with _lock:
         if _pylsl is None:
-            _configuration, _interfaces = configuration(settings or LslSettings()), interfaces()
+            content, _interfaces = configuration(settings or LslSettings()), interfaces()
+            _configuration.read_string(content)
             try:
                 import pylsl
 
-                pylsl.set_config_content(_configuration)
+                pylsl.set_config_content(content)
             except (RuntimeError, OSError) as error:
                 raise InputError(
                     "Live streams need liblsl 1.17.7 or later, and it could not be loaded. Install it from "
@@ -54,33 +64,29 @@ def load(settings: LslSettings | None = None) -> ModuleType:
         return _pylsl
 
 
-def loaded_configuration() -> str:
-    """The text that `load` gave liblsl."""
-    return _configuration
+def setting(section: str, key: str, default: str) -> str:
+    """From the configuration that `load` gave liblsl."""
+    return _configuration.get(section, key, fallback=default)
 
 
-def interfaces_at_load() -> frozenset[tuple[str, str]]:
+def interfaces_at_load() -> frozenset[str]:
     """`interfaces` just before liblsl was loaded. It searches on those for as long as the process lives."""
     return _interfaces
 
 
-def interfaces() -> frozenset[tuple[str, str]]:
-    """The name and address of each network interface that is up. IPv6 addresses come and go, and count as one."""
+def interfaces() -> frozenset[str]:
+    """The IPv4 addresses of the network interfaces that are up."""
     try:
         up = {name for name, state in psutil.net_if_stats().items() if state.isup}
-        addresses = [(name, each) for name, own in psutil.net_if_addrs().items() if name in up for each in own]
+        addresses = [each for name, own in psutil.net_if_addrs().items() if name in up for each in own]
     except (OSError, psutil.Error):
         return frozenset()
-    return frozenset(
-        (name, each.address if each.family == socket.AF_INET else "IPv6")
-        for name, each in addresses
-        if each.family in (socket.AF_INET, socket.AF_INET6)
-    )
+    return frozenset(each.address for each in addresses if each.family == socket.AF_INET)
 
 
 def configuration(settings: LslSettings) -> str:
     """The text of an lsl_api.cfg: the user's file with `settings` on top, and a quiet log unless it asks for one."""
-    ini = _Ini(interpolation=None, strict=False)
+    ini = _Ini()
     if named := os.environ.get("LSLAPICFG"):
         _read(ini, Path(named))
     else:
@@ -94,11 +100,6 @@ def configuration(settings: LslSettings) -> str:
     text = io.StringIO()
     ini.write(text)
     return text.getvalue()
-
-
-class _Ini(configparser.ConfigParser):
-    def optionxform(self, optionstr: str) -> str:
-        return optionstr  # liblsl's keys are case-sensitive
 
 
 def _usual_file() -> Path | None:

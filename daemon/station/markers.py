@@ -43,6 +43,12 @@ def command_of(text: str) -> Command | Refusal | None:
     return read_command(text.encode(), False) if text.startswith("{") and '"command"' in text else None
 
 
+def with_waiting(start: Command, waiting: Command | None) -> Command:
+    """A marker's `start`. Unless it names a subject, it has what the operator gave in a `start` that is `waiting`."""
+    earlier = waiting.model_dump(exclude_none=True) if waiting and not start.subject else {}
+    return Command(**earlier | start.model_dump(exclude_none=True) | {"at_marker": None})
+
+
 class MarkerQueue:
     """Markers and samples come by different connections. A marker waits here until the samples have reached it."""
 

@@ -9,19 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dsp.base.errors import InputError, listing
-from ...dsp.channels.periods import PERIOD_MARKERS, word_of
 from ...dsp.channels.source import Header, Source
 from ...models.bundle.load import Bundle, modality_of
 from ...models.modalities import SignalSpec, signal_kind
 from ..config import StationSettings
 from ..lsl.discovery import NO_ANSWER, Stream, StreamList
 from ..lsl.selection import Chooser, NoStream
-from ..messages import Command, Ending, Message, Quality, Reply, Status, StreamInfo, Subject
+from ..messages import Command, Message, Reply, Status, StreamInfo
 from ..mqtt.commands import Refusal
 from ..screening.screening import Screening, ScreeningSettings, model_info, stream_info
-from ..storage.recorder import Archive, Recorder
-from .markers import MISPLACED, Marker, MarkerQueue, command_of, texts_of
-from .scheduling import StepScheduler
+from ..storage.recorder import Archive
+from .markers import Marker, MarkerQueue, command_of, texts_of, with_waiting
+from .runner import Runner
 
 log = logging.getLogger(__name__)
 
@@ -58,20 +57,15 @@ class Station:
         self.models = models  # read when a screening begins
         self.connected = False
         self.settings = settings
-        self._screening_settings = screening
+        self._default_duration = screening.duration
         self._publish = publish
-        self._archive = archive
-        self._scheduler = StepScheduler()
-        self._recorder: Recorder | None = None
+        self._runner = Runner(self.id, screening, archive, self._emit)
         self.kind = streamed_kind(models)
         self._chooser = Chooser(settings.stream, self.kind.stream_types)
         self._stream: Stream | None = None  # the open one, or the one that the screening has lost
         self._source: Source | None = None
-        self._screening: Screening | None = None
-        self._preview: Screening | None = None  # has no model, and only its `quality` is published
         self._next: Command | None = None  # a `start` that waits for a stream, or for its marker
         self._markers = MarkerQueue()
-        self._period_markers: dict[str, str] = {}  # the latest of each kind since the last screening
         self._marker_trouble: str | None = None
         self._stopped: Stream | None = None  # on this stream only `start` begins a screening
         self._heard_at = 0.0
@@ -87,8 +81,11 @@ class Station:
     @property
     def wanted(self) -> int | None:
         """How many more samples the screening needs before it has something to say."""
-        running = self._screening or self._preview
-        return running.signal_path.wanted if running else None
+        return self._runner.wanted
+
+    @property
+    def _screening(self) -> Screening | None:
+        return self._runner.screening
 
     @property
     def idle(self) -> bool:
@@ -115,9 +112,10 @@ class Station:
             self._chooser.refuse(stream, str(error))
             return
         if source != self._source:
-            self._end("stream_gone")
+            self._runner.end("stream_gone")
         self._stream, self._source, self.connected = stream, source, True
-        self._heard_at, self._silent, self._preview = now, False, None
+        self._heard_at, self._silent = now, False
+        self._runner.forget_preview()
         self._begin_if_due()
 
     def unreachable(self, stream: Stream, now: float) -> None:
@@ -184,7 +182,7 @@ class Station:
             for marker in self._markers.since(now - self.settings.stalled_seconds):
                 self._obey(marker, now)
         if self._screening and silence >= self.settings.gone_seconds:
-            self._end("stream_gone")
+            self._runner.end("stream_gone")
             self._trouble = None
         self._report()
 
@@ -216,61 +214,34 @@ class Station:
         if self._unanswered:
             self._reply(self._unanswered, ok=False, reason=reason)
         try:
-            self._end("error")
+            self._runner.end("error")
         finally:
             self._report()
 
     def close(self) -> None:
-        self._end("shutdown")
+        self._runner.end("shutdown")
         self.connected = False
 
     def _feed(self, data: NDArray[Any], stamps: NDArray[np.float64]) -> None:
-        while len(stamps) and (screening := self._screening):
-            # With a duration it gets one step at a time, so that where it ends does not depend on the chunks.
-            count = len(stamps) if screening.remaining is None else screening.signal_path.wanted
-            self._run(screening, data[:count], stamps[:count], self._emit)
-            data, stamps = data[count:], stamps[count:]
-            if screening.remaining == 0:
-                self._stop()
-        if len(stamps) and self._screening_settings.preview and self._source:
-            self._preview = self._preview or Screening(self.id, self._source, ())
-            self._run(self._preview, data, stamps, self._emit_contact)
-
-    def _run(
-        self, screening: Screening, data: NDArray[Any], stamps: NDArray[Any], emit: Callable[[Sequence[Message]], None]
-    ) -> None:
-        batches, path = screening.feed(data, stamps), screening.signal_path
-        with self._scheduler.step(path.is_routine(len(stamps)), path.calibrating):
-            emit(next(batches))
-        for batch in batches:
-            emit(batch)
-
-    def _emit_contact(self, messages: Sequence[Message]) -> None:
-        self._emit([each.model_copy(update={"screening": None}) for each in messages if isinstance(each, Quality)])
+        assert self._source
+        taken = self._runner.feed(data, stamps)
+        if self._screening and self._screening.remaining == 0:
+            self._stop()
+        self._runner.preview(self._source, data[taken:], stamps[taken:])
 
     def _obey(self, marker: Marker, now: float) -> None:
-        command, text = command_of(marker.text), marker.text
+        command = command_of(marker.text)
         if isinstance(command, Refusal):
-            log.error("%s: a marker is not a command that can be obeyed. Check it against docs/markers.md.", self.id)
+            log.error("%s: a marker's JSON is not a valid command, and is left out. Check it against `cmd`.", self.id)
             return
-        if command:
-            text = command.command  # a recording does not name its person
-            if text == "start":
-                waiting = self._next.model_dump(exclude_none=True) if self._next and not command.subject else {}
-                self._start(Command(**waiting | command.model_dump(exclude_none=True) | {"at_marker": False}), now)
-        if self._screening:
-            self._screening.signal_path.mark(marker.stamp, text)
-            if marker.misplaced:
-                self._screening.warnings.add("marker clock", MISPLACED, standing=True)
-            if text == "stop" and command:
-                self._stop()
-        elif word_of(text) in PERIOD_MARKERS:
-            self._period_markers[word_of(text).partition("_")[0]] = text
-        elif text == "stop" and self._next and not self._next.at_marker:  # its `start` never had a stream
+        if command and command.command == "start":
+            self._start(with_waiting(command, self._next), now)
+        self._runner.mark(marker._replace(text=command.command) if command else marker)  # a recording names nobody
+        if command and command.command == "stop" and not (self._next and self._next.at_marker):
             self._stop()
 
     def _start(self, command: Command, now: float) -> None:
-        self._end("next_start")
+        self._runner.end("next_start")
         self._next = command
         self._stopped = self._trouble = None
         if self.connected:
@@ -284,7 +255,7 @@ class Station:
             said.append("The screening begins at the marker `start`.")
         elif not self._screening:
             said.append(f"The screening begins when there is a stream. {self._no_stream().reason}")
-        duration = command.duration or self._screening_settings.duration or math.inf
+        duration = command.duration or self._default_duration or math.inf
         said += [
             f"{duration:g} s are too few for a verdict of {bundle.name}, which needs {bundle.spec.min_seconds:g} s."
             for bundle in self.models
@@ -293,7 +264,7 @@ class Station:
         return " ".join(said) or None
 
     def _stop(self) -> None:
-        self._end("stop")
+        self._runner.end("stop")
         self._next = self._trouble = None
         self._stopped = self._stream
 
@@ -309,38 +280,15 @@ class Station:
         if self._chooser.rivals(self._stream):  # they came since it was opened; the choice is made again
             self.connected = False
             return
-        start, settings = self._next, self._screening_settings
-        subject = start and Subject(subject=start.subject, label=start.label, age=start.age, sex=start.sex)
-        if start and start.duration:
-            settings = settings.model_copy(update={"duration": start.duration})
         try:
-            self._screening = Screening(
-                self.id, self._source, self.models, settings, subject=subject, stream=self._info()
-            )
+            name = self._runner.begin(self._source, self._info(), self.models, self._next)
         except InputError as error:
             self._chooser.refuse(self._stream, str(error))
             self.connected = False
             return
-        self._next = self._preview = None
-        while self._period_markers:
-            self._screening.signal_path.mark(-math.inf, self._period_markers.popitem()[1])
-        if self._archive:
-            self._recorder = Recorder(self._archive, self.id, self._screening.signal_path.source, self._screening)
-            self._screening.signal_path.record(self._recorder.write)
-            self._screening.on_mark = self._recorder.mark
-        log.info("%s: screening %s begins on %s.", self.id, self._screening.id, self._stream)
+        self._next = None
+        log.info("%s: screening %s begins on %s.", self.id, name, self._stream)
         self._report()
-
-    def _end(self, ending: Ending) -> None:
-        screening, self._screening = self._screening, None
-        if screening:
-            log.info("%s: screening %s ends (%s).", self.id, screening.id, ending)
-            recorder, self._recorder = self._recorder, None
-            try:
-                self._emit(screening.finish(ending))
-            finally:
-                if recorder:
-                    recorder.close()
 
     def _choose(self) -> Stream | NoStream:
         return self._chooser.choose(lost=self._stream if self._screening else None)

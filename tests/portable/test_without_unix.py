@@ -49,7 +49,8 @@ def test_a_sitting_and_what_follows_it(without_unix, lab, child):
     assert (status, "Łucja" in report) == (200, True)
     watch.finish(signal.SIGINT)
     daemon.finish(signal.SIGINT)
-    assert "Łucja" in watch.stdout
+    assert "default result adhd" in watch.stdout
+    assert "Łucja" in cli("screen", "Łucja.edf", "--json", status=2).stderr
     assert "Łucja" in cli("export", *state).stdout
 
 

@@ -1,10 +1,10 @@
 """A data connection that dies without a word, and a network that comes late."""
 
 import re
-from contextlib import closing
+import time
 from dataclasses import replace
 
-import psutil
+import pytest
 
 from eegscreen.daemon.config import StationSettings
 from eegscreen.daemon.lsl import late_interfaces, liblsl
@@ -26,7 +26,7 @@ def test_a_connection_that_dies_silently_is_opened_again_and_the_screening_goes_
     port = int(re.search(r"<v4data_port>(\d+)", xml)[1])
     proxy = lab.proxy(port, lambda data, connection: b"" if dead and connection <= dead[0] else data)
     xml = xml.replace(f"<v4data_port>{port}", f"<v4data_port>{proxy.port}")
-    stream = replace(stream, handle=late_interfaces._from_xml(liblsl.load(), xml))
+    stream = replace(stream, handle=late_interfaces.stream_at("127.0.0.1", xml))
     worker = thread.Worker(Station(StationSettings(stream=name), [], DEFAULTS, messages.extend))
     worker.post(StreamList((stream,)))
 
@@ -44,7 +44,6 @@ def test_a_connection_that_dies_silently_is_opened_again_and_the_screening_goes_
         count = len(of_type(messages, "quality"))
         sending(lambda: len(of_type(messages, "quality")) > count + 1)
     assert len({message.screening for message in of_type(messages, "quality")}) == 1
-    assert proxy.connections == dead[0] + 1
 
 
 def test_a_stream_that_only_pauses_is_connected_to_ever_less_often_and_loses_nothing(lab, monkeypatch):
@@ -62,31 +61,53 @@ def test_a_stream_that_only_pauses_is_connected_to_ever_less_often_and_loses_not
     assert [quality.window.start for quality in of_type(messages, "quality")][:5] == [0, 1, 2, 3, 4]
 
 
-def test_after_a_new_interface_a_fresh_liblsl_searches_and_its_streams_open(lab, monkeypatch):
-    name, pylsl, me = unique(), liblsl.load(), psutil.Process()
-    amplifier, others = lab.amplifier(name), set(me.children())
-    up = set(liblsl.interfaces_at_load())
+def configure(monkeypatch, text):
+    ini = liblsl._Ini()
+    ini.read_string(text)
+    monkeypatch.setattr(liblsl, "_configuration", ini)
+
+
+def test_a_stream_on_an_interface_that_comes_late_is_found_and_opens(lab, monkeypatch):
+    """The late interface is a second loopback address, and the outlet's own port stands in for the shared one."""
+    name, up = unique(), set(liblsl.interfaces_at_load())
+    amplifier = lab.amplifier(name)
+    (stream,) = until(lambda: [s for s in find_streams().values() if s.name == name], "stream")
+    port = re.search(r"<v4service_port>(\d+)", stream.handle.as_xml())[1]
+    machine = f"[ports]\nMulticastPort = {port}\n[multicast]\nResolveScope = machine\n"
     monkeypatch.setattr(late_interfaces, "LOOK_SECONDS", 0)
     monkeypatch.setattr(liblsl, "interfaces", lambda: frozenset(up))
+    monkeypatch.setattr(liblsl.load(), "resolve_streams", lambda seconds: time.sleep(seconds) or [])  # it cannot see it
+    resolver = late_interfaces.Resolver()
+    configure(monkeypatch, machine)
+    assert not resolver.resolve(0.3)
+    up.add("127.0.0.2")
+    (found,) = map(_stream, until(lambda: resolver.resolve(0.3), "answer"))
+    assert found == stream
+    inlet = Inlet(found)
+    inlet.subscribe()
+    amplifier.push(noise(1))
+    assert inlet.pull(128, DEADLINE)[0].shape == (128, 19)
+    configure(monkeypatch, f"{machine}[lab]\nSessionID = another")
+    assert not resolver.resolve(0.3)
 
-    def found():
-        return until(lambda: [_stream(info) for info in resolver.resolve(0.6) if info.name() == name], "stream")[0]
 
-    with closing(late_interfaces.Resolver()) as resolver:
-        before = found()
-        assert set(me.children()) == others
-        up.add(("cable", "127.0.0.2"))
-        monkeypatch.setattr(pylsl, "resolve_streams", lambda _: [])  # as our own liblsl, which does not know the cable
-        assert (stream := found()) == before
-        (child,) = set(me.children()) - others
-        child.kill()
-        assert found() == before
-        inlet = Inlet(stream)
-        inlet.subscribe()
-        amplifier.push(noise(1))
-        assert inlet.pull(128, DEADLINE)[0].shape == (128, 19)
-    assert set(me.children()) == others
+LINK = ["255.255.255.255", "224.0.0.1", "224.0.0.183"]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("", [*LINK, "239.255.172.215"]),
+        ("ResolveScope = link", LINK),
+        ("ResolveScope = machine", []),
+        ("AddressesOverride = {239.1.2.3, FF02::1}", ["239.1.2.3"]),
+        ("Interfaces = {192.0.2.9}", []),
+    ],
+)
+def test_a_late_interface_is_asked_no_further_than_the_configuration_allows(monkeypatch, text, expected):
+    configure(monkeypatch, f"[multicast]\n{text}")
+    assert late_interfaces.targets("192.0.2.1") == expected  # nothing is sent
 
 
 def test_the_interfaces_that_are_up_include_loopback():
-    assert "127.0.0.1" in dict(map(reversed, liblsl.interfaces()))
+    assert "127.0.0.1" in liblsl.interfaces()

@@ -26,13 +26,8 @@ class Bench:
 
     def __init__(self, models, screening=None, archive=None, **settings):
         self.messages, self.now, self.labels = [], 0.0, TEN_TWENTY
-        self.station = Station(
-            StationSettings(stream="amp", **settings),
-            models,
-            screening or ScreeningSettings(),
-            self.messages.extend,
-            archive,
-        )
+        settings, screening = StationSettings(stream="amp", **settings), screening or ScreeningSettings()
+        self.station = Station(settings, models, screening, self.messages.extend, archive)
 
     def wait(self, seconds):
         self.now += seconds

@@ -3,12 +3,12 @@
 import asyncio.unix_events
 import os
 import signal
-import socket
 import subprocess  # noqa: F401 (as the rest of the standard library here, it has a Windows side that cannot be switched to)
 import sys
 import time
 import warnings
 
+import platformdirs  # noqa: F401 (likewise)
 import psutil  # noqa: F401 (likewise)
 
 
@@ -24,7 +24,6 @@ sys.modules.update(dict.fromkeys(("fcntl", "grp", "pty", "pwd", "resource", "sys
 for module, names in {
     os: ("fork", "getuid", "geteuid", "killpg", "sched_getaffinity", "posix_fallocate", "pwrite", "nice"),
     signal: ("SIGHUP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGQUIT", "SIGPIPE", "alarm", "pause"),
-    socket: ("AF_UNIX",),
     time: ("tzset",),
 }.items():
     for name in names:

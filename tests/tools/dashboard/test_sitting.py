@@ -69,10 +69,9 @@ def test_from_the_cap_to_the_report(shared, lab, page):
 
 
 def get(url, **headers):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-            urllib.request.Request(url, None, headers)
-        ) as answer:
+        with direct.open(urllib.request.Request(url, None, headers)) as answer:
             return answer.status, answer.read().decode()
     except urllib.error.HTTPError as error:
         with error:
