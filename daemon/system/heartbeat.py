@@ -36,7 +36,7 @@ class Heartbeat:
     def stuck(self, patience: float) -> bool:
         """It has been blocked for `patience` seconds, or has computed for LONG_STEP times that without a beat."""
         now = time.monotonic()
-        if self._clock is not None:
+        if sys.platform == "linux" and self._clock is not None:
             with suppress(OSError):  # the thread has ended
                 (then, before), used = self._reading, time.clock_gettime(self._clock)
                 self._reading = now, used
