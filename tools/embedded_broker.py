@@ -40,7 +40,7 @@ async def embedded_broker(at: BrokerSettings | None = None) -> AsyncIterator[Bro
     )
     await broker.start()
     try:
-        yield (at or BrokerSettings()).model_copy(update={"url": f"mqtt://{address}"})
+        yield (at or BrokerSettings()).model_copy(update={"url": f"mqtt://{address}", "mqtt5": False})
     finally:
         await broker.shutdown()
 

@@ -8,7 +8,7 @@ from typing import Any
 from ...dsp.base.settings import Settings
 from ..system.heartbeat import Heartbeat
 from . import liblsl
-from .late_interfaces import Resolver
+from .late_interfaces import LateInterfaces
 
 NO_ANSWER = "does not answer. If that lasts, open TCP ports 16572-16604 to it."
 
@@ -112,9 +112,11 @@ def discover(report: Callable[[StreamList], None], stop: threading.Event, pulse:
     before: dict[str, Stream] = {}
     reported = StreamList()
     pulse.adopt()
-    resolver = Resolver()
+    late = LateInterfaces()
     while not stop.is_set():
-        found = {info.uid(): _stream(info) for info in resolver.resolve(ROUND_SECONDS)}
+        with late.asking() as answers:
+            found = find_streams()
+        found = {info.uid(): _stream(info) for info in answers} | found
         pulse.beat()
         streams = sorted((before | found).values(), key=lambda stream: (stream.identity, stream.uid))
         listing = StreamList(tuple(streams), unsettled=frozenset(before.keys() ^ found.keys()))

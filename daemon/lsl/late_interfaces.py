@@ -11,7 +11,7 @@ import secrets
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from . import liblsl
@@ -31,16 +31,17 @@ _SCOPES = {
 }
 
 
-class Resolver:
-    """`resolve` is liblsl's `resolve_streams`, on the interfaces that are up now."""
+class LateInterfaces:
+    """Asks on the interfaces that liblsl does not know, beside its own search."""
 
     def __init__(self) -> None:
-        self._pylsl = liblsl.load()
         self._late: frozenset[str] = frozenset()
         self._look_at = 0.0
         self._id = secrets.token_hex(8)
 
-    def resolve(self, seconds: float) -> list[Any]:
+    @contextmanager
+    def asking(self) -> Iterator[list[Any]]:
+        """When the block ends, the list holds a StreamInfo for each answer that came meanwhile."""
         if time.monotonic() >= self._look_at:
             self._look_at = time.monotonic() + LOOK_SECONDS
             late = frozenset(
@@ -54,8 +55,9 @@ class Resolver:
             for address in self._late:
                 with suppress(OSError):  # it has gone again
                     asked.append(self._ask(sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM)), address))
-            own = self._pylsl.resolve_streams(seconds)
-            return [*(info for each in asked for info in self._answers(each)), *own]
+            answers: list[Any] = []
+            yield answers
+            answers += [info for each in asked for info in self._answers(each)]
 
     def _ask(self, sender: socket.socket, address: str) -> socket.socket:
         first = _number("ports", "BasePort", 16572)

@@ -67,6 +67,7 @@ class BrokerSettings(Settings):
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+    mqtt5: bool = Field(default=True, description="Whether a station tries MQTT 5 before 3.1.1")
 
     @field_validator("url")
     @classmethod

@@ -34,11 +34,12 @@ class Claim:
         self._station, self._broker = station, broker
         self._own = _ANSWER + json.dumps({"host": socket.gethostname(), "process": os.getpid()}).encode()
 
-    async def ask(self) -> None:
-        """Raise a Clash if a daemon answers. Any trouble with the broker is left to the station's own connection."""
-        name = f"{ROOT}-{self._station}-{uuid.uuid4().hex[:8]}"
+    async def ask(self) -> bool:
+        """Raise a Clash if a daemon answers. Say whether the broker let us in: its troubles are for the station to tell."""
+        name, reached = f"{ROOT}-{self._station}-{uuid.uuid4().hex[:8]}", False
         with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
             async with self._broker.client(name) as client:
+                reached = True
                 await subscribe(client, self.topic)
                 await client.publish(self.topic, "?")
                 async with asyncio.timeout(ASKING_SECONDS):
@@ -46,6 +47,7 @@ class Claim:
                         self.permitted = True
                         if message.payload.startswith(_ANSWER) and not message.retain:
                             raise self._clash(message.payload.removeprefix(_ANSWER))
+        return reached
 
     def answer(self, payload: bytes) -> bytes | None:
         """What the daemon that runs the station says to a message on the topic."""

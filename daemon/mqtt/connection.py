@@ -62,8 +62,7 @@ class StationConnection:
 
     async def claim(self) -> None:
         """Raise an InputError if another daemon runs this station. `run` asks too, and waits for the other to go."""
-        await self._claim.ask()
-        self._claimed = True
+        self._claimed = await self._claim.ask()
 
     def close(self) -> None:
         """Have `run` send what is queued, then `offline`, and return."""
@@ -125,10 +124,7 @@ class StationConnection:
             await self._claim.ask()
         self._claimed = False
         async with contextlib.AsyncExitStack() as stack:
-            try:
-                client, commands = await self._connect(stack, aiomqtt.ProtocolVersion.V5)
-            except aiomqtt.MqttError:  # not every broker that lacks MQTT 5 says so
-                client, commands = await self._connect(stack, aiomqtt.ProtocolVersion.V311)
+            client, commands = await self._connect(stack, self._broker.mqtt5)
             tasks = [asyncio.create_task(_until_closed(client)), asyncio.create_task(commands.release(client))]
             try:
                 for task in tasks:
@@ -148,15 +144,19 @@ class StationConnection:
                     await asyncio.wait(running, timeout=1)
                 await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _connect(
-        self, stack: contextlib.AsyncExitStack, protocol: aiomqtt.ProtocolVersion
-    ) -> tuple[aiomqtt.Client, CommandTopic]:
-        commands = CommandTopic(self._station, protocol == aiomqtt.ProtocolVersion.V5, self._on_command)
+    async def _connect(self, stack: contextlib.AsyncExitStack, mqtt5: bool) -> tuple[aiomqtt.Client, CommandTopic]:
+        commands = CommandTopic(self._station, mqtt5, self._on_command)
+        protocol = aiomqtt.ProtocolVersion.V5 if mqtt5 else aiomqtt.ProtocolVersion.V311
         offline = self._offline("The daemon lost its connection to the broker.")
         will = aiomqtt.Will(offline.topic, offline.payload, 1, retain=True)
         # Under a fixed identifier the broker closes our dead connection now; else its will could follow our status.
         client = self._broker.client(f"{ROOT}-{self._station}", will, partial(self._take, commands), protocol)
-        return await stack.enter_async_context(client), commands
+        try:
+            return await stack.enter_async_context(client), commands
+        except aiomqtt.MqttError:
+            if not mqtt5:
+                raise
+        return await self._connect(stack, False)  # not every broker that lacks MQTT 5 says so
 
     async def _subscribe(self, client: aiomqtt.Client, commands: CommandTopic) -> None:
         try:

@@ -55,6 +55,7 @@ class Worker:
         self._looked_at = time.monotonic()  # at the stream; time spent computing since is not silence
         self._owed, self._owed_since = 0, 0.0  # of the samples that were waiting at that time, how many still are
         self._quiet_since, self._patience = 0.0, REOPEN_SECONDS
+        self._clock_offset = 0.0
         self._markers: deque[tuple[float, str]] = deque(maxlen=MOST_WAITING)
         self._marker_stream = station.settings.markers and MarkerStream(
             station.settings.markers, self._on_marker, lambda reason: self.post(MarkerTrouble(reason))
@@ -62,7 +63,9 @@ class Worker:
 
     def clock_offset(self) -> float:
         """From the signal's time stamps to this machine's LSL clock."""
-        return self._inlet.clock_offset() if self._inlet else 0.0
+        if self._inlet:  # a lost stream's last windows still need its offset
+            self._clock_offset = self._inlet.clock_offset()
+        return self._clock_offset
 
     def post(self, mail: StationEvent) -> None:
         if self._marker_stream and isinstance(mail, StreamList):
@@ -126,6 +129,8 @@ class Worker:
         self.station.attach(stream, header, time.monotonic())
         try:
             if self.station.connected:  # only now: a replay starts to play when it has a consumer
+                if self._marker_stream:
+                    self.clock_offset()  # measuring it takes a moment, which the first marker should not wait for
                 self._inlet.subscribe()
         except StreamLost:
             self.station.on_stream_lost(time.monotonic())

@@ -47,6 +47,8 @@ class Reserve:
         line = payload.encode() + b"\n"
         with self._lock:
             try:
+                if self._used == len(_HEAD):  # there may have been no room for it at the start
+                    self._write(0, _HEAD)
                 self._write(self._used, line)
                 self._used += len(line)
             except OSError as error:

@@ -1,18 +1,20 @@
 """A data connection that dies without a word, and a network that comes late."""
 
 import re
+import threading
 import time
 from dataclasses import replace
 
 import pytest
 
 from eegscreen.daemon.config import StationSettings
-from eegscreen.daemon.lsl import late_interfaces, liblsl
-from eegscreen.daemon.lsl.discovery import StreamList, _stream, find_streams
+from eegscreen.daemon.lsl import discovery, late_interfaces, liblsl
+from eegscreen.daemon.lsl.discovery import StreamList, find_streams
 from eegscreen.daemon.lsl.inlet import Inlet
 from eegscreen.daemon.screening.screening import DEFAULTS
 from eegscreen.daemon.station import thread
 from eegscreen.daemon.station.state_machine import Station
+from eegscreen.daemon.system.heartbeat import Heartbeat
 from tests.live import DEADLINE, noise, unique, until
 from tests.signals import of_type
 
@@ -76,19 +78,21 @@ def test_a_stream_on_an_interface_that_comes_late_is_found_and_opens(lab, monkey
     machine = f"[ports]\nMulticastPort = {port}\n[multicast]\nResolveScope = machine\n"
     monkeypatch.setattr(late_interfaces, "LOOK_SECONDS", 0)
     monkeypatch.setattr(liblsl, "interfaces", lambda: frozenset(up))
-    monkeypatch.setattr(liblsl.load(), "resolve_streams", lambda seconds: time.sleep(seconds) or [])  # it cannot see it
-    resolver = late_interfaces.Resolver()
+    monkeypatch.setattr(discovery, "find_streams", lambda: time.sleep(0.2) or {})  # liblsl cannot see it
     configure(monkeypatch, machine)
-    assert not resolver.resolve(0.3)
-    up.add("127.0.0.2")
-    (found,) = map(_stream, until(lambda: resolver.resolve(0.3), "answer"))
+    listings, stop = [], threading.Event()
+    with lab.thread(lambda: discovery.discover(listings.append, stop, Heartbeat("test")), stop.set):
+        time.sleep(0.6)
+        assert not listings
+        up.add("127.0.0.2")
+        (found,) = until(lambda: listings, "answer")[0].streams
+        configure(monkeypatch, f"{machine}[lab]\nSessionID = another")
+        until(lambda: not listings[-1].streams, "silence under another session")
     assert found == stream
     inlet = Inlet(found)
     inlet.subscribe()
     amplifier.push(noise(1))
     assert inlet.pull(128, DEADLINE)[0].shape == (128, 19)
-    configure(monkeypatch, f"{machine}[lab]\nSessionID = another")
-    assert not resolver.resolve(0.3)
 
 
 LINK = ["255.255.255.255", "224.0.0.1", "224.0.0.183"]

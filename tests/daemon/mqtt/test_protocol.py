@@ -30,6 +30,13 @@ def test_a_retained_start_is_refused_by_a_daemon_that_is_connected(lab, embedded
     assert len(mqtt.all("reply")) == 5
 
 
+def test_a_broker_that_lacks_mqtt_5_is_spoken_to_in_3_1_1(lab):
+    _, mqtt = lab.all_in_one("--stream", unique())
+    lab.eegscreen("run", "--stream", unique(), "--station", "other", "--broker", f"mqtt://127.0.0.1:{lab.broker_port}")
+    mqtt.wait("status", station="other")
+    assert mqtt.command("other", "start")["ok"]
+
+
 def refusing(data, _connection):
     """Every SUBACK's codes become 0x80. MQTT 5 has one byte before them, which says that there are no properties."""
     if re.fullmatch(rb"(?s)\x90[\x03-\x05].*", data) and len(data) >= data[1] + 2:

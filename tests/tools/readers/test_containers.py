@@ -18,7 +18,7 @@ from scipy.io import savemat
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.readers.mne_formats import reader
+from eegscreen.tools.readers.mne_formats import scratch_copies
 from tests.tools.readers.test_edf import stretches
 from tests.tools.readers.test_readers import BARE, LABELS, SIGNAL, WRITERS, microvolts, stamps
 
@@ -124,7 +124,7 @@ def test_an_epoch_break_in_mff_is_a_gap(mff, tmp_path, scratch, name):
     ],
 )
 def test_zips_that_are_refused(mff, tmp_path, scratch, monkeypatch, extra, most, message):
-    monkeypatch.setattr(reader, "MAX_ZIP_BYTES", most)
+    monkeypatch.setattr(scratch_copies, "MAX_ZIP_BYTES", most)
     with pytest.raises(InputError, match=message):
         open_recording(zipped(mff, tmp_path / "a.zip", extra=extra))
     assert {file.name for file in tmp_path.rglob("*")} == {"a.zip", "scratch"}

@@ -15,10 +15,10 @@ export function timeLeft(station) {
     h("p", "", `It ends by itself after ${duration(whole)} of clean signal. The first seconds count once calibration is over.`));
 }
 
-function ended(station) {
+export function ended(station) {
   const result = !station.status?.screening && store.results.find((each) => each.screening === station.screening);
   return result && h("p", "note accent ended", icon("check"),
-    h("span", "", h("b", "", "The screening"), result.subject && [" of ", h("bdi", "subject", result.subject)], h("b", "", " has ended.")),
+    h("span", "", "The screening", result.subject && [" of ", h("bdi", "subject", result.subject)], " has ended."),
     reportLink(result, "Open the report", "button primary"));
 }
 
@@ -29,7 +29,7 @@ function next({ status }) {
 
 function tasks(station) {
   const all = models(station).filter(({ info }) => info?.task);
-  return all.map(({ name, info }) => note("plain task", "wave", h("b", "", all.length > 1 ? `Task for ${name}: ` : "Task: "), info.task));
+  return all.map(({ name, info }) => note("plain task", "eye", h("b", "", all.length > 1 ? `Task for ${name}: ` : "Task: "), info.task));
 }
 
-export const sitting = (station) => [timeLeft(station), ended(station), next(station), tasks(station)];
+export const instructions = (station) => [next(station), tasks(station)];

@@ -8,7 +8,7 @@ import { normsPanel } from "./norms.js";
 import { card, empty, note, progress, simulatedPill, statePill } from "./parts.js";
 import { scalpPanel } from "./scalp.js";
 import { sensorPanel } from "./sensor.js";
-import { sitting } from "./sitting.js";
+import { ended, instructions, timeLeft } from "./sitting.js";
 import { description, isEeg, models, simulated, stateOf } from "./store.js";
 import { tracesPanel } from "./traces.js";
 
@@ -54,8 +54,10 @@ export function situation(station) {
 
 export function panels(station) {
   const shown = models(station).map(modelPanel);
+  const over = ended(station);
+  const stopped = over && stateOf(station) === "waiting" && station.status.stream && !station.status.follows_markers;
   return [
-    h("div", "situation", situation(station), sitting(station)),
+    h("div", "situation", h("div", "beside", !stopped && situation(station), timeLeft(station), over), instructions(station)),
     h("div", "panels",
       h("div", "models", shown.length ? shown : card("model", "Model", null, null, empty("This station reports no model."))),
       isEeg(station) ? [scalpPanel(station), tracesPanel(station), markersPanel(station), normsPanel(station)] : sensorPanel(station)),
