@@ -8,6 +8,7 @@ class QualityWarnings:
 
     def __init__(self, station: str) -> None:
         self.dropped_seconds = self.backlog_seconds = 0.0
+        self.muted: frozenset[str] = frozenset()  # kinds
         self._station = station
         self._passing: dict[str, str] = {}  # by kind, until the next `quality`
         self._standing: dict[str, str] = {}  # for the rest of the screening
@@ -15,6 +16,8 @@ class QualityWarnings:
 
     def add(self, kind: str, text: str, standing: bool = False) -> None:
         """Put a warning in the next `quality`, or in all that follow. Each kind is logged once in a screening."""
+        if kind in self.muted:
+            return
         (self._standing if standing else self._passing)[kind] = text
         if kind not in self._logged:
             self._logged.add(kind)

@@ -64,7 +64,9 @@ class Runner:
     def preview(self, source: Source, data: NDArray[Any], stamps: NDArray[Any]) -> None:
         """Judge the electrodes on samples that no screening takes, if the settings ask for that."""
         if self._settings.preview and len(stamps):
-            self._preview = self._preview or Screening(self._station, source, ())
+            if not self._preview:
+                self._preview = Screening(self._station, source, ())
+                self._preview.warnings.muted = frozenset({"change", "gap"})  # between people, both are expected
             self._run(self._preview, data, stamps, self._emit_contact)
 
     def forget_preview(self) -> None:
@@ -98,4 +100,5 @@ class Runner:
             emit(batch)
 
     def _emit_contact(self, messages: Sequence[Message]) -> None:
-        self._emit([each.model_copy(update={"screening": None}) for each in messages if isinstance(each, Quality)])
+        unscreened = {"screening": None, "interpolated": (), "repaired": None}
+        self._emit([each.model_copy(update=unscreened) for each in messages if isinstance(each, Quality)])

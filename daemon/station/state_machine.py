@@ -232,7 +232,8 @@ class Station:
     def _obey(self, marker: Marker, now: float) -> None:
         command = command_of(marker.text)
         if isinstance(command, Refusal):
-            log.error("%s: a marker's JSON is not a valid command, and is left out. Check it against `cmd`.", self.id)
+            log.error("%s: a marker's JSON is not a valid command, so nobody is screened. Check its fields.", self.id)
+            self._stop()  # it may have announced the next person
             return
         if command and command.command == "start":
             self._start(with_waiting(command, self._next), now)

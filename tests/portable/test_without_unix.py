@@ -54,6 +54,16 @@ def test_a_sitting_and_what_follows_it(without_unix, lab, child):
     assert "Łucja" in cli("export", *state).stdout
 
 
+def test_training_and_the_task_on_its_card(without_unix, shared, tmp_path):
+    head, *rows = (shared / "data/adhd/manifest.csv").read_text().splitlines()
+    few = [row for label in (",control", ",adhd") for row in [row for row in rows if label in row][:10]]
+    (tmp_path / "few.csv").write_text("\n".join([head, *(f"{shared}/data/adhd/{row}" for row in few)]))
+    (tmp_path / "about.md").write_text("## Task\r\n\r\nEyes closed,\r\n≥ 2 min.\r\n\r\n## The data\r\n", "utf-8")
+    flags = ("--recipe", "band-covariance", "--about", "about.md", "--jobs", 1)
+    cli("train", "few.csv", *flags, "--out", "ours", cwd=tmp_path)
+    assert "  task      Eyes closed, ≥ 2 min.\n" in cli("models", tmp_path / "ours").stdout
+
+
 def test_the_demo(without_unix):
     assert "demo prediction adhd" in cli("demo", "--no-browser", "--seconds", 6).stdout
 

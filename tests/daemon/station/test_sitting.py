@@ -89,6 +89,16 @@ def test_contact_between_screenings_is_published_only_if_asked_and_leaves_no_tra
     assert bench.all(Result)[-1].rolling == fresh.all(Result)[-1].rolling
 
 
+def test_the_preview_follows_the_cap_from_one_person_to_the_next(adhd, case, control):
+    bench = seen([adhd], ScreeningSettings(preview=True))
+    bench.on_command("stop")
+    off = np.random.default_rng(0).normal(0, 3000, (20 * 128, 19))
+    play(bench, np.concatenate([case.data[: 40 * 128], off, control.data[: 50 * 128]]))
+    qualities = bench.all(Quality)
+    assert (len(qualities[55].faults), qualities[55].interpolated) == (19, ())
+    assert (qualities[-1].faults, qualities[-1].warnings) == ({}, ())
+
+
 MARKERS = [
     (1.0, "rest_end"), (2.0, "Start"), (6.0, "rest_start"), (9.0, "picture, 7"), (40.0, "11"), (43.5, "bad_end"),
     (64.0, "rest_end"), (68.0, "stop"),
@@ -152,7 +162,7 @@ def test_the_operator_names_the_person_and_the_marker_begins_the_screening(adhd,
     play(bench, child[: 8 * 128], markers)
     assert [(r.subject, r.ended) for r in bench.all(Result)] == [
         ("S1", "next_start"),
-        (None, "next_start"),
+        (None, "stop"),
         ("S3", "stop"),
     ]
     assert {status.duration for status in bench.all(Status) if status.screening and status.subject == "S1"} == {90}
