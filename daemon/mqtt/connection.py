@@ -125,6 +125,7 @@ class StationConnection:
         self._claimed = False
         async with contextlib.AsyncExitStack() as stack:
             client, commands = await self._connect(stack, self._broker.mqtt5)
+            began = time.monotonic()
             tasks = [asyncio.create_task(_until_closed(client)), asyncio.create_task(commands.release(client))]
             try:
                 for task in tasks:
@@ -134,9 +135,9 @@ class StationConnection:
                 self._told.clear()
                 self.connected = True
                 await self._send_queue(client, tasks)
-            except aiomqtt.MqttError:
-                if tasks[0].done():
-                    tasks[0].result()  # a request failed because the connection was closed
+            except aiomqtt.MqttError as error:
+                if tasks[0].done() or isinstance(error, aiomqtt.MqttCodeError):  # else a request went unanswered
+                    raise _Closed(time.monotonic() - began) from None
                 raise
             finally:
                 self.connected = False
@@ -216,11 +217,7 @@ class _Closed(aiomqtt.MqttError):
 
 
 async def _until_closed(client: aiomqtt.Client) -> None:
-    began = time.monotonic()
-    try:
-        await anext(client.messages)  # none is ever queued
-    except aiomqtt.MqttError:
-        raise _Closed(time.monotonic() - began) from None
+    await anext(client.messages)  # none is ever queued
 
 
 async def _send(client: aiomqtt.Client, packet: Packet) -> None:
