@@ -51,7 +51,7 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
 
     async def main(state: Path, stop: asyncio.Event) -> None:
         silence = threading.Event()
-        stored = StoredResults(state, {bundle.name: bundle.folder for bundle in bundles.values()})
+        stored = StoredResults(state, bundles.values())
         async with embedded_broker() as broker, serving(Relay(broker), Access(), stop, stored) as url:
             page = f"{url}#/station/{STATION}"
             print(f"The dashboard is at {page}", file=sys.stderr, flush=True)

@@ -33,8 +33,10 @@ PREDICTION_COLUMNS = (
 )
 
 
-def write_csv(payloads: Iterable[Payload], columns: dict[str, str], out: TextIO) -> None:
+def write_csv(payloads: Iterable[Payload], columns: dict[str, str], out: TextIO, for_excel: bool = False) -> None:
     """`columns` gives each heading's dotted path in a payload."""
+    if for_excel:
+        out.write("\ufeff")  # without it Excel reads a legacy code page
     writer = csv.writer(out)
     writer.writerow(columns)
     paths = [path.split(".") for path in columns.values()]

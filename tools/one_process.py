@@ -30,7 +30,7 @@ async def serve_all(
                 update={"broker": await running.enter_async_context(embedded_broker(config.broker))}
             )
         if access:
-            stored = StoredResults(state_folder(config), {bundle.name: bundle.folder for bundle in bundles.values()})
+            stored = StoredResults(state_folder(config), bundles.values())
             url = await running.enter_async_context(serving(Relay(config.broker), access, stop, stored))
             print(url, flush=True)
             if browser:

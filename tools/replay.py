@@ -61,8 +61,8 @@ def play(
     opened = pylsl.local_clock()
     marks, info = marks_to_play(recording.header), _info(pylsl, recording, name, opened)
     described = (f"{name}-markers", "Markers", 1, pylsl.IRREGULAR_RATE, "string", f"{info.source_id()}-markers")
-    markers = _outlet(pylsl, pylsl.StreamInfo(*described)) if marks else None
-    outlet = _outlet(pylsl, info)
+    markers = liblsl.open_outlet(pylsl.StreamInfo(*described)) if marks else None
+    outlet = liblsl.open_outlet(info, max_buffered=buffer_seconds(info.nominal_srate()))
     if markers:
         log.info("The file's markers are played as '%s-markers'.", name)
     if wait:
@@ -142,15 +142,6 @@ def _info(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
             if hertz:
                 filtering.append_child(kind).append_child_value("cutoff", repr(hertz))
     return info
-
-
-def _outlet(pylsl: Any, info: Any) -> Any:
-    try:
-        return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(info.nominal_srate()))
-    except RuntimeError:
-        raise InputError(
-            f"liblsl could not open the stream '{info.name()}'. Close other streams, or check the ports in its configuration."
-        ) from None
 
 
 def _pieces(recording: Recording, size: int, loop: bool, marks: Sequence[Mark]) -> Iterator[Piece | Mark]:

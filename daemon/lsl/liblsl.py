@@ -7,7 +7,7 @@ import socket
 import threading
 from pathlib import Path
 from types import ModuleType
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import psutil
 from pydantic import Field
@@ -62,6 +62,17 @@ def load(settings: LslSettings | None = None) -> ModuleType:
                 ) from error
             _pylsl = pylsl
         return _pylsl
+
+
+def open_outlet(info: Any, **options: Any) -> Any:
+    """A `pylsl.StreamOutlet` for this StreamInfo."""
+    try:
+        return load().StreamOutlet(info, **options)
+    except RuntimeError:
+        raise InputError(
+            f"liblsl could not open the stream '{info.name()}'. Close other streams, or check the ports in its "
+            "configuration."
+        ) from None
 
 
 def setting(section: str, key: str, default: str) -> str:

@@ -5,7 +5,6 @@ import socket
 from collections.abc import Sequence
 from typing import Any, get_args
 
-from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle
 from ...models.scoring.evidence import Decision
 from ..messages import NOTICE, ROOT, Message, Prediction
@@ -46,9 +45,4 @@ class PredictionOutlets:
         for code, word in enumerate(DECISIONS):
             decisions.append_child_value(word, str(code))
         info.desc().append_child_value("model", model).append_child_value("notice", NOTICE)
-        try:
-            return pylsl.StreamOutlet(info)
-        except RuntimeError:
-            raise InputError(
-                f"liblsl could not open the stream '{name}'. Close other streams, or check the ports in its configuration."
-            ) from None
+        return liblsl.open_outlet(info)

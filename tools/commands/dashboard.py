@@ -32,6 +32,7 @@ def command(
     import asyncio
 
     from ...daemon.system.signals import run_until_signal
+    from ...models.bundle.load import load_bundle
     from ..dashboard.access import Access, read_token
     from ..dashboard.relay import Relay
     from ..dashboard.server import open_page, serving
@@ -43,7 +44,7 @@ def command(
         raise InputError("--model is for reports on stored results. Add --state-dir, or leave it out.")
     if state_dir and not state_dir.is_dir():
         raise InputError(f"There is no folder {state_dir}. Give --state-dir the folder that the daemon uses.")
-    stored = StoredResults(state_dir, _folders(model or [])) if state_dir else None
+    stored = StoredResults(state_dir, map(load_bundle, model or [])) if state_dir else None
 
     async def serve(stop: asyncio.Event) -> None:
         async with serving(Relay(address), access, stop, stored) as url:
@@ -53,9 +54,3 @@ def command(
             await stop.wait()
 
     run_until_signal(serve)
-
-
-def _folders(models: list[str]) -> dict[str, Path]:
-    from ...models.bundle.load import load_bundle
-
-    return {bundle.name: bundle.folder for bundle in map(load_bundle, models)}

@@ -42,9 +42,7 @@ def command(
         with _output(out) as file:
             if form == "json":
                 return write_json(payloads, file)
-            if out:
-                file.write("\ufeff")  # without it Excel reads a legacy code page
-            return write_csv(payloads, PREDICTION_COLUMNS if predictions else RESULT_COLUMNS, file)
+            return write_csv(payloads, PREDICTION_COLUMNS if predictions else RESULT_COLUMNS, file, for_excel=bool(out))
 
 
 def _folder(config: Path | None) -> Path:

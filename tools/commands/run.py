@@ -98,8 +98,10 @@ def command(
         from ..dashboard.server import usual_port
         from ..one_process import serve_all
 
-        port = usual_port() if dashboard_port is None else dashboard_port
-        access = Access(port=port, token=read_token(None, token_file)) if dashboard else None
+        access = None
+        if dashboard:
+            port = usual_port() if dashboard_port is None else dashboard_port
+            access = Access(port=port, token=read_token(None, token_file))
         return run_until_signal(
             lambda stop: serve_all(
                 settings, bundles, stop, broker=embedded_broker, access=access, browser=not no_browser

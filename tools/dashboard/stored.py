@@ -6,7 +6,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 from aiohttp import web
@@ -14,6 +14,7 @@ from aiohttp import web
 from ...daemon.storage.database import reading
 from ...daemon.storage.queries import Filters, Payload, select
 from ...dsp.base.errors import InputError
+from ...models.bundle.load import Bundle
 from ..export import RESULT_COLUMNS, write_csv, write_json
 
 PAGE_ROWS = 50
@@ -24,11 +25,11 @@ REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; b
 
 
 class StoredResults:
-    """`models` gives the folders, by name, of the bundles whose cards a report may need."""
+    """`models` are the bundles whose cards a report may need."""
 
-    def __init__(self, folder: Path, models: Mapping[str, Path]) -> None:
+    def __init__(self, folder: Path, models: Iterable[Bundle]) -> None:
         self._folder = folder.absolute()
-        self._models = {name: path.absolute() for name, path in models.items()}
+        self._models = {bundle.name: bundle.folder.absolute() for bundle in models}
         self._reporting, self._reports = asyncio.Lock(), asyncio.Semaphore(MOST_REPORTS)
 
     def routes(self) -> list[web.RouteDef]:
@@ -80,8 +81,7 @@ class StoredResults:
             if form == "json":
                 write_json(select(database, filters, False), out)
             else:
-                out.write("\ufeff")  # without it Excel reads a legacy code page
-                write_csv(select(database, filters, False), RESULT_COLUMNS, out)
+                write_csv(select(database, filters, False), RESULT_COLUMNS, out, for_excel=True)
         return out.getvalue()
 
     def _made(self, screening: str) -> bytes:

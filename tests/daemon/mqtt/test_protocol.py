@@ -10,14 +10,19 @@ from tests.live import DEADLINE, Process, unique, until
 from tests.support import ROOT, cli
 
 
-@pytest.mark.parametrize("embedded", [False, True], ids=["MQTT 5", "MQTT 3.1.1"])
-def test_a_retained_start_is_refused_by_a_daemon_that_is_connected(lab, embedded):
+def waiting_daemon(lab, embedded):
     if embedded:
         daemon, mqtt = lab.all_in_one("--stream", unique())
     else:
         lab.broker.start()
         daemon, mqtt = lab.daemon("--stream", unique()), lab.subscriber()
     mqtt.wait("status", state="waiting")
+    return daemon, mqtt
+
+
+@pytest.mark.parametrize("embedded", [False, True], ids=["MQTT 5", "MQTT 3.1.1"])
+def test_a_retained_start_is_refused_by_a_daemon_that_is_connected(lab, embedded):
+    daemon, mqtt = waiting_daemon(lab, embedded)
     start = json.dumps({"command": "start"})
     for count in (1, 2):
         mqtt.send("default", start, retain=True)
@@ -71,12 +76,7 @@ def test_a_refused_subscription_is_named_by_the_daemon_and_every_client(lab, mqt
 
 @pytest.mark.parametrize("embedded", [False, True], ids=["Mosquitto", "embedded"])
 def test_a_second_daemon_with_the_same_id_is_refused_and_the_first_undisturbed(lab, embedded):
-    if embedded:
-        first, mqtt = lab.all_in_one("--stream", unique())
-    else:
-        lab.broker.start()
-        first, mqtt = lab.daemon("--stream", unique()), lab.subscriber()
-    mqtt.wait("status", state="waiting")
+    first, mqtt = waiting_daemon(lab, embedded)
     url = f"mqtt://127.0.0.1:{lab.broker_port}" if embedded else lab.broker.url
     second = cli("run", "--stream", unique(), "--broker", url, "--state-dir", lab.folder / "other", status=2)
     assert "Another daemon is already running station 'default' on the broker" in second.stderr

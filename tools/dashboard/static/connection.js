@@ -27,10 +27,11 @@ export function connect(changed) {
   };
 }
 
-/** Resolves to { ok, reason }. */
-export function send(station, command) {
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(command) };
-  return fetch(`/stations/${encodeURIComponent(station)}/command`, request)
+/** Resolves to the server's JSON, which has `ok` and, if that is false, a `reason`. */
+export const ask = (path, request) =>
+  fetch(path, request)
     .then((response) => response.json())
     .catch(() => ({ ok: false, reason: "The dashboard’s server did not answer." }));
-}
+
+export const send = (station, command) =>
+  ask(`/stations/${encodeURIComponent(station)}/command`, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(command) });

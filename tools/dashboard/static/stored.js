@@ -1,5 +1,6 @@
 // The results in the state folder: searched, paged and exported by the server.
 
+import { ask } from "./connection.js";
 import { byId, h, show } from "./dom.js";
 import { empty, note } from "./parts.js";
 import { table } from "./results.js";
@@ -16,9 +17,7 @@ let typing;
 async function load() {
   const [search, own] = [byId("words").value.trim(), ++asked];
   for (const form of ["csv", "json"]) byId(form).href = `/results.${form}?${new URLSearchParams({ search })}`;
-  const answer = await fetch(`/results?${new URLSearchParams({ search, skip })}`)
-    .then((response) => response.json())
-    .catch(() => ({ ok: false, reason: "The dashboard’s server did not answer." }));
+  const answer = await ask(`/results?${new URLSearchParams({ search, skip })}`);
   if (own !== asked) return;
   more = Boolean(answer.more);
   const nothing = search ? "No stored result matches." : "No screening has ended yet.";
