@@ -231,6 +231,7 @@ class Result(ModelMessage):
     notice: str = NOTICE
     claim: str | None = Field(default=None, description="All that is known of this verdict's accuracy, in words")
     warnings: tuple[str, ...] = Field(default=(), description="The card's confounds and limits")
+    annotations: bool = Field(default=False, description="Rest and bad periods were honoured, whatever the recipe says")
 
 
 class Mains(Part):

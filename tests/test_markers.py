@@ -50,7 +50,7 @@ def test_a_marker_driven_screening_equals_screen_on_the_same_annotated_file(lab,
     codes = ["pending", "positive", "negative", "inconclusive", "withheld"]
     assert [codes[int(code)] for code in columns["decision"]] == [p["rolling"]["decision"] for p in predictions]
     daemon.finish()
-    assert len(mqtt.all("result")) == 1
+    assert [result["annotations"] for result in mqtt.all("result")] == [True]
 
 
 def test_trigger_codes_under_the_amplifiers_own_name_and_their_loss(lab, mqtt):

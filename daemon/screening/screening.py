@@ -277,6 +277,7 @@ class Screening:
             interpolated=self.signal_path.interpolated(place),
             claim=model.info.claim_for(rolling),
             warnings=model.info.warnings,
+            annotations=self._settings.annotations,
         )
 
     def _rolling(self, verdict: Verdict) -> Rolling:

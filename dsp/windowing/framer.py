@@ -68,6 +68,10 @@ class FramingSettings(Settings):
     def band_names(self) -> tuple[str, ...]:
         return (BROAD, *(band.name for band in self.bands))
 
+    def annotated(self) -> "FramingSettings":
+        """The same, honouring rest and bad periods."""
+        return self.model_copy(update={"gate": self.gate.model_copy(update={"annotations": True})})
+
 
 class Framer:
     """Band-filters one cleaner's output as it comes, and cuts it into judged windows."""

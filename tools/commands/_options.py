@@ -28,6 +28,7 @@ AllowUnfamiliar = Annotated[
 Annotations = Annotated[
     bool, typer.Option("--annotations", help="Have every model honour rest and bad periods, whatever its recipe says.")
 ]
+FileMarkers = Annotated[bool, typer.Option("--markers", help="Only from the file's marker `start` to its `stop`.")]
 Duration = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="End a screening by itself after this much usable signal.")
 ]

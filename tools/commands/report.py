@@ -32,6 +32,8 @@ def command(
     age: options.Age = None,
     sex: options.Sex = None,
     stream: options.XdfStream = None,
+    annotations: options.Annotations = False,
+    markers: options.FileMarkers = False,
     *,
     layout: Layout,
 ) -> None:
@@ -39,6 +41,7 @@ def command(
     from ...daemon.config import Config, read_config
     from ...daemon.storage.folder import state_path
     from ...models.bundle.load import load_bundle
+    from ..file_markers import first_screening
     from ..modalities import open_for
     from ..report import content, page
 
@@ -47,10 +50,10 @@ def command(
     page.check_destination(out, Path(source))
     bundles = [load_bundle(model).for_person(age, sex) for model in dict.fromkeys(models or [])]
     if re.fullmatch(r"\s*[\w-]+\s*", source) and not os.path.isfile(source):  # noqa: PTH113 (never raises)
-        if allow_unfamiliar or stream or layout != Layout():
+        if allow_unfamiliar or annotations or markers or stream or layout != Layout():
             raise InputError(
-                "A stored screening keeps its verdict and its layout. Leave out --allow-unfamiliar and the layout "
-                "flags, or name the recording's file."
+                "A stored screening keeps its verdict and its layout. Leave out --allow-unfamiliar, --annotations, "
+                "--markers and the layout flags, or name the recording's file."
             )
         folder = state_dir or state_path(read_config(config) if config else Config())
         report = content.of_stored(folder, source, bundles)
@@ -60,7 +63,9 @@ def command(
             raise InputError("A report on a file needs a model. Add --model adhd, or a bundle's folder.")
         for bundle in bundles:
             bundle.require(age, sex)
-        report = content.of_file(recording, bundles, allow_unfamiliar, age)
+        report = content.of_file(
+            first_screening(recording) if markers else recording, bundles, allow_unfamiliar, age, annotations
+        )
     for reason in report.refused.values():
         log.warning("%s", reason)
     page.write(page.render(report, subject, prevalence), out)

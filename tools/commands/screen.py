@@ -27,9 +27,7 @@ def command(
     sex: options.Sex = None,
     stream: options.XdfStream = None,
     annotations: options.Annotations = False,
-    markers: Annotated[
-        bool, typer.Option("--markers", help="Only from the file's marker `start` to its `stop`.")
-    ] = False,
+    markers: options.FileMarkers = False,
     *,
     layout: Layout,
 ) -> None:

@@ -39,12 +39,17 @@ class Report:
     def examine(self, recording: Recording) -> None:
         able = [bundle for name, bundle in self.bundles.items() if name not in self.refused]
         decided = [bundle for bundle in able if self.digest.tracks[bundle.name].decided]
-        self.findings = findings_kind(self.modality)(recording, able, decided)
+        annotated = [name for name, track in self.digest.tracks.items() if track.annotated]
+        self.findings = findings_kind(self.modality)(recording, able, decided, annotated)
         self.missing += filter(None, [self.findings.missing])
 
 
 def of_file(
-    recording: Recording, bundles: Sequence[Bundle], allow_unfamiliar: bool = False, age: float | None = None
+    recording: Recording,
+    bundles: Sequence[Bundle],
+    allow_unfamiliar: bool = False,
+    age: float | None = None,
+    annotations: bool = False,
 ) -> Report:
     """Screen a recording, and examine its signal."""
     source = recording.source
@@ -58,7 +63,8 @@ def of_file(
         except InputError as error:
             report.refused[bundle.name] = str(error)
     able = [bundle for bundle in bundles if bundle.name not in report.refused]
-    screening = Screening("file", source, able, ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age))
+    settings = ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age, annotations=annotations)
+    screening = Screening("file", source, able, settings)
     for message in screen(recording, screening):
         report.digest.add(message)
     report.digest.add(screening.status())

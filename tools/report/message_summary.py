@@ -83,6 +83,11 @@ class ModelSummary:
         return self._settled()._reasons
 
     @property
+    def annotated(self) -> bool:
+        """Whether it honoured rest and bad periods. One that a crash cut off shows that by its windows alone."""
+        return bool(self.result and self.result.annotations) or "annotated" in self.reasons
+
+    @property
     def rolling(self) -> Rolling | None:
         return self.result.rolling if self.result else self._last.rolling if self._last else None
 

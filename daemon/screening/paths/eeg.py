@@ -7,7 +7,6 @@ from ....dsp.base.errors import InputError, listing
 from ....dsp.channels.periods import PERIOD_MARKERS, word_of
 from ....dsp.intake.intake import Block
 from ....dsp.pipeline import Pipeline, Step
-from ....dsp.windowing.framer import FramingSettings
 from ....dsp.windowing.window_log import changed_at
 from ....models.bundle.load import Bundle
 from ....models.modalities.eeg import as_eeg
@@ -30,7 +29,7 @@ class EegPath(SignalPath):
                 raise InputError(
                     f"The model {bundle.name} needs microvolts, and {source.name} states no unit. Give --unit."
                 )
-        paths = [(each.cleaning, _annotated(each.framing) if sitting.annotations else each.framing) for each in signals]
+        paths = [(each.cleaning, each.framing.annotated() if sitting.annotations else each.framing) for each in signals]
         self._ignoring = [each.name for each, path in zip(models, paths, strict=True) if not path[1].gate.annotations]
         self._watched = watched = monitor_cleaning(source, [signal.cleaning for signal in signals])
         self._pipeline = pipeline = Pipeline(source, paths, [watched])
@@ -117,10 +116,6 @@ class EegPath(SignalPath):
         for route, windows in step.windows.items():
             if (route[1].seconds > _LONG_WINDOW_SECONDS) == long:
                 yield from zip(windows, repeat(self._readers[route]))
-
-
-def _annotated(framing: FramingSettings) -> FramingSettings:
-    return framing.model_copy(update={"gate": framing.gate.model_copy(update={"annotations": True})})
 
 
 PATH = EegPath

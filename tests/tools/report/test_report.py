@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.messages import NOTICE, Subject
-from eegscreen.daemon.screening.screening import Screening
+from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.daemon.service import Publisher
 from eegscreen.daemon.storage.recorder import Archive, Recorder, RecordingSettings
 from eegscreen.daemon.storage.writer import Writer
@@ -53,15 +53,21 @@ def shown(report):
     return Page(page.render(report, None, 0.05))
 
 
-def store_screening(folder, bundle, record=False, days=30, ended=True):
+def store_screening(folder, bundle, record=False, days=30, ended=True, annotations=False, markers=()):
     """A case's screening with a gap of 5 s, kept as the daemon keeps it."""
     data, source = person_signal(101, THETA_AT_C3, seconds=50), source_of(SIX)
     stamps = stamps_of(data) + 5 * (np.arange(len(data)) >= 40 * 128)
-    screening = Screening("room-1", source, [bundle], subject=Subject(subject=MARKUP))
+    screening = Screening(
+        "room-1", source, [bundle], ScreeningSettings(annotations=annotations), subject=Subject(subject=MARKUP)
+    )
     publish = Publisher(lambda packets: None, Writer(folder, days))
     if record:
         archive = Archive(folder / "recordings", RecordingSettings(reserve_mb=0))
-        screening.signal_path.record(Recorder(archive, "room-1", source, screening).write)
+        recorder = Recorder(archive, "room-1", source, screening)
+        screening.signal_path.record(recorder.write)
+        screening.on_mark = recorder.mark
+    for seconds, text in markers:
+        screening.signal_path.mark(stamps[0] + seconds, text)
     with publish.writer.running({"room-1": publish.send}):
         publish([screening.status(), *screening.push(data, stamps)])
         publish(screening.finish("stop") if ended else [])
@@ -132,6 +138,22 @@ def test_a_stored_screening_with_its_recording(planted, tmp_path):
     assert "Why:" not in text
 
 
+@pytest.mark.parametrize(("annotations", "days"), [(True, 30), (True, 0), (False, 30)])
+def test_the_figures_leave_out_the_periods_that_the_verdict_did(planted, tmp_path, monkeypatch, annotations, days):
+    bundle, markers = load_bundle(planted), [(5, "bad_start"), (15, "bad_end")]
+    name = store_screening(tmp_path, bundle, record=True, days=days, annotations=annotations, markers=markers)
+    (path,) = tmp_path.glob("recordings/*.vhdr")
+    reports = []
+    monkeypatch.setattr(page, "render", lambda report, *_: reports.append(report) or "")
+    for source, flags in ((name, {"state_dir": tmp_path}), (path, {}), (path, {"annotations": True})):
+        command(str(source), tmp_path / "out.html", [str(planted)], **flags)
+    stored, whole, annotated = (report.findings for report in reports)
+    same, other = (annotated, whole) if annotations else (whole, annotated)
+    assert same.occlusions == stored.occlusions != other.occlusions
+    assert np.array_equal(stored.spectra.best, same.spectra.best)
+    assert not np.allclose(stored.spectra.best, other.spectra.best)
+
+
 @pytest.mark.parametrize(
     ("options", "parts"),
     [
@@ -169,6 +191,7 @@ def test_bad_input(tmp_path):
         (tmp_path / "b.edf", out, {}, "does not exist"),
         ("abc", out, {"state_dir": tmp_path}, "Nothing is stored"),
         ("abc", out, {"allow_unfamiliar": True}, "keeps its verdict"),
+        ("abc", out, {"markers": True}, "keeps its verdict"),
     ]:
         with pytest.raises(InputError, match=cause):
             command(str(source), destination, **options)

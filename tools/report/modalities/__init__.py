@@ -16,8 +16,13 @@ class Findings(ABC):
     missing: str | None = None  # what the page lacks, and why
 
     @abstractmethod
-    def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
-        """Only the `decided` are explained: occlusion of a withheld verdict would read as a verdict."""
+    def __init__(
+        self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle], annotated: Sequence[str] = ()
+    ) -> None:
+        """Only the `decided` are explained: occlusion of a withheld verdict would read as a verdict.
+
+        `annotated` names the models that honoured the recording's rest and bad periods.
+        """
 
 
 def findings_kind(modality: str) -> type[Findings]:

@@ -44,7 +44,9 @@ class Maps:
 class ActivityFindings(Findings):
     """The actogram, and each model's occlusion maps."""
 
-    def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
+    def __init__(
+        self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle], annotated: Sequence[str] = ()
+    ) -> None:
         self.maps = {bundle.name: _maps(recording, bundle) for bundle in decided}
         self._recording, self._signal = recording, _signal(bundles[0]) if bundles else None
 

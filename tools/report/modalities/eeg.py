@@ -8,10 +8,12 @@ import numpy as np
 from ....daemon.screening.monitor import Seconds, monitor_cleaning
 from ....dsp.base.arrays import Bools, Floats
 from ....dsp.base.errors import listing
+from ....dsp.channels.periods import Period
 from ....dsp.cleaning.cleaner import Cleaner
 from ....dsp.electrodes.judge import Interval
 from ....dsp.measures.markers import BANDS, periodogram
 from ....dsp.pipeline import Pipeline
+from ....dsp.windowing.quality import is_excluded
 from ....dsp.windowing.window import Window
 from ....models.bundle.load import Bundle
 from ....models.explain.occlusion import Occlusion, occlude, sample_size
@@ -70,8 +72,8 @@ class _Counted:
 class _Segments:
     """A sample of spectra, each with the judge's intervals, whose findings may yet change."""
 
-    def __init__(self, cleaner: Cleaner) -> None:
-        self._judge, self._sfreq = cleaner.judge, cleaner.cleaning.sfreq
+    def __init__(self, cleaner: Cleaner, periods: Sequence[Period]) -> None:
+        self._judge, self._sfreq, self._periods = cleaner.judge, cleaner.cleaning.sfreq, periods
         self._cut, self._sample = (
             Seconds(_SEGMENT_SECONDS, self._sfreq),
             Spread[tuple[Floats, list[Interval]]](_SEGMENTS),
@@ -79,7 +81,8 @@ class _Segments:
 
     def take(self, data: Floats, start: float, first: bool) -> None:
         for span, segment in self._cut.cut(data, start, first):
-            self._sample.offer(self._entry, segment, span.start, span.end)
+            if not is_excluded(span.start, span.end, self._periods):
+                self._sample.offer(self._entry, segment, span.start, span.end)
 
     def _entry(self, segment: Floats, start: float, end: float) -> tuple[Floats, list[Interval]]:
         return periodogram(segment, self._sfreq), list(self._judge.between(start, end))
@@ -94,18 +97,27 @@ class _Segments:
         return kept
 
 
-def analyse(recording: Recording, bundles: Sequence[Bundle]) -> tuple[Spectra | None, dict[str, Occlusion]]:
-    """One pass along the daemon's own path. Occlusions are by model name."""
+def analyse(
+    recording: Recording, bundles: Sequence[Bundle], annotated: Sequence[str] = ()
+) -> tuple[Spectra | None, dict[str, Occlusion]]:
+    """One pass along the daemon's own path. Occlusions are by model name.
+
+    What rest and bad periods exclude is left out of the occlusion of the `annotated` models, and then of the spectra.
+    """
     source = recording.source
     signals = [as_eeg(bundle.spec.signal) for bundle in bundles]
-    paths = [(signal.cleaning, signal.framing) for signal in signals]
+    paths = [
+        (signal.cleaning, signal.framing.annotated() if bundle.name in annotated else signal.framing)
+        for bundle, signal in zip(bundles, signals, strict=True)
+    ]
     watched = monitor_cleaning(source, [cleaning for cleaning, _ in paths])
     pipeline = Pipeline(source, paths, [watched])
     cleaner, sfreq = pipeline.cleaners[watched], watched.sfreq
     samples = {
         path: _Counted(max(sample_size(s) for s, p in zip(signals, paths, strict=True) if p == path)) for path in paths
     }
-    before, after = _Segments(cleaner), _Segments(cleaner)
+    periods = source.periods if annotated else ()
+    before, after = _Segments(cleaner, periods), _Segments(cleaner, periods)
     for step in pipeline.steps(recording.chunks()):
         for path, windows in step.windows.items():
             samples[path].take(step.retracted.get(path), windows)
@@ -153,8 +165,10 @@ def _mean(segments: list[tuple[Floats, Bools]]) -> Floats:
 class EegFindings(Findings):
     """The spectra, and each model's occlusion."""
 
-    def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
-        self.spectra, self.occlusions = analyse(recording, decided)
+    def __init__(
+        self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle], annotated: Sequence[str] = ()
+    ) -> None:
+        self.spectra, self.occlusions = analyse(recording, decided, annotated)
         if not self.spectra:
             self.missing = "Spectra and topographies: the recording has no 2 s of live, unbroken EEG."
         elif grouped := [bundle.name for bundle in decided if bundle.spec.groups]:

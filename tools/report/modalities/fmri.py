@@ -46,7 +46,9 @@ class Explained:
 class ScanFindings(Findings):
     """Each model's networks, and their effects."""
 
-    def __init__(self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle]) -> None:
+    def __init__(
+        self, recording: Recording, bundles: Sequence[Bundle], decided: Sequence[Bundle], annotated: Sequence[str] = ()
+    ) -> None:
         self.explained = {bundle.name: _explain(recording, bundle) for bundle in decided}
 
 
