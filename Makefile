@@ -21,7 +21,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@rm -rf build/typing && mkdir -p build/typing/eegscreen
-	@for part in $(LAYERS) package/*.py; do ln -s ../../../$$part build/typing/eegscreen/; done
+	@for part in $(LAYERS) package/*.py package/_moved; do ln -s ../../../$$part build/typing/eegscreen/; done
 	for platform in $(PLATFORMS); do \
 		MYPYPATH=build/typing $(BIN)/mypy --platform $$platform --cache-dir .mypy_cache/$$platform -p eegscreen || exit; done
 	PYTHONPATH=build/typing $(BIN)/lint-imports

@@ -13,7 +13,7 @@ from sklearn.linear_model import RidgeClassifierCV
 
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models import DEFAULT_RECIPE
-from eegscreen.models.training.data.cohort import assemble, completed
+from eegscreen.models.training.assemble import assemble, completed
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.data.rows import person_folds
 from eegscreen.models.training.evaluate.cross_validation import cross_validate

@@ -20,7 +20,7 @@ from eegscreen.dsp.channels.source import Layout
 from eegscreen.models import DEFAULT_RECIPE
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.text.wording import WITHHELD
-from eegscreen.models.training.data.cohort import assemble, completed
+from eegscreen.models.training.assemble import assemble, completed
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.data.rows import person_folds
 from eegscreen.models.training.evaluate.cross_validation import fit_model

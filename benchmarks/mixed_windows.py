@@ -13,7 +13,7 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.model_selection import train_test_split
 
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.models.training.data.cohort import assemble
+from eegscreen.models.training.assemble import assemble
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.data.rows import TrainingSet
 from eegscreen.models.training.parallel import Workers

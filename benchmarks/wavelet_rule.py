@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.models.training.data.cohort import assemble
+from eegscreen.models.training.assemble import assemble
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.metrics import summarise
 from eegscreen.models.training.parallel import Workers

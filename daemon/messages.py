@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..dsp.electrodes.amplitude import ChannelState
 from ..dsp.electrodes.faults import FAULTS
-from ..dsp.windowing.quality import ChannelState
 from ..models.bundle.accuracy import Rates, auc_in_words
+from ..models.bundle.setups import SetupKind
 from ..models.bundle.spec import Accuracy
-from ..models.guards.setups import SetupKind
 from ..models.scoring.evidence import Decision
 from ..models.text.wording import UNMEASURED
 
@@ -176,6 +176,9 @@ class Rolling(Part):
         default=False,
         description="The model's accuracy does not hold for this signal, even if a setting allows a verdict",
     )
+    usable_windows: int | None = Field(
+        default=None, description="How many windows count, without those taken back; null in older stored messages"
+    )
 
     @property
     def unmeasured(self) -> bool:
@@ -232,6 +235,9 @@ class Result(ModelMessage):
     claim: str | None = Field(default=None, description="All that is known of this verdict's accuracy, in words")
     warnings: tuple[str, ...] = Field(default=(), description="The card's confounds and limits")
     annotations: bool = Field(default=False, description="Rest and bad periods were honoured, whatever the recipe says")
+    retracted: Span | None = Field(
+        default=None, description="As in a prediction: windows that have left `rolling` since the last prediction"
+    )
 
 
 class Mains(Part):
@@ -279,7 +285,7 @@ class Norm(Part):
     text: str = Field(description="The same in words")
 
 
-class Markers(Message):
+class SpectralMeasures(Message):
     """Model-free measures of the last 2 s. Each is null where the montage or the signal cannot give it."""
 
     type: Literal["markers"] = "markers"

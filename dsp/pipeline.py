@@ -109,7 +109,7 @@ class Pipeline:
         if sum(mark_period(self._periods, mark) for mark in marks):
             for _, framer in framers:
                 framer.periods_changed()
-        retracted = {path: since for path, framer in framers if (since := framer.log.retraction()) is not None}
+        retracted = {path: since for path, framer in framers if (since := framer.reviewer.retraction()) is not None}
         windows = {path: _Windows(framer.cut(outputs[path[0]].cleaned)) for path, framer in framers}
         yield Step(block, outputs, retracted, windows, marks)
         for each in windows.values():

@@ -10,7 +10,7 @@ when it is first used. docs/python.md is the manual.
 import importlib
 from typing import TYPE_CHECKING
 
-from . import _compatibility
+from ._moved import forwarding as _forwarding
 
 if TYPE_CHECKING:
     from .dsp.base.errors import InputError
@@ -32,7 +32,7 @@ _MODULES = {
     **dict.fromkeys(("adapt", "evaluate", "features", "train"), "tools.api.training"),
 }
 
-_compatibility.install()
+_forwarding.install()
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 

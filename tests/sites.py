@@ -12,9 +12,9 @@ from scipy import signal
 from eegscreen.dsp.channels.source import Header, Layout
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.bundle.norms import LIMIT, Reference
-from eegscreen.models.scoring.evidence import calibrated
+from eegscreen.models.scoring.evidence import person_probability
 from eegscreen.models.training.adaptation.adapt import SPECIFICITY
-from eegscreen.models.training.adaptation.recalibration import recalibrate, score_of
+from eegscreen.models.training.adaptation.site_bundle import fit_to_site, score_of
 from eegscreen.models.training.data.feature_cache import default_cache
 from eegscreen.models.training.data.people import ManifestRow, extract_all, gather
 from eegscreen.models.training.data.rows import person_folds
@@ -94,7 +94,7 @@ def splits(people, bundle, size, count, seed=0):
     for _ in range(count):
         chosen = list(compress(controls, rng.permutation(len(controls)) < size))
         others = [person for person in people if person not in chosen]
-        yield recalibrate(bundle, chosen, scores, SPECIFICITY).bundle, chosen, others
+        yield fit_to_site(bundle, chosen, scores, SPECIFICITY).bundle, chosen, others
 
 
 def decisions(people, bundle):
@@ -116,7 +116,7 @@ def on_other_controls(people, bundle, size, count):
 
 def balanced_accuracy(people, bundle, scores):
     """Cut at one half, as `evaluate` gives it."""
-    called = np.array([calibrated(scores[p.entry.subject], bundle.spec.stage.verdicts) >= 0.5 for p in people])
+    called = np.array([person_probability(scores[p.entry.subject], bundle.spec.stage.verdicts) >= 0.5 for p in people])
     labels = np.array([person.positive for person in people])
     return (called[labels].mean() + (~called[~labels]).mean()) / 2
 

@@ -11,7 +11,7 @@ from eegscreen.daemon.lsl.discovery import find_streams
 from eegscreen.daemon.lsl.inlet import Inlet
 from eegscreen.dsp.channels.periods import Mark
 from eegscreen.dsp.channels.source import Layout
-from eegscreen.tools.file_markers import marks_to_play
+from eegscreen.tools.offline.file_markers import marks_to_play
 from eegscreen.tools.readers import open_recording
 from tests.live import DEADLINE, noise, unique, until
 from tests.support import TEN_TWENTY, cli, json_lines

@@ -1,1 +1,1 @@
-"""The command line, file readers, replay and the simulator."""
+"""Everything that a person runs: the command line, the Python interface, file readers, the dashboard and reports."""

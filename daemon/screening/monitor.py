@@ -4,21 +4,21 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...dsp.base.arrays import Bools, Floats
+from ...dsp.base.arrays import Bools, Floats, middle
+from ...dsp.base.sliding import Slider
 from ...dsp.channels.source import Source
-from ...dsp.cleaning.bad_channels import BadChannelSettings
 from ...dsp.cleaning.cleaner import Cleaner, CleanerOutput
 from ...dsp.cleaning.settings import CleaningSettings
+from ...dsp.electrodes.amplitude import ChannelState, steady_amplitude
 from ...dsp.electrodes.faults import FAULTS, Cause
+from ...dsp.electrodes.settings import BadChannelSettings
+from ...dsp.filtering.mains import MainsMeter
 from ...dsp.intake.intake import Block
 from ...dsp.intake.loss_detection import UNITS
-from ...dsp.measures.mains import MainsMeter
-from ...dsp.measures.markers import MarkerMeter
+from ...dsp.measures.spectral import SpectralMeter
 from ...dsp.pipeline import Pipeline
-from ...dsp.windowing.quality import ChannelState, middle, steady_amplitude
-from ...dsp.windowing.window import Slider
-from ...dsp.windowing.window_log import changed_at
-from ..messages import Mains, Markers, Message, Quality, Signal, Span
+from ...dsp.windowing.reviewer import changed_at
+from ..messages import Mains, Message, Quality, Signal, Span, SpectralMeasures
 from .warnings import QualityWarnings
 
 _PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
@@ -80,7 +80,7 @@ class Monitor:
         )
         self._electrodes = list(dict.fromkeys([*self._labels, *self._judge.labels, *self.missing]))
         self._mains = MainsMeter(source.sfreq, len(source.labels), source.mains)
-        self._meter = MarkerMeter(self._labels, cleaning.sfreq, round(_MARKER_SECONDS * cleaning.sfreq))
+        self._meter = SpectralMeter(self._labels, cleaning.sfreq, round(_MARKER_SECONDS * cleaning.sfreq))
         self._for_quality = Seconds(1, cleaning.sfreq)
         self._before_asr = Seconds(_MARKER_SECONDS, cleaning.sfreq)
         self._after_asr = Seconds(_MARKER_SECONDS, cleaning.sfreq)
@@ -174,9 +174,9 @@ class Monitor:
                 "lost", "Samples are being lost, or filled in with the one before. Check the amplifier's link."
             )
 
-    def _markers(self, span: Span, window: Floats, cleaned: bool) -> Markers:
+    def _markers(self, span: Span, window: Floats, cleaned: bool) -> SpectralMeasures:
         self._marked_until = span.end
-        return Markers(
+        return SpectralMeasures(
             station=self._station,
             screening=self._screening,
             window=span,

@@ -206,7 +206,7 @@ class Screening:
 
     def _with_z(self, message: Message) -> Message:
         """Markers get the z-scores of the first model that has any."""
-        for model in self._models if isinstance(message, messages.Markers) and message.cleaned else ():
+        for model in self._models if isinstance(message, messages.SpectralMeasures) and message.cleaned else ():
             if z := model.scorer.z_scores():
                 norm = messages.Norm(
                     model=model.name.name,
@@ -280,6 +280,7 @@ class Screening:
             claim=model.info.claim_for(rolling),
             warnings=model.info.warnings,
             annotations=self._settings.annotations,
+            retracted=model.retracted,
         )
 
     def _rolling(self, verdict: Verdict) -> Rolling:
@@ -299,6 +300,7 @@ class Screening:
             detail=verdict.detail,
             setup=verdict.setup,
             unfamiliar=verdict.unfamiliar,
+            usable_windows=verdict.usable_windows,
         )
 
 

@@ -13,9 +13,9 @@ from ..channels.montage import read_montage
 from ..channels.source import BIPOLAR, Source
 from ..electrodes.judge import Interval, Judge
 from ..filtering.iir import SosFilter
+from ..filtering.mains import HumFiller
 from ..filtering.resample import Resampler
 from ..intake.intake import Block
-from ..measures.mains import HumFiller
 from .asr.stream import Asr
 from .calibration import Calibration, Failure
 from .calibrator import Calibrator, Filtered

@@ -10,9 +10,9 @@ from ..base.arrays import Floats
 from ..base.settings import Settings
 from ..channels.labels import canonical
 from ..channels.positions import POSITIONS, Position
+from ..electrodes.settings import BadChannelSettings
 from ..filtering.iir import butterworth
 from .asr.calibration import AsrSettings
-from .bad_channels import BadChannelSettings
 from .ica import IcaSettings
 
 _NOTCH_HALF_WIDTH = 2.0

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Literal, NamedTuple
 
 from ..base.errors import listing
-from ..windowing.quality import ChannelState
+from .amplitude import ChannelState
 
 Cause = Literal["flat", "clipped", "held", "bridged", "no_contact", "noisy", "mains", "missing", "marked_bad"]
 

@@ -11,18 +11,18 @@ from itertools import islice
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import Bools, Floats, middle
 from ..base.compiled import kernel
+from ..base.sliding import Slider
 from ..channels.source import Source
-from ..cleaning.bad_channels import BadChannelSettings
 from ..intake.intake import Block, Intake
-from ..windowing.quality import channel_states, middle
-from ..windowing.window import Slider
 from . import change, contact
+from .amplitude import channel_states
 from .contact import find_bridges
 from .faults import Cause, in_words
 from .profile import Profile, Profiler, spread_over_scalp
 from .reference import ReferenceFinder
+from .settings import BadChannelSettings
 from .spectra import Analyser, Frame
 from .waveform import CLIPPED, FLAT, HELD, Waveforms
 

@@ -14,6 +14,7 @@ from ..base.arrays import Floats
 from ..base.errors import InputError, listing
 from ..base.settings import Settings
 from ..channels.source import MAX_SFREQ, Header, Layout, Source
+from ..windowing.facts import WindowFacts
 from ..windowing.window import Window, WindowerStep
 
 Measure = Literal["counts", "acceleration"]
@@ -258,4 +259,6 @@ class DayNight:
         else:
             values = np.interp(np.arange(self._size), np.flatnonzero(filled), values[filled > 0])
         start, end = first * self._step, (first + self._size) * self._step
-        return Window(values[None, :, None], start, end, stamp, reason, band=period, foreign=self._foreign)
+        return Window(
+            values[None, :, None], start, end, stamp, reason, band=period, facts=WindowFacts(foreign=self._foreign)
+        )

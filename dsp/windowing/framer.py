@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from ..base.arrays import Floats
 from ..base.settings import Settings
+from ..base.sliding import Slider
 from ..channels.periods import Period
 from ..channels.regions import regions_of
 from ..cleaning.cleaner import Cleaned, Cleaner
@@ -17,8 +18,8 @@ from ..filtering.iir import FilterBank, butterworth, chebyshev2
 from ..filtering.wavelet import Undecimated
 from ..intake.timeline import Timeline
 from .quality import QualityGate, is_excluded, judge_window
-from .window import Slider, Window
-from .window_log import WindowLog
+from .reviewer import WindowReviewer
+from .window import Window
 
 BROAD = "broad"  # the cleaned signal itself, under no band filter
 
@@ -90,7 +91,7 @@ class Framer:
         self._sfreq = cleaner.cleaning.sfreq
         self._size = round(framing.seconds * self._sfreq)
         self._seen, self._regions = 0, regions_of(cleaner.cleaning.channels, framing.regions)
-        self.log = WindowLog(cleaner, framing.hop)
+        self.reviewer = WindowReviewer(cleaner, framing.hop)
         self._levels = {
             i: band.level(self._sfreq) for i, band in enumerate(framing.bands, 1) if band.design == "wavelet"
         }
@@ -98,7 +99,7 @@ class Framer:
 
     def periods_changed(self) -> None:
         if self._periods:
-            self.log.reconsider(lambda start, end: is_excluded(start, end, self._periods))
+            self.reviewer.reconsider(lambda start, end: is_excluded(start, end, self._periods))
 
     def _restart(self, origin: float) -> None:
         cascades = [np.empty((0, 6)), *(band_filter(band, self._sfreq) for band in self._framing.bands)]
@@ -132,23 +133,24 @@ class Framer:
                 self._restart(piece.start)
             channels = calibration.projected(piece.data, self._seen)
             self._seen += len(channels)
-            self.log.cleaned_under(calibration, piece.start)
+            self.reviewer.cleaned_under(calibration, piece.start)
             for index, signals, own in self._slide(channels):
                 start, end = self._origin + index / self._sfreq, self._origin + (index + self._size) / self._sfreq
-                facts, electrodes = self._timeline.facts(start, end), self.log.electrodes(start, end)
+                samples, electrodes = self._timeline.facts(start, end), self.reviewer.electrodes(start, end)
                 unsplit = signals[0] if own is None else own
-                reason = judge_window(unsplit, calibration.spread, facts, electrodes.unfit, self._framing.gate)
+                reason = judge_window(unsplit, calibration.spread, samples, electrodes.unfit, self._framing.gate)
                 reason = reason or ("artefact" if electrodes.disturbed else None)
                 if self._periods and is_excluded(start, end, self._periods):
                     reason = "annotated"
-                self.log.enter(start, end, reason, electrodes)
-                rebuilt, guessed = (
-                    len(electrodes.rebuilt) / len(calibration.good),
-                    electrodes.guessed / len(calibration.good),
-                )
-                position, profile = self._before + index, self._cleaner.judge.profile
-                replaced = tuple(map(self._cleaner.labels.index, electrodes.rebuilt))
                 yield Window(
-                    signals, start, end, facts.stamp, reason, position, rebuilt,
-                    profile=profile, guessed=guessed, replaced=replaced, gain=calibration.gain, electrodes=own,
-                )  # fmt: skip
+                    signals,
+                    start,
+                    end,
+                    samples.stamp,
+                    reason,
+                    self._before + index,
+                    replaced=tuple(map(self._cleaner.labels.index, electrodes.rebuilt)),
+                    gain=calibration.gain,
+                    electrodes=own,
+                    facts=self.reviewer.enter(start, end, reason, electrodes),
+                )

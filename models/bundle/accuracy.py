@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ..guards.setups import SetupKind
 from ..text.wording import UNMEASURED, UNPROVEN
+from .setups import SetupKind
 from .spec import Accuracy, BundleSpec
 
 TRAVELLING = ("Confound:", "Limit:")  # how those of a card's warnings begin that stand beside every verdict

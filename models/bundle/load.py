@@ -13,14 +13,15 @@ import numpy as np
 from ...dsp.base.arrays import Floats32
 from ...dsp.base.errors import InputError, listing
 from ...dsp.base.settings import parse
+from ...dsp.channels.setup import Setup
 from ...dsp.channels.source import EEG
-from ..guards.bandwidth import from_log_covariances
-from ..guards.setups import Match, Setup, match
 from ..modalities import SignalSpec
 from ..modalities.eeg import EegSignal
 from .accuracy import CARD_FILE, Measured, read_measured, read_task
 from .norms import NORMS_FILE, Norms
+from .older_bundles import from_log_covariances
 from .onnx_model import ModelError, OnnxModel
+from .setups import Match, match
 from .spec import FORMAT, BundleSpec, CohortSignal, Group
 
 SHIPPED = Path(__file__).parents[1] / "bundles"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...dsp.base.arrays import Floats
 from ...dsp.base.settings import Settings
-from ...dsp.measures.markers import Key
+from ...dsp.measures.spectral import Key
 
 NORMS_FILE = "norms.json"
 LIMIT = 2.0

@@ -8,9 +8,9 @@ from pydantic import Field, NonNegativeInt, SerializeAsAny, field_validator
 from ...dsp.base.arrays import Floats32
 from ...dsp.base.settings import Settings
 from ...dsp.channels.passband import UNSTATED, Passband
+from ...dsp.channels.setup import Setup
 from ...dsp.channels.source import EEG
 from ...dsp.electrodes.profile import EDGES
-from ..guards.setups import Setup
 from ..modalities import Name, SignalSpec, signal_kind
 
 FORMAT = 1

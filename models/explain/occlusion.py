@@ -13,7 +13,7 @@ import numpy as np
 from ...dsp.base.arrays import Bools, Floats
 from ...dsp.cleaning.bad_channels import interpolation_matrix
 from ...dsp.cleaning.settings import CleaningSettings
-from ...dsp.measures.markers import BANDS, periodogram
+from ...dsp.measures.spectral import BANDS, periodogram
 from ...dsp.windowing.framer import BROAD
 from ...dsp.windowing.window import Window
 from ..bundle.load import Bundle

@@ -1,11 +1,11 @@
 """Whether a source lacks frequencies that a model reads, and that its cohort had."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...dsp.base.arrays import Bools, Floats, Floats32
+from ...dsp.base.arrays import Bools
 from ...dsp.channels.passband import Passband
 from ...dsp.electrodes.profile import EDGES
 from ..bundle.spec import CohortSignal
@@ -77,25 +77,6 @@ def mostly_missing(spectrum: Sequence[float], reads: Ranges, cohort: CohortSigna
     lost = (np.array(cohort.lowest) - spectrum > _BEYOND_DOUBT)[_wanted(reads, cohort)]
     lack = missing_band(spectrum, reads, cohort)
     return lack.text if lack and lost.mean() >= 1 / 3 else None
-
-
-def from_log_covariances(rows: Mapping[tuple[float, float], Floats32]) -> CohortSignal | None:
-    """The spectrum of an older bundle's cohort, from its probes for the log-covariance of each band.
-
-    Those are drawn around the cohort's mean, and a diagonal's mean is a band's log power.
-    """
-    edges = np.array(sorted(rows)).reshape(-1, 2)
-    if len(edges) < 3 or edges[0, 0] > 4 or edges[-1, 1] < 24:
-        return None
-    levels = []
-    for low, high in sorted(rows):
-        first, second = np.triu_indices(int((2 * rows[low, high].shape[1]) ** 0.5))
-        levels.append(10 * (rows[low, high][:, first == second].mean() / np.log(10) - np.log10(high - low)))
-    hertz = np.arange(1.0, EDGES[-1])
-    by_hertz: Floats = np.interp(np.log(hertz), np.log(edges).mean(axis=1), levels)
-    by_hertz -= by_hertz[(hertz >= 4) & (hertz <= 24)].mean()
-    typical = np.add.reduceat(by_hertz, _LOWS - 1) / (_HIGHS - _LOWS)
-    return CohortSignal(typical=tuple(typical), lowest=tuple(typical - 4.5))
 
 
 def _wanted(reads: Ranges, cohort: CohortSignal) -> Bools:

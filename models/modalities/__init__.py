@@ -12,12 +12,12 @@ from ...dsp.base.arrays import Floats
 from ...dsp.base.errors import listing
 from ...dsp.base.plugins import plugin
 from ...dsp.base.settings import Settings
+from ...dsp.channels.setup import Setup
 from ...dsp.channels.source import Header, Layout, Source
-from ...dsp.measures.markers import MeanMarkers
+from ...dsp.measures.spectral import MeanSpectralMeasures
 from ...dsp.views import Sliding, load_view
 from ...dsp.windowing.framer import BROAD
 from ...dsp.windowing.window import Windower
-from ..guards.setups import Setup
 
 # Names become parts of MQTT topics and of file names.
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
@@ -98,7 +98,7 @@ class SignalSpec(Settings):
         """The source's set-up, if this modality's sources state enough to tell one."""
         return None
 
-    def mean_markers(self, in_microvolts: bool) -> MeanMarkers | None:
+    def spectral_measures(self, in_microvolts: bool) -> MeanSpectralMeasures | None:
         """What measures the markers that have norms, if it has any."""
         return None
 

@@ -5,12 +5,12 @@ from pydantic import model_validator
 
 from ...dsp.base.arrays import Floats
 from ...dsp.channels.regions import Regions, regions_of
+from ...dsp.channels.setup import Setup, setup_of
 from ...dsp.channels.source import EEG, Header, Layout, Source, describe
 from ...dsp.cleaning.settings import CleaningSettings
-from ...dsp.measures.markers import MeanMarkers
+from ...dsp.measures.spectral import MeanSpectralMeasures
 from ...dsp.views import Context, Sliding, load_view
 from ...dsp.windowing.framer import FramingSettings
-from ..guards.setups import Setup, setup_of
 from . import ALL_BANDS, SignalSpec, ViewSpec
 
 
@@ -81,8 +81,8 @@ class EegSignal(SignalSpec):
     def setup(self, source: Source) -> Setup:
         return setup_of(source, self.channels, rereferenced=self.cleaning.reference != "none")
 
-    def mean_markers(self, in_microvolts: bool) -> MeanMarkers:
-        return MeanMarkers(self.cleaning, self.framing.seconds, in_microvolts)
+    def spectral_measures(self, in_microvolts: bool) -> MeanSpectralMeasures:
+        return MeanSpectralMeasures(self.cleaning, self.framing.seconds, in_microvolts)
 
     def transform(self, view: ViewSpec) -> Sliding:
         kind, names = load_view(view.kind, view.options), self.framing.band_names

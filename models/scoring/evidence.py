@@ -30,7 +30,7 @@ def log_odds(probability: float) -> float:
     return math.log(clipped / (1 - clipped))
 
 
-def calibrated(score: float, verdicts: DecisionRule) -> float:
+def person_probability(score: float, verdicts: DecisionRule) -> float:
     """From a person's pooled log-odds to their probability."""
     return 0.5 + 0.5 * math.tanh((verdicts.slope * score + verdicts.intercept) / 2)
 
@@ -100,11 +100,13 @@ class Evidence:
         if not self._count:
             return None
         mean, margin = self._total / self._count, self._spread / math.sqrt(self._count)
-        probability = calibrated(mean, self._verdicts)
+        probability = person_probability(mean, self._verdicts)
         if math.isinf(margin):
             return Estimate(probability, 0.0, 1.0)
         return Estimate(
-            probability, calibrated(mean - margin, self._verdicts), calibrated(mean + margin, self._verdicts)
+            probability,
+            person_probability(mean - margin, self._verdicts),
+            person_probability(mean + margin, self._verdicts),
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...dsp.base.arrays import Floats, Floats32
 from ..bundle.load import Bundle
 from ..bundle.spec import DecisionRule, Pooling, StageSpec
-from .evidence import Estimate, Evidence, calibrated, log_odds
+from .evidence import Estimate, Evidence, log_odds, person_probability
 from .features import Features
 
 NO_OPINION = 0.5
@@ -125,7 +125,7 @@ class ByShare(Pool):
             return None
         ends = [_wilson(share, n / self._overlap) for share, (_, n) in zip(self._shares, self._counts, strict=True)]
         scores = self._score, *(log_odds(meta(list(corner))) for corner in product(*ends))
-        return Estimate(*(calibrated(score, self._rule) for score in (self._score, min(scores), max(scores))))
+        return Estimate(*(person_probability(score, self._rule) for score in (self._score, min(scores), max(scores))))
 
     def rows(self, inputs: list[Floats32]) -> list[Floats32]:
         return [table[-1:] for table in inputs]

@@ -9,14 +9,14 @@ import numpy as np
 
 from ...dsp.base.arrays import Floats
 from ...dsp.channels.passband import UNSTATED, Passband
+from ...dsp.channels.setup import Setup
 from ...dsp.electrodes.profile import Profile
-from ...dsp.measures.markers import Sums
+from ...dsp.measures.spectral import Sums
+from ...dsp.windowing.ledger import retractable
 from ...dsp.windowing.window import Window
-from ...dsp.windowing.window_log import retractable
 from ..bundle.load import Bundle
 from ..bundle.norms import Reference, ZScores
 from ..guards.objections import Objection, objection
-from ..guards.setups import Setup
 from ..text.wording import WITHHELD
 from .evidence import Coverage, decide, unfamiliarity
 from .features import Extractor, Features
@@ -79,7 +79,7 @@ class Scorer:
         if own and self._spec.adaptation:
             self._never_there = len(set(signal.channels) - set(own.electrodes)) / len(signal.channels)
         self._reference = Reference(bundle.norms, age) if own and bundle.norms else None
-        self._markers = signal.mean_markers(setup.unit == "uV") if setup and self._reference else None
+        self._markers = signal.spectral_measures(setup.unit == "uV") if setup and self._reference else None
         self._extract = Extractor(self._spec.signal)
         self._pool = LivePool(bundle, self._spec.stage)
         self._subtype = LivePool(bundle, self._spec.subtype) if self._spec.subtype else None
@@ -111,7 +111,13 @@ class Scorer:
         if not features:
             return WindowScore(None, None, window.reason or "artefact")
         scored = self.add(
-            features, window.start, window.end, window.rebuilt, window.foreign, window.profile, window.guessed
+            features,
+            window.start,
+            window.end,
+            window.facts.rebuilt,
+            window.facts.foreign,
+            window.facts.profile,
+            window.facts.guessed,
         )
         if self._markers:
             sums, before = self._markers.measure(window), self._taken.markers
@@ -203,6 +209,7 @@ class Scorer:
         found = max(0.0, taken.guessed - self._never_there), taken.unfamiliarity, taken.objection, self.match
         grounds = Grounds(seconds, *found, self._enough, shortfall, self._trouble)
         given = verdict(self._pool.estimate(), self._spec.stage.verdicts, grounds, self._allow_unfamiliar)
+        given = replace(given, usable_windows=taken.count)
         return (
             replace(given, subtype=self._which_subtype()) if self._subtype and given.decision == "positive" else given
         )

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..bundle.setups import Match, SetupKind
 from ..bundle.spec import DecisionRule
 from ..guards.objections import Objection
-from ..guards.setups import Match, SetupKind
 from ..text.wording import TOO_CLOSE, WITHHELD
 from .evidence import Decision, Estimate, decide
 
@@ -32,6 +32,7 @@ class Verdict:
     detail: str | None = None  # if it is withheld, or inconclusive for a fault: the cause and the cure
     setup: SetupKind = "unknown"
     unfamiliar: bool = False  # by its set-up, its distance or a doubt, even if a setting allows that
+    usable_windows: int = 0
 
 
 class Grounds(NamedTuple):

@@ -19,8 +19,8 @@ from ...dsp.base.errors import InputError, listing
 from ..bundle.load import TOLERANCE
 from ..bundle.onnx_model import INPUT, OnnxModel
 from .data.rows import Table, TrainingSet
-from .export.onnx_graph import ML_OPSET, OPSET, Graph
 from .learners import Fitted, Learner, flat32
+from .onnx_graph import ML_OPSET, OPSET, Graph
 
 _SAMPLE_ROWS = 200
 _OPTIONS = {"zipmap": False}, {"zipmap": False, "raw_scores": True}, None

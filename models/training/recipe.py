@@ -19,7 +19,7 @@ from ..modalities import ALL_BANDS, Name, SignalSpec, ViewSpec, signal_kind
 from ..text.files import read_toml
 from .data.people import Person
 from .data.rows import TrainingSet
-from .fit.calibration import NARROWEST
+from .fit.decision_rule import NARROWEST
 from .fit.preprocessing import Affine, Preparation
 from .learners import Learner, load_learner
 from .modalities import training_of

@@ -16,7 +16,7 @@ from ...dsp.base.arrays import Bools
 from ..bundle.accuracy import CARD_FILE
 from ..bundle.load import EVALUATION_FILE, checksum
 from ..bundle.spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
-from .data.cohort import FEWEST, Cohort, LabelledPeople, assemble, check_cohort, completed
+from .assemble import FEWEST, Cohort, LabelledPeople, assemble, check_cohort, completed
 from .data.feature_cache import default_cache
 from .data.people import ManifestRow
 from .evaluate import summary

@@ -24,9 +24,9 @@ from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.modalities import open_any, open_for
+from eegscreen.tools.offline.screen_file import screen
 from eegscreen.tools.report import content
 from eegscreen.tools.report.page import render
-from eegscreen.tools.screen_file import screen
 from tests.browser import dashboard
 from tests.companions.cohorts import RHYTHM, label, need_torch, wrist, write_manifest, write_wrist
 from tests.live import unique

@@ -20,9 +20,9 @@ from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.cohort.manifest import read_manifest
 from eegscreen.tools.modalities import open_for, opener_of
+from eegscreen.tools.offline.screen_file import screen
 from eegscreen.tools.report import content
 from eegscreen.tools.report.page import render
-from eegscreen.tools.screen_file import screen
 from tests.companions.cohorts import NETWORK_OF, PLANTED, label, need_torch, scan, write_manifest
 from tests.support import cli
 

@@ -8,15 +8,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
+from eegscreen.dsp.base.sliding import Slider
 from eegscreen.dsp.channels.positions import POSITIONS
-from eegscreen.dsp.cleaning.bad_channels import BadChannelSettings, find_bad, interpolation_matrix, spline_weights
+from eegscreen.dsp.cleaning.bad_channels import find_bad, interpolation_matrix, spline_weights
 from eegscreen.dsp.cleaning.settings import CleaningSettings, front_filter
+from eegscreen.dsp.electrodes.settings import BadChannelSettings
 from eegscreen.dsp.filtering.iir import FilterBank, SosFilter, butterworth, chebyshev2
+from eegscreen.dsp.filtering.mains import line_power
 from eegscreen.dsp.filtering.resample import Resampler
-from eegscreen.dsp.measures.mains import line_power
-from eegscreen.dsp.measures.markers import MarkerMeter, periodogram
+from eegscreen.dsp.measures.spectral import SpectralMeter, periodogram
 from eegscreen.dsp.views import Context, load_view
-from eegscreen.dsp.windowing.window import Slider
 from tests.signals import brain
 from tests.support import TEN_TWENTY, chunk_sizes, in_chunks, split
 
@@ -141,7 +142,7 @@ def test_periodogram_equals_scipy(size):
 def test_markers_of_known_sinusoids():
     t = np.arange(256)[:, None] / 128
     window = 4 * np.sin(2 * np.pi * 6 * t) + 2 * np.sin(2 * np.pi * 20 * t) + [3, 6] * np.sin(2 * np.pi * 10.5 * t)
-    values = MarkerMeter(("F3", "F4"), 128, 256).measure(window, np.ones(2, bool))
+    values = SpectralMeter(("F3", "F4"), 128, 256).measure(window, np.ones(2, bool))
     assert values.band_power["theta"] == pytest.approx(8)
     assert values.theta_beta == pytest.approx(4)
     assert values.alpha_peak == pytest.approx(10.5, abs=0.05)
@@ -151,7 +152,7 @@ def test_markers_of_known_sinusoids():
 
 def test_markers_that_a_montage_cannot_give_are_none():
     slope = np.fft.irfft(np.append(0, 1 / np.arange(1, 129.0)) * np.exp(1j * np.pi * np.arange(129)))[:, None]
-    values = MarkerMeter(("Oz",), 128, 256).measure(slope, np.ones(1, bool))
+    values = SpectralMeter(("Oz",), 128, 256).measure(slope, np.ones(1, bool))
     assert (values.frontal_alpha_asymmetry, values.alpha_peak) == (None, None)
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from eegscreen.daemon.mqtt.broker import BrokerSettings
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools import embedded_broker as module
-from eegscreen.tools.embedded_broker import embedded_broker
+from eegscreen.tools.mqtt import embedded_broker as module
+from eegscreen.tools.mqtt.embedded_broker import embedded_broker
 from tests.live import DEADLINE
 
 

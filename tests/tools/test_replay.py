@@ -11,8 +11,8 @@ import pytest
 from eegscreen.daemon.lsl import liblsl
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Header, Layout
+from eegscreen.tools.offline.replay import SEAM_SECONDS, play
 from eegscreen.tools.readers import Recording, open_recording
-from eegscreen.tools.replay import SEAM_SECONDS, play
 from eegscreen.tools.simulation.simulator import simulate
 from tests.support import EEGSCREEN, TEN_TWENTY, cli
 

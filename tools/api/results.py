@@ -13,7 +13,7 @@ from ...daemon.messages import NOTICE, Message, Prediction, Quality, Result, Rol
 from ...dsp.base.errors import InputError
 from ...models.bundle.accuracy import claim
 from ...models.bundle.load import EVALUATION_FILE, Bundle
-from ..verdict_text import evaluation_lines, result_lines, subject_cells
+from ..results.verdict_text import evaluation_lines, result_lines, subject_cells
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

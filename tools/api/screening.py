@@ -11,8 +11,8 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import parse
 from ...dsp.channels.header import EEG, Layout
 from ...models.bundle.load import Bundle
-from .. import screen_file
-from ..file_markers import first_screening
+from ..offline import screen_file
+from ..offline.file_markers import first_screening
 from ..readers import Recording
 from .arguments import Data, LayoutOptions, PathLike, bundle_of, is_raw, recording_of, with_python_names
 from .results import Model, ScreeningResult

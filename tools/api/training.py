@@ -22,7 +22,7 @@ from ...models.bundle.load import Bundle
 from ...models.modalities import SignalSpec
 from ...models.training import train as training
 from ...models.training.adaptation import adapt as adaptation
-from ...models.training.data.cohort import completed, usable_people
+from ...models.training.assemble import completed, usable_people
 from ...models.training.data.feature_cache import default_cache
 from ...models.training.data.people import ManifestRow, Person, positive_label
 from ...models.training.evaluate import external
@@ -30,8 +30,8 @@ from ...models.training.parallel import Workers, open_workers
 from ...models.training.recipe import Recipe, load_recipe
 from ..cohort.groups import Groups
 from ..modalities import opener_of
-from ..progress import track
 from .arguments import LayoutOptions, PathLike, People, bundle_of, entries_of, is_raw, with_python_names
+from .progress import track
 from .results import Evaluation, Model
 from .screening import load_model
 

@@ -24,11 +24,11 @@ def command(
     layout: Layout,
 ) -> None:
     """See it all work on this machine: broker, LSL stream, daemon, live view and dashboard."""
-    from ..replay import until_interrupted
+    from ..offline.replay import until_interrupted
 
     with until_interrupted():  # until the event loop takes the signals over
         from ...models.bundle.load import load_bundle
-        from ..demo import HURRY_SECONDS, demonstrate
+        from ..launch.demo import HURRY_SECONDS, demonstrate
         from ..modalities import open_for
         from ..simulation.simulator import simulate
 

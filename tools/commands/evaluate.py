@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Measure a finished bundle on a cohort. The figures only count if it was not trained on these people."""
     from ..api.training import evaluate
-    from ..verdict_text import evaluation_lines, subject_cells
+    from ..results.verdict_text import evaluation_lines, subject_cells
 
     given: dict[str, Any] = dict(
         layout, task=task, control=control, case=case, jobs=jobs, scheduler=scheduler, cache=cache

@@ -30,7 +30,7 @@ def command(
     """Write the stored results, or the prediction history, as CSV or JSON."""
     from ...daemon.storage.database import NAME, reading
     from ...daemon.storage.queries import Filters, select
-    from ..export import PREDICTION_COLUMNS, RESULT_COLUMNS, write_csv, write_json
+    from ..results.export import PREDICTION_COLUMNS, RESULT_COLUMNS, write_csv, write_json
 
     form = (form or ("json" if as_json or (out and out.suffix.lower() == ".json") else "csv")).lower()
     if form not in ("csv", "json") or (as_json and form != "json"):

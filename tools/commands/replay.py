@@ -22,7 +22,7 @@ def command(
 ) -> None:
     """Play a recording as an LSL stream, and any markers in it as another."""
     from ..modalities import open_any
-    from ..replay import play, until_interrupted
+    from ..offline.replay import play, until_interrupted
 
     with until_interrupted():
         recording = open_any(file, layout, stream)

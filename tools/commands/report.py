@@ -41,8 +41,8 @@ def command(
     from ...daemon.config import Config, read_config
     from ...daemon.storage.folder import state_path
     from ...models.bundle.load import load_bundle
-    from ..file_markers import first_screening
     from ..modalities import open_for
+    from ..offline.file_markers import first_screening
     from ..report import content, page
 
     if not 0 < prevalence < 1:

@@ -64,7 +64,7 @@ def command(
 ) -> None:
     """Run the daemon: EEG in over LSL, predictions out over MQTT."""
     from ...daemon.system.signals import on_hangup, run_until_signal
-    from ..replay import until_interrupted
+    from ..offline.replay import until_interrupted
 
     if not dashboard and (dashboard_port is not None or token_file):
         raise InputError("--dashboard-port and --token-file are the dashboard's. Add --dashboard, or leave them out.")
@@ -103,7 +103,7 @@ def command(
             return run_until_signal(lambda stop: serve_in_processes(settings, bundles, stop))
         from ..dashboard.access import Access, read_token
         from ..dashboard.server import usual_port
-        from ..one_process import serve_all
+        from ..launch.one_process import serve_all
 
         access = None
         if dashboard:

@@ -10,7 +10,7 @@ from . import _options as options
 
 if TYPE_CHECKING:
     from ...models.bundle.load import Bundle
-    from ..screen_many import Request
+    from ..batch.screen_many import Request
 
 log = logging.getLogger(__name__)
 
@@ -42,17 +42,17 @@ def command(
     from ...daemon.messages import NOTICE, Result
     from ...daemon.screening.screening import ScreeningSettings
     from ...models.bundle.load import load_bundle
-    from .. import screen_file
     from ..api.screening import begin
+    from ..offline import screen_file
     from ..readers.folders import is_folder
-    from ..verdict_text import result_lines
+    from ..results.verdict_text import result_lines
 
     if not (models or as_json or save_clean):
         raise InputError("No model was given. Add --model adhd, or --json for quality and markers alone.")
     bundles = [load_bundle(model) for model in models or []]
     settings = ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age, sex=sex, annotations=annotations)
     if more or out or is_folder(file):
-        from ..screen_many import Request
+        from ..batch.screen_many import Request
 
         if save_clean:
             raise InputError("--save-clean writes one recording. Name one file, without --out, or leave it out.")
@@ -91,9 +91,9 @@ def _tabulate(
     paths: list[Path], bundles: "list[Bundle]", request: "Request", out: Path | None, jobs: int | None
 ) -> None:
     from ...models.bundle.load import modality_of
+    from ..batch.screen_many import INTERRUPTED, screen_many
+    from ..batch.screen_table import check_destination, save_table, table_lines
     from ..readers.folders import find_recordings
-    from ..screen_many import INTERRUPTED, screen_many
-    from ..screen_table import check_destination, save_table, table_lines
 
     if out and not bundles:
         raise InputError("--out saves verdicts, and no model was given. Add --model adhd.")

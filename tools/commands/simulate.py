@@ -34,8 +34,8 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")] = False,
 ) -> None:
     """Simulate EEG: as an LSL stream, a file, or a cohort of files."""
+    from ..offline.replay import play, until_interrupted
     from ..readers import Recording
-    from ..replay import play, until_interrupted
     from ..simulation.files import write_cohort, write_recording
     from ..simulation.simulator import MAX_SECONDS, simulate
 

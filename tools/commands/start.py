@@ -24,7 +24,7 @@ def command(
     at_marker: Annotated[bool, typer.Option("--at-marker", help="Begin at the marker stream's next `start`.")] = False,
 ) -> None:
     """Begin a new screening at a station. One that is running ends first."""
-    from ..client import order
+    from ..mqtt.client import order
 
     values: dict[str, object] = {"command": "start", "subject": subject, "label": label, "age": age, "sex": sex}
     values |= {"duration": duration, "at_marker": at_marker or None}

@@ -14,7 +14,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """End a station's screening, and print its results."""
-    from ..client import order
+    from ..mqtt.client import order
 
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
     print(order({"command": "stop"}, station, address, timeout, as_json))

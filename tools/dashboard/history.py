@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...daemon.messages import Markers, Message, Prediction, Quality, Result, Signal, Status
+from ...daemon.messages import Message, Prediction, Quality, Result, Signal, SpectralMeasures, Status
 
 MOST_STATIONS = 64
 MOST_MODELS = 8
@@ -143,7 +143,7 @@ def _live(station: StationHistory, message: Message) -> Heard | None:
             station.status = heard
             if message.screening and message.state != "offline":
                 sitting.described = heard
-        case Quality() | Markers():
+        case Quality() | SpectralMeasures():
             sitting.latest[message.type] = heard
         case Signal():
             last = sitting.traces[-1].message if sitting.traces else None

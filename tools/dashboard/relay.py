@@ -8,10 +8,10 @@ from typing import Annotated
 import aiomqtt
 from pydantic import Field, TypeAdapter, ValidationError
 
-from ...daemon.messages import ROOT, Markers, Message, Prediction, Quality, Result, Signal, Status
+from ...daemon.messages import ROOT, Message, Prediction, Quality, Result, Signal, SpectralMeasures, Status
 from ...daemon.mqtt.broker import BrokerSettings, Refused, subscribe, topic_level
 from ...dsp.base.errors import InputError
-from ..client import RECONNECT_SECONDS, no_broker
+from ..mqtt.client import RECONNECT_SECONDS, no_broker
 from .history import Event, History
 
 MOST_BROWSERS = 32
@@ -20,7 +20,7 @@ MOST_BYTES = 65_536
 PULSE_SECONDS = 2.0
 
 _SHOWN: TypeAdapter[Message] = TypeAdapter(
-    Annotated[Status | Prediction | Quality | Markers | Signal | Result, Field(discriminator="type")]
+    Annotated[Status | Prediction | Quality | SpectralMeasures | Signal | Result, Field(discriminator="type")]
 )
 
 

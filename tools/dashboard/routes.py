@@ -12,8 +12,8 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import parse
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.faults import FAULTS
-from ..client import order
-from ..verdict_text import WORDS
+from ..mqtt.client import order
+from ..results.verdict_text import WORDS
 from .access import Access
 from .history import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
 from .relay import MOST_BROWSERS, Browser, Relay, encode

@@ -15,7 +15,7 @@ from ...daemon.storage.database import reading
 from ...daemon.storage.queries import Filters, Payload, select
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle
-from ..export import RESULT_COLUMNS, write_csv, write_json
+from ..results.export import RESULT_COLUMNS, write_csv, write_json
 
 PAGE_ROWS = 50
 MOST_REPORTS = 4  # that are being made, or wait

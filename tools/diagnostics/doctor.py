@@ -23,7 +23,7 @@ from ...dsp.channels.source import Header, Layout
 from ...models.bundle.load import Bundle, load_bundle
 from ...models.guards.objections import objection
 from ...models.modalities import SignalSpec
-from ..client import no_broker
+from ..mqtt.client import no_broker
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,18 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from ...daemon.messages import Markers, Message, ModelName, Prediction, Quality, Result, Status
+from ...daemon.messages import Message, ModelName, Prediction, Quality, Result, SpectralMeasures, Status
 from ...daemon.screening.screening import Screening, ScreeningSettings, model_info
 from ...daemon.storage.queries import stored_screening
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle, load_bundle, modality_of, shipped_bundles
+from ..offline.screen_file import screen
 from ..readers import Recording, open_recording
-from ..screen_file import screen
 from .message_summary import MessageSummary, ModelSummary
 from .modalities import Findings, findings_kind
 
 _KINDS: dict[str, type[Message]] = {
-    "status": Status, "prediction": Prediction, "quality": Quality, "markers": Markers, "result": Result,
+    "status": Status, "prediction": Prediction, "quality": Quality, "markers": SpectralMeasures, "result": Result,
 }  # fmt: skip
 
 

@@ -7,7 +7,7 @@ from statistics import median
 from typing import Self
 
 from ...daemon import messages
-from ...daemon.messages import Markers, Message, Prediction, Quality, Result, Rolling, Status
+from ...daemon.messages import Message, Prediction, Quality, Result, Rolling, SpectralMeasures, Status
 from ...dsp.electrodes.judge import HINDSIGHT_SECONDS
 from .running_stats import Bins, Spread
 
@@ -137,13 +137,13 @@ class MessageSummary:
         self.states: dict[str, Counter[str]] = {}  # the seconds that each channel spent good, and with each fault
         self.bad: Bins | None = None  # the share of time that each of those channels was not good
         self.last_quality: Quality | None = None
-        self.last_markers: Markers | None = None  # its z-scores are those of the whole sitting
+        self.last_markers: SpectralMeasures | None = None  # its z-scores are those of the whole sitting
         self.warnings: dict[str, None] = {}
         self.gap_count, self.gap_seconds = 0, 0.0
         self._gaps: list[tuple[float, float]] = []  # the longest, as (length, start)
         self._sums: defaultdict[str, float] = defaultdict(float)
         self._counts: Counter[str] = Counter()
-        self._markers: dict[bool, Spread[Markers]] = {False: Spread(_POINTS), True: Spread(_POINTS)}
+        self._markers: dict[bool, Spread[SpectralMeasures]] = {False: Spread(_POINTS), True: Spread(_POINTS)}
 
     def add(self, message: Message) -> None:
         self.first = self.first or message
@@ -161,7 +161,7 @@ class MessageSummary:
             self.subject = message.subject or self.subject
         elif isinstance(message, Quality):
             self._quality(message)
-        elif isinstance(message, Markers):
+        elif isinstance(message, SpectralMeasures):
             self.last_markers = message
             if message.relative_power:
                 self._markers[message.cleaned].offer(lambda: message)
@@ -186,7 +186,7 @@ class MessageSummary:
         return self._sums[measure] / self._counts[measure] if self._counts[measure] else None
 
     @property
-    def markers(self) -> list[Markers]:
+    def markers(self) -> list[SpectralMeasures]:
         """Those of the cleaned signal, if there are any."""
         return self._markers[True].items() or self._markers[False].items()
 

@@ -19,7 +19,7 @@ from ...models.bundle.accuracy import CARD_FILE, without_accuracy
 from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
 from ...models.text.wording import duration
-from ..verdict_text import WORDS, explain
+from ..results.verdict_text import WORDS, explain
 from .content import Report
 from .figures import charts, scalp
 from .figures.style import styled

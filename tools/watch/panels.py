@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...daemon.lsl.discovery import printable
-from ...daemon.messages import Markers, ModelInfo, Prediction, Quality, Result, Rolling
+from ...daemon.messages import ModelInfo, Prediction, Quality, Result, Rolling, SpectralMeasures
 from ...models.text.wording import duration
 from .plain import FOR_RESEARCH, number, verdict
 from .state import ModelView, StationView, WatchState
@@ -159,7 +159,7 @@ def _quality_rows(quality: Quality) -> Rows:
         yield "warning", _text(warning, "yellow")
 
 
-def _marker_rows(markers: Markers) -> Rows:
+def _marker_rows(markers: SpectralMeasures) -> Rows:
     shares = "  ".join(f"{band} {share:.0%}" for band, share in (markers.relative_power or {}).items())
     yield "power", _text(shares or "-")
     yield (

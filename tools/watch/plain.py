@@ -1,7 +1,7 @@
 """Messages as plain lines, for pipes and logs."""
 
 from ...daemon.lsl.discovery import printable
-from ...daemon.messages import Markers, Message, ModelInfo, Prediction, Quality, Reply, Result, Rolling, Status
+from ...daemon.messages import Message, ModelInfo, Prediction, Quality, Reply, Result, Rolling, SpectralMeasures, Status
 
 FOR_RESEARCH = "for research, not a diagnosis"
 
@@ -49,7 +49,7 @@ def _body(message: Message) -> str:
             good = f"{len(message.channels) - len(poor)}/{len(message.channels)}"
             parts = [f"t={message.window.end:.1f}s good={good} repaired={number(message.repaired, '.0%')}"]
             return " ".join([*parts, *poor, *message.warnings])
-        case Markers():
+        case SpectralMeasures():
             return (
                 f"t={message.window.end:.1f}s theta/beta={number(message.theta_beta)} "
                 f"alpha_peak={number(message.alpha_peak, '.1f')}"

@@ -1,7 +1,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from ...daemon.messages import Markers, Message, Prediction, Quality, Result, Status
+from ...daemon.messages import Message, Prediction, Quality, Result, SpectralMeasures, Status
 
 HISTORY = 240  # windows; more than a terminal is wide
 
@@ -21,7 +21,7 @@ class StationView:
     screening: str | None = None
     status: Status | None = None
     quality: Quality | None = None
-    markers: Markers | None = None
+    markers: SpectralMeasures | None = None
     models: dict[str, ModelView] = field(default_factory=dict)
     simulated: bool = False
 
@@ -42,7 +42,7 @@ class WatchState:
                 view.simulated |= bool(message.stream and message.stream.simulated)
             case Quality():
                 view.quality = message
-            case Markers():
+            case SpectralMeasures():
                 view.markers = message
             case Prediction() | Result():
                 model = view.models.setdefault(message.model.name, ModelView(message))

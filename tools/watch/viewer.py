@@ -12,7 +12,7 @@ from rich.live import Live
 
 from ...daemon.messages import Message, Status
 from ...daemon.mqtt.broker import BrokerSettings
-from ..client import follow
+from ..mqtt.client import follow
 from .panels import draw
 from .plain import FOR_RESEARCH, line
 from .state import WatchState

@@ -7,7 +7,7 @@ from ....dsp.base.errors import InputError, listing
 from ....dsp.channels.periods import PERIOD_MARKERS, word_of
 from ....dsp.intake.intake import Block
 from ....dsp.pipeline import Pipeline, Step
-from ....dsp.windowing.window_log import changed_at
+from ....dsp.windowing.reviewer import changed_at
 from ....models.bundle.load import Bundle
 from ....models.modalities.eeg import as_eeg
 from ...messages import Message
@@ -40,7 +40,7 @@ class EegPath(SignalPath):
         self.missing = self._monitor.missing
         self._write: Callable[[Block], None] | None = None
         self._readers = {route: [i for i, own in enumerate(paths) if own == route] for route in paths}
-        self._logs = [pipeline.framers[path].log for path in paths]
+        self._logs = [pipeline.framers[path].reviewer for path in paths]
         self._cleaners = [pipeline.cleaners[c] for c in [signal.cleaning for signal in signals] or [watched]]
 
     @property

@@ -24,7 +24,7 @@ from . import conformal
 from .card import card, findings
 from .evaluation import evaluate_site
 from .people import Site, assemble_site, groups_of, members
-from .recalibration import Recalibrated, recalibrate, score_of
+from .site_bundle import SiteBundle, fit_to_site, score_of
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
             f"Record {needed - fewest} more, or leave out --specificity."
         )
     scores = {person.entry.subject: score_of(person, bundle) for person in controls}
-    fitted = recalibrate(bundle, site.people, scores, specificity)
+    fitted = fit_to_site(bundle, site.people, scores, specificity)
     exporter = _exporter(bundle, fitted)
     exporter.add_norms(norms := fit_norms(site.people, bundle.spec.signal))
 
@@ -100,7 +100,7 @@ def _check(bundle: Bundle, out: Path, specificity: float) -> None:
     check_destination(out)
 
 
-def _exporter(original: Bundle, fitted: Recalibrated) -> Exporter:
+def _exporter(original: Bundle, fitted: SiteBundle) -> Exporter:
     """With the original's graphs, less those that are no longer used."""
     exporter, probes = Exporter(), json.loads((original.folder / PROBE_FILE).read_bytes())
     for file in graph_files(fitted.bundle.spec):

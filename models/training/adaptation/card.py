@@ -3,7 +3,7 @@
 from ...bundle.accuracy import Rates, claim, prose_of
 from ...bundle.norms import Norms
 from ...bundle.spec import BundleSpec
-from ..data.cohort import FEWEST
+from ..assemble import FEWEST
 from ..evaluate.decisions import changes_in_words
 from ..evaluate.summary import Report
 from ..export import card as trained

@@ -11,7 +11,7 @@ from ....dsp.base.errors import InputError
 from ....dsp.base.settings import parse
 from ...bundle.load import Bundle
 from ...bundle.spec import Accuracy
-from ..data.cohort import FEWEST
+from ..assemble import FEWEST
 from ..data.people import Person
 from ..evaluate.confounds import audit
 from ..evaluate.cross_validation import cross_validate
@@ -23,7 +23,7 @@ from ..modalities import training_of
 from ..parallel import Workers
 from ..recipe import RECIPE_FILE, Recipe
 from .people import groups_of, members
-from .recalibration import recalibrate
+from .site_bundle import fit_to_site
 
 _FOLDS = 20
 
@@ -44,7 +44,7 @@ def evaluate_site(
     folds[order] = np.arange(len(people)) % _FOLDS
     probabilities, courses = np.empty((1, len(people))), {}
     for fold in np.unique(folds):
-        adapted = recalibrate(bundle, list(compress(people, folds != fold)), scores, specificity).bundle
+        adapted = fit_to_site(bundle, list(compress(people, folds != fold)), scores, specificity).bundle
         for i in np.flatnonzero(folds == fold).tolist():
             verdict, courses[i] = screen_person(people[i], adapted, allow_unfamiliar=False)
             assert verdict.estimate

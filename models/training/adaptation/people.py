@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ....dsp.base.errors import InputError, listing
+from ....dsp.channels.setup import Setup, differences
 from ...bundle.load import Bundle
 from ...bundle.spec import CONTROL, Group
 from ...guards.bandwidth import ANY_EEG, mostly_missing
-from ...guards.setups import Setup, differences
-from ..data.cohort import unfit
+from ..assemble import unfit
 from ..data.duplicates import drop_duplicates
 from ..data.feature_cache import extract
 from ..data.people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip

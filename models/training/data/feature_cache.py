@@ -18,9 +18,9 @@ from .... import dsp
 from ....dsp.base.arrays import Bools, Floats32
 from ....dsp.base.errors import InputError
 from ....dsp.channels.passband import UNSTATED, Passband
+from ....dsp.channels.setup import Setup
 from ....dsp.electrodes.profile import Profile
-from ....dsp.measures.markers import Sums
-from ...guards.setups import Setup
+from ....dsp.measures.spectral import Sums
 from ...modalities import SignalSpec
 from ...scoring.evidence import Coverage
 from ...scoring.features import Extractor
@@ -73,7 +73,7 @@ class Extracted:
         return self._load("spans")
 
     def markers(self) -> Floats32:
-        """`MeanMarkers.values` of its windows."""
+        """`MeanSpectralMeasures.values` of its windows."""
         return self._load("markers")
 
     def trace(self) -> Floats32:
@@ -136,7 +136,7 @@ def _key(recording: Readable, signal: SignalSpec) -> str:
 
 def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, dict[str, Floats32]]:
     survey, extractor, coverage = pass_kind(signal.modality)(recording, signal), Extractor(signal), Coverage()
-    markers = signal.mean_markers(recording.source.in_microvolts)
+    markers = signal.spectral_measures(recording.source.in_microvolts)
     taken = [
         (replace(window, signals=_NO_SIGNALS), features, markers.measure(window) if markers else None)
         for window in survey.windows()
@@ -156,11 +156,11 @@ def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, d
         gain=survey.gain,
         mains=survey.mains,
         failure=survey.failure,
-        rebuilt=float(np.mean([window.rebuilt for window in windows] or [0.0])),
-        foreign=any(window.foreign for window in windows),
+        rebuilt=float(np.mean([window.facts.rebuilt for window in windows] or [0.0])),
+        foreign=any(window.facts.foreign for window in windows),
         absent=absent,
-        guessed=float(np.mean([window.guessed for window in windows] or [0.0])),
-        profile=next((window.profile for window in reversed(windows) if window.profile), None),
+        guessed=float(np.mean([window.facts.guessed for window in windows] or [0.0])),
+        profile=next((window.facts.profile for window in reversed(windows) if window.facts.profile), None),
     )
     arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}
     arrays |= {f"has-{name}": np.array([name in row for row in rows], np.float32) for name in absent}

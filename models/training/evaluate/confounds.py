@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import chi2_contingency, f_oneway, mannwhitneyu, pearsonr, rankdata
 
 from ....dsp.base.arrays import Bools, Floats, Ints
-from ...guards.setups import match
+from ...bundle.setups import match
 from ...modalities import SignalSpec
 from ..data.people import Person
 from ..fit.cohort_signal import setups_of

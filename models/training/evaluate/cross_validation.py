@@ -7,10 +7,10 @@ import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats, Ints
 from ....dsp.views import load_view
+from ...bundle.setups import match
 from ...bundle.spec import ViewSubset
 from ...explain.image_maps import occlusion_map
-from ...guards.setups import match
-from ...scoring.evidence import Coverage, Decision, Estimate, calibrated, decide, unfamiliarity
+from ...scoring.evidence import Coverage, Decision, Estimate, decide, person_probability, unfamiliarity
 from ...scoring.pooling import person_score
 from ...scoring.verdict import Grounds, verdict
 from ..data.people import Person
@@ -126,7 +126,7 @@ def _judge(recipe: Recipe, ensemble: Ensemble, person: Person, positive: bool, g
     for votes, output, span in zip(base.tolist(), outputs.tolist(), person.spans().tolist(), strict=True):
         pool.read(votes)
         usable.add(*span)
-        rolling.append(calibrated(pool.add(output), rule))
+        rolling.append(person_probability(pool.add(output), rule))
         covered.append(usable.seconds)
         if pool.complete and usable.reaches(recipe.min_seconds):
             shown.append(rolling[-1])

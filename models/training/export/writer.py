@@ -24,7 +24,7 @@ from ...scoring.pooling import spread_rows
 from ..data.people import Person
 from ..fit.ensemble import Ensemble
 from ..fit.familiarity import Familiarity
-from .onnx_graph import join
+from ..onnx_graph import join
 
 _CHECKED_ROWS = 4000
 _PROBE_ROWS = 3

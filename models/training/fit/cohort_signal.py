@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....dsp.channels.passband import typical_passband
+from ....dsp.channels.setup import Setup, distinct
+from ...bundle.setups import match
 from ...bundle.spec import CohortSignal
 from ...guards.flips import fit_layouts
 from ...guards.objections import Objection, objection
-from ...guards.setups import Setup, distinct, match
 from ...modalities import SignalSpec
 from ..data.feature_cache import Extracted
 from ..data.people import Person

@@ -12,10 +12,10 @@ from ...bundle.spec import DecisionRule, ViewSubset
 from ...scoring.pooling import POOLS, Pool, spread_rows
 from ..data.people import Person
 from ..data.rows import Table, TrainingSet, person_folds
-from ..export.onnx_graph import Graph
 from ..learners import Fitted
+from ..onnx_graph import Graph
 from ..recipe import ModelRecipe, Recipe
-from .calibration import fit_verdicts
+from .decision_rule import fit_verdicts
 from .preprocessing import Affine
 from .tuning import search
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import KFold
 
 from ....dsp.base.arrays import Bools, Floats
 from ..data.rows import Table
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 
 _PEOPLE_FOR_EACH_AXIS = 8  # so that the summary cannot hold any one person
 _MOST_AXES = 12

@@ -16,7 +16,7 @@ _AGE_SPREAD = 0.05  # of their mean age, under which the controls are all of one
 
 def fit_norms(people: Sequence[Person], signal: SignalSpec) -> Norms | None:
     """Each control counts once, with their longest recording."""
-    controls, markers = [person for person in people if not person.positive], signal.mean_markers(True)
+    controls, markers = [person for person in people if not person.positive], signal.spectral_measures(True)
     if not markers or len(controls) < FEWEST:
         return None
     values = np.array([person.longest.markers() for person in controls], dtype=float)

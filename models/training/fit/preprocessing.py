@@ -11,8 +11,8 @@ from sklearn.svm import SVC
 from ....dsp.base.arrays import Floats, Ints
 from ....dsp.base.settings import Settings
 from ..data.rows import Table, TrainingSet, person_folds
-from ..export.onnx_graph import Graph
 from ..metrics import auc
+from ..onnx_graph import Graph
 
 _AVERAGED_FROM = 10
 _FOLDS = 3

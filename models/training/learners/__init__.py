@@ -13,8 +13,8 @@ from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.plugins import extension
 from ....dsp.base.settings import Settings, parse
 from ..data.rows import Table, TrainingSet
-from ..export.onnx_graph import ML_OPSET, OPSET, Graph
 from ..fit.preprocessing import Affine
+from ..onnx_graph import ML_OPSET, OPSET, Graph
 
 
 class Fitted(ABC):

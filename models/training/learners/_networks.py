@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....dsp.base.errors import InputError
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 
 Weights = dict[str, NDArray[np.float16]]  # with PyTorch's names and layout
 # PyTorch stacks the gates as (r, z, n) and (i, f, g, o); ONNX wants (z, r, n) and (i, o, f, g).

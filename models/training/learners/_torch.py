@@ -14,7 +14,7 @@ from torch import nn
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
 from ..data.rows import Table, TrainingSet
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 from . import Fitted
 from ._networks import Layers, Schedule, Weights, head, reshaped, stored
 

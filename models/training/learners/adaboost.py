@@ -8,7 +8,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from ....dsp.base.arrays import Floats
 from ..data.rows import TrainingSet
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 from . import Converted, Fitted, Learner, flat32
 
 

@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from ....dsp.base.arrays import Floats
 from ..data.rows import Table, TrainingSet
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 from . import Fitted, Learner
 
 

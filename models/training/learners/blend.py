@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..data.rows import TrainingSet, balanced_weights
-from ..fit.calibration import fit_slope
+from ..fit.decision_rule import fit_slope
 from . import Fitted, Learner
 from .stack import Stacked, base_scores
 

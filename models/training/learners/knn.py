@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ....dsp.base.arrays import Bools, Floats
 from ..data.rows import Table, TrainingSet
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 from . import Fitted, Learner
 
 

@@ -9,7 +9,7 @@ from sklearn.neural_network import MLPClassifier
 
 from ....dsp.base.arrays import Floats
 from ..data.rows import Table, TrainingSet
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 from . import Fitted, Learner
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
 from ..data.rows import Table, TrainingSet
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 from . import Fitted, Learner
 
 _BANDS = 3

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from ....dsp.base.arrays import Bools, Floats
 from ..data.rows import Table, TrainingSet, balanced_weights
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 from . import Fitted, Learner
 
 _EDGE = 1e-3

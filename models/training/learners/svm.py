@@ -10,7 +10,7 @@ from sklearn.svm import SVC
 
 from ....dsp.base.arrays import Floats
 from ..data.rows import Table, TrainingSet
-from ..export.onnx_graph import Graph
+from ..onnx_graph import Graph
 from . import Fitted, Learner, Linear
 
 

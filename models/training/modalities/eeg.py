@@ -11,7 +11,7 @@ from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.errors import InputError
 from ....dsp.channels.source import Layout, Source
 from ....dsp.cleaning.settings import CleaningSettings
-from ....dsp.measures.mains import line_power
+from ....dsp.filtering.mains import line_power
 from ....dsp.pipeline import Pipeline
 from ....dsp.windowing.framer import FramingSettings
 from ....dsp.windowing.window import Window
@@ -73,7 +73,7 @@ class EegPass(RecordingPass):
                     lines.append(line_power(block.data, source.sfreq).max(axis=0)[cleaner.columns])
         if power := float(np.median(powers)) if powers else 0.0:
             self.gain, self.mains = power**0.5, float(np.median(lines)) / power
-        self.seconds, self.failure = pipeline.seconds, pipeline.framers[route].log.trouble()
+        self.seconds, self.failure = pipeline.seconds, pipeline.framers[route].reviewer.trouble()
         self.trace = _slow(np.concatenate([np.empty(0), *trace]), signal.cleaning.sfreq)
 
 

@@ -13,8 +13,8 @@ from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.daemon.storage.recorder import Archive, RecordingSettings
 from eegscreen.dsp.channels.periods import Period, mark_period, period_marks, periods_from
 from eegscreen.dsp.windowing.quality import is_excluded
+from eegscreen.tools.offline.screen_file import screen
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.screen_file import screen
 from tests.daemon.station.test_state_machine import AMP, Bench
 from tests.support import split
 

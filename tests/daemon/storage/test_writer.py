@@ -16,7 +16,7 @@ from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.daemon.storage.reserve import SIZE, Reserve
 from eegscreen.daemon.storage.writer import Writer
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools.export import cell
+from eegscreen.tools.results.export import cell
 from tests.live import until
 from tests.support import cli
 

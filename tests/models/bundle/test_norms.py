@@ -8,7 +8,7 @@ from scipy import signal, stats
 
 from eegscreen.daemon.messages import Subject
 from eegscreen.dsp.cleaning.settings import CleaningSettings
-from eegscreen.dsp.measures.markers import MeanMarkers
+from eegscreen.dsp.measures.spectral import MeanSpectralMeasures
 from eegscreen.dsp.windowing.window import Window
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.bundle.norms import BY_CHANCE, Reference, normal_deviate
@@ -26,7 +26,7 @@ def test_the_normal_deviate_agrees_with_scipy():
 
 
 def test_the_markers_agree_with_scipy():
-    data, markers = brain(2, SIX), MeanMarkers(CleaningSettings(channels=SIX), 2.0, in_microvolts=True)
+    data, markers = brain(2, SIX), MeanSpectralMeasures(CleaningSettings(channels=SIX), 2.0, in_microvolts=True)
     sums = markers.measure(Window(data[None] / 4, 0, 2, 0, None, replaced=(5,), gain=4))
     ours = dict(zip(markers.keys, markers.values(sums), strict=True))
     hertz, density = signal.periodogram(data, 128, "hann", detrend=False, axis=0)

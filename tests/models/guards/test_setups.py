@@ -15,16 +15,17 @@ from eegscreen.daemon.screening.screening import Screening, ScreeningSettings, m
 from eegscreen.dsp.channels.header import device_name, same_device
 from eegscreen.dsp.channels.passband import Passband
 from eegscreen.dsp.channels.positions import POSITIONS
+from eegscreen.dsp.channels.setup import distinct, setup_of
 from eegscreen.dsp.channels.source import Header, Layout, describe
 from eegscreen.models.bundle.load import load_bundle, spec_checksum
-from eegscreen.models.guards.setups import distinct, match, setup_of
+from eegscreen.models.bundle.setups import match
 from eegscreen.models.scoring.evidence import unfamiliarity
 from eegscreen.models.text.wording import UNMEASURED
 from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.diagnostics.doctor import fit
+from eegscreen.tools.offline.screen_file import screen
 from eegscreen.tools.readers import open_recording
 from eegscreen.tools.report import content
-from eegscreen.tools.screen_file import screen
 from eegscreen.tools.watch.plain import line
 from tests.signals import SIX, of_type, person_signal, planted_cohort, recording_of, screened, source_of
 from tests.support import TEN_TWENTY, cli

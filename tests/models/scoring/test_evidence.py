@@ -6,7 +6,7 @@ from scipy.special import expit
 from eegscreen.models.bundle.spec import DecisionRule
 from eegscreen.models.scoring.evidence import Coverage, Evidence, decide
 from eegscreen.models.scoring.pooling import person_score
-from eegscreen.models.training.fit.calibration import fit_verdicts
+from eegscreen.models.training.fit.decision_rule import fit_verdicts
 
 PLAIN = DecisionRule(slope=1, intercept=0, negative_below=0.4, positive_above=0.7)
 

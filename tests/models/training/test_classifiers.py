@@ -10,8 +10,8 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.views import load_view
 from eegscreen.models.bundle.onnx_model import INPUT, OnnxModel
 from eegscreen.models.training.data.rows import TrainingSet
-from eegscreen.models.training.export.onnx_graph import Graph
 from eegscreen.models.training.learners import load_learner
+from eegscreen.models.training.onnx_graph import Graph
 from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import planted_cohort
 

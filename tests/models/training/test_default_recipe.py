@@ -15,7 +15,7 @@ from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.scoring.features import Extractor
 from eegscreen.models.training.data.people import ManifestRow
 from eegscreen.models.training.data.rows import TrainingSet
-from eegscreen.models.training.fit.calibration import fit_verdicts
+from eegscreen.models.training.fit.decision_rule import fit_verdicts
 from eegscreen.models.training.learners import load_learner
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import TrainOptions, train

@@ -9,8 +9,8 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.data import feature_cache
 from eegscreen.models.training.evaluate.external import evaluate
-from eegscreen.models.training.export.onnx_graph import Graph
 from eegscreen.models.training.export.writer import Exporter, ExportError
+from eegscreen.models.training.onnx_graph import Graph
 from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.recipe import load_recipe, shipped_recipes
 from eegscreen.models.training.train import TrainOptions, train

@@ -4,7 +4,7 @@ import pytest
 from rich.console import Console
 
 from eegscreen.daemon.messages import ModelName, Result, Rolling, Status
-from eegscreen.tools.client import decode
+from eegscreen.tools.mqtt.client import decode
 from eegscreen.tools.watch.panels import draw
 from eegscreen.tools.watch.plain import line
 from eegscreen.tools.watch.state import WatchState

@@ -11,7 +11,7 @@ import typer
 
 from eegscreen.daemon.messages import NOTICE
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools import screen_many
+from eegscreen.tools.batch import screen_many
 from eegscreen.tools.commands.screen import command
 from eegscreen.tools.simulation.simulator import simulate
 from tests.live import validator

@@ -17,8 +17,8 @@ from eegscreen.dsp.channels.source import Layout, Period
 from eegscreen.dsp.windowing.quality import is_excluded
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.training.train import TrainOptions, train
+from eegscreen.tools.offline.screen_file import screen
 from eegscreen.tools.readers import open_recording
-from eegscreen.tools.screen_file import screen
 from tests.faults import Take
 from tests.faulty.test_live import as_edf
 from tests.signals import SIX, THETA_AT_C3, changed, of_type, person_signal, planted_cohort, recording_of

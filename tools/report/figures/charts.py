@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from ....dsp.measures.markers import BANDS
+from ....dsp.measures.spectral import BANDS
 from ..message_summary import MessageSummary, ModelSummary
 from ..modalities.eeg import Spectra
 from .style import ACCENT, AGAINST, AMBER, FOR, MUTED, RULE, WIDTH, embedded, short

@@ -14,7 +14,7 @@ from scipy.interpolate import RBFInterpolator
 
 from ....dsp.base.arrays import Floats
 from ....dsp.channels.positions import POSITIONS
-from ....dsp.measures.markers import BANDS
+from ....dsp.measures.spectral import BANDS
 from ....models.explain.occlusion import Occlusion
 from ..modalities.eeg import Spectra
 from .style import DIVERGING, INK, MUTED, RULE, WIDTH, embedded

@@ -11,7 +11,7 @@ from ....dsp.base.errors import listing
 from ....dsp.channels.periods import Period
 from ....dsp.cleaning.cleaner import Cleaner
 from ....dsp.electrodes.judge import Interval
-from ....dsp.measures.markers import BANDS, periodogram
+from ....dsp.measures.spectral import BANDS, periodogram
 from ....dsp.pipeline import Pipeline
 from ....dsp.windowing.quality import is_excluded
 from ....dsp.windowing.window import Window
@@ -131,7 +131,7 @@ def analyse(
         bundle.name: occlusion
         for bundle, path in zip(bundles, paths, strict=True)
         if not bundle.spec.groups  # without the age or sex it is unknown which of them gave the verdict
-        and (occlusion := occlude(bundle, samples[path].signals(), pipeline.framers[path].log.interpolated))
+        and (occlusion := occlude(bundle, samples[path].signals(), pipeline.framers[path].reviewer.interpolated))
     }
     labels = [pipeline.source.labels[column] for column in cleaner.columns]
     if not (segments := before.of_the_person(labels)):

@@ -9,8 +9,8 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.bundle.onnx_model import INPUT, OnnxModel
 from eegscreen.models.training.data.rows import TrainingSet
-from eegscreen.models.training.export.onnx_graph import Graph
 from eegscreen.models.training.learners import load_learner
+from eegscreen.models.training.onnx_graph import Graph
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.models.training.train import TrainOptions, train
 from tests.signals import SIX, THETA_AT_C3, of_type, person_signal, planted_cohort, screened

@@ -13,11 +13,11 @@ from ....dsp.base.arrays import Floats
 from ...bundle.load import Bundle
 from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import Adaptation, DecisionRule, FamiliaritySpec, Group, GroupModel
-from ...scoring.evidence import calibrated, log_odds, unfamiliarity
+from ...scoring.evidence import log_odds, person_probability, unfamiliarity
 from ...scoring.pooling import LivePool
 from ..data.people import Person
-from ..fit.calibration import NARROWEST
 from ..fit.cohort_signal import fit_cohort_signal, setups_of
+from ..fit.decision_rule import NARROWEST
 from ..fit.familiarity import prediction_margin, recentred
 from . import conformal
 from .people import members
@@ -26,7 +26,7 @@ _FAMILIAR = 0.975  # of the site's people
 
 
 @dataclass(frozen=True)
-class Recalibrated:
+class SiteBundle:
     """A bundle with a site's thresholds and distance."""
 
     bundle: Bundle  # in memory only
@@ -41,9 +41,9 @@ def score_of(person: Person, bundle: Bundle) -> float:
     return pool.score
 
 
-def recalibrate(
+def fit_to_site(
     bundle: Bundle, people: Sequence[Person], scores: Mapping[str, float], specificity: float
-) -> Recalibrated:
+) -> SiteBundle:
     """`scores` has each control's, by subject. Cases only help to place the distance and the other guards."""
     spec, parts, graphs, promises = bundle.spec, [], {}, []
     for own in spec.groups or [GroupModel(group=Group(), stage=spec.stage, familiarity=spec.familiarity)]:
@@ -75,7 +75,7 @@ def recalibrate(
         "adaptation": adaptation,
     }
     models = {**bundle.models, **{file: OnnxModel(graph) for file, graph in graphs.items()}}
-    return Recalibrated(Bundle(bundle.folder, spec.model_copy(update=changes), models), graphs)
+    return SiteBundle(Bundle(bundle.folder, spec.model_copy(update=changes), models), graphs)
 
 
 def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: float) -> DecisionRule:
@@ -87,11 +87,13 @@ def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: 
     ends = logit(level) - scores.max() - 1, logit(level) - scores.min() + 1
     intercept = brentq(lambda offset: expit(scores + offset).mean() - level, *ends)
     moved = verdicts.model_copy(update={"control_level": level, "intercept": round(intercept, 6)})
-    above = conformal.threshold(np.array([calibrated(score, moved) for score in controls.tolist()]), specificity)
+    above = conformal.threshold(
+        np.array([person_probability(score, moved) for score in controls.tolist()]), specificity
+    )
     moved = moved.model_copy(update={"positive_above": max(0.5 + NARROWEST, above)})
     # A score ends at the odds that a window may count for. No shift brings back the cases that are lost beyond that.
     end, shift = log_odds(1.0), (moved.intercept - verdicts.intercept) / verdicts.slope
-    saturated = calibrated(end, moved) < moved.positive_above or (controls.mean() < -0.95 * end and shift > 1)
+    saturated = person_probability(end, moved) < moved.positive_above or (controls.mean() < -0.95 * end and shift > 1)
     return moved.model_copy(update={"negative_below": 0.0}) if saturated else moved
 
 

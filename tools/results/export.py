@@ -5,8 +5,8 @@ import json
 from collections.abc import Iterable
 from typing import Any, TextIO
 
-from ..daemon.storage.queries import Payload
-from ..models.text.files import safe_cell
+from ...daemon.storage.queries import Payload
+from ...models.text.files import safe_cell
 
 _WHOSE = {name: name for name in ("time", "station", "screening", "subject")} | {
     "model": "model.name",

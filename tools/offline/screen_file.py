@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..daemon.messages import Message
-from ..daemon.screening.monitor import monitor_cleaning
-from ..daemon.screening.screening import Screening
-from ..dsp.base.errors import InputError
-from ..dsp.channels.header import ARBITRARY_MARK, EEG, SIMULATED_MARK
-from ..dsp.pipeline import Pipeline
-from ..models.bundle.load import Bundle
-from ..models.modalities.eeg import as_eeg
-from .readers import Recording
+from ...daemon.messages import Message
+from ...daemon.screening.monitor import monitor_cleaning
+from ...daemon.screening.screening import Screening
+from ...dsp.base.errors import InputError
+from ...dsp.channels.header import ARBITRARY_MARK, EEG, SIMULATED_MARK
+from ...dsp.pipeline import Pipeline
+from ...models.bundle.load import Bundle
+from ...models.modalities.eeg import as_eeg
+from ..readers import Recording
 
 
 def screen(recording: Recording, screening: Screening) -> Iterator[Message]:

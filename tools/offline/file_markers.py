@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..daemon.messages import Command
-from ..daemon.station.markers import SAME_SECONDS, command_of
-from ..dsp.base.errors import InputError
-from ..dsp.channels.header import Header
-from ..dsp.channels.periods import PERIOD_MARKERS, Mark, period_marks, word_of
-from .readers import Recording
-from .readers.recording import PlacedSamples
+from ...daemon.messages import Command
+from ...daemon.station.markers import SAME_SECONDS, command_of
+from ...dsp.base.errors import InputError
+from ...dsp.channels.header import Header
+from ...dsp.channels.periods import PERIOD_MARKERS, Mark, period_marks, word_of
+from ..readers import Recording
+from ..readers.recording import PlacedSamples
 
 log = logging.getLogger(__name__)
 

@@ -1,14 +1,16 @@
-"""The import hook that keeps the names in `_moved.MOVED` working, each with a DeprecationWarning."""
+"""The import hook that keeps the names in `MOVED` working, each with a DeprecationWarning."""
 
 import importlib
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from operator import attrgetter
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from ._moved import MOVED
+from . import MOVED
+from .adapters import Wrapper
 
 _MODULES = {f"eegscreen.{old}": f"eegscreen.{new}" for old, new in MOVED.items() if ":" not in old}
 _NAMES: dict[str, dict[str, str]] = {}  # by the module that the old one is now
@@ -19,7 +21,7 @@ for _old, _new in MOVED.items():
 
 
 def install() -> None:
-    """Ahead of the usual finders, which would load a moved package's modules a second time under their old names."""
+    """Put the hook ahead of the usual finders, which would load a moved package's modules again under their old names."""
     sys.meta_path.insert(0, _Finder())
 
 
@@ -68,7 +70,10 @@ class _WithOldNames(SourceFileLoader):
             if "." in old:
                 owner, attribute = old.split(".")
                 kind = getattr(module, _NAMES[self.name].get(owner, owner))
-                setattr(kind, attribute, _load(new) if ":" in new else _Renamed(old, new, vars(kind).get(new)))
+                adapter = _load(new) if ":" in new else _Renamed(old, new, vars(kind).get(new))
+                setattr(
+                    kind, attribute, adapter.wrap(vars(kind)[attribute]) if isinstance(adapter, Wrapper) else adapter
+                )
                 if isinstance(vars(kind).get(new), FunctionType):
                     kind.__init_subclass__ = classmethod(_honour_overrides)
         vars(module)["__getattr__"] = self._old
@@ -85,6 +90,8 @@ class _WithOldNames(SourceFileLoader):
         new = renamed.get(name, name)
         if ":" not in new and new not in names:
             raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+        if new.startswith("_moved."):  # an adapter warns when it is called, and names its own successor
+            return _load(new)
         _warn(f"{self.name}.{name}", f"eegscreen.{new.replace(':', '.')}" if ":" in new else f"{home}.{new}")
         return _load(new) if ":" in new else names[new]
 
@@ -109,8 +116,9 @@ class _Renamed:
         _warn(self._old, self.new)
         if isinstance(self._definition, FunctionType):  # not an override, which may be calling this through super()
             return self._definition.__get__(instance, owner)
-        return getattr(owner if instance is None else instance, self.new)
+        return attrgetter(self.new)(owner if instance is None else instance)
 
     def __set__(self, instance: object, value: object) -> None:
         _warn(self._old, self.new)
-        setattr(instance, self.new, value)
+        path, _, name = self.new.rpartition(".")
+        setattr(attrgetter(path)(instance) if path else instance, name, value)

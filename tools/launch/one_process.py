@@ -3,15 +3,15 @@
 import asyncio
 from contextlib import AsyncExitStack
 
-from ..daemon.config import Config
-from ..daemon.storage.folder import state_folder
-from ..daemon.supervisor import serve_in_processes
-from ..models.bundle.load import Bundle
-from .dashboard.access import Access
-from .dashboard.relay import Relay
-from .dashboard.server import open_page, serving
-from .dashboard.stored import StoredResults
-from .embedded_broker import embedded_broker
+from ...daemon.config import Config
+from ...daemon.storage.folder import state_folder
+from ...daemon.supervisor import serve_in_processes
+from ...models.bundle.load import Bundle
+from ..dashboard.access import Access
+from ..dashboard.relay import Relay
+from ..dashboard.server import open_page, serving
+from ..dashboard.stored import StoredResults
+from ..mqtt.embedded_broker import embedded_broker
 
 
 async def serve_all(

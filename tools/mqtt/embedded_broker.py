@@ -10,8 +10,8 @@ from typing import Any
 
 from amqtt.broker import Broker
 
-from ..daemon.mqtt.broker import BrokerSettings
-from ..dsp.base.errors import InputError
+from ...daemon.mqtt.broker import BrokerSettings
+from ...dsp.base.errors import InputError
 
 MOST_BACKLOG = 8 << 20  # bytes that may wait for one subscriber
 LOOK_SECONDS = 1.0

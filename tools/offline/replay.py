@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from ..daemon.lsl import liblsl
-from ..daemon.lsl.inlet import buffer_seconds
-from ..daemon.system.signals import STOP_SIGNALS
-from ..dsp.base.arrays import Floats
-from ..dsp.base.errors import InputError
-from ..dsp.channels.periods import Mark
-from ..models.modalities import signal_kind
+from ...daemon.lsl import liblsl
+from ...daemon.lsl.inlet import buffer_seconds
+from ...daemon.system.signals import STOP_SIGNALS
+from ...dsp.base.arrays import Floats
+from ...dsp.base.errors import InputError
+from ...dsp.channels.periods import Mark
+from ...models.modalities import signal_kind
+from ..readers import Recording
 from .file_markers import marks_to_play
-from .readers import Recording
 
 log = logging.getLogger(__name__)
 

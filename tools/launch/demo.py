@@ -9,21 +9,21 @@ import tempfile
 import threading
 from pathlib import Path
 
-from ..daemon.config import Config, StationSettings
-from ..daemon.lsl import liblsl
-from ..daemon.lsl.discovery import Selection
-from ..daemon.screening.screening import Screening, ScreeningSettings
-from ..daemon.service import serve
-from ..daemon.system.reload import load_models
-from ..daemon.system.signals import run_until_signal
-from .dashboard.access import Access
-from .dashboard.relay import Relay
-from .dashboard.server import open_page, serving
-from .dashboard.stored import StoredResults
-from .embedded_broker import embedded_broker
-from .readers import Recording
-from .replay import play
-from .watch.viewer import Viewer
+from ...daemon.config import Config, StationSettings
+from ...daemon.lsl import liblsl
+from ...daemon.lsl.discovery import Selection
+from ...daemon.screening.screening import Screening, ScreeningSettings
+from ...daemon.service import serve
+from ...daemon.system.reload import load_models
+from ...daemon.system.signals import run_until_signal
+from ..dashboard.access import Access
+from ..dashboard.relay import Relay
+from ..dashboard.server import open_page, serving
+from ..dashboard.stored import StoredResults
+from ..mqtt.embedded_broker import embedded_broker
+from ..offline.replay import play
+from ..readers import Recording
+from ..watch.viewer import Viewer
 
 log = logging.getLogger(__name__)
 

@@ -10,19 +10,19 @@ from typing import Annotated
 import aiomqtt
 from pydantic import Field, TypeAdapter, ValidationError
 
-from ..daemon.lsl.discovery import printable
-from ..daemon.messages import ROOT, Command, Markers, Message, Prediction, Quality, Reply, Result, Status
-from ..daemon.mqtt.broker import START_ONE, BrokerSettings, Refused, Rejected, subscribe, topic_level
-from ..dsp.base.errors import InputError, listing
-from ..dsp.base.settings import parse
-from .watch.plain import line
+from ...daemon.lsl.discovery import printable
+from ...daemon.messages import ROOT, Command, Message, Prediction, Quality, Reply, Result, SpectralMeasures, Status
+from ...daemon.mqtt.broker import START_ONE, BrokerSettings, Refused, Rejected, subscribe, topic_level
+from ...dsp.base.errors import InputError, listing
+from ...dsp.base.settings import parse
+from ..watch.plain import line
 
 log = logging.getLogger(__name__)
 
 RECONNECT_SECONDS = 1.0
 
 _ANY_MESSAGE: TypeAdapter[Message] = TypeAdapter(
-    Annotated[Status | Prediction | Quality | Markers | Result | Reply, Field(discriminator="type")]
+    Annotated[Status | Prediction | Quality | SpectralMeasures | Result | Reply, Field(discriminator="type")]
 )
 ROLL_CALL_SECONDS = 0.5  # retained statuses come straight after subscribing
 

@@ -4,9 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, middle
 from ..intake.intake import MEND_SECONDS
-from ..windowing.quality import middle
 
 FREQUENCIES = (50, 60)
 _FITTED_SECONDS = 0.2

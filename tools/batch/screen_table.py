@@ -7,13 +7,13 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from ..daemon.messages import NOTICE, Result
-from ..dsp.base.errors import InputError
-from ..models.bundle.load import Bundle
-from ..models.text.wording import duration
-from .export import RESULT_COLUMNS, write_csv
+from ...daemon.messages import NOTICE, Result
+from ...dsp.base.errors import InputError
+from ...models.bundle.load import Bundle
+from ...models.text.wording import duration
+from ..results.export import RESULT_COLUMNS, write_csv
+from ..results.verdict_text import explain
 from .screen_many import Outcome
-from .verdict_text import explain
 
 _HEADING = "file", "model", "decision", "probability", "interval", "usable", "set-up", "reason"
 _FIRST = "model", "decision", "probability", "low", "high", "usable_seconds", "reason", "setup", "detail"

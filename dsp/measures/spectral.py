@@ -25,7 +25,7 @@ Key = tuple[str, ...]  # a marker, and then its band and its electrode, where it
 
 
 @dataclass(frozen=True)
-class MarkerValues:
+class SpectralValues:
     """One window's markers; None for those that the montage or the rate cannot give."""
 
     band_power: dict[str, float] | None = None
@@ -35,7 +35,7 @@ class MarkerValues:
     frontal_alpha_asymmetry: float | None = None
 
 
-class MarkerMeter:
+class SpectralMeter:
     """Powers are those of one window. The alpha peak needs a steadier spectrum, and uses a running mean of several."""
 
     def __init__(self, labels: Sequence[str], sfreq: float, size: int) -> None:
@@ -49,21 +49,21 @@ class MarkerMeter:
         self._shape = np.zeros(len(frequencies))
         self._count = 0
 
-    def measure(self, window: Floats, good: Bools) -> MarkerValues:
+    def measure(self, window: Floats, good: Bools) -> SpectralValues:
         """From (samples, channels), averaging over the good channels."""
         if not good.any():
-            return MarkerValues()
+            return SpectralValues()
         density = periodogram(window, self._sfreq)
         by_channel = self._sums @ density
         weights = good / np.count_nonzero(good)
         power = dict(zip(BANDS, (by_channel @ weights).tolist(), strict=True))
         if not (total := sum(power.values())) > 0:
-            return MarkerValues()
+            return SpectralValues()
         self._count += 1
         self._shape += (density @ weights / total - self._shape) / min(self._count, _SMOOTHING_WINDOWS)
         alpha = by_channel[list(BANDS).index("alpha")] * good
         asymmetry = next((math.log(alpha[b] / alpha[a]) for a, b in self._pairs if alpha[a] > 0 and alpha[b] > 0), None)
-        return MarkerValues(
+        return SpectralValues(
             band_power=power,
             relative_power={band: value / total for band, value in power.items()},
             theta_beta=power["theta"] / power["beta"] if power["beta"] > 0 else None,
@@ -95,7 +95,7 @@ class Sums(NamedTuple):
         return Sums._make(map(operator.add, self, other))
 
 
-class MeanMarkers:
+class MeanSpectralMeasures:
     """Reads a model's windows, so that its norms and a screening share the cleaning and the reference."""
 
     def __init__(self, cleaning: CleaningSettings, seconds: float, in_microvolts: bool) -> None:

@@ -8,19 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ....dsp.base.arrays import Bools
-from ....dsp.base.errors import InputError, listing
-from ...bundle.spec import CONTROL, Group
-from ...modalities import SignalSpec
-from ...text.wording import duration
-from ..fit.cohort_signal import fit_cohort_signal, objection_to
-from ..modalities import pass_kind
-from ..parallel import Workers
-from ..recipe import Recipe
-from .duplicates import drop_duplicates
-from .feature_cache import Extracted, extract
-from .people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip
-from .preflight import those_that_work, try_some
+from ...dsp.base.arrays import Bools
+from ...dsp.base.errors import InputError, listing
+from ..bundle.spec import CONTROL, Group
+from ..modalities import SignalSpec
+from ..text.wording import duration
+from .data.duplicates import drop_duplicates
+from .data.feature_cache import Extracted, extract
+from .data.people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip
+from .data.preflight import those_that_work, try_some
+from .fit.cohort_signal import fit_cohort_signal, objection_to
+from .modalities import pass_kind
+from .parallel import Workers
+from .recipe import Recipe
 
 FEWEST = 4  # people in each class, for folds within folds
 

@@ -9,7 +9,7 @@ import onnx
 from numpy.typing import ArrayLike, DTypeLike
 from onnx import TensorProto, compose, helper, numpy_helper
 
-from ...bundle.onnx_model import INPUT, OUTPUT
+from ..bundle.onnx_model import INPUT, OUTPUT
 
 OPSET, ML_OPSET = 17, 3
 _IR_VERSION = 8

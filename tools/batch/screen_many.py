@@ -14,16 +14,16 @@ from pathlib import Path
 
 from joblib import cpu_count
 
-from ..daemon.messages import Message, Result, Status
-from ..daemon.screening.screening import ScreeningSettings
-from ..dsp.base.errors import InputError
-from ..dsp.channels.source import Layout
-from ..models.bundle.load import Bundle, load_bundle
-from ..models.training.parallel import Workers
-from . import screen_file
-from .api.screening import begin
-from .progress import track
-from .replay import until_interrupted
+from ...daemon.messages import Message, Result, Status
+from ...daemon.screening.screening import ScreeningSettings
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import Layout
+from ...models.bundle.load import Bundle, load_bundle
+from ...models.training.parallel import Workers
+from ..api.progress import track
+from ..api.screening import begin
+from ..offline import screen_file
+from ..offline.replay import until_interrupted
 
 log = logging.getLogger(__name__)
 

@@ -1,28 +1,22 @@
-"""A set-up is what a source states about its amplifier. A model is valid on those that it was trained on or adapted to."""
+"""A set-up is what a source states about its amplifier: its rate, electrodes, filters, unit, device and reference."""
 
 import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from ...dsp.base.errors import listing
-from ...dsp.base.settings import Settings
-from ...dsp.channels.header import same_device
-from ...dsp.channels.labels import EARS
-from ...dsp.channels.passband import UNSTATED, Passband
-from ...dsp.channels.source import Source
-
-SetupKind = Literal["trained", "adapted", "other", "unknown"]
+from ..base.errors import listing
+from ..base.settings import Settings
+from .header import same_device
+from .labels import EARS
+from .passband import UNSTATED, Passband
+from .source import Source
 
 _RATE_TOLERANCE = 0.01  # a table's rate may come from its time stamps
 _FILTER_TOLERANCE = 0.1  # 0.5 Hz, or a time constant of 0.3 s
 _DROPPED, _DROPPED_IN_PAIRS = 0.2, 0.1  # of a model's electrodes; see `_another_cap`
-_CURE = (
-    "Restore the set-up; or record ten healthy people on this one and run `eegscreen adapt`; or train a model on it."
-)
 
 
 class Setup(Settings):
@@ -39,14 +33,6 @@ class Setup(Settings):
     def __str__(self) -> str:
         parts = [f"{self.sfreq:g} Hz", f"{len(self.electrodes)} electrodes", str(self.passband), self.unit, self.device]
         return ", ".join(filter(None, [*parts, self.reference and f"against {self.reference}"]))
-
-
-class Match(NamedTuple):
-    """How a source's set-up stands to a bundle's."""
-
-    kind: SetupKind
-    detail: str | None = None  # on another set-up: what differs, and the cure
-    setup: Setup | None = None  # the bundle's that it is
 
 
 def setup_of(source: Source, reads: Collection[str], rereferenced: bool) -> Setup:
@@ -92,17 +78,6 @@ def _another_cap(missing: Sequence[str], count: int) -> bool:
 
     in_pairs = sum(opposite(label) in missing for label in missing)
     return len(missing) > max(1, _DROPPED * count) or in_pairs > max(1, round(_DROPPED_IN_PAIRS * count))
-
-
-def match(source: Setup | None, known: Sequence[Setup], reads: Collection[str], adapted: bool = False) -> Match:
-    """Another set-up is described against the nearest known one."""
-    if not source or not known:
-        return Match("unknown")
-    found, nearest = min(((differences(source, each, reads), each) for each in known), key=lambda pair: len(pair[0]))
-    if not found:
-        return Match("adapted" if adapted else "trained", setup=nearest)
-    made = "adapted to" if adapted else "trained on"
-    return Match("other", f"This is another set-up than the model was {made}: {'; '.join(found)}. {_CURE}")
 
 
 def distinct(setups: Iterable[Setup | None], reads: Collection[str]) -> tuple[Setup, ...]:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..daemon.messages import NOTICE, Result, Rolling
-from ..models.bundle.accuracy import Rates, rates_in_words
-from ..models.bundle.load import Bundle
-from ..models.text.wording import UNMEASURED, UNPROVEN, WITHHELD, duration
+from ...daemon.messages import NOTICE, Result, Rolling
+from ...models.bundle.accuracy import Rates, rates_in_words
+from ...models.bundle.load import Bundle
+from ...models.text.wording import UNMEASURED, UNPROVEN, WITHHELD, duration
 
 WORDS = {
     "pending": "There is not enough clean signal for a verdict yet.",
@@ -62,7 +62,7 @@ def subject_cells(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str, st
 
 def evaluation_lines(report: Mapping[str, Any]) -> list[str]:
     """An evaluation's figures, and what they depend on."""
-    from ..models.training.evaluate.decisions import changes_in_words
+    from ...models.training.evaluate.decisions import changes_in_words
 
     lines = []
     if report["auc"] is None:

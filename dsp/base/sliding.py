@@ -1,0 +1,36 @@
+"""Cutting a signal that arrives in chunks into sliding windows, by sample count."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .arrays import Floats
+
+
+class Slider:
+    """Cuts (..., samples, channels) into windows of `size` samples; window k starts at sample round(k × `hop`)."""
+
+    def __init__(self, size: int, hop: float) -> None:
+        self._size, self._hop = size, hop
+        self._buffer = np.empty((0, 0))
+        self._offset = self._filled = 0  # the index of the buffer's first sample, and the samples in it
+        self._count = 0
+
+    def process(self, chunk: Floats) -> Iterator[tuple[int, Floats]]:
+        """Yield each complete window with its first sample's index. No sample is ever overwritten."""
+        self._append(chunk)
+        while (start := round(self._count * self._hop)) + self._size <= self._offset + self._filled:
+            self._count += 1
+            yield start, self._buffer[..., start - self._offset : start - self._offset + self._size, :]
+
+    def _append(self, chunk: Floats) -> None:
+        length = chunk.shape[-2]
+        if not self._buffer.size or self._filled + length > self._buffer.shape[-2]:
+            spent = min(round(self._count * self._hop) - self._offset, self._filled)
+            kept, needed = self._buffer[..., spent : self._filled, :], self._filled - spent + length
+            self._buffer = np.empty((*chunk.shape[:-2], self._size + max(needed, self._size), chunk.shape[-1]))
+            self._offset, self._filled = self._offset + spent, self._filled - spent
+            if self._filled:
+                self._buffer[..., : self._filled, :] = kept
+        self._buffer[..., self._filled : self._filled + length, :] = chunk
+        self._filled += length

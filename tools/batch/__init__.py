@@ -1,0 +1,1 @@
+"""Screening many recordings side by side, and tabulating their results."""
