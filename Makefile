@@ -7,10 +7,14 @@ PLATFORMS ?= linux win32 darwin
 # Compiling the libraries anew in each process that a test starts would double the time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench models
+.PHONY: demo quick test lint bench models
 
 demo: $(VENV)/.installed
 	@$(BIN)/eegscreen demo $(ARGS)
+
+# Everything that is not marked slow. These tests compute and seldom wait, so there is one worker for each of two cores.
+quick: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
 
 # One worker more than two cores, since the live tests mostly wait.
 test: $(VENV)/.installed-test

@@ -1,3 +1,5 @@
+"""The environment that every test runs in, and the fixtures that several folders share."""
+
 import os
 import signal
 from collections import Counter
@@ -25,13 +27,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+LIVE_FIXTURES = frozenset({"lab", "mqtt", "page"})
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses among the tests
 def pytest_collection_modifyitems(items):
-    """Files that ask for more time go first, then the larger ones, so that no worker is left to finish alone."""
-    sizes, slow = (
-        Counter(item.path for item in items),
-        {item.path for item in items if item.get_closest_marker("timeout")},
-    )
-    items.sort(key=lambda item: (item.path not in slow, -sizes[item.path], item.path))
+    """Mark the tests that use a live fixture as slow, and put the files in order.
+
+    Files that ask for more time go first, then the larger ones, so that no worker is left to finish alone.
+    """
+    for item in items:
+        if LIVE_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+    sizes = Counter(item.path for item in items)
+    long_running = {item.path for item in items if item.get_closest_marker("timeout")}
+    items.sort(key=lambda item: (item.path not in long_running, -sizes[item.path], item.path))
 
 
 @pytest.fixture(scope="session")
