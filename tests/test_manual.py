@@ -11,7 +11,7 @@ from matplotlib import pyplot
 
 from tests.live import unique
 from tests.manual import run_examples
-from tests.support import ROOT, cli, json_lines
+from tests.support import ROOT, cli_process, json_lines
 
 
 def test_python(tmp_path, monkeypatch):
@@ -53,7 +53,7 @@ def test_what_is_added_is_measured_on_unseen_people(extended, name):
 
 def test_another_packages_view_and_learner_run_live_as_on_a_file(extended, lab, mqtt):
     file, name = extended / "cohort/simulated-0-002.fif", unique()
-    expected = json_lines(cli("screen", file, "--model", extended / "lines", "--json").stdout)[-1]["rolling"]
+    expected = json_lines(cli_process("screen", file, "--model", extended / "lines", "--json").stdout)[-1]["rolling"]
     daemon = lab.daemon("--model", extended / "lines", "--stream", name)
     lab.eegscreen("replay", file, "--name", name, "--speed", 10).finish(None)
     mqtt.wait_for_silence(44)
@@ -68,7 +68,7 @@ def test_a_model_needs_its_views_package_but_not_its_learner(extended, monkeypat
     code = "import sys, eegscreen; eegscreen.load_model('lines'); assert 'sklearn' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
     monkeypatch.delenv("PYTHONPATH")
-    assert re.search("no view 'line-length'.* install its package", cli("models", "lines", status=2).stderr)
+    assert re.search("no view 'line-length'.* install its package", cli_process("models", "lines", status=2).stderr)
 
 
 def test_a_changed_view_is_refused_by_its_bundle_and_computed_again(extended):
@@ -81,7 +81,7 @@ def test_a_changed_view_is_refused_by_its_bundle_and_computed_again(extended):
     before, source = mean(), view.read_text()
     try:
         view.write_text(source.replace("np.log(", "np.log10("))
-        assert "the view theta no longer gives what it gave" in cli("models", "lines", status=2).stderr
+        assert "the view theta no longer gives what it gave" in cli_process("models", "lines", status=2).stderr
         assert mean() == pytest.approx(before / np.log(10), rel=1e-4)
     finally:
         view.write_text(source)

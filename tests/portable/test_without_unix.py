@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from eegscreen.daemon.config import Config
 from eegscreen.daemon.storage.folder import state_path
 from tests.live import unique
-from tests.support import ROOT, TEN_TWENTY, cli, json_lines
+from tests.support import ROOT, TEN_TWENTY, cli_process, json_lines
 from tests.tools.dashboard.test_sitting import get
 
 
@@ -31,18 +31,18 @@ def test_a_sitting_and_what_follows_it(without_unix, lab, child):
     raw = mne.io.RawArray(child.T * 1e-7, mne.create_info(list(TEN_TWENTY), 128.0, "eeg"), verbose="error")
     raw.export(lab.folder / "s1.vhdr", verbose="error")
     path = (lab.folder / "s1.vhdr").rename(lab.folder / "S1.VHDR")  # MNE opens it only under another name
-    offline = json_lines(cli("screen", path, "--model", "adhd", "--json").stdout)[-1]
+    offline = json_lines(cli_process("screen", path, "--model", "adhd", "--json").stdout)[-1]
 
     flags = ("--model", "adhd", "--dashboard", "--dashboard-port", 0, "--record", "--lsl-out")
     daemon, mqtt = lab.all_in_one("--stream", name, *flags, *state)
     broker = ("--broker", f"mqtt://127.0.0.1:{lab.broker_port}")
-    assert "already running station" in cli("run", "--stream", name, *broker, *state, status=2).stderr
-    cli("start", "--subject", "Łucja", *broker)
+    assert "already running station" in cli_process("run", "--stream", name, *broker, *state, status=2).stderr
+    cli_process("start", "--subject", "Łucja", *broker)
     watch = lab.eegscreen("watch", *broker)
     replay = lab.eegscreen("replay", path, "--name", name, "--speed", 30)
     mqtt.wait_for_silence(67)
     replay.finish(None)
-    cli("stop", *broker)
+    cli_process("stop", *broker)
     result = mqtt.wait("result", subject="Łucja")
     assert result["rolling"]["probability"] == pytest.approx(offline["rolling"]["probability"], abs=1e-5)
     status, report = get(f"{daemon.stdout.strip()}reports/{result['screening']}")
@@ -50,8 +50,8 @@ def test_a_sitting_and_what_follows_it(without_unix, lab, child):
     watch.finish(signal.SIGINT)
     daemon.finish(signal.SIGINT)
     assert "default result adhd" in watch.stdout
-    assert "Łucja" in cli("screen", "Łucja.edf", "--json", status=2).stderr
-    assert "Łucja" in cli("export", *state).stdout
+    assert "Łucja" in cli_process("screen", "Łucja.edf", "--json", status=2).stderr
+    assert "Łucja" in cli_process("export", *state).stdout
 
 
 def test_training_and_the_task_on_its_card(without_unix, shared, tmp_path):
@@ -60,12 +60,12 @@ def test_training_and_the_task_on_its_card(without_unix, shared, tmp_path):
     (tmp_path / "few.csv").write_text("\n".join([head, *(f"{shared}/data/adhd/{row}" for row in few)]))
     (tmp_path / "about.md").write_text("## Task\r\n\r\nEyes closed,\r\n≥ 2 min.\r\n\r\n## The data\r\n", "utf-8")
     flags = ("--recipe", "band-covariance", "--about", "about.md", "--jobs", 1)
-    cli("train", "few.csv", *flags, "--out", "ours", cwd=tmp_path)
-    assert "  task      Eyes closed, ≥ 2 min.\n" in cli("models", tmp_path / "ours").stdout
+    cli_process("train", "few.csv", *flags, "--out", "ours", cwd=tmp_path)
+    assert "  task      Eyes closed, ≥ 2 min.\n" in cli_process("models", tmp_path / "ours").stdout
 
 
 def test_the_demo(without_unix):
-    assert "demo prediction adhd" in cli("demo", "--no-browser", "--seconds", 6).stdout
+    assert "demo prediction adhd" in cli_process("demo", "--no-browser", "--seconds", 6).stdout
 
 
 def test_results_stay_where_an_earlier_version_kept_them(monkeypatch, tmp_path):
