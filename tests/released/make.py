@@ -1,16 +1,12 @@
-"""Keep what the installed eegscreen stores and offers: `python -m tests.released.make tests/released/COMMIT`.
+"""Keep what the installed eegscreen stores and offers: `python -m tests.released.make tests/released/COMMIT [PART...]`.
 
-Run it once for each release, with that release installed. All signal is simulated. It needs Mosquitto.
+Run it once for each release, with that release installed. Name parts (`stored`, `reserve`, `interface`, `attributes`)
+to add only those to a release's folder. All signal is simulated. It needs Mosquitto.
 """
 
-import ast
-import importlib
-import inspect
 import json
 import os
-import pkgutil
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -18,9 +14,12 @@ import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import eegscreen.dsp
 from tests.live import Lab, until
-from tests.support import cli
+from tests.released.interface import attributes, interface
+from tests.support import cli_process
 
+DATABASE = "eegscreen.sqlite3"
 CAP = "--channels", "F3,F4,C3,C4,P3,P4,O1,O2"
 
 RECIPE = """format = 1
@@ -56,93 +55,94 @@ gone_seconds = 60.0
 """
 
 
-def store(out, scratch):
-    """A bundle; a screening that was stopped and recorded; and one that a crash cut off."""
+def begin_screening(lab, mqtt, subject, seconds):
+    """Start a screening, play a simulated person to it, and wait until the daemon has all of the signal."""
+    mqtt.command("room-1", "start", subject=subject, label="adhd", age=9, sex="F")
+    since = mqtt.mark()
+    flags = "--profile", "adhd", "--seed", 100 + seconds, "--seconds", seconds, "--speed", 8, *CAP
+    lab.eegscreen("simulate", "--name", "released", *flags).finish(None)
+    mqtt.wait("status", after=since, state="stalled")
+
+
+def wait_for_unfinished_rows(database):
+    """Wait until the running screening's latest status, prediction and quality are in the database."""
+    until(lambda: database.execute("SELECT count(*) FROM unfinished").fetchone()[0] == 3, "rows")
+
+
+def keep_stored(out, scratch):
+    """Write a bundle, a screening that was stopped and recorded, and one that a crash cut off."""
     (out / "recipe.toml").write_text(RECIPE)
     (out / "eegscreen.toml").write_text(CONFIGURATION)
-    cli("simulate", "--cohort", 24, "--seconds", 60, *CAP, "--out", scratch / "cohort")
-    cli("train", scratch / "cohort/manifest.csv", "--recipe", out / "recipe.toml", "--out", out / "small")
+    cli_process("simulate", "--cohort", 24, "--seconds", 60, *CAP, "--out", scratch / "cohort")
+    cli_process("train", scratch / "cohort/manifest.csv", "--recipe", out / "recipe.toml", "--out", out / "small")
     with ExitStack() as stack:
         lab = Lab(scratch, stack)
         lab.broker.start()
         mqtt, daemon = lab.subscriber(), lab.daemon("--config", out / "eegscreen.toml")
         mqtt.wait("status", state="waiting")
-        for subject, seconds in (("S01", 48), ("S02", 34)):
-            mqtt.command("room-1", "start", subject=subject, label="adhd", age=9, sex="F")
-            since = mqtt.mark()
-            flags = "--profile", "adhd", "--seed", 100 + seconds, "--seconds", seconds, "--speed", 8, *CAP
-            lab.eegscreen("simulate", "--name", "released", *flags).finish(None)
-            mqtt.wait("status", after=since, state="stalled")
-            if subject == "S01":
-                mqtt.command("room-1", "stop")
-                shutil.copytree(out / "state/recordings", out / "recordings")
-        with closing(sqlite3.connect(out / "state/eegscreen.sqlite3")) as database:
-            until(lambda: database.execute("SELECT count(*) FROM unfinished").fetchone()[0] == 3, "rows")
-            daemon.child.send_signal(signal.SIGKILL)
-            daemon.child.wait()
+        begin_screening(lab, mqtt, "S01", 48)
+        mqtt.command("room-1", "stop")
+        shutil.copytree(out / "state/recordings", out / "recordings")
+        begin_screening(lab, mqtt, "S02", 34)
+        with closing(sqlite3.connect(out / "state" / DATABASE)) as database:
+            wait_for_unfinished_rows(database)
+            daemon.kill()
             database.execute("VACUUM INTO ?", (str(scratch / "copy"),))
     shutil.rmtree(out / "state")
     (out / "state").mkdir()
-    shutil.move(scratch / "copy", out / "state/eegscreen.sqlite3")
+    shutil.move(scratch / "copy", out / "state" / DATABASE)
     (header,) = (out / "recordings").glob("*.vhdr")
-    (out / "screened.jsonl").write_text(cli("screen", header, "--model", out / "small", "--json").stdout)
-    (out / "exported.csv").write_text(cli("export", "--state-dir", out / "state").stdout)
+    (out / "screened.jsonl").write_text(cli_process("screen", header, "--model", out / "small", "--json").stdout)
+    (out / "exported.csv").write_text(cli_process("export", "--state-dir", out / "state").stdout)
     (out / "schemas").mkdir()
     subprocess.run([sys.executable, "-m", "eegscreen.daemon.schemas", out / "schemas"], check=True)
 
 
-def parameters(thing):
-    """Such as `a, b=, *, c`: their names and kinds, and which have a default. None for what takes none of ours."""
-    if not (inspect.isfunction(thing) or inspect.ismethod(thing) or inspect.isclass(thing)):
-        return None
-    if hasattr(thing, "model_rebuild"):  # pydantic has no signature for a model that it has not built yet
-        thing.model_rebuild()
-    try:
-        given = inspect.signature(thing).parameters.values()
-    except ValueError:
-        return None
-    plain = [
-        each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else 0) for each in given
-    ]
-    return str(inspect.Signature(plain))[1:-1].replace("=0", "=")
+def keep_reserve(out, scratch):
+    """Write the state folder of a daemon that crashed while its database was locked, with two results in its reserve.
+
+    The database holds the first screening as unfinished, and knows nothing of the second. `published.jsonl` has the
+    results as a subscriber received them.
+    """
+    shutil.copytree(out / "small", scratch / "small")
+    configuration = CONFIGURATION.replace("36500.0", "0.0").replace("enabled = true", "enabled = false")
+    (out / "reserve").mkdir()
+    with ExitStack() as stack:
+        lab = Lab(scratch, stack)
+        lab.broker.start()
+        mqtt, daemon = lab.subscriber(), lab.daemon(config=configuration)
+        mqtt.wait("status", state="waiting")
+        begin_screening(lab, mqtt, "Zoë", 48)
+        with closing(sqlite3.connect(scratch / "state" / DATABASE)) as database:
+            wait_for_unfinished_rows(database)
+            database.execute("BEGIN IMMEDIATE")
+            mqtt.command("room-1", "stop")
+            begin_screening(lab, mqtt, "S04", 12)
+            mqtt.command("room-1", "stop")
+            results = [mqtt.wait("result", subject=subject) for subject in ("Zoë", "S04")]
+            daemon.kill()
+            database.rollback()
+            database.execute("VACUUM INTO ?", (str(out / "reserve" / DATABASE),))
+    shutil.copy(scratch / "state/station-room-1.reserve", out / "reserve")
+    (out / "reserve/published.jsonl").write_text("".join(f"{json.dumps(result)}\n" for result in results))
 
 
-def defined(body):
-    """The public names that a module or a class defines, with what a class defines in turn."""
-    for node in body:
-        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef) and node.name[0] != "_":
-            yield node.name
-            if isinstance(node, ast.ClassDef):
-                yield from (f"{node.name}.{name}" for name in defined(node.body))
-        elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value and "TypeVar" not in ast.unparse(node.value):
-            targets = getattr(node, "targets", None) or [node.target]
-            names = (each.id for target in targets for each in ast.walk(target) if isinstance(each, ast.Name))
-            yield from (name for name in names if name[0] != "_")
+def keep_interface(out, _scratch):
+    (out / "interface.json").write_text(json.dumps(interface(), indent=0) + "\n")
 
 
-def interface():
-    """Every module's public names, each with its parameters."""
-    found = {}
-    for layer in ("dsp", "models", "daemon", "tools"):
-        package = importlib.import_module(f"eegscreen.{layer}")
-        for name in [
-            package.__name__,
-            *(m.name for m in pkgutil.walk_packages(package.__path__, f"eegscreen.{layer}.")),
-        ]:
-            module, found[name] = importlib.import_module(name), {}
-            for path in defined(ast.parse(Path(module.__file__).read_text()).body):
-                owner, _, last = path.rpartition(".")
-                owner = getattr(module, owner) if owner else module
-                if hasattr(owner, last):  # a model's or a dataclass's fields are among its parameters
-                    found[name][path] = parameters(getattr(owner, last))
-    return found
+def keep_attributes(out, _scratch):
+    root = Path(eegscreen.dsp.__file__).parents[1]
+    (out / "attributes.json").write_text(json.dumps(attributes(root), indent=0) + "\n")
 
+
+PARTS = {"stored": keep_stored, "reserve": keep_reserve, "interface": keep_interface, "attributes": keep_attributes}
 
 if __name__ == "__main__":
     os.environ["LSLAPICFG"] = str(Path(__file__).parents[1] / "lsl_loopback.cfg")
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    folder = Path(sys.argv[1]).absolute()
-    folder.mkdir()
-    with tempfile.TemporaryDirectory() as room:
-        store(folder, Path(room))
-    (folder / "interface.json").write_text(json.dumps(interface(), indent=0) + "\n")
+    folder, parts = Path(sys.argv[1]).absolute(), sys.argv[2:]
+    folder.mkdir(exist_ok=bool(parts))
+    for part in parts or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[part](folder, Path(scratch))

@@ -13,6 +13,9 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.config import read_config
+from eegscreen.daemon.storage.queries import stored_screening
+from eegscreen.daemon.storage.reserve import Reserve
+from eegscreen.daemon.storage.writer import Writer
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.recipe import load_recipe
 from eegscreen.tools.cohort.manifest import read_manifest
@@ -20,6 +23,9 @@ from tests.released.make import CAP
 from tests.support import cli, json_lines
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+with_a_reserve = pytest.mark.parametrize(
+    "release", [path for path in RELEASES if path.name != "602ef2f"], indirect=True, ids=lambda path: path.name
+)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
@@ -108,3 +114,37 @@ def test_a_daemon_takes_over_its_configuration_and_ends_the_screening_that_it_le
     assert check_schemas(release, [result, status, mqtt.all("status")[-1]]) == {"result", "status"}
     assert len(before) > 100
     assert before < rows()
+
+
+def reserved_results(release):
+    """The results in the release's reserve, as its daemon published them."""
+    results = json_lines((release / "reserve/published.jsonl").read_text())
+    assert [(each["subject"], each["rolling"]["decision"]) for each in results] == [
+        ("Zoë", "positive"),
+        ("S04", "withheld"),
+    ]
+    return results
+
+
+@with_a_reserve
+def test_the_results_in_its_reserve_are_stored_and_sent_unchanged(release):
+    state, results, sent = release / "reserve", reserved_results(release), []
+    assert json.loads(cli("export", "--state-dir", state, "--json").stdout) == []
+    with Writer(state, 0).running({"room-1": sent.extend}):
+        assert [json.loads(packet.payload) for packet in sent] == results
+    assert [stored_screening(state, result["screening"]) for result in results] == [[result] for result in results]
+    assert not Reserve(state, "room-1").found
+
+
+@with_a_reserve
+def test_a_daemon_publishes_the_results_in_its_reserve_and_no_second_verdict(release, lab, mqtt):
+    state = "--state-dir", release / "reserve"
+    daemon = lab.daemon("--config", release / "eegscreen.toml", *state)
+    mqtt.wait("result", count=2)
+    daemon.finish()
+    mqtt.wait("status", state="offline")
+    lab.subscribers.remove(
+        mqtt
+    )  # its check requires every present field, and these results are sent as they were stored
+    assert check_schemas(release, mqtt.all("result")) == {"result"}
+    assert mqtt.all("result") == reserved_results(release) == json.loads(cli("export", *state, "--json").stdout)
