@@ -106,7 +106,7 @@ def on_other_controls(people, bundle, size, count):
     rows = []
     for adapted, chosen, others in splits([person for person in people if not person.positive], bundle, size, count):
         got, reference = decisions(others, adapted), partial(Reference, fit_norms(chosen, bundle.spec.signal))
-        z = np.concatenate([reference(p.entry.age).z(p.longest.markers()) for p in able(others, bundle)])
+        z = np.concatenate([reference(p.entry.age).z(p.longest.spectral_measures()) for p in able(others, bundle)])
         beyond = np.mean(np.abs(z[np.isfinite(z)]) > LIMIT)
         rows.append(
             [1 - adapted.spec.adaptation.specificity, np.mean(got == "positive"), np.mean(got == "withheld"), beyond]

@@ -21,7 +21,8 @@ from ..modalities import ALL_BANDS
 from ..modalities.eeg import EegSignal, as_eeg
 from ..scoring.evidence import log_odds
 from ..scoring.features import Extractor
-from ..scoring.pooling import NO_OPINION, base_outputs, meta_output
+from ..scoring.pooling import NO_OPINION
+from ..scoring.stage import base_outputs, meta_output
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 2, 48
 _MEMORY = 5e6  # numbers in the sample

@@ -1,6 +1,7 @@
-"""Left and right swapped, or the cap on backwards.
+"""The guard against a montage with left and right swapped, or a cap that is on backwards.
 
-Neighbours still resemble each other then, so only a cohort whose own correlations are lopsided can tell.
+Neighbouring electrodes still resemble each other after such a flip, so the test of channel order does not see it. It
+can be found only if the cohort's own correlations differ between left and right, or between front and back.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from ...dsp.electrodes.change import log_correlation
 from ...dsp.electrodes.contact import FEWEST
 from ...dsp.electrodes.profile import Profile
 from ..bundle.spec import Flip, Layouts
+from .guard import Finding, Observed, ProfileGuard
 
 _SIGNS: dict[Flip, tuple[int, int, int]] = {"mirrored": (-1, 1, 1), "backwards": (-1, -1, 1)}
 _WORDS: dict[Flip, str] = {
@@ -23,12 +25,31 @@ _WORDS: dict[Flip, str] = {
     "the order of the channels' labels.",
 }
 _FEWEST_PEOPLE = 16
-_SPREADS = 2.75  # under the mean score of the cohort's own people
-_WORTH_IT = 0.25  # the share of flips found
+_DEVIATIONS = 2.75  # a flip is suspected this many standard deviations under the mean score of the cohort's people
+_LEAST_SENSITIVITY = 0.25  # a flip is looked for only if this share of the cohort would be caught when flipped
+
+
+class FlipGuard(ProfileGuard):
+    """Doubts a signal that would resemble the cohort's if it were flipped, unless another fault may explain that."""
+
+    def check(self, observed: Observed, earlier: Sequence[Finding]) -> Finding | None:
+        if earlier and any(finding.about_signal for finding in earlier):
+            return None
+        return super().check(observed, earlier)
+
+    def inspect(self, profile: Profile | None) -> Finding | None:
+        cohort = self.context.cohort
+        if profile and cohort and cohort.layouts and (text := suspect_flip(profile, cohort.layouts)):
+            return Finding.of_signal(text, certain=False)
+        return None
 
 
 def suspect_flip(profile: Profile, layouts: Layouts) -> str | None:
-    """Only of a signal that, flipped, is one of the cohort's. Another site's lopsidedness is its own."""
+    """Name the flip that the signal seems to have, with the cure, or return None.
+
+    The flipped signal has to lie as close to the cohort as the cohort's own people do. Otherwise its asymmetry may
+    simply be that of another site.
+    """
     common = tuple(label for label in layouts.labels if label in profile.labels)
     suspected: dict[Flip, float] = {}
     for flip, below in layouts.below.items():
@@ -42,7 +63,11 @@ def suspect_flip(profile: Profile, layouts: Layouts) -> str | None:
 
 
 def fit_layouts(profiles: Sequence[Profile], channels: Sequence[str]) -> Layouts | None:
-    """Limits come from each person's comparison with the mean of the others."""
+    """Learn a cohort's mean correlations, and the limits at which a flip is suspected, from one profile for each person.
+
+    The limits come from comparing each person with the mean of the others. With too few people or electrodes there are
+    none, and the result is None.
+    """
     usual = [label for label in channels if np.mean([label in each.labels for each in profiles]) > 0.5]
     whole = [each for each in profiles if set(usual) <= set(each.labels)]
     if len(whole) < _FEWEST_PEOPLE or len(usual) < FEWEST:
@@ -60,9 +85,9 @@ def fit_layouts(profiles: Sequence[Profile], channels: Sequence[str]) -> Layouts
             _compare(log_correlation(own[places]), log_correlation(rest[places]), images) for own, rest in pairs
         ]
         scores, away = np.array([score for score, _ in compared]), np.array([both[0] for _, both in compared])
-        limit = min(-0.1, float(scores.mean() - _SPREADS * scores.std()))
+        limit = min(-0.1, float(scores.mean() - _DEVIATIONS * scores.std()))
         distances.append(float(np.quantile(away, 0.95)))
-        if (share := float(np.mean((-scores < limit) & (away <= distances[-1])))) >= _WORTH_IT:
+        if (share := float(np.mean((-scores < limit) & (away <= distances[-1])))) >= _LEAST_SENSITIVITY:
             below[flip], found[flip] = round(limit, 3), round(share, 2)
     mean = tuple(map(tuple, people.mean(axis=0).round(3).tolist()))
     return Layouts(labels=tuple(usual), correlations=mean, farthest=round(max(distances), 4), below=below, found=found)
@@ -70,7 +95,7 @@ def fit_layouts(profiles: Sequence[Profile], channels: Sequence[str]) -> Layouts
 
 @lru_cache(maxsize=64)
 def _pairs(labels: tuple[str, ...], flip: Flip) -> tuple[tuple[str, ...], list[int]]:
-    """The labels whose image under the flip is among them too, and the place of each one's image."""
+    """Return the labels whose mirror image under the flip is among them too, and the index of each one's image."""
     placed = [label for label in labels if label in POSITIONS]
     places = np.array([POSITIONS[label] for label in placed]).reshape(-1, 3)
     images = {placed[i]: placed[j] for i, j in np.argwhere((places * _SIGNS[flip]) @ places.T > 0.9999)}
@@ -89,7 +114,11 @@ def _log_part(matrix: tuple[tuple[float, ...], ...], labels: tuple[str, ...], wa
 
 
 def _compare(own: Floats, cohort: Floats, images: list[int]) -> tuple[float, tuple[float, float]]:
-    """Of log correlations: a score of 1 for the cohort's mean and of −1 for its image; and the distances to those two."""
+    """Compare a person's (channels, channels) log correlations with the cohort's mean, and with that mean flipped.
+
+    Returns:
+        A score that is 1 at the cohort's mean and −1 at the flipped mean, and the RMS distances to those two.
+    """
     image = cohort[np.ix_(images, images)]
     straight, flipped = float(((own - cohort) ** 2).mean()), float(((own - image) ** 2).mean())
     return (flipped - straight) / max(float(((cohort - image) ** 2).mean()), 1e-12), (straight**0.5, flipped**0.5)

@@ -1,43 +1,60 @@
-"""The first thing that speaks against giving this source a verdict."""
+"""What the guards hold against a source's signal, for callers that score no windows, such as `doctor` and training."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...dsp.channels.passband import Passband
 from ...dsp.electrodes.profile import Profile
+from ...dsp.windowing.facts import NO_FACTS, WindowFacts
 from ..bundle.spec import CohortSignal
 from ..modalities import SignalSpec
-from .bandwidth import ANY_EEG, filtered_out, missing_band
-from .flips import suspect_flip
+from .guard import Finding, GuardContext, Observed
+from .registry import GUARDS, run_guards
 
 
 class Objection(NamedTuple):
-    """A reason to withhold every verdict on a source."""
+    """All that speaks against a source's signal.
 
-    text: str  # the cause and the cure
-    certain: bool  # otherwise the source may merely be unlike the cohort, and `allow_unfamiliar` overrides it
+    Args:
+        text: The causes and their cures, in words.
+        certain: Whether the signal is faulty beyond doubt. If not, it may merely be unlike the cohort's, and
+            `allow_unfamiliar` overrides the objection.
+    """
+
+    text: str
+    certain: bool
 
     @property
     def reason(self) -> str:
+        """The `reason` of a verdict that is withheld for this objection."""
         return "poor_signal" if self.certain else "unfamiliar_signal"
 
 
+def objection_among(findings: Iterable[Finding]) -> Objection | None:
+    """Return the finding about the signal among those of `run_guards`, if there is one."""
+    return next((Objection(finding.text, finding.certain) for finding in findings if finding.about_signal), None)
+
+
 def objection(
-    signal: SignalSpec, cohort: CohortSignal | None, stated: Passband, profile: Profile | None, mixed: str | None = None
+    signal: SignalSpec,
+    cohort: CohortSignal | None,
+    stated: Passband,
+    profile: Profile | None,
+    mixed: str | None = None,
+    facts: WindowFacts = NO_FACTS,
 ) -> Objection | None:
-    """Where nothing is known of the `cohort`, it may have had the same fault, and no objection to it is certain."""
-    if not (reads := signal.frequencies):
-        return None
-    known, found = cohort or ANY_EEG, []
-    if mixed and known.mixed_references is False:
-        found.append(Objection(mixed, False))
-    if profile and profile.wrong_order and known.in_order is not False:
-        found.append(Objection(profile.wrong_order, known.in_order is True))
-    if profile and profile.not_eeg:
-        found.append(Objection(profile.not_eeg, True))
-    if text := filtered_out(stated, reads, known):
-        found.append(Objection(text, cohort is not None))
-    elif profile and (lack := missing_band(profile.spectrum, reads, known)):
-        found.append(Objection(lack.text, lack.beyond_doubt and cohort is not None))
-    if profile and known.layouts and not found and (text := suspect_flip(profile, known.layouts)):
-        found.append(Objection(text, False))
-    return Objection(" ".join(each.text for each in found), any(each.certain for each in found)) if found else None
+    """Return what the guards hold against a source's signal, or None.
+
+    Args:
+        signal: What the model reads.
+        cohort: What the training recordings were like. If that is unknown, they may have had the same fault, and so
+            most objections are not certain.
+        stated: The filters that the source states, in Hz.
+        profile: The signal's spectrum and correlations, or None to judge the source's header alone.
+        mixed: A description of the source's references, if its channels have different ones.
+        facts: The summary of a recording's usable windows, if there are any.
+    """
+    context = GuardContext(signal, cohort, stated, mixed)
+    observed = Observed(replace(facts, profile=profile))
+    return objection_among(run_guards([guard(context) for guard in GUARDS], observed))

@@ -1,15 +1,15 @@
-"""Rolling evidence: from a run of window probabilities to one probability for the person, its interval and a decision."""
+"""From a run of window probabilities to one probability for the person, its interval and a decision."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ..bundle.spec import DecisionRule
+from ..guards.rebuilt import margin_for
 
 Decision = Literal["pending", "positive", "negative", "inconclusive", "withheld"]
 
 CLIP = 0.005  # no single window counts for more than odds of 200 to 1
-_GUESS_MARGIN = 1.9
 _MOST_BATCHES = 16
 # Student's t for a two-sided 95% interval, by degrees of freedom from 1.
 _T = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131)
@@ -17,7 +17,13 @@ _T = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.2
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """A person's probability at even prior odds, with its 95% interval."""
+    """A person's probability of being a case, if half of those screened are cases.
+
+    Args:
+        probability: The estimate, from 0 to 1.
+        low: The lower end of its 95% interval.
+        high: The upper end of its 95% interval.
+    """
 
     probability: float
     low: float
@@ -25,22 +31,29 @@ class Estimate:
 
 
 def log_odds(probability: float) -> float:
-    """The logit, clipped so that one window's say is bounded."""
+    """Return ln(p / (1 − p)), with p kept away from 0 and 1 so that a single window cannot dominate a mean."""
     clipped = min(max(probability, CLIP), 1 - CLIP)
     return math.log(clipped / (1 - clipped))
 
 
 def person_probability(score: float, verdicts: DecisionRule) -> float:
-    """From a person's pooled log-odds to their probability."""
+    """Map a person's pooled log-odds to their probability, by the rule's Platt scaling."""
     return 0.5 + 0.5 * math.tanh((verdicts.slope * score + verdicts.intercept) / 2)
 
 
-def decide(probability: float, verdicts: DecisionRule, guessed: float = 0.0) -> Decision:
-    """`guessed` is the share of channels that were rebuilt with nothing known of them on this person.
+def decide(probability: float, verdicts: DecisionRule, guessed: float = 0.0, *, margin: float = 0.0) -> Decision:
+    """Compare a person's probability with the thresholds.
 
-    They move the log-odds by about the root of that share, so a verdict then has to lie well clear of the opposite one.
+    Args:
+        probability: The person's probability.
+        verdicts: The rule that holds the thresholds.
+        guessed: A share of channels that were interpolated from the start, which asks for the margin `margin_for` gives.
+        margin: The log-odds by which the probability has to clear the opposite threshold.
+
+    Returns:
+        "positive", "negative" or "inconclusive".
     """
-    margin, score = _GUESS_MARGIN * math.sqrt(guessed), log_odds(probability)
+    margin, score = max(margin, margin_for(guessed)), log_odds(probability)
     if probability >= verdicts.positive_above:
         return "positive" if score - log_odds(verdicts.negative_below) >= margin else "inconclusive"
     if probability <= verdicts.negative_below:
@@ -48,80 +61,79 @@ def decide(probability: float, verdicts: DecisionRule, guessed: float = 0.0) -> 
     return "inconclusive"
 
 
-def unfamiliarity(distance: float, limit: float, rebuilt: float) -> float:
-    """A distance from the training cohort, where 1 is the limit, given the share of channels that were interpolated.
+class BatchMeans(NamedTuple):
+    """The mean of a run of window scores and its 95% interval, in constant memory. `empty` makes the first.
 
-    A rebuilt channel is guessed from a model of any head, and so hides what is foreign in a recording: at another
-    site, rebuilding lowers the distance by about a third of the share rebuilt. That is added back.
+    Neighbouring windows overlap and brain states last, so windows are not independent. The interval therefore comes
+    from the means of up to 16 consecutive batches, which double in length as the screening goes on.
+
+    Args:
+        overlap: A window's length in hops, at least 1.
+        batch_size: The number of windows in a batch.
+        windows: The number of windows so far.
+        total: The sum of their scores, in log-odds.
+        batches: The sums of the complete batches.
+        open_batch: The sum of the windows since the last complete batch.
+        spread: Student's t times the standard deviation that independent windows would need to explain the batches.
     """
-    return distance / limit * (1 + rebuilt / 3)
 
+    overlap: float
+    batch_size: int
+    windows: int = 0
+    total: float = 0.0
+    batches: tuple[float, ...] = ()
+    open_batch: float = 0.0
+    spread: float = math.inf
 
-class Evidence:
-    """The mean log-odds of all windows so far, in constant memory.
+    @classmethod
+    def empty(cls, overlap: float) -> "BatchMeans":
+        """Return the state before the first window.
 
-    Neighbouring windows overlap and brain states last, so the interval comes from the means of 8 to 16 consecutive
-    batches, which double in length as the screening goes on (the method of batch means).
-    """
+        Args:
+            overlap: A window's length in hops.
+        """
+        return cls(max(1.0, overlap), 1 if overlap <= 1 else math.ceil(2 * overlap))
 
-    def __init__(self, verdicts: DecisionRule, overlap: float) -> None:
-        """`overlap` is a window's length in hops."""
-        self._verdicts, self._overlap = verdicts, max(1.0, overlap)
-        self._batch_size = 1 if overlap <= 1 else math.ceil(2 * overlap)
-        self._batches: list[float] = []
-        self._open = self._total = 0.0
-        self._count = 0
-        self._spread = math.inf  # t × the standard deviation that one window would need to explain the batches
+    @property
+    def mean(self) -> float:
+        """The mean score in log-odds, or 0 before the first window."""
+        return self.total / self.windows if self.windows else 0.0
 
-    def add(self, probability: float) -> float:
-        """Take in a window, and give the mean log-odds so far."""
-        score = log_odds(probability)
-        self._count += 1
-        self._total += score
-        self._open += score
-        if self._count == (len(self._batches) + 1) * self._batch_size:
-            self._close_batch()
-        return self._total / self._count
+    def plus(self, score: float) -> "BatchMeans":
+        """Return the state after one more window.
 
-    def _close_batch(self) -> None:
-        self._batches = [*self._batches, self._open]  # a new list, for the sake of those who have kept the old
-        self._open = 0.0
-        if len(self._batches) == _MOST_BATCHES:
-            self._batches = [a + b for a, b in zip(self._batches[::2], self._batches[1::2], strict=True)]
-            self._batch_size *= 2
-        if (count := len(self._batches)) > 1:
-            mean = sum(self._batches) / count
-            variance = sum((batch - mean) ** 2 for batch in self._batches) / (count - 1) / self._batch_size
-            # Windows on the two sides of a batch's edge still overlap, which hides this share of the variance.
-            hidden = (self._overlap - 1 / self._overlap) / (3 * self._batch_size)
-            self._spread = _T[count - 2] * math.sqrt(variance / (1 - hidden))
+        Args:
+            score: The window's log-odds.
+        """
+        overlap, size, windows, total, batches, open_batch, spread = self
+        windows, total, open_batch = windows + 1, total + score, open_batch + score
+        if windows == (len(batches) + 1) * size:
+            batches, open_batch = (*batches, open_batch), 0.0
+            if len(batches) == _MOST_BATCHES:
+                batches, size = tuple(a + b for a, b in zip(batches[::2], batches[1::2], strict=True)), 2 * size
+            spread = _spread(batches, size, overlap)
+        return BatchMeans(overlap, size, windows, total, batches, open_batch, spread)
 
-    def estimate(self) -> Estimate | None:
-        if not self._count:
+    def estimate(self, rule: DecisionRule) -> Estimate | None:
+        """Return the person's probability and its interval, or None before the first window.
+
+        Args:
+            rule: The rule whose Platt scaling maps the mean score to a probability.
+        """
+        if not self.windows:
             return None
-        mean, margin = self._total / self._count, self._spread / math.sqrt(self._count)
-        probability = person_probability(mean, self._verdicts)
+        mean, margin = self.mean, self.spread / math.sqrt(self.windows)
+        probability = person_probability(mean, rule)
         if math.isinf(margin):
             return Estimate(probability, 0.0, 1.0)
-        return Estimate(
-            probability,
-            person_probability(mean - margin, self._verdicts),
-            person_probability(mean + margin, self._verdicts),
-        )
+        return Estimate(probability, person_probability(mean - margin, rule), person_probability(mean + margin, rule))
 
 
-class Coverage:
-    """The seconds of signal under a run of windows, each second counted once."""
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self._end = -math.inf
-
-    def add(self, start: float, end: float) -> None:
-        # A window that ends before the last one did belongs to another recording of the same person.
-        self.seconds += end - (max(start, self._end) if end > self._end else start)
-        self._end = end
-
-    def reaches(self, seconds: float) -> bool:
-        """Whether there are so many, but for rounding."""
-        return self.seconds >= seconds - 1e-6
+def _spread(batches: tuple[float, ...], size: int, overlap: float) -> float:
+    if (count := len(batches)) < 2:
+        return math.inf
+    mean = sum(batches) / count
+    variance = sum((batch - mean) ** 2 for batch in batches) / (count - 1) / size
+    # Windows on the two sides of a batch's edge still overlap, which hides this share of the variance.
+    hidden = (overlap - 1 / overlap) / (3 * size)
+    return _T[count - 2] * math.sqrt(variance / (1 - hidden))

@@ -21,7 +21,11 @@ def _narrow(values: Floats, out: Floats32) -> bool:
 
 
 class Extractor:
-    """Computes all views of a signal's windows."""
+    """Computes all of a model's views of a window, when it is called with one.
+
+    Args:
+        signal: What the model reads, which lists its views.
+    """
 
     def __init__(self, signal: SignalSpec) -> None:
         self._views = [
@@ -30,9 +34,12 @@ class Extractor:
         ]
 
     def __call__(self, window: Window, shared: Features | None = None) -> Features | None:
-        """The views of a window, or None if one is not finite.
+        """Return the views of a window by name, each in its own shape, or None if a value is not finite.
 
-        Models that read the same window pass the same `shared`, so that a view they have in common is computed once.
+        Args:
+            window: A usable window.
+            shared: Models that read the same window pass the same dictionary, so that a view which they have in common
+                is computed once.
         """
         shared = {} if shared is None else shared
         features = {}

@@ -4,67 +4,126 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import product
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ...dsp.base.arrays import Floats, Floats32
-from ..bundle.load import Bundle
-from ..bundle.spec import DecisionRule, Pooling, StageSpec
-from .evidence import Estimate, Evidence, log_odds, person_probability
-from .features import Features
+from ..bundle.spec import DecisionRule, Pooling
+from .evidence import BatchMeans, Estimate, log_odds, person_probability
 
-NO_OPINION = 0.5
+NO_OPINION = 0.5  # the output that stands in for a base model that has seen no window
 _Z = 1.96
 _ROWS_PER_SUBJECT = 64
-_UNCALIBRATED = DecisionRule(slope=1, intercept=0, negative_below=0.5, positive_above=0.5)
+_UNSCALED = DecisionRule(slope=1, intercept=0, negative_below=0.5, positive_above=0.5)
 
-Meta = Callable[[list[float]], float]
+Meta = Callable[[list[float]], float]  # the meta-classifier: one input for each base model, to a probability
 
 
 class Pool(ABC):
-    """One person's windows, one at a time: `read` the base models' outputs, and `add` the meta-classifier's.
+    """One person's windows so far, pooled. A pool never changes: each window gives a new one.
 
-    `overlap` is a window's length in hops. The methods on arrays run a new pool over all of a person's windows.
+    A window is added in two steps, because the meta-classifier runs between them: `with_votes`, and then `with_output`.
+    The methods that take arrays run all of one person's windows through an empty pool.
+
+    Args:
+        rule: The Platt scaling and the thresholds. By default scores are not scaled.
+        overlap: A window's length in hops.
     """
 
     name: ClassVar[Pooling]
-    complete = True  # every base model has had its say
 
-    def __init__(self, rule: DecisionRule = _UNCALIBRATED, overlap: float = 1.0) -> None:
-        self._rule, self._overlap = rule, overlap
-        self.state: object = self  # whose attributes `read` and `add` rebind. They change nothing in place
+    def __init__(self, rule: DecisionRule = _UNSCALED, overlap: float = 1.0) -> None:
+        self.rule, self._overlap = rule, overlap
+
+    @property
+    def complete(self) -> bool:
+        """Whether every base model has seen a window, as a verdict requires."""
+        return True
+
+    @property
+    @abstractmethod
+    def log_odds(self) -> float:
+        """The person's score so far, before Platt scaling."""
 
     @abstractmethod
-    def read(self, base: list[float]) -> list[float]:
-        """The meta-classifier's inputs after a window, in which a base model that lacks its view has NaN."""
+    def with_votes(self, base: list[float]) -> tuple["Pool", list[float]]:
+        """Take in the base models' outputs for a window.
+
+        Args:
+            base: A probability for each base model, or NaN for one whose view the window lacks.
+
+        Returns:
+            The new pool, and the meta-classifier's inputs.
+        """
 
     @abstractmethod
-    def add(self, output: float) -> float:
-        """The person's log-odds so far, before calibration."""
+    def with_output(self, output: float) -> "Pool":
+        """Return the pool after the meta-classifier has run on the window.
+
+        Args:
+            output: The meta-classifier's probability.
+        """
 
     @abstractmethod
     def window(self, base: list[float], output: float) -> float:
-        """The window's own probability."""
+        """Return one window's own probability.
+
+        Args:
+            base: The base models' probabilities for the window.
+            output: The meta-classifier's probability after the window.
+        """
 
     @abstractmethod
     def estimate(self, meta: Meta) -> Estimate | None:
-        """The person's probability so far, with its 95% interval."""
+        """Return the person's probability with its 95% interval, or None before the first window.
+
+        Args:
+            meta: The meta-classifier, which some pools run on other inputs to find the interval.
+        """
 
     @abstractmethod
     def rows(self, inputs: list[Floats32]) -> list[Floats32]:
-        """What the meta-classifier learns from, out of each person's inputs."""
+        """Choose the rows that the meta-classifier is trained on.
+
+        Args:
+            inputs: For each person, the meta-classifier's inputs, (windows, base models).
+
+        Returns:
+            For each person, (rows, base models).
+        """
 
     def inputs(self, base: Floats32) -> Floats32:
-        """`read`, for (windows, base models)."""
-        return np.array(list(map(type(self)().read, base.tolist())), np.float32)
+        """Return the meta-classifier's inputs after each of a person's windows, (windows, base models).
+
+        Args:
+            base: The base models' probabilities, (windows, base models).
+        """
+        pool: Pool = type(self)()
+        rows = []
+        for votes in base.tolist():
+            pool, row = pool.with_votes(votes)
+            rows.append(row)
+        return np.array(rows, np.float32)
 
     def score(self, outputs: Floats) -> float:
-        """`add`, after the last of (windows,) outputs."""
-        return list(map(type(self)().add, map(float, outputs)))[-1]
+        """Return a person's log-odds after all their windows, before Platt scaling.
+
+        Args:
+            outputs: The meta-classifier's probabilities, (windows,).
+        """
+        pool: Pool = type(self)()
+        for output in map(float, outputs):
+            pool = pool.with_output(output)
+        return pool.log_odds
 
     def windows(self, base: Floats32, outputs: Floats) -> Floats:
-        """`window`, for each."""
+        """Return each window's own probability, (windows,).
+
+        Args:
+            base: The base models' probabilities, (windows, base models).
+            outputs: The meta-classifier's probabilities, (windows,).
+        """
         return np.array(list(map(self.window, base.tolist(), map(float, outputs))))
 
 
@@ -73,24 +132,38 @@ class ByWindow(Pool):
 
     name = "windows"
 
-    def __init__(self, rule: DecisionRule = _UNCALIBRATED, overlap: float = 1.0) -> None:
-        self.state = self._evidence = Evidence(rule, overlap)
+    def __init__(self, rule: DecisionRule = _UNSCALED, overlap: float = 1.0, state: BatchMeans | None = None) -> None:
+        super().__init__(rule, overlap)
+        self.state = state or BatchMeans.empty(overlap)
 
-    def read(self, base: list[float]) -> list[float]:
-        return base
+    @property
+    def log_odds(self) -> float:
+        return self.state.mean
 
-    def add(self, output: float) -> float:
-        return self._evidence.add(output)
+    def with_votes(self, base: list[float]) -> tuple[Pool, list[float]]:
+        return self, base
+
+    def with_output(self, output: float) -> Pool:
+        return ByWindow(self.rule, self._overlap, self.state.plus(log_odds(output)))
 
     def window(self, base: list[float], output: float) -> float:
         return output
 
     def estimate(self, meta: Meta) -> Estimate | None:
-        return self._evidence.estimate()
+        return self.state.estimate(self.rule)
 
     def rows(self, inputs: list[Floats32]) -> list[Floats32]:
         count = min(_ROWS_PER_SUBJECT, max(map(len, inputs)))
         return [spread_rows(table, count) for table in inputs]
+
+
+class _Shares(NamedTuple):
+    counts: tuple[tuple[int, int], ...] = ()  # for each base model: its positive windows, and all its windows
+    score: float = 0.0  # the log-odds of the meta-classifier's latest output
+
+    @property
+    def shares(self) -> list[float]:
+        return [positive / count if count else NO_OPINION for positive, count in self.counts]
 
 
 class ByShare(Pool):
@@ -99,33 +172,39 @@ class ByShare(Pool):
     The interval spans its outputs at the corners of the shares' Wilson intervals, with overlapping windows counted once.
     """
 
-    name, complete = "shares", False
+    name = "shares"
 
-    def __init__(self, rule: DecisionRule = _UNCALIBRATED, overlap: float = 1.0) -> None:
+    def __init__(self, rule: DecisionRule = _UNSCALED, overlap: float = 1.0, state: _Shares | None = None) -> None:
         super().__init__(rule, overlap)
-        self._counts: list[tuple[int, int]] = []  # for each base model: its positive windows, and all
-        self._shares, self._score, self.complete = list[float](), 0.0, False
+        self.state = state or _Shares()
 
-    def read(self, base: list[float]) -> list[float]:
-        pairs = zip(self._counts or [(0, 0)] * len(base), base, strict=True)
-        self._counts = [(positive + (p > 0.5), count + (not math.isnan(p))) for (positive, count), p in pairs]
-        self._shares = [positive / count if count else NO_OPINION for positive, count in self._counts]
-        self.complete = all(count for _, count in self._counts)
-        return self._shares
+    @property
+    def complete(self) -> bool:
+        return bool(self.state.counts) and all(count for _, count in self.state.counts)
 
-    def add(self, output: float) -> float:
-        self._score = log_odds(output)
-        return self._score
+    @property
+    def log_odds(self) -> float:
+        return self.state.score
+
+    def with_votes(self, base: list[float]) -> tuple[Pool, list[float]]:
+        pairs = zip(self.state.counts or [(0, 0)] * len(base), base, strict=True)
+        counts = tuple((positive + (vote > 0.5), count + (not math.isnan(vote))) for (positive, count), vote in pairs)
+        state = _Shares(counts, self.state.score)
+        return ByShare(self.rule, self._overlap, state), state.shares
+
+    def with_output(self, output: float) -> Pool:
+        return ByShare(self.rule, self._overlap, _Shares(self.state.counts, log_odds(output)))
 
     def window(self, base: list[float], output: float) -> float:
         return float(np.nanmean(base))
 
     def estimate(self, meta: Meta) -> Estimate | None:
-        if not self._counts:
+        counts, score = self.state
+        if not counts:
             return None
-        ends = [_wilson(share, n / self._overlap) for share, (_, n) in zip(self._shares, self._counts, strict=True)]
-        scores = self._score, *(log_odds(meta(list(corner))) for corner in product(*ends))
-        return Estimate(*(person_probability(score, self._rule) for score in (self._score, min(scores), max(scores))))
+        ends = [_wilson(share, n / self._overlap) for share, (_, n) in zip(self.state.shares, counts, strict=True)]
+        scores = score, *(log_odds(meta(list(corner))) for corner in product(*ends))
+        return Estimate(*(person_probability(each, self.rule) for each in (score, min(scores), max(scores))))
 
     def rows(self, inputs: list[Floats32]) -> list[Floats32]:
         return [table[-1:] for table in inputs]
@@ -134,60 +213,22 @@ class ByShare(Pool):
 POOLS: dict[Pooling, Pool] = {pool.name: pool for pool in (ByWindow(), ByShare())}
 
 
-class LivePool:
-    """A pool that one stage's ONNX models feed, a window at a time."""
-
-    def __init__(self, bundle: Bundle, stage: StageSpec) -> None:
-        self._bundle, self._stage = bundle, stage
-        seconds, hop = bundle.spec.signal.timing or (1.0, 1.0)
-        self.pool = type(POOLS[stage.pooling])(stage.verdicts, max(1.0, seconds / hop))
-        self.score = 0.0  # the person's log-odds at the latest window, before calibration
-
-    @property
-    def complete(self) -> bool:
-        """Whether every base model has had its say."""
-        return self.pool.complete
-
-    def add(self, features: Features) -> tuple[float, dict[str, float]]:
-        """Take in a window. Gives its probability, and the base models'."""
-        stage = self._stage
-        if stage.joined:
-            row = np.concatenate([features[view] for view in stage.base], axis=None)
-            *votes, output = self._bundle.models[stage.joined](row[None]).tolist()
-            base, output = dict(zip(stage.base, votes, strict=True)), min(max(output, 0.0), 1.0)
-        else:
-            base = base_outputs(self._bundle, stage, features)
-            votes = [base.get(name, math.nan) for name in stage.base]
-            output = self._meta(self.pool.read(votes))
-        self.score = self.pool.add(output)
-        return self.pool.window(votes, output), base
-
-    def estimate(self) -> Estimate | None:
-        """The person's probability so far, with its 95% interval."""
-        return self.pool.estimate(self._meta)
-
-    def _meta(self, inputs: list[float]) -> float:
-        return meta_output(self._bundle, self._stage, inputs)
-
-
-def base_outputs(bundle: Bundle, stage: StageSpec, features: Features) -> dict[str, float]:
-    """The probabilities of those base models whose view the window has."""
-    inputs = features | {name: part.of(features[part.view]) for name, part in stage.parts.items()}
-    return {name: bundle.models[file].one(inputs[name]) for name, file in stage.base.items() if name in inputs}
-
-
-def meta_output(bundle: Bundle, stage: StageSpec, inputs: list[float]) -> float:
-    """The meta-classifier's probability, from one input for each base model."""
-    return min(max(bundle.models[stage.meta].one(np.array(inputs, dtype=np.float32)), 0.0), 1.0)
+def empty_pool(pooling: Pooling, rule: DecisionRule, timing: tuple[float, float] | None) -> Pool:
+    """Return a person's pool before their first window. `timing` is a window's length and hop in seconds, if any."""
+    seconds, hop = timing or (1.0, 1.0)
+    return type(POOLS[pooling])(rule, max(1.0, seconds / hop))
 
 
 def person_score(probabilities: Floats) -> float:
-    """The mean log-odds of a person's (windows,) probabilities."""
+    """Return the mean log-odds of a person's (windows,) probabilities."""
     return ByWindow().score(probabilities)
 
 
 def spread_rows(windows: Floats32, count: int, average: bool = False) -> Floats32:
-    """Exactly `count` rows from one person's windows, spread evenly, so that everyone weighs the same."""
+    """Take exactly `count` rows from one person's (windows, ...), spread evenly, so that everyone weighs the same.
+
+    With `average`, each row is the mean of a run of windows, if there are enough of them.
+    """
     if average and len(windows) >= count:
         return np.array([part.mean(axis=0, dtype=np.float64) for part in np.array_split(windows, count)], np.float32)
     return np.asarray(windows[((np.arange(count) + 0.5) * len(windows) / count).astype(int)])

@@ -1,61 +1,57 @@
 """One bundle at work on one person: windows in, probabilities and a verdict out."""
 
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
-import numpy as np
-
-from ...dsp.base.arrays import Floats
 from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.channels.setup import Setup
-from ...dsp.electrodes.profile import Profile
-from ...dsp.measures.spectral import Sums
-from ...dsp.windowing.ledger import retractable
+from ...dsp.windowing.facts import NO_FACTS, WindowFacts
 from ...dsp.windowing.window import Window
 from ..bundle.load import Bundle
 from ..bundle.norms import Reference, ZScores
-from ..guards.objections import Objection, objection
+from ..guards.guard import CohortDistance, Guard, GuardContext
+from ..guards.objections import Objection
+from ..guards.registry import GUARDS, measured_facts
 from ..text.wording import WITHHELD
-from .evidence import Coverage, decide, unfamiliarity
+from .assessment import Assessment
 from .features import Extractor, Features
-from .pooling import LivePool
-from .verdict import Grounds, Subtype, Verdict, verdict
-
-_PATIENCE = 4.0  # times the needed seconds may pass before `pending` turns into `poor_signal`
-_FOREIGN = 10.0  # the unfamiliarity of another kind of sensor, whatever its values
-_NOTHING = np.zeros(1), 0
+from .stage import OnnxStage
+from .verdict import Verdict
 
 
 @dataclass(frozen=True, slots=True)
 class WindowScore:
-    """One window's outputs, or the reason why it has none."""
+    """One window's outputs, or the reason why it has none.
+
+    Args:
+        probability: The window's own probability, or None if it is unusable.
+        base: Each base model's probability by its name, or None if the window is unusable.
+        reason: Why the window is unusable, or None if it is usable.
+    """
 
     probability: float | None
     base: dict[str, float] | None
     reason: str | None
 
 
-@dataclass
-class _Taken:
-    """Of the windows that count, apart from their probabilities."""
-
-    sums: dict[tuple[str, ...], tuple[Floats, int]]  # of the views that familiarity reads, with their counts
-    objection: Objection | None
-    count: int = 0
-    rebuilt: float = 0.0
-    guessed: float = 0.0
-    foreign: bool = False
-    unfamiliarity: float | None = None
-    profile: Profile | None = None
-    markers: Sums | None = None
-
-
 class Scorer:
-    """`passband` is what the source states, and `trouble` says why its signal has been unusable, if it can.
+    """Computes the views of one person's windows, and has them assessed by one bundle's ONNX models and the guards.
 
-    `mixed` is `Source.mixed` for the model's channels, and `setup` is `SignalSpec.setup` of the source.
+    Args:
+        bundle: The model.
+        allow_unfamiliar: Whether to give a verdict even on a signal unlike the training cohort's.
+        age: The person's age in years, for a model with age groups and for norms by age.
+        sex: The person's sex, for a model with a part for each.
+        passband: The filters that the source states, in Hz.
+        trouble: Says why the source's signal has been unusable, or returns None if it has been fine.
+        mixed: `Source.mixed` for the model's channels: a description of their references, if those differ.
+        setup: `SignalSpec.setup` of the source, or None if it is not known.
+        guards: The kinds of guard to run, in their order.
+
+    Attributes:
+        bundle: The model, reduced to the part for this person's age and sex.
+        match: How the source's set-up compares with the model's.
+        assessment: The evidence so far, with its window ledger.
     """
 
     def __init__(
@@ -68,157 +64,101 @@ class Scorer:
         trouble: Callable[[], str | None] = lambda: None,
         mixed: str | None = None,
         setup: Setup | None = None,
+        guards: Sequence[type[Guard]] = GUARDS,
     ) -> None:
-        self._lacking = (what := bundle.lacks(age, sex)) and f"{what}_needed"
-        bundle = bundle.for_person(age, sex)
-        self.bundle, self._spec, self._allow_unfamiliar = bundle, bundle.spec, allow_unfamiliar
-        self._passband, self._trouble, self._mixed = passband, trouble, mixed
+        lacking = bundle.lacks(age, sex)
+        self._cannot_score = f"{lacking}_needed" if lacking else None  # if no part of the model fits this person
+        self.bundle = bundle = bundle.for_person(age, sex)
         self.match = bundle.match(setup)
-        signal, own = self._spec.signal, self.match.setup
-        self._never_there = 0.0  # the share of channels that an adapted site's cap lacks, and its threshold allows for
-        if own and self._spec.adaptation:
-            self._never_there = len(set(signal.channels) - set(own.electrodes)) / len(signal.channels)
-        self._reference = Reference(bundle.norms, age) if own and bundle.norms else None
-        self._markers = signal.spectral_measures(setup.unit == "uV") if setup and self._reference else None
-        self._extract = Extractor(self._spec.signal)
-        self._pool = LivePool(bundle, self._spec.stage)
-        self._subtype = LivePool(bundle, self._spec.subtype) if self._spec.subtype else None
-        self._whole_windows = self._spec.stage.pooling == "windows"  # then every window has every view
-        self._usable, self._seen = Coverage(), Coverage()
-        self._taken = _Taken({}, self._objection(None))
-        # Nothing in these is changed in place, so a copy of their attributes is a state to go back to.
-        self._stateful = [self._taken, self._usable, self._pool.pool.state, (self._subtype or self._pool).pool.state]
-        self._at_first = self._state()
-        _, hop = self._spec.signal.timing or (1.0, 1.0)
-        self._before: deque[tuple[float, list[dict[str, Any]]]] = deque(maxlen=retractable(hop))  # by a window's end
+        spec = bundle.spec
+        context = GuardContext(
+            spec.signal, bundle.cohort_signal, passband, mixed, self.match, _distance(bundle), trouble
+        )
+        subtype = OnnxStage(bundle, spec.subtype) if spec.subtype else None
+        self.assessment = Assessment(OnnxStage(bundle, spec.stage), spec.min_seconds, context, guards, subtype)
+        self._guards, self._allow_unfamiliar = guards, allow_unfamiliar
+        self._extract = Extractor(spec.signal)
+        self._norms = Reference(bundle.norms, age) if self.match.setup and bundle.norms else None
+        self._spectral = spec.signal.spectral_measures(setup.unit == "uV") if setup and self._norms else None
 
     @property
     def objection(self) -> Objection | None:
-        """What speaks against the source as a whole, whether or not a setting overrides it."""
-        return self._taken.objection
+        """What the guards hold against the signal, whether or not a setting overrides it."""
+        return self.assessment.objection
 
     @property
     def usable_seconds(self) -> float | None:
-        """None if no window can count, for want of the person's age or sex."""
-        return None if self._lacking else self._usable.seconds
+        """The seconds under the windows that count, or None if none can count without the person's age or sex."""
+        return None if self._cannot_score else self.assessment.ledger.totals.seconds
 
     def score(self, window: Window, shared: Features | None = None) -> WindowScore:
-        """Compute a window's views and, if it is usable, add it to the evidence."""
-        if self._lacking:
-            return WindowScore(None, None, self._lacking)
-        self._seen.add(window.start, window.end)
-        features = None if window.reason else self._extract(window, shared)
-        if not features:
-            return WindowScore(None, None, window.reason or "artefact")
-        scored = self.add(
-            features,
-            window.start,
-            window.end,
-            window.facts.rebuilt,
-            window.facts.foreign,
-            window.facts.profile,
-            window.facts.guessed,
-        )
-        if self._markers:
-            sums, before = self._markers.measure(window), self._taken.markers
-            self._taken.markers = before.plus(sums) if before else sums
-        return scored
+        """Record a window. If it is usable, compute its views and add it to the evidence.
 
-    def add(
-        self,
-        features: Features,
-        start: float,
-        end: float,
-        rebuilt: float = 0.0,
-        foreign: bool = False,
-        profile: Profile | None = None,
-        guessed: float = 0.0,
-    ) -> WindowScore:
-        """Take in a usable window's views."""
-        self._before.append((end, self._state()))
-        probability, base = self._pool.add(features)
-        self._usable.add(start, end)
-        if self._subtype:
-            self._subtype.add(features)
-        taken = self._taken
-        taken.count += 1
-        taken.rebuilt += (rebuilt - taken.rebuilt) / taken.count
-        taken.guessed += (guessed - taken.guessed) / taken.count
-        taken.foreign |= foreign
-        taken.unfamiliarity = _FOREIGN if taken.foreign else self._distance(features)
-        if profile and profile is not taken.profile:
-            taken.profile, taken.objection = profile, self._objection(profile)
+        Args:
+            window: The person's next window.
+            shared: The views that other models have computed of this same window. This model's are added to it.
+        """
+        reason = self._cannot_score or window.reason
+        if reason or not (features := self._extract(window, shared)):
+            reason = reason or "artefact"  # a view was not finite
+            self.assessment.add_unusable(window.start, window.end, reason)
+            return WindowScore(None, None, reason)
+        facts = measured_facts(window, self.bundle.spec.signal, self._guards)
+        spectral = self._spectral.measure(window) if self._spectral else None
+        _, probability, base = self.assessment.add(features, window.start, window.end, facts, spectral)
+        return WindowScore(probability, base, None)
+
+    def add(self, features: Features, start: float, end: float, *, facts: WindowFacts = NO_FACTS) -> WindowScore:
+        """Add a usable window whose views have been computed already.
+
+        Args:
+            features: The window's views, by name.
+            start: The window's start, in seconds since the first sample.
+            end: The window's end, in seconds since the first sample.
+            facts: What is known about the window.
+        """
+        _, probability, base = self.assessment.add(features, start, end, facts)
         return WindowScore(probability, base, None)
 
     def retract(self, since: float) -> None:
-        """Take the latest windows out of the evidence, from the one that ends at `since`. With 0, begin again."""
-        state = None
-        while self._before and self._before[-1][0] >= since:
-            _, state = self._before.pop()
-        if since <= 0:
-            state, self._seen = self._at_first, Coverage()
-        for part, attributes in zip(self._stateful, state or (), strict=False):
-            vars(part).update(attributes)
+        """Have the ledger take back the latest windows.
+
+        Args:
+            since: Windows that end at this time or later no longer count, in seconds. With 0, none counts.
+        """
+        self.assessment.ledger.take_back(since)
 
     def z_scores(self) -> ZScores | None:
-        """The markers so far against the bundle's controls, on its own set-up and from the signal that a verdict needs."""
-        sums, against = self._taken.markers, self.objection
-        if not (self._reference and self._markers and sums and self._enough) or (against and against.certain):
+        """Compare the person's spectral measures with those of the model's controls.
+
+        Returns:
+            The z-scores, or None on another set-up, with too little signal for a verdict, or if the signal is faulty.
+        """
+        sums = self.assessment.pooled.spectral
+        if not (self._norms and self._spectral and sums and self.assessment.enough):
             return None
-        return self._reference.compare(self._markers.values(sums))
-
-    @property
-    def _enough(self) -> bool:
-        return self._pool.complete and self._usable.reaches(self._spec.min_seconds)
-
-    def _state(self) -> list[dict[str, Any]]:
-        return [vars(part).copy() for part in self._stateful]
-
-    def _objection(self, profile: Profile | None) -> Objection | None:
-        return objection(self._spec.signal, self.bundle.cohort_signal, self._passband, profile, self._mixed)
-
-    def _distance(self, features: Features) -> float | None:
-        if not (familiarity := self._spec.familiarity):
+        if (against := self.objection) and against.certain:
             return None
-        sums, views = self._taken.sums, familiarity.views
-        for together in [views] if self._whole_windows else [(view,) for view in views if view in features]:
-            total, count = sums.get(together, _NOTHING)
-            sums = sums | {
-                together: (total + np.concatenate([features[view] for view in together], axis=None), count + 1)
-            }
-        self._taken.sums, parts = sums, [views] if self._whole_windows else [(view,) for view in views]
-        if len(sums) < len(parts):
-            return None
-        mean = np.concatenate([sums[part][0] / sums[part][1] for part in parts], dtype=np.float32)
-        return unfamiliarity(self.bundle.models[familiarity.file].one(mean), familiarity.limit, self._taken.rebuilt)
+        return self._norms.compare(self._spectral.values(sums))
 
     def verdict(self) -> Verdict:
-        """The verdict so far."""
-        return self._verdict("poor_signal" if self._seen.seconds >= _PATIENCE * self._spec.min_seconds else None)
+        """Return the verdict so far."""
+        return self._verdict(None)
 
     def final(self, recorded_seconds: float) -> Verdict:
-        """The verdict when no more signal will come, which is never `pending`."""
-        needed = self._spec.min_seconds
-        poor = recorded_seconds >= needed and self._usable.seconds < 0.75 * recorded_seconds
-        return self._verdict("poor_signal" if poor or self._seen.seconds >= _PATIENCE * needed else "too_short")
+        """Return the verdict when no more signal will come. It is never `pending`.
 
-    def _verdict(self, shortfall: str | None) -> Verdict:
-        if self._lacking:
-            return Verdict(None, 0.0, "withheld", self._lacking, detail=WITHHELD[self._lacking], setup=self.match.kind)
-        taken, seconds = self._taken, self._usable.seconds
-        found = max(0.0, taken.guessed - self._never_there), taken.unfamiliarity, taken.objection, self.match
-        grounds = Grounds(seconds, *found, self._enough, shortfall, self._trouble)
-        given = verdict(self._pool.estimate(), self._spec.stage.verdicts, grounds, self._allow_unfamiliar)
-        given = replace(given, usable_windows=taken.count)
-        return (
-            replace(given, subtype=self._which_subtype()) if self._subtype and given.decision == "positive" else given
-        )
+        Args:
+            recorded_seconds: The length of the whole recording, usable or not, without its gaps.
+        """
+        return self._verdict(recorded_seconds)
 
-    def _which_subtype(self) -> Subtype | None:
-        stage, estimate = self._spec.subtype, self._subtype.estimate() if self._subtype else None
-        if not stage or not estimate:
-            return None
-        label = {"positive": stage.positive, "negative": stage.negative}.get(
-            decide(estimate.probability, stage.verdicts)
-        )
-        return Subtype(label, {stage.positive: estimate.probability, stage.negative: 1 - estimate.probability})
+    def _verdict(self, recorded_seconds: float | None) -> Verdict:
+        if reason := self._cannot_score:
+            return Verdict(None, 0.0, "withheld", reason, detail=WITHHELD[reason], setup=self.match.kind)
+        return self.assessment.verdict(self._allow_unfamiliar, recorded_seconds)
+
+
+def _distance(bundle: Bundle) -> CohortDistance | None:
+    spec = bundle.spec.familiarity
+    return CohortDistance(spec.views, bundle.models[spec.file].one, spec.limit) if spec else None

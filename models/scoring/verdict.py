@@ -1,79 +1,108 @@
-"""The rule from a person's pooled probability to a verdict, or a reason for none. Validation runs it too."""
+"""The rule that turns a person's probability and the guards' findings into a decision."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..bundle.setups import Match, SetupKind
+from ..bundle.setups import SetupKind
 from ..bundle.spec import DecisionRule
-from ..guards.objections import Objection
-from ..text.wording import TOO_CLOSE, WITHHELD
+from ..guards.guard import Finding
 from .evidence import Decision, Estimate, decide
 
 
 @dataclass(frozen=True, slots=True)
 class Subtype:
-    """The second stage's finding for a positive."""
+    """Which of two subtypes a positive person is more like, according to a model's second stage.
 
-    label: str | None  # None while inconclusive
+    Args:
+        label: The subtype's name, or None while the second stage is inconclusive.
+        probabilities: The probability of each of the two subtypes, by name.
+    """
+
+    label: str | None
     probabilities: dict[str, float]
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    """A decision, with the probability behind it or the reason for none."""
+    """A decision on a person, with the probability behind it or the reason why there is none.
+
+    A field is published under its own name in `rolling`, if the message class `Rolling` has a field of that name.
+
+    Args:
+        estimate: The probability and its interval, or None if no window counts. A withheld verdict may have one too.
+        usable_seconds: The seconds of signal under the windows that count.
+        decision: The decision.
+        reason: Why the verdict is withheld, such as "poor_signal".
+        unfamiliarity: The distance from the training cohort, where 1 is the limit.
+        subtype: The second stage's finding, for a positive decision of a model that has one.
+        detail: The cause and the cure in words, if the verdict is withheld or a fault has left it inconclusive.
+        setup: How the source's set-up compares with the model's.
+        unfamiliar: Whether the signal is unlike the cohort's, even if a setting allows a verdict on it.
+        usable_windows: How many windows count.
+    """
 
     estimate: Estimate | None
     usable_seconds: float
     decision: Decision
     reason: str | None = None
-    unfamiliarity: float | None = None  # the distance from the training cohort, where 1 is the limit
+    unfamiliarity: float | None = None
     subtype: Subtype | None = None
-    detail: str | None = None  # if it is withheld, or inconclusive for a fault: the cause and the cure
+    detail: str | None = None
     setup: SetupKind = "unknown"
-    unfamiliar: bool = False  # by its set-up, its distance or a doubt, even if a setting allows that
+    unfamiliar: bool = False
     usable_windows: int = 0
 
 
-class Grounds(NamedTuple):
-    """What bears on a verdict besides the probability. By default there is enough signal, and nothing against it."""
+class Ruling(NamedTuple):
+    """The parts of a `Verdict` that follow from the findings. Its fields mean the same as there."""
 
-    usable_seconds: float = 0.0
-    guessed: float = 0.0  # the share of channels that were rebuilt with nothing known of them
-    unfamiliarity: float | None = None
-    objection: Objection | None = None
-    match: Match = Match("unknown")
-    enough: bool = True
-    shortfall: str | None = None  # the reason to give if there is not enough. With none, that is `pending`
-    trouble: Callable[[], str | None] = lambda: None  # why signal has been unusable
+    decision: Decision
+    reason: str | None
+    detail: str | None
+    unfamiliar: bool
+    unfamiliarity: float | None
 
 
-def verdict(estimate: Estimate | None, rule: DecisionRule, grounds: Grounds, allow_unfamiliar: bool = False) -> Verdict:
-    """Withhold if anything speaks against the signal, and else hold the probability against the thresholds."""
-    distance, against, match = grounds.unfamiliarity if grounds.enough else None, grounds.objection, grounds.match
-    distant = (distance or 0) > 1
-    reason, detail = _refusal(grounds, distant, scored=estimate is not None, strict=not allow_unfamiliar)
-    decision: Decision = "withheld" if reason else "pending"
-    if estimate and grounds.enough and not reason:
-        decision = decide(estimate.probability, rule, grounds.guessed)
-        detail = TOO_CLOSE if decision != decide(estimate.probability, rule) else None
-    unfamiliar = bool(distant or match.detail or (against and not against.certain))
-    return Verdict(estimate, grounds.usable_seconds, decision, reason, distance, None, detail, match.kind, unfamiliar)
+def weigh(
+    probability: float | None,
+    rule: DecisionRule,
+    findings: Sequence[Finding],
+    shortfall: Finding | None,
+    allow_unfamiliar: bool,
+) -> Ruling:
+    """Withhold the verdict if a finding says so, and otherwise compare the probability with the thresholds.
+
+    Args:
+        probability: The person's probability, or None while there is not enough usable signal for a verdict.
+        rule: The rule that holds the thresholds.
+        findings: The guards' findings, as `run_guards` gives them.
+        shortfall: Why there is not enough usable signal, once that is a reason to withhold the verdict.
+        allow_unfamiliar: Whether to pass over the findings that are not certain.
+    """
+    unfamiliar, unfamiliarity, causes, widest = False, None, [], _NO_MARGIN
+    for finding in findings:
+        if finding.reason:
+            unfamiliar |= not finding.certain
+            if finding.certain or not allow_unfamiliar:
+                causes.append(finding)
+        if finding.unfamiliarity is not None:
+            unfamiliarity = finding.unfamiliarity
+        if finding.margin > widest.margin:
+            widest = finding
+    # A finding about the signal says why so little was usable, and says it better than the shortfall does.
+    if shortfall and not any(cause.about_signal for cause in causes):
+        causes.insert(0, shortfall)
+    if causes:
+        causes.sort(key=lambda cause: not cause.certain)  # the operator should mend a fault first
+        reason = next((cause for cause in causes if cause.overrules), causes[0]).reason
+        detail = " ".join(cause.text for cause in causes if cause.text)
+        return Ruling("withheld", reason, detail, unfamiliar, unfamiliarity)
+    if probability is None:
+        return Ruling("pending", None, None, unfamiliar, unfamiliarity)
+    decision = decide(probability, rule, margin=widest.margin)
+    too_close = widest.margin and decision != decide(probability, rule)
+    return Ruling(decision, None, widest.text if too_close else None, unfamiliar, unfamiliarity)
 
 
-def _refusal(grounds: Grounds, distant: bool, scored: bool, strict: bool) -> tuple[str | None, str | None]:
-    """The reason to withhold, if there is one, and every cause with its cure: a fault before what is unfamiliar."""
-    against, shortfall, other = grounds.objection, grounds.shortfall, grounds.match.detail if strict else None
-    causes: list[tuple[str, str]] = []
-    if against and (against.certain or strict):
-        causes.append((against.reason, against.text))
-    elif shortfall and not grounds.enough:
-        causes.append((shortfall, f"{grounds.trouble() or ''} {WITHHELD[shortfall]}".strip()))
-    if other:
-        causes.insert(0 if against and not against.certain else len(causes), ("unfamiliar_signal", other))
-    elif distant and strict and not (against and against.certain):
-        trouble = "" if causes else grounds.trouble() or ""
-        causes.append(("unfamiliar_signal", f"{trouble} {WITHHELD['unfamiliar_signal']}".strip()))
-    if not causes:
-        return None, None
-    return "unfamiliar_signal" if other and scored else causes[0][0], " ".join(text for _, text in causes)
+_NO_MARGIN = Finding()

@@ -22,38 +22,62 @@ from .modalities import pass_kind
 from .parallel import Workers
 from .recipe import Recipe
 
-FEWEST = 4  # people in each class, for folds within folds
+FEWEST = 4  # people in each class, which nested cross-validation needs
 
 
 @dataclass(frozen=True)
 class LabelledPeople:
-    """The people that one stage learns from."""
+    """The people that one stage learns from.
+
+    Args:
+        people: The people.
+        labels: Which of them are in the positive class, (people,).
+        names: The names of the positive and the negative class.
+    """
 
     people: list[Person]
     labels: Bools
-    names: tuple[str, str]  # positive, negative
+    names: tuple[str, str]
 
     def members(self, group: Group) -> Bools:
+        """Return which of the people are in a group, (people,).
+
+        Args:
+            group: A range of ages, a sex, or both.
+        """
         return np.array([group.holds(person.entry.age, person.entry.sex) for person in self.people])
 
     def within(self, group: Group) -> "LabelledPeople":
+        """Return only the people who are in a group.
+
+        Args:
+            group: A range of ages, a sex, or both.
+        """
         inside = self.members(group)
         return LabelledPeople(list(compress(self.people, inside)), self.labels[inside], self.names)
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """The people that each stage learns from, and who was left out."""
+    """The people that each stage learns from, and who was left out.
+
+    Args:
+        classes: The cases and the controls.
+        subtypes: The cases of the two commonest subtypes, if there are enough of them for a second stage.
+        skipped: The recordings that were left out.
+        warnings: What the model's card has to say about the cohort.
+        groups: The groups by age or sex that each get a model of their own. There are none if one model serves all.
+    """
 
     classes: LabelledPeople
     subtypes: LabelledPeople | None
     skipped: list[Skipped]
     warnings: list[str]
-    groups: list[Group]  # each has a model of its own
+    groups: list[Group]
 
 
 def completed(recipe: Recipe, entries: Sequence[ManifestRow]) -> Recipe:
-    """The recipe, with what it leaves open about the signal taken from the cohort."""
+    """Return the recipe with what it leaves open about the signal, such as the channels, taken from the cohort."""
     return recipe.completed(those_that_work(entries, lambda entry: entry.open().source))
 
 
@@ -73,14 +97,14 @@ def check_cohort(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path) ->
 
 def _cases_label(entries: Sequence[ManifestRow]) -> str:
     positive = positive_label(entries) or "another label"
-    _count(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
+    _require_enough(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
     return positive
 
 
 def usable_people(
     entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers
 ) -> tuple[list[Person], list[Skipped], list[Skipped], list[str]]:
-    """Those who can be learnt from, with their features; the recordings skipped; the duplicates; and warnings."""
+    """Compute everyone's features, and return the usable people, the skipped recordings, the duplicates and warnings."""
     signal = recipe.signal()
     recordings, skipped = extract_all(entries, signal, cache, workers)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
@@ -95,11 +119,11 @@ def usable_people(
 
 
 def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
-    """The usable people by class and group, or an InputError if they are too few."""
+    """Return the usable people by class and group, or raise an InputError if they are too few."""
     positive = _cases_label(entries)
     people, skipped, duplicates, warnings = usable_people(entries, recipe, cache, workers)
     hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
-    _count(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
+    _require_enough(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
     classes = LabelledPeople(people, np.array([person.positive for person in people]), (positive, CONTROL))
     if duplicates:
         warnings.append(f"{len(duplicates)} recordings were duplicates of another subject's, and were left out.")
@@ -118,36 +142,36 @@ def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, worker
 def _without_objections(
     recordings: list[tuple[ManifestRow, Extracted]], signal: SignalSpec, skipped: list[Skipped]
 ) -> tuple[list[tuple[ManifestRow, Extracted]], list[str]]:
-    """Leave out, and add to `skipped`, the recordings that the model would refuse for certain. Gives warnings too."""
+    """Leave out, and add to `skipped`, the recordings that the model would refuse for certain. Also return warnings."""
     cohort, kept = fit_cohort_signal(gather(recordings), signal), []
     for entry, extracted in recordings:
         if cohort and (against := objection_to(extracted, signal, cohort)) and against.certain:
             skipped.append(skip(entry, against.text))
         else:
             kept.append((entry, extracted))
-    disorder = (
+    wrong_order = (
         "In many of the recordings, neighbouring electrodes do not resemble each other. Check the order of the "
         "channels' labels. This model cannot tell a wrong order."
     )
-    warnings = [disorder] if cohort and not cohort.in_order else []
+    warnings = [wrong_order] if cohort and not cohort.in_order else []
     if mixed := [(entry.name, extracted.mixed) for entry, extracted in kept if extracted.mixed]:
         warnings.append(f"In {len(mixed)} of {len(kept)} recordings, such as {mixed[0][0]}: {mixed[0][1]}")
     return kept, warnings
 
 
 def unfit(person: Person, signal: SignalSpec, min_seconds: float) -> str | None:
-    """Why this person's signal cannot be learnt from."""
+    """Say why this person's signal cannot be trained on, or return None if it can."""
     if person.usable_seconds < min_seconds - 1e-6:
         short = f"It has {duration(person.usable_seconds)} of usable signal, and {duration(min_seconds)} are needed."
         return f"{short} {person.recordings[0].facts.failure or ''}".strip()
-    if person.foreign:
+    if person.facts.foreign:
         return "It is from another kind of sensor than the rest. Train a model for each kind."
     absent = [view.name for view in signal.views if not person.has(view.name).any()]
     return f"It has no usable window of {listing(absent)}. Record for longer." if absent else None
 
 
 def _groups(recipe: Recipe, classes: LabelledPeople) -> list[Group]:
-    """Those of the recipe that have enough people."""
+    """Return those of the recipe's groups that have enough people of each class."""
     sexes = sorted({person.entry.sex for person in classes.people if person.entry.sex}) if recipe.by_sex else [None]
     asked = [Group(ages=ages, sex=sex) for ages in recipe.age_groups or [None] for sex in sexes]
     groups = [group for group in asked if np.bincount(classes.within(group).labels, minlength=2).min() >= FEWEST]
@@ -162,7 +186,7 @@ def _groups(recipe: Recipe, classes: LabelledPeople) -> list[Group]:
     return groups
 
 
-def _count(counts: Counter[str], positive: str, lead: str, hint: str = "") -> None:
+def _require_enough(counts: Counter[str], positive: str, lead: str, hint: str = "") -> None:
     if min(counts[positive], counts[CONTROL]) < FEWEST:
         raise InputError(
             f"{lead} {counts[CONTROL]} subjects labelled {CONTROL} and {counts[positive]} labelled {positive}. "

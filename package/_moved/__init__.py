@@ -10,7 +10,8 @@ are written without the leading `eegscreen.`, and a key names its module as the 
 | `module:Class.attribute` | The attribute's new name, which may be a dotted path such as `facts.rebuilt` |
 
 Where a new name is not enough, the value is `_moved.LAYER:name`, an adapter below that layer's table. These modules are
-loaded before the rest of eegscreen, so an adapter imports what it needs inside its own body.
+loaded before the rest of eegscreen, so an adapter imports what it needs inside its own body. Whole classes that were
+replaced are in `scoring`, which is loaded only on demand.
 """
 
 from . import daemon, dsp, models, tools

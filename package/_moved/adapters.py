@@ -36,32 +36,32 @@ class Wrapper(ABC):
 
 
 class FactsArguments(Wrapper):
-    """Lets a constructor take `rebuilt`, `foreign`, `profile` and `guessed`, which are now parts of its `facts`.
+    """Lets a method or a constructor take `rebuilt`, `foreign`, `profile` and `guessed`, which are parts of `WindowFacts`.
 
     Args:
-        released: The names of the constructor's released parameters, in their order and separated by spaces.
+        released: The names of its released parameters, in their order and separated by spaces.
+        into: The name of the parameter that takes the `WindowFacts`.
     """
 
-    def __init__(self, released: str) -> None:
-        self._names = released.split()
+    def __init__(self, released: str, into: str = "facts") -> None:
+        self._names, self._into = released.split(), into
 
     def wrap(self, current: Function) -> Function:
-        names, now = self._names, inspect.signature(current).parameters
+        names, into, now = self._names, self._into, inspect.signature(current).parameters
         unchanged = min(names.index(name) for name in _FACTS)  # so many leading parameters are where they were
 
         @wraps(current)
-        def constructor(instance: object, *arguments: Any, **named: Any) -> None:
+        def adapted(instance: object, *arguments: Any, **named: Any) -> Any:
             if len(arguments) <= unchanged and _FACTS.isdisjoint(named):
-                current(instance, *arguments, **named)
-                return
-            warnings.warn("These arguments are deprecated. Use facts=WindowFacts(...).", DeprecationWarning, 2)
+                return current(instance, *arguments, **named)
+            warnings.warn(f"These arguments are deprecated. Use {into}=WindowFacts(...).", DeprecationWarning, 2)
             named |= dict(zip(names[: len(arguments)], arguments, strict=True))
             moved = {name: named.pop(name) for name in _FACTS.intersection(named)}
-            current(instance, **named | {"facts": replace(named.get("facts", now["facts"].default), **moved)})
+            return current(instance, **named | {into: replace(named.get(into, now[into].default), **moved)})
 
         positional = inspect.Parameter.POSITIONAL_OR_KEYWORD
         released = [now.get(name, inspect.Parameter(name, positional, default=None)) for name in ("self", *names)]
         added = [parameter for name, parameter in now.items() if name not in ("self", *names)]
         signature = inspect.Signature([*(each.replace(kind=positional) for each in released), *added])
-        vars(constructor)["__signature__"] = signature
-        return constructor
+        vars(adapted)["__signature__"] = signature
+        return adapted

@@ -1,5 +1,9 @@
 """The released names of `eegscreen.models` that have moved, and the adapters for those that were replaced."""
 
+from typing import Any
+
+from .adapters import FactsArguments, deprecated
+
 MOVED = {
     "models.bundle": "models.bundle.load",
     "models.evidence": "models.scoring.evidence",
@@ -19,7 +23,19 @@ MOVED = {
     "models.occlusion": "models.explain.occlusion",
     "models.scoring": "models.scoring.scorer",
     "models.scoring:Scored": "WindowScore",
+    "models.scoring:Subtype": "models.scoring.verdict:Subtype",
+    "models.scoring.evidence:Coverage": "_moved.scoring:Coverage",
+    "models.scoring.evidence:Evidence": "_moved.scoring:Evidence",
     "models.scoring.evidence:calibrated": "person_probability",
+    "models.scoring.evidence:unfamiliarity": "models.guards.distance:unfamiliarity",
+    "models.scoring.pooling:LivePool": "_moved.scoring:LivePool",
+    "models.scoring.pooling:Pool.add": "_moved.models:pool_add",
+    "models.scoring.pooling:Pool.read": "_moved.models:pool_read",
+    "models.scoring.pooling:base_outputs": "models.scoring.stage:base_outputs",
+    "models.scoring.pooling:meta_output": "models.scoring.stage:meta_output",
+    "models.scoring.scorer:Scorer.add": "_moved.models:SCORER_ADD",
+    "models.scoring.verdict:Grounds": "_moved.scoring:Grounds",
+    "models.scoring.verdict:verdict": "_moved.scoring:verdict",
     "models.spec": "models.bundle.spec",
     "models.spec:Part": "ViewSubset",
     "models.spec:Verdicts": "DecisionRule",
@@ -27,10 +43,10 @@ MOVED = {
     "models.standins:Background": "AperiodicFit",
     "models.standins:OwnParts": "ChannelResiduals",
     "models.tally": "models.scoring.pooling",
-    "models.tally:ShareTally": "LivePool",
-    "models.tally:Tally": "LivePool",
-    "models.tally:WindowTally": "LivePool",
-    "models.tally:tally": "LivePool",
+    "models.tally:ShareTally": "_moved.scoring:LivePool",
+    "models.tally:Tally": "_moved.scoring:LivePool",
+    "models.tally:WindowTally": "_moved.scoring:LivePool",
+    "models.tally:tally": "_moved.scoring:LivePool",
     "models.text": "models.text.files",
     "models.training.adaptation.recalibration": "models.training.adaptation.site_bundle",
     "models.training.adaptation.recalibration:Recalibrated": "SiteBundle",
@@ -42,6 +58,15 @@ MOVED = {
     "models.training.cohort": "models.training.data.people",
     "models.training.cohort:Entry": "ManifestRow",
     "models.training.data.cohort": "models.training.assemble",
+    "models.training.data.feature_cache:Extracted.markers": "spectral_measures",
+    "models.training.data.feature_cache:RecordingFacts.__init__": "_moved.models:RECORDING_FACTS_INIT",
+    "models.training.data.feature_cache:RecordingFacts.foreign": "windows.foreign",
+    "models.training.data.feature_cache:RecordingFacts.guessed": "windows.guessed",
+    "models.training.data.feature_cache:RecordingFacts.profile": "windows.profile",
+    "models.training.data.feature_cache:RecordingFacts.rebuilt": "windows.rebuilt",
+    "models.training.data.people:Person.foreign": "facts.foreign",
+    "models.training.data.people:Person.guessed": "facts.guessed",
+    "models.training.data.people:Person.rebuilt": "facts.rebuilt",
     "models.training.duplicates": "models.training.data.duplicates",
     "models.training.ensemble": "models.training.fit.ensemble",
     "models.training.evaluation": "models.training.evaluate.summary",
@@ -80,3 +105,21 @@ MOVED = {
     "models.training.workers:Track": "Progress",
     "models.wording": "models.text.wording",
 }
+
+SCORER_ADD = FactsArguments("features start end rebuilt foreign profile guessed")
+RECORDING_FACTS_INIT = FactsArguments(
+    "seconds n_windows usable_seconds gain mains failure rebuilt foreign absent profile guessed", into="windows"
+)
+
+
+@deprecated("Pool.with_votes")
+def pool_read(self: Any, base: list[float]) -> Any:
+    pool, inputs = self.with_votes(base)
+    self.state = pool.state
+    return inputs
+
+
+@deprecated("Pool.with_output")
+def pool_add(self: Any, output: float) -> Any:
+    self.state = self.with_output(output).state
+    return self.log_odds

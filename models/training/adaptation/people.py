@@ -23,7 +23,13 @@ from ..parallel import Workers
 
 @dataclass(frozen=True)
 class Site:
-    """A site's usable people, and who was left out."""
+    """A site's usable people, and who was left out.
+
+    Args:
+        people: The people to adapt on, each with one recording.
+        skipped: The recordings that were left out.
+        warnings: What the adapted model's card has to say about the site.
+    """
 
     people: list[Person]
     skipped: list[Skipped]
@@ -31,12 +37,12 @@ class Site:
 
 
 def groups_of(bundle: Bundle) -> list[Group]:
-    """A bundle without groups has one for everybody."""
+    """Return a bundle's groups by age or sex. A bundle without any has one group that holds everybody."""
     return [model.group for model in bundle.spec.groups] or [Group()]
 
 
 def members(group: Group, people: Sequence[Person]) -> list[Person]:
-    """Those of the people who are in a group."""
+    """Return those of the people who are in a group."""
     return [person for person in people if group.holds(person.entry.age, person.entry.sex)]
 
 
@@ -44,28 +50,30 @@ def assemble_site(entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, w
     """Compute everyone's features, and leave out those who cannot be adapted on."""
     signal = bundle.spec.signal
     positive_label(entries)
-    _count(len({entry.subject for entry in entries if entry.label == CONTROL}), "The manifest has")
+    _require_enough(len({entry.subject for entry in entries if entry.label == CONTROL}), "The manifest has")
     try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), signal, cache)))
     recordings, skipped = extract_all(entries, signal, cache, workers)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
-    people = _Sieve([Person(person.entry, (person.longest,)) for person in gather(recordings)], skipped + duplicates)
+    people = _Selection(
+        [Person(person.entry, (person.longest,)) for person in gather(recordings)], skipped + duplicates
+    )
     people.drop(lambda person: unfit(person, signal, bundle.spec.min_seconds) or _not_eeg(person, bundle))
     if setups := setups_of([person for person in people.kept if not person.positive], signal):
-        people.drop(lambda person: _elsewhere(person, setups[0], signal.channels))
+        people.drop(lambda person: _on_another_setup(person, setups[0], signal.channels))
     if own := fit_cohort_signal(people.kept, signal):
         people.drop(
             lambda p: against.text if (against := objection_to(p.longest, signal, own)) and against.certain else None
         )
-    people.drop(lambda person: _ungrouped(person, bundle, people.kept))
+    people.drop(lambda person: _without_a_group(person, bundle, people.kept))
     hint = f" The first recording skipped: {people.skipped[0].reason}" if people.skipped else ""
-    _count(sum(not person.positive for person in people.kept), "There is usable signal from", hint)
+    _require_enough(sum(not person.positive for person in people.kept), "There is usable signal from", hint)
     if own and (lack := mostly_missing(own.typical, signal.frequencies, bundle.cohort_signal or ANY_EEG)):
         raise InputError(f"Adapting cannot make up for this site's filters. {lack} Or train a model on its recordings.")
     return Site(people.kept, people.skipped, _warnings(people.kept, bundle))
 
 
 @dataclass
-class _Sieve:
+class _Selection:
     kept: list[Person]
     skipped: list[Skipped]
 
@@ -75,7 +83,7 @@ class _Sieve:
         self.kept = [person for person, reason in reasons if not reason]
 
 
-def _count(controls: int, lead: str, hint: str = "") -> None:
+def _require_enough(controls: int, lead: str, hint: str = "") -> None:
     if controls < FEWEST:
         raise InputError(
             f"{lead} {controls} subjects labelled {CONTROL}. Adapting needs at least {FEWEST} healthy people, and ten "
@@ -84,20 +92,20 @@ def _count(controls: int, lead: str, hint: str = "") -> None:
 
 
 def _not_eeg(person: Person, bundle: Bundle) -> str | None:
-    """A wrong channel order is no trait of a site, even if all its recordings have it."""
-    profile, cohort = person.longest.facts.profile, bundle.cohort_signal or ANY_EEG
+    """Name a fault that adapting must not accept as normal for the site, even if all its recordings have it."""
+    profile, cohort = person.longest.facts.windows.profile, bundle.cohort_signal or ANY_EEG
     if not profile:
         return None
     return profile.not_eeg or (profile.wrong_order if cohort.in_order is not False else None)
 
 
-def _elsewhere(person: Person, setup: Setup, reads: Sequence[str]) -> str | None:
+def _on_another_setup(person: Person, setup: Setup, reads: Sequence[str]) -> str | None:
     if not (own := person.longest.setup) or not (found := differences(own, setup, reads)):
         return None
     return f"It is from another set-up than most controls: {'; '.join(found)}. Adapt a bundle for each set-up."
 
 
-def _ungrouped(person: Person, bundle: Bundle, everyone: Sequence[Person]) -> str | None:
+def _without_a_group(person: Person, bundle: Bundle, everyone: Sequence[Person]) -> str | None:
     theirs = [group for group in groups_of(bundle) if group.holds(person.entry.age, person.entry.sex)]
     if not bundle.spec.groups or (theirs and sum(not p.positive for p in members(theirs[0], everyone)) >= FEWEST):
         return None
@@ -105,7 +113,7 @@ def _ungrouped(person: Person, bundle: Bundle, everyone: Sequence[Person]) -> st
 
 
 def _warnings(people: Sequence[Person], bundle: Bundle) -> list[str]:
-    """What the original would hold against most of these recordings stays true after adapting."""
+    """Return the limits for the card. What the original model held against most recordings stays true after adapting."""
     signal, warnings = bundle.spec.signal, []
     doubts = [each for person in people if (each := objection_to(person.longest, signal, bundle.cohort_signal))]
     if len(doubts) > len(people) / 2:

@@ -13,38 +13,51 @@ from ....dsp.base.arrays import Floats
 from ...bundle.load import Bundle
 from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import Adaptation, DecisionRule, FamiliaritySpec, Group, GroupModel
-from ...scoring.evidence import log_odds, person_probability, unfamiliarity
-from ...scoring.pooling import LivePool
+from ...guards.distance import unfamiliarity
+from ...scoring.evidence import log_odds, person_probability
 from ..data.people import Person
+from ..evaluate.replay import replay_with_bundle
 from ..fit.cohort_signal import fit_cohort_signal, setups_of
 from ..fit.decision_rule import NARROWEST
 from ..fit.familiarity import prediction_margin, recentred
 from . import conformal
 from .people import members
 
-_FAMILIAR = 0.975  # of the site's people
+_FAMILIAR = 0.975  # the share of the site's people who should lie within the limit of the distance
 
 
 @dataclass(frozen=True)
 class SiteBundle:
-    """A bundle with a site's thresholds and distance."""
+    """A bundle with a site's thresholds and distance.
 
-    bundle: Bundle  # in memory only
-    graphs: dict[str, bytes]  # that have changed, by file
+    Args:
+        bundle: The adapted bundle. It exists only in memory.
+        graphs: The ONNX graphs that differ from the original's, by file name.
+    """
+
+    bundle: Bundle
+    graphs: dict[str, bytes]
 
 
 def score_of(person: Person, bundle: Bundle) -> float:
-    """The log-odds before calibration, pooled as the daemon pools them."""
-    pool = LivePool(bundle, bundle.for_person(person.entry.age, person.entry.sex).spec.stage)
-    for features in person.windows([view.name for view in bundle.spec.signal.views]):
-        pool.add(features)
-    return pool.score
+    """Return a person's log-odds before Platt scaling, as the daemon's scorer pools them."""
+    scorer, windows = replay_with_bundle(person, bundle, allow_unfamiliar=True)
+    for _ in windows:
+        pass
+    return scorer.assessment.pooled.pool.log_odds
 
 
 def fit_to_site(
     bundle: Bundle, people: Sequence[Person], scores: Mapping[str, float], specificity: float
 ) -> SiteBundle:
-    """`scores` has each control's, by subject. Cases only help to place the distance and the other guards."""
+    """Fit a bundle's Platt offset, its positive threshold and its guards to a site's people.
+
+    Args:
+        bundle: The trained bundle.
+        people: The site's people. Cases only help to fit the distance and the other guards.
+        scores: Each control's `score_of`, by subject.
+        specificity: The share of the site's controls who should not get a positive verdict.
+    """
     spec, parts, graphs, promises = bundle.spec, [], {}, []
     for own in spec.groups or [GroupModel(group=Group(), stage=spec.stage, familiarity=spec.familiarity)]:
         theirs = members(own.group, people)
@@ -69,7 +82,7 @@ def fit_to_site(
         "stage": parts[0].stage,
         "familiarity": parts[0].familiarity,
         "groups": tuple(parts) if spec.groups else (),
-        "subtype": None,  # nothing here can calibrate it
+        "subtype": None,  # controls alone cannot show how its scores shift at this site
         "cohort_signal": fit_cohort_signal(people, spec.signal),
         "setups": setups_of(people, spec.signal),
         "adaptation": adaptation,
@@ -79,7 +92,7 @@ def fit_to_site(
 
 
 def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: float) -> DecisionRule:
-    """The site's controls come to have the mean probability that the cohort's had.
+    """Shift the rule so that the site's controls have the mean probability that the training cohort's controls had.
 
     Matching their mean log-odds instead overshoots where an amplifier also narrows the scores' spread.
     """
@@ -91,20 +104,24 @@ def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: 
         np.array([person_probability(score, moved) for score in controls.tolist()]), specificity
     )
     moved = moved.model_copy(update={"positive_above": max(0.5 + NARROWEST, above)})
-    # A score ends at the odds that a window may count for. No shift brings back the cases that are lost beyond that.
+    # Scores are clipped. If the site pushes them against the clip, cases cannot be told from controls whatever the
+    # shift, and so the model must give no negative verdicts.
     end, shift = log_odds(1.0), (moved.intercept - verdicts.intercept) / verdicts.slope
     saturated = person_probability(end, moved) < moved.positive_above or (controls.mean() < -0.95 * end and shift > 1)
     return moved.model_copy(update={"negative_below": 0.0}) if saturated else moved
 
 
 def _level_at(auc: float) -> float:
-    """For a bundle that records none. Two normal classes of calibrated log-odds, d apart, have means of ±d²/2."""
+    """Estimate the controls' mean probability from the AUC, for a bundle that does not record it.
+
+    If the scaled log-odds of two classes are normal and d standard deviations apart, their means are ±d²/2.
+    """
     apart = math.sqrt(2) * stats.norm.ppf(min(max(auc, 0.51), 0.99))
     return float(stats.norm(-(apart**2) / 2, apart).expect(expit))
 
 
 def _refitted(bundle: Bundle, familiarity: FamiliaritySpec, people: Sequence[Person]) -> tuple[FamiliaritySpec, bytes]:
-    """The distance from the site's mean, under the cohort's spread, which a few people could not give.
+    """Centre the distance on the site's mean. It keeps the cohort's spread, which a few people could not estimate.
 
     The limit is a prediction bound from each person's distance to the others. It is never under the cohort's, since
     controls do not show how cases vary.
@@ -114,7 +131,7 @@ def _refitted(bundle: Bundle, familiarity: FamiliaritySpec, people: Sequence[Per
     graph = recentred((bundle.folder / familiarity.file).read_bytes(), centre)
     left_out = OnnxModel(graph)((centre + (means - centre) * count / (count - 1)).astype(np.float32))
     logs = np.log(
-        [unfamiliarity(float(d), 1.0, person.rebuilt) + 1e-9 for d, person in zip(left_out, people, strict=True)]
+        [unfamiliarity(float(d), 1.0, person.facts.rebuilt) + 1e-9 for d, person in zip(left_out, people, strict=True)]
     )
     bound = math.exp(logs.mean() + prediction_margin(logs, _FAMILIAR))
     return familiarity.model_copy(update={"limit": max(familiarity.limit, bound)}), graph

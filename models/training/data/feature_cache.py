@@ -5,10 +5,11 @@ import json
 import os
 import shutil
 import tempfile
-from dataclasses import asdict, dataclass, replace
+from dataclasses import KW_ONLY, asdict, dataclass
 from functools import cache, reduce
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import platformdirs
@@ -19,65 +20,94 @@ from ....dsp.base.arrays import Bools, Floats32
 from ....dsp.base.errors import InputError
 from ....dsp.channels.passband import UNSTATED, Passband
 from ....dsp.channels.setup import Setup
-from ....dsp.electrodes.profile import Profile
 from ....dsp.measures.spectral import Sums
+from ....dsp.windowing.facts import NO_FACTS, WindowFacts
+from ....dsp.windowing.ledger import Totals
+from ... import guards
+from ...guards.registry import measured_facts
 from ...modalities import SignalSpec
-from ...scoring.evidence import Coverage
-from ...scoring.features import Extractor
+from ...scoring.features import Extractor, Features
 from ..modalities import Readable, pass_kind
 
-_NO_SIGNALS = np.empty(0)
-_COMPUTING = dsp.__name__, __name__, *(kind.__module__ for kind in (SignalSpec, Readable, Extractor, Coverage))
+# The packages and modules whose code decides what is cached.
+_COMPUTING = dsp.__name__, guards.__name__, __name__, *(kind.__module__ for kind in (SignalSpec, Readable, Extractor))
 _CODE = ".py", ".so", ".pyd"
 
 
 @dataclass(frozen=True)
 class RecordingFacts:
-    """About a recording, apart from its features."""
+    """What is known about a recording, apart from its features.
+
+    Args:
+        seconds: The length of the signal, without its gaps.
+        n_windows: How many windows count.
+        usable_seconds: The seconds of signal under those windows.
+        gain: The filtered signal's RMS in the source's unit, as the median over time and channels.
+        mains: The power at the mains frequency, divided by that of the filtered signal.
+        failure: Why there is not more usable signal, or None.
+        absent: The names of the views that some of the windows lack.
+        windows: The summary of the facts of the windows that count.
+    """
 
     seconds: float
     n_windows: int
     usable_seconds: float
-    gain: float | None  # the filtered signal's RMS; median over time and channels
-    mains: float | None  # mains power over the filtered signal's
-    failure: str | None  # why there is not more usable signal
-    rebuilt: float = 0.0  # the share of channels that were interpolated; mean over the usable windows
-    foreign: bool = False  # from another kind of sensor than the model's
-    absent: tuple[str, ...] = ()  # the views that some windows lack
-    profile: Profile | None = None  # at its last usable window
-    guessed: float = 0.0  # as `rebuilt`, for those that calibration left out
+    gain: float | None
+    mains: float | None
+    failure: str | None
+    _: KW_ONLY
+    absent: tuple[str, ...] = ()
+    windows: WindowFacts = NO_FACTS
 
 
 @dataclass(frozen=True)
 class Extracted:
-    """A recording's usable windows. Arrays stay on disk until they are asked for."""
+    """The features of a recording's windows that count. Arrays stay on disk until they are asked for.
+
+    Args:
+        folder: The recording's folder in the cache.
+        facts: What is known about the recording.
+        n_channels: How many columns the file has.
+        simulated: Whether the signal came from the simulator.
+        passband: The filters that the file states, in Hz.
+        mixed: A description of its references if the model's channels have different ones, and otherwise None.
+        setup: Its amplifier set-up, if its modality has one.
+    """
 
     folder: Path
     facts: RecordingFacts
     n_channels: int
     simulated: bool
     passband: Passband = UNSTATED
-    mixed: str | None = None  # its references, in words, if they differ
+    mixed: str | None = None
     setup: Setup | None = None
 
     def view(self, name: str) -> Floats32:
-        """(windows that have it, the view's shape)."""
+        """Return one view's features, (windows that have it, the view's shape).
+
+        Args:
+            name: The view's name.
+        """
         return self._load(f"view-{name}")
 
     def has(self, name: str) -> Bools:
-        """Which windows have this view."""
+        """Return which windows have a view, (windows,).
+
+        Args:
+            name: The view's name.
+        """
         return self._load(f"has-{name}") > 0 if name in self.facts.absent else np.ones(self.facts.n_windows, bool)
 
     def spans(self) -> Floats32:
-        """(windows, 2) starts and ends."""
+        """Return the windows' starts and ends in seconds, (windows, 2)."""
         return self._load("spans")
 
-    def markers(self) -> Floats32:
-        """`MeanSpectralMeasures.values` of its windows."""
-        return self._load("markers")
+    def spectral_measures(self) -> Floats32:
+        """Return `MeanSpectralMeasures.values` of the windows, (measures,)."""
+        return self._load("spectral")
 
     def trace(self) -> Floats32:
-        """A slow digest of the waveform, by which a copy is recognised under another gain, format or cut."""
+        """Return a coarse version of the waveform, by which a copy is recognised under another gain, format or cut."""
         return self._load("trace")
 
     def _load(self, name: str) -> Floats32:
@@ -85,15 +115,25 @@ class Extracted:
         return array
 
 
+class _Usable(NamedTuple):
+    """What is kept of a usable window until the recording has ended, and it is known whether it counts."""
+
+    start: float
+    end: float
+    facts: WindowFacts
+    features: Features
+    spectral: Sums | None
+
+
 def default_cache() -> Path:
-    """The folder of features, under the user's cache."""
+    """Return the folder for features, under the user's cache folder."""
     if base := os.environ.get("XDG_CACHE_HOME"):
         return Path(base, "eegscreen", "features")
     return platformdirs.user_cache_path("eegscreen", appauthor=False) / "features"
 
 
 def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extracted:
-    """A recording's features: from the cache, or else computed and put there."""
+    """Return a recording's features from the cache, or else compute them and put them there."""
     folder, source = cache_folder / _key(recording, signal), recording.source
     facts = _cached(folder)
     if facts is None:
@@ -110,7 +150,7 @@ def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extr
 
 @cache
 def _code_digest(*modules: str) -> bytes:
-    """Of the source of these modules and packages, and of ours that compute features. Other code's are never used."""
+    """Hash the source of these packages and of our own that compute features, so that changed code gets a new cache."""
     digest = hashlib.sha256()
     for module in map(import_module, (*_COMPUTING, *modules)):
         files = [
@@ -135,38 +175,37 @@ def _key(recording: Readable, signal: SignalSpec) -> str:
 
 
 def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, dict[str, Floats32]]:
-    survey, extractor, coverage = pass_kind(signal.modality)(recording, signal), Extractor(signal), Coverage()
-    markers = signal.spectral_measures(recording.source.in_microvolts)
-    taken = [
-        (replace(window, signals=_NO_SIGNALS), features, markers.measure(window) if markers else None)
+    survey, extractor = pass_kind(signal.modality)(recording, signal), Extractor(signal)
+    meter = signal.spectral_measures(recording.source.in_microvolts)
+    usable = [
+        _Usable(
+            window.start, window.end, measured_facts(window, signal), features, meter.measure(window) if meter else None
+        )
         for window in survey.windows()
         if not window.reason and (features := extractor(window))
     ]
-    taken = [each for each in taken if each[0].end not in survey.retracted]
-    windows, rows = [window for window, _, _ in taken], [features for _, features, _ in taken]
-    spans = [(window.start, window.end) for window in windows]
-    for span in spans:
-        coverage.add(*span)
-    names = [view.name for view in signal.views]
+    counted = [window for window in usable if window.end not in survey.retracted]
+    totals = Totals()
+    for window in counted:
+        totals = totals.plus(window.start, window.end, window.facts)
+    names, rows = [view.name for view in signal.views], [window.features for window in counted]
     absent = tuple(name for name in names if not all(name in row for row in rows))
     facts = RecordingFacts(
         seconds=survey.seconds,
-        n_windows=len(spans),
-        usable_seconds=coverage.seconds,
+        n_windows=totals.windows,
+        usable_seconds=totals.seconds,
         gain=survey.gain,
         mains=survey.mains,
         failure=survey.failure,
-        rebuilt=float(np.mean([window.facts.rebuilt for window in windows] or [0.0])),
-        foreign=any(window.facts.foreign for window in windows),
         absent=absent,
-        guessed=float(np.mean([window.facts.guessed for window in windows] or [0.0])),
-        profile=next((window.facts.profile for window in reversed(windows) if window.facts.profile), None),
+        windows=totals.facts,
     )
     arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}
     arrays |= {f"has-{name}": np.array([name in row for row in rows], np.float32) for name in absent}
-    if markers and (sums := [each for _, _, each in taken if each]):
-        arrays["markers"] = markers.values(reduce(Sums.plus, sums)).astype(np.float32)
-    return facts, arrays | {"spans": np.array(spans, np.float32).reshape(-1, 2), "trace": survey.trace}
+    if meter and (sums := [window.spectral for window in counted if window.spectral]):
+        arrays["spectral"] = meter.values(reduce(Sums.plus, sums)).astype(np.float32)
+    spans = np.array([(window.start, window.end) for window in counted], np.float32).reshape(-1, 2)
+    return facts, arrays | {"spans": spans, "trace": survey.trace}
 
 
 def _cached(folder: Path) -> RecordingFacts | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats, Floats32, Ints
 from ....dsp.base.errors import InputError, listing
+from ....dsp.windowing.facts import NO_FACTS, WindowFacts
 from ...bundle.spec import CONTROL
 from ...modalities import SignalSpec
 from ...scoring.features import Features
@@ -22,7 +23,18 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class ManifestRow:
-    """One row of a manifest. `name` is its path as written there."""
+    """One row of a manifest.
+
+    Args:
+        name: The recording's path, as the manifest writes it.
+        subject: The person's code. All rows with one code are one person.
+        label: `control`, or the name of the condition.
+        open: Opens the recording.
+        age: The person's age in years.
+        sex: The person's sex, as `standard_sex` spells it.
+        site: Where the recording was made.
+        subtype: Which kind of the condition a case has.
+    """
 
     name: str
     subject: str
@@ -36,7 +48,13 @@ class ManifestRow:
 
 @dataclass(frozen=True)
 class Skipped:
-    """A recording that was left out, and why."""
+    """A recording that was left out.
+
+    Args:
+        recording: Its path, as the manifest writes it.
+        subject: The person's code.
+        reason: Why it was left out, in words.
+    """
 
     recording: str
     subject: str
@@ -45,60 +63,80 @@ class Skipped:
 
 @dataclass(frozen=True)
 class Person:
-    """All recordings of one subject. `entry` is the first of their rows."""
+    """All recordings of one subject. Their windows are numbered through, in the order of the recordings.
+
+    Args:
+        entry: The first of the person's rows in the manifest.
+        recordings: The features of each recording.
+        only: The indices of the windows to use, (windows,), or None for all of them.
+    """
 
     entry: ManifestRow
     recordings: tuple[Extracted, ...]
-    only: Ints | None = None  # a subset of the windows
+    only: Ints | None = None
 
     @property
     def positive(self) -> bool:
+        """Whether the person is a case."""
         return self.entry.label != CONTROL
 
     @property
     def n_windows(self) -> int:
+        """How many windows are used."""
         return sum(r.facts.n_windows for r in self.recordings) if self.only is None else len(self.only)
 
     @property
     def seconds(self) -> float:
+        """The length of all the recordings, without their gaps."""
         return sum(recording.facts.seconds for recording in self.recordings)
 
     @property
     def usable_seconds(self) -> float:
+        """The seconds of signal under the windows that count."""
         return sum(recording.facts.usable_seconds for recording in self.recordings)
 
     @property
     def longest(self) -> Extracted:
+        """The recording with the most windows that count."""
         return max(self.recordings, key=lambda recording: recording.facts.n_windows)
 
     @property
-    def rebuilt(self) -> float:
-        return self._over_windows([recording.facts.rebuilt for recording in self.recordings])
-
-    @property
-    def guessed(self) -> float:
-        return self._over_windows([recording.facts.guessed for recording in self.recordings])
-
-    def _over_windows(self, means: Sequence[float]) -> float:
-        counts = [recording.facts.n_windows for recording in self.recordings]
-        return float(np.dot(means, counts)) / max(1, sum(counts))
-
-    @property
-    def foreign(self) -> bool:
-        return any(recording.facts.foreign for recording in self.recordings)
+    def facts(self) -> WindowFacts:
+        """The summary of the facts of the windows that count, over all the recordings."""
+        summary, windows = NO_FACTS, 0
+        for recording in self.recordings:
+            if own := recording.facts.n_windows:
+                windows += own
+                summary = summary.merged(recording.facts.windows, own / windows)
+        return summary
 
     def has(self, name: str) -> Bools:
-        """Which windows have this view."""
+        """Return which windows have a view, (windows,).
+
+        Args:
+            name: The view's name.
+        """
         return self._having(name) if self.only is None else self._having(name)[self.only]
 
     def view(self, name: str) -> Floats32:
-        """A row for each window that has this view."""
+        """Return one view's features, (windows that have it, the view's shape).
+
+        Args:
+            name: The view's name.
+        """
         tables = [table for recording in self.recordings if len(table := recording.view(name))]
         table = tables[0] if len(tables) == 1 else np.concatenate(tables or [np.empty(0, np.float32)])
-        return table if self.only is None else table[np.cumsum(self._having(name))[self.only][self.has(name)] - 1]
+        if self.only is None:
+            return table
+        row_of_window: Ints = np.cumsum(self._having(name)) - 1
+        return table[row_of_window[self.only][self.has(name)]]
 
     def windows(self, views: Sequence[str]) -> Iterator[Features]:
-        """Each window's rows of those of these views that it has."""
+        """Yield the features of each window in turn, by the view's name.
+
+        Args:
+            views: The names of the views to give. A window that lacks one is given without it.
+        """
         tables = [(name, self.has(name), iter(self.view(name))) for name in views]
         for i in range(self.n_windows):
             yield {name: next(rows) for name, has, rows in tables if has[i]}
@@ -107,7 +145,7 @@ class Person:
         return np.concatenate([recording.has(name) for recording in self.recordings])
 
     def spans(self) -> Floats32:
-        """(windows, 2) starts and ends, with the recordings laid end to end."""
+        """Return the windows' starts and ends in seconds, (windows, 2), with the recordings laid end to end."""
         tables, offset = [], 0.0
         for recording in self.recordings:
             tables.append(recording.spans() + np.float32(offset))
@@ -115,17 +153,21 @@ class Person:
         return np.concatenate(tables)
 
     def mean(self, views: Sequence[str]) -> Floats:
-        """(features,): these views' means over the windows, flattened and joined."""
+        """Return the means of some views over the windows, flattened and joined into (features,).
+
+        Args:
+            views: The views' names.
+        """
         return np.concatenate([self.view(name).mean(axis=0, dtype=np.float64).ravel() for name in views])
 
 
 def positive_label(entries: Sequence[ManifestRow]) -> str | None:
-    """The one label that is not `control`. Each subject must keep to one label."""
+    """Return the one label that is not `control`, or raise an InputError if there are more, or a subject has two."""
     labels = defaultdict(set)
     for entry in entries:
         labels[entry.subject].add(entry.label)
-    if torn := [subject for subject, theirs in labels.items() if len(theirs) > 1]:
-        raise InputError(f"The manifest gives more than one label to {listing(torn)}. Give each subject one.")
+    if conflicting := [subject for subject, theirs in labels.items() if len(theirs) > 1]:
+        raise InputError(f"The manifest gives more than one label to {listing(conflicting)}. Give each subject one.")
     others = sorted({entry.label for entry in entries} - {CONTROL})
     if len(others) > 1:
         raise InputError(
@@ -139,7 +181,7 @@ def positive_label(entries: Sequence[ManifestRow]) -> str | None:
 def extract_all(
     entries: Sequence[ManifestRow], signal: SignalSpec, cache: Path, workers: Workers
 ) -> tuple[list[tuple[ManifestRow, Extracted]], list[Skipped]]:
-    """Features for every recording. One that cannot be read is named and skipped."""
+    """Compute the features of every recording, and return those done and those skipped because they cannot be read."""
     done, skipped = [], []
     outcomes = workers.map("Features", _attempt, [(entry, signal, cache) for entry in entries])
     for entry, outcome in zip(entries, outcomes, strict=True):
@@ -157,7 +199,7 @@ def skip(entry: ManifestRow, reason: str) -> Skipped:
 
 
 def gather(recordings: Sequence[tuple[ManifestRow, Extracted]]) -> list[Person]:
-    """People in the order of their codes, so that the order of a manifest's rows changes nothing."""
+    """Group recordings into people, sorted by their codes so that the order of a manifest's rows changes nothing."""
     rows = defaultdict(list)
     for entry, extracted in sorted(recordings, key=lambda row: (row[0].subject, row[0].name)):
         rows[entry.subject].append((entry, extracted))

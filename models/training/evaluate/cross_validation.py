@@ -5,44 +5,62 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....dsp.base.arrays import Bools, Floats, Ints
+from ....dsp.base.arrays import Bools, Floats, Floats32, Ints
 from ....dsp.views import load_view
 from ...bundle.setups import match
 from ...bundle.spec import ViewSubset
 from ...explain.image_maps import occlusion_map
-from ...scoring.evidence import Coverage, Decision, Estimate, decide, person_probability, unfamiliarity
-from ...scoring.pooling import person_score
-from ...scoring.verdict import Grounds, verdict
+from ...guards.guard import CohortDistance, GuardContext
+from ...modalities import SignalSpec
+from ...scoring.assessment import Assessment
+from ...scoring.evidence import Decision
+from ...scoring.features import Features
+from ...scoring.pooling import Pool, empty_pool, person_score
+from ...scoring.stage import Classified, Stage
+from ..data.feature_cache import Extracted
 from ..data.people import Person
 from ..data.rows import balanced_weights, person_folds
-from ..fit.cohort_signal import fit_cohort_signal, objection_to, setups_of, worst_recording
+from ..fit.cohort_signal import fit_cohort_signal, setups_of, worst_recording
 from ..fit.ensemble import Ensemble, fit_ensemble
 from ..fit.familiarity import Familiarity, fit_familiarity
 from ..metrics import auc
 from ..parallel import Workers
 from ..recipe import Recipe
 from .decisions import Course
+from .replay import replay
 
 CURVE_SECONDS = (2, 5, 10, 20, 30, 45, 60, 90, 120, 180, 300, *(3600 * hours for hours in (6, 12, 24, 48, 72, 168)))
 _MIXED_TEST_SHARE = 0.2
-_MAPPED_WINDOWS = 3  # of each person, since a group's map is a mean over people
+_MAPPED_WINDOWS = 3  # a few of each person's windows are enough, since a group's map is a mean over people
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """What an ensemble that never saw a person made of them."""
+    """What an ensemble that never saw a person made of them.
+
+    Args:
+        probability: The person's probability after all their windows.
+        decision: The final decision, under all the guards.
+        by_seconds: The probability after each of `CURVE_SECONDS` of usable signal.
+        base_scores: Each base model's mean log-odds.
+        window_accuracy: The share of the person's windows that fell on the right side of one half.
+        parts: The parts of views that this ensemble's base models read, by the model's name.
+        maps: The occlusion maps of the base models that have one, by the model's name, each in its view's shape.
+        unguarded: The course of the rolling decision as it would be under `allow_unfamiliar`.
+    """
 
     probability: float
     decision: Decision
-    by_seconds: tuple[float, ...]  # the probability after each of CURVE_SECONDS of usable signal
+    by_seconds: tuple[float, ...]
     base_scores: tuple[float, ...]
     window_accuracy: float
-    parts: dict[str, ViewSubset]  # of the ensemble that judged them
-    maps: dict[str, Floats]  # by base model
-    unguarded: Course | None = None  # of the rolling decision, as under `allow_unfamiliar`
+    parts: dict[str, ViewSubset]
+    maps: dict[str, Floats]
+    unguarded: Course | None = None
 
     @property
     def course(self) -> Course:
+        """The course of the rolling decision. A person whose verdict is withheld counts as withheld throughout."""
         return self.unguarded if self.unguarded and self.decision != "withheld" else Course.of([self.decision])
 
 
@@ -71,7 +89,7 @@ def _roughness(recipe: Recipe, views: Sequence[str], anyone: Person) -> Bools:
 def cross_validate(
     recipe: Recipe, people: Sequence[Person], labelings: Sequence[Bools], seed: int, workers: Workers, description: str
 ) -> list[list[HeldOut]]:
-    """One full cross-validation, with folds of its own, for each labeling. Gives [labeling][person]."""
+    """Run one full cross-validation, with folds of its own, for each (people,) labeling. Returns [labeling][person]."""
     plan = [
         (repeat, labels, train, test)
         for repeat, labels in enumerate(labelings)
@@ -87,7 +105,11 @@ def cross_validate(
 def hold_out_sites(
     recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int, workers: Workers, fewest: int
 ) -> dict[str, list[tuple[HeldOut, bool]]]:
-    """Each site's people with their labels, as judged by a model of the others, if those have `fewest` of each class."""
+    """Screen each site's people with a model of all the other sites, if those have `fewest` people of each class.
+
+    Returns:
+        For each site, what was made of each of its people, with their label.
+    """
     sites, plan = np.array([person.entry.site or "" for person in people]), {}
     for site in sorted(set(sites.tolist()) - {""}):
         if np.bincount(labels[sites != site], minlength=2).min() >= fewest:
@@ -100,44 +122,66 @@ def hold_out_sites(
     }
 
 
+class _FoldStage(Stage):
+    """A fold's estimators in place of ONNX graphs. They predict all of one person's windows at once, which is faster."""
+
+    def __init__(self, ensemble: Ensemble, person: Person, signal: SignalSpec) -> None:
+        self.empty = empty_pool(ensemble.pool.name, ensemble.verdicts, signal.timing)
+        self.base = ensemble.base_outputs(person)
+        self._meta = ensemble.meta
+        outputs = ensemble.meta.predict(ensemble.pool.inputs(self.base))
+        self._windows = zip(self.base.tolist(), outputs.tolist(), strict=True)
+
+    def classify(self, pool: Pool, features: Features) -> Classified:
+        votes, output = next(self._windows)
+        pool, _ = pool.with_votes(votes)
+        return Classified(pool.with_output(output), pool.window(votes, output), {})
+
+    def meta(self, inputs: list[float]) -> float:
+        return float(self._meta.predict(np.array([inputs], np.float32))[0])
+
+
 def _fold(recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int) -> list[HeldOut]:
-    ensemble, familiarity = fit_model(recipe, [people[i] for i in train], labels[train], seed)
-    signal = recipe.signal()
-    cohort = fit_cohort_signal([people[i] for i in train], signal)
-    setups = setups_of([people[i] for i in train], signal)
+    """Fit the model and its guards on the people in `train`, and screen those in `test` with them."""
+    training, signal = [people[i] for i in train], recipe.signal()
+    ensemble, familiarity = fit_model(recipe, training, labels[train], seed)
+    cohort, setups = fit_cohort_signal(training, signal), setups_of(training, signal)
+    distance = _distance(familiarity) if familiarity else None
     held_out = []
-    for person, positive in ((people[i], bool(labels[i])) for i in test):
-        worst, distance = worst_recording(person, signal, cohort, setups), None
-        if familiarity:
-            distance = familiarity.summary.predict(person.mean(familiarity.views)[None])[0]
-            distance = unfamiliarity(distance, familiarity.limit, person.rebuilt)
-        against, known = objection_to(worst, signal, cohort), match(worst.setup, setups, signal.channels)
-        held_out.append(
-            _judge(recipe, ensemble, person, positive, Grounds(0.0, person.guessed, distance, against, known))
-        )
+    for i in test:
+        worst = worst_recording(people[i], signal, cohort, setups)
+        known = match(worst.setup, setups, signal.channels)
+        context = GuardContext(signal, cohort, worst.passband, worst.mixed, known, distance)
+        held_out.append(_screen(recipe, ensemble, context, people[i], worst, bool(labels[i])))
     return held_out
 
 
-def _judge(recipe: Recipe, ensemble: Ensemble, person: Person, positive: bool, grounds: Grounds) -> HeldOut:
-    """As `Scorer` does, with the estimators in place of their ONNX graphs."""
-    base, rule, pool = ensemble.base_outputs(person), ensemble.verdicts, type(ensemble.pool)()
-    outputs, usable = ensemble.meta.predict(pool.inputs(base)), Coverage()
-    rolling, covered, shown = [], [], []
-    for votes, output, span in zip(base.tolist(), outputs.tolist(), person.spans().tolist(), strict=True):
-        pool.read(votes)
-        usable.add(*span)
-        rolling.append(person_probability(pool.add(output), rule))
-        covered.append(usable.seconds)
-        if pool.complete and usable.reaches(recipe.min_seconds):
-            shown.append(rolling[-1])
+def _distance(familiarity: Familiarity) -> CohortDistance:
+    def predict(means: Floats32) -> float:
+        return float(familiarity.summary.predict(means[None])[0])
+
+    return CohortDistance(familiarity.views, predict, familiarity.limit)
+
+
+def _screen(
+    recipe: Recipe, ensemble: Ensemble, context: GuardContext, person: Person, worst: Extracted, positive: bool
+) -> HeldOut:
+    stage = _FoldStage(ensemble, person, context.signal)
+    assessment = Assessment(stage, recipe.min_seconds, context)
+    rolling, covered, decisions, right = [], [], [], []
+    for window in replay(person, assessment, worst, assessment.views):
+        rolling.append(assessment.probability)
+        covered.append(assessment.ledger.totals.seconds)
+        decisions.append(assessment.decision(allow_unfamiliar=True))
+        right.append((window.probability >= 0.5) == positive)
     counts = np.maximum(1, np.searchsorted(covered, np.array(CURVE_SECONDS) + 1e-3))
     return HeldOut(
         probability=rolling[-1],
-        unguarded=Course.of([decide(probability, rule, grounds.guessed) for probability in shown or rolling[-1:]]),
-        decision=verdict(Estimate(rolling[-1], 0.0, 1.0), rule, grounds).decision,
+        unguarded=Course.of([*decisions, assessment.decision(True, person.seconds)]),
+        decision=assessment.decision(False, person.seconds),
         by_seconds=tuple(rolling[count - 1] for count in counts),
-        base_scores=tuple(person_score(column[~np.isnan(column)].astype(float)) for column in base.T),
-        window_accuracy=float(((pool.windows(base, outputs) >= 0.5) == positive).mean()),
+        base_scores=tuple(person_score(column[~np.isnan(column)].astype(float)) for column in stage.base.T),
+        window_accuracy=float(np.mean(right)),
         parts=ensemble.inputs.parts,
         maps={
             name: occlusion_map(
@@ -150,7 +194,7 @@ def _judge(recipe: Recipe, ensemble: Ensemble, person: Person, positive: bool, g
 
 
 def mixed_windows(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> dict[str, float] | None:
-    """The leaky figure: a random fifth of each person's windows is tested, by an ensemble trained on their others."""
+    """Measure the inflated figure that leakage gives: test a fifth of each person's windows, and train on the rest."""
     if min(person.n_windows for person in people) < 2:
         return None
     rng = np.random.default_rng(seed)

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...bundle.load import Bundle
-from ...scoring.scorer import Scorer
 from ...scoring.verdict import Verdict
 from ..data.feature_cache import extract
 from ..data.people import ManifestRow, Person, extract_all, gather, positive_label
 from ..data.preflight import those_that_work, try_some
-from ..fit.cohort_signal import worst_recording
 from ..metrics import number, summarise
 from ..parallel import Workers
 from .decisions import Course, decision_changes, decision_rates
+from .replay import replay_with_bundle
 
 
 def evaluate(
@@ -27,7 +26,19 @@ def evaluate(
     prevalence: float,
     allow_unfamiliar: bool,
 ) -> dict[str, Any]:
-    """Everyone with a probability counts towards the metrics; `coverage` is the share with a positive or negative."""
+    """Screen everyone in a manifest, and return the object that `eegscreen evaluate --json` prints.
+
+    Everyone with a probability counts towards the metrics, even if their verdict is withheld. `coverage` is the share
+    of people who got a positive or a negative verdict.
+
+    Args:
+        entries: The manifest's rows.
+        bundle: The model.
+        cache: The folder in which features are kept.
+        workers: The processes that compute the features.
+        prevalence: The share of cases at which predictive values are given.
+        allow_unfamiliar: Whether to give verdicts even on recordings unlike the training cohort's.
+    """
     label = positive_label(entries)
     try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), bundle.spec.signal, cache)))
     recordings, skipped = extract_all(entries, bundle.spec.signal, cache, workers)
@@ -71,18 +82,9 @@ def evaluate(
 
 
 def screen_person(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> tuple[Verdict, Course]:
-    """A person's final verdict from the daemon's own scorer, and the course of the rolling one."""
-    signal = bundle.spec.signal
-    worst = worst_recording(person, signal, bundle.cohort_signal, bundle.spec.setups)
-    entry, facts, decisions = person.entry, worst.facts, []
-    scorer = Scorer(
-        bundle, allow_unfamiliar, entry.age, entry.sex, worst.passband, lambda: facts.failure, worst.mixed, worst.setup
-    )
-    if person.n_windows:
-        windows = person.windows([view.name for view in signal.views])
-        rebuilt, foreign, guessed = person.rebuilt, person.foreign, person.guessed
-        for features, (start, end) in zip(windows, person.spans().tolist(), strict=True):
-            scorer.add(features, start, end, rebuilt, foreign, facts.profile, guessed)
-            decisions.append(scorer.verdict().decision)
+    """Return a person's final verdict from the daemon's own scorer, and the course of the rolling decision."""
+    scorer, windows = replay_with_bundle(person, bundle, allow_unfamiliar)
+    can_score = scorer.usable_seconds is not None  # a model with groups may have none for this person
+    decisions = [scorer.assessment.decision(allow_unfamiliar) for _ in windows] if can_score else []
     verdict = scorer.final(person.seconds)
     return verdict, Course.of([*decisions, verdict.decision])

@@ -1,4 +1,4 @@
-"""What a cohort's recordings had, which the guards hold a source against."""
+"""Summarising what a cohort's recordings were like, so that the guards can compare a source with them."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ....dsp.channels.passband import typical_passband
 from ....dsp.channels.setup import Setup, distinct
+from ....dsp.electrodes.profile import Profile
 from ...bundle.setups import match
 from ...bundle.spec import CohortSignal
 from ...guards.flips import fit_layouts
@@ -16,9 +17,13 @@ from ..data.people import Person
 
 
 def fit_cohort_signal(people: Sequence[Person], signal: SignalSpec) -> CohortSignal | None:
-    """Means and percentiles only; nothing of one person. Each counts once, with their longest recording."""
+    """Summarise a cohort's signal, or return None if it is not EEG.
+
+    Each person counts once, with their longest recording. The summary holds only means and percentiles, so that nothing
+    of any one person is stored.
+    """
     longest = [person.longest for person in people]
-    if not (profiles := [recording.facts.profile for recording in longest if recording.facts.profile]):
+    if not (profiles := _profiles(longest)):
         return None
     lowest, typical = np.quantile([profile.spectrum for profile in profiles], [0.05, 0.5], axis=0).round(2).tolist()
     return CohortSignal(
@@ -31,30 +36,38 @@ def fit_cohort_signal(people: Sequence[Person], signal: SignalSpec) -> CohortSig
     )
 
 
+def _profiles(recordings: Sequence[Extracted]) -> list[Profile]:
+    return [profile for recording in recordings if (profile := recording.facts.windows.profile)]
+
+
 def setups_of(people: Sequence[Person], signal: SignalSpec) -> tuple[Setup, ...]:
-    """The distinct set-ups of these people's usable recordings."""
+    """Return the distinct set-ups of these people's usable recordings."""
     used = (recording for person in people for recording in person.recordings if recording.facts.n_windows)
     return distinct((recording.setup for recording in used), signal.channels)
 
 
 def is_in_order(recordings: Sequence[Extracted]) -> bool:
-    """A cohort that is mislabelled throughout still trains a model for recordings labelled likewise."""
-    profiles = [recording.facts.profile for recording in recordings if recording.facts.profile]
+    """Say whether at least three quarters of the recordings seem to have their channels in the labelled order.
+
+    A cohort that is mislabelled throughout still trains a model for recordings that are labelled in the same way.
+    """
+    profiles = _profiles(recordings)
     return sum(bool(profile.wrong_order) for profile in profiles) <= len(profiles) / 4
 
 
 def objection_to(recording: Extracted, signal: SignalSpec, cohort: CohortSignal | None) -> Objection | None:
-    """What the guards of a model of this cohort would hold against a recording."""
-    return objection(signal, cohort, recording.passband, recording.facts.profile, recording.mixed)
+    """Return what the guards of a model of this cohort would hold against a recording."""
+    facts = recording.facts.windows
+    return objection(signal, cohort, recording.passband, facts.profile, recording.mixed, facts)
 
 
 def worst_recording(
     person: Person, signal: SignalSpec, cohort: CohortSignal | None, setups: Sequence[Setup]
 ) -> Extracted:
-    """Of a person's recordings, one that would be refused has the last word."""
+    """Return the recording that the guards would object to most. It decides for all of a person's recordings."""
 
-    def gravity(each: Extracted) -> tuple[bool, ...]:
+    def severity(each: Extracted) -> tuple[bool, ...]:
         against = objection_to(each, signal, cohort)
         return bool(against and against.certain), bool(match(each.setup, setups, signal.channels).detail), bool(against)
 
-    return max(person.recordings, key=gravity)
+    return max(person.recordings, key=severity)

@@ -19,7 +19,7 @@ def fit_norms(people: Sequence[Person], signal: SignalSpec) -> Norms | None:
     controls, markers = [person for person in people if not person.positive], signal.spectral_measures(True)
     if not markers or len(controls) < FEWEST:
         return None
-    values = np.array([person.longest.markers() for person in controls], dtype=float)
+    values = np.array([person.longest.spectral_measures() for person in controls], dtype=float)
     ages = np.array([person.entry.age for person in controls], dtype=float)
     return norms_of(markers.keys, values, ages)
 

@@ -1,6 +1,5 @@
 """Training on EEG."""
 
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, Self
@@ -14,12 +13,13 @@ from ....dsp.cleaning.settings import CleaningSettings
 from ....dsp.filtering.mains import line_power
 from ....dsp.pipeline import Pipeline
 from ....dsp.windowing.framer import FramingSettings
+from ....dsp.windowing.ledger import WindowLedger
 from ....dsp.windowing.window import Window
 from ...modalities.eeg import as_eeg
 from ..recipe import Recipe
 from . import RecordingPass
 
-_COMMON = 0.8  # of the recordings must have a channel for it to be used
+_COMMON = 0.8  # a channel is used if this share of the recordings has it
 _TRACE_SFREQ, _TRACE_SECONDS = 16.0, 1200
 
 
@@ -36,7 +36,7 @@ class EegRecipe(Recipe):
         return self.changed({"cleaning.channels": [label for label in labels if label.strip()]}), layout
 
     def completed(self, sources: Sequence[Source]) -> Self:
-        """A recipe that names no channels gets those that most of the cohort has."""
+        """Give a recipe that names no channels those that most of the cohort has."""
         if self.cleaning.channels:
             return self
         counts = Counter(label for montage in sorted(source.electrodes for source in sources) for label in montage)
@@ -47,7 +47,7 @@ class EegRecipe(Recipe):
 
 
 class EegPass(RecordingPass):
-    """A recording through the daemon's own `Pipeline`."""
+    """A pass that runs a recording through the daemon's own `Pipeline`."""
 
     agreement = 0.65  # unrelated EEG stays under 0.4, and a copy cut between two samples above 0.75
 
@@ -57,13 +57,14 @@ class EegPass(RecordingPass):
         pipeline = Pipeline(source, [route])
         cleaner = pipeline.cleaners[signal.cleaning]
         powers, lines, trace = [], [], []
-        ends: list[float] = []
+        ledger: WindowLedger[None] = WindowLedger()
+        # The trace is of one fixed mixture of the channels.
         mixture = np.cos(1.0 + np.flatnonzero(cleaner.present) ** 2)
         for step in pipeline.steps(self.recording.chunks()):
             if (since := step.retracted.get(route)) is not None:
-                self.retracted.update(ends[bisect_left(ends, since) :])
+                self.retracted.update(entry.end for entry in ledger.take_back(since))
             for window in step.windows[route]:
-                ends.append(window.end)
+                ledger.record(window.start, window.end, window.reason, None, window.facts)
                 yield window
             if (block := step.block) and (filtered := step.outputs[signal.cleaning].filtered):
                 if pipeline.seconds <= _TRACE_SECONDS:
@@ -78,7 +79,7 @@ class EegPass(RecordingPass):
 
 
 def _slow(wave: Floats, sfreq: float) -> Floats32:
-    """The sign of the waveform under about 4 Hz. Signs keep one artefact from deciding a comparison."""
+    """Return the sign of the waveform under about 4 Hz. With signs, one large artefact cannot decide a comparison."""
     if len(wave) < sfreq:
         return np.empty(0, np.float32)
     smooth = np.convolve(wave, np.hanning(round(sfreq / 4)), "same")

@@ -77,7 +77,9 @@ def test_a_planted_rhythm_stands_out_where_it_is_and_live_equals_training(plante
     theta = z["band_power"]["theta"]
     assert max(theta, key=theta.get) == "C3"
     assert theta["C3"] > 3 > abs(z["band_power"]["gamma"]["C3"])
-    offline = Reference(bundle.norms, 9).z(extract(recording_of(data), bundle.spec.signal, default_cache()).markers())
+    offline = Reference(bundle.norms, 9).z(
+        extract(recording_of(data), bundle.spec.signal, default_cache()).spectral_measures()
+    )
     assert theta["C3"] == pytest.approx(offline[bundle.norms.keys.index(("band_power", "theta", "C3"))], abs=0.05)
     assert (norm.controls, norm.comparisons) == (8, np.isfinite(offline).sum())
     assert norm.by_chance == pytest.approx(0.0455 * norm.comparisons, abs=0.06)

@@ -19,7 +19,7 @@ from eegscreen.dsp.channels.setup import distinct, setup_of
 from eegscreen.dsp.channels.source import Header, Layout, describe
 from eegscreen.models.bundle.load import load_bundle, spec_checksum
 from eegscreen.models.bundle.setups import match
-from eegscreen.models.scoring.evidence import unfamiliarity
+from eegscreen.models.guards.distance import unfamiliarity
 from eegscreen.models.text.wording import UNMEASURED
 from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.diagnostics.doctor import fit

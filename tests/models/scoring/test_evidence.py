@@ -4,7 +4,7 @@ from scipy import signal
 from scipy.special import expit
 
 from eegscreen.models.bundle.spec import DecisionRule
-from eegscreen.models.scoring.evidence import Coverage, Evidence, decide
+from eegscreen.models.scoring.evidence import BatchMeans, decide, log_odds
 from eegscreen.models.scoring.pooling import person_score
 from eegscreen.models.training.fit.decision_rule import fit_verdicts
 
@@ -12,13 +12,13 @@ PLAIN = DecisionRule(slope=1, intercept=0, negative_below=0.4, positive_above=0.
 
 
 def estimate(probabilities, verdicts=PLAIN):
-    evidence = Evidence(verdicts, overlap=4)
+    means = BatchMeans.empty(overlap=4)
     for probability in probabilities:
-        evidence.add(float(probability))
-    return evidence.estimate()
+        means = means.plus(log_odds(float(probability)))
+    return means.estimate(verdicts)
 
 
-def test_live_evidence_is_the_score_that_training_calibrates():
+def test_live_evidence_is_the_score_that_training_scales():
     probabilities = np.append(np.random.default_rng(0).random(300), [0, 1, 1])
     verdicts = PLAIN.model_copy(update={"slope": 2.0, "intercept": -0.3})
     assert estimate(probabilities, verdicts).probability == pytest.approx(expit(2 * person_score(probabilities) - 0.3))
@@ -40,14 +40,7 @@ def test_inconclusive_lies_between_the_thresholds():
     assert [decide(p, PLAIN) for p in (0.1, 0.4, 0.5, 0.7)] == ["negative", "negative", "inconclusive", "positive"]
 
 
-def test_overlapping_seconds_count_once():
-    coverage = Coverage()
-    for start in (0, 0.5, 1, 10):
-        coverage.add(start, start + 2)
-    assert coverage.seconds == 5
-
-
-def test_calibration_recovers_true_odds_whatever_the_class_sizes():
+def test_platt_scaling_recovers_true_odds_whatever_the_class_sizes():
     labels = np.arange(8000) % 4 == 0
     scores = np.random.default_rng(0).normal(np.where(labels, 3.5, 2.5), 1)  # true log-odds: score − 3
     verdicts = fit_verdicts(scores, labels, 0.85)

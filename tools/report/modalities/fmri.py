@@ -14,7 +14,8 @@ from ....models.bundle.spec import ViewSubset
 from ....models.modalities import WindowedSignal
 from ....models.scoring.evidence import log_odds
 from ....models.scoring.features import Extractor
-from ....models.scoring.pooling import NO_OPINION, base_outputs, meta_output
+from ....models.scoring.pooling import NO_OPINION
+from ....models.scoring.stage import base_outputs, meta_output
 from ...readers import Recording
 from ..figures.style import DIVERGING, INK, WIDTH, embedded, short
 from . import Findings
