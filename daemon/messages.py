@@ -22,7 +22,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 def now() -> str:
-    """The time as ISO 8601, in UTC, to the millisecond."""
+    """Return the time as ISO 8601, in UTC, to the millisecond."""
     return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
@@ -43,39 +43,41 @@ class Message(Part):
     qos: ClassVar[int] = 0
     retain: ClassVar[bool] = False
 
-    schema_version: Literal[1] = Field(default=1, alias="schema")
-    type: str
-    station: str
+    schema_version: Literal[1] = Field(default=1, alias="schema", description="The version of the messages")
+    type: str = Field(description="The kind of message, which is also part of its topic")
+    station: str = Field(description="The station's id")
     screening: str | None = Field(default=None, description="The screening's id; null between screenings")
     time: str = Field(default_factory=now, description="When the message was made: ISO 8601, UTC")
 
     @property
     def topic(self) -> str:
+        """The MQTT topic that the message is published on."""
         return f"{ROOT}/{self.station}/{self.type}"
 
     def payload(self) -> str:
+        """Return the message as strict JSON."""
         return self.model_dump_json()
 
 
 class ModelName(Part):
     """Which model, in which version."""
 
-    name: str
-    version: str
+    name: str = Field(description="The model's name, which ends its topics")
+    version: str = Field(description="A hash of what the model computes")
 
 
 class ModelInfo(ModelName):
     """What a display needs in order to put a model's verdict in context."""
 
     label: str = Field(description="What a positive verdict stands for")
-    description: str
+    description: str = Field(description="What the model's recipe does, in words")
     min_seconds: float = Field(description="The clean signal that a verdict needs")
-    negative_below: Share
-    positive_above: Share
+    negative_below: Share = Field(description="A probability at or under this is negative")
+    positive_above: Share = Field(description="A probability at or over this is positive")
     accuracy: Accuracy = Field(
         description="Never show it unless `accuracy_applies`. `claim` and `rates` are for display"
     )
-    trained_on_simulation: bool
+    trained_on_simulation: bool = Field(description="The model learnt from simulated signal, not from people")
     needs: tuple[str, ...] = Field(default=(), description="What `start` has to say about the person: age, sex")
     hop_seconds: float | None = Field(
         default=None, description="Between predictions; null if a recording is one window"
@@ -93,7 +95,11 @@ class ModelInfo(ModelName):
     task: str | None = Field(default=None, description="What the person is to do, as the model's card says")
 
     def claim_for(self, rolling: "Rolling | None") -> str:
-        """What to say beside this verdict. A status from before `claim` has no rates of the rule in use."""
+        """Say what is known of a verdict's accuracy. An older status has no `claim`, and only its AUC can be given.
+
+        Args:
+            rolling: The verdict, or None to speak of the model on this set-up in general.
+        """
         if rolling and rolling.unmeasured:
             return UNMEASURED
         return self.claim or auc_in_words(self.accuracy, self.trained_on_simulation)
@@ -102,13 +108,15 @@ class ModelInfo(ModelName):
 class StreamInfo(Part):
     """The signal that a station reads."""
 
-    name: str
-    sfreq: float
+    name: str = Field(description="The name of the stream or the file")
+    sfreq: float = Field(description="Samples a second")
     channels: tuple[str, ...] = Field(description="The channels in use, by their standard labels")
-    unit: Literal["uV", "arbitrary"]
-    simulated: bool
-    source_id: str | None = None
-    host: str | None = None
+    unit: Literal["uV", "arbitrary"] = Field(
+        description="The unit of the signal; arbitrary if the source states no voltage"
+    )
+    simulated: bool = Field(description="The signal comes from the simulator, not from a person")
+    source_id: str | None = Field(default=None, description="The stream's own id, if it has one")
+    host: str | None = Field(default=None, description="The computer that sends the stream")
     modality: str = Field(default="eeg", description="The kind of signal: eeg, actigraphy or fmri")
 
 
@@ -118,44 +126,46 @@ class Status(Message):
     qos = 1
     retain = True
 
-    type: Literal["status"] = "status"
-    state: State
+    type: Literal["status"] = Field(default="status", description="The kind of message")
+    state: State = Field(description="What the station is doing")
     reason: str | None = Field(default=None, description="Why the station is in this state, in words")
     progress: Share | None = Field(default=None, description="How far calibration has come")
-    stream: StreamInfo | None = None
-    models: tuple[ModelInfo, ...] = ()
-    subject: str | None = None
+    stream: StreamInfo | None = Field(default=None, description="Null while no stream is open")
+    models: tuple[ModelInfo, ...] = Field(default=(), description="The models that the station runs")
+    subject: str | None = Field(default=None, description="The person's code, if `start` gave one")
     duration: float | None = Field(default=None, description="The usable seconds after which this screening ends")
     default_duration: float | None = Field(default=None, description="The same for a `start` that gives none")
     recording: bool = Field(default=False, description="The signal is saved, and a `label` puts it in the manifest")
-    follows_markers: bool = Field(default=False, description="A marker stream may start and stop screenings")
+    follows_markers: bool = Field(default=False, description="A stream of event markers may start and stop screenings")
     awaits_marker: bool = Field(default=False, description="A `start` for `subject` waits for the marker `start`")
 
 
 class Span(Part):
     """Seconds of signal since the screening's first sample."""
 
-    start: float
-    end: float
+    start: float = Field(description="Seconds since the screening's first sample")
+    end: float = Field(description="Seconds since the screening's first sample")
 
 
 class SubtypeVerdict(Part):
     """Which of two subtypes a positive is more like."""
 
     label: str | None = Field(description="Null while the second stage is inconclusive")
-    probabilities: dict[str, Share]
+    probabilities: dict[str, Share] = Field(description="The probability of each of the two subtypes, by name")
 
 
 class Rolling(Part):
     """The evidence of all usable windows so far."""
 
-    probability: Share | None
-    low: Share | None
-    high: Share | None
-    usable_seconds: float
-    decision: Decision
+    probability: Share | None = Field(
+        description="That the person is a case, if half of those screened are; null until a window counts"
+    )
+    low: Share | None = Field(description="The lower end of the probability's 95% interval")
+    high: Share | None = Field(description="The upper end of the probability's 95% interval")
+    usable_seconds: float = Field(description="The signal under the windows that count")
+    decision: Decision = Field(description="It is pending until there is enough usable signal")
     reason: str | None = Field(
-        description="Why the verdict is withheld: unfamiliar_signal, poor_signal, too_short, age_needed or sex_needed"
+        description="Why the verdict is withheld: unfamiliar_signal, poor_signal, too_short, age_needed, sex_needed or error"
     )
     unfamiliarity: float | None = Field(
         default=None, description="Distance from the training cohort; over 1 is unfamiliar"
@@ -182,7 +192,7 @@ class Rolling(Part):
 
     @property
     def unmeasured(self) -> bool:
-        """`unfamiliar`, also for a message from before that field."""
+        """Whether the model's accuracy is unknown for this signal. It also works for messages that lack `unfamiliar`."""
         distant = self.reason == "unfamiliar_signal" or (self.unfamiliarity or 0) > 1
         return self.unfamiliar or distant or self.setup == "other"
 
@@ -190,7 +200,7 @@ class Rolling(Part):
 class ModelMessage(Message):
     """A message about one model, whose name ends its topic."""
 
-    model: ModelName
+    model: ModelName = Field(description="The model that the message is about")
     simulated: bool = Field(default=False, description="The signal came from the simulator, not from a person")
 
     @property
@@ -201,37 +211,39 @@ class ModelMessage(Message):
 class Prediction(ModelMessage):
     """One window's output of one model, and the rolling evidence including it."""
 
-    type: Literal["prediction"] = "prediction"
+    type: Literal["prediction"] = Field(default="prediction", description="The kind of message")
     seq: int = Field(description="Rises by one for each prediction of a model in a screening, from 0")
-    window: Span
+    window: Span = Field(description="The stretch of signal that was scored")
     lsl_time: float = Field(description="The source's time stamp of the window's last sample")
-    usable: bool
+    usable: bool = Field(
+        description="Whether the window counted when it was scored. `retracted` may take it back later"
+    )
     reason: str | None = Field(description="Why the window is not usable")
-    probability: Share | None
+    probability: Share | None = Field(description="The window's own probability; null if it is not usable")
     base: dict[str, float] | None = Field(description="Each base model's probability")
-    rolling: Rolling
+    rolling: Rolling = Field(description="The evidence of all the windows that count, up to this one")
     retracted: Span | None = Field(
         default=None, description="Earlier windows that end in this span, ends included, have just left `rolling`"
     )
 
 
 class Result(ModelMessage):
-    """A model's last word on a screening."""
+    """A model's final verdict on a screening."""
 
     qos = 1
 
-    type: Literal["result"] = "result"
+    type: Literal["result"] = Field(default="result", description="The kind of message")
     id: str = Field(description="The same for every delivery of this result")
-    subject: str | None = None
-    ended: Ending
+    subject: str | None = Field(default=None, description="The person's code, if `start` gave one")
+    ended: Ending = Field(description="Why the screening ended")
     interrupted: bool = Field(
         default=False, description="A crash cut the screening off; this is its last stored evidence"
     )
-    rolling: Rolling
+    rolling: Rolling = Field(description="The final verdict, which is never pending")
     interpolated: tuple[str, ...] = Field(
         default=(), description="The channels that were rebuilt in the windows that counted"
     )
-    notice: str = NOTICE
+    notice: str = Field(default=NOTICE, description="To be shown with every verdict")
     claim: str | None = Field(default=None, description="All that is known of this verdict's accuracy, in words")
     warnings: tuple[str, ...] = Field(default=(), description="The card's confounds and limits")
     annotations: bool = Field(default=False, description="Rest and bad periods were honoured, whatever the recipe says")
@@ -250,18 +262,18 @@ class Mains(Part):
 class Quality(Message):
     """The signal's condition over the last second, or the last epoch of a slower signal."""
 
-    type: Literal["quality"] = "quality"
-    window: Span
-    channels: dict[str, ChannelState]
+    type: Literal["quality"] = Field(default="quality", description="The kind of message")
+    window: Span = Field(description="The stretch of signal that is described")
+    channels: dict[str, ChannelState] = Field(description="Each electrode's state, by its label")
     interpolated: tuple[str, ...] = Field(description="Bad or missing channels that a model rebuilds from the others")
     repaired: Share | None = Field(description="The share of samples that ASR changed; null until it is calibrated")
     mended: Share = Field(description="The share of samples that were lost or not finite, and were filled in")
-    mains: Mains
+    mains: Mains = Field(description="The mains interference")
     measured_rate: float | None = Field(description="Samples a second, by the time stamps")
     amplitude: float | None = Field(description="RMS after filtering, in the stream's unit; median channel")
     dropped_seconds: float = Field(default=0.0, description="Signal thrown away so far, because the daemon fell behind")
     backlog_seconds: float = Field(default=0.0, description="At least this much newer signal was waiting to be read")
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = Field(default=(), description="What the operator should know, each with its cure")
     faults: dict[str, str] = Field(
         default_factory=dict,
         description=f"The cause for each electrode that is not good. Now: {', '.join(FAULTS)}. Others may be added",
@@ -276,32 +288,36 @@ class Norm(Part):
     """What z-scores are against, and how many of them would stand out by chance."""
 
     model: str = Field(description="The bundle whose controls these are")
-    controls: int
-    by_age: bool
-    limit: float
-    comparisons: int
+    controls: int = Field(description="How many controls the norms come from")
+    by_age: bool = Field(description="Whether the norms allow for the person's age")
+    limit: float = Field(description="The z-score beyond which a value stands out")
+    comparisons: int = Field(description="How many z-scores are counted")
     beyond: int = Field(description="How many of the comparisons lie beyond ± `limit`")
     by_chance: float = Field(description="How many would, on average, in a healthy person")
     text: str = Field(description="The same in words")
 
 
 class SpectralMeasures(Message):
-    """Model-free measures of the last 2 s. Each is null where the montage or the signal cannot give it."""
+    """Spectral measures of the last 2 s, which need no model. Each is null where the montage or the signal cannot give it."""
 
-    type: Literal["markers"] = "markers"
-    window: Span
+    model_config = ConfigDict(
+        title="Markers"
+    )  # the schema is named after the topic, and so are classes generated from it
+
+    type: Literal["markers"] = Field(default="markers", description="The kind of message")
+    window: Span = Field(description="The stretch of signal that was measured")
     cleaned: bool = Field(
         description="False during calibration, when the signal is filtered but has not been through ASR"
     )
-    unit: Literal["uV^2", "arbitrary"]
+    unit: Literal["uV^2", "arbitrary"] = Field(description="The unit of `band_power`")
     band_power: dict[str, float] | None = Field(description="Mean over the good channels")
-    relative_power: dict[str, float] | None
-    theta_beta: float | None
+    relative_power: dict[str, float] | None = Field(description="Each band's share of the power in all bands")
+    theta_beta: float | None = Field(description="Theta power divided by beta power")
     alpha_peak: float | None = Field(description="Hz")
     frontal_alpha_asymmetry: float | None = Field(description="ln(right) − ln(left) alpha power")
     z: dict[str, float | dict[str, float] | dict[str, dict[str, float]]] | None = Field(
         default=None,
-        description="The sitting so far against a bundle's controls: by marker, then by band and electrode where it has them",
+        description="The sitting so far against a bundle's controls: by measure, then by band and electrode where it has them",
     )
     norm: Norm | None = Field(default=None, description="Null when `z` is")
 
@@ -309,11 +325,11 @@ class SpectralMeasures(Message):
 class Signal(Message):
     """One second of up to 32 channels, decimated for display. It is sent only if the configuration asks for it."""
 
-    type: Literal["signal"] = "signal"
-    window: Span
-    sfreq: float
-    unit: Literal["uV", "arbitrary"]
-    channels: tuple[str, ...]
+    type: Literal["signal"] = Field(default="signal", description="The kind of message")
+    window: Span = Field(description="The stretch of signal that is shown")
+    sfreq: float = Field(description="Samples a second in `raw` and `cleaned`")
+    unit: Literal["uV", "arbitrary"] = Field(description="The unit of `raw` and `cleaned`")
+    channels: tuple[str, ...] = Field(description="The labels of the rows of `raw` and `cleaned`")
     raw: list[list[float]] = Field(description="For each channel: notched and band-passed, but not repaired")
     cleaned: list[list[float]] | None = Field(
         description="The same after ASR and interpolation; null during calibration"
@@ -323,16 +339,18 @@ class Signal(Message):
 class Subject(Part):
     """Who is being screened, as far as the operator says."""
 
-    subject: str | None = Field(default=None, max_length=200)
-    label: str | None = Field(default=None, max_length=200)
+    subject: str | None = Field(default=None, max_length=200, description="The person's code")
+    label: str | None = Field(
+        default=None, max_length=200, description="`control` or the name of a condition, for the recorded cohort"
+    )
     age: float | None = Field(default=None, ge=0, le=130, description="Years")
-    sex: str | None = Field(default=None, max_length=40)
+    sex: str | None = Field(default=None, max_length=40, description="F or M, for a model with a part for each")
 
 
 class Command(Subject):
     """What a client sends to `cmd`."""
 
-    command: Literal["start", "stop"]
+    command: Literal["start", "stop"] = Field(description="Begin a screening, or end the running one")
     id: Annotated[str, Field(max_length=200)] | int | None = Field(default=None, description="Echoed in the reply")
     duration: float | None = Field(
         default=None, gt=0, allow_inf_nan=False, description="End as on `stop` after so many seconds of usable signal"
@@ -345,11 +363,11 @@ class Reply(Message):
 
     qos = 1
 
-    type: Literal["reply"] = "reply"
-    id: str | int | None = None
-    command: str | None = None
-    ok: bool
-    reason: str | None = None
+    type: Literal["reply"] = Field(default="reply", description="The kind of message")
+    id: str | int | None = Field(default=None, description="The command's own `id`, if it had one")
+    command: str | None = Field(default=None, description="The command that is answered, if it could be read")
+    ok: bool = Field(description="Whether the command was carried out")
+    reason: str | None = Field(default=None, description="Why it was refused, or what its sender should know")
 
     @property
     def topic(self) -> str:

@@ -22,21 +22,32 @@ from ..messages import Mains, Message, Quality, Signal, Span, SpectralMeasures
 from .warnings import QualityWarnings
 
 _PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
-_MARKER_SECONDS = 2
-_MUCH_LOST = 0.15
-_SFREQ = 64
-_MOST_CHANNELS = 32
+_SPECTRUM_SECONDS = 2
+_MUCH_LOST = 0.15  # the share of samples from which their loss is warned of
+_TRACE_SFREQ = 64
+_MOST_TRACES = 32
 
 
 class Seconds:
-    """Windows of a cleaner's output, one a second, which start anew after a gap."""
+    """Cuts a cleaner's output into one window each second, starting anew after a gap.
+
+    Args:
+        seconds: The length of a window.
+        sfreq: The signal's rate in Hz.
+    """
 
     def __init__(self, seconds: float, sfreq: float) -> None:
         self._size, self._sfreq = round(seconds * sfreq), sfreq
         self._slider, self._origin = Slider(self._size, sfreq), 0.0
 
     def cut(self, data: Floats, start: float, first: bool) -> Iterator[tuple[Span, Floats]]:
-        """From (samples, channels) that begin at `start` seconds. `first` marks the start of a stretch."""
+        """Yield the span and the (samples, channels) of each window that a piece of signal completes.
+
+        Args:
+            data: The piece, (samples, channels).
+            start: Its start, in seconds since the screening's first sample.
+            first: Whether it begins an unbroken stretch of signal.
+        """
         if first:
             self._slider, self._origin = Slider(self._size, self._sfreq), start
         for index, window in self._slider.process(data):
@@ -45,12 +56,15 @@ class Seconds:
 
 
 def monitor_cleaning(source: Source, of_models: Sequence[CleaningSettings]) -> CleaningSettings:
-    """A model's cleaning if it covers all the source's EEG and the markers' bands, so that no work is done twice."""
+    """Choose the cleaning for these messages.
+
+    It is a model's own if it covers all the source's EEG and the bands of the spectral measures, so that no work is done twice.
+    """
     for cleaning in of_models:
         wide = cleaning.highpass <= 1 and cleaning.lowpass >= 40 and cleaning.notch and cleaning.asr
         if wide and set(source.labels) <= set(cleaning.channels):
             return cleaning
-    limits = of_models[0].bad_channels if of_models else BadChannelSettings()  # and so that model's judge
+    limits = of_models[0].bad_channels if of_models else BadChannelSettings()  # the same limits share one judge
     return CleaningSettings(
         channels=tuple(sorted(source.labels)),
         lowpass=min(45.0, 0.45 * source.sfreq),
@@ -60,7 +74,19 @@ def monitor_cleaning(source: Source, of_models: Sequence[CleaningSettings]) -> C
 
 
 class Monitor:
-    """Makes a `quality` and a `markers` message each second, from the output of the cleaner for `cleaning`."""
+    """Makes a `quality` message and a message of spectral measures each second.
+
+    Args:
+        station: The station's id.
+        screening: The screening's id.
+        source: The channels, rate and unit of the signal.
+        pipeline: The screening's pipeline.
+        cleaning: Names the pipeline's cleaner whose output is measured; see `monitor_cleaning`.
+        cautions: The warnings for the operator, which it adds to and publishes.
+
+    Attributes:
+        missing: The labels of the channels that a model reads and the source lacks.
+    """
 
     def __init__(
         self,
@@ -80,12 +106,12 @@ class Monitor:
         )
         self._electrodes = list(dict.fromkeys([*self._labels, *self._judge.labels, *self.missing]))
         self._mains = MainsMeter(source.sfreq, len(source.labels), source.mains)
-        self._meter = SpectralMeter(self._labels, cleaning.sfreq, round(_MARKER_SECONDS * cleaning.sfreq))
+        self._meter = SpectralMeter(self._labels, cleaning.sfreq, round(_SPECTRUM_SECONDS * cleaning.sfreq))
         self._for_quality = Seconds(1, cleaning.sfreq)
-        self._before_asr = Seconds(_MARKER_SECONDS, cleaning.sfreq)
-        self._after_asr = Seconds(_MARKER_SECONDS, cleaning.sfreq)
+        self._before_asr = Seconds(_SPECTRUM_SECONDS, cleaning.sfreq)
+        self._after_asr = Seconds(_SPECTRUM_SECONDS, cleaning.sfreq)
         self._good: Bools = np.ones(len(self._labels), dtype=bool)
-        self._marked_until = 0.0
+        self._measured_until = 0.0
         self._repaired = self._cleaned = 0
         self._end, self._was_calibrated = 0.0, False
         self._warnings = cautions
@@ -93,7 +119,12 @@ class Monitor:
             cautions.add("references", mixed, standing=True)
 
     def observe(self, block: Block, output: CleanerOutput) -> list[Message]:
-        """The messages that a block completes, given what the watched cleaner made of it."""
+        """Return the messages that a block completes.
+
+        Args:
+            block: Half a second of signal, before any filter.
+            output: What the monitored cleaner made of it.
+        """
         cleaner, piece = self._cleaner, output.filtered
         assert piece is not None
         self._mains.add(block.data)
@@ -108,12 +139,14 @@ class Monitor:
         if cleaner.calibration is None:
             windows = self._before_asr.cut(piece.data, piece.start, piece.first or self._was_calibrated)
             self._was_calibrated = False
-            return messages + [self._markers(span, window, cleaned=False) for span, window in windows]
+            return messages + [self._spectral_measures(span, window, cleaned=False) for span, window in windows]
         self._was_calibrated = True
         for cleaned in output.cleaned:
             for span, window in self._after_asr.cut(cleaner.rebuilt(cleaned), cleaned.start, cleaned.first):
-                if span.end > self._marked_until:  # the calibration's own seconds have had their markers
-                    messages.append(self._markers(span, window.compress(cleaner.present, axis=1), cleaned=True))
+                if span.end > self._measured_until:  # the calibration's own seconds have been measured already
+                    messages.append(
+                        self._spectral_measures(span, window.compress(cleaner.present, axis=1), cleaned=True)
+                    )
         return messages
 
     def _quality(self, span: Span, window: Floats, block: Block) -> Quality:
@@ -174,8 +207,8 @@ class Monitor:
                 "lost", "Samples are being lost, or filled in with the one before. Check the amplifier's link."
             )
 
-    def _markers(self, span: Span, window: Floats, cleaned: bool) -> SpectralMeasures:
-        self._marked_until = span.end
+    def _spectral_measures(self, span: Span, window: Floats, cleaned: bool) -> SpectralMeasures:
+        self._measured_until = span.end
         return SpectralMeasures(
             station=self._station,
             screening=self._screening,
@@ -187,22 +220,35 @@ class Monitor:
 
 
 def interpolated(cleaners: Sequence[Cleaner]) -> tuple[str, ...]:
-    """The channels that any of these cleaners is rebuilding now."""
+    """Return the labels of the channels that any of these cleaners is rebuilding now."""
     return tuple(sorted({label for cleaner in cleaners for label in cleaner.interpolated}))
 
 
 class Traces:
-    """Once ASR runs, a filtered second waits for its cleaned twin, so that the two are sent aligned."""
+    """Makes a `signal` message each second, with the traces before and after cleaning.
+
+    ASR delays the signal, so each filtered second is held until its cleaned version is ready, and both are sent aligned.
+
+    Args:
+        station: The station's id.
+        screening: The screening's id.
+        source: The channels, rate and unit of the signal.
+        cleaner: The cleaner whose output is shown.
+    """
 
     def __init__(self, station: str, screening: str, source: Source, cleaner: Cleaner) -> None:
         self._station, self._screening, self._source, self._cleaner = station, screening, source, cleaner
         count = len(cleaner.columns)
-        self._shown = np.unique(np.linspace(0, count - 1, min(count, _MOST_CHANNELS)).round().astype(int))
+        self._shown = np.unique(np.linspace(0, count - 1, min(count, _MOST_TRACES)).round().astype(int))
         self._before, self._after = Seconds(1, cleaner.cleaning.sfreq), Seconds(1, cleaner.cleaning.sfreq)
         self._waiting: dict[float, Floats] = {}
 
     def observe(self, output: CleanerOutput) -> Iterator[Signal]:
-        """The messages that its cleaner's output completes."""
+        """Yield the messages that a step completes.
+
+        Args:
+            output: What the cleaner made of the step's block.
+        """
         cleaner, piece = self._cleaner, output.filtered
         assert piece is not None
         for span, second in self._before.cut(piece.data[:, self._shown], piece.start, piece.first):
@@ -223,7 +269,7 @@ class Traces:
             station=self._station,
             screening=self._screening,
             window=span,
-            sfreq=min(_SFREQ, len(raw)),
+            sfreq=min(_TRACE_SFREQ, len(raw)),
             unit="uV" if self._source.in_microvolts else "arbitrary",
             channels=tuple(self._source.labels[column] for column in self._cleaner.columns[self._shown]),
             raw=_decimated(raw),
@@ -232,8 +278,8 @@ class Traces:
 
 
 def _decimated(second: Floats) -> list[list[float]]:
-    """Means of runs of samples, to about three digits of the typical value."""
-    edges = np.linspace(0, len(second), min(_SFREQ, len(second)) + 1).round().astype(int)
+    """Average one second of (samples, channels) down to the display's rate, rounded to about three significant digits."""
+    edges = np.linspace(0, len(second), min(_TRACE_SFREQ, len(second)) + 1).round().astype(int)
     means = np.add.reduceat(second, edges[:-1]) / np.diff(edges)[:, None]
     digits = 2 - int(np.floor(np.log10(np.median(np.abs(means)) or 1.0)))
     rows: list[list[float]] = means.T.round(digits).tolist()

@@ -1,5 +1,6 @@
 """One person's sitting: samples in, messages out. It has no I/O, so a file and a stream give the same."""
 
+import logging
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -13,38 +14,61 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
 from ...dsp.channels.periods import Mark
 from ...dsp.channels.source import Source
-from ...dsp.windowing.window import Window
 from ...models.bundle.accuracy import claim
 from ...models.bundle.load import Bundle
 from ...models.bundle.norms import BY_CHANCE, LIMIT
 from ...models.modalities import signal_kind
 from ...models.scoring.features import Features
 from ...models.scoring.scorer import Scorer
-from ...models.scoring.verdict import Verdict
-from .. import messages
-from ..messages import Ending, Message, ModelInfo, Prediction, Result, Rolling, Span, Status, StreamInfo, Subject
+from ..messages import (
+    Ending,
+    Message,
+    ModelInfo,
+    Norm,
+    Prediction,
+    Quality,
+    Result,
+    SpectralMeasures,
+    Status,
+    StreamInfo,
+    Subject,
+)
+from .model_run import ModelRun
 from .paths import ScreeningContext, Steps, Windows, path_kind
 from .warnings import QualityWarnings
 
+log = logging.getLogger(__name__)
+
 
 class ScreeningSettings(Settings):
-    """The `[screening]` table of the configuration."""
+    """The `[screening]` table of the configuration.
 
-    allow_unfamiliar: bool = False  # give a verdict even on a recording unlike the training cohort
-    age: float | None = Field(default=None, ge=0)  # for models with age groups, when `start` gives none
-    sex: str | None = None  # likewise
-    signal: bool = False  # publish the traces themselves
-    duration: float | None = Field(default=None, gt=0, allow_inf_nan=False)  # usable seconds, when `start` gives none
-    annotations: bool = False  # every model honours rest and bad periods
-    preview: bool = False  # publish `quality` between screenings too
+    Args:
+        allow_unfamiliar: Give a verdict even on a recording unlike the training cohort.
+        age: The age in years that is assumed when `start` gives none, for models with age groups.
+        sex: The sex that is assumed when `start` gives none, for models with a part for each.
+        signal: Publish the traces themselves.
+        duration: The seconds of usable signal after which a screening ends, when `start` gives none.
+        annotations: Have every model honour rest and bad periods, whatever its recipe says.
+        preview: Publish `quality` between screenings too.
+    """
+
+    allow_unfamiliar: bool = False
+    age: float | None = Field(default=None, ge=0)
+    sex: str | None = None
+    signal: bool = False
+    duration: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    annotations: bool = False
+    preview: bool = False
 
 
 DEFAULTS = ScreeningSettings()
-_GOOD_SHARE, _MOST_MENDED = 0.75, 0.15  # of the electrodes and the samples, in a second that is usable with no model
+# With no model, a second is usable if at least this share of electrodes is good, and at most this share of samples lost.
+_GOOD_SHARE, _MOST_MENDED = 0.75, 0.15
 
 
 def stream_info(source: Source, source_id: str | None = None, host: str | None = None) -> StreamInfo:
-    """A source as `status` describes it."""
+    """Describe a source for `status`. `source_id` and `host` are those of its stream, if it has one."""
     return StreamInfo(
         name=source.name,
         sfreq=source.sfreq,
@@ -58,7 +82,7 @@ def stream_info(source: Source, source_id: str | None = None, host: str | None =
 
 
 def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
-    """A bundle as `status` describes it, with what may be claimed for it on this source."""
+    """Describe a bundle for `status`, with what may be claimed for it on this source."""
     spec = bundle.spec
     setup, detail, _ = bundle.match(spec.signal.setup(source)) if source else (None, None, None)
     known = claim(spec, bundle.measured.rates, setup)
@@ -86,29 +110,27 @@ def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
     )
 
 
-class _Model:
-    """A bundle's place in a screening."""
-
-    def __init__(
-        self,
-        bundle: Bundle,
-        settings: ScreeningSettings,
-        subject: Subject,
-        source: Source,
-        trouble: Callable[[], str | None],
-    ) -> None:
-        age, sex = settings.age if subject.age is None else subject.age, subject.sex or settings.sex
-        mixed, setup = source.mixed(bundle.spec.signal.channels), bundle.spec.signal.setup(source)
-        self.scorer = Scorer(bundle, settings.allow_unfamiliar, age, sex, source.passband, trouble, mixed, setup)
-        self.info = model_info(self.scorer.bundle, source).model_copy(update={"needs": bundle.needs})
-        self.name = messages.ModelName(name=bundle.name, version=bundle.version)
-        self.seq = 0
-        self.latest_end = 0.0  # of a window
-        self.retracted: Span | None = None  # since the latest prediction
-
-
 class Screening:
-    """Everything learnt about a person lives here, and goes with it."""
+    """One person's sitting. Everything that is learnt about the person is kept here, and is discarded with it.
+
+    Args:
+        station: The station's id, which every message carries.
+        source: The channels, rate and unit of the signal.
+        models: The models to run. With none, only the signal's quality and its spectral measures are published.
+        settings: The `[screening]` table of the configuration.
+        subject: Who is being screened, as far as the operator has said.
+        stream: How `status` describes the source. By default it is described by `stream_info`.
+
+    Attributes:
+        id: The screening's id, as 32 hexadecimal digits.
+        subject: Who is being screened.
+        warnings: What the next `quality` message will tell the operator.
+        signal_path: The part that knows the modality, and turns samples into windows.
+        on_mark: Is called with each event marker once its place in the signal is known.
+
+    Raises:
+        InputError: A model cannot read the source, or two models have the same name.
+    """
 
     def __init__(
         self,
@@ -124,28 +146,44 @@ class Screening:
         self.id = uuid.uuid4().hex
         self.subject = subject or Subject()
         self.warnings = QualityWarnings(station)
-        self.on_mark: Callable[[Mark], None] = lambda _: None  # hears each marker once its place in the signal is known
+        self.on_mark: Callable[[Mark], None] = lambda _: None
         self._good_seconds = 0.0
-        self._station, self._source, self._settings = station, source, settings
+        self._station, self._settings = station, settings
         self._stream = stream or stream_info(source)
-        sitting = ScreeningContext(station, self.id, source, self.warnings, settings.signal, settings.annotations)
-        self.signal_path = path_kind(source.modality)(sitting, models)
-        self._models = [
-            _Model(bundle, settings, self.subject, source, partial(self.signal_path.trouble, place))
-            for place, bundle in enumerate(models)
-        ]
+        context = ScreeningContext(station, self.id, source, self.warnings, settings.signal, settings.annotations)
+        self.signal_path = path_kind(source.modality)(context, models)
+        self._models = [self._run_of(bundle, index, context) for index, bundle in enumerate(models)]
         self._warn_of_objections()
-        self._told = self.signal_path.condition(between_pushes=True)
+        self._published_condition = self.signal_path.condition(between_pushes=True)
+
+    def _run_of(self, bundle: Bundle, index: int, context: ScreeningContext) -> ModelRun:
+        settings, source, signal = self._settings, context.source, bundle.spec.signal
+        scorer = Scorer(
+            bundle,
+            settings.allow_unfamiliar,
+            age=settings.age if self.subject.age is None else self.subject.age,
+            sex=self.subject.sex or settings.sex,
+            passband=source.passband,
+            trouble=partial(self.signal_path.trouble, index),
+            mixed=source.mixed(signal.channels),
+            setup=signal.setup(source),
+        )
+        info = model_info(scorer.bundle, source).model_copy(update={"needs": bundle.needs})
+        return ModelRun(context, scorer, info, settings.allow_unfamiliar)
 
     @property
     def remaining(self) -> float | None:
-        """The usable seconds that its `duration` still needs, for the model that has the fewest. Its owner ends it at 0."""
+        """The usable seconds that the `duration` still needs, for the model that has the fewest; None without a duration.
+
+        Whoever runs the screening ends it when this reaches 0.
+        """
         if self._settings.duration is None:
             return None
         each = [seconds for model in self._models if (seconds := model.scorer.usable_seconds) is not None]
         return max(0.0, round(self._settings.duration - min(each, default=self._good_seconds), 6))
 
     def status(self) -> Status:
+        """Return the `status` message that describes the screening now."""
         state, reason, progress = self.signal_path.condition(between_pushes=True)
         return Status(
             station=self._station,
@@ -160,35 +198,72 @@ class Screening:
         )
 
     def feed(self, data: ArrayLike, stamps: ArrayLike, predictions_first: bool = False) -> Iterator[list[Message]]:
-        """Take (samples, all the source's columns) with their time stamps, in chunks of any size.
+        """Screen a chunk of signal of any length, and yield the messages in batches as they become ready.
 
-        Messages come in batches, to be published as they come: models with long windows work after the others' are out.
-        With `predictions_first`, so do `quality`, `markers` and the traces. The messages and their order are the same.
+        Models with long windows are scored only after the other models' messages have been yielded, so that they delay
+        nothing.
+
+        Args:
+            data: The samples, (samples, all the source's columns), in the source's own unit.
+            stamps: Their time stamps in seconds, (samples,).
+            predictions_first: Also make `quality`, `markers` and the traces only after the predictions have been
+                yielded. The messages and their order are the same.
         """
         feed = self.signal_path.feed_lazily if predictions_first else self.signal_path.feed
-        yield from self._steps(feed(data, stamps), predictions_first)
-        yield list(self._news())
+        yield from self._batches(feed(data, stamps), predictions_first)
+        yield list(self._status_if_changed())
 
     def push(self, data: ArrayLike, stamps: ArrayLike) -> list[Message]:
-        """All that `feed` gives, at once."""
+        """Screen a chunk of signal, and return all the messages of `feed` at once.
+
+        Args:
+            data: The samples, (samples, all the source's columns), in the source's own unit.
+            stamps: Their time stamps in seconds, (samples,).
+        """
         return list(chain.from_iterable(self.feed(data, stamps)))
 
     def interrupt(self) -> list[Message]:
-        """The signal broke off. No window will span the break."""
-        return list(chain.from_iterable(self._steps(self.signal_path.flush())))
+        """Note that the signal broke off, and return the messages that were held back. No window will span the break."""
+        return list(chain.from_iterable(self._batches(self.signal_path.flush())))
 
     def finish(self, ended: Ending) -> list[Message]:
-        """The last windows, then a result for each model."""
-        last = list(chain.from_iterable(self._steps(self.signal_path.end())))
-        return last + [self._result(place, ended) for place in range(len(self._models))]
+        """End the screening, and return the messages of its last windows followed by a result for each model.
 
-    def _steps(self, steps: Steps, predictions_first: bool = False) -> Iterator[list[Message]]:
+        A live sitting cannot be repeated, so an error on the way is logged and the results are given all the same, from
+        the evidence so far and with the ending "error". A file can be screened again, so there the error is raised.
+
+        Args:
+            ended: Why the screening ends. It is "end_of_file" for a file.
+        """
+        last: list[Message] = []
+        try:
+            for batch in self._batches(self.signal_path.end()):
+                last += batch
+        except Exception:
+            if ended == "end_of_file":
+                raise
+            log.exception("%s: the last seconds of screening %s could not be processed.", self._station, self.id)
+            ended = "error"
+        return last + [self._result(index, ended) for index in range(len(self._models))]
+
+    def _result(self, index: int, ended: Ending) -> Result:
+        model, path, subject = self._models[index], self.signal_path, self.subject.subject
+        try:
+            return model.result(model.scorer.final(path.seconds), ended, subject, path.interpolated(index))
+        except Exception:
+            if ended == "end_of_file":
+                raise
+            log.exception("%s: the verdict of %s could not be worked out.", self._station, model.info.name)
+            return model.failed_result(subject)
+
+    def _batches(self, steps: Steps, predictions_first: bool = False) -> Iterator[list[Message]]:
         for step in steps:
-            for since, places in step.retracted:
-                self._retract(since, places)
+            for since, indices in step.retracted:
+                for index in indices:
+                    self._models[index].retract(since)
             for mark in step.marks:
                 self.on_mark(mark)
-            batch: list[Message] = [*self._news(between_pushes=False), *self._predictions(step.short)]
+            batch: list[Message] = [*self._status_if_changed(between_pushes=False), *self._predictions(step.short)]
             if predictions_first:
                 yield batch
                 batch = []
@@ -197,19 +272,22 @@ class Screening:
             self._warn_of_objections()
 
     def _completed(self, message: Message) -> Message:
-        if not isinstance(message, messages.Quality) or self._settings.duration is None:
-            return self._with_z(message)
+        """Add to a message of the signal path what only the models or the settings know."""
+        if isinstance(message, SpectralMeasures) and message.cleaned:
+            return self._with_z_scores(message)
+        if not isinstance(message, Quality) or self._settings.duration is None:
+            return message
         states = [state for state in message.channels.values() if state != "missing"]
         if states.count("good") >= _GOOD_SHARE * len(states) and message.mended <= _MOST_MENDED:
             self._good_seconds += message.window.end - message.window.start
         return message.model_copy(update={"remaining_seconds": self.remaining})
 
-    def _with_z(self, message: Message) -> Message:
-        """Markers get the z-scores of the first model that has any."""
-        for model in self._models if isinstance(message, messages.SpectralMeasures) and message.cleaned else ():
+    def _with_z_scores(self, message: SpectralMeasures) -> SpectralMeasures:
+        """Add the z-scores of the first model that has any."""
+        for model in self._models:
             if z := model.scorer.z_scores():
-                norm = messages.Norm(
-                    model=model.name.name,
+                norm = Norm(
+                    model=model.info.name,
                     controls=z.controls,
                     by_age=z.by_age,
                     limit=LIMIT,
@@ -221,87 +299,21 @@ class Screening:
                 return message.model_copy(update={"z": z.values, "norm": norm})
         return message
 
-    def _retract(self, since: float, places: Sequence[int]) -> None:
-        for model in map(self._models.__getitem__, places):
-            model.scorer.retract(since)
-            if model.seq:
-                start = min(round(since, 6), model.retracted.start) if model.retracted else round(since, 6)
-                model.retracted = Span(start=start, end=round(model.latest_end, 6))
-
     def _warn_of_objections(self) -> None:
-        """So that the operator hears of them while there is time, and even if a setting overrides them."""
+        """Tell the operator what the guards hold against the signal while there is time, even if a setting allows it."""
         for model in self._models:
             if objection := model.scorer.objection:
-                self.warnings.add(f"objection of {model.name.name}", objection.text)
+                self.warnings.add(f"objection of {model.info.name}", objection.text)
 
     def _predictions(self, windows: Windows) -> Iterator[Prediction]:
-        for window, places in windows:
+        for window, indices in windows:
             shared: Features = {}
-            yield from (self._prediction(self._models[place], window, shared) for place in places)
+            yield from (self._models[index].prediction(window, shared) for index in indices)
 
-    def _news(self, between_pushes: bool = True) -> Iterator[Status]:
-        if (condition := self.signal_path.condition(between_pushes)) != self._told:
-            self._told = state, reason, progress = condition
+    def _status_if_changed(self, between_pushes: bool = True) -> Iterator[Status]:
+        if (condition := self.signal_path.condition(between_pushes)) != self._published_condition:
+            self._published_condition = state, reason, progress = condition
             yield self.status().model_copy(update={"state": state, "reason": reason, "progress": progress})
-
-    def _prediction(self, model: _Model, window: Window, shared: Features) -> Prediction:
-        scored = model.scorer.score(window, shared)
-        model.seq += 1
-        retracted, model.retracted, model.latest_end = model.retracted, None, window.end
-        return Prediction(
-            station=self._station,
-            screening=self.id,
-            model=model.name,
-            simulated=self._source.simulated,
-            seq=model.seq - 1,
-            window=Span(start=round(window.start, 6), end=round(window.end, 6)),
-            lsl_time=window.stamp,
-            usable=scored.reason is None,
-            reason=scored.reason,
-            probability=scored.probability,
-            base=scored.base,
-            rolling=self._rolling(model.scorer.verdict()),
-            retracted=retracted,
-        )
-
-    def _result(self, place: int, ended: Ending) -> Result:
-        model = self._models[place]
-        rolling = self._rolling(model.scorer.final(self.signal_path.seconds))
-        return Result(
-            station=self._station,
-            screening=self.id,
-            id=f"{self.id}-{model.name.name}",
-            model=model.name,
-            simulated=self._source.simulated,
-            subject=self.subject.subject,
-            ended=ended,
-            rolling=rolling,
-            interpolated=self.signal_path.interpolated(place),
-            claim=model.info.claim_for(rolling),
-            warnings=model.info.warnings,
-            annotations=self._settings.annotations,
-            retracted=model.retracted,
-        )
-
-    def _rolling(self, verdict: Verdict) -> Rolling:
-        estimate, subtype = verdict.estimate, verdict.subtype
-        return Rolling(
-            probability=estimate.probability if estimate else None,
-            low=estimate.low if estimate else None,
-            high=estimate.high if estimate else None,
-            usable_seconds=round(verdict.usable_seconds, 6),
-            decision=verdict.decision,
-            reason=verdict.reason,
-            unfamiliarity=verdict.unfamiliarity,
-            unfamiliar_allowed=self._settings.allow_unfamiliar,
-            subtype=messages.SubtypeVerdict(label=subtype.label, probabilities=subtype.probabilities)
-            if subtype
-            else None,
-            detail=verdict.detail,
-            setup=verdict.setup,
-            unfamiliar=verdict.unfamiliar,
-            usable_windows=verdict.usable_windows,
-        )
 
 
 def _check(source: Source, models: Sequence[Bundle]) -> None:

@@ -1,21 +1,38 @@
+"""Collecting a screening's warnings for its operator."""
+
 import logging
 
 log = logging.getLogger(__name__)
 
 
 class QualityWarnings:
-    """What a screening has to tell its operator, until a `quality` message carries it."""
+    """Holds what a screening has to tell its operator, until a `quality` message carries it.
+
+    Args:
+        station: The station's id, for the log.
+
+    Attributes:
+        dropped_seconds: The signal that has been thrown away because the daemon fell behind.
+        backlog_seconds: The signal that is waiting to be read.
+        muted: The kinds of warning that are ignored.
+    """
 
     def __init__(self, station: str) -> None:
         self.dropped_seconds = self.backlog_seconds = 0.0
-        self.muted: frozenset[str] = frozenset()  # kinds
+        self.muted: frozenset[str] = frozenset()
         self._station = station
         self._passing: dict[str, str] = {}  # by kind, until the next `quality`
-        self._standing: dict[str, str] = {}  # for the rest of the screening
+        self._standing: dict[str, str] = {}  # by kind, for the rest of the screening
         self._logged: set[str] = set()
 
     def add(self, kind: str, text: str, standing: bool = False) -> None:
-        """Put a warning in the next `quality`, or in all that follow. Each kind is logged once in a screening."""
+        """Put a warning in the next `quality` message. Each kind is logged once in a screening.
+
+        Args:
+            kind: A short name for the warning. A later warning of the same kind replaces this one.
+            text: The cause and the cure, in words.
+            standing: Repeat it in every `quality` message for the rest of the screening.
+        """
         if kind in self.muted:
             return
         (self._standing if standing else self._passing)[kind] = text
@@ -26,6 +43,11 @@ class QualityWarnings:
                 log.warning("%s: %s", self._station, text)
 
     def note_dropped(self, seconds: float) -> None:
+        """Count and warn of signal that was thrown away unread.
+
+        Args:
+            seconds: How much was thrown away.
+        """
         self.dropped_seconds += seconds
         self.add(
             "behind",
@@ -33,7 +55,7 @@ class QualityWarnings:
         )
 
     def take(self) -> tuple[str, ...]:
-        """A wrong channel order comes first, since it may be the cause of the others."""
+        """Return the warnings for one `quality` message. A wrong channel order comes first, as it may cause the rest."""
         warnings, self._passing = self._standing | self._passing, {}
         texts = sorted(dict.fromkeys(warnings.values()), key=lambda text: text != warnings.get("order"))
         return tuple(texts)

@@ -1,3 +1,5 @@
+"""The signal path for EEG."""
+
 from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 
@@ -14,12 +16,12 @@ from ...messages import Message
 from ..monitor import Monitor, Traces, monitor_cleaning
 from . import Condition, PathStep, ScreeningContext, SignalPath, Steps, Windows
 
-_BLANK_SECONDS = 2.0
+_BLANK_SECONDS = 2.0  # of nothing but NaN, after which the stream counts as stalled
 _LONG_WINDOW_SECONDS = 5.0
 
 
 class EegPath(SignalPath):
-    """EEG: one pipeline for all models, with quality, markers and traces."""
+    """Runs one pipeline for all models, and publishes the signal's quality, its spectral measures and its traces."""
 
     def __init__(self, sitting: ScreeningContext, models: Sequence[Bundle]) -> None:
         super().__init__(sitting, models)
@@ -31,17 +33,19 @@ class EegPath(SignalPath):
                     f"The model {bundle.name} needs microvolts, and {source.name} states no unit. Give --unit."
                 )
         paths = [(each.cleaning, each.framing.annotated() if sitting.annotations else each.framing) for each in signals]
-        self._ignoring = [each.name for each, path in zip(models, paths, strict=True) if not path[1].gate.annotations]
-        self._watched = watched = monitor_cleaning(source, [signal.cleaning for signal in signals])
-        self._pipeline = pipeline = Pipeline(source, paths, [watched])
+        self._ignoring_periods = [
+            each.name for each, path in zip(models, paths, strict=True) if not path[1].gate.annotations
+        ]
+        self._monitored = monitored = monitor_cleaning(source, [signal.cleaning for signal in signals])
+        self._pipeline = pipeline = Pipeline(source, paths, [monitored])
         self.source = source = pipeline.source
-        self._monitor = Monitor(station, screening, source, pipeline, watched, sitting.cautions)
-        self._traces = Traces(station, screening, source, pipeline.cleaners[watched]) if sitting.traces else None
+        self._monitor = Monitor(station, screening, source, pipeline, monitored, sitting.cautions)
+        self._traces = Traces(station, screening, source, pipeline.cleaners[monitored]) if sitting.traces else None
         self.missing = self._monitor.missing
         self._write: Callable[[Block], None] | None = None
         self._readers = {route: [i for i, own in enumerate(paths) if own == route] for route in paths}
-        self._logs = [pipeline.framers[path].reviewer for path in paths]
-        self._cleaners = [pipeline.cleaners[c] for c in [signal.cleaning for signal in signals] or [watched]]
+        self._reviewers = [pipeline.framers[path].reviewer for path in paths]
+        self._cleaners = [pipeline.cleaners[c] for c in [signal.cleaning for signal in signals] or [monitored]]
 
     @property
     def wanted(self) -> int:
@@ -63,10 +67,10 @@ class EegPath(SignalPath):
 
     def mark(self, stamp: float, text: str) -> None:
         self._pipeline.mark(stamp, text)
-        if self._ignoring and word_of(text) in PERIOD_MARKERS:
+        if self._ignoring_periods and word_of(text) in PERIOD_MARKERS:
             self.sitting.cautions.add(
                 "periods",
-                f"Rest and bad periods are marked, but all signal counts for {listing(self._ignoring)}, as in training. "
+                f"Rest and bad periods are marked, but all signal counts for {listing(self._ignoring_periods)}, as in training. "
                 "To honour them, run with --annotations.",
                 standing=True,
             )
@@ -81,7 +85,6 @@ class EegPath(SignalPath):
         self._write = write
 
     def is_routine(self, samples: int) -> bool:
-        """A calibration is not."""
         cleaners = self._pipeline.cleaners.values()
         return super().is_routine(samples) and not any(each.may_calibrate for each in cleaners)
 
@@ -94,13 +97,14 @@ class EegPath(SignalPath):
         reason = next((cleaner.failure.reason for cleaner in waiting if cleaner.failure), None)
         if not reason and (changes := waiting[0].judge.changes):
             reason = changed_at(changes[-1])
+        # Progress moves in thirtieths, because every change of it is a new retained status.
         return "calibrating", reason, int(min(cleaner.progress for cleaner in waiting) * 30) / 30
 
     def interpolated(self, model: int) -> tuple[str, ...]:
-        return self._logs[model].interpolated
+        return self._reviewers[model].interpolated
 
     def trouble(self, model: int) -> str | None:
-        return self._logs[model].trouble()
+        return self._reviewers[model].trouble()
 
     def _step(self, step: Step, lazily: bool = False) -> PathStep:
         if step.block and self._write:
@@ -113,9 +117,9 @@ class EegPath(SignalPath):
 
     def _messages(self, step: Step) -> Iterator[Message]:
         if step.block:
-            yield from self._monitor.observe(step.block, step.outputs[self._watched])
+            yield from self._monitor.observe(step.block, step.outputs[self._monitored])
             if self._traces:
-                yield from self._traces.observe(step.outputs[self._watched])
+                yield from self._traces.observe(step.outputs[self._monitored])
 
     def _windows(self, step: Step, long: bool) -> Windows:
         for route, windows in step.windows.items():

@@ -1,4 +1,4 @@
-"""Signals whose whole path is a windower. They need no calibration, and have no markers."""
+"""The signal path for actigraphy and fMRI, which need no calibration and have no spectral measures."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ from . import PathStep, ScreeningContext, SignalPath, Steps
 
 
 class WindowedPath(SignalPath):
-    """`quality` follows the first model's steps."""
+    """Runs one `Windower` for each model. The `quality` messages come from the first model's steps."""
 
     def __init__(self, sitting: ScreeningContext, models: Sequence[Bundle]) -> None:
         super().__init__(sitting, models)
