@@ -1,32 +1,32 @@
-"""The daemon's writer: results at once and durably, history in batches. Its troubles never stop a screening."""
+"""Writing the daemon's messages to the database. A failure here never stops a screening."""
 
-import json
 import logging
 import sqlite3
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 from pydantic import ValidationError
 
 from ...dsp.base.errors import InputError
-from ...models.text.wording import WITHHELD
-from ..messages import Message, ModelInfo, ModelName, Result, Rolling, Status
+from ..messages import Message, Result, Status
 from ..mqtt.outbox import Packet
+from ..system.heartbeat import Heartbeat
+from ..system.logs import without_values
 from .database import NAME, damaged, is_damage, open_for_writing, transaction
 from .folder import lock_stations
+from .interrupted import interrupted_results
 from .reserve import Reserve
 
-MOST_HISTORY = 20_000
-MOST_OTHERS = 10_000
-_ROWS_A_STATEMENT = 150  # every statement waits for the interpreter's lock again
+MOST_HISTORY = 20_000  # rows of history that may wait in memory
+MOST_OTHERS = 10_000  # rows of each other kind
+_ROWS_A_STATEMENT = 150  # Rows are inserted together, since each statement has to wait for the GIL again.
 
 Row = tuple[str | None, ...]
 log = logging.getLogger(__name__)
@@ -34,17 +34,26 @@ log = logging.getLogger(__name__)
 BATCH_SECONDS = 0.5
 RETRY_SECONDS = 2.0
 COMMIT_SECONDS = 10.0  # how long a result waits for a disk that hangs
+STALLED_SECONDS = 30.0  # The operator is warned if the thread completes no round in this time.
 PRUNE_SECONDS = 600.0
 PRUNE_ROWS = 2000
 
 Send = Callable[[Sequence[Packet]], None]
-_CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}
-_NO_EVIDENCE = Rolling(probability=None, low=None, high=None, usable_seconds=0.0, decision="pending", reason=None)
+_Failure = Literal["disk", "unforeseen"]  # "disk" includes a database that is locked or damaged.
 
 
 @dataclass
 class Batch:
-    """The rows that wait to be written, in bounded memory."""
+    """The rows that are waiting to be written.
+
+    Attributes:
+        screenings: A row for each screening, by its id.
+        unfinished: The latest status, quality and predictions, by screening and topic. A result is made from them
+            after a crash.
+        history: The messages other than results, in order.
+        results: The results, in order.
+        delivered: The ids of results that the broker has acknowledged.
+    """
 
     screenings: dict[str, Row] = field(default_factory=dict)
     unfinished: dict[tuple[str, str], Row] = field(default_factory=dict)
@@ -56,6 +65,7 @@ class Batch:
         return bool(self.screenings or self.unfinished or self.history or self.results or self.delivered)
 
     def add(self, message: Message, packet: Packet, with_history: bool) -> None:
+        """Add the rows for one message and its packet. It goes into `history` only if `with_history` is true."""
         screening, station, payload = message.screening, message.station, packet.payload
         if screening is None or message.type in ("reply", "signal"):
             return
@@ -70,16 +80,29 @@ class Batch:
             self.history.append((screening, message.type, message.time, payload))
 
     def then(self, later: "Batch") -> "Batch":
-        """Both in one, less the oldest of whatever is too much to hold."""
-        return Batch(
-            dict(list((later.screenings | self.screenings).items())[:MOST_OTHERS]),
-            dict(list((self.unfinished | later.unfinished).items())[-MOST_OTHERS:]),
-            (self.history + later.history)[-MOST_HISTORY:],
-            (self.results + later.results)[-MOST_OTHERS:],
-            (self.delivered + later.delivered)[-MOST_OTHERS:],
+        """Return this batch follundelivered by a `later` one, trimmed to the limits."""
+        both = Batch(
+            self.screenings | later.screenings | self.screenings,  # oldest first, and each with its earliest row
+            self.unfinished | later.unfinished,
+            self.history + later.history,
+            self.results + later.results,
+            self.delivered + later.delivered,
         )
+        both.trim()
+        return both
+
+    def trim(self) -> None:
+        """Drop the oldest rows of each kind that is over its limit."""
+        del self.history[:-MOST_HISTORY]
+        del self.results[:-MOST_OTHERS]
+        del self.delivered[:-MOST_OTHERS]
+        while len(self.unfinished) > MOST_OTHERS:
+            del self.unfinished[next(iter(self.unfinished))]
+        while len(self.screenings) > MOST_OTHERS:
+            del self.screenings[next(iter(self.screenings))]
 
     def write(self, database: sqlite3.Connection) -> None:
+        """Insert the rows, within the caller's transaction."""
         _insert(database, "OR IGNORE INTO screenings", list(self.screenings.values()))
         _insert(database, "OR REPLACE INTO unfinished", list(self.unfinished.values()))
         _insert(database, "INTO history (screening, type, time, payload)", self.history)
@@ -98,34 +121,57 @@ def _insert(database: sqlite3.Connection, target: str, rows: Sequence[Row]) -> N
 
 
 class Writer:
-    """Writes the database. `add` and `delivered` may be called from any thread, while it is `running`."""
+    """Writes the database: results at once, and everything else in batches on a thread of its own.
+
+    While it is `running`, any thread may call `add`, `delivered` and `trouble`. No failure of the database reaches
+    them, and the rows that wait are limited whatever the writer's thread does.
+
+    Args:
+        folder: The state folder.
+        history_days: For how long messages other than results are kept. With 0, no new ones are stored.
+
+    Attributes:
+        heartbeat: Stops if the thread hangs or keeps failing in an unforeseen way. A full disk or a locked database
+            does not stop it, since a restart would cure neither.
+    """
 
     def __init__(self, folder: Path, history_days: float) -> None:
+        self.heartbeat = Heartbeat("Storage")
         self._folder, self._history_days = folder, history_days
         self._senders: Mapping[str, Send] = {}
         self._reserves: dict[str, Reserve] = {}
+        self._keep_reserves = False  # They may hold results that were dropped from memory, for the next start.
         self._database: sqlite3.Connection | None = None
-        self._recovered = self._failing = False
+        self._recovered = False
+        self._failure: _Failure | None = None
         self._batch = Batch()
-        self._adding, self._writing = threading.Lock(), threading.Lock()
-        self._closing = threading.Event()
+        self._adding, self._writing = threading.Lock(), threading.Lock()  # `_adding` is never held during I/O.
         self._prune_at = 0.0
 
     @contextmanager
     def running(self, senders: Mapping[str, Send]) -> Iterator[None]:
-        """Lock the stations, and give each one's sender the results that an earlier daemon owes."""
+        """Lock the stations, send the results that an earlier daemon left undelivered, and write until the block ends.
+
+        Args:
+            senders: The function that queues packets for the broker, by station id.
+
+        Raises:
+            InputError: If another daemon has one of the stations, or the database is damaged or of a later format.
+        """
         self._senders = senders
         with lock_stations(self._folder, senders):
             self._reserves = {station: Reserve(self._folder, station) for station in senders}
-            writer = threading.Thread(target=self._write_on, name="eegscreen-store")
+            closing = threading.Event()
+            thread = threading.Thread(target=self._write_batches, args=(closing,), name="eegscreen-store")
             try:
                 self._begin()
-                writer.start()
+                self.heartbeat.beat()
+                thread.start()
                 yield
             finally:
-                self._closing.set()
-                if writer.is_alive():
-                    writer.join()
+                closing.set()
+                if thread.ident:  # It was started.
+                    thread.join()
                     self._flush()
                 if self._batch.results:
                     log.error(
@@ -136,67 +182,109 @@ class Writer:
                     self._database.close()
 
     def add(self, messages: Sequence[Message], packets: Sequence[Packet], durably: bool = False) -> None:
-        """Store messages, each with its packet: in the next batch, or on the disk before this returns."""
+        """Store messages.
+
+        Args:
+            messages: What a station publishes. Replies, traces and messages between screenings are not stored.
+            packets: The packet of each message, whose payload is what is stored.
+            durably: Whether to wait until they are in the database, or else the results among them in the reserve.
+                Without it, this never waits for the disk.
+        """
         with self._adding:
             for message, packet in zip(messages, packets, strict=True):
                 self._batch.add(message, packet, self._history_days > 0)
-        if durably and not self._flush(0.1 if self._failing else COMMIT_SECONDS):
+            self._keep_reserves |= len(self._batch.results) > MOST_OTHERS
+            self._batch.trim()
+        if durably and not self._flush(0.1 if self._failure else COMMIT_SECONDS):
             for message, packet in zip(messages, packets, strict=True):
                 if isinstance(message, Result):
                     self._reserves[message.station].put(packet.payload)
 
     def delivered(self, result_id: str) -> None:
+        """Note that the broker has acknowledged a result, so that it is not sent again at the next start.
+
+        Args:
+            result_id: The result's `id`.
+        """
         with self._adding:
             self._batch.delivered.append(result_id)
+            self._batch.trim()
+
+    def trouble(self) -> str | None:
+        """Return a warning for the operator if storing fails, or the thread has stopped working. This never blocks."""
+        if self._failure or self.heartbeat.age > STALLED_SECONDS:
+            return "The daemon cannot write to its database at present. Check its log, and the state folder's disk."
+        return None
 
     def _begin(self) -> None:
         try:
-            self._ready()
+            self._open_and_recover()
         except (sqlite3.Error, OSError) as error:
             if is_damage(error):
                 raise damaged(self._folder / NAME, error) from None
-            self._complain(error)
+            self._note_failure(error)
 
-    def _ready(self) -> sqlite3.Connection:
+    def _open_and_recover(self) -> sqlite3.Connection:
         database = self._database = self._database or open_for_writing(self._folder)
         if not self._recovered:
             database.execute("PRAGMA synchronous = FULL")
             with transaction(database):
-                owed = {
+                undelivered = {
                     station: _recover(database, station, self._reserves[station].found) for station in self._senders
                 }
             self._recovered = True
-            for station, packets in owed.items():
+            for station, packets in undelivered.items():
                 self._senders[station](packets)
         return database
 
-    def _write_on(self) -> None:
-        while not self._closing.wait(RETRY_SECONDS if self._failing else BATCH_SECONDS):
-            self._flush()
+    def _write_batches(self, closing: threading.Event) -> None:
+        self.heartbeat.adopt()
+        while not closing.wait(RETRY_SECONDS if self._failure else BATCH_SECONDS):
+            try:
+                self._flush()
+            except BaseException as error:  # noqa: BLE001 (nothing may end this thread)
+                self._note_failure(error)
+            if self._failure != "unforeseen":
+                self.heartbeat.beat()
 
-    def _flush(self, patience: float = -1) -> bool:
-        """Whether all that was added before is now in the database."""
-        if not self._writing.acquire(timeout=patience):
+    def _flush(self, timeout: float = -1) -> bool:
+        """Write all that has been added, and return whether it is in the database.
+
+        Args:
+            timeout: The seconds to wait for another thread's write. By default there is no limit.
+        """
+        if not self._writing.acquire(timeout=timeout):
             return False
         try:
             with self._adding:
                 batch, self._batch = self._batch, Batch()
             try:
                 self._write(batch)
-            except (sqlite3.Error, OSError, InputError) as error:
-                with self._adding:
-                    self._batch = batch.then(self._batch)
-                self._complain(error)
+            except BaseException as error:
+                self._put_back(batch, error)
+                if not isinstance(error, Exception):
+                    raise
+                self._note_failure(error)
                 return False
             for reserve in self._reserves.values():
-                reserve.clear(unless=lambda: bool(self._batch.results))
+                reserve.clear(unless=lambda: self._keep_reserves or bool(self._batch.results))
             return True
         finally:
             self._writing.release()
 
+    def _put_back(self, batch: Batch, error: BaseException) -> None:
+        """Keep a batch that could not be written, for the next attempt."""
+        if self._failure == _kind_of(error) == "unforeseen":
+            # It has failed twice, so one of its rows or the pruning may be the cause. Neither may block the results.
+            batch = replace(batch, history=[], unfinished={})
+            self._prune_at = time.monotonic() + PRUNE_SECONDS
+        with self._adding:
+            self._keep_reserves |= len(batch.results) + len(self._batch.results) > MOST_OTHERS
+            self._batch = batch.then(self._batch)
+
     def _write(self, batch: Batch) -> None:
-        database = self._ready()
-        if not batch and time.monotonic() < self._prune_at:
+        database = self._open_and_recover()
+        if not batch and not self._failure and time.monotonic() < self._prune_at:
             return
         # NORMAL survives kill -9; FULL survives a power cut too, at the price of an fsync.
         database.execute(f"PRAGMA synchronous = {'FULL' if batch.results else 'NORMAL'}")
@@ -204,32 +292,47 @@ class Writer:
             if time.monotonic() >= self._prune_at:
                 self._prune(database)
             batch.write(database)
-        if self._failing and batch:
+        if self._failure == "unforeseen" or (self._failure and batch):  # An empty batch fits even on a full disk.
             log.info("Storing in %s works again.", self._folder)
-            self._failing = False
+            self._failure = None
 
     def _prune(self, database: sqlite3.Connection) -> None:
-        """A little at a time, so that no result waits long behind it."""
+        """Delete expired history a little at a time, so that no result has to wait long."""
         oldest = (datetime.now(UTC) - timedelta(days=self._history_days)).strftime("%Y-%m-%dT%H:%M:%S")
         query = "DELETE FROM history WHERE n IN (SELECT n FROM history WHERE time < ? LIMIT ?)"
         if not self._history_days or database.execute(query, (oldest, PRUNE_ROWS)).rowcount < PRUNE_ROWS:
             self._prune_at = time.monotonic() + PRUNE_SECONDS
 
-    def _complain(self, error: Exception) -> None:
-        if not self._failing:
+    def _note_failure(self, error: BaseException) -> None:
+        """Log a failure, unless the attempt before failed in the same way."""
+        before, self._failure = self._failure, _kind_of(error)
+        if self._failure == before:
+            return
+        if self._failure == "unforeseen":
+            log.error(
+                "Storing in %s failed unexpectedly, and is tried again. Results wait in the reserve.\n%s",
+                self._folder, without_values(error),
+            )  # fmt: skip
+        else:
             log.error(
                 "Nothing can be stored in %s (%s). Screening and publishing go on, and results wait in the reserve. "
                 "Free some space, or close the program that holds the database.",
                 self._folder, error,
             )  # fmt: skip
-        self._failing = True
+
+
+def _kind_of(error: BaseException) -> _Failure:
+    bad_statement = sqlite3.IntegrityError | sqlite3.ProgrammingError | sqlite3.InterfaceError | sqlite3.DataError
+    if isinstance(error, sqlite3.Error | OSError | InputError) and not isinstance(error, bad_statement):
+        return "disk"
+    return "unforeseen"
 
 
 def _recover(database: sqlite3.Connection, station: str, reserved: Sequence[bytes]) -> list[Packet]:
     """Store what waited in the reserve, end what a crash cut off, and return every result that may be undelivered."""
     batch = Batch()
     for line in reserved:
-        with suppress(ValidationError):  # a power cut while it was written, and so before it was published
+        with suppress(ValidationError):  # A power cut tore the line, so the result was never published.
             result = Result.model_validate_json(line)
             batch.add(result, replace(Packet.of(result), payload=line.decode()), with_history=False)
     batch.write(database)
@@ -243,35 +346,3 @@ def _recover(database: sqlite3.Connection, station: str, reserved: Sequence[byte
     database.execute("DELETE FROM unfinished WHERE station = ?", (station,))
     query = "SELECT topic, payload, id FROM results WHERE station = ? AND NOT delivered ORDER BY n"
     return [Packet(topic, payload, 1, False, name) for topic, payload, name in database.execute(query, (station,))]
-
-
-def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[Result]:
-    """Call it only while holding the station's claim, and before storing a screening of one's own."""
-    screenings: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    query = "SELECT screening, payload FROM unfinished WHERE station = ? ORDER BY rowid"
-    for screening, payload in database.execute(query, (station,)):
-        screenings[screening].append(json.loads(payload))
-    for screening, messages in screenings.items():
-        last = {message["type"]: message for message in messages}
-        evidence = {m["model"]["name"]: Rolling(**m["rolling"]) for m in messages if m["type"] == "prediction"}
-        status = last.get("status", {})
-        for model in status.get("models", ()):
-            info = ModelInfo(**model)
-            rolling = evidence.get(info.name) or _NO_EVIDENCE.model_copy(update={"setup": info.setup or "unknown"})
-            if rolling.decision == "pending":
-                rolling = rolling.model_copy(update=_CUT_OFF)
-            yield Result(
-                station=station,
-                screening=screening,
-                # Its own id: the screening may have ended, and its result been published, when nothing could be stored.
-                id=f"{screening}.interrupted-{info.name}",
-                model=ModelName(name=info.name, version=info.version),
-                simulated=bool(status["stream"] and status["stream"]["simulated"]),
-                subject=status["subject"],
-                ended="interrupted",
-                interrupted=True,
-                rolling=rolling,
-                interpolated=last.get("quality", {}).get("interpolated", ()),
-                claim=info.claim_for(rolling),
-                warnings=info.warnings,
-            )

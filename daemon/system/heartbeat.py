@@ -24,6 +24,11 @@ class Heartbeat:
         self._beat_at = self._computed_at = time.monotonic()
         self._reading = self._beat_at, 0.0  # when the thread's CPU clock was last read, and what it said
 
+    @property
+    def age(self) -> float:
+        """The seconds since the latest beat. Any thread may read it."""
+        return time.monotonic() - self._beat_at
+
     def adopt(self) -> None:
         _own.heartbeat, self._thread = self, threading.get_ident()
         if sys.platform == "linux":
