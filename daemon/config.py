@@ -11,10 +11,10 @@ from ..dsp.base.errors import InputError, listing
 from ..dsp.base.settings import Settings, parse
 from ..dsp.channels.source import Layout
 from ..models.text.files import find_path, read_toml
-from .lsl.discovery import Selection
-from .lsl.liblsl import LslSettings
 from .mqtt.broker import BrokerSettings, TopicLevel
 from .screening.screening import ScreeningSettings
+from .sources.settings import LslSettings
+from .sources.streams import Selection
 from .station.markers import Meaning
 from .storage.recorder import RecordingSettings
 

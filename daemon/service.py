@@ -1,4 +1,4 @@
-"""The daemon: one discovery, and for each station a thread and a broker connection, from start to clean shutdown."""
+"""The daemon in one process, from start to shutdown: a thread and a broker connection for each station."""
 
 import asyncio
 import gc
@@ -14,12 +14,15 @@ from typing import Any
 from ..models.bundle.load import Bundle
 from .config import Config, StationSettings
 from .lsl import liblsl
-from .lsl.discovery import StreamList, discover
+from .lsl.discovery import discover
 from .lsl.outlets import PredictionOutlets
+from .lsl.source import LslSource
 from .messages import Command, Message, Result
 from .mqtt.commands import CommandFilter
 from .mqtt.connection import StationConnection
 from .mqtt.outbox import Packet
+from .sources.protocol import SignalSource
+from .sources.streams import StreamList
 from .station.state_machine import Station
 from .station.thread import Worker
 from .storage.folder import state_folder
@@ -41,7 +44,12 @@ Attend = Callable[[Pairs, Sequence[Heartbeat]], Coroutine[Any, Any, None]]
 
 @dataclass(frozen=True)
 class Publisher:
-    """Sends one station's messages, and stores them. A result is on the disk before it is sent."""
+    """Sends one station's messages, and stores them. A result is on the disk before it is sent.
+
+    Attributes:
+        send: Queues packets for the broker.
+        writer: The database's writer, which has to be running.
+    """
 
     send: Send
     writer: Writer
@@ -56,16 +64,34 @@ class Publisher:
             self.writer.add(messages, packets)
 
 
-async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event, attend: Attend | None = None) -> None:
-    """Serve every station in this process until `stop` is set. Then end the screenings, publish their results, and go offline.
+def source_for(settings: StationSettings) -> SignalSource:
+    """Return the source of a station's signal. A new kind of source is selected here."""
+    return LslSource(settings.markers)
 
-    `attend` runs for as long as the stations do. It takes over reloading them and watching their threads.
+
+async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event, attend: Attend | None = None) -> None:
+    """Serve every station in this process. At the end, finish the screenings, publish their results and go offline.
+
+    Args:
+        config: The daemon's configuration.
+        bundles: The loaded models, by the names that the stations give them.
+        stop: Begins the shutdown when it is set.
+        attend: Runs for as long as the stations do, and takes over reloading them and watching their threads. It gets
+            each station's worker and connection, and the heartbeats of all threads.
+
+    Raises:
+        InputError: If the daemon cannot start, as when another one runs one of its stations.
     """
-    liblsl.load(config.lsl)
+    sources = {settings.id: source_for(settings) for settings in config.stations}
+    needs_discovery = any(source.fixed_stream is None for source in sources.values())
+    if needs_discovery or config.lsl_out:
+        liblsl.load(config.lsl)
     loop = asyncio.get_running_loop()
     archive = Archive(state_folder(config) / "recordings", config.recording) if config.recording.enabled else None
     writer = Writer(state_folder(config), config.history_days)
-    pairs = [_assemble(config, settings, bundles, archive, writer) for settings in config.stations]
+    pairs = [
+        _assemble(config, settings, sources[settings.id], bundles, archive, writer) for settings in config.stations
+    ]
     workers, links = [worker for worker, _ in pairs], [link for _, link in pairs]
     senders = {worker.station.id: link.send for worker, link in pairs}
     closing, notifier, searching = threading.Event(), Notifier(), Heartbeat("Discovery")
@@ -82,7 +108,11 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event,
         _metrics(config.metrics.port, pairs),
         ThreadPoolExecutor(len(workers) + 1, thread_name_prefix="eegscreen") as threads,
     ):
-        discovery = loop.run_in_executor(threads, discover, report, closing, searching, all_receive)
+        heartbeats = [writer.heartbeat, *(worker.heartbeat for worker in workers)]
+        discovery: list[asyncio.Future[None]] = []
+        if needs_discovery:
+            discovery.append(loop.run_in_executor(threads, discover, report, closing, searching, all_receive))
+            heartbeats.insert(0, searching)
         working: list[asyncio.Task[None]] = []
         sending: list[asyncio.Task[None]] = []
         watching: list[asyncio.Task[None]] = []
@@ -92,17 +122,16 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event,
             notifier.status("Loading the compiled kernels")
             warming = loop.run_in_executor(threads, warm_up, list(bundles.values()))
             await asyncio.gather(warming, *(link.claim() for link in links))
-            gc.freeze()  # or each full collection would go through numba's objects, and stop everything for 0.1 s
+            gc.freeze()  # Otherwise each full collection goes through numba's objects, and stops all threads for 0.1 s.
             working = [asyncio.create_task(_supervise(worker, threads)) for worker in workers]
             sending = [asyncio.create_task(link.run()) for link in links]
-            heartbeats = [searching, *(worker.heartbeat for worker in workers)]
             if attend:
                 watching = [asyncio.create_task(attend(pairs, heartbeats))]
             elif notifier.listening:
                 watching = [asyncio.create_task(keep_watch(notifier, heartbeats, lambda: _summary(pairs)))]
                 notifier.ready()
             # Only `stopping` should end. If another does, shut down in good order and then raise its error.
-            parts: list[asyncio.Future[Any]] = [stopping, discovery, *working, *sending, *watching]
+            parts: list[asyncio.Future[Any]] = [stopping, *discovery, *working, *sending, *watching]
             await asyncio.wait(parts, return_when=asyncio.FIRST_COMPLETED)
         finally:
             notifier.stopping()
@@ -114,7 +143,7 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event,
             await asyncio.gather(*working, return_exceptions=True)
             await _flush(links, sending)
         ended = (task for task in (*sending, *watching) if task.done() and not task.cancelled())
-        await asyncio.gather(discovery, *working, *ended)
+        await asyncio.gather(*discovery, *working, *ended)
 
 
 def _metrics(port: int | None, pairs: Pairs) -> AbstractContextManager[None]:
@@ -130,19 +159,25 @@ def _summary(pairs: Pairs) -> str:
 
 
 def _assemble(
-    config: Config, settings: StationSettings, bundles: dict[str, Bundle], archive: Archive | None, writer: Writer
+    config: Config,
+    settings: StationSettings,
+    source: SignalSource,
+    bundles: dict[str, Bundle],
+    archive: Archive | None,
+    writer: Writer,
 ) -> tuple[Worker, StationConnection]:
-    gate = CommandFilter(settings.id)
+    """Build one station's worker and broker connection, and join the two."""
+    command_filter = CommandFilter(settings.id)
 
     def on_command(payload: bytes, retained: bool) -> None:
-        outcome = gate.admit(payload, retained)
+        outcome = command_filter.admit(payload, retained)
         if isinstance(outcome, Command):
             worker.post(outcome)
         else:
             link.send([Packet.of(outcome)])
 
     def publish(messages: Sequence[Message]) -> None:
-        gate.note(messages)
+        command_filter.note(messages)
         worker.counters.note(messages)
         publisher(messages)
         if outlets:
@@ -152,12 +187,12 @@ def _assemble(
     publisher = Publisher(link.send, writer)
     models = [bundles[name] for name in settings.models]
     outlets = PredictionOutlets(settings.id, models) if config.lsl_out else None
-    worker = Worker(Station(settings, models, config.screening, publish, archive))
+    worker = Worker(Station(settings, models, config.screening, publish, archive, writer.trouble), source)
     return worker, link
 
 
 async def _supervise(worker: Worker, threads: ThreadPoolExecutor) -> None:
-    """Run a station's thread, and run it again after whatever it did not expect."""
+    """Run a station's thread. After an unforeseen error, end its screening with a result and run it again."""
 
     async def attempt(work: Callable[..., None], *arguments: object) -> BaseException | None:
         outcome = asyncio.get_running_loop().run_in_executor(threads, work, *arguments)
@@ -173,11 +208,13 @@ async def _supervise(worker: Worker, threads: ThreadPoolExecutor) -> None:
     while error := await attempt(worker.run):
         await attempt(worker.station.fail, error, time.monotonic())
         if worker.closing.is_set():
+            await attempt(worker.station.close)
             return
         await asyncio.sleep(RESTART_SECONDS)
 
 
 async def _flush(links: list[StationConnection], sending: list[asyncio.Task[None]]) -> None:
+    """Close the broker connections, and give them `FLUSH_SECONDS` to send what they hold."""
     for link in links:
         link.close()
     if sending:

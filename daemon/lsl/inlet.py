@@ -1,4 +1,4 @@
-"""One connection to one LSL stream: its header, and its samples. Every call blocks, for a bounded time."""
+"""A connection to one LSL stream. Every call blocks for a bounded time."""
 
 import socket
 from collections.abc import Iterator
@@ -6,47 +6,45 @@ from contextlib import contextmanager, suppress
 from functools import reduce
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ...dsp.channels.source import Header
 from ...dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
+from ..sources.protocol import MOST_SAMPLES, Connection, Samples, StreamLost
+from ..sources.streams import Stream, printable
 from . import liblsl
-from .discovery import Stream, printable
 
 ANSWER_SECONDS = 2.0
-_BUFFER_SECONDS = 360  # of signal: a replay at 50 times the clock fills a minute of it during one calibration
+_BUFFER_SECONDS = 360  # A replay at 50 times real time sends a minute of signal during one calibration.
 _FEWEST_BUFFERED = 20_000  # samples
-_ONE_CLOCK_SECONDS = 0.1  # on this machine, a smaller offset is the error of its measurement
-MOST_SAMPLES = 4096  # in one pull
-
-Samples = tuple[NDArray[Any], NDArray[np.float64]]
+_SAME_CLOCK_SECONDS = 0.1  # For a stream from this machine, a smaller offset is only measurement error.
 
 
 def buffer_seconds(sfreq: float) -> int:
-    """How many seconds of a stream at this rate liblsl is asked to hold."""
+    """Return how many seconds of a stream liblsl is asked to hold, given its rate in Hz (0 if irregular)."""
     return max(_BUFFER_SECONDS, int(min(_FEWEST_BUFFERED / sfreq, 1e8))) if sfreq > 0 else _BUFFER_SECONDS
 
 
-class StreamLost(Exception):
-    """The stream closed, or does not answer. Its inlet is of no more use."""
+class Inlet(Connection):
+    """A connection to one LSL stream.
 
+    liblsl's own recovery is turned off, because it hides the loss and may come back with another machine's stream.
 
-class Inlet:
-    """liblsl's own recovery is off: it hides the loss, and may come back with another machine's stream."""
+    Args:
+        stream: A stream that discovery found.
+    """
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
         self._local = stream.host.lower() == socket.gethostname().lower()
-        self._offset, self._patience = 0.0, 0.0 if self._local else ANSWER_SECONDS
+        self._offset = 0.0
+        self._offset_timeout = 0.0 if self._local else ANSWER_SECONDS
         self._pylsl = liblsl.load()
         self._inlet = self._pylsl.StreamInlet(
             stream.handle, max_buflen=buffer_seconds(stream.sfreq), recover=False, as_numpy=True
         )
 
     def header(self) -> Header:
-        """What the stream says about itself. Asking does not make us its consumer."""
-        with self._losing():
+        """Return what the stream says about itself. Asking does not make this inlet its consumer."""
+        with self._reporting_loss():
             info = self._inlet.info(ANSWER_SECONDS)
         channels = [
             {key: printable(channel.child_value(key).strip()) for key in CHANNEL_KEYS}
@@ -58,39 +56,48 @@ class Inlet:
             parent = reduce(lambda node, step: node.child(step), parents, info.desc())
             return [printable(child.child_value().strip()) for child in _children(parent, name)]
 
-        stream, integers = self.stream, info.channel_format() not in (self._pylsl.cf_float32, self._pylsl.cf_double64)
+        stream = self.stream
+        integers = info.channel_format() not in (self._pylsl.cf_float32, self._pylsl.cf_double64)
         return stream_header(printable(stream.name), stream.n_channels, stream.sfreq, integers, channels, texts)
 
     def subscribe(self) -> None:
-        with self._losing():
+        with self._reporting_loss():
             self._inlet.open_stream(ANSWER_SECONDS)
 
     @property
     def backlog(self) -> int:
-        """How many samples have arrived and not been pulled."""
         return int(self._inlet.samples_available())
 
     def pull(self, wanted: int, timeout: float) -> Samples:
-        """Sleep until `wanted` samples are here, or for `timeout`: (samples, columns), and their raw time stamps."""
-        # One call into liblsl. With `min_samples` pylsl makes two, and forgets the first if the stream ends between.
+        # This is one call into liblsl. With `min_samples` pylsl makes two, and loses the samples of the first if the
+        # stream ends between them.
         count = min(max(wanted, self.backlog, 1), MOST_SAMPLES)
-        with self._losing():
+        with self._reporting_loss():
             data, stamps = self._inlet.pull_chunk(timeout, count)
         return data, stamps
 
     def clock_offset(self) -> float:
-        """What to add to the stream's stamps for this machine's LSL clock. Only the first call may wait; 0 until known."""
-        patience, self._patience = self._patience, 0.0
-        with suppress(StreamLost), self._losing():
-            self._offset = float(self._inlet.time_correction(patience))
-        return 0.0 if self._local and abs(self._offset) < _ONE_CLOCK_SECONDS else self._offset
+        """Return the seconds to add to the stream's time stamps to get this machine's LSL clock.
+
+        Only the first call may wait for the measurement. The offset is 0 until it is known.
+        """
+        timeout, self._offset_timeout = self._offset_timeout, 0.0
+        with suppress(StreamLost), self._reporting_loss():
+            self._offset = float(self._inlet.time_correction(timeout))
+        return 0.0 if self._local and abs(self._offset) < _SAME_CLOCK_SECONDS else self._offset
 
     def discard(self) -> int:
-        """Drop the backlog, and say how many samples that was."""
         return int(self._inlet.flush())
 
+    def revive(self) -> None:
+        """Connect a second time, since a firewall can drop a connection unnoticed while discovery still answers."""
+        fresh = Inlet(self.stream)
+        fresh.subscribe()
+        if not self.backlog:  # Otherwise it was only a pause, and the old connection has the first samples after it.
+            self._inlet, self._offset_timeout = fresh._inlet, fresh._offset_timeout
+
     @contextmanager
-    def _losing(self) -> Iterator[None]:
+    def _reporting_loss(self) -> Iterator[None]:
         try:
             yield
         except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError) as error:

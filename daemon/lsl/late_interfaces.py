@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 LOOK_SECONDS = 3.0
 MOST_ANSWERS = 1000  # on one interface in one round
 
-# liblsl's own defaults. A scope reaches the addresses of those before it too.
+# liblsl's default time to live and addresses for each scope. A scope also reaches the addresses of those before it.
 _SCOPES = {
     "machine": (0, "127.0.0.1"),
     "link": (1, "255.255.255.255, 224.0.0.1, 224.0.0.183"),
@@ -32,7 +32,7 @@ _SCOPES = {
 
 
 class LateInterfaces:
-    """Asks on the interfaces that liblsl does not know, beside its own search."""
+    """Sends discovery queries on the interfaces that liblsl does not know, while liblsl runs its own search."""
 
     def __init__(self) -> None:
         self._late: frozenset[str] = frozenset()
@@ -41,7 +41,7 @@ class LateInterfaces:
 
     @contextmanager
     def asking(self) -> Iterator[list[Any]]:
-        """When the block ends, the list holds a StreamInfo for each answer that came meanwhile."""
+        """Send the queries, and yield a list that gets a `pylsl.StreamInfo` for each answer when the block ends."""
         if time.monotonic() >= self._look_at:
             self._look_at = time.monotonic() + LOOK_SECONDS
             late = frozenset(
@@ -53,7 +53,7 @@ class LateInterfaces:
         with ExitStack() as sockets:
             asked = []
             for address in self._late:
-                with suppress(OSError):  # it has gone again
+                with suppress(OSError):  # The interface has gone down again.
                     asked.append(self._ask(sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM)), address))
             answers: list[Any] = []
             yield answers
@@ -61,7 +61,8 @@ class LateInterfaces:
 
     def _ask(self, sender: socket.socket, address: str) -> socket.socket:
         first = _number("ports", "BasePort", 16572)
-        for port in (*reversed(range(first, first + _number("ports", "PortRange", 32))), 0):  # a firewall opens these
+        lsl_ports = range(first, first + _number("ports", "PortRange", 32))
+        for port in (*reversed(lsl_ports), 0):  # A firewall lets answers in on LSL's ports. Any other is a last resort.
             with suppress(OSError):
                 sender.bind((address, port))
                 break
@@ -93,18 +94,18 @@ class LateInterfaces:
 
 
 def targets(address: str) -> list[str]:
-    """Where a query from the interface with this address goes. Under the scope `machine`, none leaves loopback."""
+    """Return where to send a query from the interface with this address. Under the scope `machine`, none leaves loopback."""
     if _addresses("Interfaces") or liblsl.setting("ports", "IPv6", "allow").startswith("force"):
         return []
     scopes = list(_SCOPES)[: list(_SCOPES).index(_scope()) + 1]
     usual = [each for scope in scopes for each in _addresses(f"{scope.title()}Addresses", _SCOPES[scope][1])]
-    loopback = ipaddress.ip_address(address).is_loopback
+    is_loopback = ipaddress.ip_address(address).is_loopback
     ipv4 = [each for each in _addresses("AddressesOverride") or usual if re.fullmatch(r"\d+(\.\d+){3}", each)]
-    return [each for each in ipv4 if each.startswith("127.") == loopback]
+    return [each for each in ipv4 if each.startswith("127.") == is_loopback]
 
 
 def stream_at(host: str, xml: str) -> Any:
-    """The StreamInfo of an outlet's answer, which leaves its address to be filled in. pylsl lacks this call."""
+    """Return the `pylsl.StreamInfo` of an outlet's XML answer, with `host` as its address. pylsl has no call for this."""
     pylsl = liblsl.load()
     make = pylsl.lib.lib.lsl_streaminfo_from_xml
     make.restype, make.argtypes = ctypes.c_void_p, [ctypes.c_char_p]

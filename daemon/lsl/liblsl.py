@@ -7,16 +7,15 @@ import socket
 import threading
 from pathlib import Path
 from types import ModuleType
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import psutil
-from pydantic import Field
 
 from ...dsp.base.errors import InputError
-from ...dsp.base.settings import Settings
+from ..sources.settings import LslSettings
 
 _USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")  # in liblsl's own order
-_FATAL_ONLY = "-3"  # it logs every closed stream as an error
+_FATAL_ONLY = "-3"  # At any other log level, liblsl reports every closed stream as an error.
 
 
 class _Ini(configparser.ConfigParser):
@@ -33,18 +32,19 @@ _configuration = _Ini()
 _interfaces: frozenset[str] = frozenset()
 
 
-class LslSettings(Settings):
-    """Where streams are looked for: the table `[lsl]`. The file that LSLAPICFG names, when set, wins over it."""
-
-    scope: Literal["machine", "link", "site", "organization", "global"] | None = None
-    known_peers: tuple[Annotated[str, Field(pattern=r"^[\w.:%-]+$")], ...] = ()
-
-
 THIS_MACHINE = LslSettings(scope="machine")
 
 
 def load(settings: LslSettings | None = None) -> ModuleType:
-    """The `pylsl` module. Only the first call in a process configures liblsl; later settings have no effect."""
+    """Return the `pylsl` module.
+
+    Args:
+        settings: Where to look for streams. Only the first call in a process configures liblsl, so later settings
+            have no effect.
+
+    Raises:
+        InputError: If liblsl cannot be loaded, or its configuration file cannot be read.
+    """
     global _pylsl, _interfaces
     with _lock:
         if _pylsl is None:
@@ -65,7 +65,7 @@ def load(settings: LslSettings | None = None) -> ModuleType:
 
 
 def open_outlet(info: Any, **options: Any) -> Any:
-    """A `pylsl.StreamOutlet` for this StreamInfo."""
+    """Return a `pylsl.StreamOutlet` for a `pylsl.StreamInfo`, or raise an InputError if it cannot be opened."""
     try:
         return load().StreamOutlet(info, **options)
     except RuntimeError:
@@ -76,17 +76,17 @@ def open_outlet(info: Any, **options: Any) -> Any:
 
 
 def setting(section: str, key: str, default: str) -> str:
-    """From the configuration that `load` gave liblsl."""
+    """Return a value from the configuration that `load` gave liblsl."""
     return _configuration.get(section, key, fallback=default)
 
 
 def interfaces_at_load() -> frozenset[str]:
-    """`interfaces` just before liblsl was loaded. It searches on those for as long as the process lives."""
+    """Return the `interfaces` that were up when liblsl was loaded. It never searches on any others."""
     return _interfaces
 
 
 def interfaces() -> frozenset[str]:
-    """The IPv4 addresses of the network interfaces that are up."""
+    """Return the IPv4 addresses of the network interfaces that are up."""
     try:
         up = {name for name, state in psutil.net_if_stats().items() if state.isup}
         addresses = [each for name, own in psutil.net_if_addrs().items() if name in up for each in own]
@@ -96,7 +96,7 @@ def interfaces() -> frozenset[str]:
 
 
 def configuration(settings: LslSettings) -> str:
-    """The text of an lsl_api.cfg: the user's file with `settings` on top, and a quiet log unless it asks for one."""
+    """Return the text of an lsl_api.cfg: the user's file with `settings` on top, and no log unless the file asks for one."""
     ini = _Ini()
     if named := os.environ.get("LSLAPICFG"):
         _read(ini, Path(named))
@@ -136,7 +136,8 @@ def _sections(settings: LslSettings) -> dict[str, dict[str, str]]:
     if settings.scope == "machine":
         sections["multicast"] |= {"ListenAddress": "127.0.0.1", "MachineAddresses": "{127.0.0.1}"}
         sections["ports"] = {"IPv6": "disable"}
-        peers = ("127.0.0.1", *peers)  # a query to the shared port reaches one outlet; a known peer is asked on all
+        # A query to the shared port reaches only one outlet, but a known peer is asked on all its ports.
+        peers = ("127.0.0.1", *peers)
     if peers:
         sections["lab"] = {"KnownPeers": "{" + ", ".join(peers) + "}"}
     return sections

@@ -1,4 +1,4 @@
-"""Predictions as LSL streams, one for each model of a station, so that LabRecorder can file them beside the EEG."""
+"""Predictions as LSL streams, so that LabRecorder can save them beside the EEG."""
 
 import math
 import socket
@@ -12,25 +12,35 @@ from . import liblsl
 
 TYPE = "Predictions"
 CHANNELS = ("probability", "rolling", "low", "high", "usable_seconds", "decision")
-DECISIONS: tuple[str, ...] = get_args(Decision)  # the channel `decision` holds the place in this
+DECISIONS: tuple[str, ...] = get_args(Decision)  # The channel `decision` holds an index into this.
 
 
 class PredictionOutlets:
-    """The streams are there from the start, since a recorder lists them before the sitting."""
+    """One outlet for each model of a station. They open at once, since a recorder lists streams before the sitting.
+
+    Args:
+        station: The station's id, which is part of each stream's name.
+        models: The station's models.
+    """
 
     def __init__(self, station: str, models: Sequence[Bundle]) -> None:
         self._station = station
         self._outlets = {bundle.name: self._open(bundle.name) for bundle in models}
 
     def push(self, messages: Sequence[Message], clock_offset: float) -> None:
-        """`clock_offset` leads from the amplifier's time stamps to this machine's LSL clock."""
+        """Send each prediction as one sample, with the values that `CHANNELS` names.
+
+        Args:
+            messages: What the station publishes. Only the predictions are used.
+            clock_offset: The seconds to add to the amplifier's time stamps to get this machine's LSL clock.
+        """
         for message in messages:
             if isinstance(message, Prediction):
                 name, rolling = message.model.name, message.rolling
                 if name not in self._outlets:  # a reloaded bundle may have another name
                     self._outlets[name] = self._open(name)
-                shares = (message.probability, rolling.probability, rolling.low, rolling.high)
-                sample = [math.nan if share is None else share for share in shares]
+                probabilities = (message.probability, rolling.probability, rolling.low, rolling.high)
+                sample = [math.nan if value is None else value for value in probabilities]
                 sample += [rolling.usable_seconds, DECISIONS.index(rolling.decision)]
                 self._outlets[name].push_sample(sample, message.lsl_time + clock_offset)
 

@@ -10,8 +10,8 @@ import uuid
 import aiomqtt
 
 from ...dsp.base.errors import InputError
-from ..lsl.discovery import printable
 from ..messages import ROOT
+from ..sources.streams import printable
 from .broker import BrokerSettings, subscribe
 
 ASKING_SECONDS = 1.0

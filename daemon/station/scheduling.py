@@ -1,4 +1,4 @@
-"""Scheduling the stations' steps, so that their threads do not fight over the interpreter."""
+"""Scheduling the stations' steps, so that their threads do not contend for the global interpreter lock (GIL)."""
 
 import os
 import sys
@@ -8,14 +8,15 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
+from ..system import logs
 from ..system.heartbeat import waiting
 
-_SHORT_SECONDS = 0.015
+_SHORT_SECONDS = 0.015  # of CPU time, for a step to count as short
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Turns:
-    """So many threads at a time, in the order of their coming, but the urgent ones before all others."""
+    """Admits so many threads at a time, in the order of their arrival, but the urgent ones before all others."""
 
     def __init__(self, free: int) -> None:
         self._free, self._lock = free, threading.Lock()
@@ -41,59 +42,80 @@ class _Turns:
                 self._free += 1
 
 
-_ONE_AT_A_TIME, _CORES, _BACKLOGS = _Turns(1), _Turns(CORES), _Turns(CORES)
+_SHORT_STEPS = _Turns(1)
+_CALIBRATIONS = _Turns(CORES)
+_BACKLOGS = _Turns(CORES)
 
 
 @contextmanager
 def _turn(turns: _Turns | None, urgent: bool) -> Iterator[None]:
-    if turns:
-        turns.take(urgent)
-    try:
+    """Hold one of these turns during the block. With None, run without waiting for any."""
+    if not turns:
         yield
-    finally:
-        if turns:
+        return
+    with logs.postponed():
+        turns.take(urgent)
+        try:
+            yield
+        finally:
             turns.pass_on()
 
 
 def keep_to_own_cores(place: int, processes: int) -> None:
-    """On Linux, have this thread and all that it starts use only their process's part of the cores, and never cut in.
+    """On Linux, confine this thread and all that it starts to their process's share of the cores, as batch threads.
 
-    Threads of one interpreter gain nothing from waking each other across cores, or from interrupting the one that
-    computes. With a core for each process, this saves two thirds of the context switches and a fifth of the CPU.
+    Threads of one interpreter gain nothing from waking each other across cores, or from pre-empting the one that is
+    computing. With a core for each process, this saves two thirds of the context switches and a fifth of the CPU.
+
+    Args:
+        place: The process's index, from 0.
+        processes: How many processes share the cores.
     """
     if sys.platform == "linux":
         cores = sorted(os.sched_getaffinity(0))
         with suppress(OSError):  # a sandbox may forbid it
             if processes <= len(cores):
                 os.sched_setaffinity(0, cores[place::processes])
-            if os.sched_getscheduler(0) == os.SCHED_OTHER:  # any other is the operator's choice
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:  # Any other policy is the operator's choice.
                 os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 class StepScheduler:
-    """Short steps of different stations run one after another; long ones run beside them.
+    """One station's access to the turns that all stations of a process share.
 
-    A short step releases the GIL a hundred times, and dozens of threads passing it around take twice the CPU and all
-    finish last. A long step, such as a calibration or a dense montage, is mostly outside the GIL and must hold up no one.
-    Calibrations run one for each core, since more would only slow each other; no calibrated station waits for them.
+    Short steps run one after another. Each releases the GIL a hundred times, and dozens of threads that pass it around
+    take twice the CPU and all finish late. A long step, such as that of a dense montage, runs mostly outside the GIL,
+    so it runs beside the others and holds up nobody. Calibrations run one for each core, since more would only slow
+    each other down, and no calibrated station waits for them.
+
+    Other stations wait while a turn is held, so the code inside one must not use a file or a socket.
     """
 
     def __init__(self) -> None:
-        self._usual = 0.0  # CPU seconds of this station's routine step
+        self._mean_seconds = 0.0  # a moving average of the CPU seconds of this station's routine steps
 
     @contextmanager
     def step(self, routine: bool, calibrating: bool) -> Iterator[None]:
-        short = routine and self._usual < _SHORT_SECONDS
-        with _turn(_ONE_AT_A_TIME if short else _CORES if calibrating and not routine else None, urgent=True):
+        """Hold the turn in which a step's predictions are computed.
+
+        Args:
+            routine: Whether this is an ordinary step, and neither a calibration nor a backlog.
+            calibrating: Whether the screening has yet to be calibrated.
+        """
+        long_turns = _CALIBRATIONS if calibrating else None
+        with _turn(self._routine_turns() if routine else long_turns, urgent=True):
             began = time.thread_time()
             yield
             if routine:
-                self._usual += (time.thread_time() - began - self._usual) / 4
+                self._mean_seconds += (time.thread_time() - began - self._mean_seconds) / 4
 
     def rest_of_step(self, routine: bool) -> AbstractContextManager[None]:
-        """For what no prediction waits for. It lets every station that has a short step to do go first."""
-        return _turn(_ONE_AT_A_TIME if routine and self._usual < _SHORT_SECONDS else None, urgent=False)
+        """Return the turn for the work that no prediction depends on. Every station's short step goes first."""
+        return _turn(self._routine_turns() if routine else None, urgent=False)
 
     def backlog(self, calibrating: bool) -> AbstractContextManager[None]:
-        """For each piece of a backlog. Dozens that ran at once would keep the database's writer from the interpreter."""
-        return _turn(_CORES if calibrating else _BACKLOGS, urgent=True)
+        """Return the turn for one piece of a backlog. Dozens at once would keep the GIL from the database's writer."""
+        return _turn(_CALIBRATIONS if calibrating else _BACKLOGS, urgent=True)
+
+    def _routine_turns(self) -> _Turns | None:
+        return _SHORT_STEPS if self._mean_seconds < _SHORT_SECONDS else None

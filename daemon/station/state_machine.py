@@ -1,35 +1,47 @@
-"""A station's state machine: when screenings begin and end. It knows no LSL, no MQTT and no clock but `now`."""
+"""A station's state machine. It has no source, no broker and no clock: its driver tells it what happens, and when.
 
-import logging
-import math
+`Station` passes each event on to the parts that it concerns:
+
+- `tracker.StreamTracker` knows which stream the station has.
+- `lifecycle.Lifecycle` decides when a screening begins and ends.
+- `runner.Runner` runs the screening and its recording.
+- `reporter.Reporter` decides what status is published.
+"""
+
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...dsp.base.errors import InputError, listing
-from ...dsp.channels.source import Header, Source
+from ...dsp.base.errors import InputError
+from ...dsp.channels.source import Header
 from ...models.bundle.load import Bundle, modality_of
 from ...models.modalities import SignalSpec, signal_kind
 from ..config import StationSettings
-from ..lsl.discovery import NO_ANSWER, Stream, StreamList
-from ..lsl.selection import Chooser, NoStream
-from ..messages import Command, Message, Reply, Status, StreamInfo
+from ..messages import Command, Message
 from ..mqtt.commands import Refusal
-from ..screening.screening import Screening, ScreeningSettings, model_info, stream_info
+from ..screening.screening import ScreeningSettings
+from ..sources.selection import NoStream
+from ..sources.streams import NO_ANSWER, Stream, StreamList
 from ..storage.recorder import Archive
-from .markers import Marker, MarkerQueue, command_of, texts_of, with_waiting
+from .lifecycle import Lifecycle
+from .markers import Marker, MarkerQueue, texts_of
+from .reporter import Reporter
 from .runner import Runner
+from .tracker import StreamTracker
 
-log = logging.getLogger(__name__)
-
-RETRY_SECONDS = 1.0
-FAULT_SECONDS = 5.0
+RETRY_SECONDS = 1.0  # before a stream that was lost, or did not answer, is opened again
+FAULT_SECONDS = 5.0  # before a station that failed opens a stream again
 
 
 def streamed_kind(models: Sequence[Bundle]) -> type[SignalSpec]:
-    """The signal that a station with these models reads."""
+    """Return the kind of signal that a station with these models reads.
+
+    Raises:
+        InputError: If that signal comes only in files.
+    """
     kind = signal_kind(modality_of(models))
     if not kind.stream_types:
         raise InputError(
@@ -40,9 +52,22 @@ def streamed_kind(models: Sequence[Bundle]) -> type[SignalSpec]:
 
 
 class Station:
-    """Told what happens, it publishes what follows. One thread makes all the calls; `now` is monotonic seconds.
+    """One amplifier's place in the daemon. It is told what happens, and publishes what follows.
 
-    Its driver opens the stream that `choice` names, and keeps it open for as long as `connected` holds.
+    One thread makes all the calls. That driver opens the stream that `choice` names, and keeps it open for as long as
+    `connected` is true. If any call raises, the driver calls `fail`.
+
+    Args:
+        settings: The station's table of the configuration.
+        models: The models to run. With none, it publishes only quality and spectral measures.
+        screening: The settings of every screening.
+        publish: Takes each batch of messages. If it raises on a batch of results, it is given that batch again.
+        archive: Where to save each screening's signal, or None to save nothing.
+        storage_trouble: Returns what is wrong with the storage of messages, if anything, for a warning in `quality`.
+
+    Attributes:
+        id: The station's name in topics.
+        kind: The kind of signal that its models read.
     """
 
     def __init__(
@@ -52,313 +77,260 @@ class Station:
         screening: ScreeningSettings,
         publish: Callable[[Sequence[Message]], None],
         archive: Archive | None = None,
+        storage_trouble: Callable[[], str | None] = lambda: None,
     ) -> None:
         self.id = settings.id
-        self.models = models  # read when a screening begins
-        self.connected = False
         self.settings = settings
-        self._default_duration = screening.duration
-        self._publish = publish
-        self._runner = Runner(self.id, screening, archive, self._emit)
         self.kind = streamed_kind(models)
-        self._chooser = Chooser(settings.stream, self.kind.stream_types)
-        self._stream: Stream | None = None  # the open one, or the one that the screening has lost
-        self._source: Source | None = None
-        self._next: Command | None = None  # a `start` that waits for a stream, or for its marker
+        self._tracker = StreamTracker(settings, self.kind.stream_types)
+        self._reporter = Reporter(settings, self._tracker, publish, screening.duration, recording=bool(archive))
+        self._runner = Runner(self.id, screening, archive, self._reporter.emit)
+        self._lifecycle = Lifecycle(settings, models, self._tracker, self._runner, on_begin=self._report)
         self._markers = MarkerQueue()
-        self._marker_trouble: str | None = None
-        self._stopped: Stream | None = None  # on this stream only `start` begins a screening
-        self._heard_at = 0.0
-        self._silent = False
-        self._retry_at = 0.0
-        self._trouble: NoStream | None = None
+        self._storage_trouble = storage_trouble
         self._unanswered: Command | None = None
-        self._status: Status | None = None
-        self._abilities: dict[str, object] = {
-            "default_duration": screening.duration, "recording": bool(archive), "follows_markers": bool(settings.markers),
-        }  # fmt: skip
+
+    @property
+    def models(self) -> Sequence[Bundle]:
+        """The models that the next screening gets."""
+        return self._lifecycle.models
+
+    @models.setter
+    def models(self, models: Sequence[Bundle]) -> None:
+        self._lifecycle.models = models
+
+    @property
+    def connected(self) -> bool:
+        """Whether the station has a stream, which its driver has to keep open."""
+        return self._tracker.connected
+
+    @connected.setter
+    def connected(self, connected: bool) -> None:
+        self._tracker.connected = connected
+
+    @property
+    def marker_trouble(self) -> str | None:
+        """Why no markers can arrive, or None if they can."""
+        return self._reporter.marker_trouble
 
     @property
     def wanted(self) -> int | None:
-        """How many more samples the screening needs before it has something to say."""
+        """How many more samples the screening or the preview needs for its next step. None if neither is running."""
         return self._runner.wanted
 
     @property
-    def _screening(self) -> Screening | None:
-        return self._runner.screening
-
-    @property
     def idle(self) -> bool:
-        """Nothing changes with time alone: only a listing or a command can move it."""
-        return not (self.connected or self._screening or self._trouble or self._markers)
+        """Whether `tick` has nothing to do until another event comes."""
+        return not (self.connected or self._runner.busy or self._tracker.trouble or self._markers)
 
     def on_streams(self, seen: StreamList) -> None:
-        """Discovery has found these streams."""
-        self._chooser.see(seen)
+        """Take note of the streams that can be opened.
+
+        Args:
+            seen: The whole list, which replaces the previous one.
+        """
+        self._tracker.chooser.see(seen)
 
     def choice(self, now: float) -> Stream | None:
-        """The stream to open now, if there is one."""
-        if self.connected or now < self._retry_at:
-            return None
-        self._trouble = None
-        chosen = self._choose()
-        return chosen if isinstance(chosen, Stream) else None
+        """Return the stream to open now, if there is one. Call `attach` or `unreachable` with the outcome.
+
+        Args:
+            now: The monotonic time in seconds.
+        """
+        return self._tracker.choice(now, self._in_screening)
 
     def attach(self, stream: Stream, header: Header, now: float) -> None:
-        """The chosen stream has been opened. If it cannot be used, `connected` stays false and the status says why."""
+        """Take a stream that has been opened. If it cannot be used, `connected` stays false and the status says why.
+
+        Args:
+            stream: What `choice` returned.
+            header: What the stream says about its channels.
+            now: The monotonic time in seconds.
+        """
         try:
             source = self.kind.describe(header, self.settings.layout)
         except InputError as error:
-            self._chooser.refuse(stream, str(error))
+            self._tracker.chooser.refuse(stream, str(error))
             return
-        if source != self._source:
+        if source != self._tracker.source:
             self._runner.end("stream_gone")
-        self._stream, self._source, self.connected = stream, source, True
-        self._heard_at, self._silent = now, False
+        self._tracker.attach(stream, source, now)
         self._runner.forget_preview()
-        self._begin_if_due()
+        self._lifecycle.begin_if_due()
 
-    def unreachable(self, stream: Stream, now: float) -> None:
-        """The chosen stream could not be opened. It has just closed, or a firewall lets only discovery through."""
-        self._retry_at = now + RETRY_SECONDS
-        no_stream = NoStream("waiting", f"{stream} {NO_ANSWER}")
-        self._trouble = self._chooser.absence(self._stream) if self._screening else no_stream
+    def unreachable(self, stream: Stream, now: float, advice: str | None = None) -> None:
+        """Note that the chosen stream could not be opened. It may have just closed, or be behind a firewall.
+
+        Args:
+            stream: What `choice` returned.
+            now: The monotonic time in seconds.
+            advice: What the status says after the stream's name. The default names the ports to open for LSL.
+        """
+        if self._in_screening:
+            trouble = self._tracker.absence(in_screening=True)
+        else:
+            trouble = NoStream("waiting", f"{stream} {advice or NO_ANSWER}")
+        self._tracker.disconnect(trouble, now + RETRY_SECONDS)
 
     def receive(self, data: NDArray[Any], stamps: NDArray[np.float64], now: float, backlog: int = 0) -> None:
-        """Screen (samples, all the stream's columns) with their LSL time stamps. `backlog` more are waiting."""
-        assert self._stream
-        assert self._source
-        self._heard_at, self._silent = now, False
-        self._chooser.note_alive(self._stream)
-        self._begin_if_due()
+        """Screen a chunk of the open stream, and act on each marker at its place in the chunk.
+
+        Args:
+            data: The values in the stream's unit, of shape (samples, all the stream's columns).
+            stamps: Their time stamps in seconds of the stream's clock, of shape (samples,).
+            now: The monotonic time in seconds.
+            backlog: How many newer samples are waiting to be pulled.
+        """
+        assert self._tracker.source
+        self._tracker.note_samples(now)
+        self._lifecycle.begin_if_due()
         done = 0
-        for count, marker in self._markers.among(stamps, self._source.sfreq, backlog) if len(stamps) else ():
-            self._feed(data[done:count], stamps[done:count])
-            self._obey(marker, now)
-            done = count
-        if self._screening and self._marker_trouble and not self._markers:
-            self._screening.warnings.add("marker stream", self._marker_trouble)
-        self._feed(data[done:], stamps[done:])
+        if len(stamps):
+            for count, marker in self._markers.among(stamps, self._tracker.source.sfreq, backlog):
+                self._lifecycle.feed(data[done:count], stamps[done:count])
+                self._lifecycle.obey(marker, now)
+                done = count
+        if screening := self._runner.screening:
+            if self.marker_trouble and not self._markers:
+                screening.warnings.add("marker stream", self.marker_trouble)
+            if storage_trouble := self._storage_trouble():
+                screening.warnings.add("storage", storage_trouble)
+        self._lifecycle.feed(data[done:], stamps[done:])
 
     def on_marker(self, stamp: float, text: str, now: float) -> None:
-        """A marker has come, stamped in the signal's clock. It takes effect when the samples reach it."""
+        """Take an event marker. It has its effect when the samples reach it.
+
+        Args:
+            stamp: Its time in seconds of the signal's clock.
+            text: Its text, which may be one of the station's `marker_codes`.
+            now: The monotonic time in seconds.
+        """
         for each in texts_of(text, self.settings.marker_codes):
             self._markers.add(Marker(stamp, each, now))
 
     def on_marker_stream(self, trouble: str | None) -> None:
-        """Why no markers can arrive, or None if they can."""
-        self._marker_trouble = trouble
+        """Take note of a change in the marker stream.
+
+        Args:
+            trouble: Why no markers can arrive, or None if they can.
+        """
+        self._reporter.marker_trouble = trouble
 
     def fall_behind(self, dropped: int) -> None:
-        """So many samples were thrown away unread. The time stamps show the gap."""
-        if self._screening and self._source:
-            self._screening.warnings.note_dropped(dropped / self._source.sfreq)
+        """Warn that samples were thrown away unread. The next time stamps show the gap.
+
+        Args:
+            dropped: How many samples that was.
+        """
+        if self._runner.screening and self._tracker.source:
+            self._runner.screening.warnings.note_dropped(dropped / self._tracker.source.sfreq)
 
     def note_backlog(self, samples: int) -> None:
-        if self._screening and self._source:
-            self._screening.warnings.backlog_seconds = samples / self._source.sfreq
+        """Set the backlog that `quality` reports.
+
+        Args:
+            samples: How many samples are waiting to be pulled.
+        """
+        if self._runner.screening and self._tracker.source:
+            self._runner.screening.warnings.backlog_seconds = samples / self._tracker.source.sfreq
 
     def replace_models(self, models: Sequence[Bundle]) -> None:
-        """For the next screening. They may suit a stream that the old ones did not."""
+        """Change the models, and try the refused streams again, since the new models may suit them.
+
+        Args:
+            models: The models for the next screening. A running one keeps its own.
+        """
         self.models = models
-        self._chooser.forgive()
+        self._tracker.chooser.forgive()
 
     def on_stream_lost(self, now: float) -> None:
-        """The open stream broke off."""
-        self.connected = False
-        self._retry_at = now + RETRY_SECONDS
-        if self._screening:
-            self._emit(self._screening.interrupt())
-        self._trouble = self._chooser.absence(self._stream if self._screening else None)
+        """Note that the open stream broke off. The screening waits `gone_seconds` for it to return.
+
+        Args:
+            now: The monotonic time in seconds.
+        """
+        self._tracker.disconnect(self._tracker.absence(self._in_screening), now + RETRY_SECONDS)
+        self._runner.interrupt()
 
     def tick(self, now: float) -> None:
-        """Act on the time that has passed, and publish the status if it has changed."""
-        silence = now - self._heard_at - (1 / self._source.sfreq if self._source else 0.0)  # since a sample was due
-        if self.connected and self._stream and silence >= self.settings.stalled_seconds:
-            self._silent = True
-            if not self._chooser.lists(self._stream):  # a pulled cable closes no socket
-                self.on_stream_lost(now)
-        if self._silent or not self.connected:
+        """Act on the time that has passed, and publish the status if it has changed.
+
+        Args:
+            now: The monotonic time in seconds. While a stream is open, give the time at which it was last pulled.
+        """
+        self._runner.retry_results()
+        if self._tracker.check_silence(now):
+            self.on_stream_lost(now)
+        is_gone = self._tracker.silence(now) >= self.settings.gone_seconds
+        if not self._tracker.flowing:
             for marker in self._markers.since(now - self.settings.stalled_seconds):
-                self._obey(marker, now)
-        if self._screening and silence >= self.settings.gone_seconds:
+                self._lifecycle.obey(marker, now)
+        if self._in_screening and is_gone:
             self._runner.end("stream_gone")
-            self._trouble = None
+            self._tracker.trouble = None
         self._report()
 
     def on_command(self, command: Command | Refusal, now: float) -> None:
-        """Carry out a `start` or a `stop`, and reply."""
+        """Carry out a `start` or a `stop`, and reply.
+
+        Args:
+            command: The command, or the refusal of a message that was not one.
+            now: The monotonic time in seconds.
+        """
         if isinstance(command, Refusal):
-            return self._reply(command, ok=False, reason=command.reason)
+            self._reply(command, ok=False, reason=command.reason)
+            return
         if command.command == "start" and command.at_marker and not self.settings.markers:
             reason = "This station follows no marker stream. Leave at_marker out, or run the daemon with --markers."
-            return self._reply(command, ok=False, reason=reason)
+            self._reply(command, ok=False, reason=reason)
+            return
         self._unanswered = command
         if command.command == "start":
-            self._start(command, now)
-            self._reply(command, ok=True, reason=self._about_start(command))
-        elif self._screening or self._next:
-            ended = self._screening.id if self._screening else None
-            self._stop()
-            self._reply(command, ok=True, screening=ended)
+            self._lifecycle.start(command, now)
+            self._reply(command, ok=True, reason=self._reporter.about_start(command, self._lifecycle))
+        elif self._in_screening or self._lifecycle.pending_start:
+            ended = self._screening_id
+            self._lifecycle.stop()
+            self._reply(command, ok=True, screening_id=ended)
         else:
             self._reply(command, ok=False, reason="No screening is running.")
-        return self._report()
-
-    def fail(self, error: BaseException, now: float) -> None:
-        """Something unforeseen went wrong. Give up the screening and the stream, and try afresh in a while."""
-        reason = f"The station failed ({type(error).__name__}); the daemon's log has the details. It starts again."
-        self.connected = False
-        self._retry_at = now + FAULT_SECONDS
-        self._trouble = NoStream("error", reason)
-        if self._unanswered:
-            self._reply(self._unanswered, ok=False, reason=reason)
-        try:
-            self._runner.end("error")
-        finally:
-            self._report()
-
-    def close(self) -> None:
-        self._runner.end("shutdown")
-        self.connected = False
-
-    def _feed(self, data: NDArray[Any], stamps: NDArray[np.float64]) -> None:
-        assert self._source
-        taken = self._runner.feed(data, stamps)
-        if self._screening and self._screening.remaining == 0:
-            self._stop()
-        self._runner.preview(self._source, data[taken:], stamps[taken:])
-
-    def _obey(self, marker: Marker, now: float) -> None:
-        command = command_of(marker.text)
-        if isinstance(command, Refusal):
-            log.error("%s: a marker's JSON is not a valid command, so nobody is screened. Check its fields.", self.id)
-            self._stop()  # it may have announced the next person
-            return
-        if command and command.command == "start":
-            self._start(with_waiting(command, self._next), now)
-        self._runner.mark(marker._replace(text=command.command) if command else marker)  # a recording names nobody
-        if command and command.command == "stop" and not (self._next and self._next.at_marker):
-            self._stop()
-
-    def _start(self, command: Command, now: float) -> None:
-        self._runner.end("next_start")
-        self._next = command
-        self._stopped = self._trouble = None
-        if self.connected:
-            self._heard_at = max(self._heard_at, now - self.settings.stalled_seconds)
-            self._begin_if_due()
-
-    def _about_start(self, command: Command) -> str | None:
-        """What the sender of a `start` that was obeyed should know."""
-        said = []
-        if command.at_marker:
-            said.append("The screening begins at the marker `start`.")
-        elif not self._screening:
-            said.append(f"The screening begins when there is a stream. {self._no_stream().reason}")
-        duration = command.duration or self._default_duration or math.inf
-        said += [
-            f"{duration:g} s are too few for a verdict of {bundle.name}, which needs {bundle.spec.min_seconds:g} s."
-            for bundle in self.models
-            if duration < bundle.spec.min_seconds
-        ]
-        return " ".join(said) or None
-
-    def _stop(self) -> None:
-        self._runner.end("stop")
-        self._next = self._trouble = None
-        self._stopped = self._stream
-
-    def _begin_if_due(self) -> None:
-        """On `start`; or with the stream itself, unless it was stopped or markers say when."""
-        unasked = not self.settings.markers and self._stream != self._stopped
-        if not self._screening and (not self._next.at_marker if self._next else unasked):
-            self._begin()
-
-    def _begin(self) -> None:
-        assert self._stream
-        assert self._source
-        if self._chooser.rivals(self._stream):  # they came since it was opened; the choice is made again
-            self.connected = False
-            return
-        try:
-            name = self._runner.begin(self._source, self._info(), self.models, self._next)
-        except InputError as error:
-            self._chooser.refuse(self._stream, str(error))
-            self.connected = False
-            return
-        self._next = None
-        log.info("%s: screening %s begins on %s.", self.id, name, self._stream)
         self._report()
 
-    def _choose(self) -> Stream | NoStream:
-        return self._chooser.choose(lost=self._stream if self._screening else None)
+    def fail(self, error: BaseException, now: float) -> None:
+        """End the screening with its result after an unforeseen error, give up the stream, and start again later.
 
-    def _no_stream(self) -> NoStream:
-        """Why no signal is being screened."""
-        if not self.connected:
-            chosen = self._trouble or self._choose()
-            if isinstance(chosen, NoStream):
-                return chosen
-            return self._chooser.absence(self._stream if self._screening else None)
-        if self.settings.markers and not self._screening and not self._silent:
-            return NoStream("waiting", f"Waiting for the marker `start`. {self._marker_trouble or ''}".strip())
-        if self._stream == self._stopped:
-            return NoStream("waiting", "Stopped. Send `start` for the next screening.")
-        return NoStream("stalled", f"The stream {self._stream} is open, but sends no samples.")
+        Args:
+            error: What another call raised. Only its type is published.
+            now: The monotonic time in seconds.
+        """
+        reason = f"The station failed ({type(error).__name__}); the daemon's log has the details. It starts again."
+        self._tracker.disconnect(NoStream("error", reason), now + FAULT_SECONDS)
+        with ExitStack() as afterwards:  # These run in reverse order, each even if the one before it raises.
+            afterwards.callback(self._report)
+            afterwards.callback(self._runner.end, "error")
+            if self._unanswered:
+                self._reply(self._unanswered, ok=False, reason=reason)
 
-    def _info(self) -> StreamInfo | None:
-        if self._source and self._stream and (self.connected or self._screening):
-            return stream_info(self._source, self._stream.source_id or None, self._stream.host)
-        return None
+    def close(self) -> None:
+        """End the screening with its result, and wait for the recordings to reach the disk."""
+        try:
+            self._runner.close()
+        finally:
+            self._tracker.connected = False
+
+    @property
+    def _in_screening(self) -> bool:
+        return self._runner.screening is not None
+
+    @property
+    def _screening_id(self) -> str | None:
+        return self._runner.screening.id if self._runner.screening else None
 
     def _report(self) -> None:
-        if self._screening and self.connected and not self._silent:
-            last = self._status
-            if not last or last.reason or last.screening != self._screening.id or self._rival_warning():
-                self._emit([self._screening.status()])  # otherwise the screening reports its own changes
-            return
-        no_stream = self._no_stream()
-        if self._screening:
-            status = self._screening.status().model_copy(update={"state": no_stream.state, "reason": no_stream.reason})
-        else:
-            models = tuple(model_info(bundle, self._source if self._info() else None) for bundle in self.models)
-            status = Status(
-                station=self.id,
-                state=no_stream.state,
-                reason=no_stream.reason,
-                stream=self._info(),
-                models=models,
-            )
-            if self._next and self._next.at_marker:
-                status = status.model_copy(update={"awaits_marker": True, "subject": self._next.subject})
-        self._emit([status])
+        self._reporter.report(self._lifecycle)
 
     def _reply(
-        self, to: Command | Refusal, *, ok: bool, reason: str | None = None, screening: str | None = None
+        self, to: Command | Refusal, *, ok: bool, reason: str | None = None, screening_id: str | None = None
     ) -> None:
         self._unanswered = None
-        screening = screening or (self._screening.id if self._screening else None)
-        self._emit([Reply(station=self.id, screening=screening, id=to.id, command=to.command, ok=ok, reason=reason)])
-
-    def _emit(self, messages: Sequence[Message]) -> None:
-        news = [self._news(message) if isinstance(message, Status) else message for message in messages]
-        if any(news):
-            self._publish([message for message in news if message])
-
-    def _rival_warning(self) -> str | None:
-        """A second match that comes during a screening does not end it, but the operator should know."""
-        if self._stream and self.connected and (rivals := self._chooser.rivals(self._stream)):
-            return f"{listing(rivals)} matches too. This screening stays with {self._stream}: is that the right one?"
-        return None
-
-    def _news(self, status: Status) -> Status | None:
-        """The status to publish, or None if it says what the last one said."""
-        status = status.model_copy(update=self._abilities | {"reason": status.reason or self._rival_warning()})
-        last, self._status = self._status, status
-        if last and last.model_copy(update={"time": status.time}) == status:
-            return None
-        if not last or (last.state, last.reason) != (status.state, status.reason):
-            level = {"error": logging.ERROR, "stalled": logging.WARNING}.get(status.state, logging.INFO)
-            log.log(level, "%s: %s. %s", self.id, status.state, status.reason or "")
-        return status
+        self._reporter.reply(to, ok, reason, screening_id or self._screening_id)

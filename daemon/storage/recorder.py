@@ -1,6 +1,6 @@
-"""Saving each screening's signal as BrainVision, and listing labelled ones in a manifest that `train` reads.
+"""Saving each screening's signal as BrainVision, and listing the labelled ones in a manifest that `train` reads.
 
-BrainVision has its header in a file of its own and no length in it, so whatever was written before a crash opens.
+A BrainVision header is a file of its own and states no length, so whatever was written before a crash can be opened.
 """
 
 import csv
@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -29,20 +30,26 @@ COLUMNS = ("path", "subject", "label", "age", "sex", "site")
 
 
 class RecordingSettings(Settings):
-    """The `[recording]` table of the configuration."""
+    """The `[recording]` table of the configuration.
+
+    Attributes:
+        enabled: Whether each screening's signal is saved.
+        site: The value of the manifest's `site` column.
+        reserve_mb: Recording stops when less of the disk is free, in MiB, so that the database keeps some room.
+    """
 
     enabled: bool = False
-    site: str | None = None  # for the manifest
-    reserve_mb: float = Field(default=200.0, ge=0)  # of the disk stay free, for the results database
+    site: str | None = None
+    reserve_mb: float = Field(default=200.0, ge=0)
 
 
-def _private(path: str, flags: int) -> int:
+def _open_privately(path: str, flags: int) -> int:
     return os.open(path, flags, 0o600)
 
 
 def _append(path: Path, content: bytes) -> None:
-    """All or nothing, so that a full disk leaves no half sample or half row."""
-    with open(path, "ab", buffering=0, opener=_private) as file:
+    """Append all of `content` or none of it, so that a full disk leaves no half sample or half row."""
+    with open(path, "ab", buffering=0, opener=_open_privately) as file:
         size, written = file.tell(), 0
         try:
             while written < len(content):
@@ -53,82 +60,136 @@ def _append(path: Path, content: bytes) -> None:
 
 
 class Archive:
-    """The folder of recordings, which all stations share."""
+    """The folder of recordings, which all stations share.
+
+    Args:
+        folder: Where it is. It is made when the first samples are written.
+        settings: The `[recording]` table.
+    """
 
     def __init__(self, folder: Path, settings: RecordingSettings) -> None:
         self.folder, self._settings = folder, settings
         self._lock = threading.Lock()
 
     def check_room(self) -> None:
+        """Make the folder if need be, and raise an OSError if less than `reserve_mb` of its disk is free."""
         self.folder.mkdir(mode=0o700, exist_ok=True)
         if shutil.disk_usage(self.folder).free < self._settings.reserve_mb * 2**20:
             raise OSError(0, f"Less than {self._settings.reserve_mb:g} MB of the disk is free")
 
     def enlist(self, file: str, subject: Subject) -> None:
-        """Add a row. A manifest that was saved again in another form is left alone, and a numbered one is begun."""
+        """Add a recording to the manifest.
+
+        A manifest that was saved again with other separators or another encoding is left alone, and a numbered one is
+        begun beside it.
+
+        Args:
+            file: The name of the recording's header file, within the folder.
+            subject: Who was recorded.
+        """
         age = "" if subject.age is None else f"{subject.age:g}"
         texts = (subject.subject, subject.label, age, subject.sex, self._settings.site)
-        header, row = _line(COLUMNS), _line((file, *(safe_cell(text or "") for text in texts)))
+        header, row = _csv_line(COLUMNS), _csv_line((file, *(safe_cell(text or "") for text in texts)))
         with self._lock:
-            path, number = self.folder / "manifest.csv", 1
-            while (old := path.read_bytes() if path.exists() else b"") and header.rstrip() not in old[:80]:
-                number += 1
-                path = self.folder / f"manifest-{number}.csv"
-            _append(path, (header if not old else b"" if old.endswith(b"\n") else b"\n") + row)
+            for number in count(1):
+                path = self.folder / ("manifest.csv" if number == 1 else f"manifest-{number}.csv")
+                content = path.read_bytes() if path.exists() else b""
+                if not content:
+                    _append(path, header + row)
+                    return
+                if header.rstrip() in content[:80]:
+                    _append(path, row if content.endswith(b"\n") else b"\n" + row)
+                    return
 
 
-def _line(cells: tuple[str, ...]) -> bytes:
+def _csv_line(cells: tuple[str, ...]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerow(cells)
     return text.getvalue().encode(errors="replace")
 
 
 class Recorder:
-    """One screening's EEG channels at the source's rate, unfiltered. The files' names hold nothing about the person."""
+    """Writes one screening's EEG channels, unfiltered and at the source's rate, as float32.
+
+    Every call waits for the disk, so a station uses it through a `RecordingQueue`. The files' names hold nothing about
+    the person.
+
+    Args:
+        archive: The folder of recordings.
+        station: The station's id, for the files' names.
+        source: The channels that the blocks will have.
+        screening: Gives its id and subject, and gets a warning if the recording stops.
+    """
 
     def __init__(self, archive: Archive, station: str, source: Source, screening: Screening) -> None:
-        self._archive, self._source, self._screening = archive, source, screening
+        self._archive, self._source = archive, source
+        self._subject, self._warnings = screening.subject, screening.warnings
         self._name = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}_{station}_{screening.id}"
-        self._samples = self._markers = 0
+        self._samples = self._markers = 0  # written so far
         self._began = datetime.now(UTC).timestamp()
         self._stopped = False
         self._end = 0.0  # of the latest block, in seconds since the first sample
 
     def write(self, block: Block) -> None:
+        """Append samples. The first ones also create the files, and add a labelled subject to the manifest.
+
+        Args:
+            block: The next block, whose data has the shape (samples, the source's channels), in µV if the unit is known.
+        """
         if len(block.data):
             self._attempt(lambda: self._write(block))
 
     def mark(self, mark: Mark) -> None:
-        """Add a marker that falls in the signal written so far, or just after it."""
+        """Add an event marker as a comment. One that comes before any samples is left out.
+
+        Args:
+            mark: A marker that falls in the signal written so far, or just after it.
+        """
         if self._samples:
             sample = max(0, self._samples - round((self._end - mark.seconds) * self._source.sfreq))
             text = mark.text.replace(",", r"\1")
             self._attempt(lambda: self._mark(f"Comment,{text},{sample + 1},1,0"))
 
+    def close(self) -> None:
+        """Have the system put the samples on the disk itself, so that a power cut cannot lose them."""
+        with suppress(OSError), self._path("eeg").open("r+b") as file:
+            os.fsync(file.fileno())
+
+    def stop(self, cause: str, cure: str) -> None:
+        """Write nothing more, and warn of it. What has been written stays readable.
+
+        Args:
+            cause: What went wrong, as a phrase.
+            cure: What the operator can do, as a sentence.
+        """
+        self._stopped = True
+        self.warn_stopped(cause, cure)
+
+    def warn_stopped(self, cause: str, cure: str) -> None:
+        """Say in the log and in every further `quality` that the recording has stopped.
+
+        Args:
+            cause: What went wrong, as a phrase.
+            cure: What the operator can do, as a sentence.
+        """
+        self._warnings.add("recording", f"Recording has stopped: {cause}. The screening goes on. {cure}", standing=True)
+
     def _attempt(self, write: Callable[[], None]) -> None:
-        """A failure stops the recording, and is reported. It never stops the screening."""
+        """Write, unless the recording has stopped. A disk error stops the recording, but never the screening."""
         if self._stopped:
             return
         try:
             self._archive.check_room()
             write()
         except OSError as error:
-            self._stopped = True
-            text = (
-                f"Recording has stopped: {error.strerror}. The screening goes on. Free some space, or check the folder."
-            )
-            self._screening.warnings.add("recording", text, standing=True)
-
-    def close(self) -> None:
-        with suppress(OSError), self._path("eeg").open("r+b") as file:
-            os.fsync(file.fileno())
+            self.stop(str(error.strerror), "Free some space, or check the folder.")
 
     def _write(self, block: Block) -> None:
-        subject = self._screening.subject
+        subject = self._subject
         if not self._samples:
             _append(self._path("vmrk"), self._preamble("Marker File,", "[Marker Infos]").encode())
             _append(self._path("vhdr"), self._header().encode())
-        _append(self._path("eeg"), block.data.astype("<f4").tobytes())
+        _append(self._path("eeg"), block.data.astype("<f4", copy=False).tobytes())
         if block.first:
             time = datetime.fromtimestamp(self._began + block.start, UTC)
             self._mark(f"New Segment,,{self._samples + 1},1,0,{time:%Y%m%d%H%M%S%f}")
@@ -151,10 +212,10 @@ class Recorder:
 
     def _header(self) -> str:
         source = self._source
-        against = dict(source.references)
-        leads = [(label, against.get(label, source.reference or "")) for label in source.labels]
+        references = dict(source.references)
+        leads = [(label, references.get(label, source.reference or "")) for label in source.labels]
         channels = [",".join(name.replace(",", r"\1") for name in lead) for lead in leads]
-        marked = [str(number) for number, label in enumerate(source.labels, 1) if label in source.marked_bad]
+        bad_numbers = [str(number) for number, label in enumerate(source.labels, 1) if label in source.marked_bad]
         return self._preamble(
             "Header File",
             f"MarkerFile={self._name}.vmrk",
@@ -172,6 +233,6 @@ class Recorder:
             *([f"{FILTERS_MARK} {source.passband}"] if any(source.passband) else []),
             *([f"{UNIT_MARK} {source.other_unit}"] if source.other_unit else []),
             *([f"{DEVICE_MARK} {source.device}"] if source.device else []),
-            *([" ".join([BAD_MARK, *marked])] if marked else []),
+            *([" ".join([BAD_MARK, *bad_numbers])] if bad_numbers else []),
             *([SIMULATED_MARK] if source.simulated else []),
         )

@@ -1,17 +1,24 @@
-"""How log records are written: plainly, or as the journal reads them."""
+"""How log records are written: as plain text, or in the form that systemd's journal reads."""
 
 import logging
 import os
 import sys
 import threading
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import TracebackType
 
 _PRIORITIES = ((logging.CRITICAL, 2), (logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6))  # syslog's
 
+_this_thread = threading.local()
+
 
 def to_journal() -> bool:
-    """Whether stderr is the journal. The variable alone does not show it: a child whose stderr is redirected inherits it."""
+    """Return whether stderr is the journal.
+
+    JOURNAL_STREAM alone does not show that, because a child process whose stderr is redirected inherits the variable.
+    """
     try:
         stderr = os.fstat(2)
     except OSError:
@@ -21,7 +28,7 @@ def to_journal() -> bool:
 
 def configure() -> None:
     """Log to stderr, in the journal's form if that is where it goes."""
-    handler = logging.StreamHandler()
+    handler = _Handler()
     if to_journal():
         handler.setFormatter(_Journal())
         logging.captureWarnings(True)
@@ -32,13 +39,38 @@ def configure() -> None:
 
 
 def without_values(error: BaseException) -> str:
-    """A traceback less the exception's own text, which may quote whatever the code was holding."""
+    """Return an exception's traceback without its text, which may quote a subject or other data."""
     frames = "".join(traceback.format_tb(error.__traceback__))
     return f"Traceback (most recent call last):\n{frames}{type(error).__name__} (its text may name a subject)"
 
 
+@contextmanager
+def postponed() -> Iterator[None]:
+    """Write this thread's log records only when the block ends, since a full pipe or a slow disk can block stderr."""
+    outer = getattr(_this_thread, "postponed", None)
+    records: list[tuple[logging.Handler, logging.LogRecord]] = []
+    _this_thread.postponed = records
+    try:
+        yield
+    finally:
+        _this_thread.postponed = outer
+        for handler, record in records:
+            handler.handle(record)
+
+
+class _Handler(logging.StreamHandler):  # type: ignore[type-arg]
+    """Writes to stderr, and honours `postponed`."""
+
+    def handle(self, record: logging.LogRecord) -> bool:
+        records = getattr(_this_thread, "postponed", None)
+        if records is None:
+            return super().handle(record)
+        records.append((self, record))
+        return True
+
+
 class _Journal(logging.Formatter):
-    """The journal makes an entry of each line, and takes its priority from a prefix."""
+    """Writes a record as one line with a priority prefix, since the journal makes an entry of each line."""
 
     def format(self, record: logging.LogRecord) -> str:
         priority = next((priority for level, priority in _PRIORITIES if record.levelno >= level), 7)

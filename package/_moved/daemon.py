@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
-from .adapters import deprecated
+from .adapters import Function, Wrapper, deprecated
 
 MOVED = {
     "daemon.batch": "daemon.storage.writer",
     "daemon.broker": "daemon.mqtt.broker",
     "daemon.cautions": "daemon.screening.warnings",
     "daemon.cautions:Cautions": "QualityWarnings",
-    "daemon.chooser": "daemon.lsl.selection",
+    "daemon.chooser": "daemon.sources.selection",
     "daemon.chooser:Hindrance": "NoStream",
     "daemon.claims": "daemon.storage.folder",
     "daemon.claims:claimed": "lock_stations",
@@ -39,6 +39,10 @@ MOVED = {
     "daemon.link": "daemon.mqtt.connection",
     "daemon.link:Link": "StationConnection",
     "daemon.logs": "daemon.system.logs",
+    "daemon.lsl.discovery:NO_ANSWER": "daemon.sources.streams:NO_ANSWER",
+    "daemon.lsl.discovery:Selection": "daemon.sources.streams:Selection",
+    "daemon.lsl.discovery:printable": "daemon.sources.streams:printable",
+    "daemon.lsl.selection": "daemon.sources.selection",
     "daemon.messages:Markers": "SpectralMeasures",
     "daemon.metrics": "daemon.system.prometheus",
     "daemon.monitor": "daemon.screening.monitor",
@@ -61,6 +65,11 @@ MOVED = {
     "daemon.station:Station.lose": "on_stream_lost",
     "daemon.station:Station.obey": "on_command",
     "daemon.station:Station.see": "on_streams",
+    "daemon.station.state_machine:log": "daemon.station.lifecycle:log",
+    "daemon.station.thread:LONGEST_REOPEN_SECONDS": "daemon.station.reader:LONGEST_REOPEN_SECONDS",
+    "daemon.station.thread:PULL_SECONDS": "daemon.station.reader:PULL_SECONDS",
+    "daemon.station.thread:REOPEN_SECONDS": "daemon.station.reader:REOPEN_SECONDS",
+    "daemon.station.thread:Worker.__init__": "_moved.daemon:worker_init",
     "daemon.store": "daemon.storage.writer",
     "daemon.store:Store": "Writer",
     "daemon.store:Store.publish": "_moved.daemon:store_publish",
@@ -80,6 +89,23 @@ MOVED = {
     "daemon.worker:Worker.pulse": "heartbeat",
     "daemon.worker:Worker.totals": "counters",
 }
+
+
+class _LslByDefault(Wrapper):
+    """Lets `Worker(station)` read from LSL, which the worker's own module must not import."""
+
+    def wrap(self, current: Function) -> Function:
+        def constructor(self: Any, station: Any, source: Any = None) -> None:
+            if source is None:
+                from ..daemon.lsl.source import LslSource
+
+                source = LslSource(station.settings.markers)
+            current(self, station, source)
+
+        return constructor
+
+
+worker_init = _LslByDefault()
 
 
 @deprecated("Monitor.observe")

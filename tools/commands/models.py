@@ -9,8 +9,8 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each.")] = False,
 ) -> None:
     """List the shipped models and recipes, or verify and describe the given bundles."""
-    from ...daemon.lsl.discovery import printable
     from ...daemon.messages import NOTICE
+    from ...daemon.sources.streams import printable
     from ...models.bundle.accuracy import claim
     from ...models.bundle.load import SHIPPED, load_bundle, shipped_bundles
 

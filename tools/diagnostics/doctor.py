@@ -10,13 +10,15 @@ import aiomqtt
 
 from ...daemon.config import Config, StationSettings
 from ...daemon.lsl import liblsl
-from ...daemon.lsl.discovery import NO_ANSWER, Stream, StreamList, find_streams, printable
-from ...daemon.lsl.inlet import Inlet, StreamLost
+from ...daemon.lsl.discovery import find_streams
+from ...daemon.lsl.inlet import Inlet
 from ...daemon.lsl.marker_stream import choose_markers
-from ...daemon.lsl.selection import Chooser
 from ...daemon.messages import ROOT
 from ...daemon.mqtt.broker import BrokerSettings, subscribe, topic_level
 from ...daemon.screening.screening import Screening, ScreeningSettings
+from ...daemon.sources.protocol import StreamLost
+from ...daemon.sources.selection import Chooser
+from ...daemon.sources.streams import NO_ANSWER, Stream, StreamList, printable
 from ...daemon.station.state_machine import streamed_kind
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Layout

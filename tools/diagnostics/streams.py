@@ -2,8 +2,10 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from ...daemon.lsl.discovery import NO_ANSWER, Selection, Stream, find_streams, printable
-from ...daemon.lsl.inlet import Inlet, StreamLost
+from ...daemon.lsl.discovery import find_streams
+from ...daemon.lsl.inlet import Inlet
+from ...daemon.sources.protocol import StreamLost
+from ...daemon.sources.streams import NO_ANSWER, Selection, Stream, printable
 from ...dsp.base.errors import InputError, listing
 from ...dsp.base.plugins import kinds
 from ...dsp.channels.source import BIPOLAR, EEG, Layout

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from ...daemon.config import Config, StationSettings
 from ...daemon.lsl import liblsl
-from ...daemon.lsl.discovery import Selection
 from ...daemon.screening.screening import Screening, ScreeningSettings
 from ...daemon.service import serve
+from ...daemon.sources.streams import Selection
 from ...daemon.system.reload import load_models
 from ...daemon.system.signals import run_until_signal
 from ..dashboard.access import Access

@@ -10,9 +10,9 @@ from typing import Annotated
 import aiomqtt
 from pydantic import Field, TypeAdapter, ValidationError
 
-from ...daemon.lsl.discovery import printable
 from ...daemon.messages import ROOT, Command, Message, Prediction, Quality, Reply, Result, SpectralMeasures, Status
 from ...daemon.mqtt.broker import START_ONE, BrokerSettings, Refused, Rejected, subscribe, topic_level
+from ...daemon.sources.streams import printable
 from ...dsp.base.errors import InputError, listing
 from ...dsp.base.settings import parse
 from ..watch.plain import line

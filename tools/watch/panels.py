@@ -7,8 +7,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from ...daemon.lsl.discovery import printable
 from ...daemon.messages import ModelInfo, Prediction, Quality, Result, Rolling, SpectralMeasures
+from ...daemon.sources.streams import printable
 from ...models.text.wording import duration
 from .plain import FOR_RESEARCH, number, verdict
 from .state import ModelView, StationView, WatchState

@@ -1,7 +1,7 @@
 """Messages as plain lines, for pipes and logs."""
 
-from ...daemon.lsl.discovery import printable
 from ...daemon.messages import Message, ModelInfo, Prediction, Quality, Reply, Result, Rolling, SpectralMeasures, Status
+from ...daemon.sources.streams import printable
 
 FOR_RESEARCH = "for research, not a diagnosis"
 

@@ -9,10 +9,12 @@ import pytest
 
 from eegscreen.daemon.config import StationSettings
 from eegscreen.daemon.lsl import discovery, late_interfaces, liblsl
-from eegscreen.daemon.lsl.discovery import StreamList, find_streams
+from eegscreen.daemon.lsl.discovery import find_streams
 from eegscreen.daemon.lsl.inlet import Inlet
+from eegscreen.daemon.lsl.source import LslSource
 from eegscreen.daemon.screening.screening import DEFAULTS
-from eegscreen.daemon.station import thread
+from eegscreen.daemon.sources.streams import StreamList
+from eegscreen.daemon.station import reader, thread
 from eegscreen.daemon.station.state_machine import Station
 from eegscreen.daemon.system.heartbeat import Heartbeat
 from tests.live import DEADLINE, noise, unique, until
@@ -20,7 +22,7 @@ from tests.signals import of_type
 
 
 def test_a_connection_that_dies_silently_is_opened_again_and_the_screening_goes_on(lab, monkeypatch):
-    monkeypatch.setattr(thread, "REOPEN_SECONDS", 2.0)
+    monkeypatch.setattr(reader, "REOPEN_SECONDS", 2.0)
     name, messages, dead = unique(), [], []
     amplifier = lab.amplifier(name)
     (stream,) = until(lambda: [s for s in find_streams().values() if s.name == name], "stream")
@@ -29,7 +31,7 @@ def test_a_connection_that_dies_silently_is_opened_again_and_the_screening_goes_
     proxy = lab.proxy(port, lambda data, connection: b"" if dead and connection <= dead[0] else data)
     xml = xml.replace(f"<v4data_port>{port}", f"<v4data_port>{proxy.port}")
     stream = replace(stream, handle=late_interfaces.stream_at("127.0.0.1", xml))
-    worker = thread.Worker(Station(StationSettings(stream=name), [], DEFAULTS, messages.extend))
+    worker = thread.Worker(Station(StationSettings(stream=name), [], DEFAULTS, messages.extend), LslSource())
     worker.post(StreamList((stream,)))
 
     def sending(until_then):
@@ -49,11 +51,13 @@ def test_a_connection_that_dies_silently_is_opened_again_and_the_screening_goes_
 
 
 def test_a_stream_that_only_pauses_is_connected_to_ever_less_often_and_loses_nothing(lab, monkeypatch):
-    monkeypatch.setattr(thread, "REOPEN_SECONDS", 0.1)
+    monkeypatch.setattr(reader, "REOPEN_SECONDS", 0.1)
     name, messages, waits, subscribe = unique(), [], [], Inlet.subscribe
-    monkeypatch.setattr(Inlet, "subscribe", lambda inlet: (subscribe(inlet), waits.append(worker._patience)))
+    monkeypatch.setattr(
+        Inlet, "subscribe", lambda inlet: (subscribe(inlet), waits.append(worker._reader._revive_after))
+    )
     amplifier = lab.amplifier(name)
-    worker = thread.Worker(Station(StationSettings(stream=name), [], DEFAULTS, messages.extend))
+    worker = thread.Worker(Station(StationSettings(stream=name), [], DEFAULTS, messages.extend), LslSource())
     worker.post(StreamList(tuple(until(lambda: [s for s in find_streams().values() if s.name == name], "stream"))))
     with lab.thread(worker.run, worker.close):
         until(lambda: len(waits) == 5, "reconnections")

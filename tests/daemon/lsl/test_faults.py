@@ -7,8 +7,10 @@ import pytest
 from scipy.signal import resample_poly
 
 from eegscreen.daemon.config import StationSettings
-from eegscreen.daemon.lsl.discovery import StreamList, find_streams
+from eegscreen.daemon.lsl.discovery import find_streams
+from eegscreen.daemon.lsl.source import LslSource
 from eegscreen.daemon.screening.screening import DEFAULTS, Screening
+from eegscreen.daemon.sources.streams import StreamList
 from eegscreen.daemon.station import thread as worker
 from eegscreen.daemon.station.state_machine import Station
 from tests.live import noise, unique, until
@@ -61,7 +63,9 @@ def test_a_station_that_cannot_keep_up_drops_old_signal_and_says_so(lab, monkeyp
     monkeypatch.setattr(Screening, "feed", slowly)
     monkeypatch.setattr("eegscreen.daemon.lsl.inlet.MOST_SAMPLES", 64)
     amplifier = lab.amplifier(name)
-    driver = worker.Worker(Station(StationSettings(stream=name, behind_seconds=0.3), [], DEFAULTS, messages.extend))
+    driver = worker.Worker(
+        Station(StationSettings(stream=name, behind_seconds=0.3), [], DEFAULTS, messages.extend), LslSource()
+    )
     driver.post(StreamList(tuple(until(lambda: [s for s in find_streams().values() if s.name == name], "stream"))))
     with lab.thread(driver.run, driver.close):
         amplifier.push(noise(100))

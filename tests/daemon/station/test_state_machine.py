@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from eegscreen.daemon.config import StationSettings
-from eegscreen.daemon.lsl.discovery import Selection, Stream, StreamList
 from eegscreen.daemon.messages import Command, Quality, Reply, Result, Status
 from eegscreen.daemon.mqtt.commands import read_command
 from eegscreen.daemon.screening.screening import ScreeningSettings
+from eegscreen.daemon.sources.streams import Selection, Stream, StreamList
 from eegscreen.daemon.station.state_machine import Station
 from eegscreen.dsp.channels.source import Header
 from eegscreen.models.bundle.load import load_bundle

@@ -1,0 +1,1 @@
+"""What a station needs from a source of signal, and the choice among streams. Nothing here depends on LSL."""
