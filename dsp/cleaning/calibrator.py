@@ -8,7 +8,8 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats
 from ..electrodes.faults import usual_causes
-from ..electrodes.judge import Interval, Judge
+from ..electrodes.history import Interval
+from ..electrodes.judge import Judge
 from .calibration import MIN_CLEAN_SECONDS, Calibration, Failure, calibrate
 from .settings import CleaningSettings
 

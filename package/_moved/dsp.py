@@ -27,6 +27,8 @@ MOVED = {
     "dsp.compiled": "dsp.base.compiled",
     "dsp.day_night": "dsp.modalities.actigraphy",
     "dsp.design": "dsp.filtering.iir",
+    "dsp.electrodes.judge:Interval": "dsp.electrodes.history:Interval",
+    "dsp.electrodes.judge:STEP": "dsp.electrodes.history:STEP",
     "dsp.epochs": "dsp.modalities.actigraphy",
     "dsp.errors": "dsp.base.errors",
     "dsp.filters": "dsp.filtering.iir",

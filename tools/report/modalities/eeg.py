@@ -10,7 +10,7 @@ from ....dsp.base.arrays import Bools, Floats
 from ....dsp.base.errors import listing
 from ....dsp.channels.periods import Period
 from ....dsp.cleaning.cleaner import Cleaner
-from ....dsp.electrodes.judge import Interval
+from ....dsp.electrodes.history import Interval
 from ....dsp.measures.spectral import BANDS, periodogram
 from ....dsp.pipeline import Pipeline
 from ....dsp.windowing.quality import is_excluded
