@@ -20,23 +20,37 @@ from .windowing.window import Window
 
 _STEP_SECONDS = 0.5
 
-Route = tuple[CleaningSettings, FramingSettings]
+Route = tuple[CleaningSettings, FramingSettings]  # how one model's windows are made
 
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """All that came of one block of signal. It may be kept, and read at any time; its windows can be read once."""
+    """Everything that one block of signal produced.
 
-    block: Block | None  # None at the end
+    A step may be kept and read later, but its windows can be read only once.
+
+    Args:
+        block: The unfiltered block, or None in the last step of a recording.
+        outputs: Each cleaner's output, by its settings.
+        retracted: For each route that takes windows back in this step, a time in seconds since the first sample.
+            Earlier steps' windows that end at that time or later no longer count.
+        windows: The windows that the block completes, by route.
+        marks: The event markers whose time the signal has reached in this step.
+    """
+
+    block: Block | None
     outputs: Mapping[CleaningSettings, CleanerOutput]
-    retracted: Mapping[Route, float]  # earlier windows that end at this time or later no longer count
+    retracted: Mapping[Route, float]
     windows: Mapping[Route, Iterator[Window]]
-    marks: Sequence[Mark] = ()  # the markers that the signal has now reached
+    marks: Sequence[Mark] = ()
 
 
 @dataclass
 class _Windows(Iterator[Window]):
-    """Cut as they are read, since a backlog has hundreds. The pipeline cuts any that are left before it goes on."""
+    """Windows that are cut as they are read, since a backlog has hundreds.
+
+    The pipeline cuts any unread ones before its next step.
+    """
 
     rest: Iterator[Window]
 
@@ -45,9 +59,26 @@ class _Windows(Iterator[Window]):
 
 
 class Pipeline:
-    """Models that ask for the same cleaning share a cleaner, and those that also frame alike share a framer.
+    """Turns one source's samples into windows for any number of models.
 
-    All share one judge of the electrodes, unless their recipes set it different limits.
+    Models with the same cleaning share a cleaner, and those that also have the same framing share a framer. All share
+    one judge of the electrodes, unless their recipes set different limits for it. The methods that return steps do
+    their work as the steps are read, so read each result to its end.
+
+    Args:
+        source: The source of the samples.
+        paths: Each model's cleaning and framing.
+        unframed: Further cleanings whose output is wanted without windows.
+
+    Attributes:
+        cleaners: The cleaners, by their settings.
+        framers: The framers, by route.
+        intake: The first stage, which cuts the samples into blocks.
+        timeline: The time stamps and mended samples of the recent blocks.
+        seconds: The seconds of signal taken in so far, without the gaps.
+
+    Raises:
+        InputError: If the source lacks too many of a model's channels, or is sampled too slowly for it.
     """
 
     def __init__(
@@ -68,29 +99,46 @@ class Pipeline:
         }
         step = min([_STEP_SECONDS, *(framing.hop for _, framing in paths)])
         self.intake = Intake(source, step, lead=max(cleaner.delay for cleaner in self.cleaners.values()))
-        self.seconds = 0.0  # of signal taken in, gaps left out
+        self.seconds = 0.0
         self._markers: deque[tuple[float, str]] = deque()
         self._reached = 0.0  # seconds since the first sample
 
     def mark(self, stamp: float, text: str) -> None:
-        """Take a marker, stamped as the samples are. Those of `PERIOD_MARKERS` begin and end rest and bad periods."""
+        """Take an event marker. Those in `PERIOD_MARKERS` begin and end rest periods and bad periods.
+
+        Args:
+            stamp: The marker's time stamp, on the clock of the samples' stamps and in their unit.
+            text: The marker's text.
+        """
         self._markers.append((stamp, text))
 
     def feed(self, data: ArrayLike, stamps: ArrayLike) -> Iterator[Step]:
-        """Take (samples, all the source's columns) and their time stamps, in chunks of any size."""
+        """Take a chunk of any size, and return a step for each block that it completes.
+
+        Args:
+            data: The samples as the source sends them, (samples, all the source's columns).
+            stamps: Their time stamps, (samples,), in seconds. Milli-, micro- and nanoseconds are recognised too.
+        """
         return self._steps(self.intake.push(data, stamps))
 
     def flush(self) -> Iterator[Step]:
-        """The signal broke off: give what was held back. No window will span the break."""
+        """Return the steps for the samples that were held back, because the signal broke off.
+
+        No window spans the break.
+        """
         return self._steps(self.intake.interrupt())
 
     def end(self) -> Iterator[Step]:
-        """No more signal will come. One too short for a full calibration is calibrated on what there is."""
+        """Yield the last steps. A signal that is too short for a full calibration is calibrated on what there is."""
         yield from self.flush()
         yield from self._step(None, {cleaning: cleaner.end() for cleaning, cleaner in self.cleaners.items()})
 
     def steps(self, chunks: Iterable[tuple[ArrayLike, ArrayLike]]) -> Iterator[Step]:
-        """Feed a whole recording, and end."""
+        """Yield all the steps of a whole recording, including those of `end`.
+
+        Args:
+            chunks: Pairs of samples and time stamps, as `feed` takes them.
+        """
         for data, stamps in chunks:
             yield from self.feed(data, stamps)
         yield from self.end()
@@ -116,7 +164,10 @@ class Pipeline:
             each.rest = iter(list(each.rest))
 
     def _marks(self, block: Block | None) -> Iterator[Mark]:
-        """Each is placed by the sample that follows it, so that a clock's drift does not add up."""
+        """Yield the waiting markers that this block has reached, or all of them at the end.
+
+        Each is placed relative to the sample that follows it, so that the drift of a clock does not add up.
+        """
         while self._markers:
             stamp, text = self._markers[0]
             seconds = self._reached

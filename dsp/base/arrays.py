@@ -10,6 +10,6 @@ Ints = NDArray[np.intp]
 
 
 def middle(values: Floats) -> float:
-    """The median of a short array, without np.median's overhead."""
+    """Return the median of a short one-dimensional array, or 0 if it is empty. This is quicker than `np.median`."""
     ordered: list[float] = sorted(values.tolist())
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2 if len(ordered) else 0.0

@@ -10,14 +10,23 @@ from .errors import InputError, listing
 
 
 def kinds(package: str) -> list[str]:
-    """A package's modules, but for those that start with an underscore."""
+    """Return the names of a package's public modules, with hyphens in place of underscores."""
     modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
     return sorted(module.name.replace("_", "-") for module in modules if not module.name.startswith("_"))
 
 
 @cache
 def plugin(package: str, kind: str, what: str) -> ModuleType:
-    """The module of `package` that `kind` names."""
+    """Import the module that a recipe or a bundle names.
+
+    Args:
+        package: The full name of the package that holds it.
+        kind: The module's name, with hyphens in place of underscores.
+        what: What such a module is called in an error message, such as `modality`.
+
+    Raises:
+        InputError: If the package has no such module.
+    """
     if kind not in (known := kinds(package)):
         raise InputError(f"There is no {what} '{kind}'. Use one of {listing(known)}, or upgrade eegscreen.")
     return importlib.import_module(f"{package}.{kind.replace('-', '_')}")
@@ -25,7 +34,16 @@ def plugin(package: str, kind: str, what: str) -> ModuleType:
 
 @cache
 def extension(base: Any, kind: str, what: str) -> Any:
-    """The subclass of `base` that `kind` names: ours, or else an entry point of the group `eegscreen.<what>s`."""
+    """Return the class that a recipe or a bundle names: our own if there is one, or else another package's.
+
+    Args:
+        base: The base class. Our own subclasses are in the modules of the package that defines it.
+        kind: The name of such a module, or of an entry point in the group `eegscreen.<what>s`.
+        what: `view` or `learner`. In capitals, it is the class's name in our own modules.
+
+    Raises:
+        InputError: If there is no such class, if several packages offer one, or if it cannot be loaded.
+    """
     if kind in (ours := kinds(base.__module__)):
         return getattr(plugin(base.__module__, kind, what), what.upper())
     from importlib.metadata import entry_points

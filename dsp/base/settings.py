@@ -1,4 +1,4 @@
-"""The base of every frozen settings class, and one readable message for settings that are wrong."""
+"""The base class of all settings, and validation that gives one readable message for settings that are wrong."""
 
 import difflib
 import re
@@ -19,7 +19,16 @@ S = TypeVar("S", bound=BaseModel)
 
 
 def parse(kind: type[S], values: object, origin: str) -> S:
-    """Validate `values`, or raise an InputError that starts with `origin` and names the first wrong key."""
+    """Validate settings.
+
+    Args:
+        kind: The settings' class.
+        values: The settings as they were read, usually nested dictionaries.
+        origin: Where they came from, such as a file's name. An error message starts with it.
+
+    Raises:
+        InputError: If they are not valid. It names the first wrong key.
+    """
     try:
         return kind.model_validate(values)
     except ValidationError as error:
@@ -42,7 +51,7 @@ def parse(kind: type[S], values: object, origin: str) -> S:
 
 
 def _keys_beside(schema: dict[str, Any], location: tuple[int | str, ...]) -> list[str]:
-    """The keys that the table holding `location` accepts."""
+    """Return the keys that are allowed in the table which holds `location`, according to a JSON schema."""
 
     def table(node: dict[str, Any]) -> dict[str, Any]:
         while "properties" not in node:

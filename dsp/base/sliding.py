@@ -8,7 +8,12 @@ from .arrays import Floats
 
 
 class Slider:
-    """Cuts (..., samples, channels) into windows of `size` samples; window k starts at sample round(k × `hop`)."""
+    """Cuts a signal into sliding windows. Window k starts at sample round(k × `hop`).
+
+    Args:
+        size: The number of samples in a window.
+        hop: The samples from one window's start to the next. It need not be a whole number.
+    """
 
     def __init__(self, size: int, hop: float) -> None:
         self._size, self._hop = size, hop
@@ -17,13 +22,22 @@ class Slider:
         self._count = 0
 
     def process(self, chunk: Floats) -> Iterator[tuple[int, Floats]]:
-        """Yield each complete window with its first sample's index. No sample is ever overwritten."""
+        """Take the next chunk, and yield the windows that it completes.
+
+        Args:
+            chunk: The next samples, (..., samples, channels).
+
+        Yields:
+            The index of the window's first sample, and the window, (..., size, channels). The window is a view of a
+            buffer that is never overwritten, so it may be kept.
+        """
         self._append(chunk)
         while (start := round(self._count * self._hop)) + self._size <= self._offset + self._filled:
             self._count += 1
             yield start, self._buffer[..., start - self._offset : start - self._offset + self._size, :]
 
     def _append(self, chunk: Floats) -> None:
+        """Add a chunk to the buffer. A full buffer is replaced, because windows may still refer to it."""
         length = chunk.shape[-2]
         if not self._buffer.size or self._filled + length > self._buffer.shape[-2]:
             spent = min(round(self._count * self._hop) - self._offset, self._filled)

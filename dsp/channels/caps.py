@@ -33,7 +33,7 @@ _PINS = [f"{bank}{number}" for bank in "ABCDEFGH" for number in range(1, 33)]
 
 
 def cap_map(cap: Cap) -> dict[str, str]:
-    """From a cap's own labels to 10-20 sites."""
+    """Return the 10-20 site for each of a cap's own labels that has one."""
     size = int(cap.removeprefix("egi").removeprefix("biosemi"))
     if cap.startswith("egi"):
         return dict(zip((f"E{number}" for number in _EGI[size]), _SITES.split(), strict=True)) | {"VREF": "Cz"}
@@ -43,25 +43,32 @@ def cap_map(cap: Cap) -> dict[str, str]:
 
 
 def has_biosemi_pins(labels: Sequence[str]) -> bool:
-    """Whether the labels are BioSemi's pins A1, A2, A3 and so on."""
+    """Return whether the labels are BioSemi's pins A1, A2, A3 and so on."""
     return len(set(_PINS[2:16]) & set(labels)) >= 8
 
 
 def _egi_net(labels: Sequence[str]) -> Cap | None:
+    """Return the EGI net whose electrodes are exactly these labels, with or without its vertex reference."""
     nets: dict[int, Cap] = {32: "egi32", 64: "egi64", 128: "egi128", 256: "egi256"}
     numbered = set(labels) - {"Cz", "VREF"}
     return next((cap for n, cap in nets.items() if numbered - {f"E{n + 1}"} == {f"E{i + 1}" for i in range(n)}), None)
 
 
 def standard_labels(labels: Sequence[str], cap: Cap | None, rename: dict[str, str]) -> list[str]:
-    """Apply the user's map, then the cap's. A whole EGI net is recognised by its labels.
+    """Return the standard name of each label, by the user's map if it has the label, and otherwise by the cap's.
 
     A BioSemi amplifier does not say which cap is plugged in, so that is never guessed. Its pins C3, F4 and the like are
-    not those 10-20 sites, and get a prefix.
+    not those 10-20 sites, and get the prefix `BioSemi-`.
+
+    Args:
+        labels: The source's labels.
+        cap: The cap that the user names. A whole EGI net is recognised by its labels without this.
+        rename: The user's map from the source's labels to standard ones.
     """
     names = [canonical(label) for label in labels]
     cap = cap or _egi_net(names)
-    pins = has_biosemi_pins(names) and not any(name.startswith("BioSemi-") for name in names)  # as a replay has them
+    # In a replayed recording, the pins already have their prefix.
+    pins = has_biosemi_pins(names) and not any(name.startswith("BioSemi-") for name in names)
     mapping = {pin: f"BioSemi-{pin}" for pin in _PINS if pin in POSITIONS} if pins else {}
     if cap and (cap.startswith("egi") or pins):
         mapping |= cap_map(cap)

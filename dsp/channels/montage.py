@@ -1,4 +1,4 @@
-"""Which of a source's columns are electrodes, going by all their labels together, and against what each was recorded."""
+"""Finding which of a source's columns are electrodes, and the reference of each, from all their labels together."""
 
 import re
 from collections import Counter, defaultdict
@@ -11,14 +11,22 @@ from .caps import has_biosemi_pins
 from .labels import LINKED_EARS, Lead, canonical, is_derived, is_electrode, readings, reference_name
 
 _NUMBERED = re.compile(r"(e|eeg|ch|chan|channel|electrode)?[\s_#-]*\d+", re.IGNORECASE)
-_BEYOND_A_ROW = re.compile(r"[CFOPT](1[3-9]|[2-9]\d)")  # so C1 and C3 beside it are numbers too
+# No 10-10 row has such a high number. Beside such a label, C1 and C3 are channel numbers too.
+_BEYOND_A_ROW = re.compile(r"[CFOPT](1[3-9]|[2-9]\d)")
 _OF_A_NET = re.compile(r"E\d+|VREF")
-_EYES = {"E1", "E2"}  # in a sleep study
+_EYES = {"E1", "E2"}  # in a sleep study these are the eye channels, not the electrodes of a net
 
 
 @dataclass(frozen=True)
 class Montage:
-    """By column. If several sets of columns could be the EEG, there are no `names`, and `rivals` has a label of each."""
+    """A source's electrodes and their references.
+
+    Args:
+        names: The label of each column that is EEG, by the column's index.
+        references: Each column's reference by its index, with an empty string where none is stated.
+        bipolar: Whether the channels are differences between pairs of electrodes on the scalp.
+        rivals: If several sets of columns could be the EEG, one label from each set. `names` is then empty.
+    """
 
     names: dict[int, str]
     references: dict[int, str] = field(default_factory=dict)
@@ -27,24 +35,28 @@ class Montage:
 
 
 def read_montage(labels: Mapping[int, str], stated: Mapping[int, str]) -> Montage:
-    """`stated` are the references that a header gives apart from the labels.
+    """Find the EEG among some columns.
 
-    Where labels name electrodes, those are the EEG. Otherwise every column is, under its own label.
+    If the labels name electrodes, those columns are the EEG. Otherwise every column is, under its own label.
+
+    Args:
+        labels: Each column's label, by its index.
+        stated: The references that the header gives apart from the labels, by the column's index.
     """
     labels = {i: label for i, label in labels.items() if not is_derived(label)}
     plain = {i: canonical(label) for i, label in labels.items()}
-    sets = _sets(labels, stated)
-    if not sets or _is_numbered(list(plain.values()), _scalp(sets[0])):
+    sets = _lead_sets(labels, stated)
+    if not sets or _is_numbered(list(plain.values()), _scalp_sites(sets[0])):
         return Montage(plain, {i: reference_name(stated.get(i, "")) for i in plain})
     first, *others = sets
-    alike = [other for other in others if len(_scalp(other) & _scalp(first)) > len(_scalp(first)) / 2]
+    alike = [other for other in others if len(_scalp_sites(other) & _scalp_sites(first)) > len(_scalp_sites(first)) / 2]
     if alike and first[0].doubt == 2:
         return Montage({}, rivals=tuple(labels[each[0].column] for each in (first, *alike)))
 
     leads = _without_repeats(first, others)
     pairs = _bipolar(leads)
     referential = [lead for lead in leads if lead not in pairs]
-    if len(_scalp(pairs) - _scalp(referential)) > len(_scalp(referential)):
+    if len(_scalp_sites(pairs) - _scalp_sites(referential)) > len(_scalp_sites(referential)):
         names = {
             lead.column: f"{lead.site}-{lead.reference}"
             if lead in pairs and is_electrode(plain[lead.column])
@@ -60,31 +72,38 @@ def read_montage(labels: Mapping[int, str], stated: Mapping[int, str]) -> Montag
     return Montage(dict(sorted(names.items())), {} if are_inputs else references)
 
 
-def _scalp(leads: Iterable[Lead]) -> set[str]:
+def _scalp_sites(leads: Iterable[Lead]) -> set[str]:
     return {lead.site for lead in leads if is_electrode(lead.site)}
 
 
-def _sets(labels: Mapping[int, str], stated: Mapping[int, str]) -> list[list[Lead]]:
-    """The leads that share an affix, likeliest set first: of the large ones, that with the least in its affix."""
+def _lead_sets(labels: Mapping[int, str], stated: Mapping[int, str]) -> list[list[Lead]]:
+    """Group the leads by their affix.
+
+    The likeliest set comes first: of the large sets, the one whose affix is least doubtful.
+    """
     by_affix = defaultdict(list)
     for column, label in labels.items():
         for lead in readings(column, label):
             reference = lead.reference or reference_name(stated.get(column, ""))
             by_affix[lead.affix, lead.joined].append(lead._replace(reference=reference))
     sets = [leads for leads in by_affix.values() if _is_credible(leads)]
-    if not (most := max((len(_scalp(leads)) for leads in sets), default=0)):
+    if not (most := max((len(_scalp_sites(leads)) for leads in sets), default=0)):
         return []
-    sets.sort(key=lambda leads: (len(_scalp(leads)) <= most / 2, leads[0].doubt, -len(_scalp(leads))))
+    sets.sort(key=lambda leads: (len(_scalp_sites(leads)) <= most / 2, leads[0].doubt, -len(_scalp_sites(leads))))
     return [sets[0], *(leads for leads in sets[1:] if not leads[0].joined)]
 
 
 def _is_credible(leads: Sequence[Lead]) -> bool:
-    """An unknown affix has to be shared. One that is joined on must not merely count, as DC1, DC2 and DC3 do."""
-    sites = _scalp(leads)
+    """Return whether leads with one affix are likely to be electrodes.
+
+    An unknown affix must be shared by several. Labels that touch other letters must not be a mere numbering, as DC1,
+    DC2 and DC3 are.
+    """
+    sites = _scalp_sites(leads)
     if leads[0].joined:
         rows = {site.rstrip("z0123456789") for site in sites}
-        counts = len(sites) < len(leads) or any({canonical(f"{row}{n}") for n in "123"} <= sites for row in rows)
-        return len(rows) > 1 and (any(site.endswith("z") for site in sites) or (len(sites) > 3 and not counts))
+        numbered = len(sites) < len(leads) or any({canonical(f"{row}{n}") for n in "123"} <= sites for row in rows)
+        return len(rows) > 1 and (any(site.endswith("z") for site in sites) or (len(sites) > 3 and not numbered))
     return leads[0].doubt < 2 or len(sites) > 1
 
 
@@ -93,11 +112,12 @@ def _is_numbered(names: Sequence[str], sites: set[str]) -> bool:
     midline = any(site.endswith("z") for site in sites - {"Cz"})
     if has_biosemi_pins(names) or (not midline and any(map(_BEYOND_A_ROW.fullmatch, names))):
         return True
-    return len(sites) <= 2 and sum(bool(_NUMBERED.fullmatch(name)) for name in names) >= 4 * len(sites)  # a reference
+    # One or two named sites among many numbered channels are the reference.
+    return len(sites) <= 2 and sum(bool(_NUMBERED.fullmatch(name)) for name in names) >= 4 * len(sites)
 
 
 def _without_repeats(first: list[Lead], others: list[list[Lead]]) -> list[Lead]:
-    """The first set, with the electrodes that only the others have."""
+    """Return the first set of leads, extended by the electrodes that only the other sets have."""
     leads = list(first)
     for other in others:
         sites, columns = {lead.site for lead in leads}, {lead.column for lead in leads}
@@ -110,24 +130,30 @@ def _without_repeats(first: list[Lead], others: list[list[Lead]]) -> list[Lead]:
 
 
 def _bipolar(leads: Sequence[Lead]) -> set[Lead]:
-    """Those against an electrode on the scalp that few others are against."""
-    served = Counter(lead.reference for lead in leads if is_electrode(lead.site) and lead.reference)
-    enough = min(served.total(), max(3, served.total() // 4 + 1))
-    return {lead for lead in leads if is_electrode(lead.reference) and served[lead.reference] < enough}
+    """Return the leads whose reference is an electrode on the scalp that few other leads use."""
+    uses = Counter(lead.reference for lead in leads if is_electrode(lead.site) and lead.reference)
+    enough = min(uses.total(), max(3, uses.total() // 4 + 1))
+    return {lead for lead in leads if is_electrode(lead.reference) and uses[lead.reference] < enough}
 
 
 def _under_one_reference(leads: Sequence[Lead]) -> list[Lead]:
-    """Of an electrode that is there against several references, the lead against the commonest."""
-    served = Counter(lead.reference for lead in leads)
+    """Where an electrode is present against several references, keep only its lead against the commonest."""
+    uses = Counter(lead.reference for lead in leads)
     best = {
         lead.site: lead.reference
-        for lead in sorted(leads, key=lambda lead: (served[lead.reference], not lead.reference, lead.reference))
+        for lead in sorted(leads, key=lambda lead: (uses[lead.reference], not lead.reference, lead.reference))
     }
     return [lead for lead in leads if lead.reference == best[lead.site]]
 
 
 class Derivation(NamedTuple):
-    """Adding `factor` times the source's `column` to these channels brings them to the others' reference."""
+    """A correction that brings some channels to the reference of the others.
+
+    Args:
+        column: The source's column that holds the difference between the two references.
+        factor: What that column is multiplied by before it is added, including its scale to microvolts.
+        channels: The indices of the EEG channels that it is added to.
+    """
 
     column: int
     factor: float
@@ -137,25 +163,38 @@ class Derivation(NamedTuple):
 def unite(
     references: Sequence[str], differences: Mapping[tuple[str, str], tuple[int, float]]
 ) -> tuple[list[str], tuple[Derivation, ...]]:
-    """Bring each channel to the commonest reference, where a column holds the difference. Gives their new references.
+    """Bring each channel to the commonest reference, if a column holds the difference between the two references.
 
-    `differences` has such a column and its factor to microvolts, by electrode and reference.
+    Args:
+        references: Each channel's reference, or an empty string if none is stated.
+        differences: The index of each such column and its factor to microvolts, by its electrode and its reference.
+
+    Returns:
+        Each channel's new reference, and the corrections that bring it there.
     """
-    served = Counter(sorted(filter(None, references)))
-    base = max(served, key=lambda name: (name not in LINKED_EARS, served[name]), default="")
-    ways = {site: way for (site, against), way in differences.items() if against == base}
-    ways |= {against: (column, -scale) for (site, against), (column, scale) in differences.items() if site == base}
-    if way := ways.get({"A1": "A2", "A2": "A1", "M1": "M2", "M2": "M1"}.get(base, "")):
-        ways |= dict.fromkeys(LINKED_EARS, (way[0], way[1] / 2))
-    undone = [name for name in served if name != base and name in ways]
+    uses = Counter(sorted(filter(None, references)))
+    base = max(uses, key=lambda name: (name not in LINKED_EARS, uses[name]), default="")
+    # For each other reference, the column and factor that convert it to the base.
+    conversions = {site: column for (site, against), column in differences.items() if against == base}
+    conversions |= {
+        against: (column, -scale) for (site, against), (column, scale) in differences.items() if site == base
+    }
+    # Linked ears lie halfway between the two ears.
+    if between_ears := conversions.get({"A1": "A2", "A2": "A1", "M1": "M2", "M2": "M1"}.get(base, "")):
+        conversions |= dict.fromkeys(LINKED_EARS, (between_ears[0], between_ears[1] / 2))
+    converted = [name for name in uses if name != base and name in conversions]
     links = tuple(
-        Derivation(*ways[name], tuple(i for i, own in enumerate(references) if own == name)) for name in undone
+        Derivation(*conversions[name], tuple(i for i, own in enumerate(references) if own == name))
+        for name in converted
     )
-    return [base if name in undone else name for name in references], links
+    return [base if name in converted else name for name in references], links
 
 
 def mixed_in_words(references: Mapping[str, str]) -> str | None:
-    """If these electrodes have several references: which, and the cure."""
+    """Take each electrode's reference, by label.
+
+    If they differ, return a message that names them and gives the cure.
+    """
     names = sorted(set(references.values()) - {""})
     if len(names) < 2:
         return None

@@ -9,13 +9,18 @@ _FILTER = re.compile(r"\b(HP|LP)F?\s*[:=]?\s*(\d+(?:[.,]\d*)?|[.,]\d+)\s*(khz|hz
 
 
 class Passband(NamedTuple):
-    """The edges in Hz; None for one that is open, or not stated."""
+    """The range of frequencies that a source's filters have left. An edge is None if it is open or not stated.
+
+    Args:
+        highpass: The high-pass filter's frequency, in Hz.
+        lowpass: The low-pass filter's frequency, in Hz.
+    """
 
     highpass: float | None = None
     lowpass: float | None = None
 
     def __str__(self) -> str:
-        """As EDF+ writes it."""
+        """Return the edges as EDF+ writes them."""
         return " ".join(f"{name}:{hz:g}Hz" for name, hz in zip(("HP", "LP"), self, strict=True) if hz)
 
 
@@ -23,13 +28,16 @@ UNSTATED = Passband()
 
 
 def stated_passband(highpass: float | None, lowpass: float | None) -> Passband:
-    """Writers put 0, NaN or a negative number for a filter that is off, and some swap the two."""
+    """Make a pass band from a header's numbers, in Hz.
+
+    A filter that is off may be 0, NaN or negative, and some files swap the two.
+    """
     low, high = (float(hz) if hz and 0 < hz < float("inf") else None for hz in (highpass, lowpass))
     return Passband(high, low) if low and high and low > high else Passband(low, high)
 
 
 def parse_passband(text: str) -> Passband:
-    """From words like `HP:0.5Hz LP:70Hz N:50Hz`. A high-pass in seconds is a time constant."""
+    """Read a pass band from text like `HP:0.5Hz LP:70Hz N:50Hz`. A high-pass given in seconds is a time constant."""
     edges = {}
     for kind, number, unit in _FILTER.findall(text):
         value = float(number.replace(",", "."))
@@ -39,13 +47,13 @@ def parse_passband(text: str) -> Passband:
 
 
 def narrowest(*passbands: Passband) -> Passband:
-    """What is left after all of these filters."""
+    """Return the pass band that is left after all of these filters."""
     highpasses, lowpasses = ([hertz for hertz in edge if hertz] for edge in zip(*passbands, strict=True))
     return Passband(max(highpasses, default=None), min(lowpasses, default=None))
 
 
 def typical_passband(passbands: Iterable[Passband]) -> Passband:
-    """The median of each edge, over channels or over recordings."""
+    """Return the median of each edge, over channels or over recordings."""
     each = list(passbands) or [UNSTATED]
     highpass = median_low(band.highpass or 0.0 for band in each)
     return stated_passband(highpass, median_low(band.lowpass or float("inf") for band in each))

@@ -1,4 +1,4 @@
-"""Rest and bad periods, from a file's annotations or from markers that come one by one."""
+"""Rest periods and bad periods, from a file's annotations or from event markers that come one by one."""
 
 import math
 import re
@@ -7,12 +7,19 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 PERIOD_MARKERS = ("rest_start", "rest_end", "bad_start", "bad_end")
-MOMENT_SECONDS = 1.0  # a `rest` no longer than this marks a moment, as a trigger's pulse does
+MOMENT_SECONDS = 1.0  # a `rest` annotation up to this long is a trigger's pulse, and not a period
 
 
 @dataclass(frozen=True)
 class Period:
-    """In seconds from the first sample. One that has not ended yet ends at infinity."""
+    """A span of time that is annotated as rest or as bad.
+
+    Args:
+        kind: Windows that touch a `bad` period do not count. If there are `rest` periods, only windows inside them
+            count.
+        start: The period's start, in seconds since the first sample.
+        end: Its end, in seconds since the first sample. It is infinite while the period lasts.
+    """
 
     kind: Literal["rest", "bad"]
     start: float
@@ -20,22 +27,36 @@ class Period:
 
 
 class Mark(NamedTuple):
-    """A marker, or the onset of an annotation, in seconds from the first sample."""
+    """An event marker, or the onset of an annotation.
+
+    Args:
+        seconds: Its time, in seconds since the first sample.
+        text: Its text.
+    """
 
     seconds: float
     text: str
 
 
-_ONLY_REST = Period("rest", -math.inf, 0.0)  # holds no window, so that none counts until a rest does
+# A rest period that contains no window. While it is in the list, only windows in other rest periods count.
+_ONLY_REST = Period("rest", -math.inf, 0.0)
 
 
 def word_of(text: str) -> str:
-    """A marker's text as it is compared with the words that have a meaning."""
+    """Return a marker's text in the form in which it is compared with keywords such as `PERIOD_MARKERS`."""
     return text.strip().lower()
 
 
 def mark_period(periods: list[Period], mark: Mark) -> bool:
-    """Begin or end a period if the mark is one of PERIOD_MARKERS, and say whether it is. A repetition changes nothing."""
+    """Begin or end a period, if the marker is one of `PERIOD_MARKERS`. A repeated marker changes nothing.
+
+    Args:
+        periods: The periods so far. This list is changed in place.
+        mark: The next event marker.
+
+    Returns:
+        Whether the marker is one of `PERIOD_MARKERS`.
+    """
     if (word := word_of(mark.text)) not in PERIOD_MARKERS:
         return False
     kind: Literal["rest", "bad"] = "rest" if word.startswith("rest") else "bad"
@@ -50,15 +71,23 @@ def mark_period(periods: list[Period], mark: Mark) -> bool:
 
 
 def marks_from(annotations: Iterable[tuple[float, float, str]]) -> tuple[Mark, ...]:
-    """The onsets of (onset, duration, text) in their order, less the type that BrainVision puts before a comment."""
+    """Turn annotations of (onset in seconds, duration, text) into markers, sorted by time.
+
+    The prefix `Comment/`, which BrainVision files have, is removed.
+    """
     marks = (Mark(float(onset), re.sub(r"(?i)^comment/", "", text)) for onset, _, text in annotations)
     return tuple(sorted((mark for mark in marks if math.isfinite(mark.seconds)), key=lambda mark: mark.seconds))
 
 
 def periods_from(annotations: Iterable[tuple[float, float, str]], sfreq: float | None = None) -> tuple[Period, ...]:
-    """Of (onset, duration, text), those that start with the word `bad` or `rest`, and those between PERIOD_MARKERS.
+    """Find the rest periods and bad periods in a file's annotations.
 
-    One sample is a point, no period.
+    They are the annotations whose text starts with the word `bad` or `rest`, and the spans between `PERIOD_MARKERS`.
+
+    Args:
+        annotations: Each annotation's onset and duration in seconds, and its text.
+        sfreq: The sampling rate, in Hz. With it, an annotation that lasts one sample is a point in time and not a
+            period.
     """
     shortest, lasting, points = 1.5 / sfreq if sfreq else 0.0, [], []
     for onset, duration, text in annotations:
@@ -73,7 +102,7 @@ def periods_from(annotations: Iterable[tuple[float, float, str]], sfreq: float |
 
 
 def period_marks(periods: Iterable[Period]) -> Iterator[Mark]:
-    """The markers from which `mark_period` makes these periods again, with those that overlap joined."""
+    """Yield the markers from which `mark_period` would make these periods again, with overlapping periods joined."""
     joined: dict[str, list[list[float]]] = {"rest": [], "bad": []}
     for period in sorted(periods, key=lambda period: period.start):
         spans = joined[period.kind]

@@ -20,11 +20,13 @@ _ROWS = (
 
 
 def _point(from_cz: float, left_of_nose: float) -> Floats:
+    """Return the point on the unit sphere at these two angles, in degrees."""
     polar, azimuth = np.radians([from_cz, left_of_nose])
     return np.array([-np.sin(polar) * np.sin(azimuth), np.sin(polar) * np.cos(azimuth), np.cos(polar)])
 
 
 def _along_row(middle: Floats, end: Floats, share: float) -> Floats:
+    """Return the point a `share` of the way along a row's circle, from its midline electrode to its end."""
     normal = np.cross(end - middle, end * [-1, 1, 1] - middle)
     centre = normal * (normal @ middle) / (normal @ normal)
     a, b = middle - centre, end - centre
@@ -50,7 +52,10 @@ POSITIONS = _ten_ten()
 
 
 def closeness(rows: Sequence[str], columns: Sequence[str]) -> Floats:
-    """(rows, columns): 1 for the same place, about a half for neighbours of the 10-20 system; NaN with no position."""
+    """Return how close each pair of electrodes is on the scalp, (rows, columns), from their labels.
+
+    It is 1 for the same place, about a half for neighbours in the 10-20 system, and NaN if a position is unknown.
+    """
     here, there = (
         np.array([POSITIONS.get(label, (np.nan,) * 3) for label in labels]).reshape(-1, 3) for labels in (rows, columns)
     )

@@ -12,17 +12,30 @@ from .positions import POSITIONS, closeness
 
 
 class Regions(NamedTuple):
-    """Each region goes by the label of its first electrode."""
+    """A grouping of electrodes into regions.
+
+    Args:
+        labels: Each region's label, which is that of its first electrode.
+        matrix: The weights (channels, regions) that average samples into regions, multiplying them from the right.
+    """
 
     labels: tuple[str, ...]
-    matrix: Floats  # (channels, regions), which averages samples from the right
+    matrix: Floats
 
 
 @lru_cache(maxsize=32)
 def regions_of(channels: tuple[str, ...], most: int | None) -> Regions | None:
-    """None if there are no more channels than `most`. The order of `channels` changes no region.
+    """Group a cap's electrodes into regions. The order of the channels changes no region.
 
-    Electrodes with a known position are grouped by it. Others are grouped by their numbers, which run along a cap's rows.
+    Electrodes with a known position are grouped by position. Others are grouped by their numbers, which run along a
+    cap's rows.
+
+    Args:
+        channels: The electrodes' labels.
+        most: The number of regions.
+
+    Returns:
+        The regions, or None if `most` is None or there are no more channels than that.
     """
     if most is None or len(channels) <= most:
         return None
@@ -37,7 +50,7 @@ def regions_of(channels: tuple[str, ...], most: int | None) -> Regions | None:
 
 
 def _neighbours(labels: Sequence[str], count: int) -> list[list[str]]:
-    """Each centre is the electrode farthest from those before it, and the rest join their nearest centre."""
+    """Group electrodes around `count` centres. Each centre is the electrode farthest from those chosen before it."""
     near, centres = np.round(closeness(labels, labels), 6), [0]  # rounded, so that every machine breaks ties alike
     while len(centres) < count:
         centres.append(int(near[centres].max(axis=0).argmin()))

@@ -1,4 +1,4 @@
-"""Which of a source's columns are EEG, by the user's word, and else by type, unit and label."""
+"""Choosing which of a source's columns are EEG: as the user says, or else by their type, unit and label."""
 
 from typing import NamedTuple, TypeVar
 
@@ -12,28 +12,41 @@ T = TypeVar("T")
 
 
 class Channels(NamedTuple):
-    """A source's columns, sorted out. The dictionaries go by column."""
+    """A source's columns, sorted into EEG and the rest.
 
-    labels: tuple[str, ...]  # of every column, as the user or else the source has them
+    Args:
+        labels: Every column's label, as the user gave it or else as the source did.
+        eeg: The standard label of each EEG column, by the column's index.
+        spare: The same for columns that could be EEG but were not chosen. A model that was trained on one still gets
+            it.
+        montage: The electrodes and references that the labels show.
+    """
+
+    labels: tuple[str, ...]
     eeg: dict[int, str]
     spare: dict[int, str]
     montage: Montage
 
 
 def find_channels(header: Header, layout: Layout) -> Channels:
-    """Which columns are EEG, and their standard labels. It needs no rate, and so no pass over a file."""
+    """Find which columns are EEG, and their standard labels. This needs no sampling rate, and so no pass over a file.
+
+    Raises:
+        InputError: If the columns have no labels, or if none of them is clearly EEG.
+    """
     labels = _labels(header, layout)
     given = layout.channels is not None
-    types = per_column(() if given and not any(header.labels) else header.types, labels, "")  # then only a default, too
+    # If the user labels a source that has no labels, its types are probably only defaults too, and are ignored.
+    types = per_column(() if given and not any(header.labels) else header.types, labels, "")
     scales, units = column_scales(header, layout, labels), per_column(header.units, labels, "")
-    able = [i for i, label in enumerate(labels) if not is_auxiliary(label, types[i])]
-    if any(scales[i] for i in able):  # beside voltages, a channel in another unit is another sensor
-        able = [i for i in able if scales[i] or not units[i].strip()]
+    candidates = [i for i, label in enumerate(labels) if not is_auxiliary(label, types[i])]
+    if any(scales[i] for i in candidates):  # beside voltages, a channel in another unit is another sensor
+        candidates = [i for i in candidates if scales[i] or not units[i].strip()]
     stated = {} if layout.reference else dict(enumerate(header.references))
-    montage = read_montage({i: labels[i] for i in able}, stated)
+    montage = read_montage({i: labels[i] for i in candidates}, stated)
 
     rename = {canonical(old).lower(): new for old, new in (layout.rename or {}).items()}
-    names = {i: canonical(labels[i]) for i in able if given} | montage.names
+    names = {i: canonical(labels[i]) for i in candidates if given} | montage.names
     names |= {i: canonical(label) for i, label in enumerate(labels) if canonical(label).lower() in rename}
     columns = sorted(names)
     standard = standard_labels([names[i] for i in columns], layout.cap, rename)
@@ -45,17 +58,17 @@ def find_channels(header: Header, layout: Layout) -> Channels:
         )
     if not eeg:
         raise InputError(f"{header.name} has no EEG channel among {listing(labels)}. Name its columns with --channels.")
-    spare = {canonical(labels[i]): i for i in able if i not in names}
+    spare = {canonical(labels[i]): i for i in candidates if i not in names}
     return Channels(labels, eeg, {i: name for name, i in spare.items() if name not in eeg.values()}, montage)
 
 
 def per_column(values: tuple[T, ...], labels: tuple[str, ...], blank: T) -> tuple[T, ...]:
-    """`values` if there is one for each label, and else blanks."""
+    """Return `values` if there is one for each label, and otherwise `blank` for each."""
     return values if len(values) == len(labels) else (blank,) * len(labels)
 
 
 def column_scales(header: Header, layout: Layout, labels: tuple[str, ...]) -> list[float | None]:
-    """Each column's factor to microvolts, where it is known."""
+    """Return each column's factor to microvolts, or None where it is not known."""
     if layout.scale or layout.unit:
         return [layout.scale or MICROVOLTS.get(str(layout.unit).lower())] * len(labels)
     stated = zip(per_column(header.units, labels, ""), per_column(header.conversions, labels, None), strict=True)

@@ -14,21 +14,32 @@ from .labels import EARS
 from .passband import UNSTATED, Passband
 from .source import Source
 
-_RATE_TOLERANCE = 0.01  # a table's rate may come from its time stamps
-_FILTER_TOLERANCE = 0.1  # 0.5 Hz, or a time constant of 0.3 s
-_DROPPED, _DROPPED_IN_PAIRS = 0.2, 0.1  # of a model's electrodes; see `_another_cap`
+_RATE_TOLERANCE = 0.01  # a table's rate may be estimated from its time stamps
+_FILTER_TOLERANCE = 0.1  # so that 0.5 Hz equals a time constant of 0.3 s, which is 0.53 Hz
+# The share of a model's electrodes that the same cap may lack: in all, and in left-right pairs.
+_DROPPED, _DROPPED_IN_PAIRS = 0.2, 0.1
 
 
 class Setup(Settings):
-    """None is not stated, and then differs from nothing."""
+    """What a source states about its amplifier. A field that is None is not stated, and matches any value.
+
+    Args:
+        sfreq: The sampling rate, in Hz.
+        electrodes: The sorted labels of the electrodes.
+        passband: The filters that the signal has passed through.
+        unit: The unit. Every voltage is given as `uV`, because file formats store the same signal in different ones.
+        device: The amplifier's maker and model.
+        reference: The reference electrode. It is given only for a model that keeps the recording's own reference.
+        recordings: How many of a cohort's recordings were made with this set-up.
+    """
 
     sfreq: float = Field(gt=0)
     electrodes: tuple[str, ...]
     passband: Passband = UNSTATED
-    unit: str | None = None  # every voltage is `uV`, since formats differ in theirs
+    unit: str | None = None
     device: str | None = None
-    reference: str | None = None  # only for a model that keeps the recording's own
-    recordings: int = 1  # that were made on it
+    reference: str | None = None
+    recordings: int = 1
 
     def __str__(self) -> str:
         parts = [f"{self.sfreq:g} Hz", f"{len(self.electrodes)} electrodes", str(self.passband), self.unit, self.device]
@@ -36,12 +47,23 @@ class Setup(Settings):
 
 
 def setup_of(source: Source, reads: Collection[str], rereferenced: bool) -> Setup:
-    """For a model that `reads` these channels. What may come and go with the reference is left out."""
+    """Return a source's set-up, as far as it matters to one model.
+
+    The ears and the reference electrode are left out unless the model reads them, because their presence depends on the
+    reference.
+
+    Args:
+        source: The source.
+        reads: The labels of the model's channels.
+        rereferenced: Whether the model re-references the signal, so that the source's reference plays no part.
+    """
     highpass, lowpass = source.passband
+    if (lowpass or 0) >= 0.49 * source.sfreq:  # files give the Nyquist frequency when there was no filter
+        lowpass = None
     return Setup(
         sfreq=source.sfreq,
         electrodes=tuple(sorted(set(source.electrodes) - ({*EARS, source.reference} - set(reads)))),
-        passband=Passband(highpass, lowpass if (lowpass or 0) < 0.49 * source.sfreq else None),  # written for none
+        passband=Passband(highpass, lowpass),
         unit="uV" if source.in_microvolts else source.other_unit,
         device=source.device,
         reference=None if rereferenced else source.reference,
@@ -49,14 +71,20 @@ def setup_of(source: Source, reads: Collection[str], rereferenced: bool) -> Setu
 
 
 def differences(source: Setup, known: Setup, reads: Collection[str]) -> list[str]:
-    """How a source differs from a known set-up, in words."""
+    """Return a phrase for each way in which a source's set-up differs from a known one.
+
+    Args:
+        source: The source's set-up.
+        known: A set-up of the model's cohort.
+        reads: The labels of the model's channels. Other electrodes may be missing.
+    """
     found = []
     if not math.isclose(source.sfreq, known.sfreq, rel_tol=_RATE_TOLERANCE):
         found.append(f"its rate is {source.sfreq:g} Hz, not {known.sfreq:g} Hz")
     if extra := [label for label in source.electrodes if label not in known.electrodes]:
         found.append(f"it has other electrodes too ({listing(extra, most=6)})")
     missing = [label for label in known.electrodes if label in reads and label not in source.electrodes]
-    if _another_cap(missing, len(reads)):
+    if _is_another_cap(missing, len(reads)):
         found.append(f"it lacks the electrodes {listing(missing, most=6)}")
     for name, own, theirs in zip(("high", "low"), source.passband, known.passband, strict=True):
         if own and theirs and not math.isclose(own, theirs, rel_tol=_FILTER_TOLERANCE):
@@ -70,8 +98,12 @@ def differences(source: Setup, known: Setup, reads: Collection[str]) -> list[str
     return found
 
 
-def _another_cap(missing: Sequence[str], count: int) -> bool:
-    """Electrodes are dropped here and there, while a smaller cap lacks the same ones on the left and on the right."""
+def _is_another_cap(missing: Sequence[str], count: int) -> bool:
+    """Return whether the `missing` electrodes, of the `count` that a model reads, point to a smaller cap.
+
+    Faulty electrodes are dropped here and there, whereas a smaller cap lacks the same ones on the left and on the
+    right.
+    """
 
     def opposite(label: str) -> str:
         return re.sub(r"\d+", lambda number: str(int(number[0]) + (1 if int(number[0]) % 2 else -1)), label)
@@ -81,7 +113,14 @@ def _another_cap(missing: Sequence[str], count: int) -> bool:
 
 
 def distinct(setups: Iterable[Setup | None], reads: Collection[str]) -> tuple[Setup, ...]:
-    """The set-ups among a cohort's recordings, the commonest first. Each has all that any of its recordings states."""
+    """Return the distinct set-ups of a cohort, the commonest first.
+
+    Each has every field that any of its recordings states.
+
+    Args:
+        setups: Each recording's set-up, or None if it has none.
+        reads: The labels of the model's channels.
+    """
     found: list[Setup] = []
     counts = Counter(setup for setup in setups if setup)
     for setup in sorted(counts, key=lambda each: (-len(each.electrodes), -counts[each], repr(each))):

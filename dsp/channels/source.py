@@ -1,4 +1,4 @@
-"""From what a stream or file says about itself, and what the user adds, to its EEG channels in microvolts."""
+"""Combining a source's header with the user's layout, to find its EEG channels and their scale to microvolts."""
 
 import math
 import re
@@ -34,12 +34,18 @@ BIPOLAR = (
     "Its montage is bipolar: each channel is the difference of two electrodes. Export it in a referential montage, "
     "with every electrode against one reference."
 )
-# Words for no unit, and other spellings of a voltage.
+# Words that mean that there is no unit, and unusual spellings of a voltage.
 _NO_UNIT = re.compile(r"|arb\w*|au|unknown|unspecified|na|none|raw|\w*volt\w*|\w*v")
 
 
 class Spare(NamedTuple):
-    """A column that is not taken for EEG, but that a model may have been trained on."""
+    """A column that is not taken for EEG, but that a model may have been trained on.
+
+    Args:
+        label: Its label, in the standard spelling.
+        column: Its index among the source's columns.
+        scale: Its factor to microvolts, or 1 if the unit is unknown.
+    """
 
     label: str
     column: int
@@ -48,9 +54,29 @@ class Spare(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """The EEG channels of a source: their standard labels, their columns, and each one's factor to microvolts.
+    """The channels of a stream or file that are to be read, and all that is known about them. `describe` makes one.
 
-    With `in_microvolts` false the unit is unknown and the factors are 1.
+    Args:
+        name: The source's name, for messages.
+        sfreq: The sampling rate, in Hz.
+        labels: The channels' standard labels.
+        columns: Each channel's index among all the source's columns.
+        scales: Each channel's factor to microvolts, or 1 if the unit is unknown.
+        in_microvolts: Whether the unit is known.
+        mains: The mains frequency in Hz, if it is stated.
+        simulated: Whether the signal comes from our simulator.
+        periods: The rest periods and bad periods in a file's annotations.
+        modality: The kind of signal: `eeg`, `actigraphy` or `fmri`.
+        clock: The local time of day at time stamp 0, in seconds after midnight.
+        reference: The standard label of the stated reference electrode. It need not have a column.
+        passband: The filters that the signal has already passed through.
+        marked_bad: The labels of the channels that the source marks as bad.
+        bipolar: Whether each channel is the difference of two electrodes on the scalp.
+        references: Each label with its reference, if the channels have different references.
+        links: The corrections that `pick` applies to bring channels to a common reference.
+        spare: The columns that are read only if a model names them.
+        device: The amplifier's maker and model.
+        other_unit: The stated unit if it is not a voltage, such as `counts`.
     """
 
     name: str
@@ -64,18 +90,22 @@ class Source:
     periods: tuple[Period, ...] = ()
     modality: str = EEG
     clock: float | None = None
-    reference: str | None = None  # as stated, by its standard label; it need not have a column
+    reference: str | None = None
     passband: Passband = UNSTATED
     marked_bad: frozenset[str] = frozenset()
     bipolar: bool = False
-    references: tuple[tuple[str, str], ...] = ()  # labels with their references, if those differ
+    references: tuple[tuple[str, str], ...] = ()
     links: tuple[Derivation, ...] = ()
     spare: tuple[Spare, ...] = ()
     device: str | None = None
-    other_unit: str | None = None  # one that is stated and is no voltage, such as `counts`
+    other_unit: str | None = None
 
     def pick(self, data: ArrayLike) -> Floats:
-        """From (samples, all the source's columns) to (samples, labels), scaled."""
+        """Return the channels as a new array, (samples, labels), scaled and with `links` applied.
+
+        Args:
+            data: The samples as the source sends them, (samples, all the source's columns).
+        """
         data = np.asarray(data)
         columns, scales = self._as_arrays
         picked: Floats = data.take(columns, axis=1) * scales
@@ -88,7 +118,11 @@ class Source:
         return np.array(self.columns), np.array(self.scales)
 
     def including(self, labels: Collection[str]) -> "Source":
-        """With the spare columns that a model names."""
+        """Return this source with some of its spare columns added to its channels.
+
+        Args:
+            labels: The channels that the models read. Those that are not spare columns are ignored.
+        """
         if not (added := [each for each in self.spare if each.label in labels]):
             return self
         names, columns, scales = zip(*added, strict=True)
@@ -101,18 +135,30 @@ class Source:
         )
 
     def mixed(self, among: Collection[str]) -> str | None:
-        """In words, if these channels were recorded against different references."""
+        """Return a message with the cure if some channels have different references, and otherwise None.
+
+        Args:
+            among: The labels of the channels to consider.
+        """
         return mixed_in_words({label: name for label, name in self.references if label in among})
 
     @property
     def electrodes(self) -> tuple[str, ...]:
-        """The labels, and after them a reference on the scalp that has no column."""
+        """The labels, followed by the reference if that is on the scalp and has no column."""
         implied = self.reference in POSITIONS and self.reference not in self.labels
         return (*self.labels, str(self.reference)) if implied else self.labels
 
 
 def describe(header: Header, layout: Layout) -> Source:
-    """Find the EEG in a source, or raise an InputError that names the setting it needs."""
+    """Find the EEG in a source.
+
+    Args:
+        header: What the source says about itself.
+        layout: What the user says about it, which overrides the header.
+
+    Raises:
+        InputError: If the rate, the channels or their scale cannot be worked out. It names the setting that is needed.
+    """
     sfreq = sampling_rate(header, layout)
     labels, names, spare, montage = channels = find_channels(header, layout)
     if repeated := [name for name, count in Counter(names.values()).items() if count > 1]:
@@ -152,6 +198,7 @@ def describe(header: Header, layout: Layout) -> Source:
 
 
 def _other_unit(units: tuple[str, ...], columns: Collection[int]) -> str | None:
+    """Return the unit that these columns share, unless it is a voltage or means that there is no unit."""
     unit, *others = {" ".join(units[i].lower().split())[:20] for i in columns}
     return None if others or _NO_UNIT.fullmatch(re.sub(r"\W", "", unit)) else unit
 
@@ -159,7 +206,7 @@ def _other_unit(units: tuple[str, ...], columns: Collection[int]) -> str | None:
 def _differences(
     header: Header, labels: tuple[str, ...], scales: list[float]
 ) -> dict[tuple[str, str], tuple[int, float]]:
-    """The sound columns that hold one electrode against another, such as A1-A2."""
+    """Find the sound columns that hold one electrode against another, such as A1-A2, in the form that `unite` takes."""
     types, stated = per_column(header.types, labels, ""), per_column(header.references, labels, "")
     return {
         (lead.site, lead.reference or reference_name(stated[i])): (i, scales[i])
@@ -171,7 +218,7 @@ def _differences(
 
 
 def _reference(header: Header, layout: Layout, channels: Channels, shared: str) -> str | None:
-    """The stated reference, or else the one that the channels share, under the name that its column goes by."""
+    """Return the stated reference, or else the one that the channels' labels share, under the name of its own column."""
     own = {canonical(channels.labels[i]).lower(): name for i, name in channels.eeg.items()}
     if layout.reference:
         given = canonical(layout.reference)
@@ -183,7 +230,8 @@ def _reference(header: Header, layout: Layout, channels: Channels, shared: str) 
         return own.get(given.lower(), given)
     if channels.montage.bipolar or shared in COMBINED:
         return None
-    for text in (shared, header.reference or ""):  # Labels follow an export's re-referencing, and a header may not.
+    # The labels come first: they show an export's re-referencing, whereas the header may not.
+    for text in (shared, header.reference or ""):
         name = named_reference(text)
         if found := own.get((name or canonical(text)).lower(), name):
             return found
@@ -191,7 +239,7 @@ def _reference(header: Header, layout: Layout, channels: Channels, shared: str) 
 
 
 def sampling_rate(header: Header, layout: Layout) -> float:
-    """In Hz: the user's, or else the source's. It has to be one of raw EEG."""
+    """Return the user's rate or else the source's, in Hz. Raise an InputError unless it is plausible for raw EEG."""
     sfreq = layout.sfreq or header.sfreq
     if not sfreq or not math.isfinite(sfreq):
         raise InputError(f"{header.name} does not state its sampling rate. Give it with --sfreq.")

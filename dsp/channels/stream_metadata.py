@@ -1,4 +1,4 @@
-"""What an LSL stream's description says, live or in an XDF file."""
+"""Reading the description of an LSL stream, whether it is live or stored in an XDF file."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from .header import MICROVOLTS, Header, device_name, mains_of
 from .passband import Passband, stated_passband
 
-Texts = Callable[[str], list[str]]  # from a path under `desc`, such as `reference/label`, to each element's text
+# A function from a path under `desc`, such as `reference/label`, to the text of each element with that path.
+Texts = Callable[[str], list[str]]
 
 CHANNEL_KEYS = ("label", "name", "type", "unit", "conversion", "scaling_factor", "reference", "status")
 
@@ -14,7 +15,16 @@ CHANNEL_KEYS = ("label", "name", "type", "unit", "conversion", "scaling_factor",
 def stream_header(
     name: str, n_channels: int, sfreq: float, integers: bool, channels: Sequence[Mapping[str, str]], texts: Texts
 ) -> Header:
-    """`channels` has the text of each of CHANNEL_KEYS for every channel that is described."""
+    """Make a header from a stream's description.
+
+    Args:
+        name: The stream's name.
+        n_channels: Its number of channels.
+        sfreq: Its nominal rate in Hz, or 0 if the rate is irregular.
+        integers: Whether its samples are whole numbers.
+        channels: For each channel that is described, the text of each of `CHANNEL_KEYS`.
+        texts: Looks up the other elements of the description.
+    """
 
     def first(*paths: str) -> str:
         return next((text for path in paths for text in texts(path) if text), "")
@@ -25,7 +35,7 @@ def stream_header(
     units, conversions = [], []
     for unit, stated in zip(each("unit"), each("conversion", "scaling_factor"), strict=True):
         factor = max(0.0, _number(stated or first("acquisition/conversion")) or 0.0)
-        counts = integers and factor  # then the unit is what the conversion leads to
+        counts = integers and factor  # the stated unit is then that of the converted values
         units.append("counts" if counts else unit)
         conversions.append(factor * (MICROVOLTS.get(unit.lower(), 1.0) if counts else 1.0) or None)
     return Header(
@@ -49,7 +59,7 @@ def stream_header(
 
 
 def stated_reference(texts: Texts) -> str | None:
-    """One electrode, which has been subtracted."""
+    """Return the reference, if the description names a single electrode and does not deny that it was subtracted."""
     labels = [label for label in texts("reference/label") or texts("reference") if label]
     undone = "no" in map(str.lower, texts("reference/subtracted"))
     averaged = "yes" in map(str.lower, texts("reference/common_average"))
@@ -57,7 +67,7 @@ def stated_reference(texts: Texts) -> str | None:
 
 
 def stated_filters(texts: Texts) -> Passband:
-    """For the whole stream, or else for its first channel. A transition band counts by its middle."""
+    """Return the filters of the whole stream, or else those of its channels. A transition band counts by its middle."""
 
     def edge(*paths: str) -> float | None:
         for place in ("filtering", "channels/channel/filtering"):

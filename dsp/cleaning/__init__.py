@@ -1,1 +1,4 @@
-"""The chain that is calibrated on each person: repair, ASR, ICA, reference and gain."""
+"""The cleaning chain, which is calibrated on each person: repair, ASR, ICA, reference and gain.
+
+Start at `cleaner.py`.
+"""

@@ -1,4 +1,4 @@
-"""The limits for bad channels, and the matrices that rebuild them from the others."""
+"""Finding the bad channels of a whole signal, and the matrices that rebuild bad channels from the others."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,16 @@ from ..electrodes.settings import BadChannelSettings
 
 
 def find_bad(signal: Floats, sfreq: float, flat: Bools, settings: BadChannelSettings) -> tuple[Bools, Bools]:
-    """The channels of (samples, channels) that the judge finds flat, or otherwise faulty, for most of the time.
+    """Find the channels that are faulty for most of a signal.
 
-    Those known to be `flat` stay so.
+    Args:
+        signal: The samples, (samples, channels).
+        sfreq: The sampling rate, in Hz.
+        flat: The channels that are already known to be flat, (channels,).
+        settings: The judge's limits.
+
+    Returns:
+        Two masks, (channels,): the flat channels, and those with any other fault.
     """
     causes = usual_faults(signal, sfreq, settings)
     flat = flat | np.array([cause == "flat" for cause in causes])
@@ -21,7 +28,7 @@ def find_bad(signal: Floats, sfreq: float, flat: Bools, settings: BadChannelSett
 
 
 def spline_weights(known: Sequence[Position], wanted: Sequence[Position]) -> Floats:
-    """(known, wanted) weights of spherical spline interpolation (Perrin et al. 1989), of stiffness 4."""
+    """Return the weights, (known, wanted), of spherical spline interpolation of order 4 (Perrin et al. 1989)."""
     degrees = np.arange(1, 51)
     series = np.append(0, (2 * degrees + 1) / (degrees * (degrees + 1.0)) ** 4 / (4 * np.pi))
     there, here = np.array(known), np.array(wanted)
@@ -33,7 +40,13 @@ def spline_weights(known: Sequence[Position], wanted: Sequence[Position]) -> Flo
 
 
 def interpolation_matrix(positions: Sequence[Position | None], good: Bools) -> Floats:
-    """(good, all) matrix that keeps the good channels and rebuilds the others. One with no position gets their mean."""
+    """Return the matrix (good channels, all channels) that keeps the good channels and interpolates the others.
+
+    Args:
+        positions: Each channel's position on the unit sphere. A bad channel without one gets the mean of the good
+            channels.
+        good: The channels to keep, (channels,).
+    """
     matrix = np.eye(len(good))[good]
     matrix[:, ~good] = 1 / good.sum()
     known = {i: position for i, position in enumerate(positions) if position and good[i]}
@@ -46,9 +59,13 @@ def interpolation_matrix(positions: Sequence[Position | None], good: Bools) -> F
 
 
 def regression_matrix(covariance: Floats, failed: Bools) -> Floats:
-    """(all, all) matrix that replaces channels that have failed since calibration by their best linear prediction.
+    """Return the matrix (channels, channels) that replaces failed channels by their best linear prediction.
 
-    Unlike a spline, this keeps to the person's own covariance, so ASR does not take the repair for an artefact.
+    Unlike a spline, this follows the person's own covariance, so ASR does not take the repair for an artefact.
+
+    Args:
+        covariance: The channels' covariance while all were sound, (channels, channels).
+        failed: The channels to replace, (channels,).
     """
     matrix = np.diag((~failed).astype(float))
     if not failed.all():

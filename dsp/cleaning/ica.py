@@ -19,39 +19,59 @@ from ..channels.positions import POSITIONS
 from ..filtering.iir import SosFilter, butterworth
 
 _SAMPLES_PER_WEIGHT = 20  # k components need 20 k² samples
-_RANK_TOLERANCE = 1e-8  # of the largest channel's variance
-_FEWEST_CHANNELS = 3  # the average reference leaves them two components
-_KURTOSIS_BLOCKS = 16  # between Infomax's estimates of kurtosis, which otherwise take most of its time
+_RANK_TOLERANCE = 1e-8  # axes below this share of the largest channel's variance are not counted
+_FEWEST_CHANNELS = 3  # under the average reference, three channels have two components
+# The blocks between Infomax's estimates of kurtosis, which would otherwise take most of its time.
+_KURTOSIS_BLOCKS = 16
 _GAUSSIAN_LOG_COSH = 0.374567  # the mean of log cosh over a standard normal
 _LIBRARY_STATE = threading.Lock()  # warning filters and MNE's log level belong to the process, not to a station
-# The nearest to the eyes come first.
+# The electrodes from which eye movements are estimated. Those nearest to the eyes come first.
 ABOVE_EYES = (("Fp1", "Fpz", "Fp2"), ("AF7", "AF3", "AFz", "AF4", "AF8"))
 BESIDE_EYES = (("F9", "F10"), ("F7", "F8"), ("AF7", "AF8"), ("Fp1", "Fp2"))
 
 _EYE_BAND = (1.0, 8.0)
-_FRONTAL = 0.45  # along the axis to the nose; the F row and those before it
+_FRONTAL = 0.45  # the least coordinate towards the nose of a frontal electrode: the F row and those in front of it
 _LEAST_KURTOSIS = 4.0  # a Gaussian has 3; blinks and high-passed saccades come in bursts, and have more
-_ARTEFACTS = slice(1, 6)  # muscle, eye, heart, line noise and channel noise, between brain and other
+# ICLabel's classes muscle, eye, heart, line noise and channel noise. The first class is brain, and the last is other.
+_ARTEFACTS = slice(1, 6)
 _TYPICAL_VOLTS = 15e-6
 _HEAD_METRES = 0.095
 
 
 class IcaSettings(Settings):
-    """How the components are found, and which are dropped."""
+    """How the components are found, and which are dropped.
+
+    Args:
+        method: Extended Infomax, or FastICA.
+        select: Whether artefacts are recognised by their correlation with the eyes, or by the ICLabel network.
+        max_components: The most components to fit.
+        max_iterations: The most iterations of the fit. If they run out, the last estimate is used.
+        seed: The seed of the fit's random numbers.
+    """
 
     method: Literal["infomax", "fastica"] = "infomax"
     select: Literal["eyes", "iclabel"] = "eyes"
-    correlation: float = Field(default=0.8, gt=0, le=1, description="With an eye proxy, from which `eyes` drops.")
-    probability: float = Field(default=0.9, gt=0, le=1, description="Of an artefact class, from which `iclabel` drops.")
+    correlation: float = Field(
+        default=0.8, gt=0, le=1, description="`eyes` drops a component from this correlation with an eye proxy."
+    )
+    probability: float = Field(
+        default=0.9, gt=0, le=1, description="`iclabel` drops a component from this probability of an artefact."
+    )
     max_components: int = Field(default=32, ge=2)
     max_iterations: int = Field(default=200, ge=1)
     seed: int = Field(default=0, ge=0, lt=2**32)
 
 
 class Removal(NamedTuple):
-    """What ICA takes out of the signal."""
+    """What ICA takes out of the signal.
 
-    matrix: Floats  # (good channels, good channels); multiplies samples from the right
+    Args:
+        matrix: The matrix (good channels, good channels) that removes the artefacts. It multiplies samples from the
+            right.
+        dropped: How many components it removes.
+    """
+
+    matrix: Floats
     dropped: int
 
 
@@ -90,10 +110,19 @@ def fit_ica(
     settings: IcaSettings,
     before_asr: Floats | None = None,
 ) -> Removal:
-    """Learn from high-passed (samples, good channels). `rebuild` turns those into all of `labels`.
+    """Find the artefact components of a signal, and return the matrix that subtracts them.
 
     Only the dropped components are subtracted, so whatever lies outside the fitted subspace passes unchanged.
-    Eyes are also looked for in the signal `before_asr`, since a blink that ASR has halved no longer stands out.
+
+    Args:
+        signal: The high-passed signal after ASR, (samples, good channels).
+        labels: The labels of all the model's channels.
+        good: Which of those channels the signal has, (channels,).
+        rebuild: The matrix (good channels, channels) that interpolates the others.
+        sfreq: The sampling rate, in Hz.
+        settings: How the components are found and selected.
+        before_asr: The same signal before ASR. Eye movements are looked for there too, since a blink that ASR has
+            halved no longer stands out.
     """
     identity = np.eye(signal.shape[1])
     signal = signal - signal.mean(axis=0)
@@ -121,7 +150,7 @@ def fit_ica(
 
 
 def _whitening(signal: Floats, max_components: int) -> Floats:
-    """(channels, components): to the average reference, then to its strongest principal axes at unit variance."""
+    """Return the matrix (channels, components) from the average reference to the main principal axes at unit variance."""
     covariance = signal.T @ signal / len(signal)
     average = np.eye(len(covariance)) - 1 / len(covariance)
     variances, axes = np.linalg.eigh(average @ covariance @ average)
@@ -135,10 +164,13 @@ def _whitening(signal: Floats, max_components: int) -> Floats:
 
 
 def _unmix(white: Floats, settings: IcaSettings) -> Floats | None:
-    """The matrix from white signal to sources: the last estimate if iterations run out, None if the search broke down."""
+    """Return the matrix from whitened signal to sources, or None if the fit broke down.
+
+    If the iterations run out, it is the last estimate.
+    """
     try:
         weights = (_fastica if settings.method == "fastica" else _infomax)(white, settings)
-    except ValueError:  # how both report weights that blew up; LinAlgError is one too
+    except ValueError:  # both libraries raise this when the weights diverge, and LinAlgError is a subclass
         return None
     if not np.isfinite(weights).all() or np.linalg.matrix_rank(weights) < len(weights):
         return None
@@ -155,10 +187,10 @@ def _infomax(white: Floats, settings: IcaSettings) -> Floats:
 
 
 def _fastica(white: Floats, settings: IcaSettings) -> Floats:
-    """All components at once, then one by one, the least Gaussian first.
+    """Fit all components at once, and then refit them one by one, the least Gaussian first.
 
-    In the joint search near-Gaussian components wander chaotically and jostle the others, so that a rounding error
-    changes the result. Taken first and alone, an artefact settles on its own fixed point.
+    In the joint fit, components that are nearly Gaussian never converge and disturb the others, so that a rounding
+    error changes the result. When an artefact is fitted first and alone, it converges to its own fixed point.
     """
     from sklearn.decomposition import FastICA
 
@@ -172,7 +204,10 @@ def _fastica(white: Floats, settings: IcaSettings) -> Floats:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Silence the libraries. Near-Gaussian components never converge, which does no harm to the artefacts'."""
+    """Silence the libraries' warnings.
+
+    Nearly Gaussian components never converge, but that does not harm the artefacts' components.
+    """
     from mne import use_log_level
 
     with _LIBRARY_STATE, warnings.catch_warnings(), use_log_level("error"), np.errstate(all="ignore"):
@@ -181,9 +216,9 @@ def _quietly() -> Iterator[None]:
 
 
 def eye_proxies(labels: Sequence[str]) -> Floats:
-    """Weights (channels, proxies) of the vertical and the horizontal derivation, as far as the montage has them.
+    """Return the weights (channels, proxies) of the vertical and horizontal eye derivations that the montage allows.
 
-    Each sums to zero, so that the amplifier's reference plays no part.
+    Each proxy's weights sum to zero, so that the amplifier's reference plays no part.
     """
     proxies = []
     for row in ABOVE_EYES:
@@ -199,10 +234,17 @@ def eye_proxies(labels: Sequence[str]) -> Floats:
 
 
 def eye_scores(sources: Floats, patterns: Floats, signal: Floats, labels: Sequence[str], sfreq: float) -> Floats:
-    """Each source's largest absolute correlation with a proxy; 0 unless it peaks at the front and comes in bursts.
+    """Return each source's largest absolute correlation with an eye proxy, (components,).
 
-    Without eye movements the proxies hold frontal brain signal, so correlation alone would drop that.
-    `sources` is (samples, components), `patterns` (components, channels) and `signal` (samples, channels).
+    The score is 0 unless the source peaks at the front of the head and comes in bursts. Without eye movements the
+    proxies hold frontal brain signal, which correlation alone would drop.
+
+    Args:
+        sources: The components' time courses, (samples, components).
+        patterns: Their patterns over the scalp, (components, channels).
+        signal: The signal that they came from, (samples, channels).
+        labels: The channels' labels.
+        sfreq: The sampling rate, in Hz.
     """
     both = np.hstack([sources, signal @ eye_proxies(labels)])
     slow = SosFilter(butterworth(2, _EYE_BAND, "bandpass", sfreq), both.shape[1]).process(both)
@@ -215,7 +257,10 @@ def eye_scores(sources: Floats, patterns: Floats, signal: Floats, labels: Sequen
 
 
 def iclabel_scores(sources: Floats, patterns: Floats, labels: Sequence[str], sfreq: float) -> Floats:
-    """Each source's probability of its likeliest artefact class. The caller silences MNE's remarks on the pass band."""
+    """Return each source's probability of its likeliest artefact class, (components,).
+
+    The arguments are as for `eye_scores`. The caller has to silence MNE's warnings about the pass band.
+    """
     import mne
     from mne_icalabel.iclabel import iclabel_label_components
 

@@ -20,20 +20,37 @@ _NOTCH_ORDER = 3
 
 
 class CleaningSettings(Settings):
-    """In a recipe, no `channels` means those that the cohort's recordings share."""
+    """The channels that a model reads, and how they are cleaned.
+
+    Args:
+        channels: The model's channels. A recipe that gives none gets those that all the cohort's recordings have.
+        sfreq: The rate that the signal is resampled to, in Hz.
+        notch: Whether 50 Hz, 60 Hz and their harmonics are filtered out.
+        highpass: The −3 dB frequency of the Butterworth high-pass filter, in Hz.
+        highpass_order: That filter's order. A steep causal filter distorts slow waves.
+        lowpass: The −3 dB frequency of the Butterworth low-pass filter, in Hz.
+        lowpass_order: That filter's order.
+        calibration_seconds: The seconds of EEG that the cleaning is learnt from.
+        bad_channels: When a channel is bad, and how many may be.
+        asr: The settings of Artifact Subspace Reconstruction, or False to turn it off.
+        ica: The settings of independent component analysis, or False to turn it off.
+        reference: `average`, the label of one of the channels, or `none` to keep the source's reference.
+        normalise_gain: Whether the signal is divided by the median channel's clean standard deviation, so that the
+            amplifier's gain and unit play no part.
+    """
 
     channels: tuple[str, ...] = ()
     sfreq: float = Field(default=128.0, ge=32, le=2048)
     notch: bool = True
     highpass: float = Field(default=0.5, gt=0)
-    highpass_order: int = Field(default=2, ge=1, le=12)  # a steeper causal filter distorts slow waves
+    highpass_order: int = Field(default=2, ge=1, le=12)
     lowpass: float = Field(default=45.0, gt=0)
     lowpass_order: int = Field(default=4, ge=1, le=12)
     calibration_seconds: float = Field(default=30.0, ge=10, le=60)
     bad_channels: BadChannelSettings = BadChannelSettings()
     asr: AsrSettings | Literal[False] = AsrSettings()
     ica: IcaSettings | Literal[False] = False
-    reference: str = "average"  # or "none", or a channel
+    reference: str = "average"
     normalise_gain: bool = True
 
     @field_validator("channels")
@@ -58,14 +75,16 @@ class CleaningSettings(Settings):
         return self
 
     def __hash__(self) -> int:
-        return hash((self.channels, self.sfreq))  # every step looks it up, and all the nested fields take far longer
+        # Every step uses these settings as a key, and hashing all the nested fields would take far longer.
+        return hash((self.channels, self.sfreq))
 
     @property
     def positions(self) -> list[Position | None]:
+        """Each channel's position on the unit sphere, or None if its label is not in the 10-10 system."""
         return [POSITIONS.get(label) for label in self.channels]
 
     def reference_matrix(self) -> Floats:
-        """(channels, channels), which re-references samples from the right."""
+        """Return the matrix (channels, channels) that re-references samples when it multiplies them from the right."""
         count = len(self.channels)
         matrix = np.eye(count)
         if self.reference == "average":
@@ -77,7 +96,7 @@ class CleaningSettings(Settings):
 
 @lru_cache(maxsize=32)
 def front_filter(cleaning: CleaningSettings) -> Floats:
-    """Notches, then the band-pass.
+    """Return the notch filters followed by the band-pass, as second-order sections (sections, 6).
 
     Both 50 and 60 Hz are notched wherever the amplifier stands, so that a model meets the filter it was trained with.
     Harmonics are notched up to twice the low-pass edge, beyond which the low-pass deals with them.

@@ -1,1 +1,1 @@
-"""The one judge of each electrode, and the tests that it is made of. Start at `judge.py`."""
+"""The judge of the electrodes, and the tests that it is made of. Start at `judge.py`."""

@@ -7,12 +7,13 @@ import numpy as np
 from ..base.arrays import Bools, Floats, middle
 
 ChannelState = Literal["good", "flat", "noisy", "mains", "missing"]
-_FLAT_RATIO = 1 / 16  # to the median channel's amplitude
-_MAINS_RATIO = 25.0  # to the channel's own power in the pass band
+_FLAT_RATIO = 1 / 16  # a channel is flat below this share of the median channel's amplitude
+# A channel hums above this multiple of the typical channel's power, and of the typical channel's mains power.
+_MAINS_RATIO = 25.0
 
 
 def steady_amplitude(window: Floats) -> Floats:
-    """Each channel's RMS in the quietest quarter of a window, which a blink does not move."""
+    """Return each channel's RMS in the quietest quarter of a (samples, channels) window. A blink does not change it."""
     quarters = window[: len(window) // 4 * 4].reshape(4, -1, window.shape[1])
     amplitude: Floats = np.sqrt(np.einsum("qtc,qtc->qc", quarters, quarters).min(axis=0) / quarters.shape[1])
     return amplitude
@@ -21,7 +22,15 @@ def steady_amplitude(window: Floats) -> Floats:
 def channel_states(
     amplitude: Floats, mains_power: Floats, flat: Bools, max_deviation: float = 5.0, usual: Bools | None = None
 ) -> list[ChannelState]:
-    """The judge's test of size: each channel against the median of the `usual` ones, so that gain plays no part."""
+    """Classify each channel by its amplitude relative to the median channel's, so that the gain plays no part.
+
+    Args:
+        amplitude: Each channel's RMS, (channels,), in any unit.
+        mains_power: Each channel's power at the mains frequency, (channels,), in that unit squared.
+        flat: The channels that are already known to be flat, (channels,).
+        max_deviation: How many times the median amplitude a channel may have before it is noisy.
+        usual: The channels that the median is taken over, (channels,). By default these are all that are not flat.
+    """
     typical = middle(amplitude[~flat if usual is None else usual])
     flat = flat | (amplitude <= _FLAT_RATIO * typical)
     noisy = amplitude > max_deviation * typical

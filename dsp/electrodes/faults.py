@@ -1,4 +1,4 @@
-"""What can be wrong with an electrode, and the cure."""
+"""What can be wrong with an electrode, and how the operator can put it right."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -11,9 +11,15 @@ Cause = Literal["flat", "clipped", "held", "bridged", "no_contact", "noisy", "ma
 
 
 class Fault(NamedTuple):
-    """How one cause of a bad electrode is shown."""
+    """How one cause of a bad electrode is shown.
 
-    state: ChannelState  # in `quality.channels`, whose list of states is closed
+    Args:
+        state: The electrode's state in `quality.channels`, whose list of states is closed.
+        name: The cause in words.
+        cure: What the operator should do.
+    """
+
+    state: ChannelState
     name: str
     cure: str
 
@@ -32,14 +38,19 @@ FAULTS: dict[Cause, Fault] = {
 
 
 def usual_causes(findings: Collection[Mapping[str, Cause]], labels: Iterable[str]) -> dict[str, Cause]:
-    """Each of these electrodes' commonest fault, if a quarter of the findings have it."""
+    """Return each electrode's commonest fault, if at least a quarter of the findings have it.
+
+    Args:
+        findings: The faults at several moments, each a mapping from label to cause.
+        labels: The electrodes to report on, in the order of the result.
+    """
     counts = Counter(item for faults in findings for item in faults.items()).most_common()
     usual = {label: cause for (label, cause), count in reversed(counts) if count >= len(findings) / 4}
     return {label: usual[label] for label in labels if label in usual}
 
 
 def in_words(faults: Mapping[str, Cause]) -> str:
-    """A sentence for each cause that names its electrodes, and the cure."""
+    """Describe faults, given by label. Each cause gets a sentence that names its electrodes, followed by its cure."""
     named = {cause: [label for label, own in faults.items() if own == cause] for cause in FAULTS}
     return " ".join(
         f"{listing(labels)}: {FAULTS[cause].name}. {FAULTS[cause].cure}" for cause, labels in named.items() if labels

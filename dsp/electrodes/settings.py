@@ -4,12 +4,21 @@ from ..base.settings import Settings
 
 
 class BadChannelSettings(Settings):
-    """When a channel is bad, and how many may be."""
+    """When a channel is bad, and how many channels may be.
 
-    flat_seconds: float = 5.0  # of a calibration's signal, from which on a faulty channel may be left out of it
-    min_correlation: float = 0.3  # with another channel, to be taken back; it fails under about 0.6 of this
-    max_deviation: float = 8.0  # times larger, or twice this many times smaller, than the median channel
-    max_share: float = 0.2  # of a model's channels that may be bad or missing
+    Args:
+        flat_seconds: A channel may be left out of a calibration once it is faulty for this many seconds of its signal.
+        min_correlation: The correlation with another channel that an electrode needs to regain contact. It loses
+            contact below about 0.6 times this. With 0, contact is not tested.
+        max_deviation: A channel is bad if it is this many times larger, or twice this many times smaller, than the
+            median channel.
+        max_share: The share of a model's channels that may be bad or missing, from 0 to 1.
+    """
+
+    flat_seconds: float = 5.0
+    min_correlation: float = 0.3
+    max_deviation: float = 8.0
+    max_share: float = 0.2
 
     @property
     def of_the_judge(self) -> "BadChannelSettings":

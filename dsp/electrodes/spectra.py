@@ -1,4 +1,4 @@
-"""A second of all channels as Fourier coefficients, weighted so that their inner products measure resemblance."""
+"""The Fourier coefficients of one second of signal, weighted so that their inner products measure resemblance."""
 
 import math
 from functools import lru_cache
@@ -10,29 +10,36 @@ from ..base.arrays import Bools, Floats, Floats32
 from ..base.compiled import kernel
 
 TOP_HZ = 45
-LOW_HZ, HIGH_HZ = 3, 30  # of the resemblance: above drift and blinks, and below mains and most muscle
+# Resemblance is measured in this band, which is above drift and blinks, and below mains and most muscle activity.
+LOW_HZ, HIGH_HZ = 3, 30
 _BINS = HIGH_HZ - LOW_HZ + 1
 PARTS = 2 * _BINS  # a real and an imaginary part for each frequency
 
 # The three weightings. RECORDED is under the source's own reference, and the others under the channels' median.
 RECORDED, LOCAL, DISTANCES = 0, 1, 2
 
-_MOST_IN_MEDIAN = 31
+_MOST_IN_MEDIAN = 31  # the median is taken over at most so many channels
 
 
 class Frame(NamedTuple):
-    """`rows` is (3, channels, PARTS). Those of RECORDED and LOCAL have unit length, so inner products are correlations.
+    """The spectra of one second of all channels.
 
-    DISTANCES keeps each channel's size against the others'.
+    Args:
+        rows: The weighted coefficients, (3, channels, PARTS). The rows of RECORDED and LOCAL have unit length, so their
+            inner products are correlations. Those of DISTANCES keep each channel's size relative to the others.
+        amplitude: Each channel's RMS in the source's unit, (3, channels): as recorded, against the median, and of the
+            mains hum.
+        magnitude: The mean magnitude at 1 to TOP_HZ Hz, (TOP_HZ,), of the channels in use against their median.
     """
 
     rows: Floats
-    amplitude: Floats  # (3, channels) RMS: as recorded, against the median, and of mains
-    magnitude: Floats  # (TOP_HZ,) from 1 Hz: the mean over the channels in use, against their median
+    amplitude: Floats
+    magnitude: Floats
 
 
 @kernel
 def _transform(raw: Floats, basis: Floats32, centred: Floats32, parts: Floats) -> None:
+    """Fill `parts`, (channels, coefficients), with the Fourier coefficients of `raw`, (samples, channels)."""
     for t in range(len(raw)):
         for c in range(len(parts)):
             centred[t, c] = raw[t, c] - raw[0, c]  # so that a constant gives exactly zero
@@ -44,9 +51,10 @@ def _transform(raw: Floats, basis: Floats32, centred: Floats32, parts: Floats) -
 
 @kernel
 def _subtract_median(parts: Floats, used: Bools, some: Floats) -> None:
-    """That of `some` of the channels in use, spread among them.
+    """Subtract from every channel the median of an evenly spaced sample of the `used` channels.
 
-    Sorting by odd-even exchanges has no branches, and so runs on all columns at once.
+    `some` is the buffer for that sample. Sorting by odd-even exchanges has no branches, so it runs on all columns at
+    once.
     """
     total = seen = count = 0
     columns = parts.shape[1]
@@ -71,9 +79,10 @@ def _subtract_median(parts: Floats, used: Bools, some: Floats) -> None:
 
 @kernel
 def _whiten(parts: Floats, view: int, rows: Floats, amplitude: Floats, sizes: Floats) -> None:
-    """Weigh by frequency, as differencing does, and limit each coefficient, so that no rhythm or interference line leads.
+    """Fill one weighting's `rows` and `amplitude` from `parts`, (channels, real and imaginary parts).
 
-    `parts` is (channels, real and imaginary parts). Their `sizes` are left for the caller.
+    Coefficients are weighted by their frequency, as differencing would do, and each is limited so that no rhythm or
+    interference line dominates. Their magnitudes are left in `sizes` for the caller.
     """
     for c in range(len(parts)):
         own, size, out = parts[c], sizes[c], rows[view, c]
@@ -100,7 +109,11 @@ def _whiten(parts: Floats, view: int, rows: Floats, amplitude: Floats, sizes: Fl
 
 @kernel
 def _scale(parts: Floats, sizes: Floats, used: Bools, rows: Floats, magnitude: Floats) -> None:
-    """Each frequency by its mean size, which weighs them alike and leaves the channels' sizes as they are."""
+    """Fill the DISTANCES rows and `magnitude`.
+
+    Each frequency is divided by its mean magnitude, so that all frequencies weigh alike and the channels keep their
+    relative sizes.
+    """
     count = total = 0.0
     for c in range(len(used)):
         count += used[c]
@@ -117,26 +130,30 @@ def _scale(parts: Floats, sizes: Floats, used: Bools, rows: Floats, magnitude: F
 
 @lru_cache(maxsize=16)
 def _basis(size: int) -> Floats32:
-    """(samples, coefficients): the cosines and then the sines from 1 Hz, and a pair each for 50 and 60 Hz."""
+    """Return the tapered waves, (samples, coefficients): cosines and then sines from 1 Hz, then pairs at 50 and 60 Hz."""
     hertz = np.r_[np.tile(np.arange(1, TOP_HZ + 1), 2), 50, 50, 60, 60]
     phases = np.r_[np.repeat([0, np.pi / 2], TOP_HZ), 0, np.pi / 2, 0, np.pi / 2]
     hann = np.hanning(size + 1)[:-1, None]
     waves = np.cos(2 * np.pi * np.outer(np.arange(size), hertz) / size + phases) * (hertz < size / 2)
-    waves -= (hann * waves).sum(axis=0) / hann.sum()  # blind to a DC offset
+    waves -= (hann * waves).sum(axis=0) / hann.sum()  # so that a DC offset has no effect
     return np.asarray(waves * hann * math.sqrt(2 / (size * (hann**2).sum())), np.float32)
 
 
 class Analyser:
-    """Turns seconds of signal into frames, in buffers that it keeps."""
+    """Turns seconds of signal into frames, and reuses its working buffers.
+
+    Args:
+        size: The number of samples in a second.
+        count: The number of channels.
+    """
 
     def __init__(self, size: int, count: int) -> None:
-        """For a second of `size` samples of `count` channels."""
         self._basis, self._centred = _basis(size), np.empty((size, count), np.float32)
         self._parts, self._some = (np.empty((rows, self._basis.shape[1])) for rows in (count, _MOST_IN_MEDIAN))
         self._sizes = np.empty((count, TOP_HZ))
 
     def frame(self, second: Floats, used: Bools) -> Frame:
-        """Of unfiltered (samples, channels). The median is that of the `used` channels."""
+        """Analyse an unfiltered second, (samples, channels). The median is that of the `used` channels, (channels,)."""
         parts, sizes = self._parts, self._sizes
         frame = Frame(np.empty((3, len(used), PARTS)), np.empty((3, len(used))), np.zeros(TOP_HZ))
         _transform(second, self._basis, self._centred, parts)

@@ -1,3 +1,5 @@
+"""Faults that show in the raw samples: a flat line, a held value, and clipping at a rail (the limit of the range)."""
+
 import math
 
 import numpy as np
@@ -8,17 +10,18 @@ from ..intake.intake import mark_repeats
 
 FLAT, CLIPPED, HELD = 1, 2, 3
 
-_HELD_SECONDS = 0.08  # at least; a coarse converter needs longer, since it repeats values by chance
-_BY_CHANCE = 1e-8
-_CLIPPED_SHARE = 0.04  # of a step's samples, at the rails
-_RAIL_HITS = 12  # before an extreme value counts as a rail
+# The shortest run of one value that counts as held. A coarse converter needs longer, since it repeats values by chance.
+_HELD_SECONDS = 0.08
+_BY_CHANCE = 1e-8  # a run counts as held if its probability by chance is below this
+_CLIPPED_SHARE = 0.04  # a channel is clipped if this share of a step's samples lies at the rails
+_RAIL_HITS = 12  # how often an extreme value must be reached to count as a rail
 _RAIL_STEPS = 20  # an extreme that is not reached again for so long is forgotten
 _LASTING_STEPS = 4  # clipping and holding come in bouts, and are reported through the pauses
 
 
 @kernel
 def _extremes(raw: Floats, run: Floats, longest: Floats, highest: Floats, lowest: Floats) -> None:
-    """Each channel's longest run of repeats, and its range. Channels are the inner loop, which is what vectorises."""
+    """Find each channel's longest run of repeats, and its range. Channels are the inner loop, so that it vectorises."""
     for c in range(len(run)):
         highest[c] = lowest[c] = raw[0, c]
     for t in range(1, len(raw)):
@@ -33,7 +36,10 @@ def _extremes(raw: Floats, run: Floats, longest: Floats, highest: Floats, lowest
 
 @kernel
 def _scan(raw: Floats, shortest: int, rails: Floats, work: Floats, found: Ints) -> int:
-    """Fill in `found`, where HELD is only a suspicion. Gives how many are not 0. `work` starts as zeros."""
+    """Fill `found` with FLAT, CLIPPED or HELD for each suspect channel, and return how many there are.
+
+    HELD still has to be confirmed by `_is_held`. `rails` is kept between calls, and `work` starts as zeros.
+    """
     samples, channels = raw.shape
     suspects = 0
     _extremes(raw, work[0], work[1], work[2], work[3])
@@ -67,28 +73,41 @@ def _scan(raw: Floats, shortest: int, rails: Floats, work: Floats, found: Ints) 
 
 
 def _is_held(values: Floats, shortest: int) -> bool:
-    """Whether the longest run of repeats is beyond chance, going by how often the other samples repeat."""
-    runs = np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)) - 1
+    """Return whether the longest run of repeats is beyond chance, going by how often the other samples repeat."""
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)
+    runs = np.diff(changes) - 1
     short = runs[runs < shortest]
-    return bool(((short.sum() + 2) / (short.sum() + len(short) + 10)) ** runs.max() < _BY_CHANCE)
+    chance_of_repeat = (short.sum() + 2) / (short.sum() + len(short) + 10)
+    return bool(chance_of_repeat ** runs.max() < _BY_CHANCE)
 
 
 class Waveforms:
-    """Faults that show in the raw samples: a flat line, a value that is held, and clipping at a rail."""
+    """Inspects the raw samples of each half second for flat, held and clipped channels.
+
+    Args:
+        n_channels: The number of channels.
+        sfreq: The sampling rate, in Hz.
+    """
 
     def __init__(self, n_channels: int, sfreq: float) -> None:
         self._shortest = math.ceil(_HELD_SECONDS * sfreq)
         self._rails = np.zeros((n_channels, 2, 4))
         self._rails[:, :, 0] = -np.inf
+        # Each channel's latest finding of CLIPPED or HELD, and the step until which it is reported.
         self._last, self._lasting = np.zeros((2, n_channels), dtype=np.intp)
         self._steps = self._quiet_from = 0
         self._no_row = np.full(n_channels, np.nan)
 
     def inspect(self, raw: Floats) -> Ints | None:
-        """0, FLAT, CLIPPED or HELD for each channel of the next step of unfiltered (samples, channels); None for all 0."""
+        """Inspect the next step of unfiltered signal, (samples, channels).
+
+        Returns:
+            0, FLAT, CLIPPED or HELD for each channel, (channels,). It may be None if every channel is sound.
+        """
         found = np.zeros(raw.shape[1], dtype=np.intp)
         repeated = np.empty(len(raw), dtype=bool)
-        if mark_repeats(raw, self._no_row, repeated):  # on every channel: lost samples, and no electrode's fault
+        # Repeats on every channel are lost samples, not faulty electrodes.
+        if mark_repeats(raw, self._no_row, repeated):
             raw = raw[~repeated]
         if any_found := _scan(raw, self._shortest, self._rails, np.zeros((4, len(found))), found):
             for channel in np.flatnonzero(found == HELD):

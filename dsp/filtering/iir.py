@@ -18,7 +18,7 @@ Kind = Literal["lowpass", "highpass", "bandpass", "bandstop"]
 
 @kernel
 def _run(sos: Floats, bounds: Ints, state: Floats, signal: Floats, out: Floats) -> None:
-    """Transposed direct form II. Channels are the inner loop, which is what vectorises."""
+    """Filter in transposed direct form II. Channels are the inner loop, so that it vectorises."""
     n, channels = signal.shape
     for f in range(len(bounds) - 1):
         for t in range(n):
@@ -37,9 +37,14 @@ def _run(sos: Floats, bounds: Ints, state: Floats, signal: Floats, out: Floats) 
 
 
 class FilterBank:
-    """Several cascades of second-order sections over one signal.
+    """Applies several IIR filters to one signal, side by side.
 
-    Each starts in the steady state of the first sample, so that a DC offset does not ring.
+    Each starts in the steady state of the first sample, so that a DC offset causes no ringing.
+
+    Args:
+        cascades: Each filter's second-order sections, (sections, 6), in SciPy's layout. A filter with no sections
+            passes the signal unchanged.
+        n_channels: The number of channels.
     """
 
     def __init__(self, cascades: Sequence[Floats], n_channels: int) -> None:
@@ -49,7 +54,11 @@ class FilterBank:
         self._started = False
 
     def process(self, chunk: Floats) -> Floats:
-        """(samples, channels) in, (cascades, samples, channels) out."""
+        """Filter the next chunk, and return every filter's output, (cascades, samples, channels).
+
+        Args:
+            chunk: The next samples, (samples, channels).
+        """
         chunk = np.ascontiguousarray(chunk, dtype=np.float64)
         if len(chunk) and not self._started:
             self._settle(chunk[0])
@@ -58,6 +67,7 @@ class FilterBank:
         return out
 
     def _settle(self, first: Floats) -> None:
+        """Set each section's state to what it would be if the input had always been `first`, (channels,)."""
         self._started = True
         for start, stop in zip(self._bounds[:-1], self._bounds[1:], strict=True):
             x = first
@@ -69,23 +79,43 @@ class FilterBank:
 
 
 class SosFilter:
-    """One cascade of second-order sections, in SciPy's layout."""
+    """One IIR filter, which starts in the steady state of the first sample.
+
+    Args:
+        sos: Its second-order sections, (sections, 6), in SciPy's layout.
+        n_channels: The number of channels.
+    """
 
     def __init__(self, sos: Floats, n_channels: int) -> None:
         self._bank = FilterBank([sos], n_channels)
 
     def process(self, chunk: Floats) -> Floats:
+        """Filter the next chunk, and return as many samples.
+
+        Args:
+            chunk: The next samples, (samples, channels).
+        """
         out: Floats = self._bank.process(chunk)[0]
         return out
 
 
 def butterworth(order: int, edges: tuple[float, ...], kind: Kind, sfreq: float) -> Floats:
-    """`edges` are the −3 dB points in Hz."""
+    """Design a Butterworth filter, and return its second-order sections, (sections, 6).
+
+    Args:
+        order: The order of the low-pass prototype. A band-pass or band-stop filter has twice this order.
+        edges: The −3 dB frequencies in Hz: one for a low-pass or high-pass, and otherwise two.
+        kind: Which frequencies pass.
+        sfreq: The sampling rate, in Hz.
+    """
     return _digital(np.empty(0, complex), -np.exp(1j * _angles(order)), edges, kind, sfreq)
 
 
 def chebyshev2(order: int, attenuation: float, edges: tuple[float, ...], kind: Kind, sfreq: float) -> Floats:
-    """`edges` are where the gain has fallen by `attenuation` dB, in Hz."""
+    """Design a Chebyshev II filter, and return its second-order sections, (sections, 6).
+
+    The arguments are as for `butterworth`, except that the gain at the `edges` has fallen by `attenuation` dB.
+    """
     angles = _angles(order)
     mu = np.arcsinh(np.sqrt(10 ** (attenuation / 10) - 1)) / order
     zeros = 1j / np.sin(angles[angles != 0])
@@ -97,7 +127,7 @@ def _angles(order: int) -> Floats:
 
 
 def _digital(zeros: Roots, poles: Roots, edges: tuple[float, ...], kind: Kind, sfreq: float) -> Floats:
-    """Move a low-pass prototype with unit gain at DC to its place, then through the bilinear transform."""
+    """Transform an analogue low-pass prototype with unit gain at DC to the wanted band, and then to a digital filter."""
     warped = np.tan(np.pi * np.array(edges) / sfreq)
     centre, width = np.sqrt(warped[0] * warped[-1]), warped[-1] - warped[0]
     spare = len(poles) - len(zeros)
@@ -106,7 +136,7 @@ def _digital(zeros: Roots, poles: Roots, edges: tuple[float, ...], kind: Kind, s
         spread = np.sqrt(roots**2 - centre**2)
         return np.concatenate([roots + spread, roots - spread])
 
-    passing: complex = 1
+    passing: complex = 1  # the point of the z-plane at which the gain is set to 1
     if kind == "lowpass":
         zeros, poles = zeros * centre, poles * centre
     elif kind == "highpass":

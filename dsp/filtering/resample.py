@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.compiled import kernel
 
-_ZERO_CROSSINGS = 12  # on each side, at the lower rate
+_ZERO_CROSSINGS = 12  # of the sinc on each side, counted at the lower of the two rates
 _KAISER_BETA = 7.5  # flat to 80% of the lower Nyquist frequency, and 75 dB down from 120% of it
 
 
@@ -26,7 +26,7 @@ def _polyphase(held: Floats, taps: Floats, position: int, down: int, out: Floats
 
 @lru_cache(maxsize=16)
 def _taps(up: int, down: int, reach: int) -> Floats:
-    """(phases, 2 × reach) Kaiser-windowed sinc. Each phase sums to 1, so a DC offset leaves no ripple."""
+    """Return a Kaiser-windowed sinc, (phases, 2 × reach). Each phase sums to 1, so a DC offset leaves no ripple."""
     offsets = np.arange(1 - reach, reach + 1) - np.arange(up)[:, None] / up
     taps: Floats = np.sinc(offsets * min(1, up / down)) * np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / reach) ** 2))
     taps /= taps.sum(axis=1, keepdims=True)
@@ -34,9 +34,18 @@ def _taps(up: int, down: int, reach: int) -> Floats:
 
 
 class Resampler:
-    """Output sample k lies at time k / `target`, and is ready once the input has run `delay` seconds past it.
+    """A polyphase resampler. Output sample k lies at k / `target` seconds.
 
-    soxr is not used because its output comes in bursts of its own choosing, which would add to a prediction's latency.
+    soxr is not used because its output comes in irregular bursts, which would add to a prediction's latency.
+
+    Args:
+        sfreq: The input's rate, in Hz.
+        target: The output's rate, in Hz.
+        n_channels: The number of channels.
+
+    Attributes:
+        delay: An output sample is ready once the input has run this many seconds past it. It is 0 if the rates are
+            equal.
     """
 
     def __init__(self, sfreq: float, target: float, n_channels: int) -> None:
@@ -48,7 +57,11 @@ class Resampler:
         self._position = 0  # of the next output's first tap in `_held`, in steps of 1 / up
 
     def process(self, chunk: Floats) -> Floats:
-        """From (samples, channels) at the old rate to those that are ready at the new one."""
+        """Take the next chunk, and return the output that is ready, (samples at the new rate, channels).
+
+        Args:
+            chunk: The next samples at the input's rate, (samples, channels).
+        """
         if not self._reach or not len(chunk):
             return chunk
         before = self._held if len(self._held) else np.repeat(chunk[:1], self._reach - 1, axis=0)
@@ -61,5 +74,5 @@ class Resampler:
         return out
 
     def flush(self) -> Floats:
-        """The samples still owed at the end of a signal, whose last value is taken to continue."""
+        """Return the remaining output at the end of a signal, whose last value is taken to continue."""
         return self.process(np.repeat(self._held[-1:], self._reach, axis=0))

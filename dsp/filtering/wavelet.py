@@ -9,14 +9,24 @@ _HIGH = _LOW[::-1] * [1, -1, 1, -1]
 
 
 class Undecimated:
-    """Level j holds sfreq / 2^(j+1) to sfreq / 2^j. The levels and the last approximation share the signal's energy."""
+    """Splits a signal into octaves. Level j holds the frequencies from sfreq / 2^(j+1) to sfreq / 2^j.
+
+    The energies of the levels and of the last approximation add up to the signal's.
+
+    Args:
+        levels: The number of levels. Level 1 is the highest octave.
+    """
 
     def __init__(self, levels: int) -> None:
         self._levels = levels
         self._held: list[Floats] = []  # the end of each level's input
 
     def process(self, chunk: Floats) -> Floats:
-        """(samples, channels) in, (levels, samples, channels) detail coefficients out."""
+        """Return the detail coefficients of the next chunk, (levels, samples, channels).
+
+        Args:
+            chunk: The next samples, (samples, channels).
+        """
         details = np.empty((self._levels, *chunk.shape))
         if not len(chunk):
             return details

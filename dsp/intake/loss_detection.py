@@ -1,22 +1,30 @@
-"""Telling lost samples from jitter, by the time stamps alone; and the unit of those stamps."""
+"""Telling lost samples from jitter by the time stamps alone, and finding the unit of those stamps."""
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.compiled import kernel
 
-CLOCK_JUMP = -1.0
-_CONFIRM_SECONDS = 0.5
-_LEARN_SECONDS = 0.25
-_FORGET_SECONDS = 3.0
+CLOCK_JUMP = -1.0  # given in place of a number of lost samples when the stamps jump backwards
+_CONFIRM_SECONDS = 0.5  # the stamps must stay late for so long before a loss is counted
+_LEARN_SECONDS = 0.25  # the jitter is not trusted until so much signal has been seen
+_FORGET_SECONDS = 3.0  # the time constant with which the largest jitter decays
 UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
 
 def stamp_unit(stamps: Floats, sfreq: float, final: bool = True) -> float | None:
-    """Seconds for each unit of a source's first stamps, which should be 1. None if it takes more of them to tell.
+    """Find the unit of a source's time stamps, which should be seconds.
 
-    A sender may stamp only each packet, and liblsl then spaces the rest in seconds. So it goes by the whole advance,
-    which has to come in several steps: a single one is a gap.
+    A sender may stamp only each packet, and liblsl then spaces the other samples in seconds. So the unit is judged by
+    the total advance of the stamps. That advance has to come in several steps, because a single step is a gap.
+
+    Args:
+        stamps: The source's first time stamps, (samples,).
+        sfreq: Its stated rate, in Hz.
+        final: Whether an answer is needed now, because no more stamps will come.
+
+    Returns:
+        The seconds in one unit, or None if more stamps are needed to tell.
     """
     for seconds in (0.5, 3.0):
         if len(stamps) < (count := int(seconds * sfreq)) and not final:
@@ -32,9 +40,10 @@ def stamp_unit(stamps: Floats, sfreq: float, final: bool = True) -> float | None
 
 @kernel
 def _judge(stamps: Floats, sfreq: float, state: Floats, final: bool, lost: Floats) -> int:
+    """Fill in `lost` and return how many stamps were judged. `state` holds the last stamp, the jitter and the count."""
     last, jitter, seen = state[0], state[1], state[2]
     ahead, fade = int(_CONFIRM_SECONDS * sfreq) + 1, 1 - 1 / (1 + _FORGET_SECONDS * sfreq)
-    most = max(sfreq, 0.5)  # no jitter excuses a second
+    most = max(sfreq, 0.5)  # in samples; a stamp that is over a second late is never put down to jitter
     done = 0
     for i in range(len(stamps)):
         stamp = stamps[i] if np.isfinite(stamps[i]) else last + 1 / sfreq
@@ -57,10 +66,13 @@ def _judge(stamps: Floats, sfreq: float, state: Floats, final: bool, lost: Float
 
 
 class LossDetector:
-    """Counts the samples lost before each one.
+    """Counts the samples that were lost before each sample.
 
-    A late stamp is a loss only if it stands out from the recent jitter and the following half second does not catch up,
-    as it does after a burst. Only such a stamp makes the detector wait.
+    A late stamp means a loss only if it stands out from the recent jitter, and if the stamps of the next half second do
+    not catch up, as they do after a burst. Only such a stamp makes the detector wait.
+
+    Args:
+        sfreq: The source's stated rate, in Hz.
     """
 
     def __init__(self, sfreq: float) -> None:
@@ -73,6 +85,14 @@ class LossDetector:
         return float(self._state[1]) / self._sfreq
 
     def judge(self, stamps: Floats, final: bool = False) -> Floats:
-        """Losses before as many leading samples as can be judged; offer the others again. CLOCK_JUMP means backwards."""
+        """Judge as many of the stamps as possible. Pass the remaining ones again with the next call.
+
+        Args:
+            stamps: The next time stamps, (samples,), in seconds.
+            final: Whether to judge all of them, because no more will come.
+
+        Returns:
+            The number of samples lost before each judged sample, or CLOCK_JUMP where the stamps went backwards.
+        """
         lost = np.zeros(len(stamps))
         return lost[: _judge(stamps, self._sfreq, self._state, final, lost)]

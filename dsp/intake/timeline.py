@@ -11,45 +11,81 @@ from .intake import Block
 
 @dataclass(frozen=True, slots=True)
 class IntakeFacts:
-    """About one span of signal."""
+    """What the intake knew about one span of signal.
 
-    stamp: float  # of its last sample
+    Args:
+        stamp: The time stamp of the span's last sample, in seconds, or NaN if the span is no longer remembered.
+        mended: The share of its samples that were filled in, from 0 to 1.
+        flat: The source's channels that were constant in any block of the span, (channels,).
+        rate_ok: Whether the measured rate agreed with the stated one throughout.
+    """
+
+    stamp: float
     mended: float
-    flat: Bools  # for each of the source's channels: at any time in the span
+    flat: Bools
+    rate_ok: bool
+
+
+@dataclass(slots=True)
+class _Entry:
+    """A `Block` without its samples. `mended` is None if no sample was mended."""
+
+    start: float
+    end: float
+    stamps: Floats
+    mended: Floats | None
+    flat: Bools
     rate_ok: bool
 
 
 class Timeline:
-    """Remembers the time stamps and the mended samples of the latest `seconds`."""
+    """Remembers the time stamps and the mended samples of the latest blocks.
+
+    Args:
+        sfreq: The source's sampling rate, in Hz.
+        seconds: How much signal to remember.
+    """
 
     def __init__(self, sfreq: float, seconds: float) -> None:
         self._sfreq, self._seconds = sfreq, seconds
-        self._entries: deque[tuple[float, float, Floats, Floats | None, Bools, bool]] = deque()
+        self._entries: deque[_Entry] = deque()
         self._samples = 0
 
     def add(self, block: Block) -> None:
+        """Remember a block, and forget those that are too old.
+
+        Args:
+            block: The intake's next block.
+        """
         if len(block.stamps):
             mended = block.mended if np.count_nonzero(block.mended) else None
-            self._entries.append((block.start, block.end, block.stamps.copy(), mended, block.flat, block.rate_ok))
+            self._entries.append(_Entry(block.start, block.end, block.stamps.copy(), mended, block.flat, block.rate_ok))
             self._samples += len(block.stamps)
-        while self._entries and self._samples - len(self._entries[0][2]) > self._seconds * self._sfreq:
-            self._samples -= len(self._entries.popleft()[2])
+        while self._entries and self._samples - len(self._entries[0].stamps) > self._seconds * self._sfreq:
+            self._samples -= len(self._entries.popleft().stamps)
 
     def facts(self, start: float, end: float) -> IntakeFacts:
-        half = 0.5 / self._sfreq
+        """Return what is known about a span. At least one block with samples must have been added.
+
+        Args:
+            start: The span's start, in seconds since the first sample.
+            end: Its end, in seconds since the first sample.
+        """
+        half_sample = 0.5 / self._sfreq
         stamp, filled, rate_ok = None, 0.0, True
-        flat = np.zeros(len(self._entries[-1][4]), dtype=bool)
-        for begins, ends, stamps, mended, was_flat, was_ok in reversed(self._entries):
-            if ends < start + half:
+        flat = np.zeros(len(self._entries[-1].flat), dtype=bool)
+        for entry in reversed(self._entries):
+            if entry.end < start + half_sample:
                 break
-            if begins > end - half:
+            if entry.start > end - half_sample:
                 continue
-            stop = min(len(stamps), max(1, round((end - begins) * self._sfreq)))
-            stamp = float(stamps[stop - 1]) if stamp is None else stamp
-            if mended is not None:
-                filled += float(mended[max(0, round((start - begins) * self._sfreq)) : stop].sum())
-            flat |= was_flat
-            rate_ok &= was_ok
+            stop = min(len(entry.stamps), max(1, round((end - entry.start) * self._sfreq)))
+            stamp = float(entry.stamps[stop - 1]) if stamp is None else stamp
+            if entry.mended is not None:
+                first = max(0, round((start - entry.start) * self._sfreq))
+                filled += float(entry.mended[first:stop].sum())
+            flat |= entry.flat
+            rate_ok &= entry.rate_ok
         return IntakeFacts(
             np.nan if stamp is None else stamp, min(1.0, filled / ((end - start) * self._sfreq)), flat, rate_ok
         )

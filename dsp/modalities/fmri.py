@@ -15,15 +15,24 @@ FMRI = "fmri"
 
 
 class Scan(Settings):
-    """In a recipe, `regions` that is left out is the cohort's."""
+    """What a model expects of an fMRI scan.
+
+    Args:
+        regions: The number of regions in the atlas. A recipe that omits it gets the cohort's.
+        repetition: The seconds between volumes, for a file whose layout gives no rate.
+        max_bad_share: The share of regions that may be empty or constant.
+    """
 
     regions: int | None = Field(default=None, ge=2)
-    repetition: float = Field(default=2.5, gt=0)  # seconds between volumes, where a file's layout gives no rate
-    max_bad_share: float = Field(default=0.1, ge=0, lt=1)  # of the regions may be empty or constant
+    repetition: float = Field(default=2.5, gt=0)
+    max_bad_share: float = Field(default=0.1, ge=0, lt=1)
 
 
 def describe(header: Header, layout: Layout) -> Source:
-    """A source with a channel for each region."""
+    """Return a source with a channel for each region.
+
+    Raise an InputError if the header does not identify the regions.
+    """
     if not header.labels or not header.sfreq:
         raise InputError(
             f"{header.name} does not show which of its sides are the regions. Give their number with "
@@ -37,7 +46,18 @@ def describe(header: Header, layout: Layout) -> Source:
 
 
 class WholeScan:
-    """A windower. Volumes with no numbers count as censored, and are left out. A bad region becomes zeros."""
+    """The `Windower` of fMRI, which makes one window, (1, volumes, regions), of a whole scan.
+
+    A volume without any number counts as censored, and is left out. A region that is constant or has missing values
+    becomes zeros.
+
+    Args:
+        source: The scan's regions.
+        scan: What the model expects.
+
+    Raises:
+        InputError: If the source has another number of regions than the model.
+    """
 
     def __init__(self, source: Source, scan: Scan) -> None:
         if len(source.labels) != scan.regions:
@@ -50,12 +70,19 @@ class WholeScan:
         self._stamp = 0.0
 
     def push(self, data: Floats, stamps: Floats) -> Iterator[WindowerStep]:
+        """Keep some volumes for `finish`, and return no steps.
+
+        Args:
+            data: The regions' values, (volumes, regions).
+            stamps: The volumes' time stamps, (volumes,), in seconds.
+        """
         if len(stamps):
             self._chunks.append(data)
             self._stamp = float(stamps[-1])
         return iter(())
 
     def finish(self) -> Iterator[WindowerStep]:
+        """Yield the one step with the scan's window, unless there were no volumes."""
         if not self._chunks:
             return
         volumes, labels, sfreq = np.concatenate(self._chunks), self._source.labels, self._source.sfreq

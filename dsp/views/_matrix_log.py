@@ -9,12 +9,17 @@ from scipy.linalg import blas, lapack
 from ..base.arrays import Floats
 from ..base.compiled import kernel
 
-_LAPACK_FROM = 33  # channels; below this, LAPACK's overheads cost more than the arithmetic
+_LAPACK_FROM = 33  # with fewer channels than this, LAPACK's overheads cost more than the arithmetic
 _SMALLEST = 1e-30
 
 
 def matrix_log(count: int, shrinkage: float) -> Callable[[Floats], Floats]:
-    """The function from a full (count, count) covariance, which it may overwrite, to that vector."""
+    """Return the function from a full covariance, (count, count), which it may overwrite, to that vector.
+
+    Args:
+        count: The number of channels.
+        shrinkage: How far the covariance is shrunk towards a multiple of the identity, from 0 to 1.
+    """
     if count < _LAPACK_FROM:
 
         def small(covariance: Floats) -> Floats:

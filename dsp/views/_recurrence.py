@@ -14,15 +14,15 @@ from ..base.compiled import kernel
 
 Bits = NDArray[np.uint64]
 
-DIMENSION = 3  # of the embedding. The kernels are written for it, and for sample entropy's templates of 2 and 3
+DIMENSION = 3  # of the embedding; the kernels assume it, and templates of 2 and 3 samples for sample entropy
 
 _0, _1, _2, _4, _6, _56, _63 = (np.uint64(n) for n in (0, 1, 2, 4, 6, 56, 63))
 _PAIRS, _NIBBLES, _BYTES, _ONES = (np.uint64(0x0101010101010101 * n) for n in (0x55, 0x33, 0x0F, 0x01))
 
 
 @kernel
-def _count(word: np.uint64) -> np.int64:
-    """The set bits. LLVM turns this into one instruction."""
+def _count_bits(word: np.uint64) -> np.int64:
+    """Count the set bits of a word. LLVM turns this into one instruction."""
     word = word - ((word >> _1) & _PAIRS)
     word = (word & _NIBBLES) + ((word >> _2) & _NIBBLES)
     return np.int64((((word + (word >> _4)) & _BYTES) * _ONES) >> _56)
@@ -30,7 +30,7 @@ def _count(word: np.uint64) -> np.int64:
 
 @kernel
 def _index(x: Floats, order: Ints, radius: float, shift: int, runs: Ints, prefixes: Bits) -> None:
-    """Each sample's run of neighbours in the sorted order, and the bit set of every 2 ** `shift`-th prefix of that order."""
+    """Fill in each sample's run of neighbours in the sorted order, and the bit set of every 2 ** `shift`-th prefix."""
     size, words = len(x), prefixes.shape[1]
     low = high = 0
     for k in range(size):
@@ -48,7 +48,7 @@ def _index(x: Floats, order: Ints, radius: float, shift: int, runs: Ints, prefix
 
 
 @kernel
-def _loose(end: int, shift: int, order: Ints, state: Bits) -> None:
+def _flip_remaining(end: int, shift: int, order: Ints, state: Bits) -> None:
     """Flip the bits between a prefix and the stored one before it, in `state[0]`. A mask is faster than a branch."""
     first = end >> shift << shift
     for k in range(first, first + (1 << shift) - 1):
@@ -58,12 +58,12 @@ def _loose(end: int, shift: int, order: Ints, state: Bits) -> None:
 
 @kernel
 def _matches(order: Ints, runs: Ints, shift: int, prefixes: Bits, state: Bits) -> tuple[int, int]:
-    """The pairs of templates that match for two samples and have a third, and those that match for all three."""
+    """Count the pairs of templates that match for two samples and have a third, and those that match for all three."""
     size, words = len(order), prefixes.shape[1]
     twos = threes = 0
     for i in range(size):
-        _loose(runs[i, 0], shift, order, state)
-        _loose(runs[i, 1], shift, order, state)
+        _flip_remaining(runs[i, 0], shift, order, state)
+        _flip_remaining(runs[i, 1], shift, order, state)
         first, last = np.uint64(runs[i, 0] >> shift), np.uint64(runs[i, 1] >> shift)
         carry1 = carry2 = _0
         for w in range(words):
@@ -71,11 +71,11 @@ def _matches(order: Ints, runs: Ints, shift: int, prefixes: Bits, state: Bits) -
             one, two = state[1, w], state[2, w]
             state[1, w] = near
             state[2, w] = near & (one << _1 | carry1)
-            threes += int(_count(near & (two << _1 | carry2)))
-            twos += int(_count(two))
+            threes += int(_count_bits(near & (two << _1 | carry2)))
+            twos += int(_count_bits(two))
             carry1, carry2 = one >> _63, two >> _63
     for w in range(words):  # the last template has no third sample: its row is not counted, but its column was
-        twos -= int(_count(state[2, w]))
+        twos -= int(_count_bits(state[2, w]))
     return (twos + 1 - (size - 2)) // 2, (threes - (size - 2)) // 2
 
 
@@ -83,15 +83,16 @@ def _matches(order: Ints, runs: Ints, shift: int, prefixes: Bits, state: Bits) -
 def _lines(
     order: Ints, runs: Ints, shift: int, prefixes: Bits, state: Bits, began: Ints, diagonals: Ints
 ) -> tuple[int, int, int]:
-    """The recurrent points, the vertical lines of two or more, and their points. Counts `diagonals` by their length.
+    """Count the recurrent points, the vertical lines of two or more points, and the points on those lines.
 
+    It also fills `diagonals` with the number of diagonal lines of each length.
     A diagonal line of n points is a run of n − 1 matches of four samples, so single points cost nothing.
     """
     size, words = len(order), prefixes.shape[1]
     points = verticals = stacked = 0
     for i in range(size + 1):  # an empty last row ends every line
-        _loose(runs[i, 0], shift, order, state)
-        _loose(runs[i, 1], shift, order, state)
+        _flip_remaining(runs[i, 0], shift, order, state)
+        _flip_remaining(runs[i, 1], shift, order, state)
         first, last = np.uint64(runs[i, 0] >> shift), np.uint64(runs[i, 1] >> shift)
         carry1 = carry2 = carry3 = carry4 = _0
         for w in range(words):
@@ -99,9 +100,9 @@ def _lines(
             one, two, three, four = state[1, w], state[2, w], state[3, w], state[4, w]
             recurrent = near & (two << _1 | carry2)
             pairs = recurrent & three
-            points += int(_count(recurrent))
-            stacked += int(_count(pairs))
-            verticals += int(_count(pairs & ~state[5, w]))
+            points += int(_count_bits(recurrent))
+            stacked += int(_count_bits(pairs))
+            verticals += int(_count_bits(pairs & ~state[5, w]))
             running, was_running = near & (three << _1 | carry3), four << _1 | carry4
             state[1, w], state[2, w] = near, near & (one << _1 | carry1)
             state[3, w], state[4, w], state[5, w] = recurrent, running, pairs
@@ -113,14 +114,18 @@ def _lines(
             while changed:
                 lowest = changed & (~changed + _1)
                 changed ^= lowest
-                lag = below - _count(lowest - _1)
+                lag = below - _count_bits(lowest - _1)
                 diagonals[i - began[lag] + 1] += (was_running & lowest) != _0
                 began[lag] = i
     return points, verticals, stacked + verticals
 
 
 class Sorted:
-    """Series of one length, as rows, each with its sorted order."""
+    """Several series of one length, each with its sorted order, which both kinds of measure use.
+
+    Args:
+        rows: The series, (rows, samples).
+    """
 
     def __init__(self, rows: Floats) -> None:
         self._rows, self._orders, self._size = rows, np.argsort(rows), rows.shape[1]
@@ -133,14 +138,17 @@ class Sorted:
         return self._orders[row], runs, self._shift, prefixes, np.zeros((6, self._words), np.uint64)
 
     def sample_entropy(self, tolerance: float) -> Floats:
-        """Where nothing matches, the largest value that a series of this length can have."""
+        """Return each row's sample entropy, (rows,), with `tolerance` in the unit of the series.
+
+        If no templates match, it is the largest value that a series of this length can have.
+        """
         twos, threes = np.array([_matches(*self._indexed(row, tolerance)) for row in range(len(self._rows))]).T
         pairs = (self._size - 2) * (self._size - 3) / 2
         entropy: Floats = np.log(np.where(threes > 0, twos / np.maximum(threes, 1), pairs))
         return entropy
 
     def recurrence(self, radius: float) -> Floats:
-        """(rows, 7): RR, DET, L, L_max, L_entr, LAM and TT. A mean over no lines is 0."""
+        """Return RR, DET, L, L_max, L_entr, LAM and TT, (rows, 7), at this radius. A mean over no lines is 0."""
         diagonals = np.zeros((len(self._rows), self._size + 2), np.intp)
         points, verticals, laminar = np.array(
             [

@@ -13,19 +13,23 @@ from ..base.arrays import Floats, Floats32
 from ..base.compiled import kernel
 
 ORDER = 12
-_WHITE_FLOOR = 1e-4  # of the power, added as white noise before the autoregression
-_RATIO_FLOOR = 1e-6  # of the power, added to both sides of a ratio
+_WHITE_FLOOR = 1e-4  # this share of the power is added as white noise before the autoregression
+_RATIO_FLOOR = 1e-6  # this share of the power is added to both sides of a ratio
 _LOBE = 2  # bins on each side of a tone: the main lobe of the Hann taper
 _LAST_HARMONIC = 6
 _ROOT_HALF_BITS = 0x3F3504F3  # √½ as a float32
 _LN_2 = math.log(2)
 _SMALLEST_PEAK = 1e-100
-_FLAT_VARIANCE = 1e-20  # of the squared peak: what is left of a constant is rounding
+_FLAT_VARIANCE = 1e-20  # a variance below this share of the squared peak is the rounding error of a constant
 
 
 @kernel
 def amplitudes(window: Floats, taper: Floats, tapered: Floats32, unit: Floats, work: Floats, out: Floats) -> None:
-    """Eight features of the samples. Fills `tapered`, and `unit` with the power that 1 stands for in it: 0 if flat."""
+    """Compute the eight features of the samples.
+
+    It also fills `tapered` with the centred, tapered window divided by each channel's peak, and `unit` with the squared
+    peak that converts its powers back. `unit` stays 0 for a flat channel.
+    """
     size, count = window.shape
     mean, peak, gain = work[0], work[1], work[2]
     second, fourth, absolute, root = work[3], work[4], work[5], work[6]

@@ -10,7 +10,7 @@ from . import Context, Transform, View
 
 @kernel
 def _coherency(parts: Floats, work: Floats, out: Floats) -> None:
-    """From the (bins, channels) real parts of a spectrum, stacked on its imaginary parts."""
+    """Fill `out` from a spectrum's real parts stacked on its imaginary parts, (2 × bins, channels)."""
     bins, count = len(parts) // 2, parts.shape[1]
     scale, real, imaginary = work[0], work[1], work[2]
     for f in range(2 * bins):
@@ -34,9 +34,10 @@ def _coherency(parts: Floats, work: Floats, out: Floats) -> None:
 
 
 class Coherence(View):
-    """Gives each pair's magnitude, then its imaginary part, which volume conduction cannot make (Nolte et al. 2004).
+    """Gives the magnitude of every pair's coherency, followed by every pair's imaginary part.
 
-    Cross-spectra are summed over the band's bins of one Hann window, so magnitudes are biased upwards, alike for everyone.
+    Volume conduction cannot produce an imaginary part (Nolte et al. 2004). Cross-spectra are summed over the band's
+    bins of one Hann window, so the magnitudes are biased upwards, by the same amount for everyone.
     """
 
     def build(self, context: Context) -> Transform:

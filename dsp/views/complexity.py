@@ -9,6 +9,7 @@ from . import Context, Transform, View
 
 @kernel
 def _measure(window: Floats, sums: Floats, out: Floats) -> None:
+    """Fill `out`, (channels, 4), with the measures. `sums`, (5, channels), starts as zeros."""
     n, channels = window.shape
     for t in range(n):
         for c in range(channels):
@@ -23,10 +24,10 @@ def _measure(window: Floats, sums: Floats, out: Floats) -> None:
         for c in range(channels):
             sums[4, c] += (window[t, c] - 2 * window[t - 1, c] + window[t - 2, c]) ** 2
     for c in range(channels):
-        power, slope, bend = sums[1, c] / n, sums[3, c] / (n - 1), sums[4, c] / (n - 2)
-        if power > 0 and slope > 0 and bend > 0:
+        power, slope, curvature = sums[1, c] / n, sums[3, c] / (n - 1), sums[4, c] / (n - 2)
+        if power > 0 and slope > 0 and curvature > 0:
             out[c, 0] = np.log(slope / power) / 2
-            out[c, 1] = np.log(bend * power / slope**2) / 2
+            out[c, 1] = np.log(curvature * power / slope**2) / 2
             out[c, 2] = np.log(sums[2, c] / n / power**2)
             out[c, 3] = np.log(power * (n / sums[0, c]) ** 2) / 2
 

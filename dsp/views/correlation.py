@@ -7,9 +7,13 @@ from . import Context, Transform, View
 
 
 class Correlation(View):
-    """Gives (channels, channels), with zeros on and below the diagonal. A constant channel correlates with nothing."""
+    """Gives (channels, channels), with zeros on and below the diagonal. A constant channel's correlations are 0.
 
-    mean: bool = False  # give only each channel's mean correlation with the others
+    Args:
+        mean: Whether to give only each channel's mean correlation with the others, (channels,).
+    """
+
+    mean: bool = False
 
     def build(self, context: Context) -> Transform:
         def transform(window: Floats) -> Floats:

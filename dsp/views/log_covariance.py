@@ -7,20 +7,26 @@ from ..base.arrays import Bools, Floats
 from . import Context, Sliding, Transform, View
 from ._matrix_log import matrix_log
 
-_WORTH_SHARING = 300_000  # multiplications in one window's covariance
+_WORTH_SHARING = 300_000  # windows share work only if one covariance takes at least so many multiplications
 
 
 class LogCovariance(View):
-    """Gives the upper triangle, with √2 off the diagonal, so that distances are those between the matrices."""
+    """Gives the upper triangle as a vector, with a factor of √2 off the diagonal.
 
-    shrinkage: float = Field(default=0.05, ge=1e-3, lt=1)  # towards the identity; it also makes up for lost rank
+    With that factor, the distance between two vectors equals the distance between their matrices.
+
+    Args:
+        shrinkage: How far the covariance is shrunk towards a multiple of the identity. It also makes up for lost rank.
+    """
+
+    shrinkage: float = Field(default=0.05, ge=1e-3, lt=1)
 
     def build(self, context: Context) -> Transform:
         log = matrix_log(len(context.channels), self.shrinkage)
         return lambda window: log(window.T @ window / len(window))
 
     def roughness(self, channels: int) -> Bools:
-        """The diagonal, whose sum is the log-determinant."""
+        """Mark the diagonal, whose sum is the log-determinant."""
         diagonal: Bools = np.equal(*np.triu_indices(channels))
         return diagonal
 

@@ -12,16 +12,19 @@ from ..base.errors import InputError
 from . import Context, Transform, View
 from ._recurrence import Sorted
 
-_FLOOR = 1e-12  # of a mean square, for a series of unit variance
+_FLOOR = 1e-12  # the smallest mean square that DFA uses, for a series of unit variance
 NAMES = ("dfa", "sample_entropy", "rr", "det", "l", "l_max", "l_entr", "lam", "tt")
 LEVELS = 3
 
 _FEWEST_SAMPLES = 64 * 2**LEVELS
-_FLAT = 1e-12  # a band's spread, to the channel's peak: rounding error
+_FLAT = 1e-12  # a band whose standard deviation is below this share of the channel's peak is rounding error
 
 
 def daubechies(moments: int) -> Floats:
-    """The (2, taps) low-pass and high-pass, reversed for use as dot products. By spectral factorisation."""
+    """Return the low-pass and high-pass filters, (2, taps), by spectral factorisation.
+
+    They are reversed, for use in dot products.
+    """
     centres = 1 - 2 * np.roots([comb(moments - 1 + k, k) for k in reversed(range(moments))]).astype(complex)
     zeros = centres + np.sqrt(centres**2 - 1)
     low = np.poly(np.append(np.where(abs(zeros) < 1, zeros, 1 / zeros), -np.ones(moments))).real
@@ -30,7 +33,7 @@ def daubechies(moments: int) -> Floats:
 
 
 def decompose(rows: Floats, filters: Floats, levels: int) -> list[Floats]:
-    """The coefficients of each row, slowest band first. The ends are mirrored."""
+    """Return the wavelet bands of (rows, samples), slowest first, each (rows, coefficients). The ends are mirrored."""
     taps = filters.shape[1]
     details: list[Floats] = []
     for _ in range(levels):
@@ -43,7 +46,10 @@ def decompose(rows: Floats, filters: Floats, levels: int) -> list[Floats]:
 
 @kernel
 def _mean_squares(rows: Floats, boxes: Ints, sums: Floats, out: Floats) -> None:
-    """Running sums of the walk y, of t y and of y² give a box's residual without a pass over its samples."""
+    """Fill `out`, (rows, box sizes), with the mean square of each row's cumulative sum y about a line in each box.
+
+    Running sums of y, of t × y and of y² give a box's residual without a pass over its samples.
+    """
     size = rows.shape[1]
     for row in range(len(rows)):
         walk = plain = moment = square = 0.0
@@ -75,7 +81,10 @@ def _boxes(size: int) -> tuple[Ints, Floats]:
 
 
 def dfa(rows: Floats) -> Floats:
-    """The scaling exponent of each row. Rows have zero mean, unit variance and at least 64 samples."""
+    """Return each row's exponent of detrended fluctuation analysis.
+
+    Rows need zero mean, unit variance and 64 samples or more.
+    """
     boxes, weights = _boxes(rows.shape[1])
     squares = np.empty((len(rows), len(boxes)))
     _mean_squares(rows, boxes, np.zeros((3, rows.shape[1] + 1)), squares)
@@ -84,11 +93,17 @@ def dfa(rows: Floats) -> Floats:
 
 
 class Nonlinear(View):
-    """Gives NAMES for each band of the first channel, slowest band first, then for the second channel."""
+    """Gives `NAMES` for each band of the first channel, slowest band first, then for the second channel, and so on.
 
-    moments: int = Field(default=4, ge=1, le=10)  # 4 is the wavelet db4
-    tolerance: float = Field(default=0.2, gt=0)  # of sample entropy, in standard deviations of the band
-    radius: float = Field(default=0.75, gt=0)  # of a recurrence, likewise
+    Args:
+        moments: The vanishing moments of the Daubechies wavelet. 4 gives db4.
+        tolerance: Sample entropy's tolerance, in standard deviations of the band.
+        radius: The radius of a recurrence, in standard deviations of the band.
+    """
+
+    moments: int = Field(default=4, ge=1, le=10)
+    tolerance: float = Field(default=0.2, gt=0)
+    radius: float = Field(default=0.75, gt=0)
 
     def build(self, context: Context) -> Transform:
         if context.size < _FEWEST_SAMPLES:
@@ -107,6 +122,7 @@ class Nonlinear(View):
         return transform
 
     def _measures(self, band: Floats) -> Floats:
+        """Return the measures, (channels, NAMES), of one band, (channels, coefficients). A flat channel gives zeros."""
         centred = band - band.mean(axis=1, keepdims=True)
         spread = np.sqrt(np.einsum("ct,ct->c", centred, centred) / band.shape[1])
         alive, out = spread > _FLAT, np.zeros((len(band), len(NAMES)))

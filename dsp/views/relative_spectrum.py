@@ -13,7 +13,10 @@ _FLOOR = 1e-30  # keeps the logarithm of a flat channel finite
 
 @kernel
 def _shares(parts: Floats, steps: Ints, out: Floats) -> None:
-    """From a spectrum (bins, channels × its real and imaginary part), and the step that each bin belongs to."""
+    """Fill the rows of `out` with each step's share of the power. Its last row is used for the total.
+
+    `parts` is a spectrum, (bins, channels × real and imaginary part), and `steps` gives the step of each bin.
+    """
     total = out[-1]
     for row in range(len(parts)):
         step = out[steps[row]]
@@ -28,11 +31,17 @@ def _shares(parts: Floats, steps: Ints, out: Floats) -> None:
 
 
 class RelativeSpectrum(View):
-    """Gives (steps, channels): the logarithm of each step's share of the power from `low` to `high` Hz, in one Hann window."""
+    """Gives (steps, channels): the logarithm of each frequency step's share of the channel's power, in one Hann window.
+
+    Args:
+        low: The lowest frequency, in Hz.
+        high: The frequency at which the last step ends, in Hz.
+        step: The width of a step, in Hz.
+    """
 
     low: float = Field(default=1.0, gt=0)
     high: float = 38.0
-    step: float = Field(default=1.0, gt=0)  # Hz
+    step: float = Field(default=1.0, gt=0)
 
     def frequencies(self, band: tuple[float, float]) -> tuple[float, float]:
         return max(band[0], self.low), min(band[1], self.high)

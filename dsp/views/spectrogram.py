@@ -9,15 +9,21 @@ from . import Context, Transform, View
 
 
 class Spectrogram(View):
-    """Gives (frequencies, times): log(1 + power) of Hamming segments that overlap by half; the mean over channels.
+    """Gives (frequencies, times): log(1 + power) of Hamming segments that overlap by half.
 
-    Power is scaled so that a steady value gives its square. 1,800 samples give the published 129 by 55.
+    Power is averaged over the channels, and scaled so that a constant gives its square. A window of 1,800 samples gives
+    the published shape of 129 by 55.
+
+    Args:
+        segment: The samples in a segment. By default it is about an eighth of the window, and at most 64.
+        padding: Each segment is padded with zeros to this many times its length.
     """
 
-    segment: int | None = Field(default=None, ge=4)  # samples; by default about an eighth of the window, up to 64
-    padding: int = Field(default=4, ge=1, le=16)  # each transform is this many segments long
+    segment: int | None = Field(default=None, ge=4)
+    padding: int = Field(default=4, ge=1, le=16)
 
     def length(self, size: int) -> int:
+        """Return the samples in a segment, for windows of `size` samples."""
         return self.segment or int(np.clip(2 ** round(np.log2(size / 8)), 4, 64))
 
     def build(self, context: Context) -> Transform:

@@ -20,9 +20,13 @@ _SPECTRAL, _LAGS, _AR = map(NAMES.index, ("entropy", "positive_lag", "ar_1"))
 
 
 class Statistics(View):
-    """Gives `NAMES` for the first channel, then for the second, and so on."""
+    """Gives `NAMES` for the first channel, then for the second, and so on.
 
-    flat: bool = True  # otherwise (channels, 32)
+    Args:
+        flat: Whether the result is a vector. Otherwise it is (channels, 32).
+    """
+
+    flat: bool = True
 
     def build(self, context: Context) -> Transform:
         size, sfreq = context.size, context.sfreq
@@ -43,7 +47,8 @@ class Statistics(View):
             count = window.shape[1]
             out, work = np.zeros((len(NAMES), count)), np.zeros((3, 7, count))
             unit, information = np.zeros(count), np.zeros(count)
-            # One block, which the allocator keeps for the next window; three would be paged in afresh each time.
+            # The allocator reuses one large block for the next window, whereas three arrays would be paged in afresh
+            # each time.
             block: Any = np.empty((3, len(bins), count))
             tapered = block[0].view(np.float32).reshape(-1, count)[:size]
             spectrum, power = block[1].view(np.complex64), block[2]
@@ -52,7 +57,7 @@ class Statistics(View):
             powers(spectrum.view(np.float32), size, power, information)
             sums = weights @ power
             spectral(power, information, sums, unit, sfreq / size, work[1], out[_SPECTRAL:])
-            np.fft.irfft(spectrum, size, axis=0, out=tapered)  # now the autocorrelation
+            np.fft.irfft(spectrum, size, axis=0, out=tapered)  # `tapered` is reused for the autocorrelation
             lags(tapered, sfreq, np.zeros((4, count), np.float32), out[_LAGS:])
             autoregression(sums, unit, work[2], out[_AR:])
             return np.ascontiguousarray(out.T).reshape(shape)

@@ -12,12 +12,19 @@ _FLOOR = 1e-12  # keeps the logarithm of a flat channel finite
 
 
 class Welch(View):
-    """Gives (bins, channels): the mean one-sided density of Hamming segments that overlap by half, each less its mean."""
+    """Gives (bins, channels): the mean one-sided density of Hamming segments that overlap by half, each less its mean.
 
-    segment: int = Field(default=100, ge=4)  # samples
-    log: bool = False  # to base 10
-    highest: float | None = Field(default=None, gt=0)  # the highest frequency kept, in Hz
-    without: tuple[str, ...] = ()  # channels to leave out, such as the reference
+    Args:
+        segment: The samples in a segment.
+        log: Whether to give the density's logarithm to base 10.
+        highest: The highest frequency to keep, in Hz. By default all are kept.
+        without: The labels of channels to leave out, such as the reference.
+    """
+
+    segment: int = Field(default=100, ge=4)
+    log: bool = False
+    highest: float | None = Field(default=None, gt=0)
+    without: tuple[str, ...] = ()
 
     @field_validator("without")
     @classmethod

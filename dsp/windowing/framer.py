@@ -25,14 +25,23 @@ BROAD = "broad"  # the cleaned signal itself, under no band filter
 
 
 class Band(Settings):
-    """A frequency band from `low` to `high` Hz, and its filter."""
+    """A frequency band, and the filter that isolates it.
+
+    Args:
+        name: The name by which views refer to it.
+        low: Its lower edge, in Hz.
+        high: Its upper edge, in Hz.
+        order: The order of the filter's low-pass prototype.
+        design: The kind of filter. With `wavelet`, the edges must be those of a level of the wavelet transform.
+        attenuation: How far a Chebyshev II filter's gain has fallen at the edges, in dB.
+    """
 
     name: str = Field(pattern=r"^[A-Za-z0-9_-]+$")
     low: float = Field(gt=0)
     high: float
     order: int = Field(default=4, ge=1, le=10)
     design: Literal["butterworth", "chebyshev2", "wavelet"] = "butterworth"
-    attenuation: float = Field(default=40.0, gt=3)  # of a Chebyshev II filter at `low` and `high`, in dB
+    attenuation: float = Field(default=40.0, gt=3)
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -41,7 +50,10 @@ class Band(Settings):
         return self
 
     def level(self, sfreq: float) -> int:
-        """The wavelet level that this band is, to within a rounding of its edges."""
+        """Return the wavelet level that has this band's edges, within 5%, at `sfreq` Hz.
+
+        Raise ValueError if none has.
+        """
         level = round(math.log2(sfreq / self.high))
         if not np.allclose((self.low, self.high), (sfreq / 2 ** (level + 1), sfreq / 2**level), rtol=0.05):
             raise ValueError(f"the band {self.name} is no wavelet level at {sfreq:g} Hz; levels halve from sfreq / 2")
@@ -50,7 +62,7 @@ class Band(Settings):
 
 @lru_cache(maxsize=128)
 def band_filter(band: Band, sfreq: float) -> Floats:
-    """Second-order sections (sections, 6); none for a wavelet band."""
+    """Return a band's filter at `sfreq` Hz as second-order sections, (sections, 6). A wavelet band has no sections."""
     if band.design == "wavelet":
         return np.empty((0, 6))
     if band.design == "chebyshev2":
@@ -59,38 +71,57 @@ def band_filter(band: Band, sfreq: float) -> Floats:
 
 
 class FramingSettings(Settings):
-    """A window's length and hop in seconds, its bands, and the quality gate."""
+    """How the cleaned signal is cut into windows.
+
+    Args:
+        seconds: The length of a window.
+        hop: The seconds from one window's start to the next.
+        bands: The bands that the signal is split into, besides the unsplit signal.
+        gate: The limits beyond which a window is unusable.
+        regions: A cap with more channels than this is averaged into this many regions. With None it never is.
+    """
 
     seconds: float = Field(default=2.0, ge=0.25, le=120)
     hop: float = Field(default=0.5, ge=0.125)
     bands: tuple[Band, ...] = ()
     gate: QualityGate = QualityGate()
-    regions: int | None = Field(default=None, ge=2)  # a cap with more channels is averaged into so many
+    regions: int | None = Field(default=None, ge=2)
 
     def __hash__(self) -> int:
         return hash((self.seconds, self.hop, len(self.bands)))  # quick, as for `CleaningSettings`
 
     @property
     def band_names(self) -> tuple[str, ...]:
+        """The names of a window's bands, in the order of its `signals`. The first is the unsplit signal."""
         return (BROAD, *(band.name for band in self.bands))
 
     def annotated(self) -> "FramingSettings":
-        """The same, honouring rest and bad periods."""
+        """Return a copy of these settings that honours rest periods and bad periods."""
         return self.model_copy(update={"gate": self.gate.model_copy(update={"annotations": True})})
 
 
 class Framer:
-    """Band-filters one cleaner's output as it comes, and cuts it into judged windows."""
+    """Splits one cleaner's output into bands, cuts it into windows, and decides whether each window is usable.
+
+    Args:
+        cleaner: The cleaner whose output it is given.
+        framing: The windows' length, hop, bands and quality gate.
+        timeline: The intake's record of time stamps and mended samples.
+        periods: The rest periods and bad periods, which count only if the gate honours annotations. The caller may
+            change this list as event markers come, and must then call `periods_changed`.
+
+    Attributes:
+        reviewer: Records the windows, and finds out when earlier ones have to be taken back.
+    """
 
     def __init__(
         self, cleaner: Cleaner, framing: FramingSettings, timeline: Timeline, periods: Sequence[Period] = ()
     ) -> None:
-        """`periods` may change as markers come; call `periods_changed` then."""
         self._periods = periods if framing.gate.annotations else ()
         self._cleaner, self._framing, self._timeline = cleaner, framing, timeline
         self._sfreq = cleaner.cleaning.sfreq
         self._size = round(framing.seconds * self._sfreq)
-        self._seen, self._regions = 0, regions_of(cleaner.cleaning.channels, framing.regions)
+        self._samples_seen, self._regions = 0, regions_of(cleaner.cleaning.channels, framing.regions)
         self.reviewer = WindowReviewer(cleaner, framing.hop)
         self._levels = {
             i: band.level(self._sfreq) for i, band in enumerate(framing.bands, 1) if band.design == "wavelet"
@@ -98,41 +129,49 @@ class Framer:
         self._restart(0.0)
 
     def periods_changed(self) -> None:
+        """Check the recent windows against the changed periods, so that those which are excluded are taken back."""
         if self._periods:
             self.reviewer.reconsider(lambda start, end: is_excluded(start, end, self._periods))
 
     def _restart(self, origin: float) -> None:
+        """Start the filters and the windows again, for an unbroken stretch that begins at `origin` seconds."""
         cascades = [np.empty((0, 6)), *(band_filter(band, self._sfreq) for band in self._framing.bands)]
         self._bank = FilterBank(cascades, len(self._regions.labels if self._regions else self._cleaner.labels))
         self._wavelet = Undecimated(max(self._levels.values(), default=0))
         self._slider, self._unsplit = (Slider(self._size, self._framing.hop * self._sfreq) for _ in range(2))
-        self._origin, self._before = origin, self._seen
+        self._origin, self._stretch_position = origin, self._samples_seen
 
     def _split(self, data: Floats) -> Floats:
+        """Split (samples, channels) into (bands, samples, channels)."""
         signals = self._bank.process(data)
         if self._levels:
             signals[list(self._levels)] = self._wavelet.process(data)[[level - 1 for level in self._levels.values()]]
         return signals
 
     def _slide(self, channels: Floats) -> Iterator[tuple[int, Floats, Floats | None]]:
-        """Each window's first sample and bands; and if those are of regions, its electrodes."""
+        """Yield each window's first sample and its bands.
+
+        If the bands are those of regions, the electrodes come third.
+        """
         if not self._regions:
             return ((index, signals, None) for index, signals in self._slider.process(self._split(channels)))
-        bands, unsplit = (
-            self._slider.process(self._split(channels @ self._regions.matrix)),
-            self._unsplit.process(channels),
-        )
+        bands = self._slider.process(self._split(channels @ self._regions.matrix))
+        unsplit = self._unsplit.process(channels)
         return ((index, signals, own) for (index, signals), (_, own) in zip(bands, unsplit, strict=True))
 
     def cut(self, pieces: Sequence[Cleaned]) -> Iterator[Window]:
-        """The windows that these pieces of its cleaner's output complete. None spans a gap."""
+        """Yield the windows that some more cleaned signal completes, whether usable or not. No window spans a gap.
+
+        Args:
+            pieces: The cleaner's next pieces of output, in order.
+        """
         for piece in pieces:
             calibration = piece.calibration
             assert calibration is not None
             if piece.first:
                 self._restart(piece.start)
-            channels = calibration.projected(piece.data, self._seen)
-            self._seen += len(channels)
+            channels = calibration.projected(piece.data, self._samples_seen)
+            self._samples_seen += len(channels)
             self.reviewer.cleaned_under(calibration, piece.start)
             for index, signals, own in self._slide(channels):
                 start, end = self._origin + index / self._sfreq, self._origin + (index + self._size) / self._sfreq
@@ -148,7 +187,7 @@ class Framer:
                     end,
                     samples.stamp,
                     reason,
-                    self._before + index,
+                    self._stretch_position + index,
                     replaced=tuple(map(self._cleaner.labels.index, electrodes.rebuilt)),
                     gain=calibration.gain,
                     electrodes=own,

@@ -1,4 +1,4 @@
-"""The quality gate for windows, and measures of each channel's size."""
+"""The quality gate, which decides whether a window is usable."""
 
 from collections.abc import Sequence
 
@@ -12,16 +12,27 @@ from ..intake.timeline import IntakeFacts
 
 
 class QualityGate(Settings):
-    """The limits beyond which a window is unusable."""
+    """The limits beyond which a window is unusable.
 
-    max_deviation: float = 7.0  # standard deviations of the calibration's clean signal
-    max_channel_share: float = 0.25  # that may exceed it in one window
+    Args:
+        max_deviation: The largest peak that a channel may have, in standard deviations of its clean signal at
+            calibration.
+        max_channel_share: The share of channels that may exceed that peak in one window, or that may be nearly flat.
+        max_mended_share: The share of a window's samples that may have been filled in.
+        annotations: Whether rest periods and bad periods are honoured.
+    """
+
+    max_deviation: float = 7.0
+    max_channel_share: float = 0.25
     max_mended_share: float = 0.15
-    annotations: bool = False  # honour rest and bad periods
+    annotations: bool = False
 
 
 def is_excluded(start: float, end: float, periods: Sequence[Period]) -> bool:
-    """Whether a window touches a bad period or, if there are rest periods, lies in none of them."""
+    """Return whether a window touches a bad period, or lies in no rest period although there are some.
+
+    Times are in seconds.
+    """
     rests = [period for period in periods if period.kind == "rest" and period.end - period.start > MOMENT_SECONDS]
     start, end = start + 1e-6, end - 1e-6
     if rests and not any(rest.start <= start and end <= rest.end for rest in rests):
@@ -32,7 +43,15 @@ def is_excluded(start: float, end: float, periods: Sequence[Period]) -> bool:
 def judge_window(
     window: Floats, spread: Floats, facts: IntakeFacts, too_many_bad: bool, gate: QualityGate
 ) -> str | None:
-    """Why a cleaned (samples, channels) window cannot be used, or None if it can."""
+    """Return the reason why a window is unusable, or None if it is usable.
+
+    Args:
+        window: The cleaned signal, (samples, channels).
+        spread: Each channel's clean standard deviation at calibration, (channels,), on the same scale.
+        facts: What the intake knew about the window's span.
+        too_many_bad: Whether its faulty electrodes were beyond repair.
+        gate: The limits.
+    """
     if not facts.rate_ok:
         return "rate_mismatch"
     if facts.mended > gate.max_mended_share:
@@ -46,7 +65,7 @@ def judge_window(
 
 @kernel
 def _outliers(window: Floats, spread: Floats, deviations: float, peak: Floats) -> tuple[int, int]:
-    """How many channels peak beyond so many standard deviations, and how many stay under a tenth of one."""
+    """Count the channels that peak beyond so many standard deviations, and those that stay under a tenth of one."""
     for t in range(len(window)):
         for c in range(len(spread)):
             size = abs(window[t, c])

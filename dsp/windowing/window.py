@@ -42,30 +42,48 @@ class Window:
 
 @dataclass(frozen=True, slots=True)
 class WindowerStep:
-    """A stretch of signal, in seconds since the first sample: its condition, and the windows that it completes."""
+    """The condition of a stretch of signal, and the windows that it completes.
+
+    Args:
+        start: The stretch's start, in seconds since the first sample.
+        end: Its end, in seconds since the first sample.
+        windows: The windows that it completes, whether usable or not.
+        flat: The labels of the channels that carry no signal.
+        lost: The share of its samples that were lost, from 0 to 1.
+        rate: The measured sampling rate in Hz, if there is one.
+        amplitude: The size of the signal in the modality's own unit, if it has one.
+        warning: A message for the operator, if something is wrong.
+    """
 
     start: float
     end: float
     windows: Sequence[Window]
-    flat: Sequence[str] = ()  # channels
-    lost: float = 0.0  # the share of its samples
+    flat: Sequence[str] = ()
+    lost: float = 0.0
     rate: float | None = None
     amplitude: float | None = None
     warning: str | None = None
 
 
 class Windower(Protocol):
-    """How the samples are cut into chunks changes nothing."""
+    """The whole signal path of a modality other than EEG. How the samples are cut into chunks must change nothing."""
 
     def push(self, data: Floats, stamps: Floats) -> Iterator[WindowerStep]:
-        """Take (samples, all the source's columns) and their time stamps."""
+        """Take a chunk of any size, and return the steps that it completes.
+
+        Args:
+            data: The samples, (samples, all the source's columns).
+            stamps: Their time stamps, (samples,), in seconds.
+        """
         ...
 
-    def finish(self) -> Iterator[WindowerStep]: ...
+    def finish(self) -> Iterator[WindowerStep]:
+        """Return the remaining steps, once no more samples will come."""
+        ...
 
 
 def run(windower: Windower, chunks: Iterable[tuple[Floats, Floats]]) -> Iterator[WindowerStep]:
-    """Push a whole recording through a windower, and finish."""
+    """Push a whole recording through a windower, as pairs of samples and time stamps, and yield all its steps."""
     for data, stamps in chunks:
         yield from windower.push(data, stamps)
     yield from windower.finish()

@@ -13,11 +13,11 @@ from ...base.settings import Settings
 from ...filtering.iir import SosFilter
 from .robust import clean_distribution, median_covariance
 
-_BLOCKS_PER_SECOND = 6  # calibration's grid; every window is a run of these blocks
+_BLOCKS_PER_SECOND = 6  # calibration cuts the signal into blocks, and each of its windows is a run of blocks
 _BAD_CHANNEL_SHARE = 0.075  # a clean second may hold this share of channels beyond the tolerance
-_TOLERANCE = 5.5  # in spreads above a channel's clean RMS
-_WIDEST_TOLERANCE = 15.0
-_VARIANCE_FLOOR = 1e-10  # of the largest; directions that the signal does not span are given this much
+_TOLERANCE = 5.5  # how many standard deviations a channel's RMS may lie above its clean mean
+_WIDEST_TOLERANCE = 15.0  # the same for a restless person
+_VARIANCE_FLOOR = 1e-10  # directions that the signal does not span get this share of the largest variance
 
 
 class AsrSettings(Settings):
@@ -39,47 +39,61 @@ class AsrSettings(Settings):
 
 @dataclass(frozen=True, eq=False)
 class CommonMode:
-    """For an ASR that reads the signal against the channels' mean, so that the source's reference plays no part.
+    """How ASR treats the channels' mean, which it subtracts so that the reference plays no part.
 
-    That mean is what the rest predicts of it, plus a remainder. A repair drops the remainder, which may hold artefact.
+    The mean is split into what the rest of the signal predicts of it, and a remainder. A repair drops the remainder,
+    which may hold artefact.
+
+    Args:
+        predictor: The weights that predict the mean, (channels,). They sum to 0.
+        limit: The largest variance that the spectrally shaped remainder may have.
     """
 
-    predictor: Floats  # (channels,), summing to 0
-    limit: float  # the variance allowed to the shaped remainder
+    predictor: Floats
+    limit: float
 
     @cached_property
     def remainder(self) -> Floats:
-        """The weights (channels,) that give it."""
+        """The weights, (channels,), that give the remainder."""
         return 1 / len(self.predictor) - self.predictor
 
 
 @dataclass(frozen=True, eq=False)
 class AsrCalibration:
-    """Statistics of the clean, spectrally shaped signal, in the signal's unit."""
+    """The statistics of the clean signal after spectral shaping, in the signal's unit.
 
-    mixing: Floats  # M (channels, channels): the symmetric square root of the clean covariance
-    threshold: Floats  # T (components, channels): a principal axis a row, scaled by the largest RMS allowed along it
+    Args:
+        mixing: M, (channels, channels): the symmetric square root of the clean covariance.
+        threshold: T, (components, channels). Each row is a principal axis, scaled by the largest RMS allowed along it.
+        clean_seconds: How much of the calibration signal was clean.
+        clean: Which of its samples were clean, (samples,).
+        common: How the channels' mean is treated, if ASR works on the signal less that mean.
+    """
+
+    mixing: Floats
+    threshold: Floats
     clean_seconds: float
-    clean: Bools  # (samples,), over the calibration signal
+    clean: Bools
     common: CommonMode | None = None
 
     @cached_property
     def limit(self) -> Floats:
-        """TᵀT: the variance allowed along a unit vector u is uᵀ TᵀT u."""
+        """TᵀT, (channels, channels). The variance allowed along a unit vector u is uᵀ TᵀT u."""
         return self.threshold.T @ self.threshold
 
     @cached_property
     def unmixing(self) -> Floats:
-        """M⁻¹."""
+        """The inverse of `mixing`, (channels, channels)."""
         return np.linalg.inv(self.mixing).astype(np.float64, copy=False)
 
 
 @lru_cache
 def shaping_filter(sfreq: float) -> Floats:
-    """Second-order sections (sections, 6) that damp 3 to 13 Hz, where brain rhythms dominate, and lift both ends.
+    """Return second-order sections, (sections, 6), that damp the brain rhythms at 3 to 13 Hz and lift both ends.
 
-    Three shelves that follow the customary ASR weighting as it comes out at 128 Hz. They are placed in hertz, so that
-    thresholds mean the same at every rate; one that the rate cannot hold is left out.
+    They are three shelving filters that follow the customary ASR weighting as it comes out at 128 Hz. Their frequencies
+    are fixed in hertz, so that thresholds mean the same at every rate. A shelf that is too high for the rate is left
+    out.
     """
     shelves = [(3.8, 1.84, 0.265, 0.64), (12.6, 1.0, 2.93, 1.4), (46.5, 1.0, 3.6, 0.61)]
     return np.array(
@@ -100,9 +114,9 @@ def _shelf(centre: float, below: float, above: float, q: float) -> Floats:
 
 
 def clean_mask(signal: Floats, sfreq: float) -> Bools:
-    """Which samples (samples,) of high-passed `signal` (samples, channels) lie in no artefact and no dropout.
+    """Return which samples of a high-passed (samples, channels) signal lie in no artefact and no dropout, (samples,).
 
-    None do if the signal is shorter than a second, flat, or not finite.
+    No sample is clean if the signal is shorter than a second, flat, or not finite.
     """
     return _per_sample(_cleanliness(signal, sfreq), len(signal), sfreq)
 
@@ -110,9 +124,16 @@ def clean_mask(signal: Floats, sfreq: float) -> Bools:
 def calibrate_asr(
     signal: Floats, sfreq: float, settings: AsrSettings, min_clean_seconds: float = 15.0
 ) -> AsrCalibration | None:
-    """Learn thresholds from high-passed `signal` (samples, channels), in any unit, sampled at `sfreq` Hz.
+    """Learn ASR's thresholds from the clean part of a signal.
 
-    Returns None if less than `min_clean_seconds` is clean, or if the signal is flat or not finite.
+    Args:
+        signal: The high-passed signal, (samples, channels), in any unit.
+        sfreq: The sampling rate, in Hz.
+        settings: The cutoff and the length of a window.
+        min_clean_seconds: How much of the signal must be clean.
+
+    Returns:
+        The calibration, or None if too little is clean, or if the signal is flat or not finite.
     """
     weights = _cleanliness(signal, sfreq)
     clean = _per_sample(weights, len(signal), sfreq)
@@ -143,7 +164,10 @@ def calibrate_asr(
 def calibrate_against_mean(
     signal: Floats, sfreq: float, settings: AsrSettings, min_clean_seconds: float = 15.0
 ) -> AsrCalibration | None:
-    """As `calibrate_asr`, for an ASR whose repairs of the differences between channels are the same under any reference."""
+    """Calibrate as `calibrate_asr` does, but on the signal less the channels' mean.
+
+    The repairs of the differences between channels are then the same under any reference. See `CommonMode`.
+    """
     mean = signal.mean(axis=1)
     rest = signal - mean[:, None]
     if not (calibration := calibrate_asr(rest, sfreq, settings, min_clean_seconds)):
@@ -156,7 +180,8 @@ def calibrate_against_mean(
     remainder = SosFilter(shaping_filter(sfreq), 1).process((mean - rest @ predictor)[:, None])
     span = max(1, round(settings.window * _BLOCKS_PER_SECOND))
     rms = np.sqrt(_runs(_power(_blocks(remainder, sfreq)), span).mean(axis=0)).T
-    weights = _runs(_blocks(calibration.clean[:, None].astype(np.float64), sfreq).min(axis=(1, 2)), span).min(axis=0)
+    clean_blocks = _blocks(calibration.clean[:, None].astype(np.float64), sfreq).min(axis=(1, 2))
+    weights = _runs(clean_blocks, span).min(axis=0)
     least = float(calibration.limit.diagonal().mean()) / len(covariance)  # for a source that has no remainder
     if weights.sum() < 2 or not rms.any():
         return replace(calibration, common=CommonMode(predictor, least))
@@ -165,7 +190,10 @@ def calibrate_against_mean(
 
 
 def _cleanliness(signal: Floats, sfreq: float) -> Floats:
-    """A weight for each block, from 1 (clean) to 0. It falls gradually, so that no borderline second flips a result."""
+    """Return a weight for each block, from 1 (clean) to 0.
+
+    It falls gradually, so that a borderline second cannot make the result jump.
+    """
     power = _power(_blocks(signal, sfreq))
     nothing = np.zeros(len(power))
     finite = np.isfinite(power).all() and np.isfinite(signal[len(power) * _block_length(sfreq) :]).all()
@@ -185,7 +213,8 @@ def _cleanliness(signal: Floats, sfreq: float) -> Floats:
     mean, spread = clean_distribution(rms.T, live)
     scores = (rms - mean) / np.maximum(spread, 0.02 * mean + 1e-6 * silence)
     worst = np.sort(scores, axis=1)[:, -1 - round(_BAD_CHANNEL_SHARE * rms.shape[1])]
-    # Most children are never that still, and would not calibrate in time: their quieter seconds have to do.
+    # Most children are never still enough for the usual tolerance, and would not calibrate in time. It is widened until
+    # three quarters of the seconds pass.
     tolerance = np.clip(np.quantile(worst, 0.75), _TOLERANCE, _WIDEST_TOLERANCE)
     seconds = live * np.clip(0.5 + (tolerance - worst) / 2, 0, 1)
     # A block is as clean as the worst second that holds it.
@@ -202,24 +231,24 @@ def _block_length(sfreq: float) -> int:
 
 
 def _blocks(signal: Floats, sfreq: float) -> Floats:
-    """The whole blocks of a signal, (blocks, samples, channels)."""
+    """Cut a (samples, channels) signal into whole blocks, (blocks, samples, channels)."""
     length = _block_length(sfreq)
     count = len(signal) // length
     return signal[: count * length].reshape(count, length, signal.shape[1])
 
 
 def _power(blocks: Floats) -> Floats:
-    """Mean squares, (blocks, channels)."""
+    """Return each block's mean square, (blocks, channels)."""
     power: Floats = np.einsum("bsc,bsc->bc", blocks, blocks) / blocks.shape[1]
     return power
 
 
 def _runs(values: Floats, span: int) -> Floats:
-    """Every run of `span` rows, (span, runs, ...)."""
+    """Return every run of `span` consecutive rows, (span, runs, ...)."""
     return np.stack([values[shift : len(values) - span + 1 + shift] for shift in range(span)])
 
 
 def _per_sample(weights: Floats, samples: int, sfreq: float) -> Bools:
-    """Blocks' weights as a mask. Samples after the last whole block go with it."""
+    """Turn the blocks' weights into a mask, (samples,). Samples after the last whole block take that block's value."""
     whole = np.repeat(weights >= 0.5, _block_length(sfreq))
     return np.concatenate([whole, np.full(samples - len(whole), whole[-1:].any())])

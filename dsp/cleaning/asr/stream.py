@@ -13,22 +13,30 @@ from ...base.compiled import kernel
 from ...filtering.iir import SosFilter
 from .calibration import AsrCalibration, AsrSettings, shaping_filter
 
-_LANCZOS_FROM = 28  # channels; below this a full decomposition is as quick
-_RESIDUAL = 1e-8  # of its variance, at which a component counts as found
+_LANCZOS_FROM = 28  # with fewer channels than this, a full decomposition is as quick
+_RESIDUAL = 1e-8  # a component counts as found when its residual is below this share of its variance
 
 
 class _Repair(NamedTuple):
-    """The reconstruction R = I − directions · amounts, both (rejected components, channels), in low-rank form."""
+    """The reconstruction R = I − directionsᵀ amounts, in low-rank form. Both are (rejected components, channels)."""
 
     directions: Floats
     amounts: Floats
 
 
 class Asr:
-    """Repairs one unbroken stretch of high-passed signal, (samples, channels), in the calibration's unit.
+    """Repairs bursts of artefact in one unbroken stretch of high-passed signal.
 
-    Update k falls after round(k × step × sfreq) samples, whatever the chunks. It releases the output up to `delay`
-    samples before that point. Output sample n is input sample n.
+    Update k comes after round(k × step × sfreq) samples, however the signal is cut into chunks. It releases the output
+    up to `delay` samples before that point. Output sample n corresponds to input sample n.
+
+    Args:
+        calibration: The thresholds, learnt from the same channels in the same unit.
+        sfreq: The sampling rate, in Hz.
+        settings: The length of a window, the look-ahead and the step.
+
+    Attributes:
+        delay: The look-ahead, in samples.
     """
 
     def __init__(self, calibration: AsrCalibration, sfreq: float, settings: AsrSettings) -> None:
@@ -38,12 +46,12 @@ class Asr:
         self._calibration = calibration
         self._step = settings.step * sfreq
         self._scale = 1 / (steps * self._step)
-        self._watched = channels + bool(calibration.common)
-        self._shaping = SosFilter(shaping_filter(sfreq), self._watched)
+        self._shaped_columns = channels + bool(calibration.common)
+        self._shaping = SosFilter(shaping_filter(sfreq), self._shaped_columns)
         self._few_samples = channels >= 2 * steps * self._step
         # Each step's part of a window: the lower triangle of its covariance, or its samples if they are that few.
         self._parts: deque[Floats] = deque(maxlen=steps)
-        self._shaped: Floats = np.empty((0, self._watched))  # since the last update
+        self._shaped: Floats = np.empty((0, self._shaped_columns))  # since the last update
         self._held: Floats = np.empty((0, channels))  # input not yet released
         self._updates = 0
         self._position = 0  # of the last update, in samples
@@ -51,9 +59,17 @@ class Asr:
         self._flushed = False
 
     def process(self, chunk: Floats) -> tuple[Floats, Bools]:
-        """Return the samples that are ready, and which of them (samples,) were changed. The rest are bit-identical.
+        """Take the next chunk, and return the samples that are ready.
 
-        Raises ValueError, and takes nothing in, if the chunk is not finite.
+        Args:
+            chunk: The next samples, (samples, channels).
+
+        Returns:
+            The ready samples, (ready, channels), and which of them were changed, (ready,). The others are bit-identical
+            to the input.
+
+        Raises:
+            ValueError: If the chunk is not finite, in which case none of it is taken in, or if `flush` has been called.
         """
         if self._flushed:
             raise ValueError("This Asr has been flushed. Make a new one for the next stretch of signal.")
@@ -64,9 +80,9 @@ class Asr:
         return self._advance(self._shaping.process(_against_mean(chunk, common.remainder) if common else chunk))
 
     def flush(self) -> tuple[Floats, Bools]:
-        """End the stretch and return the samples still held. What would have followed counts as silence."""
+        """End the stretch, and return the samples still held as `process` does. The signal after it counts as zero."""
         self._flushed = True
-        return self._advance(np.zeros((self.delay + math.ceil(self._step), self._watched)))
+        return self._advance(np.zeros((self.delay + math.ceil(self._step), self._shaped_columns)))
 
     def _advance(self, shaped: Floats) -> tuple[Floats, Bools]:
         """Make every update that `shaped` completes, repairing the held samples in place."""
@@ -93,9 +109,9 @@ class Asr:
         return held[:ready], changed[:ready]
 
     def _update(self, block: Floats) -> _Repair | None:
-        """The repair for the window that ends with this step of shaped signal; None for the identity."""
+        """Return the repair for the window that ends with this step of shaped signal, or None if it needs none."""
         axes, variance = self._rejected(block)
-        repair = None if axes is None else self._reject(axes)
+        repair = None if axes is None else self._reconstruction(axes)
         if not (common := self._calibration.common) or (not repair and variance < common.limit):
             return repair
         directions, amounts = repair or np.empty((2, 0, len(common.predictor)))
@@ -105,7 +121,7 @@ class Asr:
         )
 
     def _rejected(self, block: Floats) -> tuple[Floats | None, float]:
-        """The window's rejected axes, and the variance of its last column, which may be the common mode."""
+        """Return the window's rejected axes, and the variance of its last column (the common mode, if there is one)."""
         limit = self._calibration.limit
         if self._few_samples:
             self._parts.append(block * math.sqrt(self._scale))
@@ -116,7 +132,7 @@ class Asr:
             covariance = covariance + self._parts[index]
         return rejected_axes(np.asfortranarray(covariance[: len(limit), : len(limit)]), limit), covariance[-1, -1]
 
-    def _reject(self, directions: Floats) -> _Repair:
+    def _reconstruction(self, directions: Floats) -> _Repair:
         # M (keep ⊙ UᵀM)⁺ Uᵀ = I − Uᵣ (M⁻¹Uᵣ)⁺ M⁻¹, where Uᵣ holds the few rejected components.
         unmixing = self._calibration.unmixing
         return _Repair(directions.T, lapack.dgels(unmixing @ directions, unmixing)[1][: directions.shape[1]])
@@ -124,7 +140,7 @@ class Asr:
 
 @kernel
 def _against_mean(chunk: Floats, remainder: Floats) -> Floats:
-    """Each channel less their mean, and in a last column the common mode's remainder."""
+    """Return each channel less the channels' mean, with the common mode's remainder in an added last column."""
     out = np.empty((len(chunk), len(remainder) + 1))
     for t in range(len(chunk)):
         total = left = 0.0
@@ -137,7 +153,7 @@ def _against_mean(chunk: Floats, remainder: Floats) -> Floats:
 
 
 def _blend(samples: Floats, repairs: list[tuple[_Repair | None, Floats]]) -> None:
-    """Subtract, in place, each repair's artefact at its weights (samples, 1)."""
+    """Subtract each repair's artefact from the samples in place, scaled by that repair's weights, (samples, 1)."""
     artefacts = [(samples @ repair.amounts.T * weights) @ repair.directions for repair, weights in repairs if repair]
     for artefact in artefacts:
         samples -= artefact
@@ -145,7 +161,7 @@ def _blend(samples: Floats, repairs: list[tuple[_Repair | None, Floats]]) -> Non
 
 @lru_cache
 def _fades(length: int) -> tuple[Floats, Floats]:
-    """A raised cosine (length, 1) that ends at 1, and its complement."""
+    """Return a raised cosine, (length, 1), that ends at 1, and its complement."""
     rising = (1 - np.cos(np.pi * np.arange(1, length + 1) / length))[:, None] / 2
     return rising, 1 - rising
 
@@ -168,7 +184,7 @@ def rejected_axes(covariance: Floats, limit: Floats) -> Floats | None:
 
 
 def _rejected_among(window: Floats, limit: Floats) -> Floats | None:
-    """`rejected_axes` of windowᵀ window, from the smaller matrix of its samples' inner products."""
+    """Return the `rejected_axes` of windowᵀ window, computed from the smaller matrix of the samples' inner products."""
     variances, mixtures, _ = lapack.dsyevd(blas.dsyrk(1.0, window, lower=1), lower=1)
     real = variances > 1e-12 * variances[-1]  # the rest are rounding errors
     return _over_limit(variances[real], window.T @ (mixtures[:, real] / np.sqrt(variances[real])), limit)
@@ -180,11 +196,11 @@ def _over_limit(variances: Floats, axes: Floats, limit: Floats) -> Floats | None
 
 
 def _leading(covariance: Floats, limit: Floats, most: int) -> tuple[Floats, Floats] | None:
-    """The largest few variances and their axes, if it can be proved that every other component is kept."""
+    """Return the largest few variances and their axes, if it can be proved that all other components are kept."""
     channels = len(limit)
-    steps = _steps(channels)
+    steps = _lanczos_steps(channels)
     basis, diagonal, beside = np.zeros((steps + 1, channels)), np.zeros(steps), np.zeros(steps)
-    basis[0] = _start(channels)
+    basis[0] = _start_vector(channels)
     _lanczos(covariance.T, basis, diagonal, beside)
     variances, rotation, failed = lapack.dstevd(diagonal, beside[:-1])
     # Variances far below the largest may be rounding errors.
@@ -201,21 +217,24 @@ def _leading(covariance: Floats, limit: Floats, most: int) -> tuple[Floats, Floa
     return (variances, axes) if _positive_definite(margin) else None
 
 
-def _steps(channels: int) -> int:
-    """Lanczos steps that usually suffice. More channels have more slow components that must be set aside."""
+def _lanczos_steps(channels: int) -> int:
+    """Return a number of steps that usually suffices.
+
+    More channels have more slow components that must be set aside.
+    """
     return min(channels // 2, 12 + channels // 8 + channels**2 // 800)
 
 
 @cache
-def _start(channels: int) -> Floats:
-    """A unit vector with no pattern that a montage could share."""
+def _start_vector(channels: int) -> Floats:
+    """Return an irregular unit vector, which is unlikely to be orthogonal to any pattern on the scalp."""
     vector = np.cos(np.arange(channels) ** 2)
     unit: Floats = vector / np.sqrt(vector @ vector)
     return unit
 
 
 def _positive_definite(matrix: Floats) -> bool:
-    """By Cholesky factorisation. Reads the lower triangle, and overwrites it."""
+    """Test a matrix by Cholesky factorisation, which reads its lower triangle and overwrites it."""
     return not lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
 
 
