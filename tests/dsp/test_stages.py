@@ -139,7 +139,7 @@ def test_periodogram_equals_scipy(size):
     assert_allclose(periodogram(NOISE[:size], 128), theirs, rtol=1e-8)
 
 
-def test_markers_of_known_sinusoids():
+def test_spectral_measures_of_known_sinusoids():
     t = np.arange(256)[:, None] / 128
     window = 4 * np.sin(2 * np.pi * 6 * t) + 2 * np.sin(2 * np.pi * 20 * t) + [3, 6] * np.sin(2 * np.pi * 10.5 * t)
     values = SpectralMeter(("F3", "F4"), 128, 256).measure(window, np.ones(2, bool))
@@ -150,7 +150,7 @@ def test_markers_of_known_sinusoids():
     assert sum(values.relative_power.values()) == pytest.approx(1)
 
 
-def test_markers_that_a_montage_cannot_give_are_none():
+def test_spectral_measures_that_a_montage_cannot_give_are_none():
     slope = np.fft.irfft(np.append(0, 1 / np.arange(1, 129.0)) * np.exp(1j * np.pi * np.arange(129)))[:, None]
     values = SpectralMeter(("Oz",), 128, 256).measure(slope, np.ones(1, bool))
     assert (values.frontal_alpha_asymmetry, values.alpha_peak) == (None, None)
@@ -162,6 +162,7 @@ def test_line_power_is_that_of_the_sinusoid():
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_log_covariance_equals_pyriemann():
     from pyriemann.tangentspace import tangent_space
     from sklearn.covariance import ShrunkCovariance

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 CODE = """
 import numpy as np
 from eegscreen.dsp.intake import loss_detection
@@ -18,10 +20,12 @@ def run(**variables):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 def test_the_units_cache_folder_is_filled_and_then_used(tmp_path):
     assert [run(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == ["[0.0, 0.0, 0.0] 0", "[0.0, 0.0, 0.0] 1"]
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_cache_kernels_still_run():
     only_that_folder = {
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",

@@ -318,6 +318,7 @@ def their_calibration(recording):
 
 
 @pytest.mark.parametrize(("cutoff", "least"), [(20, 0.99), (10, 0.99), (5, 0.96)])
+@pytest.mark.slow
 def test_agreement_with_mne_denoise(recording, their_calibration, cutoff, least):
     state, settings = their_calibration(cutoff), AsrSettings(cutoff=cutoff)
     theirs = process_asr(recording.T, 128.0, state, verbose="error")[0].T

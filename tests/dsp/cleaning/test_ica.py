@@ -78,6 +78,7 @@ def usual():
 
 
 @pytest.mark.parametrize(("method", "select"), [("infomax", "eyes"), ("fastica", "eyes"), ("fastica", "iclabel")])
+@pytest.mark.slow
 def test_planted_blinks_go_and_the_brain_stays(method, select, capfd):
     cleaned, calibration = run(BLINKING, ica={"method": method, "select": select})
     assert capfd.readouterr() == ("", "")
@@ -99,6 +100,7 @@ def test_planted_saccades_go():
 
 
 @pytest.mark.parametrize(("method", "select"), [("infomax", "iclabel"), ("fastica", "eyes")])
+@pytest.mark.slow
 def test_real_blinks_shrink(shared, method, select):
     raw = mne.io.read_raw_eeglab(shared / "formats/eeglab/eeglab_data.set", preload=True, verbose="error")
     raw.drop_channels(["EOG1", "EOG2"])
@@ -118,6 +120,7 @@ def test_real_blinks_shrink(shared, method, select):
 
 
 @pytest.mark.parametrize("settings", [True, FAST, FEW | {"select": "iclabel"}])
+@pytest.mark.slow
 def test_a_signal_without_blinks_is_left_alone(settings):
     cleaned, calibration = run(BRAIN, ica=settings)
     assert calibration.dropped_components == 0
@@ -154,6 +157,7 @@ def test_spread_and_gain_follow_ica_and_rebuild_does_not():
 
 
 @pytest.mark.parametrize("select", ["eyes", "iclabel"])
+@pytest.mark.slow
 def test_blinks_go_although_a_frontal_channel_is_bad(select):
     alive = np.array(TEN_TWENTY) != "Fp1"
     cleaned, calibration = run(BLINKING * alive, ica=FAST | {"select": select})
@@ -205,11 +209,13 @@ def test_settings():
         parse(CleaningSettings, {"ica": {"metod": "fastica"}}, "test")
 
 
+@pytest.mark.slow
 def test_the_libraries_are_not_loaded_without_ica():
     code = "import sys, eegscreen.daemon.screening.screening; assert not {'mne', 'mne_icalabel', 'sklearn'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@pytest.mark.slow
 def test_a_bundle_trained_with_ica_screens(tmp_path, quick_recipe):
     labels = ("Fp1", "Fp2", *SIX[2:])
     cohort = changed(

@@ -48,6 +48,7 @@ print([[float(measure(numpy.array(x))) for measure in measures] for x in json.lo
 """
 
 
+@pytest.mark.slow
 def test_dfa_and_sample_entropy_equal_antropy():
     """antropy runs apart and interpreted, since importing it compiles all its functions, which takes far longer."""
     window = brain(15, SIX[:1], 64)
