@@ -66,5 +66,5 @@ def extension(base: Any, kind: str, what: str) -> Any:
             f"The {what} '{kind}' cannot be loaded from {path} ({error!r}). Reinstall its package."
         ) from error
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"The {what} '{kind}' is {path}, which is no {base.__name__}. Correct its entry point.")
+        raise InputError(f"The {what} '{kind}' is {path}, which is not a {base.__name__}. Correct its entry point.")
     return found

@@ -169,7 +169,7 @@ def describe(header: Header, layout: Layout) -> Source:
     if header.integers and not known and layout.unit is None:
         raise InputError(
             f"{header.name} sends whole numbers and does not say what one count is. Give the microvolts for each "
-            "count with --scale, or use --unit arbitrary with a model that is blind to gain."
+            "count with --scale, or use --unit arbitrary with a model that does not depend on the gain."
         )
     scales = [(known and scale) or 1.0 for scale in stated]
     against = [montage.references.get(i, "") for i in names]
@@ -224,7 +224,7 @@ def _reference(header: Header, layout: Layout, channels: Channels, shared: str) 
         given = canonical(layout.reference)
         if not (is_electrode(given) or given in (*EARS, *map(canonical, channels.labels))):
             raise InputError(
-                f"The reference '{layout.reference}' is no electrode, and no channel of {header.name}. "
+                f"The reference '{layout.reference}' is neither an electrode nor a channel of {header.name}. "
                 "Give --reference a 10-10 label such as Cz, or A1, A2, M1 or M2."
             )
         return own.get(given.lower(), given)

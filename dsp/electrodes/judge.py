@@ -92,7 +92,7 @@ class Judge:
                 "All channels carry the same signal, which is not EEG. Switch off the amplifier's test or calibration "
                 "signal, and check the reference and ground electrodes."
             )
-        return "The electrodes have no contact: they share no signal, as they would on a head. Put the cap on."
+        return "The electrodes have no contact: they share no signal, and on a head they would. Put the cap on."
 
     def push(self, block: Block) -> None:
         """Judge each half second that a block completes.

@@ -23,7 +23,7 @@ _EARLY_BATCH, _BATCH, _LONGEST_WAIT = 12, 24, 120
 # Divided by the square root of the number of frames, these are a little more than the correlation that noise reaches by
 # chance.
 _UNRELATED, _UNRELATED_OF_FOUR = 0.75, 0.6
-_NO_HEAD = "The electrodes share no signal, as they would on a head. Put the headset on, and check its reference."
+_NO_HEAD = "The electrodes share no signal, and on a head they would. Put the headset on, and check its reference."
 _CURE = "Check the order of the channels' labels, and the leads' sockets; --channels sets the order."
 # The fit is the correlation, over all pairs of electrodes, of their resemblance with their closeness on the scalp.
 _IMPOSSIBLE_FIT = 0.3  # no head gives a lower fit

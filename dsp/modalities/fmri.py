@@ -35,7 +35,7 @@ def describe(header: Header, layout: Layout) -> Source:
     """
     if not header.labels or not header.sfreq:
         raise InputError(
-            f"{header.name} does not show which of its sides are the regions. Give their number with "
+            f"{header.name} does not show whether its rows or its columns are the regions. Give their number with "
             "--set scan.regions=N, or name them in a header row."
         )
     columns = tuple(range(header.n_channels))

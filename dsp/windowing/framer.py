@@ -56,7 +56,10 @@ class Band(Settings):
         """
         level = round(math.log2(sfreq / self.high))
         if not np.allclose((self.low, self.high), (sfreq / 2 ** (level + 1), sfreq / 2**level), rtol=0.05):
-            raise ValueError(f"the band {self.name} is no wavelet level at {sfreq:g} Hz; levels halve from sfreq / 2")
+            raise ValueError(
+                f"the band {self.name} is not a wavelet level at {sfreq:g} Hz; the levels are the octaves below "
+                f"{sfreq / 2:g} Hz"
+            )
         return level
 
 

@@ -78,7 +78,7 @@ def test_a_suffix_that_all_labels_share_is_the_reference(labels, expected, refer
 
 
 def test_a_reference_that_is_no_electrode_is_refused():
-    with pytest.raises(InputError, match=r"'Czz' is no electrode.*--reference"):
+    with pytest.raises(InputError, match=r"'Czz' is neither an electrode.*--reference"):
         describe(Header("amp", 1, 250, ("C3",)), Layout(reference="Czz"))
 
 

@@ -46,7 +46,7 @@ def test_the_relative_spectrum_equals_scipys_at_any_gain():
 
 def test_the_relative_spectrum_stays_within_its_band():
     assert load_view("relative-spectrum", {}).build(CONTEXT)(WINDOW).shape == (5, 6)
-    with pytest.raises(InputError, match="under two steps"):
+    with pytest.raises(InputError, match="fewer than two steps"):
         load_view("relative-spectrum", {"low": 20}).build(CONTEXT)
 
 

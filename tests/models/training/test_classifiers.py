@@ -72,7 +72,7 @@ def test_one_that_cannot_be_used_is_refused_by_its_first_fit(name, options, word
     ("kind", "targets", "words"),
     [
         ("broken", ["nowhere:View"], "cannot be loaded from nowhere:View"),
-        ("no-view", ["json:JSONDecoder"], "which is no View"),
+        ("no-view", ["json:JSONDecoder"], "which is not a View"),
         ("twice", ["a:View", "b:View"], "Several packages offer"),
     ],
 )

@@ -27,7 +27,7 @@ def test_the_stream_equals_pywavelets_however_it_is_fed(sizes):
 
 
 def test_a_band_that_is_no_level_is_refused():
-    with pytest.raises(InputError, match="w4 is no wavelet level at 200 Hz"):
+    with pytest.raises(InputError, match="w4 is not a wavelet level at 200 Hz"):
         load_recipe("wavelet-rule").changed({"cleaning.sfreq": 200})
 
 
