@@ -1,6 +1,7 @@
 """What may be said beside a bundle's verdict: its rates, where they were measured, its warnings, and which parts of its card."""
 
 import json
+import logging
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from ..text.wording import UNMEASURED, UNPROVEN
 from .setups import SetupKind
 from .spec import Accuracy, BundleSpec
+
+log = logging.getLogger(__name__)
 
 TRAVELLING = ("Confound:", "Limit:")  # how those of a card's warnings begin that stand beside every verdict
 
@@ -63,15 +66,32 @@ class Claim(NamedTuple):
     promised_specificity: float | None = None
 
 
-def read_measured(file: Path) -> Measured:
-    """A bundle still runs without the file, and then says what it has lost."""
+def measured_in(content: bytes) -> Measured:
+    """Return the rates and the warnings that go beside a verdict, from the bytes of an evaluation.json.
+
+    Raises:
+        ValueError: The content is not an evaluation.
+    """
     try:
-        report = json.loads(file.read_bytes())
+        report = json.loads(content)
         warnings = tuple(text for text in report["warnings"] if text.startswith(TRAVELLING))
-        return Measured(Rates.model_validate(report["verdicts"]) if report["verdicts"]["cases"] else None, warnings)
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        lost = f"Limit: the bundle's {file.name} cannot be read, so its warnings are unknown. Copy the bundle again."
-        return Measured(warnings=(lost,))
+        rates = Rates.model_validate(report["verdicts"]) if report["verdicts"]["cases"] else None
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"not an evaluation: {error!r}") from None
+    return Measured(rates, warnings)
+
+
+def nothing_measured(cause: str) -> Measured:
+    """Return no rates, and a warning that begins with the `cause`, such as "evaluation.json cannot be read"."""
+    return Measured(warnings=(f"Limit: the bundle's {cause}, so its warnings are unknown. Copy the bundle again.",))
+
+
+def read_measured(file: Path) -> Measured:
+    """Read an evaluation.json without verifying it. For a bundle's own figures, use `Bundle.measured`."""
+    try:
+        return measured_in(file.read_bytes())
+    except (OSError, ValueError):
+        return nothing_measured(f"{file.name} cannot be read")
 
 
 def claim(spec: BundleSpec, rates: Rates | None, setup: SetupKind | None) -> Claim:
@@ -125,13 +145,45 @@ def prose_of(card: str) -> str:
     return re.sub(r"(?m)^(?=#{2,5} )", "#", "".join(sections)).strip()
 
 
-def read_task(card: Path) -> str | None:
-    """What the person is to do, from the card's section `Task`. An adapted bundle has its original's, a level down."""
+def read_card(card: Path, version: str | None = None) -> str:
+    """Return the text of a card, or an empty string if it cannot be read or describes another model.
+
+    A card may be edited, so it has no checksum. It describes another model if its heading names another version.
+
+    Args:
+        card: The path of card.md.
+        version: The version of the bundle that the card should describe. With None, any card is accepted.
+    """
     try:
-        found = re.search(r"(?ms)^#{2,6} Task[ \t]*$(.*?)(?=^#|\Z)", card.read_text("utf-8-sig", "replace"))
+        text = card.read_text("utf-8-sig", "replace")
     except OSError:
+        return ""
+    named = re.search(r"Recipe `[^`]*`, version `([^`]*)`", _sections(text)[0][1])
+    if version and named and named[1] != version:
+        log.warning(
+            "%s describes version %s, and the model beside it is version %s, so the card is ignored. "
+            "Copy the bundle again.",
+            card,
+            named[1],
+            version,
+        )
+        return ""
+    return text
+
+
+def read_task(card: Path, version: str | None = None) -> str | None:
+    """Return what the person is to do during the recording, or None if the card does not say.
+
+    That is the card's section `Task`. An adapted bundle has the original's, one heading level down.
+
+    Args:
+        card: The path of card.md.
+        version: The version of the bundle that the card should describe; see `read_card`.
+    """
+    section = re.search(r"(?ms)^#{2,6} Task[ \t]*$(.*?)(?=^#|\Z)", read_card(card, version))
+    if not section:
         return None
-    return (" ".join(found[1].split())[:MOST_TASK_CHARACTERS] or None) if found else None
+    return " ".join(section[1].split())[:MOST_TASK_CHARACTERS] or None
 
 
 def _sections(card: str) -> list[tuple[str, str]]:

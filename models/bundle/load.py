@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,8 @@ from ...dsp.channels.setup import Setup
 from ...dsp.channels.source import EEG
 from ..modalities import SignalSpec
 from ..modalities.eeg import EegSignal
-from .accuracy import CARD_FILE, Measured, read_measured, read_task
+from .accuracy import CARD_FILE, Measured, measured_in, nothing_measured, read_task
+from .evaluation import is_of_another_model
 from .norms import NORMS_FILE, Norms
 from .older_bundles import from_log_covariances
 from .onnx_model import ModelError, OnnxModel
@@ -41,6 +42,7 @@ class Bundle:
     norms: Norms | None = None
     measured: Measured = Measured()  # noqa: RUF009 (immutable)
     task: str | None = None  # to set the person, as its card says
+    evaluation_json: bytes | None = field(default=None, repr=False)
 
     @property
     def cohort_signal(self) -> CohortSignal | None:
@@ -106,10 +108,7 @@ def load_bundle(model: str | Path) -> Bundle:
             f"There is no model '{model}'. Give a bundle's folder, or a shipped model: {listing(shipped_bundles())}."
         )
     spec = _read_spec(folder)
-    files = {name: _read(folder, name) for name in spec.checksums if name != SPEC_FILE}
-    for name, content in files.items():
-        if checksum(content) != spec.checksums[name]:
-            raise _damaged(folder, f"{name} does not match its checksum")
+    files = {name: _read_verified(folder, name, spec) for name in spec.checksums if name != SPEC_FILE}
     graphs = graph_files(spec)
     if absent := [name for name in (*graphs, PROBE_FILE) if name not in files]:
         raise _damaged(folder, f"it has no checksum for {listing(absent)}")
@@ -127,9 +126,23 @@ def load_bundle(model: str | Path) -> Bundle:
     models = {name: _verified(folder, name, files[name], probes) for name in graphs}
     estimated = None if spec.cohort_signal else _estimated_signal(spec, models, probes)
     norms = parse(Norms, json.loads(files[NORMS_FILE]), str(folder / NORMS_FILE)) if NORMS_FILE in files else None
-    return Bundle(
-        folder, spec, models, estimated, norms, read_measured(folder / EVALUATION_FILE), read_task(folder / CARD_FILE)
-    )
+    evaluation, measured = _own_evaluation(folder, spec, files)
+    task = read_task(folder / CARD_FILE, spec.version)
+    return Bundle(folder, spec, models, estimated, norms, measured, task, evaluation)
+
+
+def _own_evaluation(folder: Path, spec: BundleSpec, verified: Mapping[str, bytes]) -> tuple[bytes | None, Measured]:
+    """Return the bytes of evaluation.json and what is published from them, if the file describes this model.
+
+    Otherwise the bundle still runs, with no rates, and with a warning that says why.
+    """
+    try:
+        content = verified[EVALUATION_FILE] if EVALUATION_FILE in verified else (folder / EVALUATION_FILE).read_bytes()
+        if is_of_another_model(content, spec):
+            return None, nothing_measured(f"{EVALUATION_FILE} describes another model")
+        return content, measured_in(content)
+    except (OSError, ValueError):
+        return None, nothing_measured(f"{EVALUATION_FILE} cannot be read")
 
 
 def graph_files(spec: BundleSpec) -> list[str]:
@@ -214,6 +227,16 @@ def _verified(folder: Path, name: str, graph: bytes, probes: Mapping[str, Any]) 
             "Install the ONNX Runtime that it was trained with, or train it again."
         )
     return model
+
+
+def _read_verified(folder: Path, name: str, spec: BundleSpec) -> bytes:
+    content = _read(folder, name)
+    if name == EVALUATION_FILE:
+        # It is the only such file with line ends, which Git or a transfer may have changed to those of Windows.
+        content = content.replace(b"\r\n", b"\n")
+    if checksum(content) != spec.checksums[name]:
+        raise _damaged(folder, f"{name} does not match its checksum")
+    return content
 
 
 def _read(folder: Path, name: str) -> bytes:

@@ -88,6 +88,7 @@ def train(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: Tr
         checksums={},
         **parts,
     )
+    report["version"] = spec.version
     documents = {
         EVALUATION_FILE: json.dumps(report, indent=1, allow_nan=False).encode() + b"\n",
         RECIPE_FILE: recipe.model_dump_json(indent=1).encode() + b"\n",

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ....dsp.base.errors import InputError
-from ...bundle.accuracy import CARD_FILE
+from ...bundle.accuracy import CARD_FILE, read_card
 from ...bundle.load import EVALUATION_FILE, PROBE_FILE, Bundle, checksum, graph_files, probe_rows
 from ...bundle.spec import Accuracy, BundleSpec
 from ...explain.image_maps import MAPS_FILE
@@ -78,9 +78,10 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
     for warning in report["warnings"]:
         log.warning("%s", warning)
 
+    report["version"] = spec.version
     documents = {
         EVALUATION_FILE: json.dumps(report, indent=1, allow_nan=False).encode() + b"\n",
-        CARD_FILE: card(spec, report, norms, _text_of(bundle, CARD_FILE)).encode(),
+        CARD_FILE: card(spec, report, norms, read_card(bundle.folder / CARD_FILE, bundle.version)).encode(),
     }
     if recipe := _text_of(bundle, RECIPE_FILE):
         documents[RECIPE_FILE] = recipe.encode()

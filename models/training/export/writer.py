@@ -14,7 +14,7 @@ import numpy as np
 from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.errors import InputError
 from ...bundle import load
-from ...bundle.load import PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, load_bundle
+from ...bundle.load import EVALUATION_FILE, PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, load_bundle
 from ...bundle.norms import NORMS_FILE, Norms
 from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import BundleSpec, FamiliaritySpec, StageSpec
@@ -108,6 +108,8 @@ class Exporter:
         """Write beside `out` and swap, so that a failure leaves the bundle that was there."""
         files = self.files | {PROBE_FILE: json.dumps(self._probes | load.view_probes(spec.signal)).encode()}
         files |= {MAPS_FILE: json.dumps(self.maps).encode()} if self.maps else {}
+        if EVALUATION_FILE in documents:  # verdicts quote its figures, so it is the one document with a checksum
+            files[EVALUATION_FILE] = documents[EVALUATION_FILE]
         values = spec.model_dump(mode="json")
         values["checksums"] = {name: checksum(content) for name, content in files.items()}
         values["checksums"][SPEC_FILE] = load.spec_checksum(values)

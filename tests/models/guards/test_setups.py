@@ -217,6 +217,7 @@ def test_a_bundle_that_records_no_setup_works_as_before(planted, tmp_path):
         values["adaptation"],
         values["stage"]["verdicts"]["control_level"],
         values["checksums"]["norms.json"],
+        values["checksums"]["evaluation.json"],
     )
     values["checksums"]["bundle.json"] = spec_checksum(values)
     (folder / "bundle.json").write_text(json.dumps(values))
