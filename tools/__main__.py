@@ -1,3 +1,5 @@
+"""Runs the `eegscreen` command as `python -m eegscreen.tools`."""
+
 from .cli import main
 
 if __name__ == "__main__":

@@ -18,12 +18,14 @@ COMMANDS = (
 
 
 def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
-    """The application, with only these commands imported."""
+    """Return the Typer application with these commands. Only their modules are imported, which keeps start-up fast."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
     @app.callback()
     def root(
-        version: bool = typer.Option(False, "--version", help="Print the version.", is_eager=True, callback=_version),
+        version: bool = typer.Option(
+            False, "--version", help="Print the version.", is_eager=True, callback=_print_version
+        ),
     ) -> None:
         """Live EEG screening: Lab Streaming Layer in, MQTT out. For research; it gives no diagnosis."""
 
@@ -32,7 +34,7 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     return app
 
 
-def _version(asked: bool) -> None:
+def _print_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
@@ -42,16 +44,17 @@ def _version(asked: bool) -> None:
 
 def main() -> None:
     """Run the command in `sys.argv`."""
-    # Our matrices are small: BLAS threads only spin. This has to be said before NumPy loads.
+    # Our matrices are too small to gain from BLAS threads, which would only spin. The limit has to be set before NumPy
+    # is imported.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.startswith("cp"):
-            stream.reconfigure(encoding="utf-8", errors=stream.errors)  # Windows gives a pipe a legacy code page
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)  # On Windows, a pipe has a legacy code page.
     logs.configure()
-    asked = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    requested = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:
-        build(asked or COMMANDS)(prog_name="eegscreen")
+        build(requested or COMMANDS)(prog_name="eegscreen")
     except InputError as error:
         if logs.to_journal():
             logging.getLogger("eegscreen").error("%s", error)

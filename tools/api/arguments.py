@@ -1,4 +1,4 @@
-"""From what a caller passes, such as a Raw, an array or a table of people, to recordings and cohorts."""
+"""Converts what a caller passes, such as a Raw, an array or a table of people, to recordings and cohorts."""
 
 import os
 import re
@@ -35,10 +35,14 @@ Data: TypeAlias = "PathLike | BaseRaw | NDArray[Any]"
 People: TypeAlias = "PathLike | DataFrame | Iterable[Mapping[str, Any] | Sequence[Any]]"
 
 _COLUMNS = ("path", "subject", "label", "age", "sex", "site", "subtype")
+_NOT_A_COHORT = "A cohort is a manifest's path, or rows of (path or Raw, subject, label). Give either."
 
 
 class LayoutOptions(TypedDict, total=False):
-    """What a source does not say about itself, or says wrongly. They are the layout flags of docs/reference/recordings.md."""
+    """The keyword arguments that describe a recording where it does not describe itself, or does so wrongly.
+
+    They are the layout flags of docs/reference/recordings.md. `eegscreen.screen` documents each of them.
+    """
 
     sfreq: float | None
     channels: Sequence[str] | None
@@ -53,7 +57,10 @@ class LayoutOptions(TypedDict, total=False):
 
 
 def with_python_names(function: Callable[P, R]) -> Callable[P, R]:
-    """An InputError's cure names flags. A note says how they are spelt here; the command line shows no notes."""
+    """Decorate a function so that its InputErrors also give the Python spelling of the flags that they name.
+
+    An error's message names command-line flags. The spelling is added as a note, which the command line does not show.
+    """
 
     @wraps(function)
     def call(*arguments: P.args, **named: P.kwargs) -> R:
@@ -70,7 +77,7 @@ def with_python_names(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def bundle_of(model: PathLike | Bundle) -> Bundle:
-    """A loaded model as it is, or a shipped one by its name, or any by its folder."""
+    """Return the bundle for a shipped model's name or a bundle's folder. A loaded model is returned as it is."""
     if isinstance(model, Bundle):
         return model
     if not isinstance(model, str | os.PathLike):
@@ -79,20 +86,30 @@ def bundle_of(model: PathLike | Bundle) -> Bundle:
 
 
 def is_raw(data: object) -> bool:
-    """Whether it is an mne.io.Raw, without importing MNE."""
+    """Return whether `data` is an mne.io.Raw, without importing MNE."""
     return any(kind.__name__ == "BaseRaw" for kind in type(data).__mro__)
 
 
 def recording_of(data: Data, bundles: Sequence[Bundle], layout: Layout, stream: str | None) -> Recording:
-    """A file, a Raw or an array as a recording that these models can read."""
+    """Open a file, a Raw or an array as a recording that these models can read.
+
+    Args:
+        data: A file's path, an mne.io.Raw, or an array of (samples, channels) or (channels, samples).
+        bundles: The models, which decide the modality. With none, it is EEG.
+        layout: What the caller states about the recording.
+        stream: The name or number of a stream in an XDF file.
+
+    Raises:
+        InputError: The recording cannot be read as that modality.
+    """
     if isinstance(data, str | os.PathLike):
         return open_for(bundles, Path(data).expanduser(), layout, stream)
     if stream is not None:
         raise InputError("Only an XDF file has streams to choose from. Leave --stream out.")
-    return _in_memory(data, modality_of(bundles), layout)
+    return _recording_in_memory(data, modality_of(bundles), layout)
 
 
-def _in_memory(data: object, modality: str, layout: Layout) -> Recording:
+def _recording_in_memory(data: object, modality: str, layout: Layout) -> Recording:
     if not (is_raw(data) or isinstance(data, np.ndarray)):
         raise InputError(
             f"The recording is of type {type(data).__name__}. Give a path, an mne.io.Raw or a NumPy array."
@@ -100,6 +117,7 @@ def _in_memory(data: object, modality: str, layout: Layout) -> Recording:
     if modality != EEG:
         raise InputError(f"Only EEG is read from memory, and the model reads {modality}. Give the file's path.")
     recording = from_array(data, layout) if isinstance(data, np.ndarray) else from_raw(data, layout)
+    # This raises if the EEG channels or the sampling rate cannot be found.
     describe(recording.header, recording.layout)
     return recording
 
@@ -107,7 +125,18 @@ def _in_memory(data: object, modality: str, layout: Layout) -> Recording:
 def entries_of(
     people: People, layout: Layout, task: str | None, signal: SignalSpec, groups: "Groups"
 ) -> list["ManifestRow"]:
-    """The rows of a manifest or a BIDS folder, or of a table in memory, which is checked as a manifest is."""
+    """Return a cohort's recordings. A table in memory gets the same checks as a manifest.
+
+    Args:
+        people: The path of a manifest or a BIDS folder, a DataFrame, or rows as dicts or tuples.
+        layout: What the caller states about the recordings.
+        task: The task to use, in a BIDS folder with several.
+        signal: The signal that the model or the recipe reads, which decides how the files are opened.
+        groups: Which labels are the controls, and which are the cases.
+
+    Raises:
+        InputError: The cohort is empty, is of none of those types, or has a faulty row.
+    """
     from ..cohort.manifest import entries_from, read_manifest
     from ..cohort.spreadsheet import Row
 
@@ -117,14 +146,15 @@ def entries_of(
         raise InputError("--task chooses among the recordings of a BIDS folder, and this is none. Leave it out.")
     listed = people.to_dict("records") if hasattr(people, "to_dict") else people
     if not isinstance(listed, Iterable) or isinstance(listed, Mapping) or is_raw(listed):
-        listed = [None]
+        raise InputError(_NOT_A_COHORT)
     rows, in_memory = [], {}
     for number, given in enumerate(listed, 1):
         if isinstance(given, str) or not isinstance(given, Mapping | Sequence):
-            raise InputError("A cohort is a manifest's path, or rows of (path or Raw, subject, label). Give either.")
+            raise InputError(_NOT_A_COHORT)
         cells = dict(given) if isinstance(given, Mapping) else dict(zip(_COLUMNS, given, strict=False))
         if not isinstance(data := cells.get("path"), str | os.PathLike | None):
-            in_memory[number], cells["path"] = partial(_in_memory, data, signal.modality, layout), f"row {number}"
+            in_memory[number] = partial(_recording_in_memory, data, signal.modality, layout)
+            cells["path"] = f"row {number}"  # Messages use this in place of a file's name.
         values = {name: "" if _is_missing(cells.get(name)) else str(cells[name]).strip() for name in _COLUMNS}
         rows.append(Row(Path("The cohort"), number, values, guessed=False))
     if not rows:
@@ -133,4 +163,5 @@ def entries_of(
 
 
 def _is_missing(value: object) -> bool:
+    """Return whether a cell is None, or one of the values that pandas puts in an empty cell."""
     return value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>"))

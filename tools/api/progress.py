@@ -1,3 +1,5 @@
+"""Progress reports for long work on a cohort."""
+
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -8,7 +10,13 @@ _LOG_SECONDS = 10.0
 
 
 def track(items: Iterable[T], description: str, total: int) -> Iterator[T]:
-    """Progress of long work, on stderr: a bar on a terminal, and a line now and then in a log."""
+    """Yield the items, and report progress on stderr: as a bar on a terminal, and otherwise as a line every 10 s.
+
+    Args:
+        items: The results of the work, as they become ready.
+        description: The name of the work, which begins each report.
+        total: How many items there will be.
+    """
     if sys.stderr.isatty():
         from rich import progress
         from rich.console import Console
@@ -16,9 +24,9 @@ def track(items: Iterable[T], description: str, total: int) -> Iterator[T]:
         yield from progress.track(items, f"{description:<16}", total, console=Console(stderr=True))
         return
     print(f"{description}: 0 of {total}", file=sys.stderr, flush=True)
-    told = time.monotonic()
+    last_report = time.monotonic()
     for done, item in enumerate(items, 1):
-        if done == total or time.monotonic() - told > _LOG_SECONDS:
+        if done == total or time.monotonic() - last_report > _LOG_SECONDS:
             print(f"{description}: {done} of {total}", file=sys.stderr, flush=True)
-            told = time.monotonic()
+            last_report = time.monotonic()
         yield item

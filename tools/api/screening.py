@@ -22,10 +22,13 @@ if TYPE_CHECKING:
 
 
 def load_model(model: PathLike | Bundle) -> Model:
-    """Load a model, and verify that it is whole and computes here what it computed when it was trained.
+    """Load a model, and verify that its files are intact and that it computes what it computed when it was trained.
 
     Args:
-        model: A shipped model's name, such as "adhd", or a bundle's folder.
+        model: A shipped model's name, such as "adhd", or a bundle's folder. A loaded model is returned as it is.
+
+    Returns:
+        The model. Every function that takes a `model` accepts it, and then does not load it again.
 
     Raises:
         InputError: There is no such model, or it is damaged.
@@ -34,7 +37,7 @@ def load_model(model: PathLike | Bundle) -> Model:
         return model
     loaded = Model(**vars(bundle_of(model)))
     with suppress(InputError):
-        _ = loaded.evaluation  # now, since the folder may be trained into again
+        _ = loaded.evaluation  # Read it at once, because training may later replace the folder.
     return loaded
 
 
@@ -49,28 +52,43 @@ def screen(
     stream: str | None = None,
     **layout: Unpack[LayoutOptions],
 ) -> ScreeningResult:
-    """Screen one person's recording, exactly as the daemon would have live. For research; it is no diagnosis.
+    """Screen one person's recording, exactly as the daemon would have done live. For research; it is no diagnosis.
+
+    The arguments from `sfreq` on are the layout. Each is optional, and overrides what the recording states.
 
     Args:
-        data: An mne.io.Raw (in volts), a file's path, or an array of (samples, channels) or (channels, samples) with
-            `sfreq=` in Hz and `channels=`. Give it as recorded: the model does its own cleaning. It is not changed.
+        data: An mne.io.Raw (in volts), a file's path, or an array of (samples, channels) or (channels, samples). An
+            array needs `sfreq` and `channels`. Give the signal as it was recorded, since the model does its own
+            cleaning. It is not changed.
         model: A shipped model's name, a bundle's folder, or a loaded model.
-        age: In years, for a model with age groups, and for norms by age.
-        sex: "F" or "M", for a model with a part for each.
+        age: The person's age in years, for a model with age groups, and for norms by age.
+        sex: "F" or "M", for a model with a part for each sex.
         allow_unfamiliar: Give a verdict even on a recording unlike the training cohort. Its accuracy is unknown.
         stream: The name or number of a stream in an XDF file.
-        **layout: `sfreq`, `channels`, `unit`, `mains`, `cap`, `rename`, `scale`, `reference`, `device`, `date_order`.
+        **layout: Any of the following keywords.
+        sfreq: The sampling rate in Hz.
+        channels: A label for every column, in order, with "-" for a column to leave out.
+        unit: The unit of the samples: "V", "mV", "uV" or "arbitrary".
+        scale: Microvolts for each count, for samples that are an amplifier's counts. It overrides `unit`.
+        mains: The mains frequency in Hz, 50 or 60. It is detected if nothing states it.
+        cap: A cap whose numbered electrodes get standard labels, such as "biosemi64" or "egi128".
+        rename: A map from the recording's labels to standard ones, or to "-" to leave a channel out.
+        reference: The label of the electrode that the others were recorded against.
+        device: The amplifier's maker and model, which is compared as part of the set-up.
+        date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
 
     Returns:
-        The verdict, and a row for each window. Poor or unfamiliar signal gives the decision "withheld", not an error.
+        The result, with the `verdict` and a row for each of the `windows`. Poor or unfamiliar signal gives the decision
+        "withheld", and raises no error.
 
     Raises:
-        InputError: The recording cannot be read, or lacks the model's channels or rate.
+        InputError: An argument is invalid, the model or the recording cannot be read, the recording lacks the model's
+            channels or rate, or the model needs an `age` or a `sex` that was not given.
     """
     settings = parse(ScreeningSettings, {"allow_unfamiliar": allow_unfamiliar, "age": age, "sex": sex}, "screen")
     loaded = load_model(model)
     recording, screening = begin(data, [loaded], settings, parse(Layout, layout, "screen"), stream)
-    with threadpool_limits(1):  # as in the daemon, whose sums these then equal
+    with threadpool_limits(1):  # The daemon also uses one thread, so the sums are rounded in the same way.
         return ScreeningResult(loaded, tuple(screen_file.screen(recording, screening)))
 
 
@@ -82,7 +100,22 @@ def begin(
     stream: str | None,
     markers: bool = False,
 ) -> tuple[Recording, Screening]:
-    """What `screen` runs. The command runs it too, with any number of models, and prints messages as they come."""
+    """Open a recording, and begin its screening. Both `screen` and the `screen` command start here.
+
+    Args:
+        data: A file's path, an mne.io.Raw, or an array of (samples, channels) or (channels, samples).
+        bundles: Any number of models, all of one modality.
+        settings: The screening's settings, with the person's age and sex.
+        layout: What the caller states about the recording.
+        stream: The name or number of a stream in an XDF file.
+        markers: Keep only the signal from the file's first `start` marker to its `stop`.
+
+    Returns:
+        The recording, and a screening that has not yet been given any samples.
+
+    Raises:
+        InputError: The recording cannot be read, or does not fit the models.
+    """
     for bundle in bundles:
         bundle.require(settings.age, settings.sex)
     recording = recording_of(data, bundles, layout, stream)
@@ -96,18 +129,34 @@ def clean(
 ) -> "BaseRaw":
     """Resample, filter, rebuild faulty electrodes and repair bursts by ASR, as a model does before it re-references.
 
+    The arguments from `sfreq` on are the layout. Each is optional, and overrides what the recording states.
+
     Args:
-        data: As for `screen`.
-        model: Whose channels, rate and settings to use. By default all EEG channels, at 128 Hz.
-        stream: As for `screen`.
-        **layout: As for `screen`.
+        data: An mne.io.Raw (in volts), a file's path, or an array of (samples, channels) or (channels, samples). An
+            array needs `sfreq` and `channels`. It is not changed.
+        model: The model whose channels, rate and cleaning settings are used: a shipped model's name, a bundle's folder,
+            or a loaded model. By default all EEG channels are cleaned, at 128 Hz.
+        stream: The name or number of a stream in an XDF file.
+        **layout: Any of the following keywords.
+        sfreq: The sampling rate in Hz.
+        channels: A label for every column, in order, with "-" for a column to leave out.
+        unit: The unit of the samples: "V", "mV", "uV" or "arbitrary".
+        scale: Microvolts for each count, for samples that are an amplifier's counts. It overrides `unit`.
+        mains: The mains frequency in Hz, 50 or 60. It is detected if nothing states it.
+        cap: A cap whose numbered electrodes get standard labels, such as "biosemi64" or "egi128".
+        rename: A map from the recording's labels to standard ones, or to "-" to leave a channel out.
+        reference: The label of the electrode that the others were recorded against.
+        device: The amplifier's maker and model, which is compared as part of the set-up.
+        date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
 
     Returns:
-        A new Raw in volts, aligned with the input; an unknown unit is taken for microvolts. A Raw's annotations are
-        kept. Gaps, and signal that could not be calibrated for, are zeros under the annotation BAD_gap.
+        A new Raw of (channels, samples) in volts, aligned with the input. An unknown unit is taken to be microvolts. A
+        Raw's annotations are kept. Gaps, and signal for which calibration failed, are zeros under the annotation
+        BAD_gap.
 
     Raises:
-        InputError: The recording cannot be read, is not EEG, or has too little sound signal to calibrate on.
+        InputError: An argument is invalid, or the recording cannot be read, is not EEG, or has too little clean signal
+            for calibration.
     """
     bundles = [] if model is None else [bundle_of(model)]
     recording = recording_of(data, bundles, parse(Layout, layout, "clean"), stream)
@@ -119,8 +168,8 @@ def clean(
         cleaned = screen_file.cleaned_raw(recording, bundles)
     if is_raw(data):
         raw: BaseRaw = data
-        for note in raw.annotations:
-            onset = recording.stamp_of(note["onset"] - raw.first_time)
+        for annotation in raw.annotations:
+            onset = recording.stamp_of(annotation["onset"] - raw.first_time)
             if onset <= cleaned.times[-1]:
-                cleaned.annotations.append(onset, note["duration"], note["description"])
+                cleaned.annotations.append(onset, annotation["duration"], annotation["description"])
     return cleaned

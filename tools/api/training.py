@@ -37,18 +37,20 @@ from .screening import load_model
 
 
 class CohortOptions(LayoutOptions, total=False):
-    """What every function on a cohort takes, besides the layout."""
+    """The keyword arguments that every function on a cohort takes. `eegscreen.train` documents each of them."""
 
-    task: str | None  # in a BIDS folder with several
-    control: str | Sequence[str] | None  # the controls' label, if not "control"; several are pooled
-    case: str | Sequence[str] | None  # the cases' label; people with any other are left out
-    jobs: int | None  # processes; by default one for each core
-    scheduler: str | None  # a Dask scheduler's address
-    cache: PathLike | None  # the folder of features
-    progress: bool  # on stderr; by default it is shown
+    task: str | None
+    control: str | Sequence[str] | None
+    case: str | Sequence[str] | None
+    jobs: int | None
+    scheduler: str | None
+    cache: PathLike | None
+    progress: bool
 
 
-class _Options(Layout):
+class _CheckedOptions(Layout):
+    """The `CohortOptions` after validation, with their defaults."""
+
     task: str | None = None
     control: tuple[str, ...] = ()
     case: tuple[str, ...] = ()
@@ -75,28 +77,36 @@ class _Options(Layout):
 
     @contextmanager
     def workers(self) -> Iterator[Workers]:
-        with open_workers(self.jobs or -1, self.scheduler, *[track] * self.progress) as workers:
+        tracker = (track,) if self.progress else ()
+        with open_workers(self.jobs or -1, self.scheduler, *tracker) as workers:
             yield workers
 
 
-class _Figures(Settings):
+class _EvaluationSettings(Settings):
+    """The valid ranges of the arguments that govern a model's evaluation."""
+
     prevalence: float = Field(gt=0, lt=1)
     seed: int = Field(default=0, ge=0, le=2**31)
     permutations: int = Field(default=0, ge=0)
 
 
 def _prepare(
-    cohort: People, recipe: PathLike, changes: Mapping[str, Any] | None, options: _Options
+    cohort: People, recipe: PathLike, changes: Mapping[str, Any] | None, options: _CheckedOptions
 ) -> tuple[Recipe, list[ManifestRow]]:
-    """`channels` goes to the recipe, which says what it means for its modality."""
+    """Load the recipe and the cohort, and complete the recipe with what has to be known to read the cohort's files.
+
+    The option `channels` is given to the recipe, because its meaning depends on the recipe's modality.
+    """
     method = load_recipe(recipe if isinstance(recipe, str) else Path(recipe)).changed(dict(changes or {}))
     layout = options.layout.model_copy(update={"channels": None})
     if options.channels:
         method, layout = method.with_channels(options.channels, layout)
-    cohort = list(cohort) if isinstance(cohort, Iterator) else cohort  # it may be read twice
+    cohort = list(cohort) if isinstance(cohort, Iterator) else cohort  # It may be read twice.
     entries = options.entries(cohort, method.signal(), layout)
     settled = opener_of(method.modality).settle(method, entries)
-    return settled, entries if settled == method else options.entries(cohort, settled.signal(), layout)
+    if settled != method:
+        entries = options.entries(cohort, settled.signal(), layout)
+    return settled, entries
 
 
 @with_python_names
@@ -108,53 +118,77 @@ def features(
     changes: Mapping[str, Any] | None = None,
     **options: Unpack[CohortOptions],
 ) -> tuple[Floats32, Ints, NDArray[np.str_]]:
-    """A recipe's views of the windows that `train` would learn from, for scikit-learn. Nothing is fitted across people.
+    """Compute a recipe's features for the windows that `train` would learn from, as arrays for scikit-learn.
 
-    Always split by `groups`: windows of one person on both sides of a split give accuracies that mean nothing.
+    Nothing is fitted across people. Always split by `groups`: with windows of one person on both sides of a split, the
+    accuracy means nothing.
 
     Args:
-        manifest: The cohort. Recordings that `train` would leave out are left out, each with a warning in the log.
-            A lone Raw is one person with no label.
+        manifest: The cohort: the path of a manifest or a BIDS folder, a DataFrame or dicts with a manifest's columns,
+            or tuples of (path or Raw, subject, label). A single Raw is one person with no label. Recordings that
+            `train` would leave out are left out, each with a warning in the log.
         recipe: A shipped recipe's name, or a TOML file.
         per_person: Give each person's mean, in place of a row for each window.
         changes: New values for the recipe's dotted keys, such as {"framing.hop": 2}.
-        **options: As for `train`.
+        **options: Any of the following keywords. Those from `sfreq` on override what the recordings state.
+        task: The task to use, in a BIDS folder with several.
+        control: The controls' label, if it is not "control". Several labels are pooled.
+        case: The cases' label, or several to pool. People with any other label are left out.
+        jobs: How many processes to use; by default one for each core.
+        scheduler: The address of a Dask scheduler, to do the work on its cluster.
+        cache: The folder in which features are cached; by default it is in the user's cache folder.
+        progress: Whether to show progress on stderr, which is the default.
+        sfreq: The sampling rate in Hz.
+        channels: For EEG, the channels to compute features for. For other signals, a label for every column, in order.
+        unit: The unit of the samples: "V", "mV", "uV" or "arbitrary".
+        scale: Microvolts for each count, for samples that are an amplifier's counts. It overrides `unit`.
+        mains: The mains frequency in Hz, 50 or 60. It is detected if nothing states it.
+        cap: A cap whose numbered electrodes get standard labels, such as "biosemi64" or "egi128".
+        rename: A map from the recording's labels to standard ones, or to "-" to leave a channel out.
+        reference: The label of the electrode that the others were recorded against.
+        device: The amplifier's maker and model, which is compared as part of the set-up.
+        date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
 
     Returns:
-        x: (rows, features) float32. The views are flattened and joined in the recipe's order, with the channels in the
-            order of `channels=`, or else of the alphabet. A view that a window lacks is NaN.
-        y: (rows,) 1 for a case and 0 for a control; -1 for a lone Raw.
-        groups: (rows,) the subjects' codes, sorted.
+        x: The features, as float32 of shape (rows, features). The views are flattened and joined in the recipe's order.
+            Channels are in the order of `channels`, or else in alphabetical order. A view that a window lacks is NaN.
+        y: The labels, of shape (rows,): 1 for a case, 0 for a control, and -1 for a single Raw.
+        groups: The subjects' codes, of shape (rows,), in sorted order.
 
     Raises:
-        InputError: The cohort or the recipe cannot be read, or nobody has enough usable signal.
+        InputError: An argument is invalid, the cohort or the recipe cannot be read, or nobody has enough usable signal.
     """
-    given, alone = parse(_Options, options, "features"), is_raw(manifest)
-    method, entries = _prepare([(manifest, "unlabelled", "control")] if alone else manifest, recipe, changes, given)
-    positive_label(entries)
-    whole = completed(method, entries)
-    if not method.signal().channels:  # so that the columns do not depend on the files' order of channels
-        whole, _ = whole.with_channels(sorted(whole.signal().channels), given.layout)
+    given = parse(_CheckedOptions, options, "features")
+    is_single_raw = is_raw(manifest)
+    cohort: People = [(manifest, "unlabelled", "control")] if is_single_raw else manifest
+    method, entries = _prepare(cohort, recipe, changes, given)
+    positive_label(entries)  # This raises if the cases have more than one label.
+    full_recipe = completed(method, entries)
+    if not method.signal().channels:  # The columns must not depend on the order of the channels in the files.
+        full_recipe, _ = full_recipe.with_channels(sorted(full_recipe.signal().channels), given.layout)
     with given.workers() as workers:
-        people, skipped, _, _ = usable_people(entries, whole, given.folder, workers)
+        people, skipped, _, _ = usable_people(entries, full_recipe, given.folder, workers)
     if not people:
         raise InputError(
             f"None of the recordings can be used. For example, {skipped[0].recording}: {skipped[0].reason}"
         )
-    views = [view.name for view in whole.view_specs()]
-    tables = [person.mean(views)[None] if per_person else _table(person, views) for person in people]
+    views = [view.name for view in full_recipe.view_specs()]
+    tables = [person.mean(views)[None] if per_person else _window_features(person, views) for person in people]
     counts = [len(table) for table in tables]
-    labels = [-1 if alone else int(person.positive) for person in people]
+    labels = [-1 if is_single_raw else int(person.positive) for person in people]
     x = np.concatenate(tables, dtype=np.float32)
     return x, np.repeat(labels, counts), np.repeat([person.entry.subject for person in people], counts)
 
 
-def _table(person: Person, views: Sequence[str]) -> Floats32:
-    columns = []
-    for rows, has in ((person.view(name), person.has(name)) for name in views):
-        columns.append(np.full((len(has), rows[0].size), np.nan, np.float32))
-        columns[-1][has] = rows.reshape(len(rows), -1)
-    return np.hstack(columns)
+def _window_features(person: Person, views: Sequence[str]) -> Floats32:
+    """Return a person's views side by side, as (windows, features). A view that a window lacks is NaN."""
+    tables = []
+    for name in views:
+        rows, has_view = person.view(name), person.has(name)
+        table = np.full((len(has_view), rows[0].size), np.nan, np.float32)
+        table[has_view] = rows.reshape(len(rows), -1)
+        tables.append(table)
+    return np.hstack(tables)
 
 
 @with_python_names
@@ -171,33 +205,52 @@ def train(
     permutations: int = 0,
     **options: Unpack[CohortOptions],
 ) -> Model:
-    """Measure a recipe on people it never saw, by nested cross-validation. Then fit it on everyone, and write its bundle.
+    """Measure a recipe on unseen people by nested cross-validation, then fit it on everyone and write its bundle.
 
     Args:
-        manifest: The cohort: a manifest's path, a BIDS folder, or rows of (path or Raw, subject, label). It needs
-            "control" and one other label, with at least four people each, and dozens for a figure worth quoting.
+        manifest: The cohort: the path of a manifest or a BIDS folder, a DataFrame or dicts with a manifest's columns,
+            or tuples of (path or Raw, subject, label). It needs "control" and one other label, with at least four
+            people each, and dozens for a figure worth quoting.
         recipe: A shipped recipe's name, or a TOML file. The default has the same settings for every cohort.
-        out: The bundle's folder, which has to be given. A bundle that is there is replaced.
-        name: The model's name in topics; by default the folder's.
+        out: The bundle's folder, which is required. A bundle that is already there is replaced.
+        name: The model's name in MQTT topics; by default the folder's name.
         changes: New values for the recipe's dotted keys, such as {"meta.learner": "ridge"}.
-        about: Markdown about the cohort, for the card.
-        seed: The same seed gives the same bundle.
-        prevalence: The share of cases that predictive values assume.
-        permutations: Also evaluate so many shuffles of the labels.
-        **options: `task`, `control`, `case`, `jobs`, `scheduler`, `cache`, `progress`, and the layout as for `screen`.
-            For EEG, `channels` are those to train on.
+        about: Markdown text about the cohort, for the model card.
+        seed: The random seed, from 0 to 2**31. The same seed gives the same bundle.
+        prevalence: The share of cases, between 0 and 1, that the predictive values assume.
+        permutations: How many shuffles of the labels to evaluate as well, for a permutation test.
+        **options: Any of the following keywords. Those from `sfreq` on override what the recordings state.
+        task: The task to use, in a BIDS folder with several.
+        control: The controls' label, if it is not "control". Several labels are pooled.
+        case: The cases' label, or several to pool. People with any other label are left out.
+        jobs: How many processes to use; by default one for each core.
+        scheduler: The address of a Dask scheduler, to do the work on its cluster.
+        cache: The folder in which features are cached; by default it is in the user's cache folder.
+        progress: Whether to show progress on stderr, which is the default.
+        sfreq: The sampling rate in Hz.
+        channels: For EEG, the channels to train on. For other signals, a label for every column, in order.
+        unit: The unit of the samples: "V", "mV", "uV" or "arbitrary".
+        scale: Microvolts for each count, for samples that are an amplifier's counts. It overrides `unit`.
+        mains: The mains frequency in Hz, 50 or 60. It is detected if nothing states it.
+        cap: A cap whose numbered electrodes get standard labels, such as "biosemi64" or "egi128".
+        rename: A map from the recording's labels to standard ones, or to "-" to leave a channel out.
+        reference: The label of the electrode that the others were recorded against.
+        device: The amplifier's maker and model, which is compared as part of the set-up.
+        date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
 
     Returns:
-        The model, with its figures in `evaluation`.
+        The trained model, with its figures in `evaluation`.
 
     Raises:
-        InputError: The cohort, the recipe or the folder cannot be used. Nothing has been written.
+        InputError: An argument is invalid, or the cohort, the recipe or the folder cannot be used. No bundle has been
+            written.
     """
     if out is None:
         raise InputError('train needs a folder for the bundle. Give it by name, as in train(manifest, out="ours").')
-    given = parse(_Options, options, "train")
-    parse(_Figures, {"prevalence": prevalence, "seed": seed, "permutations": permutations}, "train")
-    (method, entries), folder = _prepare(manifest, recipe, changes, given), Path(out).expanduser()
+    given = parse(_CheckedOptions, options, "train")
+    parse(_EvaluationSettings, {"prevalence": prevalence, "seed": seed, "permutations": permutations}, "train")
+    method, entries = _prepare(manifest, recipe, changes, given)
+    folder = Path(out).expanduser()
     with given.workers() as workers:
         settings = training.TrainOptions(name, seed, prevalence, permutations, about, given.folder, workers)
         training.train(entries, method, folder, settings)
@@ -216,17 +269,41 @@ def evaluate(
     """Measure a finished model on a cohort. The figures only count if it was not trained on these people.
 
     Args:
-        manifest: The cohort, as for `train`.
+        manifest: The cohort: the path of a manifest or a BIDS folder, a DataFrame or dicts with a manifest's columns,
+            or tuples of (path or Raw, subject, label).
         model: A shipped model's name, a bundle's folder, or a loaded model.
         allow_unfamiliar: Give verdicts even on recordings unlike the training cohort.
-        prevalence: The share of cases that predictive values assume.
-        **options: As for `train`, but `channels` is a label for every column.
+        prevalence: The share of cases, between 0 and 1, that the predictive values assume.
+        **options: Any of the following keywords. Those from `sfreq` on override what the recordings state.
+        task: The task to use, in a BIDS folder with several.
+        control: The controls' label, if it is not "control". Several labels are pooled.
+        case: The cases' label, or several to pool. People with any other label are left out.
+        jobs: How many processes to use; by default one for each core.
+        scheduler: The address of a Dask scheduler, to do the work on its cluster.
+        cache: The folder in which features are cached; by default it is in the user's cache folder.
+        progress: Whether to show progress on stderr, which is the default.
+        sfreq: The sampling rate in Hz.
+        channels: A label for every column, in order, with "-" for a column to leave out.
+        unit: The unit of the samples: "V", "mV", "uV" or "arbitrary".
+        scale: Microvolts for each count, for samples that are an amplifier's counts. It overrides `unit`.
+        mains: The mains frequency in Hz, 50 or 60. It is detected if nothing states it.
+        cap: A cap whose numbered electrodes get standard labels, such as "biosemi64" or "egi128".
+        rename: A map from the recording's labels to standard ones, or to "-" to leave a channel out.
+        reference: The label of the electrode that the others were recorded against.
+        device: The amplifier's maker and model, which is compared as part of the set-up.
+        date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
+
+    Returns:
+        The dict that `eegscreen evaluate --json` prints, with `auc`, `balanced_accuracy`, `coverage`, and a row for
+        each person in `subjects`.
 
     Raises:
-        InputError: The cohort or the model cannot be read. One unreadable recording is only withheld.
+        InputError: An argument is invalid, or the cohort or the model cannot be read. A single unreadable recording
+            raises nothing: its verdict is withheld.
     """
-    given, bundle = parse(_Options, options, "evaluate"), bundle_of(model)
-    parse(_Figures, {"prevalence": prevalence}, "evaluate")
+    given = parse(_CheckedOptions, options, "evaluate")
+    bundle = bundle_of(model)
+    parse(_EvaluationSettings, {"prevalence": prevalence}, "evaluate")
     entries = given.entries(manifest, bundle.spec.signal)
     with given.workers() as workers:
         return Evaluation(external.evaluate(entries, bundle, given.folder, workers, prevalence, allow_unfamiliar))
@@ -243,26 +320,49 @@ def adapt(
     prevalence: float = 0.05,
     **options: Unpack[CohortOptions],
 ) -> Model:
-    """Recalibrate a model for another site's set-up, and write that site's bundle. With cases too, measure it there.
+    """Adapt a model to another site's set-up, and write that site's bundle. With cases too, measure the model there.
 
     Args:
-        manifest: The site's people, as for `train`. Ten controls will do.
+        manifest: The site's people: the path of a manifest or a BIDS folder, a DataFrame or dicts with a manifest's
+            columns, or tuples of (path or Raw, subject, label). Ten controls are enough.
         model: A shipped model's name, a bundle's folder, or a loaded model.
         out: The adapted bundle's folder.
-        name: Its name in topics; by default the folder's.
-        specificity: The share to guarantee; by default 0.9, or the most that the controls allow.
-        prevalence: The share of cases that predictive values assume.
-        **options: As for `evaluate`.
+        name: The adapted model's name in MQTT topics; by default the folder's name.
+        specificity: The specificity to guarantee, as a share. By default it is 0.9, or the highest that the number of
+            controls allows.
+        prevalence: The share of cases, between 0 and 1, that the predictive values assume.
+        **options: Any of the following keywords. Those from `sfreq` on override what the recordings state.
+        task: The task to use, in a BIDS folder with several.
+        control: The controls' label, if it is not "control". Several labels are pooled.
+        case: The cases' label, or several to pool. People with any other label are left out.
+        jobs: How many processes to use; by default one for each core.
+        scheduler: The address of a Dask scheduler, to do the work on its cluster.
+        cache: The folder in which features are cached; by default it is in the user's cache folder.
+        progress: Whether to show progress on stderr, which is the default.
+        sfreq: The sampling rate in Hz.
+        channels: A label for every column, in order, with "-" for a column to leave out.
+        unit: The unit of the samples: "V", "mV", "uV" or "arbitrary".
+        scale: Microvolts for each count, for samples that are an amplifier's counts. It overrides `unit`.
+        mains: The mains frequency in Hz, 50 or 60. It is detected if nothing states it.
+        cap: A cap whose numbered electrodes get standard labels, such as "biosemi64" or "egi128".
+        rename: A map from the recording's labels to standard ones, or to "-" to leave a channel out.
+        reference: The label of the electrode that the others were recorded against.
+        device: The amplifier's maker and model, which is compared as part of the set-up.
+        date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
 
     Returns:
         The adapted model. Without cases its sensitivity is unknown, and its `auc` is None.
 
     Raises:
-        InputError: There are too few usable controls, or the model or the folder cannot be used.
+        InputError: An argument is invalid, there are too few usable controls, or the cohort, the model or the folder
+            cannot be used.
     """
-    given, bundle, folder = parse(_Options, options, "adapt"), bundle_of(model), Path(out).expanduser()
-    parse(_Figures, {"prevalence": prevalence}, "adapt")
-    if bundle is model and bundle_of(bundle.folder).version != bundle.version:  # its files are copied from there
+    given = parse(_CheckedOptions, options, "adapt")
+    bundle = bundle_of(model)
+    folder = Path(out).expanduser()
+    parse(_EvaluationSettings, {"prevalence": prevalence}, "adapt")
+    # The model's files are copied from its folder, so that must still hold the model that was loaded.
+    if bundle is model and bundle_of(bundle.folder).version != bundle.version:
         raise InputError(
             f"{bundle.folder} now holds another model than the one that was loaded from it. Load it again."
         )

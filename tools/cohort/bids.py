@@ -1,4 +1,4 @@
-"""A BIDS folder as a cohort."""
+"""Reads a BIDS folder as a cohort."""
 
 import logging
 import re
@@ -20,13 +20,25 @@ log = logging.getLogger(__name__)
 
 LABEL_COLUMNS = ("label", "group", "diagnosis")
 
-_COMPANIONS = (".json", ".eeg", ".dat", ".vmrk", ".fdt")  # They describe a recording, or are read through its header.
-_YEARS = {r"^y|year|^a$|^n/a$": 1.0, r"^mo|month": 1 / 12, r"^w|week": 7 / 365.25, r"^d$|day": 1 / 365.25}
-_PREFERRED = (".edf", ".bdf", ".vhdr", ".set", ".fif")
+# These files describe a recording, or are read through its header file.
+_COMPANION_SUFFIXES = (".json", ".eeg", ".dat", ".vmrk", ".fdt")
+_YEARS_PER_UNIT = {r"^y|year|^a$|^n/a$": 1.0, r"^mo|month": 1 / 12, r"^w|week": 7 / 365.25, r"^d$|day": 1 / 365.25}
+_PREFERRED_FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".fif")
 
 
 def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Groups = AS_WRITTEN) -> list[ManifestRow]:
-    """An entry for each raw recording of one task."""
+    """Return an entry for each raw EEG recording of one task. One whose participant has no label is skipped.
+
+    Args:
+        root: The data set's top folder, which holds participants.tsv.
+        layout: What the user states about the recordings.
+        task: The task to use. It is needed only if the folder has several.
+        groups: Which labels are the controls, and which are the cases.
+
+    Raises:
+        InputError: participants.tsv is missing, faulty or without labels, or the task or its recordings cannot be
+            found.
+    """
     table = find_path(root, "participants.tsv")
     if not table.is_file():
         raise InputError(
@@ -35,17 +47,17 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
     people: dict[str, Row] = {}
     for row in read_sheet(table, ("participant_id",)):
         written = row.values.get("participant_id", "")
-        if people.setdefault(_code(written), row) is not row:
+        if people.setdefault(_participant_code(written), row) is not row:
             raise row.fault(f"'{written}' has a row already. Give each participant one.")
     column = next((name for name in LABEL_COLUMNS if any(name in row.values for row in people.values())), None)
     if column is None:
         raise InputError(f"{table} does not say who is a control. Add one of the columns {listing(LABEL_COLUMNS)}.")
     check_code_page(list(people.values()))
-    described = _columns(find_path(root, "participants.json"))
-    years, sexes = _years(table, described.get("age", {})), _levels(described.get("sex") or described.get("gender"))
-    files = {
-        file: people.get(_code(file.relative_to(root).parts[0])) for file in _of_task(root, _recordings(root), task)
-    }
+    described = _column_descriptions(find_path(root, "participants.json"))
+    years_per_unit = _years_per_unit(table, described.get("age", {}))
+    sexes = _levels(described.get("sex") or described.get("gender"))
+    recordings = _recordings_of_task(root, _recordings(root), task)
+    files = {file: people.get(_participant_code(file.relative_to(root).parts[0])) for file in recordings}
     labelled = {file: (row, text.lower()) for file, row in files.items() if row and (text := row.optional(column))}
     if not labelled:
         raise InputError(f"{table} gives no {column} for anyone with a recording. Compare its ids with the folders.")
@@ -58,19 +70,22 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
         elif label := labels.get(labelled[file][1]):
             person = labelled[file][0]
             sex = standard_sex(sexes.get((person.optional("sex") or "").lower()))
-            facts = (
-                person.age_in(years),
-                sex if sex in ("F", "M") else person.sex,
-                person.optional("site"),
-                person.subtype,
+            entry = ManifestRow(
+                name=name.as_posix(),
+                subject=name.parts[0],
+                label=label,
+                open=partial(open_recording, file.absolute(), layout),
+                age=person.age_in(years_per_unit),
+                sex=sex if sex in ("F", "M") else person.sex,
+                site=person.optional("site"),
+                subtype=person.subtype,
             )
-            opener = partial(open_recording, file.absolute(), layout)
-            entries.append(ManifestRow(name.as_posix(), name.parts[0], label, opener, *facts))
+            entries.append(entry)
     return entries
 
 
-def _columns(sidecar: Path) -> dict[str, dict[str, Any]]:
-    """What participants.json says of each column."""
+def _column_descriptions(sidecar: Path) -> dict[str, dict[str, Any]]:
+    """Return what participants.json says about each column, with names and keys in lower case."""
     values = read_json(sidecar) if sidecar.is_file() else {}
     return {
         name.lower(): {k.lower(): v for k, v in each.items()} for name, each in values.items() if isinstance(each, dict)
@@ -78,6 +93,7 @@ def _columns(sidecar: Path) -> dict[str, dict[str, Any]]:
 
 
 def _levels(column: dict[str, Any] | None) -> dict[str, str]:
+    """Return the meaning of each of a column's codes, from the `Levels` of its description."""
     levels = (column or {}).get("levels")
     return {
         code.lower(): str(words.get("Description", "") if isinstance(words, dict) else words)
@@ -85,10 +101,10 @@ def _levels(column: dict[str, Any] | None) -> dict[str, str]:
     }
 
 
-def _years(table: Path, age: dict[str, Any]) -> float:
-    """The unit of the ages."""
+def _years_per_unit(table: Path, age: dict[str, Any]) -> float:
+    """Return the length in years of the unit in which the ages are given."""
     unit = str(age.get("units") or "year").strip().lower()
-    for pattern, years in _YEARS.items():
+    for pattern, years in _YEARS_PER_UNIT.items():
         if re.search(pattern, unit):
             return years
     raise InputError(
@@ -96,16 +112,16 @@ def _years(table: Path, age: dict[str, Any]) -> float:
     )
 
 
-def _code(participant: str) -> str:
+def _participant_code(participant: str) -> str:
     return participant.casefold().removeprefix("sub-")
 
 
 def _recordings(root: Path) -> list[Path]:
-    """One file for each recording, even if it is there in several formats."""
+    """Return one file for each recording, even if the recording is there in several formats."""
     found: dict[Path, Path] = {}
     files = [file for folder in ("sub-*", "sub-*/ses-*") for file in root.glob(f"{folder}/eeg/sub-*_eeg.*")]
-    for file in sorted(files, key=lambda file: (file.suffix.lower() not in _PREFERRED, file)):
-        if file.suffix.lower() not in _COMPANIONS:
+    for file in sorted(files, key=lambda file: (file.suffix.lower() not in _PREFERRED_FORMATS, file)):
+        if file.suffix.lower() not in _COMPANION_SUFFIXES:
             found.setdefault(file.with_name(file.name.rpartition("_eeg.")[0]), file)
     if not found:
         raise InputError(
@@ -114,7 +130,7 @@ def _recordings(root: Path) -> list[Path]:
     return sorted(found.values())
 
 
-def _of_task(root: Path, files: list[Path], task: str | None) -> list[Path]:
+def _recordings_of_task(root: Path, files: list[Path], task: str | None) -> list[Path]:
     tasks = sorted({entities(file).get("task", "") for file in files})
     if task is None:
         if len(tasks) > 1:

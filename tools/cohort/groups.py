@@ -1,4 +1,4 @@
-"""Which of a cohort's labels is the control, and which the case."""
+"""Decides which of a cohort's labels are the controls, and which are the cases."""
 
 import logging
 import re
@@ -12,22 +12,39 @@ from .spreadsheet import standard_label
 
 log = logging.getLogger(__name__)
 
-_FILLER = re.compile(r"\b(group|subjects?|participants?|volunteers?|children|adults|(age|sex)?[- ]?matched)\b|[().]")
+_FILLER_WORDS = re.compile(
+    r"\b(group|subjects?|participants?|volunteers?|children|adults|(age|sex)?[- ]?matched)\b|[().]"
+)
 
 
 @dataclass(frozen=True)
 class Groups:
-    """Labels as the user names them. Several on one side are pooled, and people with any other are left out."""
+    """The labels that the user has named as controls and as cases.
+
+    Several labels on one side are pooled. Once either side is named, people with any other label are left out.
+
+    Args:
+        control: The controls' labels. If there are none, the usual spellings of "control" are looked for.
+        case: The cases' labels. If there are none, the one label that remains is taken.
+    """
 
     control: Sequence[str] = ()
     case: Sequence[str] = ()
 
     def assign(self, written: Iterable[str], levels: Mapping[str, str]) -> dict[str, str]:
-        """From each label that is used, in lower case, to what it is called. `levels` are BIDS's words for codes."""
+        """Map each label that is used, in lower case, to its group's name. Labels that are left out have no entry.
+
+        Args:
+            written: The label of each recording, as the cohort's table gives it.
+            levels: The meaning of each code, such as "healthy control" for "c", from a BIDS participants.json.
+
+        Raises:
+            InputError: Nobody has a label that was named, one is named on both sides, or the choice is ambiguous.
+        """
         counts = Counter(label.lower() for label in written)
-        meanings = {label: " ".join(_FILLER.sub("", levels.get(label, "").lower()).split()) for label in counts}
-        explicit = CONTROL in map(standard_label, meanings.values())
-        names = {label: _name(label, meaning, explicit) for label, meaning in meanings.items()}
+        meanings = {label: " ".join(_FILLER_WORDS.sub("", levels.get(label, "").lower()).split()) for label in counts}
+        control_is_described = CONTROL in map(standard_label, meanings.values())
+        names = {label: _group_name(label, meaning, control_is_described) for label, meaning in meanings.items()}
         if not (self.control or self.case):
             return names
 
@@ -44,8 +61,8 @@ class Groups:
         if both := controls & cases:
             raise InputError(f"The label {listing(sorted(both))} is given as both --control and --case. Choose one.")
         rest = counts.keys() - controls - cases
-        controls = controls or {label for label in rest if names[label] == CONTROL} or _only(rest, "--control")
-        cases = cases or _only({label for label in rest if names[label] != CONTROL}, "--case")
+        controls = controls or {label for label in rest if names[label] == CONTROL} or _at_most_one(rest, "--control")
+        cases = cases or _at_most_one({label for label in rest if names[label] != CONTROL}, "--case")
         if others := sorted(counts.keys() - controls - cases):
             log.info("Left out: %s.", listing(f"{counts[label]} labelled {label}" for label in others))
         case = "+".join(sorted({label if names[label] == CONTROL else names[label] for label in cases}))
@@ -55,14 +72,18 @@ class Groups:
 AS_WRITTEN = Groups()
 
 
-def _name(label: str, meaning: str, explicit: bool) -> str:
-    """A code of one letter or a number goes by its meaning. If that of another is `control`, its own spelling is no sign."""
-    if CONTROL in (standard_label(meaning), None if explicit and meaning else standard_label(label)):
+def _group_name(label: str, meaning: str, control_is_described: bool) -> str:
+    """Return the group that a label stands for. A code of one letter, or a number, is replaced by its meaning.
+
+    If some label is described as the control, then a label with another meaning is no control, however it is spelt.
+    """
+    spelling_counts = not (control_is_described and meaning)
+    if standard_label(meaning) == CONTROL or (spelling_counts and standard_label(label) == CONTROL):
         return CONTROL
     return meaning if meaning and (len(label) == 1 or label.isdigit()) else label
 
 
-def _only(labels: set[str], flag: str) -> set[str]:
+def _at_most_one(labels: set[str], flag: str) -> set[str]:
     if len(labels) > 1:
         raise InputError(f"The other labels are {listing(sorted(labels))}. Choose among them with {flag}.")
     return labels

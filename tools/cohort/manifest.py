@@ -1,4 +1,4 @@
-"""Reading a cohort's manifest."""
+"""Reads and checks a cohort's manifest."""
 
 import logging
 import os
@@ -28,9 +28,17 @@ _UTF8_READ_AS_LEGACY = re.compile("[ÂÃ][\x80-\xbf]")
 def read_manifest(
     path: Path, layout: Layout, task: str | None = None, signal: SignalSpec | None = None, groups: Groups = AS_WRITTEN
 ) -> list[ManifestRow]:
-    """Rows of `path,subject,label`, and optionally `age,sex,site,subtype`; or a BIDS folder, and which of its tasks.
+    """Return the recordings of a manifest or of a BIDS folder. None of them is opened yet.
 
-    The files are opened for a model that reads `signal`, and by default as EEG.
+    Args:
+        path: A table of `path,subject,label` and optionally `age,sex,site,subtype`, or a BIDS folder.
+        layout: What the user states about the recordings.
+        task: The task to use, in a BIDS folder with several.
+        signal: The signal that the model reads, which decides how the files are opened. By default it is EEG.
+        groups: Which labels are the controls, and which are the cases.
+
+    Raises:
+        InputError: The manifest cannot be read, is empty, or has a faulty row.
     """
     if path.is_dir():
         if signal and signal.modality != EEG:
@@ -50,26 +58,37 @@ def entries_from(
     groups: Groups,
     in_memory: Mapping[int, Callable[[], Recording]],
 ) -> list[ManifestRow]:
-    """Check a manifest's rows. `in_memory` opens the recordings of the lines that name no file."""
+    """Check a manifest's rows, and return an entry for each recording. A file that is listed twice is used once.
+
+    Args:
+        rows: The manifest's rows.
+        layout: What the user states about the recordings.
+        signal: The signal that the model reads, or None for EEG.
+        groups: Which labels are the controls, and which are the cases.
+        in_memory: By line number, a function that opens the recording of each row that names no file.
+
+    Raises:
+        InputError: A row is faulty, or contradicts another.
+    """
     files: dict[str, tuple[int, ManifestRow]] = {}
     subjects: dict[str, str] = {}
     sites: dict[str, str] = {}
     for row in rows:
-        _check(row)
+        _check_required_cells(row)
     check_code_page(rows)
     labels = groups.assign((row.values["label"] for row in rows), {})
     for row in rows:
         if not (label := labels.get(row.values["label"].lower())):
             continue
-        subject, site, file = row.values["subject"], row.optional("site"), _file(row)
+        subject, site, file = row.values["subject"], row.optional("site"), _recording_path(row)
         if (other := subjects.setdefault(subject.casefold(), subject)) != subject:
             raise row.fault(f"the subjects '{subject}' and '{other}' differ only in case. Give each person one code.")
+        opener = opener_of(signal.modality if signal else EEG)
         entry = ManifestRow(
             name=row.values["path"],
             subject=subject,
             label=label,
-            open=in_memory.get(row.line)
-            or partial(opener_of(signal.modality if signal else EEG).open, file, layout, signal),
+            open=in_memory.get(row.line) or partial(opener.open, file, layout, signal),
             age=row.age,
             sex=row.sex,
             site=site and sites.setdefault(site.casefold(), site),
@@ -85,7 +104,7 @@ def entries_from(
     return [entry for _, entry in files.values()]
 
 
-def _check(row: Row) -> None:
+def _check_required_cells(row: Row) -> None:
     if empty := [name for name in REQUIRED if row.values.get(name, "").lower() in ("", "n/a", "#n/a")]:
         raise row.fault(f"{listing(empty)} is empty. Fill it in, or remove the row.")
     for name in REQUIRED:
@@ -94,8 +113,11 @@ def _check(row: Row) -> None:
             raise row.fault(f"the {name} '{value}' has lost letters to a code page. Retype it, and save as CSV UTF-8.")
 
 
-def _file(row: Row) -> Path:
-    """A file that is merely missing is named and skipped later, like any that cannot be read."""
+def _recording_path(row: Row) -> Path:
+    """Return the file that a row names, or raise if its path was garbled or is from another system.
+
+    A file that is merely missing is reported and skipped later, like any other that cannot be read.
+    """
     written = row.values["path"]
     file = find_path(row.file.parent, written).absolute()
     if not os.access(file, os.F_OK):

@@ -1,4 +1,4 @@
-"""Tables of people, such as manifests, as spreadsheets save them."""
+"""Reads tables of people, such as manifests, in the forms in which spreadsheets save them."""
 
 import csv
 import logging
@@ -17,48 +17,80 @@ log = logging.getLogger(__name__)
 
 MAX_BYTES = 16 << 20
 
-_TITLE_LINES = 50
-_PROTECTED = re.compile(r"'(?='*\s*[-=+@])")
+_MAX_HEADER_LINE = 50
+# The apostrophe that keeps a spreadsheet from taking a cell for a formula.
+_FORMULA_ESCAPE = re.compile(r"'(?='*\s*[-=+@])")
 _AGE = re.compile(r"(\d{1,5}(?:[.,]\d+)?(?:e[-+]?\d\d?)?)\s*(?:\+|y|yrs?|years?)?", re.I)
 _SYNONYMS = {"gender": "sex", "age_years": "age", "age_(years)": "age", "subject_id": "subject"}
-_CONTROLS = re.compile(
+_CONTROL_SPELLINGS = re.compile(
     r"hcs?|ctr?l|cn|nc|td|tdc|healthy|normal|((healthy|normal)[\s_-]?)?controls?|typically[\s_-]developing|neurotypical"
 )
-_OPTIONAL = ("age", "sex", "site", "subtype")
-_SHOWN = ("path", "subject", "participant_id", "label", "group", "diagnosis", "sex", "site", "subtype")
-_WESTERN = re.compile("[\0-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœŸµºª°\u2019–]*")
+_OPTIONAL_COLUMNS = ("age", "sex", "site", "subtype")
+_TEXT_COLUMNS = ("path", "subject", "participant_id", "label", "group", "diagnosis", "sex", "site", "subtype")
+_WESTERN_TEXT = re.compile("[\0-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœŸµºª°\u2019–]*")
 
 
 def standard_label(text: str) -> str:
-    """`control` for its usual spellings; other labels in lower case."""
-    return CONTROL if _CONTROLS.fullmatch(text.lower()) else text.lower()
+    """Return "control" for any of its usual spellings, and any other label in lower case."""
+    return CONTROL if _CONTROL_SPELLINGS.fullmatch(text.lower()) else text.lower()
 
 
 @dataclass(frozen=True)
 class Row:
-    """One person's cells, and where they stand."""
+    """One row of a table, with its place in the file for error messages.
+
+    Args:
+        file: The table's file.
+        line: The line on which the row begins, counted from 1.
+        values: The cells, by their columns' names in lower case.
+        guessed: Whether the encoding was guessed. The file is then in a legacy code page, and only its ASCII characters
+            are certain.
+    """
 
     file: Path
     line: int
-    values: dict[str, str]  # by the header's names, in lower case
-    guessed: bool  # whether the file is in a code page, of which only ASCII is certain
+    values: dict[str, str]
+    guessed: bool
 
     def fault(self, text: str) -> InputError:
+        """Return an error that names this row's file and line, for the caller to raise.
+
+        Args:
+            text: What is wrong, and how to correct it.
+        """
         return InputError(f"{self.file}, line {self.line}: {text}")
 
     def optional(self, name: str) -> str | None:
+        """Return a cell's text, or None if the cell is absent, empty, or a word such as "n/a".
+
+        Args:
+            name: The column's name, in lower case.
+        """
         value = self.values.get(name, "")
         return None if cells.is_blank(value) else value
 
     def label(self, name: str) -> str:
+        """Return a cell as a label: "control" for any of its usual spellings, and otherwise in lower case.
+
+        Args:
+            name: The column's name, in lower case.
+        """
         return standard_label(self.values.get(name, ""))
 
     @property
     def age(self) -> float | None:
+        """The age in years, or None if it is not given."""
         return self.age_in(1.0)
 
     def age_in(self, unit: float) -> float | None:
-        """In years, from a column whose unit is so many of them."""
+        """Return the age in years from a column in another unit, or None if it is not given.
+
+        Args:
+            unit: The length of the column's unit in years, such as 1/12 for months.
+
+        Raises:
+            InputError: The cell is not a number, or the age is over 130 years.
+        """
         if (text := self.optional("age")) is None:
             return None
         match = _AGE.fullmatch(text)
@@ -68,32 +100,42 @@ class Row:
 
     @property
     def sex(self) -> str | None:
+        """The sex: "F" or "M" for their usual spellings, other text in capitals, or None if it is not given."""
         return standard_sex(self.optional("sex"))
 
     @property
     def subtype(self) -> str | None:
+        """The subtype of the disorder in lower case, or None if it is not given."""
         text = self.optional("subtype")
         return text and text.lower()
 
 
 def read_sheet(path: Path, required: Sequence[str]) -> list[Row]:
-    """The filled rows under the first line that names the `required` columns."""
+    """Return the rows below a table's header, without empty rows and repeats of the header.
+
+    Args:
+        path: A text table, separated by commas, semicolons, tabs or bars.
+        required: The names of the columns that it must have. The header is the first line that has them all.
+
+    Raises:
+        InputError: The file cannot be read, lacks a required column, or has a malformed row.
+    """
     try:
         check_size(path, MAX_BYTES)
         encoding = encoding_of(path)
         lines = list(lines_of(path, encoding))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Give a table of {','.join(required)}.") from None
-    start, separator, names = _header(path, lines, required)
+    start, separator, names = _find_header(path, lines, required)
     reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
     rows, end = [], start
     try:
         for written in reader:
             line, end = end + 1, start + reader.line_num
             values = [unicodedata.normalize("NFC", cell.strip()) for cell in written]
-            if not any(values) or list(map(_name, values[: len(names)])) == names:
+            if not any(values) or list(map(_column_name, values[: len(names)])) == names:
                 continue
-            plain = (value[1:] if _PROTECTED.match(value) else value for value in values)
+            plain = (value[1:] if _FORMULA_ESCAPE.match(value) else value for value in values)
             row = Row(path, line, dict(zip(names, plain, strict=False)), encoding == LEGACY)
             if end > line and "".join(lines[line - 1 : end]).count('"') % 2:
                 raise row.fault("a quotation mark is never closed. Close it, or remove it.")
@@ -109,40 +151,47 @@ def read_sheet(path: Path, required: Sequence[str]) -> list[Row]:
 
 
 def check_code_page(rows: Sequence[Row]) -> None:
-    """A file does not say which code page it is in. Refuse what is no Western text, and say that the rest is a guess."""
+    """Refuse text in a legacy code page unless it looks Western, and warn that Western text is only a guess.
+
+    A file does not say which code page it is in, so any such file is read as Windows-1252.
+    """
     guesses = [
         (row, name, value)
         for row in rows
-        for name in _SHOWN
+        for name in _TEXT_COLUMNS
         if row.guessed and not (value := row.values.get(name, "")).isascii()
     ]
     for row, name, value in guesses:
-        foreign = sum(not letter.isascii() for letter in value)
-        if not _WESTERN.fullmatch(value) or foreign > len(re.findall("[A-Za-z]", value.rpartition(".")[0] or value)):
+        n_non_ascii = sum(not letter.isascii() for letter in value)
+        if not _WESTERN_TEXT.fullmatch(value) or n_non_ascii > len(
+            re.findall("[A-Za-z]", value.rpartition(".")[0] or value)
+        ):
             raise row.fault(
                 f"the {name} is in a legacy code page, such as one for Cyrillic, Chinese or Japanese, that the file "
                 "does not name. Save it as CSV UTF-8."
             )
-    for row, _, value in guesses[:1]:
+    if guesses:
+        row, _, value = guesses[0]
         log.warning(
             "%s is not UTF-8, and is read as Windows-1252. If '%s' is wrong, save it as CSV UTF-8.", row.file, value
         )
 
 
-def _name(cell: str) -> str:
+def _column_name(cell: str) -> str:
     name = "_".join(cell.lower().lstrip("#").split())
     return _SYNONYMS.get(name, name)
 
 
-def _header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+    """Return the header's line number, the separator, and the columns' names."""
     declared = cells.declared_separator(lines[0]) if lines else None
     missing = list(required)
-    for number, line in enumerate(lines[:_TITLE_LINES], 1):
+    for number, line in enumerate(lines[:_MAX_HEADER_LINE], 1):
         for separator in declared or ",;\t|":
-            names = [_name(cell) for cell in cells.split(line, separator)]
+            names = [_column_name(cell) for cell in cells.split(line, separator)]
             missing = min(missing, [name for name in required if name not in names], key=len)
             if not missing:
-                read = {*required, *_OPTIONAL}
+                read = {*required, *_OPTIONAL_COLUMNS}
                 if twice := sorted(name for name in read if names.count(name) > 1):
                     raise InputError(f"{path}, line {number}: more than one column gives {listing(twice)}. Keep one.")
                 return number, separator, names

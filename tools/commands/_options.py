@@ -12,6 +12,8 @@ import typer
 from ...dsp.base.settings import parse
 from ...dsp.channels.source import Layout
 
+if TYPE_CHECKING:
+    from ...daemon.mqtt.broker import BrokerSettings
 XdfStream = Annotated[
     str | None, typer.Option("--stream", metavar="NAME", help="In an XDF file, the stream of this name or number.")
 ]
@@ -28,7 +30,9 @@ AllowUnfamiliar = Annotated[
 Annotations = Annotated[
     bool, typer.Option("--annotations", help="Have every model honour rest and bad periods, whatever its recipe says.")
 ]
-FileMarkers = Annotated[bool, typer.Option("--markers", help="Only from the file's marker `start` to its `stop`.")]
+FileMarkers = Annotated[
+    bool, typer.Option("--markers", help="Use only the signal between the file's markers `start` and `stop`.")
+]
 Duration = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="End a screening by itself after this much usable signal.")
 ]
@@ -48,7 +52,7 @@ Case = Annotated[
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes to use.  [default: one for each core]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
 Cache = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Keep features here.  [default: in the user's cache folder]")
+    Path | None, typer.Option(metavar="DIR", help="Cache features here.  [default: in the user's cache folder]")
 ]
 Prevalence = Annotated[
     float,
@@ -87,7 +91,11 @@ _LAYOUT_FLAGS = {
 
 
 def with_layout(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the layout flags in place of its parameter `layout`, less any whose name it uses itself."""
+    """Give a command the layout flags in place of its parameter `layout`.
+
+    The command is called with the flags' values as one `Layout`. A flag is left out if the command has a parameter of
+    the same name, as `train` has `channels`.
+    """
     own = {name: each for name, each in inspect.signature(command).parameters.items() if name != "layout"}
     flags = {name: kind for name, kind in _LAYOUT_FLAGS.items() if name not in own}
 
@@ -102,14 +110,13 @@ def with_layout(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
-if TYPE_CHECKING:
-    from ...daemon.mqtt.broker import BrokerSettings
-
 BrokerUrl = Annotated[
     str | None,
     typer.Option("--broker", metavar="mqtt://HOST:PORT", help="mqtts:// for TLS; by default mqtt://127.0.0.1:1883."),
 ]
-DaemonConfig = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML configuration; flags win.")]
+DaemonConfig = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A TOML configuration file. Flags override it.")
+]
 StreamName = Annotated[
     str | None, typer.Option(metavar="NAME", help="The LSL stream's name; by default the only one of the right type.")
 ]
@@ -117,7 +124,9 @@ MarkerStream = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="An LSL marker stream that starts and stops screenings, and marks periods."),
 ]
-TokenFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Holds the token that a browser has to give.")]
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A file with the token that a browser has to give.")
+]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the dashboard's address.")]
 StationModels = Annotated[
     list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
@@ -128,11 +137,16 @@ Addressee = Annotated[
 Patience = Annotated[float, typer.Option("--timeout", metavar="SECONDS", min=0.1, help="How long to wait for a reply.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the reply as it was published.")]
 BrokerConfig = Annotated[
-    Path | None, typer.Option("--config", metavar="FILE", help="Take [broker] from this configuration; flags win.")
+    Path | None, typer.Option("--config", metavar="FILE", help="Take [broker] from this file. Flags override it.")
 ]
 Username = Annotated[str | None, typer.Option("--username", metavar="NAME", help="The user at the broker.")]
-PasswordFile = Annotated[Path | None, typer.Option("--password-file", metavar="FILE", help="Holds the password.")]
-CaFile = Annotated[Path | None, typer.Option("--ca-file", metavar="PEM", help="Who signed the broker's certificate.")]
+PasswordFile = Annotated[
+    Path | None, typer.Option("--password-file", metavar="FILE", help="A file with the user's password.")
+]
+CaFile = Annotated[
+    Path | None,
+    typer.Option("--ca-file", metavar="PEM", help="The certificate of the authority that signed the broker's."),
+]
 CertFile = Annotated[Path | None, typer.Option("--cert-file", metavar="PEM", help="This client's certificate.")]
 KeyFile = Annotated[Path | None, typer.Option("--key-file", metavar="PEM", help="That certificate's key.")]
 
@@ -146,9 +160,21 @@ def broker_from(
     cert_file: Path | None = None,
     key_file: Path | None = None,
 ) -> "BrokerSettings":
-    """The flags on top of `base`: settings, a configuration file, or the defaults."""
+    """Return the broker's settings, with the flags that were given overriding `base`.
+
+    Args:
+        base: The settings to start from, the path of a configuration file that holds them, or None for the defaults.
+        url: The broker's address, as mqtt://HOST:PORT or mqtts://HOST:PORT.
+        username: The user's name at the broker.
+        password_file: The file that holds that user's password.
+        ca_file: The certificate of the authority that signed the broker's certificate.
+        cert_file: This client's certificate.
+        key_file: That certificate's private key.
+
+    Raises:
+        InputError: The configuration file or a flag is invalid.
+    """
     from ...daemon.mqtt.broker import FILES, BrokerSettings
-    from ...dsp.base.settings import parse
 
     if isinstance(base, Path):
         from ...daemon.config import read_config

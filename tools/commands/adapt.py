@@ -1,3 +1,5 @@
+"""`eegscreen adapt`: adapts a model to another site's set-up."""
+
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +17,9 @@ def command(
     name: Annotated[str | None, typer.Option(help="The model's name in topics.  [default: the folder's]")] = None,
     specificity: Annotated[
         float | None,
-        typer.Option(metavar="SHARE", help="To guarantee.  [default: 0.9, or the most that the controls allow]"),
+        typer.Option(
+            metavar="SHARE", help="The specificity to guarantee.  [default: 0.9, or the most that the controls allow]"
+        ),
     ] = None,
     task: options.Task = None,
     prevalence: options.Prevalence = 0.05,
@@ -26,7 +30,7 @@ def command(
     *,
     layout: Layout,
 ) -> None:
-    """Recalibrate a model for this site's set-up, from ten of its healthy people. With cases too, measure it here."""
+    """Adapt a model to this site's set-up, from ten of its healthy people. With cases too, measure it here."""
     from ..api.training import adapt
 
     given: dict[str, Any] = dict(layout, task=task, control=control, case=case, jobs=jobs, cache=cache)

@@ -1,3 +1,5 @@
+"""`eegscreen dashboard`: serves the live web page."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -15,11 +17,15 @@ def command(
     ca_file: options.CaFile = None,
     cert_file: options.CertFile = None,
     key_file: options.KeyFile = None,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")] = 8080,
-    token: Annotated[str | None, typer.Option(metavar="TEXT", help="What a browser has to give to get in.")] = None,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any address but loopback needs a token.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="The page's port; 0 picks a free one.")
+    ] = 8080,
+    token: Annotated[str | None, typer.Option(metavar="TEXT", help="The token that a browser has to give.")] = None,
     token_file: options.TokenFile = None,
-    allow_host: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Answer to this name too.")] = None,
+    allow_host: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Accept this host name too.")] = None,
     no_browser: options.NoBrowser = False,
     state_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The daemon's own folder, for stored results and reports.")

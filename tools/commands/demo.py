@@ -1,3 +1,5 @@
+"""`eegscreen demo`: runs the whole system on one recording."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +28,7 @@ def command(
     """See it all work on this machine: broker, LSL stream, daemon, live view and dashboard."""
     from ..offline.replay import until_interrupted
 
-    with until_interrupted():  # until the event loop takes the signals over
+    with until_interrupted():  # This handles Ctrl-C until the event loop installs its own handlers.
         from ...models.bundle.load import load_bundle
         from ..launch.demo import HURRY_SECONDS, demonstrate
         from ..modalities import open_for

@@ -1,3 +1,5 @@
+"""`eegscreen doctor`: checks an installation and its configuration."""
+
 from typing import Annotated
 
 import typer
@@ -42,10 +44,10 @@ def command(
         markers=markers,
     )
     login = username, password_file, ca_file, cert_file, key_file
-    well = True
-    address = None if embedded_broker else lambda: options.broker_from(settings.broker, broker, *login)
-    for finding in examine(settings, address, seconds):
+    all_ok = True
+    broker_settings = None if embedded_broker else lambda: options.broker_from(settings.broker, broker, *login)
+    for finding in examine(settings, broker_settings, seconds):
         print(finding, flush=True)
-        well &= finding.ok
-    if not well:
+        all_ok &= finding.ok
+    if not all_ok:
         raise typer.Exit(2)

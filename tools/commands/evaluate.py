@@ -1,3 +1,5 @@
+"""`eegscreen evaluate`: measures a finished model on a cohort."""
+
 import json
 from typing import Annotated, Any
 
@@ -34,5 +36,8 @@ def command(
     if as_json:
         return print(json.dumps(report, allow_nan=False))
     width = max(len(cells[0]) for cells in subject_cells(report))
-    table = (f"{who:<{width}}  {label:<12}{p:<13}{decision}" for who, label, p, decision in subject_cells(report))
+    table = (
+        f"{subject:<{width}}  {label:<12}{probability:<13}{decision}"
+        for subject, label, probability, decision in subject_cells(report)
+    )
     return print(*table, "", *evaluation_lines(report), sep="\n")

@@ -1,3 +1,5 @@
+"""`eegscreen models`: lists, verifies and describes models."""
+
 import json
 from typing import Annotated
 
@@ -16,23 +18,20 @@ def command(
 
     for bundle in [load_bundle(name) for name in names or shipped_bundles()]:
         spec, signal = bundle.spec, bundle.spec.signal
-        known = claim(spec, bundle.measured.rates, None)
+        accuracy = claim(spec, bundle.measured.rates, None)
         if as_json:
             keys = {"name", "version", "recipe", "description", "accuracy", "setups", "adaptation"}
             summary = spec.model_dump(mode="json", include=keys)
-            summary |= {"claim": known.text, "warnings": bundle.measured.warnings, "task": bundle.task}
-            print(
-                json.dumps(
-                    summary | {"modality": signal.modality, "channels": signal.channels, "folder": str(bundle.folder)}
-                )
-            )
+            summary |= {"claim": accuracy.text, "warnings": bundle.measured.warnings, "task": bundle.task}
+            summary |= {"modality": signal.modality, "channels": signal.channels, "folder": str(bundle.folder)}
+            print(json.dumps(summary))
             continue
         print(
             f"{spec.name}  (version {spec.version}, recipe {spec.recipe})\n"
             f"  tells     {spec.stage.positive} from {spec.stage.negative}\n"
             f"  set-up    {printable('; '.join(map(str, spec.setups))) or 'unknown'}\n"
             f"  task      {printable(bundle.task or 'its card names none')}\n"
-            f"  accuracy  {known.text}\n"
+            f"  accuracy  {accuracy.text}\n"
             + "".join(f"  warning   {printable(text)}\n" for text in bundle.measured.warnings)
             + f"  reads     {signal.title}: {signal.summary()}\n"
             f"  card      {bundle.folder / 'card.md'}\n"

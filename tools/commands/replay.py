@@ -1,3 +1,5 @@
+"""`eegscreen replay`: plays a recording as an LSL stream."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +29,7 @@ def command(
     with until_interrupted():
         recording = open_any(file, layout, stream)
         if name is None:
-            unmarked = recording.header.simulated and "simulated" not in file.stem
-            name = f"simulated-{file.stem}" if unmarked else file.stem
+            # A stream of simulated signal says so in its default name.
+            needs_prefix = recording.header.simulated and "simulated" not in file.stem
+            name = f"simulated-{file.stem}" if needs_prefix else file.stem
         play(recording, name=name, speed=speed, loop=loop, wait=wait)

@@ -1,3 +1,5 @@
+"""`eegscreen run`: runs the daemon."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -34,7 +36,7 @@ def command(
     age: options.Age = None,
     sex: options.Sex = None,
     embedded_broker: Annotated[
-        bool, typer.Option("--embedded-broker", help="Be the broker too, at --broker's loopback address.")
+        bool, typer.Option("--embedded-broker", help="Run a broker too, at --broker's loopback address.")
     ] = False,
     dashboard: Annotated[
         bool, typer.Option("--dashboard", help="Serve the dashboard too, on loopback, with stored results and reports.")
@@ -69,7 +71,7 @@ def command(
     if not dashboard and (dashboard_port is not None or token_file):
         raise InputError("--dashboard-port and --token-file are the dashboard's. Add --dashboard, or leave them out.")
     on_hangup(None)
-    with until_interrupted():  # until the event loop takes the signals over
+    with until_interrupted():  # This handles Ctrl-C until the event loop installs its own handlers.
         from ...daemon.config import Config, read_config, with_flags
         from ...daemon.supervisor import serve_in_processes
         from ...daemon.system.reload import load_models
@@ -83,7 +85,8 @@ def command(
             broker=broker,
             state_dir=state_dir,
             record=record,
-            signal=signal or (dashboard and embedded_broker),  # the traces then stay on this machine
+            # With an embedded broker, the traces do not leave this machine.
+            signal=signal or (dashboard and embedded_broker),
             age=age,
             sex=sex,
             metrics_port=metrics_port,

@@ -1,3 +1,5 @@
+"""`eegscreen simulate`: makes simulated EEG."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +12,7 @@ _FILE_SECONDS = 120.0
 
 def command(
     profile: Annotated[
-        str | None, typer.Option(metavar="control|adhd", help="Whose spectrum to draw from; by default control.")
+        str | None, typer.Option(metavar="control|adhd", help="The group whose spectrum is used; by default control.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Each seed is another person, or another cohort.")] = 0,
     seconds: Annotated[
@@ -43,7 +45,8 @@ def command(
         raise InputError("A cohort is written to a folder. Name one with --out.")
     if cohort is not None and profile is not None:
         raise InputError("A cohort has half of each profile. Leave out --profile.")
-    length = seconds if seconds is not None else _FILE_SECONDS if out else MAX_SECONDS
+    default_length = _FILE_SECONDS if out else MAX_SECONDS
+    length = default_length if seconds is None else seconds
     cap = int(channels) if channels.strip().isdecimal() else channels.split(",")
 
     def person(profile: str, seed: int) -> Recording:

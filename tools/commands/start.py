@@ -1,3 +1,5 @@
+"""`eegscreen start`: tells a running station to begin a screening."""
+
 from typing import Annotated
 
 import typer

@@ -1,3 +1,5 @@
+"""`eegscreen stop`: tells a running station to end its screening."""
+
 from . import _options as options
 
 

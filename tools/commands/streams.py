@@ -1,3 +1,5 @@
+"""`eegscreen streams`: lists the LSL streams on the network."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""`eegscreen train`: trains a model on a cohort."""
+
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +21,8 @@ def command(
     channels: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B,C", help="EEG: train on these only, for a smaller headset. Else: each column's label."
+            metavar="A,B,C",
+            help="For EEG, the channels to train on, as for a smaller headset. For other signals, each column's label.",
         ),
     ] = None,
     changes: Annotated[
@@ -48,7 +51,11 @@ def command(
     given: dict[str, Any] = dict(
         layout, task=task, control=control, case=case, jobs=jobs, scheduler=scheduler, cache=cache
     )
-    given |= {"channels": channels or None, "changes": dict(map(_change, changes or [])), "permutations": permutations}
+    given |= {
+        "channels": channels or None,
+        "changes": dict(map(_parse_change, changes or [])),
+        "permutations": permutations,
+    }
     try:
         notes = read_text(about) if about else ""
     except OSError as error:
@@ -64,7 +71,8 @@ def command(
     print(f"Wrote {out}. Read {out / 'card.md'} before you use it.")
 
 
-def _change(text: str) -> tuple[str, Any]:
+def _parse_change(text: str) -> tuple[str, Any]:
+    """Split a `--set KEY=VALUE`. The value is read as TOML, or as plain text if it is not valid TOML."""
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set {text} has no value. Write it as KEY=VALUE.")

@@ -1,1 +1,1 @@
-"""What `doctor` and `streams` find."""
+"""The checks behind the `doctor` and `streams` commands."""

@@ -1,4 +1,4 @@
-"""The checks of `eegscreen doctor`. They only look: no stream gains a consumer, and nothing is published or stored."""
+"""The checks of `eegscreen doctor`. They change nothing: no stream gains a consumer, nothing is published or stored."""
 
 import asyncio
 import uuid
@@ -30,7 +30,13 @@ from ..mqtt.client import no_broker
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one check."""
+    """The outcome of one check.
+
+    Args:
+        ok: Whether the check passed.
+        about: What was checked, such as "broker".
+        text: What was found. For a failure, it gives the cause and the cure.
+    """
 
     ok: bool
     about: str
@@ -41,8 +47,15 @@ class Finding:
 
 
 def examine(config: Config, broker: Callable[[], BrokerSettings] | None, seconds: float) -> Iterator[Finding]:
-    """Every check that can be made; one that fails stops only those that depend on it."""
-    library = _check("liblsl", lambda: _library(config))
+    """Yield the outcome of each check. A check that fails stops only those that depend on it.
+
+    Args:
+        config: The daemon's configuration.
+        broker: A function that returns the broker's settings, or None to skip the broker. An InputError from it is
+            reported as that check's failure.
+        seconds: How long to search for LSL streams.
+    """
+    library = _check("liblsl", lambda: _liblsl_version(config))
     yield library
     if broker:
         yield _check("broker", lambda: _connect(broker(), config.stations))
@@ -56,13 +69,13 @@ def examine(config: Config, broker: Callable[[], BrokerSettings] | None, seconds
             yield Finding(False, f"model {name}", str(error))
     if library.ok:
         streams = tuple(sorted(find_streams(seconds).values(), key=lambda stream: stream.identity))
-        with ThreadPoolExecutor(16) as threads:  # streams that do not answer take seconds each
-            opened = list(threads.map(lambda station: _open(station, bundles, streams), config.stations))
+        with ThreadPoolExecutor(16) as threads:  # Each stream that does not answer takes seconds.
+            opened = list(threads.map(lambda station: _find_stream(station, bundles, streams), config.stations))
         for station, outcome in zip(config.stations, opened, strict=True):
             if isinstance(outcome, str):
                 yield Finding(False, f"station {station.id}, stream", outcome)
             else:
-                yield from _station(station, *outcome, bundles, config.screening)
+                yield from _check_station(station, *outcome, bundles, config.screening)
             if station.markers:
                 markers = choose_markers(station.markers, streams)
                 found = isinstance(markers, Stream)
@@ -74,7 +87,18 @@ def examine(config: Config, broker: Callable[[], BrokerSettings] | None, seconds
 def fit(
     header: Header, layout: Layout, kind: type[SignalSpec], bundles: Sequence[Bundle], settings: ScreeningSettings
 ) -> str:
-    """What a screening with these models would make of the stream, or the InputError that the daemon would meet."""
+    """Describe how well a stream fits these models, or with no models, what the stream holds.
+
+    Args:
+        header: What the stream states about itself.
+        layout: What the user states about it.
+        kind: The kind of signal that the station reads.
+        bundles: The models.
+        settings: The settings of the station's screenings.
+
+    Raises:
+        InputError: The daemon would refuse the stream, or a guard would object to its set-up.
+    """
     source = kind.describe(header, layout)
     screening = Screening("doctor", source, bundles, settings)
     for bundle in bundles:
@@ -86,20 +110,20 @@ def fit(
         return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
     missing = screening.signal_path.missing
     fits = f"fits, with {listing(missing)} missing and interpolated" if missing else "fits"
-    other = next(filter(None, (info.setup_detail for info in screening.status().models)), None)
-    return (
-        f"{fits}, but gives probabilities and NO VERDICT. {other}" if other and not settings.allow_unfamiliar else fits
-    )
+    other_setup = next(filter(None, (info.setup_detail for info in screening.status().models)), None)
+    if other_setup and not settings.allow_unfamiliar:
+        return f"{fits}, but gives probabilities and NO VERDICT. {other_setup}"
+    return fits
 
 
-def _check(about: str, look: Callable[[], str]) -> Finding:
+def _check(about: str, run_check: Callable[[], str]) -> Finding:
     try:
-        return Finding(True, about, look())
+        return Finding(True, about, run_check())
     except InputError as error:
         return Finding(False, about, str(error))
 
 
-def _library(config: Config) -> str:
+def _liblsl_version(config: Config) -> str:
     major, minor = divmod(liblsl.load(config.lsl).library_version(), 100)
     return f"version {major}.{minor}"
 
@@ -119,12 +143,15 @@ def _connect(broker: BrokerSettings, stations: Sequence[StationSettings]) -> str
     return f"{broker.url} accepts {f'the user {broker.username}' if broker.username else 'a connection'}"
 
 
-def _open(
+def _find_stream(
     station: StationSettings, bundles: dict[str, Bundle], streams: tuple[Stream, ...]
 ) -> tuple[type[SignalSpec], Stream, Header] | str:
-    """The signal that the station reads, the stream that it would choose, and its header; or why there is none."""
+    """Return the kind of signal that a station reads, the stream that it would choose, and that stream's header.
+
+    If it would get no stream, return the reason as text.
+    """
     if station.models and bundles.keys().isdisjoint(station.models):
-        return "Its models say which signal it reads, and none of them loads. Mend those first."
+        return "Its models say which signal it reads, and none of them loads. Fix those first."
     try:
         kind = streamed_kind([bundles[name] for name in station.models if name in bundles])
     except InputError as error:
@@ -145,7 +172,7 @@ def _open(
     )
 
 
-def _station(
+def _check_station(
     station: StationSettings,
     kind: type[SignalSpec],
     stream: Stream,
@@ -153,6 +180,8 @@ def _station(
     bundles: dict[str, Bundle],
     settings: ScreeningSettings,
 ) -> Iterator[Finding]:
+    """Check a station's stream alone, then against each model, and then against all the models together."""
+
     def check(about: str, *names: str, prefix: str = "") -> Finding:
         models = [bundles[name] for name in names]
         return _check(

@@ -1,4 +1,4 @@
-"""What `eegscreen streams` says about each stream."""
+"""Describes each LSL stream for `eegscreen streams`."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,30 +14,33 @@ from ...models.modalities import SignalSpec, signal_kind
 
 
 def survey(seconds: float, layout: Layout) -> list[str]:
-    """A paragraph for each stream. Only headers are read: no stream gains a consumer."""
+    """Search for `seconds`, and return a paragraph about each stream.
+
+    Only the headers are read, so no stream gains a consumer.
+    """
     streams = sorted(find_streams(seconds).values(), key=lambda stream: stream.identity)
-    with ThreadPoolExecutor(16) as threads:  # those that do not answer take seconds each
-        return list(threads.map(lambda stream: _entry(stream, streams, layout), streams))
+    with ThreadPoolExecutor(16) as threads:  # Each stream that does not answer takes seconds.
+        return list(threads.map(lambda stream: _describe_stream(stream, streams, layout), streams))
 
 
-def _entry(stream: Stream, streams: list[Stream], layout: Layout) -> str:
+def _describe_stream(stream: Stream, streams: list[Stream], layout: Layout) -> str:
     rate = f"{stream.sfreq:g} Hz" if stream.sfreq else "no regular rate"
-    each = [kind for kind in map(signal_kind, kinds(modalities.__name__)) if stream.is_of(kind.stream_types)]
-    kind = each[0] if each else signal_kind(EEG)
+    matching = [kind for kind in map(signal_kind, kinds(modalities.__name__)) if stream.is_of(kind.stream_types)]
+    kind = matching[0] if matching else signal_kind(EEG)
     candidates = Selection(name=stream.name).candidates(streams, kind.stream_types)
     usable = stream in candidates
     lines = [
         stream.name,
         f"  type '{stream.type}', {stream.n_channels} channels, {rate}, "
         f"source_id '{stream.source_id}', host '{stream.host}'",
-        f"  {_verdict(stream, layout, kind)}" if usable else f"  not usable: {stream.objection(kind.stream_types)}",
+        f"  {_usability(stream, layout, kind)}" if usable else f"  not usable: {stream.objection(kind.stream_types)}",
     ]
     if usable and len(candidates) > 1:
         lines.append(f"  {len(candidates)} streams have this name: select by source_id or host in the configuration")
     return "\n".join(map(printable, lines))
 
 
-def _verdict(stream: Stream, layout: Layout, kind: type[SignalSpec]) -> str:
+def _usability(stream: Stream, layout: Layout, kind: type[SignalSpec]) -> str:
     try:
         source = kind.describe(Inlet(stream).header(), layout)
     except StreamLost:

@@ -28,29 +28,40 @@ from ..watch.viewer import Viewer
 log = logging.getLogger(__name__)
 
 STATION = "demo"
-HURRY_SECONDS = 45.0
-BEGINNING_SECONDS = 60.0  # --seconds counts from the screening's start, or from this if it never starts
-LAST_WORDS_SECONDS = 5.0
+HURRY_SECONDS = 45.0  # This much signal is played fast at the start, so that calibration ends soon.
+BEGINNING_SECONDS = 60.0  # --seconds counts from the screening's start, or from this time if it never starts.
+LAST_WORDS_SECONDS = 5.0  # How long the view waits at shutdown for the station's final messages.
 
 
 def demonstrate(recording: Recording, models: list[str], seconds: float | None, browser: bool) -> None:
-    """Run until the recording ends, `seconds` have passed since the screening began, or a signal comes."""
+    """Run the demonstration until the recording ends, the time is up, or the process is interrupted.
+
+    Args:
+        recording: The recording to play.
+        models: Shipped models' names, or bundles' folders.
+        seconds: How long to run after the screening has begun, or None for no limit.
+        browser: Whether to open the dashboard in a browser.
+
+    Raises:
+        InputError: A model cannot be loaded, or does not fit the recording.
+    """
     name = f"demo-{secrets.token_hex(3)}"
     station = StationSettings(id=STATION, stream=Selection(name=name), models=tuple(models))
     config = Config(
         lsl=liblsl.THIS_MACHINE, stations=(station,), screening=ScreeningSettings(signal=True, preview=True)
     )
     bundles = load_models(config)
-    Screening(STATION, recording.source, list(bundles.values()))  # a daemon would wait for a better stream; we refuse
+    # This raises if the recording does not fit the models. The daemon itself would wait for a better stream.
+    Screening(STATION, recording.source, list(bundles.values()))
     liblsl.load(config.lsl)
     log.info(
-        "Playing %s; its first %.0f s are hurried. Ctrl-C ends it.",
+        "Playing %s; its first %.0f s are played fast. Ctrl-C ends it.",
         "a SIMULATED recording" if recording.source.simulated else recording.source.name, HURRY_SECONDS,
     )  # fmt: skip
-    logging.getLogger("eegscreen").setLevel(logging.ERROR)  # the view says it all
+    logging.getLogger("eegscreen").setLevel(logging.ERROR)  # The live view already shows what the log would say.
 
     async def main(state: Path, stop: asyncio.Event) -> None:
-        silence = threading.Event()
+        stop_playing = threading.Event()
         stored = StoredResults(state, bundles.values())
         async with embedded_broker() as broker, serving(Relay(broker), Access(), stop, stored) as url:
             page = f"{url}#/station/{STATION}"
@@ -60,15 +71,15 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
             viewer = Viewer(broker, STATION, stop)
             async with viewer.showing():
                 playing = asyncio.create_task(
-                    asyncio.to_thread(play, recording, name=name, hurry_seconds=HURRY_SECONDS, stop=silence)
+                    asyncio.to_thread(play, recording, name=name, hurry_seconds=HURRY_SECONDS, stop=stop_playing)
                 )
                 playing.add_done_callback(lambda _: stop.set())
-                timer = asyncio.create_task(_time(viewer, seconds, stop))
+                timer = asyncio.create_task(_stop_after(viewer, seconds, stop))
                 try:
                     await serve(config.model_copy(update={"broker": broker, "state_dir": state}), bundles, stop)
                 finally:
                     timer.cancel()
-                    silence.set()
+                    stop_playing.set()
                     await playing
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(viewer.offline.wait(), LAST_WORDS_SECONDS)
@@ -77,7 +88,7 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
         run_until_signal(lambda stop: main(Path(state), stop))
 
 
-async def _time(viewer: Viewer, seconds: float | None, stop: asyncio.Event) -> None:
+async def _stop_after(viewer: Viewer, seconds: float | None, stop: asyncio.Event) -> None:
     if seconds is not None:
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(viewer.screening.wait(), BEGINNING_SECONDS)

@@ -23,12 +23,20 @@ async def serve_all(
     access: Access | None,
     browser: bool,
 ) -> None:
-    """As `serve_in_processes`, inside an embedded `broker` if asked, and with a dashboard if it has an `access`."""
+    """Run the daemon as `serve_in_processes` does, together with an embedded broker, a dashboard, or both.
+
+    Args:
+        config: The daemon's configuration.
+        bundles: The loaded models, by their names in the configuration.
+        stop: Setting this event shuts everything down.
+        broker: Whether to run an embedded broker, at the address that `config` gives.
+        access: Where the dashboard listens and who may use it, or None for no dashboard.
+        browser: Whether to open the dashboard in a browser.
+    """
     async with AsyncExitStack() as running:
         if broker:
-            config = config.model_copy(
-                update={"broker": await running.enter_async_context(embedded_broker(config.broker))}
-            )
+            address = await running.enter_async_context(embedded_broker(config.broker))
+            config = config.model_copy(update={"broker": address})
         if access:
             stored = StoredResults(state_folder(config), bundles.values())
             url = await running.enter_async_context(serving(Relay(config.broker), access, stop, stored))

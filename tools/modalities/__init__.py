@@ -1,4 +1,4 @@
-"""What the commands need of each modality: a module with a subclass of `FileOpener` named `OPENER`."""
+"""Opens the files of each modality. A modality has a module here, with a subclass of `FileOpener` named `OPENER`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -24,21 +24,41 @@ class FileOpener(ABC):
 
     @abstractmethod
     def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
-        """Open a file for a model that reads `signal`. `stream` chooses within a file that has several."""
+        """Open a file as a recording of this modality.
+
+        Args:
+            path: The file.
+            layout: What the user states about the recording.
+            signal: The signal that the model reads, or None if there is no model.
+            stream: The name or number of a stream, in a file that has several.
+
+        Raises:
+            InputError: The file cannot be read as this modality.
+        """
 
     def claims(self, path: Path, layout: Layout) -> bool:
-        """Whether a file plainly holds this signal, and can be opened without a model."""
+        """Return whether a file clearly holds this modality, and can be opened without a model.
+
+        Args:
+            path: The file.
+            layout: What the user states about the recording.
+        """
         return False
 
     def settle(self, recipe: "Recipe", entries: Sequence["ManifestRow"]) -> "Recipe":
-        """The recipe, with whatever has to be known before the cohort's files can be read."""
+        """Return the recipe, completed with whatever has to be known before the cohort's files can be read.
+
+        Args:
+            recipe: The recipe as the user gave it.
+            entries: The cohort's recordings, which may be opened to find out.
+        """
         return recipe
 
 
 def opener_of(modality: str) -> FileOpener:
-    """A modality's `FileOpener`."""
-    tools: type[FileOpener] = plugin(__name__, modality, "modality").OPENER
-    return tools()
+    """Return the `FileOpener` of a modality, such as "eeg". Its module is imported on first use."""
+    opener_class: type[FileOpener] = plugin(__name__, modality, "modality").OPENER
+    return opener_class()
 
 
 def open_for(bundles: Sequence[Bundle], path: Path, layout: Layout, stream: str | None = None) -> Recording:
@@ -47,7 +67,7 @@ def open_for(bundles: Sequence[Bundle], path: Path, layout: Layout, stream: str 
 
 
 def open_any(path: Path, layout: Layout, stream: str | None) -> Recording:
-    """For no model in particular: as EEG if it has an electrode of the scalp, and else as whatever claims it."""
+    """Open a file without a model: as EEG if it has a scalp electrode, and otherwise as the modality that claims it."""
     with suppress(InputError):
         recording = open_recording(path, layout, stream)
         if POSITIONS.keys() & recording.source.labels:
@@ -56,5 +76,8 @@ def open_any(path: Path, layout: Layout, stream: str | None) -> Recording:
 
 
 def claimant(path: Path, layout: Layout) -> str | None:
-    """The modality that a file plainly holds. Asking imports them all, so it is for a file that failed as EEG."""
+    """Return the modality that a file clearly holds, or None.
+
+    This imports every modality, so call it only for a file that could not be read as EEG.
+    """
     return next((modality for modality in kinds(__name__) if opener_of(modality).claims(path, layout)), None)

@@ -1,3 +1,5 @@
+"""Opens actigraphy files."""
+
 from pathlib import Path
 
 from ...dsp.channels.source import Layout

@@ -1,3 +1,5 @@
+"""Opens EEG files."""
+
 from pathlib import Path
 
 from ...dsp.base.errors import InputError
@@ -8,7 +10,7 @@ from . import FileOpener, claimant
 
 
 class EegOpener(FileOpener):
-    """Opens EEG files, and says so if one plainly holds another signal."""
+    """Opens EEG files. If a file clearly holds another modality, the error names it."""
 
     def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         try:

@@ -1,3 +1,5 @@
+"""Opens fMRI files, and finds the number of regions in a cohort's scans."""
+
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class ScanOpener(FileOpener):
-    """Files of region time series, and which of their sides are the regions."""
+    """Opens matrices of region time series. The number of regions tells which axis holds them."""
 
     def open(self, path: Path, layout: Layout, signal: SignalSpec | None, stream: str | None = None) -> Recording:
         assert isinstance(signal, ScanSignal)
@@ -30,19 +32,23 @@ class ScanOpener(FileOpener):
 
         assert isinstance(recipe, ScanRecipe)
         if table := recipe.networks.table:
-            read = read_networks(Path(table).expanduser())
-            numbered = {name: [region + 1 for region in members] for name, members in read.items()}
+            networks = read_networks(Path(table).expanduser())
+            numbered = {name: [region + 1 for region in members] for name, members in networks.items()}
             recipe = recipe.changed({"networks.table": None, "networks.regions": numbered})
-        last = max(map(max, recipe.networks.regions.values()), default=None)
-        return recipe.changed({"scan.regions": recipe.scan.regions or _count_regions(entries, last)})
+        last_region = max(map(max, recipe.networks.regions.values()), default=None)
+        return recipe.changed({"scan.regions": recipe.scan.regions or _count_regions(entries, last_region)})
 
 
 def _count_regions(entries: Sequence["ManifestRow"], last_in_table: int | None) -> int | None:
-    """What most files say; else the table's last region, or the one size that stays while the scans' lengths vary."""
+    """Return the number of regions in a cohort's scans, or None if no file can be read.
+
+    It is the number that most files state. If none states one, it is the size that the matrices share while their
+    lengths vary. If they share both sizes, the last region in the table of networks decides.
+    """
     stated: Counter[int] = Counter()
     sides: Counter[int] = Counter()
     for entry in entries:
-        with suppress(InputError):  # it is named and skipped later
+        with suppress(InputError):  # An unreadable file is reported and skipped later.
             recording = entry.open()
             stated.update([recording.header.n_channels] if recording.header.labels else [])
             sides.update({recording.header.n_channels, recording.n_samples})

@@ -1,4 +1,4 @@
-"""A recording as a real LSL stream, and its annotations as a marker stream."""
+"""Plays a recording as a real LSL stream, and its annotations as a marker stream."""
 
 import hashlib
 import itertools
@@ -26,15 +26,15 @@ from .file_markers import marks_to_play
 
 log = logging.getLogger(__name__)
 
-HURRY_SPEED = 30.0
+HURRY_SPEED = 30.0  # The multiple of real time at which the first `hurry_seconds` are played.
 SEAM_SECONDS = 1.0  # A loop's end and start do not join up, so consumers are shown a gap.
 _PUSHES_PER_SECOND = 32
 _LINGER_SECONDS = 2.0  # A consumer loses what it has not yet pulled when the outlet closes.
 _POLL_SECONDS = 0.05
-# Markers go out this long before their samples, which would else race them; in seconds of signal, at most the second.
-_LEAD_SECONDS, _LONGEST_LEAD = 0.5, 30.0
+_LEAD_SECONDS = 0.5  # Markers are sent this long before their samples, which could otherwise arrive first.
+_MAX_LEAD_SIGNAL_SECONDS = 30.0  # At a high speed, that lead is limited to this much signal.
 
-Piece = tuple[Floats, Floats]  # samples, and their seconds since the start
+Piece = tuple[Floats, Floats]  # (samples, channels), and each sample's seconds since the start
 
 
 def play(
@@ -47,10 +47,21 @@ def play(
     hurry_seconds: float = 0.0,
     stop: threading.Event | None = None,
 ) -> None:
-    """Stream a recording's channels, and return at its end or once `stop` is set.
+    """Stream a recording's channels over LSL, and return at its end or once `stop` is set.
 
-    Time stamps are nominally spaced whatever the speed. With `wait`, nothing is sent before a consumer connects.
-    The first `hurry_seconds` of signal go out at 30 times real time. A file's markers go out as `name`-markers.
+    The time stamps are spaced as in the recording, whatever the speed.
+
+    Args:
+        recording: The recording to play.
+        name: The stream's name. A file's event markers are sent as a second stream, `name`-markers.
+        speed: The multiple of real time at which to play.
+        loop: Start again at the end, after a gap of `SEAM_SECONDS`.
+        wait: Send nothing until a consumer has connected.
+        hurry_seconds: How many seconds of signal to play at 30 times real time at the start.
+        stop: An event by which another thread can end the playing.
+
+    Raises:
+        InputError: The speed is not a positive number, or the name is empty.
     """
     if not 0 < speed < math.inf:
         raise InputError(f"A speed of {speed:g} cannot be played. Give --speed a number above 0; 1 is real time.")
@@ -59,9 +70,9 @@ def play(
     stop = stop or threading.Event()
     pylsl = liblsl.load()
     opened = pylsl.local_clock()
-    marks, info = marks_to_play(recording.header), _info(pylsl, recording, name, opened)
-    described = (f"{name}-markers", "Markers", 1, pylsl.IRREGULAR_RATE, "string", f"{info.source_id()}-markers")
-    markers = liblsl.open_outlet(pylsl.StreamInfo(*described)) if marks else None
+    marks, info = marks_to_play(recording.header), _stream_info(pylsl, recording, name, opened)
+    marker_stream = (f"{name}-markers", "Markers", 1, pylsl.IRREGULAR_RATE, "string", f"{info.source_id()}-markers")
+    markers = liblsl.open_outlet(pylsl.StreamInfo(*marker_stream)) if marks else None
     outlet = liblsl.open_outlet(info, max_buffered=buffer_seconds(info.nominal_srate()))
     if markers:
         log.info("The file's markers are played as '%s-markers'.", name)
@@ -74,20 +85,21 @@ def play(
     log.info("Playing %s as '%s': %d channels at %g Hz.", source.name, name, len(source.labels), source.sfreq)
 
     start = pylsl.local_clock() + (_LEAD_SECONDS if markers else 0.0)
-    zero = start if source.clock is None else opened  # the header says what time of day that stamp is
-    size = max(1, round(min(source.sfreq * speed / _PUSHES_PER_SECOND, max(source.sfreq, 64))))
+    # For a source with a time of day, the header has already tied that time to the stamp `opened`.
+    first_stamp = start if source.clock is None else opened
+    samples_per_push = max(1, round(min(source.sfreq * speed / _PUSHES_PER_SECOND, max(source.sfreq, 64))))
 
     def send(mark: Mark) -> None:
         assert markers
-        markers.push_sample([mark.text], zero + mark.seconds)
+        markers.push_sample([mark.text], first_stamp + mark.seconds)
 
-    lead = min(_LEAD_SECONDS * speed, _LONGEST_LEAD) if markers else 0.0
-    for samples, times in _behind_marks(_pieces(recording, size, loop, marks), lead, send):
+    lead = min(_LEAD_SECONDS * speed, _MAX_LEAD_SIGNAL_SECONDS) if markers else 0.0
+    for samples, times in _send_markers_ahead(_pieces(recording, samples_per_push, loop, marks), lead, send):
         hurried = min(times[-1], hurry_seconds)
         deadline = start + hurried / max(HURRY_SPEED, speed) + (times[-1] - hurried) / speed
         if stop.wait(min(max(deadline - pylsl.local_clock(), 0.0), threading.TIMEOUT_MAX)):
             return
-        outlet.push_chunk(samples, (zero + times).tolist())
+        outlet.push_chunk(samples, (first_stamp + times).tolist())
 
     end = time.monotonic() + _LINGER_SECONDS
     while outlet.have_consumers() and time.monotonic() < end and not stop.is_set():
@@ -106,7 +118,8 @@ def until_interrupted() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _info(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
+def _stream_info(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
+    """Return the LSL header for a recording. `opened` is the LSL time that stands for the recording's first sample."""
     source = recording.source
     # pylsl's default id differs in each process, which would make a restarted replay look like another amplifier.
     origin = recording.path.resolve() if recording.path else source.name
@@ -145,26 +158,26 @@ def _info(pylsl: Any, recording: Recording, name: str, opened: float) -> Any:
 
 
 def _pieces(recording: Recording, size: int, loop: bool, marks: Sequence[Mark]) -> Iterator[Piece | Mark]:
-    """The channels as they are sent, at most `size` samples at a time, each piece after the marks that fall in it."""
+    """Yield the samples in pieces of at most `size`, each after the markers that fall within it."""
     source = recording.source
     offset = last = 0.0
     for _ in itertools.count() if loop else range(1):
-        left = deque(Mark(offset + max(mark.seconds, 0.0), mark.text) for mark in marks)
+        unsent = deque(Mark(offset + max(mark.seconds, 0.0), mark.text) for mark in marks)
         for samples, times in recording.chunks():
             eeg = np.ascontiguousarray(source.pick(samples))
             for first in range(0, len(eeg), size):
                 stamps = offset + times[first : first + size]
                 last = stamps[-1]
-                while left and left[0].seconds <= last:
-                    yield left.popleft()
+                while unsent and unsent[0].seconds <= last:
+                    yield unsent.popleft()
                 yield eeg[first : first + size], stamps
         end = last + 1 / source.sfreq
-        yield from (Mark(min(mark.seconds, end), mark.text) for mark in left)
+        yield from (Mark(min(mark.seconds, end), mark.text) for mark in unsent)
         offset = end + SEAM_SECONDS
 
 
-def _behind_marks(pieces: Iterator[Piece | Mark], lead: float, send: Callable[[Mark], None]) -> Iterator[Piece]:
-    """Send each mark as it comes, and hold the samples back by `lead` seconds of signal."""
+def _send_markers_ahead(pieces: Iterator[Piece | Mark], lead: float, send: Callable[[Mark], None]) -> Iterator[Piece]:
+    """Send each marker as it comes, and yield the samples with a delay of `lead` seconds of signal."""
     held: deque[Piece] = deque()
     for piece in pieces:
         if isinstance(piece, Mark):

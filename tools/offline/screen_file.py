@@ -1,4 +1,4 @@
-"""The daemon's work on a recording, at full speed."""
+"""Screens or cleans a recording as the daemon would, at full speed."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -18,7 +18,7 @@ from ..readers import Recording
 
 
 def screen(recording: Recording, screening: Screening) -> Iterator[Message]:
-    """Every message of a recording's screening, the results last."""
+    """Push a whole recording through a screening, and yield every message. The results come last."""
     yield screening.status()
     for data, stamps in recording.chunks():
         yield from screening.push(data, stamps)
@@ -26,7 +26,7 @@ def screen(recording: Recording, screening: Screening) -> Iterator[Message]:
 
 
 def check_clean_destination(out: Path, recording: Recording) -> None:
-    """Before the work: `out` can take the cleaned signal, and is not the recording."""
+    """Check, before any work is done, that `out` can take the cleaned signal and is not the recording itself."""
     if recording.header.modality != EEG:
         raise InputError(f"--save-clean writes EEG after ASR, and {recording.header.name} is not EEG. Leave it out.")
     if not out.name.endswith((".fif", ".fif.gz")):
@@ -38,7 +38,7 @@ def check_clean_destination(out: Path, recording: Recording) -> None:
 
 
 def save_clean(recording: Recording, bundles: Sequence[Bundle], out: Path) -> None:
-    """Write `cleaned_raw` as FIF."""
+    """Write the signal that `cleaned_raw` returns to the FIF file `out`."""
     try:
         cleaned_raw(recording, bundles, f", so {out} was not written").save(out, overwrite=True, verbose="error")
     except OSError as error:
@@ -46,7 +46,17 @@ def save_clean(recording: Recording, bundles: Sequence[Bundle], out: Path) -> No
 
 
 def cleaned_raw(recording: Recording, bundles: Sequence[Bundle], otherwise: str = "") -> Any:
-    """The first model's channels at its rate, after ASR and before re-referencing. `eegscreen.clean` says more."""
+    """Return the signal after ASR and before re-referencing, as an mne.io.Raw. See `eegscreen.clean`.
+
+    Args:
+        recording: An EEG recording.
+        bundles: The models, of which the first gives the channels, the rate and the cleaning. With none, all EEG
+            channels are cleaned.
+        otherwise: A clause for the error message, which says what follows if the cleaning fails.
+
+    Raises:
+        InputError: Calibration failed, or the recording is too short for it.
+    """
     import mne
 
     source = recording.source
@@ -59,12 +69,14 @@ def cleaned_raw(recording: Recording, bundles: Sequence[Bundle], otherwise: str 
         for piece in step.outputs[cleaning].cleaned
     ]
     if not pieces:
-        cause = cleaner.failure.reason if cleaner.failure else "It is too short to calibrate on; 10 s are the least."
+        cause = (
+            cleaner.failure.reason if cleaner.failure else "It is too short to calibrate on; at least 10 s are needed."
+        )
         raise InputError(f"{source.name} could not be cleaned{otherwise}. {cause}")
     data = np.zeros((len(cleaning.channels), max(start + len(piece) for start, piece in pieces)))
     info = mne.create_info(list(cleaning.channels), cleaning.sfreq, "eeg")
-    marks = {SIMULATED_MARK: source.simulated, ARBITRARY_MARK: not source.in_microvolts}
-    info["description"] = " ".join(mark for mark, applies in marks.items() if applies)
+    tags = {SIMULATED_MARK: source.simulated, ARBITRARY_MARK: not source.in_microvolts}
+    info["description"] = " ".join(tag for tag, applies in tags.items() if applies)
     gaps, end = mne.Annotations([], [], []), 0
     for start, piece in pieces:
         if start > end + 1:

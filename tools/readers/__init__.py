@@ -1,4 +1,4 @@
-"""Recordings from files: one module for each family of formats, chosen by suffix."""
+"""Reads recordings from files. There is one module for each family of formats, which is chosen by the suffix."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -30,6 +30,7 @@ _READERS: dict[str, Reader] = {
     **dict.fromkeys((".csv.gz", ".tsv.gz", ".txt.gz"), tables.read),
 }
 _FOLDER_FORMATS = (".mff", ".mefd", ".ds")
+# For the suffix of a file that is only a part of a recording, the suffixes of the files that open the whole.
 _HEADER_FILES = {
     ".eeg": (".vhdr", ".ahdr"), ".dat": (".vhdr", ".lay"), ".vmrk": (".vhdr",), ".fdt": (".set",), ".head": (".data",),
 }  # fmt: skip
@@ -37,9 +38,15 @@ _NO_FLAGS = Layout()
 
 
 def open_recording(path: Path, layout: Layout = _NO_FLAGS, stream: str | None = None) -> Recording:
-    """Open a file and check that its EEG can be found, or raise an InputError.
+    """Open a file, and check that its EEG channels and its sampling rate can be found.
 
-    `layout` holds the user's flags, and `stream` chooses among the streams of an XDF file.
+    Args:
+        path: The file, or the folder of a format that is one.
+        layout: The user's flags. They override the file's header, which overrides a layout.toml in its folder.
+        stream: The name or number of a stream in an XDF file.
+
+    Raises:
+        InputError: The file is missing, damaged or in an unknown format, or does not describe its EEG well enough.
     """
     with parsing(path, "a recording"):
         reader = _reader_for(path)
@@ -50,7 +57,8 @@ def open_recording(path: Path, layout: Layout = _NO_FLAGS, stream: str | None = 
         folder = folder.model_copy(update={"stream": stream})
     recording = sidecars.described(reader(path, layout, folder), layout, folder)
     check_seconds(path, recording.n_samples / describe(recording.header, recording.layout).sfreq)
-    name = recording.header.name.encode(errors="backslashreplace").decode()  # JSON cannot hold one in no encoding
+    # A file's name may hold bytes that are valid in no encoding, and JSON cannot carry those.
+    name = recording.header.name.encode(errors="backslashreplace").decode()
     return replace(recording, header=replace(recording.header, name=name))
 
 

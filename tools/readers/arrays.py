@@ -1,4 +1,4 @@
-"""Bare arrays in .npy and .mat files. They say nothing about themselves, so a layout has to."""
+"""Reads bare arrays from .npy and .mat files. They have no header, so a layout has to give the rate and the labels."""
 
 import math
 import warnings
@@ -19,17 +19,20 @@ Matrix = Any  # a NumPy array, or an HDF5 dataset, which is sliced like one
 
 
 def read_npy(path: Path, flags: Layout, folder: Layout) -> Recording:
-    """A NumPy file's matrix, mapped and never loaded whole."""
+    """Open a NumPy file's matrix. It is memory-mapped, and never loaded whole."""
 
     def load() -> Matrix:
         with parsing(path, "a NumPy array of numbers"):
-            return np.lib.format.open_memmap(path, mode="r")  # It cannot unpickle.
+            return np.lib.format.open_memmap(path, mode="r")  # Unlike np.load, this can never unpickle.
 
     return _recording(path, load, flags.over(folder))
 
 
 def read_mat(path: Path, flags: Layout, folder: Layout) -> Recording:
-    """A MATLAB file's one matrix. Before version 7.3 a matrix is compressed as a whole, and so is loaded whole."""
+    """Open the one matrix in a MATLAB file, or a FieldTrip structure.
+
+    Before version 7.3 a matrix is compressed as a whole, and so has to be loaded whole.
+    """
     from scipy.io import loadmat, matlab, whosmat
 
     layout = flags.over(folder)
@@ -46,21 +49,35 @@ def read_mat(path: Path, flags: Layout, folder: Layout) -> Recording:
 
 
 def from_array(array: Matrix, layout: Layout) -> Recording:
-    """An array in memory: (samples, channels) or (channels, samples), whichever the layout's labels fit."""
+    """Wrap an array in memory as a recording.
+
+    Args:
+        array: The samples, as (samples, channels) or (channels, samples). The number of labels tells which.
+        layout: The user's description, which has to give `sfreq` and `channels`.
+
+    Raises:
+        InputError: The layout lacks either of those, or the array does not fit it.
+    """
     if not (layout.sfreq and layout.channels):
         raise InputError("An array does not state its rate and its channels. Give sfreq= and channels=.")
     return replace(_recording(Path("The array"), lambda: array, layout), path=None)
 
 
 def _is_fieldtrip(value: Any) -> bool:
-    fields = set(value if isinstance(value, frozenset) else getattr(getattr(value, "dtype", None), "names", None) or ())
+    """Return whether a MATLAB variable is a structure with the fields of FieldTrip's data."""
+    if isinstance(value, frozenset):  # a structure in an HDF5 file
+        fields = set(value)
+    else:
+        dtype = getattr(value, "dtype", None)
+        fields = set(getattr(dtype, "names", None) or ())
     return "label" in fields and bool(fields & {"trial", "avg"})
 
 
 def _hdf5_variables(path: Path) -> dict[str, Matrix | None]:
-    """None stands for a variable that is no matrix of numbers, or whose numbers lie in another file.
+    """Return the variables of a MATLAB 7.3 file, without loading them.
 
-    A structure is the set of its fields.
+    A structure is given as the set of its fields. None stands for a variable that is not a matrix of numbers, or whose
+    numbers are in another file.
     """
     import h5py
 
@@ -78,6 +95,7 @@ def _hdf5_variables(path: Path) -> dict[str, Matrix | None]:
 
 
 def _only_matrix(path: Path, variables: dict[str, Any], layout: Layout) -> Matrix:
+    """Return the one variable that can be the EEG, preferring those that fit the labels, and matrices to vectors."""
     found = {name: value for name, value in variables.items() if _is_numeric(value) and value.size > 1}
     if layout.channels:
         found = {name: value for name, value in found.items() if len(layout.channels) in value.shape} or found
@@ -120,7 +138,7 @@ def _recording(path: Path, load: Callable[[], Matrix], layout: Layout) -> Record
 
     def blocks() -> Iterator[PlacedSamples]:
         for start, stop in spans(0, n_samples, count):
-            matrix = load()  # Mapped anew for each block, so that pages read are given back.
+            matrix = load()  # The file is mapped again for each block, so that the pages already read are released.
             matrix = matrix if matrix.ndim == 2 else np.reshape(matrix, (rows, columns))
             with parsing(path, "an array of numbers"):
                 block = matrix[start:stop] if columns == count else matrix[:, start:stop].T

@@ -13,7 +13,7 @@ from pathlib import Path
 from ...dsp.base.errors import InputError
 from ...dsp.channels.header import MAX_CHANNELS
 
-_SHORT = re.compile("truncated|could not read bytes|unknown mat file type", re.IGNORECASE)
+_TRUNCATION_MESSAGE = re.compile("truncated|could not read bytes|unknown mat file type", re.IGNORECASE)
 MAX_DAYS = 31
 MAX_RECORD_VALUES = 1 << 25  # in one data record of an EDF file
 MAX_WHOLE_BYTES = 4 << 30  # of a file that has to be loaded whole
@@ -23,9 +23,13 @@ MAX_ZIP_FILES = 10_000
 
 @contextmanager
 def parsing(path: Path, kind: str, certain: bool = True) -> Iterator[None]:
-    """Turn any failure to read `path`, which should be `kind` ("an EDF file"), into an InputError.
+    """Turn any failure to read a file, within the `with` block, into an InputError.
 
-    Unless it is `certain` that the parser reads every intact file, only some failures show that this one is damaged.
+    Args:
+        path: The file.
+        kind: What the file should be, such as "an EDF file".
+        certain: Whether the parser is known to read every intact file. If it is not, the message calls the file damaged
+            only for failures that prove it.
     """
     try:
         yield
@@ -40,7 +44,7 @@ def parsing(path: Path, kind: str, certain: bool = True) -> Iterator[None]:
     except ImportError as error:
         raise InputError(f"Reading {path} needs another package ({_detail(error)}). Install it with pip.") from error
     except Exception as error:  # On a damaged file, parsers raise anything from AssertionError to zlib.error.
-        if not certain and not _ran_out(error):
+        if not certain and not _shows_damage(error):
             raise InputError(
                 f"{path} could not be read as {kind} ({_detail(error)}). If the program that wrote it opens it, "
                 "export it from there as EDF. If not, it is incomplete: copy it again."
@@ -50,26 +54,25 @@ def parsing(path: Path, kind: str, certain: bool = True) -> Iterator[None]:
         ) from error
 
 
-def _ran_out(error: Exception) -> bool:
-    """Whether the bytes ended early, or could not be unpacked."""
-    return isinstance(error, (EOFError, struct.error, zlib.error)) or bool(_SHORT.search(str(error)))
+def _shows_damage(error: Exception) -> bool:
+    """Return whether an error means that the bytes ended early, or could not be unpacked."""
+    return isinstance(error, (EOFError, struct.error, zlib.error)) or bool(_TRUNCATION_MESSAGE.search(str(error)))
 
 
 def _detail(error: Exception) -> str:
-    return (
-        " ".join("".join(c if c.isprintable() else " " for c in str(error)).split())[:200].rstrip(".")
-        or type(error).__name__
-    )
+    """Return an error's text as one short printable line, or its type's name if it has no text."""
+    printable = "".join(character if character.isprintable() else " " for character in str(error))
+    return " ".join(printable.split())[:200].rstrip(".") or type(error).__name__
 
 
 def check_channels(path: Path, count: int) -> None:
-    """Refuse too many channels."""
+    """Refuse a file that has more than `MAX_CHANNELS` channels."""
     if count > MAX_CHANNELS:
         raise InputError(f"{path} has {count} channels; the limit is {MAX_CHANNELS}. Export only the EEG.")
 
 
 def check_seconds(path: Path, seconds: float) -> None:
-    """Refuse a length of more than a month, or one that is no number."""
+    """Refuse a length of more than `MAX_DAYS`, or one that is NaN."""
     if not seconds <= MAX_DAYS * 86400:
         raise InputError(f"{path} claims to last {seconds / 86400:.3g} days; the limit is {MAX_DAYS}. Export a part.")
 
@@ -84,7 +87,14 @@ def check_whole(path: Path, n_bytes: int) -> None:
 
 
 def check_file(path: Path, suffixes: Collection[str], kind: str, cure: str) -> None:
-    """`kind` is what the file should be ("a table of movement"), and `cure` how to get one from another format."""
+    """Refuse a path that is missing, empty, not a regular file, or of another format.
+
+    Args:
+        path: The file.
+        suffixes: The suffixes that are accepted, in lower case.
+        kind: What the file should be, such as "a table of movement".
+        cure: A sentence that says how to get such a file from another format.
+    """
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     if not path.is_file():

@@ -1,4 +1,4 @@
-"""Finding the recordings among files and in folders, each once."""
+"""Finds the recordings among files and in folders, each only once."""
 
 import logging
 import os
@@ -24,36 +24,45 @@ _SIDECAR = re.compile(
 _DOCUMENTS = (".md", ".pdf", ".html", ".png", ".docx", ".xlsx", "")
 _TABLES = (".csv", ".tsv", ".txt")
 # The columns of a manifest, and of the tables of results that `screen` and `export` write.
-_LISTS = {"path", "subject", "label"}, {"model", "decision"}
+_LIST_COLUMNS = {"path", "subject", "label"}, {"model", "decision"}
 # Any of a Curry recording's files opens it. The first of these that is there stands for it.
-_CURRY = (".cdt", ".dap", ".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".dat", ".rs3", ".cef")
-_SPLIT = re.compile(r"(.+)-\d+(\.fif(?:\.gz)?)|(.+_split-)\d+(_.+\.fif(?:\.gz)?)")
+_CURRY_SUFFIXES = (".cdt", ".dap", ".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".dat", ".rs3", ".cef")
+_SPLIT_FIF = re.compile(r"(.+)-\d+(\.fif(?:\.gz)?)|(.+_split-)\d+(_.+\.fif(?:\.gz)?)")
 
 
 def is_folder(path: Path) -> bool:
-    """Whether it is a folder that may hold recordings, and not one that is a recording."""
+    """Return whether a path is a folder that may hold recordings, and not a folder that is itself a recording."""
     return os.path.isdir(path) and path.suffix.lower() not in _FOLDER_FORMATS  # noqa: PTH112 (it never raises)
 
 
 def find_recordings(paths: Sequence[Path], modality: str = EEG) -> list[Path]:
-    """A file for each recording: in the order given, and by name within a folder and those below it.
+    """Return one file for each recording: in the order given, and by name within a folder and its subfolders.
 
-    A file that was named stays, even if it cannot be read, unless it is a sidecar, a manifest or a part of another.
+    A file that was named is kept even if it cannot be read, unless it is a sidecar, a manifest, a table of results, or
+    a part of another recording.
+
+    Args:
+        paths: Files and folders.
+        modality: The modality to look for, which decides which files in a folder may be recordings.
+
+    Raises:
+        InputError: No recording was found.
     """
     found: dict[str, Path] = {}
     others: list[Path] = []
     for path in paths:
-        inside = list(_below(path, set(), modality)) if is_folder(path) else [path]
+        inside = list(_files_below(path, set(), modality)) if is_folder(path) else [path]
         if not inside and len(paths) > 1:
             log.warning("%s is empty.", path)
         for file in inside:
             if os.path.lexists(file) and _SIDECAR.fullmatch(file.name):
                 continue
-            if _is_list(file) or not (file is path or _may_be_recording(file, modality)):
+            if _is_manifest_or_results(file) or not (file is path or _may_be_recording(file, modality)):
                 others.append(file)
             elif (first := found.setdefault(_identity(file), file)) is not file:
-                log.warning("%s is named again%s, and is screened once.", first, f" as {file}" * (first != file))
-    parts = {_identity(part) for part in _parts(list(found.values()))}
+                other_name = f" as {file}" if first != file else ""
+                log.warning("%s is named again%s, and is screened once.", first, other_name)
+    parts = {_identity(part) for part in _dependent_files(list(found.values()))}
     if others := [file for file in others if _identity(file) not in parts]:
         log.info("Passed over, since they are not recordings in a known format: %s.", listing(others, most=5))
     if not found:
@@ -62,16 +71,17 @@ def find_recordings(paths: Sequence[Path], modality: str = EEG) -> list[Path]:
 
 
 def _identity(path: Path) -> str:
+    """Return a key that is the same for every spelling of a path, and for every symbolic link to it."""
     return os.path.normcase(os.path.realpath(path))
 
 
-def _below(folder: Path, visited: set[str], modality: str, bids: bool = False) -> Iterator[Path]:
-    """Of a BIDS data set, only the subjects' raw EEG."""
+def _files_below(folder: Path, visited: set[str], modality: str, bids: bool = False) -> Iterator[Path]:
+    """Yield the files in a folder and its subfolders. In a BIDS data set, yield only the subjects' raw EEG."""
     if _identity(folder) in visited:
         return
     visited.add(_identity(folder))
     try:
-        entries = sorted((each for each in folder.iterdir() if not _HIDDEN.match(each.name)), key=_natural)
+        entries = sorted((each for each in folder.iterdir() if not _HIDDEN.match(each.name)), key=_natural_order)
     except OSError as error:
         log.warning("%s is left out, since it cannot be read (%s). Change its permissions.", folder, error.strerror)
         return
@@ -80,61 +90,69 @@ def _below(folder: Path, visited: set[str], modality: str, bids: bool = False) -
         entries, bids = subjects, True
     for entry in entries:
         if is_folder(entry):
-            yield from _below(entry, visited, modality, bids)
+            yield from _files_below(entry, visited, modality, bids)
         elif not bids or "_eeg." in entry.name.lower():
             yield entry
 
 
-def _natural(path: Path) -> tuple[list[int | str], str]:
-    """So that s2 comes before s10, on every system."""
+def _natural_order(path: Path) -> tuple[list[int | str], str]:
+    """Return a sort key by which s2 comes before s10, on every system."""
     pieces = re.split(r"(\d+)", path.name.casefold())
     return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], path.name
 
 
-def _top(file: Path) -> list[list[str]]:
-    """The first rows of a text table; none for any other file, or for one that cannot be read."""
+def _first_rows(file: Path) -> list[list[str]]:
+    """Return the first rows of a text table, or none for any other file or one that cannot be read."""
     with suppress(InputError, OSError):
         if file.suffix.lower() in _TABLES and file.is_file():
             return [row for _, row in top_of(file)[3]]
     return []
 
 
-def _is_list(file: Path) -> bool:
-    return any(names <= set(re.findall(r"\w+", " ".join(row).lower())) for row in _top(file)[:1] for names in _LISTS)
+def _is_manifest_or_results(file: Path) -> bool:
+    return any(
+        names <= set(re.findall(r"\w+", " ".join(row).lower()))
+        for row in _first_rows(file)[:1]
+        for names in _LIST_COLUMNS
+    )
 
 
 def _may_be_recording(file: Path, modality: str) -> bool:
-    if file.suffix.lower() == ".txt" and (rows := _top(file)):
-        return any(sum(map(is_number, row)) >= len(row) / 2 for row in rows)  # or else it is prose
+    if file.suffix.lower() == ".txt" and (rows := _first_rows(file)):
+        return any(sum(map(is_number, row)) >= len(row) / 2 for row in rows)  # Otherwise it is prose.
     return file.name.lower().endswith(tuple(_READERS)) if modality == EEG else file.suffix.lower() not in _DOCUMENTS
 
 
-def _parts(files: Sequence[Path]) -> Iterator[Path]:
-    """The files that are read through one of these."""
+def _dependent_files(files: Sequence[Path]) -> Iterator[Path]:
+    """Yield the files that are read through one of these files, and so are no recordings of their own."""
     present = {(file.parent, file.name.lower()): file for file in files}
-    channels: dict[Path, Path] = {}
-    firsts: set[Path] = set()
+    first_ncs: dict[Path, Path] = {}
+    first_fifs: set[Path] = set()
     for file in files:
         suffix = file.suffix.lower()
         for part, headers in _HEADER_FILES.items():
             if suffix in headers:
                 yield from (file.with_suffix(part), file.with_suffix(part.upper()))
-        for rank, ending in enumerate(_CURRY[:4]):
+        for rank, ending in enumerate(_CURRY_SUFFIXES[:4]):
             if file.name.lower().endswith(ending):
-                yield from (file.with_name(file.name[: -len(ending)] + other) for other in _CURRY[rank + 1 :])
-        if suffix == ".ncs" and channels.setdefault(file.parent, file) is not file:  # Neuralynx's folder is read whole
+                yield from (file.with_name(file.name[: -len(ending)] + other) for other in _CURRY_SUFFIXES[rank + 1 :])
+        # Neuralynx has a file for each channel, and any one of them opens the whole folder.
+        if suffix == ".ncs" and first_ncs.setdefault(file.parent, file) is not file:
             yield file
-        if split := _SPLIT.fullmatch(file.name.lower()):
+        if split := _SPLIT_FIF.fullmatch(file.name.lower()):
             name = split[1] + split[2] if split[1] else f"{split[3]}01{split[4]}"
-            firsts.update(filter(None, [present.get((file.parent, name))]))
-    for first in firsts:
+            first_fifs.update(filter(None, [present.get((file.parent, name))]))
+    for first in first_fifs:
         yield from _continuations(first)
 
 
 def _continuations(first: Path) -> list[Path]:
-    """The files in which a FIF goes on. Names do not tell: rest-1.fif may be another recording than rest.fif."""
+    """Return the further files of a split FIF recording.
+
+    The file has to be opened, because names do not tell: rest-1.fif may be another recording than rest.fif.
+    """
     import mne
 
-    with suppress(InputError), parsing(first, "FIF"):  # its row will say what is wrong
+    with suppress(InputError), parsing(first, "FIF"):  # A failure is reported later, when the file is screened.
         return list(map(Path, mne.io.read_raw_fif(first, allow_maxshield="yes", verbose="critical").filenames[1:]))
     return []

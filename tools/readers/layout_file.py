@@ -1,4 +1,4 @@
-"""The layout.toml that describes the files in its folder."""
+"""Reads the layout.toml that describes the recordings in its folder."""
 
 from pathlib import Path
 
@@ -9,13 +9,17 @@ from ...models.text.files import find_path, read_toml
 
 
 class FolderLayout(Layout):
-    """A layout, and which stream of an XDF file is meant: its name or its number."""
+    """The keys of a layout.toml: those of `Layout`, and one more.
+
+    Args:
+        stream: The name or number of the stream to read from an XDF file.
+    """
 
     stream: str | int | None = None
 
 
 def layout_beside(path: Path) -> FolderLayout:
-    """The layout.toml in the folder of `path`, or an empty layout."""
+    """Return the layout.toml in the folder of `path`, or an empty layout if there is none."""
     file = find_path(path.parent, "layout.toml")
     try:
         values = read_toml(file, FolderLayout)
@@ -27,7 +31,7 @@ def layout_beside(path: Path) -> FolderLayout:
 
 
 def left_open(header: Header, folder: Layout) -> Layout:
-    """The part of a folder's layout that a file does not state for itself.
+    """Return the part of a folder's layout that a file does not state for itself.
 
     A layout.toml is written for a folder's bare arrays. It must not relabel or rescale an EDF that lies among them.
     """

@@ -13,7 +13,8 @@ from ...models.modalities import signal_kind
 
 VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "nv": 1e-9}
 
-SEAM_SECONDS = 2.0  # The least that is put between two segments, so that the break is never mended as a short loss.
+# The shortest gap that is put between two segments, so that their join is never mended as a short loss of samples.
+SEAM_SECONDS = 2.0
 
 _BLOCK_VALUES = 1 << 18
 
@@ -23,7 +24,13 @@ PlacedSamples = tuple[int, Floats]
 
 
 class Stretch(NamedTuple):
-    """An unbroken range of a file's samples or records, and the place of its first sample."""
+    """An unbroken range of a file's samples or data records.
+
+    Args:
+        place: The place of its first sample, counted in samples from the recording's start, with gaps included.
+        start: The index in the file of its first sample or record.
+        stop: The index after its last one.
+    """
 
     place: int
     start: int
@@ -32,26 +39,39 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
-    """A finite signal. `blocks` starts a new pass over it at each call; `path` is None when no file holds it."""
+    """A finite signal, which is read in blocks.
+
+    Args:
+        header: What the file states about itself.
+        layout: What the user states about it, which overrides the header.
+        n_samples: How many samples each channel has, without those that are missing in gaps.
+        blocks: A function that starts a new pass over the signal. It yields each block's place, and its samples as
+            (samples, all the header's columns) in the header's units.
+        path: The file, or None if no file holds the signal.
+        stamps: The measured time stamp of each place in seconds, as (samples,), or None if they are evenly spaced.
+        stamp_of: A function from seconds counted in the file's samples to seconds in the time stamps. The two differ
+            where the file joins segments, since the stamps jump there.
+    """
 
     header: Header
     layout: Layout
     n_samples: int
     blocks: Callable[[], Iterator[PlacedSamples]] = field(repr=False)
     path: Path | None = None
-    stamps: Floats | None = field(default=None, repr=False, compare=False)  # as measured, one for each place
-    # From seconds counted in the file's samples to those of the stamps, which jump where the file joins segments.
+    stamps: Floats | None = field(default=None, repr=False, compare=False)
     stamp_of: Callable[[float], float] = field(default=float, repr=False, compare=False)
 
     @property
     def source(self) -> Source:
+        """The channels, rate and units that follow from the header and the layout. It may raise an InputError."""
         return signal_kind(self.header.modality).describe(self.header, self.layout)
 
     def chunks(self) -> Iterator[tuple[Floats, Floats]]:
-        """Samples (samples, all the header's columns) in the header's units, and their time stamps.
+        """Yield the samples, as (samples, all the header's columns) in the header's units, with their time stamps.
 
-        Stamps are seconds from 0, nominally spaced unless they were measured, and jump across a gap. Where the layout
-        names a unit or a scale, the samples are the numbers stored, so `source.scales` leads to microvolts either way.
+        The stamps are seconds from 0, as (samples,). They are evenly spaced unless they were measured, and jump across
+        a gap. If the layout gives a unit or a scale, the samples are the numbers as stored, so that `source.scales`
+        converts them to microvolts in either case.
         """
         sfreq = self.source.sfreq
         for place, samples in self.blocks():
@@ -60,7 +80,7 @@ class Recording:
 
 
 def with_gaps(blocks: Iterable[PlacedSamples], gaps: Mapping[int, int]) -> Iterator[PlacedSamples]:
-    """Put so many missing samples before each of these places."""
+    """Yield the blocks with gaps inserted. `gaps` maps a place to the number of samples that are missing before it."""
     cuts, lost = np.array(sorted(gaps), dtype=np.int64), 0
     for place, block in blocks:
         for part in np.split(block, cuts[(cuts > place) & (cuts < place + len(block))] - place):
@@ -71,7 +91,7 @@ def with_gaps(blocks: Iterable[PlacedSamples], gaps: Mapping[int, int]) -> Itera
 
 
 def spans(start: int, stop: int, n_channels: int) -> Iterator[tuple[int, int]]:
-    """Cut a range of samples into blocks of about 2 MB."""
+    """Cut a range of samples into blocks of about 2 MB, and yield the start and the stop of each."""
     size = max(1, _BLOCK_VALUES // n_channels)
     for first in range(start, stop, size):
         yield first, min(first + size, stop)

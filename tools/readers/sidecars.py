@@ -1,4 +1,4 @@
-"""What the files beside a BIDS recording say about it: `_eeg.json`, `_channels.tsv` and `_events.tsv`."""
+"""Reads the sidecars that describe a BIDS recording: `_eeg.json`, `_channels.tsv` and `_events.tsv`."""
 
 import json
 import logging
@@ -20,16 +20,19 @@ from .recording import Recording
 
 log = logging.getLogger(__name__)
 
-_EDGES = re.compile(r"high[\s_-]?pass|low[\s_-]?cut", re.I), re.compile(r"low[\s_-]?pass|high[\s_-]?cut|alias", re.I)
+_HIGHPASS_AND_LOWPASS_NAMES = (
+    re.compile(r"high[\s_-]?pass|low[\s_-]?cut", re.I),
+    re.compile(r"low[\s_-]?pass|high[\s_-]?cut|alias", re.I),
+)
 
 
 def entities(file: Path) -> dict[str, str]:
-    """The pairs in a name: `sub-01_task-rest_eeg.edf` has a sub and a task."""
+    """Return the key-value pairs in a BIDS file's name. `sub-01_task-rest_eeg.edf` has a `sub` and a `task`."""
     return {key: value for key, _, value in (part.partition("-") for part in file.name.lower().split("_")) if value}
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """A sidecar's object; empty if it holds anything else."""
+    """Return a sidecar's JSON object, or an empty one if the file holds another kind of value."""
     try:
         values = json.loads(read_text(path))
     except (OSError, ValueError, RecursionError) as error:
@@ -38,7 +41,13 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
-    """A recording with what its sidecars add, if it is named as in BIDS."""
+    """Return the recording with what its sidecars add. One that is not named as in BIDS is returned as it is.
+
+    Args:
+        recording: The recording as its reader opened it.
+        flags: The user's flags.
+        folder: The layout.toml beside the file.
+    """
     file, header = recording.path, recording.header
     if not file or not re.fullmatch(r"sub-.+_eeg\..+", file.name, re.I):
         return recording
@@ -62,7 +71,10 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
 
 
 def _sidecars(file: Path, ending: str) -> list[Path]:
-    """Nearest first: BIDS lets a recording inherit from the folders above, up to that which holds the subject's."""
+    """Return the sidecars with this ending that apply to a recording, the nearest first.
+
+    BIDS lets a recording inherit from the folders above it, up to the one that holds the subject's folder.
+    """
     own, folders = entities(file), list(file.absolute().parents[:4])
     names = [folder.name.lower() for folder in folders]
     depth = names.index(f"sub-{own['sub']}") + 2 if f"sub-{own['sub']}" in names else 1
@@ -82,23 +94,30 @@ def _number(value: object) -> float | None:
 
 
 def _passband(highpass: float | None, lowpass: float | None) -> Passband:
-    """Many data sets take "low cut-off" for the low-pass. No EEG is high-passed at 20 Hz, or low-passed at 2."""
+    """Return the passband, with its edges swapped if they were clearly written the wrong way round.
+
+    Many data sets take "low cut-off" to mean the low-pass. No EEG is high-passed at 20 Hz, or low-passed at 2 Hz.
+    """
     if (highpass or 0) >= 20 or 0 < (lowpass or 0) <= 2:
         highpass, lowpass = lowpass, highpass
     return stated_passband(highpass, lowpass)
 
 
 def _filters(values: dict[str, Any]) -> Iterator[Passband]:
-    """BIDS leaves their form free. Those count whose name tells the kind, and that have one number called a cut-off."""
+    """Yield the passband of each filter in an `_eeg.json`.
+
+    BIDS leaves their form free. A filter counts if its name tells its kind, and it has exactly one cut-off frequency.
+    """
     for filters in (values.get("HardwareFilters"), values.get("SoftwareFilters")):
         for name, settings in filters.items() if isinstance(filters, dict) else ():
             pairs = settings.items() if isinstance(settings, dict) else [("cutoff", settings)]
             hertz = [hz for key, value in pairs if re.search("cut|freq", key, re.I) and (hz := _number(value))]
             if len(hertz) == 1:
-                yield _passband(*(hertz[0] if edge.search(name) else None for edge in _EDGES))
+                yield _passband(*(hertz[0] if edge.search(name) else None for edge in _HIGHPASS_AND_LOWPASS_NAMES))
 
 
 def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
+    """Return the header with what a `_channels.tsv` adds. If the user `relabelled` the channels, its types are unused."""
     by_name = {row.values.get("name", "").casefold(): row for row in spreadsheet.read_sheet(table, ("name",))}
     rows = [by_name.get(label.strip().casefold()) for label in header.labels]
 
@@ -111,7 +130,8 @@ def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
     types = either(tuple(kind.lower().replace("ref", "eeg") for kind in column("type")), header.types)
     edges = zip(column("low_cutoff"), column("high_cutoff"), types, strict=False)
     passband = typical_passband(_passband(_number(low), _number(high)) for low, high, kind in edges if kind == "eeg")
-    if (passband.lowpass or 0) >= 0.49 * (header.sfreq or 0):  # as is written where there was none
+    # Half the sampling rate is what is written where there was no low-pass.
+    if (passband.lowpass or 0) >= 0.49 * (header.sfreq or 0):
         passband = passband._replace(lowpass=None)
     return replace(
         header,
@@ -124,9 +144,10 @@ def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
 
 
 def _events(table: Path, recording: Recording) -> Iterator[tuple[float, float, str]]:
+    """Yield the onset and the duration in seconds, and the text, of each event in an `_events.tsv`."""
     try:
         rows = spreadsheet.read_sheet(table, ("onset",))
-    except InputError as error:  # Most models use no events.
+    except InputError as error:  # Most models use no events, so the recording is still of use.
         log.warning("The events are left out: %s", error)
         return
     for row in rows:

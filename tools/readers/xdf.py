@@ -1,4 +1,4 @@
-"""XDF, as LabRecorder writes it: one stream's samples, with the time stamps that were recorded."""
+"""Reads XDF, as LabRecorder writes it: one stream's samples, with the time stamps that were recorded."""
 
 import logging
 import warnings
@@ -23,26 +23,29 @@ from .recording import PlacedSamples, Recording, spans
 
 log = logging.getLogger(__name__)
 
-_CHOOSE = 'Choose one by its name or number with --stream, or with stream = "NAME" in a layout.toml in its folder.'
+_HOW_TO_CHOOSE = (
+    'Choose one by its name or number with --stream, or with stream = "NAME" in a layout.toml in its folder.'
+)
 
 
 def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
-    """One stream of an XDF file, which is loaded whole."""
-    with parsing(path, "an XDF file"), warnings.catch_warnings(action="ignore"), _quietly() as faults:
-        stream, markers = _load(path, None if folder.stream is None else str(folder.stream))
+    """Open one stream of an XDF file, which is loaded whole."""
+    with parsing(path, "an XDF file"), warnings.catch_warnings(action="ignore"), _captured_pyxdf_errors() as faults:
+        stream, marker_streams = _load(path, None if folder.stream is None else str(folder.stream))
         samples, stamps = stream["time_series"], stream["time_stamps"] - stream["time_stamps"][0]
         header = _header(path, stream["info"], samples.shape[1], flags)
-        points = [
+        events = [
             (float(stamp - stream["time_stamps"][0]), 0.0, marker_text(values[0]))
-            for each in markers
+            for each in marker_streams
             for values, stamp in zip(each["time_series"], each["time_stamps"], strict=True)
         ]
     if not np.isfinite(stamps).all():
         raise InputError(f"{path} has time stamps that are not numbers. Copy or export the recording again.")
-    unit = (stamp_unit(stamps, sfreq) if (sfreq := flags.sfreq or header.sfreq) else None) or 1.0
+    sfreq = flags.sfreq or header.sfreq
+    unit = (stamp_unit(stamps, sfreq) if sfreq else None) or 1.0  # in seconds
     stamps = stamps * unit
-    if unit == 1:  # else the amplifier's clock is not the markers'
-        header = replace(header, periods=periods_from(points), marks=marks_from(points))
+    if unit == 1:  # Otherwise the samples and the markers were stamped by different clocks.
+        header = replace(header, periods=periods_from(events), marks=marks_from(events))
     check_seconds(path, float(np.ptp(stamps)))
     if faults:
         log.warning("%s is damaged or was never closed. What could be read of it is used.", path)
@@ -55,7 +58,7 @@ def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
 
 
 def _load(path: Path, choice: str | None) -> tuple[Any, list[Any]]:
-    """The chosen stream, and the streams of markers."""
+    """Return the chosen stream, and the marker streams, as pyxdf loads them."""
     import pyxdf
 
     check_whole(path, path.stat().st_size)
@@ -82,10 +85,10 @@ def _load(path: Path, choice: str | None) -> tuple[Any, list[Any]]:
         return next(iter(filled.values())), [stream for key, stream in by_id.items() if key in markers]
     which = "of type EEG" if choice is None else f"called {choice!r}"
     if filled:
-        rivals = listing(_summary(stream) for stream in wanted if stream["stream_id"] in filled)
-        raise InputError(f"{path} holds several streams {which}: {rivals}. {_CHOOSE}")
+        candidates = listing(_summary(stream) for stream in wanted if stream["stream_id"] in filled)
+        raise InputError(f"{path} holds several streams {which}: {candidates}. {_HOW_TO_CHOOSE}")
     others = listing(_summary(stream) + (" (empty)" if stream in wanted else "") for stream in streams)
-    raise InputError(f"{path} holds no stream {which} with numeric samples. Its streams: {others}. {_CHOOSE}")
+    raise InputError(f"{path} holds no stream {which} with numeric samples. Its streams: {others}. {_HOW_TO_CHOOSE}")
 
 
 def _holds_markers(stream: dict[str, Any]) -> bool:
@@ -113,12 +116,12 @@ def _header(path: Path, info: Any, n_channels: int, flags: Layout) -> Header:
 
     sfreq, integers = float(_text(info, "nominal_srate")), _text(info, "channel_format").startswith("int")
     header = stream_header(path.name, n_channels, sfreq, integers, channels, texts)
-    # As in any file, numbers without a unit are arbitrary, and whoever labels every column has said which are EEG.
+    # As in any file, numbers without a unit are arbitrary. A user who labels every column has also said which are EEG.
     return replace(header, integers=False, clock=None, types=() if flags.channels else header.types)
 
 
 def _child(node: Any, tag: str) -> Any:
-    """pyxdf gives XML as dictionaries of lists, and an empty element as None."""
+    """Return an element's first child with this tag. pyxdf gives XML as dicts of lists, and an empty element as None."""
     return node[tag][0] if isinstance(node, dict) and node.get(tag) else None
 
 
@@ -127,8 +130,8 @@ def _text(node: Any, tag: str) -> str:
 
 
 @contextmanager
-def _quietly() -> Iterator[list[logging.LogRecord]]:
-    """Hold back pyxdf's log, which has tracebacks in it, and collect the errors."""
+def _captured_pyxdf_errors() -> Iterator[list[logging.LogRecord]]:
+    """Suppress pyxdf's log, which has tracebacks in it, and collect its errors in the list that is yielded."""
     faults: list[logging.LogRecord] = []
 
     def collect(record: logging.LogRecord) -> bool:

@@ -1,4 +1,4 @@
-"""Simulated people as files, marked as simulated in their headers."""
+"""Writes simulated people to files, whose headers say that they are simulated."""
 
 import csv
 from collections.abc import Callable, Iterator
@@ -12,21 +12,21 @@ from ...dsp.base.errors import InputError
 from ...dsp.channels.header import SIMULATED_MARK
 from ..readers.recording import Recording
 
-MAX_VALUES = 1 << 27  # Both writers take the signal whole; this is 1 GB of it.
+MAX_VALUES = 1 << 27  # Both writers hold the whole signal in memory, and this is 1 GB.
 MAX_COHORT = 10_000
 _PROFILES = ("control", "adhd")
 
 
 def write_recording(recording: Recording, path: Path, *, overwrite: bool = False) -> None:
-    """Write what `simulate` returned as .fif or .edf."""
+    """Write a recording that `simulate` returned, as FIF or EDF according to the suffix of `path`."""
     writer = {".fif": _write_fif, ".edf": _write_edf}.get(path.suffix)
     if writer is None:
         raise InputError(f"{path} is not in a format that is written. End its name in .fif or .edf.")
     if recording.n_samples * recording.header.n_channels > MAX_VALUES:
         longest = MAX_VALUES / recording.header.n_channels / recording.source.sfreq
         raise InputError(f"That is too much signal for one file. Give --seconds {int(longest)} or fewer, or stream it.")
-    with _writing(path):
-        _check_free(path, overwrite)
+    with _reporting_write_errors(path):
+        _check_not_existing(path, overwrite)
         microvolts = np.empty((recording.header.n_channels, recording.n_samples))
         for start, block in recording.blocks():
             microvolts[:, start : start + len(block)] = block.T
@@ -37,17 +37,30 @@ def write_recording(recording: Recording, path: Path, *, overwrite: bool = False
 def write_cohort(
     count: int, folder: Path, person: Callable[[str, int], Recording], *, seed: int = 0, overwrite: bool = False
 ) -> Path:
-    """Write `count` people, half of each profile, and return their manifest. `person` takes a profile and a seed.
+    """Write a simulated cohort as FIF files, with half of its people of each profile.
 
-    Cohorts of different seeds share nobody. Age and sex are drawn at random and have no bearing on the signal.
+    Cohorts with different seeds share nobody. Age and sex are drawn at random and have no bearing on the signal.
+
+    Args:
+        count: How many people to write.
+        folder: The folder for the files and their manifest.csv.
+        person: A function that simulates one person from a profile and a seed.
+        seed: The cohort's seed.
+        overwrite: Replace files that exist.
+
+    Returns:
+        The manifest's path.
+
+    Raises:
+        InputError: The count is out of range, or a file exists or cannot be written.
     """
     if not 2 <= count <= MAX_COHORT:
         raise InputError(f"A cohort of {count} cannot be simulated. Give --cohort from 2 to {MAX_COHORT}.")
     manifest = folder / "manifest.csv"
     paths = [folder / f"simulated-{seed}-{index + 1:03d}.fif" for index in range(count)]
-    with _writing(folder):
+    with _reporting_write_errors(folder):
         for path in (manifest, *paths):
-            _check_free(path, overwrite)
+            _check_not_existing(path, overwrite)
         rows: list[tuple[object, ...]] = [("path", "subject", "label", "age", "sex", "site")]
         for index, path in enumerate(paths):
             profile, own_seed = _PROFILES[index % 2], seed * MAX_COHORT + index
@@ -59,13 +72,13 @@ def write_cohort(
     return manifest
 
 
-def _check_free(path: Path, overwrite: bool) -> None:
+def _check_not_existing(path: Path, overwrite: bool) -> None:
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists already. Choose another --out, or add --overwrite.")
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def _reporting_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

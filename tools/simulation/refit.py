@@ -28,16 +28,41 @@ _SEGMENT_SECONDS = 2
 _MIN_SECONDS = 30
 _MIN_SFREQ = 128
 _KEPT_SHARE = 0.75
-_EDGES = (0.25, *np.arange(0.75, 14), 15.75, 17.75, 19.75, 22.25, 24.75, 27.75, 30.75, 34.75, 38.75, 42, 47, 55, 63)
-# Mains, and the weaker interference lines in the cohort, with the half-width left out around each.
-_LINES = {16: 0.5, 32: 0.5, 40: 0.5, 43: 0.5, 50: 2.0, 56: 0.5, 60: 1.0}
+_BAND_EDGES = (
+    0.25,
+    *np.arange(0.75, 14),
+    15.75,
+    17.75,
+    19.75,
+    22.25,
+    24.75,
+    27.75,
+    30.75,
+    34.75,
+    38.75,
+    42,
+    47,
+    55,
+    63,
+)
+# The frequencies of mains and of the cohort's weaker interference lines, each with the half-width in Hz that is left
+# out around it.
+_INTERFERENCE_LINES = {16: 0.5, 32: 0.5, 40: 0.5, 43: 0.5, 50: 2.0, 56: 0.5, 60: 1.0}
 _FREQUENCIES = np.arange(64 * _SEGMENT_SECONDS) / _SEGMENT_SECONDS
-_OFF_LINE = np.all([abs(_FREQUENCIES - line) > width for line, width in _LINES.items()], axis=0)
-_BANDS = [np.flatnonzero(_OFF_LINE & (np.digitize(_FREQUENCIES, edges) == 1)) for edges in itertools.pairwise(_EDGES)]
+_CLEAR_OF_INTERFERENCE = np.all(
+    [abs(_FREQUENCIES - line) > width for line, width in _INTERFERENCE_LINES.items()], axis=0
+)
+_BANDS = [
+    np.flatnonzero(_CLEAR_OF_INTERFERENCE & (np.digitize(_FREQUENCIES, edges) == 1))
+    for edges in itertools.pairwise(_BAND_EDGES)
+]
 
 
 def fit(manifest: Path, credit: str = CREDIT) -> SpectralModel:
-    """One profile for each label: the log-Euclidean mean of its recordings' cross-spectra, which no outlier rules."""
+    """Fit a profile for each label in a manifest.
+
+    A profile is the log-Euclidean mean of its recordings' cross-spectra, so that no outlier dominates it.
+    """
     with parsing(manifest, "a CSV of path and label"), manifest.open(encoding="utf-8-sig", newline="") as file:
         rows = [(manifest.parent / row["path"], row["label"]) for row in csv.DictReader(file)]
     if not rows:
@@ -52,7 +77,10 @@ def fit(manifest: Path, credit: str = CREDIT) -> SpectralModel:
 
 
 def log_cross_spectrum(recording: Recording) -> Complexes:
-    """One person's gain-normalised log cross-spectrum (bands, 19, 19), from the quietest three quarters of the time."""
+    """Return one person's gain-normalised log cross-spectrum, as (bands, 19, 19).
+
+    It is taken from the three quarters of the recording that have the least artefact.
+    """
     source = recording.source
     if missing := [name for name in CHANNELS if name not in source.labels]:
         raise InputError(f"{source.name} lacks {listing(missing)}. Leave it out of the manifest.")
@@ -66,9 +94,10 @@ def log_cross_spectrum(recording: Recording) -> Complexes:
     tapered = (segments - segments.mean(axis=-1, keepdims=True)) * signal.get_window("hann", size)
     spectra = np.fft.rfft(tapered)[..., : len(_FREQUENCIES)]  # (segments, channels, frequencies)
 
-    # Blinks and movement show below 8 Hz and muscle above 20 Hz; a segment is as loud as its worst channel in either.
+    # Blinks and movement show below 8 Hz, and muscle above 20 Hz. Segments are ranked by their worst channel in either
+    # range.
     power = abs(spectra) ** 2
-    ranges = [_OFF_LINE & (np.digitize(_FREQUENCIES, edges) == 1) for edges in ((1, 8), (20, 45))]
+    ranges = [_CLEAR_OF_INTERFERENCE & (np.digitize(_FREQUENCIES, edges) == 1) for edges in ((1, 8), (20, 45))]
     levels = np.concatenate([power[..., bins].sum(axis=-1) for bins in ranges], axis=1)
     typical = np.median(levels, axis=0)
     if not (typical > 0).all():
@@ -77,7 +106,7 @@ def log_cross_spectrum(recording: Recording) -> Complexes:
 
     by_frequency = np.ascontiguousarray(quiet.T)
     cross = by_frequency @ by_frequency.conj().mT
-    variances = np.einsum("fii->i", cross[_OFF_LINE & (_FREQUENCIES >= 1)]).real / _SEGMENT_SECONDS
+    variances = np.einsum("fii->i", cross[_CLEAR_OF_INTERFERENCE & (_FREQUENCIES >= 1)]).real / _SEGMENT_SECONDS
     return matrix_log(np.array([cross[band].mean(axis=0) for band in _BANDS]) / np.median(variances))
 
 

@@ -22,13 +22,13 @@ _HOP_SECONDS = 2.0  # Frames are twice as long, and overlap by half.
 _MODELLED_HZ = 64.0
 _TYPICAL_MICROVOLTS = 18.0
 _SENSOR_NOISE = 0.02  # µV per root hertz, on every channel
-_OWN_SHARE = 0.25  # A derived channel's own activity, as a share of a typical channel's amplitude.
+_INDEPENDENT_SHARE = 0.25  # A derived channel's own activity, as a share of a typical channel's amplitude.
 _BLINKS_PER_SECOND = 0.15
 _BURSTS_PER_SECOND = 0.03
 MAX_CHANNELS = 256
 _TEN_TEN = re.compile(r"(Fp|AF|FC|FT|CP|TP|PO|F|C|T|P|O|I)(z|10|[1-9])")
 _MIXING_REACH = 0.35  # in head radii, about half the distance between neighbours of the 10-20 system
-_LOWEST = -0.2  # the height of a dense cap's rim, in head radii above the plane of nasion and inion
+_RIM_HEIGHT = -0.2  # the height of a dense cap's rim, in head radii above the plane of nasion and inion
 
 
 def simulate(
@@ -41,10 +41,19 @@ def simulate(
     mains: int = 50,
     artefacts: bool = True,
 ) -> Recording:
-    """One simulated person, in microvolts. The seed decides who; nothing is generated before the chunks are read.
+    """Simulate one person's EEG, in microvolts. No samples are generated until the recording's chunks are read.
 
-    `channels` holds 10-10 labels or a count up to 256; by default the 19 of the 10-20 system. Without `artefacts`
-    there are no blinks, muscle bursts or mains hum, and the brain signal is the same.
+    Args:
+        seconds: The length of the recording.
+        profile: The group whose average spectrum is used, "control" or "adhd".
+        seed: The random seed. Each seed is another person.
+        sfreq: The sampling rate in Hz, from 100 to 2048.
+        channels: 10-10 labels, or a count up to 256. By default they are the 19 of the 10-20 system.
+        mains: The mains frequency in Hz, 50 or 60.
+        artefacts: Whether to add blinks, muscle bursts and mains hum. The brain signal is the same either way.
+
+    Raises:
+        InputError: An argument is out of range, or names an unknown profile or electrode.
     """
     model = shipped()
     if profile not in model.profiles:
@@ -69,13 +78,20 @@ def simulate(
         mains=mains,
         simulated=True,
     )
-    sitting = _Sitting(model, profile, seed, cap, sfreq, mains, artefacts, round(seconds * sfreq))
-    return Recording(header, Layout(), sitting.n_samples, sitting.blocks)
+    signal = _SimulatedSignal(model, profile, seed, cap, sfreq, mains, artefacts, round(seconds * sfreq))
+    return Recording(header, Layout(), signal.n_samples, signal.blocks)
 
 
 @dataclass(frozen=True)
 class SimulatedMontage:
-    """`mixing` is (channels, modelled channels). A modelled channel is passed on as it is; the rest are `derived`."""
+    """The electrodes of a simulated cap, and how their signals are mixed from the spectral model's channels.
+
+    Args:
+        labels: The electrodes' labels.
+        positions: Their positions, as (channels, 3) in head radii.
+        mixing: The weights, as (channels, modelled channels). A modelled channel is passed on as it is.
+        derived: The indices of the channels that the model lacks, which are mixed from their neighbours.
+    """
 
     labels: tuple[str, ...]
     positions: Floats
@@ -83,12 +99,19 @@ class SimulatedMontage:
     derived: tuple[int, ...]
 
     def spread(self, electrode: str, reach: float) -> Floats:
-        """How strongly each channel sees a source under an electrode: 1 there, fading over `reach` head radii."""
+        """Return each channel's gain, as (channels,), for a source under an electrode.
+
+        Args:
+            electrode: The label of the electrode, where the gain is 1.
+            reach: The standard deviation of the Gaussian by which the gain falls with distance, in head radii.
+        """
         return _nearness(self.positions, np.array([POSITIONS[electrode]]), reach)[:, 0]
 
 
 @dataclass(frozen=True)
-class _Sitting:
+class _SimulatedSignal:
+    """The arguments of one simulated recording, from which `blocks` generates the same samples at each call."""
+
     model: SpectralModel
     profile: str
     seed: int
@@ -99,40 +122,43 @@ class _Sitting:
     n_samples: int
 
     def blocks(self) -> Iterator[PlacedSamples]:
-        """Overlap-add of independent frames under a sine window, whose squares sum to 1: the variance stays level."""
-        # A generator for each part, so that the rate, the cap and the artefacts leave the person as they are.
+        """Yield the signal, made by overlap-add of independent frames.
+
+        The frames are under a sine window, whose squares sum to 1, so the variance stays constant.
+        """
+        # Each part has its own random generator, so that the rate, the cap and the artefacts do not change the person.
         entropy = [self.seed, *self.profile.encode()]
-        person, brain, fast, sensors, events = np.random.default_rng(entropy).spawn(5)
+        person_rng, modelled_rng, extended_rng, sensor_rng, artefact_rng = np.random.default_rng(entropy).spawn(5)
         hop = round(_HOP_SECONDS * self.sfreq)
         frequencies = np.linspace(0, self.sfreq / 2, hop + 1, dtype=np.float64)
         n_modelled = round(2 * _HOP_SECONDS * _MODELLED_HZ)
-        roots = _person(self.model, self.profile, frequencies[:n_modelled], person)
+        roots = _spectral_roots(self.model, self.profile, frequencies[:n_modelled], person_rng)
         roots[0] = 0
         fading = (_MODELLED_HZ / frequencies[len(roots) :, None]) ** 0.5  # Beyond the model, power falls as 1/f.
         typical = np.median(np.linalg.norm(roots, axis=2), axis=1, keepdims=True)
-        own = _OWN_SHARE * np.concatenate([typical, typical[-1] * fading])
-        hum = person.uniform(2, 6) * np.exp(person.normal(0, 0.3, len(self.model.channels))) @ self.cap.mixing.T
+        independent = _INDEPENDENT_SHARE * np.concatenate([typical, typical[-1] * fading])
+        hum = person_rng.uniform(2, 6) * np.exp(person_rng.normal(0, 0.3, len(self.model.channels))) @ self.cap.mixing.T
         window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))[:, None]
         count, n_sources = self.cap.mixing.shape
 
-        carry = np.zeros((hop, count))
+        overlap = np.zeros((hop, count))
         for start in range(-hop, self.n_samples, hop):
-            slow = np.einsum("fij,fj->fi", roots, _noise(brain, n_modelled, n_sources)[: len(roots)])
-            high = fading * (_noise(fast, len(fading), n_sources) @ roots[-1].T)
-            spectrum = np.asarray(np.concatenate([slow, high]) @ self.cap.mixing.T, dtype=np.complex128)
-            spectrum[:, self.cap.derived] += own * _noise(sensors, len(own), len(self.cap.derived))
-            spectrum += _SENSOR_NOISE * _noise(sensors, len(spectrum), count)
+            modelled = np.einsum("fij,fj->fi", roots, _noise(modelled_rng, n_modelled, n_sources)[: len(roots)])
+            extended = fading * (_noise(extended_rng, len(fading), n_sources) @ roots[-1].T)
+            spectrum = np.asarray(np.concatenate([modelled, extended]) @ self.cap.mixing.T, dtype=np.complex128)
+            spectrum[:, self.cap.derived] += independent * _noise(sensor_rng, len(independent), len(self.cap.derived))
+            spectrum += _SENSOR_NOISE * _noise(sensor_rng, len(spectrum), count)
             frame = np.fft.irfft(spectrum, axis=0) * (window * math.sqrt(hop * self.sfreq))
             if self.artefacts:
-                self._add_events(frame, events)
-            block, carry = carry + frame[:hop], frame[hop:]
+                self._add_artefacts(frame, artefact_rng)
+            block, overlap = overlap + frame[:hop], frame[hop:]
             if self.artefacts and self.mains < self.sfreq / 2:
                 block += np.outer(np.sin(2 * np.pi * self.mains * (start + np.arange(hop)) / self.sfreq), hum)
             if start >= 0:
                 yield start, block[: self.n_samples - start]
 
-    def _add_events(self, frame: Floats, rng: np.random.Generator) -> None:
-        """Blinks and muscle bursts that begin in the frame's first half, and so end within it."""
+    def _add_artefacts(self, frame: Floats, rng: np.random.Generator) -> None:
+        """Add blinks and muscle bursts to a frame. They begin in its first half, and so end within it."""
         time = np.arange(len(frame)) / self.sfreq
 
         def envelope(duration: float) -> Floats:
@@ -150,20 +176,21 @@ class _Sitting:
             frame += np.outer(burst, self.cap.spread(str(rng.choice(["T7", "T8", "F7", "F8"])), 0.4))
 
 
-def _person(model: SpectralModel, profile: str, frequencies: Floats, rng: np.random.Generator) -> Complexes:
-    """Square roots of one person's cross-spectral density, (frequencies, channels, channels), in µV per root hertz.
+def _spectral_roots(model: SpectralModel, profile: str, frequencies: Floats, rng: np.random.Generator) -> Complexes:
+    """Return the square roots of one person's cross-spectral density.
 
-    People differ in gain, in spectral slope, in the pace of their rhythms, in an alpha peak, and in spatial pattern.
+    They are (frequencies, channels, channels), in µV per root hertz. People differ in gain, in spectral slope, in the
+    frequency of their rhythms, in an alpha peak, and in spatial pattern.
     """
     count = len(model.channels)
     knots = np.log(model.frequencies)
-    places = np.log(np.clip(frequencies * np.exp(rng.normal(0, 0.04)), *model.frequencies[[0, -1]]))
-    weights = np.column_stack([np.interp(places, knots, row) for row in np.eye(len(knots))])
+    log_frequencies = np.log(np.clip(frequencies * np.exp(rng.normal(0, 0.04)), *model.frequencies[[0, -1]]))
+    weights = np.column_stack([np.interp(log_frequencies, knots, row) for row in np.eye(len(knots))])
     logs: Complexes = np.einsum("fk,kij->fij", weights, model.profiles[profile])
 
     pattern = rng.normal(0, 0.025, (count, count))
     logs += pattern + pattern.T + np.diag(rng.normal(0, 0.1, count))
-    slope = rng.normal(0, 0.06) * (places - np.log(8))
+    slope = rng.normal(0, 0.06) * (log_frequencies - np.log(8))
     alpha = rng.normal(0, 0.15) * np.exp(-0.5 * (frequencies - rng.normal(9.5, 0.6)) ** 2)
     gains = _TYPICAL_MICROVOLTS * np.exp(rng.normal(0, 0.15) + (slope + alpha) / 2)
     roots: Complexes = matrix_exp(logs / 2) * gains[:, None, None]
@@ -171,14 +198,17 @@ def _person(model: SpectralModel, profile: str, frequencies: Floats, rng: np.ran
 
 
 def _noise(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
-    """Circular complex Gaussian noise of unit variance."""
+    """Return circular complex Gaussian noise of unit variance."""
     return rng.normal(0, math.sqrt(0.5), (rows, 2 * columns)).view(np.complex128)
 
 
 def montage(channels: Sequence[str] | int | None, modelled: tuple[str, ...]) -> SimulatedMontage:
-    """A cap of the named electrodes, or of so many: the modelled ones first, then 10-10 labels, then E-numbers."""
+    """Return a cap with the named electrodes, or with that many.
+
+    A count is filled first with the `modelled` channels, then with other 10-10 labels, and then with E-numbers.
+    """
     wanted = modelled if channels is None else channels
-    cap = _counted(wanted, modelled) if isinstance(wanted, int) else _named(wanted)
+    cap = _cap_from_count(wanted, modelled) if isinstance(wanted, int) else _cap_from_labels(wanted)
     positions = np.array(list(cap.values()))
     mixing = _nearness(positions, np.array([POSITIONS[name] for name in modelled]), _MIXING_REACH)
     for row, label in zip(mixing, cap, strict=True):
@@ -188,7 +218,7 @@ def montage(channels: Sequence[str] | int | None, modelled: tuple[str, ...]) -> 
     return SimulatedMontage(tuple(cap), positions, mixing / mixing.sum(axis=1, keepdims=True), derived)
 
 
-def _named(channels: Sequence[str]) -> dict[str, Floats]:
+def _cap_from_labels(channels: Sequence[str]) -> dict[str, Floats]:
     labels = [canonical(label) for label in channels]
     if unknown := [f"'{label}'" for label in labels if label not in POSITIONS]:
         raise InputError(f"No position is known for {listing(unknown)}. Use 10-10 labels such as Fp1,Cz, or a count.")
@@ -197,7 +227,7 @@ def _named(channels: Sequence[str]) -> dict[str, Floats]:
     return {label: np.array(POSITIONS[label]) for label in labels}
 
 
-def _counted(count: int, modelled: tuple[str, ...]) -> dict[str, Floats]:
+def _cap_from_count(count: int, modelled: tuple[str, ...]) -> dict[str, Floats]:
     if not 1 <= count <= MAX_CHANNELS:
         raise InputError(f"{count} channels cannot be simulated. Ask for 1 to {MAX_CHANNELS}.")
     cap = {label: np.array(POSITIONS[label]) for label in modelled[:count]}
@@ -207,7 +237,7 @@ def _counted(count: int, modelled: tuple[str, ...]) -> dict[str, Floats]:
         label = list(spare)[_furthest(np.array(list(spare.values())), cap)]
         cap[label] = spare.pop(label)
     steps = np.arange(4 * MAX_CHANNELS)
-    heights = np.linspace(1, _LOWEST, len(steps))
+    heights = np.linspace(1, _RIM_HEIGHT, len(steps))
     around = np.sqrt(1 - heights**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * steps)  # a Fibonacci lattice
     lattice = np.column_stack([around.real, around.imag, heights])
     while len(cap) < count:
@@ -216,10 +246,11 @@ def _counted(count: int, modelled: tuple[str, ...]) -> dict[str, Floats]:
 
 
 def _furthest(candidates: Floats, cap: dict[str, Floats]) -> int:
-    """The candidate in the cap's largest hole, so that any count covers the head evenly."""
+    """Return the index of the candidate furthest from the cap's electrodes, so that any count covers the head evenly."""
     return int((candidates @ np.array(list(cap.values())).T).max(axis=1).round(9).argmin())
 
 
 def _nearness(points: Floats, centres: Floats, reach: float) -> Floats:
+    """Return Gaussian weights of the distances, as (points, centres). `reach` is the standard deviation."""
     squared: Floats = ((points[:, None] - centres) ** 2).sum(axis=-1)
     return np.exp(-squared / (2 * reach**2))

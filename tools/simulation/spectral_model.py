@@ -13,14 +13,19 @@ from ...dsp.base.arrays import Floats
 Complexes = NDArray[np.complex128]
 
 MODEL_FILE = Path(__file__).with_name("spectral_model.json")
-_STEP = 0.002  # The file holds whole multiples of this; half a step in a logarithm is 0.1% in power.
+_STEP = 0.002  # The file holds whole multiples of this. Half a step in the logarithm is 0.1% in power.
 
 
 @dataclass(frozen=True)
 class SpectralModel:
-    """For each profile, matrix logarithms of cross-spectral density: (frequencies, channels, channels), Hermitian.
+    """The average cross-spectra of groups of people. The gain is normalised: a typical channel's variance is about 1.
 
-    The gain is normalised: a typical channel has a variance of about 1.
+    Args:
+        channels: The electrodes' labels.
+        frequencies: The centre of each band in Hz, as (frequencies,).
+        profiles: For each group, the matrix logarithms of its cross-spectral density. They are Hermitian, and of shape
+            (frequencies, channels, channels).
+        credit: Whose data the model was fitted on.
     """
 
     channels: tuple[str, ...]
@@ -29,7 +34,11 @@ class SpectralModel:
     credit: str
 
     def to_json(self) -> str:
-        """Each Hermitian matrix is stored as its real plus its imaginary part, which symmetry tells apart again."""
+        """Return the model as JSON.
+
+        Each Hermitian matrix is stored as the sum of its real and imaginary parts. The first is symmetric and the
+        second antisymmetric, so `from_json` can separate them.
+        """
         profiles = {name: np.rint((m.real + m.imag) / _STEP).astype(int).tolist() for name, m in self.profiles.items()}
         content = {
             "credit": self.credit,
@@ -42,6 +51,7 @@ class SpectralModel:
 
     @classmethod
     def from_json(cls, text: str) -> "SpectralModel":
+        """Read a model that `to_json` wrote."""
         content = json.loads(text)
         packed = {name: np.array(values) * content["step"] for name, values in content["profiles"].items()}
         profiles = {name: (m + m.mT) / 2 + 1j * (m - m.mT) / 2 for name, m in packed.items()}
@@ -50,18 +60,18 @@ class SpectralModel:
 
 @cache
 def shipped() -> SpectralModel:
-    """The model that comes with eegscreen."""
+    """Return the spectral model that comes with eegscreen."""
     return SpectralModel.from_json(MODEL_FILE.read_text(encoding="utf-8"))
 
 
 def matrix_log(matrices: Complexes) -> Complexes:
-    """The logarithms of positive definite Hermitian matrices (..., n, n)."""
+    """Return the logarithms of positive definite Hermitian matrices of shape (..., n, n)."""
     values, vectors = np.linalg.eigh(matrices)
     return _compose(np.log(np.maximum(values, 1e-9 * values[..., -1:])), vectors)
 
 
 def matrix_exp(matrices: Complexes) -> Complexes:
-    """The exponentials of Hermitian matrices (..., n, n)."""
+    """Return the exponentials of Hermitian matrices of shape (..., n, n)."""
     values, vectors = np.linalg.eigh(matrices)
     return _compose(np.exp(values), vectors)
 

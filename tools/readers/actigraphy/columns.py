@@ -1,4 +1,4 @@
-"""Where the rows of a table of movement start, and which of its columns hold the time and the movement."""
+"""Finds where the rows of a table of movement start, and which of its columns hold the time and the movement."""
 
 import re
 from contextlib import closing
@@ -14,30 +14,38 @@ from ..text import cells
 from ..text.scan import Row, Table, header_names, top_of
 from .dates import parts
 
-_LINES = 10
+_BANNER_LINES = 10
 _AXES_2_AND_3 = 0b1100  # Mode's bits stand for steps, heart rate, axis 2, axis 3, lux and incline. Axes come first.
-_EEG = re.compile(r"(?<![a-z])(e[ex]g|(fp[12z]|af[3478]|tp9|tp10|[fcp][z34]|o[12z])(?![a-z\d]))", re.I)
+_EEG_COLUMN_NAME = re.compile(r"(?<![a-z])(e[ex]g|(fp[12z]|af[3478]|tp9|tp10|[fcp][z34]|o[12z])(?![a-z\d]))", re.I)
 
 
 @dataclass(frozen=True)
 class Banner:
-    """What the lines above the rows of ActiGraph's CSV export say."""
+    """What the lines above the rows of ActiGraph's CSV export state.
 
-    end: int  # its last line
+    Args:
+        end: The number of the banner's last line.
+        clock: The time of day of the first row, in seconds since midnight.
+        sfreq: The rate of the rows in Hz.
+        date_order: "dmy" or "mdy", from the banner's date format.
+        labels: The labels of the first columns, for a table with no header row.
+    """
+
+    end: int
     clock: float | None
     sfreq: float | None
     date_order: str | None
-    labels: tuple[str, ...]  # of the first columns, where no header row names them
+    labels: tuple[str, ...]
 
 
 def find_banner(path: Path) -> Banner | None:
-    """A file's ActiGraph banner, if it has one."""
+    """Return a file's ActiGraph banner, or None if it has none."""
     with closing(lines_of(path)) as source:
-        lines = [" ".join(re.sub(r'[,;|"]', " ", line[:400]).split()) for line in islice(source, 4 * _LINES)]
+        lines = [" ".join(re.sub(r'[,;|"]', " ", line[:400]).split()) for line in islice(source, 4 * _BANNER_LINES)]
     first = next((i for i, line in enumerate(lines) if "file created by actigraph" in line.lower()), None)
     if first is None:
         return None
-    end = next((i + 1 for i in range(first + 1, len(lines)) if re.fullmatch("-{5,}", lines[i])), first + _LINES)
+    end = next((i + 1 for i in range(first + 1, len(lines)) if re.fullmatch("-{5,}", lines[i])), first + _BANNER_LINES)
     text = "\n".join(lines[first:end]).lower()
     start = re.search(r"start time:? (.*)", text)
     epoch = re.search(r"epoch (?:period|length)[^\d\n]*(\d\d?):(\d\d):(\d\d)", text)
@@ -47,6 +55,7 @@ def find_banner(path: Path) -> Banner | None:
     seconds = epoch and int(epoch[1]) * 3600 + int(epoch[2]) * 60 + int(epoch[3])
     sfreq: float | None = None
     labels: tuple[str, ...] = ()
+    # An epoch of some length means counts. An epoch of 00:00:00 means raw acceleration.
     if seconds:
         sfreq = 1 / seconds
         labels = ("axis1", "axis2", "axis3") if mode and int(mode[1]) & _AXES_2_AND_3 == _AXES_2_AND_3 else ("axis1",)
@@ -58,16 +67,34 @@ def find_banner(path: Path) -> Banner | None:
 
 @dataclass(frozen=True)
 class ActivityColumns:
-    """Which columns of a table hold the movement and the time."""
+    """Which columns of a table hold the movement and the time.
+
+    Args:
+        movement: The indices of the columns of movement.
+        labels: Their standard labels, such as "activity", or "x", "y" and "z".
+        time: The index of a column of time stamps, or those of a date and a time. It is empty if only a banner gives
+            the time.
+        dated: Whether those columns include a date.
+    """
 
     movement: tuple[int, ...]
     labels: tuple[str, ...]
-    time: tuple[int, ...]  # a time stamp, or a date and a time, or nothing under a banner
+    time: tuple[int, ...]
     dated: bool
 
 
 def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layout) -> tuple[Table, ActivityColumns]:
-    """The table in a file, and what its columns are."""
+    """Find the table in a file, and its columns of movement and time.
+
+    Args:
+        path: The file.
+        banner: Its ActiGraph banner, if it has one.
+        flags: The user's flags, whose `channels` override the columns' names.
+        folder: The layout.toml beside the file, whose `channels` apply only if the names do not show the movement.
+
+    Raises:
+        InputError: The table holds EEG, or has no rows, no time of day, or no recognisable movement.
+    """
     encoding, separator, lines, rows = top_of(path, banner.end if banner else 0)
     filled = [row for row in rows if not cells.is_comment(row[1])]
     stamps = _stamp_columns(filled[len(filled) // 2 :][:20])
@@ -77,7 +104,9 @@ def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layou
     width = max((len(row) for _, row in head), default=1)
     names = header_names(above, width) if above else []
     preamble = "".join(line for n, line in lines if n < first)
-    if not flags.channels and (sum(bool(_EEG.search(name)) for name in names) > 1 or "%openbci" in preamble.lower()):
+    if not flags.channels and (
+        sum(bool(_EEG_COLUMN_NAME.search(name)) for name in names) > 1 or "%openbci" in preamble.lower()
+    ):
         raise InputError(
             f"{path} is a table of EEG, not of movement. Give an actigraph's export, "
             "or name this table's movement columns with --channels."
@@ -85,7 +114,7 @@ def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layou
     if not head or width == len(stamps) >= len(names):
         raise InputError(f"{path} holds no rows of movement. Export the actigraph's counts as CSV, with their times.")
     table = Table(path, encoding, separator, preamble, tuple(names or [""] * width), tuple(head))
-    time, dated = _time(table, stamps)
+    time, dated = _time_columns(table, stamps)
     if not time and not (banner and banner.clock is not None):
         raise InputError(
             f"{path} gives no time of day, so day cannot be told from night. Export the actigraph's counts "
@@ -97,7 +126,7 @@ def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layou
         found = list(zip(others, banner.labels, strict=False))
     chosen = choose_movement(found)
     if given := flags.channels or (None if chosen else folder.channels):
-        chosen = _given(table, others, given)
+        chosen = _movement_from_labels(table, others, given)
     if not chosen:
         shown = f" ({listing((table.names[i] for i in others), most=8)})" if names else ""
         raise InputError(
@@ -108,12 +137,14 @@ def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layou
 
 
 def _stamp_columns(rows: list[Row]) -> list[int]:
-    """The columns that hold a date or a time in at least half of these rows."""
+    """Return the columns that hold a date or a time in at least half of these rows."""
     found = [i for _, row in rows for i, cell in enumerate(row[:64]) if parts(cell)]
     return [i for i in sorted(set(found)) if found.count(i) >= len(rows) / 2]
 
 
 def _from_first_sample(rows: list[Row], stamps: list[int]) -> list[Row]:
+    """Return the rows from the first sample on. `stamps` are the columns that hold a date or a time."""
+
     def is_sample(row: list[str]) -> bool:
         if stamps and all(i < len(row) and parts(row[i]) for i in stamps):
             return not row[0].endswith(":")
@@ -127,12 +158,12 @@ def _from_first_sample(rows: list[Row], stamps: list[int]) -> list[Row]:
     if header > start:
         start = next((i for i in range(header, len(rows)) if is_sample(rows[i][1])), len(rows))
     while 0 < header < start and any(cells.is_number(cell) for cell in rows[start - 1][1]):
-        start -= 1  # a damaged row, to be refused with its line
+        start -= 1  # Include a damaged row, so that it is refused with its line.
     return rows[start:]
 
 
-def _time(table: Table, stamps: list[int]) -> tuple[tuple[int, ...], bool]:
-    """The columns to take the time from, and whether they give a date."""
+def _time_columns(table: Table, stamps: list[int]) -> tuple[tuple[int, ...], bool]:
+    """Return the columns to take the time from, and whether they give a date. A column named "local" is preferred."""
     full, dates, clocks = [], [], []
     for i in sorted(stamps, key=lambda i: i >= len(table.names) or "local" not in table.names[i].lower()):
         seen = [found for cell in table.column(i) if (found := parts(cell))]
@@ -149,7 +180,8 @@ def _time(table: Table, stamps: list[int]) -> tuple[tuple[int, ...], bool]:
     return tuple(time), bool(full or dates)
 
 
-def _given(table: Table, others: list[int], given: tuple[str, ...]) -> dict[str, int]:
+def _movement_from_labels(table: Table, others: list[int], given: tuple[str, ...]) -> dict[str, int]:
+    """Return the column of each movement label that the user has `given`. `others` are the columns beside the time."""
     if len(given) not in (len(others), len(table.names)):
         raise InputError(
             f"{table.path} has {len(others)} columns beside the time, but {len(given)} labels were given. "

@@ -1,4 +1,4 @@
-"""Movement from an actigraph, as a table of counts or of raw acceleration."""
+"""Reads movement from an actigraph, as a table of counts or of raw acceleration."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -22,7 +22,15 @@ _KIND = "a table of movement"
 
 
 def read(path: Path, flags: Layout) -> Recording:
-    """Opening reads the file through once, to count its rows, check every cell and find the gaps."""
+    """Open a table of movement. It is read through once, to count its rows, check every cell and find the gaps.
+
+    Args:
+        path: The file.
+        flags: The user's flags.
+
+    Raises:
+        InputError: The file is not such a table, or has a faulty count, date or time.
+    """
     with parsing(path, _KIND):
         check_file(path, (".csv", ".tsv", ".txt", ".dat"), _KIND, "Export the actigraph's recording as CSV.")
         folder, banner = layout_beside(path), find_banner(path)
@@ -44,10 +52,11 @@ def read(path: Path, flags: Layout) -> Recording:
         raise InputError(
             f"{path} has no dates and starts at 0:00, so its times may not be the time of day. Add a column of dates."
         )
+    sfreq = _rate(path, timeline.finish(), banner, flags, folder)
     header = Header(
         name=path.name,
         n_channels=count,
-        sfreq=(sfreq := _rate(path, timeline.finish(), banner, flags, folder)),
+        sfreq=sfreq,
         labels=columns.labels,
         simulated=SIMULATED_MARK in table.preamble,
         modality=ACTIGRAPHY,
@@ -60,7 +69,7 @@ def read(path: Path, flags: Layout) -> Recording:
 
 
 def holds_movement(path: Path, flags: Layout) -> bool:
-    """Whether the top of a file has times of day and columns of movement, whatever may be wrong further on."""
+    """Return whether the top of a file has times of day and columns of movement, whatever may be wrong further on."""
     try:
         with parsing(path, _KIND):
             find_columns(path, find_banner(path), flags, layout_beside(path))
@@ -70,16 +79,17 @@ def holds_movement(path: Path, flags: Layout) -> bool:
 
 
 def _check_counts(table: Table, columns: ActivityColumns, block: Floats, first: int) -> None:
-    if columns.labels != RAW:
-        for i, column in np.argwhere(block < 0)[:1]:
-            raise InputError(
-                f"{table.path}, line {table.row_at(first + int(i))[0]}: the count {block[i, column]:g} is negative. "
-                "Leave a missing count empty; if this is raw acceleration, label it x,y,z with --channels."
-            )
+    """Refuse a negative count in a block that begins at row `first`. Raw acceleration may be negative."""
+    if columns.labels != RAW and len(negative := np.argwhere(block < 0)):
+        i, column = negative[0]
+        raise InputError(
+            f"{table.path}, line {table.row_at(first + int(i))[0]}: the count {block[i, column]:g} is negative. "
+            "Leave a missing count empty; if this is raw acceleration, label it x,y,z with --channels."
+        )
 
 
 def _rate(path: Path, measured: float | None, banner: Banner | None, flags: Layout, folder: Layout) -> float:
-    """The times decide. A stated rate that agrees with them is the more exact."""
+    """Return the rate in Hz. The measured one decides, but a stated rate that agrees with it is more exact."""
     stated = flags.sfreq or (banner.sfreq if banner else None)
     if measured and not (stated and abs(stated / measured - 1) < 1e-3):
         if flags.sfreq and abs(flags.sfreq / measured - 1) > 0.05:
@@ -91,6 +101,7 @@ def _rate(path: Path, measured: float | None, banner: Banner | None, flags: Layo
 
 
 def _blocks(table: Table, columns: ActivityColumns, timeline: RowTimes, n_rows: int) -> Iterator[PlacedSamples]:
+    """Yield the movement in blocks that are split at the gaps, without the hour that daylight saving repeats."""
     gaps, repeated = timeline.gaps, timeline.repeated
     cuts = np.array(sorted({*gaps, repeated.start, repeated.stop}))
     row = place = 0

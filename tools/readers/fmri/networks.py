@@ -1,4 +1,4 @@
-"""A table that assigns an atlas's regions to networks."""
+"""Reads a table that assigns an atlas's regions to networks."""
 
 import re
 import unicodedata
@@ -16,21 +16,29 @@ _COLUMNS = ("region", "network")
 
 
 def read_networks(path: Path) -> dict[str, tuple[int, ...]]:
-    """Each network's regions, sorted and counted from 0."""
+    """Return each network's regions, sorted and counted from 0.
+
+    Args:
+        path: A table of `region,network`, or a single column with each region's network.
+
+    Raises:
+        InputError: The table cannot be read, repeats a region, or has a network with an invalid name or only one
+            region.
+    """
     numbered: dict[int, Row] = {}
     for row in _single_column(path) or read_sheet(path, _COLUMNS):
-        if (number := _region(row)) in numbered:
+        if (number := _region_number(row)) in numbered:
             raise row.fault(f"region {number} is also on line {numbered[number].line}. List each region once.")
         numbered[number] = row
     base = 0 if 0 in numbered else 1
     members: dict[str, list[int]] = {}
-    firsts: dict[str, Row] = {}
+    first_rows: dict[str, Row] = {}
     for number, row in numbered.items():
         written = row.optional("network")
         if not written or re.fullmatch(r"0([.,]0*)?", written):
             continue
-        name = _name(row, written)
-        first = firsts.setdefault(name.lower(), row)  # Names become file names, which may ignore case.
+        name = _network_name(row, written)
+        first = first_rows.setdefault(name.lower(), row)  # Names become file names, which may ignore case.
         if first.values["network"].split() != written.split():
             raise row.fault(
                 f"'{written}' and '{first.values['network']}' on line {first.line} both give the name {name}. "
@@ -39,7 +47,7 @@ def read_networks(path: Path) -> dict[str, tuple[int, ...]]:
         members.setdefault(name, []).append(number - base)
     for name, regions in members.items():
         if len(regions) < 2:
-            raise firsts[name.lower()].fault(
+            raise first_rows[name.lower()].fault(
                 f"the network {name} has only this region, and needs 2. Check its spelling, or write none."
             )
     if not members:
@@ -48,7 +56,7 @@ def read_networks(path: Path) -> dict[str, tuple[int, ...]]:
 
 
 def _single_column(path: Path) -> list[Row]:
-    """The rows of a table with one column, in which an empty line is a region too. Nothing for any other table."""
+    """Return the rows of a table with one column, in which an empty line is a region too. Any other table gives none."""
     try:
         check_size(path, MAX_BYTES)
         encoding = encoding_of(path)
@@ -74,7 +82,7 @@ def _single_column(path: Path) -> list[Row]:
     ]
 
 
-def _region(row: Row) -> int:
+def _region_number(row: Row) -> int:
     text = row.values.get("region", "")
     with suppress(ValueError):
         if (number := float(text.replace(",", "."))).is_integer() and 0 <= number <= MAX_REGIONS:
@@ -85,7 +93,8 @@ def _region(row: Row) -> int:
     )
 
 
-def _name(row: Row, written: str) -> str:
+def _network_name(row: Row, written: str) -> str:
+    """Return a network's name without accents, and with hyphens in place of spaces and punctuation."""
     if row.guessed and not written.isascii():
         raise row.fault("the network's name is in a code page that is not stated. Save the table as UTF-8.")
     letters = "".join(c for c in unicodedata.normalize("NFKD", written) if not unicodedata.combining(c))

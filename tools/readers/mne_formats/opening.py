@@ -1,4 +1,7 @@
-"""Which of MNE's readers opens a file, and with which arguments; and what to say of a file that none can."""
+"""Chooses which of MNE's readers opens a file and with which arguments, and explains why a file cannot be opened.
+
+Each opener takes `path`, which is the user's file and is named in messages, and `file`, which is the one to read.
+"""
 
 import importlib.util
 import io
@@ -14,24 +17,35 @@ from ....dsp.base.errors import InputError
 from ..checks import check_channels, check_whole
 from .vendors import ant_raw, bci2000_channels, neuroscan_arguments
 
-_EPOCH_SECONDS = 4.0  # Segments that are longer are read, with gaps between them.
+_EPOCH_SECONDS = 4.0  # Shorter segments are refused as epochs. Longer ones are read, with gaps between them.
 
 
 @dataclass(frozen=True)
 class Opened:
-    """MNE's Raw, and what the file says that MNE does not pass on. Empty tuples leave it to the Raw."""
+    """MNE's Raw, with what the file states and MNE does not pass on.
+
+    Args:
+        raw: The mne.io.Raw.
+        labels: The first channels' labels, if the Raw lacks them.
+        references: Each channel's reference electrode, if the file states them.
+        untyped: Whether the format has no channel types, so that MNE's are guesses.
+        gains: Each channel's microvolts for each count, if MNE gives the numbers as stored. It is empty if the file
+            states no gains, and None if MNE has already converted the samples.
+        stride: MNE fails on a read that does not begin and end on a multiple of this many samples.
+        notes: Free text from the file's header, which may hold what eegscreen wrote there.
+    """
 
     raw: Any
     labels: tuple[str, ...] = ()
     references: tuple[str, ...] = ()
-    untyped: bool = False  # the format has no channel types, and MNE's are guesses
-    gains: tuple[float, ...] | None = None  # to microvolts, if MNE gives the stored numbers; empty if there are none
-    stride: int = 1  # MNE fails on reads that do not begin and end on a multiple of so many samples
+    untyped: bool = False
+    gains: tuple[float, ...] | None = None
+    stride: int = 1
     notes: str = ""
 
 
 def open_raw(path: Path, file: Path) -> Opened:
-    """`file` is `path`, or stands in for it under a suffix in lower case."""
+    """Open `file`, which is either `path` or a stand-in for it with a suffix in lower case."""
     import mne
 
     opener = next(opener for suffix, opener in _OPENERS.items() if file.name.endswith(suffix))
@@ -40,14 +54,14 @@ def open_raw(path: Path, file: Path) -> Opened:
 
 
 def epoched(path: Path) -> InputError:
-    """The error for a file of epochs."""
+    """Return the error for a file that holds epochs or an average."""
     return InputError(
         f"{path} holds epochs or an average, and a continuous recording is needed. "
         "Use the recording that they were cut from, or export it as EDF."
     )
 
 
-def _need(path: Path, package: str, kind: str) -> None:
+def _require_package(path: Path, package: str, kind: str) -> None:
     if not importlib.util.find_spec(package):
         raise InputError(
             f"{path} is {kind}, and reading it needs the package {package}. "
@@ -55,26 +69,28 @@ def _need(path: Path, package: str, kind: str) -> None:
         )
 
 
-def _mne(reader: str, file: Path, **options: Any) -> Any:
+def _read_with_mne(reader: str, file: Path, **options: Any) -> Any:
     import mne
 
     return getattr(mne.io, f"read_raw_{reader}")(file, **options)
 
 
-def _start(file: Path, size: int = 64) -> bytes:
+def _first_bytes(file: Path, size: int = 64) -> bytes:
     with file.open("rb") as stream:
         return stream.read(size)
 
 
-def _plainly(reader: str, untyped: bool = False, stride: int = 1, **options: Any) -> Callable[[Path, Path], Opened]:
-    return lambda path, file: Opened(_mne(reader, file, **options), untyped=untyped, stride=stride)
+def _simple_opener(
+    reader: str, untyped: bool = False, stride: int = 1, **options: Any
+) -> Callable[[Path, Path], Opened]:
+    return lambda path, file: Opened(_read_with_mne(reader, file, **options), untyped=untyped, stride=stride)
 
 
 def _fif(path: Path, file: Path) -> Opened:
     import mne
 
     try:
-        return Opened(_mne("fif", file, allow_maxshield="yes"))
+        return Opened(_read_with_mne("fif", file, allow_maxshield="yes"))
     except ValueError as error:
         if "Split raw file" in str(error):
             raise FileNotFoundError(error) from None
@@ -90,10 +106,10 @@ def _brainvision(path: Path, file: Path) -> Opened:
     text = file.read_text("latin-1")
     if re.search(r"^DataType=FREQ", text, re.MULTILINE):
         raise InputError(f"{path} holds spectra, and a continuous recording is needed. Export the raw data.")
-    raw = _mne("brainvision", file)
-    points = re.search(r"^SegmentDataPoints=(\d+)", text, re.MULTILINE)
-    short = points and int(points[1]) < min(raw.n_times, _EPOCH_SECONDS * raw.info["sfreq"])
-    if short or re.search(r"^Averaged=YES", text, re.MULTILINE):
+    raw = _read_with_mne("brainvision", file)
+    segment_length = re.search(r"^SegmentDataPoints=(\d+)", text, re.MULTILINE)
+    is_epoched = segment_length and int(segment_length[1]) < min(raw.n_times, _EPOCH_SECONDS * raw.info["sfreq"])
+    if is_epoched or re.search(r"^Averaged=YES", text, re.MULTILINE):
         raise epoched(path)
     section = text.partition("[Channel Infos]")[2].partition("\n[")[0]
     references = re.findall(r"^Ch\d+=[^,\n]*,?([^,\n]*)", section, re.MULTILINE)
@@ -104,10 +120,10 @@ def _eeglab(path: Path, file: Path) -> Opened:
     from scipy.io import loadmat
 
     check_whole(path, file.stat().st_size)
-    if is_hdf5 := _start(file, 10) == b"MATLAB 7.3":
-        _need(path, "pymatreader", "saved as MATLAB 7.3")
+    if is_hdf5 := _first_bytes(file, 10) == b"MATLAB 7.3":
+        _require_package(path, "pymatreader", "saved as MATLAB 7.3")
     try:
-        raw = _mne("eeglab", file)
+        raw = _read_with_mne("eeglab", file)
     except TypeError as error:
         if "number of trials" in str(error):
             raise epoched(path) from None
@@ -119,18 +135,19 @@ def _eeglab(path: Path, file: Path) -> Opened:
 
 
 def _egi_binary(path: Path, file: Path) -> Opened:
-    head = _start(file)
-    version, n_channels, n_samples, n_events = (
-        int.from_bytes(head[start:stop]) for start, stop in ((0, 4), (22, 24), (30, 34), (34, 36))
-    )
+    head = _first_bytes(file)
+    version = int.from_bytes(head[0:4])
+    n_channels = int.from_bytes(head[22:24])
+    n_samples = int.from_bytes(head[30:34])
+    n_events = int.from_bytes(head[34:36])
     if version in (3, 5, 7):
         raise InputError(f"{path} is cut into trials. Export the continuous recording from Net Station.")
     if version not in (2, 4, 6):
-        raise _foreign(path, "EGI's simple binary")
+        raise _wrong_format(path, "EGI's simple binary")
     check_channels(path, n_channels)
     if n_samples * (n_channels + n_events) * 2 ** (version // 2) > file.stat().st_size:
         raise InputError(f"{path} is cut short of its {n_samples} samples. Copy or export it again.")
-    return Opened(_mne("egi", file))
+    return Opened(_read_with_mne("egi", file))
 
 
 def _mff(path: Path, file: Path) -> Opened:
@@ -140,14 +157,14 @@ def _mff(path: Path, file: Path) -> Opened:
         epoch.dt < _EPOCH_SECONDS for epoch in XML.from_file(str(file / "epochs.xml")).epochs
     ):
         raise epoched(path)
-    return Opened(_mne("egi", file))
+    return Opened(_read_with_mne("egi", file))
 
 
 def _cnt(path: Path, file: Path) -> Opened:
-    if _start(file, 4) not in (b"RIFF", b"RF64"):
-        raw = _mne("cnt", file, **neuroscan_arguments(path, file))
+    if _first_bytes(file, 4) not in (b"RIFF", b"RF64"):
+        raw = _read_with_mne("cnt", file, **neuroscan_arguments(path, file))
         return Opened(raw, stride=int(raw._raw_extras[0]["channel_offset"]))
-    _need(path, "antio", "an ANT Neuro recording")
+    _require_package(path, "antio", "an ANT Neuro recording")
     raw, references = ant_raw(path, file)
     return Opened(raw, references=references)
 
@@ -155,45 +172,45 @@ def _cnt(path: Path, file: Path) -> Opened:
 def _curry(path: Path, file: Path) -> Opened:
     stem = file.name.partition(".cdt")[0] if ".cdt" in file.name else file.stem
     for header in filter(Path.exists, (file.with_name(stem + end) for end in (".dap", ".cdt.dpa", ".cdt.dpo"))):
-        if (trials := re.search(rb"NumTrials\s*=\s*(\d+)", _start(header, 1 << 16))) and int(trials[1]) > 1:
+        if (trials := re.search(rb"NumTrials\s*=\s*(\d+)", _first_bytes(header, 1 << 16))) and int(trials[1]) > 1:
             raise epoched(path)
-    _need(path, "curryreader", "a Curry recording")
+    _require_package(path, "curryreader", "a Curry recording")
     for data in filter(Path.exists, (file.with_name(stem + end) for end in (".dat", ".cdt"))):
         check_whole(path, data.stat().st_size)
-    return Opened(_mne("curry", file))
+    return Opened(_read_with_mne("curry", file))
 
 
 def _dat(path: Path, file: Path) -> Opened:
     if file.with_suffix(".dap").exists():
         return _curry(path, file)
-    if not re.match(rb"BCI2000V=|HeaderLen=", _start(file)):
-        raise _foreign(path, "BCI2000's, and has no header beside it: Curry's .dap, Persyst's .lay or a .vhdr")
+    if not re.match(rb"BCI2000V=|HeaderLen=", _first_bytes(file)):
+        raise _wrong_format(path, "BCI2000's, and has no header beside it: Curry's .dap, Persyst's .lay or a .vhdr")
     check_whole(path, 4 * file.stat().st_size)
     labels, gains = bci2000_channels(path, file)
-    return Opened(_mne("bci2k", file, preload=True), labels, gains=gains)
+    return Opened(_read_with_mne("bci2k", file, preload=True), labels, gains=gains)
 
 
 def _nihon_kohden(path: Path, file: Path) -> Opened:
-    start = _start(file)
+    start = _first_bytes(file)
     if start.startswith(b"Version 3.0"):  # Neuroscan's, whose continuous files are .cnt
         raise epoched(path)
     if not re.match(rb"(EEG|QI|DAE)-\d", start):
-        raise _foreign(path, "Nihon Kohden's, and has no BrainVision .vhdr beside it")
-    return Opened(_mne("nihon", file), untyped=True)  # MNE takes FZ, CZ and PZ for other sensors.
+        raise _wrong_format(path, "Nihon Kohden's, and has no BrainVision .vhdr beside it")
+    return Opened(_read_with_mne("nihon", file), untyped=True)  # MNE takes FZ, CZ and PZ for other sensors.
 
 
 def _mef(path: Path, file: Path) -> Opened:
-    _need(path, "pymef", "a MEF recording")
-    return Opened(_mne("mef", file), untyped=True)
+    _require_package(path, "pymef", "a MEF recording")
+    return Opened(_read_with_mne("mef", file), untyped=True)
 
 
 def _neuralynx(path: Path, file: Path) -> Opened:
-    _need(path, "neo", "a Neuralynx recording")
-    return Opened(_mne("neuralynx", file.parent), untyped=True)
+    _require_package(path, "neo", "a Neuralynx recording")
+    return Opened(_read_with_mne("neuralynx", file.parent), untyped=True)
 
 
 def _fieldtrip(path: Path, file: Path) -> Opened:
-    _need(path, "pymatreader", "a FieldTrip structure")
+    _require_package(path, "pymatreader", "a FieldTrip structure")
     from pymatreader import read_mat
 
     check_whole(path, file.stat().st_size)
@@ -204,7 +221,7 @@ def _fieldtrip(path: Path, file: Path) -> Opened:
     )
     if isinstance(data.get("trial", []), list) or data["trial"].ndim > 2:
         raise epoched(path)
-    return Opened(_mne("fieldtrip", file, info=None, data_name=name), untyped=True, gains=())
+    return Opened(_read_with_mne("fieldtrip", file, info=None, data_name=name), untyped=True, gains=())
 
 
 def _by_suffix(path: Path, file: Path) -> Opened:
@@ -213,7 +230,7 @@ def _by_suffix(path: Path, file: Path) -> Opened:
     return Opened(mne.io.read_raw(file))
 
 
-def _foreign(path: Path, kind: str) -> InputError:
+def _wrong_format(path: Path, kind: str) -> InputError:
     return InputError(f"{path} is not {kind}. Keep all of a recording's files in one folder, or export it as EDF.")
 
 
@@ -221,20 +238,22 @@ _OPENERS: dict[str, Callable[[Path, Path], Opened]] = {
     **dict.fromkeys((".fif", ".fif.gz"), _fif),
     **dict.fromkeys((".vhdr", ".ahdr"), _brainvision),
     ".set": _eeglab,
-    ".gdf": _plainly("gdf"),
+    ".gdf": _simple_opener("gdf"),
     ".cnt": _cnt,
     ".raw": _egi_binary,
     ".mff": _mff,
     ".eeg": _nihon_kohden,
     **dict.fromkeys((".cdt", ".dap", ".rs3", ".cef", ".cdt.dpa", ".cdt.dpo"), _curry),
     ".dat": _dat,
-    ".data": _plainly("nicolet", ch_type="eeg"),
-    ".lay": _plainly("persyst"),
-    ".nedf": _plainly("nedf", stride=5),
+    ".data": _simple_opener("nicolet", ch_type="eeg"),
+    ".lay": _simple_opener("persyst"),
+    ".nedf": _simple_opener("nedf", stride=5),
     ".mefd": _mef,
     ".ncs": _neuralynx,
-    **dict.fromkeys((f".ns{number}" for number in range(1, 7)), _plainly("nsx", untyped=True)),
-    ".nxe": lambda path, file: Opened(_mne("eximia", file), gains=(1.0,) * 64),  # MNE leaves it in microvolts.
+    **dict.fromkeys((f".ns{number}" for number in range(1, 7)), _simple_opener("nsx", untyped=True)),
+    ".nxe": lambda path, file: Opened(
+        _read_with_mne("eximia", file), gains=(1.0,) * 64
+    ),  # MNE leaves it in microvolts.
     **dict.fromkeys((".bin", ".con", ".sqd", ".ds", ".snirf", ".hdr"), _by_suffix),
     ".mat": _fieldtrip,
 }

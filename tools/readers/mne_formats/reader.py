@@ -1,4 +1,4 @@
-"""Every format that MNE reads: from its Raw to a Recording."""
+"""Turns MNE's Raw into a Recording, for every format that MNE reads."""
 
 import math
 import re
@@ -27,23 +27,29 @@ from ..recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, 
 from .opening import Opened, open_raw
 from .scratch_copies import anonymous_persyst, lower_case_links, unzipped_mff
 
-_SEAMS = ("boundary", "edge boundary", "new segment")  # as EEGLAB, MNE and BrainVision call them
+_SEGMENT_BOUNDARIES = ("boundary", "edge boundary", "new segment")  # as EEGLAB, MNE and BrainVision call them
 
 
 def read(path: Path, flags: Layout, folder: Layout) -> Recording:
-    """A file in one of MNE's formats, from a scratch copy if MNE cannot open it where it lies."""
+    """Open a file in one of MNE's formats, from a scratch copy if MNE cannot open it where it is."""
     zipped = path.suffix.lower() in (".zip", ".mff") and path.is_file()
-    stage = unzipped_mff if zipped else anonymous_persyst if path.suffix.lower() == ".lay" else lower_case_links
-    if stage is lower_case_links and path.suffix.islower() and not path.name.endswith(".FIF.gz"):
+    if zipped:
+        stage = unzipped_mff
+    elif path.suffix.lower() == ".lay":
+        stage = anonymous_persyst
+    elif not path.suffix.islower() or path.name.endswith(".FIF.gz"):
+        stage = lower_case_links
+    else:
         return _read(path, path, flags, folder)
     with parsing(path, "a recording"):
-        room = Path(tempfile.mkdtemp(prefix="eegscreen-"))
+        scratch = Path(tempfile.mkdtemp(prefix="eegscreen-"))
     with ExitStack() as clean_up:
-        clean_up.callback(shutil.rmtree, room, ignore_errors=True)
+        clean_up.callback(shutil.rmtree, scratch, ignore_errors=True)
         with parsing(path, "a zipped MFF recording" if zipped else "a recording"):
-            stand_in = stage(path, room)
+            stand_in = stage(path, scratch)
         recording = _read(path, stand_in, flags, folder)
-        weakref.finalize(recording.blocks, clean_up.pop_all().close)  # once unused, or else at exit
+        # The scratch folder is removed once the recording is no longer used, or else at exit.
+        weakref.finalize(recording.blocks, clean_up.pop_all().close)
     return recording
 
 
@@ -56,12 +62,16 @@ def _read(path: Path, file: Path, flags: Layout, folder: Layout) -> Recording:
 
 
 def from_raw(raw: Any, layout: Layout) -> Recording:
-    """An mne.io.Raw as it is now, whatever file it came from. Its EEG is in volts, unless the layout names a unit."""
+    """Wrap an mne.io.Raw as a recording, in its present state and whatever file it came from.
+
+    Its EEG is taken to be in volts, unless the layout gives a unit.
+    """
     name = Path(Path(raw.filenames[0]).name if raw.filenames and raw.filenames[0] else "The Raw")
     return replace(_recording(Opened(raw), name, None, "a recording", layout, Layout()), path=None)
 
 
 def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: Layout, folder: Layout) -> Recording:
+    """Describe an opened Raw, and read it in blocks. `file` is None for a Raw that the caller passed in."""
     raw, total, stride = opened.raw, int(opened.raw.n_times), opened.stride
     sfreq = float(raw.info["sfreq"])
     check_channels(path, len(raw.ch_names))
@@ -75,16 +85,17 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
             data: Floats = raw.get_data(start=first, stop=last, verbose="critical")
         return data[:, start - first : stop - first].T
 
-    samples(total - 1, total)  # A file cut short fails now, not an hour in.
+    # Reading the last sample makes a truncated file fail here, and not an hour into the work.
+    samples(total - 1, total)
 
     labels = (*opened.labels, *raw.ch_names[len(opened.labels) :])
     types = tuple(raw.get_channel_types())
-    if opened.untyped or set(types) <= {"misc", "stim"}:  # the latter is MNE's default
+    if opened.untyped or set(types) <= {"misc", "stim"}:  # MNE says "misc" for a channel whose type it does not know.
         types = tuple("stim" if kind == "stim" else "" for kind in types)
     gains, volts = _scaling(opened, file and path, ("eeg",) * len(types) if opened.untyped else types)
     convert = np.array([bool(unit) and not (flags.unit or flags.scale) for unit in volts])
     factors = np.where(convert, np.array(volts) * 1e6, 1.0) / np.array(gains)
-    names = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
+    unit_names = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
     stretches = _stretches(raw, file)
     if not stretches:
         raise InputError(f"{path} holds only a pause in acquisition. Record again.")
@@ -93,27 +104,35 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
         stretch = stretches[max(0, bisect_right(stretches, seconds * sfreq + 0.5, key=lambda each: each.start) - 1)]
         return float(seconds + (stretch.place - stretch.start) / sfreq)
 
-    notes, marks = (raw.info["description"] or "") + opened.notes, raw.annotations
-    units = tuple("uV" if converted else names.get(unit, "") for converted, unit in zip(convert, volts, strict=True))
-    onsets = map(stamp_of, marks.onset - raw.first_time)
-    annotations = list(zip(onsets, marks.duration.tolist(), map(str, marks.description), strict=True))
-    bad = re.findall(r"\d+", _after(headers.BAD_MARK, notes))
+    notes = (raw.info["description"] or "") + opened.notes
+    raw_annotations = raw.annotations
+    units = tuple(
+        "uV" if converted else unit_names.get(unit, "") for converted, unit in zip(convert, volts, strict=True)
+    )
+    onsets = map(stamp_of, raw_annotations.onset - raw.first_time)
+    annotations = list(
+        zip(onsets, raw_annotations.duration.tolist(), map(str, raw_annotations.description), strict=True)
+    )
+    bad_numbers = re.findall(r"\d+", _text_after(headers.BAD_MARK, notes))
     device = raw.info["device_info"] or {}
     header = Header(
         name=path.name,
         n_channels=len(types),
         sfreq=sfreq,
         labels=labels,
-        types=() if flags.channels else types,  # Whoever labels every column has also said which are EEG.
-        units=(_after(headers.UNIT_MARK, notes),) * len(units) if headers.ARBITRARY_MARK in notes else units,
+        types=() if flags.channels else types,  # A user who labels every column has also said which are EEG.
+        units=(_text_after(headers.UNIT_MARK, notes),) * len(units) if headers.ARBITRARY_MARK in notes else units,
         mains=mains_of(raw.info["line_freq"]),
         simulated=headers.SIMULATED_MARK in notes,
         periods=periods_from(annotations, sfreq),
         marks=marks_from(annotations),
         passband=_passband(raw.info, notes),
         references=opened.references,
-        marked_bad=frozenset([*map(raw.ch_names.index, raw.info["bads"]), *(int(number) - 1 for number in bad)]),
-        device=device_name(_after(headers.DEVICE_MARK, notes)) or device_name(device.get("type"), device.get("model")),
+        marked_bad=frozenset(
+            [*map(raw.ch_names.index, raw.info["bads"]), *(int(number) - 1 for number in bad_numbers)]
+        ),
+        device=device_name(_text_after(headers.DEVICE_MARK, notes))
+        or device_name(device.get("type"), device.get("model")),
     )
 
     def blocks() -> Iterator[PlacedSamples]:
@@ -125,21 +144,22 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
     return Recording(header, flags.over(left_open(header, folder)), n_samples, blocks, path, stamp_of=stamp_of)
 
 
-def _after(mark: str, notes: str) -> str:
+def _text_after(mark: str, notes: str) -> str:
+    """Return the rest of the line that follows `mark` in a header's free text."""
     return notes.partition(mark)[2].partition("\n")[0].strip()
 
 
 def _passband(info: Any, notes: str) -> Passband:
-    """MNE gives half the rate for a low-pass that the file does not state."""
+    """Return the filters that the file states. MNE gives half the sampling rate where it states no low-pass."""
     if headers.FILTERS_MARK in notes:
-        return parse_passband(_after(headers.FILTERS_MARK, notes))
+        return parse_passband(_text_after(headers.FILTERS_MARK, notes))
     return stated_passband(info["highpass"], info["lowpass"] if info["lowpass"] < 0.49 * info["sfreq"] else None)
 
 
 def _scaling(opened: Opened, path: Path | None, types: tuple[str, ...]) -> tuple[list[float], list[float]]:
-    """For each channel, what MNE multiplies the stored numbers by, and their declared unit in volts (0 for none).
+    """Return each channel's factor that MNE applies to the stored numbers, and its declared unit in volts (0 for none).
 
-    MNE has no public account of either. It takes a GDF channel of unknown unit, or of `UV`, to be in volts.
+    MNE has no public interface for either. It takes a GDF channel of unknown unit, or of `UV`, to be in volts.
     """
     raw = opened.raw
     if opened.gains is not None:
@@ -156,17 +176,23 @@ def _scaling(opened: Opened, path: Path | None, types: tuple[str, ...]) -> tuple
 
 
 def _stretches(raw: Any, file: Path | None) -> list[Stretch]:
-    """The unbroken stretches. MNE fills a pause in acquisition with zeros, and joins segments; it annotates both."""
+    """Return the unbroken stretches of a Raw.
+
+    MNE fills a pause in acquisition with zeros, and joins segments end to end. It annotates both.
+    """
     sfreq, total = raw.info["sfreq"], int(raw.n_times)
-    breaks = [(total, 0, 0)]  # at which sample, how many samples are filler, and how many are missing
+    # Each break has its sample, how many samples after it are filler, and how many are missing.
+    breaks = [(total, 0, 0)]
     if file and file.suffix == ".mff":  # The zeros before a late first epoch have no annotation.
         breaks.append((0, int(raw._raw_extras[0]["first_samps"][0]), 0))
-    notes = raw.annotations
-    for onset, duration, text in zip(notes.onset, np.nan_to_num(notes.duration), notes.description, strict=True):
+    annotations = raw.annotations
+    for onset, duration, text in zip(
+        annotations.onset, np.nan_to_num(annotations.duration), annotations.description, strict=True
+    ):
         name = text.lower().partition("/")[0].strip()
-        if name == "bad_acq_skip" or name in _SEAMS:
+        if name == "bad_acq_skip" or name in _SEGMENT_BOUNDARIES:
             at = math.floor((onset - raw.first_time) * sfreq + 0.75)  # EEGLAB and EGI mark half a sample early.
-            filler, missing = (0, max(duration, SEAM_SECONDS)) if name in _SEAMS else (duration, 0)
+            filler, missing = (0, max(duration, SEAM_SECONDS)) if name in _SEGMENT_BOUNDARIES else (duration, 0)
             breaks.append((min(at, total), round(filler * sfreq), round(missing * sfreq)))
     stretches: list[Stretch] = []
     start = shift = 0

@@ -1,4 +1,4 @@
-"""What MNE's readers miss or get wrong in the files of ANT Neuro, BCI2000 and Neuroscan."""
+"""Supplies what MNE's readers miss or get wrong in the files of ANT Neuro, BCI2000 and Neuroscan."""
 
 import re
 import struct
@@ -13,22 +13,23 @@ from ....dsp.channels.header import MICROVOLTS
 from ..checks import check_channels, check_whole
 from ..recording import VOLTS
 
-_LONGEST_HEADER = 1 << 24
-_HEADER, _CHANNEL = 900, 75  # bytes
-_LOOKED_AT = 1 << 22
+_MAX_BCI2000_HEADER_BYTES = 1 << 24
+_NEUROSCAN_HEADER_BYTES = 900
+_NEUROSCAN_CHANNEL_BYTES = 75
+_WIDTH_PROBE_BYTES = 1 << 22
 
 
 def bci2000_channels(path: Path, file: Path) -> tuple[tuple[str, ...], tuple[float, ...]]:
-    """Each channel's label and microvolts for each count. Either is empty if the header lacks it."""
+    """Return the channels' labels, and their microvolts for each count. Either is empty if the header lacks it."""
     with file.open("rb") as stream:
         fields = dict(re.findall(rb"(\w+)=\s*(\d+)", stream.readline(1024)))
         length, count = int(fields[b"HeaderLen"]), int(fields[b"SourceCh"])
         if length >= file.stat().st_size:  # MNE would wait for the rest for ever.
             raise InputError(f"{path} is cut short inside its header. Copy or export the recording again.")
-        text = stream.read(min(length, _LONGEST_HEADER)).decode("latin-1")
+        text = stream.read(min(length, _MAX_BCI2000_HEADER_BYTES)).decode("latin-1")
 
     def values(name: str) -> list[str]:
-        """A list has its length, or its own labels in braces, before its values."""
+        """Return a list parameter's values. In the header, its length or its labels in braces come before them."""
         match = re.search(rf"\s{name}=[ \t]*(\d+|\{{.*?\}})(.*)", text)
         stated = match and (int(match[1]) if match[1].isdigit() else len(match[1][1:-1].split()))
         return match[2].split()[:count] if match and stated and stated >= count else []
@@ -39,7 +40,10 @@ def bci2000_channels(path: Path, file: Path) -> tuple[tuple[str, ...], tuple[flo
 
 
 def ant_raw(path: Path, file: Path) -> tuple[Any, tuple[str, ...]]:
-    """A .cnt file as a Raw, with each channel's reference. MNE's reader crashes where a file has no date of birth."""
+    """Return an ANT Neuro .cnt file as a Raw, with each channel's reference.
+
+    MNE's own reader is not used, because it crashes on a file with no date of birth.
+    """
     import mne
     from antio import parser, read_cnt
 
@@ -58,43 +62,49 @@ def ant_raw(path: Path, file: Path) -> tuple[Any, tuple[str, ...]]:
     raw = mne.io.RawArray(
         parser.read_data(cnt) * [[unit or 1.0] for unit in volts], mne.create_info(labels, sfreq, types)
     )
-    onsets, durations, texts, _, link = parser.read_triggers(cnt)
+    onsets, durations, texts, _, disconnections = parser.read_triggers(cnt)
     for onset, duration, text in zip(onsets, durations, texts, strict=True):
         raw.annotations.append(onset / sfreq, duration / sfreq, text.rpartition("/")[2])
-    for lost, back in zip(link["start"], link["stop"], strict=False):
-        raw.annotations.append(lost / sfreq, max(0, back - lost) / sfreq, "BAD_ACQ_SKIP")
+    for disconnected, reconnected in zip(disconnections["start"], disconnections["stop"], strict=False):
+        raw.annotations.append(disconnected / sfreq, max(0, reconnected - disconnected) / sfreq, "BAD_ACQ_SKIP")
     return raw, tuple(references)
 
 
 def neuroscan_arguments(path: Path, file: Path) -> dict[str, object]:
-    """The samples' width and number, for MNE's reader. The header states no width, and often a wrong number."""
+    """Return the arguments that tell MNE's reader the width and the number of a Neuroscan file's samples.
+
+    The header states no width, and often a wrong number.
+    """
     with file.open("rb") as stream:
-        header, size = stream.read(_HEADER), file.stat().st_size
-        if len(header) < _HEADER:
+        header, size = stream.read(_NEUROSCAN_HEADER_BYTES), file.stat().st_size
+        if len(header) < _NEUROSCAN_HEADER_BYTES:
             raise InputError(f"{path} is cut short inside its header. Copy or export the recording again.")
-        (n_channels,), (stated,), (events,) = (
-            struct.unpack_from(*field) for field in (("<H", header, 370), ("<i", header, 864), ("<I", header, 886))
-        )
-        first = _HEADER + _CHANNEL * n_channels
-        if not n_channels or not first < events <= size:
+        (n_channels,) = struct.unpack_from("<H", header, 370)
+        (stated_samples,) = struct.unpack_from("<i", header, 864)
+        (events_offset,) = struct.unpack_from("<I", header, 886)
+        data_offset = _NEUROSCAN_HEADER_BYTES + _NEUROSCAN_CHANNEL_BYTES * n_channels
+        if not n_channels or not data_offset < events_offset <= size:
             raise InputError(
                 f"{path} is cut short, or is neither Neuroscan's nor ANT Neuro's. Copy or export the recording again."
             )
         check_channels(path, n_channels)
-        count, row = events - first, 4 * n_channels
-        stream.seek(first + max(0, count - _LOOKED_AT) // 2 // row * row)
-        middle = stream.read(min(count, _LOOKED_AT) // row * row)
-    width = 4 if _is_wide(middle, n_channels) else 2
-    room = count // (width * n_channels)
+        data_bytes, row_bytes = events_offset - data_offset, 4 * n_channels
+        stream.seek(data_offset + max(0, data_bytes - _WIDTH_PROBE_BYTES) // 2 // row_bytes * row_bytes)
+        middle = stream.read(min(data_bytes, _WIDTH_PROBE_BYTES) // row_bytes * row_bytes)
+    width = 4 if _has_32_bit_samples(middle, n_channels) else 2
+    fitting_samples = data_bytes // (width * n_channels)
     return {
         "data_format": f"int{8 * width}",
-        "recompute_n_samples": not room / 2 < stated <= room and size < 2e9,
+        "recompute_n_samples": not fitting_samples / 2 < stated_samples <= fitting_samples and size < 2e9,
         "header": "new",  # By default MNE also takes a label's fifth letter for the mark of a bad channel.
     }
 
 
-def _is_wide(data: bytes, n_channels: int) -> bool:
-    """Of 32-bit samples, the upper halves hardly move. Of 16-bit ones, every second word moves like the others."""
+def _has_32_bit_samples(data: bytes, n_channels: int) -> bool:
+    """Return whether the bytes are 32-bit samples, and not 16-bit ones.
+
+    The upper halves of 32-bit samples hardly vary, whereas with 16-bit samples all words vary alike.
+    """
     words = np.frombuffer(data, "<i2").reshape(-1, n_channels, 2)
     if len(words) < 2:
         return False

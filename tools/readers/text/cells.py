@@ -1,4 +1,4 @@
-"""Cells as spreadsheets write them: separators, quotes, blanks, numbers and clock times."""
+"""Parses cells as spreadsheets write them: separators, quotes, blanks, numbers and clock times."""
 
 import csv
 import math
@@ -8,24 +8,27 @@ from pathlib import Path
 
 from ....dsp.base.errors import InputError
 
-_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")  # a formula that failed
-BLANKS = frozenset(("", "n/a", "na", "n.a.", "nan", "null", "none", "-", "--", "?", *_ERRORS))
+_FORMULA_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
+BLANKS = frozenset(("", "n/a", "na", "n.a.", "nan", "null", "none", "-", "--", "?", *_FORMULA_ERRORS))
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,']*|[.,]\d+|\d{1,3}( \d{3})+([.,]\d+)?)(e[-+]?\d+)?|[-+]?inf(inity)?", re.I)
 _CLOCK = re.compile(r"(?:.*[\sT])?(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)\s*([AP]M)?\s*(?:Z|UTC|[-+]\d\d:?\d\d)?", re.I)
-_ONE_MARK = re.compile(r"[-+−]?\d*([.,])\d+(e[-+]?\d+)?", re.I)
-_GROUP_OR_DECIMAL = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,' ])\d{3})+(?:([.,])\d+)?")
+_ONE_DECIMAL_MARK = re.compile(r"[-+−]?\d*([.,])\d+(e[-+]?\d+)?", re.I)
+_AMBIGUOUS_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
+_WITH_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,' ])\d{3})+(?:([.,])\d+)?")
 
 
 def declared_separator(line: str) -> str | None:
-    """Excel's `sep=;` line."""
+    """Return the separator that Excel's `sep=;` line declares, or None for any other line."""
     match = re.fullmatch(r'"?sep=(.)"?[,;\s]*', line.strip(" \n"), re.I)
     return match[1] if match else None
 
 
 def split(line: str, separator: str) -> list[str]:
-    """A line's cells, trimmed, without the empty ones at its end. A space stands for any run of white space."""
+    """Return a line's cells, trimmed, and without the empty ones at its end.
+
+    A space as the separator stands for any run of white space.
+    """
     if separator == " ":
         cells = [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
     elif '"' in line and len(line) < csv.field_size_limit():
@@ -39,27 +42,27 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_blank(cell: str) -> bool:
-    """Whether a cell is empty, or a word for nothing."""
+    """Return whether a cell is empty, or holds a word for a missing value, such as "n/a"."""
     return cell.lower() in BLANKS
 
 
 def is_comment(row: list[str]) -> bool:
-    """Whether a row starts with # or %."""
+    """Return whether a row starts with # or %. A formula's error, such as #N/A, is no comment."""
     return row[0].startswith(("#", "%")) and not is_blank(row[0])
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number."""
+    """Return whether a cell looks like a number, with either decimal mark and any thousands separators."""
     return _NUMBER.fullmatch(cell) is not None
 
 
 def is_clock(cell: str) -> bool:
-    """Whether a cell is a clock time."""
+    """Return whether a cell is a clock time such as 12:00:53.329, with or without a date before it."""
     return len(cell) < 64 and _CLOCK.fullmatch(cell) is not None
 
 
 def clock_seconds(cell: str) -> float:
-    """Seconds since midnight; a date is passed over. Raises ValueError."""
+    """Return a clock time as seconds since midnight, ignoring any date. Raise ValueError for other text."""
     match = _CLOCK.fullmatch(cell.strip())
     if not match:
         raise ValueError(cell)
@@ -70,11 +73,20 @@ def clock_seconds(cell: str) -> float:
 
 
 def number(cell: str, decimal: str) -> float:
-    """NaN for a blank. The other mark is taken only where it cannot be a decimal mark. Raises ValueError."""
+    """Return a cell's number, or NaN for a blank cell.
+
+    Args:
+        cell: The cell's text.
+        decimal: The table's decimal mark, "." or ",". The other one is accepted as a thousands separator only where it
+            cannot be a decimal mark.
+
+    Raises:
+        ValueError: The cell is not a number with that decimal mark.
+    """
     if is_blank(cell):
         return math.nan
     cell = cell.replace("−", "-")
-    grouped = _GROUPED.fullmatch(cell)
+    grouped = _WITH_THOUSANDS.fullmatch(cell)
     if grouped and grouped[1] != decimal and (grouped[2] == decimal or grouped[1] in "' "):
         cell = cell.replace(grouped[1], "")
     if ("," if decimal == "." else ".") in cell or "_" in cell:
@@ -83,19 +95,28 @@ def number(cell: str, decimal: str) -> float:
 
 
 def decimal_mark(path: Path, cells: Iterable[tuple[int, str]], separator: str) -> str:
-    """The mark that these cells, each with its line, show. If none settles it, only the separator's usual one passes."""
+    """Return the decimal mark that these cells show, or else the one that is usual with the separator.
+
+    Args:
+        path: The table's file, for the error message.
+        cells: Each cell's line number and text.
+        separator: The separator between cells. A decimal comma is usual with ";", and a point with any other.
+
+    Raises:
+        InputError: No cell settles it, and one such as 1,234 has a mark that is not the usual one.
+    """
     usual = "," if separator == ";" else "."
-    doubt = None
+    ambiguous = None
     for line, cell in cells:
-        if unsure := _GROUP_OR_DECIMAL.fullmatch(cell):
-            doubt = doubt or ((line, cell) if unsure[1] != usual else None)
-        elif sure := _ONE_MARK.fullmatch(cell):
+        if unsure := _AMBIGUOUS_MARK.fullmatch(cell):
+            ambiguous = ambiguous or ((line, cell) if unsure[1] != usual else None)
+        elif sure := _ONE_DECIMAL_MARK.fullmatch(cell):
             return sure[1]
-        elif (grouped := _GROUPED.fullmatch(cell)) and grouped[2]:
+        elif (grouped := _WITH_THOUSANDS.fullmatch(cell)) and grouped[2]:
             return grouped[2]
-    if doubt:
+    if ambiguous:
         raise InputError(
-            f"{path}, line {doubt[0]}: '{doubt[1]}' may have a decimal mark or a thousands separator. "
+            f"{path}, line {ambiguous[0]}: '{ambiguous[1]}' may have a decimal mark or a thousands separator. "
             "Save the table with commas between cells, decimal points and no thousands separators."
         )
     return usual

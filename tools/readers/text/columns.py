@@ -1,4 +1,7 @@
-"""What a table's columns and the lines above them say: in OpenBCI's, BrainFlow's, Emotiv's, muse-lsl's or any files."""
+"""Interprets a table's columns and the lines above them.
+
+The exports of OpenBCI, BrainFlow, Emotiv and muse-lsl are recognised. Any other table is read by its header.
+"""
 
 import re
 import unicodedata
@@ -11,7 +14,7 @@ from ....dsp.channels.passband import Passband, parse_passband, stated_passband
 from . import cells
 from .scan import Table
 
-_SECONDS = {
+_SECONDS_PER_UNIT = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), 1e-6),
@@ -19,7 +22,7 @@ _SECONDS = {
 }
 _TIME = re.compile(
     r"(?:(?:unix|lsl|elapsed|date|clock)[\s_]?)?(?:time[\s_]?stamps?|times?|t|zeit|temps|tiempo|tempo|tijd|(?=sec|ms))"
-    rf"[\s_./(\[]*(?:in )?({'|'.join(_SECONDS)})?[)\]]?|time\s*[(\[]h.*|time:\d+hz",
+    rf"[\s_./(\[]*(?:in )?({'|'.join(_SECONDS_PER_UNIT)})?[)\]]?|time\s*[(\[]h.*|time:\d+hz",
     re.I,
 )
 _NOT_SIGNAL = re.compile(
@@ -31,9 +34,9 @@ _WITH_UNIT = re.compile(r"(.+?)[\s_/(\[]+(?:in )?([munµμ]?[ _]?v|(?:micro|mill
 _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}  # by the number of columns: Ganglion, Cyton, Daisy
 _ELECTRODE = re.compile(r"(EEG\.)?((FP|AF|FC|FT|CP|TP|PO|F|C|T|P|O|I)(Z|\d+))", re.I)
 # A key, perhaps with its unit, and then its value: `# Mains_Frequency_(Hz) =,60` or `Reference: Cz`.
-_THEN = r" *(?:[(\[]hz[)\]])? *[:=,;\t][ \t:=,;\"]*"
+_AFTER_KEY = r" *(?:[(\[]hz[)\]])? *[:=,;\t][ \t:=,;\"]*"
 _NUMBER = r"(\d+(?:[.,]\d{1,2}(?!\d)|\.\d+)?)"
-_RATE = r"(?:sampl(?:e|ing) ?(?:rate|frequency)|\bsfreq|\bsrate|\bfs)\s*(?:[(\[]hz[)\]])?[\s:=,;\"]+"
+_RATE_KEY = r"(?:sampl(?:e|ing) ?(?:rate|frequency)|\bsfreq|\bsrate|\bfs)\s*(?:[(\[]hz[)\]])?[\s:=,;\"]+"
 _KEYS = {
     "unit": r"(?:(?:sensor|signal|eeg|data|amplitude|physical|channel) )*units?",
     "mains": r"(?:mains|(?:power ?)?line|notch)(?: filter)?(?: ?freq(?:uency)?)?",
@@ -48,28 +51,42 @@ _KEYS = {
 
 @dataclass(frozen=True)
 class Columns:
-    """`signal` has the places of the channels; `labels` and `units` have an entry for each of those."""
+    """Which columns of a table hold the channels and the time.
+
+    Args:
+        signal: The index of each channel's column.
+        labels: Each channel's label, or "" if the table gives none.
+        units: Each channel's unit, or "" if the table gives none.
+        sfreq: The sampling rate in Hz, if the format states it.
+        time: The index of the time column, if there is one.
+        time_unit: The unit of that column in seconds, if its name states it.
+        zero_filler: Whether a first row of zeros is filler, and not a sample.
+    """
 
     signal: tuple[int, ...]
     labels: tuple[str, ...]
     units: tuple[str, ...]
     sfreq: float | None = None
     time: int | None = None
-    time_unit: float | None = None  # in seconds
-    zero_filler: bool = False  # whether a first row of zeros is no sample
+    time_unit: float | None = None
+    zero_filler: bool = False
 
 
 def interpret(table: Table, given: tuple[str, ...] | None) -> Columns:
-    """`given` are the user's labels, which can point out the time column of a table with no header."""
-    return _openbci(table) or _brainflow(table) or _emotiv(table) or _plain(table, given)
+    """Return what a table's columns hold.
+
+    `given` are the user's labels, which can identify the time column of a table that has no header.
+    """
+    return _openbci(table) or _brainflow(table) or _emotiv(table) or _generic(table, given)
 
 
-def _state(count: int, sfreq: float | None, time: int | None) -> Columns:
+def _openbci_columns(count: int, sfreq: float | None, time: int | None) -> Columns:
+    """Return the columns as OpenBCI and BrainFlow write them: a counter, then `count` unlabelled channels in µV."""
     return Columns(tuple(range(1, count + 1)), ("",) * count, ("uV",) * count, sfreq, time, zero_filler=True)
 
 
-def _is_date(table: Table, index: int) -> bool:
-    """Whether a column holds time since 1970, in seconds or a smaller unit."""
+def _holds_unix_time(table: Table, index: int) -> bool:
+    """Return whether a column holds the time since 1970, in seconds or a smaller unit."""
     return any(re.fullmatch(r"1\d{9,}([.,]\d*)?|1[.,]\d+e\+?(0?9|12)", cell, re.I) for cell in table.column(index)[:3])
 
 
@@ -78,21 +95,21 @@ def _openbci(table: Table) -> Columns | None:
     if not named and "%openbci" not in table.preamble.lower():
         return None
     width = len(table.names)
-    times = [i for i in range(width) if _is_date(table, i)] or [i for i in range(width) if table.holds_clock(i)]
-    room = min(times, default=width) - 1
+    times = [i for i in range(width) if _holds_unix_time(table, i)] or [i for i in range(width) if table.holds_clock(i)]
+    available = min(times, default=width) - 1
     # The oldest files give no count. At most three columns of the accelerometer follow their channels.
-    fitting = max((count for count in (4, 8, 16) if count <= room), default=room)
+    fitting = max((count for count in (4, 8, 16) if count <= available), default=available)
     count = named or int(stated_number(table.preamble, r"number of channels\s*=\s*") or fitting)
-    if not 0 < count <= room:
-        raise InputError(f"{table.path} promises {count} channels, and has {room}. Export the recording again.")
-    return _state(count, stated_number(table.preamble, r"sample rate\s*=\s*"), times[0] if times else None)
+    if not 0 < count <= available:
+        raise InputError(f"{table.path} promises {count} channels, and has {available}. Export the recording again.")
+    return _openbci_columns(count, stated_number(table.preamble, r"sample rate\s*=\s*"), times[0] if times else None)
 
 
 def _brainflow(table: Table) -> Columns | None:
     width = len(table.names)
-    if any(table.names) or width not in _BRAINFLOW_CHANNELS or not _is_date(table, width - 2):
+    if any(table.names) or width not in _BRAINFLOW_CHANNELS or not _holds_unix_time(table, width - 2):
         return None
-    return _state(_BRAINFLOW_CHANNELS[width], None, width - 2)
+    return _openbci_columns(_BRAINFLOW_CHANNELS[width], None, width - 2)
 
 
 def _emotiv(table: Table) -> Columns | None:
@@ -110,19 +127,22 @@ def _emotiv(table: Table) -> Columns | None:
     return Columns(tuple(found), tuple(found.values()), ("uV",) * len(found), sfreq, time)
 
 
-def _plain(table: Table, given: tuple[str, ...] | None) -> Columns:
+def _generic(table: Table, given: tuple[str, ...] | None) -> Columns:
+    """Interpret a table of no known device by its columns' names and contents."""
     names, width = tuple(unicodedata.normalize("NFKC", name) for name in table.names), len(table.names)
-    headed = any(name not in ("", "index") for name in names)
-    titles = given if not headed and given and len(given) == width else names
+    has_header = any(name not in ("", "index") for name in names)
+    titles = given if not has_header and given and len(given) == width else names
     times = {i: match for i, title in enumerate(titles) if title and (match := _TIME.fullmatch(title))}
     clocks = [i for i in range(width) if table.holds_clock(i)]
-    time = next((i for i in (*times, *clocks) if _has_values(table, i)), next(filter(table.column, times), None))
+    # A time column that holds only text is taken as a last resort, so that it is refused later with its line.
+    last_resort = next(filter(table.column, times), None)
+    time = next((i for i in (*times, *clocks) if _has_values(table, i)), last_resort)
 
     def is_signal(i: int) -> bool:
         is_text = table.column(i) and not _has_values(table, i) and all(lead.joined for lead in readings(i, names[i]))
         if i in times or i in clocks or is_text:
             return False
-        return not _NOT_SIGNAL.fullmatch(names[i]) if headed else not names[i]
+        return not _NOT_SIGNAL.fullmatch(names[i]) if has_header else not names[i]
 
     signal = tuple(filter(is_signal, range(width)))
     if not signal:
@@ -132,7 +152,7 @@ def _plain(table: Table, given: tuple[str, ...] | None) -> Columns:
     lower = [name.lower() for name in names]
     if lower[:5] == ["timestamps", "tp9", "af7", "af8", "tp10"] or {"raw_tp9", "raw_af7"} <= set(lower):  # Muse
         units = ("uV",) * len(signal)
-    unit = _SECONDS.get((times[time][1] or "").lower()) if time in times else None
+    unit = _SECONDS_PER_UNIT.get((times[time][1] or "").lower()) if time in times else None
     return Columns(signal, labels, units, None, time, unit)
 
 
@@ -141,11 +161,11 @@ def _has_values(table: Table, index: int) -> bool:
 
 
 def stated_above(table: Table, header: Header) -> Header:
-    """`header` has what the columns say, which comes first."""
+    """Return the header with what the lines above the table add. What it has from the columns takes precedence."""
     text = table.preamble.lower().replace("_", " ")
 
     def value(key: str) -> str:
-        match = re.search(rf"(?m)^[#%/\s\"]*(?:{_KEYS[key]}){_THEN}(.*)", text)
+        match = re.search(rf"(?m)^[#%/\s\"]*(?:{_KEYS[key]}){_AFTER_KEY}(.*)", text)
         return match[1].strip(' \t,;"') if match else ""
 
     unit = value("unit") if value("unit").isalpha() and value("unit") in MICROVOLTS else ""
@@ -155,7 +175,7 @@ def stated_above(table: Table, header: Header) -> Header:
     ]
     return replace(
         header,
-        sfreq=header.sfreq or stated_number(text, _RATE),
+        sfreq=header.sfreq or stated_number(text, _RATE_KEY),
         units=tuple(own or unit for own in header.units),
         mains=mains_of(value("mains")),
         simulated=SIMULATED_MARK in table.preamble,
@@ -167,13 +187,13 @@ def stated_above(table: Table, header: Header) -> Header:
 
 
 def stated_number(text: str, after: str = "^") -> float | None:
-    """The number that follows a pattern in a line above a table, with a decimal point or comma."""
+    """Return the number that follows the regular expression `after` in `text`. It may have a decimal point or comma."""
     match = re.search(after + _NUMBER, text, re.IGNORECASE)
     return float(match[1].replace(",", ".")) if match else None
 
 
 def _passband(filters: str, highpass: str, lowpass: str) -> Passband:
-    """From `HP:1Hz LP:50Hz`, `1-50 Hz`, or a line for each edge."""
+    """Return the passband from a line such as `HP:1Hz LP:50Hz` or `1-50 Hz`, or from a line for each edge."""
     band = re.fullmatch(rf"(?:band[- ]?pass\W*)?{_NUMBER}\s*(?:hz)?\s*(?:-|–|to)\s*{_NUMBER}\s*(?:hz)?", filters)
     if band:
         return stated_passband(stated_number(band[1]), stated_number(band[2]))

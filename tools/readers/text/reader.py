@@ -1,4 +1,4 @@
-"""Recordings saved as text, one row for each sample."""
+"""Reads recordings saved as text, with one row for each sample."""
 
 import re
 from collections.abc import Iterator
@@ -22,14 +22,14 @@ from .scan import Table, find_table
 from .times import Timing
 
 _KIND = "a table of samples"
-_EXAMPLE = ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2", "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4"]
-_KEPT_VALUES = 1 << 22  # a table of no more is parsed only once
-_MARKER = re.compile("event|mark|trig|stim|annot", re.IGNORECASE)
+_EXAMPLE_LABELS = ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2", "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4"]
+_KEPT_VALUES = 1 << 22  # A table with at most this many values is kept in memory, and so is parsed only once.
+_MARKER_COLUMN = re.compile("event|mark|trig|stim|annot", re.IGNORECASE)
 _TIME_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 
 
 def read(path: Path, flags: Layout, folder: Layout) -> Recording:
-    """Opening reads the file through once, to count its rows, check every cell and find the gaps."""
+    """Open a text table. It is read through once, to count its rows, check every cell and find the gaps."""
     with parsing(path, _KIND):
         table = find_table(path)
     columns = interpret(table, flags.channels or folder.channels)
@@ -43,11 +43,12 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
 
     eeg = [columns.signal[i] for i in find_channels(header, layout_for(header)).eeg]
     filled = [i for i in columns.signal if i in eeg or any(map(cells.is_number, table.column(i)))]
-    wanted, places = [*filled, *([] if columns.time is None else [columns.time])], [*map(columns.signal.index, filled)]
+    wanted = filled if columns.time is None else [*filled, columns.time]
+    places = [columns.signal.index(i) for i in filled]
     is_event = partial(_is_event, table, eeg, columns.time)
 
     def rows() -> Iterator[tuple[Floats, Floats]]:
-        """The channels, and the last column read, which is the time if there is one."""
+        """Yield blocks of (samples, channels), each with the last column that was read: the time, if there is one."""
         with parsing(path, _KIND):
             for index, block in enumerate(table.blocks(wanted, frozenset(filled) - set(eeg), is_event=is_event)):
                 filler = not index and columns.zero_filler and not block[0, : len(filled)].any()
@@ -58,9 +59,11 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
                 yield samples[filler:], block[filler:, -1]
 
     kept: list[Floats] | None = []
-    n_samples, timing, unit = 0, Timing(columns.time is not None and table.holds_clock(columns.time)), None
+    timing = Timing(clock=columns.time is not None and table.holds_clock(columns.time))
+    n_samples, unit = 0, None
     for block, stamps in rows():
-        if columns.time is None and not n_samples:  # There is no need to read on to know that the rate is missing.
+        # Without a time column, a missing rate can be refused at the first block.
+        if columns.time is None and not n_samples:
             sampling_rate(header, layout_for(header))
         elif not n_samples:
             unit = _time_unit(table, columns, stamps, flags.sfreq or header.sfreq or folder.sfreq)
@@ -71,14 +74,16 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     if not n_samples:
         raise InputError(f"{path} holds no samples. Export the recording again.")
     measured = timing.finish()
-    too_slow = measured is not None and measured < MIN_SFREQ  # a summary, whatever rate the device had
+    # Such a table holds summaries, such as band powers, whatever rate it states for the device.
+    too_slow = measured is not None and measured < MIN_SFREQ
     header = replace(header, sfreq=measured if too_slow else header.sfreq or measured)
     layout = layout_for(header)
     gaps = {row: round(seconds * (layout.sfreq or header.sfreq or 0.0)) for row, seconds in timing.gaps.items()}
 
     def blocks() -> Iterator[PlacedSamples]:
         row = 0
-        for block in (block for block, _ in rows()) if kept is None else (block.copy() for block in kept):
+        source = (block for block, _ in rows()) if kept is None else (block.copy() for block in kept)
+        for block in source:
             yield row, block
             row += len(block)
 
@@ -86,12 +91,15 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
 
 
 def _is_event(table: Table, eeg: list[int], time: int | None, row: list[str]) -> bool:
-    """A row with no EEG but a remark or a marker is no sample. One that is merely blank is a lost sample."""
+    """Return whether a row is an event and not a sample: it has no EEG, but has a remark or a marker.
+
+    A row that is merely blank is a lost sample.
+    """
     filled = {i: cell for i, cell in enumerate(row) if i != time and not cells.is_blank(cell)}
     in_eeg = [filled[i] for i in eeg if i in filled]
     if any(map(cells.is_number, in_eeg)) or len(in_eeg) >= len(eeg) / 2:
         return False
-    markers = {i for i, name in enumerate(table.names) if _MARKER.search(name)}
+    markers = {i for i, name in enumerate(table.names) if _MARKER_COLUMN.search(name)}
     return any(
         (i in markers and cell.strip("0.,")) or not (cells.is_number(cell) or cells.is_clock(cell))
         for i, cell in filled.items()
@@ -99,7 +107,10 @@ def _is_event(table: Table, eeg: list[int], time: int | None, row: list[str]) ->
 
 
 def _labels(table: Table, columns: Columns, given: tuple[str, ...] | None) -> tuple[str, ...] | None:
-    """The user's labels for the channels. They may list every column, or the channels alone."""
+    """Return the user's labels for the channels, or None if the table's own apply.
+
+    The user may list every column, or the channels alone.
+    """
     count = len(columns.signal)
     if given and len(given) == count:
         return given
@@ -110,7 +121,7 @@ def _labels(table: Table, columns: Columns, given: tuple[str, ...] | None) -> tu
     fault = (
         f"has {count} channels, but {len(given)} labels were given" if given else f"does not label its {count} channels"
     )
-    example = ",".join(_EXAMPLE[:count]) + (",..." if count > len(_EXAMPLE) else "")
+    example = ",".join(_EXAMPLE_LABELS[:count]) + (",..." if count > len(_EXAMPLE_LABELS) else "")
     raise InputError(
         f"{table.path} {fault}. List those {count} in the order in which they were wired, as in --channels {example}, "
         "or as channels in a layout.toml in its folder. Write - for one that is not EEG."
@@ -118,7 +129,7 @@ def _labels(table: Table, columns: Columns, given: tuple[str, ...] | None) -> tu
 
 
 def _time_unit(table: Table, columns: Columns, stamps: Floats, sfreq: float | None) -> float | None:
-    """Seconds for each unit of the time column. None if it only counts rows, and the rate is known without it."""
+    """Return the time column's unit in seconds, or None if it only counts rows and the rate is known without it."""
     assert columns.time is not None
     if table.holds_clock(columns.time):
         return 1.0
@@ -126,7 +137,7 @@ def _time_unit(table: Table, columns: Columns, stamps: Floats, sfreq: float | No
     if columns.time_unit or len(rows) < 2:
         return columns.time_unit
     for unit in _TIME_UNITS:
-        if 9e8 < stamps[rows[0]] * unit < 4e9:  # since 1970
+        if 9e8 < stamps[rows[0]] * unit < 4e9:  # Unix time, from 1998 to 2096
             return unit
     lag = max(1, len(rows) // 8)
     step = float(np.median((stamps[rows[lag:]] - stamps[rows[:-lag]]) / (rows[lag:] - rows[:-lag])))

@@ -1,4 +1,4 @@
-"""The rate and the gaps that a time column shows. Its stamps may be rounded, repeated, or a little out of order."""
+"""Finds the sampling rate and the gaps from a time column, whose stamps may be rounded, repeated or out of order."""
 
 import math
 
@@ -9,30 +9,46 @@ from ....dsp.base.arrays import Floats
 USUAL_RATES = (100, 125, 128, 160, 200, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048, 4096, 5000)
 
 _BATCH = 1 << 15
-_JITTER_SECONDS = 0.25  # among uneven stamps, a shorter hole cannot be told from a late packet
-_RESET_SECONDS = 1.0
+_JITTER_SECONDS = 0.25  # Among uneven stamps, a shorter hole cannot be told from a late packet.
+_RESET_SECONDS = 1.0  # A larger step back is a reset of the clock, and counts as a gap of this length.
 _DAY = 86400.0
 
 
 class Timing:
-    """Takes stamps in seconds, block by block. After `finish`, `gaps` has the seconds missing before each such row."""
+    """Measures a table's sampling rate and gaps from its time stamps, which it takes block by block.
+
+    Args:
+        clock: Whether the stamps are times of day, which return to 0 at midnight.
+
+    Attributes:
+        gaps: The seconds that are missing before a row, by that row's index. It is complete only after `finish`.
+    """
 
     def __init__(self, clock: bool = False) -> None:
         self.gaps: dict[int, float] = {}
         self._clock = clock
-        self._waiting = np.empty(0)
+        self._pending = np.empty(0)
         self._row = 0
         self._steps, self._seconds, self._unevenness = 0, 0.0, 0.0
 
     def add(self, stamps: Floats) -> None:
-        self._waiting = np.concatenate([self._waiting, stamps])
-        while len(self._waiting) > 2 * _BATCH:
-            self._judge(self._waiting[: _BATCH + 1])
-            self._waiting, self._row = self._waiting[_BATCH:], self._row + _BATCH
+        """Take the time stamps of the next rows.
+
+        Args:
+            stamps: Seconds, as (rows,). A row without a stamp has NaN.
+        """
+        self._pending = np.concatenate([self._pending, stamps])
+        while len(self._pending) > 2 * _BATCH:
+            self._measure_batch(self._pending[: _BATCH + 1])
+            self._pending, self._row = self._pending[_BATCH:], self._row + _BATCH
 
     def finish(self) -> float | None:
-        """The rate: the count over the duration, outside gaps. None if time does not advance."""
-        self._judge(self._waiting)
+        """Return the sampling rate in Hz, or None if the time does not advance.
+
+        The rate is the number of samples over their duration, outside gaps. It is rounded to a usual rate within 0.2%,
+        and to a usual rate or a whole number if the stamps are too coarse to show the difference.
+        """
+        self._measure_batch(self._pending)
         if not self._seconds > 0:
             return None
         rate = self._steps / self._seconds
@@ -42,7 +58,8 @@ class Timing:
             return float(usual)
         return float(round(rate)) if abs(round(rate) / rate - 1) <= rounding else rate
 
-    def _judge(self, stamps: Floats) -> None:
+    def _measure_batch(self, stamps: Floats) -> None:
+        """Record the gaps in one batch of stamps, and add its other steps to the totals that give the rate."""
         rows = np.flatnonzero(np.isfinite(stamps))
         if len(rows) < 2:
             return
@@ -50,14 +67,15 @@ class Timing:
         counts, steps = np.diff(rows), np.diff(times)
         lag = max(1, min(1024, len(rows) // 8))
         period = float(np.median((times[lag:] - times[:-lag]) / (rows[lag:] - rows[:-lag])))
-        each = steps / counts
-        typical = float(np.median(each))
+        step_per_row = steps / counts
+        typical = float(np.median(step_per_row))
         resets = steps < -_RESET_SECONDS
         holes = steps - counts * typical > 0.6 * typical
-        if typical > 0 and (each[~resets] > 0.4 * typical).all() and holes.mean() < 0.05:
-            period = float(each[~holes & ~resets].mean())
+        # Even stamps show a single missing sample. Among uneven ones, only a lasting delay is a gap.
+        if typical > 0 and (step_per_row[~resets] > 0.4 * typical).all() and holes.mean() < 0.05:
+            period = float(step_per_row[~holes & ~resets].mean())
         else:
-            holes = _lasting(times - rows * period, steps - counts * period, period)
+            holes = _lasting_delays(times - rows * period, steps - counts * period, period)
         for i in np.flatnonzero(holes | resets):
             missing = _RESET_SECONDS if resets[i] else float(steps[i] - counts[i] * period)
             self.gaps[self._row + int(rows[i + 1])] = missing
@@ -67,8 +85,14 @@ class Timing:
         self._unevenness = max(self._unevenness, float(np.abs(steps - counts * period)[kept].max(initial=0)))
 
 
-def _lasting(delay: Floats, excess: Floats, period: float) -> np.typing.NDArray[np.bool_]:
-    """The steps after which the stamps stay late. After a late packet they catch up."""
+def _lasting_delays(delay: Floats, excess: Floats, period: float) -> np.typing.NDArray[np.bool_]:
+    """Return which steps are gaps: those after which the stamps stay late. After a late packet they catch up.
+
+    Args:
+        delay: How late each stamp is against an even rate, in seconds, as (stamps,).
+        excess: How much longer each step is than that rate predicts, in seconds, as (stamps - 1,).
+        period: The seconds between two samples.
+    """
     holes = excess > _JITTER_SECONDS
     reach = math.ceil(min(1.5 / period, _BATCH)) if period > 0 else 1
     for i in np.flatnonzero(holes):
