@@ -71,7 +71,7 @@ def test_a_plain_table_is_never_split_into_lines(tmp_path, monkeypatch):
     (path := tmp_path / "a.csv").write_text("\n".join(lines()))
     expected = outcome(path)
     monkeypatch.setattr(scan, "_SMALL_BYTES", 0)
-    monkeypatch.delattr(scan.Table, "_quickly")
+    monkeypatch.delattr(scan.Table, "_parse_with_numpy")
     assert outcome(path) == expected
 
 
