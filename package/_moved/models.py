@@ -31,6 +31,7 @@ MOVED = {
     "models.scoring.pooling:LivePool": "_moved.scoring:LivePool",
     "models.scoring.pooling:Pool.add": "_moved.models:pool_add",
     "models.scoring.pooling:Pool.read": "_moved.models:pool_read",
+    "models.scoring.pooling:Pool.state": "_moved.models:NO_STATE",
     "models.scoring.pooling:base_outputs": "models.scoring.stage:base_outputs",
     "models.scoring.pooling:meta_output": "models.scoring.stage:meta_output",
     "models.scoring.scorer:Scorer.add": "_moved.models:SCORER_ADD",
@@ -106,6 +107,7 @@ MOVED = {
     "models.wording": "models.text.wording",
 }
 
+NO_STATE = None  # each kind of pool sets a state of its own
 SCORER_ADD = FactsArguments("features start end rebuilt foreign profile guessed")
 RECORDING_FACTS_INIT = FactsArguments(
     "seconds n_windows usable_seconds gain mains failure rebuilt foreign absent profile guessed", into="windows"
