@@ -24,6 +24,9 @@ from tests.support import EEGSCREEN, ROOT, TEN_TWENTY, need
 
 DEADLINE = 60.0
 
+# A configuration under which no pause and no backlog, however busy the machine, changes what a station does.
+PATIENT_STATION = "[[stations]]\nstalled_seconds = 600\ngone_seconds = 600\nbehind_seconds = 600\n"
+
 
 def until(condition, what, explain=str):
     """Wait for `condition()` to be true, and return it."""
@@ -35,6 +38,7 @@ def until(condition, what, explain=str):
 
 
 def unique(prefix="eeg"):
+    """Return a name that no other test, in this run or another, gives to a stream."""
     return f"{prefix}-{uuid.uuid4().hex[:8]}"
 
 
@@ -42,7 +46,7 @@ _given_ports = set()
 
 
 def free_port():
-    """Never the same twice, since its taker may not have bound it yet."""
+    """Return a free port, and never the same one twice, since an earlier caller may not have bound its port yet."""
     while True:
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
@@ -52,11 +56,13 @@ def free_port():
 
 
 def noise(seconds, channels=19, sfreq=128):
+    """Return seeded white noise of 10 µV, (samples, channels)."""
     return np.random.default_rng(0).normal(0, 10, (round(seconds * sfreq), channels))
 
 
 @cache
 def validator(kind):
+    """Return a validator for the published JSON Schema of this type of message."""
     return jsonschema.Draft202012Validator(json.loads((ROOT / "docs" / "schemas" / f"{kind}.json").read_text()))
 
 
@@ -77,7 +83,7 @@ class Process:
         return self._err.read_text()
 
     def finish(self, number=signal.SIGTERM):
-        """Ask it to end, and check that it ends well."""
+        """Send it a signal, or none if `number` is None, and check that it exits with status 0 and no traceback."""
         if number:
             self.child.send_signal(number)
         assert self.child.wait(DEADLINE) == 0, self.stderr
@@ -89,6 +95,8 @@ class Process:
 
 
 class Mosquitto:
+    """A broker on a free loopback port. It can be stopped and started again."""
+
     def __init__(self, folder):
         self._program = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
         need(self._program, "Mosquitto is not installed")
@@ -138,11 +146,11 @@ class Subscriber:
         return [m for _, m in self._packets[after:] if all(m.get(key) == value for key, value in fields.items())]
 
     def wait(self, kind, after=0, count=1, **fields):
-        """The `count`th such message."""
+        """Wait for the `count`th message of this type that has these fields, and return it."""
         return until(lambda: self.all(kind, after, **fields)[count - 1 :], f"{kind} {fields}", self._explain)[0]
 
     def wait_for_silence(self, seconds=0.0):
-        """Until the only station has got through this much signal, and its stream has since stalled."""
+        """Wait until the only station has processed this many seconds of signal, and its stream has since stalled."""
 
         def stalled():
             far_enough = any(quality["window"]["end"] >= seconds for quality in self.all("quality"))
@@ -207,7 +215,7 @@ class Amplifier:
         return self._start + self._sent / self._sfreq
 
     def skip(self, seconds):
-        """Lose this much signal."""
+        """Leave a gap of this many seconds in the time stamps."""
         self._sent += round(seconds * self._sfreq)
 
     def close(self):
@@ -215,7 +223,7 @@ class Amplifier:
 
 
 class MarkerOutlet:
-    """A stimulus program's stream."""
+    """An LSL stream of event markers, as a stimulus program sends."""
 
     def __init__(self, name, form="string", sfreq=0):
         pylsl = liblsl.load()
@@ -230,7 +238,7 @@ class MarkerOutlet:
 
 
 class Proxy(socketserver.ThreadingTCPServer):
-    """Stands before a loopback port. `change(bytes, number of the connection)` rewrites what comes back."""
+    """A TCP proxy for a loopback port. `change(bytes, number of the connection)` rewrites what comes back."""
 
     daemon_threads = True
 
@@ -257,7 +265,7 @@ class Proxy(socketserver.ThreadingTCPServer):
 
 
 class Lab:
-    """Makes the things above, and clears them away."""
+    """Makes a test's broker, processes, outlets and subscribers, and closes them when the test ends."""
 
     def __init__(self, folder, stack):
         self.folder, self._stack = folder, stack
@@ -266,7 +274,7 @@ class Lab:
 
     @property
     def broker(self):
-        """Not yet started."""
+        """The test's broker. It does not run until it is started, which the `mqtt` fixture does."""
         if not self._broker:
             self._broker = Mosquitto(self.folder)
             self._stack.callback(self._broker.stop)
@@ -325,6 +333,7 @@ class Lab:
 
 @pytest.fixture
 def lab(tmp_path):
+    """A `Lab`. Afterwards, every message that its subscribers received is checked against the schemas."""
     with ExitStack() as stack:
         lab = Lab(tmp_path, stack)
         yield lab

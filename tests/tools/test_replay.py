@@ -1,3 +1,5 @@
+"""`replay` and `simulate` as real LSL streams."""
+
 import signal
 import subprocess
 import threading
@@ -88,8 +90,19 @@ def test_hurrying_keeps_the_stamps_and_a_restart_keeps_the_identity(name):
     assert len(identities) == 1
 
 
-def test_without_waiting_it_plays_to_nobody(name):
+def test_without_waiting_it_plays_to_nobody(name, monkeypatch):
+    outlet_class, sent, consumers = liblsl.load().StreamOutlet, [], set()
+    push = outlet_class.push_chunk
+
+    def observed_push(outlet, samples, stamps):
+        sent.append(samples)
+        consumers.add(outlet.have_consumers())
+        push(outlet, samples, stamps)
+
+    monkeypatch.setattr(outlet_class, "push_chunk", observed_push)
     play(WITH_GAP, name=name, speed=1000, wait=False)
+    np.testing.assert_array_equal(np.concatenate(sent), SIGNAL[:, 1:] * 1e3)
+    assert consumers == {False}
 
 
 @pytest.mark.parametrize("speed", [0, -1, float("nan"), float("inf")])
@@ -98,6 +111,7 @@ def test_an_impossible_speed_is_refused(name, speed):
         play(WITH_GAP, name=name, speed=speed)
 
 
+@pytest.mark.slow
 def test_replay_delivers_every_sample_of_a_real_file(shared, name):
     path = shared / "data/adhd/v107.mat"
     expected = np.concatenate([samples for samples, _ in open_recording(path).chunks()])
@@ -108,6 +122,7 @@ def test_replay_delivers_every_sample_of_a_real_file(shared, name):
     assert (tuple(info.get_channel_labels()), set(info.get_channel_units())) == (TEN_TWENTY, {"arbitrary"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_a_stream_cleanly(name, number):
     with running("simulate", "--name", name) as process:
