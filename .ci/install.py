@@ -11,7 +11,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-# A setting of pip's, uv's variable for it, and what parts the items if it is a list.
+# For each setting of pip: uv's variable for it, and the separator of its items if it is a list.
 VARIABLES = {
     "index-url": ("UV_INDEX_URL", None),
     "extra-index-url": ("UV_EXTRA_INDEX_URL", " "),
@@ -33,7 +33,7 @@ def output_of(*command: str | Path) -> str | None:
 
 
 def settings_in(listed: str) -> dict[str, str]:
-    """What holds for `pip install`, from the output of `pip config list`."""
+    """Return the settings that apply to `pip install`, from the output of `pip config list`."""
     pairs = [line.partition("=") for line in listed.splitlines()]
     return {
         key.removeprefix(section): ast.literal_eval(value)
@@ -44,7 +44,7 @@ def settings_in(listed: str) -> dict[str, str]:
 
 
 def with_uv(python: Path, pip: list[str | Path], arguments: list[str]) -> bool:
-    """Whether uv did it."""
+    """Fetch uv if it is absent, install with it under pip's settings, and return whether that succeeded."""
     uv = python.with_name("uv")
     with ThreadPoolExecutor() as threads:
         if not uv.exists():
@@ -57,7 +57,7 @@ def with_uv(python: Path, pip: list[str | Path], arguments: list[str]) -> bool:
         if value := settings.get(key):
             variables[name] = joint.join(value.split()) if joint else value
     switches = [flag for key, flag in SWITCHES.items() if settings.get(key, "").lower() in ("1", "true", "yes", "on")]
-    # pip comes along, for whatever the user installs later. Addresses go by the environment: they may hold passwords.
+    # pip is installed too, for the user. Addresses are passed in the environment, because they may hold passwords.
     command = [uv, "pip", "install", "--quiet", "--python", python, *switches, "pip", *arguments]
     try:
         return not subprocess.run(command, env=variables | dict(os.environ), check=False).returncode
@@ -66,7 +66,7 @@ def with_uv(python: Path, pip: list[str | Path], arguments: list[str]) -> bool:
 
 
 def main(venv: str, *arguments: str) -> int:
-    """The exit status."""
+    """Install into the environment, with uv or else with pip, and return the exit status."""
     python = Path(venv, "bin", "python").absolute()
     own: list[str | Path] = [python, "-m", "pip"]
     # Giving a new environment its own pip takes seconds, so that of this Python is tried first.
@@ -81,7 +81,7 @@ def main(venv: str, *arguments: str) -> int:
         tried = python.with_name("uv").exists()
     if not tried and with_uv(python, own, list(arguments)):
         return 0
-    print("uv could not do it, so pip installs, which takes a few minutes.", file=sys.stderr)
+    print("uv could not install the packages. Installing with pip, which takes a few minutes.", file=sys.stderr)
     return subprocess.call([*own, "install", "--quiet", *arguments])
 
 

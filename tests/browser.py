@@ -20,6 +20,7 @@ QUIET = [
 
 @pytest.fixture
 def page():
+    """A page in a new Chromium that can reach only 127.0.0.1. An uncaught error in its scripts fails the test."""
     need(chromium := shutil.which("chromium"), "Chromium is not installed")
     expect.set_options(timeout=DEADLINE * 1000)
     with sync_playwright() as playwright:
@@ -33,5 +34,6 @@ def page():
 
 
 def dashboard(lab, *flags):
+    """Start a dashboard on the lab's broker, and return its process and its address."""
     server = lab.eegscreen("dashboard", "--broker", lab.broker.url, "--port", 0, *flags)
     return server, until(lambda: server.stdout.strip(), "address", lambda: server.stderr)

@@ -46,6 +46,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def shared():
+    """The folder of the public data."""
     need(SHARED.is_dir(), f"the public recordings are not at {SHARED}; see docs/guide/public-data.md")
     return SHARED
 
@@ -59,13 +60,14 @@ def private_folders(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def own_state_folder(private_folders, tmp_path_factory, monkeypatch):
-    """Else one test's daemon would publish the results that another's left behind."""
+    """Give each test a state folder, or its daemon would publish the results that another test left behind."""
     monkeypatch.delenv("STATE_DIRECTORY", raising=False)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
 
 
 @pytest.fixture(scope="session")
 def adhd():
+    """The shipped `adhd` bundle."""
     from eegscreen.models.bundle.load import load_bundle
 
     return load_bundle("adhd")
@@ -81,6 +83,7 @@ def child(shared):
 
 @pytest.fixture(scope="session")
 def quick_recipe():
+    """`band-covariance` with few folds and no search, which trains a small cohort in about two seconds."""
     from eegscreen.models.training.recipe import load_recipe
 
     quick = {"training.repeats": 1, "training.folds": 4, "training.inner_folds": 3, "training.search_budget": 0}
@@ -111,6 +114,7 @@ def sturdy(tmp_path_factory, quick_recipe, private_folders):
 
 @pytest.fixture(scope="session")
 def children(shared):
+    """A function from the name of a child in the ADHD data set to the start of their recording, as a `Take`."""
     from scipy.io import loadmat
 
     from tests.faults import Take
@@ -130,11 +134,13 @@ def case(children):
 
 @pytest.fixture(scope="session")
 def control(children):
+    """A child of the control group."""
     return children("v111")
 
 
 @pytest.fixture(scope="session")
 def clean(case, adhd):
+    """The final `rolling` of `case` with no fault added, for faulty versions to be compared with."""
     result = case.screen([adhd])[-1]
     assert (result.rolling.decision, result.interpolated) == ("positive", ())
     return result.rolling

@@ -1,6 +1,6 @@
 """What goes wrong between a head and a file, applied to a sound recording. The tests and `benchmarks.faults` share these.
 
-Each takes a `Take` and gives another. Sizes are in standard deviations of the recording's median channel.
+Each fault takes a `Take` and returns another. Sizes are in standard deviations of the recording's median channel.
 """
 
 from dataclasses import dataclass, replace
@@ -17,6 +17,16 @@ from tests.support import split
 
 @dataclass(frozen=True)
 class Take:
+    """A recording in memory, with the means to damage it and to screen it.
+
+    Attributes:
+        data: The samples, (samples, channels).
+        labels: The electrode of each column.
+        sfreq: The sampling rate, in Hz.
+        seed: Decides the noise, and the electrodes that are chosen at random.
+        passband: The filters that the source states.
+    """
+
     data: np.ndarray
     labels: tuple[str, ...]
     sfreq: float = 128.0
@@ -25,28 +35,31 @@ class Take:
 
     @property
     def size(self):
+        """The standard deviation of the median channel."""
         return np.median(self.data.std(axis=0))
 
     def rng(self):
         return np.random.default_rng([self.seed, len(self.data)])
 
     def span(self, start, stop=None):
+        """Return the slice of samples between two times, in seconds."""
         return slice(round(start * self.sfreq), stop and round(stop * self.sfreq))
 
     def columns(self, which):
-        """Labels, or so many electrodes at random."""
+        """Return the columns of these labels or, given a number, of that many electrodes at random."""
         if isinstance(which, int):
             return self.rng().choice(len(self.labels), which, replace=False)
         return [self.labels.index(label) for label in which]
 
     def noise(self, seconds=None, columns=None, slow=0.95, stream=0):
-        """Independent in each column, and of the recording's size."""
+        """Return noise of the recording's size, independent in each column. `slow` is its autocorrelation at 128 Hz."""
         shape = len(self.data) if seconds is None else round(seconds * self.sfreq), columns or len(self.labels)
         white = np.random.default_rng([self.seed, stream, 1]).standard_normal(shape)
         noise = signal.lfilter([1], [1, -(slow ** (128 / self.sfreq))], white, axis=0)
         return noise * self.size / noise.std(axis=0)
 
     def where(self, rows, columns, values):
+        """Return a copy in which these rows of these columns are taken from `values`."""
         data = self.data.copy()
         chosen = np.zeros((len(data), 1), dtype=bool)
         chosen[rows] = True
@@ -54,6 +67,7 @@ class Take:
         return replace(self, data=data)
 
     def after(self, first):
+        """Return a copy that begins with the samples `first`."""
         return replace(self, data=np.vstack([first, self.data]))
 
     def screen(self, bundles, sizes=(4096,), settings=DEFAULTS, **layout):
@@ -117,7 +131,7 @@ def flat(take, which, start=0, stop=None):
 
 
 def bridged(take, pair=None, start=0, size=0.015):
-    """By default, a random electrode and its nearest."""
+    """Join two electrodes, as gel does: by default, a random electrode and its nearest neighbour."""
     (first,) = take.columns(pair[:1] if pair else 1)
     nearest = np.argsort(closeness([take.labels[first]], take.labels)[0])[-2]
     columns = take.columns(pair) if pair else [first, nearest]
@@ -152,7 +166,7 @@ def filtered(take, kind, hertz, order=2, stated=False, start=0):
 
 
 def against(take, reference, column=True):
-    """Against an electrode or the `average`. Without its `column`, the labels say what the reference is."""
+    """Re-reference to an electrode or the `average`. Without the reference's `column`, the labels name it."""
     if reference == "average":
         return replace(take, data=take.data - take.data.mean(axis=1, keepdims=True))
     data = take.data - take.data[:, take.columns([reference])]

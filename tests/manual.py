@@ -16,7 +16,7 @@ def examples(page):
 
 
 def run_examples(page):
-    """Gives the names that the Python blocks have defined."""
+    """Run a page's code blocks, and return the names that its Python blocks have defined."""
     names = {"__name__": "example"}
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in examples(page):

@@ -84,6 +84,7 @@ def through_amplifier(entries, amplifier):
 
 
 def able(people, bundle):
+    """Return the people who have enough usable signal for a verdict."""
     return [person for person in people if person.usable_seconds >= bundle.spec.min_seconds]
 
 
@@ -115,7 +116,7 @@ def on_other_controls(people, bundle, size, count):
 
 
 def balanced_accuracy(people, bundle, scores):
-    """Cut at one half, as `evaluate` gives it."""
+    """Return the balanced accuracy at a threshold of one half, as `evaluate` gives it."""
     called = np.array([person_probability(scores[p.entry.subject], bundle.spec.stage.verdicts) >= 0.5 for p in people])
     labels = np.array([person.positive for person in people])
     return (called[labels].mean() + (~called[~labels]).mean()) / 2

@@ -15,7 +15,9 @@ from tests.in_process import run_main
 from tests.support import cli, cli_process
 
 
-@pytest.mark.parametrize(("arguments", "status"), [(["--version"], 0), (["models", "Łucja"], 2)])
+@pytest.mark.parametrize(
+    ("arguments", "status"), [(["--version"], 0), pytest.param(["models", "Łucja"], 2, marks=pytest.mark.slow)]
+)
 def test_a_command_gives_what_its_process_gives(arguments, status):
     here, apart = cli(*arguments, status=status), cli_process(*arguments, status=status)
     assert (here.stdout, here.stderr) == (apart.stdout, apart.stderr) != ("", "")

@@ -7,11 +7,14 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 from tests.support import need
 
 SCRIPT = Path(__file__).parents[1] / ".ci" / "install.py"
 
 
+@pytest.mark.slow
 def test_uv_takes_its_packages_from_where_pip_is_set_to(tmp_path):
     need(uv := shutil.which("uv", path=Path(sys.executable).parent), "uv is not in this environment")
     for name, version in (("pip", 99), ("example", 1), ("example", 2)):

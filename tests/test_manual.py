@@ -14,6 +14,7 @@ from tests.manual import run_examples
 from tests.support import ROOT, cli_process, json_lines
 
 
+@pytest.mark.slow
 def test_python(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = run_examples(ROOT / "docs/python.md")
@@ -46,6 +47,7 @@ def extended(tmp_path_factory, private_folders):
         yield folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["trees", "lines"])
 def test_what_is_added_is_measured_on_unseen_people(extended, name):
     assert json.loads((extended / name / "evaluation.json").read_text())["subject_wise"]["auc"] > 0.75
@@ -64,6 +66,7 @@ def test_another_packages_view_and_learner_run_live_as_on_a_file(extended, lab, 
     assert set(mqtt.all("prediction")[0]["base"]) == {"theta", "beta"}
 
 
+@pytest.mark.slow
 def test_a_model_needs_its_views_package_but_not_its_learner(extended, monkeypatch):
     code = "import sys, eegscreen; eegscreen.load_model('lines'); assert 'sklearn' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -71,6 +74,7 @@ def test_a_model_needs_its_views_package_but_not_its_learner(extended, monkeypat
     assert re.search("no view 'line-length'.* install its package", cli_process("models", "lines", status=2).stderr)
 
 
+@pytest.mark.slow
 def test_a_changed_view_is_refused_by_its_bundle_and_computed_again(extended):
     code = "import eegscreen; print(eegscreen.features('cohort/manifest.csv', 'lines.toml', jobs=1)[0].mean())"
 

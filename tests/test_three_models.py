@@ -27,6 +27,7 @@ def slow(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_long_windows_are_worked_on_after_the_short_ones_are_handed_over(slow, adhd):
     data = brain(45)
     batches = Screening("test", source_of(), [load_bundle(slow), adhd]).feed(data, stamps_of(data))

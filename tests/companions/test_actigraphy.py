@@ -69,6 +69,7 @@ def messages_of(path, bundle, **options):
     return list(screen(recording, Screening("file", recording.source, [bundle], **options)))
 
 
+@pytest.mark.slow
 def test_it_finds_the_planted_rhythm_in_the_night_and_at_its_frequency(bundle, case):
     evaluation = json.loads((bundle.folder / "evaluation.json").read_text())
     assert evaluation["subject_wise"]["auc"] > 0.95
@@ -85,6 +86,7 @@ def test_it_finds_the_planted_rhythm_in_the_night_and_at_its_frequency(bundle, c
     assert " EEG" not in html
 
 
+@pytest.mark.slow
 def test_evaluate_on_new_people_equals_screen(bundle, tmp_path):
     entries = read_manifest(cohort(tmp_path, [0, 1, 0, 1], 200), Layout(), signal=bundle.spec.signal)
     report = evaluate(entries, bundle, default_cache(), Workers(), 0.05, allow_unfamiliar=True)
@@ -95,6 +97,7 @@ def test_evaluate_on_new_people_equals_screen(bundle, tmp_path):
         assert rolling.low <= rolling.probability <= rolling.high != rolling.low
 
 
+@pytest.mark.slow
 def test_there_is_no_verdict_from_days_alone(bundle, tmp_path):
     counts = wrist(101, True)
     counts[(16 + np.arange(len(counts)) / 60 - 23) % 24 < 8] = 0
@@ -140,6 +143,7 @@ def test_an_accelerometer_is_found_by_its_type_and_timed_by_the_clock(bundle, la
     assert mqtt.wait("result")["rolling"]["reason"] == "too_short"
 
 
+@pytest.mark.slow
 def test_a_model_of_counts_gives_raw_acceleration_no_verdict(bundle):
     source = describe(Header("wrist", 3, 5.0, clock=0.0), Layout())
     screening, samples = Screening("test", source, [bundle]), np.random.default_rng(0).normal(1, 0.05, (5 * 86400, 3))
@@ -147,6 +151,7 @@ def test_a_model_of_counts_gives_raw_acceleration_no_verdict(bundle):
     assert (rolling.decision, rolling.reason, rolling.unfamiliarity) == ("withheld", "unfamiliar_signal", 10)
 
 
+@pytest.mark.slow
 def test_each_sex_and_age_group_gets_its_own_model(tmp_path):
     """The rhythm marks the cases among the girls, and the controls among the boys."""
     rows = []
@@ -181,6 +186,7 @@ def test_replay_tells_movement_from_eeg_and_names_its_own_cure(tmp_path):
     assert open_any(tmp_path / "day.csv", Layout(date_order="dmy"), None).source.clock == 16 * 3600
 
 
+@pytest.mark.slow
 def test_signals_of_different_kinds_are_never_mixed_up(bundle, adhd, case):
     assert "different signals" in cli("screen", case, "--model", bundle.folder, "--model", "adhd", status=2).stderr
     assert "holds actigraphy, not EEG" in cli("screen", case, "--model", "adhd", status=2).stderr
@@ -189,6 +195,7 @@ def test_signals_of_different_kinds_are_never_mixed_up(bundle, adhd, case):
         Screening("test", source, [adhd])
 
 
+@pytest.mark.slow
 def test_from_python(bundle, case):
     result = eegscreen.screen(case, bundle, allow_unfamiliar=True)
     assert result.verdict.decision == "positive"

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from eegscreen.tools.simulation.files import write_recording
 from eegscreen.tools.simulation.simulator import simulate
 from tests.support import ROOT
@@ -21,6 +23,7 @@ print(*(part for name in sys.modules if name.startswith("eegscreen.") for part i
 """
 
 
+@pytest.mark.slow
 def test_the_daemon_training_and_a_report_on_eeg_import_none_of_them(tmp_path):
     write_recording(simulate(12), tmp_path / "a.edf", overwrite=False)
     command = [sys.executable, "-c", SCRIPT, tmp_path / "a.edf", tmp_path / "a.html"]

@@ -66,6 +66,7 @@ def result_of(series, bundle, path):
     return list(screen(recording, Screening("file", recording.source, [bundle], settings)))[-1].rolling
 
 
+@pytest.mark.slow
 def test_it_finds_the_planted_network_and_the_subtypes_own(bundle, tmp_path):
     evaluation = json.loads((bundle.folder / "evaluation.json").read_text())
     assert evaluation["subject_wise"]["auc"] > 0.95
@@ -89,6 +90,7 @@ def test_it_finds_the_planted_network_and_the_subtypes_own(bundle, tmp_path):
     assert " EEG" not in html
 
 
+@pytest.mark.slow
 def test_format_and_orientation_change_nothing(bundle, tmp_path):
     series = scan(100, True)
     results = [
@@ -100,6 +102,7 @@ def test_format_and_orientation_change_nothing(bundle, tmp_path):
     assert {r.usable_seconds for r in results} == {375}
 
 
+@pytest.mark.slow
 def test_a_poor_or_short_scan_gets_no_verdict(bundle, tmp_path):
     dead, censored = scan(100, True), scan(100, True)
     dead[:, :2], dead[5, 2:4], censored[40:] = 0, np.nan, np.nan
@@ -107,12 +110,15 @@ def test_a_poor_or_short_scan_gets_no_verdict(bundle, tmp_path):
     assert reasons == ["poor_signal", "poor_signal", "too_short"]
 
 
+@pytest.mark.slow
 def test_a_scan_is_no_stream(bundle):
     with pytest.raises(InputError, match="eegscreen screen FILE"):
         load_models(Config(stations=(StationSettings(models=(str(bundle.folder),)),)))
 
 
-@pytest.mark.parametrize("meta", ["vote", "ridge", "adaboost"])
+@pytest.mark.parametrize(
+    "meta", ["vote", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ridge", "adaboost"))]
+)
 def test_each_meta_classifier_ranks_a_tables_networks(meta, tmp_path):
     """All scans have one shape, so it is the table that shows which side is the regions."""
     names = ("Visual", "Default mode", "Limbic")
@@ -128,6 +134,7 @@ def test_the_orientation_is_never_guessed(tmp_path):
         trained(cohort(tmp_path, volumes=lambda i: 150), LINEAR)
 
 
+@pytest.mark.slow
 def test_clusters_and_synthetic_rows_never_see_a_test_person(tmp_path, monkeypatch):
     """Made before the split, means of ten and SMOTE would give a high AUC on these scans, which differ in nothing."""
     clustered, fitted = [], []

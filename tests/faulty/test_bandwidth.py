@@ -45,7 +45,7 @@ def older(by_band, tmp_path_factory):
     return load_bundle(folder)
 
 
-@pytest.mark.parametrize("which", ["adhd", "older"])
+@pytest.mark.parametrize("which", ["adhd", pytest.param("older", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("kind", "hertz", "order", "band", "cure"),
     [
@@ -61,6 +61,7 @@ def test_a_missing_band_is_found_in_the_spectrum(request, case, which, kind, her
     assert cure in "".join(of_type(messages, "quality")[-1].warnings)
 
 
+@pytest.mark.slow
 def test_an_older_bundle_s_cohort_is_estimated_from_its_probes(by_band, older, case):
     assert older.spec.cohort_signal is None
     np.testing.assert_allclose(older.cohort_signal.typical[:10], by_band.cohort_signal.typical[:10], atol=3)
@@ -93,6 +94,7 @@ def narrow(number):
     return faults.filtered(Take(data, SIX), "lowpass", 15, order=4)
 
 
+@pytest.mark.slow
 def test_a_band_that_the_cohort_lacked_is_not_missed(quick_recipe, planted, tmp_path):
     entries = [
         replace(entry, open=lambda i=i: recording_of(narrow(i).data)) for i, entry in enumerate(planted_cohort())

@@ -125,6 +125,7 @@ def shuffled_person(number, shuffled):
     return recording_of(data[:, np.random.default_rng(0).permutation(19)] if shuffled else data, TEN_TWENTY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("everyone", [False, True])
 def test_training_skips_a_recording_in_the_wrong_order_unless_all_are(quick_recipe, tmp_path, everyone):
     entries = [

@@ -54,6 +54,7 @@ def test_a_sitting_and_what_follows_it(without_unix, lab, child):
     assert "Łucja" in cli_process("export", *state).stdout
 
 
+@pytest.mark.slow
 def test_training_and_the_task_on_its_card(without_unix, shared, tmp_path):
     head, *rows = (shared / "data/adhd/manifest.csv").read_text().splitlines()
     few = [row for label in (",control", ",adhd") for row in [row for row in rows if label in row][:10]]
@@ -64,6 +65,7 @@ def test_training_and_the_task_on_its_card(without_unix, shared, tmp_path):
     assert "  task      Eyes closed, ≥ 2 min.\n" in cli_process("models", tmp_path / "ours").stdout
 
 
+@pytest.mark.slow
 def test_the_demo(without_unix):
     assert "demo prediction adhd" in cli_process("demo", "--no-browser", "--seconds", 6).stdout
 

@@ -28,6 +28,7 @@ def python(*arguments):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True, env=environment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statement", "new"),
     [
@@ -53,6 +54,7 @@ def test_an_old_module_is_the_new_one():
     assert not hasattr(old, "nothing")
 
 
+@pytest.mark.slow
 def test_an_old_module_runs_as_a_script():
     assert "usage" in python("-m", "eegscreen.tools.spectral_fit", "--help").stdout.lower()
 

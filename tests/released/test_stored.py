@@ -1,4 +1,4 @@
-"""What each release stored opens whole. make.py made the folders here, with that release installed."""
+"""What each release stored still opens, with nothing lost. make.py made the folders here, with that release installed."""
 
 import csv
 import io

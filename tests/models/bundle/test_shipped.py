@@ -17,7 +17,7 @@ from eegscreen.tools.readers import open_recording
 from tests.signals import of_type, screened
 
 
-@pytest.mark.parametrize("name", ["v107", "v1p", "v12p"])
+@pytest.mark.parametrize("name", ["v107", *(pytest.param(name, marks=pytest.mark.slow) for name in ("v1p", "v12p"))])
 def test_neither_mains_nor_gain_moves_a_screening(shared, adhd, name):
     data = loadmat(shared / f"data/adhd/{name}.mat")[name][: 90 * 128].astype(float)
     rng = np.random.default_rng(0)
@@ -28,6 +28,7 @@ def test_neither_mains_nor_gain_moves_a_screening(shared, adhd, name):
     assert abs(louder - plain) <= 0.001
 
 
+@pytest.mark.slow
 def test_another_cohort_is_withheld_and_its_own_is_not(shared, adhd):
     entries = read_manifest(shared / "data/depression/manifest.csv", Layout())
     report = evaluate(entries, adhd, default_cache(), Workers(), 0.05, allow_unfamiliar=False)

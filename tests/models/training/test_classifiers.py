@@ -43,6 +43,7 @@ def test_the_graph_gives_the_estimators_probability_of_a_case(name, options):
     assert np.array_equal(learner.fit(rows_of(0), 3).predict(x), fitted.predict(x))
 
 
+@pytest.mark.slow
 def test_one_may_be_searched_and_be_the_meta_classifier(quick_recipe, tmp_path):
     base = {"learner": "sklearn.svm.LinearSVC", "search": {"C": [0.01, 1.0]}, "rows_per_subject": 8}
     changes = {"views.0.model": base, "meta.learner": "sklearn.naive_bayes.GaussianNB", "training.search_budget": 2}

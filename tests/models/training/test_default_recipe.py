@@ -52,6 +52,7 @@ def test_train_in_python_says_where_the_folder_goes():
         eegscreen.train("manifest.csv", "ours")
 
 
+@pytest.mark.slow
 def test_a_dense_cap_is_read_as_regions_with_a_probability_for_every_window(dense):
     assert (len(dense.spec.signal.channels), len(dense.spec.signal.view_channels)) == (len(DENSE), 32)
     assert "averaged into 32 regions" in (dense.folder / "card.md").read_text()

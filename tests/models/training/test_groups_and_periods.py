@@ -22,6 +22,7 @@ GROUPS = {"age_groups": [{"low": 0, "high": 1}, {"low": 1, "high": 3}, {"low": 3
 CLEAR_THETA = (("C3", 5, 7, 30),)  # a group has only eight people of each label
 
 
+@pytest.mark.slow
 def test_the_age_chooses_the_model(quick_recipe, tmp_path):
     """The rhythm marks the cases among the younger, and the controls among the older."""
     entries = [

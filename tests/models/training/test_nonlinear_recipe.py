@@ -54,6 +54,7 @@ def test_the_classes_have_equal_spectra():
     np.testing.assert_allclose(case, control, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_planted_complexity_is_found_in_unseen_people(trained):
     report, _ = trained
     assert report["cohort"]["skipped"] == []

@@ -73,6 +73,7 @@ def test_unreadable_short_and_duplicate_recordings_are_named_and_skipped(quick_r
     assert report["subject_wise"]["n_subjects"] == 12
 
 
+@pytest.mark.slow
 def test_rows_of_one_subject_count_as_one_person(quick_recipe, tmp_path):
     entries = changed(planted_cohort(), subject=lambda i: f"s{i % 8}")
     report = train(entries, quick_recipe, tmp_path / "out", TrainOptions())

@@ -41,6 +41,7 @@ def test_the_rule_runs_live_and_flags_slow_peaks(tmp_path):
         assert np.median([prediction.base["rule"] for prediction in predictions]) == share
 
 
+@pytest.mark.slow
 def test_other_learners_can_read_the_levels(tmp_path):
     changes = {"cleaning.channels": SIX, "training.repeats": 1, "views.0.model.learner": "logistic"}
     report = train(

@@ -35,6 +35,7 @@ def manifest(people, tmp_path_factory):
     return folder / "manifest.csv"
 
 
+@pytest.mark.slow
 def test_raws_train_the_bundle_that_the_command_trains_on_their_files(people, manifest, tmp_path, capsys):
     changes = [part for key, value in QUICK.items() for part in ("--set", f"{key}={value}")]
     cli("train", manifest, "--recipe", "band-covariance", "--out", tmp_path / "a", "--jobs", 1, *changes)
@@ -48,6 +49,7 @@ def test_raws_train_the_bundle_that_the_command_trains_on_their_files(people, ma
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_evaluate_gives_the_commands_object_and_adapt_a_model_for_the_site(people, manifest, sturdy, tmp_path):
     table = pd.DataFrame({"path": [raw for raw, _, _ in people], "subject": range(100, 112), "label": [0, 1] * 6})
     table["age"] = [9.5, None] * 6

@@ -28,6 +28,7 @@ from tests.tools.readers.test_readers import LABELS, SIGNAL
 QUICK = [f"--set=training.{key}" for key in ("repeats=1", "folds=4", "inner_folds=3", "search_budget=0")]
 
 
+@pytest.mark.slow
 def test_a_bids_folder_with_codes_months_three_groups_and_a_bad_channel(tmp_path):
     rows = ["participant_id\tGroup\tAge\tsex"]
     for i in range(12):
@@ -180,6 +181,7 @@ def test_evaluate_too_stops_at_once(adhd, monkeypatch):
     assert len(opened) == 5
 
 
+@pytest.mark.slow
 def test_a_run_of_bad_recordings_at_the_top_does_not_stop_a_cohort(quick_recipe, tmp_path, monkeypatch):
     monkeypatch.setattr(preflight, "_SECONDS", 0)
     entries = spoilt("no rate", [])[:8] + planted_cohort(16, first_seed=8)

@@ -30,6 +30,7 @@ def drawn(*messages, width=100):
     return console.file.getvalue()
 
 
+@pytest.mark.slow
 def test_the_demo_prints_labelled_predictions_and_a_result():
     lines = cli("demo", "--seconds", 6, "--no-browser").stdout.splitlines()
     predictions = [text for text in lines if text.startswith("demo prediction adhd")]
@@ -40,6 +41,7 @@ def test_the_demo_prints_labelled_predictions_and_a_result():
     assert "status offline" in lines[-1]
 
 
+@pytest.mark.slow
 def test_the_demo_refuses_a_bad_file(tmp_path):
     (message,) = cli("demo", tmp_path / "absent.edf", status=2).stderr.splitlines()
     assert "absent.edf" in message

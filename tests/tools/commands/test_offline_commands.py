@@ -42,7 +42,8 @@ def test_bad_input_gets_one_line_and_status_2(tmp_path):
     assert (done.stdout, done.stderr.count("\n"), "--sfreq" in done.stderr) == ("", 1, True)
 
 
-def test_train_for_a_smaller_headset_then_evaluate(tmp_path):
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_train_for_a_smaller_headset_then_evaluate(tmp_path, jobs):
     (tmp_path / "layout.toml").write_text(f"sfreq = 128\nchannels = {json.dumps(SIX)}\n")
     rows = ["path,subject,label"]
     for i in range(10):
@@ -51,7 +52,8 @@ def test_train_for_a_smaller_headset_then_evaluate(tmp_path):
     (tmp_path / "manifest.csv").write_text("\n".join(rows))
     done = cli(
         *("train", tmp_path / "manifest.csv", "--recipe", "band-covariance", "--out", tmp_path / "small"),
-        *("--channels", "c3,C4,P3", "--set", "training.repeats=1", "--set", "training.search_budget=0", "--jobs", "2"),
+        *("--channels", "c3,C4,P3", "--set", "training.repeats=1", "--set", "training.search_budget=0"),
+        *("--jobs", jobs, "--cache", tmp_path / "cache"),
     )
     assert "never saw" in done.stdout
     assert "Features: 10 of 10" in done.stderr
@@ -64,6 +66,7 @@ def test_train_for_a_smaller_headset_then_evaluate(tmp_path):
     assert {"subject", "label", "probability", "decision", "reason"} <= set(report["subjects"][0])
 
 
+@pytest.mark.slow
 def test_the_daemon_imports_nothing_that_only_training_needs():
     code = (
         "import sys, eegscreen.daemon.service; from eegscreen.daemon.system.reload import warm_up;"

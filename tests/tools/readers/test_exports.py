@@ -71,6 +71,7 @@ def test_mixed_references_are_named_and_withhold_the_verdict(case, adhd, tmp_pat
     assert "Two references are mixed" in of_type(allowed, "quality")[-1].warnings[0]
 
 
+@pytest.mark.slow
 def test_a_cohort_with_mixed_references_trains_a_model_for_them(quick_recipe, tmp_path):
     labels = tuple(f"{label}-A{1 + i % 2}" for i, label in enumerate(SIX))
 

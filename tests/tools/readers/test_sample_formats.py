@@ -117,6 +117,7 @@ def five_formats(mat, folder):
     return [mat, *(folder / f"a.{suffix}" for suffix in ("edf", "vhdr", "fif", "csv"))]
 
 
+@pytest.mark.slow
 def test_five_formats_give_the_same_probability(shared, tmp_path, screen):
     probabilities = []
     for path in five_formats(shared / "data/adhd/v107.mat", tmp_path):

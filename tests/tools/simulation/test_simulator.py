@@ -83,6 +83,7 @@ def test_simulated_people_are_nearest_their_own_profile():
         assert min(profiles, key=lambda name: np.linalg.norm(mean - profiles[name])) == profile
 
 
+@pytest.mark.slow
 def test_the_shipped_model_is_the_cohorts_and_simulated_people_lie_among_real_ones(shared):
     assert MODEL_FILE.stat().st_size < 150_000
     folder = shared / "data/adhd"

@@ -81,6 +81,7 @@ def test_the_bundle_is_the_same_each_time_and_holds_nobody(sturdy, adapted, tmp_
     assert adapted[0].version != load_bundle(sturdy).version
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rhythms", "better"), [(THETA_AT_C3, None), ((("P4", 18, 24, 20),), True)])
 def test_with_cases_it_measures_accuracy_here_and_tries_training_afresh(sturdy, tmp_path, rhythms, better):
     """The second site's cases differ from its controls in a way that the model never saw."""
@@ -130,6 +131,7 @@ def test_each_refusal_names_its_cure_and_writes_nothing(sturdy, adapted, tmp_pat
     assert not out.exists()
 
 
+@pytest.mark.slow
 def test_a_model_with_groups_is_adapted_for_those_that_have_controls(quick_recipe, tmp_path):
     entries = changed(planted_cohort(40), sex=lambda i: "FM"[i // 20])
     train(entries, quick_recipe.changed({"by_sex": True}), tmp_path / "both", TrainOptions())

@@ -6,6 +6,7 @@ import pytest
 from tests.sites import regained_in_folds
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(600)  # nine trainings, beside the other workers
 def test_ten_controls_bring_back_the_accuracy_that_a_tilted_response_takes(shared):
     """The benchmark's seventh amplifier, in three of its rounds."""

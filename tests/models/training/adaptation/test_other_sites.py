@@ -24,6 +24,7 @@ def kinds(name, bundle):
     return {bundle.match(bundle.spec.signal.setup(source)).kind for source in sources(name)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["adhd", "depression"])
 def test_a_shipped_model_is_at_home_on_its_own_cohort_only(model):
     bundle = load_bundle(model)
@@ -33,6 +34,7 @@ def test_a_shipped_model_is_at_home_on_its_own_cohort_only(model):
     assert json.loads((bundle.folder / "evaluation.json").read_text())["verdicts"]["withheld_unfamiliar"] <= 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "site"), [("depression", "healthy"), ("adhd", "schizophrenia")])
 def test_ten_controls_keep_the_promise_for_the_others(model, site):
     bundle = load_bundle(model)
@@ -48,6 +50,7 @@ def test_ten_controls_keep_the_promise_for_the_others(model, site):
     }
 
 
+@pytest.mark.slow
 def test_the_command_adapts_and_the_originals_warnings_and_credit_go_along(shared, tmp_path):
     done = cli(
         "adapt", shared / "data/healthy/manifest.csv", "--model", "depression", "--out", tmp_path / "ours", "--jobs", 1

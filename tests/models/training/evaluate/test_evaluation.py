@@ -73,6 +73,7 @@ def memoriser(quick_recipe):
     return quick_recipe.changed({"views.0.model.options.c": 3000, "views.0.model.standardise": True})
 
 
+@pytest.mark.slow
 def test_meaningless_labels_give_chance_though_mixed_windows_do_not(meaningless, memoriser, tmp_path):
     report = train(meaningless, memoriser, tmp_path / "out", TrainOptions(permutations=5))
     assert report["subject_wise"]["auc_ci"][0] < 0.5
@@ -82,6 +83,7 @@ def test_meaningless_labels_give_chance_though_mixed_windows_do_not(meaningless,
     assert any("chance" in warning for warning in report["warnings"])
 
 
+@pytest.mark.slow
 def test_that_check_would_catch_a_leak(meaningless, memoriser, tmp_path, monkeypatch):
     honest = cross_validation.person_folds
     monkeypatch.setattr(
@@ -113,6 +115,7 @@ def test_the_audit_warns_of_real_confounds_only_and_subgroups_are_reported(quick
     assert (tmp_path / "out/evaluation.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_subtype_stage_speaks_only_with_a_positive_verdict(quick_recipe, tmp_path):
     rhythms = {None: (), "combined": (*THETA_AT_C3, ("P4", 15, 25, 25)), "inattentive": THETA_AT_C3}
     kinds = [None, "combined", None, "inattentive"] * 7
@@ -131,6 +134,7 @@ def test_the_subtype_stage_speaks_only_with_a_positive_verdict(quick_recipe, tmp
         )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_dask_cluster_gives_the_same_bundle(planted, quick_recipe, tmp_path):
     from distributed import LocalCluster
@@ -188,6 +192,7 @@ def test_the_audit_sees_age_and_sex_and_a_model_that_follows_what_separates_noth
     assert found["sex"]["auc"] == 0.5
 
 
+@pytest.mark.slow
 def test_each_site_is_held_out_and_one_where_the_model_fails_is_warned_of(quick_recipe, tmp_path):
     """In the east it is the controls who have the rhythm."""
     entries = changed(

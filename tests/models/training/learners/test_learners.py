@@ -158,6 +158,7 @@ SVM = {"views.0.model.learner": "svm", "views.0.model.options": {}, "training.se
 SVM |= {"views.0.model.search": {"c": {"low": 1.0, "high": 10.0}}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

@@ -35,6 +35,7 @@ def fit(rows, seed=0, **options):
     return load_learner("network", TINY | options).fit(rows, seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(19, 3), (19,)])
 @pytest.mark.parametrize("architecture", ["cnn-gru", "cnn", "gru", "lstm", "cnn-lstm"])
 def test_every_architecture_learns_and_exports_equal(torch, architecture, shape):
@@ -46,6 +47,7 @@ def test_every_architecture_learns_and_exports_equal(torch, architecture, shape)
     assert model.one(rows.x[0]) == pytest.approx(expected[0], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_seed_decides_a_fit_which_can_pass_between_processes(torch):
     rows = rows_of()
     first, again, other = (fit(rows, seed, epochs=2) for seed in (1, 1, 2))
@@ -53,6 +55,7 @@ def test_the_seed_decides_a_fit_which_can_pass_between_processes(torch):
     assert not np.array_equal(first.predict(rows.x), other.predict(rows.x))
 
 
+@pytest.mark.slow
 def test_the_classes_count_the_same(torch):
     rows = TrainingSet(np.zeros((96, 19, 3), np.float32), np.arange(96) < 12, np.arange(96))
     assert fit(rows, batch=96, epochs=30).predict(rows.x[:1]) == pytest.approx(0.5, abs=0.05)
@@ -73,6 +76,7 @@ def test_a_view_that_does_not_fit_is_refused(shape, message):
         fit(rows_of(shape))
 
 
+@pytest.mark.slow
 def test_a_bundle_finds_a_planted_rhythm_and_screens(torch, tmp_path):
     small = {
         "cleaning.channels": SIX,
