@@ -1,7 +1,6 @@
 """What the Python interface returns. Each reads as text, shows itself in a notebook, and has `plot()`."""
 
 import json
-from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +12,7 @@ from ...daemon.messages import NOTICE, Message, Prediction, Quality, Result, Rol
 from ...dsp.base.errors import InputError
 from ...models.bundle.accuracy import claim
 from ...models.bundle.load import EVALUATION_FILE, Bundle
+from ..results.record import ScreeningRecord, WindowEntry
 from ..results.verdict_text import evaluation_lines, result_lines, subject_cells
 
 if TYPE_CHECKING:
@@ -20,14 +20,21 @@ if TYPE_CHECKING:
 
 
 _MOST_WARNINGS = 20
+_ROLLING_COLUMNS = "probability", "low", "high", "decision"
 
 
 class Model(Bundle):
-    """A verified model, which any function here takes. It has a `name`, a `version` and a `folder`."""
+    """A verified model, as `load_model` returns it. Every function that takes a model's name takes this too.
+
+    Attributes:
+        name: The model's name, such as "adhd".
+        version: A hash of the model's content.
+        folder: The bundle's folder.
+    """
 
     @cached_property
     def evaluation(self) -> dict[str, Any]:
-        """Its evaluation.json: all that was measured on people it never saw. docs/reference/bundles.md lists the keys."""
+        """The bundle's evaluation.json: all that was measured on unseen people. See docs/reference/bundles.md."""
         file = self.folder / EVALUATION_FILE
         try:
             return dict(json.loads(file.read_bytes()))
@@ -36,12 +43,12 @@ class Model(Bundle):
 
     @property
     def auc(self) -> float | None:
-        """Per unseen person, on its own set-up. None if it was adapted without cases."""
+        """The area under the ROC curve over unseen people, on the model's own set-up. None if adapted without cases."""
         site = self.spec.adaptation
         return None if site and not site.accuracy_measured else self.spec.accuracy.auc
 
     def plot(self) -> "Figure":
-        """The card's figure, or for an adapted model the decisions that the site's people got."""
+        """Draw the model card's figure, or for an adapted model the decisions that the site's people got."""
         from . import plots
 
         return plots.of_model(self.evaluation)
@@ -67,16 +74,22 @@ class Model(Bundle):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ScreeningResult:
-    """One person's screening. `messages` are all that the daemon would have published, as in docs/reference/messages.md."""
+    """One person's screening, as `screen` returns it.
+
+    Args:
+        model: The model that screened the recording.
+        messages: All that the daemon would have published, in order. See docs/reference/messages.md.
+    """
 
     model: Model
     messages: Sequence[Message]
 
     @property
     def verdict(self) -> Rolling:
-        """The last `rolling`: `decision`, `probability`, `low`, `high`, `usable_seconds`, `reason` and `detail`.
+        """The final verdict: `decision`, `probability`, `low`, `high`, `reason` and `detail`.
 
-        A withheld verdict may have a probability too, which is then no finding.
+        `usable_seconds` and `usable_windows` say how much signal it rests on. A withheld verdict may have a probability
+        too, which then says nothing about the person.
         """
         return self._result.rolling
 
@@ -84,22 +97,18 @@ class ScreeningResult:
     def windows(self) -> list[dict[str, Any]]:
         """A row for each window, which pandas.DataFrame takes. Times are seconds since the first sample.
 
-        A usable window that a later finding took back has the `reason` "retracted", and no probability.
+        The `usable` rows are those behind the verdict. A window that a later finding took back has the `reason`
+        "retracted", and no probability.
         """
-        rows: list[dict[str, Any]] = []
         stages = (self.model.spec.stage, *(group.stage for group in self.model.spec.groups))
         unscored = dict.fromkeys(["probability", *(f"base_{name}" for stage in stages for name in stage.base)])
-        for each in (message for message in self.messages if isinstance(message, Prediction)):
-            if each.retracted:
-                for row in rows[bisect_left(rows, each.retracted.start, key=lambda row: row["end"]) :]:
-                    row.update(unscored, usable=False, reason=row["reason"] or "retracted")
-            rows.append(
-                {"start": each.window.start, "end": each.window.end, "usable": each.usable, "reason": each.reason}
-                | unscored
-                | {"probability": each.probability}
-                | {f"base_{name}": value for name, value in (each.base or {}).items()}
-                | {f"rolling_{key}": getattr(each.rolling, key) for key in ("probability", "low", "high", "decision")}
-            )
+        rows: list[dict[str, Any]] = []
+        for entry, prediction in self._recorded[1]:
+            row = {"start": entry.start, "end": entry.end, "usable": entry.counts, "reason": entry.reason} | unscored
+            if entry.counts:
+                row["probability"] = prediction.probability
+                row |= {f"base_{name}": value for name, value in (prediction.base or {}).items()}
+            rows.append(row | {f"rolling_{key}": getattr(prediction.rolling, key) for key in _ROLLING_COLUMNS})
         return rows
 
     @property
@@ -110,14 +119,27 @@ class ScreeningResult:
         )
 
     def plot(self) -> "Figure":
-        """Each window's probability and the rolling one. Without a verdict it is grey, and has no thresholds."""
+        """Draw each window's probability and the rolling one. Without a verdict the curve is grey, with no thresholds."""
         from . import plots
 
         return plots.of_screening(self.messages, self._lines()[0])
 
+    @cached_property
+    def _recorded(self) -> tuple[ScreeningRecord, list[tuple[WindowEntry, Prediction]]]:
+        """The screening's record, and each window's entry in it with its prediction."""
+        record, windows = ScreeningRecord(), []
+        for message in self.messages:
+            if (entry := record.add(message)) and isinstance(message, Prediction):
+                windows.append((entry, message))
+        return record, windows
+
     @property
     def _result(self) -> Result:
-        return next(message for message in reversed(self.messages) if isinstance(message, Result))
+        model = self._recorded[0].models.get(self.model.name)
+        latest = model.latest if model else None
+        if not isinstance(latest, Result):
+            raise InputError(f"The messages hold no result of the model {self.model.name}. Give all of a screening's.")
+        return latest
 
     def _lines(self) -> list[str]:
         return [*result_lines(self._result, self.model), NOTICE]
@@ -135,7 +157,7 @@ class Evaluation(dict[str, Any]):
 
     @property
     def auc(self) -> float | None:
-        """Over everyone with a probability, even a withheld one. None unless there are cases and controls."""
+        """The area under the ROC curve over all with a probability, even a withheld one. None without both classes."""
         auc: float | None = self["auc"]
         return auc
 
@@ -150,7 +172,7 @@ class Evaluation(dict[str, Any]):
         return list(self["subjects"])
 
     def plot(self) -> "Figure":
-        """Each person's probability, and the decisions that cases and controls got."""
+        """Draw each person's probability, and the decisions that cases and controls got."""
         from . import plots
 
         return plots.of_evaluation(self)
@@ -170,7 +192,10 @@ class Evaluation(dict[str, Any]):
 
 
 def _html(lines: Iterable[str], summary: str, more: str) -> str:
-    """`more` is HTML, and is folded away under `summary`. The classes keep notebooks from reading $ as mathematics."""
+    """Return lines of text as HTML, with `more`, which is HTML already, folded away under `summary`.
+
+    The CSS classes keep notebooks from reading $ as the start of a formula.
+    """
     head, *rest = map(escape, lines)
     return (
         f'<div class="tex2jax_ignore mathjax_ignore" style="max-width:50em"><p><strong>{head}</strong></p>'

@@ -33,35 +33,58 @@ _CRASHED = "A process ended before this file was done, perhaps for lack of memor
 
 @dataclass(frozen=True)
 class Request:
-    """What is asked for every file."""
+    """How every file is to be screened. It is sent to the worker processes.
 
-    models: tuple[tuple[Path, str], ...]  # each bundle's folder and version
+    Args:
+        models: Each bundle's folder and version. The version keeps a worker from reusing a bundle that was replaced.
+        settings: The settings of each screening.
+        layout: What the command line says about the files' channels, rate and unit.
+        stream: The name or number of the stream to read in an XDF file.
+        markers: Screen only from each file's event marker `start` to its `stop`.
+        as_json: Print every payload, with its file's name.
+        folder: The working directory. A worker may be left over from a call in another directory.
+    """
+
+    models: tuple[tuple[Path, str], ...]
     settings: ScreeningSettings
     layout: Layout
     stream: str | None
     markers: bool
     as_json: bool
-    folder: Path = field(default_factory=Path.cwd)  # a process may be left from a call in another
+    folder: Path = field(default_factory=Path.cwd)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A file's result for each model, or why it has none."""
+    """What became of one file.
+
+    Args:
+        file: The file's path.
+        results: Its result for each model.
+        error: Why it has no results, or None.
+    """
 
     file: Path
     results: tuple[Result, ...] = ()
     error: str | None = None
 
 
-_Work = tuple[Outcome, list[str], list[tuple[int, str]]]  # with the lines of JSON, and what was logged at which level
+# What a worker returns: the outcome, the lines of JSON to print, and each logged message with its level.
+_Work = tuple[Outcome, list[str], list[tuple[int, str]]]
 
 
 def screen_many(files: Sequence[Path], request: Request, jobs: int | None) -> list[Outcome]:
-    """An outcome for each file, in order, even after Ctrl-C. With `as_json`, each file's payloads are printed."""
+    """Screen files in parallel, and return an outcome for each in their order, even after Ctrl-C.
+
+    Args:
+        files: The recordings.
+        request: How to screen them. With its `as_json`, each file's payloads are printed once the file is done.
+        jobs: The number of processes, or None for one for each core.
+    """
     done: list[Outcome] = []
 
     def report(works: Iterable[_Work], description: str, total: int) -> Iterator[None]:
-        # On a terminal, the bar would take over what is printed.
+        # With JSON there is no progress bar, since on a terminal it would capture what is printed.
         for outcome, lines, logged in works if request.as_json else track(works, description, total):
             done.append(outcome)
             for level, text in logged:
@@ -70,7 +93,7 @@ def screen_many(files: Sequence[Path], request: Request, jobs: int | None) -> li
             sys.stdout.flush()
             yield
 
-    warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")  # that some are cancelled, when we stop early
+    warnings.filterwarnings("ignore", r"\d+ tasks ", module="joblib")  # joblib warns of tasks that Ctrl-C cancels
     cause = INTERRUPTED
     with until_interrupted():
         try:
@@ -98,7 +121,8 @@ def _screen(file: Path, request: Request) -> _Work:
             outcome = Outcome(file, tuple(results))
         except InputError as error:
             outcome = Outcome(file, error=str(error))
-            lines += [_failure(outcome)] * request.as_json
+            if request.as_json:
+                lines.append(_failure(outcome))
         return outcome, lines, [(record.levelno, record.getMessage()) for record in logged]
 
 
@@ -112,13 +136,13 @@ def _line(file: Path, message: Message) -> str:
 
 
 def _failure(outcome: Outcome) -> str:
-    reason = str(outcome.error).encode(errors="backslashreplace").decode()  # a file's name may be in no encoding
+    reason = str(outcome.error).encode(errors="backslashreplace").decode()  # a file's name may not be valid Unicode
     return _line(outcome.file, Status(station="file", state="error", reason=reason))
 
 
 @contextmanager
 def _held_log() -> Iterator[list[logging.LogRecord]]:
-    """Keep what is logged, for the first process to say with the file's name."""
+    """Collect what is logged, so that the main process can log it with the file's name."""
     ours, held = logging.getLogger("eegscreen"), BufferingHandler(sys.maxsize)
     level, propagate = ours.level, ours.propagate
     ours.addHandler(held)

@@ -10,43 +10,54 @@ from rich.cells import cell_len
 from ...daemon.messages import NOTICE, Result
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle
-from ...models.text.wording import duration
 from ..results.export import RESULT_COLUMNS, write_csv
-from ..results.verdict_text import explain
+from ..results.verdict_text import VerdictText
 from .screen_many import Outcome
 
-_HEADING = "file", "model", "decision", "probability", "interval", "usable", "set-up", "reason"
-_FIRST = "model", "decision", "probability", "low", "high", "usable_seconds", "reason", "setup", "detail"
-_LIVE = "id", "station", "screening", "subject", "ended", "interrupted"  # these say nothing about a file
+_HEADING = "file", "model", "decision", "probability", "interval", "usable", "set-up", "reason", "windows"
+_FIRST_COLUMNS = "model", "decision", "probability", "low", "high", "usable_seconds", "reason", "setup", "detail"
+_LIVE_COLUMNS = "id", "station", "screening", "subject", "ended", "interrupted"  # these say nothing about a file
 _COLUMNS = (
     {"file": "file"}
-    | {name: RESULT_COLUMNS[name] for name in _FIRST}
+    | {name: RESULT_COLUMNS[name] for name in _FIRST_COLUMNS}
     | {"error": "error"}
-    | {name: path for name, path in RESULT_COLUMNS.items() if name not in _LIVE}
+    | {name: path for name, path in RESULT_COLUMNS.items() if name not in _LIVE_COLUMNS}
 )
 
 
 def table_lines(outcomes: Sequence[Outcome], bundles: Sequence[Bundle]) -> list[str]:
-    """A row for each file and model. What has to be said beside a verdict is a numbered note, given once."""
+    """Return the table's lines, with a row for each file and model.
+
+    What has to be said beside a verdict is a numbered note under the table, so that it is given only once.
+
+    Args:
+        outcomes: Each file's results, or its error.
+        bundles: The models that screened the files.
+    """
     notes: dict[str, int] = {}
     rows: list[Sequence[str]] = [_HEADING]
     for outcome, bundle, result in _rows(outcomes, bundles):
         if result:
-            marks = "".join(f"[{notes.setdefault(note, len(notes) + 1)}]" for note in _notes(result, bundle))
-            cells = _cells(result, bundle, marks)
+            text = VerdictText(result.rolling, result=result, label=bundle.spec.stage.positive)
+            marks = "".join(f"[{notes.setdefault(note, len(notes) + 1)}]" for note in _notes(text, bundle))
+            cells = _cells(text, bundle, result.simulated, marks)
         else:
             cells = ["error", "-", "-", "-", "-", str(outcome.error).removeprefix(f"{outcome.file} ")]
         rows.append([*map(_printable, (str(outcome.file), bundle.name, *cells))])
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    # A row's last cell is not padded, so an error's long text runs on without widening its column.
+    widths = [
+        max((cell_len(row[column]) for row in rows if column < len(row) - 1), default=0)
+        for column in range(len(_HEADING))
+    ]
     table = [
-        "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)).rstrip()
+        "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=False))
         for row in rows
     ]
     return [*table, "", *(f"[{number}] {_printable(note)}" for note, number in notes.items()), NOTICE]
 
 
 def check_destination(out: Path) -> None:
-    """Before the work: `out` can be written, and is new or an earlier table. It must never be a recording."""
+    """Raise `InputError` unless `out` can be written, and is new or an earlier table: it must never be a recording."""
     if out.suffix.lower() != ".csv":
         raise InputError(f"--out writes CSV. End the name {out.name} with .csv.")
     try:
@@ -92,27 +103,26 @@ def _payload(outcome: Outcome, bundle: Bundle, result: Result | None) -> dict[st
     return {"model": model, "rolling": {"decision": "error"}, "error": outcome.error}
 
 
-def _cells(result: Result, bundle: Bundle, marks: str) -> list[str]:
-    rolling = result.rolling
-    known = rolling.probability is not None
-    subtype = f" ({rolling.subtype.label or 'subtype inconclusive'})" if rolling.subtype else ""
+def _cells(text: VerdictText, bundle: Bundle, simulated: bool, marks: str) -> list[str]:
+    """Return a result's cells from the decision on. `marks` are its references to the notes."""
+    rolling = text.rolling
+    probability, low, high = text.numbers
+    subtype = "subtype inconclusive" if text.subtype == "inconclusive" else text.subtype
     return [
-        rolling.decision + subtype,
-        f"{rolling.probability:.2f}" if known else "-",
-        f"{rolling.low:.2f} to {rolling.high:.2f}" if known and bundle.spec.signal.timing else "-",
-        duration(rolling.usable_seconds),
+        f"{rolling.decision} ({subtype})" if subtype else rolling.decision,
+        probability,
+        f"{low} to {high}" if text.probability and bundle.spec.signal.timing else "-",
+        text.duration,
         rolling.setup,
-        " ".join(filter(None, [rolling.reason, "SIMULATED" * result.simulated, marks])),
+        " ".join(filter(None, [rolling.reason, "SIMULATED" if simulated else None, marks])),
+        "-" if rolling.usable_windows is None else str(rolling.usable_windows),
     ]
 
 
-def _notes(result: Result, bundle: Bundle) -> list[str]:
-    """What `result_lines` says in words."""
-    warnings = result.warnings if result.rolling.decision != "withheld" else ()
-    accuracy = " ".join(filter(None, [result.claim, *warnings]))
-    return [
-        f"{bundle.name}: {text}" for text in (explain(result.rolling, bundle.spec.stage.positive), accuracy) if text
-    ]
+def _notes(text: VerdictText, bundle: Bundle) -> list[str]:
+    """Return what the verdict means and how accurate it is, as one note each."""
+    accuracy = " ".join(filter(None, [text.accuracy, *text.warnings]))
+    return [f"{bundle.name}: {note}" for note in (text.meaning, accuracy) if note]
 
 
 def _printable(text: str) -> str:

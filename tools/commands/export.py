@@ -1,3 +1,5 @@
+"""`eegscreen export`: stored results or predictions as CSV or JSON."""
+
 import os
 import sys
 from collections.abc import Iterator
@@ -29,8 +31,9 @@ def command(
 ) -> None:
     """Write the stored results, or the prediction history, as CSV or JSON."""
     from ...daemon.storage.database import NAME, reading
-    from ...daemon.storage.queries import Filters, select
+    from ...daemon.storage.queries import Filters
     from ..results.export import PREDICTION_COLUMNS, RESULT_COLUMNS, write_csv, write_json
+    from ..results.stored import stored_predictions, stored_results
 
     form = (form or ("json" if as_json or (out and out.suffix.lower() == ".json") else "csv")).lower()
     if form not in ("csv", "json") or (as_json and form != "json"):
@@ -38,7 +41,8 @@ def command(
     if out and out.resolve().name.startswith(NAME):
         raise InputError(f"{out} would overwrite the database. Give --out another name.")
     with reading(state_dir or _folder(config)) as database:
-        payloads = select(database, Filters(station, screening, subject, _moment(since)), predictions)
+        filters = Filters(station, screening, subject, _moment(since))
+        payloads = stored_predictions(database, filters) if predictions else stored_results(database, filters)
         with _output(out) as file:
             if form == "json":
                 return write_json(payloads, file)
@@ -64,6 +68,7 @@ def _moment(text: str | None) -> datetime | None:
 
 @contextmanager
 def _output(path: Path | None) -> Iterator[TextIO]:
+    """Open a file that only this user may read, or else stdout."""
     try:
         descriptor = (
             os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600) if path else os.dup(sys.stdout.fileno())
@@ -71,7 +76,7 @@ def _output(path: Path | None) -> Iterator[TextIO]:
         with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
             yield file
     except BrokenPipeError:
-        return  # `head` has seen enough
+        return  # the reader has closed the pipe, as `head` does
     except OSError as error:
         raise InputError(
             f"{path or 'The output'} cannot be written: {error.strerror}. Give --out another file."

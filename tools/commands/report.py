@@ -1,3 +1,5 @@
+"""`eegscreen report`: one printable page on a recording or a stored screening."""
+
 import logging
 import os
 import re
@@ -49,7 +51,8 @@ def command(
         raise InputError("--prevalence is not a number. Give a share, such as 0.05.")
     page.check_destination(out, Path(source))
     bundles = [load_bundle(model).for_person(age, sex) for model in dict.fromkeys(models or [])]
-    if re.fullmatch(r"\s*[\w-]+\s*", source) and not os.path.isfile(source):  # noqa: PTH113 (never raises)
+    looks_like_an_id = re.fullmatch(r"\s*[\w-]+\s*", source)
+    if looks_like_an_id and not os.path.isfile(source):  # noqa: PTH113 (never raises)
         if allow_unfamiliar or annotations or markers or stream or layout != Layout():
             raise InputError(
                 "A stored screening keeps its verdict and its layout. Leave out --allow-unfamiliar, --annotations, "

@@ -1,3 +1,5 @@
+"""`eegscreen screen`: the daemon's work on one recording or on many."""
+
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -48,7 +50,9 @@ def command(
     from ..results.verdict_text import result_lines
 
     if not (models or as_json or save_clean):
-        raise InputError("No model was given. Add --model adhd, or --json for quality and markers alone.")
+        raise InputError(
+            "No model was given. Add --model adhd, or --json for signal quality and spectral measures alone."
+        )
     bundles = [load_bundle(model) for model in models or []]
     settings = ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age, sex=sex, annotations=annotations)
     if more or out or is_folder(file):
@@ -79,6 +83,7 @@ def command(
 
 
 def _refuse_personal(bundles: "list[Bundle]", age: float | None, sex: str | None) -> None:
+    """Raise `InputError` if an age or a sex is given or needed, since the files are of different people."""
     cure = "Screen one file at a time, or give everyone's in a manifest to `eegscreen evaluate`."
     if age is not None or sex is not None:
         raise InputError(f"--age and --sex describe one person. {cure}")
@@ -90,6 +95,7 @@ def _refuse_personal(bundles: "list[Bundle]", age: float | None, sex: str | None
 def _tabulate(
     paths: list[Path], bundles: "list[Bundle]", request: "Request", out: Path | None, jobs: int | None
 ) -> None:
+    """Screen many files, print and save their table, and fail if any file could not be screened."""
     from ...models.bundle.load import modality_of
     from ..batch.screen_many import INTERRUPTED, screen_many
     from ..batch.screen_table import check_destination, save_table, table_lines

@@ -1,3 +1,5 @@
+"""`eegscreen watch`: the stations, live in a terminal."""
+
 from typing import Annotated
 
 import typer

@@ -13,7 +13,17 @@ from ...dsp.base.errors import InputError
 
 @dataclass(frozen=True)
 class Access:
-    """Where the dashboard listens, its token, and further host names that it answers to."""
+    """Where the dashboard listens, and whom it admits.
+
+    Args:
+        host: The address or name to listen on.
+        port: The port to listen on. With 0, a free one is picked.
+        token: The secret that a visitor has to give. It may be None only on loopback.
+        names: Further host names to answer to, such as a proxy's.
+
+    Raises:
+        InputError: The token is missing although other machines could connect, or it is malformed.
+    """
 
     host: str = "127.0.0.1"
     port: int = 0
@@ -33,6 +43,7 @@ class Access:
 
     @property
     def loopback(self) -> bool:
+        """Whether only this machine can connect."""
         address = _address(self.host)
         return address.is_loopback if address else self.host == "localhost"
 
@@ -42,7 +53,14 @@ class Access:
         return hmac.new((self.token or "").encode(), b"eegscreen dashboard", hashlib.sha256).hexdigest()
 
     def answers_to(self, host_header: str) -> bool:
-        """A foreign name may have been rebound to our address; an address cannot be."""
+        """Return whether to serve a request for this host.
+
+        An unknown name is refused, since its owner may have pointed it at our address (DNS rebinding). That cannot be
+        done with an IP address.
+
+        Args:
+            host_header: The request's `Host` header, with or without a port.
+        """
         found = re.fullmatch(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::\d{1,5})?", host_header.lower())
         if not found:
             return False
@@ -54,14 +72,25 @@ class Access:
         return address is not None and (address.is_loopback or not self.loopback)
 
     def is_token(self, text: str) -> bool:
+        """Return whether a text is the token, comparing in constant time.
+
+        Args:
+            text: What a visitor has entered.
+        """
         return self.token is not None and _same(text, self.token)
 
     def admits(self, authorization: str, cookie: str) -> bool:
+        """Return whether a request may pass: there is no token, or the request shows that it knows the token.
+
+        Args:
+            authorization: The request's `Authorization` header, or "".
+            cookie: The value of its session cookie, or "".
+        """
         return self.token is None or self.is_token(authorization.removeprefix("Bearer ")) or _same(cookie, self.session)
 
 
 def read_token(token: str | None, file: Path | None) -> str | None:
-    """The token, from its flag or its file."""
+    """Return the token from `--token` or from `--token-file`, or None if neither was given."""
     if file is None:
         return token
     if token is not None:

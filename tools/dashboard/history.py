@@ -1,4 +1,8 @@
-"""What a page that opens late has missed. Anybody may publish anything, so every store has a limit."""
+"""What the dashboard's server remembers, and the events in which it tells its pages.
+
+The server decides which windows count and which points are drawn; a page only appends a `point` or replaces its
+`history`. Anybody may publish anything, so every store has a limit.
+"""
 
 import json
 import math
@@ -8,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...daemon.messages import Message, Prediction, Quality, Result, Signal, SpectralMeasures, Status
+from ..results.record import REMEMBERED_SCREENINGS, ModelRecord, ScreeningRecord, StationRecord, WindowEntry
 
 MOST_STATIONS = 64
 MOST_MODELS = 8
@@ -18,57 +23,117 @@ TRACE_SECONDS = 10
 VOTE_SECONDS = 8.0  # the time constant of the votes' smoothing
 
 Event = dict[str, Any]
-Point = tuple[float, float | None, float | None, float | None, float | None]  # time, window, rolling, low, high
+# A window's end in seconds, its own probability (None if it does not count), and the rolling one with its interval.
+Point = tuple[float, float | None, float | None, float | None, float | None]
 
 
 @dataclass(frozen=True)
 class Heard:
-    """A message, with what the page needs beside it."""
+    """A received message, with what the page needs beside it.
+
+    Args:
+        message: The message.
+        extra: Further keys for its event.
+        at: When it was received, in seconds of `time.monotonic`.
+    """
 
     message: Message
     extra: Event = field(default_factory=dict)
     at: float = field(default_factory=time.monotonic)
 
     def event(self) -> Event:
+        """Return the payload with the further keys, and with its `age` in seconds."""
         return {**json.loads(self.message.payload()), **self.extra, "age": round(time.monotonic() - self.at, 2)}
 
 
 class ModelHistory:
-    """One model's course through a screening. A long one is thinned, so that it keeps its beginning."""
+    """One model's course through a screening. A long one is thinned, so that it keeps its beginning.
 
-    def __init__(self) -> None:
+    Args:
+        record: The model's record, to which `take` adds the predictions. By default it has one of its own.
+
+    Attributes:
+        latest: The latest prediction, with the smoothed `votes`.
+    """
+
+    def __init__(self, record: ModelRecord | None = None) -> None:
         self.latest: Heard | None = None
-        self.points: list[Point] = []
+        self._record = record
+        self._points: list[tuple[WindowEntry, Point]] = []
+        self._spacing = 0.0  # the least seconds between points, once they have been thinned
+        self._end = 0.0
         self._votes: dict[str, float] = {}
-        self._seq, self._end, self._voted, self._spacing = -1, 0.0, 0.0, 0.0
+        self._last_voter: WindowEntry | None = None
+
+    @property
+    def points(self) -> list[Point]:
+        """The points of the chart, the earliest first."""
+        return [_as_drawn(entry, point) for entry, point in self._points]
 
     def take(self, message: Prediction) -> Heard | None:
-        end, rolling = message.window.end, message.rolling
-        if message.seq <= self._seq or not self._end <= end < 1e9:
+        """Take in the model's next prediction.
+
+        Args:
+            message: The prediction.
+
+        Returns:
+            What to tell the open pages: the prediction with its `votes`, and either the `point` to append or, if earlier
+            points have changed, the whole `history`. None for a repetition, or for a window that ends out of order.
+        """
+        record = self._record = self._record or ModelRecord(message.model)
+        if not self._end <= message.window.end < 1e9 or not (entry := record.add(message)):
             return None
-        self._seq, self._end = message.seq, end
-        if message.base:
-            weight, self._voted = 1 - math.exp((self._voted - end) / VOTE_SECONDS), end
-            votes = [(name, vote) for name, vote in message.base.items() if 0 <= vote <= 1][:MOST_VOTES]
+        self._end = entry.end
+        self._smooth_votes(entry, message.base)
+        change: Event = {}
+        if not self._points or entry.end - self._points[-1][0].end >= self._spacing:
+            shares = (message.probability, message.rolling.probability, message.rolling.low, message.rolling.high)
+            own, rolling, low, high = (share and round(share, 4) for share in shares)
+            self._points.append((entry, (entry.end, own, rolling, low, high)))
+            change = {"point": _as_drawn(*self._points[-1])}
+        if too_many := len(self._points) > MOST_POINTS:
+            self._points, self._spacing = self._points[::2], 2 * entry.end / MOST_POINTS
+        if too_many or record.retraction:
+            change = {"history": self.points}
+        counted = record.latest if isinstance(record.latest, Prediction) else message
+        self.latest = Heard(counted, {"votes": list(self._votes.items())})
+        return Heard(counted, self.latest.extra | change)
+
+    def whole(self) -> list[Event]:
+        """Return the event that gives a page the latest prediction and every point, if there is a prediction."""
+        if not self.latest:
+            return []
+        return [self.latest.event() | {"history": self.points}]
+
+    def _smooth_votes(self, entry: WindowEntry, base: dict[str, float] | None) -> None:
+        """Average the base models' probabilities exponentially. Begin again if their latest window was taken back."""
+        if self._last_voter and not self._last_voter.counts:
+            self._votes = {}
+        if base:
+            since = self._last_voter.end if self._last_voter else 0.0
+            weight, self._last_voter = 1 - math.exp((since - entry.end) / VOTE_SECONDS), entry
+            votes = [(name, vote) for name, vote in base.items() if 0 <= vote <= 1][:MOST_VOTES]
             self._votes = {name: vote * weight + self._votes.get(name, vote) * (1 - weight) for name, vote in votes}
-        if span := message.retracted:
-            self.points = [(p[0], None, p[2], p[3], p[4]) if span.start <= p[0] <= span.end else p for p in self.points]
-        if not self.points or end - self.points[-1][0] >= self._spacing:
-            shares = (message.probability, rolling.probability, rolling.low, rolling.high)
-            window, rolled, low, high = (share and round(share, 4) for share in shares)
-            self.points.append((end, window, rolled, low, high))
-        if len(self.points) > MOST_POINTS:
-            self.points, self._spacing = self.points[::2], 2 * end / MOST_POINTS
-        self.latest = Heard(message, {"votes": list(self._votes.items())})
-        return self.latest
+
+
+def _as_drawn(entry: WindowEntry, point: Point) -> Point:
+    return point if entry.counts else (point[0], None, point[2], point[3], point[4])
 
 
 @dataclass
 class ScreeningHistory:
-    """A station's present or else its last screening."""
+    """What a page that opens late needs of a station's present screening, or else of its last.
+
+    Args:
+        id: The screening's id.
+        described: Its last status, which names the subject, the stream and the models.
+        latest: Its latest `quality` and `markers` messages, by their type.
+        traces: The last seconds of its signal.
+        tracks: Each model's course, by the model's name.
+    """
 
     id: str | None = None
-    described: Heard | None = None  # its last status, which names the subject, the stream and the models
+    described: Heard | None = None
     latest: dict[str, Heard] = field(default_factory=dict)
     traces: deque[Heard] = field(default_factory=lambda: deque(maxlen=TRACE_SECONDS))
     tracks: dict[str, ModelHistory] = field(default_factory=dict)
@@ -76,71 +141,120 @@ class ScreeningHistory:
 
 @dataclass
 class StationHistory:
-    """One station's status, its present screening, and the ids of its last few."""
+    """What a page that opens late needs of one station.
+
+    Args:
+        status: Its latest status.
+        sitting: Its present screening, or else its last.
+        past: The ids of the few screenings before that one.
+
+    Attributes:
+        record: Decides which screening is the present one.
+    """
 
     status: Heard | None = None
     sitting: ScreeningHistory = field(default_factory=ScreeningHistory)
-    past: deque[str | None] = field(default_factory=lambda: deque(maxlen=16))
+    past: deque[str | None] = field(default_factory=lambda: deque(maxlen=REMEMBERED_SCREENINGS))
+    record: StationRecord = field(default_factory=lambda: StationRecord(MOST_MODELS), init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        self.record.past = self.past
 
     @property
     def online(self) -> bool:
+        """Whether the station has a status, and that is not `offline`."""
         return bool(self.status and isinstance(self.status.message, Status) and self.status.message.state != "offline")
 
 
 class History:
-    """The latest of every station, and the latest results."""
+    """The latest messages of every station, and the latest results.
+
+    Attributes:
+        stations: Each station's history, by the station's id.
+    """
 
     def __init__(self) -> None:
         self.stations: dict[str, StationHistory] = {}
         self._results: dict[tuple[str, str], Heard] = {}
 
     def take(self, message: Message) -> list[Event]:
-        """The events for the open pages: none for a repetition, or for what there is no room for."""
+        """Take in a message, and return the events for the open pages.
+
+        Args:
+            message: The next message from the broker. A repetition gives no event, nor does what there is no room for.
+        """
         events = []
-        if message.station not in self.stations and len(self.stations) >= MOST_STATIONS:
-            idle = next((name for name, station in self.stations.items() if not station.online), None)
-            if idle is None:
-                return []
-            events = self.forget(idle)
-        station = self.stations.setdefault(message.station, StationHistory())
-        heard = self._result(station, message) if isinstance(message, Result) else _live(station, message)
+        if message.station not in self.stations:
+            if len(self.stations) >= MOST_STATIONS:
+                idle = next((name for name, station in self.stations.items() if not station.online), None)
+                if idle is None:
+                    return []
+                events = self.forget(idle)
+            self.stations[message.station] = StationHistory()
+        station = self.stations[message.station]
+        if isinstance(message, Result):
+            return events + self._take_result(station, message)
+        heard = _take_live(station, message)
         return [*events, heard.event()] if heard else events
 
     def forget(self, name: str) -> list[Event]:
+        """Drop a station, and return the event that tells the pages so.
+
+        Args:
+            name: The station's id.
+        """
         return [{"type": "forget", "station": name}] if self.stations.pop(name, None) else []
 
     def replay(self) -> list[Event]:
-        """The events that bring a new page up to date."""
+        """Return the events that bring a new page up to date."""
         events = [heard.event() for heard in self._results.values()]
         for station in self.stations.values():
             sitting = station.sitting
             kept = (sitting.described, station.status, *sitting.latest.values(), *sitting.traces)
             events += [heard.event() for heard in kept if heard]
-            events += [t.latest.event() | {"history": list(t.points)} for t in sitting.tracks.values() if t.latest]
+            events += [event for track in sitting.tracks.values() for event in track.whole()]
         return events
 
-    def _result(self, station: StationHistory, message: Result) -> Heard | None:
-        if (key := (message.station, message.id)) in self._results:
-            return None
-        statuses = [heard.message for heard in (station.sitting.described, station.status) if heard]
-        models = (model for status in statuses if isinstance(status, Status) for model in status.models)
-        info = next((m for m in models if (m.name, m.version) == (message.model.name, message.model.version)), None)
-        self._results[key] = heard = Heard(message, {"info": info and json.loads(info.model_dump_json())})
+    def _take_result(self, station: StationHistory, result: Result) -> list[Event]:
+        """Results are listed whichever screening they belong to, so one never changes which screening is shown."""
+        if (key := (result.station, result.id)) in self._results:
+            return []
+        record = station.record.screening if result.screening == station.sitting.id else ScreeningRecord()
+        record.add(result)
+        model, track = record.models.get(result.model.name), station.sitting.tracks.get(result.model.name)
+        corrections = track.whole() if track and model and model.retraction else []
+        self._results[key] = heard = Heard((model and model.latest) or result, {"info": _info_for(station, result)})
         if len(self._results) > MOST_RESULTS:
             del self._results[next(iter(self._results))]
-        return heard
+        return [*corrections, heard.event()]
 
 
-def _live(station: StationHistory, message: Message) -> Heard | None:
-    if message.screening not in (None, station.sitting.id):  # nothing of one person is shown under the next
-        if message.screening in station.past and not isinstance(message, Status):
-            return None  # sent again after a break
-        station.past.append(station.sitting.id)
-        station.sitting = ScreeningHistory(message.screening)
+def _info_for(station: StationHistory, result: Result) -> Event | None:
+    """Return the description of a result's model as JSON, if one of the station's statuses has it."""
+    for heard in (station.sitting.described, station.status):
+        for info in heard.message.models if heard and isinstance(heard.message, Status) else ():
+            if (info.name, info.version) == (result.model.name, result.model.version):
+                return dict(json.loads(info.model_dump_json()))
+    return None
+
+
+def _with_claims(status: Status) -> Status:
+    """Word the accuracy of each model for which an older daemon sent only the figures."""
+    if all(info.claim for info in status.models):
+        return status
+    models = tuple(info.model_copy(update={"claim": info.claim_for(None)}) for info in status.models)
+    return status.model_copy(update={"models": models})
+
+
+def _take_live(station: StationHistory, message: Message) -> Heard | None:
+    if not (record := station.record.record_for(message)):
+        return None
+    if record.id != station.sitting.id:
+        station.sitting = ScreeningHistory(record.id)
     sitting, heard = station.sitting, Heard(message)
     match message:
         case Status():
-            station.status = heard
+            station.status = heard = Heard(_with_claims(message))
             if message.screening and message.state != "offline":
                 sitting.described = heard
         case Quality() | SpectralMeasures():
@@ -150,8 +264,10 @@ def _live(station: StationHistory, message: Message) -> Heard | None:
             if isinstance(last, Signal) and message.window.start <= last.window.start:
                 return None
             sitting.traces.append(heard)
-        case Prediction() if message.model.name in sitting.tracks or len(sitting.tracks) < MOST_MODELS:
-            return sitting.tracks.setdefault(message.model.name, ModelHistory()).take(message)
+        case Prediction() if model := record.model_of(message):
+            if message.model.name not in sitting.tracks:
+                sitting.tracks[message.model.name] = ModelHistory(model)
+            return sitting.tracks[message.model.name].take(message)
         case _:
             return None
     return heard

@@ -25,12 +25,18 @@ _SHOWN: TypeAdapter[Message] = TypeAdapter(
 
 
 def encode(event: Event) -> str:
-    """An event as compact JSON."""
+    """Return an event as compact JSON."""
     return json.dumps(event, separators=(",", ":"), allow_nan=False)
 
 
 class Browser:
-    """An open page. One that falls behind its bounded backlog is cut off, and catches up when it reconnects."""
+    """An open page, with the events that wait to be sent to it.
+
+    A page whose backlog grows past its limit is disconnected, and catches up when it reconnects.
+
+    Args:
+        cut_off: Closes the page's connection.
+    """
 
     def __init__(self, cut_off: Callable[[], object]) -> None:
         self.cut_off = cut_off
@@ -39,7 +45,7 @@ class Browser:
         self._ready = asyncio.Event()
 
     def offer(self, text: str) -> bool:
-        """False if there is no room."""
+        """Queue an encoded event. Return False if the backlog has no room for it."""
         self._size += len(text)
         if self._size > MOST_BACKLOG:
             self._waiting.clear()
@@ -49,7 +55,7 @@ class Browser:
         return True
 
     async def batch(self) -> str:
-        """All that is waiting, as a JSON array."""
+        """Wait for events, and return all that are queued as one JSON array."""
         await self._ready.wait()
         self._ready.clear()
         waiting, self._waiting, self._size = self._waiting, [], 0
@@ -63,6 +69,7 @@ class Browsers:
         self.browsers: set[Browser] = set()
 
     def tell(self, event: Event) -> None:
+        """Queue an event for every page, and disconnect those that have fallen too far behind."""
         text = encode(event)
         for browser in [browser for browser in self.browsers if not browser.offer(text)]:
             self.browsers.discard(browser)
@@ -70,19 +77,36 @@ class Browsers:
 
 
 class Relay:
-    """The dashboard's subscriber."""
+    """The dashboard's subscriber.
+
+    Args:
+        broker: The broker to subscribe to.
+
+    Attributes:
+        memory: What a page that opens late has to be told.
+        browsers: The open pages.
+        subscribed: Is set once the broker has confirmed the subscription for the first time.
+        connected: Whether the broker is connected at present.
+    """
 
     def __init__(self, broker: BrokerSettings) -> None:
         self.broker = broker
         self.memory = History()
         self.browsers = Browsers()
-        self.subscribed = asyncio.Event()  # at least once
+        self.subscribed = asyncio.Event()
         self.connected = False
 
     def link(self) -> Event:
+        """Return the event that tells a page whether the broker is connected."""
         return {"type": "link", "broker": self.connected}
 
     def take(self, topic: str, payload: bytes) -> None:
+        """Pass a packet from the broker to the history and the pages. Anything but a station's message is ignored.
+
+        Args:
+            topic: The packet's topic.
+            payload: Its payload. An empty one on a status topic removes the station.
+        """
         events = []
         if not payload and topic.endswith("/status"):  # a retained status was cleared
             events = self.memory.forget(topic.split("/")[1])
@@ -92,7 +116,11 @@ class Relay:
             self.browsers.tell(event)
 
     async def follow(self) -> None:
-        """Until cancelled. A lost broker is waited for, if it answered once."""
+        """Receive messages until cancelled, and reconnect whenever the broker is lost.
+
+        Raises:
+            InputError: The broker did not answer the first time, or it refuses the subscription.
+        """
         while True:
             try:
                 async with self.broker.client(on_message=lambda m: self.take(m.topic.value, m.payload)) as client:
@@ -110,7 +138,7 @@ class Relay:
             await asyncio.sleep(RECONNECT_SECONDS)
 
     async def pulse(self) -> None:
-        """Lets a page tell a quiet broker from a dead server."""
+        """Send a heartbeat until cancelled, so that a page can tell a quiet broker from a dead server."""
         while True:
             await asyncio.sleep(PULSE_SECONDS)
             self.browsers.tell(self.link())
@@ -121,7 +149,7 @@ class Relay:
 
 
 def _decode(topic: str, payload: bytes) -> Message | None:
-    """None for anything but a station's message on its own topic, which is what a broker's ACL vouches for."""
+    """Return a station's message if it came on its own topic, which is all that a broker's ACL can vouch for."""
     if len(payload) > MOST_BYTES:
         return None
     try:

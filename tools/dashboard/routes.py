@@ -1,3 +1,5 @@
+"""The dashboard's HTTP routes, and the checks that every request has to pass."""
+
 import asyncio
 import contextlib
 import json
@@ -38,7 +40,13 @@ BATCH_SECONDS = 0.1
 
 
 class Routes:
-    """The web application: the page's files, the event stream, commands and stored results, behind one guard."""
+    """The web application: the page's files, the event stream, commands and stored results.
+
+    Args:
+        relay: The subscriber that feeds the pages.
+        access: Whom to admit.
+        stored: The routes to a state folder, if there is one.
+    """
 
     def __init__(self, relay: Relay, access: Access, stored: StoredResults | None = None) -> None:
         self._relay, self._access, self._stored = relay, access, stored
@@ -47,17 +55,19 @@ class Routes:
         self._cookie = f"eegscreen-{access.port}"  # cookies are shared between a host's ports
 
     def application(self) -> web.Application:
+        """Return the application. Every request is checked for its host, its origin and the token."""
+
         @web.middleware
-        async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        async def check_access(request: web.Request, handler: Handler) -> web.StreamResponse:
             refusal = self._refusal(request)
             return await handler(request) if refusal is None else refusal
 
-        async def harden(_: web.Request, response: web.StreamResponse) -> None:
+        async def add_security_headers(_: web.Request, response: web.StreamResponse) -> None:
             for name, value in HEADERS.items():
                 response.headers.setdefault(name, value)
 
-        app = web.Application(middlewares=[guard], client_max_size=MOST_REQUEST_BYTES)
-        app.on_response_prepare.append(harden)
+        app = web.Application(middlewares=[check_access], client_max_size=MOST_REQUEST_BYTES)
+        app.on_response_prepare.append(add_security_headers)
         app.router.add_get("/", self._static)
         app.router.add_get("/static/{name}", self._static)
         app.router.add_get("/events", self._events)
@@ -70,8 +80,8 @@ class Routes:
         host = request.headers.get("Host", "")
         if not self._access.answers_to(host):
             return _problem(403, "The dashboard does not answer to this host name. Add it with --allow-host.")
-        acts = request.method not in ("GET", "HEAD") or request.path == "/events"
-        if acts and request.headers.get("Origin") not in (f"http://{host}", f"https://{host}"):
+        needs_own_origin = request.method not in ("GET", "HEAD") or request.path == "/events"
+        if needs_own_origin and request.headers.get("Origin") not in (f"http://{host}", f"https://{host}"):
             return _problem(403, "Only the dashboard's own page may do this.")
         public = request.path in ("/login", "/static/theme.css", "/static/layout.css", "/static/icon.svg")
         cookie = request.cookies.get(self._cookie, "")
@@ -113,18 +123,18 @@ class Routes:
             "notice": NOTICE,
             "positions": POSITIONS,
             "limits": limits,
+            "stored": self._stored is not None,
+            "faults": {cause: fault._asdict() for cause, fault in FAULTS.items()},
         }
-        hello["stored"] = self._stored is not None
-        hello["faults"] = {cause: fault._asdict() for cause, fault in FAULTS.items()}
         past = f"[{','.join(map(encode, (hello, relay.link(), *relay.memory.replay())))}]"
         relay.browsers.browsers.add(browser := Browser(transport.abort))
         try:
             with contextlib.suppress(ConnectionError):
                 await socket.prepare(request)
                 sending = asyncio.create_task(_send(socket, past, browser))
-                del past
+                del past  # it can be large, and the socket may stay open for days
                 try:
-                    await socket.receive()  # a page says nothing here: this returns when it leaves
+                    await socket.receive()  # a page sends nothing, so this returns when the page is closed
                 finally:
                     sending.cancel()
         finally:
@@ -147,7 +157,7 @@ class Routes:
             try:
                 await asyncio.to_thread(order, command.model_dump(), station, self._relay.broker, REPLY_SECONDS, True)
             except InputError as error:
-                return _problem(200, str(error))  # the request was sound; the station refused, or is away
+                return _problem(200, str(error))  # the request was valid, but the station refused it or is offline
         return web.json_response({"ok": True, "reason": None})
 
 

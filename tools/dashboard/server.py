@@ -25,7 +25,20 @@ USUAL_PORT = 8080
 async def serving(
     relay: Relay, access: Access, stop: asyncio.Event, stored: StoredResults | None = None
 ) -> AsyncIterator[str]:
-    """Yields the page's URL once the broker has our subscription. Sets `stop` if it cannot go on."""
+    """Serve the dashboard for the length of a block.
+
+    Args:
+        relay: The subscriber that feeds the pages.
+        access: Where to listen, and whom to admit.
+        stop: Is set if the dashboard cannot go on, as when the broker refuses it.
+        stored: The routes to a state folder, if there is one.
+
+    Yields:
+        The page's URL, once the broker has confirmed the subscription.
+
+    Raises:
+        InputError: The port cannot be used, or the broker does not answer or refuses.
+    """
     with _listen(access) as listener:
         access = replace(access, port=listener.getsockname()[1])
         runner = web.AppRunner(Routes(relay, access, stored).application(), access_log=None, shutdown_timeout=1)
@@ -51,7 +64,7 @@ async def serving(
 
 
 def usual_port() -> int:
-    """The port that bookmarks have, or 0 for any if it is taken."""
+    """Return the usual port, so that bookmarks keep working, or 0 for any port if that one is taken."""
     try:
         with _listen(Access(port=USUAL_PORT)):
             return USUAL_PORT
@@ -82,7 +95,11 @@ def has_desktop() -> bool:
 
 
 def open_page(url: str) -> None:
-    """Without TERM, `webbrowser` offers no text-mode browser; in its own session, a browser outlives our Ctrl-C."""
+    """Open the page in the desktop's browser, if there is a desktop.
+
+    TERM is removed so that `webbrowser` does not choose a text-mode browser. The browser gets a session of its own, so
+    that it outlives a Ctrl-C in this terminal.
+    """
     if has_desktop():
         opener = subprocess.Popen(
             [sys.executable, "-I", "-m", "webbrowser", "-t", url],

@@ -12,20 +12,26 @@ from pathlib import Path
 from aiohttp import web
 
 from ...daemon.storage.database import reading
-from ...daemon.storage.queries import Filters, Payload, select
+from ...daemon.storage.queries import Filters, Payload
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle
 from ..results.export import RESULT_COLUMNS, write_csv, write_json
+from ..results.stored import stored_results
 
 PAGE_ROWS = 50
-MOST_REPORTS = 4  # that are being made, or wait
+MOST_REPORTS = 4  # that are being made or are waiting their turn
 REPORT_SECONDS = 300.0
 # A report is one file with its styles and pictures in it, and needs no script.
 REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
 
 
 class StoredResults:
-    """`models` are the bundles whose cards a report may need."""
+    """Serves what a daemon has stored.
+
+    Args:
+        folder: The daemon's state folder.
+        models: The bundles whose cards a report may need. Shipped bundles are found without being listed.
+    """
 
     def __init__(self, folder: Path, models: Iterable[Bundle]) -> None:
         self._folder = folder.absolute()
@@ -33,6 +39,7 @@ class StoredResults:
         self._reporting, self._reports = asyncio.Lock(), asyncio.Semaphore(MOST_REPORTS)
 
     def routes(self) -> list[web.RouteDef]:
+        """Return the routes for the list of results, for its export, and for a screening's report."""
         return [
             web.get("/results", self._list),
             web.get("/results.{form:csv|json}", self._export),
@@ -65,7 +72,7 @@ class StoredResults:
             return web.Response(text="Other reports are being made. Reload this page in a moment.", status=429)
         try:
             async with self._reports, self._reporting:
-                page = await asyncio.to_thread(self._made, request.match_info["screening"])
+                page = await asyncio.to_thread(self._make_report, request.match_info["screening"])
         except InputError as error:
             return web.Response(text=str(error), status=404)
         headers = {"Content-Security-Policy": REPORT_POLICY}
@@ -73,25 +80,25 @@ class StoredResults:
 
     def _select(self, filters: Filters, newest: range | None = None) -> list[Payload]:
         with reading(self._folder) as database:
-            return list(select(database, filters, False, newest))
+            return list(stored_results(database, filters, newest))
 
     def _exported(self, filters: Filters, form: str) -> str:
         out = io.StringIO()
         with reading(self._folder) as database:
             if form == "json":
-                write_json(select(database, filters, False), out)
+                write_json(stored_results(database, filters), out)
             else:
-                write_csv(select(database, filters, False), RESULT_COLUMNS, out, for_excel=True)
+                write_csv(stored_results(database, filters), RESULT_COLUMNS, out, for_excel=True)
         return out.getvalue()
 
-    def _made(self, screening: str) -> bytes:
-        """By `eegscreen report` in a process of its own: it computes for seconds, and a station may share this one."""
+    def _make_report(self, screening: str) -> bytes:
+        """Run `eegscreen report` in its own process: it computes for seconds, and a station may share this process."""
         names = {result["model"]["name"] for result in self._select(Filters(screening=screening))}
         models = [f"--model={folder}" for name, folder in self._models.items() if name in names]
         command = [sys.executable, "-P", "-m", "eegscreen.tools", "report", screening, f"--state-dir={self._folder}"]
         try:
-            with tempfile.TemporaryDirectory(prefix="eegscreen-report-") as room:
-                out = Path(room, "report.html")
+            with tempfile.TemporaryDirectory(prefix="eegscreen-report-") as scratch:
+                out = Path(scratch, "report.html")
                 done = subprocess.run(
                     [*command, *models, f"--out={out}"],
                     stdin=subprocess.DEVNULL, capture_output=True, timeout=REPORT_SECONDS, check=False,

@@ -24,11 +24,11 @@ RECONNECT_SECONDS = 1.0
 _ANY_MESSAGE: TypeAdapter[Message] = TypeAdapter(
     Annotated[Status | Prediction | Quality | SpectralMeasures | Result | Reply, Field(discriminator="type")]
 )
-ROLL_CALL_SECONDS = 0.5  # retained statuses come straight after subscribing
+ROLL_CALL_SECONDS = 0.5  # the wait for retained statuses, which come straight after subscribing
 
 
 def decode(payload: bytes) -> Message | None:
-    """None for whatever is not one of a station's messages: anybody may publish anything."""
+    """Return the message in a payload, or None if it is not a station's message: anybody may publish anything."""
     try:
         return _ANY_MESSAGE.validate_json(payload)
     except ValidationError:
@@ -36,7 +36,7 @@ def decode(payload: bytes) -> Message | None:
 
 
 def no_broker(broker: BrokerSettings, error: aiomqtt.MqttError) -> InputError:
-    """The error for a broker that cannot be reached, or that refuses us."""
+    """Return the error for a broker that cannot be reached, or that refuses us."""
     if isinstance(error, Rejected):
         return InputError(str(error))
     return InputError(f"No MQTT broker answers at {broker.url} ({error}). {START_ONE}")
@@ -48,7 +48,17 @@ async def follow(
     on_message: Callable[[Message], None],
     on_connection: Callable[[bool], None],
 ) -> None:
-    """Deliver one station's messages, or every station's, until cancelled. A lost broker is waited for, if it answered once."""
+    """Deliver messages until cancelled, and reconnect whenever the broker is lost.
+
+    Args:
+        broker: The broker to subscribe to.
+        station: The id of the only station to follow, or None for all.
+        on_message: Is called with each message.
+        on_connection: Is called with True after each subscription, and with False when the broker is lost.
+
+    Raises:
+        InputError: The broker did not answer the first time, or it refuses the subscription.
+    """
     connected: bool | None = None
     while True:
         try:
@@ -69,7 +79,18 @@ async def follow(
 def order(
     values: Mapping[str, object], station: str | None, broker: BrokerSettings, patience: float, as_json: bool
 ) -> str:
-    """Send a command; return what to print. A refusal, or no reply, is an InputError."""
+    """Send a command to a station, wait for its reply, and return the text to print.
+
+    Args:
+        values: The fields of a `Command`, without its id.
+        station: The station's id. With None, exactly one station has to be online.
+        broker: The broker that the station uses.
+        patience: The seconds to wait for the reply.
+        as_json: Return the reply's payload, in place of plain lines for the results and the reply.
+
+    Raises:
+        InputError: The command is invalid, the station refused it, or no reply came.
+    """
     command = parse(Command, {**values, "id": uuid.uuid4().hex}, "The command line")
     if station is not None:
         topic_level(station)

@@ -14,12 +14,22 @@ from ...daemon.mqtt.broker import BrokerSettings
 from ...dsp.base.errors import InputError
 
 MOST_BACKLOG = 8 << 20  # bytes that may wait for one subscriber
-LOOK_SECONDS = 1.0
+LOOK_SECONDS = 1.0  # between checks of a subscriber's backlog
 
 
 @asynccontextmanager
 async def embedded_broker(at: BrokerSettings | None = None) -> AsyncIterator[BrokerSettings]:
-    """Listen where `at` says, or else on a free port. Yields the settings that reach it."""
+    """Run a broker for the length of a block.
+
+    Args:
+        at: The loopback address to listen at. With None, a free port is picked.
+
+    Yields:
+        The settings with which a client reaches the broker.
+
+    Raises:
+        InputError: The address is not on loopback, asks for TLS or a login, or is in use.
+    """
     host, port = _loopback(at) if at else ("127.0.0.1", 0)
     try:
         # amqtt would share a port that is in use on Windows.
@@ -65,14 +75,14 @@ def _loopback(at: BrokerSettings) -> tuple[str, int]:
 
 
 class _Broker(Broker):  # type: ignore[misc]
-    """amqtt, with three of its faults mended. pyproject.toml holds it to the versions that these overrides fit."""
+    """amqtt, with three of its bugs worked around. pyproject.toml pins it to the versions that these overrides fit."""
 
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__(config)
-        self._at_most_once: set[int] = set()  # the sessions whose message in hand has QoS 0
+        self._at_most_once: set[int] = set()  # the sessions whose current message has QoS 0
 
     async def stream_connected(self, reader: Any, writer: asyncio.StreamWriter, listener_name: str) -> None:
-        """It queues without limit for a subscriber that has stopped reading."""
+        """Disconnect a subscriber that has stopped reading, for which amqtt would queue without limit."""
         writer.transport.set_write_buffer_limits(4 * MOST_BACKLOG)
         watching = asyncio.create_task(_cut_off_if_behind(writer.transport))
         try:
@@ -82,12 +92,12 @@ class _Broker(Broker):  # type: ignore[misc]
             writer.close()
 
     async def _publish_retained_messages_for_subscription(self, subscription: tuple[str, int], session: Any) -> None:
-        """It gives a new client the retained messages of everybody else's subscriptions."""
+        """Send a client only its own retained messages. amqtt would send those of everybody's subscriptions."""
         if any(subscriber is session for subscriber, _ in self.subscriptions.get(subscription[0], ())):
             await super()._publish_retained_messages_for_subscription(subscription, session)
 
     async def _handle_message_delivery(self, client_session: Any, handler: Any, wait_deliver: Any) -> Any:
-        """It raises QoS 0 to the subscription's."""
+        """Keep a message at QoS 0, which amqtt would raise to the subscription's QoS."""
         if (message := wait_deliver.result()) and not message.qos:
             self._at_most_once.add(id(client_session))
         try:

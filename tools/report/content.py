@@ -13,7 +13,7 @@ from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle, load_bundle, modality_of, shipped_bundles
 from ..offline.screen_file import screen
 from ..readers import Recording, open_recording
-from .message_summary import MessageSummary, ModelSummary
+from .message_summary import MessageSummary
 from .modalities import Findings, findings_kind
 
 _KINDS: dict[str, type[Message]] = {
@@ -23,20 +23,35 @@ _KINDS: dict[str, type[Message]] = {
 
 @dataclass
 class Report:
-    """All that a page shows."""
+    """All that a report's page shows.
 
-    file: str | None = None  # its name; None for a stored screening
+    Args:
+        file: The recording's file name, or None for a stored screening.
+        digest: The summary of the screening's messages.
+        bundles: The models whose bundles are at hand, by name.
+        refused: For each model that cannot read this source at all, the reason.
+        findings: What was found in the signal itself, if the recording is at hand.
+        missing: What the page lacks and why, a sentence or two for each.
+    """
+
+    file: str | None = None
     digest: MessageSummary = field(default_factory=MessageSummary)
     bundles: dict[str, Bundle] = field(default_factory=dict)
-    refused: dict[str, str] = field(default_factory=dict)  # why a model cannot read this source at all
+    refused: dict[str, str] = field(default_factory=dict)
     findings: Findings | None = None
-    missing: list[str] = field(default_factory=list)  # what the page lacks, and why
+    missing: list[str] = field(default_factory=list)
 
     @property
     def modality(self) -> str:
+        """The kind of signal: "eeg", "actigraphy" or "fmri"."""
         return self.digest.stream.modality if self.digest.stream else modality_of(list(self.bundles.values()))
 
     def examine(self, recording: Recording) -> None:
+        """Read the signal once more for `findings`. Call it once `digest` has all the messages.
+
+        Args:
+            recording: The recording that was screened.
+        """
         able = [bundle for name, bundle in self.bundles.items() if name not in self.refused]
         decided = [bundle for bundle in able if self.digest.tracks[bundle.name].decided]
         annotated = [name for name, track in self.digest.tracks.items() if track.annotated]
@@ -51,13 +66,24 @@ def of_file(
     age: float | None = None,
     annotations: bool = False,
 ) -> Report:
-    """Screen a recording, and examine its signal."""
+    """Screen a recording, examine its signal, and return the report's content.
+
+    Args:
+        recording: One person's recording.
+        bundles: The models to screen it with. One that cannot read it is listed in the report's `refused`.
+        allow_unfamiliar: Give a verdict even on a recording unlike the training cohort.
+        age: The person's age in years.
+        annotations: Make every model honour the recording's rest and bad periods.
+
+    Raises:
+        InputError: Two models have the same name.
+    """
     source = recording.source
     report = Report(recording.path.name if recording.path else source.name)
     for bundle in bundles:
         if report.bundles.setdefault(bundle.name, bundle) is not bundle:
             raise InputError(f"Two models are called {bundle.name}. Give --model only one of them.")
-        report.digest.tracks[bundle.name] = ModelSummary(info := model_info(bundle, source), info)
+        report.digest.describe(model_info(bundle, source))
         try:
             Screening("file", source, [bundle])
         except InputError as error:
@@ -73,7 +99,16 @@ def of_file(
 
 
 def of_stored(folder: Path, screening_id: str, given: Sequence[Bundle]) -> Report:
-    """From a stored screening's messages, and its recording if that was kept."""
+    """Return a report's content from a stored screening's messages, and from its recording if that was kept.
+
+    Args:
+        folder: The daemon's state folder.
+        screening_id: The screening's id, or an unambiguous beginning of it.
+        given: Bundles in which to look for the models that ran, besides the shipped ones.
+
+    Raises:
+        InputError: There is no such screening, or its messages cannot be read.
+    """
     report = Report()
     digest = report.digest
     try:
@@ -88,11 +123,11 @@ def of_stored(folder: Path, screening_id: str, given: Sequence[Bundle]) -> Repor
         raise InputError(f"Nothing is left of the screening {screening_id}. `eegscreen export` lists the others.")
     if not digest.last_quality:
         report.missing.append(
-            "The course over time, signal quality and markers: no such messages are stored. They are kept for "
-            "history_days, and a screening of under a second has none."
+            "The course over time, signal quality and spectral measures: no such messages are stored. They are kept "
+            "for history_days, and a screening of under a second has none."
         )
     for name, track in digest.tracks.items():
-        if bundle := _find(track.model, given):
+        if bundle := _bundle_of(track.model, given):
             report.bundles[name], track.info = bundle, track.info or model_info(bundle)
         else:
             report.missing.append(
@@ -123,6 +158,7 @@ def _add_recording(report: Report, folder: Path, ending: str) -> None:
         report.missing.append(f"{lacking}: the recording cannot be used. {error}")
 
 
-def _find(model: ModelName, given: Sequence[Bundle]) -> Bundle | None:
+def _bundle_of(model: ModelName, given: Sequence[Bundle]) -> Bundle | None:
     shipped = [load_bundle(model.name)] if model.name in shipped_bundles() else []
-    return next((b for b in (*given, *shipped) if (b.name, b.version) == (model.name, model.version)), None)
+    same = (bundle for bundle in (*given, *shipped) if (bundle.name, bundle.version) == (model.name, model.version))
+    return next(same, None)

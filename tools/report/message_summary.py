@@ -2,98 +2,110 @@
 
 import heapq
 from collections import Counter, defaultdict, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
-from typing import Self
+from typing import NamedTuple
 
 from ...daemon import messages
-from ...daemon.messages import Message, Prediction, Quality, Result, Rolling, SpectralMeasures, Status
-from ...dsp.electrodes.judge import HINDSIGHT_SECONDS
+from ...daemon.messages import Message, Prediction, Quality, Rolling, SpectralMeasures, Status
+from ..results.record import KEPT_WINDOWS, ModelRecord, ScreeningRecord, WindowEntry
+from ..results.verdict_text import VerdictText
 from .running_stats import Bins, Spread
 
 _POINTS = 600
+_SHADED_WINDOWS = 4096  # the sample from which unusable stretches are drawn: several for each bin of the figure
 _MOST_GAPS, _MOST_WARNINGS = 200, 8
 _GAP_SECONDS = 0.25
 
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    """One prediction, at its window's end in seconds."""
+    """One prediction in the figure of a model's course.
+
+    Args:
+        time: The window's end, in seconds since the first sample.
+        probability: The probability of this window alone, or None if the window does not count.
+        rolling: The verdict at that moment.
+    """
 
     time: float
-    probability: float | None  # of the window alone
+    probability: float | None
     rolling: Rolling
 
 
-class ModelSummary:
-    """One model's course through the screening."""
+class _VoteSums(NamedTuple):
+    """Each base model's sum of probabilities, and their number, over the windows that count up to `entry`."""
+
+    entry: WindowEntry
+    by_base_model: dict[str, tuple[float, int]]
+
+
+class ModelSummary(ModelRecord):
+    """One model's record, with the bounded samples of its windows that a report draws.
+
+    Args:
+        model: The model's name and version.
+        info: Its description, if it is known.
+    """
 
     def __init__(self, model: messages.ModelName, info: messages.ModelInfo | None = None) -> None:
-        self.model, self.info = model, info
-        self.result: Result | None = None
-        self._open: deque[Prediction] = deque()  # that may yet be retracted
-        self._unusable = Bins(1, 0.5)
-        self._reasons: Counter[str] = Counter()
-        self.windows = 0
-        self._points: Spread[Point] = Spread(_POINTS)
-        self._last: Point | None = None
-        self._votes: defaultdict[str, float] = defaultdict(float)
-        self._voted: Counter[str] = Counter()
+        super().__init__(model, info)
+        self._entries: Spread[WindowEntry] = Spread(_SHADED_WINDOWS)
+        self._points: Spread[tuple[WindowEntry, Point]] = Spread(_POINTS)
+        self._last: tuple[WindowEntry, Point] | None = None
+        self._vote_sums: deque[_VoteSums] = deque(maxlen=KEPT_WINDOWS + 1)
 
-    def add(self, prediction: Prediction) -> None:
-        self.windows += 1
-        if prediction.retracted:
-            self._retract(prediction.retracted)
-        self._last = point = Point(prediction.window.end, prediction.probability, prediction.rolling)
-        self._points.offer(lambda: point)
-        self._open.append(prediction)
-        while self._open[0].window.end < prediction.window.end - 2 * HINDSIGHT_SECONDS:
-            self._close(self._open.popleft())
+    def add(self, prediction: Prediction) -> WindowEntry | None:
+        if not (entry := super().add(prediction)):
+            return None
+        self._last = last = entry, Point(prediction.window.end, prediction.probability, prediction.rolling)
+        self._points.offer(lambda: last)
+        self._entries.offer(lambda: entry)
+        if entry.counts and prediction.base:
+            sums = dict(self._counted_votes())
+            for name, vote in prediction.base.items():
+                total, count = sums.get(name, (0.0, 0))
+                sums[name] = total + vote, count + 1
+            self._vote_sums.append(_VoteSums(entry, sums))
+        return entry
 
-    def _retract(self, span: messages.Span) -> None:
-        if span.start <= 0:  # the screening began again
-            self._votes.clear()
-            self._voted.clear()
-        taken_back = {"usable": False, "reason": "bad_channels", "base": None}
-        self._open = deque(
-            each.model_copy(update=taken_back) if each.usable and span.start <= each.window.end <= span.end else each
-            for each in self._open
-        )
+    def _counted_votes(self) -> dict[str, tuple[float, int]]:
+        while self._vote_sums and not self._vote_sums[-1].entry.counts:
+            self._vote_sums.pop()
+        return self._vote_sums[-1].by_base_model if self._vote_sums else {}
 
-    def _close(self, prediction: Prediction) -> None:
-        self._unusable.add(prediction.window.start, prediction.window.end, not prediction.usable)
-        if not prediction.usable:
-            self._reasons[prediction.reason or "artefact"] += 1
-        for view, vote in (prediction.base or {}).items():
-            self._votes[view] += vote
-            self._voted[view] += 1
-
-    def _settled(self) -> Self:
-        """For reading, once all the messages are in."""
-        while self._open:
-            self._close(self._open.popleft())
-        return self
+    @property
+    def windows(self) -> int:
+        """How many windows were received, usable or not."""
+        return self.ledger.windows
 
     @property
     def unusable(self) -> Bins:
-        return self._settled()._unusable
+        """The share of windows that do not count, over time."""
+        bins = Bins(1, 0.5)
+        for entry in self._entries.items():
+            bins.add(entry.start, entry.end, not entry.counts)
+        return bins
 
     @property
     def reasons(self) -> Counter[str]:
-        return self._settled()._reasons
+        """How many windows do not count, by their reason."""
+        return self.ledger.reasons
 
     @property
     def annotated(self) -> bool:
-        """Whether it honoured rest and bad periods. One that a crash cut off shows that by its windows alone."""
+        """Whether the model honoured rest and bad periods. After a crash, only the windows' reasons show that."""
         return bool(self.result and self.result.annotations) or "annotated" in self.reasons
 
     @property
-    def rolling(self) -> Rolling | None:
-        return self.result.rolling if self.result else self._last.rolling if self._last else None
+    def text(self) -> VerdictText | None:
+        """The wording of the latest verdict, or None if the model has sent none."""
+        return VerdictText.of(latest, self.info) if (latest := self.latest) else None
 
     @property
     def decided(self) -> bool:
-        return self.rolling is not None and self.rolling.decision in ("positive", "negative", "inconclusive")
+        """Whether the decision is positive, negative or inconclusive."""
+        return bool(self.text and self.text.decided)
 
     @property
     def measured(self) -> bool:
@@ -102,116 +114,134 @@ class ModelSummary:
 
     @property
     def calibrated(self) -> bool:
-        """Whether its probability can be read as a chance. Adapting fits no calibration, since it need have no cases."""
+        """Whether the probability can be read as a chance. Adapting needs no cases, so it fits no Platt scaling."""
         return self.measured and bool(self.info and self.info.promised_specificity is None)
 
     @property
     def claim(self) -> str | None:
-        return (self.result and self.result.claim) or (self.info.claim_for(self.rolling) if self.info else None)
+        """What is known about the accuracy of the verdict, or of the model if there is no verdict."""
+        if self.text:
+            return self.text.accuracy
+        return self.info.claim_for(None) if self.info else None
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """The confounds and limits from the model's card, whether or not there is a verdict."""
         return (self.result.warnings if self.result else ()) or (self.info.warnings if self.info else ())
 
     @property
     def points(self) -> list[Point]:
-        return [*self._points.items()[:-1], self._last] if self._last else []
+        """Up to 600 predictions, spread evenly over the screening and ending with the last."""
+        kept = [*self._points.items()[:-1], self._last] if self._last else []
+        return [point if entry.counts else replace(point, probability=None) for entry, point in kept]
 
     @property
     def votes(self) -> dict[str, float]:
-        """Each base model's mean probability."""
-        return {view: total / self._voted[view] for view, total in self._settled()._votes.items()}
+        """Each base model's mean probability over the windows that count."""
+        return {name: total / count for name, (total, count) in self._counted_votes().items()}
 
 
-class MessageSummary:
-    """Takes a screening's messages one by one, in bounded memory."""
+class MessageSummary(ScreeningRecord):
+    """A screening's record, with the summaries of signal quality that a report shows. Its memory is bounded.
+
+    Attributes:
+        tracks: Each model's summary, by the model's name.
+        first: The first message, which names the station and the screening.
+        trouble: Why calibration had not succeeded by the end, if it had not.
+        seconds: The length of the screening.
+        states: For each channel, the seconds that it spent good, and with each fault.
+        bad: The share of time in which each of those channels was not good.
+        warnings: The first few warnings about the signal, as the keys.
+        gap_count: How many gaps the signal has.
+        gap_seconds: Their total length.
+    """
 
     def __init__(self) -> None:
-        self.first: Message | None = None
-        self.stream: messages.StreamInfo | None = None
-        self.subject: str | None = None
-        self.trouble: str | None = None  # why calibration had not succeeded by the end
-        self.simulated = False
+        super().__init__()
         self.tracks: dict[str, ModelSummary] = {}
+        self.first: Message | None = None
+        self.trouble: str | None = None
         self.seconds = 0.0
-        self.states: dict[str, Counter[str]] = {}  # the seconds that each channel spent good, and with each fault
-        self.bad: Bins | None = None  # the share of time that each of those channels was not good
-        self.last_quality: Quality | None = None
-        self.last_markers: SpectralMeasures | None = None  # its z-scores are those of the whole sitting
+        self.states: dict[str, Counter[str]] = {}
+        self.bad: Bins | None = None
         self.warnings: dict[str, None] = {}
         self.gap_count, self.gap_seconds = 0, 0.0
-        self._gaps: list[tuple[float, float]] = []  # the longest, as (length, start)
+        self._gaps: list[tuple[float, float]] = []  # a heap of the longest, each as (length, start)
         self._sums: defaultdict[str, float] = defaultdict(float)
         self._counts: Counter[str] = Counter()
-        self._markers: dict[bool, Spread[SpectralMeasures]] = {False: Spread(_POINTS), True: Spread(_POINTS)}
+        self._uncleaned_measures: Spread[SpectralMeasures] = Spread(_POINTS)
+        self._cleaned_measures: Spread[SpectralMeasures] = Spread(_POINTS)
 
-    def add(self, message: Message) -> None:
+    def add(self, message: Message) -> WindowEntry | None:
         self.first = self.first or message
-        if isinstance(message, Status):
-            self.stream, self.subject = message.stream or self.stream, message.subject or self.subject
-            self.simulated |= bool(message.stream and message.stream.simulated)
-            self.trouble = message.reason if message.state == "calibrating" else None
-            for info in message.models:
-                self.tracks.setdefault(info.name, ModelSummary(info, info))
-        elif isinstance(message, Prediction):
-            self._track(message).add(message)
-            self.seconds = max(self.seconds, message.window.end)
-        elif isinstance(message, Result):
-            self._track(message).result = message
-            self.subject = message.subject or self.subject
-        elif isinstance(message, Quality):
-            self._quality(message)
-        elif isinstance(message, SpectralMeasures):
-            self.last_markers = message
-            if message.relative_power:
-                self._markers[message.cleaned].offer(lambda: message)
+        match message:
+            case Status():
+                self.trouble = message.reason if message.state == "calibrating" else None
+            case Prediction():
+                self.seconds = max(self.seconds, message.window.end)
+            case Quality():
+                self._add_quality(message)
+            case SpectralMeasures() if message.relative_power:
+                (self._cleaned_measures if message.cleaned else self._uncleaned_measures).offer(lambda: message)
+        return super().add(message)
+
+    def _new_model(self, model: messages.ModelName) -> ModelSummary:
+        return self.tracks.setdefault(model.name, ModelSummary(model))
 
     @property
     def gaps(self) -> list[tuple[float, float]]:
+        """The start and end of each of the 200 longest gaps, in seconds since the first sample."""
         return sorted((start, start + length) for length, start in self._gaps)
 
     @property
     def interpolated(self) -> list[str]:
-        """In the windows that counted; without a result, at the last moment."""
+        """The channels that were rebuilt in the windows that count, or without a result, in the last second."""
         results = [track.result for track in self.tracks.values() if track.result]
-        return sorted({label for each in results or filter(None, [self.last_quality]) for label in each.interpolated})
+        if results:
+            return sorted({label for result in results for label in result.interpolated})
+        return sorted(set(self.last_quality.interpolated)) if self.last_quality else []
 
     @property
     def usual_faults(self) -> list[str]:
-        """The causes that took over a tenth of some electrode's time."""
+        """The causes of the faults that some electrode had for more than a tenth of the time."""
         counts = self.states.values()
         return sorted({cause for each in counts for cause, n in each.items() if n > each.total() / 10} - {"good"})
 
     def mean(self, measure: str) -> float | None:
+        """Return the mean of a field of the `quality` messages, or None if it never had a value.
+
+        Args:
+            measure: "repaired", "mended" or "amplitude".
+        """
         return self._sums[measure] / self._counts[measure] if self._counts[measure] else None
 
     @property
-    def markers(self) -> list[SpectralMeasures]:
-        """Those of the cleaned signal, if there are any."""
-        return self._markers[True].items() or self._markers[False].items()
+    def measures(self) -> list[SpectralMeasures]:
+        """A sample of the spectral measures: those of the cleaned signal if there are any, and otherwise the others."""
+        return self._cleaned_measures.items() or self._uncleaned_measures.items()
 
-    def marker(self, name: str) -> float | None:
-        values = [value for markers in self.markers if (value := getattr(markers, name)) is not None]
+    def median_of(self, name: str) -> float | None:
+        """Return the median of one spectral measure, or None if it never had a value.
+
+        Args:
+            name: A field of `SpectralMeasures` that holds one number, such as "theta_beta".
+        """
+        values = [value for each in self.measures if (value := getattr(each, name)) is not None]
         return float(median(values)) if values else None
 
     @property
     def relative_power(self) -> dict[str, float]:
-        shares = [markers.relative_power for markers in self.markers if markers.relative_power]
+        """Each band's mean share of the power."""
+        shares = [each.relative_power for each in self.measures if each.relative_power]
         return {band: sum(share[band] for share in shares) / len(shares) for band in shares[0]} if shares else {}
 
-    def _track(self, message: Prediction | Result) -> ModelSummary:
-        self.simulated |= message.simulated
-        if message.model.name not in self.tracks:
-            self.tracks[message.model.name] = ModelSummary(message.model)
-        return self.tracks[message.model.name]
-
-    def _quality(self, quality: Quality) -> None:
+    def _add_quality(self, quality: Quality) -> None:
         span, before = quality.window, self.last_quality
         if before and (length := span.start - before.window.end) > _GAP_SECONDS:
             self.gap_count, self.gap_seconds = self.gap_count + 1, self.gap_seconds + length
             keep = heapq.heappush if len(self._gaps) < _MOST_GAPS else heapq.heappushpop
             keep(self._gaps, (length, before.window.end))
-        self.last_quality, self.seconds = quality, max(self.seconds, span.end)
+        self.seconds = max(self.seconds, span.end)
         if self.bad is None:
             self.states = {label: Counter() for label in quality.channels}
             self.bad = Bins(len(self.states), 1.0, 512)

@@ -19,7 +19,7 @@ from ...models.bundle.accuracy import CARD_FILE, without_accuracy
 from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
 from ...models.text.wording import duration
-from ..results.verdict_text import WORDS, explain
+from ..results.verdict_text import WORDS
 from .content import Report
 from .figures import charts, scalp
 from .figures.style import styled
@@ -29,7 +29,13 @@ _PICTURES = {"png": "image/png", "jpg": "image/jpeg", "jpeg": "image/jpeg"}
 
 
 def render(report: Report, subject: str | None, prevalence: float) -> str:
-    """The report's HTML. `prevalence` is the share of cases that its chances assume."""
+    """Return a report as one self-contained HTML page.
+
+    Args:
+        report: The content.
+        subject: Whom the page names. With None, it is the screening's own subject.
+        prevalence: The share of cases among those screened, from 0 to 1, which the page's chances assume.
+    """
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -54,7 +60,6 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
             scalp=scalp,
             chance=chance,
             outcomes=outcomes,
-            explain=explain,
             words=WORDS,
             faults=FAULTS,
             card_html=card_html,
@@ -62,7 +67,10 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
 
 
 def check_destination(out: Path, source: Path) -> None:
-    """No part of a recording, and no database, has a name that passes."""
+    """Raise `InputError` unless `out` can take the report on `source`.
+
+    The name has to end in .html or .htm, so a report can never overwrite part of a recording, or a database.
+    """
     if os.path.exists(out) and os.path.exists(source) and out.samefile(source):  # noqa: PTH110 (never raises)
         raise InputError(f"{out} is the recording itself. Give --out another name.")
     if out.suffix.lower() not in (".html", ".htm"):
@@ -72,7 +80,7 @@ def check_destination(out: Path, source: Path) -> None:
 
 
 def write(page: str, out: Path) -> None:
-    """Whole or not at all, and private to this user. A link at `out` is replaced, not followed."""
+    """Write the page atomically, for this user only to read. A symbolic link at `out` is replaced, not followed."""
     try:
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".report-") as folder:
             draft = Path(folder, "page")
@@ -92,7 +100,14 @@ def _moment(time: str) -> str:
 
 
 def card_html(bundle: Bundle, with_accuracy: bool = True) -> Markup | None:
-    """Raw HTML stays text, links lose their target, and only pictures in the bundle's own folder are embedded."""
+    """Return a bundle's model card as safe HTML, or None if it has no card.
+
+    Raw HTML stays text, links lose their target, and only pictures in the bundle's own folder are embedded.
+
+    Args:
+        bundle: The model.
+        with_accuracy: Keep the card's tables of accuracy. They do not hold for an unfamiliar signal.
+    """
     files = {path.name: path for path in bundle.folder.iterdir() if path.is_file() and not path.is_symlink()}
     if CARD_FILE not in files:
         return None

@@ -7,14 +7,21 @@ from ...models.bundle.spec import Accuracy
 
 
 def at_prevalence(probability: float, prevalence: float) -> float:
-    """A probability that assumes even odds, converted by Bayes' rule."""
+    """Convert a probability that assumes even odds to one at this share of cases, by Bayes' rule."""
     case = probability * prevalence
     return case / (case + (1 - probability) * (1 - prevalence))
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Shares of all who are screened."""
+    """The shares of all who are screened that get each outcome.
+
+    Args:
+        found: Cases with a positive verdict (true positives).
+        missed: Cases with a negative verdict (false negatives).
+        false_alarms: Controls with a positive verdict (false positives).
+        cleared: Controls with a negative verdict (true negatives).
+    """
 
     found: float
     missed: float
@@ -23,15 +30,23 @@ class Outcomes:
 
     @property
     def ppv(self) -> float | None:
+        """The positive predictive value, or None if nobody is positive."""
         return self.found / total if (total := self.found + self.false_alarms) else None
 
     @property
     def npv(self) -> float | None:
+        """The negative predictive value, or None if nobody is negative."""
         return self.cleared / total if (total := self.cleared + self.missed) else None
 
 
 def outcomes(accuracy: Rates | Accuracy, prevalence: float) -> Outcomes:
-    """Under a rule's rates, those who get neither verdict are in none of the four. An `Accuracy` is cut at one half."""
+    """Return the outcomes to expect at a prevalence.
+
+    Args:
+        accuracy: The rates of the thresholds in use, under which those who get neither verdict are in none of the four
+            outcomes; or the accuracy at a single threshold of 0.5.
+        prevalence: The share of cases among those screened, from 0 to 1.
+    """
     if isinstance(accuracy, Rates):
         cases, controls = ((each.positive, each.negative) for each in (accuracy.cases, accuracy.controls))
     else:
@@ -41,7 +56,7 @@ def outcomes(accuracy: Rates | Accuracy, prevalence: float) -> Outcomes:
 
 
 def percent(share: float | None) -> str:
-    """Rounding never makes a certainty of what is not one."""
+    """Return a share as a percentage, which is 0% or 100% only if the share is exactly that."""
     if share is None:
         return "–"
     if 0 < share < 0.01:
@@ -50,5 +65,5 @@ def percent(share: float | None) -> str:
 
 
 def chance(probability: float, prevalence: float) -> str:
-    """A probability at even odds, as a percentage at this prevalence."""
+    """Return a probability at even odds as a percentage at this prevalence."""
     return percent(min(max(at_prevalence(probability, prevalence), 1e-9), 1 - 1e-9))

@@ -5,42 +5,55 @@ import json
 from collections.abc import Iterable
 from typing import Any, TextIO
 
+from ...daemon.messages import Rolling
 from ...daemon.storage.queries import Payload
 from ...models.text.files import safe_cell
+from .verdict_text import VerdictText
 
-_WHOSE = {name: name for name in ("time", "station", "screening", "subject")} | {
+_IDENTITY = {name: name for name in ("time", "station", "screening", "subject")} | {
     "model": "model.name",
     "model_version": "model.version",
 }
 _VERDICT = ("probability", "low", "high", "usable_seconds", "decision", "reason")
 
-# A column's name, and where its value is in a payload.
+_CAVEAT = "caveat"  # no payload has this key: the column is worded from `rolling`
+
+# Each column's heading, with the dotted path of its value in a payload. A new column goes at the end.
 RESULT_COLUMNS = (
     {"id": "id"}
-    | _WHOSE
+    | _IDENTITY
     | {name: f"rolling.{name}" for name in (*_VERDICT, "unfamiliarity", "unfamiliar_allowed")}
     | {"subtype": "rolling.subtype.label"}
     | {name: name for name in ("ended", "interrupted", "interpolated", "simulated", "notice")}
     | {name: f"rolling.{name}" for name in ("detail", "setup", "unfamiliar")}
     | {name: name for name in ("claim", "warnings")}
+    | {"usable_windows": "rolling.usable_windows", "caveat": _CAVEAT}
 )
 PREDICTION_COLUMNS = (
-    _WHOSE
+    _IDENTITY
     | {"seq": "seq", "window_start": "window.start", "window_end": "window.end"}
     | {name: name for name in ("lsl_time", "usable", "reason", "probability")}
     | {f"rolling_{name}": f"rolling.{name}" for name in _VERDICT}
     | {"base": "base", "simulated": "simulated"}
+    | {"rolling_usable_windows": "rolling.usable_windows", "caveat": _CAVEAT}
 )
 
 
 def write_csv(payloads: Iterable[Payload], columns: dict[str, str], out: TextIO, for_excel: bool = False) -> None:
-    """`columns` gives each heading's dotted path in a payload."""
+    """Write a heading, and a row for each payload.
+
+    Args:
+        payloads: Messages as parsed JSON.
+        columns: Each column's heading, with the dotted path of its value in a payload.
+        out: A file that was opened with `newline=""`.
+        for_excel: Begin with a byte-order mark, without which Excel assumes a legacy code page.
+    """
     if for_excel:
-        out.write("\ufeff")  # without it Excel reads a legacy code page
+        out.write("\ufeff")
     writer = csv.writer(out)
     writer.writerow(columns)
     paths = [path.split(".") for path in columns.values()]
-    writer.writerows([cell(_at(payload, path)) for path in paths] for payload in payloads)
+    writer.writerows([cell(_at(payload, path)) for path in paths] for payload in map(_with_caveat, payloads))
 
 
 def write_json(payloads: Iterable[Payload], out: TextIO) -> None:
@@ -52,12 +65,18 @@ def write_json(payloads: Iterable[Payload], out: TextIO) -> None:
 
 
 def cell(value: object) -> object:
-    """A value as a spreadsheet will show it, and never run it."""
+    """Return a value in a form that a spreadsheet displays, and never evaluates as a formula."""
     if isinstance(value, list):
         value = " ".join(value)
     elif isinstance(value, bool | dict):
         value = json.dumps(value)
     return safe_cell(value) if isinstance(value, str) else value
+
+
+def _with_caveat(payload: Payload) -> Payload:
+    if not _at(payload, ["rolling", "unfamiliar_allowed"]):
+        return payload
+    return payload | {_CAVEAT: VerdictText(Rolling.model_validate(payload["rolling"])).caveat}
 
 
 def _at(value: Any, path: list[str]) -> object:

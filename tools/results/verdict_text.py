@@ -1,13 +1,19 @@
-"""Verdicts in plain words."""
+"""Verdicts in plain words.
+
+`VerdictText` is the only Python code that words a verdict, and each output only lays out its pieces. The dashboard's
+page has the same pieces in `static/verdict.js`, and a test compares the two.
+"""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from ...daemon.messages import NOTICE, Result, Rolling
+from ...daemon.messages import NOTICE, ModelInfo, Prediction, Result, Rolling
 from ...models.bundle.accuracy import Rates, rates_in_words
 from ...models.bundle.load import Bundle
 from ...models.text.wording import UNMEASURED, UNPROVEN, WITHHELD, duration
 
+# The sentence for each decision, for each reason to withhold, and for each caveat. The dashboard sends them to its page.
 WORDS = {
     "pending": "There is not enough clean signal for a verdict yet.",
     "positive": "The signal is more like the training cohort's {label} group than like its controls.",
@@ -18,37 +24,171 @@ WORDS = {
     "unmeasured": UNMEASURED,
     "overridden": "The recording is unlike the training cohort; a setting allows a verdict, and its accuracy is unknown.",
 }
+_HEADINGS = {
+    "pending": "No verdict",
+    "positive": "Positive screen",
+    "negative": "Negative screen",
+    "inconclusive": "Inconclusive",
+    "withheld": "Verdict withheld",
+}
+
+
+@dataclass(frozen=True)
+class VerdictText:
+    """The pieces in which a verdict is shown. A piece that does not apply is None.
+
+    Wherever `decision` or `heading` is shown, `caveat` has to be shown too. `meaning` includes it.
+
+    Args:
+        rolling: The verdict.
+        info: The model's description from a status, if it is known.
+        result: The result that holds the verdict, if the screening has ended.
+        label: What a positive verdict stands for. By default it is taken from `info`.
+    """
+
+    rolling: Rolling
+    info: ModelInfo | None = None
+    result: Result | None = None
+    label: str | None = None
+
+    @classmethod
+    def of(cls, message: Prediction | Result, info: ModelInfo | None = None) -> "VerdictText":
+        """Return the wording of a message's verdict.
+
+        Args:
+            message: A prediction or a result.
+            info: The model's description from a status, if it is known.
+        """
+        return cls(message.rolling, info, message if isinstance(message, Result) else None)
+
+    @property
+    def decided(self) -> bool:
+        """Whether the decision says something about the person, which `pending` and `withheld` do not."""
+        return self.rolling.decision not in ("pending", "withheld")
+
+    @property
+    def decision(self) -> str:
+        """The decision with its reason, as programs may read it: "positive", or "withheld (too_short)"."""
+        decision, reason = self.rolling.decision, self.rolling.reason
+        return f"{decision} ({reason})" if reason else decision
+
+    @property
+    def heading(self) -> str:
+        """The decision as the heading of a printed page."""
+        return _HEADINGS[self.rolling.decision]
+
+    @property
+    def explanation(self) -> str:
+        """What the decision means, or why there is no verdict and what to do about it."""
+        label = self.label or (self.info.label if self.info else "case")
+        usual = WORDS.get(self.rolling.reason or self.rolling.decision, "There is no verdict.")
+        return self.rolling.detail or usual.replace("{label}", label)
+
+    @property
+    def caveat(self) -> str | None:
+        """The warning that the verdict would have been withheld, had a setting not allowed it."""
+        rolling = self.rolling
+        allowed = rolling.unfamiliar_allowed and rolling.unmeasured and rolling.decision != "withheld"
+        return WORDS["overridden"] if allowed else None
+
+    @property
+    def meaning(self) -> str:
+        """The explanation, followed by the caveat if there is one."""
+        return f"{self.explanation} {caveat}" if (caveat := self.caveat) else self.explanation
+
+    @property
+    def probability(self) -> str | None:
+        """The probability for a person to read. It is never rounded to certainty: 0.999 is ">0.99"."""
+        return None if self.rolling.probability is None else _short_of_certain(self.rolling.probability)
+
+    @property
+    def interval(self) -> str | None:
+        """The 95% interval, such as "0.55 to 0.81". None if it spans 0 to 1, as it does for a single window."""
+        low, high = self.rolling.low, self.rolling.high
+        if low is None or high is None or (low, high) == (0, 1):
+            return None
+        return f"{_short_of_certain(low)} to {_short_of_certain(high)}"
+
+    @property
+    def numbers(self) -> tuple[str, str, str]:
+        """The probability and its interval's ends for lines that programs parse: two decimals, or "-" if unknown."""
+        values = self.rolling.probability, self.rolling.low, self.rolling.high
+        probability, low, high = ("-" if value is None else f"{value:.2f}" for value in values)
+        return probability, low, high
+
+    @property
+    def duration(self) -> str:
+        """The length of the usable signal, such as "63 s"."""
+        return duration(self.rolling.usable_seconds)
+
+    @property
+    def windows(self) -> str | None:
+        """The number of usable windows, such as "123 windows". A message of an older release may not tell."""
+        count = self.rolling.usable_windows
+        return None if count is None else f"{count} window{'' if count == 1 else 's'}"
+
+    @property
+    def amount(self) -> str:
+        """How much signal the verdict rests on, such as "63 s of usable signal in 123 windows"."""
+        return f"{self.duration} of usable signal{f' in {self.windows}' if self.windows else ''}"
+
+    @property
+    def subtype(self) -> str | None:
+        """The subtype's name, or "inconclusive". Only a positive verdict of a model with a second stage has one."""
+        return (self.rolling.subtype.label or "inconclusive") if self.rolling.subtype else None
+
+    @property
+    def accuracy(self) -> str | None:
+        """What is known about the accuracy of this verdict, or None if nothing has been received."""
+        if self.result and self.result.claim:
+            return self.result.claim
+        if self.info:
+            return self.info.claim_for(self.rolling)
+        return UNMEASURED if self.rolling.unmeasured else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The confounds and limits from the model's card. They are left out while there is no verdict."""
+        if not self.decided:
+            return ()
+        return (self.result.warnings if self.result else ()) or (self.info.warnings if self.info else ())
+
+
+def _short_of_certain(probability: float) -> str:
+    if probability < 0.005:
+        return "<0.01"
+    return ">0.99" if probability >= 0.995 else f"{probability:.2f}"
 
 
 def explain(rolling: Rolling, label: str) -> str:
-    """What a decision means for a model of `label`, or why there is none."""
-    text = WORDS.get(rolling.reason or rolling.decision, "There is no verdict.").replace("{label}", label)
-    text = rolling.detail or text
-    overridden = rolling.unfamiliar_allowed and rolling.unmeasured and rolling.decision != "withheld"
-    return f"{text} {WORDS['overridden']}" if overridden else text
+    """Return what a decision means for a model that screens for `label`, or why there is no verdict."""
+    return VerdictText(rolling, label=label).meaning
 
 
 def result_lines(result: Result, bundle: Bundle) -> list[str]:
-    """A result: the decision, and then what has to be said beside it."""
-    rolling = result.rolling
-    lines = [f"{bundle.name}: {rolling.decision}{f' ({rolling.reason})' if rolling.reason else ''}"]
-    if result.simulated:
-        lines[0] += "  [SIMULATED signal]"
-    lines.append(explain(rolling, bundle.spec.stage.positive))
-    if rolling.probability is not None:
-        interval = f" ({rolling.low:.2f} to {rolling.high:.2f})" if bundle.spec.signal.timing else ""
-        lines.append(
-            f"Probability {rolling.probability:.2f}{interval}, from {duration(rolling.usable_seconds)} of usable signal."
-        )
-    if rolling.subtype:
-        lines.append(f"Subtype: {rolling.subtype.label or 'inconclusive'}.")
+    """Return a result as `screen` prints it: the decision, and then what has to be said beside it.
+
+    Args:
+        result: The result.
+        bundle: The model that gave it.
+    """
+    text = VerdictText(result.rolling, result=result, label=bundle.spec.stage.positive)
+    lines = [f"{bundle.name}: {text.decision}{'  [SIMULATED signal]' if result.simulated else ''}", text.meaning]
+    if text.probability:
+        probability, low, high = text.numbers
+        interval = f" ({low} to {high})" if bundle.spec.signal.timing else ""
+        lines.append(f"Probability {probability}{interval}, from {text.duration} of usable signal.")
+    if text.subtype:
+        lines.append(f"Subtype: {text.subtype}.")
     if result.interpolated:
         lines.append(f"Interpolated: {', '.join(result.interpolated)}.")
-    return [*lines, *filter(None, [result.claim, *(result.warnings if rolling.decision != "withheld" else ())])]
+    if text.windows:
+        lines.append(f"Usable windows: {result.rolling.usable_windows}.")
+    return [*lines, *filter(None, [text.accuracy]), *text.warnings]
 
 
 def subject_cells(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str, str]]:
-    """The table of an evaluation's people, with its heading."""
+    """Yield the heading and then a row for each person of an evaluation, which is what `evaluate --json` prints."""
     yield "subject", "label", "probability", "decision"
     for row in report["subjects"]:
         probability = "-" if row["probability"] is None else f"{row['probability']:.2f}"
@@ -61,7 +201,7 @@ def subject_cells(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str, st
 
 
 def evaluation_lines(report: Mapping[str, Any]) -> list[str]:
-    """An evaluation's figures, and what they depend on."""
+    """Return an evaluation's figures and their limits in words. `report` is what `evaluate --json` prints."""
     from ...models.training.evaluate.decisions import changes_in_words
 
     lines = []

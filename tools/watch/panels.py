@@ -1,4 +1,4 @@
-"""Drawing the board with rich. Every string from the broker goes through `_text`, so it is never markup."""
+"""Drawing the stations with rich. Every string from the broker goes through `_text`, so it is never markup."""
 
 from collections.abc import Iterator
 
@@ -7,25 +7,18 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from ...daemon.messages import ModelInfo, Prediction, Quality, Result, Rolling, SpectralMeasures
+from ...daemon.messages import ModelInfo, Prediction, Quality, Rolling, SpectralMeasures
 from ...daemon.sources.streams import printable
-from ...models.text.wording import duration
-from .plain import FOR_RESEARCH, number, verdict
+from ..results.verdict_text import VerdictText
+from .plain import FOR_RESEARCH, number
 from .state import ModelView, StationView, WatchState
 
-_STATES = {"running": "green", "calibrating": "cyan", "stalled": "yellow", "error": "red", "waiting": "blue"}
-_DECISIONS = {
+_STATE_STYLES = {"running": "green", "calibrating": "cyan", "stalled": "yellow", "error": "red", "waiting": "blue"}
+_DECISION_STYLES = {
     "positive": "bold magenta",
     "negative": "bold green",
     "inconclusive": "bold yellow",
     "withheld": "bold red",
-}
-_MEANINGS = {
-    "pending": "not enough clean signal yet",
-    "positive": "resembles the training cohort's cases",
-    "negative": "resembles the training cohort's controls",
-    "inconclusive": "resembles neither group clearly",
-    "withheld": "no verdict",
 }
 _LEVELS = "▁▂▃▄▅▆▇█"
 _LABEL_WIDTH = 11
@@ -34,7 +27,14 @@ _MOST_WARNINGS = 8
 
 
 def draw(board: WatchState, heading: str, width: int, height: int) -> RenderableType:
-    """A panel for each station; a row for each when the panels would not fit."""
+    """Return a panel for each station, or a row for each if the panels would not fit.
+
+    Args:
+        board: What is known about the stations.
+        heading: The text for the top line, such as the broker's address.
+        width: The terminal's width in characters.
+        height: Its height in lines.
+    """
     stations = sorted(board.stations.items())
     width = min(width, 110)
     body: list[RenderableType]
@@ -54,7 +54,7 @@ def _text(words: str, style: str = "") -> Text:
 
 def _state(view: StationView) -> Text:
     state = view.status.state if view.status else "no status"
-    text = Text(f"● {state}", f"bold {_STATES.get(state, 'dim')}")
+    text = Text(f"● {state}", f"bold {_STATE_STYLES.get(state, 'dim')}")
     return Text.assemble(text, " ", (" SIMULATED ", "bold black on yellow")) if view.simulated else text
 
 
@@ -68,7 +68,7 @@ def _panel(name: str, view: StationView, width: int) -> Panel:
         _status_rows(view, room),
         *(_model_rows(model, infos.get(name), room) for name, model in view.models.items()),
         *([_quality_rows(view.quality)] if view.quality else []),
-        *([_marker_rows(view.markers)] if view.markers else []),
+        *([_spectral_rows(view.markers)] if view.markers else []),
     ]
     for section in sections:
         if grid.rows:
@@ -76,7 +76,7 @@ def _panel(name: str, view: StationView, width: int) -> Panel:
         for row in section:
             grid.add_row(*row)
     title = Text.assemble(_text(name, "bold"), "  ", _state(view))
-    border = _STATES.get(view.status.state if view.status else "", "dim")
+    border = _STATE_STYLES.get(view.status.state if view.status else "", "dim")
     return Panel(grid, title=title, title_align="left", border_style=border, width=width)
 
 
@@ -97,30 +97,34 @@ def _status_rows(view: StationView, room: int) -> Rows:
         full = round(done * cells)
         yield "calibration", Text.assemble(("━" * full, "cyan"), ("─" * (cells - full), "dim"), f" {done:4.0%}")
     if status and status.reason:
-        yield "note", _text(status.reason[:600], _STATES.get(status.state, ""))
+        yield "note", _text(status.reason[:600], _STATE_STYLES.get(status.state, ""))
 
 
 def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
     latest, rolling = model.latest, model.latest.rolling
-    final = "result: " if isinstance(latest, Result) else ""
-    decision = _text(final + verdict(rolling), _DECISIONS.get(rolling.decision, "bold"))
-    yield _text(latest.model.name, "not dim bold"), Text.assemble(decision, (f"  {_MEANINGS[rolling.decision]}", "dim"))
-    if rolling.detail:
-        yield "why", _text(rolling.detail[:600], "yellow")
-    if known := (latest.claim if isinstance(latest, Result) else None) or (info and info.claim_for(rolling)):
-        yield "accuracy", _text(known[:600], "dim")
-    if rolling.decision not in ("pending", "withheld"):
-        warnings = (latest.warnings if isinstance(latest, Result) else ()) or (info.warnings if info else ())
-        yield from (("warning", _text(warning[:300], "yellow")) for warning in warnings[:_MOST_WARNINGS])
+    text = VerdictText.of(latest, info)
+    decision = f"result: {text.decision}" if text.result else text.decision
+    yield _text(latest.model.name, "not dim bold"), _text(decision, _DECISION_STYLES.get(rolling.decision, "bold"))
+    yield "why", _text(text.explanation[:600], "yellow" if rolling.detail else "dim")
+    if text.caveat:
+        yield "caveat", _text(text.caveat, "bold yellow")
+    if text.subtype:
+        yield "subtype", _text(text.subtype[:200])
+    if text.accuracy:
+        yield "accuracy", _text(text.accuracy[:600], "dim")
+    for warning in text.warnings[:_MOST_WARNINGS]:
+        yield "warning", _text(warning[:300], "yellow")
     if info and info.trained_on_simulation:
         yield "warning", Text("This model was trained on SIMULATED signals.", "yellow")
-    spread = f" ({number(rolling.low)} to {number(rolling.high)})" if rolling.low is not None else ""
-    usable = f" from {duration(rolling.usable_seconds)} of usable signal"
-    yield "probability", Text.assemble((number(rolling.probability), "bold"), spread, usable)
+    interval = f" ({text.interval})" if text.interval else ""
+    yield "probability", Text.assemble((text.probability or "-", "bold"), interval, f" from {text.amount}")
     yield "", _gauge(rolling, room - 4)
     windows = Text()
     for value in list(model.history)[-room:]:
-        windows.append(*(("·", "red") if value is None else (_LEVELS[min(int(value * 8), 7)], "cyan")))
+        if value is None:
+            windows.append("·", "red")
+        else:
+            windows.append(_LEVELS[min(int(value * len(_LEVELS)), len(_LEVELS) - 1)], "cyan")
     yield "windows", windows
     if isinstance(latest, Prediction):
         base = "  ".join(f"{name} {value:.2f}" for name, value in (latest.base or {}).items())
@@ -129,14 +133,14 @@ def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
 
 
 def _gauge(rolling: Rolling, cells: int) -> Text:
-    """The rolling probability and its interval, on a scale from 0 to 1."""
+    """Draw the rolling probability and its interval on a scale from 0 to 1."""
     marks = [("┼" if cell == cells // 2 else "─", "dim") for cell in range(cells)]
     if rolling.probability is not None:
         low, at, high = (
             round((rolling.probability if value is None else value) * (cells - 1))
             for value in (rolling.low, rolling.probability, rolling.high)
         )
-        style = _DECISIONS.get(rolling.decision, "cyan")
+        style = _DECISION_STYLES.get(rolling.decision, "cyan")
         for cell in range(low, high + 1):
             marks[cell] = ("━", style)
         marks[at] = ("◆", style)
@@ -159,28 +163,30 @@ def _quality_rows(quality: Quality) -> Rows:
         yield "warning", _text(warning, "yellow")
 
 
-def _marker_rows(markers: SpectralMeasures) -> Rows:
-    shares = "  ".join(f"{band} {share:.0%}" for band, share in (markers.relative_power or {}).items())
+def _spectral_rows(measures: SpectralMeasures) -> Rows:
+    shares = "  ".join(f"{band} {share:.0%}" for band, share in (measures.relative_power or {}).items())
     yield "power", _text(shares or "-")
     yield (
-        "markers",
+        "spectrum",
         Text(
-            f"theta/beta {number(markers.theta_beta)}   alpha peak {number(markers.alpha_peak, '.1f')} Hz   "
-            f"asymmetry {number(markers.frontal_alpha_asymmetry, '+.2f')}"
+            f"theta/beta {number(measures.theta_beta)}   alpha peak {number(measures.alpha_peak, '.1f')} Hz   "
+            f"asymmetry {number(measures.frontal_alpha_asymmetry, '+.2f')}"
         ),
     )
-    if markers.norm:
-        yield "norms", _text(markers.norm.text[:300])
+    if measures.norm:
+        yield "norms", _text(measures.norm.text[:300])
 
 
 def _overview(stations: list[tuple[str, StationView]]) -> Table:
     table = Table("station", "state", "screening", box=None, caption="--station ID shows one in full")
     for name, view in stations:
+        texts = {model: VerdictText.of(each.latest) for model, each in view.models.items()}
         parts = [
-            f"{model} {number(each.latest.rolling.probability)} {verdict(each.latest.rolling)}"
-            for model, each in view.models.items()
+            " ".join(filter(None, [model, text.probability or "-", text.decision, text.windows]))
+            for model, text in texts.items()
         ]
         summary = _text("   ".join([*parts, (view.status and view.status.reason) or ""])[:200])
         summary.no_wrap, summary.overflow = True, "ellipsis"
-        table.add_row(_text(name, "bold"), _state(view), summary)
+        caveats = [_text(f"{model}: {text.caveat}", "yellow") for model, text in texts.items() if text.caveat]
+        table.add_row(_text(name, "bold"), _state(view), Group(summary, *caveats))
     return table

@@ -2,62 +2,49 @@
 
 from ...daemon.messages import Message, ModelInfo, Prediction, Quality, Reply, Result, Rolling, SpectralMeasures, Status
 from ...daemon.sources.streams import printable
+from ..results.verdict_text import VerdictText
 
 FOR_RESEARCH = "for research, not a diagnosis"
 
 
 def number(value: float | None, form: str = ".2f") -> str:
-    """Formatted, or a dash for None."""
+    """Return a number in the format `form`, or a dash for None."""
     return "-" if value is None else format(value, form)
 
 
 def verdict(rolling: Rolling) -> str:
-    """The decision, with its reason."""
-    return f"{rolling.decision} ({rolling.reason})" if rolling.reason else rolling.decision
+    """Return the decision, with its reason."""
+    return VerdictText(rolling).decision
 
 
-def line(message: Message, simulated: bool = False) -> str:
-    """`STATION TYPE ...`, on one line whatever the message holds."""
+def line(message: Message, simulated: bool = False, retracted: int = 0) -> str:
+    """Return a message as `STATION TYPE ...`, on one line whatever the message holds.
+
+    Programs may parse these lines, so anything new goes at the end, before the mark for a simulated signal.
+
+    Args:
+        message: A message of any type.
+        simulated: Whether the station's signal is known to come from the simulator.
+        retracted: How many earlier windows this message took back, according to the screening's record.
+    """
     simulated = simulated or getattr(message, "simulated", False)
-    return printable(f"{message.station} {message.type} {_body(message)}{' [SIMULATED]' if simulated else ''}")
+    ending = _ending(message, retracted) if isinstance(message, Prediction | Result) else ""
+    return printable(f"{message.station} {message.type} {_body(message)}{ending}{' [SIMULATED]' if simulated else ''}")
 
 
 def _body(message: Message) -> str:
     match message:
         case Status():
-            progress = f" {number(message.progress, '.0%')}" if message.state == "calibrating" else ""
-            stream = f" on '{message.stream.name}'" if message.stream else ""
-            first_or_running = message.state == "running" or (message.state == "calibrating" and not message.progress)
-            known = "".join(f" | {info.name}: {_standing(info)}" for info in message.models if first_or_running)
-            return f"{message.state}{progress}{stream}{f': {message.reason}' if message.reason else ''}{known}"
+            return _status(message)
         case Prediction():
             window = f"p={number(message.probability)}" if message.usable else f"unusable ({message.reason})"
-            return f"{message.model.name} t={message.window.end:.1f}s {window} {_evidence(message.rolling)}"
+            return f"{message.model.name} t={message.window.end:.1f}s {window} {_evidence(VerdictText.of(message))}"
         case Result():
-            warnings = message.warnings if message.rolling.decision != "withheld" else ()
-            said = " ".join(filter(None, [message.rolling.detail, message.claim, *warnings]))
-            detail = f". {said}" if said else ""
-            return (
-                f"{message.model.name} {_evidence(message.rolling)}, ended by {message.ended}; {FOR_RESEARCH}{detail}"
-            )
+            return _result(message)
         case Quality():
-            poor = [
-                f"{label}:{message.faults.get(label, state)}"
-                for label, state in message.channels.items()
-                if state != "good"
-            ]
-            good = f"{len(message.channels) - len(poor)}/{len(message.channels)}"
-            parts = [f"t={message.window.end:.1f}s good={good} repaired={number(message.repaired, '.0%')}"]
-            return " ".join([*parts, *poor, *message.warnings])
+            return _quality(message)
         case SpectralMeasures():
-            return (
-                f"t={message.window.end:.1f}s theta/beta={number(message.theta_beta)} "
-                f"alpha_peak={number(message.alpha_peak, '.1f')}"
-            ) + (
-                f" z_beyond={norm.beyond}/{norm.comparisons} by_chance={norm.by_chance:g}"
-                if (norm := message.norm)
-                else ""
-            )
+            return _spectral_measures(message)
         case Reply():
             screening = f" screening={message.screening}" if message.screening else ""
             outcome = f"{message.command or '-'} {'ok' if message.ok else 'refused'}{screening}"
@@ -65,12 +52,51 @@ def _body(message: Message) -> str:
     return ""
 
 
-def _standing(info: ModelInfo) -> str:
+def _status(status: Status) -> str:
+    progress = f" {number(status.progress, '.0%')}" if status.state == "calibrating" else ""
+    stream = f" on '{status.stream.name}'" if status.stream else ""
+    reason = f": {status.reason}" if status.reason else ""
+    # The models are described when calibration begins and when it ends, and not at each step of its progress.
+    describes_models = status.state == "running" or (status.state == "calibrating" and not status.progress)
+    models = "".join(f" | {info.name}: {_accuracy_here(info)}" for info in status.models if describes_models)
+    return f"{status.state}{progress}{stream}{reason}{models}"
+
+
+def _accuracy_here(info: ModelInfo) -> str:
     return " ".join([info.claim_for(None), *([info.setup_detail] if info.setup_detail else info.warnings)])
 
 
-def _evidence(rolling: Rolling) -> str:
-    return (
-        f"rolling={number(rolling.probability)} [{number(rolling.low)}, {number(rolling.high)}] "
-        f"usable={rolling.usable_seconds:.0f}s {verdict(rolling)}"
+def _evidence(text: VerdictText) -> str:
+    probability, low, high = text.numbers
+    return f"rolling={probability} [{low}, {high}] usable={text.rolling.usable_seconds:.0f}s {text.decision}"
+
+
+def _result(result: Result) -> str:
+    text = VerdictText.of(result)
+    remarks = " ".join(filter(None, [result.rolling.detail, text.accuracy, *text.warnings]))
+    summary = f"{result.model.name} {_evidence(text)}, ended by {result.ended}; {FOR_RESEARCH}"
+    return f"{summary}. {remarks}" if remarks else summary
+
+
+def _ending(message: Prediction | Result, retracted: int) -> str:
+    count, caveat = message.rolling.usable_windows, VerdictText.of(message).caveat
+    parts = [count is not None and f"windows={count}", retracted and f"retracted={retracted}", caveat and f"| {caveat}"]
+    return "".join(f" {part}" for part in parts if part)
+
+
+def _quality(quality: Quality) -> str:
+    channels = quality.channels
+    faulty = [f"{label}:{quality.faults.get(label, state)}" for label, state in channels.items() if state != "good"]
+    good = f"{len(channels) - len(faulty)}/{len(channels)}"
+    summary = f"t={quality.window.end:.1f}s good={good} repaired={number(quality.repaired, '.0%')}"
+    return " ".join([summary, *faulty, *quality.warnings])
+
+
+def _spectral_measures(measures: SpectralMeasures) -> str:
+    text = (
+        f"t={measures.window.end:.1f}s theta/beta={number(measures.theta_beta)} "
+        f"alpha_peak={number(measures.alpha_peak, '.1f')}"
     )
+    if norm := measures.norm:
+        text += f" z_beyond={norm.beyond}/{norm.comparisons} by_chance={norm.by_chance:g}"
+    return text

@@ -10,12 +10,12 @@ from contextlib import asynccontextmanager
 from rich.console import Console
 from rich.live import Live
 
-from ...daemon.messages import Message, Status
+from ...daemon.messages import Message, Prediction, Result, Status
 from ...daemon.mqtt.broker import BrokerSettings
 from ..mqtt.client import follow
 from .panels import draw
 from .plain import FOR_RESEARCH, line
-from .state import WatchState
+from .state import StationView, WatchState
 
 log = logging.getLogger(__name__)
 
@@ -23,11 +23,21 @@ FRAME_SECONDS = 0.25
 
 
 class Viewer:
-    """Sets `stop` when it cannot go on: the reader of its lines has left, or there never was a broker."""
+    """Follows a broker, and shows its stations on stdout.
+
+    Args:
+        broker: The broker to subscribe to.
+        station: The id of the only station to show, or None for all.
+        stop: Is set when the viewer cannot go on: the reader of its lines has closed the pipe, or no broker answered.
+
+    Attributes:
+        screening: Is set once a message of a screening has been received.
+        offline: Is set once a station has gone offline.
+    """
 
     def __init__(self, broker: BrokerSettings, station: str | None, stop: asyncio.Event) -> None:
-        self.screening = asyncio.Event()  # one has been seen
-        self.offline = asyncio.Event()  # a station has gone offline
+        self.screening = asyncio.Event()
+        self.offline = asyncio.Event()
         self._broker = broker
         self._station = station
         self._stop = stop
@@ -40,7 +50,11 @@ class Viewer:
 
     @asynccontextmanager
     async def showing(self) -> AsyncIterator[None]:
-        """The block begins once the broker has our subscription."""
+        """Show the stations for the length of a block, which begins once the broker has confirmed the subscription.
+
+        Raises:
+            InputError: No broker answered, or it refused the login or the subscription.
+        """
         following = asyncio.create_task(follow(self._broker, self._station, self._on_message, self._on_connection))
         tasks = [following] if self._plain else [following, asyncio.create_task(self._animate())]
         for task in tasks:
@@ -85,7 +99,7 @@ class Viewer:
         view = self._state.take(message)
         self._changed.set()
         if self._plain:
-            self._print(line(message, view.simulated))
+            self._print(_line_in(view, message))
         if message.screening:
             self.screening.set()
         if isinstance(message, Status) and message.state == "offline":
@@ -97,3 +111,16 @@ class Viewer:
         except BrokenPipeError:  # as under `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             self._stop.set()
+
+
+def _line_in(view: StationView, message: Message) -> str:
+    """Return a message's line, with what the station's view knows about its screening."""
+    if message.screening not in (None, view.screening):
+        return line(message)
+    if not isinstance(message, Prediction | Result):
+        return line(message, view.simulated)
+    model = view.models[message.model.name]
+    is_latest = (model.latest.type, model.latest.time) == (message.type, message.time)
+    is_latest = is_latest and getattr(model.latest, "seq", None) == getattr(message, "seq", None)
+    # The record's copy of the message has the count of windows, even if it came from an older daemon.
+    return line(model.latest if is_latest else message, view.simulated, model.retracted)

@@ -39,6 +39,7 @@ def test_importing_loads_next_to_nothing():
     assert not {"numpy", "pydantic", "mne", "onnxruntime", "importlib.metadata"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_screening_a_file_loads_nothing_of_training(tmp_path):
     np.save(tmp_path / "a.npy", person_signal(1, labels=TEN_TWENTY))
     code = f"import sys, eegscreen; print(eegscreen.screen(sys.argv[1], 'adhd', sfreq=128, channels={TEN_TWENTY}), *sys.modules)"
@@ -46,6 +47,7 @@ def test_screening_a_file_loads_nothing_of_training(tmp_path):
     assert not {"sklearn", "onnx", "mne", "matplotlib", "eegscreen.models.training"} & set(done.stdout.split())
 
 
+@pytest.mark.slow
 def test_every_name_is_typed_and_says_what_its_arguments_are():
     assert cli("--version").stdout.split() == ["eegscreen", eegscreen.__version__]
     assert not hasattr(eegscreen, "sreen")
@@ -57,6 +59,7 @@ def test_every_name_is_typed_and_says_what_its_arguments_are():
             assert f"{name}: " in function.__doc__
 
 
+@pytest.mark.slow
 def test_a_raw_a_path_and_an_array_give_what_the_command_gives(raw, sturdy, tmp_path):
     raw.save(tmp_path / "a_raw.fif", fmt="double", verbose="error")
     *messages, last = json_lines(cli("screen", tmp_path / "a_raw.fif", "--model", sturdy, "--json").stdout)
@@ -77,6 +80,7 @@ def test_a_raw_a_path_and_an_array_give_what_the_command_gives(raw, sturdy, tmp_
     assert np.array_equal(raw.get_data(), before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cohort", "model"), [("depression", "depression"), ("healthy", "depression")])
 def test_a_real_edf_file_is_the_same_through_mne(shared, cohort, model):
     file = sorted((shared / "data" / cohort).glob("*.edf"))[0]
@@ -88,6 +92,7 @@ def test_a_real_edf_file_is_the_same_through_mne(shared, cohort, model):
     assert theirs.probability == pytest.approx(ours.probability, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_what_was_done_to_a_raw_counts(raw, sturdy):
     marked = raw.copy().set_annotations(mne.Annotations([40], [4], ["BAD_cough"]))
     marked.info["bads"] = ["P4"]
@@ -115,6 +120,7 @@ def test_the_usable_rows_are_those_behind_the_verdict(case, adhd):
     assert result.verdict.probability == pytest.approx(1 / (1 + np.exp(-score)))
 
 
+@pytest.mark.slow
 def test_noise_gets_no_verdict_in_text_html_or_a_figure(sturdy):
     result = eegscreen.screen(raw_of(np.random.default_rng(0).normal(0, 20, (60 * 128, 6))), sturdy)
     assert result.verdict.decision == "withheld"
@@ -125,6 +131,7 @@ def test_noise_gets_no_verdict_in_text_html_or_a_figure(sturdy):
         result.plot()
 
 
+@pytest.mark.slow
 def test_a_figure_has_thresholds_only_with_a_verdict(raw, sturdy):
     def words(result):
         return " ".join(text.get_text() for text in result.plot().axes[0].texts)
@@ -133,6 +140,7 @@ def test_a_figure_has_thresholds_only_with_a_verdict(raw, sturdy):
     assert words(eegscreen.screen(raw.resample(256), sturdy)) == "NO VERDICT"
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_in_a_notebook(raw, sturdy):
     html = eegscreen.screen(raw.resample(256), sturdy, device="<img src=x>")._repr_html_()
     html += eegscreen.Evaluation(eegscreen.evaluate([(raw, "<script>", "<b>")], sturdy, jobs=1))._repr_html_()
@@ -140,6 +148,7 @@ def test_users_text_stays_text_in_a_notebook(raw, sturdy):
     assert not any(tag in html for tag in ("<img", "<script", "<b>"))
 
 
+@pytest.mark.slow
 def test_clean_repairs_a_burst_in_place_and_keeps_annotations(sturdy, tmp_path):
     quiet = person_signal(7, seconds=50)
     loud = quiet.copy()

@@ -33,6 +33,7 @@ def saved():
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_a_folder_gives_one_table_of_what_each_file_gives_alone(capsys):
     done = cli("screen", ".", "--model", "adhd", "--model", "depression", "--jobs", 2, "--out", "out.csv", status=2)
     rows, lines = saved(), done.stdout.splitlines()

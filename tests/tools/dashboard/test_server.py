@@ -108,6 +108,7 @@ def test_off_loopback_a_token_is_demanded(tmp_path):
     assert read_token(None, tmp_path / "token") == TOKEN
 
 
+@pytest.mark.slow
 def test_a_taken_port_and_an_absent_broker_are_named(relay):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         arguments = ("dashboard", "--broker", relay.broker.url, "--port")

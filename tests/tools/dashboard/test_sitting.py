@@ -87,6 +87,7 @@ def state(lab):
     return lab.folder
 
 
+@pytest.mark.slow
 def test_stored_results_are_behind_the_same_rules_and_a_search_is_only_text(lab, mqtt, state):
     _, url = dashboard(lab, "--state-dir", state, "--token", TOKEN)
     _, without = dashboard(lab)

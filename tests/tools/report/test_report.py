@@ -74,6 +74,7 @@ def store_screening(folder, bundle, record=False, days=30, ended=True, annotatio
     return screening.id
 
 
+@pytest.mark.slow
 def test_a_real_recording(shared, tmp_path):
     out = tmp_path / "out.html"
     flags = ["--model", "adhd", "--subject", MARKUP, "--prevalence", 0.2, "--out", out]
@@ -96,6 +97,7 @@ def test_a_real_recording(shared, tmp_path):
     assert out.stat().st_mode & 0o077 == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "reason"),
     [
@@ -123,6 +125,7 @@ def test_a_montage_that_the_model_cannot_read_keeps_its_labels_as_text(adhd):
     assert r"$\frac{$" in report.digest.states
 
 
+@pytest.mark.slow
 def test_a_stored_screening_with_its_recording(planted, tmp_path):
     bundle, out = load_bundle(planted), tmp_path / "out.html"
     name = store_screening(tmp_path, bundle, record=True)
@@ -138,6 +141,7 @@ def test_a_stored_screening_with_its_recording(planted, tmp_path):
     assert "Why:" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("annotations", "days"), [(True, 30), (True, 0), (False, 30)])
 def test_the_figures_leave_out_the_periods_that_the_verdict_did(planted, tmp_path, monkeypatch, annotations, days):
     bundle, markers = load_bundle(planted), [(5, "bad_start"), (15, "bad_end")]
@@ -154,6 +158,7 @@ def test_the_figures_leave_out_the_periods_that_the_verdict_did(planted, tmp_pat
     assert not np.allclose(stored.spectra.best, other.spectra.best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "parts"),
     [

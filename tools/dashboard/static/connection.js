@@ -5,6 +5,7 @@ import { store, take } from "./store.js";
 const SILENCE_MS = 8000;
 const RETRY_MS = 1500;
 
+/** Keep the store up to date, and call `changed` after each batch of events. */
 export function connect(changed) {
   const socket = new WebSocket(`${location.origin.replace("http", "ws")}/events`);
   let watchdog = setTimeout(lost, SILENCE_MS);

@@ -1,4 +1,4 @@
-// Start and stop. The buttons are marked, not disabled, so that they keep the keyboard's focus.
+// Start and stop. The buttons use aria-disabled and not disabled, so that they keep the keyboard's focus.
 
 import { send } from "./connection.js";
 import { byId, h, show } from "./dom.js";
@@ -14,13 +14,14 @@ const reachable = () => station && !busy && !["offline", "unknown"].includes(sta
 const possible = { start: reachable, stop: () => reachable() && (station.status.screening || station.status.awaits_marker) };
 const asked = (name) => !byId(name).parentElement.hidden;
 
+/** The fields of a `start` command, from the inputs that are shown. */
 function startFields() {
   const [subject, label, age, sex, duration] = [...PERSON, "duration"].map((name) => (asked(name) && byId(name).value.trim()) || null);
   const further = { label, duration: duration && Number(duration), at_marker: asked("at_marker") && byId("at_marker").checked };
   return { subject, age: age && Number(age), sex, ...Object.fromEntries(Object.entries(further).filter(([, value]) => value)) };
 }
 
-async function order(command) {
+async function sendCommand(command) {
   if (!possible[command]()) return;
   const { id } = station;
   busy = true;
@@ -48,15 +49,15 @@ export function control(shown) {
   byId("subject").required = asked("label") && byId("label").value.trim() !== ""; // a manifest's row needs both
   byId("at_marker").parentElement.hidden = !follows_markers;
   show(byId("labels"), [...new Set(["control", ...models.map((model) => model.label)])].map((value) => h("option", { value })));
-  byId("duration").min = Math.max(1, ...models.map((model) => model.min_seconds)); // fewer give no verdict
+  byId("duration").min = Math.max(1, ...models.map((model) => model.min_seconds)); // a shorter screening gives no verdict
   byId("duration").placeholder = default_duration ?? "Until Stop";
   show(byId("start"), new Text(screening ? "Start next" : "Start"));
   for (const command of ["start", "stop"]) byId(command).setAttribute("aria-disabled", !possible[command]());
 }
 
 byId("label").addEventListener("input", () => control(station));
-byId("stop").addEventListener("click", () => order("stop"));
+byId("stop").addEventListener("click", () => sendCommand("stop"));
 byId("controls").addEventListener("submit", (event) => {
   event.preventDefault();
-  order("start");
+  sendCommand("start");
 });

@@ -10,15 +10,26 @@ export const spaced = (name) => name.replaceAll(/[_-]/g, " ");
 /** A share as an SVG length. */
 export const along = (share) => `${(clamp(share) * 100).toFixed(2)}%`;
 
-/** Never rounded to certainty. */
+/** A probability, which is never rounded to certainty. */
 export const chance = (value) => (!known(value) ? "–" : value < 0.005 ? "<0.01" : value >= 0.995 ? ">0.99" : fixed(value));
 
 const HOURS_FROM = 7200;
 
-/** Seconds for a sitting, and hours for days on a wrist. */
+/** Round a tie to the even number, as Python does. Usable seconds often end in exactly .5. */
+const roundHalfEven = (value) => (Math.abs(value % 1) === 0.5 ? 2 * Math.round(value / 2) : Math.round(value));
+
+/** An amount of signal in seconds, minutes or hours, exactly as `duration` in models/text/wording.py gives it. */
+export function roundedDuration(seconds) {
+  if (!known(seconds)) return "–";
+  if (seconds < 1800) return `${roundHalfEven(seconds)} s`;
+  return seconds < HOURS_FROM ? `${roundHalfEven(seconds / 60)} min` : `${roundHalfEven(seconds / 360) / 10} h`;
+}
+
+/** Whole seconds for a sitting, and hours for days of actigraphy. `scale` is the length that chooses the unit. */
 export const duration = (seconds, scale = seconds) =>
   scale < HOURS_FROM ? `${Math.floor(seconds)} s` : known(seconds) ? `${Number((seconds / 3600).toFixed(1))} h` : "–";
 
+/** Minutes and seconds, such as 1:05, or hours if `scale` is two hours or more. */
 export const clock = (seconds, scale = seconds) =>
   scale < HOURS_FROM && known(seconds)
     ? `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`

@@ -10,17 +10,24 @@ import { panels, title } from "./station.js";
 import { linked, models, stateOf, stations, store } from "./store.js";
 import { showStored } from "./stored.js";
 import "./theme.js";
-import { decisionOf } from "./verdict.js";
+import { wording } from "./verdict.js";
 
 const FRAME_MS = 250;
 let due = false;
 
+/** The banner for a lost connection, if there is one. */
 function away() {
   if (linked() || store.server === null) return null;
   const [what, cure] = store.server
     ? ["The broker is away.", "Reconnecting."]
     : ["The dashboard’s server is away.", "Reconnecting; reload if its token has changed."];
   return note("bad", "cross", h("b", "", what), ` Nothing here is live. ${cure}`);
+}
+
+/** A model's verdict for a screen reader. */
+function spokenVerdict(model) {
+  const { decision, caveat } = wording(model);
+  return `${model.name}: ${decision}${caveat ? `. ${caveat}` : ""}`;
 }
 
 function draw() {
@@ -38,12 +45,13 @@ function draw() {
   show(byId("panels"), station && panels(station));
   show(byId("results"), !stored && results(station));
   showStored(stored);
-  const verdicts = station ? models(station).map((model) => `${model.name}: ${decisionOf(model.rolling)}`) : [];
+  const verdicts = station ? models(station).map(spokenVerdict) : [];
   show(byId("spoken"), station && h("span", "", [stateOf(station), ...verdicts].join(". ")));
   control(station);
   document.title = station ? `${station.id} · ${stateOf(station)} · eegscreen` : "eegscreen";
 }
 
+/** Redraw soon. Events that arrive within one frame share a single redraw. */
 function changed() {
   if (due) return;
   due = true;

@@ -2,10 +2,11 @@
 
 import { chart } from "./chart.js";
 import { h, s } from "./dom.js";
-import { along, chance, fixed, spaced } from "./format.js";
+import { along, fixed, spaced } from "./format.js";
 import { card, figure, note } from "./parts.js";
-import { caveat, decision, explanation, gathered, interval, subtype } from "./verdict.js";
+import { caveatNote, decisionLabel, smallPrint, subtypeSentence, usableSignal, wording } from "./verdict.js";
 
+// Why a window is being skipped, by its prediction's reason.
 const UNUSABLE = new Map([
   ["artefact", "movement or another artefact"],
   ["flat", "a flat signal"],
@@ -15,6 +16,7 @@ const UNUSABLE = new Map([
   ["rate_mismatch", "a sampling rate that is not the stated one"],
 ]);
 
+/** One base model's probability, as a bar from one half. */
 function vote([name, share]) {
   return h("li", { title: name },
     h("span", "name", spaced(name)),
@@ -27,19 +29,22 @@ function vote([name, share]) {
 
 export function modelPanel(model) {
   const { name, info, rolling, latest, result, stale } = model;
+  const text = wording(model);
   const skipped = !result && latest && !latest.usable;
   const aside = result ? "Final result" : skipped ? `Skipping: ${UNUSABLE.get(latest.reason) ?? latest.reason}` : latest && "So far";
   return card("model", `Model · ${name}`, aside, stale,
     h("div", "evidence",
       h("div", "verdict",
-        decision(rolling),
-        h("p", "why", explanation(rolling, info), " ", subtype(rolling)),
-        h("dl", "figures", figure("Probability", chance(rolling?.probability)), figure("95% interval", interval(rolling))),
-        gathered(model)),
+        decisionLabel(text),
+        h("p", "why", text.explanation, " ", subtypeSentence(text, rolling)),
+        h("dl", "figures", figure("Probability", text.probability ?? "–"), figure("95% interval", text.interval ?? "–")),
+        usableSignal(text, model),
+        text.windows && h("div", "progress counted", h("span", "", "Evidence"), h("b", "", text.windows))),
       chart(model)),
+    caveatNote(text),
     info?.setup_detail && !rolling?.detail?.includes(info.setup_detail) && note("warn", "alert", info.setup_detail),
     result?.interpolated.length > 0 && note("plain", "alert", `Rebuilt from other electrodes: ${result.interpolated.join(", ")}.`),
-    caveat(model),
+    smallPrint(text),
     latest?.votes.length > 0 && [
       h("h3", "", "Votes", h("span", "aside", `Last few seconds · left: control, right: ${info?.label ?? "case"}`)),
       h("ul", "votes", latest.votes.map(vote)),

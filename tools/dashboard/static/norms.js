@@ -1,4 +1,4 @@
-// The markers' z-scores against a bundle's controls, on the scalp.
+// The spectral measures' z-scores against a bundle's controls, on the scalp.
 
 import { h, s } from "./dom.js";
 import { capital, clamp, fixed, known } from "./format.js";
@@ -9,7 +9,8 @@ import { staleness } from "./store.js";
 const entries = (table, most) => (table && typeof table === "object" ? Object.entries(table).slice(0, most) : []);
 const signed = (z) => `${z > 0 ? "+" : ""}${fixed(z, 1)}`;
 
-function map(title, table, limit) {
+/** One head, with a disc for each electrode. `table` has the z-scores by electrode, and those beyond `limit` are labelled. */
+function scalpMap(title, table, limit) {
   const scores = entries(table, 256).filter((entry) => placed(entry) && known(entry[1]));
   if (!scores.length) return null;
   const { points, size } = arranged(scores.map(([name]) => name));
@@ -28,10 +29,10 @@ function map(title, table, limit) {
 export function normsPanel(station) {
   const { z, norm } = station.markers ?? {};
   if (!z || !norm) return null;
-  const byBand = (table, word) => entries(table, 8).map(([band, scores]) => map(`${capital(band)} ${word}`, scores, norm.limit));
+  const byBand = (table, word) => entries(table, 8).map(([band, scores]) => scalpMap(`${capital(band)} ${word}`, scores, norm.limit));
   return card("norms", "Against healthy controls", `z-scores so far · ${norm.model}`, staleness(station, station.markers),
     h("p", "why", norm.text),
-    h("ul", "maps", byBand(z.relative_power, "share"), map("Theta/beta", z.theta_beta, norm.limit), byBand(z.band_power, "power")),
+    h("ul", "maps", byBand(z.relative_power, "share"), scalpMap("Theta/beta", z.theta_beta, norm.limit), byBand(z.band_power, "power")),
     h("dl", "figures small",
       figure("Alpha peak", signed(z.alpha_peak)),
       figure("Frontal asymmetry", signed(z.frontal_alpha_asymmetry)),

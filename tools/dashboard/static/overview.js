@@ -1,28 +1,29 @@
 // Every station at a glance.
 
 import { h } from "./dom.js";
-import { chance } from "./format.js";
 import { empty, simulatedPill, stalePill, statePill } from "./parts.js";
 import { head, summary } from "./scalp.js";
 import { timeLeft } from "./sitting.js";
 import { situation, subjectOf } from "./station.js";
 import { active, isEeg, models, simulated, staleness, stateOf, stations } from "./store.js";
-import { caveat, decision, decisionOf, explanation, gathered } from "./verdict.js";
+import { caveatNote, decisionLabel, smallPrint, usableSignal, wording } from "./verdict.js";
 
 export const address = (station) => `#/station/${station.id}`;
 
 function verdict(model) {
-  const word = decisionOf(model.rolling);
+  const text = wording(model);
   return h("div", "brief",
-    h("div", "row", decision(model.rolling), h("span", "aside", `${model.name} · ${chance(model.rolling.probability)}`)),
-    word === "pending" && gathered(model),
-    ["withheld", "inconclusive"].includes(word) || model.rolling.unfamiliar_allowed ? h("p", "why", explanation(model.rolling, model.info)) : null,
-    caveat(model));
+    h("div", "row", decisionLabel(text), h("span", "aside", [model.name, text.probability ?? "–", text.windows].filter(Boolean).join(" · "))),
+    text.decision === "pending" && usableSignal(text, model),
+    ["withheld", "inconclusive"].includes(text.decision) && h("p", "why", text.explanation),
+    caveatNote(text),
+    smallPrint(text));
 }
 
 function tile(station) {
   const finished = stateOf(station) === "waiting" && models(station).every((model) => model.result);
-  const quality = (finished && station.quality?.screening) || !isEeg(station) ? null : station.quality; // a final result does not go stale
+  // The electrodes of a finished screening are left out, since they would grey the tile, and a result does not go stale.
+  const quality = (finished && station.quality?.screening) || !isEeg(station) ? null : station.quality;
   const stale = staleness(station, quality);
   return h("a", { class: `card tile${stale === null ? "" : " stale"}`, href: address(station) },
     h("header", "", h("h2", "", station.id), statePill(stateOf(station))),

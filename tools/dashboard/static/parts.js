@@ -16,6 +16,7 @@ const ICONS = {
   level: "M3 6h10M3 10h10",
   barred: "M8 2a6 6 0 100 12A6 6 0 008 2M3.8 12.2l8.4-8.4",
 };
+// Each state's colour and icon.
 const STATES = {
   waiting: ["plain", "pause"],
   calibrating: ["accent", "clock"],
@@ -49,4 +50,5 @@ export const card = (name, title, aside, stale, ...body) =>
     h("header", "", h("h2", "", title), stale === null ? h("span", "aside", aside) : stalePill(stale)),
     h("div", "body", body));
 
+/** One entry of a legend. */
 export const key = (kind, text) => h("span", "key", h("i", kind), text);

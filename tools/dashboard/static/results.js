@@ -1,10 +1,10 @@
-// A table of results, and those seen so far.
+// A table of results, and the panel of those that have arrived since the dashboard started.
 
 import { h } from "./dom.js";
-import { chance, fixed, spaced, when } from "./format.js";
+import { spaced, when } from "./format.js";
 import { card, simulatedPill } from "./parts.js";
 import { store } from "./store.js";
-import { accuracy, decision, explanation, interval, subtype, warnings } from "./verdict.js";
+import { accuracySentence, caveatNote, decisionLabel, subtypeSentence, wording } from "./verdict.js";
 
 const COLUMNS = ["Ended", "Station", "Subject", "Verdict", "Probability", "Meaning"];
 const under = (text) => h("small", "", text);
@@ -14,15 +14,17 @@ export const reportLink = (result, text, kind) =>
 
 function row(result) {
   const { rolling, info, interpolated } = result;
+  const text = wording({ rolling, info, result });
   return h("tr", "",
-    h("td", "", when(result.time), under(`${spaced(result.ended)} · ${fixed(rolling.usable_seconds, 0)} s clean`), reportLink(result, "Report", "link")),
+    h("td", "", when(result.time), under(spaced(result.ended)), reportLink(result, "Report", "link")),
     h("td", "", result.station, under(result.model.name)),
     h("td", "", h("bdi", "subject", result.subject ?? "–")),
-    h("td", "", decision(rolling), result.simulated && under(simulatedPill())),
-    h("td", "", chance(rolling.probability), under(interval(rolling))),
-    h("td", "", explanation(rolling, info), " ", subtype(rolling),
+    h("td", "", decisionLabel(text), result.simulated && under(simulatedPill())),
+    h("td", "", text.probability ?? "–", under(text.interval ?? "–")),
+    h("td", "", text.explanation, ` From ${text.amount}. `, subtypeSentence(text, rolling),
       interpolated.length > 0 && ` Rebuilt: ${interpolated.join(", ")}.`,
-      under([accuracy({ rolling, info, result }), ...warnings({ rolling, info, result }), store.about.notice].join(" "))));
+      caveatNote(text),
+      under([accuracySentence(text), ...text.warnings, store.about.notice].join(" "))));
 }
 
 export const table = (shown) =>

@@ -5,6 +5,7 @@ import { hertz, known, percent, spaced } from "./format.js";
 import { card, empty, figure, note } from "./parts.js";
 import { staleness, store } from "./store.js";
 
+// The sign with which a faulty electrode is flagged, by the fault's cause.
 const SIGNS = new Map(Object.entries({ flat: "−", held: "−", clipped: "▲", bridged: "=", no_contact: "×", mains: "~", missing: "?", marked_bad: "×" }));
 const MOST_NAMED = 12;
 
@@ -14,11 +15,13 @@ const channelsOf = (quality) =>
     [name, state, state !== "good" && Object.hasOwn(quality.faults ?? {}, name) ? quality.faults[name] : state]);
 const faultOf = (cause) =>
   Object.hasOwn(store.about.faults, cause) ? store.about.faults[cause] : { name: spaced(cause), cure: "" };
+
+/** Whether the electrode of a [name, ...] entry has a known position. */
 export const placed = ([name]) => Object.hasOwn(store.about.positions, name);
 const named = (names) =>
   names.slice(0, MOST_NAMED).join(", ") + (names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "");
 
-/** Azimuthal equidistant, with the ring through Fpz and Oz at `ring`. */
+/** An electrode's place in the azimuthal equidistant projection. The circle through Fpz and Oz gets the radius `ring`. */
 function project(name, ring) {
   const [x, y, z] = store.about.positions[name];
   const scale = (ring * Math.acos(Math.min(1, z))) / (0.4 * Math.PI) / (Math.hypot(x, y) || 1);
@@ -27,6 +30,7 @@ function project(name, ring) {
 
 /** Where these electrodes are drawn, and how far they have to shrink so as not to overlap. */
 export function arranged(names) {
+  // Electrodes below the circle through Fpz and Oz need room outside it.
   const ring = names.some((name) => store.about.positions[name][2] < 0.1) ? 74 : 82;
   const points = names.map((name) => project(name, ring));
   const gaps = points.flatMap(([x, y], index) => points.slice(0, index).map(([u, v]) => Math.hypot(x - u, y - v)));
@@ -64,6 +68,7 @@ export function summary(quality) {
   return bad.length ? `Fix ${named(bad)}` : `All ${channels.length} electrodes are good`;
 }
 
+/** A note with the cure for each cause of a fault. */
 function advice(channels) {
   const faulty = channels.filter(([, state]) => state !== "good");
   const notes = [...new Set(faulty.map(([, , cause]) => cause))].sort().map((cause) => {

@@ -1,4 +1,4 @@
-// Where a sitting stands: the task to set, the time left, and the report at its end.
+// The course of a sitting: the task to set, the time left, and the report at its end.
 
 import { h } from "./dom.js";
 import { clock, duration, known } from "./format.js";
@@ -7,14 +7,15 @@ import { reportLink } from "./results.js";
 import { active, models, store } from "./store.js";
 
 export function timeLeft(station) {
-  const whole = station.status?.duration;
-  if (!active(station) || !known(whole)) return null;
-  const left = (station.quality?.screening && station.quality.remaining_seconds) ?? whole;
+  const total = station.status?.duration;
+  if (!active(station) || !known(total)) return null;
+  const left = (station.quality?.screening && station.quality.remaining_seconds) ?? total;
   return h("div", "calibration time-left",
-    progress("Time left", clock(Math.ceil(left), whole), 1 - left / whole),
-    h("p", "", `It ends by itself after ${duration(whole)} of clean signal. The first seconds count once calibration is over.`));
+    progress("Time left", clock(Math.ceil(left), total), 1 - left / total),
+    h("p", "", `It ends by itself after ${duration(total)} of usable signal. The first seconds count once calibration is over.`));
 }
 
+/** The note that the screening has ended, with the link to its report. */
 export function ended(station) {
   const result = !station.status?.screening && store.results.find((each) => each.screening === station.screening);
   return result && h("p", "note accent ended", icon("check"),
@@ -22,7 +23,7 @@ export function ended(station) {
     reportLink(result, "Open the report", "button primary"));
 }
 
-function next({ status }) {
+function awaitedPerson({ status }) {
   const who = status?.subject ? h("bdi", "subject", status.subject) : "a person with no code";
   return status?.awaits_marker && note("accent", "clock", "The next start marker begins the screening of ", who, ".");
 }
@@ -32,4 +33,4 @@ function tasks(station) {
   return all.map(({ name, info }) => note("plain task", "eye", h("b", "", all.length > 1 ? `Task for ${name}: ` : "Task: "), info.task));
 }
 
-export const instructions = (station) => [next(station), tasks(station)];
+export const instructions = (station) => [awaitedPerson(station), tasks(station)];

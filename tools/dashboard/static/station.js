@@ -2,13 +2,13 @@
 
 import { h } from "./dom.js";
 import { capital, clock, hertz, percent } from "./format.js";
-import { markersPanel } from "./markers.js";
 import { modelPanel } from "./model.js";
 import { normsPanel } from "./norms.js";
 import { card, empty, note, progress, simulatedPill, statePill } from "./parts.js";
 import { scalpPanel } from "./scalp.js";
 import { sensorPanel } from "./sensor.js";
 import { ended, instructions, timeLeft } from "./sitting.js";
+import { spectralPanel } from "./spectral.js";
 import { description, isEeg, models, simulated, stateOf } from "./store.js";
 import { tracesPanel } from "./traces.js";
 
@@ -54,12 +54,13 @@ export function situation(station) {
 
 export function panels(station) {
   const shown = models(station).map(modelPanel);
-  const over = ended(station);
-  const stopped = over && stateOf(station) === "waiting" && station.status.stream && !station.status.follows_markers;
+  const endedNote = ended(station);
+  // After a plain stop, the note that the screening has ended says all that "waiting" would.
+  const stopped = endedNote && stateOf(station) === "waiting" && station.status.stream && !station.status.follows_markers;
   return [
-    h("div", "situation", h("div", "beside", !stopped && situation(station), timeLeft(station), over), instructions(station)),
+    h("div", "situation", h("div", "beside", !stopped && situation(station), timeLeft(station), endedNote), instructions(station)),
     h("div", "panels",
       h("div", "models", shown.length ? shown : card("model", "Model", null, null, empty("This station reports no model."))),
-      isEeg(station) ? [scalpPanel(station), tracesPanel(station), markersPanel(station), normsPanel(station)] : sensorPanel(station)),
+      isEeg(station) ? [scalpPanel(station), tracesPanel(station), spectralPanel(station), normsPanel(station)] : sensorPanel(station)),
   ];
 }

@@ -10,7 +10,7 @@ const TYPING_MS = 200;
 
 let skip = 0;
 let more = false;
-let asked = 0;
+let asked = 0; // counts the requests, so that the answer to an outdated one is ignored
 let newest; // the latest live result when the list was asked for
 let typing;
 
@@ -27,7 +27,7 @@ async function load() {
   byId("older").setAttribute("aria-disabled", !more);
 }
 
-function turn(to) {
+function goToRow(to) {
   skip = to;
   load();
 }
@@ -43,7 +43,7 @@ export function showStored(visible) {
 byId("search").addEventListener("submit", (event) => event.preventDefault());
 byId("words").addEventListener("input", () => {
   clearTimeout(typing);
-  typing = setTimeout(turn, TYPING_MS, 0);
+  typing = setTimeout(goToRow, TYPING_MS, 0);
 });
-byId("newer").addEventListener("click", () => skip && turn(skip - store.about.limits.rows));
-byId("older").addEventListener("click", () => more && turn(skip + store.about.limits.rows));
+byId("newer").addEventListener("click", () => skip && goToRow(skip - store.about.limits.rows));
+byId("older").addEventListener("click", () => more && goToRow(skip + store.about.limits.rows));

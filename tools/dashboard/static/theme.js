@@ -3,9 +3,10 @@
 import { byId } from "./dom.js";
 
 const system = matchMedia("(prefers-color-scheme: dark)");
-let chosen = remembered((storage) => storage.getItem("theme"));
+let chosen = withStorage((storage) => storage.getItem("theme"));
 
-function remembered(use) {
+/** Call `use` with the browser's local storage, or return null if there is none. */
+function withStorage(use) {
   try {
     return use(localStorage);
   } catch (error) {
@@ -23,7 +24,7 @@ function apply() {
 
 byId("theme").addEventListener("click", () => {
   chosen = dark() ? "light" : "dark";
-  remembered((storage) => storage.setItem("theme", chosen));
+  withStorage((storage) => storage.setItem("theme", chosen));
   apply();
 });
 system.addEventListener("change", apply);

@@ -5,17 +5,19 @@ import { along, clamp, clock, known } from "./format.js";
 import { card, empty, key } from "./parts.js";
 import { staleness, store } from "./store.js";
 
-const ROW = 100;
-const drawn = new WeakMap();
+const ROW = 100; // a channel's height, in the plot's own units
+const drawn = new WeakMap(); // the plot, by the latest message in it
 
 /** The signal's size for one row: a round number that a typical channel stays within. */
 function rowScale(seconds) {
+  // Every seventh sample is enough to find the median size.
   const sizes = seconds.flatMap((second) => second.raw.flat().filter((_, index) => index % 7 === 0)).map(Math.abs);
   const wanted = 7 * (sizes.sort((a, b) => a - b)[sizes.length >> 1] || 1);
   const decade = 10 ** Math.floor(Math.log10(wanted));
   return decade * ([1, 2, 5].find((step) => step * decade >= wanted) ?? 10);
 }
 
+/** The SVG path of all channels' `raw` or `cleaned` traces. `seconds` are `signal` messages, and a gap breaks the line. */
 function path(seconds, kind, rows, start, scale) {
   const pieces = [];
   for (let row = 0; row < rows; row++) {

@@ -1,57 +1,74 @@
-// A verdict, with what always has to stand beside it.
+// The only code on the page that words a verdict. `wording` has the same pieces as Python's `VerdictText`, in
+// tools/results/verdict_text.py, and a test compares the two.
 
 import { h } from "./dom.js";
-import { capital, chance, duration, fixed, known, spaced } from "./format.js";
-import { icon, progress } from "./parts.js";
+import { capital, chance, known, roundedDuration, spaced } from "./format.js";
+import { icon, note, progress } from "./parts.js";
 import { store } from "./store.js";
 
 const SHAPES = { pending: "clock", positive: "up", negative: "down", inconclusive: "level", withheld: "barred" };
+const MOST_WARNINGS = 12;
 
-export const decisionOf = (rolling) => rolling?.decision ?? "pending";
+const sentence = (name) => (Object.hasOwn(store.about.words, name) ? store.about.words[name] : "There is no verdict.");
 
-const unmeasured = (rolling) => rolling?.unfamiliar || rolling?.reason === "unfamiliar_signal" || rolling?.unfamiliarity > 1;
+/** Whether the model's measured accuracy does not hold for this signal. */
+const unmeasured = (rolling) =>
+  rolling.unfamiliar || rolling.reason === "unfamiliar_signal" || rolling.unfamiliarity > 1 || rolling.setup === "other";
 
-export function decision(rolling) {
-  const word = decisionOf(rolling);
-  return h("span", { class: `decision ${word}`, "data-decision": word }, icon(SHAPES[word]), capital(word));
+/**
+ * The pieces in which a verdict is shown. A piece that does not apply is null.
+ * Wherever `decision` is shown, `caveat` has to be shown too.
+ * `rolling` is the verdict, `info` the model's description from a status, and `result` the result if there is one.
+ */
+export function wording({ rolling: given, info, result }) {
+  const rolling = given ?? { decision: "pending", usable_seconds: 0, usable_windows: 0 };
+  const { decision, low, high, usable_windows: count } = rolling;
+  const decided = !["pending", "withheld"].includes(decision);
+  const allowed = rolling.unfamiliar_allowed && unmeasured(rolling) && decision !== "withheld";
+  const duration = roundedDuration(rolling.usable_seconds);
+  const windows = known(count) ? `${count} window${count === 1 ? "" : "s"}` : null;
+  const warnings = result?.warnings?.length ? result.warnings : (info?.warnings ?? []);
+  return {
+    decision,
+    explanation: rolling.detail || sentence(rolling.reason || decision).replaceAll("{label}", () => info?.label ?? "case"),
+    caveat: allowed ? sentence("overridden") : null,
+    probability: known(rolling.probability) ? chance(rolling.probability) : null,
+    interval: known(low) && known(high) && !(low === 0 && high === 1) ? `${chance(low)} to ${chance(high)}` : null,
+    duration,
+    windows,
+    amount: `${duration} of usable signal${windows ? ` in ${windows}` : ""}`,
+    subtype: rolling.subtype ? rolling.subtype.label || "inconclusive" : null,
+    accuracy: result?.claim || (unmeasured(rolling) ? sentence("unmeasured") : (info?.claim ?? null)),
+    warnings: decided ? warnings.slice(0, MOST_WARNINGS) : [],
+  };
 }
 
-export function explanation(rolling, info) {
-  const words = new Map(Object.entries(store.about.words));
-  if (rolling?.detail) return rolling.detail;
-  const text = words.get(rolling?.reason ?? decisionOf(rolling)) ?? "There is no verdict.";
-  const overridden = rolling?.unfamiliar_allowed && unmeasured(rolling) && !rolling.reason;
-  return text.replaceAll("{label}", () => info?.label ?? "case") + (overridden ? ` ${words.get("overridden")}` : "");
+// The rest lays out those pieces. `text` is what `wording` returns.
+
+export const decisionLabel = ({ decision }) =>
+  h("span", { class: `decision ${decision}`, "data-decision": decision }, icon(SHAPES[decision]), capital(decision));
+
+export const caveatNote = ({ caveat }) => caveat && note("warn allowed", "alert", caveat);
+
+export function subtypeSentence(text, rolling) {
+  if (!text.subtype) return null;
+  const shares = Object.entries(rolling.subtype.probabilities).map(([name, share]) => `${spaced(name)} ${chance(share)}`);
+  return `Subtype: ${text.subtype} (${shares.join(", ")}).`;
 }
 
-export const interval = (rolling) => (known(rolling?.low) ? `${chance(rolling.low)} to ${chance(rolling.high)}` : "–");
+export const accuracySentence = ({ accuracy }) => accuracy ?? "This model’s accuracy has not been received.";
 
-export function subtype(rolling) {
-  if (!rolling?.subtype) return null;
-  const { label, probabilities } = rolling.subtype;
-  const shares = Object.entries(probabilities).map(([name, share]) => `${spaced(name)} ${chance(share)}`);
-  return `Subtype: ${label ?? "inconclusive"} (${shares.join(", ")}).`;
-}
+/** The research notice, the accuracy and the card's warnings. */
+export const smallPrint = (text) =>
+  h("p", "caveat",
+    h("b", "", store.about.notice), " ", accuracySentence(text),
+    text.warnings.map((warning) => h("span", "limit", icon("alert"), warning)));
 
-/** What is known of this verdict's accuracy. A daemon from before `claim` sent no rates of the rule in use. */
-export function accuracy({ rolling, info, result }) {
-  if (result?.claim) return result.claim;
-  if (unmeasured(rolling)) return store.about.words.unmeasured;
-  if (!info) return "This model’s accuracy has not been received.";
-  const { auc, auc_ci: [low, high], n_subjects: people } = info.accuracy;
-  const who = `${people} ${info.trained_on_simulation ? "SIMULATED " : ""}people it never saw`;
-  return info.claim ?? `On ${who}: AUC ${fixed(auc)} (${fixed(low)} to ${fixed(high)}). ${low <= 0.5 ? store.about.words.unproven : ""}`;
-}
-
-/** The card's warnings, which go wherever a verdict does. */
-export const warnings = ({ rolling, info, result }) =>
-  ["pending", "withheld"].includes(decisionOf(rolling)) ? [] : (result?.warnings?.length ? result.warnings : info?.warnings ?? []).slice(0, 12);
-
-export const caveat = (model) =>
-  h("p", "caveat", h("b", "", store.about.notice), " ", accuracy(model), warnings(model).map((text) => h("span", "limit", icon("alert"), text)));
-
-export function gathered({ rolling, info }) {
-  const [have, need] = [Math.floor(rolling?.usable_seconds ?? 0), info?.min_seconds];
-  const amount = have >= need ? `${duration(have, need)} · ${duration(need)} needed` : `${duration(have, need ?? 0).slice(0, -2)} of ${duration(need)}`;
-  return progress("Clean signal", amount, have / need);
+/** A bar of the usable signal, against the amount that a verdict needs. */
+export function usableSignal(text, { rolling, info }) {
+  const [have, need] = [rolling?.usable_seconds ?? 0, info?.min_seconds];
+  if (!known(need)) return progress("Usable signal", text.duration, 0);
+  // While there is too little, round down, so that 29.5 s does not look like the 30 s that are needed.
+  const shown = have >= need ? text.duration : roundedDuration(Math.floor(have));
+  return progress("Usable signal", `${shown} · ${roundedDuration(need)} needed`, have / need);
 }

@@ -21,24 +21,35 @@ _HOUR = 3600
 
 
 def course(track: ModelSummary, digest: MessageSummary) -> str:
-    """A model's probability over time."""
+    """Return the figure of a model's probability over time."""
     return embedded(draw_course(Figure((WIDTH, 2.5)), track, digest))
 
 
 def draw_course(figure: Figure, track: ModelSummary, digest: MessageSummary) -> Figure:
-    """Without a verdict the curve is grey and has no thresholds, so that none can be read off it."""
-    axes, points, colour = figure.subplots(), track.points, ACCENT if track.decided else "#98a2ad"
+    """Draw a model's probability over time, and return the figure.
+
+    Without a verdict the curve is grey and has no thresholds, so that no verdict can be read off it.
+
+    Args:
+        figure: An empty figure.
+        track: The model's summary.
+        digest: The screening's summary, for its length and its gaps.
+    """
+    axes, points = figure.subplots(), track.points
+    colour = ACCENT if track.decided else "#98a2ad"
     times = np.array([point.time for point in points])
     rows = [(p.probability, p.rolling.probability, p.rolling.low, p.rolling.high) for p in points]
     values = np.array(rows, dtype=float)
     axes.plot(times, values[:, 0], ".", color=colour, alpha=0.45, markersize=4, markeredgewidth=0, clip_on=False)
+    # A row of NaN in the middle of each gap breaks the curve there.
     breaks = np.searchsorted(times, [(start + end) / 2 for start, end in digest.gaps])
     times, values = np.insert(times, breaks, np.nan), np.insert(values, breaks, np.nan, axis=0)
     axes.fill_between(times, values[:, 2], values[:, 3], color=colour, alpha=0.18, linewidth=0)
     axes.plot(times, values[:, 1], color=colour, linewidth=1.6)
-    shares = np.nan_to_num(track.unusable.means()[:, 0])
+    unusable = track.unusable
+    shares = np.nan_to_num(unusable.means()[:, 0])
     shade = np.dstack([np.tile(to_rgb(AMBER), (1, len(shares), 1)), 0.6 * shares[None]])
-    axes.imshow(shade, extent=(0, len(shares) * track.unusable.width, 0, 1), aspect="auto", interpolation="nearest")
+    axes.imshow(shade, extent=(0, len(shares) * unusable.width, 0, 1), aspect="auto", interpolation="nearest")
     if track.decided and (info := track.info):
         lines = (("positive", info.positive_above, FOR, "bottom"), ("negative", info.negative_below, AGAINST, "top"))
         for name, level, ink, side in lines:
@@ -51,17 +62,18 @@ def draw_course(figure: Figure, track: ModelSummary, digest: MessageSummary) -> 
         Line2D([], [], color=colour, linewidth=1.6, label="All windows so far"),
         Patch(color=colour, alpha=0.18, linewidth=0, label="95% interval"),
         Line2D([], [], color=colour, alpha=0.5, marker=".", linestyle="", label="One window"),
-        Patch(color=AMBER, alpha=0.6, linewidth=0, label="Unusable"),
+        Patch(color=AMBER, alpha=0.6, linewidth=0, label="Unusable or retracted"),
     ]
     figure.legend(handles=[*keys, *_time_axis(axes, digest)], loc="outside upper center", ncols=5)
     return figure
 
 
 def quality(digest: MessageSummary) -> str:
-    """Each channel's state over time; of a large cap, the worst channels."""
+    """Return the figure of each channel's state over time. Of a large cap, it shows only the worst channels."""
     assert digest.bad
     labels = list(digest.states)
-    rows = sorted(sorted(range(len(labels)), key=lambda row: digest.states[labels[row]]["good"])[:_MOST_ROWS])
+    worst_first = sorted(range(len(labels)), key=lambda row: digest.states[labels[row]]["good"])
+    rows = sorted(worst_first[:_MOST_ROWS])
     figure = Figure((WIDTH, 0.85 + 0.105 * len(rows)))
     axes, shares = figure.subplots(), digest.bad.means().T[rows]
     colours = LinearSegmentedColormap.from_list("quality", [_GOOD, "#8a3412"])
@@ -78,7 +90,7 @@ def quality(digest: MessageSummary) -> str:
 
 
 def spectrum(spectra: Spectra) -> str:
-    """Each channel's power spectrum in dB, and their median."""
+    """Return the figure of each channel's power spectrum in dB, and their median."""
     figure = Figure((WIDTH, 2.4))
     axes, hertz = figure.subplots(), spectra.hertz
     best, before = 10 * np.log10(spectra.best), 10 * np.log10(spectra.filtered)
@@ -98,7 +110,7 @@ def spectrum(spectra: Spectra) -> str:
 
 
 def _time_axis(axes: Axes, digest: MessageSummary) -> list[Patch]:
-    """Mark the gaps, and return their key if there are any."""
+    """Label the time axis and hatch the gaps. Return the gaps' entry for the legend, if there are any."""
     axes.set(xlim=(0, max(digest.seconds, 1)), xlabel="Seconds since the first sample")
     if digest.seconds > 2 * _HOUR:
         axes.xaxis.set_major_locator(MultipleLocator(_HOUR * 3 * math.ceil(digest.seconds / _HOUR / 24)))

@@ -24,18 +24,18 @@ _MOST_LABELLED = 32
 
 
 def topographies(spectra: Spectra) -> str | None:
-    """None if no channel has a known place."""
+    """Return a figure with a map of each band's share of the power, or None if no channel has a known position."""
     placed = [index for index, label in enumerate(spectra.labels) if label in POSITIONS]
     if not placed or not (shares := spectra.shares()):
         return None
-    places = np.array([_flat(spectra.labels[index]) for index in placed])
+    places = np.array([_projected(spectra.labels[index]) for index in placed])
     figure = Figure((WIDTH, 1.95))
     for axes, (band, share) in zip(figure.subplots(1, len(shares), squeeze=False)[0], shares.items(), strict=True):
         values = share[placed]
         scale = ScalarMappable(Normalize(values.min() - 5e-4, values.max() + 5e-4), "YlGnBu")
-        _head(axes)
+        _draw_head(axes)
         if len(placed) >= _FEWEST_TO_INTERPOLATE:
-            _field(axes, places, values, scale)
+            _draw_interpolated(axes, places, values, scale)
             axes.scatter(*places.T, s=4, color=INK, edgecolors="white", linewidths=0.3, zorder=3)
         else:
             axes.scatter(*places.T, s=70, c=scale.to_rgba(values), edgecolors=INK, linewidths=0.5, zorder=3)
@@ -47,14 +47,17 @@ def topographies(spectra: Spectra) -> str | None:
 
 
 def effects(occlusion: Occlusion) -> str | None:
-    """A disc for each electrode: nothing was measured between them, so nothing is drawn there."""
+    """Return a figure of each channel's effect on the score, or None if no channel has a known position.
+
+    Each electrode is a disc. Nothing was measured between the electrodes, so nothing is drawn there.
+    """
     values: Mapping[str, float] = {k: effect.value for k, effect in occlusion.channels.items() if k in POSITIONS}
     if not values:
         return None
     figure = Figure((3.3, 3.4))
     axes, most = figure.subplots(), max(0.05, *map(abs, values.values()))
     scale, few = ScalarMappable(Normalize(-most, most), DIVERGING), len(values) <= _MOST_LABELLED
-    _head(axes)
+    _draw_head(axes)
     places, radius = _discs(list(values), 0.125)
     for (label, value), (x, y) in zip(values.items(), places, strict=True):
         axes.add_patch(Circle((x, y), radius, fc=DIVERGING(0.5 + value / most / 2), ec=MUTED, lw=0.5, zorder=3))
@@ -67,10 +70,15 @@ def effects(occlusion: Occlusion) -> str | None:
 
 
 def z_scores(z: Mapping[str, Any], limit: float) -> str | None:
-    """A head for each band of each marker, with a disc for each electrode. None if no channel has a known place."""
+    """Return a figure with a head for each band of each spectral measure, or None if no channel has a known position.
+
+    Args:
+        z: The z-scores as in `SpectralMeasures.z`: by measure, then by band, then by electrode.
+        limit: A z-score beyond plus or minus this gets a ring and its number.
+    """
     rows = [
-        {f"{band} {word}": values for band, values in z.get(marker, {}).items()}
-        for marker, word in (("relative_power", "share"), ("band_power", "power"))
+        {f"{band} {word}": values for band, values in z.get(measure, {}).items()}
+        for measure, word in (("relative_power", "share"), ("band_power", "power"))
     ]
     rows[0] |= {"theta/beta": z["theta_beta"]} if "theta_beta" in z else {}
     if not any(label in POSITIONS for values in rows[0].values() for label in values):
@@ -82,7 +90,7 @@ def z_scores(z: Mapping[str, Any], limit: float) -> str | None:
         axes.set_axis_off()
     for line, row in zip(grid, rows, strict=True):
         for axes, (title, values) in zip(line, row.items(), strict=False):
-            _head(axes)
+            _draw_head(axes)
             axes.set_title(title)
             placed = {label: value for label, value in values.items() if label in POSITIONS}
             places, radius = _discs(list(placed), 0.165)
@@ -99,19 +107,19 @@ def z_scores(z: Mapping[str, Any], limit: float) -> str | None:
 
 def _discs(labels: Sequence[str], largest: float) -> tuple[Floats, float]:
     """The electrodes' places, and a radius at which their discs hardly overlap."""
-    places = np.array([_flat(label) for label in labels]).reshape(-1, 2)
+    places = np.array([_projected(label) for label in labels]).reshape(-1, 2)
     apart = np.linalg.norm(places[:, None] - places, axis=2) + np.eye(len(places))
     return places, float(np.clip(apart.min(initial=1) / 2, 0.06, largest))
 
 
-def _flat(label: str) -> tuple[float, float]:
-    """The azimuthal equidistant projection, with the equator at radius 1."""
+def _projected(label: str) -> tuple[float, float]:
+    """Return an electrode's place in the azimuthal equidistant projection, with the equator at radius 1."""
     x, y, z = POSITIONS[label]
     stretch = np.arccos(np.clip(z, -1, 1)) / (np.pi / 2) / max(np.hypot(x, y), 1e-9)
     return x * stretch, y * stretch
 
 
-def _head(axes: Axes) -> None:
+def _draw_head(axes: Axes) -> None:
     for side in (-1, 1):
         axes.add_patch(Ellipse((side, 0), 0.16, 0.36, fc="white", ec=MUTED, lw=0.8, zorder=0))
     axes.add_patch(Circle((0, 0), 1, fc="white", ec="none", zorder=0.5))
@@ -121,7 +129,7 @@ def _head(axes: Axes) -> None:
     axes.set_axis_off()
 
 
-def _field(axes: Axes, places: Floats, values: Floats, scale: ScalarMappable) -> None:
+def _draw_interpolated(axes: Axes, places: Floats, values: Floats, scale: ScalarMappable) -> None:
     line = np.linspace(-1, 1, 60)
     grid = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
     field = RBFInterpolator(places, values, kernel="linear", smoothing=1e-9)(grid).reshape(len(line), -1)

@@ -1,4 +1,4 @@
-"""The figures' common style, and their way into the page."""
+"""The figures' common style, and their embedding in the page."""
 
 import base64
 import io
@@ -12,7 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 INK, MUTED, RULE = "#1c2733", "#5b6876", "#d5dbe1"
-ACCENT, FOR, AGAINST, AMBER = "#17566e", "#b4491f", "#2166ac", "#e0a526"
+ACCENT, FOR, AGAINST, AMBER = "#17566e", "#b4491f", "#2166ac", "#e0a526"  # FOR and AGAINST the positive label
 DIVERGING = LinearSegmentedColormap.from_list("effect", [AGAINST, "#ffffff", FOR])
 WIDTH = 7.4  # inches
 
@@ -33,20 +33,20 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Whatever the user's matplotlibrc says."""
+    """Draw in the report's style inside this block, whatever the user's matplotlibrc says."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 
 
 def short(label: str) -> str:
-    """A user's text, fit for an axis and for XML."""
+    """Return a user's text in at most 14 printable characters, so that it fits an axis and is valid in XML."""
     text = "".join(character if character.isprintable() else "?" for character in label)
     return text if len(text) <= 14 else f"{text[:13]}…"
 
 
 def embedded(figure: Figure) -> str:
-    """A figure as the data URI of an SVG."""
+    """Return a figure as the data URI of an SVG."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,4 +1,4 @@
-"""The days at a glance, and occlusion maps over time and frequency: this person's, beside the cohort's groups'."""
+"""The actogram, and occlusion maps over time and frequency for this person and for the cohort's cases and controls."""
 
 import json
 from collections.abc import Sequence
@@ -23,21 +23,30 @@ _MAPPED_WINDOWS = 32
 
 @dataclass(frozen=True)
 class Maps:
-    """One base model's, each (frequencies, times) from zero to half the rate and over a window."""
+    """One base model's occlusion maps: changes in log-odds, each of shape (frequencies, times).
+
+    Args:
+        person: The map of the person who was screened.
+        cases: The mean map of the cohort's cases.
+        controls: The mean map of its controls.
+        highest: The top of the frequency axis, which is half the rate of the epochs, in cycles a minute.
+        minutes: The length of the time axis, which is that of a window.
+    """
 
     person: Floats
     cases: Floats
     controls: Floats
-    highest: float  # cycles a minute
+    highest: float
     minutes: float
 
     def band(self, effects: Floats) -> tuple[float, float]:
-        """The edges of the frequencies that count for most, in cycles a minute."""
+        """Return the edges, in cycles a minute, of the row of a map that has the largest total effect."""
         row, height = int(np.abs(effects.sum(axis=1)).argmax()), self.highest / len(effects)
         return row * height, (row + 1) * height
 
     @property
     def contrast(self) -> Floats:
+        """The cases' map minus the controls'."""
         return self.cases - self.controls
 
 
@@ -51,10 +60,11 @@ class ActivityFindings(Findings):
         self._recording, self._signal = recording, _signal(bundles[0]) if bundles else None
 
     def actogram(self) -> str | None:
+        """Return the figure of the activity by day and time of day, or None if no model can read the recording."""
         if not self._signal:
             return None
         source, activity = self._recording.source, self._signal.activity
-        sums = np.zeros((3, _MOST_DAYS * _DAY_BINS))  # epochs, activity, epochs off the wrist
+        sums = np.zeros((3, _MOST_DAYS * _DAY_BINS))  # for each bin: epochs, their activity, and those off the wrist
         for step in run(self._signal.windower(source), self._recording.chunks()):
             place = int(((source.clock or 0) + step.start) // _BIN_SECONDS)
             if step.amplitude is not None:
@@ -77,9 +87,10 @@ class ActivityFindings(Findings):
         return embedded(figure)
 
     def figure(self, model: str, label: str) -> str:
+        """Return the figure of the maps of the model with this name, whose positive group is called `label`."""
         views = self.maps[model]
         figure = Figure((WIDTH, 0.3 + 1.9 * len(views)))
-        titles = "This person", f"Unseen {short(label)} cases", "Unseen controls", "Cases less controls"
+        titles = "This person", f"Unseen {short(label)} cases", "Unseen controls", "Cases minus controls"
         for row, (view, maps) in zip(
             figure.subplots(len(views), 4, sharey=True, squeeze=False), views.items(), strict=True
         ):

@@ -23,13 +23,20 @@ from . import Findings
 
 @dataclass(frozen=True)
 class Explained:
-    """One model's reading of a scan."""
+    """What one model used of a scan.
 
-    upper: Floats32  # the correlations above the diagonal
+    Args:
+        upper: The correlations above the diagonal, of shape (regions, regions).
+        networks: Each network's regions, by its name.
+        effects: For each network, the Platt-scaled log-odds minus those with that network's vote set to even odds.
+    """
+
+    upper: Floats32
     networks: dict[str, ViewSubset]
-    effects: dict[str, float]  # the calibrated log-odds, less those with a network's vote at even odds
+    effects: dict[str, float]
 
     def figure(self) -> str:
+        """Return the figure of the correlation matrix, with a square around each network."""
         order = [index for part in self.networks.values() for index in part.indices]
         edges = np.cumsum([0, *(len(part.indices) for part in self.networks.values())]) - 0.5
         figure = Figure((WIDTH / 2, WIDTH / 2.3))

@@ -1,0 +1,100 @@
+"""The page words a verdict as Python does, and counts the same windows."""
+
+import json
+from itertools import cycle, product
+
+import pytest
+from paho.mqtt import publish
+from playwright.sync_api import expect
+
+from eegscreen.daemon.messages import Status, SubtypeVerdict
+from eegscreen.daemon.screening.screening import model_info
+from eegscreen.models.text.wording import TOO_CLOSE, WITHHELD
+from eegscreen.tools.results.verdict_text import WORDS, VerdictText
+from tests.browser import dashboard
+from tests.tools.results import outputs
+from tests.tools.results.test_record import prediction, result, rolling
+
+PIECES = "explanation", "caveat", "probability", "interval", "duration", "windows", "amount", "subtype", "accuracy"
+
+
+def opened(lab, page, *flags):
+    lab.broker.start()
+    _, url = dashboard(lab, *flags)
+    page.goto(url)
+    expect(page.locator("#link")).to_have_text("Connected")
+    return url
+
+
+def send(lab, messages):
+    packets = [(message.topic, message.payload(), 1, False) for message in messages]
+    publish.multiple(packets, "127.0.0.1", lab.broker.port)
+
+
+def verdicts():
+    decisions = [(name, None) for name in ("pending", "positive", "negative", "inconclusive")]
+    decisions += [("withheld", reason) for reason in (*WITHHELD, "constructor")]
+    doubts = [{}, {"unfamiliar": True}, {"unfamiliarity": 1.2}, {"unfamiliarity": 0.9}, {"setup": "other"}]
+    # The lengths of these have no factor in common, so their values meet in many combinations.
+    numbers = cycle([(None, None, None), (0.71, 0.55, 0.81), (0.001, 0, 0.004), (0.999, 0.98, 1), (0.4, 0, 1)])
+    amounts = cycle([(0, 0), (2, 1), (62.5, 122), (63.5, None), (1830, 3657), (7200, 4), (90_000, 12)])
+    shares = {"a": 0.6, "b": 0.4}
+    subtypes = cycle([None, *(SubtypeVerdict(label=label, probabilities=shares) for label in ("a", None))])
+    for (decision, reason), doubt, allowed, detail in product(decisions, doubts, (False, True), (None, TOO_CLOSE)):
+        fields = dict(zip(("probability", "low", "high"), next(numbers), strict=True))
+        fields |= dict(zip(("usable_seconds", "usable_windows"), next(amounts), strict=True))
+        fields |= {"decision": decision, "reason": reason, "unfamiliar_allowed": allowed, "detail": detail}
+        yield rolling(0, subtype=next(subtypes), **fields, **doubt)
+
+
+def test_the_page_and_python_word_every_verdict_alike(lab, page, adhd):
+    opened(lab, page)
+    results = [None, result(0), result(0, claim="As the result says.", warnings=("Its own warning.",))]
+    texts = [VerdictText(*each) for each in product(verdicts(), (None, model_info(adhd)), results)]
+    given = [
+        {
+            name: part and part.model_dump(mode="json")
+            for name in ("rolling", "info", "result")
+            for part in [vars(text)[name]]
+        }
+        for text in texts
+    ]
+    script = "async (given) => JSON.stringify(JSON.parse(given).map((await import('/static/verdict.js')).wording))"
+    for text, on_page in zip(texts, json.loads(page.evaluate(script, json.dumps(given))), strict=True):
+        expected = {piece: getattr(text, piece) for piece in PIECES}
+        assert on_page == expected | {"decision": text.rolling.decision, "warnings": list(text.warnings)}
+
+
+@pytest.mark.parametrize(
+    "fields", [{"setup": "other"}, {"unfamiliar": True, "detail": TOO_CLOSE}], ids=["set-up", "detail"]
+)
+def test_the_caveat_stands_wherever_the_page_shows_the_verdict(lab, page, tmp_path, fields):
+    allowed = rolling(1, unfamiliar_allowed=True, **fields)
+    messages = [Status(station="a", screening="one", state="running"), prediction(0, rolling=allowed)]
+    messages.append(result(1, rolling=allowed))
+    outputs.store(messages, tmp_path)
+    url = opened(lab, page, "--state-dir", tmp_path)
+    send(lab, messages)
+    places = {"": (".tile", "#results"), "station/a": (".model", "#results", "#spoken"), "results": ("#found",)}
+    for address, parts in places.items():
+        page.goto(f"{url}#/{address}")
+        for part in parts:
+            expect(page.locator(part)).to_contain_text(WORDS["overridden"])
+
+
+def test_the_page_agrees_whether_it_was_open_from_the_start_or_opened_late(case, control, adhd, lab, page):
+    messages = outputs.run(outputs.joined(case, control), [adhd])
+    account = outputs.in_python(messages, adhd)
+    assert "retracted" in account.reasons.values()
+    url = opened(lab, page)
+    page.goto(f"{url}#/station/room")
+    send(lab, [each for each in messages if each.type in ("status", "prediction", "result")])
+    script = "async () => (await import('/static/store.js')).store.stations.get('room').tracks.get('adhd').points"
+    for _ in ("from the start", "late"):
+        expect(page.locator(".model header")).to_contain_text("Final result")
+        expect(page.locator(".verdict .decision")).to_have_text(account.decision.capitalize())
+        expect(page.locator(".counted b")).to_have_text(f"{account.count} windows")
+        expect(page.locator("#results")).to_contain_text(f"in {account.count} windows")
+        assert page.locator(".plot .windows").get_attribute("d").count("M") == account.count
+        assert [point[0] for point in page.evaluate(script) if point[1] is not None] == account.ends
+        page.reload()
