@@ -17,6 +17,7 @@ TOPICS = ("eegscreen/+/status", "eegscreen/+/prediction/+", "eegscreen/+/result/
 
 
 def describe(message: dict[str, Any]) -> str:
+    """Return one line for a status, a prediction or a result."""
     if message["type"] == "status":
         return f"{message['station']}: {message['state']}"
     rolling = message["rolling"]
@@ -25,12 +26,15 @@ def describe(message: dict[str, Any]) -> str:
         text += f" ({rolling['reason']})"
     elif rolling["probability"] is not None:
         text += f", {rolling['probability']:.2f} ({rolling['low']:.2f} to {rolling['high']:.2f})"
+    if rolling.get("unfamiliar") and rolling["decision"] != "withheld":
+        text += " (allowed by a setting on an unfamiliar signal; accuracy unknown)"
     if message["simulated"]:
         text += " SIMULATED"
     return f"{text}. {message['notice']}" if "notice" in message else text
 
 
 async def follow(host: str, port: int, username: str | None, password: str | None) -> None:
+    """Print messages for ever, and reconnect whenever the broker is lost."""
     while True:
         try:
             async with aiomqtt.Client(host, port, username=username, password=password) as client:
