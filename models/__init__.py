@@ -2,7 +2,7 @@
 
 import os
 
-# Before ONNX Runtime loads, or it reports its use to Microsoft.
+# This has to be set before ONNX Runtime is imported, which would otherwise report its use to Microsoft.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
-DEFAULT_RECIPE = "blended-views"  # of `train`
+DEFAULT_RECIPE = "blended-views"  # the recipe that `train` uses unless it is given another

@@ -1,4 +1,4 @@
-"""What may be said beside a bundle's verdict: its rates, where they were measured, its warnings, and which parts of its card."""
+"""What is published about a bundle's accuracy: its rates, its warnings, and the parts of its card that apply."""
 
 import json
 import logging
@@ -14,22 +14,29 @@ from .spec import Accuracy, BundleSpec
 
 log = logging.getLogger(__name__)
 
-TRAVELLING = ("Confound:", "Limit:")  # how those of a card's warnings begin that stand beside every verdict
+# A warning that begins with one of these prefixes is published beside every verdict. The others are only in the card.
+TRAVELLING = ("Confound:", "Limit:")
 
 _CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 CARD_FILE = "card.md"
 MOST_TASK_CHARACTERS = 600
 
-# The sections that `train` and `adapt` write, by their headings.
-_ACCURACY = (
+# The headings of the card's sections that `train` and `adapt` generate: those with accuracy figures, and the rest.
+_ACCURACY_SECTIONS = (
     "On people it never saw", "Verdicts", "Why papers report more", "Confounds", "Subgroups", "Sites held out",
     "Biomarker ranking", "Subtypes", "At this site",
 )  # fmt: skip
-_OTHERS = ("Warnings", "Set-ups", "Faults that can give a wrong verdict", "Input", "Recordings left out")
+_OTHER_GENERATED_SECTIONS = (
+    "Warnings",
+    "Set-ups",
+    "Faults that can give a wrong verdict",
+    "Input",
+    "Recordings left out",
+)
 
 
 class Shares(BaseModel):
-    """Of a class of people, the share that got each decision."""
+    """The share of one class of people that got each decision."""
 
     model_config = _CONFIG
 
@@ -40,25 +47,39 @@ class Shares(BaseModel):
 
 
 class Rates(BaseModel):
-    """What the thresholds in use gave people who had no part in setting them."""
+    """The decisions that the model's thresholds gave to people who had no part in setting them."""
 
     model_config = _CONFIG
 
-    cases: Shares
-    controls: Shares
-    cases_positive_ci: tuple[float, float] | None = Field(default=None, description="95% interval")
-    controls_positive_ci: tuple[float, float] | None = None
+    cases: Shares = Field(description="The share of cases who got each decision")
+    controls: Shares = Field(description="The share of controls who got each decision")
+    cases_positive_ci: tuple[float, float] | None = Field(default=None, description="95% interval of `cases.positive`")
+    controls_positive_ci: tuple[float, float] | None = Field(
+        default=None, description="95% interval of `controls.positive`"
+    )
 
 
 class Measured(NamedTuple):
-    """From evaluation.json."""
+    """The part of evaluation.json that is published beside every verdict.
+
+    Args:
+        rates: The rates of each decision. None if they were not measured on cases, or the file cannot be used.
+        warnings: The warnings about confounds and limits, as sentences.
+    """
 
     rates: Rates | None = None
     warnings: tuple[str, ...] = ()
 
 
 class Claim(NamedTuple):
-    """What may be said of a model's accuracy on one set-up."""
+    """What may be said of a model's accuracy on one set-up.
+
+    Args:
+        text: The statement, in a few sentences.
+        accuracy_applies: Whether the accuracy in bundle.json holds on this set-up.
+        rates: The rates of each decision, if they hold on this set-up.
+        promised_specificity: The specificity that an adapted model guarantees on average, from 0 to 1.
+    """
 
     text: str
     accuracy_applies: bool = False
@@ -95,40 +116,64 @@ def read_measured(file: Path) -> Measured:
 
 
 def claim(spec: BundleSpec, rates: Rates | None, setup: SetupKind | None) -> Claim:
-    """`setup` is None before there is a source."""
+    """Return what may be said of a model's accuracy on a source.
+
+    Args:
+        spec: The model's bundle.json.
+        rates: The rates from its evaluation, if it has any.
+        setup: How the source's set-up relates to the bundle's, or None if there is no source yet.
+    """
     if setup == "other":
         return Claim(UNMEASURED)
-    site, simulated = spec.adaptation, "SIMULATED " * spec.simulated
-    promised, measured = site.specificity if site else None, not site or site.accuracy_measured
-    said = ["These figures hold only on the model's own set-up."] * bool(setup is None and spec.setups)
+    site = spec.adaptation
+    simulated = "SIMULATED " if spec.simulated else ""
+    promised = site.specificity if site else None
+    measured = not site or site.accuracy_measured
+    sentences = []
+    if setup is None and spec.setups:
+        sentences.append("These figures hold only on the model's own set-up.")
     if site:
-        said.append(
+        sentences.append(
             f"Adapted to this site on {site.n_controls} {simulated}controls: on average at most "
             f"{1 - site.specificity:.1%} of its healthy people get positive."
         )
     if measured:
-        said.append(auc_in_words(spec.accuracy, spec.simulated, "left out here" if site else "it never saw", rates))
+        sentences.append(
+            auc_in_words(spec.accuracy, spec.simulated, "left out here" if site else "it never saw", rates)
+        )
     else:
-        said.append("Its sensitivity here is unknown, so a negative rules nothing out.")
-    said += ["The bundle records no set-up, so that may not hold on yours."] * (not spec.setups)
-    return Claim(" ".join(said), measured, rates if measured else None, promised)
+        sentences.append("Its sensitivity here is unknown, so a negative rules nothing out.")
+    if not spec.setups:
+        sentences.append("The bundle records no set-up, so that may not hold on yours.")
+    return Claim(" ".join(sentences), measured, rates if measured else None, promised)
 
 
 def auc_in_words(accuracy: Accuracy, simulated: bool, who: str = "it never saw", rates: Rates | None = None) -> str:
-    """The accuracy as a sentence, which says so if it may be chance."""
+    """Return the AUC and its interval as a sentence, with a caveat if the interval reaches chance.
+
+    Args:
+        accuracy: The figures from bundle.json.
+        simulated: Whether they were measured on simulated people.
+        who: The words that follow "people", and say how those were kept out of the fit.
+        rates: The rates of each decision, to state before the AUC.
+    """
     low, high = accuracy.auc_ci
-    return (
-        f"On {accuracy.n_subjects} {'SIMULATED ' * simulated}people {who}: {f'{rates_in_words(rates)} ' if rates else ''}"
-        f"AUC {accuracy.auc:.2f} ({low:.2f} to {high:.2f}).{f' {UNPROVEN}' * (low <= 0.5)}"
-    )
+    people = "SIMULATED people" if simulated else "people"
+    parts = [f"On {accuracy.n_subjects} {people} {who}:"]
+    if rates:
+        parts.append(rates_in_words(rates))
+    parts.append(f"AUC {accuracy.auc:.2f} ({low:.2f} to {high:.2f}).")
+    if low <= 0.5:
+        parts.append(UNPROVEN)
+    return " ".join(parts)
 
 
 def rates_in_words(rates: Rates) -> str:
     """The share of cases and of controls that got each verdict, as a sentence."""
     cases, controls = rates.cases, rates.controls
-    span = "; {:.0%} to {:.0%}".format(*rates.cases_positive_ci) if rates.cases_positive_ci else ""
+    interval = "; {:.0%} to {:.0%}".format(*rates.cases_positive_ci) if rates.cases_positive_ci else ""
     return (
-        f"{cases.positive:.0%} of cases got positive (the sensitivity{span}) and {cases.negative:.0%} negative; "
+        f"{cases.positive:.0%} of cases got positive (the sensitivity{interval}) and {cases.negative:.0%} negative; "
         f"{controls.positive:.0%} of controls got positive (specificity {1 - controls.positive:.0%}) and "
         f"{controls.negative:.0%} negative."
     )
@@ -136,12 +181,16 @@ def rates_in_words(rates: Rates) -> str:
 
 def without_accuracy(card: str) -> str:
     """The card without its figures, for a set-up on which they do not hold."""
-    return "".join(section for heading, section in _sections(card) if heading not in _ACCURACY)
+    return "".join(section for heading, section in _sections(card) if heading not in _ACCURACY_SECTIONS)
 
 
 def prose_of(card: str) -> str:
-    """The sections that people wrote, one level down."""
-    sections = [section for heading, section in _sections(card)[1:] if heading not in _ACCURACY + _OTHERS]
+    """Return the card's sections that were not generated, with their headings moved one level down."""
+    sections = [
+        section
+        for heading, section in _sections(card)[1:]
+        if heading not in _ACCURACY_SECTIONS + _OTHER_GENERATED_SECTIONS
+    ]
     return re.sub(r"(?m)^(?=#{2,5} )", "#", "".join(sections)).strip()
 
 
@@ -187,4 +236,5 @@ def read_task(card: Path, version: str | None = None) -> str | None:
 
 
 def _sections(card: str) -> list[tuple[str, str]]:
+    """Split a card at its second-level headings into (heading, text) pairs. The first pair holds the title."""
     return [(part.partition("\n")[0].removeprefix("## ").strip(), part) for part in re.split(r"(?m)^(?=## )", card)]

@@ -1,4 +1,4 @@
-"""Loading a bundle, and verifying that it is whole and computes here what it computed when it was trained."""
+"""Loading a bundle, and verifying that it is intact and computes here what it computed when it was trained."""
 
 import base64
 import hashlib
@@ -27,46 +27,74 @@ from .spec import FORMAT, BundleSpec, CohortSignal, Group
 
 SHIPPED = Path(__file__).parents[1] / "bundles"
 SPEC_FILE, PROBE_FILE, EVALUATION_FILE = "bundle.json", "probe.json", "evaluation.json"
-TOLERANCE = 1e-5
-_CURE = "Copy the bundle again, or train it again."
+TOLERANCE = 1e-5  # the largest difference allowed between a graph's output and the expected one
+_REMEDY = "Copy the bundle again, or train it again."
 
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """A verified bundle. It is never changed, so stations and threads share it."""
+    """A verified bundle, as `load_bundle` returns it. It is immutable, so stations and threads can share it.
+
+    Args:
+        folder: The folder that it was loaded from.
+        spec: The content of bundle.json.
+        models: The ONNX graphs, ready to run, by file name.
+        estimated_signal: An estimate of the training cohort's spectrum, for an older bundle that records none.
+        norms: The controls' norms for the spectral measures, if the bundle has any.
+        measured: The rates and warnings that are published beside a verdict.
+        task: What the person is to do during the recording, if the card says.
+        evaluation_json: The bytes of evaluation.json as they were verified at load. None if the file is unreadable or
+            describes another model. Read figures from here, because the file may have changed since.
+    """
 
     folder: Path
     spec: BundleSpec
-    models: Mapping[str, OnnxModel]  # by file name
-    estimated_signal: CohortSignal | None = None  # for a bundle that records none
+    models: Mapping[str, OnnxModel]
+    estimated_signal: CohortSignal | None = None
     norms: Norms | None = None
     measured: Measured = Measured()  # noqa: RUF009 (immutable)
-    task: str | None = None  # to set the person, as its card says
+    task: str | None = None
     evaluation_json: bytes | None = field(default=None, repr=False)
 
     @property
     def cohort_signal(self) -> CohortSignal | None:
+        """The properties of the training cohort's signal, recorded or estimated. None if they are unknown."""
         return self.spec.cohort_signal or self.estimated_signal
 
     @property
     def name(self) -> str:
+        """The model's name, as it appears in MQTT topics and in results."""
         return self.spec.name
 
     @property
     def version(self) -> str:
+        """A digest of the model. Equal versions give equal predictions."""
         return self.spec.version
 
     @property
     def needs(self) -> tuple[str, ...]:
-        """What has to be known of a person to choose their group."""
+        """Which of "age" and "sex" must be known to choose a person's group. Empty if the bundle has no groups."""
         group = self.spec.groups[0].group if self.spec.groups else Group()
         return tuple(what for what, asked in (("age", group.ages), ("sex", group.sex)) if asked)
 
     def match(self, setup: Setup | None) -> Match:
+        """Compare a source's set-up with those that the model was trained on or adapted to.
+
+        Args:
+            setup: What the source states about its amplifier, or None if its modality has no set-ups.
+        """
         return match(setup, self.spec.setups, self.spec.signal.channels, adapted=bool(self.spec.adaptation))
 
     def for_person(self, age: float | None, sex: str | None) -> "Bundle":
-        """The bundle with this person's group's stage as its only one. It keeps its `groups` if none of them fits."""
+        """Return a bundle whose only model is that of this person's group.
+
+        Args:
+            age: The person's age in years, if it is known.
+            sex: The person's sex in any usual spelling, if it is known.
+
+        Returns:
+            A bundle without `groups`; or this bundle unchanged, if it has no groups or none of them fits.
+        """
         for model in self.spec.groups:
             if model.group.holds(age, sex):
                 chosen = {"stage": model.stage, "familiarity": model.familiarity, "groups": ()}
@@ -74,20 +102,38 @@ class Bundle:
         return self
 
     def lacks(self, age: float | None, sex: str | None) -> str | None:
-        """`age` or `sex`, if that is why none of the groups fits this person."""
+        """Return "age" or "sex" if that is why none of the groups fits this person, and otherwise None.
+
+        Args:
+            age: The person's age in years, if it is known.
+            sex: The person's sex in any usual spelling, if it is known.
+        """
         groups = [model.group for model in self.for_person(age, sex).spec.groups]
         if not groups:
             return None
         return "sex" if any(group.holds(age, group.sex) for group in groups) else "age"
 
     def require(self, age: float | None, sex: str | None) -> None:
+        """Check that the bundle has a model for this person.
+
+        Args:
+            age: The person's age in years, if it is known.
+            sex: The person's sex in any usual spelling, if it is known.
+
+        Raises:
+            InputError: The bundle has groups, and none of them fits.
+        """
         if what := self.lacks(age, sex):
             groups = "; ".join(str(model.group) for model in self.spec.groups)
             raise InputError(f"The model {self.name} depends on {what}, and knows: {groups}. Give it with --{what}.")
 
 
 def modality_of(bundles: Sequence[Bundle]) -> str:
-    """What these models read, which has to be one kind of signal. With no model, it is EEG."""
+    """Return the modality that these models share, or EEG if there are no models.
+
+    Raises:
+        InputError: The models read different kinds of signal.
+    """
     kinds = {bundle.spec.signal.modality: bundle for bundle in bundles}
     if len(kinds) > 1:
         each = listing(f"{bundle.name} reads {bundle.spec.signal.title}" for bundle in kinds.values())
@@ -101,7 +147,14 @@ def shipped_bundles() -> list[str]:
 
 
 def load_bundle(model: str | Path) -> Bundle:
-    """Load a shipped bundle by its name, or any bundle by its folder. `./adhd` is a folder, and `adhd` the shipped one."""
+    """Load a bundle, verify its files, and run each graph on its stored probe.
+
+    Args:
+        model: A shipped model's name, or a bundle's folder. `adhd` is the shipped model, and `./adhd` is a folder.
+
+    Raises:
+        InputError: There is no such model, it is damaged, or it computes something else here than in training.
+    """
     folder = SHIPPED / model if isinstance(model, str) and model in shipped_bundles() else Path(model).expanduser()
     if not folder.is_dir():
         raise InputError(
@@ -113,22 +166,28 @@ def load_bundle(model: str | Path) -> Bundle:
     if absent := [name for name in (*graphs, PROBE_FILE) if name not in files]:
         raise _damaged(folder, f"it has no checksum for {listing(absent)}")
     for view in spec.signal.views:
-        spec.signal.transform(view)
+        spec.signal.transform(view)  # raises if the view is not installed, or does not suit the signal
     probes = json.loads(files[PROBE_FILE])
-    for name, now in view_probes(spec.signal).items():
-        if len(then := probes.get(name, now)) != len(now) or not np.allclose(
-            now, then, 1e-4, 1e-6 * np.abs(then).max()
-        ):
-            raise InputError(
-                f"In the bundle {folder}, the {name} no longer gives what it gave in training. Install the version "
-                "of its package that the model was trained with, or train it again."
-            )
-    models = {name: _verified(folder, name, files[name], probes) for name in graphs}
+    _check_plugin_views(folder, spec.signal, probes)
+    models = {name: _load_graph(folder, name, files[name], probes) for name in graphs}
     estimated = None if spec.cohort_signal else _estimated_signal(spec, models, probes)
     norms = parse(Norms, json.loads(files[NORMS_FILE]), str(folder / NORMS_FILE)) if NORMS_FILE in files else None
     evaluation, measured = _own_evaluation(folder, spec, files)
     task = read_task(folder / CARD_FILE, spec.version)
     return Bundle(folder, spec, models, estimated, norms, measured, task, evaluation)
+
+
+def _check_plugin_views(folder: Path, signal: SignalSpec, probes: Mapping[str, Any]) -> None:
+    """Refuse the bundle if a view from another package does not compute what it computed in training."""
+    for name, computed in view_probes(signal).items():
+        stored = probes.get(name, computed)
+        if len(stored) != len(computed) or not np.allclose(
+            computed, stored, rtol=1e-4, atol=1e-6 * np.abs(stored).max()
+        ):
+            raise InputError(
+                f"In the bundle {folder}, the {name} no longer gives what it gave in training. Install the version "
+                "of its package that the model was trained with, or train it again."
+            )
 
 
 def _own_evaluation(folder: Path, spec: BundleSpec, verified: Mapping[str, bytes]) -> tuple[bytes | None, Measured]:
@@ -155,6 +214,7 @@ def graph_files(spec: BundleSpec) -> list[str]:
 def _estimated_signal(
     spec: BundleSpec, models: Mapping[str, OnnxModel], probes: Mapping[str, Any]
 ) -> CohortSignal | None:
+    """Estimate the cohort's spectrum from the probes of the single-band log-covariance models, if there are any."""
     if not isinstance(signal := spec.signal, EegSignal):
         return None
     files = {
@@ -166,12 +226,15 @@ def _estimated_signal(
 
 
 def probe_rows(probe: Mapping[str, Any], model: OnnxModel) -> Floats32:
-    """A probe's stored inputs, (rows, the model's shape)."""
+    """Decode the stored inputs of a graph's entry in probe.json, as an array of shape (rows, *model.shape)."""
     return np.frombuffer(base64.b64decode(probe["input"]), "<f4").reshape(-1, *model.shape)
 
 
 def view_probes(signal: SignalSpec) -> dict[str, list[float]]:
-    """For probe.json, what other packages' views make of a made-up window. A bundle does not hold their code."""
+    """Return the output of each view from another package on a fixed synthetic window, for probe.json.
+
+    A bundle does not hold the code of such a view, so this is how a change in it is detected.
+    """
     if not (plugins := signal.plugins()) or (signals := signal.example()) is None:
         return {}
     values = {
@@ -186,7 +249,7 @@ def checksum(content: bytes) -> str:
 
 
 def spec_checksum(values: Mapping[str, Any]) -> str:
-    """Of bundle.json's values, so that it holds whatever the file's spacing and line ends."""
+    """Return the checksum of bundle.json's values, without its table of checksums. Spacing and line ends do not count."""
     return checksum(json.dumps({k: v for k, v in values.items() if k != "checksums"}, sort_keys=True).encode())
 
 
@@ -214,7 +277,8 @@ def _read_spec(folder: Path) -> BundleSpec:
     return spec
 
 
-def _verified(folder: Path, name: str, graph: bytes, probes: Mapping[str, Any]) -> OnnxModel:
+def _load_graph(folder: Path, name: str, graph: bytes, probes: Mapping[str, Any]) -> OnnxModel:
+    """Load a graph, and check that it gives its probe's stored output."""
     try:
         model = OnnxModel(graph)
         probe = probes[name]
@@ -247,4 +311,4 @@ def _read(folder: Path, name: str) -> bytes:
 
 
 def _damaged(folder: Path, cause: str) -> InputError:
-    return InputError(f"The bundle {folder} is damaged: {cause}. {_CURE}")
+    return InputError(f"The bundle {folder} is damaged: {cause}. {_REMEDY}")

@@ -1,4 +1,4 @@
-"""The controls' norms for the markers, and a person's z-scores against them. A norm is a count, a mean and a spread."""
+"""The controls' norms for the spectral measures, and a person's z-scores against them."""
 
 import math
 from dataclasses import dataclass
@@ -11,27 +11,48 @@ from ...dsp.base.settings import Settings
 from ...dsp.measures.spectral import Key
 
 NORMS_FILE = "norms.json"
-LIMIT = 2.0
+LIMIT = 2.0  # z-scores beyond ± this are counted
 BY_CHANCE = math.erfc(LIMIT / math.sqrt(2))  # the share of healthy people's z-scores beyond the limit
 
-_AGE_REACH = 3.0  # standard deviations of the controls' ages, within which their trend is followed
+_MAX_AGE_DEVIATIONS = 3.0  # the age trend is used within this many standard deviations of the controls' mean age
 
-Column = tuple[float | None, ...]  # for each of the keys; None where too few controls have that marker
+Column = tuple[float | None, ...]  # a value for each of `Norms.keys`; None where too few controls have that measure
 
 
 class Trend(Settings):
-    """A straight line against age, for each marker, over the controls whose age is known."""
+    """A regression line against age for each spectral measure, over the controls whose age is known.
+
+    Each field has one value for each of `Norms.keys`.
+
+    Args:
+        count: How many controls the line was fitted on.
+        mean: Their mean value of the measure.
+        spread: The standard deviation of the residuals about the line.
+        slope: The change in the measure for each year of age.
+        age_mean: Their mean age, in years.
+        age_spread: The standard deviation of their ages, in years.
+    """
 
     count: Column
     mean: Column
-    spread: Column  # about the line
-    slope: Column  # for each year
+    spread: Column
+    slope: Column
     age_mean: Column
     age_spread: Column
 
 
 class Norms(Settings):
-    """What norms.json holds."""
+    """The content of norms.json. It holds statistics of the controls, and no person's own values.
+
+    Args:
+        format: The version of the file's format.
+        controls: How many controls there were.
+        keys: What each value is of: a spectral measure, followed by its band and its electrode where it has them.
+        count: For each key, how many controls had a value.
+        mean: For each key, their mean.
+        spread: For each key, their standard deviation.
+        by_age: The regression against age, if enough controls had known and different ages.
+    """
 
     format: Literal[1] = 1
     controls: int
@@ -44,28 +65,43 @@ class Norms(Settings):
 
 @dataclass(frozen=True, slots=True)
 class ZScores:
-    """`values` go by marker, and then by band and by electrode where the marker has them."""
+    """One person's spectral measures, as z-scores against the controls.
+
+    Args:
+        values: The z-scores in nested dictionaries: by measure, and then by band and by electrode where it has them.
+        controls: How many controls the norms are from.
+        by_age: Whether the scores allow for the person's age.
+        comparisons: How many z-scores there are.
+        beyond: How many of them lie beyond ±`LIMIT`.
+        age_outside: Whether the person's age is known and too far from the controls' to be allowed for.
+    """
 
     values: dict[str, Any]
     controls: int
     by_age: bool
     comparisons: int
     beyond: int
-    age_outside: bool  # the person's age is known, and lies outside the controls'
+    age_outside: bool
 
     def __str__(self) -> str:
+        by_age = ", allowing for age" if self.by_age else ""
+        age_outside = " The controls were not of this age." if self.age_outside else ""
         return (
             f"{self.beyond} of {self.comparisons} z-scores lie beyond ±{LIMIT:g}, against {self.controls} controls"
-            f"{', allowing for age' * self.by_age}. About {BY_CHANCE * self.comparisons:.0f} do by chance, and in some "
-            f"healthy people several times that.{' They were not of this age.' * self.age_outside}"
+            f"{by_age}. About {BY_CHANCE * self.comparisons:.0f} do by chance, and in some "
+            f"healthy people several times that.{age_outside}"
         )
 
 
 class Reference:
-    """The norms for a person of one age, or of an unknown one.
+    """The norms as they apply to a person of one age.
 
     A new person is compared with a small group by Student's t for a new observation, about the group's mean or its
-    line against age. That is then put on the normal scale.
+    regression line against age. That statistic is then converted to a z-score.
+
+    Args:
+        norms: The bundle's norms.
+        age: The person's age in years, or None to compare with the controls of all ages.
     """
 
     def __init__(self, norms: Norms, age: float | None) -> None:
@@ -75,19 +111,31 @@ class Reference:
         self._by_age = self._age_outside = False
         if (trend := norms.by_age) and age is not None:
             count, mean, spread, slope, age_mean, age_spread = _arrays(*(column for _, column in trend))
-            away = (age - age_mean) / age_spread
-            self._by_age = bool(np.nanmedian(np.abs(away)) <= _AGE_REACH)
+            age_z = (age - age_mean) / age_spread
+            self._by_age = bool(np.nanmedian(np.abs(age_z)) <= _MAX_AGE_DEVIATIONS)
             self._age_outside = not self._by_age
             if self._by_age:
                 self._mean, self._freedom = mean + slope * (age - age_mean), count - 2
-                self._scale = spread * np.sqrt(1 + 1 / count + away**2 / (count - 1))
+                self._scale = spread * np.sqrt(1 + 1 / count + age_z**2 / (count - 1))
 
     def z(self, values: Floats) -> Floats:
+        """Return the z-scores, of the same shape as `values`. They are NaN where the value or its norm is missing.
+
+        Args:
+            values: The person's spectral measures, of shape (keys,), in the order of `Norms.keys`.
+        """
         return normal_deviate((values - self._mean) / self._scale, self._freedom)
 
     def compare(self, values: Floats) -> ZScores | None:
+        """Return the z-scores by name, rounded to two decimals, or None if there are none.
+
+        Args:
+            values: The person's spectral measures, of shape (keys,), in the order of `Norms.keys`. NaN marks a missing
+                one.
+        """
         z = self.z(values).round(2)
-        known, nested = np.flatnonzero(np.isfinite(z)), dict[str, Any]()
+        known = np.flatnonzero(np.isfinite(z))
+        nested: dict[str, Any] = {}
         for place, score in zip(known.tolist(), z[known].tolist(), strict=True):
             *path, last = self._norms.keys[place]
             table = nested
@@ -100,7 +148,10 @@ class Reference:
 
 
 def normal_deviate(t: Floats, freedom: Floats) -> Floats:
-    """The z with the tail probability of Student's t, to within 1%. It spares the daemon SciPy's distributions."""
+    """Return the z that has the same tail probability as Student's `t` with `freedom` degrees of freedom.
+
+    The approximation is good to 1%, and saves the daemon from importing SciPy's distributions.
+    """
     z: Floats = np.sign(t) * (8 * freedom + 1) / (8 * freedom + 3) * np.sqrt(freedom * np.log1p(t**2 / freedom))
     return z
 

@@ -1,4 +1,4 @@
-"""ONNX Runtime, on one thread that never spins."""
+"""Running a graph with ONNX Runtime, on one thread and without busy-waiting."""
 
 from typing import Any
 
@@ -22,7 +22,17 @@ class ModelError(RuntimeError):
 
 
 class OnnxModel:
-    """A graph from float32 `x` (rows, ...) to float32 `y` (rows,). Threads may share one."""
+    """A loaded graph from float32 `x` (rows, ...) to float32 `y` (rows,). Threads may share one.
+
+    Args:
+        graph: The serialised ONNX model.
+
+    Attributes:
+        shape: The shape of one row of the input.
+
+    Raises:
+        ModelError: ONNX Runtime cannot load the graph.
+    """
 
     def __init__(self, graph: bytes) -> None:
         options = onnxruntime.SessionOptions()
@@ -38,6 +48,7 @@ class OnnxModel:
         self.shape: tuple[int, ...] = tuple(self._session.get_inputs()[0].shape[1:])
 
     def __call__(self, rows: Floats32) -> Floats32:
+        """Return the (rows,) outputs for float32 inputs of shape (rows, *shape), or raise `ModelError`."""
         try:
             result: Floats32 = self._session.run([OUTPUT], {INPUT: rows})[0]
         except _RUNTIME_ERRORS as error:
@@ -45,4 +56,9 @@ class OnnxModel:
         return result
 
     def one(self, row: Floats32) -> float:
+        """Return the output for a single input.
+
+        Args:
+            row: A float32 array of the model's `shape`.
+        """
         return float(self(row[np.newaxis]).item())

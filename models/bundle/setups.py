@@ -1,4 +1,7 @@
-"""A set-up is what a source states about its amplifier. A model is valid on those that it was trained on or adapted to."""
+"""Comparing a source's set-up with a bundle's.
+
+A set-up is what a source states about its amplifier. A model is valid on those that it was trained on or adapted to.
+"""
 
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
@@ -7,25 +10,40 @@ from ...dsp.channels.setup import Setup, differences
 
 SetupKind = Literal["trained", "adapted", "other", "unknown"]
 
-_CURE = (
+_REMEDY = (
     "Restore the set-up; or record ten healthy people on this one and run `eegscreen adapt`; or train a model on it."
 )
 
 
 class Match(NamedTuple):
-    """How a source's set-up stands to a bundle's."""
+    """The result of comparing a source's set-up with a bundle's.
+
+    Args:
+        kind: "trained" or "adapted" if it is one of the bundle's, "other" if it is not, and "unknown" if either side
+            has no set-up.
+        detail: For "other", a message that says what differs and what to do about it.
+        setup: For "trained" and "adapted", the bundle's set-up that matched.
+    """
 
     kind: SetupKind
-    detail: str | None = None  # on another set-up: what differs, and the cure
-    setup: Setup | None = None  # the bundle's that it is
+    detail: str | None = None
+    setup: Setup | None = None
 
 
 def match(source: Setup | None, known: Sequence[Setup], reads: Collection[str], adapted: bool = False) -> Match:
-    """Another set-up is described against the nearest known one."""
+    """Compare a source's set-up with the known ones. If none matches, describe how it differs from the nearest.
+
+    Args:
+        source: The source's set-up, if it has one.
+        known: The bundle's set-ups.
+        reads: The labels of the channels that the model reads.
+        adapted: Whether the bundle is an adapted one.
+    """
     if not source or not known:
         return Match("unknown")
-    found, nearest = min(((differences(source, each, reads), each) for each in known), key=lambda pair: len(pair[0]))
+    compared = [(differences(source, setup, reads), setup) for setup in known]
+    found, nearest = min(compared, key=lambda pair: len(pair[0]))
     if not found:
         return Match("adapted" if adapted else "trained", setup=nearest)
     made = "adapted to" if adapted else "trained on"
-    return Match("other", f"This is another set-up than the model was {made}: {'; '.join(found)}. {_CURE}")
+    return Match("other", f"This is another set-up than the model was {made}: {'; '.join(found)}. {_REMEDY}")

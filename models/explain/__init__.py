@@ -1,1 +1,1 @@
-"""Why a model scored a person as it did. Only reports and training read these."""
+"""Explanations of a model's score for a person. Only reports and training use them."""

@@ -1,7 +1,8 @@
-"""Why a bundle scored a person as it did: take one band or one channel away, and see how far the score moves.
+"""Occlusion of EEG: how far a person's score moves when one band or one channel is replaced.
 
-Silence, or a plain interpolation, lowers the signal's rank, which a model of covariances answers far more strongly than
-the EEG. So a part's replacement keeps the rest of the person's spatial pattern. docs/guide/report.md has the method's limits.
+Replacing a part by zeros or by a plain interpolation lowers the signal's rank, and a model of covariances responds to
+that far more strongly than to the EEG. So each replacement keeps the rest of the person's spatial pattern.
+docs/guide/report.md describes the method's limits.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,46 +26,62 @@ from ..scoring.pooling import NO_OPINION
 from ..scoring.stage import base_outputs, meta_output
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 2, 48
-_MEMORY = 5e6  # numbers in the sample
-_BUDGET = 1e8  # numbers that pass through the views, over all occlusions
-_TINY = 1e-150
-_KNEES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)  # Hz, below which the 1/f background levels off
-_MOST_GAIN = 2.0  # so that a notch or a filter's edge is not filled with amplified noise
-_ORDINARY = 2.0  # times the median channel's amplitude, up or down, is put down to place and contact
+_MAX_SAMPLE_VALUES = 5e6  # array elements in all the sampled windows
+_MAX_SCORED_VALUES = 1e8  # array elements that pass through the views, over all occlusions
+_TINY = 1e-150  # keeps logarithms and divisions finite
+# The candidates for the frequency in Hz below which the 1/f background levels off.
+_KNEES = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)
+_MAX_GAIN = 2.0  # so that a notch or a filter's edge is not filled with amplified noise
+# A channel's amplitude may differ from the median channel's by this factor through its position and contact alone.
+_NORMAL_AMPLITUDE_RATIO = 2.0
 _RIDGE = 1e-3
 
 
 @dataclass(frozen=True)
 class Effect:
-    """The calibrated log-odds with a part, less those without it: above zero, the part speaks for the positive label."""
+    """The effect of one band or channel on the score.
+
+    Args:
+        value: The log-odds after Platt scaling with the part, minus those without it, averaged over the windows. Above
+            zero, the part is evidence for the positive label.
+        error: The standard error of that mean.
+    """
 
     value: float
-    error: float  # the standard error over the windows
+    error: float
 
 
 @dataclass(frozen=True)
 class Occlusion:
-    """How far the score moved without each band and each channel, over so many windows."""
+    """How far the score moved without each band and without each channel.
+
+    Args:
+        bands: The effect of each band, by name.
+        channels: The effect of each channel that was not rebuilt, by label. Empty if there are under two.
+        edges: The (low, high) edges of each band, in Hz.
+        windows: How many windows the effects are averaged over.
+    """
 
     bands: dict[str, Effect]
     channels: dict[str, Effect]
-    edges: dict[str, tuple[float, float]]  # of each band, in Hz
+    edges: dict[str, tuple[float, float]]
     windows: int
 
 
 def sample_size(signal: EegSignal) -> int:
-    """How many windows to give `occlude`: fewer where each is larger, which bounds memory."""
-    return int(np.clip(_MEMORY / _numbers(signal), _FEWEST_WINDOWS, _MOST_WINDOWS))
+    """Return how many windows to give `occlude`. Larger windows mean fewer of them, which bounds the memory."""
+    return int(np.clip(_MAX_SAMPLE_VALUES / _values_per_window(signal), _FEWEST_WINDOWS, _MOST_WINDOWS))
 
 
 def scored_size(signal: EegSignal) -> int:
-    """How many of them are scored, which bounds time. The stand-ins are fitted on all."""
+    """Return how many of the sampled windows are scored, which bounds the time. The replacements are fitted on all."""
     channels = len(signal.cleaning.channels)
-    each = _numbers(signal) + len(signal.framing.band_names) * channels**3 / 4
-    return int(np.clip(_BUDGET / (each * (channels + len(band_edges(signal)))), _FEWEST_WINDOWS, _MOST_WINDOWS))
+    cost_per_window = _values_per_window(signal) + len(signal.framing.band_names) * channels**3 / 4
+    occlusions = channels + len(band_edges(signal))
+    return int(np.clip(_MAX_SCORED_VALUES / (cost_per_window * occlusions), _FEWEST_WINDOWS, _MOST_WINDOWS))
 
 
-def _numbers(signal: EegSignal) -> float:
+def _values_per_window(signal: EegSignal) -> float:
     samples = signal.framing.seconds * signal.cleaning.sfreq
     return len(signal.framing.band_names) * samples * len(signal.cleaning.channels)
 
@@ -81,19 +98,26 @@ def band_edges(signal: EegSignal) -> dict[str, tuple[float, float]]:
 
 
 def occlude(bundle: Bundle, windows: Sequence[Floats], rebuilt: Iterable[str] = ()) -> Occlusion | None:
-    """From usable windows' signals, each (band names, samples, channels). None if there are none.
+    """Measure the effect of each band and each channel on a person's score.
 
-    They hold every electrode, also where the bundle reads regions.
-    Channels that were `rebuilt` from others hold nothing of their own, and are left out.
+    Args:
+        bundle: An EEG model.
+        windows: The cleaned signals of usable windows, each of shape (bands, samples, channels). They hold every
+            electrode, even if the bundle reads regions.
+        rebuilt: The labels of channels that were interpolated from others. They have no signal of their own, so they
+            are left out.
+
+    Returns:
+        The effects, or None if no window can be scored.
     """
-    signal, score = as_eeg(bundle.spec.signal), _Score(bundle)
-    places = np.linspace(0, len(windows) - 1, min(len(windows), scored_size(signal))).round().astype(int)
-    whole = {place: value for place in places if np.isfinite(value := score(windows[place]))}
-    if not whole:
+    signal, score = as_eeg(bundle.spec.signal), _WindowScorer(bundle)
+    positions = np.linspace(0, len(windows) - 1, min(len(windows), scored_size(signal))).round().astype(int)
+    intact = {position: value for position in positions if np.isfinite(value := score(windows[position]))}
+    if not intact:
         return None
 
     def effect(altered: Iterable[Floats], muted: Sequence[str] = ()) -> Effect:
-        changes = np.array([value - score(other, muted) for value, other in zip(whole.values(), altered, strict=True)])
+        changes = np.array([value - score(other, muted) for value, other in zip(intact.values(), altered, strict=True)])
         changes = changes[np.isfinite(changes)]
         error = float(changes.std(ddof=1) / np.sqrt(len(changes))) if len(changes) > 1 else 0.0
         return Effect(float(changes.mean()) if len(changes) else 0.0, error)
@@ -101,21 +125,26 @@ def occlude(bundle: Bundle, windows: Sequence[Floats], rebuilt: Iterable[str] = 
     edges, names, background = band_edges(signal), signal.framing.band_names, AperiodicFit(signal.cleaning, windows)
     bands = {}
     for name, (low, high) in edges.items():
+        # The range is flattened in the broadband signal, which is row 0, and in the band's own row if it has one.
         rows = [0, names.index(name)] if name in names[1:] else [0]
-        alone = (name, ALL_BANDS) if names[1:] == (name,) else (name,)
-        own = [view.name for view in signal.views if view.band in alone]
-        bands[name] = effect((background.flatten(windows[place], rows, low, high) for place in whole), own)
+        # A base model that reads nothing but this band is given a neutral output.
+        only_this_band = (name, ALL_BANDS) if names[1:] == (name,) else (name,)
+        muted = [view.name for view in signal.views if view.band in only_this_band]
+        bands[name] = effect((background.flatten(windows[position], rows, low, high) for position in intact), muted)
 
     measured, channels = ~np.isin(signal.cleaning.channels, list(rebuilt)), {}
     if measured.sum() > 1:
-        parts, away = ChannelResiduals(signal.cleaning, windows, measured), len(windows) // 2
+        residuals = ChannelResiduals(signal.cleaning, windows, measured)
+        donor_offset = len(windows) // 2
         for index, label in enumerate(compress(signal.cleaning.channels, measured)):
-            channels[label] = effect(parts.replace(windows[place], windows[place - away], index) for place in whole)
-    return Occlusion(bands, channels, edges, len(whole))
+            channels[label] = effect(
+                residuals.replace(windows[position], windows[position - donor_offset], index) for position in intact
+            )
+    return Occlusion(bands, channels, edges, len(intact))
 
 
-class _Score:
-    """A window's calibrated log-odds, less the intercept; NaN if a view is not finite."""
+class _WindowScorer:
+    """Gives a window's log-odds after Platt scaling, without the intercept; or NaN if a view is not finite."""
 
     def __init__(self, bundle: Bundle) -> None:
         self._bundle, self._stage, self._extract = bundle, bundle.spec.stage, Extractor(bundle.spec.signal)
@@ -133,19 +162,24 @@ class _Score:
 
 
 def _frequencies(cleaning: CleaningSettings, size: int) -> tuple[Floats, Bools]:
-    """Those of a window's spectrum, and which lie well inside the pass band."""
+    """Return the frequencies in Hz of a window of `size` samples, and a mask of those well inside the pass band."""
     hertz = np.arange(size // 2 + 1, dtype=np.float64) * cleaning.sfreq / size
     return hertz, (hertz >= max(1.0, 2 * cleaning.highpass)) & (hertz <= 0.85 * cleaning.lowpass)
 
 
 def _filtered(signals: Floats, gain: Floats) -> Floats:
+    """Multiply the spectrum of (bands, samples, channels) signals by `gain`."""
     return np.fft.irfft(np.fft.rfft(signals, axis=1) * gain, signals.shape[1], axis=1)
 
 
 class AperiodicFit:
-    """Lays a range of each channel's mean spectrum on that channel's own 1/f line.
+    """Removes a band's oscillations, by scaling each channel's mean spectrum there to that channel's own 1/f line.
 
-    The line is Theil and Sen's, in log-log space, which a peak does not pull. All channels share its knee.
+    The line is a Theil–Sen fit in log-log space, which is robust to peaks. All channels share its knee.
+
+    Args:
+        cleaning: The model's cleaning, for the sampling rate and the pass band.
+        windows: The person's windows, each of shape (bands, samples, channels).
     """
 
     def __init__(self, cleaning: CleaningSettings, windows: Sequence[Floats]) -> None:
@@ -165,9 +199,17 @@ class AperiodicFit:
             return fit
 
         best = min(map(line, _KNEES), key=lambda fit: float(np.median(np.abs(fit - power)[fitted])))
-        self._gain = np.exp(np.minimum((best - power) / 2, np.log(_MOST_GAIN)))
+        self._gain = np.exp(np.minimum((best - power) / 2, np.log(_MAX_GAIN)))
 
     def flatten(self, signals: Floats, rows: list[int], low: float, high: float) -> Floats:
+        """Return a copy of a window in which one range of frequencies follows the 1/f line.
+
+        Args:
+            signals: The window, of shape (bands, samples, channels).
+            rows: The indices of the bands to change.
+            low: The start of the range, in Hz.
+            high: The end of the range, in Hz. It is not included.
+        """
         inside = (self._hertz >= low) & (self._hertz < high)
         altered = signals.copy()
         altered[rows] = _filtered(signals[rows], np.where(inside[:, None], self._gain, 1.0))
@@ -175,10 +217,15 @@ class AperiodicFit:
 
 
 class ChannelResiduals:
-    """A channel's own part is what a regression on the other channels, in this person and band, does not predict."""
+    """Replaces a channel's residual: what a regression on the other channels, in this person and band, does not predict.
+
+    Args:
+        cleaning: The model's cleaning, for the electrodes' positions and the reference.
+        windows: The person's windows, each of shape (bands, samples, channels).
+        measured: A (channels,) mask of the channels that were not rebuilt.
+    """
 
     def __init__(self, cleaning: CleaningSettings, windows: Sequence[Floats], measured: Bools) -> None:
-        """Channels are numbered among those that were `measured`, and not rebuilt."""
         covariance = np.add.reduce([window.transpose(0, 2, 1) @ window for window in windows])
         # How a voltage at each electrode shows in the windows, after interpolation, the reference and any ICA.
         span = covariance[0] @ np.linalg.pinv(covariance[0], 1e-10, hermitian=True)
@@ -191,10 +238,16 @@ class ChannelResiduals:
         excess = amplitude / np.median(amplitude, axis=2, keepdims=True)
         passed = _frequencies(cleaning, windows[0].shape[1])[1]
         level = np.median(excess[0, passed] if passed.any() else excess[0], axis=0)
-        self._gain = np.clip(level, 1 / _ORDINARY, _ORDINARY) / excess
+        self._gain = np.clip(level, 1 / _NORMAL_AMPLITUDE_RATIO, _NORMAL_AMPLITUDE_RATIO) / excess
 
     def replace(self, signals: Floats, donor: Floats, channel: int) -> Floats:
-        """Take the channel's own part from another window, and give it the median channel's spectral shape."""
+        """Return a copy of a window with one channel's residual taken from another, in the median channel's spectral shape.
+
+        Args:
+            signals: The window, of shape (bands, samples, channels).
+            donor: Another window of the same person, of the same shape.
+            channel: The channel's index, counted among the measured channels only.
+        """
         weights, gain = self._filters[..., [channel]], self._gain[..., [channel]]
         altered: Floats = signals + (_filtered(donor @ weights, gain) - signals @ weights) * self._patterns[channel]
         return altered

@@ -23,11 +23,18 @@ from ...dsp.windowing.window import Windower
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 
-ALL_BANDS = "all"  # a view of this band is that of every named band, joined
+ALL_BANDS = "all"  # a view of this band is computed on every named band, and the results are concatenated
 
 
 class ViewSpec(Settings):
-    """One view of one band, under the name that its base model reads it by."""
+    """One view of one band.
+
+    Args:
+        name: The name by which a base model reads the view.
+        kind: The kind of view, such as "log-covariance": a module of dsp/views, or another package's entry point.
+        band: The band that it is computed on, which is one of the signal's `bands`.
+        options: The options of that kind of view.
+    """
 
     name: Name
     kind: str
@@ -36,10 +43,17 @@ class ViewSpec(Settings):
 
 
 class SignalSpec(Settings):
-    """Everything between a source and a model's inputs."""
+    """All the processing between a source and a model's inputs. Each modality has a subclass.
 
-    title: ClassVar[str]
-    stream_types: ClassVar[tuple[str, ...]] = ()  # in LSL, the usual one first; with none it is read from files only
+    Args:
+        modality: The name of the modality's module, such as "eeg".
+        views: The views that the base models read. Their names must differ.
+    """
+
+    title: ClassVar[str]  # the modality's name in messages
+    stream_types: ClassVar[
+        tuple[str, ...]
+    ] = ()  # LSL stream types, the usual one first; empty if it is read from files only
     signal_path: ClassVar[str]  # the module of daemon/screening/paths that runs it
 
     modality: str
@@ -57,20 +71,29 @@ class SignalSpec(Settings):
     @staticmethod
     @abstractmethod
     def describe(header: Header, layout: Layout) -> Source:
-        """Find this modality's channels in a source, or raise an InputError that names the setting it needs."""
+        """Find this modality's channels in a source.
+
+        Args:
+            header: What the file or stream states about itself.
+            layout: The user's settings, which complete or override the header.
+
+        Raises:
+            InputError: The source cannot be read as this modality. The message names the setting that is needed.
+        """
 
     @property
     def bands(self) -> tuple[str, ...]:
-        """What a view may read."""
+        """The names of the bands that a view may read."""
         return (BROAD,)
 
     @property
     @abstractmethod
-    def channels(self) -> tuple[str, ...]: ...
+    def channels(self) -> tuple[str, ...]:
+        """The labels of the channels that the model reads, in its order."""
 
     @property
     def view_channels(self) -> tuple[str, ...]:
-        """The columns of the signals that its views read."""
+        """The labels of the columns that the views read. They differ from `channels` if those are averaged into regions."""
         return self.channels
 
     @property
@@ -80,44 +103,65 @@ class SignalSpec(Settings):
 
     @property
     def frequencies(self) -> tuple[tuple[float, float], ...]:
-        """The ranges in Hz that its views read, if a source's filters bear on them."""
+        """The (low, high) ranges in Hz that the views read. Empty if a source's filters do not matter to this modality."""
         return ()
 
     def plugins(self) -> dict[str, str]:
-        """The views that other packages supply, by name, each with its package."""
+        """Return the package of each view that another package supplies, by the view's name."""
         packages = {
             view.name: type(load_view(view.kind, view.options)).__module__.partition(".")[0] for view in self.views
         }
         return {name: package for name, package in packages.items() if package != "eegscreen"}
 
     def example(self) -> Floats | None:
-        """The signals of a made-up window, the same on every machine, if this modality has one."""
+        """Return a synthetic (bands, samples, channels) window that is the same on every machine, if the modality has one."""
         return None
 
     def setup(self, source: Source) -> Setup | None:
-        """The source's set-up, if this modality's sources state enough to tell one."""
+        """Return a source's set-up, or None if this modality's sources state too little to have one.
+
+        Args:
+            source: The source, as `describe` found it.
+        """
         return None
 
     def spectral_measures(self, in_microvolts: bool) -> MeanSpectralMeasures | None:
-        """What measures the markers that have norms, if it has any."""
+        """Return a new accumulator of the spectral measures that have norms, or None if the modality has none.
+
+        Args:
+            in_microvolts: Whether the source's unit is a known voltage, without which absolute power has no meaning.
+        """
         return None
 
     @abstractmethod
     def transform(self, view: ViewSpec) -> Sliding:
-        """The function from a window's signals, (bands, samples, channels), to this view of them."""
+        """Build the function that computes a view.
+
+        Args:
+            view: One of `views`.
+
+        Returns:
+            A function of a window's (bands, samples, channels) signals and its position in the stream, or None for
+            that. It returns the view's values.
+        """
 
     @abstractmethod
     def summary(self) -> str:
-        """What the model reads, in a few sentences for its card."""
+        """Return a few sentences for the card on what the model reads."""
 
 
 class WindowedSignal(SignalSpec):
-    """A signal whose whole path is one windower."""
+    """A signal that one `Windower` turns from samples into windows, with no other processing."""
 
     signal_path = "windowed"
 
     @abstractmethod
-    def windower(self, source: Source) -> Windower: ...
+    def windower(self, source: Source) -> Windower:
+        """Return a new windower for one recording or stream.
+
+        Args:
+            source: The source, as `describe` found it.
+        """
 
 
 def signal_kind(modality: str) -> type[SignalSpec]:

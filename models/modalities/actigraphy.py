@@ -1,3 +1,5 @@
+"""The signal of a model that reads wrist movement."""
+
 from ...dsp.channels.source import Header, Layout, Source
 from ...dsp.modalities.actigraphy import ACTIGRAPHY, PERIODS, Activity, DayNight, describe
 from ...dsp.views import Context, Sliding, load_view
@@ -6,7 +8,12 @@ from . import ViewSpec, WindowedSignal
 
 
 class ActivitySignal(WindowedSignal):
-    """Wrist movement: activity in windows of the day and of the night, which are its two bands."""
+    """Wrist movement, as windows of activity. Its two bands are the day and the night.
+
+    Args:
+        modality: Always "actigraphy".
+        activity: The epoch, the windows' length and hop, and the hours of the night.
+    """
 
     title = "Actigraphy"
     stream_types = ("Accelerometer", "Accel", "ACC", "Acceleration", "Activity", "Actigraphy")
@@ -24,6 +31,7 @@ class ActivitySignal(WindowedSignal):
 
     @property
     def channels(self) -> tuple[str, ...]:
+        """The one channel, "activity", to which all of a source's axes are reduced."""
         return ("activity",)
 
     @property
@@ -31,6 +39,11 @@ class ActivitySignal(WindowedSignal):
         return self.activity.size * self.activity.step, self.activity.stride * self.activity.step
 
     def windower(self, source: Source) -> DayNight:
+        """Return a new windower that cuts windows within the day and within the night.
+
+        Args:
+            source: The source, as `describe` found it.
+        """
         return DayNight(source, self.activity)
 
     def transform(self, view: ViewSpec) -> Sliding:

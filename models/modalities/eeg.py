@@ -1,3 +1,5 @@
+"""The signal of a model that reads EEG."""
+
 from typing import Self
 
 import numpy as np
@@ -15,7 +17,13 @@ from . import ALL_BANDS, SignalSpec, ViewSpec
 
 
 class EegSignal(SignalSpec):
-    """EEG: cleaned, split into bands and cut into sliding windows."""
+    """EEG that is cleaned, split into bands and cut into sliding windows.
+
+    Args:
+        modality: Always "eeg".
+        cleaning: The channels, the sampling rate, the filters, the artefact removal and the reference.
+        framing: The bands, the windows' length and hop, and the quality gate.
+    """
 
     title = "EEG"
     stream_types = ("EEG",)
@@ -31,7 +39,7 @@ class EegSignal(SignalSpec):
             if band.high >= self.cleaning.sfreq / 2:
                 raise ValueError(f"the band {band.name} reaches half of sfreq; lower it, or raise sfreq")
             if band.design == "wavelet":
-                band.level(self.cleaning.sfreq)
+                band.level(self.cleaning.sfreq)  # raises if no wavelet level has these edges
         return self
 
     @staticmethod
@@ -44,11 +52,12 @@ class EegSignal(SignalSpec):
 
     @property
     def channels(self) -> tuple[str, ...]:
+        """The labels of the electrodes that the model reads, in its order."""
         return self.cleaning.channels
 
     @property
     def regions(self) -> Regions | None:
-        """What a dense cap is averaged into, if it is."""
+        """The regions that a dense cap is averaged into, or None if the views read the electrodes themselves."""
         return regions_of(self.channels, self.framing.regions)
 
     @property
@@ -60,8 +69,15 @@ class EegSignal(SignalSpec):
         return self.framing.seconds, self.framing.hop
 
     def edges(self, band: str) -> tuple[float, float]:
-        named = (b for b in self.framing.bands if b.name == band)
-        return next(((b.low, b.high) for b in named), (self.cleaning.highpass, self.cleaning.lowpass))
+        """Return a band's (low, high) edges in Hz.
+
+        Args:
+            band: The name of one of the framing's bands. Any other name gives the cleaning's pass band.
+        """
+        for named in self.framing.bands:
+            if named.name == band:
+                return named.low, named.high
+        return self.cleaning.highpass, self.cleaning.lowpass
 
     @property
     def frequencies(self) -> tuple[tuple[float, float], ...]:
@@ -110,7 +126,7 @@ class EegSignal(SignalSpec):
 
 
 def as_eeg(signal: SignalSpec) -> EegSignal:
-    """For code that only EEG reaches."""
+    """Narrow a signal's type to `EegSignal`, in code that runs only for EEG."""
     assert isinstance(signal, EegSignal)
     return signal
 

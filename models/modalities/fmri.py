@@ -1,3 +1,5 @@
+"""The signal of a model that reads resting-state fMRI."""
+
 from ...dsp.channels.source import Header, Layout, Source
 from ...dsp.modalities.fmri import FMRI, Scan, WholeScan, describe
 from ...dsp.views import Context, Sliding, load_view
@@ -5,7 +7,12 @@ from . import ViewSpec, WindowedSignal
 
 
 class ScanSignal(WindowedSignal):
-    """Resting-state fMRI: the time series of an atlas's regions."""
+    """Resting-state fMRI, as the time series of an atlas's regions.
+
+    Args:
+        modality: Always "fmri".
+        scan: The number of regions, the time between volumes, and the share of regions that may be bad.
+    """
 
     title = "fMRI"
 
@@ -18,6 +25,7 @@ class ScanSignal(WindowedSignal):
 
     @property
     def channels(self) -> tuple[str, ...]:
+        """The regions' numbers as text, counted from 1."""
         return tuple(str(region + 1) for region in range(self.scan.regions or 0))
 
     @property
@@ -25,6 +33,11 @@ class ScanSignal(WindowedSignal):
         return None
 
     def windower(self, source: Source) -> WholeScan:
+        """Return a new windower that makes one window of the whole scan.
+
+        Args:
+            source: The source, as `describe` found it.
+        """
         return WholeScan(source, self.scan)
 
     def transform(self, view: ViewSpec) -> Sliding:

@@ -1,1 +1,1 @@
-"""Text files as people save them, and quantities and reasons as people read them."""
+"""Reading text files that people have edited, and wording quantities and reasons for people."""

@@ -1,4 +1,4 @@
-"""Text files as people use them: finding a file's encoding, reading TOML, and CSV cells that stay text."""
+"""Text files that people edit: detecting their encoding, reading TOML tolerantly, and writing safe CSV cells."""
 
 import codecs
 import gzip
@@ -18,21 +18,24 @@ from ...dsp.base.errors import InputError, listing
 
 MAX_LINE = 1 << 20  # characters
 MAX_DOCUMENT = 1 << 20  # bytes of a file that is read whole
-LEGACY = "cp1252"
+LEGACY = "cp1252"  # the encoding that is assumed for text that is not Unicode
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Non-breaking and wide spaces become plain ones. Zero-width characters and DOS's end-of-file mark are removed.
 _INVISIBLE = dict.fromkeys(map(ord, "\u00a0\u2007\u202f\u3000"), " ") | dict.fromkeys(map(ord, "\ufeff\u200b\x1a"), "")
+# A comment or a string in TOML. For a string in double quotes, `path` holds one that ends in a backslash, and `text` any other.
 _TOML_STRING = re.compile(
     r"#[^\n]*|'''.*?'''|'[^'\n]*'|"
     r'""".*?"""|"(?P<path>[^"\n]*\\)"(?=[ \t]*(?:[,\]}#\n]|\Z))|"(?P<text>(?:[^"\\\n]|\\.)*)"',
     re.DOTALL,
 )
+# The keys whose values are paths.
 _PATH_KEY = re.compile(r"models?|(.*_)?(dir|file|path|folder|cert|certificate|ca)")
 _UNITS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV", "microvolts": "uV", "arbitrary": "arbitrary"}
 # Where a cell may begin: a spreadsheet set to semicolons or tabs splits there, whatever our quotes say.
@@ -44,7 +47,7 @@ def _open_bytes(path: Path) -> IO[bytes]:
 
 
 @contextmanager
-def _unpacking(path: Path) -> Iterator[None]:
+def _gzip_errors_as_input_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -52,12 +55,20 @@ def _unpacking(path: Path) -> Iterator[None]:
 
 
 def encoding_of(path: Path) -> str:
-    """The encoding that a file marks or shows. What is not Unicode is `LEGACY`, which is a guess beyond ASCII."""
-    with _unpacking(path), _open_bytes(path) as file:
+    """Detect a file's encoding from its byte order mark or its content.
+
+    Returns:
+        The name of a codec. Text that is not Unicode gets `LEGACY`, which is only a guess for characters beyond ASCII.
+
+    Raises:
+        InputError: The file is not text, or is a damaged gzip file.
+    """
+    with _gzip_errors_as_input_errors(path), _open_bytes(path) as file:
         head = file.read(1 << 16)
-        for mark, name in _MARKS:
+        for mark, name in _BYTE_ORDER_MARKS:
             if head.startswith(mark):
                 return name
+        # UTF-16 without a byte order mark has a zero in every other byte of its ASCII characters.
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
             return "utf-16-be" if even > odd else "utf-16-le"
@@ -73,14 +84,18 @@ def encoding_of(path: Path) -> str:
 
 
 def open_text(path: Path, encoding: str | None = None) -> TextIO:
-    """Open with any line ends. Bytes that cannot be decoded become U+FFFD. A `.gz` is unpacked."""
+    """Open a text file with any line ends, unpacking it if it ends in `.gz`. Bytes that cannot be decoded become U+FFFD."""
     encoding = encoding or encoding_of(path)
     return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
 
 
 def lines_of(path: Path, encoding: str | None = None) -> Generator[str, None, None]:
-    """The lines of a file of any size, with their ends, and with plain spaces for the other kinds."""
-    with _unpacking(path), open_text(path, encoding) as file:
+    """Yield the lines of a file of any size, with their line ends. Unusual spaces become plain ones.
+
+    Raises:
+        InputError: A line is longer than `MAX_LINE` characters.
+    """
+    with _gzip_errors_as_input_errors(path), open_text(path, encoding) as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), 1):
             if len(line) > MAX_LINE:
                 raise InputError(
@@ -94,24 +109,34 @@ def check_size(path: Path, limit: int) -> None:
     """Refuse a file of more than `limit` bytes, once unpacked."""
     size = path.stat().st_size
     if path.suffix.lower() == ".gz":
-        with _unpacking(path), _open_bytes(path) as file:
+        with _gzip_errors_as_input_errors(path), _open_bytes(path) as file:
             size = file.seek(limit + 1)
     if size > limit:
         raise InputError(f"{path} is larger than {limit >> 20} MB, the limit for such a file. Check the path.")
 
 
 def read_text(path: Path, limit: int = MAX_DOCUMENT) -> str:
-    """A small file, whole. An OSError is left to the caller, who knows the cure."""
+    """Read a whole file of at most `limit` bytes. An OSError is left to the caller, who can say what to do about it."""
     check_size(path, limit)
     with open_text(path) as file:
         return file.read(limit)
 
 
 def read_toml(path: Path, kind: type[BaseModel]) -> dict[str, Any]:
-    """The values for `kind`, with its keys and choices spelled as it spells them. An OSError is left to the caller."""
+    """Read a TOML file, tolerating any letter case and the backslashes of Windows paths.
+
+    Args:
+        path: The file.
+        kind: The settings class that the values are for. Keys and choices are respelled as it spells them, but are not
+            validated.
+
+    Raises:
+        InputError: The file is not valid TOML.
+        OSError: The file cannot be read. The caller can say what to do about that.
+    """
     text = read_text(path).translate(_INVISIBLE)
     if encoding_of(path) == LEGACY:
-        _refuse_guesses(path, text)
+        _refuse_non_ascii_values(path, text)
     try:
         values = tomllib.loads(_TOML_STRING.sub(_keep_backslashes, text))
     except tomllib.TOMLDecodeError as error:
@@ -130,7 +155,18 @@ def read_toml(path: Path, kind: type[BaseModel]) -> dict[str, Any]:
 
 
 def find_path(folder: Path, written: str) -> Path:
-    """The file that a path typed on any system means: backslashes part folders, and letter case may differ."""
+    """Resolve a path that was typed on any system: backslashes may separate folders, and letter case may differ.
+
+    Args:
+        folder: The folder that a relative path starts from.
+        written: The path as it was typed.
+
+    Returns:
+        The matching file's path. If nothing matches, a path that does not exist.
+
+    Raises:
+        InputError: Several files match, and differ only in letter case.
+    """
     if _exists(folder / written):
         return folder / written
     plain = Path(written.replace("\\", "/"))
@@ -138,7 +174,7 @@ def find_path(folder: Path, written: str) -> Path:
     for part in plain.parts:
         if not _exists(found / part):
             try:
-                alike = sorted(other.name for other in found.iterdir() if _fold(other.name) == _fold(part))
+                alike = sorted(other.name for other in found.iterdir() if _caseless(other.name) == _caseless(part))
             except (OSError, ValueError):
                 alike = []
             if len(alike) > 1:
@@ -157,11 +193,12 @@ def _exists(path: Path) -> bool:
         return False
 
 
-def _fold(name: str) -> str:
+def _caseless(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _refuse_guesses(path: Path, text: str) -> None:
+def _refuse_non_ascii_values(path: Path, text: str) -> None:
+    """In a file that is not Unicode, refuse the strings whose characters depend on the unknown code page."""
     for match in _TOML_STRING.finditer(text):
         if not match[0].startswith("#") and not match[0].replace("µ", "").isascii():
             line = text.count("\n", 0, match.start()) + 1
@@ -169,7 +206,7 @@ def _refuse_guesses(path: Path, text: str) -> None:
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:
-    """Make a Windows path in double quotes literal, so that `models\\new` does not come to hold a line end."""
+    """Escape the backslashes of a Windows path in double quotes, so that TOML does not read them as escapes."""
     if match["path"] is None and "\\" not in (match["text"] or ""):
         return match[0]
     body = match["path"] or match["text"]
@@ -181,7 +218,7 @@ def _keep_backslashes(match: re.Match[str]) -> str:
 
 
 def _respell(value: Any, nodes: list[Any], definitions: dict[str, Any], path: Path) -> Any:
-    """Follow the JSON Schema `nodes`. Keys that it leaves free, such as channel labels, keep their case."""
+    """Spell keys and choices as the JSON Schema `nodes` do. Free keys, such as channel labels, keep their case."""
     options = [option for node in nodes for option in _alternatives(node, definitions)]
     if isinstance(value, list):
         items = [option["items"] for option in options if "items" in option]
@@ -202,6 +239,7 @@ def _respell(value: Any, nodes: list[Any], definitions: dict[str, Any], path: Pa
 
 
 def _alternatives(node: Any, definitions: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the schemas that a JSON Schema node allows, with its references and `anyOf` resolved."""
     if not isinstance(node, dict):
         return []
     if "$ref" in node:
@@ -210,5 +248,5 @@ def _alternatives(node: Any, definitions: dict[str, Any]) -> list[dict[str, Any]
 
 
 def safe_cell(value: str) -> str:
-    """Put an apostrophe before whatever would be taken for a formula, and blank out control characters."""
+    """Make text safe for a CSV cell: put an apostrophe before anything like a formula, and blank out control characters."""
     return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]", " ", value))

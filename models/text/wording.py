@@ -1,14 +1,14 @@
-"""Quantities and reasons as people read them."""
+"""The wording of durations, and of the reasons why a verdict is withheld or uncertain."""
 
 
 def duration(seconds: float) -> str:
-    """Seconds for a sitting, and hours for days on a wrist."""
+    """Format a duration: in seconds under half an hour, in minutes under two hours, and otherwise in hours."""
     if seconds < 1800:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{round(seconds / 3600, 1):g} h"
 
 
-# By a withheld verdict's reason, for when nothing more exact is known.
+# The explanation of a withheld verdict, by its reason. It is used when there is no more specific one.
 WITHHELD = {
     "unfamiliar_signal": (
         "The recording is unlike those that the model was trained on, so its accuracy is unknown here. "
@@ -21,7 +21,7 @@ WITHHELD = {
 }
 TOO_CLOSE = (
     "The probability is too close to the threshold to rest on electrodes that had to be rebuilt from the start. "
-    "Mend them, and record again."
+    "Restore their contact, and record again."
 )
 UNPROVEN = "That is not shown to be better than chance."
 UNMEASURED = "The model's accuracy on such a signal is unknown: it was measured on others."

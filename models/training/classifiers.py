@@ -1,5 +1,6 @@
 """Any scikit-learn classifier that converts to ONNX, as a learner."""
 
+import math
 import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -23,12 +24,12 @@ from .learners import Fitted, Learner, flat32
 from .onnx_graph import ML_OPSET, OPSET, Graph
 
 _SAMPLE_ROWS = 200
-_OPTIONS = {"zipmap": False}, {"zipmap": False, "raw_scores": True}, None
-_CONVERTED: set[str] = set()  # the learners that have been tried in this process
+_CONVERTER_OPTIONS = {"zipmap": False}, {"zipmap": False, "raw_scores": True}, None
+_CONVERTED: set[str] = set()  # the learners whose conversion to ONNX has been checked in this process
 
 
 class ClassifierLearner(Learner):
-    """A learner that only has to name a classifier. Fitting it, and its ONNX form, are done here."""
+    """A base class for a learner that only supplies a classifier. This class fits it and converts it to ONNX."""
 
     @abstractmethod
     def classifier(self, seed: int) -> Any:
@@ -41,15 +42,23 @@ class ClassifierLearner(Learner):
             estimator.fit(x.astype(np.float64), rows.y.astype(int), **weights)
         except (ValueError, np.linalg.LinAlgError) as error:
             raise InputError(f"{type(estimator).__name__} cannot be fitted ({error}). Change its options.") from error
-        fitted = _Classifier(estimator, x[:: -(-len(x) // _SAMPLE_ROWS)].copy())
-        if repr(self) not in _CONVERTED:  # so that one that cannot be exported fails now, and not after all folds
+        step = math.ceil(len(x) / _SAMPLE_ROWS)
+        fitted = _Classifier(estimator, x[::step].copy())
+        if repr(self) not in _CONVERTED:  # if it cannot be exported, fail now and not after all the folds
             fitted.convert()
             _CONVERTED.add(repr(self))
         return fitted
 
 
 class NamedClassifier(ClassifierLearner):
-    """One of scikit-learn's own, by its name. No path is imported, since a recipe may come inside a bundle."""
+    """One of scikit-learn's own classifiers, chosen by name.
+
+    No import path is followed, because a recipe may come inside someone else's bundle.
+
+    Args:
+        name: The name of the class, such as "ExtraTreesClassifier".
+        parameters: The arguments of its constructor. Unless `random_state` is among them, the training's seed is used.
+    """
 
     name: str
     parameters: dict[str, Any]
@@ -76,10 +85,12 @@ def _classifiers() -> dict[str, Any]:
 
 
 class _Conversion(NamedTuple):
+    """A classifier as skl2onnx converted it, and how to get the positive class's probability from that model."""
+
     model: onnx.ModelProto
-    double: bool  # it reads float64
-    column: int  # of the positive class
-    scores: bool  # its outputs are not probabilities yet
+    double: bool  # whether the model reads float64
+    column: int  # the output column of the positive class
+    scores: bool  # whether the outputs are log-odds, which still need a sigmoid
 
     def add_to(self, graph: Graph, value: str) -> str:
         rows = graph.single(graph.op("Flatten", value))
@@ -89,10 +100,10 @@ class _Conversion(NamedTuple):
 
 @dataclass(frozen=True)
 class _Classifier(Fitted):
-    """One that has no probabilities gives the sigmoid of its decision function."""
+    """A fitted scikit-learn classifier. If it has no `predict_proba`, it gives the sigmoid of its decision function."""
 
     estimator: Any
-    sample: Floats32  # of its training rows
+    sample: Floats32  # some of its training rows, on which a conversion is checked
 
     def predict(self, x: Table) -> Floats:
         rows = flat32(x).astype(np.float64)
@@ -107,11 +118,13 @@ class _Classifier(Fitted):
         return getattr(self.estimator, "feature_importances_", None)
 
     def convert(self) -> _Conversion:
-        """The first that gives what the estimator gives. Converters differ in their types, options and outputs."""
+        """Return the first conversion that reproduces the estimator. Converters differ in their types, options and outputs."""
         from skl2onnx import to_onnx
 
-        expected, opsets, causes = self.predict(self.sample), {"": OPSET, "ai.onnx.ml": ML_OPSET}, list[str]()
-        for options, double in product(_OPTIONS, (True, False)):
+        expected = self.predict(self.sample)
+        opsets = {"": OPSET, "ai.onnx.ml": ML_OPSET}
+        causes: list[str] = []
+        for options, double in product(_CONVERTER_OPTIONS, (True, False)):
             example = self.sample[:1].astype(np.float64 if double else np.float32)
             try:
                 with warnings.catch_warnings(action="ignore"):
@@ -122,7 +135,7 @@ class _Classifier(Fitted):
                     if np.abs(outputs - expected).max() <= TOLERANCE:
                         return conversion
                 causes.insert(0, "its graph gives other outputs")
-            except (RuntimeError, ValueError, TypeError, NameError, AttributeError) as error:  # skl2onnx raises all
+            except (RuntimeError, ValueError, TypeError, NameError, AttributeError) as error:  # all come from skl2onnx
                 causes.append(str(error).partition("\n")[0][:120].rstrip("."))
         name = type(self.estimator).__name__
         raise InputError(f"{name} does not convert to ONNX ({causes[0]}). Choose another learner.")

@@ -1,4 +1,4 @@
-"""Running independent tasks here, on the cores, or on a Dask cluster, with equal results."""
+"""Running independent tasks in this process, in several, or on a Dask cluster, with equal results."""
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,21 +20,33 @@ def _untracked(results: Iterable[Any], description: str, total: int) -> Iterable
 
 
 def _on_one_thread(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
-    """Threaded BLAS sums in another order, which would make a bundle depend on the machine's cores."""
+    """Call a function with BLAS on one thread. Otherwise its sums, and so a bundle, would depend on the number of cores."""
     with threadpool_limits(1):
         return function(*arguments)
 
 
 @dataclass(frozen=True)
 class Workers:
-    """`track` wraps the results as they come, to show progress. `client` is a Dask client."""
+    """Where the tasks of training run.
+
+    Args:
+        jobs: The number of processes. With 1 the tasks run in this one, and with -1 there is one for each core.
+        track: Shows progress. It takes the results as they come, a description and their number, and yields them again.
+        client: A Dask client. If there is one, the tasks run on its cluster and `jobs` is ignored.
+    """
 
     jobs: int = 1
     track: Progress = _untracked
     client: Any = None
 
     def map(self, description: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
-        """Call `function` with each task's arguments, and give the results in order."""
+        """Call a function once for each task, and return the results in the order of the tasks.
+
+        Args:
+            description: What the progress display calls this work.
+            function: The function to call. It must be picklable if it runs in another process.
+            tasks: The positional arguments of each call.
+        """
         if self.client:
             futures = [self.client.submit(_on_one_thread, function, task, pure=False) for task in tasks]
             results = (future.result() for future in futures)
@@ -49,7 +61,16 @@ class Workers:
 
 @contextmanager
 def open_workers(jobs: int, scheduler: str | None, track: Progress = _untracked) -> Iterator[Workers]:
-    """So many processes, or one for each core with -1; or the Dask cluster at `scheduler`."""
+    """Provide `Workers`, and close their connection to a cluster afterwards.
+
+    Args:
+        jobs: The number of processes, or -1 for one for each core.
+        scheduler: The address of a Dask scheduler, or None to run on this machine.
+        track: Shows progress; see `Workers`.
+
+    Raises:
+        InputError: Dask is not installed, or the scheduler does not answer.
+    """
     if scheduler is None:
         yield Workers(jobs, track)
         return

@@ -29,7 +29,13 @@ SHIPPED = Path(__file__).parents[1] / "recipes"
 
 
 class Range(Settings):
-    """Whole numbers if both ends are whole."""
+    """The range over which a learner's option is searched. If both ends are integers, only integers are tried.
+
+    Args:
+        low: The lowest value.
+        high: The highest value, which is included.
+        log: Whether values are drawn on a logarithmic scale.
+    """
 
     low: int | float
     high: int | float
@@ -37,14 +43,24 @@ class Range(Settings):
 
 
 class ModelRecipe(Preparation):
-    """A base model: how its view is prepared, its learner, and which of the learner's options are searched."""
+    """A base model: the preparation of its view, whose fields are inherited, and its learner.
+
+    Args:
+        learner: The learner's name, as `load_learner` takes it.
+        options: The learner's fixed options.
+        search: The options that are searched, each with a range or a list of values.
+        rows_per_subject: How many training rows each person gives, however long their recording is.
+        average_rows: Whether each row is the mean of a stretch of windows, instead of one window from that stretch.
+        occlusion_maps: For a view that is an image, whether to store the mean occlusion maps of held-out cases and
+            controls.
+    """
 
     learner: str
     options: dict[str, Any] = Field(default_factory=dict)
     search: dict[str, Range | list[Any]] = Field(default_factory=dict)
-    rows_per_subject: int = Field(default=32, ge=1)  # the same for everyone, however long the recording
-    average_rows: bool = False  # each row is the mean of a stretch of windows, in place of one window from it
-    occlusion_maps: bool = False  # of a view that is an image: keep the mean maps of unseen cases and controls
+    rows_per_subject: int = Field(default=32, ge=1)
+    average_rows: bool = False
+    occlusion_maps: bool = False
 
     def prepare(self, rows: TrainingSet, seed: int) -> tuple[Affine, TrainingSet]:
         if self.build().reads_raw:
@@ -52,22 +68,42 @@ class ModelRecipe(Preparation):
         return super().prepare(rows, seed)
 
     def build(self, chosen: dict[str, Any] | None = None) -> Learner:
+        """Return the learner with its options.
+
+        Args:
+            chosen: The options that a search chose, which override the fixed ones.
+        """
         return load_learner(self.learner, self.options | (chosen or {}))
 
 
 class MetaRecipe(Settings):
-    """A recipe's `[meta]` table."""
+    """A recipe's `[meta]` table, which describes the meta-classifier.
+
+    Args:
+        learner: The learner's name, as `load_learner` takes it.
+        options: The learner's options.
+        pooling: What it reads: each window's base outputs, or a person's shares of positive windows.
+    """
 
     learner: str = "stack"
     options: dict[str, Any] = Field(default_factory=dict)
-    pooling: Pooling = "windows"  # it reads each window's base outputs, or a person's shares of positive windows
+    pooling: Pooling = "windows"
 
     def build(self) -> Learner:
+        """Return the learner with its options."""
         return load_learner(self.learner, self.options)
 
 
 class ViewRecipe(Settings):
-    """One view, and one base model, for each of `bands`."""
+    """One of a recipe's `[[views]]` tables. It gives a view and a base model for each of its bands.
+
+    Args:
+        kind: The kind of view, such as "log-covariance".
+        name: The view's name. A named band is appended to it. By default the name is the band's, or else the kind.
+        bands: The bands to compute it on.
+        options: The options of that kind of view.
+        model: The base model that reads it.
+    """
 
     kind: str
     name: Name | None = None
@@ -76,6 +112,8 @@ class ViewRecipe(Settings):
     model: ModelRecipe
 
     def specs(self) -> list[ViewSpec]:
+        """Return the view of each band, with its name."""
+
         def name(band: str) -> str:
             if band in (BROAD, ALL_BANDS):
                 return self.name or self.kind
@@ -85,29 +123,59 @@ class ViewRecipe(Settings):
 
 
 class Training(Settings):
-    """A recipe's `[training]` table."""
+    """A recipe's `[training]` table.
+
+    Args:
+        folds: The number of outer folds, which measure the accuracy.
+        repeats: How often the outer folds are repeated with another split.
+        inner_folds: The number of folds that give out-of-fold outputs for the meta-classifier and for Platt scaling.
+        search_budget: How many candidates the search tries, for each base model in each training fold.
+        search_folds: The number of folds on which a candidate is scored.
+        verdict_target: The share of each class that the thresholds should spare the wrong verdict.
+        verdict_margin: The least distance between a threshold and a probability of one half.
+        fit_offset: Whether Platt scaling fits an intercept as well as a slope.
+    """
 
     folds: int = Field(default=5, ge=2)
     repeats: int = Field(default=3, ge=1)
     inner_folds: int = Field(default=5, ge=2)
-    search_budget: int = Field(default=12, ge=0)  # candidates for each base model in each training fold
+    search_budget: int = Field(default=12, ge=0)
     search_folds: int = Field(default=3, ge=2)
-    verdict_target: float = Field(default=0.85, gt=0.5, lt=1)  # of each class, the share spared the wrong verdict
-    verdict_margin: float = Field(default=NARROWEST, ge=NARROWEST, lt=0.5)  # no verdict lies nearer to one half
-    fit_offset: bool = True  # in the calibration; else only its slope
+    verdict_target: float = Field(default=0.85, gt=0.5, lt=1)
+    verdict_margin: float = Field(default=NARROWEST, ge=NARROWEST, lt=0.5)
+    fit_offset: bool = True
 
 
 class FamiliarityRecipe(Settings):
-    """Which views the distance reads, and the share of unseen people that its limit should admit."""
+    """A recipe's `[familiarity]` table, which describes the distance from the training cohort.
 
-    views: tuple[str, ...] = ()  # none means all
+    Args:
+        views: The names of the views that the distance reads. If it is empty, all are read.
+        quantile: The share of held-out people that the limit should admit.
+    """
+
+    views: tuple[str, ...] = ()
     quantile: float = Field(default=0.975, gt=0.5, lt=1)
 
 
 class Recipe(Settings):
-    """What every modality's recipes have. Each modality's own tables are in its subclass, under `modalities`."""
+    """The fields that all recipes share. Each modality has a subclass with its own tables, under `modalities`.
 
-    signal_tables: ClassVar[tuple[str, ...]]  # those that the bundle's signal carries
+    Args:
+        format: The version of the recipe format.
+        name: The recipe's name, which the bundle records.
+        modality: The kind of signal.
+        description: A sentence on the method, for the card.
+        min_seconds: The seconds of usable signal that a verdict needs.
+        views: The views, with their base models.
+        meta: The meta-classifier.
+        familiarity: The distance from the training cohort, or False for none.
+        age_groups: Ranges of age that each get a model of their own. They must rise and not overlap.
+        by_sex: Whether each sex gets a model of its own, within each age group if there are any.
+        training: The folds, the search and the thresholds.
+    """
+
+    signal_tables: ClassVar[tuple[str, ...]]  # the recipe's tables that are copied into the bundle's `signal`
 
     format: Literal[1] = 1
     name: Name
@@ -117,19 +185,22 @@ class Recipe(Settings):
     views: tuple[ViewRecipe, ...] = Field(min_length=1)
     meta: MetaRecipe = MetaRecipe()
     familiarity: FamiliarityRecipe | Literal[False] = FamiliarityRecipe()
-    age_groups: tuple[Ages, ...] = ()  # a model for each
-    by_sex: bool = False  # a model for each, within any age groups
+    age_groups: tuple[Ages, ...] = ()
+    by_sex: bool = False
     training: Training = Training()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for view in self.views:
             load_view(view.kind, view.options)
+            # Building the learner with the first and the last value of each searched option validates the search.
+            searched = {
+                option: [values.low, values.high] if isinstance(values, Range) else values
+                for option, values in view.model.search.items()
+                if values
+            }
             for end in (0, -1):
-                ends = {
-                    k: ([v.low, v.high] if isinstance(v, Range) else v)[end] for k, v in view.model.search.items() if v
-                }
-                view.model.build(ends)
+                view.model.build({option: values[end] for option, values in searched.items()})
         if any(a.high > b.low for a, b in pairwise(self.age_groups)) or any(a.low >= a.high for a in self.age_groups):
             raise ValueError("age_groups must rise and not overlap")
         self.meta.build()
@@ -144,26 +215,51 @@ class Recipe(Settings):
         return {spec.name: view.model for view in self.views for spec in view.specs()}
 
     def view_specs(self) -> list[ViewSpec]:
+        """Return every view that is computed, with one for each band of each `[[views]]` table."""
         return [spec for view in self.views for spec in view.specs()]
 
     def signal(self) -> SignalSpec:
+        """Return the processing from a source to the views, as the bundle will store it."""
         tables = {name: getattr(self, name) for name in self.signal_tables}
         return parse(signal_kind(self.modality), tables | {"views": self.view_specs()}, "views")
 
     @abstractmethod
     def completed(self, sources: Sequence[Source]) -> Self:
-        """A copy in which what was left open about the signal is as the cohort's headers have it."""
+        """Return a copy in which the signal's unset settings, such as its channels, are taken from the cohort.
+
+        Args:
+            sources: The sources of the cohort's recordings, as their headers describe them.
+        """
 
     def with_channels(self, labels: Sequence[str], layout: Layout) -> tuple[Self, Layout]:
-        """What `train --channels` means: a label for each column of the files, unless the recipe has channels to choose."""
+        """Apply `train --channels`. By default that labels the files' columns; a recipe with channels chooses them instead.
+
+        Args:
+            labels: The labels that the user gave.
+            layout: The layout in which the files would otherwise be read.
+
+        Returns:
+            The recipe and the layout to use.
+        """
         return self, parse(Layout, dict(layout) | {"channels": labels}, "--channels")
 
     def parts(self, people: Sequence[Person]) -> dict[str, ViewSubset]:
-        """What the base models read that read only a part of a view. `people` are the training people."""
+        """Return the block of a view that each base model reads, by name, for those that do not read a whole view.
+
+        Args:
+            people: The training people, from whom the blocks may be learnt.
+        """
         return {}
 
     def changed(self, changes: dict[str, Any]) -> Self:
-        """A copy with new values at dotted keys, such as `meta.learner` or `views.0.model.learner`."""
+        """Return a validated copy with some values changed.
+
+        Args:
+            changes: The new values, by dotted keys such as `meta.learner` or `views.0.model.learner`.
+
+        Raises:
+            InputError: A key does not exist, or a value is not valid.
+        """
         values = self.model_dump(mode="json")
         for key, value in changes.items():
             *path, last = key.split(".")

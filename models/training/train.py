@@ -37,35 +37,60 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class TrainOptions:
-    """How `train` runs. `eegscreen.train` explains each."""
+    """The options of `train`.
 
-    name: str | None = None  # by default, that of the bundle's folder
+    Args:
+        name: The model's name. By default it is that of the bundle's folder.
+        seed: The seed of the folds and the learners. The same seed gives the same bundle.
+        prevalence: The share of cases that the predictive values assume.
+        permutations: How many cross-validations on shuffled labels to run, as a permutation test.
+        about: Markdown for the card, on whose data this is and what is known of it.
+        cache: The folder in which the recordings' features are cached.
+        workers: Where the extraction and the folds run.
+    """
+
+    name: str | None = None
     seed: int = 0
     prevalence: float = 0.05
     permutations: int = 0
-    about: str = ""  # Markdown for the card: whose data this is, and what is known of it
+    about: str = ""
     cache: Path = field(default_factory=default_cache)
     workers: Workers = field(default_factory=Workers)
 
 
 def train(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: TrainOptions) -> Report:
-    """Write the bundle to `out`, and return its evaluation."""
+    """Evaluate a recipe on a cohort, fit it on everyone, and write the bundle.
+
+    Args:
+        entries: The cohort, with one row for each recording.
+        recipe: The method.
+        out: The bundle's folder. A bundle that is already there is replaced.
+        options: The other options.
+
+    Returns:
+        The evaluation, as it is written to evaluation.json.
+
+    Raises:
+        InputError: The cohort or the recipe cannot be used, or `out` cannot be written.
+    """
     name = bundle_name(options.name, out)
     check_destination(out)
     check_cohort(entries, recipe, options.cache)
     recipe = completed(recipe, entries)
     signal = recipe.signal()
     for view in signal.views:
-        signal.transform(view)
+        signal.transform(view)  # raises before the long work if the view does not suit the signal
     cohort = assemble(entries, recipe, options.cache, options.workers)
 
     exporter = Exporter()
-    report, parts = _stage(recipe, cohort.classes, cohort.groups, options, exporter, prefix="")
+    report, parts = _train_stage(recipe, cohort.classes, cohort.groups, options, exporter, prefix="")
     if cohort.subtypes:
-        second = recipe.changed({"familiarity": False})
-        report["subtype"], subtype = _stage(second, cohort.subtypes, (), options, exporter, prefix="subtype-")
+        subtype_recipe = recipe.changed({"familiarity": False})
+        report["subtype"], subtype = _train_stage(
+            subtype_recipe, cohort.subtypes, (), options, exporter, prefix="subtype-"
+        )
         parts["subtype"] = subtype["stage"]
-    report = {"format": 1, **report, **_context(recipe, cohort, options)}
+    report = {"format": 1, **report, **_cohort_and_method(recipe, cohort, options)}
     report["onnx_largest_difference"] = float(f"{exporter.largest_difference:.2g}")
     report["warnings"] = _warnings(report, cohort)
     for warning in report["warnings"]:
@@ -99,10 +124,11 @@ def train(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: Tr
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function that is part of the task, so that one `Workers.map` can run different functions."""
     return function(*arguments)
 
 
-def _stage(
+def _train_stage(
     recipe: Recipe,
     classes: LabelledPeople,
     split: Sequence[Group],
@@ -110,26 +136,38 @@ def _stage(
     exporter: Exporter,
     prefix: str,
 ) -> tuple[Report, dict[str, Any]]:
-    """Evaluate, fit and export one stage. Gives its part of the report, and its fields of the bundle.
+    """Evaluate, fit and export one stage.
 
-    If it is `split` into groups, `classes` lists the people group by group. Each has its own folds; results are pooled.
+    Args:
+        recipe: The method.
+        classes: The people and their labels. If there are groups, the people are listed group by group.
+        split: The groups that each get a model and folds of their own, and whose results are pooled. May be empty.
+        options: The options of `train`.
+        exporter: Receives the stage's graphs.
+        prefix: The start of those graphs' file names.
+
+    Returns:
+        The stage's part of the evaluation, and its fields of `BundleSpec`.
     """
-    groups, title = [classes.within(group) for group in split] or [classes], prefix.replace("-", " ")
+    groups = [classes.within(group) for group in split] or [classes]
+    title = prefix.replace("-", " ")
     seed, workers = options.seed, options.workers
 
     def validate(labelings: list[list[Bools]], description: str) -> Results:
-        each = [
-            cross_validate(recipe, g.people, ls, seed, workers, description)
-            for g, ls in zip(groups, labelings, strict=True)
+        """Cross-validate each group once for each of its labelings, and join the groups' people in every repeat."""
+        by_group = [
+            cross_validate(recipe, group.people, repeats, seed, workers, description)
+            for group, repeats in zip(groups, labelings, strict=True)
         ]
-        return [list(chain.from_iterable(repeat)) for repeat in zip(*each, strict=True)]
+        return [list(chain.from_iterable(repeat)) for repeat in zip(*by_group, strict=True)]
 
     results = validate([[group.labels] * recipe.training.repeats for group in groups], f"Nested {title}folds")
     tasks = [(function, recipe, g.people, g.labels, seed) for g in groups for function in (fit_model, mixed_windows)]
     done = workers.map(f"Final {title}model", _call, tasks)
     fitted, mixed = done[::2], done[1::2]
 
-    report = summary.describe_stage(results, classes.people, classes.labels, fitted[0][0], options.prevalence)
+    first_ensemble, _ = fitted[0]
+    report = summary.describe_stage(results, classes.people, classes.labels, first_ensemble, options.prevalence)
     report["labels"] = {"positive": classes.names[0], "negative": classes.names[1]}
     report["mixed_windows"] = None
     if all(mixed):
@@ -159,20 +197,20 @@ def _stage(
     parts: list[dict[str, Any]] = []
     ends = np.cumsum([len(members.people) for members in groups])
     for index, (members, (ensemble, familiarity)) in enumerate(zip(groups, fitted, strict=True)):
-        own = f"{prefix}group{index + 1}-" if split else prefix
-        stage = exporter.add_stage(own, ensemble, members.people, classes.names)
-        theirs = [repeat[ends[index] - len(members.people) : ends[index]] for repeat in results]
+        file_prefix = f"{prefix}group{index + 1}-" if split else prefix
+        stage = exporter.add_stage(file_prefix, ensemble, members.people, classes.names)
+        group_results = [repeat[ends[index] - len(members.people) : ends[index]] for repeat in results]
         exporter.maps |= {
-            stage.base[name]: maps for name, maps in summary.mean_maps(theirs, members.labels, ensemble).items()
+            stage.base[name]: maps for name, maps in summary.mean_maps(group_results, members.labels, ensemble).items()
         }
         parts.append({"stage": stage})
         if familiarity:
-            parts[-1]["familiarity"] = exporter.add_familiarity(own, familiarity, members.people)
+            parts[-1]["familiarity"] = exporter.add_familiarity(file_prefix, familiarity, members.people)
     by_group = tuple(GroupModel(group=group, **part) for group, part in zip(split, parts, strict=False))
     return report, parts[0] | {"groups": by_group}
 
 
-def _context(recipe: Recipe, cohort: Cohort, options: TrainOptions) -> Report:
+def _cohort_and_method(recipe: Recipe, cohort: Cohort, options: TrainOptions) -> Report:
     people = cohort.classes.people
     return {
         "cohort": {

@@ -117,7 +117,7 @@ def test_a_flip_is_told_by_the_cohort_s_asymmetry_and_the_card_gives_the_odds(ca
 
 
 def test_a_card_says_when_a_mirror_cannot_be_told(planted):
-    assert "(a mirrored montage) cannot be told" in (planted / "card.md").read_text()
+    assert "(a mirrored montage) cannot be detected" in (planted / "card.md").read_text()
 
 
 def shuffled_person(number, shuffled):

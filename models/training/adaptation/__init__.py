@@ -1,1 +1,1 @@
-"""`adapt`: a trained bundle, recalibrated on a few people of another site."""
+"""`adapt`: adapting a trained bundle to another site, on a few of that site's people."""

@@ -1,4 +1,4 @@
-"""`adapt`: recalibrate a bundle on a site's people, measure that on people left out, and write the site's bundle."""
+"""`adapt`: adapt a bundle to a site's people, evaluate that on people left out, and write the site's bundle."""
 
 import json
 import logging
@@ -28,28 +28,52 @@ from .site_bundle import SiteBundle, fit_to_site, score_of
 
 log = logging.getLogger(__name__)
 
-SPECIFICITY = 0.9
+SPECIFICITY = 0.9  # the default
 
 
 @dataclass(frozen=True)
 class AdaptOptions:
-    """How `adapt` runs. `eegscreen.adapt` explains each."""
+    """The options of `adapt`.
 
-    name: str | None = None  # by default, that of the bundle's folder
-    specificity: float | None = None  # by default 90%, or the most that the controls allow
+    Args:
+        name: The adapted model's name. By default it is that of the bundle's folder.
+        specificity: The specificity to guarantee, from 0.5 to under 1. By default 0.9, or the most that the controls
+            allow.
+        prevalence: The share of cases that the predictive values assume.
+        cache: The folder in which the recordings' features are cached.
+        workers: Where the extraction and the folds run.
+    """
+
+    name: str | None = None
+    specificity: float | None = None
     prevalence: float = 0.05
     cache: Path = field(default_factory=default_cache)
     workers: Workers = field(default_factory=Workers)
 
 
 def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: AdaptOptions) -> Report:
-    """Write the adapted bundle to `out`, and return its evaluation. That has what to tell the user under `findings`."""
+    """Adapt a bundle to a site, and write the new bundle.
+
+    Args:
+        entries: The site's recordings. Controls alone are enough.
+        bundle: The trained model, which must not have been adapted before.
+        out: The new bundle's folder.
+        options: The other options.
+
+    Returns:
+        The evaluation, as it is written to evaluation.json. Its `findings` are paragraphs to show to the user.
+
+    Raises:
+        InputError: There are too few usable controls, the site's signal cannot be adapted to, or `out` cannot be
+            written.
+    """
     name = bundle_name(options.name, out)
     specificity = SPECIFICITY if options.specificity is None else options.specificity
     _check(bundle, out, specificity)
     site = assemble_site(entries, bundle, options.cache, options.workers)
     controls = [person for person in site.people if not person.positive]
-    fewest = min(filter(None, (len(members(group, controls)) for group in groups_of(bundle))))
+    controls_by_group = [len(members(group, controls)) for group in groups_of(bundle)]
+    fewest = min(count for count in controls_by_group if count)
     if options.specificity and (needed := conformal.controls_for(specificity)) > fewest:
         raise InputError(
             f"A specificity of {100 * specificity:g}% takes {needed} controls, and there are {fewest}. "
@@ -65,7 +89,7 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
         **evaluate_site(bundle, site.people, scores, specificity, options.prevalence, options.workers),
     }
     simulated = any(person.longest.simulated for person in site.people)
-    spec = _named(fitted.bundle.spec, name, report, exporter, simulated)
+    spec = _with_identity_and_accuracy(fitted.bundle.spec, name, report, exporter, simulated)
     assert spec.adaptation
     report["verdicts"] |= spec.stage.verdicts.model_dump(include={"negative_below", "positive_above"})
     report["adaptation"] = spec.adaptation.model_dump() | {
@@ -83,7 +107,7 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
         EVALUATION_FILE: json.dumps(report, indent=1, allow_nan=False).encode() + b"\n",
         CARD_FILE: card(spec, report, norms, read_card(bundle.folder / CARD_FILE, bundle.version)).encode(),
     }
-    if recipe := _text_of(bundle, RECIPE_FILE):
+    if recipe := _optional_text(bundle, RECIPE_FILE):
         documents[RECIPE_FILE] = recipe.encode()
     exporter.write(out, spec, documents)
     return report
@@ -102,7 +126,7 @@ def _check(bundle: Bundle, out: Path, specificity: float) -> None:
 
 
 def _exporter(original: Bundle, fitted: SiteBundle) -> Exporter:
-    """With the original's graphs, less those that are no longer used."""
+    """Return an exporter that holds the graphs which the adapted bundle uses: the refitted ones, and else the original's."""
     exporter, probes = Exporter(), json.loads((original.folder / PROBE_FILE).read_bytes())
     for file in graph_files(fitted.bundle.spec):
         graph = fitted.graphs.get(file) or (original.folder / file).read_bytes()
@@ -112,8 +136,10 @@ def _exporter(original: Bundle, fitted: SiteBundle) -> Exporter:
     return exporter
 
 
-def _named(spec: BundleSpec, name: str, report: Report, exporter: Exporter, simulated: bool) -> BundleSpec:
-    """With its own name and version, and with the site's accuracy if that was measured."""
+def _with_identity_and_accuracy(
+    spec: BundleSpec, name: str, report: Report, exporter: Exporter, simulated: bool
+) -> BundleSpec:
+    """Give an adapted spec its own name and version, and the site's accuracy if that was measured."""
     content = spec.model_dump_json(exclude={"name", "version", "checksums"}).encode()
     version = checksum(b"".join([content, *exporter.files.values()]))[:12]
     spec = spec.model_copy(update={"name": name, "version": version, "simulated": spec.simulated or simulated})
@@ -125,12 +151,12 @@ def _named(spec: BundleSpec, name: str, report: Report, exporter: Exporter, simu
 
 
 def _warnings(original: Bundle, spec: BundleSpec, site: Site, report: Report) -> list[str]:
-    """The original's stay, since the model is the same."""
+    """Return the site's warnings. The original's are kept, because the base models and the meta-classifier are the same."""
     warnings = [text.replace(": ", ": in the original cohort, ", 1) for text in original.measured.warnings]
     warnings += [text.replace(": ", ": at this site, ", 1) for text in warnings_from(report["confounds"])]
-    label, theirs = original.spec.stage.positive, positive_label([person.entry for person in site.people])
-    if theirs not in (None, label):
-        warnings.append(f"Limit: the model screens for {label}, and the cases at this site are labelled {theirs}.")
+    label, site_label = original.spec.stage.positive, positive_label([person.entry for person in site.people])
+    if site_label not in (None, label):
+        warnings.append(f"Limit: the model screens for {label}, and the cases at this site are labelled {site_label}.")
     if not all(stage.verdicts.negative_below for stage in (spec.stage, *(group.stage for group in spec.groups))):
         warnings.append(
             "Limit: controls at this site score at the end of the model's range, where it cannot tell cases from them. "
@@ -141,14 +167,14 @@ def _warnings(original: Bundle, spec: BundleSpec, site: Site, report: Report) ->
             "The model was trained on this set-up. If it was trained on any of these people, the guarantee is void."
         )
     if original.spec.subtype:
-        warnings.append("The subtype stage is left out, since nothing here can calibrate it.")
+        warnings.append("The subtype stage is left out, since adapting cannot fit its thresholds.")
     if report["cohort"]["simulated"]:
         warnings.append("The site's recordings are simulated, so these figures say nothing about real people.")
     return warnings + site.warnings
 
 
-def _text_of(bundle: Bundle, file: str) -> str:
-    """Of a file that a bundle may do without."""
+def _optional_text(bundle: Bundle, file: str) -> str:
+    """Return the text of a file that a bundle need not have, or an empty string."""
     with suppress(OSError):
         return (bundle.folder / file).read_bytes().decode("utf-8-sig", "replace")
     return ""

@@ -1,4 +1,4 @@
-"""What `adapt` says of its bundle: on the terminal, and in card.md."""
+"""The description of an adapted bundle, for the terminal and for card.md."""
 
 from ...bundle.accuracy import Rates, claim, prose_of
 from ...bundle.norms import Norms
@@ -10,20 +10,23 @@ from ..export import card as trained
 
 
 def findings(spec: BundleSpec, report: Report) -> list[str]:
-    """A paragraph for each."""
+    """Return paragraphs on the guarantee, on the accuracy at the site, and on the share of people who were withheld."""
     verdicts = report["verdicts"]
-    said = [report["adaptation"]["guarantee"]]
+    paragraphs = [report["adaptation"]["guarantee"]]
     if verdicts["cases"]:
-        said += [claim(spec, Rates.model_validate(verdicts), "adapted").text, _afresh(report["afresh"])]
+        paragraphs += [
+            claim(spec, Rates.model_validate(verdicts), "adapted").text,
+            _advice_on_training_afresh(report["afresh"]),
+        ]
     else:
-        said.append(
+        paragraphs.append(
             f"Sensitivity here is unknown, so a negative rules nothing out. Measuring it takes at least {FEWEST} cases in "
             "the manifest, and dozens for a useful figure."
         )
-    return [*said, f"Left out in turn, {verdicts['withheld_unfamiliar']:.0%} of these people were withheld."]
+    return [*paragraphs, f"Left out in turn, {verdicts['withheld_unfamiliar']:.0%} of these people were withheld."]
 
 
-def _afresh(afresh: Report) -> str:
+def _advice_on_training_afresh(afresh: Report) -> str:
     if unknown := afresh.get("why_unknown"):
         return f"Whether training afresh does better is unknown. {unknown}"
     low, high = afresh["auc_gain_ci"]
@@ -39,7 +42,14 @@ def _afresh(afresh: Report) -> str:
 
 
 def card(spec: BundleSpec, report: Report, norms: Norms | None, original: str) -> str:
-    """`original` is the card of the bundle that was adapted. Its words stay, and its accuracy does not."""
+    """Return the Markdown of an adapted bundle's card.
+
+    Args:
+        spec: The adapted bundle's bundle.json.
+        report: Its evaluation.
+        norms: The site's norms, if there are any.
+        original: The original bundle's card. Its prose is kept, and its generated sections are not.
+    """
     site, verdicts = spec.adaptation, spec.stage.verdicts
     assert site
     method = (

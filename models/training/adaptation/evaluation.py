@@ -36,8 +36,19 @@ def evaluate_site(
     prevalence: float,
     workers: Workers,
 ) -> Report:
-    """Accuracy takes `FEWEST` cases. With fewer, its figures are null."""
-    labels, folds = np.array([person.positive for person in people]), np.empty(len(people), int)
+    """Evaluate the adaptation in up to 20 folds. With fewer than `FEWEST` cases, the accuracy figures are None.
+
+    Args:
+        bundle: The original model.
+        people: The site's usable people.
+        scores: Each control's pooled log-odds before Platt scaling, by subject.
+        specificity: The specificity to guarantee, from 0.5 to under 1.
+        prevalence: The share of cases that the predictive values assume.
+        workers: Where the comparison with training afresh runs.
+    """
+    labels = np.array([person.positive for person in people])
+    # Dealing people out in the order of their group and class gives every fold a like mix.
+    folds = np.empty(len(people), int)
     order = [
         people.index(p) for group in groups_of(bundle) for p in sorted(members(group, people), key=lambda p: p.positive)
     ]
@@ -64,12 +75,14 @@ def evaluate_site(
     return report | {
         "subject_wise": summarise(probabilities, labels, prevalence),
         "confounds": audit(people, labels, probabilities[0]),
-        "afresh": _afresh(bundle, people, labels, probabilities, workers),
+        "afresh": _compare_with_training_afresh(bundle, people, labels, probabilities, workers),
     }
 
 
-def _afresh(bundle: Bundle, people: Sequence[Person], labels: Bools, adapted: Floats, workers: Workers) -> Report:
-    """The bundle's own recipe, trained on these people in one round of folds, against the adapted model on the same."""
+def _compare_with_training_afresh(
+    bundle: Bundle, people: Sequence[Person], labels: Bools, adapted: Floats, workers: Workers
+) -> Report:
+    """Cross-validate the bundle's recipe once on these people, and compare its AUC with that of the `adapted` probabilities."""
     try:
         recipe = _recipe_of(bundle).changed({"familiarity": False})
         fresh = probabilities_of(cross_validate(recipe, people, [labels], 0, workers, "Training afresh"))

@@ -1,1 +1,1 @@
-"""From a manifest's rows to people with features."""
+"""Turning a manifest's rows into people with features."""

@@ -1,4 +1,4 @@
-"""Catching one recording that stands under two subjects, which would put a person on both sides of a fold."""
+"""Finding a recording that is listed under two subjects, which would put one person in both training and test."""
 
 from collections.abc import Sequence
 
@@ -10,12 +10,18 @@ from ....dsp.base.arrays import Floats32
 from .feature_cache import Extracted
 from .people import ManifestRow, Skipped, skip
 
-_CANDIDATES = 8
-_SHORTEST_OVERLAP = 320  # signs
+_NEIGHBOURS_COMPARED = 8
+_SHORTEST_OVERLAP = 320  # samples of a trace
 
 
 def same_waveform(a: Floats32, b: Floats32, agreement: float) -> bool:
-    """Whether two traces of signs agree so well, at any lag, over a long enough stretch."""
+    """Return whether two traces agree at some lag, over a long enough stretch.
+
+    Args:
+        a: The signs of one recording's waveform, of shape (samples,).
+        b: Those of the other recording, whose length may differ.
+        agreement: The absolute mean product of the signs, from 0 to 1, above which they are the same waveform.
+    """
     if min(len(a), len(b)) < _SHORTEST_OVERLAP:
         return False
     overlap = fftconvolve(np.ones(len(a)), np.ones(len(b)))
@@ -26,16 +32,25 @@ def same_waveform(a: Floats32, b: Floats32, agreement: float) -> bool:
 def drop_duplicates(
     recordings: Sequence[tuple[ManifestRow, Extracted]], view: str, agreement: float
 ) -> tuple[list[tuple[ManifestRow, Extracted]], list[Skipped]]:
-    """Keep the first of two copies, or neither if their labels differ.
+    """Keep the first of two copies of a recording, or neither if their labels differ.
 
-    Each recording is compared with those nearest to it in `view`, so the cost grows with the cohort, not its square.
+    Each recording is compared only with its nearest neighbours, so the number of comparisons is linear in the cohort's
+    size.
+
+    Args:
+        recordings: Each recording's manifest row and features.
+        view: The name of the view in which neighbours are found.
+        agreement: The threshold for `same_waveform`.
+
+    Returns:
+        The recordings that are kept, and those that are skipped, with the reason.
     """
     usable = [i for i, (_, extracted) in enumerate(recordings) if extracted.has(view).any()]
     if len(usable) < 2:
         return list(recordings), []
     means = np.array([np.median(recordings[i][1].view(view), axis=0).ravel() for i in usable], dtype=float)
     means /= means.std(axis=0) + 1e-6 * np.abs(means).mean()
-    _, nearest = NearestNeighbors(n_neighbors=min(_CANDIDATES + 1, len(usable))).fit(means).kneighbors(means)
+    _, nearest = NearestNeighbors(n_neighbors=min(_NEIGHBOURS_COMPARED + 1, len(usable))).fit(means).kneighbors(means)
     pairs = sorted({(usable[min(a, b)], usable[max(a, b)]) for a, row in enumerate(nearest) for b in row if a != b})
     dropped: dict[int, str] = {}
     for i, j in pairs:

@@ -1,4 +1,4 @@
-"""Trying a few people before the whole cohort, so that a cause which holds for all is said once, and soon."""
+"""Trying a few people before the whole cohort, so that an error which affects everyone is reported early and once."""
 
 import random
 import re
@@ -15,12 +15,12 @@ from .people import ManifestRow
 T = TypeVar("T")
 R = TypeVar("R")
 
-_FEWEST = 5  # people who have to fail alike
-_SECONDS = 2.0  # for which more are tried
+_FAILURES_TO_STOP = 5  # how many people must fail for the same cause
+_SECONDS_TO_KEEP_TRYING = 2.0  # more people are tried for this long, even after so many failures
 
 
 def those_that_work(items: Iterable[T], work: Callable[[T], R]) -> list[R]:
-    """The results for those that raise no InputError. If all do, the first is raised."""
+    """Apply `work` to each item, and leave out those that raise an InputError. If all do, raise the first error."""
     results, errors = [], []
     for item in items:
         try:
@@ -33,15 +33,20 @@ def those_that_work(items: Iterable[T], work: Callable[[T], R]) -> list[R]:
 
 
 def try_some(entries: Sequence[ManifestRow], attempt: Callable[[Sequence[ManifestRow]], object]) -> None:
-    """Give `attempt` one person's rows at a time, from all over the cohort, until it raises no InputError.
+    """Check that at least one person of a cohort can be used. People are tried in a fixed pseudo-random order.
 
-    If it always does, raise the commonest.
+    Args:
+        entries: The cohort, with one row for each recording.
+        attempt: Takes one person's rows, and raises an InputError if they cannot be used.
+
+    Raises:
+        InputError: Everyone who was tried failed. The message gives the commonest cause.
     """
     rows = defaultdict(list)
     for entry in entries:
         rows[entry.subject].append(entry)
-    reasons: dict[str, list[str]] = defaultdict(list)  # by their words, without names and figures
-    end = time.monotonic() + _SECONDS
+    reasons: dict[str, list[str]] = defaultdict(list)  # the messages, grouped by their text without paths and numbers
+    end = time.monotonic() + _SECONDS_TO_KEEP_TRYING
     with threadpool_limits(1):  # as in the workers, whose cache this shares
         for subject in random.Random(0).sample(sorted(rows), len(rows)):
             try:
@@ -49,7 +54,7 @@ def try_some(entries: Sequence[ManifestRow], attempt: Callable[[Sequence[Manifes
                 return
             except InputError as error:
                 reasons[re.sub(r"\S*[\d./]\S*\s*", "", str(error))].append(str(error))
-            if max(map(len, reasons.values())) >= _FEWEST and time.monotonic() > end:
+            if max(map(len, reasons.values())) >= _FAILURES_TO_STOP and time.monotonic() > end:
                 break
     if tried := sum(map(len, reasons.values())):
         who = "the manifest's recordings" if tried == len(rows) else f"the {tried} people tried, of {len(rows)},"

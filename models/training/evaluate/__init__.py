@@ -1,1 +1,1 @@
-"""All that sees test people."""
+"""Measuring a model on people that it was not fitted on. Only this folder sees the test people."""

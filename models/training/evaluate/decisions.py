@@ -1,4 +1,4 @@
-"""What the rule gave unseen people: the share of each decision, and how often a rolling one did not last."""
+"""The decisions that held-out people got: the share of each, and how often a rolling decision changed."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,19 +9,30 @@ from ....dsp.base.arrays import Bools
 from ...scoring.evidence import Decision
 from ..metrics import number, share_interval
 
-_KINDS = ("positive", "negative", "inconclusive", "withheld")
-_DECIDED = frozenset(_KINDS[:2])
+_FINAL_DECISIONS = ("positive", "negative", "inconclusive", "withheld")
+_DECIDED = frozenset(_FINAL_DECISIONS[:2])
 
 
 class Course(NamedTuple):
-    """Of one sitting's rolling decision."""
+    """A summary of how the rolling decision went during one sitting. "pending" is left out.
+
+    Args:
+        last: The decision at the end.
+        first: The first decision, made once there was enough signal.
+        shown: Every decision that was shown at some time.
+    """
 
     last: Decision
-    first: Decision  # once there was enough signal
+    first: Decision
     shown: frozenset[Decision]
 
     @classmethod
     def of(cls, decisions: Sequence[Decision]) -> "Course":
+        """Summarise a sitting.
+
+        Args:
+            decisions: Its rolling decisions in order, of which at least one is not "pending".
+        """
         shown = [decision for decision in decisions if decision != "pending"]
         return cls(shown[-1], shown[0], frozenset(shown))
 
@@ -30,24 +41,37 @@ Courses = Sequence[Sequence[Course]]  # [repeat][person]
 
 
 def decision_rates(courses: Courses, labels: Bools) -> dict[str, Any]:
-    """A class with nobody in it has null."""
+    """Return the share of cases and of controls who ended with each decision. An empty class has None.
+
+    Args:
+        courses: Each person's sitting in each repeat, as [repeat][person].
+        labels: Whether each person is a case, of shape (people,).
+    """
     decisions = np.array([[course.last for course in repeat] for repeat in courses])
-    decided, right = np.isin(decisions, _KINDS[:2]), decisions == np.where(labels, "positive", "negative")
+    decided = np.isin(decisions, _FINAL_DECISIONS[:2])
+    correct = decisions == np.where(labels, "positive", "negative")
     report: dict[str, Any] = {
         "coverage": number(decided.mean()),
-        "accuracy_when_decided": number(right.sum() / decided.sum()) if decided.any() else None,
+        "accuracy_when_decided": number(correct.sum() / decided.sum()) if decided.any() else None,
         "withheld_unfamiliar": number((decisions == "withheld").mean()),
     }
     for who, members in (("cases", labels), ("controls", ~labels)):
         report[who] = report[f"{who}_positive_ci"] = None
         if members.any():
-            report[who] = {kind: number((decisions[:, members] == kind).mean()) for kind in _KINDS}
+            report[who] = {kind: number((decisions[:, members] == kind).mean()) for kind in _FINAL_DECISIONS}
             report[f"{who}_positive_ci"] = share_interval(report[who]["positive"], int(members.sum()))
     return report
 
 
 def decision_changes(courses: Courses, labels: Bools) -> dict[str, float | None]:
-    """Operators watch the rolling decision, and stop when they see one. Every rate is that of whole sittings."""
+    """Return the shares of sittings in which the rolling decision changed.
+
+    The other rates are those at the end of a sitting, but an operator may stop as soon as a verdict is shown.
+
+    Args:
+        courses: Each person's sitting in each repeat, as [repeat][person].
+        labels: Whether each person is a case, of shape (people,).
+    """
     everyone = [course for repeat in courses for course in repeat]
     controls = [course for repeat in courses for course, case in zip(repeat, labels, strict=True) if not case]
 
@@ -56,14 +80,14 @@ def decision_changes(courses: Courses, labels: Bools) -> dict[str, float | None]
 
     return {
         "first_changed": share([course.first != course.last for course in everyone]),
-        "verdict_changed": share([bool(course.shown & _DECIDED - {course.last}) for course in everyone]),
+        "verdict_changed": share([bool(course.shown & (_DECIDED - {course.last})) for course in everyone]),
         "verdict_reversed": share([course.shown >= _DECIDED for course in everyone]),
         "controls_ever_positive": share(["positive" in course.shown for course in controls]),
     }
 
 
 def changes_in_words(changes: dict[str, float | None]) -> str:
-    """`decision_changes` as sentences."""
+    """Return the result of `decision_changes` as sentences."""
     text = (
         f"The first rolling decision changed later in {changes['first_changed']:.0%} of sittings. In "
         f"{changes['verdict_changed']:.0%} a positive or negative was shown that did not last, and in "

@@ -18,19 +18,27 @@ from .decisions import decision_changes, decision_rates
 Report = dict[str, Any]
 Results = Sequence[Sequence[HeldOut]]  # [repeat][person]
 
-_AGE_GROUPS = 2, 6, 10, 13, 18, 40, 65  # where each begins
+_AGE_GROUP_STARTS = 2, 6, 10, 13, 18, 40, 65  # years
 _RELIABILITY_BINS = 5
 
 
 def probabilities_of(results: Results) -> Floats:
-    """(repeats, people) held-out probabilities."""
+    """Return the held-out probabilities, of shape (repeats, people)."""
     return np.array([[held.probability for held in repeat] for repeat in results])
 
 
 def describe_stage(
     results: Results, people: Sequence[Person], labels: Bools, ensemble: Ensemble, prevalence: float
 ) -> Report:
-    """One stage's part of evaluation.json."""
+    """Return one stage's part of evaluation.json.
+
+    Args:
+        results: Each person's held-out result in each repeat, as [repeat][person].
+        people: The cohort, in the same order.
+        labels: Whether each person is of the positive class, of shape (people,).
+        ensemble: The final model, whose thresholds and weights are reported.
+        prevalence: The share of cases that the predictive values assume.
+    """
     probabilities = probabilities_of(results)
     accuracy = np.array([[held.window_accuracy for held in repeat] for repeat in results])
     courses = [[held.course for held in repeat] for repeat in results]
@@ -63,7 +71,15 @@ def permutation_test(observed: float, shuffled: Results, labelings: Sequence[Boo
 
 
 def describe_sites(sites: Mapping[str, Sequence[tuple[HeldOut, bool]]], prevalence: float) -> Report:
-    """Of each site held out. `verdicts` are those of the thresholds alone, and `withheld` is what the guards would take."""
+    """Return the figures of each site under a model of the other sites.
+
+    A site's `verdicts` are those of the thresholds alone, and `withheld` is the share of people that the guards would
+    withhold.
+
+    Args:
+        sites: For each site, its people's held-out results with their labels.
+        prevalence: The share of cases that the predictive values assume.
+    """
     report = {}
     for site, people in sites.items():
         labels = np.array([label for _, label in people])
@@ -75,7 +91,10 @@ def describe_sites(sites: Mapping[str, Sequence[tuple[HeldOut, bool]]], prevalen
 
 
 def _by_seconds(results: Results, people: Sequence[Person], labels: Bools) -> list[Report]:
-    """Everyone counts at every point, with all they have if that is less, so the points compare."""
+    """Return the accuracy after each amount of usable signal.
+
+    A person who has less signal counts with all that they have, so every point is measured on the same people.
+    """
     curve = np.array([[held.by_seconds for held in repeat] for repeat in results])
     lengths = np.array([person.usable_seconds for person in people])
     shortest = min(float(np.diff(person.spans()[0])[0]) for person in people)
@@ -91,8 +110,8 @@ def _by_seconds(results: Results, people: Sequence[Person], labels: Bools) -> li
 
 
 def _age_group(age: float | None) -> str | None:
-    names = "under 2", *(f"{low} to {high - 1}" for low, high in pairwise(_AGE_GROUPS)), "65 and over"
-    return None if age is None else names[bisect_right(_AGE_GROUPS, age)]
+    names = "under 2", *(f"{low} to {high - 1}" for low, high in pairwise(_AGE_GROUP_STARTS)), "65 and over"
+    return None if age is None else names[bisect_right(_AGE_GROUP_STARTS, age)]
 
 
 def _subgroups(probabilities: Floats, people: Sequence[Person], labels: Bools, prevalence: float) -> Report:
@@ -110,7 +129,8 @@ def _subgroups(probabilities: Floats, people: Sequence[Person], labels: Bools, p
 
 
 def _ranking(results: Results, labels: Bools, ensemble: Ensemble) -> list[Report]:
-    scores = np.array([[_aligned(held, ensemble) for held in repeat] for repeat in results])
+    """Return the base models by their weight in the meta-classifier, each with its own held-out AUC."""
+    scores = np.array([[_aligned_base_scores(held, ensemble) for held in repeat] for repeat in results])
     weights, parts = ensemble.meta.importances(), ensemble.inputs.parts
     shares = (
         weights / weights.sum() if weights is not None and weights.sum() > 0 else np.full(len(ensemble.base), np.nan)
@@ -128,18 +148,22 @@ def _ranking(results: Results, labels: Bools, ensemble: Ensemble) -> list[Report
     return [rows[i] for i in np.argsort(-shares, kind="stable")]
 
 
-def _aligned(held: HeldOut, ensemble: Ensemble) -> Floats:
-    """A fold's base scores, in the order of the final model's parts that they overlap most: each fold finds its own."""
-    ours, theirs = (
+def _aligned_base_scores(held: HeldOut, ensemble: Ensemble) -> Floats:
+    """Return a fold's base scores in the order of the final model.
+
+    Each fold may cluster a view into blocks of its own, so those are matched to the final ones by their overlap.
+    """
+    of_final, of_fold = (
         [set(parts[name].indices) if name in parts else {name} for name in ensemble.base]
         for parts in (ensemble.inputs.parts, held.parts)
     )
-    _, order = linear_sum_assignment([[len(a & b) / len(a | b) for b in theirs] for a in ours], maximize=True)
+    overlaps = [[len(a & b) / len(a | b) for b in of_fold] for a in of_final]
+    _, order = linear_sum_assignment(overlaps, maximize=True)
     return np.array([held.base_scores[column] for column in order])
 
 
 def mean_maps(results: Results, labels: Bools, ensemble: Ensemble) -> dict[str, Report]:
-    """For each base model with occlusion maps: its stand-in image, and the mean maps of unseen cases and controls."""
+    """Return, for each base model with occlusion maps, its reference image and the mean maps of cases and of controls."""
     report = {}
     for name in results[0][0].maps:
         maps = np.array([[held.maps[name] for held in repeat] for repeat in results]).mean(axis=0)
@@ -159,7 +183,7 @@ def _roc(probabilities: Floats, labels: Bools) -> Report:
 
 
 def _reliability(probabilities: Floats, labels: Bools) -> list[Report]:
-    """With both classes weighing the same, as the probabilities assume."""
+    """Return the points of the probability calibration curve. Both classes weigh the same, as the probabilities assume."""
     truth = np.broadcast_to(labels, probabilities.shape).ravel()
     weights, flat = np.where(truth, 1 / labels.sum(), 1 / (~labels).sum()), probabilities.ravel()
     return [

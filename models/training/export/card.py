@@ -14,16 +14,23 @@ from .card_plots import FILE
 
 
 def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = None) -> str:
-    """The Markdown of a trained bundle's card."""
+    """Return the Markdown of a trained bundle's card.
+
+    Args:
+        spec: The bundle's bundle.json.
+        report: Its evaluation.
+        about: The user's Markdown about the cohort, which follows the warnings.
+        norms: The bundle's norms, if it has any.
+    """
     sections = [
         *heading(spec, report),
         about.strip(),
         _accuracy(report),
-        f"![ROC, calibration, accuracy against the amount of signal, and the views' weights]({FILE})",
+        f"![ROC, probability calibration, accuracy against the amount of signal, and the views' weights]({FILE})",
         _verdicts(spec, report),
         validity(spec, norms),
         faults(spec),
-        _leaky(report),
+        _mixed_windows(report),
         confounds(report),
         _subgroups(report),
         _sites(report),
@@ -35,24 +42,29 @@ def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = Non
 
 
 def heading(spec: BundleSpec, report: Report) -> list[str]:
-    """The title, the notice and the warnings."""
+    """Return the card's opening paragraphs: the title, the notice, the description and the warnings.
+
+    `bundle.accuracy.read_card` reads the version from the description, to recognise another model's card.
+    """
     return [
         f"# {spec.name}",
         "**For research use only. This is not a diagnosis.**",
-        f"Tells {_text(spec.stage.positive)} from {spec.stage.negative}. Recipe `{spec.recipe}`, version `{spec.version}`. "
+        f"Tells {_escaped(spec.stage.positive)} from {spec.stage.negative}. Recipe `{spec.recipe}`, version `{spec.version}`. "
         + spec.description,
-        _bullets("## Warnings", list(map(_text, report["warnings"]))),
+        _bullets("## Warnings", list(map(_escaped, report["warnings"]))),
     ]
 
 
 def ending(spec: BundleSpec, report: Report) -> list[str]:
-    """What the model reads, and the recordings left out."""
-    skipped = [_text(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]]
+    """Return the card's last sections: what the model reads, and the recordings that were left out."""
+    skipped = [
+        _escaped(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]
+    ]
     return [_input(spec), _bullets("## Recordings left out", skipped)]
 
 
-def _text(value: str) -> str:
-    """Users' text, kept from being read as Markdown or HTML."""
+def _escaped(value: str) -> str:
+    """Escape a user's text, so that it is not read as Markdown or HTML."""
     return re.sub(r"([\\`*_\[\]<>|&!#])", r"\\\1", " ".join(value.split()))
 
 
@@ -64,7 +76,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
 
 
-def _figure(value: float | None, absent: str = "–") -> str:
+def _two_decimals(value: float | None, absent: str = "–") -> str:
     return absent if value is None else f"{value:.2f}"
 
 
@@ -73,7 +85,7 @@ def _with_interval(figures: Report, key: str) -> str:
         return "–"
     low, high = figures[f"{key}_ci"]
     absent = "∞" if key.startswith("lr_") else "–"
-    return f"{_figure(figures[key], absent)} ({_figure(low, absent)} to {_figure(high, absent)})"
+    return f"{_two_decimals(figures[key], absent)} ({_two_decimals(low, absent)} to {_two_decimals(high, absent)})"
 
 
 def metrics(figures: Report) -> str:
@@ -121,7 +133,7 @@ def _verdicts(spec: BundleSpec, report: Report) -> str:
     )
     if spec.groups:
         table += (
-            f"\n\nThere is a model for each group: {_text('; '.join(str(model.group) for model in spec.groups))}. "
+            f"\n\nThere is a model for each group: {_escaped('; '.join(str(model.group) for model in spec.groups))}. "
             "The figures pool them; the thresholds above and the weights below are the first one's."
         )
     return (
@@ -136,46 +148,52 @@ def validity(spec: BundleSpec, norms: Norms | None) -> str:
     """The section on the set-ups that the model holds on."""
     if not spec.setups:
         return ""
-    items = [_text(f"{setup} ({setup.recordings} recordings): {', '.join(setup.electrodes)}.") for setup in spec.setups]
+    items = [
+        _escaped(f"{setup} ({setup.recordings} recordings): {', '.join(setup.electrodes)}.") for setup in spec.setups
+    ]
     text = "On any other set-up the verdict is withheld, until `eegscreen adapt` has fitted the model to it."
     if norms:
-        text += f" The markers' z-scores are against {norms.controls} controls{', by age' * bool(norms.by_age)}."
+        by_age = ", by age" if norms.by_age else ""
+        text += f" The z-scores of the spectral measures are against {norms.controls} controls{by_age}."
     return f"{_bullets('## Set-ups', items)}\n\n{text}"
 
 
 def faults(spec: BundleSpec) -> str:
-    """The section on faults that this model cannot tell."""
+    """Return the section on the faults that this model may not detect."""
     if not (cohort := spec.cohort_signal):
         return ""
-    count, found = len(spec.signal.channels), cohort.layouts.found if cohort.layouts else {}
+    count = len(spec.signal.channels)
+    found = cohort.layouts.found if cohort.layouts else {}
     flips: dict[Flip, str] = {
         "mirrored": "Left and right swapped (a mirrored montage)",
         "backwards": "The cap on backwards",
     }
     items = [
-        f"{words} is found in about {found[flip]:.0%} of recordings like the cohort's, by the cohort's own asymmetry. "
-        "In the rest, and at other sites, it cannot be told."
+        f"{words} is detected in about {found[flip]:.0%} of recordings like the cohort's, by the cohort's own asymmetry. "
+        "In the rest, and at other sites, it cannot be detected."
         if flip in found
-        else f"{words} cannot be told."
+        else f"{words} cannot be detected."
         for flip, words in flips.items()
     ]
     if count < FEWEST:
         items.append(
-            f"On a headset of under {FEWEST} electrodes, a wrong order cannot be told, nor one electrode that has no "
-            "contact from the start." + " One electrode cannot be told from noise at all." * (count == 1)
+            f"On a headset of under {FEWEST} electrodes, a wrong order cannot be detected, nor one electrode that has no "
+            "contact from the start."
+            + (" A single electrode cannot be distinguished from noise." if count == 1 else "")
         )
     return _bullets("## Faults that can give a wrong verdict", items)
 
 
-def _leaky(report: Report) -> str:
+def _mixed_windows(report: Report) -> str:
+    """Return the section that compares the test on held-out people with the leaky one on mixed windows."""
     mixed, honest = report["mixed_windows"], report["subject_wise"]
     if not mixed:
         return ""
-    unseen = "Unseen people", _figure(honest["window_accuracy"]), _figure(honest["auc"])
+    unseen = "Unseen people", _two_decimals(honest["window_accuracy"]), _two_decimals(honest["auc"])
     leaky = (
         "Mixed windows (leaky; do not quote)",
-        _figure(mixed["balanced_accuracy"]),
-        _figure(mixed["auc_per_subject"]),
+        _two_decimals(mixed["balanced_accuracy"]),
+        _two_decimals(mixed["auc_per_subject"]),
     )
     table = _table(["Test", "Balanced accuracy per window", "AUC per person"], [unseen, leaky])
     return (
@@ -190,7 +208,7 @@ def confounds(report: Report) -> str:
         (
             TITLES[name],
             _with_interval(found, "auc"),
-            _figure(found["model_correlation"]),
+            _two_decimals(found["model_correlation"]),
             "**yes**" if found["warning"] else "no",
         )
         for name, found in report["confounds"].items()
@@ -206,14 +224,14 @@ def _subgroups(report: Report) -> str:
     rows = [
         (
             column,
-            _text(value),
-            f["n_subjects"],
-            f["n_positive"],
-            _with_interval(f, "auc"),
-            _with_interval(f, "balanced_accuracy"),
+            _escaped(value),
+            figures["n_subjects"],
+            figures["n_positive"],
+            _with_interval(figures, "auc"),
+            _with_interval(figures, "balanced_accuracy"),
         )
         for column, groups in report["subgroups"].items()
-        for value, f in groups.items()
+        for value, figures in groups.items()
     ]
     return (
         "## Subgroups\n\n" + _table(["By", "Group", "People", "Cases", "AUC", "Balanced accuracy"], rows)
@@ -225,14 +243,17 @@ def _subgroups(report: Report) -> str:
 def _sites(report: Report) -> str:
     rows = [
         (
-            _text(site),
-            f["n_subjects"],
-            _with_interval(f, "auc"),
-            _with_interval(f, "balanced_accuracy"),
-            *(f"{shares['positive']:.0%}" if (shares := f["verdicts"][who]) else "–" for who in ("cases", "controls")),
-            f"{f['withheld']:.0%}",
+            _escaped(site),
+            figures["n_subjects"],
+            _with_interval(figures, "auc"),
+            _with_interval(figures, "balanced_accuracy"),
+            *(
+                f"{shares['positive']:.0%}" if (shares := figures["verdicts"][who]) else "–"
+                for who in ("cases", "controls")
+            ),
+            f"{figures['withheld']:.0%}",
         )
-        for site, f in report.get("sites_held_out", {}).items()
+        for site, figures in report.get("sites_held_out", {}).items()
     ]
     header = ["Site", "People", "AUC", "Balanced accuracy", "Cases positive", "Controls positive", "Would be withheld"]
     text = "Each site, judged by a model of the others. This is the nearest there is to a test at a new site."
@@ -240,7 +261,7 @@ def _sites(report: Report) -> str:
 
 
 def _ranking(report: Report) -> str:
-    rows = [(row["view"], _figure(row["weight"]), _figure(row["auc"])) for row in report["ranking"]]
+    rows = [(row["view"], _two_decimals(row["weight"]), _two_decimals(row["auc"])) for row in report["ranking"]]
     return (
         f"## Biomarker ranking\n\nThe views, by their weight in the meta-classifier (`{report['method']['meta']}`). "
         "Views that carry the same information share their weight, so read each one's AUC beside it.\n\n"
@@ -258,11 +279,13 @@ def _subtype(report: Report) -> str:
         return ""
     labels = second["labels"]
     return (
-        f"## Subtypes\n\nA second ensemble tells {_text(labels['positive'])} from {_text(labels['negative'])}, and is "
+        f"## Subtypes\n\nA second ensemble tells {_escaped(labels['positive'])} from {_escaped(labels['negative'])}, and is "
         f"published only with a positive verdict. Tested on {second['subject_wise']['n_subjects']} known cases, so the "
         f"first stage's errors come on top.\n\n{metrics(second['subject_wise'])}"
     )
 
 
 def _input(spec: BundleSpec) -> str:
-    return f"## Input\n\n{_text(spec.signal.summary())} bundle.json has every setting, and recipe.json the training's."
+    return (
+        f"## Input\n\n{_escaped(spec.signal.summary())} bundle.json has every setting, and recipe.json the training's."
+    )

@@ -1,4 +1,4 @@
-"""The card's figure: ROC, calibration, accuracy against seconds of signal, and the views' weights."""
+"""The card's figure: ROC, probability calibration, accuracy against seconds of signal, and the views' weights."""
 
 import io
 
@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 from ..evaluate.summary import Report
 
 FILE = "evaluation.png"
-_INK, _FAINT = "#1f5fa8", "#9aa3ad"
+_BLUE, _GREY = "#1f5fa8", "#9aa3ad"
 
 
 def draw(figure: Figure, report: Report) -> Figure:
     """Draw the four panels on an empty figure."""
-    for panel, axes in zip((_roc, _reliability, _seconds, _weights), figure.subplots(2, 2).ravel(), strict=True):
+    for panel, axes in zip(
+        (_roc, _reliability, _accuracy_by_seconds, _weights), figure.subplots(2, 2).ravel(), strict=True
+    ):
         axes.spines[["top", "right"]].set_visible(False)
         panel(axes, report)
     return figure
@@ -27,20 +29,20 @@ def plots(report: Report) -> dict[str, bytes]:
 
 
 def _roc(axes: Axes, report: Report) -> None:
-    axes.plot([0, 1], [0, 1], ":", color=_FAINT)
-    axes.plot(report["roc"]["false_positive_rate"], report["roc"]["true_positive_rate"], color=_INK)
+    axes.plot([0, 1], [0, 1], ":", color=_GREY)
+    axes.plot(report["roc"]["false_positive_rate"], report["roc"]["true_positive_rate"], color=_BLUE)
     title = f"Unseen people: AUC {report['subject_wise']['auc']:.2f}"
     axes.set(title=title, xlabel="1 − specificity", ylabel="Sensitivity")
 
 
 def _reliability(axes: Axes, report: Report) -> None:
     points = report["reliability"]
-    axes.plot([0, 1], [0, 1], ":", color=_FAINT)
-    axes.plot([point["predicted"] for point in points], [point["observed"] for point in points], "o-", color=_INK)
-    axes.set(title="Calibration, by fifths", xlabel="Predicted probability", ylabel="Share who are cases")
+    axes.plot([0, 1], [0, 1], ":", color=_GREY)
+    axes.plot([point["predicted"] for point in points], [point["observed"] for point in points], "o-", color=_BLUE)
+    axes.set(title="Probability calibration, by fifths", xlabel="Predicted probability", ylabel="Share who are cases")
 
 
-def _seconds(axes: Axes, report: Report) -> None:
+def _accuracy_by_seconds(axes: Axes, report: Report) -> None:
     points = report["by_seconds"]
     if not points:
         axes.set_axis_off()
@@ -48,9 +50,9 @@ def _seconds(axes: Axes, report: Report) -> None:
     unit, size = ("hours", 3600) if points[-1]["seconds"] > 3600 else ("seconds", 1)
     seconds = [point["seconds"] / size for point in points]
     low, high = ([point["auc_ci"][end] for point in points] for end in (0, 1))
-    axes.axhline(0.5, linestyle=":", color=_FAINT)
-    axes.fill_between(seconds, low, high, color=_INK, alpha=0.12, linewidth=0)
-    axes.plot(seconds, [point["auc"] for point in points], "o-", color=_INK, label="AUC, with its 95% interval")
+    axes.axhline(0.5, linestyle=":", color=_GREY)
+    axes.fill_between(seconds, low, high, color=_BLUE, alpha=0.12, linewidth=0)
+    axes.plot(seconds, [point["auc"] for point in points], "o-", color=_BLUE, label="AUC, with its 95% interval")
     axes.plot(
         seconds, [point["balanced_accuracy"] for point in points], "s--", color="#b4540a", label="Balanced accuracy"
     )
@@ -60,7 +62,7 @@ def _seconds(axes: Axes, report: Report) -> None:
 
 def _weights(axes: Axes, report: Report) -> None:
     rows = report["ranking"][:14][::-1]
-    bars = axes.barh([row["view"] for row in rows], [row["weight"] or 0 for row in rows], color=_INK)
+    bars = axes.barh([row["view"] for row in rows], [row["weight"] or 0 for row in rows], color=_BLUE)
     axes.bar_label(bars, [f"AUC {row['auc']:.2f}" for row in rows], padding=3, fontsize=8)
     axes.margins(x=0.25)
     axes.set(title="Each view's weight, and its AUC alone", xlabel="Share of the meta-classifier's weight")

@@ -26,7 +26,7 @@ from ..fit.ensemble import Ensemble
 from ..fit.familiarity import Familiarity
 from ..onnx_graph import join
 
-_CHECKED_ROWS = 4000
+_CHECKED_ROWS = 4000  # about how many of the cohort's rows each graph is checked on
 _PROBE_ROWS = 3
 _JOINED_BYTES = 1 << 20  # larger graphs gain little from being joined, and would be in memory twice
 
@@ -36,16 +36,32 @@ class ExportError(InputError, RuntimeError):
 
 
 class Exporter:
-    """Collects a bundle's graphs, and a probe for each."""
+    """Collects a bundle's graphs with a probe for each, and writes the bundle.
+
+    Attributes:
+        files: The contents of the graphs and of norms.json, by file name.
+        largest_difference: The largest absolute difference so far between a graph's output and its estimator's.
+        maps: The occlusion maps for maps.json, by the file name of their base model.
+    """
 
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}
         self.largest_difference = 0.0
-        self.maps: dict[str, Any] = {}  # by the base model's file
+        self.maps: dict[str, Any] = {}
         self._probes: dict[str, Any] = {}
 
     def add(self, file: str, graph: bytes, predict: Callable[[Floats32], Floats], rows: Floats32) -> str:
-        """Keep a graph as `file`, if on (rows, ...) it gives what `predict` gives."""
+        """Check a graph against its estimator, add it to the bundle, and return its file name.
+
+        Args:
+            file: The graph's file name in the bundle.
+            graph: The serialised ONNX model.
+            predict: The trained estimator, from rows to (rows,) outputs.
+            rows: The float32 inputs to compare the two on, of shape (rows, *the input's shape).
+
+        Raises:
+            ExportError: The outputs differ by more than `TOLERANCE`.
+        """
         model = OnnxModel(graph)
         difference = float(np.abs(model(rows) - predict(rows)).max())
         if not difference <= TOLERANCE:
@@ -53,27 +69,46 @@ class Exporter:
                 f"{file} differs from its trained estimator by {difference:.2g}; no bundle was written. Choose another learner."
             )
         self.largest_difference = max(self.largest_difference, difference)
-        # Made up from the cohort's mean and spread, so that no person's data is stored.
+        # The probe is drawn at random from the cohort's mean and spread, so that no person's data is stored.
         noise = np.random.default_rng(0).standard_normal((_PROBE_ROWS, *rows.shape[1:]))
         return self.keep(file, graph, (rows.mean(axis=0) + rows.std(axis=0) * noise).astype(np.float32))
 
     def keep(self, file: str, graph: bytes, probe: Floats32) -> str:
-        """A graph that has been checked already."""
+        """Add a graph that has already been checked, and return its file name.
+
+        Args:
+            file: The graph's file name in the bundle.
+            graph: The serialised ONNX model.
+            probe: The float32 inputs that it is tested on at every load, of shape (rows, *the input's shape).
+        """
         self.files[file], self._probes[file] = graph, load.encode_probe(probe, OnnxModel(graph)(probe))
         return file
 
     def add_norms(self, norms: Norms | None) -> None:
+        """Add norms.json.
+
+        Args:
+            norms: The controls' norms. With None, nothing is added.
+        """
         if norms:
             self.files[NORMS_FILE] = norms.model_dump_json().encode()
 
     def add_stage(
         self, prefix: str, ensemble: Ensemble, people: Sequence[Person], labels: tuple[str, str]
     ) -> StageSpec:
+        """Check and add the graphs of an ensemble, and return its entry for bundle.json.
+
+        Args:
+            prefix: The start of the graphs' file names, such as "subtype-".
+            ensemble: The fitted ensemble.
+            people: The people on whose windows the graphs are checked.
+            labels: The names of the positive and of the negative class.
+        """
         base = {}
         for name, model in ensemble.base.items():
-            rows = _sample(people, partial(ensemble.inputs.table, name=name))
+            rows = _sample_rows(people, partial(ensemble.inputs.table, name=name))
             base[name] = self.add(f"{prefix}base-{name}.onnx", model.export(), model.predict, rows)
-        rows = _sample(people, lambda person: ensemble.pool.inputs(ensemble.base_outputs(person)))
+        rows = _sample_rows(people, lambda person: ensemble.pool.inputs(ensemble.base_outputs(person)))
         stage = StageSpec(
             positive=labels[0],
             negative=labels[1],
@@ -89,9 +124,9 @@ class Exporter:
         return stage
 
     def _add_joined(self, file: str, stage: StageSpec, people: Sequence[Person]) -> str:
-        """It is checked against the separate graphs, which have been checked against their estimators."""
+        """Add the stage as one graph. It is checked against the separate graphs, which have been checked already."""
         graphs = [self.files[name] for name in stage.base.values()]
-        tables = [_sample(people, partial(Person.view, name=view)) for view in stage.base]
+        tables = [_sample_rows(people, partial(Person.view, name=view)) for view in stage.base]
         votes = np.column_stack([OnnxModel(graph)(table) for graph, table in zip(graphs, tables, strict=True)])
         expected = np.column_stack([votes, OnnxModel(self.files[stage.meta])(votes)]).astype(float).ravel()
         graph = join(
@@ -100,14 +135,31 @@ class Exporter:
         return self.add(file, graph, lambda _: expected, np.hstack([table.reshape(len(table), -1) for table in tables]))
 
     def add_familiarity(self, prefix: str, familiarity: Familiarity, people: Sequence[Person]) -> FamiliaritySpec:
+        """Check and add the graph of the distance from the cohort, and return its entry for bundle.json.
+
+        Args:
+            prefix: The start of the graph's file name.
+            familiarity: The fitted distance.
+            people: The people on whose mean features the graph is checked.
+        """
         means = np.array([person.mean(familiarity.views) for person in people], np.float32)
         file = self.add(f"{prefix}familiarity.onnx", familiarity.summary.export(), familiarity.summary.predict, means)
         return FamiliaritySpec(views=familiarity.views, file=file, limit=familiarity.limit)
 
     def write(self, out: Path, spec: BundleSpec, documents: dict[str, bytes]) -> None:
-        """Write beside `out` and swap, so that a failure leaves the bundle that was there."""
+        """Write the bundle with its checksums.
+
+        It is written beside `out`, loaded as a test, and only then moved into place. So a failure leaves any earlier
+        bundle as it was.
+
+        Args:
+            out: The bundle's folder. Files in it that are neither graphs nor replaced are kept.
+            spec: The content of bundle.json. Its `checksums` are filled in here.
+            documents: The contents of the other files, such as evaluation.json and the card, by file name.
+        """
         files = self.files | {PROBE_FILE: json.dumps(self._probes | load.view_probes(spec.signal)).encode()}
-        files |= {MAPS_FILE: json.dumps(self.maps).encode()} if self.maps else {}
+        if self.maps:
+            files[MAPS_FILE] = json.dumps(self.maps).encode()
         if EVALUATION_FILE in documents:  # verdicts quote its figures, so it is the one document with a checksum
             files[EVALUATION_FILE] = documents[EVALUATION_FILE]
         values = spec.model_dump(mode="json")
@@ -121,7 +173,7 @@ class Exporter:
             for name, content in files.items():
                 (draft / name).write_bytes(content)
             load_bundle(draft)
-            for kept in _foreign(out):
+            for kept in _files_to_keep(out):
                 if kept.name not in files:
                     (shutil.copytree if kept.is_dir() else shutil.copy2)(kept, draft / kept.name)
             if out.exists():
@@ -129,26 +181,29 @@ class Exporter:
             draft.rename(out)
 
 
-def _sample(people: Sequence[Person], table: Callable[[Person], Floats32]) -> Floats32:
-    each = max(1, _CHECKED_ROWS // len(people))
-    return np.concatenate([spread_rows(rows, min(len(rows), each)) for rows in map(table, people)])
+def _sample_rows(people: Sequence[Person], table: Callable[[Person], Floats32]) -> Floats32:
+    """Return rows from every person's `table`, spread evenly over their windows."""
+    per_person = max(1, _CHECKED_ROWS // len(people))
+    return np.concatenate([spread_rows(rows, min(len(rows), per_person)) for rows in map(table, people)])
 
 
-def _foreign(out: Path) -> list[Path]:
-    """What a user has put in a bundle's folder, which survives training again."""
+def _files_to_keep(out: Path) -> list[Path]:
+    """Return the files of an earlier bundle that a user may have added. They are kept unless the new bundle replaces them."""
     return [path for path in out.glob("*") if path.suffix != ".onnx"]
 
 
 def bundle_name(given: str | None, out: Path) -> str:
-    """By default, that of the bundle's folder."""
+    """Return the `given` name, or else one made from the folder `out`. Raise an InputError if it cannot be part of a topic."""
     name = given or re.sub(r"[^A-Za-z0-9_.-]+", "-", out.resolve().name).strip("_.-")[:64] or "model"
     if not re.fullmatch(NAME_PATTERN, name):
-        raise InputError(f"The name '{name}' cannot stand in a topic. Use up to 64 letters, digits, '_', '.' and '-'.")
+        raise InputError(
+            f"The name '{name}' cannot be part of a topic. Use up to 64 letters, digits, '_', '.' and '-'."
+        )
     return name
 
 
 def check_destination(out: Path) -> None:
-    """Before the long work: the bundle can be written, and will replace nothing but a bundle."""
+    """Check, before the long work, that the bundle can be written to `out` and will replace nothing but a bundle."""
     if out.exists() and not (out.is_dir() and ((out / SPEC_FILE).exists() or not any(out.iterdir()))):
         raise InputError(f"{out} exists and is not a bundle. Give --out a new folder, or a bundle to replace.")
     try:

@@ -1,1 +1,1 @@
-"""All that is fitted or chosen. It may see training people only."""
+"""Everything that is fitted or chosen. This code is given the training people only."""

@@ -1,4 +1,4 @@
-"""Fitting the per-person calibration and the thresholds, on out-of-fold scores."""
+"""Fitting the Platt scaling and the thresholds on each person's out-of-fold score."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,11 +14,15 @@ NARROWEST = 0.05  # `inconclusive` reaches at least this far on each side of one
 def fit_verdicts(
     scores: Floats, labels: Bools, target: float, fit_offset: bool = True, margin: float = NARROWEST
 ) -> DecisionRule:
-    """Platt scaling with both classes weighing the same, so that probabilities assume a prevalence of one half.
+    """Fit Platt scaling and the thresholds. Both classes weigh the same, so probabilities assume a prevalence of one half.
 
-    The thresholds spare `target` of the controls a positive verdict, and `target` of the cases a negative one. They lie
-    at least `margin` from one half. Without `fit_offset`, a score of 0 stays one half: where a few people separate
-    well, a fitted offset is mostly noise.
+    Args:
+        scores: Each person's pooled out-of-fold log-odds, of shape (people,).
+        labels: Whether each person is of the positive class, of shape (people,).
+        target: The share of controls to spare a positive verdict, and of cases to spare a negative one.
+        fit_offset: Whether to fit an intercept. Without one, a score of 0 stays a probability of one half. Where a few
+            people separate well, a fitted intercept is mostly noise.
+        margin: The least distance between each threshold and one half.
     """
     slope, intercept = _platt(scores, labels, fit_offset)
     probabilities = expit(slope * scores + intercept)
@@ -32,21 +36,24 @@ def fit_verdicts(
 
 
 def fit_slope(scores: Floats, labels: Bools) -> float:
-    """The positive factor that turns (rows,) scores about 0 into log-odds."""
+    """Return the positive factor that turns (rows,) scores, whose boundary is at 0, into log-odds."""
     return _platt(scores, labels, fit_offset=False)[0]
 
 
 def _platt(scores: Floats, labels: Bools, fit_offset: bool) -> tuple[float, float]:
-    centre, spread = scores.mean() if fit_offset else 0.0, scores.std() + 1e-9
+    """Return the slope and the intercept of a class-balanced logistic regression on the scores."""
+    centre = scores.mean() if fit_offset else 0.0
+    spread = scores.std() + 1e-9
     x, weights = (scores - centre) / spread, balanced_weights(labels)
-    soft = np.where(labels, (labels.sum() + 1) / (labels.sum() + 2), 1 / ((~labels).sum() + 2))
+    # Platt's targets lie just inside 0 and 1, which keeps the slope finite when the classes separate.
+    targets = np.where(labels, (labels.sum() + 1) / (labels.sum() + 2), 1 / ((~labels).sum() + 2))
 
     def loss(terms: Floats) -> tuple[float, Floats]:
         z = terms[0] * x + terms[1]
-        error = weights * (expit(z) - soft)
-        return float(weights @ (np.logaddexp(0, z) - soft * z)), np.array([error @ x, error.sum()])
+        error = weights * (expit(z) - targets)
+        return float(weights @ (np.logaddexp(0, z) - targets * z)), np.array([error @ x, error.sum()])
 
-    # A negative slope would turn a model that learnt nothing upside down, and a zero one would lose its ranking.
+    # A negative slope would invert a model that has learnt nothing, and a slope of zero would lose its ranking.
     bounds = [(0.01, None), (None, None) if fit_offset else (0, 0)]
     slope, offset = minimize(loss, [1.0, 0.0], jac=True, method="L-BFGS-B", bounds=bounds).x
     return slope / spread, offset - slope * centre / spread

@@ -1,4 +1,7 @@
-"""Fitting one ensemble: base models, a meta-classifier on their out-of-fold outputs, and the calibration on its own."""
+"""Fitting one ensemble: the base models, the meta-classifier and the decision rule.
+
+The meta-classifier is fitted on the base models' out-of-fold outputs, and the decision rule on the meta-classifier's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +22,8 @@ from .decision_rule import fit_verdicts
 from .preprocessing import Affine
 from .tuning import search
 
+_PEOPLE_PER_BATCH = 16
+
 
 @dataclass(frozen=True)
 class BaseModel:
@@ -29,30 +34,42 @@ class BaseModel:
     chosen: dict[str, Any]
 
     def predict(self, x: Table) -> Floats:
+        """Return (rows,) probabilities for a view of shape (rows, *the view's shape)."""
         return self.fitted.predict(self.affine(x))
 
     def export(self) -> bytes:
+        """Return the preparation and the learner as one serialised ONNX graph."""
         graph = Graph(self.affine.centre.shape)
         return graph.finish(self.fitted.add_after(self.affine, graph, INPUT))
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """What each base model reads of a person, by its name."""
+    """Finds each base model's input in a person's views. A model reads its entry in `parts`, or the view of its own name."""
 
     parts: dict[str, ViewSubset]
 
     def has(self, person: Person, name: str) -> Bools:
+        """Return a (windows,) mask of the person's windows that have the input of the base model `name`."""
         return person.has(self.parts[name].view if name in self.parts else name)
 
     def table(self, person: Person, name: str) -> Floats32:
+        """Return the input of the base model `name` in those windows, of shape (windows, *the input's shape)."""
         part = self.parts.get(name)
         return part.of(person.view(part.view)) if part else person.view(name)
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """A fitted stage: base models by name, the meta-classifier, and the rule from its outputs to a decision."""
+    """A fitted stage, before it is exported to ONNX.
+
+    Args:
+        inputs: Finds each base model's input in a person's views.
+        base: The base models by name, in the order in which the meta-classifier reads them.
+        meta: The meta-classifier.
+        pool: Combines a person's windows into one score.
+        verdicts: The Platt scaling and the thresholds.
+    """
 
     inputs: Inputs
     base: dict[str, BaseModel]
@@ -61,9 +78,14 @@ class Ensemble:
     verdicts: DecisionRule
 
     def base_outputs(self, person: Person) -> Floats32:
-        """(windows, base models) probabilities, in float32 as they pass from one ONNX model to the next.
+        """Run the base models on each of a person's usable windows.
 
-        They are NaN where a window lacks the model's view.
+        Args:
+            person: The person, with their views.
+
+        Returns:
+            Probabilities of shape (windows, base models), in float32 as they pass from one ONNX graph to the next. They
+            are NaN where a window lacks the model's view.
         """
         outputs = np.full((person.n_windows, len(self.base)), np.nan, np.float32)
         for column, (name, model) in enumerate(self.base.items()):
@@ -72,12 +94,20 @@ class Ensemble:
         return outputs
 
     def export_meta(self) -> bytes:
+        """Return the meta-classifier as a serialised ONNX graph that reads (rows, base models)."""
         graph = Graph((len(self.base),))
         return graph.finish(self.meta.add_to(graph, INPUT))
 
 
 def fit_ensemble(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> Ensemble:
-    """Every fitted step and every choice sees `people` only, so an evaluation may wrap this whole."""
+    """Fit a recipe's ensemble. Every fitted step and every choice sees only `people`, so this can run inside a fold.
+
+    Args:
+        recipe: The method.
+        people: The training people.
+        labels: Whether each person is of the positive class, of shape (people,).
+        seed: The seed of the inner folds, the search and the learners.
+    """
     folds = list(person_folds(labels, recipe.training.inner_folds, seed))
     inputs, base = Inputs(recipe.parts(people)), {}
     outputs = [np.full((person.n_windows, len(recipe.models)), np.nan, np.float32) for person in people]
@@ -95,6 +125,7 @@ def fit_ensemble(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: 
 
 
 def _fit_meta(recipe: Recipe, outputs: list[Floats32], labels: Bools, seed: int) -> tuple[Fitted, Pool, DecisionRule]:
+    """Fit the meta-classifier and the decision rule on each person's (windows, base models) out-of-fold `outputs`."""
     meta, pool = recipe.meta.build(), POOLS[recipe.meta.pooling]
     tables = [pool.inputs(output) for output in outputs]
     rows, scores = TrainingSet.of(pool.rows(tables), labels), np.empty(len(labels))
@@ -112,9 +143,9 @@ def _fit_base(model: ModelRecipe, chosen: dict[str, Any], rows: TrainingSet, see
 
 
 def _predict_each(model: BaseModel | Fitted, tables: list[Floats32]) -> list[Floats]:
-    """Several people in one call, since a forest's call costs more than its rows; in batches, to bound memory."""
+    """Predict each person's table. A forest's call costs more than its rows, so people are batched as far as memory allows."""
     outputs: list[Floats] = []
-    for start in range(0, len(tables), 16):
-        batch = tables[start : start + 16]
+    for start in range(0, len(tables), _PEOPLE_PER_BATCH):
+        batch = tables[start : start + _PEOPLE_PER_BATCH]
         outputs += np.split(model.predict(np.concatenate(batch)), np.cumsum([len(table) for table in batch])[:-1])
     return outputs

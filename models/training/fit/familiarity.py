@@ -12,17 +12,24 @@ from ....dsp.base.arrays import Bools, Floats
 from ..data.rows import Table
 from ..onnx_graph import Graph
 
-_PEOPLE_FOR_EACH_AXIS = 8  # so that the summary cannot hold any one person
+_PEOPLE_FOR_EACH_AXIS = 8  # with so few axes, no one person's features can be recovered from the summary
 _MOST_AXES = 12
-_ROUGH_ENOUGH = 0.99  # of people like the cohort
+_SMOOTHNESS_QUANTILE = 0.99  # the share of people like the cohort whom the limit on smoothness admits
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Squared distance = the mean square of z, less what the cohort's main axes explain of it.
+    """A low-rank summary of a cohort, which gives the distance of a person's mean features from it.
 
-    That alone favours smooth signal, which lacks the detail by which a recording is foreign. So the distance is at
-    least z @ `smoothness`, which grows as a recording gets smoother than the cohort.
+    With z for the standardised features, the squared distance is the mean square of z, less the part that the cohort's
+    main axes explain. That alone favours a smoothed signal, which lacks the detail that would mark it as foreign. So
+    the distance is at least z @ `smoothness`, which grows as a recording gets smoother than the cohort.
+
+    Args:
+        centre: The cohort's mean, of shape (features,).
+        scale: Its standard deviation, of shape (features,). It is infinite for a constant feature.
+        axes: The main axes, of shape (features, axes), each scaled by the root of the share that it explains.
+        smoothness: The (features,) weights of the lower bound, or None for no bound.
     """
 
     centre: Floats
@@ -31,11 +38,13 @@ class Summary:
     smoothness: Floats | None = None
 
     def predict(self, x: Table) -> Floats:
+        """Return the (people,) distances of mean features of shape (people, features)."""
         z = (x - self.centre) / self.scale
         distance: Floats = np.sqrt(((z**2).sum(axis=1) - ((z @ self.axes) ** 2).sum(axis=1)) / z.shape[1])
         return distance if self.smoothness is None else np.maximum(distance, z @ self.smoothness)
 
     def export(self) -> bytes:
+        """Return `predict` as a serialised ONNX graph."""
         graph = Graph(self.centre.shape)
         z = graph.op("Div", graph.op("Sub", graph.double("x"), graph.constant(self.centre)), graph.constant(self.scale))
         whole = graph.op("ReduceSumSquare", z, axes=[1])
@@ -49,7 +58,7 @@ class Summary:
 
 
 def recentred(graph: bytes, centre: Floats) -> bytes:
-    """A summary's graph, about another centre. In every version that is the first constant."""
+    """Return a summary's graph with another (features,) centre. In every release, the centre is the graph's first constant."""
     model = onnx.load_from_string(graph)
     first = model.graph.initializer[0]
     first.CopyFrom(numpy_helper.from_array(np.asarray(centre, np.float64), first.name))
@@ -58,7 +67,13 @@ def recentred(graph: bytes, centre: Floats) -> bytes:
 
 @dataclass(frozen=True)
 class Familiarity:
-    """A distance over the mean of these views, and the limit beyond which a person is unfamiliar."""
+    """A fitted distance from the training cohort.
+
+    Args:
+        views: The views that it reads, each averaged over a person's windows.
+        summary: Gives the distance from those means.
+        limit: The distance beyond which a person is unfamiliar.
+    """
 
     views: tuple[str, ...]
     summary: Summary
@@ -66,11 +81,12 @@ class Familiarity:
 
 
 def summarise(means: Floats) -> Summary:
-    """From (people, features) to their centre, spread and leading axes."""
+    """Fit the centre, the spread and the main axes of (people, features) means."""
     centre, spread = means.mean(axis=0), means.std(axis=0)
     scale = np.where(spread > 1e-6 * np.abs(centre), spread, np.inf)
     _, singular, axes = np.linalg.svd((means - centre) / scale, full_matrices=False)
     count = min(_MOST_AXES, len(means) // _PEOPLE_FOR_EACH_AXIS, means.shape[1] - 1)
+    # Each axis is shortened so that, along it, the cohort is left with the mean variance of the other directions.
     rest = (singular[count:] ** 2).sum() / (means.shape[1] - count)
     explained = np.clip(1 - rest / np.maximum(singular[:count] ** 2, 1e-30), 0, 0.9999)
     return Summary(centre, scale, axes[:count].T * np.sqrt(explained))
@@ -79,18 +95,23 @@ def summarise(means: Floats) -> Summary:
 def fit_familiarity(
     views: tuple[str, ...], means: Floats, quantile: float, seed: int, roughness: Bools | None = None
 ) -> Familiarity:
-    """`means` is each person's mean features. The limit comes from the distances of people left out of the summary.
+    """Fit the distance, and set its limit from the distances of people who were left out of the summary.
 
-    `roughness` marks the features that fall when a signal is smoothed.
+    Args:
+        views: The names of the views that the features come from.
+        means: Each person's mean features, of shape (people, features).
+        quantile: The share of left-out people that the limit should admit.
+        seed: The seed of the folds.
+        roughness: A (features,) mask of the features that fall when a signal is smoothed.
     """
     folds = KFold(min(10, len(means)), shuffle=True, random_state=seed).split(means)
     distances = np.concatenate([summarise(means[train]).predict(means[test]) for train, test in folds])
     summary, limit = summarise(means), max(1e-9, float(np.quantile(distances, quantile, method="higher")))
     if roughness is not None and (rough := (means - summary.centre) / summary.scale @ roughness).any():
-        summary = replace(summary, smoothness=roughness * -limit / prediction_margin(rough, _ROUGH_ENOUGH))
+        summary = replace(summary, smoothness=roughness * -limit / prediction_margin(rough, _SMOOTHNESS_QUANTILE))
     return Familiarity(views, summary, limit)
 
 
 def prediction_margin(values: Floats, share: float) -> float:
-    """How far above the mean of these normal values that share of new ones stays."""
+    """Return the one-sided prediction bound of normal `values`, less their mean: `share` of new values stay under it."""
     return float(stats.t.ppf(share, len(values) - 1) * values.std(ddof=1) * np.sqrt(1 + 1 / len(values)))

@@ -1,4 +1,7 @@
-"""What is fitted between a view and its learner: z-score, selection and PCA, which make one affine map, and synthetic rows."""
+"""The steps that are fitted between a view and its learner.
+
+Standardising, feature selection and PCA together make one affine map. Averaging and SMOTE add synthetic training rows.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,15 +17,21 @@ from ..data.rows import Table, TrainingSet, person_folds
 from ..metrics import auc
 from ..onnx_graph import Graph
 
-_AVERAGED_FROM = 10
-_FOLDS = 3
-_KEPT_EACH_STEP = 0.7
+_ROWS_PER_AVERAGE = 10
+_RFECV_FOLDS = 3
+_RFECV_SHARE_KEPT = 0.7
 _LEAST_REDUNDANCY = 1e-3
 
 
 @dataclass(frozen=True)
 class Affine:
-    """(x − centre) / scale, then @ `projection` if there is one."""
+    """The map (x − centre) / scale, followed by a projection of the flattened result if there is one.
+
+    Args:
+        centre: The training rows' mean, in the view's shape.
+        scale: The divisor, in the view's shape. It is infinite for a constant feature, which so becomes 0.
+        projection: The selection and PCA as one matrix, of shape (features, components).
+    """
 
     centre: Floats
     scale: Floats
@@ -33,12 +42,26 @@ class Affine:
         return scaled if self.projection is None else scaled.reshape(len(x), -1) @ self.projection
 
     def then(self, weights: Floats, offset: Floats | float) -> tuple[Floats, Floats]:
-        """The weights and offset, on the flattened input, of this map followed by another."""
+        """Combine this map with a linear one that follows it.
+
+        Args:
+            weights: The following map's weights, of shape (this map's outputs, outputs).
+            offset: Its offset: a number, or an array of shape (outputs,).
+
+        Returns:
+            The (features, outputs) weights and the (outputs,) offset that apply both maps to the flattened view.
+        """
         weights = weights if self.projection is None else self.projection @ weights
         weights = weights / self.scale.reshape(-1, 1)
         return weights, offset - self.centre.ravel() @ weights
 
     def add_to(self, graph: Graph, value: str) -> str:
+        """Add this map to an ONNX graph, and return the name of its float64 output.
+
+        Args:
+            graph: The graph that is being built.
+            value: The name of the input, of shape (rows, *the view's shape).
+        """
         if self.projection is not None:
             return graph.affine(graph.op("Flatten", value), *self.then(np.eye(self.projection.shape[1]), 0.0))
         centred = graph.op("Sub", graph.double(value), graph.constant(self.centre))
@@ -46,17 +69,36 @@ class Affine:
 
 
 class Preparation(Settings):
-    """How a view is prepared for its learner, as it stands in a recipe."""
+    """A recipe's settings for preparing a view for its learner.
 
-    standardise: bool = True  # each feature by its own spread; else all by a common one, which keeps their geometry
+    Args:
+        standardise: Whether each feature is divided by its own standard deviation. Otherwise all are divided by a
+            common one, which keeps their geometry.
+        select: The method of feature selection.
+        keep: The number of features that mRMR takes, and the fewest that RFECV may keep.
+        averaged: How many synthetic rows to add, as a share of the rows. Each is the mean of ten rows of one class.
+        smote: The number of neighbours for SMOTE. With 0 there is no SMOTE, and sample weights alone balance the
+            classes.
+        pca: The share of the variance that PCA keeps, or None for no PCA.
+    """
+
+    standardise: bool = True
     select: Literal["none", "rfecv", "mrmr"] = "none"
-    keep: int = Field(default=10, ge=1)  # features: mRMR takes this many, and RFECV no fewer
-    averaged: float = Field(default=0.0, ge=0, le=10)  # adds this share of rows, each the mean of ten of one class
-    smote: int = Field(default=0, ge=0)  # neighbours; 0 leaves class balance to the weights
-    pca: float | None = Field(default=None, gt=0, lt=1)  # the share of the variance to keep
+    keep: int = Field(default=10, ge=1)
+    averaged: float = Field(default=0.0, ge=0, le=10)
+    smote: int = Field(default=0, ge=0)
+    pca: float | None = Field(default=None, gt=0, lt=1)
 
     def prepare(self, rows: TrainingSet, seed: int) -> tuple[Affine, TrainingSet]:
-        """Fit on training rows. Gives the map, and those rows after it, with any synthetic ones added."""
+        """Fit the preparation.
+
+        Args:
+            rows: The training rows.
+            seed: The seed of the selection's folds and of the synthetic rows.
+
+        Returns:
+            The fitted map, and the rows after it with any synthetic ones added.
+        """
         centre, spread = rows.x.mean(axis=0, dtype=np.float64), rows.x.std(axis=0, dtype=np.float64)
         constant = spread <= 1e-6 * np.abs(centre)
         if not self.standardise:
@@ -66,24 +108,20 @@ class Preparation(Settings):
         if self.select != "none":
             rows = TrainingSet(rows.x.reshape(len(rows.x), -1), rows.y, rows.person)
             columns = rfecv(rows, self.keep, seed) if self.select == "rfecv" else mrmr(rows, self.keep)
-            pick = np.zeros((rows.x.shape[1], len(columns)))
-            pick[columns, np.arange(len(columns))] = 1
-            affine, rows = (
-                Affine(affine.centre, affine.scale, pick),
-                TrainingSet(rows.x[:, columns], rows.y, rows.person),
-            )
+            selection = np.zeros((rows.x.shape[1], len(columns)))
+            selection[columns, np.arange(len(columns))] = 1
+            affine = Affine(affine.centre, affine.scale, selection)
+            rows = TrainingSet(rows.x[:, columns], rows.y, rows.person)
         if self.averaged:
-            rows = _averaged(rows, self.averaged, seed)
+            rows = _with_averaged_rows(rows, self.averaged, seed)
         if self.smote:
-            rows = _smote(rows, self.smote, seed)
+            rows = _with_smote_rows(rows, self.smote, seed)
         if self.pca:
             flat = rows.x.reshape(len(rows.x), -1)
             axes = principal_axes(flat - flat.mean(axis=0), self.pca)
             projection = axes if affine.projection is None else affine.projection @ axes
-            affine, rows = (
-                Affine(affine.centre, affine.scale, projection),
-                TrainingSet(flat @ axes, rows.y, rows.person),
-            )
+            affine = Affine(affine.centre, affine.scale, projection)
+            rows = TrainingSet(flat @ axes, rows.y, rows.person)
         return affine, rows
 
 
@@ -98,15 +136,15 @@ def principal_axes(centred: Table, share: float) -> Floats:
     return axes * signs
 
 
-def _averaged(rows: TrainingSet, share: float, seed: int) -> TrainingSet:
+def _with_averaged_rows(rows: TrainingSet, share: float, seed: int) -> TrainingSet:
     rng = np.random.default_rng(seed)
     classes = np.flatnonzero(rows.y), np.flatnonzero(~rows.y)
-    draws = np.vstack([rng.choice(members, (round(share * len(members)), _AVERAGED_FROM)) for members in classes])
+    draws = np.vstack([rng.choice(members, (round(share * len(members)), _ROWS_PER_AVERAGE)) for members in classes])
     x, y = np.concatenate([rows.x, rows.x[draws].mean(axis=1)]), np.append(rows.y, rows.y[draws[:, 0]])
     return TrainingSet(x, y, np.append(rows.person, np.full(len(draws), -1)))
 
 
-def _smote(rows: TrainingSet, neighbours: int, seed: int) -> TrainingSet:
+def _with_smote_rows(rows: TrainingSet, neighbours: int, seed: int) -> TrainingSet:
     from imblearn.over_sampling import SMOTE
 
     neighbours = min(neighbours, int(min(rows.y.sum(), (~rows.y).sum())) - 1)
@@ -127,8 +165,9 @@ def rfecv(rows: TrainingSet, fewest: int, seed: int) -> Ints:
     if min(labels.sum(), (~labels).sum()) < 2:  # nobody can be held out
         return np.arange(rows.x.shape[1])
     scores = []
-    for train, test in person_folds(labels, _FOLDS, seed):
-        means, truth = (held := rows.of_people(people[test])).means(held.x)
+    for train, test in person_folds(labels, _RFECV_FOLDS, seed):
+        held = rows.of_people(people[test])
+        means, truth = held.means(held.x)
         steps = eliminate(rows.of_people(people[train]), fewest)
         scores.append([auc(means[:, columns] @ weights, truth) for columns, weights in steps])
     best = int(np.mean(scores, axis=0).round(9).argmax())
@@ -136,7 +175,7 @@ def rfecv(rows: TrainingSet, fewest: int, seed: int) -> Ints:
 
 
 def eliminate(rows: TrainingSet, fewest: int) -> Iterator[tuple[Ints, Floats]]:
-    """Ever fewer columns, each time with the weights of an SVM on them."""
+    """Yield ever smaller sets of columns, down to `fewest`, each with the weights of a linear SVM on those columns."""
     columns = np.arange(rows.x.shape[1])
     while True:
         x = rows.x[:, columns]
@@ -145,12 +184,16 @@ def eliminate(rows: TrainingSet, fewest: int) -> Iterator[tuple[Ints, Floats]]:
         yield columns, weights
         if len(columns) <= fewest:
             return
-        count = max(fewest, int(_KEPT_EACH_STEP * len(columns)))
+        count = max(fewest, int(_RFECV_SHARE_KEPT * len(columns)))
         columns = np.sort(columns[np.argsort(-np.abs(weights), kind="stable")[:count]])
 
 
 def mrmr(rows: TrainingSet, count: int) -> Ints:
-    """Greedily, the column with the largest F statistic over its mean absolute correlation with those already taken."""
+    """Select `count` columns by minimum redundancy and maximum relevance, and return their indices.
+
+    Each step takes the column with the largest ratio of its F statistic to its mean absolute correlation with those
+    already taken.
+    """
     centred = rows.x - rows.x.mean(axis=0)
     unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-30)
     label = rows.y - rows.y.mean()

@@ -16,7 +16,17 @@ Options = dict[str, Any]
 
 
 def search(model: ModelRecipe, rows: TrainingSet, labels: Bools, training: Training, seed: int) -> Options:
-    """The options with the best AUC on held-out people: by a genetic search, or by trying all if the budget allows."""
+    """Return the learner's options that give the best AUC on held-out people.
+
+    Every combination is tried if the budget allows. Otherwise the search is genetic.
+
+    Args:
+        model: The base model, with the options to search.
+        rows: The training rows.
+        labels: Whether each person is of the positive class, of shape (people,).
+        training: The search's budget and number of folds.
+        seed: The seed of the folds, the search and the learner.
+    """
     if not model.search or not training.search_budget:
         return {}
     folds = []
@@ -24,23 +34,23 @@ def search(model: ModelRecipe, rows: TrainingSet, labels: Bools, training: Train
         affine, prepared = model.prepare(rows.of_people(train), seed)
         held = rows.of_people(test)
         folds.append((prepared, affine(held.x), held.y))
-    known: dict[str, float] = {}
+    cached_fitness: dict[str, float] = {}
 
     def fitness(options: Options) -> float:
-        if (key := repr(options)) not in known:
+        if (key := repr(options)) not in cached_fitness:
             learner = model.build(options)
-            known[key] = float(np.mean([auc(learner.fit(fit, seed).predict(x), y) for fit, x, y in folds]))
-        return known[key]
+            cached_fitness[key] = float(np.mean([auc(learner.fit(fit, seed).predict(x), y) for fit, x, y in folds]))
+        return cached_fitness[key]
 
     choices = [values for values in model.search.values() if isinstance(values, list)]
     if len(choices) == len(model.search) and math.prod(map(len, choices)) <= training.search_budget:
         return max(
             (dict(zip(model.search, values, strict=True)) for values in itertools.product(*choices)), key=fitness
         )
-    return _evolve(model.search, fitness, training.search_budget, seed)
+    return _genetic_search(model.search, fitness, training.search_budget, seed)
 
 
-def _evolve(
+def _genetic_search(
     space: dict[str, Range | list[Any]], fitness: Callable[[Options], float], budget: int, seed: int
 ) -> Options:
     import optuna

@@ -22,33 +22,63 @@ class Fitted(ABC):
 
     @abstractmethod
     def predict(self, x: Table) -> Floats:
-        """Each row's probability of the positive class, from the trained estimator itself."""
+        """Return the (rows,) probabilities of the positive class, from the trained estimator itself.
+
+        Args:
+            x: The prepared features, of shape (rows, ...) as in training.
+        """
 
     @abstractmethod
     def add_to(self, graph: Graph, value: str) -> str:
-        """Add the same computation to a graph."""
+        """Add the computation of `predict` to an ONNX graph, and return the name of its output.
+
+        Args:
+            graph: The graph that is being built.
+            value: The name of the input, of shape (rows, ...) as in training. It may be float32 or float64.
+        """
 
     def add_after(self, affine: Affine, graph: Graph, value: str) -> str:
-        """Add the preparation and then this model. A learner that can fold the two together does so."""
+        """Add the preparation and then this model, and return the name of the output. A subclass may merge the two.
+
+        Args:
+            affine: The fitted preparation.
+            graph: The graph that is being built.
+            value: The name of the unprepared view, of shape (rows, *the view's shape).
+        """
         return self.add_to(graph, affine.add_to(graph, value))
 
     def importances(self) -> Floats | None:
-        """How much each input counts, where the learner can say."""
+        """Return the (features,) importance of each input on any scale, or None if the learner has no such measure."""
         return None
 
 
 class Learner(Settings):
-    """A learner's options, as they stand in a recipe."""
+    """A learning algorithm. A subclass's fields are its options, as they stand in a recipe."""
 
-    reads_raw: ClassVar[bool] = False  # it compares features with each other, so they must not be centred or scaled
+    # True for a learner that compares features with each other, so that they must not be centred or scaled.
+    reads_raw: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:
-        """Learn from (rows, the view's shape) `rows.x`. The same seed gives the same model."""
+        """Fit a model.
+
+        Args:
+            rows: The prepared training rows, with their labels, people and class-balancing weights.
+            seed: The seed of any randomness. The same seed must give the same model.
+        """
 
 
 def load_learner(kind: str, options: Mapping[str, object]) -> Learner:
-    """One of ours, an entry point (docs/extending.md), or a classifier such as `sklearn.ensemble.ExtraTreesClassifier`."""
+    """Return a learner with validated options.
+
+    Args:
+        kind: The name of one of ours, of another package's entry point (see docs/extending.md), or of a scikit-learn
+            classifier such as `sklearn.ensemble.ExtraTreesClassifier`.
+        options: Its options, as they stand in the recipe.
+
+    Raises:
+        InputError: There is no such learner, or an option is not valid.
+    """
     if kind.startswith("sklearn."):
         from ..classifiers import NamedClassifier
 
@@ -58,7 +88,7 @@ def load_learner(kind: str, options: Mapping[str, object]) -> Learner:
 
 
 def flat32(x: Table) -> Floats32:
-    """Trees compare in float32, in training as in ONNX."""
+    """Flatten rows to (rows, features) in float32, the type in which trees compare both in training and in ONNX."""
     return x.reshape(len(x), -1).astype(np.float32)
 
 
@@ -72,6 +102,7 @@ class Converted(Fitted):
         return np.asarray(self.estimator.predict_proba(flat32(x))[:, 1], dtype=np.float64)
 
     def convert(self) -> onnx.ModelProto:
+        """Return the estimator as an ONNX model that reads float32 (rows, features)."""
         from skl2onnx import to_onnx
 
         example = np.zeros((1, self.estimator.n_features_in_), np.float32)
@@ -88,7 +119,12 @@ class Converted(Fitted):
 
 @dataclass(frozen=True)
 class Linear(Fitted):
-    """`estimator` is a scikit-learn linear classifier; `steepness` turns its decision function into log-odds."""
+    """A fitted linear classifier.
+
+    Args:
+        estimator: A scikit-learn classifier with `coef_` and `intercept_`.
+        steepness: The factor that turns its decision function into log-odds.
+    """
 
     estimator: Any
     steepness: float = 1.0
@@ -99,14 +135,14 @@ class Linear(Fitted):
         )
         return probability
 
-    def _terms(self) -> tuple[Floats, Floats]:
+    def _weights_and_offset(self) -> tuple[Floats, Floats]:
         return self.steepness * self.estimator.coef_.reshape(-1, 1), self.steepness * self.estimator.intercept_
 
     def add_to(self, graph: Graph, value: str) -> str:
-        return graph.op("Sigmoid", graph.affine(graph.op("Flatten", value), *self._terms()))
+        return graph.op("Sigmoid", graph.affine(graph.op("Flatten", value), *self._weights_and_offset()))
 
     def add_after(self, affine: Affine, graph: Graph, value: str) -> str:
-        return graph.op("Sigmoid", graph.affine(graph.op("Flatten", value), *affine.then(*self._terms())))
+        return graph.op("Sigmoid", graph.affine(graph.op("Flatten", value), *affine.then(*self._weights_and_offset())))
 
     def importances(self) -> Floats:
-        return np.abs(self._terms()[0].ravel())
+        return np.abs(self._weights_and_offset()[0].ravel())

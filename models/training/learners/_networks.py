@@ -1,4 +1,4 @@
-"""What the neural learners share, short of PyTorch itself."""
+"""The parts of the neural-network learners that do not need PyTorch."""
 
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -16,24 +16,33 @@ _GATE_ORDER = {"GRU": [1, 0, 2], "LSTM": [0, 3, 1, 2]}
 
 @dataclass(frozen=True)
 class Schedule:
-    """How a network is trained."""
+    """How a network is trained.
+
+    Args:
+        epochs: The number of passes over the training rows.
+        batch: The largest number of rows in a batch.
+        learning_rate: The optimiser's step size.
+        dropout: The share of activations that is dropped in training.
+        momentum: The momentum of SGD. With None, the optimiser is Adam.
+        weight_decay: The L2 penalty on the parameters.
+    """
 
     epochs: int
     batch: int
     learning_rate: float
     dropout: float
-    momentum: float | None = None  # of SGD; with none, the optimiser is Adam
+    momentum: float | None = None
     weight_decay: float = 0.0
 
 
 def require_torch() -> None:
-    """Refuse with the cure if PyTorch is not installed."""
+    """Raise an InputError that says how to install PyTorch, if it is not installed."""
     if find_spec("torch") is None:
         raise InputError("Training a network needs PyTorch. Install eegscreen with its `torch` extra.")
 
 
 def stored(graph: Graph, array: NDArray[np.float16]) -> str:
-    """For use in float32, since ONNX Runtime has convolutions and cells in nothing wider."""
+    """Add weights that are stored in float16 and cast to float32, the widest type of ONNX Runtime's convolutions and cells."""
     return graph.single(graph.constant(array, np.float16))
 
 
@@ -43,31 +52,46 @@ def reshaped(graph: Graph, value: str, *shape: int) -> str:
 
 
 def head(graph: Graph, value: str, weights: Weights) -> str:
-    """The positive class's share of a softmax over two."""
+    """Add the last dense layer and a softmax over two classes, and return the name of the positive class's probability."""
     scores = graph.affine(graph.op("Flatten", value), weights["head.weight"].T, weights["head.bias"])
     return graph.column(graph.op("Softmax", scores), 1)
 
 
 @dataclass(frozen=True)
 class Layers:
-    """Unpadded convolutions, each with ReLU and max-pooling; a recurrent cell's last state; a softmax over two classes."""
+    """The architecture of a network that reads a sequence.
+
+    Unpadded convolutions, each with ReLU and max-pooling, feed a recurrent cell. Its last state feeds a softmax over
+    two classes.
+
+    Args:
+        steps: The length of the input sequence.
+        channels: The number of values at each step.
+        filters: The number of filters of each convolution. May be empty.
+        kernel: The width of the convolutions, in steps.
+        pool: The width and stride of the max-pooling, in steps.
+        cell: "GRU" or "LSTM". With None, the convolutions' output is flattened instead.
+        units: The size of the cell's state.
+    """
 
     steps: int
     channels: int
     filters: tuple[int, ...]
     kernel: int
     pool: int
-    cell: str | None  # GRU or LSTM; with neither, the convolutions' output is flattened
+    cell: str | None
     units: int
 
     @property
     def steps_left(self) -> int:
+        """The length of the sequence after the convolutions and their pooling."""
         steps = self.steps
         for _ in self.filters:
             steps = (steps - self.kernel + 1) // self.pool
         return steps
 
     def add_to(self, graph: Graph, value: str, weights: Weights) -> str:
+        """Add the network with these trained weights to a graph, and return the name of its probability."""
         value = graph.op(
             "Transpose", reshaped(graph, graph.single(value), -1, self.steps, self.channels), perm=[0, 2, 1]
         )

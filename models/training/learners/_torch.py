@@ -26,22 +26,24 @@ Dropout = Callable[[Any], Any]
 class Net(Protocol):
     """An architecture, without weights."""
 
-    def modules(self) -> Any: ...
+    def modules(self) -> Any:
+        """Return a new, untrained `torch.nn.ModuleDict` of the layers."""
 
     def arrange(self, x: Table) -> Table:
-        """Rows, with their axes as `scores` takes them."""
+        """Return the rows with their axes in the order that `scores` takes."""
         ...
 
     def scores(self, modules: Any, x: Any, dropped: Dropout) -> Any:
-        """(rows, 2), before the softmax."""
+        """Run the forward pass, with `dropped` as the dropout. Return the (rows, 2) scores before the softmax."""
         ...
 
-    def add_to(self, graph: Graph, value: str, weights: Weights) -> str: ...
+    def add_to(self, graph: Graph, value: str, weights: Weights) -> str:
+        """Add the network with these trained weights to a graph, and return the name of its probability."""
 
 
 @dataclass(frozen=True)
 class Trained(Fitted):
-    """Holds arrays and no tensors, so that it passes between processes like any other object."""
+    """A trained network. It holds NumPy arrays and no tensors, so it can pass between processes like any other object."""
 
     net: Net
     weights: Weights
@@ -59,7 +61,7 @@ class Trained(Fitted):
 
 
 def fit_net(net: Net, schedule: Schedule, rows: TrainingSet, seed: int) -> Trained:
-    """On the class-balanced cross-entropy. The weights are then rounded to float16, which halves a bundle."""
+    """Train on the class-balanced cross-entropy. The weights are then rounded to float16, which halves a bundle's size."""
     generator = torch.Generator().manual_seed(seed)  # not the global one, which a worker's threads would share
     x, y = _tensor(net, rows.x), torch.tensor(rows.y, dtype=torch.int64)
     balance = torch.tensor(rows.weights, dtype=torch.float32)
@@ -85,7 +87,7 @@ def fit_net(net: Net, schedule: Schedule, rows: TrainingSet, seed: int) -> Train
         )
         for _ in range(schedule.epochs):
             # Batches of equal size: a remainder of a few rows would take a full step on a noisy gradient.
-            for batch in torch.randperm(len(x), generator=generator).tensor_split(-(-len(x) // schedule.batch)):
+            for batch in torch.randperm(len(x), generator=generator).tensor_split(math.ceil(len(x) / schedule.batch)):
                 scores = net.scores(modules, x[batch], dropped)
                 loss = (nn.functional.cross_entropy(scores, y[batch], reduction="none") * balance[batch]).mean()
                 optimiser.zero_grad()
@@ -102,7 +104,7 @@ def _tensor(net: Net, x: Table) -> Any:
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """Folds are what runs in parallel, and sums split over threads would depend on their number."""
+    """Run PyTorch on one thread. The folds already run in parallel, and sums would depend on the number of threads."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -113,9 +115,10 @@ def _one_thread() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class PictureNet:
-    """Padded convolutions, each with max-pooling and ReLU; dense layers with ReLU; a softmax over two classes.
+    """A network that reads an image of the given `shape`.
 
-    Pooling rounds up, so an image may be as small as it likes.
+    Padded convolutions, each with max-pooling and ReLU, feed dense layers with ReLU and then a softmax over two
+    classes. Pooling rounds up, so there is no lower limit on the image's size.
     """
 
     shape: tuple[int, ...]

@@ -1,3 +1,5 @@
+"""AdaBoost on decision stumps."""
+
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -16,17 +18,18 @@ from . import Converted, Fitted, Learner, flat32
 class Stumps(Converted):
     """A fitted AdaBoost."""
 
-    def _votes(self) -> Floats:
+    def _stump_weights(self) -> Floats:
         weights = self.estimator.estimator_weights_[: len(self.estimator.estimators_)]
         votes: Floats = 2 * weights / weights.sum()
         return votes
 
     def add_to(self, graph: Graph, value: str) -> str:
-        """All stumps as one comparison and one product, where a converter would make a node of each."""
+        """Add all stumps as one comparison and one product. A converter would make a node of each stump."""
         steps: dict[tuple[int, float], float] = defaultdict(float)
         offset = 0.0
-        for stump, vote in zip(self.estimator.estimators_, self._votes(), strict=True):
+        for stump, vote in zip(self.estimator.estimators_, self._stump_weights(), strict=True):
             tree = stump.tree_
+            # The signed vote at each node. Node 0 is the root, and nodes 1 and 2 are the leaves below and above its threshold.
             sides = vote * (2 * tree.value[:, 0].argmax(axis=1) - 1)
             if tree.node_count == 1:
                 offset += sides[0]

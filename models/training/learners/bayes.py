@@ -1,3 +1,5 @@
+"""Gaussian naive Bayes."""
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,26 +14,28 @@ from . import Fitted, Learner
 
 @dataclass(frozen=True)
 class Gaussians(Fitted):
-    """`means` and `variances` are (2, features), the negative class first."""
+    """A fitted naive Bayes model. `means` and `variances` have the shape (2, features), with the negative class first."""
 
     means: Floats
     variances: Floats
 
-    def _terms(self) -> tuple[Floats, float]:
+    def _weights_and_offset(self) -> tuple[Floats, float]:
         """The log-odds' weights on the squared distances from the two means, and their offset."""
-        return np.array([[0.5], [-0.5]]) / self.variances, float(
-            np.log(self.variances[0] / self.variances[1]).sum() / 2
-        )
+        weights = np.array([[0.5], [-0.5]]) / self.variances
+        return weights, float(np.log(self.variances[0] / self.variances[1]).sum() / 2)
 
     def predict(self, x: Table) -> Floats:
-        weights, offset = self._terms()
+        weights, offset = self._weights_and_offset()
         probability: Floats = expit(((x.reshape(len(x), 1, -1) - self.means) ** 2 * weights).sum(axis=(1, 2)) + offset)
         return probability
 
     def add_to(self, graph: Graph, value: str) -> str:
-        x, (weights, offset) = graph.double(graph.op("Flatten", value)), self._terms()
-        apart = graph.op("Sub", graph.op("Concat", x, x, axis=1), graph.constant(self.means.ravel()))
-        return graph.op("Sigmoid", graph.affine(graph.op("Mul", apart, apart), weights.reshape(-1, 1), offset))
+        x = graph.double(graph.op("Flatten", value))
+        weights, offset = self._weights_and_offset()
+        deviations = graph.op("Sub", graph.op("Concat", x, x, axis=1), graph.constant(self.means.ravel()))
+        return graph.op(
+            "Sigmoid", graph.affine(graph.op("Mul", deviations, deviations), weights.reshape(-1, 1), offset)
+        )
 
     def importances(self) -> Floats:
         separation: Floats = np.abs(self.means[1] - self.means[0]) / np.sqrt(self.variances.mean(axis=0))

@@ -1,4 +1,4 @@
-"""A meta-classifier whose weights stay steady on a few dozen people."""
+"""A meta-classifier whose weights are stable even on a few dozen people."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -8,7 +8,7 @@ from ..fit.decision_rule import fit_slope
 from . import Fitted, Learner
 from .stack import Stacked, base_scores
 
-_DRAWS = 40
+_DRAWS = 40  # bootstrap draws of the people
 
 
 class Blend(Learner):
@@ -23,7 +23,7 @@ class Blend(Learner):
         means, labels = rows.means(scores)
         draws = np.sqrt(np.random.default_rng(seed).exponential(size=(_DRAWS, len(labels))) * balanced_weights(labels))
         fitted = np.mean([nnls(means * draw[:, None], np.where(labels, draw, -draw))[0] for draw in draws], axis=0)
-        weights = (fitted + 1e-6) / (fitted + 1e-6).sum()  # equal, if none has learnt anything
+        weights = (fitted + 1e-6) / (fitted + 1e-6).sum()  # equal weights if all of `fitted` are zero
         return Stacked(weights * fit_slope(scores @ weights, rows.y), 0.0, weights)
 
 

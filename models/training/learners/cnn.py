@@ -11,16 +11,16 @@ from ._networks import Schedule, require_torch
 
 
 class Cnn(Learner):
-    """The default schedule is that of Amado (2021)."""
+    """A convolutional network for a (rows, columns) view. The default training schedule is that of Amado (2021)."""
 
-    filters: tuple[PositiveInt, ...] = Field(default=(8, 16), min_length=1)  # of each convolution
+    filters: tuple[PositiveInt, ...] = Field(default=(8, 16), min_length=1)  # the number of filters of each convolution
     kernel: Literal[1, 3, 5, 7] = 3
     pool: PositiveInt = 2
     dense: tuple[PositiveInt, ...] = ()  # the units of each hidden layer
     dropout: float = Field(default=0.3, ge=0, lt=1)
     optimiser: Literal["sgd", "adam"] = "sgd"
     learning_rate: float = Field(default=0.01, gt=0, le=1)
-    momentum: float = Field(default=0.9, ge=0, lt=1)  # of SGD
+    momentum: float = Field(default=0.9, ge=0, lt=1)  # used by SGD only
     weight_decay: float = Field(default=1e-4, ge=0)
     batch: PositiveInt = 32
     epochs: PositiveInt = 75

@@ -1,3 +1,5 @@
+"""A random forest, from scikit-learn."""
+
 from typing import Literal
 
 from pydantic import Field

@@ -1,3 +1,5 @@
+"""The k-nearest-neighbours classifier."""
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +12,7 @@ from ..onnx_graph import Graph
 from . import Fitted, Learner
 
 
-def _top(count: int) -> ModelProto:
+def _top_k_model(count: int) -> ModelProto:
     """The columns of each row's largest values. TopK has two outputs, which `Graph.op` cannot name."""
     graph = helper.make_graph(
         [helper.make_node("TopK", ["scores", "count"], ["values", "columns"])],
@@ -24,7 +26,11 @@ def _top(count: int) -> ModelProto:
 
 @dataclass(frozen=True)
 class Neighbours(Fitted):
-    """Of rows equally near, the first wins, as in ONNX's TopK. scikit-learn promises no order."""
+    """A fitted k-NN model, which holds its training rows.
+
+    Among rows that are equally near, the first is taken, as in ONNX's TopK. scikit-learn's classifier is not used,
+    because it promises no order.
+    """
 
     rows: Floats
     labels: Bools
@@ -32,7 +38,10 @@ class Neighbours(Fitted):
     count: int
 
     def _closeness(self) -> tuple[Floats, Floats]:
-        """Minus the squared distance, but for a term that all training rows share, is affine in the input."""
+        """Return the weights and offset of an affine map that ranks the training rows by their nearness to an input.
+
+        It gives minus the squared distance, without the term that is the same for all training rows.
+        """
         return 2 * self.rows.T, -(self.rows**2).sum(axis=1)
 
     def predict(self, x: Table) -> Floats:
@@ -42,7 +51,7 @@ class Neighbours(Fitted):
         return share
 
     def add_to(self, graph: Graph, value: str) -> str:
-        nearest = graph.embed(_top(self.count), graph.affine(graph.op("Flatten", value), *self._closeness()))
+        nearest = graph.embed(_top_k_model(self.count), graph.affine(graph.op("Flatten", value), *self._closeness()))
         positive, total = (
             graph.affine(graph.op("Gather", graph.constant(votes), nearest), np.ones((self.count, 1)), 0.0)
             for votes in (self.weights * self.labels, self.weights)

@@ -1,4 +1,4 @@
-"""A ridge whose penalty and output mean the same for every view, as `blend` needs."""
+"""A ridge regression whose penalty and output have the same scale for every view, as `blend` needs."""
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +9,7 @@ from . import Fitted, Learner, Linear
 
 
 class LeastSquares(Learner):
-    """Fits labels of −1 and 1, and gives the fit as it is for log-odds: the meta-classifier scales it.
+    """A ridge regression on labels of −1 and 1. Its prediction is used as log-odds, which the meta-classifier then scales.
 
     The loss is summed over people, not rows, and `penalty` is multiplied by the number of features.
     """

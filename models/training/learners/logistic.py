@@ -8,9 +8,9 @@ from . import Fitted, Learner, Linear
 
 
 class Logistic(Learner):
-    """The loss is summed over people, not rows, and `c` is divided by the number of features.
+    """A logistic regression whose inverse penalty `c` suits any view, any cohort and any number of rows for each person.
 
-    So one value suits any view, any cohort and any number of rows for each person.
+    For that, the loss is summed over people, not rows, and `c` is divided by the number of features.
     """
 
     c: float = Field(default=10.0, gt=0)

@@ -1,3 +1,5 @@
+"""A multilayer perceptron with one hidden layer, from scikit-learn."""
+
 import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -40,14 +42,14 @@ class Mlp(Learner):
     hidden: int = Field(default=100, ge=1)
     activation: Literal["relu", "logistic"] = "relu"
     l2: float = Field(default=1.0, ge=0)
-    iterations: int = Field(default=200, ge=1)  # of L-BFGS, at most
+    iterations: int = Field(default=200, ge=1)  # the most iterations of L-BFGS
 
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         network = MLPClassifier(
             (self.hidden,), self.activation, solver="lbfgs", alpha=self.l2, max_iter=self.iterations, random_state=seed
         )
         x = rows.x.reshape(len(rows.x), -1).astype(np.float64)
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the limit is a setting
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # `iterations` stops it on purpose
             return Perceptron(network.fit(x, rows.y.astype(int), sample_weight=rows.weights))
 
 

@@ -17,16 +17,19 @@ class Network(Learner):
     """
 
     architecture: Literal["cnn-gru", "cnn", "gru", "lstm", "cnn-lstm"] = "cnn-gru"
-    filters: tuple[PositiveInt, ...] = Field(default=(128, 256), min_length=1)  # of each convolution
+    filters: tuple[PositiveInt, ...] = Field(
+        default=(128, 256), min_length=1
+    )  # the number of filters of each convolution
     kernel: PositiveInt = 5
     pool: PositiveInt = 2
     dropout: float = Field(default=0.2, ge=0, lt=1)
-    units: PositiveInt = 256  # of the GRU or LSTM
+    units: PositiveInt = 256  # the size of the GRU's or LSTM's state
     learning_rate: float = Field(default=0.005, gt=0, le=1)
     batch: PositiveInt = 256
     epochs: PositiveInt = 90
 
     def layers(self, shape: tuple[int, ...]) -> Layers:
+        """Return the architecture for a view of this shape, or raise an InputError if the view does not suit it."""
         parts = self.architecture.split("-")
         layers = Layers(
             steps=shape[0],

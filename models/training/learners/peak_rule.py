@@ -25,7 +25,10 @@ class _Rule(Fitted):
 
 
 class PeakRule(Learner):
-    """Reads `peaks` of three bands joined, the fastest first. Gives the share of channels where both others peak higher."""
+    """Gives the share of channels in which both slower bands have a higher peak than the fastest.
+
+    It reads the view `peaks` of three concatenated bands, with the fastest first.
+    """
 
     reads_raw = True
 

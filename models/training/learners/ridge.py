@@ -1,3 +1,5 @@
+"""A ridge classifier whose output is scaled to log-odds."""
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +15,12 @@ _SMALLEST_ERROR = 0.1  # keeps the log-odds finite when the classes separate
 
 @dataclass(frozen=True, kw_only=True)
 class Ridged(Linear):
-    """A fitted ridge, with its inputs' spread."""
+    """A fitted ridge classifier, with the (features,) standard deviations of its inputs in `spread`."""
 
     spread: Floats
 
     def importances(self) -> Floats:
-        """By the inputs' spread, since a base model that hardly varies can have a large weight and no effect."""
+        """Scale each weight by its input's spread: an input that hardly varies has no effect, whatever its weight."""
         return super().importances() * self.spread
 
 

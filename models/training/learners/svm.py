@@ -27,14 +27,14 @@ class Radial(Fitted):
     def add_to(self, graph: Graph, value: str) -> str:
         vectors, gamma = self.estimator.support_vectors_, self.estimator.gamma
         x = graph.double(graph.op("Flatten", value))
-        own = graph.op("Mul", graph.op("ReduceSumSquare", x, axes=[1]), graph.constant(gamma))
-        rest = graph.affine(x, 2 * gamma * vectors.T, -gamma * (vectors**2).sum(axis=1))
-        similarity = graph.op("Exp", graph.op("Sub", rest, own))
+        input_norms = graph.op("Mul", graph.op("ReduceSumSquare", x, axes=[1]), graph.constant(gamma))
+        other_terms = graph.affine(x, 2 * gamma * vectors.T, -gamma * (vectors**2).sum(axis=1))
+        similarity = graph.op("Exp", graph.op("Sub", other_terms, input_norms))
         return graph.op("Sigmoid", graph.affine(similarity, self.estimator.dual_coef_.T, self.estimator.intercept_))
 
 
 class Svm(Learner):
-    """Either kernel is scaled by the rows' total variance, so that one `c` and one `gamma` suit any view."""
+    """A support vector machine. Its kernel is scaled by the rows' total variance, so one `c` and `gamma` suit any view."""
 
     kernel: Literal["rbf", "linear"] = "rbf"
     c: float = Field(default=1.0, gt=0)

@@ -1,3 +1,5 @@
+"""A decision tree, from scikit-learn."""
+
 from typing import Literal
 
 from pydantic import Field
@@ -12,7 +14,7 @@ class Tree(Learner):
 
     depth: int = Field(default=5, ge=1)
     criterion: Literal["gini", "entropy"] = "gini"
-    min_leaf: int = Field(default=8, ge=1)  # rows, of which each person gives several
+    min_leaf: int = Field(default=8, ge=1)  # the fewest rows in a leaf; each person gives several rows
 
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:
         tree = DecisionTreeClassifier(

@@ -1,3 +1,5 @@
+"""A meta-classifier that takes a weighted majority vote of the base models."""
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Gradient-boosted trees, from XGBoost."""
+
 import json
 from collections import defaultdict
 from dataclasses import dataclass
@@ -23,6 +25,7 @@ class Boosted(Fitted):
         return np.asarray(self.booster.predict(DMatrix(flat32(x), nthread=1)), dtype=np.float64)
 
     def add_to(self, graph: Graph, value: str) -> str:
+        """Add the trees as one TreeEnsembleRegressor, whose attributes list every node and every leaf."""
         model = json.loads(self.booster.save_raw("json"))["learner"]["gradient_booster"]["model"]
         table: dict[str, list[Any]] = defaultdict(list)
         for index, tree in enumerate(model["trees"]):
@@ -52,7 +55,7 @@ class Boosted(Fitted):
 class XgBoost(Learner):
     """Gradient-boosted trees, by XGBoost's exact greedy method. The defaults are those of Pedrollo (2024)."""
 
-    trees: int = Field(default=2047, ge=1)  # at most: once a tree changes nothing, no later one would
+    trees: int = Field(default=2047, ge=1)  # the most trees; boosting stops at the first that changes nothing
     depth: int = Field(default=5, ge=1)
     eta: float = Field(default=1.5715, gt=0)
     gamma: float = Field(default=6.0514, ge=0)

@@ -1,3 +1,5 @@
+"""Training on wrist movement: a base model for the day and one for the night."""
+
 from collections.abc import Sequence
 from typing import Literal, Self
 
@@ -10,7 +12,7 @@ from . import RecordingPass, commonest
 
 
 class ActivityRecipe(Recipe):
-    """A recipe for wrist movement."""
+    """A recipe for wrist movement, with the table `[activity]`."""
 
     signal_tables = ("activity",)
 
@@ -24,7 +26,7 @@ class ActivityRecipe(Recipe):
         return self
 
     def completed(self, sources: Sequence[Source]) -> Self:
-        """The epoch is the commonest time between samples, and at least a second."""
+        """Fill in the cohort's commonest measure, and as the epoch its commonest time between samples, of at least 1 s."""
         epoch = self.activity.epoch or commonest(max(1.0, round(1 / source.sfreq, 2)) for source in sources)
         measure = self.activity.measure or commonest(map(measure_of, sources))
         return self.changed({"activity.epoch": epoch, "activity.measure": measure})

@@ -19,23 +19,37 @@ from ..data.people import Person
 from ..recipe import ModelRecipe, Recipe
 from . import RecordingPass, commonest
 
-STRENGTH = ViewSpec(name="strength", kind="correlation", options={"mean": True})  # small, for comparing scans
+# Each region's mean correlation. It is far smaller than the matrix, so it is the view by which scans are compared.
+STRENGTH = ViewSpec(name="strength", kind="correlation", options={"mean": True})
 
 
 class Networks(Settings):
-    """Without `regions` or a `table`, the regions are clustered on the training people of each fold."""
+    """A recipe's `[networks]` table. Without `regions` or `table`, regions are clustered on each fold's training people.
+
+    Args:
+        count: The number of networks to cluster the regions into.
+        table: The path of a file that assigns regions to networks, which `train` reads into `regions`.
+        regions: Each network's regions, counted from 1, by the network's name.
+    """
 
     count: int = Field(default=7, ge=1, le=64)
-    table: str | None = None  # a file, which `train` reads into `regions`
-    regions: dict[Name, tuple[PositiveInt, ...]] = Field(default_factory=dict)  # counted from 1
+    table: str | None = None
+    regions: dict[Name, tuple[PositiveInt, ...]] = Field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
+        """The networks' names, which are also those of their base models."""
         return list(self.regions) or [f"network-{number + 1}" for number in range(self.count)]
 
 
 class ScanRecipe(Recipe):
-    """A recipe with the tables `[scan]` and `[networks]`."""
+    """A recipe for resting-state fMRI, with one base model for each network of regions.
+
+    Args:
+        modality: Always "fmri".
+        scan: The number of regions, the time between volumes, and the share of regions that may be bad.
+        networks: How the regions are divided into networks.
+    """
 
     signal_tables = ("scan",)
 
@@ -57,6 +71,7 @@ class ScanRecipe(Recipe):
         return dict.fromkeys(self.networks.names, self.views[0].model)
 
     def view_specs(self) -> list[ViewSpec]:
+        """Return the view `strength`, and then the correlation matrix that all networks share."""
         return [STRENGTH, *super().view_specs()]
 
     def completed(self, sources: Sequence[Source]) -> Self:
@@ -76,9 +91,16 @@ class ScanRecipe(Recipe):
 
 
 def cluster(correlations: Floats, count: int) -> list[list[int]]:
-    """Ward's clusters of the regions, as points on a sphere whose cosines are the correlations. No label plays a part.
+    """Cluster regions by Ward's method, as points on a sphere whose cosines are the correlations. No label is used.
 
-    The tree is split from the top until there are `count`. A region that would stand alone joins no network.
+    The tree is split from the top until there are `count` clusters. A region that would be alone joins no network.
+
+    Args:
+        correlations: The mean correlation matrix, of shape (regions, regions).
+        count: The number of clusters.
+
+    Returns:
+        Each cluster's regions, counted from 0.
     """
     distances = np.sqrt(np.maximum(2 - 2 * correlations[np.triu_indices(len(correlations), 1)], 0))
     clusters = [to_tree(linkage(distances, "ward"))]
