@@ -166,7 +166,7 @@ def spoilt(kind, opened):
 
 @pytest.mark.parametrize(("kind", "words"), [("no rate", "--sfreq"), ("slow", "too slowly"), ("noise", "no contact")])
 def test_a_cause_that_holds_for_all_is_said_once_after_a_few(quick_recipe, tmp_path, monkeypatch, caplog, kind, words):
-    monkeypatch.setattr(preflight, "_SECONDS", 0)
+    monkeypatch.setattr(preflight, "_SECONDS_TO_KEEP_TRYING", 0)
     opened = []
     with caplog.at_level(logging.WARNING), pytest.raises(InputError, match=f"the 5 people tried, of 60.*{words}"):
         train(spoilt(kind, opened), quick_recipe, tmp_path / "m", TrainOptions())
@@ -174,7 +174,7 @@ def test_a_cause_that_holds_for_all_is_said_once_after_a_few(quick_recipe, tmp_p
 
 
 def test_evaluate_too_stops_at_once(adhd, monkeypatch):
-    monkeypatch.setattr(preflight, "_SECONDS", 0)
+    monkeypatch.setattr(preflight, "_SECONDS_TO_KEEP_TRYING", 0)
     opened = []
     with pytest.raises(InputError, match="is missing the channels"):
         evaluate(spoilt("small headset", opened), adhd, default_cache(), Workers(), 0.05, allow_unfamiliar=False)
@@ -183,6 +183,6 @@ def test_evaluate_too_stops_at_once(adhd, monkeypatch):
 
 @pytest.mark.slow
 def test_a_run_of_bad_recordings_at_the_top_does_not_stop_a_cohort(quick_recipe, tmp_path, monkeypatch):
-    monkeypatch.setattr(preflight, "_SECONDS", 0)
+    monkeypatch.setattr(preflight, "_SECONDS_TO_KEEP_TRYING", 0)
     entries = spoilt("no rate", [])[:8] + planted_cohort(16, first_seed=8)
     assert len(train(entries, quick_recipe, tmp_path / "m", TrainOptions())["cohort"]["skipped"]) == 8

@@ -13,7 +13,7 @@ from eegscreen.models.bundle.onnx_model import OnnxModel
 from eegscreen.models.training.data.rows import TrainingSet
 from eegscreen.models.training.fit.ensemble import BaseModel
 from eegscreen.models.training.fit.preprocessing import Affine, Preparation
-from eegscreen.models.training.fit.tuning import _evolve
+from eegscreen.models.training.fit.tuning import _genetic_search
 from eegscreen.models.training.learners import load_learner
 from eegscreen.models.training.recipe import Range, load_recipe
 from eegscreen.models.training.train import TrainOptions, train
@@ -126,7 +126,7 @@ def test_the_genetic_search_keeps_its_budget_is_seeded_and_finds_a_planted_optim
             tried.append(options)
             return (options["kind"] == "b") - abs(options["trees"] - 140) / 100 - abs(np.log10(options["c"]) - 1) / 2
 
-        return _evolve(space, fitness, budget, seed), tried
+        return _genetic_search(space, fitness, budget, seed), tried
 
     best, tried = run(150, 0)
     assert len({repr(options) for options in tried}) <= 150
