@@ -40,6 +40,9 @@ class WindowFacts:
         if weight >= 1 or later is self:
             return later
         labels = self.interpolated
+        unchanged = later.rebuilt == self.rebuilt and later.guessed == self.guessed and later.interpolated == labels
+        if unchanged and later.profile and not (self.foreign or self.measures):
+            return later  # as for nearly every window of EEG, and then the next one takes the shortcut above
         if later.interpolated and later.interpolated != labels:
             labels = tuple(sorted({*labels, *later.interpolated}))
         return WindowFacts(

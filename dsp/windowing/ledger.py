@@ -47,8 +47,13 @@ class Totals(NamedTuple):
             end: Its end, in seconds. One that ends before the last belongs to another recording of the same person.
             facts: What is known about the window.
         """
-        windows, added = self.windows + 1, end - (max(start, self.end) if end > self.end else start)
-        return Totals(windows, self.seconds + added, end, self.facts.merged(facts, 1 / windows))
+        windows, seconds = self.windows + 1, self.seconds + _new_seconds(start, end, self.end)
+        return Totals(windows, seconds, end, self.facts.merged(facts, 1 / windows))
+
+
+def _new_seconds(start: float, end: float, previous_end: float) -> float:
+    """Return the seconds of a window that the window before it did not cover."""
+    return end - (previous_end if start < previous_end < end else start)
 
 
 @dataclass(slots=True)
@@ -105,35 +110,25 @@ class WindowLedger(Generic[T]):
     Attributes:
         windows: How many windows have been recorded, whether they count or not.
         reasons: How many windows do not count, by their reason.
+        latest: The latest window that counts, or None if no window does.
+        totals: The totals of all the windows that count.
+        seen_seconds: The seconds under all windows, usable or not, since the screening began or last began again.
     """
 
     def __init__(self, keep: int | None = None) -> None:
         self.windows = 0
         self.reasons: Counter[str] = Counter()
+        self.latest: Entry[T] | None = None
+        self.totals = Totals()
+        self.seen_seconds, self._seen_until = 0.0, -math.inf
         self._recent: deque[Entry[T]] = deque(maxlen=keep)
         self._before_recent: Entry[T] | None = None
         self._attempt = _Attempt()
-        self._seen = Totals()
-
-    @property
-    def latest(self) -> Entry[T] | None:
-        """The latest window that counts, or None if no window does."""
-        return self._recent[-1] if self._recent else self._before_recent
-
-    @property
-    def totals(self) -> Totals:
-        """The totals of all the windows that count."""
-        return latest.totals if (latest := self.latest) else _NO_WINDOWS
 
     @property
     def recent(self) -> Sequence[Entry[T]]:
         """The windows that count and can still be taken back one by one, the earliest first."""
         return self._recent
-
-    @property
-    def seen_seconds(self) -> float:
-        """The seconds under all windows, usable or not, since the screening began or last began again."""
-        return self._seen.seconds
 
     def record(self, start: float, end: float, reason: str | None, value: T, facts: WindowFacts = NO_FACTS) -> Entry[T]:
         """Enter the next window, and return its entry.
@@ -146,7 +141,8 @@ class WindowLedger(Generic[T]):
             facts: What is known about the window.
         """
         self.windows += 1
-        self._seen = self._seen.plus(start, end)
+        self.seen_seconds += _new_seconds(start, end, self._seen_until)
+        self._seen_until = end
         totals = self.totals if reason else self.totals.plus(start, end, facts)
         entry = Entry(start, end, facts, value, totals, reason, self._attempt)
         if reason:
@@ -155,6 +151,7 @@ class WindowLedger(Generic[T]):
         if len(self._recent) == self._recent.maxlen:
             self._before_recent = self._recent[0]
         self._recent.append(entry)
+        self.latest, self.totals = entry, totals
         return entry
 
     def take_back(self, since: float) -> list[Entry[T]]:
@@ -175,10 +172,10 @@ class WindowLedger(Generic[T]):
             taken[-1]._reason = RETRACTED
         if since <= 0 or (self._before_recent and self._before_recent.end >= since):
             self._attempt.abandoned = True
-            self._attempt, self._before_recent, self._seen = _Attempt(), None, Totals()
+            self._attempt, self._before_recent = _Attempt(), None
+            self.seen_seconds, self._seen_until = 0.0, -math.inf
+        self.latest = self._recent[-1] if self._recent else self._before_recent
+        self.totals = self.latest.totals if self.latest else Totals()
         if lost := counted - self.totals.windows:
             self.reasons[RETRACTED] += lost
         return taken
-
-
-_NO_WINDOWS = Totals()

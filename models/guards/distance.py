@@ -54,8 +54,10 @@ class DistanceGuard(Guard):
         if observed.facts.foreign:
             return _FOREIGN
         measure, sums = self.context.distance, observed.view_sums
-        if not measure or not all(view in sums for view in measure.views):
+        if not measure:
             return None
-        means = [total / count for total, count in map(sums.__getitem__, measure.views)]
-        distance = measure.predict(np.concatenate(means, axis=None, dtype=np.float32))
+        means = [sums[view][0] / sums[view][1] for view in measure.views if view in sums]
+        if len(means) < len(measure.views):
+            return None
+        distance = measure.predict(np.concatenate(means, axis=None).astype(np.float32))
         return unfamiliarity(distance, measure.limit, observed.facts.rebuilt)

@@ -112,8 +112,9 @@ class Assessment:
         view_sums = dict(view_sums)
         for view in self.views:
             if view in features:
-                total, count = view_sums.get(view, (0.0, 0))
-                view_sums[view] = np.add(total, features[view], dtype=np.float64), count + 1
+                total, (before, count) = features[view].astype(np.float64), view_sums.get(view, (0.0, 0))
+                total += before
+                view_sums[view] = total, count + 1
         if spectral:
             spectral_sums = spectral_sums.plus(spectral) if spectral_sums else spectral
         self.ledger.record(start, end, None, Pooled(classified.pool, subtype, view_sums, spectral_sums), facts)
