@@ -62,6 +62,7 @@ def test_a_dense_cap_is_read_as_regions_with_a_probability_for_every_window(dens
     assert len(of_type(case, "markers")[-1].z["theta_beta"]) == len(DENSE)
 
 
+@pytest.mark.slow
 def test_averaging_before_the_band_filters_equals_averaging_after(dense):
     signal, data = dense.spec.signal, person_signal(99, labels=DENSE)
     data[4200:4210, :14] += 2000 * np.random.default_rng(0).standard_normal((10, 14))
@@ -76,6 +77,7 @@ def test_averaging_before_the_band_filters_equals_averaging_after(dense):
     assert Extractor(signal)(before[0])["covariance"].shape == (6 * 32 * 33 // 2,)
 
 
+@pytest.mark.slow
 def test_occlusion_names_the_electrode_and_not_its_region(dense):
     channels = analyse(dense_recording(99, 1), [dense])[1][dense.name].channels
     assert (len(channels), max(channels, key=lambda label: channels[label].value)) == (len(DENSE), "C3")

@@ -62,12 +62,14 @@ def test_the_planted_complexity_is_found_in_unseen_people(trained):
     assert report["onnx_largest_difference"] < 1e-5
 
 
+@pytest.mark.slow
 def test_it_predicts_live_at_its_own_hop(trained):
     case, control = (screened(intermittent(101, case), [trained[1]], labels=SIX) for case in (True, False))
     assert len(of_type(case, "prediction")) in (4, 5)
     assert case[-1].rolling.probability > 0.5 > control[-1].rolling.probability
 
 
+@pytest.mark.slow
 def test_occlusion_covers_every_band_and_channel(trained):
     """It cannot single out C3: a channel's stand-in is its own signal from another window, which is as intermittent."""
     data = signal.resample_poly(intermittent(101, True), 1, 2)
