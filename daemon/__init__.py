@@ -1,1 +1,1 @@
-"""The service: LSL in, screenings, MQTT out."""
+"""The service: signal in, screenings, MQTT out."""

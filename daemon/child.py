@@ -1,6 +1,7 @@
 """One of the processes that `supervisor` spreads the stations over. It serves its share, and answers its parent.
 
-Questions come on stdin and answers go to stdout, both pickled. When stdin ends it shuts down, so it outlives no parent.
+Requests come on stdin and answers go to stdout, both pickled. It shuts down when stdin ends, so it never outlives its
+parent.
 """
 
 import asyncio
@@ -27,14 +28,14 @@ from .system.signals import on_hangup, run_until_signal
 
 log = logging.getLogger(__spec__.name)
 
-LAST_SECONDS = 60.0  # for shutting down; after that a thread hangs, and would keep its stations locked
+LAST_SECONDS = 60.0  # A shutdown that takes longer has a hung thread, which would keep its stations locked.
 
 
 class Parent:
-    """The other end of the pipes."""
+    """The child's connection to its parent process."""
 
     def __init__(self) -> None:
-        # Off their usual descriptors, where a library may print, or wait for a read to end.
+        # The pipes are moved off stdin and stdout, where a library might print, or block behind our read.
         self._questions: IO[bytes] = os.fdopen(os.dup(0), "rb")
         self._answers = os.dup(1)
         with open(os.devnull, "rb") as nothing:  # noqa: PTH123
@@ -43,10 +44,11 @@ class Parent:
         self._asked: asyncio.Queue[Subject] = asyncio.Queue()
 
     def orders(self) -> tuple[Config, float | None] | None:
-        """This process's share of the configuration, and the watchdog's patience."""
+        """Read this process's share of the configuration and the watchdog's patience. None if the parent has gone."""
         return next(read_all(self._questions), None)
 
     def tell(self, subject: Subject, answer: object = None) -> None:
+        """Send the parent an answer of the kind that `subject` names."""
         left = memoryview(pickle.dumps((subject, answer)))
         with suppress(OSError):  # the parent has gone, which `_listen` sees too
             while left:
@@ -55,6 +57,7 @@ class Parent:
     async def serve(
         self, config: Config, patience: float | None, bundles: dict[str, Bundle], stop: asyncio.Event
     ) -> None:
+        """Serve the stations and answer the parent's requests, until `stop` is set or the parent closes the pipe."""
         threading.Thread(target=self._listen, args=(asyncio.get_running_loop(), stop), daemon=True).start()
         await serve(config, bundles, stop, partial(self._answer, config, patience))
 
@@ -68,7 +71,7 @@ class Parent:
         os._exit(1)
 
     async def _answer(self, config: Config, patience: float | None, pairs: Pairs, pulses: Sequence[Heartbeat]) -> None:
-        """On the event loop, so that one which hangs answers nothing."""
+        """Answer requests. This runs on the event loop, so the parent notices if the loop hangs."""
 
         async def load_again() -> None:
             self.tell("reload", await reload(config, [worker for worker, _ in pairs]) is not None)
@@ -91,7 +94,7 @@ class Parent:
 
 
 def main() -> None:
-    """Serve what the parent orders. Bad input is for the parent to tell, once for all."""
+    """Serve the stations that the parent assigns. Bad input is sent to the parent, which reports it once for all."""
     logs.configure()
     on_hangup(None)
     parent = Parent()

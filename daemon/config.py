@@ -18,11 +18,23 @@ from .sources.streams import Selection
 from .station.markers import Meaning
 from .storage.recorder import RecordingSettings
 
-FLAGS = "The command line"
+FLAGS = "The command line"  # how an error message names the origin of a flag's value
 
 
 class StationSettings(Settings):
-    """One `[[stations]]` table."""
+    """One `[[stations]]` table.
+
+    Attributes:
+        id: The station's name in MQTT topics.
+        stream: Which stream it screens. A plain string is the stream's name.
+        models: The names of shipped models, or the folders of bundles.
+        layout: What the stream does not say about itself, or says wrongly.
+        stalled_seconds: The silence, since a sample was due, after which the status is `stalled`.
+        gone_seconds: The silence or absence after which the screening ends.
+        behind_seconds: How long samples may wait for the daemon before all that are waiting are dropped.
+        markers: Which stream of event markers it follows, if any. A plain string is the stream's name.
+        marker_codes: The meanings of a lab's own markers, by their text.
+    """
 
     id: TopicLevel = "default"
     stream: Selection = Selection()
@@ -41,13 +53,27 @@ class StationSettings(Settings):
 
 
 class MetricsSettings(Settings):
-    """The table `[metrics]`. With no port there are none."""
+    """The table `[metrics]`. Prometheus metrics are served on loopback only if it gives a `port`."""
 
     port: int | None = Field(default=None, ge=1, le=65_535, strict=True)
 
 
 class Config(Settings):
-    """The whole configuration file. docs/reference/configuration.md has every key."""
+    """The whole configuration file. docs/reference/configuration.md describes every key.
+
+    Attributes:
+        version: The version of the file's format.
+        state_dir: The folder for results and recordings. None stands for the system's usual place.
+        history_days: For how long messages other than results are kept. With 0, no new ones are stored.
+        broker: Where the MQTT broker is, and how to log in.
+        lsl: Where to look for streams.
+        screening: The settings of every station's screenings.
+        recording: Whether and how the signal is saved.
+        metrics: Where Prometheus metrics are served.
+        stations: At least one station, each with an id of its own.
+        lsl_out: Whether predictions are also published as LSL streams.
+        processes: How many processes share the stations. None chooses by the number of stations and cores.
+    """
 
     version: Literal[1] = 1
     state_dir: Path | None = None
@@ -59,7 +85,7 @@ class Config(Settings):
     metrics: MetricsSettings = MetricsSettings()
     stations: tuple[StationSettings, ...] = (StationSettings(),)
     lsl_out: bool = False
-    processes: int | None = Field(default=None, ge=1, strict=True)  # None: by the number of stations and cores
+    processes: int | None = Field(default=None, ge=1, strict=True)
 
     @field_validator("stations")
     @classmethod
@@ -72,7 +98,11 @@ class Config(Settings):
 
 
 def read_config(path: Path) -> Config:
-    """Read and check a file. Relative paths in it start at its folder."""
+    """Read and check a TOML file. Relative paths in it start at its folder.
+
+    Raises:
+        InputError: If the file cannot be read, or has an unknown key or a wrong value.
+    """
     try:
         values = read_toml(path, Config)
     except OSError as error:
@@ -81,13 +111,15 @@ def read_config(path: Path) -> Config:
     config = config.model_copy(update={"broker": config.broker.beside(path.absolute().parent)})
 
     def beside(name: str | Path) -> Path:
-        return find_path(path.absolute().parent, str(Path(str(name).replace("~\\", "~/", 1)).expanduser()))
+        expanded = Path(str(name).replace("~\\", "~/", 1)).expanduser()
+        return find_path(path.absolute().parent, str(expanded))
+
+    def located(model: str) -> str:
+        is_folder = "/" in model or "\\" in model  # Anything else is the name of a shipped model.
+        return str(beside(model)) if is_folder else model
 
     stations = tuple(
-        station.model_copy(
-            update={"models": tuple(str(beside(m)) if "/" in m or "\\" in m else m for m in station.models)}
-        )
-        for station in config.stations
+        station.model_copy(update={"models": tuple(map(located, station.models))}) for station in config.stations
     )
     return config.model_copy(update={"stations": stations, "state_dir": config.state_dir and beside(config.state_dir)})
 
@@ -113,7 +145,14 @@ def with_flags(
     lsl_out: bool = False,
     processes: int | None = None,
 ) -> Config:
-    """Put the flags on top. `station` names the only station, or picks one of several to run alone."""
+    """Return the configuration with the flags of `eegscreen run` on top.
+
+    Each argument is the flag of its name, and leaves the configuration as it is if it has its default. `station` renames
+    the only station, or picks one of several to run alone.
+
+    Raises:
+        InputError: If a value is wrong, or a flag describes one station and there are several.
+    """
     switches = {"signal": signal, "annotations": annotations, "preview": preview}
     given = {"age": age, "sex": sex, "duration": duration} | {key: on or None for key, on in switches.items()}
     screening = dict(config.screening) | {key: value for key, value in given.items() if value is not None}

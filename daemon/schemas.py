@@ -9,7 +9,7 @@ from .messages import Command, Message, ModelMessage
 
 
 def schemas() -> dict[str, dict[str, Any]]:
-    """Each message's JSON Schema, by its type."""
+    """Return each message's JSON Schema, by the message's type."""
     kinds = [kind for base in (Message, ModelMessage) for kind in base.__subclasses__() if kind is not ModelMessage]
     found = {kind.model_fields["type"].default: kind.model_json_schema(mode="serialization") for kind in kinds}
     found["command"] = Command.model_json_schema()

@@ -29,15 +29,21 @@ from .system.systemd import LOOK_SECONDS, Notifier, keep_watch, status_line
 log = logging.getLogger(__name__)
 
 STATIONS_A_PROCESS = 25
-FIRST_PAUSE, LONGEST_PAUSE = 2.0, 60.0  # before a process is started again
+FIRST_PAUSE, LONGEST_PAUSE = 2.0, 60.0  # seconds before a process is started again
 SCRAPE_SECONDS = 3.0
 _SAME_SIGNAL_SECONDS = 0.2  # systemd signals all processes, and a child may end before its parent hears of it
 
-Subject = Literal["ready", "refusal", "health", "metrics", "reload"]
+Subject = Literal["ready", "refusal", "health", "metrics", "reload"]  # what a message between the processes is about
 
 
 class Health(NamedTuple):
-    """How a child's stations are. `stuck` has the stack of each thread that makes no progress, by its name."""
+    """A child's report on its stations.
+
+    Attributes:
+        states: The state of each station.
+        connected: How many of them are connected to the broker.
+        stuck: The stack of each thread that makes no progress, by the thread's name.
+    """
 
     states: Sequence[State]
     connected: int
@@ -45,52 +51,59 @@ class Health(NamedTuple):
 
 
 def shares(config: Config) -> list[Config]:
-    """The configuration of each process. Stations are dealt out in turn, since neighbours in a file tend to be alike."""
+    """Return the configuration of each process. Stations are assigned in rotation, since neighbours tend to be alike."""
     stations = config.stations
     count = min(len(stations), config.processes or min(CORES, math.ceil(len(stations) / STATIONS_A_PROCESS)))
     return [config.model_copy(update={"stations": stations[first::count]}) for first in range(count)]
 
 
 def read_all(pipe: IO[bytes]) -> Iterator[Any]:
-    """What the other process sends, until it closes the pipe or dies."""
+    """Yield what the other process sends, until it closes the pipe or dies."""
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             yield pickle.load(pipe)
 
 
 async def serve_in_processes(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event) -> None:
-    """As `serve`, in as many processes as `config` asks for. Children load the models themselves, by their names."""
+    """Do what `service.serve` does, in as many processes as the configuration asks for.
+
+    Args:
+        config: The daemon's configuration.
+        bundles: The loaded models, by the names that the stations give them. Child processes load their own.
+        stop: Begins the shutdown when it is set.
+    """
     if len(parts := shares(config)) == 1:
         return await serve(config, bundles, stop)
-    notifier, own = Notifier(), {"state_dir": state_folder(config), "metrics": MetricsSettings()}
-    children = [_Child(n, part.model_copy(update=own), notifier.patience) for n, part in enumerate(parts, 1)]
+    notifier = Notifier()
+    overrides = {"state_dir": state_folder(config), "metrics": MetricsSettings()}  # Only the parent serves metrics.
+    children = [_Child(n, part.model_copy(update=overrides), notifier.patience) for n, part in enumerate(parts, 1)]
     with _metrics(config.metrics.port, children), futures.ThreadPoolExecutor(len(children)) as threads:
         notifier.status(f"Starting {len(children)} processes")
-        keeping = [
+        supervising = [
             asyncio.get_running_loop().run_in_executor(threads, child.keep_running, len(parts)) for child in children
         ]
-        helping = [
+        helpers = [
             asyncio.create_task(stop.wait()),
             asyncio.create_task(at_each_hangup(partial(_reload, config, bundles, children), notifier.reloading)),
             asyncio.create_task(_watch(notifier, children)),
         ]
         try:
-            # Only the first helper should end. If anything else does, shut down in good order and then raise its error.
-            running: list[asyncio.Future[Any]] = [*keeping, *helping]
+            # Only the wait for `stop` should end. If anything else does, shut down in good order and then raise its error.
+            running: list[asyncio.Future[Any]] = [*supervising, *helpers]
             ended, _ = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
         finally:
             notifier.stopping()
-            for task in helping:
+            for task in helpers:
                 task.cancel()
             for child in children:
                 child.close()
-            await asyncio.gather(*keeping, return_exceptions=True)
-        await asyncio.gather(*ended, *keeping)
+            await asyncio.gather(*supervising, return_exceptions=True)
+        await asyncio.gather(*ended, *supervising)
     return None
 
 
 class _Child(Heartbeat):
-    """One share of the stations, and the process that has it now. It beats when that answers."""
+    """One share of the stations, and the process that runs it at present. Each answer of that process is a heartbeat."""
 
     def __init__(self, number: int, config: Config, patience: float | None) -> None:
         super().__init__(f"Process {number}")
@@ -112,15 +125,15 @@ class _Child(Heartbeat):
         return "\n".join(self.health.stuck.values()) or f"It does not answer. Its stations are {self._stations}."
 
     def ask(self, subject: Subject) -> futures.Future[Any]:
-        """From any thread. The answer is None if there is no process to give it.
+        """Send a request, from any thread. The answer is None if no process is there to give it.
 
-        A question that is still open is not put again, so the pipe to a process that hangs never fills.
+        A request that is still unanswered is not sent again, so the pipe to a hung process never fills.
         """
         with self._lock:
             if subject in self._asked:
                 return self._asked[subject]
             answer: futures.Future[Any] = futures.Future()
-            answer.set_running_or_notify_cancel()  # nobody who stops waiting can cancel it for the others
+            answer.set_running_or_notify_cancel()  # One caller who stops waiting must not cancel it for the others.
             if self._serving and self._pipe:
                 self._asked[subject] = answer
                 _send(self._pipe, subject)
@@ -131,7 +144,7 @@ class _Child(Heartbeat):
     def close(self) -> None:
         """Have the process shut down, and `keep_running` return."""
         self._closing.set()
-        self._hang_up()
+        self._close_pipe()
 
     def keep_running(self, processes: int) -> None:
         """Start the process, and again whenever it ends. A failure of the first start or of the shutdown is raised."""
@@ -156,7 +169,7 @@ class _Child(Heartbeat):
             self.restarts += 1
 
     def _run(self) -> tuple[bool, int, str | None]:
-        """Whether its stations ran, its exit status, and the bad input that it ended on."""
+        """Run the process to its end. Return whether its stations ran, its exit status, and any bad input it reported."""
         try:
             process = _start()
         except OSError as error:
@@ -168,7 +181,7 @@ class _Child(Heartbeat):
             _send(process.stdin, self._orders)
             self._pipe = process.stdin
             if self._closing.is_set():
-                self._hang_up()
+                self._close_pipe()
             for subject, answer in read_all(process.stdout):
                 self.beat()
                 if subject == "ready":
@@ -180,18 +193,18 @@ class _Child(Heartbeat):
                     refusal = answer
                 else:
                     self.health = answer if subject == "health" else self.health
-                    self._take(subject, answer)
-            self._hang_up()
+                    self._resolve(subject, answer)
+            self._close_pipe()
             self._serving, self.health = False, self._offline
             for subject in list(self._asked):
-                self._take(subject, None)
+                self._resolve(subject, None)
         return served, process.returncode, refusal
 
-    def _take(self, subject: Subject, answer: object) -> None:
+    def _resolve(self, subject: Subject, answer: object) -> None:
         with self._lock:
             self._asked.pop(subject).set_result(answer)
 
-    def _hang_up(self) -> None:
+    def _close_pipe(self) -> None:
         with self._lock, suppress(OSError):
             pipe, self._pipe = self._pipe, None
             if pipe:
@@ -199,7 +212,7 @@ class _Child(Heartbeat):
 
 
 def _start() -> subprocess.Popen[bytes]:
-    """In a group of its own, so that Ctrl-C reaches only the parent; and only that speaks to systemd."""
+    """Start a child in a process group of its own, so that only the parent gets Ctrl-C. It cannot notify systemd."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", f"{__package__}.child"],
         stdin=subprocess.PIPE,
@@ -235,7 +248,7 @@ async def _watch(notifier: Notifier, children: Sequence[_Child]) -> None:
 
 
 async def _reload(config: Config, first: dict[str, Bundle], children: Sequence[_Child]) -> None:
-    """The children are asked only once every model has loaded here, so that all change or none."""
+    """Have the children reload, but only once every model has loaded here, so that all of them change or none does."""
     kinds = [(station, streamed_kind([first[name] for name in station.models])) for station in config.stations]
     if (bundles := await checked_models(config, kinds)) is not None:
         for child in children:

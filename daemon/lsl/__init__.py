@@ -1,1 +1,1 @@
-"""Streams in, from Lab Streaming Layer."""
+"""Lab Streaming Layer: the source of signal and event markers, and the outlets for predictions."""

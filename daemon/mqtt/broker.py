@@ -26,8 +26,9 @@ ANSWER_SECONDS = 5.0
 KEEPALIVE_SECONDS = 15
 FILES = ("password_file", "ca_file", "cert_file", "key_file")
 MOST_PASSWORD_BYTES = 4096
+_LOGIN_REFUSED = (4, 5, 134, 135)  # "bad user name or password" and "not authorised", in MQTT 3.1.1 and in MQTT 5
 
-# By OpenSSL's words for the fault.
+# The cure for a certificate that fails verification, by a pattern in OpenSSL's description. The first match counts.
 _CERTIFICATE_CURES = {
     "mismatch": "Use a host name that it lists, or issue it again with this name as its subjectAltName.",
     "expired|not yet valid": "Check this machine's clock, and renew the certificate or its authority's.",
@@ -37,7 +38,7 @@ _CERTIFICATE_CURES = {
 
 
 def topic_level(name: str) -> str:
-    """`name`, if it is one plain level of a topic. It is then safe as a file's name too."""
+    """Return `name`, or raise an InputError unless it is one plain level of a topic. It is then a safe file name too."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
         raise InputError(
             f"{name!r} cannot be part of an MQTT topic. Use up to 64 letters, digits, '-', '_' and '.', "
@@ -58,7 +59,16 @@ class Refused(Rejected):
 
 
 class BrokerSettings(Settings):
-    """The table `[broker]`."""
+    """The table `[broker]`.
+
+    Attributes:
+        url: `mqtt://HOST[:PORT]`, or `mqtts://HOST[:PORT]` for TLS.
+        username: The user at the broker.
+        password_file: A file with that user's password. The default is systemd's credential `mqtt-password`.
+        ca_file: The authority that signed the broker's certificate, as PEM. The default is the system's authorities.
+        cert_file: The client's certificate, as PEM.
+        key_file: Its key, with no passphrase. The default is systemd's credential `mqtt-key`, or else `cert_file`.
+    """
 
     url: str = DEFAULT_URL
     queue: int = Field(default=10_000, ge=100, description="Messages that each station keeps for an absent broker")
@@ -77,16 +87,21 @@ class BrokerSettings(Settings):
 
     @property
     def address(self) -> tuple[str, int]:
+        """The host and the port, which by default is 1883, or 8883 for TLS."""
         return _address(self.url)
 
     def beside(self, folder: Path) -> "BrokerSettings":
-        """With relative paths starting at `folder`."""
+        """Return these settings with their relative paths resolved.
+
+        Args:
+            folder: Where relative paths start, usually the folder of the configuration file.
+        """
         return self.model_copy(
             update={key: folder / path.expanduser() for key in FILES if (path := getattr(self, key))}
         )
 
     def check(self) -> None:
-        """Raise an InputError now for what would fail at every connection."""
+        """Raise an InputError at once for a password or certificate file that would fail at every connection."""
         self._password()
         self._tls()
 
@@ -98,14 +113,26 @@ class BrokerSettings(Settings):
         on_message: Callable[[aiomqtt.Message], None] | None = None,
         protocol: aiomqtt.ProtocolVersion = aiomqtt.ProtocolVersion.V311,
     ) -> AsyncIterator[aiomqtt.Client]:
-        """One connection. With `on_message`, messages go there as they are read, and none is queued."""
+        """Connect to the broker for the length of an `async with` block.
+
+        Args:
+            identifier: The client id. A broker closes any earlier connection that has the same one.
+            will: What the broker publishes if the connection breaks.
+            on_message: Takes each message as it is read. With it, none is queued in `client.messages`.
+            protocol: The version of MQTT.
+
+        Raises:
+            Rejected: If the login or a certificate is refused.
+            aiomqtt.MqttError: If the broker cannot be reached, or the connection breaks.
+            InputError: If a password or certificate file cannot be used.
+        """
 
         class Direct(asyncio.Queue[aiomqtt.Message]):
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 assert on_message
                 on_message(item)
 
-        remarks = _Remarks()
+        paho_log = _LastLogLine()
         client = aiomqtt.Client(
             *self.address,
             protocol=protocol,
@@ -114,7 +141,7 @@ class BrokerSettings(Settings):
             username=self.username,
             password=self._password(),
             tls_context=self._tls(),
-            logger=remarks,
+            logger=paho_log,
             queue_type=Direct if on_message else None,
             timeout=ANSWER_SECONDS,
             keepalive=KEEPALIVE_SECONDS,
@@ -126,11 +153,11 @@ class BrokerSettings(Settings):
                 connected = True
                 yield client
         except aiomqtt.MqttError as error:
-            if not connected and (cause := self._rejection(error, remarks.last)):
+            if not connected and (cause := self._rejection(error, paho_log.last)):
                 raise Rejected(cause) from None
             raise
         finally:
-            # After a time-out aiomqtt leaves the socket open; at the end of its input it clears everything away.
+            # After a time-out aiomqtt leaves the socket open. Shutting it down makes aiomqtt clean up after it.
             if isinstance(left := client._client.socket(), socket.socket):
                 with contextlib.suppress(OSError):
                     left.shutdown(socket.SHUT_RDWR)
@@ -150,16 +177,17 @@ class BrokerSettings(Settings):
             raise InputError("The client's key needs its certificate. Set broker.cert_file (--cert-file).")
         return tls_context(self.ca_file, self.cert_file, self.key_file or credential("mqtt-key"))
 
-    def _rejection(self, error: aiomqtt.MqttError, remark: str) -> str | None:
-        text = f"{error} {remark}"
-        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in (4, 5, 134, 135):
+    def _rejection(self, error: aiomqtt.MqttError, log_line: str) -> str | None:
+        """Return the cause and the cure if the broker refused the connection, or None if it is merely absent."""
+        text = f"{error} {log_line}"
+        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _LOGIN_REFUSED:
             return (
                 f"The broker at {self.url} refused the login. Check username and password_file (--username, "
                 "--password-file) against the broker's users."
             )
         if found := re.search(r"certificate verify failed: ([^(]*)", text):
             cause = found[1].strip(" .")
-            cure = next(cure for sign, cure in _CERTIFICATE_CURES.items() if re.search(sign, cause))
+            cure = next(cure for pattern, cure in _CERTIFICATE_CURES.items() if re.search(pattern, cause))
             return f"The certificate of {self.url} failed verification: {cause}. {cure}"
         if re.search(r"ALERT_\w*(CERTIFICATE|UNKNOWN_CA|HANDSHAKE_FAILURE)", text):
             return (
@@ -182,23 +210,26 @@ async def subscribe(client: aiomqtt.Client, topic: str, qos: int = 0, options: S
 
 
 def publish_at_once(client: aiomqtt.Client, topic: str, payload: str) -> bool:
-    """Write a QoS 0 message to the socket now, where aiomqtt takes five turns of the loop. False if it cannot be done."""
+    """Write a QoS 0 message straight to the socket, and return whether that was possible.
+
+    Publishing through aiomqtt takes five iterations of the event loop.
+    """
     paho = client._client
     if paho.want_write():
         return False
     watch_socket, on_publish = paho.on_socket_register_write, paho.on_publish
-    paho.on_socket_register_write = paho.on_publish = None  # paho then writes by itself
+    paho.on_socket_register_write = paho.on_publish = None  # Without these callbacks, paho writes at once.
     try:
         failure = paho.publish(topic, payload).rc
     finally:
         paho.on_socket_register_write, paho.on_publish = watch_socket, on_publish
-    if watch_socket and paho.want_write() and (full := paho.socket()):
-        watch_socket(paho, None, full)
+    if watch_socket and paho.want_write() and (congested := paho.socket()):
+        watch_socket(paho, None, congested)
     return not failure
 
 
-class _Remarks(logging.Logger):
-    """paho tells why a read failed only to its log. This keeps the last such line, and prints none."""
+class _LastLogLine(logging.Logger):
+    """A logger that keeps its last error and prints nothing. paho says why a read failed only in its log."""
 
     def __init__(self) -> None:
         super().__init__("mqtt", logging.ERROR)
@@ -224,13 +255,13 @@ def _address(url: str) -> tuple[str, int]:
 
 
 def credential(name: str) -> Path | None:
-    """The file that systemd's `LoadCredential=` gave this name."""
+    """Return the file that systemd's `LoadCredential=` gave this name, if there is one."""
     folder = os.environ.get("CREDENTIALS_DIRECTORY")
     return Path(folder, name) if folder and Path(folder, name).is_file() else None
 
 
 def read_password(path: Path) -> str:
-    """The file's only line. It is read for each connection, so that it can be renewed in place."""
+    """Return the file's only line. It is read for each connection, so that the password can be changed in place."""
     # The messages leave the path out: somebody may have put the password itself there.
     cure = "Give password_file (--password-file) a readable UTF-8 file with the password on its only line."
     try:
@@ -247,18 +278,18 @@ def read_password(path: Path) -> str:
 
 
 def tls_context(ca: Path | None, certificate: Path | None, key: Path | None) -> ssl.SSLContext:
-    """It verifies the broker's certificate and name: against `ca`, or else the system's authorities."""
-    versions = []
+    """Return a context that verifies the broker's certificate and name, against `ca` or the system's authorities."""
+    contents = []  # The cached context is replaced when a file changes.
     for setting, path in (("ca_file", ca), ("cert_file", certificate), ("key_file", key)):
         try:
-            versions.append(path.read_bytes() if path else b"")
+            contents.append(path.read_bytes() if path else b"")
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}. Give {setting} a readable PEM file.") from None
-    return _context(ca, certificate, key, hash(tuple(versions)))
+    return _context(ca, certificate, key, hash(tuple(contents)))
 
 
 class _Socket(ssl.SSLSocket):
-    """paho leaves the socket of a failed handshake open."""
+    """A TLS socket that closes itself after a failed handshake, which paho does not do."""
 
     def do_handshake(self, block: bool = False) -> None:
         try:
@@ -274,12 +305,13 @@ def _context(ca: Path | None, certificate: Path | None, key: Path | None, _versi
         context = ssl.create_default_context(cafile=ca)
     except OSError:
         raise InputError(f"{ca} holds no certificate. Give ca_file the authority's certificate, as PEM.") from None
-    # From 3.13 on Python wants extensions that certificates made as in mosquitto-tls(7) lack. Chain and name are checked.
+    # Python 3.13 and later demand extensions that certificates made as in mosquitto-tls(7) lack. The chain and the host
+    # name are still verified.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     context.sslsocket_class = _Socket
     if certificate:
         try:
-            context.load_cert_chain(certificate, key, password="")  # else OpenSSL asks at the terminal
+            context.load_cert_chain(certificate, key, password="")  # Without one, OpenSSL asks at the terminal.
         except OSError:
             raise InputError(
                 f"{certificate} and {key or 'the key in it'} are not a certificate and its key. Give cert_file and "

@@ -1,4 +1,4 @@
-"""Finding out that another daemon runs a station, before connecting under its id would push that one off the broker."""
+"""Finding out whether another daemon runs a station, since connecting under its id would disconnect that daemon."""
 
 import asyncio
 import contextlib
@@ -23,19 +23,32 @@ class Clash(InputError):
 
 
 class Claim:
-    """A newcomer asks on the station's topic here, under a client id of its own, and a connected daemon answers.
+    """The question "does anyone run this station?", and the answer to it.
 
-    The topic lies outside `eegscreen/`, whose subscribers expect a station's messages and nothing else.
+    A starting daemon asks under a client id of its own, and a connected daemon answers. The topic lies outside
+    `eegscreen/`, whose subscribers expect a station's messages and nothing else.
+
+    Args:
+        station: The station's id.
+        broker: Where to ask.
+
+    Attributes:
+        topic: Where both the question and the answer are published.
+        permitted: Whether the broker is known to allow the topic. Some disconnect a client that uses a forbidden one.
     """
 
     def __init__(self, station: str, broker: BrokerSettings) -> None:
         self.topic = f"{ROOT}-claims/{station}"
-        self.permitted = False  # some brokers disconnect a client that uses a topic which their ACL lacks
+        self.permitted = False
         self._station, self._broker = station, broker
-        self._own = _ANSWER + json.dumps({"host": socket.gethostname(), "process": os.getpid()}).encode()
+        self._own_answer = _ANSWER + json.dumps({"host": socket.gethostname(), "process": os.getpid()}).encode()
 
     async def ask(self) -> bool:
-        """Raise a Clash if a daemon answers. Say whether the broker let us in: its troubles are for the station to tell."""
+        """Ask, and return whether the broker could be reached. The station's own connection reports why if not.
+
+        Raises:
+            Clash: If another daemon answers.
+        """
         name, reached = f"{ROOT}-{self._station}-{uuid.uuid4().hex[:8]}", False
         with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
             async with self._broker.client(name) as client:
@@ -50,8 +63,8 @@ class Claim:
         return reached
 
     def answer(self, payload: bytes) -> bytes | None:
-        """What the daemon that runs the station says to a message on the topic."""
-        return self._own if payload == b"?" else None
+        """Return this daemon's answer to a message on the topic, or None if the message is not a question."""
+        return self._own_answer if payload == b"?" else None
 
     def _clash(self, who: bytes) -> Clash:
         return Clash(

@@ -13,7 +13,7 @@ MOST_HELD = 1000
 
 
 async def round_trip(client: aiomqtt.Client, station: str) -> None:
-    """A broker reads in order, so its answer to this empty request comes after all that was asked before."""
+    """Wait until the broker has read all that was sent. It reads in order, so this makes a request that has no effect."""
     await client.unsubscribe(f"{ROOT}/{station}/cmd/none")
 
 
@@ -29,13 +29,15 @@ class CommandTopic:
         self._station, self._keeps_flag, self._on_command = station, keeps_flag, on_command
         self._held: list[bytes] = []
         self._arrived = asyncio.Event()
-        self._repeated: set[bytes] | None = None  # while the broker is being asked
+        self._repeated: set[bytes] | None = None  # the retained payloads, while a new subscription is under way
 
     async def subscribe(self, client: aiomqtt.Client) -> None:
+        """Subscribe to the topic, or raise `Refused`."""
         options = SubscribeOptions(qos=1, retainAsPublished=True) if self._keeps_flag else None
         await subscribe(client, self.topic, qos=1, options=options)
 
     def take(self, message: aiomqtt.Message) -> None:
+        """Pass a message on, or hold it until it is known whether it was retained."""
         if message.retain and self._repeated is not None:
             self._repeated.add(message.payload)
         elif message.retain or self._keeps_flag:
@@ -45,7 +47,7 @@ class CommandTopic:
             self._arrived.set()
 
     async def release(self, client: aiomqtt.Client) -> None:
-        """Hand on the commands that are held, until cancelled."""
+        """Check and pass on the commands that are held, until cancelled."""
         while await self._arrived.wait():
             self._arrived.clear()
             asked, self._held, self._repeated = self._held, [], set()

@@ -13,13 +13,19 @@ from ..messages import Command, Message, Reply, Status
 MOST_BYTES = 16_384
 MOST_WAITING = 64
 REMEMBERED_IDS = 4096
-_ECHO = 200
+_MOST_ECHOED = 200  # characters of a bad command that a reply repeats
 _FORM = 'Send a JSON object such as {"command": "start"}.'
 
 
 @dataclass(frozen=True)
 class Refusal:
-    """A message that is not a command to act on, with what of it can be echoed."""
+    """A message on `cmd` that is not obeyed.
+
+    Attributes:
+        reason: Why not, for the reply.
+        id: The message's `id`, if it had one that can be echoed.
+        command: Its `command`, likewise.
+    """
 
     reason: str
     id: str | int | None = None
@@ -27,7 +33,7 @@ class Refusal:
 
 
 def read_command(payload: bytes, retained: bool) -> Command | Refusal:
-    """The command in a payload, or why it is refused."""
+    """Return the command in a JSON payload, or why it is refused. One that was `retained` always is."""
     if len(payload) > MOST_BYTES:
         return Refusal(f"The command has {len(payload)} bytes; the limit is {MOST_BYTES}. {_FORM}")
     try:
@@ -39,10 +45,14 @@ def read_command(payload: bytes, retained: bool) -> Command | Refusal:
     try:
         command = parse(Command, values, "The command")
     except InputError as error:
-        name, given = values.get("command"), values.get("id")
-        fits = type(given) in (str, int) and len(str(given)) <= _ECHO
-        return Refusal(str(error)[: 2 * _ECHO], given if fits else None, name[:_ECHO] if type(name) is str else None)
-    if retained:  # the broker would repeat it at every reconnection, into somebody else's screening
+        name, given_id = values.get("command"), values.get("id")
+        id_fits = type(given_id) in (str, int) and len(str(given_id)) <= _MOST_ECHOED
+        return Refusal(
+            reason=str(error)[: 2 * _MOST_ECHOED],
+            id=given_id if id_fits else None,
+            command=name[:_MOST_ECHOED] if type(name) is str else None,
+        )
+    if retained:  # The broker would repeat it at every reconnection, during somebody else's screening.
         return Refusal(
             "A retained command is not obeyed. Send it without the retain flag.", command.id, command.command
         )
@@ -50,7 +60,11 @@ def read_command(payload: bytes, retained: bool) -> Command | Refusal:
 
 
 class CommandFilter:
-    """Lets each command through to a station once, and only as fast as the station answers."""
+    """Lets each command through to a station once, and only as fast as the station answers.
+
+    Args:
+        station: The station's id, for the replies.
+    """
 
     def __init__(self, station: str) -> None:
         self._station = station
@@ -60,7 +74,12 @@ class CommandFilter:
         self._lock = threading.Lock()
 
     def admit(self, payload: bytes, retained: bool) -> Command | Reply:
-        """A command for the station, or the refusal to publish. It costs the station's thread nothing."""
+        """Return a command for the station, or the reply that refuses it. A refusal takes none of the station's time.
+
+        Args:
+            payload: A message on the station's `cmd` topic.
+            retained: Whether it was published with the retain flag.
+        """
         command = read_command(payload, retained)
         if isinstance(command, Refusal):
             return self._refuse(command, command.reason)
@@ -77,7 +96,11 @@ class CommandFilter:
         return command
 
     def note(self, messages: Sequence[Message]) -> None:
-        """See what the station publishes, on its thread."""
+        """Keep track of the running screening, and of how many commands are still unanswered.
+
+        Args:
+            messages: What the station publishes. This is called on the station's thread.
+        """
         for message in messages:
             if isinstance(message, Status):
                 self._screening = message.screening

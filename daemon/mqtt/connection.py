@@ -18,14 +18,31 @@ from .outbox import Outbox, Packet
 
 log = logging.getLogger(__name__)
 
-FIRST_PAUSE, LONGEST_PAUSE = 0.25, 4.0
-CONFIRM_SECONDS = 1.75  # after a message; between two hops, when no prediction is in the making
+FIRST_PAUSE, LONGEST_PAUSE = 0.25, 4.0  # seconds between attempts to connect
+# So long after a QoS 0 message, the broker is asked to confirm it. That falls between two hops, when the station is idle.
+CONFIRM_SECONDS = 1.75
 MOST_UNCONFIRMED = 200
-PUSHED_OFF_SECONDS, PUSHED_OFF_TIMES = 10.0, 3  # so many connections running, each closed this soon
+# If the broker closes so many connections in a row this soon, another daemon probably has the same client id.
+PUSHED_OFF_SECONDS, PUSHED_OFF_TIMES = 10.0, 3
 
 
 class StationConnection:
-    """Publishes a station's messages, hands its commands to `on_command(payload, retained)`, and reconnects."""
+    """Publishes a station's messages, receives its commands, and connects again whenever the broker is lost.
+
+    It is made and used on the event loop. Only `send` is for other threads.
+
+    Args:
+        station: The station's id.
+        broker: Where the broker is, and how to log in.
+        on_command: Takes the payload of each message on `cmd`, and whether it was retained.
+        on_delivered: Takes the id of each result that the broker acknowledges.
+
+    Attributes:
+        connected: Whether the connection is up.
+
+    Raises:
+        InputError: If a password or certificate file cannot be used.
+    """
 
     def __init__(
         self,
@@ -34,7 +51,6 @@ class StationConnection:
         on_command: Callable[[bytes, bool], None],
         on_delivered: Callable[[str], None],
     ) -> None:
-        """`on_delivered` gets the id of each result that the broker acknowledges."""
         broker.check()
         self.connected = False
         self._on_delivered = on_delivered
@@ -46,21 +62,26 @@ class StationConnection:
         self._status: Packet | None = None
         self._wake = asyncio.Event()
         self._closing = asyncio.Event()
-        self._told: set[str] = set()  # the troubles logged since the last connection
+        self._logged: set[str] = set()  # the troubles logged since the last connection
         self._claim = Claim(station, broker)
-        self._claimed = False  # for the next connection
-        self._answer: bytes | None = None  # owed to a daemon that asks for this station
-        self._pushed_off = 0
-        self._idle: aiomqtt.Client | None = None  # the connection, while `run` has nothing to send
+        self._claimed = False  # The next connection need not ask for other daemons again.
+        self._answer: bytes | None = None  # to be sent to a daemon that has asked about this station
+        self._early_closures = 0
+        self._idle_client: aiomqtt.Client | None = None  # the connection, while `run` has nothing to send
         self._confirm_timer: asyncio.TimerHandle | None = None
         self._confirm_due = False
 
     @property
     def unsent(self) -> int:
+        """The number of messages that are waiting for the broker."""
         return len(self._outbox)
 
     def send(self, packets: Sequence[Packet]) -> None:
-        """Queue messages. It may be called from any thread, and never blocks."""
+        """Queue messages. Any thread may call this, and it never blocks.
+
+        Args:
+            packets: The messages, in the order in which they are to be published.
+        """
         self._loop.call_soon_threadsafe(self._queue, packets)
 
     async def claim(self) -> None:
@@ -81,7 +102,7 @@ class StationConnection:
                 return await self._connection()
             except (aiomqtt.MqttError, InputError) as error:
                 self._outbox.rewind()
-                self._complain(error)
+                self._log_failure(error)
                 if last_try:
                     return None
             if time.monotonic() - began > LONGEST_PAUSE:
@@ -91,28 +112,37 @@ class StationConnection:
                     await self._closing.wait()
             pause = min(2 * pause, LONGEST_PAUSE)
 
-    def _complain(self, error: Exception) -> None:
+    def _log_failure(self, error: Exception) -> None:
         if isinstance(error, _Closed):
-            self._pushed_off = self._pushed_off + 1 if error.after < PUSHED_OFF_SECONDS else 0
-            if self._pushed_off == PUSHED_OFF_TIMES:
+            self._early_closures = self._early_closures + 1 if error.after < PUSHED_OFF_SECONDS else 0
+            if self._early_closures == PUSHED_OFF_TIMES:
                 log.error(
                     "%s: the broker closes this station's connection again and again, as when another daemon has the "
                     "same station id. Stop that one, or give one of them another --station.", self._station,
                 )  # fmt: skip
-            elif self._pushed_off < PUSHED_OFF_TIMES:
-                log.warning("%s: the broker at %s closed the connection. Trying on.", self._station, self._broker.url)
+            elif self._early_closures < PUSHED_OFF_TIMES:
+                log.warning(
+                    "%s: the broker at %s closed the connection. Connecting again.", self._station, self._broker.url
+                )
             return
-        self._pushed_off = 0
+        self._early_closures = 0
         curable = isinstance(error, Rejected | InputError)
-        if (trouble := str(error) if curable else "absent") in self._told:
+        if (trouble := str(error) if curable else "absent") in self._logged:
             return
-        self._told.add(trouble)
+        self._logged.add(trouble)
         if curable:
-            log.error("%s: %s Trying on.", self._station, error)
+            log.error("%s: %s The daemon keeps trying to connect.", self._station, error)
         else:
-            log.warning("%s: no broker at %s (%s). %s Trying on.", self._station, self._broker.url, error, START_ONE)
+            log.warning(
+                "%s: no broker at %s (%s). %s The daemon keeps trying to connect.",
+                self._station,
+                self._broker.url,
+                error,
+                START_ONE,
+            )
 
     def _queue(self, packets: Sequence[Packet]) -> None:
+        """Put packets in the outbox, and send QoS 0 ones straight away if the connection is idle."""
         dropping = self._outbox.dropped
         for packet in packets:
             self._outbox.put(packet)
@@ -120,8 +150,8 @@ class StationConnection:
                 self._status = packet
         if self._outbox.dropped and not dropping:
             log.warning("%s: the queue for the broker is full; the oldest messages are dropped.", self._station)
-        while self._idle and self._outbox.unconfirmed < MOST_UNCONFIRMED and (first := self._outbox.first()):
-            if first.qos or not publish_at_once(self._idle, first.topic, first.payload):
+        while self._idle_client and self._outbox.unconfirmed < MOST_UNCONFIRMED and (first := self._outbox.first()):
+            if first.qos or not publish_at_once(self._idle_client, first.topic, first.payload):
                 break
             self._note_sent(first)
         if self._outbox:
@@ -139,6 +169,7 @@ class StationConnection:
         self._wake.set()
 
     async def _connection(self) -> None:
+        """Connect once, and serve that connection until it is closed or breaks."""
         if not self._claimed:
             await self._claim.ask()
         self._claimed = False
@@ -151,11 +182,11 @@ class StationConnection:
                     task.add_done_callback(lambda _: self._wake.set())
                 await self._subscribe(client, commands)
                 log.info("%s: publishing to %s under %s/%s/", self._station, self._broker.url, ROOT, self._station)
-                self._told.clear()
+                self._logged.clear()
                 self.connected = True
                 await self._send_queue(client, tasks)
             except aiomqtt.MqttError as error:
-                if tasks[0].done() or isinstance(error, aiomqtt.MqttCodeError):  # else a request went unanswered
+                if tasks[0].done() or isinstance(error, aiomqtt.MqttCodeError):  # Otherwise a request timed out.
                     raise _Closed(time.monotonic() - began) from None
                 raise
             finally:
@@ -169,14 +200,14 @@ class StationConnection:
         protocol = aiomqtt.ProtocolVersion.V5 if mqtt5 else aiomqtt.ProtocolVersion.V311
         offline = self._offline("The daemon lost its connection to the broker.")
         will = aiomqtt.Will(offline.topic, offline.payload, 1, retain=True)
-        # Under a fixed identifier the broker closes our dead connection now; else its will could follow our status.
+        # A fixed identifier makes the broker close our dead connection at once, so its will cannot follow our status.
         client = self._broker.client(f"{ROOT}-{self._station}", will, partial(self._take, commands), protocol)
         try:
             return await stack.enter_async_context(client), commands
         except aiomqtt.MqttError:
             if not mqtt5:
                 raise
-        return await self._connect(stack, False)  # not every broker that lacks MQTT 5 says so
+        return await self._connect(stack, False)  # Not every broker that lacks MQTT 5 says so.
 
     async def _subscribe(self, client: aiomqtt.Client, commands: CommandTopic) -> None:
         try:
@@ -195,6 +226,7 @@ class StationConnection:
             self._wake.set()
 
     async def _send_queue(self, client: aiomqtt.Client, tasks: Sequence[asyncio.Task[None]]) -> None:
+        """Send the present status and then the outbox, until `close` is called or one of `tasks` ends."""
         self._outbox.forget_statuses()
         if self._status:
             await _send(client, self._status)
@@ -217,11 +249,11 @@ class StationConnection:
                     log.warning("%s: caught up; %d messages were dropped.", self._station, self._outbox.dropped)
                     self._outbox.dropped = 0
                 self._wake.clear()
-                self._idle, self._confirm_due = client, False
+                self._idle_client, self._confirm_due = client, False
                 try:
                     await self._wake.wait()
                 finally:
-                    self._idle = None
+                    self._idle_client = None
         return ended[0].result()  # raises what ended the connection
 
     def _offline(self, reason: str) -> Packet:
@@ -237,7 +269,7 @@ class _Closed(aiomqtt.MqttError):
 
 
 async def _until_closed(client: aiomqtt.Client) -> None:
-    await anext(client.messages)  # none is ever queued
+    await anext(client.messages)  # No message is ever queued, so this only raises when the connection ends.
 
 
 async def _send(client: aiomqtt.Client, packet: Packet) -> None:

@@ -11,7 +11,15 @@ MOST_REPLIES = 1000  # so that a flood of commands cannot push the predictions o
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    """A message as it goes on the wire."""
+    """A message as it is sent to the broker.
+
+    Attributes:
+        topic: Its full topic.
+        payload: Its JSON text.
+        qos: MQTT's quality of service, 0 or 1.
+        retain: Whether the broker keeps it for later subscribers.
+        result_id: The `id` of a result, by which its delivery is recorded. None for other messages.
+    """
 
     topic: str
     payload: str
@@ -21,14 +29,26 @@ class Packet:
 
     @classmethod
     def of(cls, message: Message) -> "Packet":
+        """Serialise a message.
+
+        Args:
+            message: The message, whose class decides the QoS and the retain flag.
+        """
         result_id = message.id if isinstance(message, Result) else None
         return cls(message.topic, message.payload(), message.qos, message.retain, result_id)
 
 
 class Outbox:
-    """When it is full the oldest QoS 0 packet goes; then the oldest reply, then status; a result goes last.
+    """The packets that are waiting for the broker.
 
+    When it is full it drops the oldest QoS 0 packet, or else the oldest reply, or else a status, and a result last.
     A QoS 0 packet has no acknowledgement, so after it is sent it is held until the broker answers something later.
+
+    Args:
+        capacity: How many packets may wait.
+
+    Attributes:
+        dropped: How many packets were dropped. Its owner resets this.
     """
 
     def __init__(self, capacity: int) -> None:
@@ -36,7 +56,7 @@ class Outbox:
         self._capacity = capacity
         self._order = count()
         self._lanes: list[deque[tuple[int, Packet]]] = [deque(), deque(), deque(), deque()]
-        self._plain, self._replies, self._statuses, self._results = self._lanes  # the least precious first
+        self._plain, self._replies, self._statuses, self._results = self._lanes  # in the order of dropping
         self._unconfirmed: list[tuple[int, Packet]] = []
 
     def __len__(self) -> int:
@@ -44,9 +64,11 @@ class Outbox:
 
     @property
     def unconfirmed(self) -> int:
+        """The number of QoS 0 packets that were sent, and that the broker may not have read."""
         return len(self._unconfirmed)
 
     def put(self, packet: Packet) -> None:
+        """Queue a packet, and drop another if there is no room."""
         self._lane(packet).append((next(self._order), packet))
         if len(self._replies) > min(MOST_REPLIES, self._capacity // 2):
             self._replies.popleft()
@@ -54,11 +76,12 @@ class Outbox:
         self._trim()
 
     def first(self) -> Packet | None:
-        """The oldest packet. It stays until it is `sent`, so that a broken connection does not lose it."""
+        """Return the oldest packet. It stays until it is `sent`, so that a broken connection does not lose it."""
         heads = [lane[0] for lane in self._lanes if lane]
         return min(heads)[1] if heads else None
 
     def sent(self, packet: Packet) -> None:
+        """Remove the packet that `first` returned. An acknowledged one also confirms all before it."""
         lane = self._lane(packet)
         if lane and lane[0][1] is packet:
             entry = lane.popleft()
@@ -68,17 +91,17 @@ class Outbox:
             self.confirm()
 
     def confirm(self) -> None:
-        """The broker has read everything that was sent."""
+        """Note that the broker has read everything that was sent."""
         self._unconfirmed.clear()
 
     def rewind(self) -> None:
-        """The connection broke: what the broker may not have read is to be sent again."""
+        """Queue the unconfirmed packets again, after the connection has broken."""
         self._plain.extendleft(reversed(self._unconfirmed))
         self._unconfirmed.clear()
         self._trim()
 
     def forget_statuses(self) -> None:
-        """A status tells the present; those that waited out an outage would tell the past."""
+        """Drop the waiting statuses, which are out of date after an outage."""
         self._statuses.clear()
 
     def _trim(self) -> None:

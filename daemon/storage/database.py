@@ -25,7 +25,7 @@ _SCHEMA = (
         payload TEXT NOT NULL)""",
     "CREATE INDEX history_of ON history (screening)",
     "CREATE INDEX history_age ON history (time)",
-    # The last message on each topic of a screening that has no result yet: what a crash leaves to go by.
+    # The last message on each topic of a screening that has no result yet. After a crash, its result is made from these.
     """CREATE TABLE unfinished (screening TEXT NOT NULL, topic TEXT NOT NULL, station TEXT NOT NULL,
         payload TEXT NOT NULL, PRIMARY KEY (screening, topic))""",
     f"PRAGMA user_version = {VERSION}",
@@ -33,19 +33,24 @@ _SCHEMA = (
 
 
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """InputError for a file that is not ours to write; sqlite3.Error or OSError for trouble that may pass."""
+    """Open the state folder's database, and create it if need be.
+
+    Raises:
+        InputError: If the file is damaged, is another program's, or is of a later format.
+        sqlite3.Error: For trouble that may pass, such as a lock or a full disk. It may also be an OSError.
+    """
     path = folder / NAME
     if not path.exists():  # closing a descriptor of an open database would drop this process's locks on it
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))  # SQLite gives its side files the same mode
     with ExitStack() as undo, _refusing_damage(path):
-        # Each size of batch is another statement, and a cached one keeps its program and a copy of its last rows.
+        # Statements are not cached: each size of batch is another one, and would keep a copy of its last rows.
         database = sqlite3.connect(
             path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False, cached_statements=0
         )
         undo.callback(database.close)
-        ready = _has_schema(database, path)
+        has_schema = _has_schema(database, path)
         _use_wal(database)
-        if not ready:
+        if not has_schema:
             with transaction(database):
                 if not _has_schema(database, path):  # another daemon may have been first
                     for statement in _SCHEMA:
@@ -58,19 +63,24 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
 
 @contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    """One consistent view, which holds no daemon up."""
+    """Open the state folder's database read-only, as one consistent snapshot that delays no daemon.
+
+    Raises:
+        InputError: If nothing is stored there, or it cannot be read.
+    """
     path = folder / NAME
-    nothing = InputError(f"Nothing is stored in {folder}. Give --state-dir the folder that the daemon uses.")
+    nothing_stored = InputError(f"Nothing is stored in {folder}. Give --state-dir the folder that the daemon uses.")
     try:
         connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
         with closing(connection) as database, _refusing_damage(path):
             database.execute("BEGIN")
             if not _has_schema(database, path):
-                raise nothing
+                raise nothing_stored
             yield database
     except sqlite3.Error as error:
-        if not os.path.lexists(path) and (os.access(folder, os.X_OK) or not os.path.lexists(folder)):
-            raise nothing from None
+        folder_is_closed = os.path.lexists(folder) and not os.access(folder, os.X_OK)
+        if not os.path.lexists(path) and not folder_is_closed:
+            raise nothing_stored from None
         raise InputError(f"{path} cannot be read: {error}. Run this as the daemon's user, or try again.") from None
 
 
@@ -83,7 +93,7 @@ def transaction(database: sqlite3.Connection) -> Iterator[None]:
 
 
 def damaged(path: Path, cause: object) -> InputError:
-    """The error for a database that cannot be read, with the cure."""
+    """Return the error for a database that cannot be read, with the cure."""
     return InputError(
         f"{path} is damaged, or is not eegscreen's database ({cause}). It was left as it is. Restore it from a backup, "
         "or move it and its -wal file aside to begin a new one."
@@ -91,7 +101,7 @@ def damaged(path: Path, cause: object) -> InputError:
 
 
 def is_damage(error: Exception) -> bool:
-    """Whether SQLite's error means a corrupt file, and not trouble that may pass."""
+    """Return whether SQLite's error means a corrupt file, and not trouble that may pass."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -120,7 +130,7 @@ def _has_schema(database: sqlite3.Connection, path: Path) -> bool:
 
 
 def _use_wal(database: sqlite3.Connection) -> None:
-    """SQLite does not wait for this lock, which two daemons that start together both want."""
+    """Switch to write-ahead logging. This retries, since SQLite does not wait for the lock if two daemons start at once."""
     end = time.monotonic() + BUSY_SECONDS
     while True:
         try:

@@ -1,4 +1,4 @@
-"""The state folder, where the daemon keeps what has to outlive it, and its lock for each station."""
+"""The state folder, which holds results and recordings, and the lock that each station has in it."""
 
 import logging
 import os
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def state_path(config: Config) -> Path:
-    """Where the folder is, whether or not it exists."""
+    """Return where the state folder is, whether or not it exists."""
     if config.state_dir:
         return config.state_dir
     if given := os.environ.get("STATE_DIRECTORY"):
@@ -25,14 +25,14 @@ def state_path(config: Config) -> Path:
     if (base := Path(os.environ.get("XDG_STATE_HOME", ""))).is_absolute():
         return base / "eegscreen"
     try:
-        earlier = Path.home() / ".local" / "state" / "eegscreen"  # results kept here stay in use on every system
+        earlier = Path.home() / ".local" / "state" / "eegscreen"  # If this exists, it is used on every system.
         return earlier if os.path.isdir(earlier) else platformdirs.user_state_path("eegscreen", appauthor=False)  # noqa: PTH112
     except RuntimeError:
         raise InputError("This user has no home folder to keep results in. Name a folder with --state-dir.") from None
 
 
 def state_folder(config: Config) -> Path:
-    """The folder, made private to this user if it is new."""
+    """Return the state folder, or raise an InputError if it is not writable. A new one is private to this user."""
     folder = state_path(config)
     cure = "Give --state-dir (or state_dir) a folder that this user can write to."
     try:

@@ -21,17 +21,33 @@ _SEARCHED = (
 
 @dataclass(frozen=True)
 class Filters:
-    """Which stored messages to select. None selects all."""
+    """Which stored messages to select. A field that is None selects all.
+
+    Attributes:
+        station: A station's id.
+        screening: A screening's id, or an unambiguous beginning of one.
+        subject: The exact subject.
+        since: The earliest time of a message.
+        text: Words that must each occur in the subject, station, model, decision or UTC date, in upper or lower case.
+    """
 
     station: str | None = None
-    screening: str | None = None  # an id, or an unambiguous beginning of one
+    screening: str | None = None
     subject: str | None = None
     since: datetime | None = None
-    text: str | None = None  # each of its words is found in the subject, station, model, decision or UTC date
+    text: str | None = None
 
 
 def stored_screening(folder: Path, screening_id: str) -> list[Payload]:
-    """A screening's statuses, predictions, quality and markers as they were published, then its results."""
+    """Return a screening's statuses, predictions, quality and spectral measures as published, and then its results.
+
+    Args:
+        folder: The state folder.
+        screening_id: The screening's id, or an unambiguous beginning of it.
+
+    Raises:
+        InputError: If not exactly one screening matches, or the database cannot be read.
+    """
     with reading(folder) as database:
         name = _whole_id(database, screening_id)
         return [
@@ -44,7 +60,14 @@ def stored_screening(folder: Path, screening_id: str) -> list[Payload]:
 def select(
     database: sqlite3.Connection, filters: Filters, predictions: bool, newest: range | None = None
 ) -> Iterator[Payload]:
-    """Results, or predictions with their screening's `subject`, one at a time: all from the oldest, or the `newest`."""
+    """Return stored messages one at a time, each with its screening's `subject`.
+
+    Args:
+        database: A connection from `database.reading`.
+        filters: Which messages to select.
+        predictions: Whether to select predictions. Otherwise results are selected.
+        newest: The positions to return, counting from 0 for the newest. None returns all, the oldest first.
+    """
     database.create_function("has_words", 2, _has_words, deterministic=True)
     conditions = {
         "m.type = ?": "prediction" if predictions else None,
@@ -55,17 +78,19 @@ def select(
         f"has_words(?, {_SEARCHED})": filters.text,
     }
     given = {condition: value for condition, value in conditions.items() if value is not None}
+    table = "history" if predictions else "results"
+    where = " AND ".join(given) or "1"
+    order = "m.n" if newest is None else f"m.n DESC LIMIT {len(newest)} OFFSET {newest.start}"
     rows = database.execute(
-        f"SELECT m.payload, s.subject FROM {'history' if predictions else 'results'} m "
-        f"LEFT JOIN screenings s ON s.id = m.screening WHERE {' AND '.join(given) or 1} "
-        f"ORDER BY m.n {'' if newest is None else f'DESC LIMIT {len(newest)} OFFSET {newest.start}'}",
+        f"SELECT m.payload, s.subject FROM {table} m LEFT JOIN screenings s ON s.id = m.screening "
+        f"WHERE {where} ORDER BY {order}",
         list(given.values()),
     )
     return ({"subject": subject} | json.loads(payload) for payload, subject in rows)
 
 
 def _has_words(words: str, text: str) -> bool:
-    """SQLite itself knows the case of ASCII letters only."""
+    """Return whether `text` has all the words, in any case. SQLite itself can fold only ASCII letters."""
     text = text.casefold()
     return all(word in text for word in words.casefold().split())
 

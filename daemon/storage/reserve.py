@@ -1,4 +1,4 @@
-"""Room on the disk, taken in advance, for the results that the database cannot take when they are due."""
+"""Disk space that is allocated in advance, for results that the database cannot take when they are due."""
 
 import logging
 import os
@@ -12,15 +12,25 @@ from ..mqtt.broker import topic_level
 
 log = logging.getLogger(__name__)
 
-SIZE = 1 << 19
+SIZE = 1 << 19  # bytes
 _TITLE = b"eegscreen reserve, format "
 _HEAD = _TITLE + b"1\n"
 
 
 class Reserve:
-    """One station's file: a result's payload on each line, written over blanks so that it needs no new room.
+    """One station's reserve file. Each result is a line written over blanks, so it needs no new space on the disk.
 
-    Open it only while holding the station's lock. Any thread may call it.
+    Open it only while holding the station's lock. Any thread may call it, and every call may wait for the disk.
+
+    Args:
+        folder: The state folder.
+        station: The station's id.
+
+    Attributes:
+        found: The payloads that an earlier daemon left in the file.
+
+    Raises:
+        InputError: If the file is of a later format.
     """
 
     def __init__(self, folder: Path, station: str) -> None:
@@ -35,7 +45,7 @@ class Reserve:
                 f"{self._path} was written by a later eegscreen. It was left as it is. Upgrade eegscreen, or give "
                 "--state-dir another folder."
             )
-        self.found = content.split(b"\n")[1:-1]  # left by an earlier daemon; a line that a crash cut short has no end
+        self.found = content.split(b"\n")[1:-1]  # A line that a crash cut short has no newline, and is left out.
         self._used = len(_HEAD) + sum(len(line) + 1 for line in self.found)
         if len(content) < SIZE:
             try:
@@ -44,6 +54,7 @@ class Reserve:
                 log.warning("%s: no room could be reserved for results in %s (%s).", station, folder, error.strerror)
 
     def put(self, payload: str) -> None:
+        """Write a result's JSON payload through to the disk. A failure is logged, and not raised."""
         line = payload.encode() + b"\n"
         with self._lock:
             try:
@@ -55,7 +66,7 @@ class Reserve:
                 log.error("A result is kept in memory only: %s fails too (%s).", self._path, error.strerror)
 
     def clear(self, unless: Callable[[], bool]) -> None:
-        """The database has taken everything, `unless` a result has come since."""
+        """Blank the file once the database has every result, `unless` that function says that it is still needed."""
         with self._lock, suppress(OSError):
             if self._used > len(_HEAD) and not unless():
                 self._write(len(_HEAD), b" " * (self._used - len(_HEAD)))

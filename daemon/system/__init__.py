@@ -1,1 +1,1 @@
-"""Being a service: systemd, POSIX signals, logs and metrics."""
+"""Running as a service: systemd, POSIX signals, logs and metrics."""

@@ -1,4 +1,4 @@
-"""Whether a thread is making progress, as another thread can tell."""
+"""Telling from another thread whether a thread is making progress."""
 
 import sys
 import threading
@@ -7,14 +7,21 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-LONG_STEP = 10  # times the patience, for a thread that computes
-_LEAST_SHARE = 0.005  # of a core; a thread that uses less is only polling
+LONG_STEP = 10  # A thread that is computing is allowed so many times the patience.
+_LEAST_SHARE = 0.005  # A thread that uses a smaller share of a core is only polling.
 
 _own = threading.local()
 
 
 class Heartbeat:
-    """Its thread calls `adopt`, then `beat` in each round of its loop. One other thread asks `stuck`."""
+    """The signs of life of one thread, which calls `adopt` and then `beat`. One other thread may call `stuck`.
+
+    Args:
+        name: What the log and systemd's status line call the thread.
+
+    Attributes:
+        waiting: Whether the thread is inside `waiting()`, where it may block for any time.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -30,16 +37,22 @@ class Heartbeat:
         return time.monotonic() - self._beat_at
 
     def adopt(self) -> None:
+        """Make the calling thread the one that is watched."""
         _own.heartbeat, self._thread = self, threading.get_ident()
         if sys.platform == "linux":
             self._clock = time.pthread_getcpuclockid(self._thread)
         self.beat()
 
     def beat(self) -> None:
+        """Note that the thread has completed a round of its loop."""
         self._beat_at = time.monotonic()
 
     def stuck(self, patience: float) -> bool:
-        """It has been blocked for `patience` seconds, or has computed for LONG_STEP times that without a beat."""
+        """Return whether the thread has gone too long without a beat.
+
+        Args:
+            patience: The seconds for which it may be blocked. While it uses the CPU it is allowed `LONG_STEP` times that.
+        """
         now = time.monotonic()
         if sys.platform == "linux" and self._clock is not None:
             with suppress(OSError):  # the thread has ended
@@ -49,17 +62,18 @@ class Heartbeat:
                     self._computed_at = now
         if self.waiting:
             return False
-        return now - self._beat_at > (LONG_STEP * patience if now - self._computed_at <= patience else patience)
+        is_computing = now - self._computed_at <= patience
+        return now - self._beat_at > (LONG_STEP * patience if is_computing else patience)
 
     def whereabouts(self) -> str:
-        """The thread's stack: lines of source, and no values."""
+        """Return the thread's stack, with lines of source and no values."""
         frame = sys._current_frames().get(self._thread or 0)
         return "".join(traceback.format_stack(frame)).rstrip() if frame else ""
 
 
 @contextmanager
 def waiting() -> Iterator[None]:
-    """This thread may block here for any time: for work to come, or behind a thread that has a heartbeat of its own."""
+    """Let this thread block for any time: for work to come, or behind a thread that has a heartbeat of its own."""
     heartbeat: Heartbeat = getattr(_own, "heartbeat", None) or Heartbeat("unwatched")
     heartbeat.waiting = True
     try:

@@ -1,4 +1,4 @@
-"""Prometheus metrics on loopback. They are made from the stations' counters when asked for, and cost nothing between."""
+"""Prometheus metrics on loopback. They are made from the stations' counters at each request, and cost nothing otherwise."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -30,15 +30,24 @@ def exposed(port: int, stations: Sequence[tuple[Worker, StationConnection]]) -> 
 
 
 def metrics_of(stations: Sequence[tuple[Worker, StationConnection]]) -> list[Metric]:
-    """Those of these stations, and of this process."""
-    return [*_Stations(stations).collect(), *ProcessCollector(registry=None).collect()]
+    """Return the metrics of these stations, and of this process."""
+    return [*_StationCollector(stations).collect(), *ProcessCollector(registry=None).collect()]
 
 
 def merged(children: Mapping[int, Sequence[Metric]], restarts: Mapping[int, int]) -> list[Metric]:
-    """The children's metrics as one daemon's. What is about no station has its process's number, 0 for this one."""
-    again = CounterMetricFamily("eegscreen_process_restarts", "Times that it was started again.", labels=("process",))
+    """Return the metrics of several processes as one daemon's.
+
+    A metric that has no `station` label gets a `process` label, which is 0 for the parent.
+
+    Args:
+        children: Each child's metrics, by its number.
+        restarts: How often each child was started again, by its number.
+    """
+    restarted = CounterMetricFamily(
+        "eegscreen_process_restarts", "Times that it was started again.", labels=("process",)
+    )
     for number, count in restarts.items():
-        again.add_metric((str(number),), count)
+        restarted.add_metric((str(number),), count)
     families: dict[str, Metric] = {}
     for number, metrics in {0: metrics_of(()), **children}.items():
         for metric in metrics:
@@ -46,11 +55,11 @@ def merged(children: Mapping[int, Sequence[Metric]], restarts: Mapping[int, int]
             for sample in metric.samples:
                 labels = sample.labels if "station" in sample.labels else sample.labels | {"process": str(number)}
                 family.add_sample(sample.name, labels, sample.value)
-    return [*families.values(), again]
+    return [*families.values(), restarted]
 
 
 @dataclass(eq=False)
-class _Calling(Collector):
+class _FunctionCollector(Collector):
     metrics: Callable[[], list[Metric]]
 
     def collect(self) -> list[Metric]:
@@ -61,7 +70,7 @@ class _Calling(Collector):
 def serving(port: int, metrics: Callable[[], list[Metric]]) -> Iterator[None]:
     """Serve what `metrics` gives at each request, on this port of loopback."""
     registry = CollectorRegistry()
-    registry.register(_Calling(metrics))
+    registry.register(_FunctionCollector(metrics))
     try:
         server, thread = start_http_server(port, HOST, registry)
     except OSError as error:
@@ -78,7 +87,7 @@ def serving(port: int, metrics: Callable[[], list[Metric]]) -> Iterator[None]:
         thread.join()
 
 
-class _Stations(Collector):
+class _StationCollector(Collector):
     def __init__(self, stations: Sequence[tuple[Worker, StationConnection]]) -> None:
         self._stations = stations
 

@@ -26,7 +26,11 @@ log = logging.getLogger(__name__)
 
 
 def load_models(config: Config) -> dict[str, Bundle]:
-    """Every bundle that a station names, loaded once, by the name or folder it was given as."""
+    """Load every bundle that a station names, once, and return them by the name or folder that was given.
+
+    Raises:
+        InputError: If one does not load or cannot read a stream, or two of a station's models have the same name.
+    """
     names = dict.fromkeys(name for station in config.stations for name in station.models)
     bundles = {name: load_bundle(name) for name in names}
     for station in config.stations:
@@ -43,7 +47,7 @@ def load_models(config: Config) -> dict[str, Bundle]:
 async def reload_on_hangup(
     config: Config, workers: Sequence[Worker], announced: Callable[[], AbstractContextManager[None]]
 ) -> None:
-    """`reload` at each SIGHUP, until cancelled."""
+    """Call `reload` at each SIGHUP, inside the context that `announced` gives, until cancelled."""
 
     async def load_again() -> None:
         if (bundles := await reload(config, workers)) is not None:
@@ -65,7 +69,7 @@ async def at_each_hangup(
 
 
 async def reload(config: Config, workers: Sequence[Worker]) -> dict[str, Bundle] | None:
-    """Read the same bundles' folders again. All of them load, or the old ones all stay."""
+    """Read the bundles' folders again for the workers' next screenings. If one fails, return None and change nothing."""
     bundles = await checked_models(config, [(worker.station.settings, worker.station.kind) for worker in workers])
     if bundles is not None:
         for worker in workers:
@@ -76,7 +80,12 @@ async def reload(config: Config, workers: Sequence[Worker]) -> dict[str, Bundle]
 async def checked_models(
     config: Config, kinds: Sequence[tuple[StationSettings, type[SignalSpec]]]
 ) -> dict[str, Bundle] | None:
-    """The bundles as they are now, if they work and each station keeps its kind of signal. Else the log says why not."""
+    """Load the bundles anew, and return them if they work. Otherwise log why not, and return None.
+
+    Args:
+        config: Names the bundles.
+        kinds: Each station, with the kind of signal that it reads at present and has to keep.
+    """
 
     def load() -> dict[str, Bundle]:
         bundles = load_models(config)
@@ -95,7 +104,7 @@ async def checked_models(
 
 
 def log_reloaded(bundles: dict[str, Bundle]) -> None:
-    """Say which versions the next screenings get."""
+    """Log which versions the next screenings get."""
     log.info("Reloaded for the next screening: %s.", listing(f"{b.name} {b.version}" for b in bundles.values()))
 
 

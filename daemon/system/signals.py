@@ -1,4 +1,4 @@
-"""An event loop that SIGTERM and SIGINT ask to finish, and SIGHUP to reload."""
+"""Running an event loop that stops at SIGTERM or SIGINT, and reloads at SIGHUP."""
 
 import asyncio
 import errno
@@ -32,12 +32,15 @@ def run_until_signal(main: Callable[[asyncio.Event], Coroutine[Any, Any, None]])
 
 
 def _keep_waking(loop: asyncio.AbstractEventLoop) -> None:
-    """A handler runs only when Python does, and on Windows no signal ends the loop's wait for its sockets."""
+    """Wake the loop regularly. A signal handler runs only when Python does, and on Windows no signal ends the loop's wait."""
     loop.call_later(_WAKE_SECONDS, _keep_waking, loop)
 
 
 def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """aiomqtt asks for a socket to be watched a turn of the loop later, by when a disconnection may have closed it."""
+    """Report the event loop's errors, except for a harmless one.
+
+    aiomqtt asks for a socket to be watched one iteration later, by which time a disconnection may have closed it.
+    """
     error = context.get("exception")
     if not (isinstance(error, OSError) and error.errno == errno.EBADF and "add_writer" in context["message"]):
         loop.default_exception_handler(context)

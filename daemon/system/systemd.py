@@ -16,11 +16,11 @@ from .heartbeat import Heartbeat
 log = logging.getLogger(__name__)
 
 LOOK_SECONDS = 1.0
-LEAST_PATIENCE = 15.0  # a healthy station may wait 12 s for the database
+LEAST_PATIENCE = 15.0  # seconds; a healthy station may wait 12 s for the database
 
 
 class Notifier:
-    """No call blocks or raises: screening does not depend on the service manager."""
+    """Sends notifications to systemd. No call blocks or raises, since screening must not depend on the service manager."""
 
     def __init__(self) -> None:
         self._address = os.environ.get("NOTIFY_SOCKET", "")
@@ -29,6 +29,7 @@ class Notifier:
 
     @property
     def listening(self) -> bool:
+        """Whether a service manager has asked for notifications."""
         return bool(self._address)
 
     @property
@@ -41,23 +42,30 @@ class Notifier:
 
     @property
     def patience(self) -> float | None:
-        """For how long a thread may be blocked, if there is a watchdog."""
+        """The seconds for which a thread may be blocked, or None if there is no watchdog."""
         return (period := self.watchdog_seconds) and max(period, LEAST_PATIENCE)
 
     def ready(self) -> None:
+        """Say that the start or a reload is complete."""
         self._serving = True
         self._send("READY=1")
 
     def status(self, line: str) -> None:
+        """Set the text that `systemctl status` shows, if it has changed.
+
+        Args:
+            line: One line, which must not name a subject.
+        """
         if line != self._status and self._send(f"STATUS={line}"):
             self._status = line
 
     def alive(self) -> None:
+        """Reset the watchdog's timer."""
         self._send("WATCHDOG=1")
 
     @contextmanager
     def reloading(self) -> Iterator[None]:
-        """Ready again afterwards, even if the reload failed; but never before the start, or once stopping."""
+        """Announce a reload, and readiness after it even if it failed. Nothing is sent during the start or the shutdown."""
         if self._serving:
             self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:
@@ -67,6 +75,7 @@ class Notifier:
                 self.ready()
 
     def stopping(self) -> None:
+        """Say that the shutdown has begun."""
         self._serving = False
         self._send("STOPPING=1\nSTATUS=Ending the screenings")
 
@@ -87,13 +96,21 @@ class Notifier:
 
 
 def status_line(states: Sequence[str], connected: int) -> str:
-    """From each station's state, and how many of them have their broker."""
+    """Return the line for `systemctl status`, from each station's state and the number that are connected to the broker."""
     counts = ", ".join(f"{count} {state}" for state, count in sorted(Counter(states).items()))
     return f"Stations: {counts}; {connected} of {len(states)} connected to the broker"
 
 
 async def keep_watch(notifier: Notifier, pulses: Sequence[Heartbeat], summary: Callable[[], str]) -> None:
-    """Until cancelled. It runs on the event loop, so a loop that hangs feeds nothing either."""
+    """Feed the watchdog for as long as every thread makes progress, until cancelled.
+
+    This runs on the event loop, so the watchdog also notices if the loop hangs.
+
+    Args:
+        notifier: The connection to systemd.
+        pulses: The heartbeats of the threads to watch.
+        summary: Returns the status line for when no thread is stuck.
+    """
     period, patience = notifier.watchdog_seconds, notifier.patience
     before: list[Heartbeat] = []
     for heartbeat in pulses:

@@ -111,6 +111,7 @@ def in_the_last_samples_at_shutdown(rig):
     "fault",
     [
         in_feed,
+        in_the_whole_pipeline,
         in_interrupt,
         in_status,
         in_publishing_all_but_results,

@@ -41,6 +41,7 @@ def play(bench, data, markers=(), sizes=(64,), late=0.0, since=0.0):
     return bench
 
 
+@pytest.mark.slow
 def test_duration_counts_usable_signal_and_ends_as_stop_does_whatever_the_chunks(adhd, child):
     data = child.copy()
     data[35 * 128 : 45 * 128] = 0
@@ -71,6 +72,7 @@ def test_a_duration_that_gives_no_verdict_is_said_at_once(adhd):
 
 
 @pytest.mark.parametrize("preview", [False, True])
+@pytest.mark.slow
 def test_contact_between_screenings_is_published_only_if_asked_and_leaves_no_trace(adhd, child, preview):
     bench = seen([adhd], ScreeningSettings(preview=preview))
     bench.on_command("stop")
@@ -105,6 +107,7 @@ MARKERS = [
 ]  # fmt: skip
 
 
+@pytest.mark.slow
 def test_markers_cut_at_their_samples_and_the_recording_gives_the_same_screening(adhd, child, tmp_path):
     archive = Archive(tmp_path, RecordingSettings(reserve_mb=0))
     bench = seen([adhd], HONOUR, archive, markers="task", marker_codes={"11": "bad_start"})
@@ -133,6 +136,7 @@ def test_markers_cut_at_their_samples_and_the_recording_gives_the_same_screening
     [([(45, "bad_start"), (55, "bad_end")], 3), ([(45, "rest_start")], 0)],
     ids=["a late marker", "a rest that was not announced"],
 )
+@pytest.mark.slow
 def test_windows_that_a_marker_excludes_afterwards_are_taken_back(adhd, child, markers, late):
     def ending(markers, late):
         bench = seen([adhd], HONOUR, markers="task")

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 BATCHES = """
 import sys, pathlib, psutil
 from eegscreen.daemon import service
@@ -19,6 +21,7 @@ print((psutil.Process().memory_info().rss - before) / 2**20)
 """
 
 
+@pytest.mark.slow
 def test_batches_of_every_size_leave_nothing_behind_and_metrics_are_not_imported(tmp_path):
     done = subprocess.run([sys.executable, "-c", BATCHES, tmp_path], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

@@ -38,6 +38,7 @@ def stderr_of(command, folder, matching=True):
         return file.read().splitlines()
 
 
+@pytest.mark.slow
 def test_each_record_is_one_line_with_its_priority(tmp_path):
     lines = stderr_of([sys.executable, "-c", SCRIPT], tmp_path)
     assert [line[:3] for line in lines] == ["<6>", "<3>", "<4>", "<2>", "<2>"]
@@ -45,10 +46,12 @@ def test_each_record_is_one_line_with_its_priority(tmp_path):
     assert lines[-1].endswith("ZeroDivisionError: division by zero")
 
 
+@pytest.mark.slow
 def test_a_redirected_stderr_is_not_the_journal(tmp_path):
     assert stderr_of([sys.executable, "-c", SCRIPT], tmp_path, matching=False)[0] == "INFO one"
 
 
+@pytest.mark.slow
 def test_bad_input_is_an_error_in_the_journal(tmp_path):
     (line,) = stderr_of([*EEGSCREEN, "run", "--mains", "55"], tmp_path)
     assert line.startswith("<3>The command line: mains")
