@@ -95,6 +95,7 @@ def test_both_sides_reconnect_and_the_will_is_offline(lab):
     ("config", "words"),
     [('[[stations]]\nmodles = ["adhd"]', "Did you mean 'models'"), ('[[stations]]\nmodels = ["./broken"]', "broken")],
 )
+@pytest.mark.slow
 def test_bad_configuration_gets_one_message(tmp_path, config, words):
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken" / "bundle.json").write_text("{")

@@ -79,6 +79,7 @@ def test_a_station_that_cannot_keep_up_drops_old_signal_and_says_so(lab, monkeyp
 
 
 @pytest.mark.parametrize("sfreq", [125, 250, 500, 2048])
+@pytest.mark.slow
 def test_rate_offset_and_unit_change_little(child, adhd, undisturbed, sfreq):
     data = resample_poly(child, sfreq, 128, padtype="line", window=("kaiser", 9)) * 0.1 + 4200
     rolling = screened(data, [adhd], sfreq=float(sfreq))[-1].rolling

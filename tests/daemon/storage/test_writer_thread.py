@@ -1,11 +1,13 @@
 """The database's thread fails in ways that nobody foresaw, or hangs."""
 
+import asyncio
 import threading
 from dataclasses import replace
 
 import pytest
 
-from eegscreen.daemon.config import StationSettings
+from eegscreen.daemon import service
+from eegscreen.daemon.config import Config, StationSettings, with_flags
 from eegscreen.daemon.messages import Quality
 from eegscreen.daemon.mqtt.outbox import Packet
 from eegscreen.daemon.screening.screening import DEFAULTS
@@ -14,6 +16,7 @@ from eegscreen.daemon.storage import writer
 from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.daemon.storage.reserve import Reserve
 from eegscreen.daemon.storage.writer import Batch, Writer
+from tests.daemon.station.memory_source import Board
 from tests.daemon.station.test_state_machine import AMP, Bench
 from tests.daemon.storage.test_writer import prediction, result, running, status
 from tests.live import DEADLINE, until
@@ -90,6 +93,17 @@ def test_the_limits_hold_while_the_thread_hangs_and_no_result_is_lost(tmp_path, 
     with running(tmp_path) as (_, again):
         assert sorted(each["id"] for each in again) == [f"{name}-adhd" for name in names]
     assert not Reserve(tmp_path, "a").found
+
+
+def test_the_watchdog_is_given_the_writers_heartbeat(lab, monkeypatch):
+    monkeypatch.setattr(service, "source_for", lambda settings: Board())
+    watched = []
+
+    async def attend(_, heartbeats):
+        watched.extend(heartbeat.name for heartbeat in heartbeats)
+
+    asyncio.run(service.serve(with_flags(Config(), broker=lab.broker.url), {}, asyncio.Event(), attend))
+    assert watched == ["Storage", "Station default"]
 
 
 def test_quality_carries_the_warning():
