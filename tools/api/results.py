@@ -35,11 +35,10 @@ class Model(Bundle):
     @cached_property
     def evaluation(self) -> dict[str, Any]:
         """The bundle's evaluation.json: all that was measured on unseen people. See docs/reference/bundles.md."""
-        file = self.folder / EVALUATION_FILE
-        try:
-            return dict(json.loads(file.read_bytes()))
-        except (OSError, ValueError, TypeError):
-            raise InputError(f"{file} cannot be read. Copy the bundle again.") from None
+        if self.evaluation_json is None:
+            file = self.folder / EVALUATION_FILE
+            raise InputError(f"{file} cannot be read, or is another model's. Copy the bundle again.")
+        return dict(json.loads(self.evaluation_json))
 
     @property
     def auc(self) -> float | None:

@@ -1,7 +1,6 @@
 """`screen`, `clean` and `load_model`: the daemon's work on one recording."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Unpack
 
 from threadpoolctl import threadpool_limits
@@ -35,10 +34,7 @@ def load_model(model: PathLike | Bundle) -> Model:
     """
     if isinstance(model, Model):
         return model
-    loaded = Model(**vars(bundle_of(model)))
-    with suppress(InputError):
-        _ = loaded.evaluation  # Read it at once, because training may later replace the folder.
-    return loaded
+    return Model(**vars(bundle_of(model)))
 
 
 @with_python_names

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from ...daemon.messages import NOTICE
 from ...dsp.base.errors import InputError
 from ...dsp.electrodes.faults import FAULTS
-from ...models.bundle.accuracy import CARD_FILE, without_accuracy
+from ...models.bundle.accuracy import CARD_FILE, read_card, without_accuracy
 from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
 from ...models.text.wording import duration
@@ -100,7 +100,7 @@ def _moment(time: str) -> str:
 
 
 def card_html(bundle: Bundle, with_accuracy: bool = True) -> Markup | None:
-    """Return a bundle's model card as safe HTML, or None if it has no card.
+    """Return a bundle's model card as safe HTML, or None if it has no card of its own.
 
     Raw HTML stays text, links lose their target, and only pictures in the bundle's own folder are embedded.
 
@@ -109,7 +109,7 @@ def card_html(bundle: Bundle, with_accuracy: bool = True) -> Markup | None:
         with_accuracy: Keep the card's tables of accuracy. They do not hold for an unfamiliar signal.
     """
     files = {path.name: path for path in bundle.folder.iterdir() if path.is_file() and not path.is_symlink()}
-    if CARD_FILE not in files:
+    if CARD_FILE not in files or not (text := read_card(files[CARD_FILE], bundle.version)):
         return None
 
     def image(_renderer: object, tokens: Any, index: int, *_: object) -> str:
@@ -124,7 +124,6 @@ def card_html(bundle: Bundle, with_accuracy: bool = True) -> Markup | None:
     markdown.add_render_rule("image", image)
     for rule in ("link_open", "link_close"):
         markdown.add_render_rule(rule, lambda *_: "")
-    text = _read(files[CARD_FILE]).decode("utf-8-sig", "replace")
     tokens = markdown.parse(text if with_accuracy else without_accuracy(text))
     if tokens and tokens[0].tag == "h1":
         tokens = tokens[3:]  # the page gives the title

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from eegscreen import load_model
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import SHIPPED, checksum, load_bundle, shipped_bundles
 from eegscreen.models.training.adaptation.adapt import AdaptOptions, adapt
+from eegscreen.tools.report.page import card_html
 from tests.signals import planted_cohort
 from tests.support import ROOT
 
@@ -167,3 +169,14 @@ def test_the_shipped_cards_hold_their_sources():
     for name in shipped_bundles():
         source = (SHIPPED.parent / f"recipes/cohorts/{name}.md").read_text("utf-8")
         assert source.strip() in (SHIPPED / name / "card.md").read_text("utf-8")
+
+
+def test_python_and_the_report_show_nothing_of_another_model(copy):
+    forget_checksum(copy)
+    model = load_model(copy)
+    for name in (EVALUATION, "card.md"):
+        shutil.copy(SHIPPED / "depression" / name, copy)
+    assert model.evaluation["subject_wise"]["n_subjects"] == 91  # as verified at load
+    assert (card_html(model), "ADHD" in card_html(load_model("adhd"))) == (None, True)
+    with pytest.raises(InputError, match="another model's"):
+        _ = load_model(copy).evaluation
