@@ -15,7 +15,7 @@ from .spec import Accuracy, BundleSpec
 log = logging.getLogger(__name__)
 
 # A warning that begins with one of these prefixes is published beside every verdict. The others are only in the card.
-TRAVELLING = ("Confound:", "Limit:")
+PUBLISHED_WARNING_PREFIXES = ("Confound:", "Limit:")
 
 _CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 CARD_FILE = "card.md"
@@ -95,7 +95,7 @@ def measured_in(content: bytes) -> Measured:
     """
     try:
         report = json.loads(content)
-        warnings = tuple(text for text in report["warnings"] if text.startswith(TRAVELLING))
+        warnings = tuple(text for text in report["warnings"] if text.startswith(PUBLISHED_WARNING_PREFIXES))
         rates = Rates.model_validate(report["verdicts"]) if report["verdicts"]["cases"] else None
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"not an evaluation: {error!r}") from None
@@ -105,14 +105,6 @@ def measured_in(content: bytes) -> Measured:
 def nothing_measured(cause: str) -> Measured:
     """Return no rates, and a warning that begins with the `cause`, such as "evaluation.json cannot be read"."""
     return Measured(warnings=(f"Limit: the bundle's {cause}, so its warnings are unknown. Copy the bundle again.",))
-
-
-def read_measured(file: Path) -> Measured:
-    """Read an evaluation.json without verifying it. For a bundle's own figures, use `Bundle.measured`."""
-    try:
-        return measured_in(file.read_bytes())
-    except (OSError, ValueError):
-        return nothing_measured(f"{file.name} cannot be read")
 
 
 def claim(spec: BundleSpec, rates: Rates | None, setup: SetupKind | None) -> Claim:

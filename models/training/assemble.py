@@ -16,7 +16,7 @@ from ..text.wording import duration
 from .data.duplicates import drop_duplicates
 from .data.feature_cache import Extracted, extract
 from .data.people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip
-from .data.preflight import those_that_work, try_some
+from .data.preflight import check_some_people, those_that_work
 from .fit.cohort_signal import fit_cohort_signal, objection_to
 from .modalities import pass_kind
 from .parallel import Workers
@@ -92,7 +92,7 @@ def check_cohort(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path) ->
         if objection := unfit(person, signal, recipe.min_seconds):
             raise InputError(f"{person.entry.name}: {objection}")
 
-    try_some(entries, attempt)
+    check_some_people(entries, attempt)
 
 
 def _cases_label(entries: Sequence[ManifestRow]) -> str:

@@ -19,7 +19,7 @@ from ..modalities import ALL_BANDS, Name, SignalSpec, ViewSpec, signal_kind
 from ..text.files import read_toml
 from .data.people import Person
 from .data.rows import TrainingSet
-from .fit.decision_rule import NARROWEST
+from .fit.decision_rule import MIN_VERDICT_MARGIN
 from .fit.preprocessing import Affine, Preparation
 from .learners import Learner, load_learner
 from .modalities import training_of
@@ -142,7 +142,7 @@ class Training(Settings):
     search_budget: int = Field(default=12, ge=0)
     search_folds: int = Field(default=3, ge=2)
     verdict_target: float = Field(default=0.85, gt=0.5, lt=1)
-    verdict_margin: float = Field(default=NARROWEST, ge=NARROWEST, lt=0.5)
+    verdict_margin: float = Field(default=MIN_VERDICT_MARGIN, ge=MIN_VERDICT_MARGIN, lt=0.5)
     fit_offset: bool = True
 
 

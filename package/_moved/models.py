@@ -6,6 +6,8 @@ from .adapters import FactsArguments, deprecated
 
 MOVED = {
     "models.bundle": "models.bundle.load",
+    "models.bundle.accuracy:TRAVELLING": "PUBLISHED_WARNING_PREFIXES",
+    "models.bundle.accuracy:read_measured": "_moved.models:read_measured",
     "models.evidence": "models.scoring.evidence",
     "models.features": "models.scoring.features",
     "models.guards.bandwidth:from_log_covariances": "models.bundle.older_bundles:from_log_covariances",
@@ -68,6 +70,7 @@ MOVED = {
     "models.training.data.people:Person.foreign": "facts.foreign",
     "models.training.data.people:Person.guessed": "facts.guessed",
     "models.training.data.people:Person.rebuilt": "facts.rebuilt",
+    "models.training.data.preflight:try_some": "check_some_people",
     "models.training.duplicates": "models.training.data.duplicates",
     "models.training.ensemble": "models.training.fit.ensemble",
     "models.training.evaluation": "models.training.evaluate.summary",
@@ -77,6 +80,7 @@ MOVED = {
     "models.training.extraction:Facts": "RecordingFacts",
     "models.training.familiarity": "models.training.fit.familiarity",
     "models.training.fit.calibration": "models.training.fit.decision_rule",
+    "models.training.fit.calibration:NARROWEST": "MIN_VERDICT_MARGIN",
     "models.training.frozen": "models.training.evaluate.external",
     "models.training.graph": "models.training.onnx_graph",
     "models.training.learners._cnn_torch": "models.training.learners._torch",
@@ -125,3 +129,13 @@ def pool_read(self: Any, base: list[float]) -> Any:
 def pool_add(self: Any, output: float) -> Any:
     self.state = self.with_output(output).state
     return self.log_odds
+
+
+@deprecated("Bundle.measured")
+def read_measured(file: Any) -> Any:
+    from ..models.bundle.accuracy import measured_in, nothing_measured
+
+    try:
+        return measured_in(file.read_bytes())
+    except (OSError, ValueError):
+        return nothing_measured(f"{file.name} cannot be read")

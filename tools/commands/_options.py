@@ -131,10 +131,12 @@ NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the da
 StationModels = Annotated[
     list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")
 ]
-Addressee = Annotated[
+AddressedStation = Annotated[
     str | None, typer.Option("--station", metavar="ID", help="The station; needed if the broker has several online.")
 ]
-Patience = Annotated[float, typer.Option("--timeout", metavar="SECONDS", min=0.1, help="How long to wait for a reply.")]
+ReplyTimeout = Annotated[
+    float, typer.Option("--timeout", metavar="SECONDS", min=0.1, help="How long to wait for a reply.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the reply as it was published.")]
 BrokerConfig = Annotated[
     Path | None, typer.Option("--config", metavar="FILE", help="Take [broker] from this file. Flags override it.")

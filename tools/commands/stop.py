@@ -4,7 +4,7 @@ from . import _options as options
 
 
 def command(
-    station: options.Addressee = None,
+    station: options.AddressedStation = None,
     broker: options.BrokerUrl = None,
     config: options.BrokerConfig = None,
     username: options.Username = None,
@@ -12,7 +12,7 @@ def command(
     ca_file: options.CaFile = None,
     cert_file: options.CertFile = None,
     key_file: options.KeyFile = None,
-    timeout: options.Patience = 10.0,
+    timeout: options.ReplyTimeout = 10.0,
     as_json: options.AsJson = False,
 ) -> None:
     """End a station's screening, and print its results."""

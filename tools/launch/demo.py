@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 STATION = "demo"
 HURRY_SECONDS = 45.0  # This much signal is played fast at the start, so that calibration ends soon.
 BEGINNING_SECONDS = 60.0  # --seconds counts from the screening's start, or from this time if it never starts.
-LAST_WORDS_SECONDS = 5.0  # How long the view waits at shutdown for the station's final messages.
+SHUTDOWN_WAIT_SECONDS = 5.0  # How long the view waits at shutdown for the station's final messages.
 
 
 def demonstrate(recording: Recording, models: list[str], seconds: float | None, browser: bool) -> None:
@@ -82,7 +82,7 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
                     stop_playing.set()
                     await playing
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(viewer.offline.wait(), LAST_WORDS_SECONDS)
+                    await asyncio.wait_for(viewer.offline.wait(), SHUTDOWN_WAIT_SECONDS)
 
     with tempfile.TemporaryDirectory(prefix="eegscreen-demo-", ignore_cleanup_errors=True) as state:
         run_until_signal(lambda stop: main(Path(state), stop))

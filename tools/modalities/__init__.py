@@ -72,10 +72,10 @@ def open_any(path: Path, layout: Layout, stream: str | None) -> Recording:
         recording = open_recording(path, layout, stream)
         if POSITIONS.keys() & recording.source.labels:
             return recording
-    return opener_of(claimant(path, layout) or EEG).open(path, layout, None, stream)
+    return opener_of(detect_modality(path, layout) or EEG).open(path, layout, None, stream)
 
 
-def claimant(path: Path, layout: Layout) -> str | None:
+def detect_modality(path: Path, layout: Layout) -> str | None:
     """Return the modality that a file clearly holds, or None.
 
     This imports every modality, so call it only for a file that could not be read as EEG.

@@ -6,7 +6,7 @@ from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
 from ...models.modalities import SignalSpec
 from ..readers import Recording, open_recording
-from . import FileOpener, claimant
+from . import FileOpener, detect_modality
 
 
 class EegOpener(FileOpener):
@@ -16,7 +16,7 @@ class EegOpener(FileOpener):
         try:
             return open_recording(path, layout, stream)
         except InputError:
-            if other := claimant(path, layout):
+            if other := detect_modality(path, layout):
                 raise InputError(f"{path} holds {other}, not EEG. Use a model or a recipe for {other}.") from None
             raise
 

@@ -22,7 +22,7 @@ from ...dsp.channels.selection import find_channels
 from ...dsp.channels.source import describe
 from .checks import check_seconds, parsing
 from .edf_header import EdfChannel, EdfHeader, read_header
-from .layout_file import left_open
+from .layout_file import unstated_layout
 from .recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, spans, with_gaps
 
 _KIND = "an EDF or BDF file"
@@ -49,9 +49,9 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
         simulated=edf.simulated,
         device=edf.device,
     )
-    per_record, types = _eeg_rate_and_types(signals, volts, header, flags.over(left_open(header, folder)))
+    per_record, types = _eeg_rate_and_types(signals, volts, header, flags.over(unstated_layout(header, folder)))
     header = replace(header, types=types, sfreq=per_record / edf.record_seconds if edf.record_seconds > 0 else None)
-    source = describe(header, flags.over(left_open(header, folder)))
+    source = describe(header, flags.over(unstated_layout(header, folder)))
     if other_rate := [signals[i].label for i in source.columns if signals[i].count != per_record]:
         raise InputError(
             f"{path} samples {listing(other_rate)} at another rate than the rest of its EEG. "
@@ -96,7 +96,7 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
                         block[:, i] = (stored * gains[i] + offsets[i]) * factors[i]
                 yield place + (start - first) * per_record, block
 
-    layout, gaps = flags.over(left_open(header, folder)), dict.fromkeys(pauses, pause_samples)
+    layout, gaps = flags.over(unstated_layout(header, folder)), dict.fromkeys(pauses, pause_samples)
     return Recording(
         header, layout, edf.n_records * per_record, lambda: with_gaps(blocks(), gaps), path, stamp_of=stamp_of
     )

@@ -30,7 +30,7 @@ def layout_beside(path: Path) -> FolderLayout:
     return parse(FolderLayout, values, str(file))
 
 
-def left_open(header: Header, folder: Layout) -> Layout:
+def unstated_layout(header: Header, folder: Layout) -> Layout:
     """Return the part of a folder's layout that a file does not state for itself.
 
     A layout.toml is written for a folder's bare arrays. It must not relabel or rescale an EDF that lies among them.

@@ -15,7 +15,7 @@ from ...dsp.channels.passband import Passband, narrowest, stated_passband, typic
 from ...dsp.channels.periods import marks_from, periods_from
 from ...models.text.files import read_text
 from ..cohort import spreadsheet
-from .layout_file import left_open
+from .layout_file import unstated_layout
 from .recording import Recording
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
         listed = list(_events(events, recording))
         periods, marks = header.periods + periods_from(listed, header.sfreq), header.marks + marks_from(listed)
         header = replace(header, periods=tuple(dict.fromkeys(periods)), marks=tuple(dict.fromkeys(marks)))
-    layout = flags.over(left_open(header, folder)).model_copy(update={"channels": recording.layout.channels})
+    layout = flags.over(unstated_layout(header, folder)).model_copy(update={"channels": recording.layout.channels})
     return replace(recording, header=header, layout=layout)
 
 

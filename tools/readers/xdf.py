@@ -18,7 +18,7 @@ from ...dsp.channels.source import Header, Layout
 from ...dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
 from ...dsp.intake.loss_detection import stamp_unit
 from .checks import check_channels, check_seconds, check_whole, parsing
-from .layout_file import FolderLayout, left_open
+from .layout_file import FolderLayout, unstated_layout
 from .recording import PlacedSamples, Recording, spans
 
 log = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
         for start, stop in spans(0, len(samples), header.n_channels):
             yield start, samples[start:stop].astype(np.float64)
 
-    return Recording(header, flags.over(left_open(header, folder)), len(samples), blocks, path, stamps)
+    return Recording(header, flags.over(unstated_layout(header, folder)), len(samples), blocks, path, stamps)
 
 
 def _load(path: Path, choice: str | None) -> tuple[Any, list[Any]]:

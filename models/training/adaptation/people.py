@@ -14,7 +14,7 @@ from ..assemble import unfit
 from ..data.duplicates import drop_duplicates
 from ..data.feature_cache import extract
 from ..data.people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip
-from ..data.preflight import those_that_work, try_some
+from ..data.preflight import check_some_people, those_that_work
 from ..fit.cohort_signal import fit_cohort_signal, objection_to, setups_of
 from ..fit.norms import FEWEST
 from ..modalities import pass_kind
@@ -51,7 +51,7 @@ def assemble_site(entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, w
     signal = bundle.spec.signal
     positive_label(entries)
     _require_enough(len({entry.subject for entry in entries if entry.label == CONTROL}), "The manifest has")
-    try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), signal, cache)))
+    check_some_people(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), signal, cache)))
     recordings, skipped = extract_all(entries, signal, cache, workers)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
     people = _Selection(

@@ -18,7 +18,7 @@ from ...scoring.evidence import log_odds, person_probability
 from ..data.people import Person
 from ..evaluate.replay import replay_with_bundle
 from ..fit.cohort_signal import fit_cohort_signal, setups_of
-from ..fit.decision_rule import NARROWEST
+from ..fit.decision_rule import MIN_VERDICT_MARGIN
 from ..fit.familiarity import prediction_margin, recentred
 from . import conformal
 from .people import members
@@ -103,7 +103,7 @@ def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: 
     above = conformal.threshold(
         np.array([person_probability(score, moved) for score in controls.tolist()]), specificity
     )
-    moved = moved.model_copy(update={"positive_above": max(0.5 + NARROWEST, above)})
+    moved = moved.model_copy(update={"positive_above": max(0.5 + MIN_VERDICT_MARGIN, above)})
     # Scores are clipped. If the site pushes them against the clip, cases cannot be told from controls whatever the
     # shift, and so the model must give no negative verdicts.
     end, shift = log_odds(1.0), (moved.intercept - verdicts.intercept) / verdicts.slope

@@ -32,7 +32,7 @@ def those_that_work(items: Iterable[T], work: Callable[[T], R]) -> list[R]:
     return results
 
 
-def try_some(entries: Sequence[ManifestRow], attempt: Callable[[Sequence[ManifestRow]], object]) -> None:
+def check_some_people(entries: Sequence[ManifestRow], attempt: Callable[[Sequence[ManifestRow]], object]) -> None:
     """Check that at least one person of a cohort can be used. People are tried in a fixed pseudo-random order.
 
     Args:

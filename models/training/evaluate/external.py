@@ -11,7 +11,7 @@ from ...bundle.load import Bundle
 from ...scoring.verdict import Verdict
 from ..data.feature_cache import extract
 from ..data.people import ManifestRow, Person, extract_all, gather, positive_label
-from ..data.preflight import those_that_work, try_some
+from ..data.preflight import check_some_people, those_that_work
 from ..metrics import number, summarise
 from ..parallel import Workers
 from .decisions import Course, decision_changes, decision_rates
@@ -40,7 +40,9 @@ def evaluate(
         allow_unfamiliar: Whether to give verdicts even on recordings unlike the training cohort's.
     """
     label = positive_label(entries)
-    try_some(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), bundle.spec.signal, cache)))
+    check_some_people(
+        entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), bundle.spec.signal, cache))
+    )
     recordings, skipped = extract_all(entries, bundle.spec.signal, cache, workers)
     screened = {person.entry.subject: screen_person(person, bundle, allow_unfamiliar) for person in gather(recordings)}
     unread = {row.subject: row.reason for row in reversed(skipped)}

@@ -8,11 +8,11 @@ from ....dsp.base.arrays import Bools, Floats
 from ...bundle.spec import DecisionRule
 from ..data.rows import balanced_weights
 
-NARROWEST = 0.05  # `inconclusive` reaches at least this far on each side of one half
+MIN_VERDICT_MARGIN = 0.05  # `inconclusive` reaches at least this far on each side of one half
 
 
 def fit_verdicts(
-    scores: Floats, labels: Bools, target: float, fit_offset: bool = True, margin: float = NARROWEST
+    scores: Floats, labels: Bools, target: float, fit_offset: bool = True, margin: float = MIN_VERDICT_MARGIN
 ) -> DecisionRule:
     """Fit Platt scaling and the thresholds. Both classes weigh the same, so probabilities assume a prevalence of one half.
 

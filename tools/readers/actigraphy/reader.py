@@ -11,7 +11,7 @@ from ....dsp.base.errors import InputError
 from ....dsp.channels.header import SIMULATED_MARK, Header, Layout
 from ....dsp.modalities.actigraphy import ACTIGRAPHY, RAW
 from ..checks import check_file, check_seconds, parsing
-from ..layout_file import layout_beside, left_open
+from ..layout_file import layout_beside, unstated_layout
 from ..recording import PlacedSamples, Recording
 from ..text.scan import Table
 from .columns import ActivityColumns, Banner, find_banner, find_columns
@@ -64,7 +64,7 @@ def read(path: Path, flags: Layout) -> Recording:
     )
     n_samples = n_rows - len(timeline.repeated)
     check_seconds(path, (n_samples + sum(timeline.gaps.values())) / sfreq)
-    layout = flags.over(left_open(header, folder)).model_copy(update={"channels": None, "sfreq": None})
+    layout = flags.over(unstated_layout(header, folder)).model_copy(update={"channels": None, "sfreq": None})
     return Recording(header, layout, n_samples, lambda: _blocks(table, columns, timeline, n_rows), path)
 
 

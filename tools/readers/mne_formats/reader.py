@@ -22,7 +22,7 @@ from ....dsp.channels.header import Header, Layout, device_name, mains_of
 from ....dsp.channels.passband import Passband, parse_passband, stated_passband
 from ....dsp.channels.periods import marks_from, periods_from
 from ..checks import check_channels, check_seconds, parsing
-from ..layout_file import left_open
+from ..layout_file import unstated_layout
 from ..recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, spans
 from .opening import Opened, open_raw
 from .scratch_copies import anonymous_persyst, lower_case_links, unzipped_mff
@@ -141,7 +141,7 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
                 yield stretch.place + start - stretch.start, np.ascontiguousarray(samples(start, stop) * factors)
 
     n_samples = sum(stretch.stop - stretch.start for stretch in stretches)
-    return Recording(header, flags.over(left_open(header, folder)), n_samples, blocks, path, stamp_of=stamp_of)
+    return Recording(header, flags.over(unstated_layout(header, folder)), n_samples, blocks, path, stamp_of=stamp_of)
 
 
 def _text_after(mark: str, notes: str) -> str:

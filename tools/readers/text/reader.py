@@ -14,7 +14,7 @@ from ....dsp.channels.header import MAX_SFREQ, MIN_SFREQ, Header, Layout
 from ....dsp.channels.selection import find_channels
 from ....dsp.channels.source import sampling_rate
 from ..checks import parsing
-from ..layout_file import left_open
+from ..layout_file import unstated_layout
 from ..recording import PlacedSamples, Recording, with_gaps
 from . import cells
 from .columns import Columns, interpret, stated_above
@@ -36,10 +36,10 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     header = stated_above(
         table, Header(path.name, len(columns.signal), columns.sfreq, columns.labels, units=columns.units)
     )
-    labels = _labels(table, columns, flags.channels or left_open(header, folder).channels)
+    labels = _labels(table, columns, flags.channels or unstated_layout(header, folder).channels)
 
     def layout_for(header: Header) -> Layout:
-        return flags.over(left_open(header, folder)).model_copy(update={"channels": labels})
+        return flags.over(unstated_layout(header, folder)).model_copy(update={"channels": labels})
 
     eeg = [columns.signal[i] for i in find_channels(header, layout_for(header)).eeg]
     filled = [i for i in columns.signal if i in eeg or any(map(cells.is_number, table.column(i)))]
