@@ -1,7 +1,7 @@
 """The MQTT contract: every payload, with its topic, QoS and retention. docs/schemas is generated from these classes."""
 
 from datetime import UTC, datetime
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -24,6 +24,18 @@ Share = Annotated[float, Field(ge=0, le=1)]
 def now() -> str:
     """Return the time as ISO 8601, in UTC, to the millisecond."""
     return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _stored(*always: str) -> ConfigDict:
+    """Configure a part of a result, which may be published again as an older release stored it.
+
+    Its schema requires only the fields that have no default, and those that every release has `always` sent.
+    """
+
+    def require(schema: dict[str, Any]) -> None:
+        schema["required"] = [name for name in schema["properties"] if name in (*always, *schema["required"])]
+
+    return ConfigDict(json_schema_serialization_defaults_required=False, json_schema_extra=require)
 
 
 class Part(BaseModel):
@@ -155,7 +167,9 @@ class SubtypeVerdict(Part):
 
 
 class Rolling(Part):
-    """The evidence of all usable windows so far."""
+    """The evidence of all the windows that count so far."""
+
+    model_config = _stored("unfamiliarity", "unfamiliar_allowed", "subtype")
 
     probability: Share | None = Field(
         description="That the person is a case, if half of those screened are; null until a window counts"
@@ -230,6 +244,9 @@ class Prediction(ModelMessage):
 class Result(ModelMessage):
     """A model's final verdict on a screening."""
 
+    model_config = _stored(
+        "schema", "type", "screening", "time", "simulated", "subject", "interrupted", "interpolated", "notice"
+    )
     qos = 1
 
     type: Literal["result"] = Field(default="result", description="The kind of message")

@@ -143,8 +143,5 @@ def test_a_daemon_publishes_the_results_in_its_reserve_and_no_second_verdict(rel
     mqtt.wait("result", count=2)
     daemon.finish()
     mqtt.wait("status", state="offline")
-    lab.subscribers.remove(
-        mqtt
-    )  # its check requires every present field, and these results are sent as they were stored
     assert check_schemas(release, mqtt.all("result")) == {"result"}
     assert mqtt.all("result") == reserved_results(release) == json.loads(cli("export", *state, "--json").stdout)
