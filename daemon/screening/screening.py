@@ -33,6 +33,7 @@ from ..messages import (
     StreamInfo,
     Subject,
 )
+from ..system.logs import without_values
 from .model_run import ModelRun
 from .paths import ScreeningContext, Steps, Windows, path_kind
 from .warnings import QualityWarnings
@@ -239,10 +240,12 @@ class Screening:
         try:
             for batch in self._batches(self.signal_path.end()):
                 last += batch
-        except Exception:
+        except Exception as error:
             if ended == "end_of_file":
                 raise
-            log.exception("%s: the last seconds of screening %s could not be processed.", self._station, self.id)
+            log.error(
+                "%s: the end of screening %s could not be processed.\n%s", self._station, self.id, without_values(error)
+            )
             ended = "error"
         return last + [self._result(index, ended) for index in range(len(self._models))]
 
@@ -250,10 +253,10 @@ class Screening:
         model, path, subject = self._models[index], self.signal_path, self.subject.subject
         try:
             return model.result(model.scorer.final(path.seconds), ended, subject, path.interpolated(index))
-        except Exception:
+        except Exception as error:
             if ended == "end_of_file":
                 raise
-            log.exception("%s: the verdict of %s could not be worked out.", self._station, model.info.name)
+            log.error("%s: the verdict of %s failed.\n%s", self._station, model.info.name, without_values(error))
             return model.failed_result(subject)
 
     def _batches(self, steps: Steps, predictions_first: bool = False) -> Iterator[list[Message]]:

@@ -80,7 +80,7 @@ class Batch:
             self.history.append((screening, message.type, message.time, payload))
 
     def then(self, later: "Batch") -> "Batch":
-        """Return this batch follundelivered by a `later` one, trimmed to the limits."""
+        """Return this batch followed by a `later` one, trimmed to the limits."""
         both = Batch(
             self.screenings | later.screenings | self.screenings,  # oldest first, and each with its earliest row
             self.unfinished | later.unfinished,
