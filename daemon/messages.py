@@ -48,6 +48,13 @@ class Part(BaseModel):
         defer_build=True,
     )
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Give a message that an older release pickled the defaults of the fields that it lacks."""
+        super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            if name not in self.__dict__:
+                self.__dict__[name] = field.get_default(call_default_factory=True)
+
 
 class Message(Part):
     """What every payload has."""
@@ -160,7 +167,7 @@ class Span(Part):
 
 
 class SubtypeVerdict(Part):
-    """Which of two subtypes a positive is more like."""
+    """Which of two subtypes a person with a positive verdict is more like."""
 
     label: str | None = Field(description="Null while the second stage is inconclusive")
     probabilities: dict[str, Share] = Field(description="The probability of each of the two subtypes, by name")
@@ -269,6 +276,15 @@ class Result(ModelMessage):
     )
 
 
+class Revision(Part):
+    """A model's evidence after windows were taken back, for as long as no prediction has followed to say so."""
+
+    model: ModelName = Field(description="The model whose windows were taken back")
+    next_seq: int = Field(description="The `seq` of its next prediction, which makes this revision out of date")
+    retracted: Span = Field(description="As in a prediction. The next prediction or the result repeats it")
+    rolling: Rolling = Field(description="The evidence of the windows that still count")
+
+
 class Mains(Part):
     """The mains interference before the notches."""
 
@@ -298,6 +314,9 @@ class Quality(Message):
     reference: str | None = Field(default=None, description="The reference electrode, where it is known")
     remaining_seconds: float | None = Field(
         default=None, description="The usable signal that a screening with a `duration` still needs"
+    )
+    revisions: tuple[Revision, ...] = Field(
+        default=(), description="For each model whose latest prediction no longer gives its evidence"
     )
 
 

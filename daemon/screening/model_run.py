@@ -6,7 +6,7 @@ from ...dsp.windowing.window import Window
 from ...models.scoring.features import Features
 from ...models.scoring.scorer import Scorer
 from ...models.scoring.verdict import Verdict
-from ..messages import Ending, ModelInfo, ModelName, Prediction, Result, Rolling, Span, SubtypeVerdict
+from ..messages import Ending, ModelInfo, ModelName, Prediction, Result, Revision, Rolling, Span, SubtypeVerdict
 from .paths import ScreeningContext
 
 _FAILED = "An error in eegscreen prevented the verdict. The daemon's log has the details. Record again."
@@ -59,6 +59,13 @@ class ModelRun:
         )
         self._published, self._latest_end, self._retracted = self._published + 1, window.end, None
         return prediction
+
+    def revision(self) -> Revision | None:
+        """Return the present evidence if windows have been taken back since the latest prediction, and otherwise None."""
+        if not self._retracted:
+            return None
+        rolling = self._rolling(self.scorer.verdict())
+        return Revision(model=self._name, next_seq=self._published, retracted=self._retracted, rolling=rolling)
 
     def result(self, verdict: Verdict, ended: Ending, subject: str | None, interpolated: tuple[str, ...]) -> Result:
         """Return the result message for the final verdict, with the labels of the channels that were `interpolated`."""

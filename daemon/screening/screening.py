@@ -278,7 +278,11 @@ class Screening:
         """Add to a message of the signal path what only the models or the settings know."""
         if isinstance(message, SpectralMeasures) and message.cleaned:
             return self._with_z_scores(message)
-        if not isinstance(message, Quality) or self._settings.duration is None:
+        if not isinstance(message, Quality):
+            return message
+        if revisions := tuple(revision for model in self._models if (revision := model.revision())):
+            message = message.model_copy(update={"revisions": revisions})
+        if self._settings.duration is None:
             return message
         states = [state for state in message.channels.values() if state != "missing"]
         if states.count("good") >= _GOOD_SHARE * len(states) and message.mended <= _MOST_MENDED:

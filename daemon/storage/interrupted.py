@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...models.text.wording import WITHHELD
-from ..messages import ModelInfo, ModelName, Result, Rolling
+from ..messages import ModelInfo, ModelName, Result, Revision, Rolling, Span
 
 _CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}
 _NO_EVIDENCE = Rolling(probability=None, low=None, high=None, usable_seconds=0.0, decision="pending", reason=None)
@@ -24,12 +24,12 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
         screenings[screening].append(json.loads(payload))
     for screening, messages in screenings.items():
         last = {message["type"]: message for message in messages}
-        predictions = (message for message in messages if message["type"] == "prediction")
-        evidence = {prediction["model"]["name"]: Rolling(**prediction["rolling"]) for prediction in predictions}
+        evidence = _latest_evidence(messages)
         status = last.get("status", {})
         for model in status.get("models", ()):
             info = ModelInfo(**model)
-            rolling = evidence.get(info.name) or _NO_EVIDENCE.model_copy(update={"setup": info.setup or "unknown"})
+            nothing = _NO_EVIDENCE.model_copy(update={"setup": info.setup or "unknown", "usable_windows": 0})
+            rolling, retracted = evidence.get(info.name, (nothing, None))
             if rolling.decision == "pending":
                 rolling = rolling.model_copy(update=_CUT_OFF)
             yield Result(
@@ -46,4 +46,17 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
                 interpolated=last.get("quality", {}).get("interpolated", ()),
                 claim=info.claim_for(rolling),
                 warnings=info.warnings,
+                retracted=retracted,
             )
+
+
+def _latest_evidence(messages: list[dict[str, Any]]) -> dict[str, tuple[Rolling, Span | None]]:
+    """Return each model's last known evidence, with the windows that were taken back after its last prediction."""
+    predictions = {message["model"]["name"]: message for message in messages if message["type"] == "prediction"}
+    evidence: dict[str, tuple[Rolling, Span | None]] = {
+        name: (Rolling(**prediction["rolling"]), None) for name, prediction in predictions.items()
+    }
+    for revision in (Revision(**each) for message in messages for each in message.get("revisions", ())):
+        if revision.next_seq > predictions.get(revision.model.name, {}).get("seq", -1):
+            evidence[revision.model.name] = revision.rolling, revision.retracted
+    return evidence

@@ -139,13 +139,15 @@ class WindowReviewer:
 
         Returns:
             The time in seconds from which earlier windows no longer count, going by their ends, or None if nothing has
-            changed. It is 0 if no window counts any more, as when the calibration was redone for another person.
+            changed. It is 0 if no window counts any more, as when the signal has changed to another person's.
         """
         cleaner, since, self._excluded_since = self._cleaner, self._excluded_since, math.inf
         if cleaner.calibration and cleaner.person != self._person:
             self._person, since = cleaner.person, 0.0
             self._reasons.clear()
             self._faults.clear()
+        elif cleaner.person != self._person and self.ledger.latest:
+            since = 0.0  # at once, or a screening that ended before the new calibration would give the first person's verdict
         elif cleaner.judge.revised:
             states = ((entry.end, self.electrodes(entry.start, entry.end)) for entry in self.ledger.recent)
             since = min(since, next((end for end, now in states if now.unfit or now.disturbed), math.inf))

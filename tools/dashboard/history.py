@@ -8,7 +8,7 @@ import json
 import math
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...daemon.messages import Message, Prediction, Quality, Result, Signal, SpectralMeasures, Status
@@ -98,6 +98,14 @@ class ModelHistory:
         counted = record.latest if isinstance(record.latest, Prediction) else message
         self.latest = Heard(counted, {"votes": list(self._votes.items())})
         return Heard(counted, self.latest.extra | change)
+
+    def revised(self) -> list[Event]:
+        """Return the event that corrects the open pages, if the record's verdict has changed with no new prediction."""
+        latest = self._record.latest if self._record else None
+        if not self.latest or not isinstance(latest, Prediction) or latest == self.latest.message:
+            return []
+        self.latest = replace(self.latest, message=latest)
+        return self.whole()
 
     def whole(self) -> list[Event]:
         """Return the event that gives a page the latest prediction and every point, if there is a prediction."""
@@ -195,7 +203,10 @@ class History:
         if isinstance(message, Result):
             return events + self._take_result(station, message)
         heard = _take_live(station, message)
-        return [*events, heard.event()] if heard else events
+        if not heard:
+            return events
+        tracks = station.sitting.tracks.values() if isinstance(message, Quality) and message.revisions else ()
+        return [*events, heard.event(), *(event for track in tracks for event in track.revised())]
 
     def forget(self, name: str) -> list[Event]:
         """Drop a station, and return the event that tells the pages so.
@@ -258,6 +269,7 @@ def _take_live(station: StationHistory, message: Message) -> Heard | None:
             if message.screening and message.state != "offline":
                 sitting.described = heard
         case Quality() | SpectralMeasures():
+            record.add(message)
             sitting.latest[message.type] = heard
         case Signal():
             last = sitting.traces[-1].message if sitting.traces else None

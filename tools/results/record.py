@@ -17,6 +17,7 @@ from ...daemon.messages import (
     Prediction,
     Quality,
     Result,
+    Revision,
     Rolling,
     SpectralMeasures,
     Status,
@@ -129,6 +130,17 @@ class ModelRecord:
             self._apply(self.result)
         return entry
 
+    def revise(self, revision: Revision) -> None:
+        """Take back windows between two predictions, and give the latest prediction the evidence that is left.
+
+        Args:
+            revision: From a `quality` message. It is ignored if a later prediction or the result has been received.
+        """
+        self.retraction = None
+        if self._prediction and not self.result and revision.next_seq >= self._next_seq:
+            self._take_back(revision.retracted.start)
+            self._prediction = self._prediction.model_copy(update={"rolling": revision.rolling})
+
     def finish(self, result: Result) -> None:
         """Enter the final verdict, and take back the windows that left the evidence after the last prediction.
 
@@ -234,6 +246,9 @@ class ScreeningRecord:
                     self.describe(info)
             case Quality():
                 self.last_quality = message
+                for revision in message.revisions:
+                    if model := self.models.get(revision.model.name):
+                        model.revise(revision)
             case SpectralMeasures():
                 self.last_measures = message
         return None

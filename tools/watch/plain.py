@@ -89,7 +89,12 @@ def _quality(quality: Quality) -> str:
     faulty = [f"{label}:{quality.faults.get(label, state)}" for label, state in channels.items() if state != "good"]
     good = f"{len(channels) - len(faulty)}/{len(channels)}"
     summary = f"t={quality.window.end:.1f}s good={good} repaired={number(quality.repaired, '.0%')}"
-    return " ".join([summary, *faulty, *quality.warnings])
+    revised = []
+    for revision in quality.revisions:
+        text = VerdictText(revision.rolling)
+        revised.append(f"| {revision.model.name} {_evidence(text)} windows={revision.rolling.usable_windows}")
+        revised += filter(None, [text.caveat])
+    return " ".join([summary, *faulty, *quality.warnings, *revised])
 
 
 def _spectral_measures(measures: SpectralMeasures) -> str:

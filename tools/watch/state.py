@@ -91,4 +91,7 @@ class WatchState:
                 view.models[message.model.name] = ModelView(message)
             probability = message.probability if isinstance(message, Prediction) else None
             view.models[message.model.name]._update(record.models[message.model.name], entry, probability)
+        for revision in message.revisions if isinstance(message, Quality) else ():
+            if shown := view.models.get(revision.model.name):
+                shown._update(record.models[revision.model.name], None, None)
         return view

@@ -38,7 +38,7 @@ class WindowedPath(SignalPath):
 
     def feed(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
         samples, times = np.asarray(data, np.float64), np.asarray(stamps, np.float64)
-        if self._clock is None and np.isfinite(times).any():  # a source with no time of day is measuring now
+        if self._clock is None and np.isfinite(times).any():  # with no stated time of day, assume that it starts now
             now = datetime.now()
             self._clock = now.hour * 3600 + now.minute * 60 + now.second - float(times[np.isfinite(times)][0])
             self._windowers = self._build()

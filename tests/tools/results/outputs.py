@@ -64,6 +64,8 @@ def as_released(messages):
     """Without the fields that release 748b2c8 did not have."""
 
     def older(message):
+        if message.type == "quality":
+            return message.model_copy(update={"revisions": ()})
         if not isinstance(message, Prediction | Result):
             return message
         update = {"rolling": message.rolling.model_copy(update={"usable_windows": None})}
@@ -159,7 +161,10 @@ def in_watch(messages, name):
     """Its history has only the latest windows, so `ends` begins with the first of those."""
     state = watched(messages)
     model = state.stations["room"].models[name]
-    decision, count = re.search(rf"{name} result: (\w+).*? of usable signal in (\d+) window", drawn(state)).groups()
+    shown = (
+        r"result: (\w+)" if isinstance(model.latest, Result) else "(pending|positive|negative|inconclusive|withheld)"
+    )
+    decision, count = re.search(rf"{name} {shown}.*? of usable signal in (\d+) window", drawn(state)).groups()
     ends = [each.window.end for each in messages if isinstance(each, Prediction) and each.model.name == name]
     recent = zip(ends[len(ends) - len(model.history) :], model.history, strict=True)
     ends = [end for end, probability in recent if probability is not None]
@@ -174,11 +179,11 @@ def in_dashboard(messages, name):
         relay.take(message.topic, message.payload().encode())
 
     def account(events):
-        points = []
+        points, ended = [], False
         for event in json.loads(encode([each for each in events if each.get("model", {}).get("name") == name])):
             points = event.get("history", points) + [event.get("point")] * ("point" in event)
-            if event["type"] == "result":
-                rolling = event["rolling"]
+            if not ended:
+                rolling, ended = event["rolling"], event["type"] == "result"
         ends = [point[0] for point in points if point[1] is not None]
         return Account(rolling["usable_windows"], rolling["decision"], rolling["probability"], ends)
 

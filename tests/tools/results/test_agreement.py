@@ -8,6 +8,7 @@ import pytest
 
 from eegscreen.daemon.messages import Prediction
 from eegscreen.models.bundle.load import load_bundle
+from eegscreen.tools.watch.plain import line
 from tests import faults
 from tests.signals import of_type
 from tests.tools.results import outputs
@@ -47,6 +48,29 @@ def test_two_children_in_one_recording(case, control, adhd, tmp_path):
     account = agreed(messages, [adhd], tmp_path)
     published = sum(each.usable for each in of_type(messages, "prediction"))
     assert Counter(account.reasons.values())["retracted"] == published - account.count > 100
+
+
+@pytest.fixture(scope="module")
+def ending_after_a_change(case, control, adhd):
+    """The second child has been found, and the screening stops before there is enough signal to calibrate on."""
+    messages = run(joined(case, replace(control, data=control.data[: 18 * 128])), [adhd])
+    assert of_type(messages, "prediction")[-1].rolling.decision == "positive"
+    return messages
+
+
+def test_a_screening_that_ends_just_after_a_change_of_person_is_withheld(ending_after_a_change, adhd, tmp_path):
+    assert agreed(ending_after_a_change, [adhd], tmp_path)[:3] == (0, "withheld", None)
+    assert "another person" in ending_after_a_change[-1].rolling.detail
+
+
+def test_viewers_and_a_crash_lose_the_first_person_s_verdict_before_any_new_prediction(ending_after_a_change, tmp_path):
+    so_far = ending_after_a_change[:-1]
+    for account in (outputs.in_watch(so_far, "adhd"), *outputs.in_dashboard(so_far, "adhd")):
+        assert account[:4] == (0, "pending", None, [])
+    assert "pending windows=0" in line(of_type(so_far, "quality")[-1])
+    for stored in (so_far, []):  # the second daemon finds a screening without a result
+        outputs.store(stored, tmp_path)
+    assert outputs.in_csv(tmp_path, "adhd")[:4] == (0, "withheld", None, [])
 
 
 def test_one_loose_electrode(case, adhd, tmp_path):
