@@ -98,6 +98,10 @@ class Finding:
     margin: float = 0.0
     unfamiliarity: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.text and not (self.reason or self.margin):
+            raise ValueError("A finding with no reason and no margin would change nothing. Use Finding.of_signal.")
+
     @classmethod
     def of_signal(cls, text: str, certain: bool) -> "Finding":
         """Return a finding that withholds the verdict because of the signal itself.
@@ -146,7 +150,7 @@ class Guard(ABC):
         """Return what speaks against a verdict now, or None. It is called for every window, so it has to be quick.
 
         Args:
-            observed: The windows that count so far. There may be none yet.
+            observed: The windows that count so far. There may be none yet, and then `facts.measures` is empty.
             earlier: The findings of the guards that come before this one in the list.
         """
 

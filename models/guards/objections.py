@@ -43,6 +43,7 @@ def objection(
     profile: Profile | None,
     mixed: str | None = None,
     facts: WindowFacts = NO_FACTS,
+    windows: int = 0,
 ) -> Objection | None:
     """Return what the guards hold against a source's signal, or None.
 
@@ -54,7 +55,8 @@ def objection(
         profile: The signal's spectrum and correlations, or None to judge the source's header alone.
         mixed: A description of the source's references, if its channels have different ones.
         facts: The summary of a recording's usable windows, if there are any.
+        windows: How many those are. No more will come, so the guards take any number for enough.
     """
     context = GuardContext(signal, cohort, stated, mixed)
-    observed = Observed(replace(facts, profile=profile))
+    observed = Observed(replace(facts, profile=profile), windows, enough=windows > 0)
     return objection_among(run_guards([guard(context) for guard in GUARDS], observed))

@@ -89,7 +89,8 @@ class Grounds(NamedTuple):
 @deprecated("eegscreen.models.scoring.verdict.weigh")
 def verdict(estimate: Estimate | None, rule: DecisionRule, grounds: Grounds, allow_unfamiliar: bool = False) -> Verdict:
     """Turn the grounds into the findings that the guards would have made, and weigh those."""
-    findings, shortfall = [Finding(TOO_CLOSE, margin=margin_for(grounds.guessed))], None
+    findings = [Finding(TOO_CLOSE, margin=margin_for(grounds.guessed))] if grounds.guessed else []
+    shortfall = None
     if grounds.match.detail:
         findings.append(Finding(grounds.match.detail, "unfamiliar_signal", overrules=estimate is not None))
     if grounds.objection:

@@ -58,7 +58,9 @@ def is_in_order(recordings: Sequence[Extracted]) -> bool:
 def objection_to(recording: Extracted, signal: SignalSpec, cohort: CohortSignal | None) -> Objection | None:
     """Return what the guards of a model of this cohort would hold against a recording."""
     facts = recording.facts.windows
-    return objection(signal, cohort, recording.passband, facts.profile, recording.mixed, facts)
+    return objection(
+        signal, cohort, recording.passband, facts.profile, recording.mixed, facts, recording.facts.n_windows
+    )
 
 
 def worst_recording(

@@ -14,9 +14,11 @@ from eegscreen.models.guards.guard import Finding, Guard
 from eegscreen.models.guards.registry import GUARDS, run_guards
 from eegscreen.models.scoring.scorer import Scorer
 from eegscreen.models.scoring.verdict import weigh
+from eegscreen.models.training.data.feature_cache import extract
 from eegscreen.models.training.data.people import extract_all, gather
 from eegscreen.models.training.evaluate.cross_validation import cross_validate
 from eegscreen.models.training.evaluate.external import screen_person
+from eegscreen.models.training.fit.cohort_signal import objection_to
 from eegscreen.models.training.parallel import Workers
 from tests.signals import SIX, of_type, person_signal, planted_cohort, recording_of, screened
 
@@ -85,6 +87,21 @@ def test_windows_that_are_taken_back_leave_no_trace_in_any_guard(planted):
     assert spoilt.verdict() == sound.verdict()
     assert RELAX in sound.verdict().detail  # white noise is rough
     assert Scorer(bundle, guards=[]).verdict().decision == "pending"
+
+
+def test_a_finding_that_would_change_nothing_is_refused():
+    with pytest.raises(ValueError, match="of_signal"):
+        Finding("Too drowsy.")
+
+
+def test_training_hears_a_guard_that_waits_for_enough_signal(planted, monkeypatch, tmp_path):
+    class Patient(Guard):
+        def check(self, observed, earlier):
+            return FAULT if observed.enough else None
+
+    signal = load_bundle(planted).spec.signal
+    monkeypatch.setattr("eegscreen.models.guards.objections.GUARDS", [Patient])
+    assert objection_to(extract(recording_of(person_signal(0)), signal, tmp_path), signal, None) == ("Fault.", True)
 
 
 def finding(found):
