@@ -103,6 +103,9 @@ class Scorer:
             reason = reason or "artefact"  # a view was not finite
             self.assessment.add_unusable(window.start, window.end, reason)
             return WindowScore(None, None, reason)
+        return self._add_window(features, window)
+
+    def _add_window(self, features: Features, window: Window) -> WindowScore:
         facts = measured_facts(window, self.bundle.spec.signal, self._guards)
         spectral = self._spectral.measure(window) if self._spectral else None
         _, probability, base = self.assessment.add(features, window.start, window.end, facts, spectral)

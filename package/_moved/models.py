@@ -1,5 +1,6 @@
 """The released names of `eegscreen.models` that have moved, and the adapters for those that were replaced."""
 
+from functools import partial
 from typing import Any
 
 from .adapters import FactsArguments, deprecated
@@ -36,6 +37,7 @@ MOVED = {
     "models.scoring.pooling:Pool.state": "_moved.models:NO_STATE",
     "models.scoring.pooling:base_outputs": "models.scoring.stage:base_outputs",
     "models.scoring.pooling:meta_output": "models.scoring.stage:meta_output",
+    "models.scoring.scorer:Scorer.__init_subclass__": "_moved.models:SCORER_SUBCLASS",
     "models.scoring.scorer:Scorer.add": "_moved.models:SCORER_ADD",
     "models.scoring.verdict:Grounds": "_moved.scoring:Grounds",
     "models.scoring.verdict:verdict": "_moved.scoring:verdict",
@@ -139,3 +141,23 @@ def read_measured(file: Any) -> Any:
         return measured_in(file.read_bytes())
     except (OSError, ValueError):
         return nothing_measured(f"{file.name} cannot be read")
+
+
+def _honour_an_override_of_add(subclass: Any) -> None:
+    """`Scorer.score` was released as calling `add` with the loose facts, so a subclass's own `add` is still called so."""
+
+    def through_add(self: Any, features: Any, window: Any) -> Any:
+        facts, assessment = window.facts, self.assessment
+        assessment.add = partial(assessment.add, spectral=self._spectral and self._spectral.measure(window))
+        try:
+            return self.add(
+                features, window.start, window.end, facts.rebuilt, facts.foreign, facts.profile, facts.guessed
+            )
+        finally:
+            del assessment.add
+
+    if "add" in vars(subclass):
+        subclass._add_window = through_add
+
+
+SCORER_SUBCLASS: Any = classmethod(_honour_an_override_of_add)

@@ -84,6 +84,7 @@ MOVED = {
     "tools.report.message_summary:MessageSummary.last_markers": "last_measures",
     "tools.report.message_summary:MessageSummary.marker": "median_of",
     "tools.report.message_summary:MessageSummary.markers": "measures",
+    "tools.report.message_summary:ModelSummary.calibrated": "probability_is_calibrated",
     "tools.report.scalp": "tools.report.figures.scalp",
     "tools.screen_file": "tools.offline.screen_file",
     "tools.screen_many": "tools.batch.screen_many",

@@ -1,7 +1,9 @@
 """What the Python interface returns. Each reads as text, shows itself in a notebook, and has `plot()`."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -11,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ...daemon.messages import NOTICE, Message, Prediction, Quality, Result, Rolling
 from ...dsp.base.errors import InputError
 from ...models.bundle.accuracy import claim
+from ...models.bundle.evaluation import is_of_another_model
 from ...models.bundle.load import EVALUATION_FILE, Bundle
 from ..results.record import ScreeningRecord, WindowEntry
 from ..results.verdict_text import evaluation_lines, result_lines, subject_cells
@@ -35,10 +38,12 @@ class Model(Bundle):
     @cached_property
     def evaluation(self) -> dict[str, Any]:
         """The bundle's evaluation.json: all that was measured on unseen people. See docs/reference/bundles.md."""
-        if self.evaluation_json is None:
-            file = self.folder / EVALUATION_FILE
-            raise InputError(f"{file} cannot be read, or is another model's. Copy the bundle again.")
-        return dict(json.loads(self.evaluation_json))
+        file = self.folder / EVALUATION_FILE
+        with suppress(OSError, ValueError):
+            content = self.evaluation_json or file.read_bytes()  # a model that was not loaded has no verified bytes
+            if not is_of_another_model(content, self.spec):
+                return dict(json.loads(content))
+        raise InputError(f"{file} cannot be read, or is another model's. Copy the bundle again.")
 
     @property
     def auc(self) -> float | None:
@@ -102,7 +107,7 @@ class ScreeningResult:
         stages = (self.model.spec.stage, *(group.stage for group in self.model.spec.groups))
         unscored = dict.fromkeys(["probability", *(f"base_{name}" for stage in stages for name in stage.base)])
         rows: list[dict[str, Any]] = []
-        for entry, prediction in self._recorded[1]:
+        for entry, prediction in self._recorded()[0]:
             row = {"start": entry.start, "end": entry.end, "usable": entry.counts, "reason": entry.reason} | unscored
             if entry.counts:
                 row["probability"] = prediction.probability
@@ -123,22 +128,28 @@ class ScreeningResult:
 
         return plots.of_screening(self.messages, self._lines()[0])
 
-    @cached_property
-    def _recorded(self) -> tuple[ScreeningRecord, list[tuple[WindowEntry, Prediction]]]:
-        """The screening's record, and each window's entry in it with its prediction."""
-        record, windows = ScreeningRecord(), []
+    def _recorded(self) -> tuple[list[tuple[WindowEntry, Prediction]], Result | None]:
+        """Pass the messages through a record. Return each window's entry with its prediction, and the last result."""
+        records: defaultdict[str | None, ScreeningRecord] = defaultdict(ScreeningRecord)
+        windows, result = [], None
         for message in self.messages:
+            record = records[message.screening]
             if (entry := record.add(message)) and isinstance(message, Prediction):
                 windows.append((entry, message))
-        return record, windows
+            elif isinstance(message, Result) and isinstance(latest := record.models[message.model.name].latest, Result):
+                result = latest
+        return windows, result
 
     @property
     def _result(self) -> Result:
-        model = self._recorded[0].models.get(self.model.name)
-        latest = model.latest if model else None
-        if not isinstance(latest, Result):
-            raise InputError(f"The messages hold no result of the model {self.model.name}. Give all of a screening's.")
-        return latest
+        result = next((message for message in reversed(self.messages) if isinstance(message, Result)), None)
+        if (
+            result and result.rolling.usable_windows is None
+        ):  # an older release sent no count, which the record supplies
+            result = self._recorded()[1]
+        if not result:
+            raise InputError("The messages hold no result. Give all of a screening's messages.")
+        return result
 
     def _lines(self) -> list[str]:
         return [*result_lines(self._result, self.model), NOTICE]

@@ -113,7 +113,7 @@ class ModelSummary(ModelRecord):
         return bool(self.info and self.info.accuracy_applies and not (self.rolling and self.rolling.unmeasured))
 
     @property
-    def calibrated(self) -> bool:
+    def probability_is_calibrated(self) -> bool:
         """Whether the probability can be read as a chance. Adapting needs no cases, so it fits no Platt scaling."""
         return self.measured and bool(self.info and self.info.promised_specificity is None)
 

@@ -67,7 +67,7 @@ def write_json(payloads: Iterable[Payload], out: TextIO) -> None:
 def cell(value: object) -> object:
     """Return a value in a form that a spreadsheet displays, and never evaluates as a formula."""
     if isinstance(value, list):
-        value = " ".join(value)
+        value = " ".join(map(str, value))
     elif isinstance(value, bool | dict):
         value = json.dumps(value)
     return safe_cell(value) if isinstance(value, str) else value

@@ -74,3 +74,19 @@ def test_the_facts_of_recordings_and_people_under_their_old_names():
     assert (first.rebuilt, first.absent, first.profile, second.guessed) == (0.1, ("night",), None, 0.2)
     person = Person(None, tuple(Extracted(None, facts, 6, False) for facts in (first, second)))
     assert (person.rebuilt, person.guessed, person.foreign) == (pytest.approx(0.4), pytest.approx(0.2), True)
+
+
+def test_a_subclass_s_own_add_still_gets_every_usable_window(planted):
+    class Counting(Scorer):
+        shares = ()
+
+        def add(self, features, start, end, rebuilt=0.0, foreign=False, profile=None, guessed=0.0):
+            self.shares += (rebuilt,)
+            return super().add(features, start, end, rebuilt, foreign, profile, guessed)
+
+    bundle = load_bundle(planted)
+    own, plain = (kind(bundle, setup=bundle.spec.setups[0]) for kind in (Counting, Scorer))
+    for window in windows(bundle.spec.signal, 60, rebuilt=0.1):
+        assert own.score(window) == plain.score(window)
+    assert (own.shares, own.verdict()) == (60 * (0.1,), plain.verdict())
+    assert own.z_scores().values == plain.z_scores().values
