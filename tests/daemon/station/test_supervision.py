@@ -21,7 +21,8 @@ def test_a_station_reports_a_failure_and_starts_again(lab, mqtt, monkeypatch, ca
             amplifier.push(noise(1))
             assert "ZeroDivisionError" in mqtt.wait("status", state="error")["reason"]
         until(lambda: mqtt.all("status")[-1]["screening"] not in (None, first), "new screening")
-        amplifier.push(noise(3))
+        # The outlet takes the old connection for a consumer, so what it sends before the new one subscribes is lost.
+        until(lambda: amplifier.push(noise(1)) or mqtt.all("quality"), "quality")
         assert mqtt.wait("quality")["screening"] != first
 
     async def main():
