@@ -264,6 +264,8 @@ class Screening:
             for since, indices in step.retracted:
                 for index in indices:
                     self._models[index].retract(since)
+            for model, change in zip(self._models, step.source_changes, strict=False):
+                model.scorer.assessment.source_change = change
             for mark in step.marks:
                 self.on_mark(mark)
             batch: list[Message] = [*self._status_if_changed(between_pushes=False), *self._predictions(step.short)]

@@ -68,6 +68,11 @@ class WindowReviewer:
         """The labels of the channels that were rebuilt in the windows that count."""
         return self.ledger.totals.facts.interpolated
 
+    @property
+    def source_change(self) -> str | None:
+        """The warning that the signal's source has changed, for as long as the earlier source's windows still count."""
+        return changed_at(self._cleaner.judge.changes[-1]) if self._cleaner.person != self._person else None
+
     def cleaned_under(self, calibration: Calibration, start: float) -> None:
         """Note which calibration the signal is being cleaned with.
 
@@ -139,15 +144,13 @@ class WindowReviewer:
 
         Returns:
             The time in seconds from which earlier windows no longer count, going by their ends, or None if nothing has
-            changed. It is 0 if no window counts any more, as when the signal has changed to another person's.
+            changed. It is 0 if no window counts any more, as when the calibration was redone for another person.
         """
         cleaner, since, self._excluded_since = self._cleaner, self._excluded_since, math.inf
         if cleaner.calibration and cleaner.person != self._person:
             self._person, since = cleaner.person, 0.0
             self._reasons.clear()
             self._faults.clear()
-        elif cleaner.person != self._person and self.ledger.latest:
-            since = 0.0  # at once, or a screening that ended before the new calibration would give the first person's verdict
         elif cleaner.judge.revised:
             states = ((entry.end, self.electrodes(entry.start, entry.end)) for entry in self.ledger.recent)
             since = min(since, next((end for end, now in states if now.unfit or now.disturbed), math.inf))

@@ -67,12 +67,14 @@ class Observed(NamedTuple):
         enough: Whether they are enough for a verdict.
         view_sums: For each view that a guard asks for and some window had: the sum of its values, in the view's shape,
             and the number of windows in that sum.
+        source_change: The operator's warning, if the signal's source has changed since these windows.
     """
 
     facts: WindowFacts = NO_FACTS
     windows: int = 0
     enough: bool = False
     view_sums: Mapping[str, tuple[Floats, int]] = {}
+    source_change: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from .flips import FlipGuard
 from .guard import Finding, Guard, Observed
 from .other_setup import SetupGuard
 from .rebuilt import RebuiltElectrodesGuard
+from .source_change import SourceChangeGuard
 
 # They run in this order, and a withheld verdict's `detail` gives their texts in this order.
 GUARDS: list[type[Guard]] = [
@@ -24,6 +25,7 @@ GUARDS: list[type[Guard]] = [
     FlipGuard,
     DistanceGuard,
     RebuiltElectrodesGuard,
+    SourceChangeGuard,
 ]
 
 

@@ -53,6 +53,7 @@ class Assessment:
     Attributes:
         ledger: The person's windows, and which of them count.
         views: The names of the views that the guards read.
+        source_change: Set by whoever adds the windows; see `Observed`.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class Assessment:
     ) -> None:
         _, hop = context.signal.timing or (1.0, 1.0)
         self.ledger: WindowLedger[Pooled] = WindowLedger(retractable(hop))
+        self.source_change: str | None = None
         self._stage, self._subtype, self._min_seconds, self._context = stage, subtype, min_seconds, context
         self._guards = [guard(context) for guard in guards]
         self.views = tuple(dict.fromkeys(view for guard in self._guards for view in guard.views))
@@ -168,7 +170,9 @@ class Assessment:
 
     def _run_guards(self, enough: bool) -> list[Finding]:
         pooled, totals = self.pooled, self.ledger.totals
-        findings = run_guards(self._guards, Observed(totals.facts, totals.windows, enough, pooled.view_sums))
+        findings = run_guards(
+            self._guards, Observed(totals.facts, totals.windows, enough, pooled.view_sums, self.source_change)
+        )
         self._checked = pooled, findings
         return findings
 

@@ -34,6 +34,8 @@ class PathStep(NamedTuple):
         short: The windows to score at once, each with the indices of the models that read it.
         long: The same for long windows, which are scored after all else has been published.
         marks: The event markers that the signal has now reached.
+        source_changes: For each model, the warning that the signal's source has changed since the windows that count
+            for it, or None. It is empty for a signal whose source is not watched.
     """
 
     messages: Iterable[Message]
@@ -41,6 +43,7 @@ class PathStep(NamedTuple):
     short: Windows = ()
     long: Windows = ()
     marks: Sequence[Mark] = ()
+    source_changes: Sequence[str | None] = ()
 
 
 Steps = Iterator[PathStep]

@@ -111,9 +111,9 @@ class EegPath(SignalPath):
             self._write(step.block)
         retracted = [(since, self._readers[route]) for route, since in step.retracted.items()]
         messages = self._messages(step) if lazily else list(self._messages(step))
-        return PathStep(
-            messages, retracted, self._windows(step, long=False), self._windows(step, long=True), step.marks
-        )
+        short, long = self._windows(step, long=False), self._windows(step, long=True)
+        changes = [reviewer.source_change for reviewer in self._reviewers]
+        return PathStep(messages, retracted, short, long, step.marks, changes)
 
     def _messages(self, step: Step) -> Iterator[Message]:
         if step.block:

@@ -47,6 +47,7 @@ class RecordingFacts:
         failure: Why there is not more usable signal, or None.
         absent: The names of the views that some of the windows lack.
         windows: The summary of the facts of the windows that count.
+        source_change: The warning that the signal's source changed after those windows, or None.
     """
 
     seconds: float
@@ -58,6 +59,7 @@ class RecordingFacts:
     _: KW_ONLY
     absent: tuple[str, ...] = ()
     windows: WindowFacts = NO_FACTS
+    source_change: str | None = None
 
 
 @dataclass(frozen=True)
@@ -199,6 +201,7 @@ def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, d
         failure=survey.failure,
         absent=absent,
         windows=totals.facts,
+        source_change=survey.source_change,
     )
     arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}
     arrays |= {f"has-{name}": np.array([name in row for row in rows], np.float32) for name in absent}

@@ -30,6 +30,7 @@ def replay(person: Person, assessment: Assessment, judged_by: Extracted, views: 
         facts = replace(person.facts, profile=judged_by.facts.windows.profile)
         for features, (start, end) in zip(person.windows(views), person.spans().tolist(), strict=True):
             yield assessment.add(features, start, end, facts)
+        assessment.source_change = next(filter(None, (each.facts.source_change for each in person.recordings)), None)
 
 
 def replay_with_bundle(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> tuple[Scorer, Iterator[Classified]]:

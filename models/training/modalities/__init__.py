@@ -54,6 +54,7 @@ class RecordingPass:
         gain: The filtered signal's RMS in the source's unit, as the median over time and channels.
         mains: The power at the mains frequency, divided by that of the filtered signal.
         failure: Why there is not more usable signal, or None.
+        source_change: The warning that the signal's source changed too late for a new calibration, or None.
         retracted: The ends, in seconds, of the windows that were usable when they were yielded and were then taken back.
         trace: A coarse version of the waveform, (signs,) of −1 and 1, which a copy keeps under another gain or format.
     """
@@ -66,6 +67,7 @@ class RecordingPass:
         self.gain: float | None = None
         self.mains: float | None = None
         self.failure: str | None = None
+        self.source_change: str | None = None
         self.retracted: set[float] = set()
         self.trace: Floats32 = np.empty(0, np.float32)
 

@@ -74,7 +74,8 @@ class EegPass(RecordingPass):
                     lines.append(line_power(block.data, source.sfreq).max(axis=0)[cleaner.columns])
         if power := float(np.median(powers)) if powers else 0.0:
             self.gain, self.mains = power**0.5, float(np.median(lines)) / power
-        self.seconds, self.failure = pipeline.seconds, pipeline.framers[route].reviewer.trouble()
+        reviewer = pipeline.framers[route].reviewer
+        self.seconds, self.failure, self.source_change = pipeline.seconds, reviewer.trouble(), reviewer.source_change
         self.trace = _slow(np.concatenate([np.empty(0), *trace]), signal.cleaning.sfreq)
 
 

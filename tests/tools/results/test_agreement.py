@@ -8,9 +8,12 @@ import pytest
 
 from eegscreen.daemon.messages import Prediction
 from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.training.data.feature_cache import extract
+from eegscreen.models.training.data.people import ManifestRow, Person
+from eegscreen.models.training.evaluate.external import screen_person
 from eegscreen.tools.watch.plain import line
 from tests import faults
-from tests.signals import of_type
+from tests.signals import of_type, recording_of
 from tests.tools.results import outputs
 from tests.tools.results.outputs import as_released, joined, result_of, run
 
@@ -58,19 +61,28 @@ def ending_after_a_change(case, control, adhd):
     return messages
 
 
-def test_a_screening_that_ends_just_after_a_change_of_person_is_withheld(ending_after_a_change, adhd, tmp_path):
-    assert agreed(ending_after_a_change, [adhd], tmp_path)[:3] == (0, "withheld", None)
+def test_a_screening_that_ends_just_after_a_change_of_person_has_no_verdict(ending_after_a_change, adhd, tmp_path):
+    assert agreed(ending_after_a_change, [adhd], tmp_path).decision == "inconclusive"
     assert "another person" in ending_after_a_change[-1].rolling.detail
 
 
-def test_viewers_and_a_crash_lose_the_first_person_s_verdict_before_any_new_prediction(ending_after_a_change, tmp_path):
-    so_far = ending_after_a_change[:-1]
+def test_evaluate_gives_it_the_same_decision(ending_after_a_change, case, control, adhd, tmp_path):
+    data = np.vstack([case.data, control.data[: 18 * 128]])
+    recording = extract(recording_of(data, case.labels), adhd.spec.signal, tmp_path)
+    verdict, _ = screen_person(Person(ManifestRow("a", "a", "adhd", None), (recording,)), adhd, allow_unfamiliar=True)
+    rolling = ending_after_a_change[-1].rolling
+    assert (verdict.decision, verdict.usable_windows) == (rolling.decision, rolling.usable_windows)
+
+
+def test_viewers_and_a_crash_follow_a_retraction_before_any_new_prediction(ending_after_a_change, adhd, tmp_path):
+    so_far, final = ending_after_a_change[:-1], outputs.in_python(ending_after_a_change, adhd)
+    assert final.count < of_type(so_far, "prediction")[-1].rolling.usable_windows
     for account in (outputs.in_watch(so_far, "adhd"), *outputs.in_dashboard(so_far, "adhd")):
-        assert account[:4] == (0, "pending", None, [])
-    assert "pending windows=0" in line(of_type(so_far, "quality")[-1])
+        assert account[:4] == final[:4]
+    assert f"inconclusive windows={final.count}" in line(of_type(so_far, "quality")[-1])
     for stored in (so_far, []):  # the second daemon finds a screening without a result
         outputs.store(stored, tmp_path)
-    assert outputs.in_csv(tmp_path, "adhd")[:4] == (0, "withheld", None, [])
+    assert outputs.in_csv(tmp_path, "adhd") == final
 
 
 def test_one_loose_electrode(case, adhd, tmp_path):
