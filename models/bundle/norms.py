@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, Literal
 
 import numpy as np
@@ -106,6 +107,8 @@ class Reference:
 
     def __init__(self, norms: Norms, age: float | None) -> None:
         self._norms = norms
+        # Runs of keys that differ only in their last part. `compare` fills each run's dictionary at once.
+        self._tables = [(path, [key[-1] for key in run]) for path, run in groupby(norms.keys, lambda key: key[:-1])]
         count, self._mean, spread = _arrays(norms.count, norms.mean, norms.spread)
         self._scale, self._freedom = spread * np.sqrt(1 + 1 / count), count - 1
         self._by_age = self._age_outside = False
@@ -134,16 +137,16 @@ class Reference:
                 one.
         """
         z = self.z(values).round(2)
-        known = np.flatnonzero(np.isfinite(z))
+        known, remaining = np.isfinite(z), iter(z.tolist())
         nested: dict[str, Any] = {}
-        for place, score in zip(known.tolist(), z[known].tolist(), strict=True):
-            *path, last = self._norms.keys[place]
-            table = nested
-            for name in path:
-                table = table.setdefault(name, {})
-            table[last] = score
+        for path, names in self._tables:
+            if row := {name: score for name, score in zip(names, remaining, strict=False) if math.isfinite(score)}:
+                table = nested
+                for name in path:
+                    table = table.setdefault(name, {})
+                table.update(row)
         beyond = int((np.abs(z[known]) > LIMIT).sum())
-        scores = ZScores(nested, self._norms.controls, self._by_age, len(known), beyond, self._age_outside)
+        scores = ZScores(nested, self._norms.controls, self._by_age, int(known.sum()), beyond, self._age_outside)
         return scores if nested else None
 
 
