@@ -48,13 +48,6 @@ class Part(BaseModel):
         defer_build=True,
     )
 
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        """Give a message that an older release pickled the defaults of the fields that it lacks."""
-        super().__setstate__(state)
-        for name, field in type(self).model_fields.items():
-            if name not in self.__dict__:
-                self.__dict__[name] = field.get_default(call_default_factory=True)
-
 
 class Message(Part):
     """What every payload has."""

@@ -44,6 +44,7 @@ MOVED = {
     "daemon.lsl.discovery:printable": "daemon.sources.streams:printable",
     "daemon.lsl.selection": "daemon.sources.selection",
     "daemon.messages:Markers": "SpectralMeasures",
+    "daemon.messages:Part.__setstate__": "_moved.daemon:part_setstate",
     "daemon.metrics": "daemon.system.prometheus",
     "daemon.monitor": "daemon.screening.monitor",
     "daemon.monitor:Monitor.step": "_moved.daemon:monitor_step",
@@ -150,3 +151,13 @@ def store_publish(self: Any, messages: Any) -> None:
 
     if messages:
         Publisher(self._senders[messages[0].station], self)(messages)
+
+
+def part_setstate(self: Any, state: dict[Any, Any]) -> None:
+    """Give a message that an older release pickled the defaults of the fields that it lacks."""
+    from pydantic import BaseModel
+
+    BaseModel.__setstate__(self, state)
+    for name, field in type(self).model_fields.items():
+        if name not in self.__dict__:
+            self.__dict__[name] = field.get_default(call_default_factory=True)
