@@ -58,8 +58,9 @@ class Parent:
         self, config: Config, patience: float | None, bundles: dict[str, Bundle], stop: asyncio.Event
     ) -> None:
         """Serve the stations and answer the parent's requests, until `stop` is set or the parent closes the pipe."""
+        wishes = next(read_all(self._questions), None)  # They follow the orders.
         threading.Thread(target=self._listen, args=(asyncio.get_running_loop(), stop), daemon=True).start()
-        await serve(config, bundles, stop, partial(self._answer, config, patience))
+        await serve(config, bundles, stop, partial(self._answer, config, patience), wishes)
 
     def _listen(self, loop: asyncio.AbstractEventLoop, stop: asyncio.Event) -> None:
         with suppress(RuntimeError):  # the loop has closed

@@ -34,6 +34,7 @@ class StationSettings(Settings):
         behind_seconds: How long samples may wait for the daemon before all that are waiting are dropped.
         markers: Which stream of event markers it follows, if any. A plain string is the stream's name.
         marker_codes: The meanings of a lab's own markers, by their text.
+        operator: Whether only `start` begins a sitting, and other signal is a preview. None leaves it to `--dashboard`.
     """
 
     id: TopicLevel = "default"
@@ -45,6 +46,7 @@ class StationSettings(Settings):
     behind_seconds: float = Field(default=10.0, gt=0)
     markers: Selection | None = None
     marker_codes: dict[str, Meaning] = Field(default_factory=dict)
+    operator: bool | None = None
 
     @field_validator("stream", "markers", mode="before")
     @classmethod
@@ -144,11 +146,14 @@ def with_flags(
     preview: bool = False,
     lsl_out: bool = False,
     processes: int | None = None,
+    operator: bool | None = None,
+    dashboard: bool = False,
 ) -> Config:
     """Return the configuration with the flags of `eegscreen run` on top.
 
     Each argument is the flag of its name, and leaves the configuration as it is if it has its default. `station` renames
-    the only station, or picks one of several to run alone.
+    the only station, or picks one of several to run alone. `dashboard` gives an operator to each station of
+    which neither `operator` nor the configuration says otherwise.
 
     Raises:
         InputError: If a value is wrong, or a flag describes one station and there are several.
@@ -186,6 +191,10 @@ def with_flags(
             f"--stream, --markers, --model and the layout flags describe one station, and the configuration has several: {ids}. "
             "Pick one with --station, or put the setting in the file."
         )
+    if operator is not None:
+        stations = tuple(each.model_copy(update={"operator": operator}) for each in stations)
+    elif dashboard:
+        stations = tuple(each.model_copy(update={"operator": each.operator is not False}) for each in stations)
     address = config.broker if broker is None else parse(BrokerSettings, dict(config.broker) | {"url": broker}, FLAGS)
     return config.model_copy(
         update={"stations": stations, "broker": address, "state_dir": state_dir or config.state_dir}

@@ -15,6 +15,7 @@ from ..models.text.wording import UNMEASURED
 
 ROOT = "eegscreen"
 NOTICE = "For research use only. This is not a diagnosis."
+STOPPED = "The daemon was stopped."  # the reason of the last status at a shutdown
 
 State = Literal["waiting", "calibrating", "running", "stalled", "error", "offline"]
 Ending = Literal["stop", "next_start", "stream_gone", "shutdown", "end_of_file", "interrupted", "error"]
@@ -60,6 +61,9 @@ class Message(Part):
     station: str = Field(description="The station's id")
     screening: str | None = Field(default=None, description="The screening's id; null between screenings")
     time: str = Field(default_factory=now, description="When the message was made: ISO 8601, UTC")
+    preview: bool = Field(
+        default=False, description="It is about signal outside a sitting. It is not stored, and is nobody's verdict"
+    )
 
     @property
     def topic(self) -> str:
@@ -105,6 +109,9 @@ class ModelInfo(ModelName):
     claim: str | None = Field(default=None, description="All that is known of its accuracy on this set-up, in words")
     warnings: tuple[str, ...] = Field(default=(), description="The card's confounds and limits, to show with a verdict")
     task: str | None = Field(default=None, description="What the person is to do, as the model's card says")
+    no_verdict: str | None = Field(
+        default=None, description="Why the verdict will be withheld whatever the signal is, with the cure"
+    )
 
     def claim_for(self, rolling: "Rolling | None") -> str:
         """Say what is known of a verdict's accuracy. An older status has no `claim`, and only its AUC can be given.
@@ -130,26 +137,6 @@ class StreamInfo(Part):
     source_id: str | None = Field(default=None, description="The stream's own id, if it has one")
     host: str | None = Field(default=None, description="The computer that sends the stream")
     modality: str = Field(default="eeg", description="The kind of signal: eeg, actigraphy or fmri")
-
-
-class Status(Message):
-    """A station's state. It is sent on every change and retained; the connection's will is `offline`."""
-
-    qos = 1
-    retain = True
-
-    type: Literal["status"] = Field(default="status", description="The kind of message")
-    state: State = Field(description="What the station is doing")
-    reason: str | None = Field(default=None, description="Why the station is in this state, in words")
-    progress: Share | None = Field(default=None, description="How far calibration has come")
-    stream: StreamInfo | None = Field(default=None, description="Null while no stream is open")
-    models: tuple[ModelInfo, ...] = Field(default=(), description="The models that the station runs")
-    subject: str | None = Field(default=None, description="The person's code, if `start` gave one")
-    duration: float | None = Field(default=None, description="The usable seconds after which this screening ends")
-    default_duration: float | None = Field(default=None, description="The same for a `start` that gives none")
-    recording: bool = Field(default=False, description="The signal is saved, and a `label` puts it in the manifest")
-    follows_markers: bool = Field(default=False, description="A stream of event markers may start and stop screenings")
-    awaits_marker: bool = Field(default=False, description="A `start` for `subject` waits for the marker `start`")
 
 
 class Span(Part):
@@ -241,6 +228,20 @@ class Prediction(ModelMessage):
     )
 
 
+class Outcome(Part):
+    """How a sitting ended."""
+
+    reason: str = Field(
+        description="Now: complete, stopped, stop_marker, next_start, stream_lost, daemon_restarted or error. "
+        "Others may be added"
+    )
+    cut_short: bool = Field(description="It ended before it was meant to")
+    duration: float | None = Field(description="The usable seconds that were asked for")
+    usable_seconds: float | None = Field(description="The usable seconds that were gathered; null if a crash lost that")
+    text: str = Field(description="The same in a sentence")
+    warnings: tuple[str, ...] = Field(default=(), description="What was lost or left out of the sitting, in words")
+
+
 class Result(ModelMessage):
     """A model's final verdict on a screening."""
 
@@ -262,10 +263,67 @@ class Result(ModelMessage):
     )
     notice: str = Field(default=NOTICE, description="To be shown with every verdict")
     claim: str | None = Field(default=None, description="All that is known of this verdict's accuracy, in words")
-    warnings: tuple[str, ...] = Field(default=(), description="The card's confounds and limits")
+    warnings: tuple[str, ...] = Field(
+        default=(), description="Those of `outcome`, and then the card's confounds and limits"
+    )
     annotations: bool = Field(default=False, description="Rest and bad periods were honoured, whatever the recipe says")
     retracted: Span | None = Field(
         default=None, description="As in a prediction: windows that have left `rolling` since the last prediction"
+    )
+    outcome: Outcome | None = Field(default=None, description="How the sitting ended; null for a file or a preview")
+
+
+class Sitting(Part):
+    """One person's turn at a station, from fitting the cap to its ending. It is kept until the next one begins."""
+
+    phase: Literal["fitting", "recording", "ended"] = Field(
+        default="fitting", description="`fitting` lasts until the sitting's screening begins"
+    )
+    id: str | None = Field(default=None, description="Null until a sitting has been asked for, or has begun by itself")
+    subject: str | None = Field(default=None, description="The person's code, if `start` gave one")
+    duration: float | None = Field(default=None, description="The usable seconds that were asked for")
+    waits_for: Literal["stream", "marker"] | None = Field(
+        default=None, description="What a `start` is waiting for. `stop` cancels it"
+    )
+    by_itself: bool = Field(default=False, description="It began with no `start`, at a station with no operator")
+    screening: str | None = Field(default=None, description="The id of its screening, once that has begun")
+    simulated: bool = Field(default=False, description="Its signal came from the simulator, not from a person")
+    began: str | None = Field(default=None, description="When its screening began: ISO 8601, UTC")
+    ended: str | None = Field(default=None, description="When it ended; after a crash, when the daemon started again")
+    warnings: tuple[str, ...] = Field(default=(), description="What was lost or left out of it so far, in words")
+    outcome: Outcome | None = Field(default=None, description="How it ended; null until then")
+    results: tuple[Result, ...] = Field(default=(), description="Each model's result, as it was published")
+
+
+class Status(Message):
+    """A station's state. It is sent on every change and retained; the connection's will is `offline`."""
+
+    qos = 1
+    retain = True
+
+    type: Literal["status"] = Field(default="status", description="The kind of message")
+    state: State = Field(description="What the station is doing")
+    reason: str | None = Field(default=None, description="Why the station is in this state, in words")
+    progress: Share | None = Field(default=None, description="How far calibration has come")
+    stream: StreamInfo | None = Field(default=None, description="Null while no stream is open")
+    models: tuple[ModelInfo, ...] = Field(default=(), description="The models that the station runs")
+    subject: str | None = Field(default=None, description="The person's code, if `start` gave one")
+    duration: float | None = Field(default=None, description="The usable seconds after which this screening ends")
+    default_duration: float | None = Field(default=None, description="The same for a `start` that gives none")
+    recording: bool = Field(default=False, description="The signal is saved, and a `label` puts it in the manifest")
+    follows_markers: bool = Field(default=False, description="A stream of event markers may start and stop screenings")
+    awaits_marker: bool = Field(default=False, description="A `start` for `subject` waits for the marker `start`")
+    operator: bool = Field(
+        default=False, description="Only `start` begins a sitting, and all other signal is a preview"
+    )
+    sitting: Sitting | None = Field(
+        default=None, description="The present sitting, or else the last; null for a file, and in the will"
+    )
+    previous_sitting: Sitting | None = Field(
+        default=None, description="The last sitting that `start` asked for, while `sitting` is one that began by itself"
+    )
+    ends_in: float | None = Field(
+        default=None, description="While a sitting's stream is silent or gone: the seconds until the sitting ends"
     )
 
 
@@ -311,6 +369,7 @@ class Quality(Message):
     revisions: tuple[Revision, ...] = Field(
         default=(), description="For each model whose latest prediction no longer gives its evidence"
     )
+    paused: str | None = Field(default=None, description="Why no usable signal is being gathered, with the cure")
 
 
 class Norm(Part):
@@ -385,6 +444,11 @@ class Command(Subject):
         default=None, gt=0, allow_inf_nan=False, description="End as on `stop` after so many seconds of usable signal"
     )
     at_marker: bool | None = Field(default=None, description="Begin at the marker stream's next `start`, not now")
+    expected_sitting: str | None = Field(
+        default=None,
+        max_length=200,
+        description="Refuse the command unless the sitting under way has this `id`; with '', unless none is under way",
+    )
 
 
 class Reply(Message):

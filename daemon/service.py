@@ -21,12 +21,14 @@ from .messages import Command, Message, Result
 from .mqtt.commands import CommandFilter
 from .mqtt.connection import StationConnection
 from .mqtt.outbox import Packet
+from .sources.ownership import Ownership, Wish
 from .sources.protocol import SignalSource
 from .sources.streams import StreamList
-from .station.state_machine import Station
+from .station.state_machine import Station, streamed_kind
 from .station.thread import Worker
 from .storage.folder import state_folder
 from .storage.recorder import Archive
+from .storage.sitting_files import SittingFiles
 from .storage.writer import Send, Writer
 from .system.heartbeat import Heartbeat
 from .system.logs import without_values
@@ -56,7 +58,7 @@ class Publisher:
 
     def __call__(self, messages: Sequence[Message]) -> None:
         packets = [Packet.of(message) for message in messages]
-        if any(isinstance(message, Result) for message in messages):
+        if any(isinstance(message, Result) and not message.preview for message in messages):
             self.writer.add(messages, packets, durably=True)
             self.send(packets)
         elif messages:
@@ -69,7 +71,22 @@ def source_for(settings: StationSettings) -> SignalSource:
     return LslSource(settings.markers)
 
 
-async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event, attend: Attend | None = None) -> None:
+def wishes_of(config: Config, bundles: dict[str, Bundle]) -> list[Wish]:
+    """Return which streams each station would take, leaving out the stations that have a device of their own."""
+    return [
+        Wish(each.id, each.stream, streamed_kind([bundles[name] for name in each.models]).stream_types)
+        for each in config.stations
+        if source_for(each).fixed_stream is None
+    ]
+
+
+async def serve(
+    config: Config,
+    bundles: dict[str, Bundle],
+    stop: asyncio.Event,
+    attend: Attend | None = None,
+    wishes: Sequence[Wish] | None = None,
+) -> None:
     """Serve every station in this process. At the end, finish the screenings, publish their results and go offline.
 
     Args:
@@ -78,6 +95,7 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event,
         stop: Begins the shutdown when it is set.
         attend: Runs for as long as the stations do, and takes over reloading them and watching their threads. It gets
             each station's worker and connection, and the heartbeats of all threads.
+        wishes: `wishes_of` the whole daemon, if `config` has only this process's share of its stations.
 
     Raises:
         InputError: If the daemon cannot start, as when another one runs one of its stations.
@@ -87,10 +105,15 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event,
     if needs_discovery or config.lsl_out:
         liblsl.load(config.lsl)
     loop = asyncio.get_running_loop()
-    archive = Archive(state_folder(config) / "recordings", config.recording) if config.recording.enabled else None
-    writer = Writer(state_folder(config), config.history_days)
+    folder = state_folder(config)
+    archive = Archive(folder / "recordings", config.recording) if config.recording.enabled else None
+    writer, sittings = Writer(folder, config.history_days), SittingFiles(folder)
+    wishes = wishes_of(config, bundles) if wishes is None else wishes
     pairs = [
-        _assemble(config, settings, sources[settings.id], bundles, archive, writer) for settings in config.stations
+        _assemble(
+            config, each, sources[each.id], bundles, archive, writer, sittings, Ownership(each.id, wishes, folder)
+        )
+        for each in config.stations
     ]
     workers, links = [worker for worker, _ in pairs], [link for _, link in pairs]
     senders = {worker.station.id: link.send for worker, link in pairs}
@@ -105,9 +128,13 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event,
 
     with (
         writer.running(senders),
+        sittings.running(),
+        archive.manifest.kept_complete() if archive else nullcontext(),
         _metrics(config.metrics.port, pairs),
         ThreadPoolExecutor(len(workers) + 1, thread_name_prefix="eegscreen") as threads,
     ):
+        for worker in workers:
+            worker.station.restore(sittings.read(worker.station.id))
         heartbeats = [writer.heartbeat, *(worker.heartbeat for worker in workers)]
         discovery: list[asyncio.Future[None]] = []
         if needs_discovery:
@@ -141,6 +168,9 @@ async def serve(config: Config, bundles: dict[str, Bundle], stop: asyncio.Event,
             for worker in workers:
                 worker.close()
             await asyncio.gather(*working, return_exceptions=True)
+            for worker, link in pairs:
+                sittings.note([offline := worker.station.offline_status()])
+                link.close(offline)
             await _flush(links, sending)
         ended = (task for task in (*sending, *watching) if task.done() and not task.cancelled())
         await asyncio.gather(*discovery, *working, *ended)
@@ -165,6 +195,8 @@ def _assemble(
     bundles: dict[str, Bundle],
     archive: Archive | None,
     writer: Writer,
+    sittings: SittingFiles,
+    ownership: Ownership,
 ) -> tuple[Worker, StationConnection]:
     """Build one station's worker and broker connection, and join the two."""
     command_filter = CommandFilter(settings.id)
@@ -179,6 +211,7 @@ def _assemble(
     def publish(messages: Sequence[Message]) -> None:
         command_filter.note(messages)
         worker.counters.note(messages)
+        sittings.note(messages)
         publisher(messages)
         if outlets:
             outlets.push(messages, worker.clock_offset())
@@ -187,7 +220,7 @@ def _assemble(
     publisher = Publisher(link.send, writer)
     models = [bundles[name] for name in settings.models]
     outlets = PredictionOutlets(settings.id, models) if config.lsl_out else None
-    worker = Worker(Station(settings, models, config.screening, publish, archive, writer.trouble), source)
+    worker = Worker(Station(settings, models, config.screening, publish, archive, writer.trouble, ownership), source)
     return worker, link
 
 
@@ -214,9 +247,7 @@ async def _supervise(worker: Worker, threads: ThreadPoolExecutor) -> None:
 
 
 async def _flush(links: list[StationConnection], sending: list[asyncio.Task[None]]) -> None:
-    """Close the broker connections, and give them `FLUSH_SECONDS` to send what they hold."""
-    for link in links:
-        link.close()
+    """Give the closed broker connections `FLUSH_SECONDS` to send what they hold."""
     if sending:
         _, late = await asyncio.wait(sending, timeout=FLUSH_SECONDS)
         for task in late:

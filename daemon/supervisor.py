@@ -18,7 +18,8 @@ from ..dsp.base.errors import InputError, listing
 from ..models.bundle.load import Bundle
 from .config import Config, MetricsSettings
 from .messages import State
-from .service import serve
+from .service import serve, wishes_of
+from .sources.ownership import Wish
 from .station.scheduling import CORES, keep_to_own_cores
 from .station.state_machine import streamed_kind
 from .storage.folder import state_folder
@@ -76,7 +77,10 @@ async def serve_in_processes(config: Config, bundles: dict[str, Bundle], stop: a
         return await serve(config, bundles, stop)
     notifier = Notifier()
     overrides = {"state_dir": state_folder(config), "metrics": MetricsSettings()}  # Only the parent serves metrics.
-    children = [_Child(n, part.model_copy(update=overrides), notifier.patience) for n, part in enumerate(parts, 1)]
+    wishes = wishes_of(config, bundles)
+    children = [
+        _Child(n, part.model_copy(update=overrides), notifier.patience, wishes) for n, part in enumerate(parts, 1)
+    ]
     with _metrics(config.metrics.port, children), futures.ThreadPoolExecutor(len(children)) as threads:
         notifier.status(f"Starting {len(children)} processes")
         supervising = [
@@ -105,12 +109,13 @@ async def serve_in_processes(config: Config, bundles: dict[str, Bundle], stop: a
 class _Child(Heartbeat):
     """One share of the stations, and the process that runs it at present. Each answer of that process is a heartbeat."""
 
-    def __init__(self, number: int, config: Config, patience: float | None) -> None:
+    def __init__(self, number: int, config: Config, patience: float | None, wishes: Sequence[Wish]) -> None:
         super().__init__(f"Process {number}")
         self.number, self.restarts = number, 0
         self.started = asyncio.Event()
         self.health = self._offline = Health(["offline"] * len(config.stations), 0, {})
         self._orders, self._stations = (config, patience), listing(station.id for station in config.stations)
+        self._wishes = wishes
         self._loop = asyncio.get_running_loop()
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._pipe: IO[bytes] | None = None
@@ -179,6 +184,7 @@ class _Child(Heartbeat):
         served, refusal = False, None
         with process:
             _send(process.stdin, self._orders)
+            _send(process.stdin, self._wishes)
             self._pipe = process.stdin
             if self._closing.is_set():
                 self._close_pipe()

@@ -1,8 +1,10 @@
 """The signal path of one screening, wired together. Live data, files and training all go through it."""
 
+from bisect import insort
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -110,7 +112,7 @@ class Pipeline:
             stamp: The marker's time stamp, on the clock of the samples' stamps and in their unit.
             text: The marker's text.
         """
-        self._markers.append((stamp, text))
+        insort(self._markers, (stamp, text), key=itemgetter(0))  # One that lies ahead must not hold back the rest.
 
     def feed(self, data: ArrayLike, stamps: ArrayLike) -> Iterator[Step]:
         """Take a chunk of any size, and return a step for each block that it completes.

@@ -80,11 +80,13 @@ class MarkerStream:
         inlet.clock_offset()
         self._report_trouble(None)
         while self._chosen == stream and not stop.is_set():
-            for values, stamp in zip(*inlet.pull(1, _LOOK_SECONDS), strict=True):
+            samples, stamps = inlet.pull(1, _LOOK_SECONDS)
+            offset = inlet.clock_offset() if len(stamps) else 0.0
+            for values, stamp in zip(samples, stamps, strict=True):
                 text = marker_text(values[0])
                 # A trigger line is sampled continuously, so only a change to a value other than 0 is a marker.
                 if text and not (is_trigger_line and text in (previous, "0")):
-                    self._on_marker(float(stamp) + inlet.clock_offset(), text)
+                    self._on_marker(float(stamp) + offset, text)
                 previous = text
 
     def _report_trouble(self, trouble: str | None) -> None:

@@ -10,7 +10,7 @@ from functools import partial
 import aiomqtt
 
 from ...dsp.base.errors import InputError
-from ..messages import ROOT, Status
+from ..messages import ROOT, STOPPED, Status
 from .broker import START_ONE, BrokerSettings, Refused, Rejected, publish_at_once, subscribe
 from .claim import Claim
 from .command_topic import CommandTopic, round_trip
@@ -60,6 +60,7 @@ class StationConnection:
         self._loop = asyncio.get_running_loop()
         self._outbox = Outbox(broker.queue)
         self._status: Packet | None = None
+        self._last_packet: Packet | None = None  # It is set by `close`.
         self._wake = asyncio.Event()
         self._closing = asyncio.Event()
         self._logged: set[str] = set()  # the troubles logged since the last connection
@@ -88,8 +89,13 @@ class StationConnection:
         """Raise an InputError if another daemon runs this station. `run` asks too, and waits for the other to go."""
         self._claimed = await self._claim.ask()
 
-    def close(self) -> None:
-        """Have `run` send what is queued, then `offline`, and return."""
+    def close(self, offline: Status | None = None) -> None:
+        """Have `run` send what is queued, then `offline`, and return.
+
+        Args:
+            offline: That last status. By default it says only that the daemon was stopped.
+        """
+        self._last_packet = Packet.of(offline) if offline else self._offline(STOPPED)
         self._closing.set()
         self._wake.set()
 
@@ -242,8 +248,8 @@ class StationConnection:
             elif packet:
                 await _send(client, packet)
                 self._note_sent(packet)
-            elif self._closing.is_set():
-                return await _send(client, self._offline("The daemon was stopped."))
+            elif self._last_packet:
+                return await _send(client, self._last_packet)
             else:
                 if self._outbox.dropped:
                     log.warning("%s: caught up; %d messages were dropped.", self._station, self._outbox.dropped)

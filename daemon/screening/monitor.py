@@ -220,8 +220,16 @@ class Monitor:
 
 
 def interpolated(cleaners: Sequence[Cleaner]) -> tuple[str, ...]:
-    """Return the labels of the channels that any of these cleaners is rebuilding now."""
-    return tuple(sorted({label for cleaner in cleaners for label in cleaner.interpolated}))
+    """Return the labels of the channels that any of these cleaners is rebuilding now.
+
+    If one has lost more channels than it may rebuild, its windows are unusable, and so none is returned.
+    """
+    labels: set[str] = set()
+    for cleaner in cleaners:
+        if len(own := cleaner.interpolated) > cleaner.cleaning.bad_channels.max_share * len(cleaner.labels) + 1e-9:
+            return ()
+        labels.update(own)
+    return tuple(sorted(labels))
 
 
 class Traces:

@@ -14,12 +14,15 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
 from ...dsp.channels.periods import Mark
 from ...dsp.channels.source import Source
+from ...dsp.windowing.reviewer import PAUSE_SECONDS
 from ...models.bundle.accuracy import claim
 from ...models.bundle.load import Bundle
 from ...models.bundle.norms import BY_CHANCE, LIMIT
+from ...models.guards.objections import objection
 from ...models.modalities import signal_kind
 from ...models.scoring.features import Features
 from ...models.scoring.scorer import Scorer
+from ...models.text.wording import WITHHELD
 from ..messages import (
     Ending,
     Message,
@@ -66,6 +69,7 @@ class ScreeningSettings(Settings):
 DEFAULTS = ScreeningSettings()
 # With no model, a second is usable if at least this share of electrodes is good, and at most this share of samples lost.
 _GOOD_SHARE, _MOST_MENDED = 0.75, 0.15
+_POOR_SECONDS = "Too many electrodes are faulty, or too many samples are being lost."
 
 
 def stream_info(source: Source, source_id: str | None = None, host: str | None = None) -> StreamInfo:
@@ -82,8 +86,8 @@ def stream_info(source: Source, source_id: str | None = None, host: str | None =
     )
 
 
-def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
-    """Describe a bundle for `status`, with what may be claimed for it on this source."""
+def model_info(bundle: Bundle, source: Source | None = None, allow_unfamiliar: bool = False) -> ModelInfo:
+    """Describe a bundle for `status`, with what may be claimed for it on this source and under this setting."""
     spec = bundle.spec
     setup, detail, _ = bundle.match(spec.signal.setup(source)) if source else (None, None, None)
     known = claim(spec, bundle.measured.rates, setup)
@@ -108,7 +112,18 @@ def model_info(bundle: Bundle, source: Source | None = None) -> ModelInfo:
         claim=known.text,
         warnings=bundle.measured.warnings,
         task=bundle.task,
+        no_verdict=_no_verdict(bundle, source, detail, allow_unfamiliar) if source else None,
     )
+
+
+def _no_verdict(bundle: Bundle, source: Source, other_setup: str | None, allow_unfamiliar: bool) -> str | None:
+    """Return what in a source's header makes the guards withhold every verdict, or None."""
+    signal = bundle.spec.signal
+    causes = [] if allow_unfamiliar else [other_setup]
+    against = objection(signal, bundle.cohort_signal, source.passband, None, source.mixed(signal.channels))
+    if against and (against.certain or not allow_unfamiliar):
+        causes.append(against.text)
+    return " ".join(filter(None, causes)) or None
 
 
 class Screening:
@@ -121,6 +136,7 @@ class Screening:
         settings: The `[screening]` table of the configuration.
         subject: Who is being screened, as far as the operator has said.
         stream: How `status` describes the source. By default it is described by `stream_info`.
+        preview: Whether this is signal outside a sitting, of which nobody has been asked for an age or a sex.
 
     Attributes:
         id: The screening's id, as 32 hexadecimal digits.
@@ -142,13 +158,17 @@ class Screening:
         *,
         subject: Subject | None = None,
         stream: StreamInfo | None = None,
+        preview: bool = False,
     ) -> None:
         _check(source, models)
         self.id = uuid.uuid4().hex
         self.subject = subject or Subject()
+        self.preview = preview
         self.warnings = QualityWarnings(station)
+        if preview:
+            self.warnings.muted = frozenset({"change", "gap"})  # Both are expected while a cap is being fitted.
         self.on_mark: Callable[[Mark], None] = lambda _: None
-        self._good_seconds = 0.0
+        self._good_seconds = self._poor_seconds = 0.0  # with no model: in all, and since the last good second
         self._station, self._settings = station, settings
         self._stream = stream or stream_info(source)
         context = ScreeningContext(station, self.id, source, self.warnings, settings.signal, settings.annotations)
@@ -159,29 +179,44 @@ class Screening:
 
     def _run_of(self, bundle: Bundle, index: int, context: ScreeningContext) -> ModelRun:
         settings, source, signal = self._settings, context.source, bundle.spec.signal
+        age, sex = settings.age if self.subject.age is None else self.subject.age, self.subject.sex or settings.sex
         scorer = Scorer(
             bundle,
             settings.allow_unfamiliar,
-            age=settings.age if self.subject.age is None else self.subject.age,
-            sex=self.subject.sex or settings.sex,
+            age=age,
+            sex=sex,
             passband=source.passband,
             trouble=partial(self.signal_path.trouble, index),
             mixed=source.mixed(signal.channels),
             setup=signal.setup(source),
         )
-        info = model_info(scorer.bundle, source).model_copy(update={"needs": bundle.needs})
+        info = model_info(scorer.bundle, source, settings.allow_unfamiliar).model_copy(update={"needs": bundle.needs})
+        if (lacking := bundle.lacks(age, sex)) and not self.preview:
+            info = info.model_copy(update={"no_verdict": info.no_verdict or WITHHELD[f"{lacking}_needed"]})
         return ModelRun(context, scorer, info, settings.allow_unfamiliar)
 
     @property
+    def duration(self) -> float | None:
+        """The usable seconds after which the screening is to end, or None if it runs until it is stopped."""
+        return self._settings.duration
+
+    @property
+    def usable_seconds(self) -> float:
+        """The usable signal of the model that has the least. With no model, it is the seconds with good electrodes."""
+        return min(self._seconds_of_models(), default=self._good_seconds)
+
+    def _seconds_of_models(self) -> list[float]:
+        return [seconds for model in self._models if (seconds := model.scorer.usable_seconds) is not None]
+
+    @property
     def remaining(self) -> float | None:
-        """The usable seconds that the `duration` still needs, for the model that has the fewest; None without a duration.
+        """The usable seconds that the `duration` still needs, or None without a duration.
 
         Whoever runs the screening ends it when this reaches 0.
         """
         if self._settings.duration is None:
             return None
-        each = [seconds for model in self._models if (seconds := model.scorer.usable_seconds) is not None]
-        return max(0.0, round(self._settings.duration - min(each, default=self._good_seconds), 6))
+        return max(0.0, round(self._settings.duration - self.usable_seconds, 6))
 
     def status(self) -> Status:
         """Return the `status` message that describes the screening now."""
@@ -189,6 +224,7 @@ class Screening:
         return Status(
             station=self._station,
             screening=self.id,
+            preview=self.preview,
             state=state,
             reason=reason,
             progress=progress,
@@ -284,12 +320,20 @@ class Screening:
             return message
         if revisions := tuple(revision for model in self._models if (revision := model.revision())):
             message = message.model_copy(update={"revisions": revisions})
-        if self._settings.duration is None:
+        paused = self.signal_path.why_paused() if self._seconds_of_models() else self._count_without_models(message)
+        if self._settings.duration is None and not paused:
             return message
-        states = [state for state in message.channels.values() if state != "missing"]
-        if states.count("good") >= _GOOD_SHARE * len(states) and message.mended <= _MOST_MENDED:
-            self._good_seconds += message.window.end - message.window.start
-        return message.model_copy(update={"remaining_seconds": self.remaining})
+        return message.model_copy(update={"remaining_seconds": self.remaining, "paused": paused})
+
+    def _count_without_models(self, quality: Quality) -> str | None:
+        """Count a second as usable if its electrodes were good. Return why none is being counted, if that has lasted."""
+        states = [state for state in quality.channels.values() if state != "missing"]
+        seconds = quality.window.end - quality.window.start
+        if states.count("good") >= _GOOD_SHARE * len(states) and quality.mended <= _MOST_MENDED:
+            self._good_seconds, self._poor_seconds = self._good_seconds + seconds, 0.0
+        else:
+            self._poor_seconds += seconds
+        return _POOR_SECONDS if self._poor_seconds >= PAUSE_SECONDS else None
 
     def _with_z_scores(self, message: SpectralMeasures) -> SpectralMeasures:
         """Add the z-scores of the first model that has any."""
@@ -311,8 +355,8 @@ class Screening:
     def _warn_of_objections(self) -> None:
         """Tell the operator what the guards hold against the signal while there is time, even if a setting allows it."""
         for model in self._models:
-            if objection := model.scorer.objection:
-                self.warnings.add(f"objection of {model.info.name}", objection.text)
+            if against := model.scorer.objection:
+                self.warnings.add(f"objection of {model.info.name}", against.text)
 
     def _predictions(self, windows: Windows) -> Iterator[Prediction]:
         for window, indices in windows:

@@ -23,7 +23,14 @@ class QualityWarnings:
         self._station = station
         self._passing: dict[str, str] = {}  # by kind, until the next `quality`
         self._standing: dict[str, str] = {}  # by kind, for the rest of the screening
+        self._losses: dict[str, str] = {}  # by kind, for the result
+        self._dropped_markers = 0
         self._logged: set[str] = set()
+
+    @property
+    def losses(self) -> tuple[str, ...]:
+        """The warnings about what was lost or left out of the screening, which stay with its result."""
+        return tuple(self._losses.values())
 
     def add(self, kind: str, text: str, standing: bool = False) -> None:
         """Put a warning in the next `quality` message. Each kind is logged once in a screening.
@@ -42,6 +49,16 @@ class QualityWarnings:
                 self._logged.add(text)
                 log.warning("%s: %s", self._station, text)
 
+    def note_loss(self, kind: str, text: str) -> None:
+        """Warn for the rest of the screening, and in its result, that something was lost or left out.
+
+        Args:
+            kind: A short name for the warning. A later warning of the same kind replaces this one.
+            text: The cause and the cure, in words.
+        """
+        self._losses[kind] = text
+        self.add(kind, text, standing=True)
+
     def note_dropped(self, seconds: float) -> None:
         """Count and warn of signal that was thrown away unread.
 
@@ -49,9 +66,23 @@ class QualityWarnings:
             seconds: How much was thrown away.
         """
         self.dropped_seconds += seconds
-        self.add(
+        self.note_loss(
             "behind",
-            f"The daemon fell {seconds:.0f} s behind, and dropped that signal. Run fewer stations or models on this machine.",
+            f"The daemon fell behind, and dropped {self.dropped_seconds:.1f} s of signal. Run fewer stations or models "
+            "on this machine.",
+        )
+
+    def note_dropped_markers(self, count: int) -> None:
+        """Count and warn of event markers that were thrown away.
+
+        Args:
+            count: How many were thrown away.
+        """
+        self._dropped_markers += count
+        self.note_loss(
+            "marker flood",
+            f"Markers came too fast, and at least {self._dropped_markers:,} were dropped. Have the stimulus program "
+            "send fewer.",
         )
 
     def take(self) -> tuple[str, ...]:

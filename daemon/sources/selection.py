@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ...dsp.base.errors import listing
 from ..messages import State
+from .ownership import Ownership
 from .streams import Selection, Stream, StreamList
 
 _MOST_EXPLAINED = 3  # unsuitable streams that a status names
@@ -29,10 +30,12 @@ class Chooser:
     Args:
         selection: The station's `stream` table.
         types: The stream types of the signal that the station's models read.
+        ownership: Says which streams are other stations'. By default none is.
     """
 
-    def __init__(self, selection: Selection, types: Sequence[str]) -> None:
-        self._selection, self._types = selection, types
+    def __init__(self, selection: Selection, types: Sequence[str], ownership: Ownership | None = None) -> None:
+        self._selection, self._types, self._ownership = selection, types, ownership or Ownership()
+        self._taken: str | None = None  # why a stream that matches is left to another station
         self._listing = StreamList()
         self._candidates: list[Stream] = []
         self._refused: dict[str, str] = {}  # the reason, by uid
@@ -45,7 +48,10 @@ class Chooser:
             seen: The streams that are available.
         """
         self._listing = seen
-        self._candidates = self._selection.candidates(seen.streams, self._types)
+        matching = self._selection.candidates(seen.streams, self._types)
+        objections = [self._ownership.objection(stream) for stream in matching]
+        self._candidates = [stream for stream, objection in zip(matching, objections, strict=True) if not objection]
+        self._taken = next(filter(None, objections), None)
         present = {stream.uid for stream in seen.streams}
         self._refused = {uid: reason for uid, reason in self._refused.items() if uid in present}
         self._other_sources &= present
@@ -119,6 +125,8 @@ class Chooser:
             if others := [stream for stream in self.rivals(lost) if not self._is_restart(stream, lost)]:
                 reason += f" {listing(others)} is another source: send `start` to screen it now."
             return NoStream("stalled", reason)
+        if self._taken and not self._candidates:
+            return NoStream("error", self._taken)
         reason = f"Waiting for {self._selection.words(self._types)}."
         if not self._candidates:
             unsuitable = [stream for stream in self._listing.streams if self._selection.matches(stream, self._types)]

@@ -1,7 +1,9 @@
-"""When a station's screenings begin and end."""
+"""When a station's sittings and previews begin and end."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,25 +12,33 @@ from numpy.typing import NDArray
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle
 from ..config import StationSettings
-from ..messages import Command
+from ..messages import Command, Result
 from ..mqtt.commands import Refusal
+from ..screening.outcome import ENDINGS, Reason, outcome_of, with_outcome
 from ..screening.screening import Screening
 from ..sources.streams import Stream
-from .markers import Marker, command_of, with_waiting
+from .markers import SAME_SECONDS, Marker, MarkerQueue, command_of, with_waiting
 from .runner import Runner
+from .sittings import Sittings
 from .tracker import StreamTracker
 
 log = logging.getLogger(__name__)
 
+_IGNORED = "A start or stop marker was stamped outside this sitting, and was ignored. Have both programs stamp with LSL's clock."
+
 
 class Lifecycle:
     """Decides from commands, markers and the stream when a screening begins and ends. It publishes nothing itself.
+
+    A screening that `start` asked for is a sitting. One that begins by itself is a sitting too, unless the station has
+    an operator: then it is a preview, which is published for subscribers but neither stored nor recorded.
 
     Args:
         settings: The station's settings.
         models: The models for the next screening.
         tracker: Knows the station's stream.
         runner: Runs the screenings.
+        sittings: Is told of each sitting's course.
         on_begin: Called when a screening has begun, before it gets any samples.
 
     Attributes:
@@ -41,12 +51,15 @@ class Lifecycle:
         models: Sequence[Bundle],
         tracker: StreamTracker,
         runner: Runner,
+        sittings: Sittings,
         on_begin: Callable[[], None],
     ) -> None:
         self.models = models
         self.pending_start: Command | None = None
         self._settings, self._tracker, self._runner, self._on_begin = settings, tracker, runner, on_begin
+        self._sittings = sittings
         self._stopped_on: Stream | None = None
+        self._first_stamp: float | None = None  # of the screening's `start` marker, or else of its first sample
 
     @property
     def screening(self) -> Screening | None:
@@ -65,18 +78,25 @@ class Lifecycle:
 
     def start(self, command: Command, now: float) -> None:
         """End the running screening, and begin the one that `command` asks for as soon as it is due."""
-        self._runner.end("next_start")
+        self.end("next_start")
         self.pending_start = command
+        self._sittings.ask(command)
         self._stopped_on = self._tracker.trouble = None
         if self._tracker.connected:
             self._tracker.limit_silence(now)
             self.begin_if_due()
 
-    def stop(self) -> None:
-        """End the running screening, and withdraw a `start` that is waiting."""
+    def stop(self, reason: Reason = "stopped") -> None:
+        """End the running screening for this reason, and withdraw a `start` that is waiting."""
         self.pending_start = self._tracker.trouble = None
+        self._sittings.cancel()
         self._stopped_on = self._tracker.stream
-        self._runner.end("stop")
+        self.end(reason)
+
+    def end(self, reason: Reason) -> None:
+        """End the running screening, if there is one. Every ending passes through here, so none goes unreported."""
+        self._first_stamp = None
+        self._runner.end(ENDINGS[reason], partial(self._conclude, reason))
 
     def begin_if_due(self) -> None:
         """Begin a screening on the open stream if a `start` is waiting for it.
@@ -90,11 +110,13 @@ class Lifecycle:
             self._begin()
 
     def feed(self, data: NDArray[Any], stamps: NDArray[np.float64]) -> None:
-        """Screen samples until the screening's duration is reached, and give any others to the preview."""
+        """Screen samples until the screening's duration is reached, and judge the electrodes on any others."""
         assert self._tracker.source
+        if self.screening and self._first_stamp is None and len(stamps):
+            self._first_stamp = float(stamps[0]) - 1 / self._tracker.source.sfreq
         taken = self._runner.feed(data, stamps)
         if self.screening and self.screening.remaining == 0:
-            self.stop()
+            self.stop("complete")
         self._runner.preview(self._tracker.source, data[taken:], stamps[taken:])
 
     def obey(self, marker: Marker, now: float) -> None:
@@ -107,26 +129,70 @@ class Lifecycle:
                 "%s: a marker's JSON is not a valid command, so nobody is screened. Check its fields.",
                 self._settings.id,
             )
-            self.stop()  # The marker may have announced the next person.
+            self.stop("stop_marker")  # The marker may have announced the next person.
+        elif command.command == "start":
+            self.start(with_waiting(command, self.pending_start), now)
+            self._first_stamp = marker.stamp if self.screening else None
+            self._runner.mark(marker._replace(text="start"))  # A recording must not name the subject.
+        elif self.screening and not marker.misplaced and marker.stamp + SAME_SECONDS < (self._first_stamp or -math.inf):
+            self.screening.warnings.note_loss("marker ignored", _IGNORED)  # It was meant for the person before.
         else:
-            if command.command == "start":
-                self.start(with_waiting(command, self.pending_start), now)
-            self._runner.mark(marker._replace(text=command.command))  # A recording must not name the subject.
-            if command.command == "stop" and not self.awaits_marker:
-                self.stop()
+            self._runner.mark(marker._replace(text="stop"))
+            if not self.awaits_marker:
+                self.stop("stop_marker")
+
+    def settle(self, waiting: MarkerQueue, command: Command) -> None:
+        """Keep the markers that came before a `command`, and are still `waiting` for their samples, from the next sitting.
+
+        The command takes the place of any `start` or `stop` among them, unless it asks to wait for a `start`. The
+        others are noted in the screening that is about to end.
+        """
+
+        def is_replaced(marker: Marker) -> bool:
+            own = command_of(marker.text)
+            return own is not None and not (command.at_marker and own.command == "start")
+
+        for marker in waiting.take_all(is_replaced):
+            if marker.misplaced and self.screening:
+                self.screening.warnings.note_loss("marker ignored", _IGNORED)
+        if self.screening:
+            for marker in waiting.take_all(lambda marker: command_of(marker.text) is None):
+                self._runner.mark(marker)
+
+    def close(self) -> None:
+        """End the sitting for a shutdown. One whose `start` is still waiting ends too, so that its person is not lost."""
+        self.end("daemon_restarted")
+        if waiting := self._sittings.under_way:
+            self._sittings.end(outcome_of(waiting, "daemon_restarted", None, ()), ())
 
     def _begin(self) -> None:
-        tracker = self._tracker
+        tracker, start = self._tracker, self.pending_start
         assert tracker.stream
         assert tracker.source
         if tracker.chooser.rivals(tracker.stream):  # They appeared after it was opened, so the choice is made again.
             tracker.connected = False
             return
+        is_preview = bool(self._settings.operator) and not start
         try:
-            screening_id = self._runner.begin(tracker.source, tracker.info(), self.models, self.pending_start)
+            screening_id = self._runner.begin(tracker.source, tracker.info(), self.models, start, is_preview)
         except InputError as error:
             tracker.refuse(tracker.stream, str(error))
             return
-        self.pending_start = None
-        log.info("%s: screening %s begins on %s.", self._settings.id, screening_id, tracker.stream)
+        finally:  # Even a screening that failed while it began gets a result, and that has to be its sitting's.
+            if self.screening and not is_preview:
+                self.pending_start = None
+                self._sittings.begin(self.screening)
+        remark = " It is a preview, which is not stored: a sitting needs `start`." if is_preview else ""
+        log.info("%s: screening %s begins on %s.%s", self._settings.id, screening_id, tracker.stream, remark)
         self._on_begin()
+
+    def _conclude(self, reason: Reason, screening: Screening, results: list[Result]) -> list[Result]:
+        """Note the end of a screening's sitting, and return its results with the outcome."""
+        if screening.preview:
+            return results
+        if any(result.ended == "error" for result in results):
+            reason = "error"
+        outcome = outcome_of(self._sittings.present, reason, screening.usable_seconds, screening.warnings.losses)
+        results = [with_outcome(result, outcome) for result in results]
+        self._sittings.end(outcome, results)
+        return results

@@ -5,28 +5,31 @@ import math
 from collections.abc import Callable, Sequence
 
 from ..config import StationSettings
-from ..messages import Command, Message, Reply, Status
+from ..messages import STOPPED, Command, Message, ModelInfo, Reply, Status
 from ..mqtt.commands import Refusal
-from ..screening.screening import model_info
+from ..screening.screening import ScreeningSettings, model_info
 from ..sources.selection import NoStream
 from .lifecycle import Lifecycle
+from .sittings import Sittings
 from .tracker import StreamTracker
 
 log = logging.getLogger(__name__)
 
 _LOG_LEVELS = {"error": logging.ERROR, "stalled": logging.WARNING}
+_COUNTDOWN_SECONDS = 5.0  # `ends_in` makes a new status only each time that it has fallen by this much.
 
 
 class Reporter:
     """Publishes all of a station's messages, and leaves out each status that repeats the one before.
 
-    It reads the tracker and the life cycle, and changes neither.
+    It reads the tracker, the sittings and the life cycle, and changes none of them.
 
     Args:
         settings: The station's settings.
         tracker: Knows the station's stream.
+        sittings: Knows the present sitting, and how the last one ended.
         publish: Takes each batch of messages.
-        default_duration: The usable seconds after which a screening ends if its `start` gives none.
+        screening: The settings of every screening.
         recording: Whether the station saves its signal.
 
     Attributes:
@@ -37,13 +40,14 @@ class Reporter:
         self,
         settings: StationSettings,
         tracker: StreamTracker,
+        sittings: Sittings,
         publish: Callable[[Sequence[Message]], None],
-        default_duration: float | None,
+        screening: ScreeningSettings,
         recording: bool,
     ) -> None:
         self.marker_trouble: str | None = None
         self._settings, self._tracker, self._publish = settings, tracker, publish
-        self._default_duration, self._recording = default_duration, recording
+        self._sittings, self._screening, self._recording = sittings, screening, recording
         self._last_status: Status | None = None
 
     def emit(self, messages: Sequence[Message]) -> None:
@@ -59,9 +63,28 @@ class Reporter:
             self.emit([self._status_between_screenings(lifecycle)])
         elif not self._tracker.flowing:
             cause = self._why_no_signal(lifecycle)
-            self.emit([screening.status().model_copy(update={"state": cause.state, "reason": cause.reason})])
-        elif not last or last.reason or last.screening != screening.id or self._tracker.rival_warning():
+            ends_in = None if screening.preview else round(self._tracker.seconds_left, 1)
+            stalled = {"state": cause.state, "reason": cause.reason, "ends_in": ends_in}
+            self.emit([screening.status().model_copy(update=stalled)])
+        elif (
+            not last
+            or last.reason
+            or last.screening != screening.id
+            or last.sitting is not self._sittings.present
+            or self._tracker.rival_warning()
+        ):
             self.emit([screening.status()])  # In every other case the screening reports its own changes.
+
+    def offline(self) -> Status:
+        """Return the status of a station that has shut down, which still says how its last sitting ended."""
+        return Status(
+            station=self._settings.id,
+            state="offline",
+            reason=STOPPED,
+            operator=bool(self._settings.operator),
+            sitting=self._sittings.present,
+            previous_sitting=self._sittings.previous,
+        )
 
     def reply(self, to: Command | Refusal, ok: bool, reason: str | None, screening_id: str | None) -> None:
         """Answer a command."""
@@ -75,13 +98,19 @@ class Reporter:
             remarks.append("The screening begins at the marker `start`.")
         elif not lifecycle.screening:
             remarks.append(f"The screening begins when there is a stream. {self._why_no_signal(lifecycle).reason}")
-        duration = command.duration or self._default_duration or math.inf
+        duration = command.duration or self._screening.duration or math.inf
         remarks += [
             f"{duration:g} s are too few for a verdict of {bundle.name}, which needs {bundle.spec.min_seconds:g} s."
             for bundle in lifecycle.models
             if duration < bundle.spec.min_seconds
         ]
+        models = lifecycle.screening.status().models if lifecycle.screening else self._models(lifecycle)
+        remarks += [f"{info.name} will give no verdict. {info.no_verdict}" for info in models if info.no_verdict]
         return " ".join(remarks) or None
+
+    def _models(self, lifecycle: Lifecycle) -> tuple[ModelInfo, ...]:
+        source = self._tracker.source if self._tracker.connected else None
+        return tuple(model_info(bundle, source, self._screening.allow_unfamiliar) for bundle in lifecycle.models)
 
     def _why_no_signal(self, lifecycle: Lifecycle) -> NoStream:
         tracker = self._tracker
@@ -94,33 +123,48 @@ class Reporter:
         return NoStream("stalled", f"The stream {tracker.stream} is open, but sends no samples.")
 
     def _status_between_screenings(self, lifecycle: Lifecycle) -> Status:
-        cause, stream = self._why_no_signal(lifecycle), self._tracker.info()
-        source = self._tracker.source if stream else None
+        cause = self._why_no_signal(lifecycle)
         start = lifecycle.pending_start if lifecycle.awaits_marker else None
         return Status(
             station=self._settings.id,
             state=cause.state,
             reason=cause.reason,
-            stream=stream,
-            models=tuple(model_info(bundle, source) for bundle in lifecycle.models),
+            stream=self._tracker.info(),
+            models=self._models(lifecycle),
             awaits_marker=lifecycle.awaits_marker,
             subject=start.subject if start else None,
         )
 
     def _if_changed(self, status: Status) -> Status | None:
         """Return the status with the station's own fields, or None if it says what the last one said."""
+        last = self._last_status
         status = status.model_copy(
             update={
-                "default_duration": self._default_duration,
+                "operator": bool(self._settings.operator),
+                "sitting": self._sittings.present,
+                "previous_sitting": self._sittings.previous,
+                "default_duration": self._screening.duration,
                 "recording": self._recording,
                 "follows_markers": bool(self._settings.markers),
                 "reason": status.reason or self._tracker.rival_warning(),
             }
         )
-        last, self._last_status = self._last_status, status
-        if last and last.model_copy(update={"time": status.time}) == status:
+        if last and _says_the_same(last, status):
             return None
+        self._last_status = status
         if not last or (last.state, last.reason) != (status.state, status.reason):
             level = _LOG_LEVELS.get(status.state, logging.INFO)
             log.log(level, "%s: %s. %s", self._settings.id, status.state, status.reason or "")
         return status
+
+
+def _says_the_same(last: Status, status: Status) -> bool:
+    """Return whether a status differs from the last only in its time, and by a few seconds of the countdown."""
+    ignored: dict[str, object] = {"time": status.time}
+    if (
+        last.ends_in is not None
+        and status.ends_in is not None
+        and 0 <= last.ends_in - status.ends_in < _COUNTDOWN_SECONDS
+    ):
+        ignored["ends_in"] = status.ends_in
+    return last.model_copy(update=ignored) == status

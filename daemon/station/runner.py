@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from ...dsp.channels.source import Source
 from ...models.bundle.load import Bundle
 from ..messages import Command, Ending, Message, Quality, Result, StreamInfo, Subject
 from ..screening.screening import Screening, ScreeningSettings
+from ..screening.warnings import QualityWarnings
 from ..storage.recorder import Archive
 from ..storage.recording_queue import RecordingQueue
 from ..system.logs import without_values
@@ -23,6 +25,7 @@ from .scheduling import StepScheduler
 log = logging.getLogger(__name__)
 
 Emit = Callable[[Sequence[Message]], None]
+Conclude = Callable[[Screening, list[Result]], list[Result]]
 
 _MOST_UNPUBLISHED = 1000  # screenings whose results are kept for another attempt
 
@@ -63,7 +66,20 @@ class Runner:
         """Whether a screening is running, or a result has yet to be published."""
         return bool(self.screening or self._unpublished)
 
-    def begin(self, source: Source, stream: StreamInfo | None, models: Sequence[Bundle], start: Command | None) -> str:
+    @property
+    def warnings(self) -> QualityWarnings | None:
+        """What the next `quality` tells the operator, in a screening or between two. None if there will be none."""
+        running = self.screening or self._preview
+        return running.warnings if running else None
+
+    def begin(
+        self,
+        source: Source,
+        stream: StreamInfo | None,
+        models: Sequence[Bundle],
+        start: Command | None,
+        preview: bool = False,
+    ) -> str:
         """Begin a screening, and return its id.
 
         Args:
@@ -71,17 +87,20 @@ class Runner:
             stream: The same as the status describes it.
             models: The models to run.
             start: The command that asked for the screening, if one did. It may give a subject and a duration.
+            preview: Whether it is outside a sitting. Its messages then say so, and its signal is not recorded.
 
         Raises:
             InputError: If the models cannot read the source.
         """
         subject = start and Subject(subject=start.subject, label=start.label, age=start.age, sex=start.sex)
         settings = self._settings.model_copy(update={"duration": start.duration} if start and start.duration else {})
-        self.screening = screening = Screening(self._station, source, models, settings, subject=subject, stream=stream)
+        self.screening = screening = Screening(
+            self._station, source, models, settings, subject=subject, stream=stream, preview=preview
+        )
         self._preview = None
         while self._period_markers:
             screening.signal_path.mark(-math.inf, self._period_markers.popitem()[1])
-        if self._recordings:
+        if self._recordings and not preview:
             self._recordings.begin(screening)
         return screening.id
 
@@ -99,7 +118,7 @@ class Runner:
         while screening and done < len(stamps) and screening.remaining != 0:
             # With a duration it gets one step at a time, so that where it ends does not depend on the chunks.
             end = len(stamps) if screening.remaining is None else min(len(stamps), done + screening.signal_path.wanted)
-            self._run(screening, data[done:end], stamps[done:end], self._emit)
+            self._run(screening, data[done:end], stamps[done:end], partial(self._emit_of, screening))
             done = end
         return done
 
@@ -107,8 +126,7 @@ class Runner:
         """Judge the electrodes on samples that no screening takes, if the settings ask for that."""
         if self._settings.preview and len(stamps):
             if not self._preview:
-                self._preview = Screening(self._station, source, ())
-                self._preview.warnings.muted = frozenset({"change", "gap"})  # Both are expected between people.
+                self._preview = Screening(self._station, source, (), preview=True)
             self._run(self._preview, data, stamps, self._emit_contact)
 
     def forget_preview(self) -> None:
@@ -120,7 +138,7 @@ class Runner:
         if self.screening:
             self.screening.signal_path.mark(marker.stamp, marker.text)
             if marker.misplaced:
-                self.screening.warnings.add("marker clock", MISPLACED, standing=True)
+                self.screening.warnings.note_loss("marker clock", MISPLACED)
         elif (word := word_of(marker.text)) in PERIOD_MARKERS:
             kind = word.partition("_")[0]
             self._period_markers[kind] = word
@@ -128,12 +146,16 @@ class Runner:
     def interrupt(self) -> None:
         """Tell the running screening, if there is one, that its signal broke off."""
         if self.screening:
-            self._emit(self.screening.interrupt())
+            self._emit_of(self.screening, self.screening.interrupt())
 
-    def end(self, ending: Ending) -> None:
+    def end(self, ending: Ending, conclude: Conclude = lambda _, results: results) -> None:
         """End the running screening, if there is one: close its recording, and emit its last windows and its results.
 
         The results are a batch of their own, so that no failure with another message can lose them.
+
+        Args:
+            ending: Why it ends.
+            conclude: Gets the screening and its results once the recording is closed, and returns those to emit.
         """
         screening, self.screening = self.screening, None
         if not screening:
@@ -141,12 +163,13 @@ class Runner:
         log.info("%s: screening %s ends (%s).", self._station, screening.id, ending)
         results: list[Result] = []
         try:
-            last = screening.finish(ending)
+            last = _marked(screening, screening.finish(ending))
             results = [message for message in last if isinstance(message, Result)]
             self._emit([message for message in last if not isinstance(message, Result)])
         finally:
             if self._recordings:
                 self._recordings.end()
+            results = conclude(screening, results)
             if results and (error := self._offer(results)):
                 log.error(
                     "%s: the result of screening %s could not be published, and is kept for another attempt.\n%s",
@@ -191,6 +214,14 @@ class Runner:
             with nullcontext() if routine else self._scheduler.backlog(path.calibrating):
                 batch = next(batches, None)
 
+    def _emit_of(self, screening: Screening, messages: Sequence[Message]) -> None:
+        self._emit(_marked(screening, messages))
+
     def _emit_contact(self, messages: Sequence[Message]) -> None:
-        unscreened = {"screening": None, "interpolated": (), "repaired": None}
+        unscreened = {"screening": None, "preview": True, "interpolated": (), "repaired": None, "paused": None}
         self._emit([each.model_copy(update=unscreened) for each in messages if isinstance(each, Quality)])
+
+
+def _marked(screening: Screening, messages: Sequence[Message]) -> Sequence[Message]:
+    """Return a screening's messages, each marked as a preview's if the screening is one."""
+    return [message.model_copy(update={"preview": True}) for message in messages] if screening.preview else messages

@@ -4,6 +4,7 @@
 
 - `tracker.StreamTracker` knows which stream the station has.
 - `lifecycle.Lifecycle` decides when a screening begins and ends.
+- `sittings.Sittings` remembers the present sitting, and how the last one ended.
 - `runner.Runner` runs the screening and its recording.
 - `reporter.Reporter` decides what status is published.
 """
@@ -20,9 +21,10 @@ from ...dsp.channels.source import Header
 from ...models.bundle.load import Bundle, modality_of
 from ...models.modalities import SignalSpec, signal_kind
 from ..config import StationSettings
-from ..messages import Command, Message
+from ..messages import Command, Message, Sitting, Status
 from ..mqtt.commands import Refusal
 from ..screening.screening import ScreeningSettings
+from ..sources.ownership import Ownership
 from ..sources.selection import NoStream
 from ..sources.streams import NO_ANSWER, Stream, StreamList
 from ..storage.recorder import Archive
@@ -30,10 +32,15 @@ from .lifecycle import Lifecycle
 from .markers import Marker, MarkerQueue, texts_of
 from .reporter import Reporter
 from .runner import Runner
+from .sittings import Sittings
 from .tracker import StreamTracker
 
 RETRY_SECONDS = 1.0  # before a stream that was lost, or did not answer, is opened again
 FAULT_SECONDS = 5.0  # before a station that failed opens a stream again
+
+_NO_MARKER_STREAM = "This station follows no marker stream. Leave at_marker out, or run the daemon with --markers."
+_ANOTHER_SITTING = "Nothing was done, because a sitting has begun or ended meanwhile. Look at the station again."
+_MARKERS_MISSED = "No markers could arrive for a part of the sitting, so some may be missing."
 
 
 def streamed_kind(models: Sequence[Bundle]) -> type[SignalSpec]:
@@ -64,6 +71,7 @@ class Station:
         publish: Takes each batch of messages. If it raises on a batch of results, it is given that batch again.
         archive: Where to save each screening's signal, or None to save nothing.
         storage_trouble: Returns what is wrong with the storage of messages, if anything, for a warning in `quality`.
+        ownership: Says which streams are other stations'. By default none is.
 
     Attributes:
         id: The station's name in topics.
@@ -78,16 +86,20 @@ class Station:
         publish: Callable[[Sequence[Message]], None],
         archive: Archive | None = None,
         storage_trouble: Callable[[], str | None] = lambda: None,
+        ownership: Ownership | None = None,
     ) -> None:
         self.id = settings.id
         self.settings = settings
         self.kind = streamed_kind(models)
-        self._tracker = StreamTracker(settings, self.kind.stream_types)
-        self._reporter = Reporter(settings, self._tracker, publish, screening.duration, recording=bool(archive))
+        if settings.operator:  # An operator has to see the electrodes between sittings.
+            screening = screening.model_copy(update={"preview": True})
+        self._tracker = StreamTracker(settings, self.kind.stream_types, ownership or Ownership())
+        self._sittings = Sittings(screening.duration)
+        self._reporter = Reporter(settings, self._tracker, self._sittings, publish, screening, recording=bool(archive))
         self._runner = Runner(self.id, screening, archive, self._reporter.emit)
-        self._lifecycle = Lifecycle(settings, models, self._tracker, self._runner, on_begin=self._report)
+        self._lifecycle = Lifecycle(settings, models, self._tracker, self._runner, self._sittings, self._report)
         self._markers = MarkerQueue()
-        self._storage_trouble = storage_trouble
+        self._archive, self._storage_trouble = archive, storage_trouble
         self._unanswered: Command | None = None
 
     @property
@@ -123,6 +135,18 @@ class Station:
         """Whether `tick` has nothing to do until another event comes."""
         return not (self.connected or self._runner.busy or self._tracker.trouble or self._markers)
 
+    def restore(self, sittings: Sequence[Sitting]) -> None:
+        """Go on showing how the last sittings ended. Call this before any event.
+
+        Args:
+            sittings: The ended sittings that an earlier daemon left, the latest last.
+        """
+        self._sittings.restore(sittings)
+
+    def offline_status(self) -> Status:
+        """Return the status to publish after `close`."""
+        return self._reporter.offline()
+
     def on_streams(self, seen: StreamList) -> None:
         """Take note of the streams that can be opened.
 
@@ -153,7 +177,7 @@ class Station:
             self._tracker.chooser.refuse(stream, str(error))
             return
         if source != self._tracker.source:
-            self._runner.end("stream_gone")
+            self._lifecycle.end("stream_lost")
         self._tracker.attach(stream, source, now)
         self._runner.forget_preview()
         self._lifecycle.begin_if_due()
@@ -190,11 +214,14 @@ class Station:
                 self._lifecycle.feed(data[done:count], stamps[done:count])
                 self._lifecycle.obey(marker, now)
                 done = count
-        if screening := self._runner.screening:
-            if self.marker_trouble and not self._markers:
-                screening.warnings.add("marker stream", self.marker_trouble)
+        if (screening := self._runner.screening) and self.marker_trouble and not self._markers:
+            screening.warnings.add("marker stream", self.marker_trouble)
+            screening.warnings.note_loss("markers missed", _MARKERS_MISSED)
+        if warnings := self._runner.warnings:
             if storage_trouble := self._storage_trouble():
-                screening.warnings.add("storage", storage_trouble)
+                warnings.add("storage", storage_trouble)
+            if self._archive and (manifest_trouble := self._archive.manifest.trouble):
+                warnings.add("manifest", manifest_trouble)
         self._lifecycle.feed(data[done:], stamps[done:])
 
     def on_marker(self, stamp: float, text: str, now: float) -> None:
@@ -206,7 +233,17 @@ class Station:
             now: The monotonic time in seconds.
         """
         for each in texts_of(text, self.settings.marker_codes):
-            self._markers.add(Marker(stamp, each, now))
+            if not self._markers.add(Marker(stamp, each, now)):
+                self.drop_markers(1)
+
+    def drop_markers(self, dropped: int) -> None:
+        """Warn that event markers were thrown away, because they came too fast.
+
+        Args:
+            dropped: How many markers that was.
+        """
+        if self._runner.screening:
+            self._runner.screening.warnings.note_dropped_markers(dropped)
 
     def on_marker_stream(self, trouble: str | None) -> None:
         """Take note of a change in the marker stream.
@@ -266,8 +303,10 @@ class Station:
             for marker in self._markers.since(now - self.settings.stalled_seconds):
                 self._lifecycle.obey(marker, now)
         if self._in_screening and is_gone:
-            self._runner.end("stream_gone")
+            self._lifecycle.end("stream_lost")
             self._tracker.trouble = None
+        if not self._in_screening:
+            self._tracker.release()
         self._report()
 
     def on_command(self, command: Command | Refusal, now: float) -> None:
@@ -280,20 +319,18 @@ class Station:
         if isinstance(command, Refusal):
             self._reply(command, ok=False, reason=command.reason)
             return
-        if command.command == "start" and command.at_marker and not self.settings.markers:
-            reason = "This station follows no marker stream. Leave at_marker out, or run the daemon with --markers."
-            self._reply(command, ok=False, reason=reason)
+        if objection := self._objection_to(command):
+            self._reply(command, ok=False, reason=objection)
             return
         self._unanswered = command
+        self._lifecycle.settle(self._markers, command)
         if command.command == "start":
             self._lifecycle.start(command, now)
             self._reply(command, ok=True, reason=self._reporter.about_start(command, self._lifecycle))
-        elif self._in_screening or self._lifecycle.pending_start:
+        else:
             ended = self._screening_id
             self._lifecycle.stop()
             self._reply(command, ok=True, screening_id=ended)
-        else:
-            self._reply(command, ok=False, reason="No screening is running.")
         self._report()
 
     def fail(self, error: BaseException, now: float) -> None:
@@ -307,16 +344,17 @@ class Station:
         self._tracker.disconnect(NoStream("error", reason), now + FAULT_SECONDS)
         with ExitStack() as afterwards:  # These run in reverse order, each even if the one before it raises.
             afterwards.callback(self._report)
-            afterwards.callback(self._runner.end, "error")
+            afterwards.callback(self._lifecycle.end, "error")
             if self._unanswered:
                 self._reply(self._unanswered, ok=False, reason=reason)
 
     def close(self) -> None:
         """End the screening with its result, and wait for the recordings to reach the disk."""
-        try:
-            self._runner.close()
-        finally:
+        with ExitStack() as afterwards:
+            afterwards.callback(self._tracker.release)
+            afterwards.callback(self._runner.close)
             self._tracker.connected = False
+            self._lifecycle.close()
 
     @property
     def _in_screening(self) -> bool:
@@ -326,7 +364,18 @@ class Station:
     def _screening_id(self) -> str | None:
         return self._runner.screening.id if self._runner.screening else None
 
+    def _objection_to(self, command: Command) -> str | None:
+        """Return why a command is refused, or None if it is to be carried out."""
+        under_way = self._sittings.under_way
+        if command.expected_sitting not in (None, under_way.id if under_way else ""):
+            return _ANOTHER_SITTING
+        if command.command == "start":
+            return _NO_MARKER_STREAM if command.at_marker and not self.settings.markers else None
+        return None if self._in_screening or self._lifecycle.pending_start else "No screening is running."
+
     def _report(self) -> None:
+        if self._runner.screening:
+            self._sittings.note_losses(self._runner.screening.warnings.losses)
         self._reporter.report(self._lifecycle)
 
     def _reply(

@@ -15,7 +15,7 @@ from ..sources.protocol import SignalSource, StreamLost
 from ..sources.streams import Stream, StreamList
 from ..system.counters import StationCounters
 from ..system.heartbeat import Heartbeat, waiting
-from .markers import MOST_WAITING, command_of
+from .markers import command_of, room_for, texts_of
 from .reader import StreamReader
 from .state_machine import Station
 
@@ -74,7 +74,8 @@ class Worker:
         self._events: queue.SimpleQueue[StationEvent] = queue.SimpleQueue()
         self._reader: StreamReader | None = None
         self._clock_offset = 0.0
-        self._markers: deque[tuple[float, str]] = deque(maxlen=MOST_WAITING)
+        self._markers: deque[tuple[float, str]] = deque()
+        self._markers_dropped = self._drops_reported = 0  # The marker feed's thread writes the first.
         self._marker_feed = source.marker_feed(self._on_marker, lambda reason: self.post(MarkerTrouble(reason)))
         if source.fixed_stream:
             station.on_streams(StreamList((source.fixed_stream,)))
@@ -181,11 +182,17 @@ class Worker:
 
     def _on_marker(self, stamp: float, text: str) -> None:
         """Queue a marker. This runs on the marker feed's thread."""
-        self._markers.append((stamp, text))
-        self.post(None)
+        if len(self._markers) < room_for(texts_of(text, self.station.settings.marker_codes)[-1]):
+            self._markers.append((stamp, text))
+            self.post(None)
+        else:
+            self._markers_dropped += 1
 
     def _take_markers(self) -> None:
-        while self._markers:
+        if dropped := self._markers_dropped - self._drops_reported:
+            self._drops_reported += dropped
+            self.station.drop_markers(dropped)
+        for _ in range(len(self._markers)):  # A flood that goes on must not keep the station from its samples.
             stamp, text = self._markers.popleft()
             if self._reader and command_of(text):
                 self._reader.expect_samples()

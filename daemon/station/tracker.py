@@ -5,8 +5,11 @@ from ...dsp.channels.source import Source
 from ..config import StationSettings
 from ..messages import StreamInfo
 from ..screening.screening import stream_info
+from ..sources.ownership import Ownership
 from ..sources.selection import Chooser, NoStream
 from ..sources.streams import Stream
+
+_TAKEN_SECONDS = 1.0  # before a stream that another daemon has is asked for again
 
 
 class StreamTracker:
@@ -18,6 +21,7 @@ class StreamTracker:
     Args:
         settings: The station's settings.
         stream_types: The stream types of the signal that its models read.
+        ownership: Says which streams are other stations'.
 
     Attributes:
         chooser: Knows the available streams.
@@ -28,15 +32,15 @@ class StreamTracker:
         trouble: Why there is no stream, if the latest attempt to have one failed.
     """
 
-    def __init__(self, settings: StationSettings, stream_types: tuple[str, ...]) -> None:
-        self.chooser = Chooser(settings.stream, stream_types)
+    def __init__(self, settings: StationSettings, stream_types: tuple[str, ...], ownership: Ownership) -> None:
+        self.chooser = Chooser(settings.stream, stream_types, ownership)
         self.stream: Stream | None = None
         self.source: Source | None = None
         self.connected = False
         self.silent = False
         self.trouble: NoStream | None = None
-        self._stalled_seconds = settings.stalled_seconds
-        self._heard_at = 0.0
+        self._settings, self._ownership = settings, ownership
+        self._heard_at = self._checked_at = 0.0
         self._retry_at = 0.0
 
     @property
@@ -44,13 +48,28 @@ class StreamTracker:
         """Whether a stream is open and has not fallen silent."""
         return self.connected and not self.silent
 
+    @property
+    def seconds_left(self) -> float:
+        """How long after the latest `check_silence` the stream counts as gone, unless it sends samples."""
+        return min(self._settings.gone_seconds, max(0.0, self._settings.gone_seconds - self.silence(self._checked_at)))
+
     def choice(self, now: float, in_screening: bool) -> Stream | None:
         """Return the stream to open now, if there is one."""
         if self.connected or now < self._retry_at:
             return None
         self.trouble = None
         chosen = self.chooser.choose(self.stream if in_screening else None)
-        return chosen if isinstance(chosen, Stream) else None
+        if not isinstance(chosen, Stream):
+            return None
+        if refusal := self._ownership.take(chosen):
+            self.disconnect(NoStream("error", refusal), now + _TAKEN_SECONDS)
+            return None
+        return chosen
+
+    def release(self) -> None:
+        """Let other daemons have the stream, unless it is open."""
+        if not self.connected:
+            self._ownership.release()
 
     def attach(self, stream: Stream, source: Source, now: float) -> None:
         """Make a stream that has just been opened the station's own."""
@@ -87,14 +106,15 @@ class StreamTracker:
 
     def limit_silence(self, now: float) -> None:
         """Count at most `stalled_seconds` of the silence so far, so that it does not end a new screening at once."""
-        self._heard_at = max(self._heard_at, now - self._stalled_seconds)
+        self._heard_at = max(self._heard_at, now - self._settings.stalled_seconds)
 
     def check_silence(self, now: float) -> bool:
         """Update `silent`, and return whether the open stream has to be taken as lost.
 
         A pulled cable closes no socket, so a stream is lost if it is silent and discovery no longer lists it.
         """
-        if not (self.connected and self.stream) or self.silence(now) < self._stalled_seconds:
+        self._checked_at = now
+        if not (self.connected and self.stream) or self.silence(now) < self._settings.stalled_seconds:
             return False
         self.silent = True
         return not self.chooser.lists(self.stream)

@@ -1,13 +1,18 @@
-"""The results of screenings that a crash cut off, made from the last messages that were stored."""
+"""The results and the endings of sittings that a crash cut off, made from the last messages that were stored."""
 
 import json
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from ...dsp.base.errors import InputError
 from ...models.text.wording import WITHHELD
-from ..messages import ModelInfo, ModelName, Result, Revision, Rolling, Span
+from ..messages import ModelInfo, ModelName, Result, Revision, Rolling, Sitting, Span
+from ..screening.outcome import ended, outcome_of, with_outcome
+from .database import reading
 
 _CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}
 _NO_EVIDENCE = Rolling(probability=None, low=None, high=None, usable_seconds=0.0, decision="pending", reason=None)
@@ -26,13 +31,14 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
         last = {message["type"]: message for message in messages}
         evidence = _latest_evidence(messages)
         status = last.get("status", {})
+        results = []
         for model in status.get("models", ()):
             info = ModelInfo(**model)
             nothing = _NO_EVIDENCE.model_copy(update={"setup": info.setup or "unknown", "usable_windows": 0})
             rolling, retracted = evidence.get(info.name, (nothing, None))
             if rolling.decision == "pending":
                 rolling = rolling.model_copy(update=_CUT_OFF)
-            yield Result(
+            result = Result(
                 station=station,
                 screening=screening,
                 # The id differs from that of a normal result, which may have been published while nothing could be stored.
@@ -48,6 +54,34 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
                 warnings=info.warnings,
                 retracted=retracted,
             )
+            results.append(result)
+        # An older release stored no sitting.
+        sitting = Sitting(**status.get("sitting") or {"screening": screening, "duration": status.get("duration")})
+        scored = [each.rolling for each in results if each.rolling.reason not in ("age_needed", "sex_needed")]
+        usable_seconds = min((rolling.usable_seconds for rolling in scored), default=None)
+        outcome = outcome_of(sitting, "daemon_restarted", usable_seconds, sitting.warnings)
+        yield from (with_outcome(result, outcome) for result in results)
+
+
+def interrupted_sitting(folder: Path, sitting: Sitting) -> Sitting:
+    """End a sitting that was under way when its daemon crashed, with the results that are in the state folder.
+
+    Call this after `interrupted_results` have been stored. If the crash came just after a proper end, that end stands.
+    """
+    results: list[Result] = []
+    usable_seconds = None
+    with (
+        suppress(InputError, ValueError),
+        reading(folder) as database,
+    ):  # Without the database, the person is still known.
+        rows = database.execute("SELECT payload FROM results WHERE screening = ? ORDER BY n", (sitting.screening,))
+        results = [Result.model_validate_json(payload) for (payload,) in rows]
+        query = "SELECT payload FROM history WHERE screening = ? AND type = 'quality' ORDER BY n DESC LIMIT 1"
+        for (payload,) in database.execute(query, (sitting.screening,)):
+            if sitting.duration and (remaining := json.loads(payload).get("remaining_seconds")) is not None:
+                usable_seconds = sitting.duration - remaining
+    outcome = results[0].outcome if results else None
+    return ended(sitting, outcome or outcome_of(sitting, "daemon_restarted", usable_seconds, sitting.warnings), results)
 
 
 def _latest_evidence(messages: list[dict[str, Any]]) -> dict[str, tuple[Rolling, Span | None]]:

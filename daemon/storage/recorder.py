@@ -3,15 +3,11 @@
 A BrainVision header is a file of its own and states no length, so whatever was written before a crash can be opened.
 """
 
-import csv
-import io
 import os
 import shutil
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +21,12 @@ from ...dsp.intake.intake import Block
 from ...models.text.files import safe_cell
 from ..messages import Subject
 from ..screening.screening import Screening
+from .files import append as _append
+from .manifest import Manifest
 
-COLUMNS = ("path", "subject", "label", "age", "sex", "site")
+_LISTED_SECONDS = (
+    1.5  # A shorter recording, as a repeated `start` leaves, holds no window and stays out of the manifest.
+)
 
 
 class RecordingSettings(Settings):
@@ -43,33 +43,20 @@ class RecordingSettings(Settings):
     reserve_mb: float = Field(default=200.0, ge=0)
 
 
-def _open_privately(path: str, flags: int) -> int:
-    return os.open(path, flags, 0o600)
-
-
-def _append(path: Path, content: bytes) -> None:
-    """Append all of `content` or none of it, so that a full disk leaves no half sample or half row."""
-    with open(path, "ab", buffering=0, opener=_open_privately) as file:
-        size, written = file.tell(), 0
-        try:
-            while written < len(content):
-                written += file.write(content[written:])
-        except OSError:
-            file.truncate(size)
-            raise
-
-
 class Archive:
     """The folder of recordings, which all stations share.
 
     Args:
         folder: Where it is. It is made when the first samples are written.
         settings: The `[recording]` table.
+
+    Attributes:
+        manifest: The list of the labelled recordings.
     """
 
     def __init__(self, folder: Path, settings: RecordingSettings) -> None:
         self.folder, self._settings = folder, settings
-        self._lock = threading.Lock()
+        self.manifest = Manifest(folder)
 
     def check_room(self) -> None:
         """Make the folder if need be, and raise an OSError if less than `reserve_mb` of its disk is free."""
@@ -78,10 +65,7 @@ class Archive:
             raise OSError(0, f"Less than {self._settings.reserve_mb:g} MB of the disk is free")
 
     def enlist(self, file: str, subject: Subject) -> None:
-        """Add a recording to the manifest.
-
-        A manifest that was saved again with other separators or another encoding is left alone, and a numbered one is
-        begun beside it.
+        """Add a recording to the manifest, now or as soon as that can be written.
 
         Args:
             file: The name of the recording's header file, within the folder.
@@ -89,23 +73,7 @@ class Archive:
         """
         age = "" if subject.age is None else f"{subject.age:g}"
         texts = (subject.subject, subject.label, age, subject.sex, self._settings.site)
-        header, row = _csv_line(COLUMNS), _csv_line((file, *(safe_cell(text or "") for text in texts)))
-        with self._lock:
-            for number in count(1):
-                path = self.folder / ("manifest.csv" if number == 1 else f"manifest-{number}.csv")
-                content = path.read_bytes() if path.exists() else b""
-                if not content:
-                    _append(path, header + row)
-                    return
-                if header.rstrip() in content[:80]:
-                    _append(path, row if content.endswith(b"\n") else b"\n" + row)
-                    return
-
-
-def _csv_line(cells: tuple[str, ...]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerow(cells)
-    return text.getvalue().encode(errors="replace")
+        self.manifest.add((file, *(safe_cell(text or "") for text in texts)))
 
 
 class Recorder:
@@ -127,11 +95,11 @@ class Recorder:
         self._name = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}_{station}_{screening.id}"
         self._samples = self._markers = 0  # written so far
         self._began = datetime.now(UTC).timestamp()
-        self._stopped = False
+        self._stopped = self._listed = False
         self._end = 0.0  # of the latest block, in seconds since the first sample
 
     def write(self, block: Block) -> None:
-        """Append samples. The first ones also create the files, and add a labelled subject to the manifest.
+        """Append samples. The first ones also create the files, and a labelled subject is soon added to the manifest.
 
         Args:
             block: The next block, whose data has the shape (samples, the source's channels), in µV if the unit is known.
@@ -166,13 +134,13 @@ class Recorder:
         self.warn_stopped(cause, cure)
 
     def warn_stopped(self, cause: str, cure: str) -> None:
-        """Say in the log and in every further `quality` that the recording has stopped.
+        """Say in the log, in every further `quality` and in the result that the recording has stopped.
 
         Args:
             cause: What went wrong, as a phrase.
             cure: What the operator can do, as a sentence.
         """
-        self._warnings.add("recording", f"Recording has stopped: {cause}. The screening goes on. {cure}", standing=True)
+        self._warnings.note_loss("recording", f"Recording has stopped: {cause}. The screening goes on. {cure}")
 
     def _attempt(self, write: Callable[[], None]) -> None:
         """Write, unless the recording has stopped. A disk error stops the recording, but never the screening."""
@@ -195,9 +163,11 @@ class Recorder:
             self._mark(f"New Segment,,{self._samples + 1},1,0,{time:%Y%m%d%H%M%S%f}")
         if len(mended := np.flatnonzero(block.mended)):
             self._mark(f"Comment,mended,{self._samples + mended[0] + 1},{mended[-1] - mended[0] + 1},0")
-        if not self._samples and subject.subject and subject.label:
-            self._archive.enlist(self._path("vhdr").name, subject)
         self._samples, self._end = self._samples + len(block.data), block.end
+        is_due = not self._listed and self._samples >= _LISTED_SECONDS * self._source.sfreq
+        if is_due and subject.subject and subject.label:
+            self._listed = True
+            self._archive.enlist(self._path("vhdr").name, subject)
 
     def _path(self, suffix: str) -> Path:
         return self._archive.folder / f"{self._name}.{suffix}"

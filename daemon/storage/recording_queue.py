@@ -13,6 +13,7 @@ import numpy as np
 from ...dsp.channels.periods import Mark
 from ...dsp.intake.intake import Block
 from ..screening.screening import Screening
+from ..screening.warnings import QualityWarnings
 from ..system.heartbeat import waiting
 from ..system.logs import without_values
 from .recorder import Archive, Recorder
@@ -22,7 +23,8 @@ log = logging.getLogger(__name__)
 # A station's queue holds so many seconds of signal, but no less and no more than these sizes.
 QUEUE_SECONDS = 300.0
 LEAST_BYTES, MOST_BYTES = 4 << 20, 128 << 20
-_JOB_BYTES = 2048  # an allowance for the objects around each block or marker
+_JOB_BYTES = 2048  # an allowance for the objects around each block
+MOST_MARKERS = 20_000  # that may wait. They are counted apart, so that a flood of them cannot stop the recording.
 
 END_SECONDS = 2.0  # how long a result waits for the last samples of its recording to be written
 STUCK_SECONDS = 10.0  # A shutdown gives up on a disk that completes no write in this time.
@@ -31,7 +33,8 @@ STUCK_SECONDS = 10.0  # A shutdown gives up on a disk that completes no write in
 class _Job(NamedTuple):
     recorder: Recorder
     write: Callable[[], None]
-    size: int  # in bytes; 0 for the closing of a recording
+    size: int  # the bytes of signal; 0 for a marker, and for the closing of a recording
+    markers: int = 0
 
 
 class RecordingQueue:
@@ -50,7 +53,7 @@ class RecordingQueue:
         self._archive, self._station = archive, station
         self._changed = threading.Condition()  # guards all that follows
         self._jobs: deque[_Job] = deque()  # A job stays here until it is done.
-        self._queued_bytes = self._limit_bytes = 0
+        self._queued_bytes = self._limit_bytes = self._queued_markers = 0
         self._jobs_done = 0
         self._open: Recorder | None = None  # the recording that still takes blocks and markers
         self._thread: threading.Thread | None = None
@@ -72,7 +75,7 @@ class RecordingQueue:
                 thread.start()
                 self._thread = thread
         screening.signal_path.record(partial(self._add_block, recorder))
-        screening.on_mark = partial(self._add_mark, recorder)
+        screening.on_mark = partial(self._add_mark, recorder, screening.warnings)
 
     def end(self) -> None:
         """Have the open recording closed, and wait up to `END_SECONDS` for its samples to be written.
@@ -82,7 +85,7 @@ class RecordingQueue:
         with self._changed:
             if self._open:
                 self._close_open()
-                self._changed.wait_for(lambda: not self._queued_bytes, END_SECONDS)
+                self._changed.wait_for(lambda: not (self._queued_bytes or self._queued_markers), END_SECONDS)
 
     def drain(self) -> None:
         """Wait until all that is queued has been written and flushed, for as long as the disk makes progress."""
@@ -103,15 +106,20 @@ class RecordingQueue:
             size = block.data.nbytes + block.mended.nbytes + block.stamps.nbytes
             self._add(_Job(recorder, partial(recorder.write, block), size + _JOB_BYTES))
 
-    def _add_mark(self, recorder: Recorder, mark: Mark) -> None:
-        if recorder is self._open:
-            self._add(_Job(recorder, partial(recorder.mark, mark), len(mark.text) + _JOB_BYTES))
+    def _add_mark(self, recorder: Recorder, warnings: QualityWarnings, mark: Mark) -> None:
+        if recorder is not self._open:
+            return
+        if self._queued_markers < MOST_MARKERS:
+            self._add(_Job(recorder, partial(recorder.mark, mark), 0, markers=1))
+        else:
+            warnings.note_dropped_markers(1)
 
     def _add(self, job: _Job) -> None:
         with self._changed:
             if self._queued_bytes + job.size <= self._limit_bytes:
                 self._jobs.append(job)
                 self._queued_bytes += job.size
+                self._queued_markers += job.markers
                 self._changed.notify_all()
                 return
             self._close_open()
@@ -141,5 +149,6 @@ class RecordingQueue:
             with self._changed:
                 self._jobs.popleft()
                 self._queued_bytes -= job.size
+                self._queued_markers -= job.markers
                 self._jobs_done += 1
                 self._changed.notify_all()

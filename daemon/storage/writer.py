@@ -67,8 +67,10 @@ class Batch:
     def add(self, message: Message, packet: Packet, with_history: bool) -> None:
         """Add the rows for one message and its packet. It goes into `history` only if `with_history` is true."""
         screening, station, payload = message.screening, message.station, packet.payload
-        if screening is None or message.type in ("reply", "signal"):
+        if screening is None or message.preview or message.type in ("reply", "signal"):
             return
+        if isinstance(message, Status) and message.previous_sitting:  # Nothing of one person is stored under the next.
+            payload = message.model_copy(update={"previous_sitting": None}).payload()
         if isinstance(message, Status | Result):
             self.screenings.setdefault(screening, (screening, station, message.subject, message.time))
         if isinstance(message, Result):
@@ -185,7 +187,7 @@ class Writer:
         """Store messages.
 
         Args:
-            messages: What a station publishes. Replies, traces and messages between screenings are not stored.
+            messages: What a station publishes. Replies, traces, previews and messages between screenings are not stored.
             packets: The packet of each message, whose payload is what is stored.
             durably: Whether to wait until they are in the database, or else the results among them in the reserve.
                 Without it, this never waits for the disk.

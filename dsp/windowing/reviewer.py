@@ -20,6 +20,13 @@ _UNUSABLE = {
     "flat": "The signal fell far below its size at calibration. Check the amplifier's gain, and start again.",
     "annotated": "Annotations or markers exclude most of it. Record more rest.",
 }
+# The same causes, as the operator is told of them while they last.
+_PAUSED = _UNUSABLE | {
+    "lost_samples": "Too many samples are being lost, or filled in with the one before. Check the amplifier's link.",
+    "artefact": "Movement or another artefact spoils the signal. Ask the person to keep still.",
+    "annotated": "Markers exclude this period, as bad or as not being rest.",
+}
+PAUSE_SECONDS = 3.0  # of unusable windows in a row, which is more than one blink or twitch spoils
 
 
 class Electrodes(NamedTuple):
@@ -62,6 +69,7 @@ class WindowReviewer:
         self._reasons: Counter[str | None] = Counter()  # of the present person's windows, as they were when cut
         self._faults: deque[dict[str, Cause]] = deque(maxlen=240)  # of the latest windows lost to bad channels
         self._excluded_since = math.inf
+        self._unusable: tuple[float, float, str] | None = None  # the first and last end of such a run, and its reason
 
     @property
     def interpolated(self) -> tuple[str, ...]:
@@ -119,6 +127,7 @@ class WindowReviewer:
             electrodes: The state of the electrodes during the window.
         """
         self._reasons[reason] += 1
+        self._unusable = (self._unusable[0] if self._unusable else end, end, reason) if reason else None
         if reason == "bad_channels":
             self._faults.append(electrodes.faults)
         labels, profile, last = tuple(sorted(electrodes.rebuilt)), self._cleaner.judge.profile, self._facts
@@ -151,6 +160,7 @@ class WindowReviewer:
             self._person, since = cleaner.person, 0.0
             self._reasons.clear()
             self._faults.clear()
+            self._unusable = None
         elif cleaner.judge.revised:
             states = ((entry.end, self.electrodes(entry.start, entry.end)) for entry in self.ledger.recent)
             since = min(since, next((end for end, now in states if now.unfit or now.disturbed), math.inf))
@@ -158,6 +168,20 @@ class WindowReviewer:
             return None
         self.ledger.take_back(since)
         return since
+
+    def why_paused(self) -> str | None:
+        """Say why no usable signal is being gathered at present, and what to do about it. Return None if some is."""
+        cleaner = self._cleaner
+        if not cleaner.calibration:
+            return cleaner.failure.reason if cleaner.failure else None
+        if not self._unusable:
+            return None
+        first, last, reason = self._unusable
+        if last - first < PAUSE_SECONDS:
+            return None
+        if reason != "bad_channels":
+            return _PAUSED.get(reason, _PAUSED["artefact"])
+        return cleaner.judge.explain(self._faults[-1], len(self._own)) or "Electrodes keep failing. Check the cap."
 
     def trouble(self) -> str | None:
         """Say why there is not more usable signal, and what to do about it. Return None if nothing is wrong."""

@@ -71,6 +71,7 @@ MOVED = {
     "daemon.station.thread:PULL_SECONDS": "daemon.station.reader:PULL_SECONDS",
     "daemon.station.thread:REOPEN_SECONDS": "daemon.station.reader:REOPEN_SECONDS",
     "daemon.station.thread:Worker.__init__": "_moved.daemon:worker_init",
+    "daemon.storage.recorder:COLUMNS": "daemon.storage.manifest:COLUMNS",
     "daemon.store": "daemon.storage.writer",
     "daemon.store:Store": "Writer",
     "daemon.store:Store.publish": "_moved.daemon:store_publish",

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+from ...daemon.storage.manifest import WAITING_SUFFIX
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import EEG, Layout
 from ...models.modalities import SignalSpec
@@ -48,6 +49,11 @@ def read_manifest(
         raise InputError(f"--task chooses among the recordings of a BIDS folder, and {path} is none. Leave it out.")
     if not (rows := read_sheet(path, REQUIRED)):
         raise InputError(f"The manifest {path} lists no recording. Add a row for each.")
+    if waiting := len(list(path.parent.glob(f"*{WAITING_SUFFIX}"))):
+        log.warning(
+            "%s lacks %d of the recordings beside it, because it could not be written then. Close it in Excel, and "
+            "let `eegscreen run --record` add them.", path, waiting,
+        )  # fmt: skip
     return entries_from(rows, layout, signal, groups, {})
 
 

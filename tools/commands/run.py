@@ -61,6 +61,15 @@ def command(
             metavar="N", help="Spread the stations over N processes. By default one for each 25, up to the cores."
         ),
     ] = None,
+    operator: Annotated[
+        bool | None,
+        typer.Option(
+            "--operator/--no-operator",
+            help="Store and record only the sittings that are started, and treat other signal as a preview. "
+            "It is on with --dashboard.",
+            show_default=False,
+        ),
+    ] = None,
     *,
     layout: Layout,
 ) -> None:
@@ -96,6 +105,8 @@ def command(
             preview=preview or dashboard,
             lsl_out=lsl_out,
             processes=processes,
+            operator=operator,
+            dashboard=dashboard,
         )
         address = options.broker_from(settings.broker, broker, username, password_file, ca_file, cert_file, key_file)
         settings = settings.model_copy(update={"broker": address})

@@ -180,6 +180,10 @@ class SignalPath(ABC):
         """
         return None
 
+    def why_paused(self) -> str | None:
+        """Say why a model is getting no usable signal at present and what to do about it, or return None."""
+        return None
+
 
 def path_kind(modality: str) -> type[SignalPath]:
     """Return the signal path that runs a modality."""

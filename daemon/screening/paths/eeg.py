@@ -106,6 +106,9 @@ class EegPath(SignalPath):
     def trouble(self, model: int) -> str | None:
         return self._reviewers[model].trouble()
 
+    def why_paused(self) -> str | None:
+        return next(filter(None, (reviewer.why_paused() for reviewer in self._reviewers)), None)
+
     def _step(self, step: Step, lazily: bool = False) -> PathStep:
         if step.block and self._write:
             self._write(step.block)

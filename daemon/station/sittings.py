@@ -1,0 +1,91 @@
+"""A station's sitting, as its status describes it: fitting the cap, recording, and ended."""
+
+import uuid
+from collections.abc import Sequence
+
+from ..messages import Command, Outcome, Result, Sitting, now
+from ..screening.outcome import ended
+from ..screening.screening import Screening
+
+_NO_SITTING = Sitting()
+
+
+class Sittings:
+    """Remembers the present sitting and how the last one ended. `Lifecycle` tells it what happens.
+
+    An ending is kept until another sitting is asked for. At a station with no operator, a sitting may also begin by
+    itself, and the ending of the last one that was asked for is then kept beside it.
+
+    Args:
+        default_duration: The usable seconds after which a sitting ends if its `start` gives none.
+    """
+
+    def __init__(self, default_duration: float | None) -> None:
+        self._default_duration = default_duration
+        self._waiting: Sitting | None = None
+        self._recording: Sitting | None = None
+        self._ended: Sitting | None = None
+        self._asked_for: Sitting | None = None  # the last ended one that did not begin by itself
+
+    @property
+    def present(self) -> Sitting:
+        """The sitting that is under way, or else the last one."""
+        return self.under_way or self._ended or _NO_SITTING
+
+    @property
+    def under_way(self) -> Sitting | None:
+        """The sitting that is being recorded, or whose `start` is waiting."""
+        return self._recording or self._waiting
+
+    @property
+    def previous(self) -> Sitting | None:
+        """The last sitting that was asked for, if the present one began by itself."""
+        return self._asked_for if self.present.by_itself else None
+
+    def restore(self, ended: Sequence[Sitting]) -> None:
+        """Take the ended sittings that an earlier daemon left, the latest last."""
+        for sitting in ended:
+            self._keep(sitting)
+
+    def ask(self, start: Command) -> None:
+        """Note a `start`, which waits until `begin` or `cancel` is called."""
+        self._waiting = Sitting(
+            id=uuid.uuid4().hex,
+            subject=start.subject,
+            duration=start.duration or self._default_duration,
+            waits_for="marker" if start.at_marker else "stream",
+        )
+
+    def cancel(self) -> None:
+        """Forget the `start` that is waiting, so that the last ending is shown again."""
+        self._waiting = None
+
+    def begin(self, screening: Screening) -> None:
+        """Note that the screening of the waiting `start` has begun. If none is waiting, it has begun by itself."""
+        asked, self._waiting = self._waiting, None
+        self._recording = Sitting(
+            phase="recording",
+            id=asked.id if asked else screening.id,
+            subject=screening.subject.subject,
+            duration=screening.duration,
+            by_itself=not asked,
+            screening=screening.id,
+            simulated=screening.signal_path.source.simulated,
+            began=now(),
+        )
+
+    def note_losses(self, warnings: tuple[str, ...]) -> None:
+        """Bring the warnings of the sitting that is being recorded up to date."""
+        if self._recording and self._recording.warnings != warnings:
+            self._recording = self._recording.model_copy(update={"warnings": warnings})
+
+    def end(self, outcome: Outcome, results: Sequence[Result]) -> None:
+        """Note how the sitting that was under way has ended, and its results."""
+        sitting, self._recording, self._waiting = self.under_way, None, None
+        if sitting:
+            self._keep(ended(sitting, outcome, results))
+
+    def _keep(self, sitting: Sitting) -> None:
+        self._ended = sitting
+        if not sitting.by_itself:
+            self._asked_for = sitting
