@@ -1,11 +1,21 @@
-"""The SQLite file in the state folder: its schema, and opening it without ever harming what it holds."""
+"""The SQLite file in the state folder: its schema, and opening it without ever harming what it holds.
+
+Before version 3.51.3, SQLite can corrupt a database in WAL mode if two connections write or checkpoint at the same
+instant (https://sqlite.org/wal.html#walresetbug). Its own write lock does not prevent that, because a commit releases
+that lock before the automatic checkpoint. So the connections that write take turns, by a file lock beside the database.
+"""
 
 import os
+import re
 import sqlite3
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
+
+import filelock
 
 from ...dsp.base.errors import InputError
 
@@ -13,6 +23,9 @@ NAME = "eegscreen.sqlite3"
 VERSION = 1
 BUSY_SECONDS = 2.0
 CACHE_KIB = 512  # the writer appends, and seldom needs a page again
+
+_POLL_SECONDS = 0.002  # between attempts to take a file lock
+_CHECKPOINTING = re.compile(r"\s*PRAGMA\b.*\b(wal_checkpoint|journal_mode)\b", re.IGNORECASE | re.DOTALL)
 
 _SCHEMA = (
     "CREATE TABLE screenings (id TEXT PRIMARY KEY, station TEXT NOT NULL, subject TEXT, began TEXT NOT NULL)",
@@ -32,8 +45,96 @@ _SCHEMA = (
 )
 
 
+class _WriteLock:
+    """The right to write one database, among all processes and threads. The system releases it when its process dies.
+
+    A file lock has no queue, so a busy process could take it again and again while others sleep between attempts.
+    Whoever is next therefore holds a second lock, which the last writer needs too before it can have another turn.
+    Both files stay empty, so they work on a full disk.
+    """
+
+    def __init__(self, database: Path) -> None:
+        self._database = database.resolve()
+        self._write = filelock.FileLock(f"{self._database}-write.lock", mode=0o600)
+        self._next = filelock.FileLock(f"{self._database}-next.lock", mode=0o600)
+
+    @property
+    def held(self) -> bool:
+        """Whether this thread holds the lock."""
+        return self._write.is_locked
+
+    def acquire(self) -> None:
+        """Take the lock, or raise the error that SQLite gives for a locked database after `BUSY_SECONDS`."""
+        end = time.monotonic() + BUSY_SECONDS
+        try:
+            with ExitStack() as waiting:
+                with suppress(
+                    filelock.Timeout
+                ):  # A process that was suspended while it waited must not block the rest.
+                    waiting.enter_context(self._next.acquire(BUSY_SECONDS / 2, _POLL_SECONDS))
+                self._write.acquire(max(0.0, end - time.monotonic()), _POLL_SECONDS)
+        except filelock.Timeout:
+            error = sqlite3.OperationalError("database is locked")
+            error.sqlite_errorcode, error.sqlite_errorname = sqlite3.SQLITE_BUSY, "SQLITE_BUSY"
+            raise error from None
+        except NotImplementedError:
+            raise OSError("its file system has no file locks") from None
+
+    def release(self) -> None:
+        """Give the lock up."""
+        self._write.release()
+
+    def give_to_owner(self) -> None:
+        """Give lock files that root has made to the database's owner, as SQLite does with its own side files."""
+        if sys.platform != "win32":
+            for lock in (self._write, self._next):
+                with suppress(OSError):
+                    owner, file = self._database.stat(), os.lstat(lock.lock_file)
+                    if file.st_uid != owner.st_uid and file.st_nlink == 1:
+                        os.lchown(lock.lock_file, owner.st_uid, owner.st_gid)
+
+
+class _Connection(sqlite3.Connection):
+    """A connection on which SQLite refuses to write, except while it holds the write lock."""
+
+    def __init__(self, path: Path, *arguments: Any, **options: Any) -> None:
+        self.lock = _WriteLock(Path(path))
+        super().__init__(path, *arguments, **options)
+        super().execute("PRAGMA query_only = ON")
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the write lock, and allow writing, for the length of a block. Such blocks may be nested."""
+        if self.lock.held:
+            yield
+            return
+        self.lock.acquire()
+        with ExitStack() as undo:
+            undo.callback(self.lock.release)
+            super().execute("PRAGMA query_only = OFF")
+            undo.callback(super().execute, "PRAGMA query_only = ON")
+            yield
+
+    def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
+        """Run a statement. One that checkpoints takes the lock, since `query_only` does not prevent it."""
+        with self.writing() if _CHECKPOINTING.match(sql) else nullcontext():
+            return super().execute(sql, parameters)
+
+    def close(self) -> None:
+        """Close the connection, which checkpoints if it is the last one.
+
+        If the lock cannot be had, it is closed all the same. That is safe, because SQLite makes this checkpoint only
+        under an exclusive lock on the database, which it cannot get while another connection is using the file.
+        """
+        with ExitStack() as undo:
+            with suppress(sqlite3.OperationalError, OSError):
+                self.lock.acquire()
+                undo.callback(self.lock.release)
+            super().close()
+
+
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """Open the state folder's database, and create it if need be.
+    """Open the state folder's database, and create it if need be. The connection writes only inside `transaction`.
 
     Raises:
         InputError: If the file is damaged, is another program's, or is of a later format.
@@ -45,16 +146,23 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
     with ExitStack() as undo, _refusing_damage(path):
         # Statements are not cached: each size of batch is another one, and would keep a copy of its last rows.
         database = sqlite3.connect(
-            path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False, cached_statements=0
+            path,
+            timeout=BUSY_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
+            factory=_Connection,
+            cached_statements=0,
         )
         undo.callback(database.close)
-        has_schema = _has_schema(database, path)
-        _use_wal(database)
-        if not has_schema:
-            with transaction(database):
-                if not _has_schema(database, path):  # another daemon may have been first
-                    for statement in _SCHEMA:
-                        database.execute(statement)
+        with database.writing():
+            database.lock.give_to_owner()
+            has_schema = _has_schema(database, path)
+            _use_wal(database)
+            if not has_schema:
+                with transaction(database):
+                    if not _has_schema(database, path):  # an earlier release, which takes no lock, may have been first
+                        for statement in _SCHEMA:
+                            database.execute(statement)
         database.execute(f"PRAGMA journal_size_limit = {16 << 20}")
         database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
         undo.pop_all()
@@ -64,6 +172,8 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
 @contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
     """Open the state folder's database read-only, as one consistent snapshot that delays no daemon.
+
+    It needs no lock and makes no lock file: a read-only connection never checkpoints, not even when it closes last.
 
     Raises:
         InputError: If nothing is stored there, or it cannot be read.
@@ -86,10 +196,14 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def transaction(database: sqlite3.Connection) -> Iterator[None]:
-    """Take the write lock; commit at the end, or roll back on an error."""
-    database.execute("BEGIN IMMEDIATE")
-    with database:
-        yield
+    """Take the write lock; commit at the end, or roll back on an error.
+
+    On a connection from `open_for_writing`, the lock is held until the checkpoint that may follow the commit is done.
+    """
+    with database.writing() if isinstance(database, _Connection) else nullcontext():
+        database.execute("BEGIN IMMEDIATE")
+        with database:
+            yield
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -130,7 +244,7 @@ def _has_schema(database: sqlite3.Connection, path: Path) -> bool:
 
 
 def _use_wal(database: sqlite3.Connection) -> None:
-    """Switch to write-ahead logging. This retries, since SQLite does not wait for the lock if two daemons start at once."""
+    """Switch to write-ahead logging. This retries, since SQLite does not wait here if another program has the file."""
     end = time.monotonic() + BUSY_SECONDS
     while True:
         try:
