@@ -4,12 +4,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 
 from pydantic import Field
 
 from ..base.errors import listing
 from ..base.settings import Settings
-from .header import same_device
+from .header import device_name, same_device
 from .labels import EARS
 from .passband import UNSTATED, Passband
 from .source import Source
@@ -89,13 +90,42 @@ def differences(source: Setup, known: Setup, reads: Collection[str]) -> list[str
     for name, own, theirs in zip(("high", "low"), source.passband, known.passband, strict=True):
         if own and theirs and not math.isclose(own, theirs, rel_tol=_FILTER_TOLERANCE):
             found.append(f"its {name}-pass filter is at {own:g} Hz, not {theirs:g} Hz")
-    if source.unit and known.unit and source.unit != known.unit:
+    if source.unit and known.unit and not _is_known_unit(source.unit, known.unit):
         found.append(f"its unit is {source.unit}, not {known.unit}")
     if source.reference and known.reference and source.reference != known.reference:
         found.append(f"its reference is {source.reference}, not {known.reference}")
-    if source.device and known.device and not same_device(source.device, known.device):
+    if source.device and known.device and not _is_known_device(source.device, known.device):
         found.append(f"its device is '{source.device}', not '{known.device}' (if it is the same, say so with --device)")
     return found
+
+
+def _misread(text: str) -> str:
+    """Return what UTF-8 text becomes when it is read as Latin-1.
+
+    Earlier releases read devices and units from files in that way, and their bundles still hold the result.
+    """
+    return text.encode(errors="replace").decode("latin-1")
+
+
+def _is_known_unit(unit: str, known: str) -> bool:
+    """Return whether a source's unit is the known one, which may have been misread."""
+    return known in (unit, " ".join(_misread(unit).lower().split())[:20])
+
+
+def _is_known_device(device: str, known: str) -> bool:
+    """Return whether a source's device is the known one, whose name may have been misread.
+
+    Most misread names cannot be restored, because `device_name` dropped the bytes that did not look like letters. The
+    source's name is then misread in the same way. The two have to be equal, since what is left of different names in
+    one script consists of the same few words.
+    """
+    if same_device(device, known):
+        return True
+    with suppress(UnicodeError):
+        if same_device(device, known.encode("latin-1").decode()):
+            return True
+    from_edf = _misread(device.replace(" ", "_")).split()[:1]  # That field ended at a byte that looked like a space.
+    return known.casefold() in {(device_name(text) or "").casefold() for text in (_misread(device), *from_edf)}
 
 
 def _is_another_cap(missing: Sequence[str], count: int) -> bool:

@@ -21,6 +21,7 @@ from ...dsp.channels.periods import marks_from, periods_from
 from ...dsp.channels.selection import find_channels
 from ...dsp.channels.source import describe
 from .checks import check_seconds, parsing
+from .decoding import decoded
 from .edf_header import EdfChannel, EdfHeader, read_header
 from .layout_file import unstated_layout
 from .recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, spans, with_gaps
@@ -203,7 +204,7 @@ def _annotations(path: Path, edf: EdfHeader) -> Iterator[tuple[float, float, str
         if origin is None:
             origin = _number(match[1]) if (match := _ONSET.match(notes)) else 0.0
         for onset, duration, texts in _ANNOTATION_WITH_DURATION.findall(notes):
-            yield from ((_number(onset) - origin, _number(duration), t) for t in texts.decode("latin-1").split("\x14"))
+            yield from ((_number(onset) - origin, _number(duration), decoded(text)) for text in texts.split(b"\x14"))
 
 
 def _number(text: bytes) -> float:

@@ -8,6 +8,7 @@ from pathlib import Path
 from ...dsp.base.errors import InputError
 from ...dsp.channels.header import SIMULATED_MARK, device_name
 from .checks import MAX_RECORD_VALUES, check_channels
+from .decoding import decoded
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +117,7 @@ def read_header(path: Path) -> EdfHeader:
         n_records=_record_count(path, _number(fixed[236:244]), data_bytes // record_bytes),
         discontinuous=fixed[192:197].upper() in (b"EDF+D", b"BDF+D"),
         simulated=SIMULATED_MARK.encode() in fixed,
-        device=_device(fixed[88:168].decode("latin-1")),
+        device=_device(fixed[88:168]),
     )
 
 
@@ -143,10 +144,7 @@ def _gain_and_offset(low: float, high: float, digital_low: float, digital_high: 
 
 def _text(field: bytes) -> str:
     field = field.split(b"\0")[0].replace(b"\x83\xca", b"u")  # Shift JIS for micro
-    try:
-        return field.decode().strip()
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip()
+    return decoded(field).strip()
 
 
 def _number(field: bytes) -> float:
@@ -165,10 +163,10 @@ def _count(path: Path, field: bytes, what: str) -> int:
     return int(number)
 
 
-def _device(recording: str) -> str | None:
+def _device(recording: bytes) -> str | None:
     """Return the equipment in the header's recording field.
 
     In EDF+ it follows the word `Startdate`, the date, and the codes of the study and the technician.
     """
     fields = recording.split()
-    return device_name(*fields[4:5]) if fields[:1] == ["Startdate"] else None
+    return device_name(*map(decoded, fields[4:5])) if fields[:1] == [b"Startdate"] else None

@@ -15,6 +15,7 @@ from typing import Any
 
 from ....dsp.base.errors import InputError
 from ..checks import check_channels, check_whole
+from ..decoding import brainvision_text
 from .vendors import ant_raw, bci2000_channels, neuroscan_arguments
 
 _EPOCH_SECONDS = 4.0  # Shorter segments are refused as epochs. Longer ones are read, with gaps between them.
@@ -103,10 +104,10 @@ def _fif(path: Path, file: Path) -> Opened:
 
 
 def _brainvision(path: Path, file: Path) -> Opened:
-    text = file.read_text("latin-1")
+    text = brainvision_text(file.read_bytes())
     if re.search(r"^DataType=FREQ", text, re.MULTILINE):
         raise InputError(f"{path} holds spectra, and a continuous recording is needed. Export the raw data.")
-    raw = _read_with_mne("brainvision", file)
+    raw = _brainvision_raw(file, text)
     segment_length = re.search(r"^SegmentDataPoints=(\d+)", text, re.MULTILINE)
     is_epoched = segment_length and int(segment_length[1]) < min(raw.n_times, _EPOCH_SECONDS * raw.info["sfreq"])
     if is_epoched or re.search(r"^Averaged=YES", text, re.MULTILINE):
@@ -114,6 +115,23 @@ def _brainvision(path: Path, file: Path) -> Opened:
     section = text.partition("[Channel Infos]")[2].partition("\n[")[0]
     references = re.findall(r"^Ch\d+=[^,\n]*,?([^,\n]*)", section, re.MULTILINE)
     return Opened(raw, references=tuple(name.replace(r"\1", ",") for name in references), notes=text)
+
+
+def _brainvision_raw(file: Path, header: str) -> Any:
+    """Return the Raw with its markers, whatever their code page.
+
+    MNE decodes the markers correctly, but first looks for the date in their file with the system's own encoding.
+    """
+    import mne
+
+    try:
+        return _read_with_mne("brainvision", file)
+    except UnicodeDecodeError:
+        raw = _read_with_mne("brainvision", file, overrides={"marker_fname": False})
+    named = re.search(r"^MarkerFile[ \t]*=(.*)", header, re.MULTILINE | re.IGNORECASE)
+    markers = file.parent / (named[1].strip() if named else "")
+    found = mne.read_annotations(markers if markers.is_file() else file.with_suffix(".vmrk"), raw.info["sfreq"])
+    return raw.set_annotations(mne.Annotations(found.onset, found.duration, found.description))
 
 
 def _eeglab(path: Path, file: Path) -> Opened:

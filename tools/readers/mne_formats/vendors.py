@@ -4,13 +4,14 @@ import re
 import struct
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
 from ....dsp.base.errors import InputError
 from ....dsp.channels.header import MICROVOLTS
 from ..checks import check_channels, check_whole
+from ..decoding import decoded
 from ..recording import VOLTS
 
 _MAX_BCI2000_HEADER_BYTES = 1 << 24
@@ -26,17 +27,18 @@ def bci2000_channels(path: Path, file: Path) -> tuple[tuple[str, ...], tuple[flo
         length, count = int(fields[b"HeaderLen"]), int(fields[b"SourceCh"])
         if length >= file.stat().st_size:  # MNE would wait for the rest for ever.
             raise InputError(f"{path} is cut short inside its header. Copy or export the recording again.")
-        text = stream.read(min(length, _MAX_BCI2000_HEADER_BYTES)).decode("latin-1")
+        text = stream.read(min(length, _MAX_BCI2000_HEADER_BYTES))
 
     def values(name: str) -> list[str]:
         """Return a list parameter's values. In the header, its length or its labels in braces come before them."""
-        match = re.search(rf"\s{name}=[ \t]*(\d+|\{{.*?\}})(.*)", text)
+        match = re.search(rf"\s{name}=[ \t]*(\d+|\{{.*?\}})(.*)".encode(), text)
         stated = match and (int(match[1]) if match[1].isdigit() else len(match[1][1:-1].split()))
-        return match[2].split()[:count] if match and stated and stated >= count else []
+        words = match[2].split()[:count] if match and stated and stated >= count else []
+        return [decoded(unquote_to_bytes(word)) for word in words]
 
     gains = [re.fullmatch(r"([-+]?[\d.]+(?:e[-+]?\d+)?)(\w*)", gain.lower()) for gain in values("SourceChGain")]
     factors = [gain and float(gain[1]) * MICROVOLTS.get(gain[2].replace("mu", "u") or "uv", 0.0) for gain in gains]
-    return tuple(map(unquote, values("ChannelNames"))), tuple(filter(None, factors)) if all(factors) else ()
+    return tuple(values("ChannelNames")), tuple(filter(None, factors)) if all(factors) else ()
 
 
 def ant_raw(path: Path, file: Path) -> tuple[Any, tuple[str, ...]]:
