@@ -203,8 +203,8 @@ class Amplifier:
     def consumed(self):
         return self._outlet.have_consumers()
 
-    def push(self, samples):
-        until(lambda: self.consumed, "consumer")
+    def push(self, samples, wait=True):
+        until(lambda: self.consumed or not wait, "consumer")
         stamps = self._start + (self._sent + np.arange(len(samples))) / self._sfreq
         self._outlet.push_chunk(np.ascontiguousarray(samples), (stamps * self.ticks).tolist())
         self._sent += len(samples)

@@ -161,7 +161,8 @@ class Monitor:
         typical = middle(amplitude[self._good if self._good.any() else ~facts.flat[self._cleaner.columns]])
         repaired = self._repaired / self._cleaned if self._cleaned else None
         self._repaired = self._cleaned = 0
-        self._check(typical, block)
+        cap_is_off = not self._good.any() and "no_contact" in faults.values()
+        self._check(0.0 if cap_is_off else typical, block)  # An open lead's amplitude says nothing about the unit.
         self._check_signal(facts.mended)
         return Quality(
             station=self._station,

@@ -1,4 +1,4 @@
-"""One person's sitting: samples in, messages out. It has no I/O, so a file and a stream give the same."""
+"""One person's screening: samples in, messages out. It has no I/O, so a file and a stream give the same."""
 
 import logging
 import uuid
@@ -127,7 +127,7 @@ def _no_verdict(bundle: Bundle, source: Source, other_setup: str | None, allow_u
 
 
 class Screening:
-    """One person's sitting. Everything that is learnt about the person is kept here, and is discarded with it.
+    """One person's screening. Everything that is learnt about the person is kept here, and is discarded with it.
 
     Args:
         station: The station's id, which every message carries.

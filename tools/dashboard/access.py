@@ -4,11 +4,15 @@ import hashlib
 import hmac
 import ipaddress
 import re
+import secrets
 import socket
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...dsp.base.errors import InputError
+
+SESSION_SECONDS = 12 * 3600  # A login lasts for a working day.
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,21 @@ class Access:
 
     @property
     def session(self) -> str:
-        """The cookie's value, which does not give the token away."""
-        return hmac.new((self.token or "").encode(), b"eegscreen dashboard", hashlib.sha256).hexdigest()
+        """The value of a new cookie. It has its own end in it, is signed with the token, and does not give that away."""
+        return self._signed(f"{int(time.time()) + SESSION_SECONDS}.{secrets.token_hex(8)}")
+
+    def seconds_left(self, cookie: str) -> float:
+        """Return for how long a cookie is still valid. That is 0 if it has expired, or was not made with this token.
+
+        Args:
+            cookie: The value of a request's session cookie, or "".
+        """
+        found = re.fullmatch(r"(([0-9]{1,12})\.[0-9a-f]+)\.[0-9a-f]+", cookie)
+        return max(0.0, int(found[2]) - time.time()) if found and _same(cookie, self._signed(found[1])) else 0.0
+
+    def _signed(self, text: str) -> str:
+        signature = hmac.new((self.token or "").encode(), f"eegscreen dashboard {text}".encode(), hashlib.sha256)
+        return f"{text}.{signature.hexdigest()}"
 
     def answers_to(self, host_header: str) -> bool:
         """Return whether to serve a request for this host.
@@ -86,7 +103,9 @@ class Access:
             authorization: The request's `Authorization` header, or "".
             cookie: The value of its session cookie, or "".
         """
-        return self.token is None or self.is_token(authorization.removeprefix("Bearer ")) or _same(cookie, self.session)
+        return (
+            self.token is None or self.is_token(authorization.removeprefix("Bearer ")) or self.seconds_left(cookie) > 0
+        )
 
 
 def read_token(token: str | None, file: Path | None) -> str | None:

@@ -2,6 +2,9 @@
 
 The server decides which windows count and which points are drawn; a page only appends a `point` or replaces its
 `history`. Anybody may publish anything, so every store has a limit.
+
+Of a preview, the pages get the status, the electrodes and the traces, as messages of no screening. So they never have a
+preview's verdict, and a preview never takes the place of the sitting that they show.
 """
 
 import json
@@ -158,12 +161,14 @@ class StationHistory:
 
     Attributes:
         record: Decides which screening is the present one.
+        traced: The id of the screening or the preview that the traces are of.
     """
 
     status: Heard | None = None
     sitting: ScreeningHistory = field(default_factory=ScreeningHistory)
     past: deque[str | None] = field(default_factory=lambda: deque(maxlen=REMEMBERED_SCREENINGS))
     record: StationRecord = field(default_factory=lambda: StationRecord(MOST_MODELS), init=False, compare=False)
+    traced: str | None = field(default=None, init=False, compare=False)
 
     def __post_init__(self) -> None:
         self.record.past = self.past
@@ -191,6 +196,8 @@ class History:
         Args:
             message: The next message from the broker. A repetition gives no event, nor does what there is no room for.
         """
+        if message.preview and not isinstance(message, Status | Quality | Signal):
+            return []
         events = []
         if message.station not in self.stations:
             if len(self.stations) >= MOST_STATIONS:
@@ -257,7 +264,18 @@ def _with_claims(status: Status) -> Status:
     return status.model_copy(update={"models": models})
 
 
+def _with_last_sitting(status: Status, before: Heard | None) -> Status:
+    """Give a will, which was written when its station connected, the sittings of the status `before` it."""
+    if status.state != "offline" or status.sitting or not (before and isinstance(last := before.message, Status)):
+        return status
+    return status.model_copy(update={"sitting": last.sitting, "previous_sitting": last.previous_sitting})
+
+
 def _take_live(station: StationHistory, message: Message) -> Heard | None:
+    source = message.screening
+    if message.preview:
+        outside = {"screening": None} | ({"revisions": (), "interpolated": ()} if isinstance(message, Quality) else {})
+        message = message.model_copy(update=outside)
     if not (record := station.record.record_for(message)):
         return None
     if record.id != station.sitting.id:
@@ -265,13 +283,16 @@ def _take_live(station: StationHistory, message: Message) -> Heard | None:
     sitting, heard = station.sitting, Heard(message)
     match message:
         case Status():
-            station.status = heard = Heard(_with_claims(message))
+            station.status = heard = Heard(_with_claims(_with_last_sitting(message, station.status)))
             if message.screening and message.state != "offline":
                 sitting.described = heard
         case Quality() | SpectralMeasures():
             record.add(message)
             sitting.latest[message.type] = heard
         case Signal():
+            if source != station.traced:
+                station.traced = source
+                sitting.traces.clear()
             last = sitting.traces[-1].message if sitting.traces else None
             if isinstance(last, Signal) and message.window.start <= last.window.start:
                 return None

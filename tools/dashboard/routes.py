@@ -16,7 +16,7 @@ from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.faults import FAULTS
 from ..mqtt.client import order
 from ..results.verdict_text import WORDS
-from .access import Access
+from .access import SESSION_SECONDS, Access
 from .history import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
 from .relay import MOST_BROWSERS, Browser, Relay, encode
 from .stored import PAGE_ROWS, StoredResults
@@ -53,6 +53,8 @@ class Routes:
         self._files = {path.name: path.read_bytes() for path in STATIC.iterdir() if path.suffix in TYPES}
         self._commands = asyncio.Semaphore(MOST_COMMANDS)
         self._cookie = f"eegscreen-{access.port}"  # cookies are shared between a host's ports
+        self._signed_out: set[str] = set()  # the cookies that have been given up, until they expire
+        self._cookies_of_pages: dict[Browser, str] = {}
 
     def application(self) -> web.Application:
         """Return the application. Every request is checked for its host, its origin and the token."""
@@ -72,6 +74,7 @@ class Routes:
         app.router.add_get("/static/{name}", self._static)
         app.router.add_get("/events", self._events)
         app.router.add_post("/login", self._login)
+        app.router.add_post("/logout", self._logout)
         app.router.add_post("/stations/{station}/command", self._command)
         app.router.add_routes(self._stored.routes() if self._stored else [])
         return app
@@ -83,13 +86,17 @@ class Routes:
         needs_own_origin = request.method not in ("GET", "HEAD") or request.path == "/events"
         if needs_own_origin and request.headers.get("Origin") not in (f"http://{host}", f"https://{host}"):
             return _problem(403, "Only the dashboard's own page may do this.")
-        public = request.path in ("/login", "/static/theme.css", "/static/layout.css", "/static/icon.svg")
-        cookie = request.cookies.get(self._cookie, "")
-        if public or self._access.admits(request.headers.get("Authorization", ""), cookie):
+        public = request.path in ("/login", "/logout", "/static/theme.css", "/static/layout.css", "/static/icon.svg")
+        if public or self._access.admits(request.headers.get("Authorization", ""), self._session_of(request)):
             return None
         if request.path == "/":
             return self._file("login.html", 401)
         return _problem(401, "The token is missing or wrong. Reload the page and enter it.")
+
+    def _session_of(self, request: web.Request) -> str:
+        """Return a request's session cookie, or "" if it has none that is valid."""
+        cookie = request.cookies.get(self._cookie, "")
+        return cookie if cookie not in self._signed_out and self._access.seconds_left(cookie) else ""
 
     def _file(self, name: str, status: int = 200) -> web.Response:
         return web.Response(
@@ -106,7 +113,20 @@ class Routes:
             return web.Response(status=303, headers={"Location": "/#refused"})
         response = web.Response(status=303, headers={"Location": "/"})
         secure = request.headers["Origin"].startswith("https:")
-        response.set_cookie(self._cookie, self._access.session, httponly=True, samesite="Strict", secure=secure)
+        session = self._access.session
+        response.set_cookie(
+            self._cookie, session, max_age=SESSION_SECONDS, httponly=True, samesite="Strict", secure=secure
+        )
+        return response
+
+    async def _logout(self, request: web.Request) -> web.Response:
+        """Refuse the request's cookie from now on, and disconnect every page that came in with it."""
+        if self._access.token and (session := self._session_of(request)):
+            self._signed_out = {session, *filter(self._access.seconds_left, self._signed_out)}
+            for browser in [browser for browser, own in self._cookies_of_pages.items() if own == session]:
+                browser.cut_off()
+        response = web.Response(status=303, headers={"Location": "/"})
+        response.del_cookie(self._cookie)
         return response
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
@@ -124,21 +144,25 @@ class Routes:
             "positions": POSITIONS,
             "limits": limits,
             "stored": self._stored is not None,
+            "token": self._access.token is not None,
             "faults": {cause: fault._asdict() for cause, fault in FAULTS.items()},
         }
         past = f"[{','.join(map(encode, (hello, relay.link(), *relay.memory.replay())))}]"
         relay.browsers.browsers.add(browser := Browser(transport.abort))
+        self._cookies_of_pages[browser] = session = self._session_of(request)
         try:
-            with contextlib.suppress(ConnectionError):
+            with contextlib.suppress(ConnectionError, TimeoutError):
                 await socket.prepare(request)
                 sending = asyncio.create_task(_send(socket, past, browser))
                 del past  # it can be large, and the socket may stay open for days
                 try:
-                    await socket.receive()  # a page sends nothing, so this returns when the page is closed
+                    async with asyncio.timeout(self._access.seconds_left(session) if session else None):
+                        await socket.receive()  # a page sends nothing, so this returns when the page is closed
                 finally:
                     sending.cancel()
         finally:
             relay.browsers.browsers.discard(browser)
+            del self._cookies_of_pages[browser]
         return socket
 
     async def _command(self, request: web.Request) -> web.Response:

@@ -46,14 +46,16 @@ def test_a_real_recording_from_calibration_to_offline(shared, lab, mqtt, page):
     assert page.locator(".votes li").count() == len(next(p["base"] for p in mqtt.all("prediction") if p["base"]))
 
     page.click("#stop")
-    expect(state).to_have_text("Waiting")
+    expect(state).to_have_text("Ended")
     expect(page.locator(".results .decision")).to_have_text("Negative")
     page.fill("#subject", MARKUP)
     page.click("#start")
-    expect(page.locator("#title .subject")).to_have_text(MARKUP)
-    page.click("#stop")
+    expect(page.locator(".sitting.recording .subject")).to_have_text(MARKUP)
+    mqtt.command("room", "stop")
     expect(page.locator(".results .subject").first).to_have_text(MARKUP)
+    expect(state).to_have_text("Ended")
     page.click("#start")
+    page.click("text=Start with no code")
     page.wait_for_selector(".electrodes:not(.stale) .scalp")
     assert page.locator("main img").count() == 0
 
@@ -109,9 +111,24 @@ def test_odd_payloads_a_token_and_outages(lab, page):
     expect(page.locator("#away")).to_be_empty()
     status = Status(station="a", state="waiting")
     publish(lab, status.topic, status.payload())
-    expect(page.locator("#title [data-state]")).to_have_text("Waiting")
+    expect(page.locator("#title [data-state]")).to_have_attribute("data-state", "waiting")
     server.finish()
     expect(page.locator("#away")).to_contain_text("server is away")
+
+
+def test_signing_out_asks_for_the_token_again_in_every_tab(lab, mqtt, page):
+    _, url = dashboard(lab, "--token", TOKEN)
+    first, second = (context := page.context.browser.new_context()).new_page(), context.new_page()
+    first.goto(url)
+    first.fill("#token", TOKEN)
+    first.press("#token", "Enter")
+    expect(first.locator("#link")).to_have_text("Connected")
+    second.goto(url)
+    expect(second.locator("#link")).to_have_text("Connected")
+    first.click("text=Sign out")
+    for tab in (first, second):
+        expect(tab.locator("#token")).to_be_visible()
+    assert context.cookies() == []
 
 
 def test_start_asks_for_what_a_model_needs(lab, mqtt, page, adhd):
@@ -126,8 +143,9 @@ def test_start_asks_for_what_a_model_needs(lab, mqtt, page, adhd):
         )  # with the subject and the duration
     page.fill("#age", "0.75")
     page.fill("#sex", "F")
+    page.click("#start")
     with page.expect_request("**/command") as sent:
-        page.click("#start")
+        page.click("text=Start with no code")
     assert sent.value.post_data_json == {"command": "start", "subject": None, "age": 0.75, "sex": "F"}
     page.close()
     server.kill()

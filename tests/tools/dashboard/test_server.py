@@ -2,6 +2,7 @@ import asyncio
 import json
 import socket
 import sys
+import time
 from contextlib import asynccontextmanager
 
 import aiohttp
@@ -12,7 +13,7 @@ from aiohttp.test_utils import TestServer as Server
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
 from eegscreen.daemon.mqtt.broker import BrokerSettings
 from eegscreen.dsp.base.errors import InputError
-from eegscreen.tools.dashboard import history, routes
+from eegscreen.tools.dashboard import access, history, routes
 from eegscreen.tools.dashboard import server as opening
 from eegscreen.tools.dashboard.access import Access, read_token
 from eegscreen.tools.dashboard.relay import MOST_BACKLOG, MOST_BYTES, Relay, encode
@@ -94,6 +95,57 @@ def test_the_token_guards_the_page_the_events_and_the_commands(relay):
                 assert (await events.receive_json())[0]["type"] == "hello"
 
     asyncio.run(visit())
+
+
+def test_signing_out_ends_that_login_and_its_pages_but_no_other(relay):
+    async def visit():
+        async with visiting(relay, TOKEN) as (client, origin):
+            own = {"Origin": origin}
+            answer = await client.post("/login", data={"token": TOKEN}, headers=own, allow_redirects=False)
+            (cookie,) = answer.cookies.values()
+            assert int(cookie["max-age"]) == access.SESSION_SECONDS
+            async with client.ws_connect("/events", origin=origin) as events:
+                await events.receive()
+                assert (await client.post("/logout", headers={"Origin": "http://other.example"})).status == 403
+                assert (await client.post("/logout", headers=own)).status == 401  # the form that asks for the token
+                assert (await events.receive()).type != aiohttp.WSMsgType.TEXT
+            for value, status in ((cookie.value, 401), (Access(token=TOKEN).session, 200)):
+                assert (await client.get("/", headers={"Cookie": f"{cookie.key}={value}"})).status == status
+
+    asyncio.run(visit())
+
+
+def test_a_cookie_expires_at_the_server_and_cannot_be_extended(monkeypatch):
+    ours, now = Access(token=TOKEN), time.time()
+    cookie = ours.session
+    assert ours.admits("", cookie)
+    assert not Access(token=TOKEN[::-1]).admits("", cookie)
+    monkeypatch.setattr(access.time, "time", lambda: now + access.SESSION_SECONDS + 60)
+    assert not ours.admits("", cookie)
+    assert not ours.admits("", f"{int(now) * 2}.{cookie.partition('.')[2]}")
+
+
+def test_a_page_is_disconnected_when_its_login_expires(relay, monkeypatch):
+    async def visit():
+        async with visiting(relay, TOKEN) as (client, origin):
+            await client.post("/login", data={"token": TOKEN}, headers={"Origin": origin})
+            monkeypatch.setattr(Access, "seconds_left", lambda *_: 0.01)
+            async with client.ws_connect("/events", origin=origin) as events:
+                async for _ in events:
+                    pass
+                return events.closed
+
+    assert asyncio.run(visit())
+
+
+def test_a_page_gets_no_verdict_of_a_preview_and_keeps_the_sitting_before_it(relay):
+    result = Result(station="a", screening="two", id="r", model=MODEL, ended="stop", rolling=ROLLING, preview=True)
+    preview = Status(station="a", screening="two", state="running", preview=True)
+    hear(relay, prediction(0), preview, prediction(1, "two", preview=True), result)
+    assert [(event["type"], event["screening"]) for event in relay.memory.replay()] == [
+        ("status", None),
+        ("prediction", "one"),
+    ]
 
 
 def test_off_loopback_a_token_is_demanded(tmp_path):

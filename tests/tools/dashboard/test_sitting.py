@@ -27,7 +27,6 @@ def test_from_the_cap_to_the_report(shared, lab, page):
 
     lab.eegscreen("replay", shared / "data/adhd/v107.mat", "--name", name, "--speed", 8, "--loop")
     expect(page.locator(".electrode")).to_have_count(19)
-    page.click("#stop")
     expect(page.locator(".electrodes:not(.stale) header")).to_contain_text("Now")
 
     for field, text in {"subject": MARKUP, "label": "control", "age": "9", "sex": "F", "duration": "50"}.items():
@@ -50,7 +49,7 @@ def test_from_the_cap_to_the_report(shared, lab, page):
     assert report.evaluate("[...document.images].every((image) => image.naturalWidth) && document.images.length")
 
     page.click("text=Stored results")
-    expect(page.locator("#found tbody tr")).to_have_count(2)
+    expect(page.locator("#found tbody tr")).to_have_count(1)
     page.fill("#words", "s1 ADHD")
     expect(page.locator("#found .subject")).to_have_text([MARKUP])
     with page.expect_download() as saved:

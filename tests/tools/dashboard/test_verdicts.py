@@ -7,7 +7,8 @@ import pytest
 from paho.mqtt import publish
 from playwright.sync_api import expect
 
-from eegscreen.daemon.messages import Status, SubtypeVerdict
+from eegscreen.daemon.messages import Sitting, Status, SubtypeVerdict
+from eegscreen.daemon.screening.outcome import outcome_of, with_outcome
 from eegscreen.daemon.screening.screening import model_info
 from eegscreen.models.text.wording import TOO_CLOSE, WITHHELD
 from eegscreen.tools.results.verdict_text import WORDS, VerdictText
@@ -50,6 +51,7 @@ def verdicts():
 def test_the_page_and_python_word_every_verdict_alike(lab, page, adhd):
     opened(lab, page)
     results = [None, result(0), result(0, claim="As the result says.", warnings=("Its own warning.",))]
+    results.append(with_outcome(results[-1], outcome_of(Sitting(), "stopped", 1.0, ["Signal was dropped."])))
     texts = [VerdictText(*each) for each in product(verdicts(), (None, model_info(adhd)), results)]
     given = [
         {

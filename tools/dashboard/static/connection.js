@@ -17,6 +17,7 @@ export function connect(changed) {
     store.server = false;
     changed();
     setTimeout(connect, RETRY_MS, changed);
+    if (store.about?.token) askForTokenIfSignedOut();
   }
 
   socket.onclose = lost;
@@ -27,6 +28,10 @@ export function connect(changed) {
     changed();
   };
 }
+
+/** A login that has expired, or was given up in another tab, must not leave people's results on the screen. */
+const askForTokenIfSignedOut = () =>
+  fetch("/", { method: "HEAD" }).then(({ status }) => status === 401 && location.reload(), () => {});
 
 /** Resolves to the server's JSON, which has `ok` and, if that is false, a `reason`. */
 export const ask = (path, request) =>

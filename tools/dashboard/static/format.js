@@ -37,6 +37,13 @@ export const clock = (seconds, scale = seconds) =>
 
 export const hertz = (rate) => (known(rate) ? `${rate < 10 ? Number(rate.toPrecision(2)) : fixed(rate, 0)} Hz` : "–");
 
+/** A daemon's sentence, which may name a command between backticks, in the words of this page. */
+export const forOperator = (text) =>
+  capital(text).replaceAll(/(send) `start`/gi, (_, verb) => `${verb === "Send" ? "Press" : "press"} Start`).replaceAll(/`([^`]*)`/g, "“$1”");
+
+/** The words before the colon in the sentence about a sitting that was cut short, such as "Interrupted". */
+export const shortEnding = (outcome) => outcome.text.split(":")[0].slice(0, 20);
+
 export const ago = (seconds) => (seconds < 90 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`);
 
 export function when(time) {

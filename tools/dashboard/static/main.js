@@ -6,8 +6,9 @@ import { byId, h, show } from "./dom.js";
 import { address, overview } from "./overview.js";
 import { note, pill } from "./parts.js";
 import { results } from "./results.js";
+import { headline } from "./sitting.js";
 import { panels, title } from "./station.js";
-import { linked, models, stateOf, stations, store } from "./store.js";
+import { linked, models, sittingOf, stations, store } from "./store.js";
 import { showStored } from "./stored.js";
 import "./theme.js";
 import { wording } from "./verdict.js";
@@ -18,16 +19,14 @@ let due = false;
 /** The banner for a lost connection, if there is one. */
 function away() {
   if (linked() || store.server === null) return null;
-  const [what, cure] = store.server
-    ? ["The broker is away.", "Reconnecting."]
-    : ["The dashboard’s server is away.", "Reconnecting; reload if its token has changed."];
-  return note("bad", "cross", h("b", "", what), ` Nothing here is live. ${cure}`);
+  const what = store.server ? "The broker is away." : "The dashboard’s server is away.";
+  return note("bad", "cross", h("b", "", what), " Nothing here is live. Reconnecting.");
 }
 
 /** A model's verdict for a screen reader. */
 function spokenVerdict(model) {
   const { decision, caveat } = wording(model);
-  return `${model.name}: ${decision}${caveat ? `. ${caveat}` : ""}`;
+  return `${model.name}: ${decision}${model.result ? "" : " so far"}${caveat ? `. ${caveat}` : ""}`;
 }
 
 function draw() {
@@ -45,10 +44,11 @@ function draw() {
   show(byId("panels"), station && panels(station));
   show(byId("results"), !stored && results(station));
   showStored(stored);
-  const verdicts = station ? models(station).map(spokenVerdict) : [];
-  show(byId("spoken"), station && h("span", "", [stateOf(station), ...verdicts].join(". ")));
+  byId("logout").hidden = !store.about?.token;
+  const verdicts = station && sittingOf(station).phase !== "fitting" ? models(station).map(spokenVerdict) : [];
+  show(byId("spoken"), station && h("span", "", [headline(station).text, ...verdicts].join(". ")));
   control(station);
-  document.title = station ? `${station.id} · ${stateOf(station)} · eegscreen` : "eegscreen";
+  document.title = station ? `${station.id} · ${headline(station).text} · eegscreen` : "eegscreen";
 }
 
 /** Redraw soon. Events that arrive within one frame share a single redraw. */

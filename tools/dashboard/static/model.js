@@ -2,9 +2,9 @@
 
 import { chart } from "./chart.js";
 import { h, s } from "./dom.js";
-import { along, fixed, spaced } from "./format.js";
-import { card, figure, note } from "./parts.js";
-import { caveatNote, decisionLabel, smallPrint, subtypeSentence, usableSignal, wording } from "./verdict.js";
+import { along, fixed, forOperator, spaced } from "./format.js";
+import { card, empty, figure, note } from "./parts.js";
+import { caveatNote, explanation, smallPrint, standing, subtypeSentence, usableSignal, wording } from "./verdict.js";
 
 // Why a window is being skipped, by its prediction's reason.
 const UNUSABLE = new Map([
@@ -27,25 +27,34 @@ function vote([name, share]) {
       s("line", { x1: "50%", x2: "50%", y1: -2, y2: 8 })));
 }
 
-export function modelPanel(model) {
-  const { name, info, rolling, latest, result, stale } = model;
+/** A model's panel while there is no sitting to give a verdict on. */
+export const idlePanel = (model) =>
+  card("model", `Model · ${model.name}`, null, null,
+    empty(model.info?.no_verdict ? "This model will give no verdict on this stream." : "There is no verdict outside a sitting."),
+    smallPrint(wording(model)));
+
+/** `owner` says whose verdict it is. A withheld one gets no figure, curve or votes, since each would show a probability. */
+export function modelPanel(model, owner) {
+  const { name, info, rolling, latest, points, result, stale } = model;
   const text = wording(model);
+  const withheld = text.decision === "withheld";
+  const hasChart = !withheld && (points.length > 0 || !result); // The curve of an earlier sitting is in its report.
   const skipped = !result && latest && !latest.usable;
   const aside = result ? "Final result" : skipped ? `Skipping: ${UNUSABLE.get(latest.reason) ?? latest.reason}` : latest && "So far";
-  return card("model", `Model · ${name}`, aside, stale,
-    h("div", "evidence",
+  return card("model", [`Model · ${name} · `, owner], aside, stale,
+    h("div", hasChart ? "evidence" : "evidence alone",
       h("div", "verdict",
-        decisionLabel(text),
-        h("p", "why", text.explanation, " ", subtypeSentence(text, rolling)),
-        h("dl", "figures", figure("Probability", text.probability ?? "–"), figure("95% interval", text.interval ?? "–")),
+        standing(text, result),
+        h("p", "why", explanation(text), " ", subtypeSentence(text, rolling)),
+        !withheld && h("dl", "figures", figure("Probability", text.probability ?? "–"), figure("95% interval", text.interval ?? "–")),
         usableSignal(text, model),
         text.windows && h("div", "progress counted", h("span", "", "Evidence"), h("b", "", text.windows))),
-      chart(model)),
+      hasChart && chart(model)),
     caveatNote(text),
-    info?.setup_detail && !rolling?.detail?.includes(info.setup_detail) && note("warn", "alert", info.setup_detail),
+    rolling?.setup === "other" && info?.setup_detail && !rolling.detail?.includes(info.setup_detail) && note("warn", "alert", forOperator(info.setup_detail)),
     result?.interpolated.length > 0 && note("plain", "alert", `Rebuilt from other electrodes: ${result.interpolated.join(", ")}.`),
     smallPrint(text),
-    latest?.votes.length > 0 && [
+    !withheld && latest?.votes.length > 0 && [
       h("h3", "", "Votes", h("span", "aside", `Last few seconds · left: control, right: ${info?.label ?? "case"}`)),
       h("ul", "votes", latest.votes.map(vote)),
     ]);

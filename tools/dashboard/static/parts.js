@@ -1,7 +1,7 @@
 // Small pieces that several panels use. Every state has a word and a shape as well as a colour.
 
 import { h, s } from "./dom.js";
-import { ago, along, capital } from "./format.js";
+import { ago, along } from "./format.js";
 
 const ICONS = {
   check: "M3 8.5l3.2 3.2L13 4.8",
@@ -16,20 +16,11 @@ const ICONS = {
   level: "M3 6h10M3 10h10",
   barred: "M8 2a6 6 0 100 12A6 6 0 008 2M3.8 12.2l8.4-8.4",
 };
-// Each state's colour and icon.
-const STATES = {
-  waiting: ["plain", "pause"],
-  calibrating: ["accent", "clock"],
-  running: ["good", "wave"],
-  stalled: ["warn", "alert"],
-  error: ["bad", "alert"],
-  offline: ["bad", "cross"],
-  unknown: ["plain", "barred"],
-};
 
 export const icon = (name) => s("svg", { class: "icon", viewBox: "0 0 16 16", "aria-hidden": true }, s("path", { d: ICONS[name] }));
 export const pill = (tone, shape, text) => h("span", `pill ${tone}`, shape && icon(shape), text);
-export const statePill = (state) => h("span", { "data-state": state }, pill(...STATES[state], capital(state)));
+/** A person's code, which may be in any script. */
+export const person = (code) => (code ? h("bdi", "subject", code) : h("span", "nameless", "a person with no code"));
 export const simulatedPill = () => pill("warn outline", null, "SIMULATED");
 export const stalePill = (age) => age !== null && pill("warn", "clock", `Not live · ${ago(age)} old`);
 export const note = (tone, shape, ...text) => h("p", `note ${tone}`, icon(shape), h("span", "", text));

@@ -1,10 +1,10 @@
 // A table of results, and the panel of those that have arrived since the dashboard started.
 
 import { h } from "./dom.js";
-import { spaced, when } from "./format.js";
-import { card, simulatedPill } from "./parts.js";
+import { capital, shortEnding, spaced, when } from "./format.js";
+import { card, pill, simulatedPill } from "./parts.js";
 import { store } from "./store.js";
-import { accuracySentence, caveatNote, decisionLabel, subtypeSentence, wording } from "./verdict.js";
+import { accuracySentence, caveatNote, decisionLabel, explanation, subtypeSentence, wording } from "./verdict.js";
 
 const COLUMNS = ["Ended", "Station", "Subject", "Verdict", "Probability", "Meaning"];
 const under = (text) => h("small", "", text);
@@ -12,16 +12,19 @@ const under = (text) => h("small", "", text);
 export const reportLink = (result, text, kind) =>
   store.about.stored && h("a", { class: kind, href: `/reports/${encodeURIComponent(result.screening)}`, target: "_blank" }, text);
 
+/** How a result's sitting ended, in a word or two. An older release stored only `ended`. */
+const ending = ({ outcome, ended }) => (outcome?.cut_short ? pill("warn", "alert", shortEnding(outcome)) : capital(spaced(outcome?.reason ?? ended)));
+
 function row(result) {
   const { rolling, info, interpolated } = result;
   const text = wording({ rolling, info, result });
   return h("tr", "",
-    h("td", "", when(result.time), under(spaced(result.ended)), reportLink(result, "Report", "link")),
+    h("td", "", when(result.time), under(ending(result)), reportLink(result, "Report", "link")),
     h("td", "", result.station, under(result.model.name)),
     h("td", "", h("bdi", "subject", result.subject ?? "–")),
     h("td", "", decisionLabel(text), result.simulated && under(simulatedPill())),
     h("td", "", text.probability ?? "–", under(text.interval ?? "–")),
-    h("td", "", text.explanation, ` From ${text.amount}. `, subtypeSentence(text, rolling),
+    h("td", "", result.outcome?.cut_short && h("b", "", `${result.outcome.text} `), explanation(text), ` From ${text.amount}. `, subtypeSentence(text, rolling),
       interpolated.length > 0 && ` Rebuilt: ${interpolated.join(", ")}.`,
       caveatNote(text),
       under([accuracySentence(text), ...text.warnings, store.about.notice].join(" "))));

@@ -61,21 +61,23 @@ export function head(quality) {
     electrodes);
 }
 
+export function hasNoContact(quality) {
+  const channels = channelsOf(quality);
+  return channels.length > 0 && channels.every(([, , cause]) => cause === "no_contact");
+}
+
 export function summary(quality) {
   const channels = channelsOf(quality);
   const bad = channels.filter(([, state]) => state !== "good").map(([name]) => name);
-  if (channels.length && channels.every(([, , cause]) => cause === "no_contact")) return "No electrode has contact";
+  if (hasNoContact(quality)) return "No electrode has contact";
   return bad.length ? `Fix ${named(bad)}` : `All ${channels.length} electrodes are good`;
 }
 
-/** A note with the cure for each cause of a fault. */
-function advice(channels) {
-  const faulty = channels.filter(([, state]) => state !== "good");
-  const notes = [...new Set(faulty.map(([, , cause]) => cause))].sort().map((cause) => {
-    const names = faulty.filter(([, , own]) => own === cause).map(([name]) => name);
-    return note("bad", "alert", h("b", "", named(names)), `: ${faultOf(cause).name}. ${faultOf(cause).cure}`);
-  });
-  return notes.length ? notes : note("good", "check", `All ${channels.length} electrodes are good.`);
+/** The faulty electrodes by cause, each cause with their `names`, its own `name` and its `cure`. */
+export function faultsOf(quality) {
+  const faulty = channelsOf(quality).filter(([, state]) => state !== "good");
+  return [...new Set(faulty.map(([, , cause]) => cause))].sort().slice(0, 10).map((cause) =>
+    ({ names: named(faulty.filter(([, , own]) => own === cause).map(([name]) => name)), ...faultOf(cause) }));
 }
 
 export function scalpPanel(station) {
@@ -88,8 +90,8 @@ export function scalpPanel(station) {
     head(quality),
     unplaced.length > 0 && h("ul", { class: "chips", "aria-label": "Electrodes with no known position" },
       unplaced.map(([name, state, cause]) => h("li", `pill ${state === "good" ? "good" : "bad"}`, state === "good" ? name : `${name}: ${faultOf(cause).name}`))),
-    quality.warnings.slice(0, 8).map((warning) => note("warn", "alert", warning)),
-    advice(channels),
+    good === channels.length && note("good", "check", `All ${good} electrodes are good.`),
+    faultsOf(quality).map(({ names, name }) => note("bad", "alert", h("b", "", names), `: ${name}.`)),
     quality.interpolated.length > 0 && note("plain", "alert", `Rebuilt from others: ${named(quality.interpolated)}.`),
     h("dl", "figures small",
       figure("Repaired", percent(quality.repaired)),

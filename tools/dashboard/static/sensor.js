@@ -8,9 +8,8 @@ import { staleness } from "./store.js";
 export function sensorPanel(station) {
   const { quality } = station;
   if (!quality) return card("electrodes", "Sensor", null, null, empty("No signal yet."));
-  const warnings = quality.warnings.slice(0, 8).map((warning) => note("warn", "alert", warning));
   return card("electrodes", "Sensor", "Last epoch", staleness(station, quality),
-    warnings.length ? warnings : note("good", "check", "Samples are arriving."),
+    quality.warnings.length ? note("warn", "alert", "See the warnings at the top of the page.") : note("good", "check", "Samples are arriving."),
     h("dl", "figures small",
       figure("Activity", fixed(quality.amplitude, 0)),
       figure("Lost", percent(quality.mended)),

@@ -1,36 +1,94 @@
-// The course of a sitting: the task to set, the time left, and the report at its end.
+// Where a sitting stands: fitting the cap, waiting to begin, or recording. Its ending is in ending.js.
 
 import { h } from "./dom.js";
-import { clock, duration, known } from "./format.js";
-import { icon, note, progress } from "./parts.js";
-import { reportLink } from "./results.js";
-import { active, models, store } from "./store.js";
+import { ending } from "./ending.js";
+import { clock, duration, known, percent, shortEnding } from "./format.js";
+import { icon, person, pill, progress } from "./parts.js";
+import { hasSignalOfSitting, isEeg, paused, reachable, secondsSince, sittingOf, stateOf } from "./store.js";
 
-export function timeLeft(station) {
-  const total = station.status?.duration;
-  if (!active(station) || !known(total)) return null;
-  const left = (station.quality?.screening && station.quality.remaining_seconds) ?? total;
-  return h("div", "calibration time-left",
-    progress("Time left", clock(Math.ceil(left), total), 1 - left / total),
-    h("p", "", `It ends by itself after ${duration(total)} of usable signal. The first seconds count once calibration is over.`));
+/** The station's condition in a word or two, with its colour and icon. Only a sitting that gathers signal is green. */
+export function headline(station) {
+  const [state, sitting] = [stateOf(station), sittingOf(station)];
+  const as = (tone, shape, text) => ({ tone, shape, text });
+  if (state === "unknown") return as("plain", "barred", "Unknown");
+  if (state === "offline") return as("bad", "cross", "Offline");
+  if (state === "error") return as("bad", "alert", "Error");
+  if (sitting.waits_for) return as("accent", "clock", "Waiting to start");
+  if (sitting.phase === "ended") return sitting.outcome?.cut_short ? as("warn", "alert", shortEnding(sitting.outcome)) : as("plain", "check", "Ended");
+  if (state === "stalled") return as("warn", "alert", "Stalled");
+  if (sitting.phase === "fitting") return station.status.stream ? as("accent", "eye", "Preview") : as("plain", "pause", "Waiting");
+  if (paused(station)) return as("warn", "pause", "Gathering nothing");
+  return state === "calibrating" ? as("accent", "clock", "Calibrating") : as("good", "wave", "Recording");
 }
 
-/** The note that the screening has ended, with the link to its report. */
-export function ended(station) {
-  const result = !station.status?.screening && store.results.find((each) => each.screening === station.screening);
-  return result && h("p", "note accent ended", icon("check"),
-    h("span", "", "The screening", result.subject && [" of ", h("bdi", "subject", result.subject)], " has ended."),
-    reportLink(result, "Open the report", "button primary"));
+export function statePill(station) {
+  const { tone, shape, text } = headline(station);
+  return h("span", { "data-state": stateOf(station) }, pill(tone, shape, text));
 }
 
-function awaitedPerson({ status }) {
-  const who = status?.subject ? h("bdi", "subject", status.subject) : "a person with no code";
-  return status?.awaits_marker && note("accent", "clock", "The next start marker begins the screening of ", who, ".");
+/** The usable seconds that the sitting still needs. It has to have a duration. */
+export const secondsLeft = (station) =>
+  (hasSignalOfSitting(station) && station.quality?.screening ? station.quality.remaining_seconds : null) ?? sittingOf(station).duration;
+
+const box = (kind, shape, heading, ...body) => h("section", `sitting ${kind}`, h("h2", "", icon(shape), h("span", "", heading)), body);
+const aside = (...text) => h("p", "aside", text);
+
+function fitting(station, brief) {
+  const { stream, follows_markers, operator } = station.status ?? {};
+  if (!reachable(station) || !stream) return box("fitting plain", "pause", "No sitting yet");
+  const start = follows_markers ? "The sitting begins at the start marker." : "Then enter the person’s code and press Start.";
+  return box("fitting accent", "eye", isEeg(station) ? "Fitting the cap" : "Fitting the sensor",
+    aside(!brief && `Fit it until no fault is shown. ${start} `, (operator || follows_markers) && "This is a preview: nothing is stored, and there is no verdict."));
 }
 
-function tasks(station) {
-  const all = models(station).filter(({ info }) => info?.task);
-  return all.map(({ name, info }) => note("plain task", "eye", h("b", "", all.length > 1 ? `Task for ${name}: ` : "Task: "), info.task));
+function waiting(sitting, brief) {
+  const what = sitting.waits_for === "marker" ? "at the next start marker" : "as soon as there is a stream";
+  return box("waiting accent", "clock", ["Waiting to start the sitting of ", person(sitting.subject)],
+    aside(`It begins ${what}.`, !brief && " Press Cancel if somebody else is next."));
 }
 
-export const instructions = (station) => [awaitedPerson(station), tasks(station)];
+function bars(station, sitting) {
+  const [total, share] = [sitting.duration, station.status?.progress ?? 0];
+  const left = secondsLeft(station);
+  return h("div", "bars",
+    stateOf(station) === "calibrating" && h("div", "calibration", progress("Calibrating: keep still", percent(share), share)),
+    known(total) && h("div", "time-left", progress("Time left", clock(Math.ceil(left), total), 1 - left / total)));
+}
+
+/** The sentence about when a sitting whose stream is silent will end. */
+function countdown({ status }) {
+  if (!known(status.ends_in)) return null;
+  const left = Math.max(0, Math.ceil(status.ends_in - secondsSince(status)));
+  return h("p", "countdown", "The sitting ends in ", h("b", "", duration(left)), " unless the stream returns.");
+}
+
+function recording(station, sitting, brief) {
+  const [who, state] = [person(sitting.subject), stateOf(station)];
+  if (!reachable(station)) {
+    return box("recording unreachable bad", "cross", ["Contact was lost during the sitting of ", who],
+      aside("If the daemon has stopped, the sitting is interrupted. How it ended is shown here when the station is back."));
+  }
+  if (state === "stalled" || state === "error") {
+    return box("recording stalled warn", "alert", ["No signal is arriving for ", who], countdown(station), bars(station, sitting));
+  }
+  if (paused(station)) return box("recording paused warn", "pause", ["Nothing is being gathered for ", who], bars(station, sitting));
+  const end = known(sitting.duration)
+    ? `It ends by itself after ${duration(sitting.duration)} of usable signal.${state === "calibrating" ? " The first seconds count once calibration is over." : ""}`
+    : "It runs until it is stopped.";
+  return box(`recording ${state === "calibrating" ? "accent" : "good"}`, "wave", ["Recording ", who],
+    bars(station, sitting),
+    sitting.by_itself && brief && aside("It began by itself."),
+    !brief && aside(sitting.by_itself && "It began by itself and is stored, because this station runs without --operator. ", end));
+}
+
+/** The station's sitting. `brief` is for a tile, which has less room and no buttons. */
+export function sittingBoxes(station, brief = false) {
+  const sitting = sittingOf(station);
+  const previous = station.status?.previous_sitting;
+  const boxes = {
+    fitting: () => (sitting.waits_for ? waiting(sitting, brief) : fitting(station, brief)),
+    recording: () => recording(station, sitting, brief),
+    ended: () => ending(station, sitting, brief),
+  };
+  return [previous && ending(station, previous, brief), boxes[sitting.phase]()];
+}

@@ -1,19 +1,10 @@
 // Light or dark: the system's preference, until the button says otherwise.
 
 import { byId } from "./dom.js";
+import { recall, remember } from "./preferences.js";
 
 const system = matchMedia("(prefers-color-scheme: dark)");
-let chosen = withStorage((storage) => storage.getItem("theme"));
-
-/** Call `use` with the browser's local storage, or return null if there is none. */
-function withStorage(use) {
-  try {
-    return use(localStorage);
-  } catch (error) {
-    if (error instanceof DOMException) return null; // storage is switched off
-    throw error;
-  }
-}
+let chosen = recall("theme");
 
 const dark = () => (chosen ? chosen === "dark" : system.matches);
 
@@ -24,7 +15,7 @@ function apply() {
 
 byId("theme").addEventListener("click", () => {
   chosen = dark() ? "light" : "dark";
-  withStorage((storage) => storage.setItem("theme", chosen));
+  remember("theme", chosen);
   apply();
 });
 system.addEventListener("change", apply);

@@ -3,7 +3,7 @@
 import { h, s } from "./dom.js";
 import { along, clamp, clock, known } from "./format.js";
 import { card, empty, key } from "./parts.js";
-import { staleness, store } from "./store.js";
+import { hasSignalOfSitting, staleness, store } from "./store.js";
 
 const ROW = 100; // a channel's height, in the plot's own units
 const drawn = new WeakMap(); // the plot, by the latest message in it
@@ -66,6 +66,7 @@ function plot(signal) {
 export function tracesPanel(station) {
   const { signal, quality } = station;
   const last = signal.at(-1);
+  if (last ? !last.preview && !hasSignalOfSitting(station) : quality?.preview) return null;
   if (!last) {
     return card("traces", "Signal", null, null,
       empty(quality ? "This station sends no traces. Run its daemon with --signal to see them." : "No signal yet."));

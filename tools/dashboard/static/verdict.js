@@ -2,8 +2,8 @@
 // tools/results/verdict_text.py, and a test compares the two.
 
 import { h } from "./dom.js";
-import { capital, chance, known, roundedDuration, spaced } from "./format.js";
-import { icon, note, progress } from "./parts.js";
+import { capital, chance, forOperator, known, roundedDuration, spaced } from "./format.js";
+import { icon, note, pill, progress } from "./parts.js";
 import { store } from "./store.js";
 
 const SHAPES = { pending: "clock", positive: "up", negative: "down", inconclusive: "level", withheld: "barred" };
@@ -28,18 +28,19 @@ export function wording({ rolling: given, info, result }) {
   const duration = roundedDuration(rolling.usable_seconds);
   const windows = known(count) ? `${count} window${count === 1 ? "" : "s"}` : null;
   const warnings = result?.warnings?.length ? result.warnings : (info?.warnings ?? []);
+  const shown = known(rolling.probability) && decision !== "withheld";
   return {
     decision,
     explanation: rolling.detail || sentence(rolling.reason || decision).replaceAll("{label}", () => info?.label ?? "case"),
     caveat: allowed ? sentence("overridden") : null,
-    probability: known(rolling.probability) ? chance(rolling.probability) : null,
-    interval: known(low) && known(high) && !(low === 0 && high === 1) ? `${chance(low)} to ${chance(high)}` : null,
+    probability: shown ? chance(rolling.probability) : null,
+    interval: shown && known(low) && known(high) && !(low === 0 && high === 1) ? `${chance(low)} to ${chance(high)}` : null,
     duration,
     windows,
     amount: `${duration} of usable signal${windows ? ` in ${windows}` : ""}`,
     subtype: rolling.subtype ? rolling.subtype.label || "inconclusive" : null,
     accuracy: result?.claim || (unmeasured(rolling) ? sentence("unmeasured") : (info?.claim ?? null)),
-    warnings: decided ? warnings.slice(0, MOST_WARNINGS) : [],
+    warnings: (decided ? warnings : (result?.outcome?.warnings ?? [])).slice(0, MOST_WARNINGS),
   };
 }
 
@@ -47,6 +48,14 @@ export function wording({ rolling: given, info, result }) {
 
 export const decisionLabel = ({ decision }) =>
   h("span", { class: `decision ${decision}`, "data-decision": decision }, icon(SHAPES[decision]), capital(decision));
+
+/** The decision, and whether it is final. One that may still change is set in grey, and says so. */
+export const standing = (text, result) =>
+  h("div", `standing ${result ? "final" : "provisional"}`,
+    decisionLabel(text),
+    result ? pill("solid", null, "Final") : !["pending", "withheld"].includes(text.decision) && pill("plain dashed", null, "Provisional"));
+
+export const explanation = (text) => forOperator(text.explanation);
 
 export const caveatNote = ({ caveat }) => caveat && note("warn allowed", "alert", caveat);
 
