@@ -20,6 +20,8 @@ def describe(message: dict[str, Any]) -> str:
     """Return one line for a status, a prediction or a result."""
     if message["type"] == "status":
         return f"{message['station']}: {message['state']}"
+    if message.get("preview"):  # the cap is being fitted, so this is nobody's verdict
+        return f"{message['station']} {message['model']['name']} {message['type']}: preview"
     rolling = message["rolling"]
     text = f"{message['station']} {message['model']['name']} {message['type']}: {rolling['decision']}"
     if rolling["decision"] == "withheld":  # it may carry a probability, which is no verdict
@@ -28,6 +30,8 @@ def describe(message: dict[str, Any]) -> str:
         text += f", {rolling['probability']:.2f} ({rolling['low']:.2f} to {rolling['high']:.2f})"
     if rolling.get("unfamiliar") and rolling["decision"] != "withheld":
         text += " (allowed by a setting on an unfamiliar signal; accuracy unknown)"
+    if (outcome := message.get("outcome")) and outcome["cut_short"]:
+        text += f" ({outcome['text']})"
     if message["simulated"]:
         text += " SIMULATED"
     return f"{text}. {message['notice']}" if "notice" in message else text

@@ -110,7 +110,7 @@ def _cells(text: VerdictText, bundle: Bundle, simulated: bool, marks: str) -> li
     subtype = "subtype inconclusive" if text.subtype == "inconclusive" else text.subtype
     return [
         f"{rolling.decision} ({subtype})" if subtype else rolling.decision,
-        probability,
+        probability if text.probability else "-",
         f"{low} to {high}" if text.probability and bundle.spec.signal.timing else "-",
         text.duration,
         rolling.setup,

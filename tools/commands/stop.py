@@ -15,7 +15,7 @@ def command(
     timeout: options.ReplyTimeout = 10.0,
     as_json: options.AsJson = False,
 ) -> None:
-    """End a station's screening, and print its results."""
+    """End a station's screening and print its results, or cancel a `start` that is waiting."""
     from ..mqtt.client import order
 
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)

@@ -28,6 +28,7 @@ RESULT_COLUMNS = (
     | {name: f"rolling.{name}" for name in ("detail", "setup", "unfamiliar")}
     | {name: name for name in ("claim", "warnings")}
     | {"usable_windows": "rolling.usable_windows", "caveat": _CAVEAT}
+    | {"outcome": "outcome.reason", "cut_short": "outcome.cut_short", "duration": "outcome.duration"}
 )
 PREDICTION_COLUMNS = (
     _IDENTITY

@@ -98,14 +98,15 @@ class VerdictText:
 
     @property
     def probability(self) -> str | None:
-        """The probability for a person to read. It is never rounded to certainty: 0.999 is ">0.99"."""
-        return None if self.rolling.probability is None else _short_of_certain(self.rolling.probability)
+        """The probability for a person to read. A withheld verdict shows none, and 0.999 is ">0.99"."""
+        probability = self.rolling.probability
+        return None if probability is None or self.rolling.decision == "withheld" else _short_of_certain(probability)
 
     @property
     def interval(self) -> str | None:
         """The 95% interval, such as "0.55 to 0.81". None if it spans 0 to 1, as it does for a single window."""
         low, high = self.rolling.low, self.rolling.high
-        if low is None or high is None or (low, high) == (0, 1):
+        if not self.probability or low is None or high is None or (low, high) == (0, 1):
             return None
         return f"{_short_of_certain(low)} to {_short_of_certain(high)}"
 
@@ -148,9 +149,9 @@ class VerdictText:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The confounds and limits from the model's card. They are left out while there is no verdict."""
+        """What was lost of the sitting, and then the card's confounds and limits, which only a verdict needs."""
         if not self.decided:
-            return ()
+            return self.result.outcome.warnings if self.result and self.result.outcome else ()
         return (self.result.warnings if self.result else ()) or (self.info.warnings if self.info else ())
 
 
@@ -178,6 +179,8 @@ def result_lines(result: Result, bundle: Bundle) -> list[str]:
         probability, low, high = text.numbers
         interval = f" ({low} to {high})" if bundle.spec.signal.timing else ""
         lines.append(f"Probability {probability}{interval}, from {text.duration} of usable signal.")
+    elif result.rolling.probability is not None:
+        lines.append(f"There were {text.duration} of usable signal.")
     if text.subtype:
         lines.append(f"Subtype: {text.subtype}.")
     if result.interpolated:

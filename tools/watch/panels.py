@@ -55,6 +55,8 @@ def _text(words: str, style: str = "") -> Text:
 def _state(view: StationView) -> Text:
     state = view.status.state if view.status else "no status"
     text = Text(f"● {state}", f"bold {_STATE_STYLES.get(state, 'dim')}")
+    if view.status and view.status.preview:
+        text.append(" (a preview, not a sitting)", "yellow")
     return Text.assemble(text, " ", (" SIMULATED ", "bold black on yellow")) if view.simulated else text
 
 
@@ -103,9 +105,11 @@ def _status_rows(view: StationView, room: int) -> Rows:
 def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
     latest, rolling = model.latest, model.latest.rolling
     text = VerdictText.of(latest, info)
-    decision = f"result: {text.decision}" if text.result else text.decision
+    decision = f"{'preview: ' if latest.preview else 'result: ' if text.result else ''}{text.decision}"
     yield _text(latest.model.name, "not dim bold"), _text(decision, _DECISION_STYLES.get(rolling.decision, "bold"))
     yield "why", _text(text.explanation[:600], "yellow" if rolling.detail else "dim")
+    if text.result and (outcome := text.result.outcome):
+        yield "ending", _text(outcome.text[:300], "bold yellow" if outcome.cut_short else "dim")
     if text.caveat:
         yield "caveat", _text(text.caveat, "bold yellow")
     if text.subtype:
@@ -118,6 +122,8 @@ def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
         yield "warning", Text("This model was trained on SIMULATED signals.", "yellow")
     interval = f" ({text.interval})" if text.interval else ""
     yield "probability", Text.assemble((text.probability or "-", "bold"), interval, f" from {text.amount}")
+    if rolling.decision == "withheld":  # The gauge and the windows would show the probability after all.
+        return
     yield "", _gauge(rolling, room - 4)
     windows = Text()
     for value in list(model.history)[-room:]:
@@ -159,6 +165,8 @@ def _quality_rows(quality: Quality) -> Rows:
             f"rate {number(quality.measured_rate, '.1f')} Hz"
         ),
     )
+    if quality.paused:
+        yield "paused", _text(quality.paused[:600], "yellow")
     for warning in quality.warnings[:3]:
         yield "warning", _text(warning, "yellow")
 
@@ -185,6 +193,8 @@ def _overview(stations: list[tuple[str, StationView]]) -> Table:
             " ".join(filter(None, [model, text.probability or "-", text.decision, text.windows]))
             for model, text in texts.items()
         ]
+        if any(each.latest.preview for each in view.models.values()):
+            parts.insert(0, "preview:")
         summary = _text("   ".join([*parts, (view.status and view.status.reason) or ""])[:200])
         summary.no_wrap, summary.overflow = True, "ellipsis"
         caveats = [_text(f"{model}: {text.caveat}", "yellow") for model, text in texts.items() if text.caveat]

@@ -29,6 +29,8 @@ def line(message: Message, simulated: bool = False, retracted: int = 0) -> str:
     """
     simulated = simulated or getattr(message, "simulated", False)
     ending = _ending(message, retracted) if isinstance(message, Prediction | Result) else ""
+    if message.preview and message.screening:
+        ending += " [PREVIEW]"
     return printable(f"{message.station} {message.type} {_body(message)}{ending}{' [SIMULATED]' if simulated else ''}")
 
 
@@ -81,6 +83,8 @@ def _result(result: Result) -> str:
 def _ending(message: Prediction | Result, retracted: int) -> str:
     count, caveat = message.rolling.usable_windows, VerdictText.of(message).caveat
     parts = [count is not None and f"windows={count}", retracted and f"retracted={retracted}", caveat and f"| {caveat}"]
+    if isinstance(message, Result) and message.outcome and message.outcome.cut_short:
+        parts.append(f"| {message.outcome.text}")
     return "".join(f" {part}" for part in parts if part)
 
 
@@ -94,7 +98,9 @@ def _quality(quality: Quality) -> str:
         text = VerdictText(revision.rolling)
         revised.append(f"| {revision.model.name} {_evidence(text)} windows={revision.rolling.usable_windows}")
         revised += filter(None, [text.caveat])
-    return " ".join([summary, *faulty, *quality.warnings, *revised])
+    return " ".join(
+        [summary, *faulty, *quality.warnings, *revised, *filter(None, [quality.paused and f"| {quality.paused}"])]
+    )
 
 
 def _spectral_measures(measures: SpectralMeasures) -> str:
