@@ -25,7 +25,8 @@ BUSY_SECONDS = 2.0
 CACHE_KIB = 512  # the writer appends, and seldom needs a page again
 
 _POLL_SECONDS = 0.002  # between attempts to take a file lock
-_CHECKPOINTING = re.compile(r"\s*PRAGMA\b.*\b(wal_checkpoint|journal_mode)\b", re.IGNORECASE | re.DOTALL)
+# The statements that neither write nor checkpoint. Every other one takes the write lock.
+_HARMLESS = re.compile(r"\s*(SELECT|ROLLBACK|PRAGMA (synchronous|cache_size|journal_size_limit))\b", re.IGNORECASE)
 
 _SCHEMA = (
     "CREATE TABLE screenings (id TEXT PRIMARY KEY, station TEXT NOT NULL, subject TEXT, began TEXT NOT NULL)",
@@ -68,9 +69,8 @@ class _WriteLock:
         end = time.monotonic() + BUSY_SECONDS
         try:
             with ExitStack() as waiting:
-                with suppress(
-                    filelock.Timeout
-                ):  # A process that was suspended while it waited must not block the rest.
+                # A process that was suspended while it waited must not block the rest.
+                with suppress(filelock.Timeout):
                     waiting.enter_context(self._next.acquire(BUSY_SECONDS / 2, _POLL_SECONDS))
                 self._write.acquire(max(0.0, end - time.monotonic()), _POLL_SECONDS)
         except filelock.Timeout:
@@ -95,30 +95,33 @@ class _WriteLock:
 
 
 class _Connection(sqlite3.Connection):
-    """A connection on which SQLite refuses to write, except while it holds the write lock."""
+    """A connection that holds the write lock for each transaction, and for each statement outside one that may write."""
 
     def __init__(self, path: Path, *arguments: Any, **options: Any) -> None:
         self.lock = _WriteLock(Path(path))
         super().__init__(path, *arguments, **options)
-        super().execute("PRAGMA query_only = ON")
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Hold the write lock, and allow writing, for the length of a block. Such blocks may be nested."""
+        """Hold the write lock for the length of a block. Such blocks may be nested."""
         if self.lock.held:
             yield
             return
         self.lock.acquire()
-        with ExitStack() as undo:
-            undo.callback(self.lock.release)
-            super().execute("PRAGMA query_only = OFF")
-            undo.callback(super().execute, "PRAGMA query_only = ON")
+        try:
             yield
+        finally:
+            self.lock.release()
 
     def execute(self, sql: str, parameters: Any = (), /) -> sqlite3.Cursor:
-        """Run a statement. One that checkpoints takes the lock, since `query_only` does not prevent it."""
-        with self.writing() if _CHECKPOINTING.match(sql) else nullcontext():
+        """Run a statement, under the lock if it may write or checkpoint."""
+        with nullcontext() if _HARMLESS.match(sql) else self.writing():
             return super().execute(sql, parameters)
+
+    def executemany(self, sql: str, parameters: Any, /) -> sqlite3.Cursor:
+        """Run a statement for each set of parameters, under the lock."""
+        with self.writing():
+            return super().executemany(sql, parameters)
 
     def close(self) -> None:
         """Close the connection, which checkpoints if it is the last one.
@@ -134,7 +137,7 @@ class _Connection(sqlite3.Connection):
 
 
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """Open the state folder's database, and create it if need be. The connection writes only inside `transaction`.
+    """Open the state folder's database, and create it if need be. Its writes take turns with other processes'.
 
     Raises:
         InputError: If the file is damaged, is another program's, or is of a later format.

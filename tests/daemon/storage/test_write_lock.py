@@ -178,14 +178,14 @@ def test_a_result_waits_in_the_reserve_while_the_lock_is_held(tmp_path, monkeypa
     assert stored_screening(tmp_path, "f1") == sent
 
 
-def test_nothing_can_be_written_outside_a_transaction(tmp_path):
+def test_a_statement_outside_a_transaction_still_works_and_takes_the_lock(tmp_path):
     with closing(open_for_writing(tmp_path)) as connection:
         with pytest.raises(sqlite3.OperationalError, match="no such table"), transaction(connection):
             connection.execute("DELETE FROM nothing_at_all")
-        assert not is_held(lock(tmp_path))
-        for statement in ("DELETE FROM history", "BEGIN IMMEDIATE", "PRAGMA user_version = 7", "VACUUM"):
-            with pytest.raises(sqlite3.OperationalError, match="readonly"):
-                connection.cursor().execute(statement)
+        connection.create_function("held", 0, lambda: is_held(lock(tmp_path)))
+        connection.execute("CREATE TABLE notes AS SELECT held()")
+        connection.executemany("INSERT INTO notes VALUES (held())", [()])
+        assert connection.execute("SELECT *, held() FROM notes").fetchall() == [(1, 0), (1, 0)]
 
 
 def test_a_transaction_works_on_a_plain_connection():
