@@ -4,6 +4,7 @@ import asyncio
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 
 import aiomqtt
@@ -16,6 +17,7 @@ from ...daemon.lsl.marker_stream import choose_markers
 from ...daemon.messages import ROOT
 from ...daemon.mqtt.broker import BrokerSettings, subscribe, topic_level
 from ...daemon.screening.screening import Screening, ScreeningSettings
+from ...daemon.sources.ownership import Ownership, Wish
 from ...daemon.sources.protocol import StreamLost
 from ...daemon.sources.selection import Chooser
 from ...daemon.sources.streams import NO_ANSWER, Stream, StreamList, printable
@@ -69,8 +71,9 @@ def examine(config: Config, broker: Callable[[], BrokerSettings] | None, seconds
             yield Finding(False, f"model {name}", str(error))
     if library.ok:
         streams = tuple(sorted(find_streams(seconds).values(), key=lambda stream: stream.identity))
+        wishes = _wishes(config, bundles)
         with ThreadPoolExecutor(16) as threads:  # Each stream that does not answer takes seconds.
-            opened = list(threads.map(lambda station: _find_stream(station, bundles, streams), config.stations))
+            opened = list(threads.map(lambda station: _find_stream(station, bundles, streams, wishes), config.stations))
         for station, outcome in zip(config.stations, opened, strict=True):
             if isinstance(outcome, str):
                 yield Finding(False, f"station {station.id}, stream", outcome)
@@ -143,8 +146,18 @@ def _connect(broker: BrokerSettings, stations: Sequence[StationSettings]) -> str
     return f"{broker.url} accepts {f'the user {broker.username}' if broker.username else 'a connection'}"
 
 
+def _wishes(config: Config, bundles: dict[str, Bundle]) -> list[Wish]:
+    """Return which streams each station would take. One whose models cannot read a stream takes none."""
+    wishes = []
+    for station in config.stations:
+        with suppress(KeyError, InputError):  # Other checks report those.
+            kind = streamed_kind([bundles[name] for name in station.models])
+            wishes.append(Wish(station.id, station.stream, kind.stream_types))
+    return wishes
+
+
 def _find_stream(
-    station: StationSettings, bundles: dict[str, Bundle], streams: tuple[Stream, ...]
+    station: StationSettings, bundles: dict[str, Bundle], streams: tuple[Stream, ...], wishes: Sequence[Wish]
 ) -> tuple[type[SignalSpec], Stream, Header] | str:
     """Return the kind of signal that a station reads, the stream that it would choose, and that stream's header.
 
@@ -156,7 +169,7 @@ def _find_stream(
         kind = streamed_kind([bundles[name] for name in station.models if name in bundles])
     except InputError as error:
         return str(error)
-    chooser = Chooser(station.stream, kind.stream_types)
+    chooser = Chooser(station.stream, kind.stream_types, Ownership(station.id, wishes))
     chooser.see(StreamList(streams))
     chosen = chooser.choose()
     if isinstance(chosen, Stream):

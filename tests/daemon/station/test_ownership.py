@@ -9,6 +9,7 @@ from eegscreen.daemon.sources.selection import Chooser
 from eegscreen.daemon.sources.streams import Selection, StreamList
 from tests.daemon.station.test_state_machine import AMP, RESTARTED
 from tests.live import unique
+from tests.support import cli_process
 
 ANY, NAMED, EEG = Selection(), Selection(name="amp"), ("EEG",)
 
@@ -64,6 +65,8 @@ def test_one_amplifier_is_screened_by_one_of_two_configured_stations(lab, mqtt, 
     mqtt.wait("status", station="a", state="calibrating")
     assert "belongs to station 'a'" in mqtt.wait("status", station="b", state="error")["reason"]
     assert not any(status["screening"] for status in mqtt.all("status", station="b"))
+    checked = cli_process("doctor", "--config", lab.folder / "eegscreen.toml", "--broker", lab.broker.url, status=2)
+    assert "belongs to station 'a'" in checked.stdout
 
 
 def test_a_second_daemon_leaves_the_stream_alone_until_the_first_has_gone(lab, mqtt):
