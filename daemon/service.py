@@ -134,7 +134,8 @@ async def serve(
         ThreadPoolExecutor(len(workers) + 1, thread_name_prefix="eegscreen") as threads,
     ):
         for worker in workers:
-            worker.station.restore(sittings.read(worker.station.id))
+            worker.station.restore(restored := sittings.read(worker.station.id))
+            worker.knows_a_subject = any(sitting.subject for sitting in restored)
         heartbeats = [writer.heartbeat, *(worker.heartbeat for worker in workers)]
         discovery: list[asyncio.Future[None]] = []
         if needs_discovery:

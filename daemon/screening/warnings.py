@@ -24,7 +24,7 @@ class QualityWarnings:
         self._passing: dict[str, str] = {}  # by kind, until the next `quality`
         self._standing: dict[str, str] = {}  # by kind, for the rest of the screening
         self._losses: dict[str, str] = {}  # by kind, for the result
-        self._dropped_markers = 0
+        self._dropped_markers, self._outage_seconds = 0, 0.0
         self._logged: set[str] = set()
 
     @property
@@ -71,6 +71,15 @@ class QualityWarnings:
             f"The daemon fell behind, and dropped {self.dropped_seconds:.1f} s of signal. Run fewer stations or models "
             "on this machine.",
         )
+
+    def note_outage(self, seconds: float) -> None:
+        """Count and warn of a time for which the stream was lost, before it was opened again.
+
+        Args:
+            seconds: For how long it had sent nothing.
+        """
+        self._outage_seconds += max(0.0, seconds)
+        self.note_loss("outage", f"The stream was lost for {self._outage_seconds:.0f} s, and returned.")
 
     def note_dropped_markers(self, count: int) -> None:
         """Count and warn of event markers that were thrown away.

@@ -71,7 +71,9 @@ class Ownership:
         """
         if not self._folder:
             return None
-        path = self._folder / f"stream-{hashlib.sha256(ascii(stream.identity).encode()).hexdigest()[:16]}.lock"
+        # The source id is left out, since some senders make a new one each time, and the files would pile up.
+        key = ascii((stream.name, stream.type, stream.host)).encode()
+        path = self._folder / f"stream-{hashlib.sha256(key).hexdigest()[:16]}.lock"
         if self._lock and self._lock.lock_file == str(path):
             return None
         self.release()

@@ -138,6 +138,17 @@ def test_dropped_signal_is_in_the_status_at_once_and_in_the_result(adhd, child):
     assert (first.warnings, first.outcome.warnings) == ((warning, *second.warnings), (warning,))
 
 
+def test_a_stream_that_returns_in_time_continues_the_sitting_and_leaves_a_warning(adhd):
+    bench = seen([adhd], operator=True)
+    bench.on_command("start", subject="S1")
+    bench.feed()
+    bench.on_stream_lost()
+    bench.wait(10)
+    assert bench.see(RESTARTED).sitting.phase == "recording"
+    bench.on_command("stop")
+    assert sitting(bench).outcome.warnings == ("The stream was lost for 12 s, and returned.",)
+
+
 def cap_off(seconds):
     return np.random.default_rng(0).normal(0, 3000, (seconds * 128, 19))
 
