@@ -320,7 +320,8 @@ class Status(Message):
         default=None, description="The present sitting, or else the last; null for a file, and in the will"
     )
     previous_sitting: Sitting | None = Field(
-        default=None, description="The last sitting that `start` asked for, while `sitting` is one that began by itself"
+        default=None,
+        description="The last sitting that was asked for, if `sitting` began by itself or at a nameless marker",
     )
     ends_in: float | None = Field(
         default=None, description="While a sitting's stream is silent or gone: the seconds until the sitting ends"

@@ -129,7 +129,7 @@ class Monitor:
         assert piece is not None
         self._mains.add(block.data)
         if block.first and self._end:
-            self._warnings.add("gap", f"The signal broke off at {self._end:.1f} s. No window spans the gap.")
+            self._warnings.note_gap(self._end, block.start)
         self._end = block.end
         for cleaned in output.cleaned:
             self._repaired += int(np.count_nonzero(cleaned.repaired))

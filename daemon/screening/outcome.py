@@ -30,6 +30,7 @@ _CAUSES: dict[Reason, str] = {
 # These are ordinary ways to end a sitting that has no duration.
 _PLANNED: dict[Reason, str] = {
     "stopped": "Stopped by hand",
+    "stop_marker": "Stopped by a marker",
     "next_start": "Ended by the next start",
     "stream_lost": "Ended with its stream",
 }
@@ -46,7 +47,7 @@ def outcome_of(sitting: Sitting, reason: Reason, usable_seconds: float | None, w
     """
     asked = sitting.duration
     failed = reason in ("daemon_restarted", "error")
-    if not failed and (reason == "stop_marker" if asked is None else (usable_seconds or 0.0) >= asked):
+    if not failed and asked is not None and (usable_seconds or 0.0) >= asked:
         reason = "complete"
     has_no_plan = asked is None and reason in _PLANNED and (reason != "stream_lost" or sitting.by_itself)
     if reason == "complete":

@@ -166,7 +166,7 @@ class Screening:
         self.preview = preview
         self.warnings = QualityWarnings(station)
         if preview:
-            self.warnings.muted = frozenset({"change", "gap", "outage"})  # These are expected while a cap is being fitted.
+            self.warnings.muted = frozenset({"change", "gap"})  # Both are expected while a cap is being fitted.
         self.on_mark: Callable[[Mark], None] = lambda _: None
         self._good_seconds = self._poor_seconds = 0.0  # with no model: in all, and since the last good second
         self._station, self._settings = station, settings

@@ -24,7 +24,7 @@ class QualityWarnings:
         self._passing: dict[str, str] = {}  # by kind, until the next `quality`
         self._standing: dict[str, str] = {}  # by kind, for the rest of the screening
         self._losses: dict[str, str] = {}  # by kind, for the result
-        self._dropped_markers, self._outage_seconds = 0, 0.0
+        self._dropped_markers, self._gap_seconds = 0, 0.0
         self._logged: set[str] = set()
 
     @property
@@ -72,14 +72,17 @@ class QualityWarnings:
             "on this machine.",
         )
 
-    def note_outage(self, seconds: float) -> None:
-        """Count and warn of a time for which the stream was lost, before it was opened again.
+    def note_gap(self, start: float, end: float) -> None:
+        """Warn once of a gap in the signal, and keep the gaps' total for the result once that has reached a second.
 
         Args:
-            seconds: For how long it had sent nothing.
+            start: When the signal broke off, in seconds since the first sample.
+            end: When it resumed.
         """
-        self._outage_seconds += max(0.0, seconds)
-        self.note_loss("outage", f"The stream was lost for {self._outage_seconds:.0f} s, and returned.")
+        self.add("gap", f"The signal broke off at {start:.1f} s. No window spans the gap.")
+        self._gap_seconds += max(0.0, end - start)
+        if self._gap_seconds >= 1:
+            self._losses["gap"] = f"The signal broke off and resumed. {self._gap_seconds:.0f} s are missing in all."
 
     def note_dropped_markers(self, count: int) -> None:
         """Count and warn of event markers that were thrown away.

@@ -25,6 +25,11 @@ from .tracker import StreamTracker
 log = logging.getLogger(__name__)
 
 _IGNORED = "A start or stop marker was stamped outside this sitting, and was ignored. Have both programs stamp with LSL's clock."
+_REPEATED = "A start marker was repeated at the beginning of this sitting, and the repeat was ignored."
+_OTHER_CODE = (
+    "The start marker named another code than the operator had entered, and the marker's is used. Check who it is."
+)
+_REPEAT_SECONDS = 10.0  # Nobody takes another's place so soon, so a further start marker is still the same person's.
 
 
 class Lifecycle:
@@ -76,11 +81,14 @@ class Lifecycle:
         """Whether a `start` has been given that takes effect at the next marker `start`."""
         return bool(self.pending_start and self.pending_start.at_marker)
 
-    def start(self, command: Command, now: float) -> None:
-        """End the running screening, and begin the one that `command` asks for as soon as it is due."""
+    def start(self, command: Command, now: float, is_for_nobody: bool = False) -> None:
+        """End the running screening, and begin the one that `command` asks for as soon as it is due.
+
+        `is_for_nobody` says that it is a marker which names no person, and which no operator was waiting for.
+        """
         self.end("next_start")
         self.pending_start = command
-        self._sittings.ask(command)
+        self._sittings.ask(command, is_for_nobody)
         self._stopped_on = self._tracker.trouble = None
         if self._tracker.connected:
             self._tracker.limit_silence(now)
@@ -131,9 +139,7 @@ class Lifecycle:
             )
             self.stop("stop_marker")  # The marker may have announced the next person.
         elif command.command == "start":
-            self.start(with_waiting(command, self.pending_start), now)
-            self._first_stamp = marker.stamp if self.screening else None
-            self._runner.mark(marker._replace(text="start"))  # A recording must not name the subject.
+            self._start_at(marker, command, now)
         elif self.screening and not marker.misplaced and marker.stamp + SAME_SECONDS < (self._first_stamp or -math.inf):
             self.screening.warnings.note_loss("marker ignored", _IGNORED)  # It was meant for the person before.
         else:
@@ -164,6 +170,20 @@ class Lifecycle:
         self.end("daemon_restarted")
         if waiting := self._sittings.under_way:
             self._sittings.end(outcome_of(waiting, "daemon_restarted", None, ()), ())
+
+    def _start_at(self, marker: Marker, command: Command, now: float) -> None:
+        waiting, running = self.pending_start, self.screening
+        is_for_nobody = not (waiting or command.subject)
+        has_just_begun = running and running.subject.subject and running.signal_path.seconds < _REPEAT_SECONDS
+        if running and has_just_begun and is_for_nobody and self._settings.operator:
+            running.warnings.note_loss("marker repeated", _REPEATED)
+            return
+        self.start(with_waiting(command, waiting), now, is_for_nobody)
+        if screening := self.screening:
+            self._first_stamp = marker.stamp
+            self._runner.mark(marker._replace(text="start"))  # A recording must not name the subject.
+            if waiting and waiting.subject not in (None, screening.subject.subject):
+                screening.warnings.note_loss("marker code", _OTHER_CODE)
 
     def _begin(self) -> None:
         tracker, start = self._tracker, self.pending_start

@@ -13,8 +13,8 @@ _NO_SITTING = Sitting()
 class Sittings:
     """Remembers the present sitting and how the last one ended. `Lifecycle` tells it what happens.
 
-    An ending is kept until another sitting is asked for. At a station with no operator, a sitting may also begin by
-    itself, and the ending of the last one that was asked for is then kept beside it.
+    An ending is kept until another sitting is asked for. A sitting that nobody asked for may begin meanwhile, by itself
+    or by a marker that names no person. That ending is then kept beside it.
 
     Args:
         default_duration: The usable seconds after which a sitting ends if its `start` gives none.
@@ -25,7 +25,8 @@ class Sittings:
         self._waiting: Sitting | None = None
         self._recording: Sitting | None = None
         self._ended: Sitting | None = None
-        self._asked_for: Sitting | None = None  # the last ended one that did not begin by itself
+        self._asked_for: Sitting | None = None  # the last ended one that somebody asked for
+        self._is_for_nobody = False  # This is about the sitting that is under way.
 
     @property
     def present(self) -> Sitting:
@@ -39,16 +40,19 @@ class Sittings:
 
     @property
     def previous(self) -> Sitting | None:
-        """The last sitting that was asked for, if the present one began by itself."""
-        return self._asked_for if self.present.by_itself else None
+        """The last sitting that was asked for, if nobody asked for the present one."""
+        if self.under_way:
+            return self._asked_for if self._is_for_nobody else None
+        return None if self._asked_for is self._ended else self._asked_for
 
-    def restore(self, ended: Sequence[Sitting]) -> None:
+    def restore(self, left: Sequence[Sitting]) -> None:
         """Take the ended sittings that an earlier daemon left, the latest last."""
-        for sitting in ended:
-            self._keep(sitting)
+        if left:
+            self._asked_for, self._ended = None if left[0].by_itself else left[0], left[-1]
 
-    def ask(self, start: Command) -> None:
-        """Note a `start`, which waits until `begin` or `cancel` is called."""
+    def ask(self, start: Command, is_for_nobody: bool) -> None:
+        """Note a `start`, which waits until `begin` or `cancel` is called. See `Lifecycle.start` for the arguments."""
+        self._is_for_nobody = is_for_nobody
         self._waiting = Sitting(
             id=uuid.uuid4().hex,
             subject=start.subject,
@@ -63,6 +67,7 @@ class Sittings:
     def begin(self, screening: Screening) -> None:
         """Note that the screening of the waiting `start` has begun. If none is waiting, it has begun by itself."""
         asked, self._waiting = self._waiting, None
+        self._is_for_nobody = self._is_for_nobody or not asked
         self._recording = Sitting(
             phase="recording",
             id=asked.id if asked else screening.id,
@@ -83,9 +88,6 @@ class Sittings:
         """Note how the sitting that was under way has ended, and its results."""
         sitting, self._recording, self._waiting = self.under_way, None, None
         if sitting:
-            self._keep(ended(sitting, outcome, results))
-
-    def _keep(self, sitting: Sitting) -> None:
-        self._ended = sitting
-        if not sitting.by_itself:
-            self._asked_for = sitting
+            self._ended = ended(sitting, outcome, results)
+            if not self._is_for_nobody:
+                self._asked_for = self._ended

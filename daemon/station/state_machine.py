@@ -178,8 +178,6 @@ class Station:
             return
         if source != self._tracker.source:
             self._lifecycle.end("stream_lost")
-        if screening := self._runner.screening:
-            screening.warnings.note_outage(self._tracker.silence(now))
         self._tracker.attach(stream, source, now)
         self._runner.forget_preview()
         self._lifecycle.begin_if_due()

@@ -1,7 +1,9 @@
 """A sitting's phases and endings, previews, and what a result says was lost: the state machine alone."""
 
+import json
 from dataclasses import replace
 
+import jsonschema
 import numpy as np
 import pytest
 
@@ -13,6 +15,7 @@ from eegscreen.daemon.storage.recorder import Archive, RecordingSettings
 from eegscreen.dsp.channels.passband import Passband
 from tests.daemon.station.test_sitting import play, seen
 from tests.daemon.station.test_state_machine import RESTARTED, Bench
+from tests.released.test_stored import RELEASES
 from tests.signals import source_of
 
 
@@ -29,7 +32,7 @@ def sitting(bench):
         ("stream_lost", 20, 25, False, "complete", "Complete: 25 s of usable signal were gathered."),
         ("stopped", 200, 199.6, False, "stopped", "Cut short: it was stopped by hand after 199 of 200 s."),
         ("stopped", None, 90, False, "stopped", "Stopped by hand after 90 s of usable signal."),
-        ("stop_marker", None, 90, False, "complete", "Complete: 90 s of usable signal were gathered."),
+        ("stop_marker", None, 90, False, "stop_marker", "Stopped by a marker after 90 s of usable signal."),
         ("stop_marker", 120, 90, False, "stop_marker", "Cut short: a marker stopped it after 90 of 120 s."),
         ("next_start", 172_800, 36_000, False, "next_start", "Cut short: the next sitting was started after 10 h of 48 h."),
         ("daemon_restarted", 60, None, False, "daemon_restarted", "Interrupted: the daemon was stopped or restarted."),
@@ -138,15 +141,36 @@ def test_dropped_signal_is_in_the_status_at_once_and_in_the_result(adhd, child):
     assert (first.warnings, first.outcome.warnings) == ((warning, *second.warnings), (warning,))
 
 
-def test_a_stream_that_returns_in_time_continues_the_sitting_and_leaves_a_warning(adhd):
+@pytest.mark.parametrize("closes", [True, False])
+def test_a_stream_that_returns_in_time_continues_the_sitting_and_leaves_a_warning(adhd, closes):
     bench = seen([adhd], operator=True)
     bench.on_command("start", subject="S1")
-    bench.feed()
-    bench.on_stream_lost()
-    bench.wait(10)
-    assert bench.see(RESTARTED).sitting.phase == "recording"
+    bench.feed(2)
+    if closes:
+        bench.on_stream_lost()
+        bench.see(RESTARTED)
+    bench.wait(20 if closes else 22)
+    assert bench.feed(2).sitting.phase == "recording"
     bench.on_command("stop")
-    assert sitting(bench).outcome.warnings == ("The stream was lost for 12 s, and returned.",)
+    assert sitting(bench).outcome.warnings == ("The signal broke off and resumed. 22 s are missing in all.",)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_the_messages_of_every_phase_fit_the_released_schemas(adhd, release):
+    bench = Bench([adhd], operator=True)
+    bench.on_command("start", subject="S1", duration=60)
+    bench.see(RESTARTED)
+    bench.feed(2)
+    bench.on_stream_lost()
+    bench.wait(30)
+    bench.see(RESTARTED)
+    bench.feed(2)
+    bench.station.close()
+    assert {status.sitting.phase for status in bench.all(Status)} == {"fitting", "recording", "ended"}
+    assert [result.preview for result in bench.all(Result)] == [False, True]
+    for message in (*bench.messages, bench.station.offline_status()):
+        schema = json.loads((release / "schemas" / f"{message.type}.json").read_text())
+        jsonschema.Draft202012Validator(schema).validate(json.loads(message.payload()))
 
 
 def cap_off(seconds):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegscreen.daemon.messages import Prediction, Result
+from eegscreen.daemon.messages import Prediction, Result, Status
 from eegscreen.daemon.station import markers
 from eegscreen.daemon.station.markers import Marker, MarkerQueue, texts_of
 from eegscreen.daemon.storage.recorder import Archive, RecordingSettings
@@ -66,6 +66,28 @@ def test_a_stop_that_comes_late_does_not_end_the_next_sitting(adhd, child):
     assert run(bench, child[: 12 * 128], [(0, None, "S1"), (6, None, "S2"), (8, 5, "stop")]) == [("S1", "next_start")]
 
 
+def test_with_an_operator_a_start_marker_that_is_repeated_at_once_keeps_the_person(adhd, child):
+    bench = seen([adhd], markers="task", operator=True)
+    bench.on_command("start", subject="S1", duration=600, at_marker=True)
+    assert run(bench, child[: 30 * 128], [(1, 1, "start"), (4, 4, "start"), (20, 20, "start")]) == [
+        ("S1", "next_start")
+    ]
+    status = bench.all(Status)[-1]  # The third may be the next person's, so it does begin a sitting.
+    assert (status.sitting.phase, status.sitting.subject, status.previous_sitting.subject) == ("recording", None, "S1")
+    assert status.previous_sitting.outcome.cut_short
+    assert "repeated" in status.previous_sitting.outcome.warnings[0]
+    bench.on_command("start")
+    assert bench.all(Status)[-1].previous_sitting is None
+
+
+@pytest.mark.parametrize("named", ["S1", "S2"])
+def test_a_marker_that_names_another_person_than_the_operator_did_is_warned_of(adhd, child, named):
+    bench = seen([adhd], markers="task")
+    bench.on_command("start", subject="S1", at_marker=True)
+    assert run(bench, child[: 4 * 128], [(1, 1, start(named)), (3, 3, "stop")]) == [(named, "stop_marker")]
+    assert ["another code" in text for text in bench.all(Result)[0].outcome.warnings] == [True] * (named != "S1")
+
+
 def test_a_stop_that_was_scheduled_ahead_still_waits_for_its_sample(child, tmp_path):
     bench = seen([], None, Archive(tmp_path, RecordingSettings(reserve_mb=0)), markers="task")
     run(bench, child[: 25 * 128], [(0, 0, "start"), (0, 20, "stop"), (5, 5, "picture")])
@@ -100,7 +122,7 @@ def test_a_flood_costs_only_plain_markers_and_is_in_the_result(adhd, child, tmp_
     monkeypatch.setattr(markers, "MOST_WAITING", 3000)
     bench = seen([adhd], None, Archive(tmp_path, RecordingSettings(reserve_mb=0)), markers="task")
     flood = [(2, 2, "x")] * 3500
-    assert run(bench, child[: 8 * 128], [(0, 0, start("S1")), *flood, (2, 6, "stop")]) == [("S1", "complete")]
+    assert run(bench, child[: 8 * 128], [(0, 0, start("S1")), *flood, (2, 6, "stop")]) == [("S1", "stop_marker")]
     assert "at least 500 were dropped" in bench.all(Result)[0].warnings[0]
     bench.station.close()
     assert recordings(tmp_path) == {6: ["start", *["x"] * 3000, "stop"]}
@@ -128,5 +150,5 @@ def test_over_lsl_a_padded_code_starts_and_a_flood_is_in_the_stored_result(lab, 
     until(lambda: send_until("result"), "result")
     daemon.finish()
     (result,) = json.loads(cli("export", "--state-dir", state, "--json").stdout)
-    assert result["outcome"]["reason"] == "complete"
+    assert result["outcome"]["reason"] == "stop_marker"
     assert any("Markers came too fast" in warning for warning in result["warnings"])

@@ -61,7 +61,9 @@ def test_a_waiting_start_a_double_click_and_an_empty_code(room, lab, case):
 
         page.click("#stop")  # While this question is open, somebody else starts the next person.
         expect(page.locator("#confirm")).to_contain_text("S2")
+        page.evaluate("document.getElementById('subject').value = 'S3'")  # as after a Start whose reply was lost
         room.mqtt.command("room", "start", subject="S3")
+        expect(page.locator("#subject")).to_be_empty()
         expect(page.locator("#confirm")).to_be_hidden()
         expect(page.locator(".sitting.recording .subject")).to_have_text("S3")
     assert sittings(room) == ["S1", "S2", "S3"]

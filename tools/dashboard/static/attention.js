@@ -7,6 +7,7 @@ import { faultsOf, hasNoContact } from "./scalp.js";
 import { active, isEeg, liveQuality, models, paused, reachable, sittingOf, stateOf, stations } from "./store.js";
 
 const MOST_WARNINGS = 8;
+const AWAITS_MARKER = "Waiting for the marker `start`."; // A reason that says more than this is trouble with the markers.
 
 const alarm = (tone, shape, lead, rest) => note(`${tone} attention`, shape, lead && h("b", "", `${lead} `), rest && forOperator(rest));
 
@@ -18,7 +19,7 @@ function aboutStation(station) {
   if (state === "error") return alarm("bad", "alert", "The station cannot screen.", reason);
   if (state === "stalled") return alarm("warn", "alert", "Check the amplifier, its cable and its software.", reason);
   if (state === "waiting" && !stream) return alarm("plain", "pause", "No stream. Switch the amplifier on, and start its LSL connector.", reason);
-  if (state === "waiting") return follows_markers && reason && alarm("plain", "clock", null, reason);
+  if (state === "waiting") return follows_markers && reason && reason !== AWAITS_MARKER && alarm("warn", "alert", null, reason);
   return state !== "unknown" && screening && reason && reason !== paused(station) && alarm("warn", "alert", null, reason);
 }
 
@@ -52,7 +53,8 @@ function aboutElectrodes(quality) {
 export function attention(station, brief = false) {
   const [quality, pause, verdictless] = [liveQuality(station), paused(station), withoutVerdict(station)];
   const said = [pause, station.status?.reason, ...verdictless.map(({ cause }) => cause), ...(sittingOf(station).outcome?.warnings ?? [])].join(" ");
-  const warnings = (quality?.warnings ?? []).filter((warning) => !said.includes(warning)).slice(0, MOST_WARNINGS);
+  const losses = sittingOf(station).phase === "recording" ? (sittingOf(station).warnings ?? []) : [];
+  const warnings = [...new Set([...losses, ...(quality?.warnings ?? [])])].filter((warning) => !said.includes(warning)).slice(0, MOST_WARNINGS);
   const pauseNamesElectrodes = pause && (hasNoContact(quality) || faultsOf(quality).some(({ cure }) => cure && pause.includes(cure)));
   return [
     aboutStation(station),

@@ -61,6 +61,12 @@ function questionBefore(command, { subject }) {
   return subject ? null : { question: "Start with no subject code?", remarks, agree: "Start with no code", decline: "Enter a code" };
 }
 
+/** Make the form ready for the next person. */
+function clearForm() {
+  for (const name of PERSON) byId(name).value = "";
+  show(byId("reply"));
+}
+
 async function sendCommand(command) {
   if (!possible[command]()) return;
   const [{ id, status }, sitting] = [station, underWay()];
@@ -80,7 +86,7 @@ async function sendCommand(command) {
   if (ok && command === "start") drafts.delete(id);
   if (station?.id === id) {
     show(byId("reply"), !ok && note("bad", "alert", forOperator(reason)));
-    if (ok && command === "start") for (const name of PERSON) byId(name).value = "";
+    if (ok && command === "start") clearForm();
   }
   control(station);
 }
@@ -105,6 +111,7 @@ export function control(shown) {
   if (key !== shownSitting) {
     withdrawQuestion();
     byId("reply").querySelector(".plain")?.remove();
+    if (sitting?.subject && sitting.subject === byId("subject").value.trim()) clearForm(); // even if the reply was lost or late
   }
   shownSitting = key;
   const { models = [], recording, follows_markers, default_duration } = station?.status ?? {};

@@ -27,10 +27,11 @@ function times({ began, ended, outcome }) {
 
 function nextStep(sitting, results) {
   const again = sitting.subject ? "enter the code again and press Start" : "press Start";
-  if (results.some(({ rolling }) => rolling.reason === "unfamiliar_signal")) return "Recording again is unlikely to give a verdict. For the next person, fit the cap and press Start.";
-  if (results.some(({ rolling }) => rolling.decision === "withheld")) return `To repeat the sitting, put that right, ${again}.`;
-  if (!sitting.outcome?.cut_short) return "For the next person, fit the cap, enter their code and press Start.";
-  return `To repeat the sitting in full, ${again}. Otherwise go on to the next person.`;
+  const goOn = "For the next person, fit the cap, enter their code and press Start.";
+  const curable = results.filter(({ rolling }) => rolling.reason !== "unfamiliar_signal");
+  if (results.length && !curable.length) return `Recording again is unlikely to give a verdict. ${goOn}`;
+  if (curable.some(({ rolling }) => rolling.decision === "withheld")) return `Put that right. Then, to repeat the sitting, ${again}.`;
+  return sitting.outcome?.cut_short ? `To repeat the sitting in full, ${again}. Otherwise go on to the next person.` : goOn;
 }
 
 /** The box of an ended sitting. With `brief`, it leaves the verdicts of the last sitting to the tile that it is on. */
@@ -45,8 +46,8 @@ export function ending(station, sitting, brief) {
   return h("section", `sitting ended ${wentWrong || !hasVerdicts ? "warn" : "accent"}${isLast ? "" : " previous"}`,
     h("div", "row",
       h("div", "",
-        h("h2", "", icon(wentWrong ? "alert" : "check"), h("span", "", who, " · ", how)),
-        h("p", "aside", !isLast && "The last sitting that was started. ", times(sitting), sitting.simulated && " The signal was SIMULATED.",
+        h("h2", "", icon(wentWrong || !hasVerdicts ? "alert" : "check"), h("span", "", who, " · ", how)),
+        h("p", "aside", !isLast && "This was the sitting before. ", times(sitting), sitting.simulated && " The signal was SIMULATED.",
           !(brief && isLast) && results.length > 0 && ` ${store.about.notice}`)),
       !brief && results.length > 0 && reportLink(results[0], "Open the report", "button primary")),
     !(brief && isLast) && results.map((result) => verdict(station, sitting, result)),

@@ -36,7 +36,7 @@ const aside = (...text) => h("p", "aside", text);
 function fitting(station, brief) {
   const { stream, follows_markers, operator } = station.status ?? {};
   if (!reachable(station) || !stream) return box("fitting plain", "pause", "No sitting yet");
-  const start = follows_markers ? "The sitting begins at the start marker." : "Then enter the person’s code and press Start.";
+  const start = follows_markers ? "Then enter the person’s code and press Start, before the start marker is sent." : "Then enter the person’s code and press Start.";
   return box("fitting accent", "eye", isEeg(station) ? "Fitting the cap" : "Fitting the sensor",
     aside(!brief && `Fit it until no fault is shown. ${start} `, (operator || follows_markers) && "This is a preview: nothing is stored, and there is no verdict."));
 }

@@ -17,7 +17,7 @@ export function title(station) {
   const stream = station.status?.stream ?? description(station)?.stream;
   const facts = [
     stream && `${stream.name}, ${stream.channels.length} channel${stream.channels.length > 1 ? "s" : ""} at ${hertz(stream.sfreq)}`,
-    sittingOf(station).phase === "recording" && station.quality?.screening && `${clock(station.quality.window.end)} recorded`,
+    sittingOf(station).phase === "recording" && station.quality?.screening && `${clock(station.quality.window.end)} since it began`,
   ];
   return [
     h("div", "titles", h("h1", "", station.id), statePill(station), simulated(station) && simulatedPill()),
