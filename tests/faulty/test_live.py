@@ -100,6 +100,7 @@ def test_the_dashboard_says_why_there_is_no_verdict(case, lab, mqtt, page):
     expect(page.locator(".electrodes")).to_contain_text("0 of 19 good")
     mqtt.wait("quality", count=39)
     page.click("#stop")
+    page.click("#agree")  # Stopping with too little signal asks first.
     expect(page.locator(".verdict .decision")).to_have_text("Withheld")
     expect(page.locator(".verdict .why")).to_contain_text("Put the cap on")
 

@@ -91,7 +91,7 @@ export function scalpPanel(station) {
     unplaced.length > 0 && h("ul", { class: "chips", "aria-label": "Electrodes with no known position" },
       unplaced.map(([name, state, cause]) => h("li", `pill ${state === "good" ? "good" : "bad"}`, state === "good" ? name : `${name}: ${faultOf(cause).name}`))),
     good === channels.length && note("good", "check", `All ${good} electrodes are good.`),
-    faultsOf(quality).map(({ names, name }) => note("bad", "alert", h("b", "", names), `: ${name}.`)),
+    faultsOf(quality).map(({ names, name, cure }) => note("bad", "alert", h("b", "", names), `: ${name}. ${cure}`)),
     quality.interpolated.length > 0 && note("plain", "alert", `Rebuilt from others: ${named(quality.interpolated)}.`),
     h("dl", "figures small",
       figure("Repaired", percent(quality.repaired)),
