@@ -64,7 +64,7 @@ class Lifecycle:
         self._settings, self._tracker, self._runner, self._on_begin = settings, tracker, runner, on_begin
         self._sittings = sittings
         self._stopped_on: Stream | None = None
-        self._first_stamp: float | None = None  # of the screening's `start` marker, or else of its first sample
+        self._first_stamp: float | None = None  # the earliest of the screening's `start` marker and its samples
 
     @property
     def screening(self) -> Screening | None:
@@ -120,8 +120,10 @@ class Lifecycle:
     def feed(self, data: NDArray[Any], stamps: NDArray[np.float64]) -> None:
         """Screen samples until the screening's duration is reached, and judge the electrodes on any others."""
         assert self._tracker.source
-        if self.screening and self._first_stamp is None and len(stamps):
-            self._first_stamp = float(stamps[0]) - 1 / self._tracker.source.sfreq
+        if self.screening and len(stamps):
+            stamp = float(stamps[0]) - 1 / self._tracker.source.sfreq
+            if self._first_stamp is None or stamp < self._first_stamp:  # An amplifier's clock may begin again.
+                self._first_stamp = stamp
         taken = self._runner.feed(data, stamps)
         if self.screening and self.screening.remaining == 0:
             self.stop("complete")

@@ -66,6 +66,12 @@ def test_a_stop_that_comes_late_does_not_end_the_next_sitting(adhd, child):
     assert run(bench, child[: 12 * 128], [(0, None, "S1"), (6, None, "S2"), (8, 5, "stop")]) == [("S1", "next_start")]
 
 
+def test_a_stop_is_obeyed_after_the_amplifiers_clock_has_begun_again(adhd, child):
+    bench = play(seen([adhd], markers="task"), child[: 4 * 128], [(0, "start")])
+    play(bench, child[: 4 * 128], [(-498, "stop")], since=-500)
+    assert bench.endings == ["stop"]
+
+
 def test_with_an_operator_a_start_marker_that_is_repeated_at_once_keeps_the_person(adhd, child):
     bench = seen([adhd], markers="task", operator=True)
     bench.on_command("start", subject="S1", duration=600, at_marker=True)
