@@ -69,7 +69,7 @@ class ScreeningSettings(Settings):
 DEFAULTS = ScreeningSettings()
 # With no model, a second is usable if at least this share of electrodes is good, and at most this share of samples lost.
 _GOOD_SHARE, _MOST_MENDED = 0.75, 0.15
-_POOR_SECONDS = "Too many electrodes are faulty, or too many samples are being lost."
+_WHY_POOR = "Too many electrodes are faulty, or too many samples are being lost."
 
 
 def stream_info(source: Source, source_id: str | None = None, host: str | None = None) -> StreamInfo:
@@ -118,12 +118,15 @@ def model_info(bundle: Bundle, source: Source | None = None, allow_unfamiliar: b
 
 def _no_verdict(bundle: Bundle, source: Source, other_setup: str | None, allow_unfamiliar: bool) -> str | None:
     """Return what in a source's header makes the guards withhold every verdict, or None."""
-    signal = bundle.spec.signal
-    causes = [] if allow_unfamiliar else [other_setup]
-    against = objection(signal, bundle.cohort_signal, source.passband, None, source.mixed(signal.channels))
-    if against and (against.certain or not allow_unfamiliar):
-        causes.append(against.text)
+    causes = None if allow_unfamiliar else other_setup, header_fault(bundle, source, allow_unfamiliar)
     return " ".join(filter(None, causes)) or None
+
+
+def header_fault(bundle: Bundle, source: Source, allow_unfamiliar: bool) -> str | None:
+    """Return what the guards hold against a source's stated filters and references, unless the setting allows it."""
+    signal = bundle.spec.signal
+    against = objection(signal, bundle.cohort_signal, source.passband, None, source.mixed(signal.channels))
+    return against.text if against and (against.certain or not allow_unfamiliar) else None
 
 
 class Screening:
@@ -333,7 +336,7 @@ class Screening:
             self._good_seconds, self._poor_seconds = self._good_seconds + seconds, 0.0
         else:
             self._poor_seconds += seconds
-        return _POOR_SECONDS if self._poor_seconds >= PAUSE_SECONDS else None
+        return _WHY_POOR if self._poor_seconds >= PAUSE_SECONDS else None
 
     def _with_z_scores(self, message: SpectralMeasures) -> SpectralMeasures:
         """Add the z-scores of the first model that has any."""

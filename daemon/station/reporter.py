@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 
+from ...dsp.channels.source import Source
+from ...models.bundle.load import Bundle
 from ..config import StationSettings
 from ..messages import STOPPED, Command, Message, ModelInfo, Reply, Status
 from ..mqtt.commands import Refusal
@@ -49,6 +51,7 @@ class Reporter:
         self._settings, self._tracker, self._publish = settings, tracker, publish
         self._sittings, self._screening, self._recording = sittings, screening, recording
         self._last_status: Status | None = None
+        self._described: tuple[Source | None, Sequence[Bundle] | None, tuple[ModelInfo, ...]] = None, None, ()
 
     def emit(self, messages: Sequence[Message]) -> None:
         """Publish messages. A status gets the station's own fields, and is left out if nothing has changed."""
@@ -109,8 +112,12 @@ class Reporter:
         return " ".join(remarks) or None
 
     def _models(self, lifecycle: Lifecycle) -> tuple[ModelInfo, ...]:
+        """Describe the models on the open stream. That runs the guards, so it is redone only if either has changed."""
         source = self._tracker.source if self._tracker.connected else None
-        return tuple(model_info(bundle, source, self._screening.allow_unfamiliar) for bundle in lifecycle.models)
+        if self._described[0] is not source or self._described[1] is not lifecycle.models:
+            infos = tuple(model_info(bundle, source, self._screening.allow_unfamiliar) for bundle in lifecycle.models)
+            self._described = source, lifecycle.models, infos
+        return self._described[2]
 
     def _why_no_signal(self, lifecycle: Lifecycle) -> NoStream:
         tracker = self._tracker

@@ -1,7 +1,9 @@
-"""Writing files that only the daemon's user may read, so that a full disk or a crash leaves no half of anything."""
+"""The state folder's small files. They are private, and a full disk or a crash leaves no half of anything in them."""
 
 import os
 from pathlib import Path
+
+from ...dsp.base.errors import InputError
 
 
 def append(path: Path, content: bytes) -> None:
@@ -27,6 +29,14 @@ def replace(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def later_format(path: Path) -> InputError:
+    """Return the error for a file in the state folder that a later release wrote."""
+    return InputError(
+        f"{path} was written by a later eegscreen. It was left as it is. Upgrade eegscreen, or give --state-dir "
+        "another folder."
+    )
 
 
 def _open_privately(path: str, flags: int) -> int:

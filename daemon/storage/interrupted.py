@@ -70,10 +70,8 @@ def interrupted_sitting(folder: Path, sitting: Sitting) -> Sitting:
     """
     results: list[Result] = []
     usable_seconds = None
-    with (
-        suppress(InputError, ValueError),
-        reading(folder) as database,
-    ):  # Without the database, the person is still known.
+    # Without the database, the person is still known.
+    with suppress(InputError, ValueError), reading(folder) as database:
         rows = database.execute("SELECT payload FROM results WHERE screening = ? ORDER BY n", (sitting.screening,))
         results = [Result.model_validate_json(payload) for (payload,) in rows]
         query = "SELECT payload FROM history WHERE screening = ? AND type = 'quality' ORDER BY n DESC LIMIT 1"

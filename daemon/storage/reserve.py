@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ...dsp.base.errors import InputError
 from ..mqtt.broker import topic_level
+from .files import later_format
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +41,7 @@ class Reserve:
         except OSError:
             content = b""
         if content.startswith(_TITLE) and b"\n" in content and not content.startswith(_HEAD):
-            raise InputError(
-                f"{self._path} was written by a later eegscreen. It was left as it is. Upgrade eegscreen, or give "
-                "--state-dir another folder."
-            )
+            raise later_format(self._path)
         self.found = content.split(b"\n")[1:-1]  # A line that a crash cut short has no newline, and is left out.
         self._used = len(_HEAD) + sum(len(line) + 1 for line in self.found)
         if len(content) < SIZE:

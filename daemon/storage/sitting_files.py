@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ...dsp.base.errors import InputError
 from ..messages import Message, Sitting, Status
 from ..mqtt.broker import topic_level
 from . import files
@@ -57,10 +56,7 @@ class SittingFiles:
             log.warning("%s cannot be read, so the last sitting is not shown. Its results are stored as ever.", path)
             return []
         if is_later:
-            raise InputError(
-                f"{path} was written by a later eegscreen. It was left as it is. Upgrade eegscreen, or give "
-                "--state-dir another folder."
-            )
+            raise files.later_format(path)
         return [each if each.phase == "ended" else interrupted_sitting(self._folder, each) for each in sittings]
 
     def note(self, messages: Sequence[Message]) -> None:

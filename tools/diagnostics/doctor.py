@@ -16,7 +16,7 @@ from ...daemon.lsl.inlet import Inlet
 from ...daemon.lsl.marker_stream import choose_markers
 from ...daemon.messages import ROOT
 from ...daemon.mqtt.broker import BrokerSettings, subscribe, topic_level
-from ...daemon.screening.screening import Screening, ScreeningSettings
+from ...daemon.screening.screening import Screening, ScreeningSettings, header_fault
 from ...daemon.sources.ownership import Ownership, Wish
 from ...daemon.sources.protocol import StreamLost
 from ...daemon.sources.selection import Chooser
@@ -25,7 +25,6 @@ from ...daemon.station.state_machine import streamed_kind
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.source import Header, Layout
 from ...models.bundle.load import Bundle, load_bundle
-from ...models.guards.objections import objection
 from ...models.modalities import SignalSpec
 from ..mqtt.client import no_broker
 
@@ -105,10 +104,8 @@ def fit(
     source = kind.describe(header, layout)
     screening = Screening("doctor", source, bundles, settings)
     for bundle in bundles:
-        signal = bundle.spec.signal
-        against = objection(signal, bundle.cohort_signal, source.passband, None, source.mixed(signal.channels))
-        if against and (against.certain or not settings.allow_unfamiliar):
-            raise InputError(against.text)
+        if fault := header_fault(bundle, source, settings.allow_unfamiliar):
+            raise InputError(fault)
     if not bundles:
         return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
     missing = screening.signal_path.missing
