@@ -18,6 +18,7 @@ from ...dsp.windowing.reviewer import PAUSE_SECONDS
 from ...models.bundle.accuracy import claim
 from ...models.bundle.load import Bundle
 from ...models.bundle.norms import BY_CHANCE, LIMIT
+from ...models.guards.condition import other_condition
 from ...models.guards.objections import objection
 from ...models.modalities import signal_kind
 from ...models.scoring.features import Features
@@ -112,13 +113,19 @@ def model_info(bundle: Bundle, source: Source | None = None, allow_unfamiliar: b
         claim=known.text,
         warnings=bundle.measured.warnings,
         task=bundle.task,
+        condition=bundle.condition,
+        reliability=bundle.measured.reliability,
         no_verdict=_no_verdict(bundle, source, detail, allow_unfamiliar) if source else None,
     )
 
 
 def _no_verdict(bundle: Bundle, source: Source, other_setup: str | None, allow_unfamiliar: bool) -> str | None:
     """Return what in a source's header makes the guards withhold every verdict, or None."""
-    causes = None if allow_unfamiliar else other_setup, header_fault(bundle, source, allow_unfamiliar)
+    causes = (
+        other_condition(bundle.condition, source.conditions),
+        None if allow_unfamiliar else other_setup,
+        header_fault(bundle, source, allow_unfamiliar),
+    )
     return " ".join(filter(None, causes)) or None
 
 
@@ -192,6 +199,7 @@ class Screening:
             trouble=partial(self.signal_path.trouble, index),
             mixed=source.mixed(signal.channels),
             setup=signal.setup(source),
+            conditions=source.conditions,
         )
         info = model_info(scorer.bundle, source, settings.allow_unfamiliar).model_copy(update={"needs": bundle.needs})
         if (lacking := bundle.lacks(age, sex)) and not self.preview:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from ..base.settings import Settings
 from .caps import Cap
+from .conditions import ConditionBlock, ConditionName
 from .passband import UNSTATED, Passband
 from .periods import Mark, Period
 
@@ -64,6 +65,7 @@ class Layout(Settings):
         date_order: The order of day and month in a table's dates, if the dates themselves do not show it.
         reference: The electrode that the others were recorded against.
         device: The amplifier's maker and model.
+        condition: What the person was asked to do throughout: `eyes_closed`, `eyes_open`, or a task's name.
     """
 
     sfreq: float | None = Field(None, gt=0)
@@ -76,6 +78,7 @@ class Layout(Settings):
     date_order: Literal["dmy", "mdy"] | None = None
     reference: str | None = None
     device: str | None = None
+    condition: ConditionName | None = None
 
     @field_validator("channels", mode="before")
     @classmethod
@@ -125,6 +128,8 @@ class Header:
         marked_bad: The indices of the columns that are marked bad.
         device: The amplifier, as `device_name` gives it.
         marks: The onset and text of each of a file's annotations.
+        condition: What the person was asked to do throughout, as `standard_condition` spells it.
+        blocks: The parts of the recording that each have a condition of their own, in order.
     """
 
     name: str
@@ -146,6 +151,8 @@ class Header:
     marked_bad: frozenset[int] = frozenset()
     device: str | None = None
     marks: tuple[Mark, ...] = ()
+    condition: str | None = None
+    blocks: tuple[ConditionBlock, ...] = ()
 
 
 def device_name(*stated: object) -> str | None:

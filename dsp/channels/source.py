@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, listing
+from .conditions import ConditionBlock
 from .header import (
     EEG,
     MAX_SFREQ,
@@ -77,6 +78,9 @@ class Source:
         spare: The columns that are read only if a model names them.
         device: The amplifier's maker and model.
         other_unit: The stated unit if it is not a voltage, such as `counts`.
+        condition: What the person was asked to do throughout, if that is stated.
+        blocks: The parts of the signal that each have a condition of their own, in order. If there are any, they
+            count in place of `condition`.
     """
 
     name: str
@@ -99,6 +103,8 @@ class Source:
     spare: tuple[Spare, ...] = ()
     device: str | None = None
     other_unit: str | None = None
+    condition: str | None = None
+    blocks: tuple[ConditionBlock, ...] = ()
 
     def pick(self, data: ArrayLike) -> Floats:
         """Return the channels as a new array, (samples, labels), scaled and with `links` applied.
@@ -141,6 +147,12 @@ class Source:
             among: The labels of the channels to consider.
         """
         return mixed_in_words({label: name for label, name in self.references if label in among})
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The distinct conditions that are stated for the signal or for its blocks."""
+        stated = [block.condition for block in self.blocks] or [self.condition]
+        return tuple(dict.fromkeys(filter(None, stated)))
 
     @property
     def electrodes(self) -> tuple[str, ...]:
@@ -194,6 +206,8 @@ def describe(header: Header, layout: Layout) -> Source:
         spare=tuple(Spare(name, i, scales[i]) for i, name in spare.items()),
         device=device_name(layout.device) or header.device,
         other_unit=None if known or layout.unit else _other_unit(per_column(header.units, labels, ""), names),
+        condition=layout.condition or header.condition,
+        blocks=header.blocks,
     )
 
 

@@ -65,10 +65,12 @@ class Measured(NamedTuple):
     Args:
         rates: The rates of each decision. None if they were not measured on cases, or the file cannot be used.
         warnings: The warnings about confounds and limits, as sentences.
+        reliability: How well the probability repeats within a person, as sentences. None if that was not measured.
     """
 
     rates: Rates | None = None
     warnings: tuple[str, ...] = ()
+    reliability: str | None = None
 
 
 class Claim(NamedTuple):

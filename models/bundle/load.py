@@ -72,6 +72,11 @@ class Bundle:
         return self.spec.version
 
     @property
+    def condition(self) -> str | None:
+        """What the person has to be doing: `eyes_closed`, `eyes_open`, or a task's name. None if it records none."""
+        return self.spec.signal.stated_condition
+
+    @property
     def needs(self) -> tuple[str, ...]:
         """Which of "age" and "sex" must be known to choose a person's group. Empty if the bundle has no groups."""
         group = self.spec.groups[0].group if self.spec.groups else Group()

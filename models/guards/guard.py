@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ...dsp.base.arrays import Floats, Floats32
 from ...dsp.channels.passband import UNSTATED, Passband
@@ -14,6 +14,8 @@ from ...dsp.windowing.window import Window
 from ..bundle.setups import Match
 from ..bundle.spec import CohortSignal
 from ..modalities import SignalSpec
+
+Caution = Literal["eyes_open", "eyes_closed", "drowsy", "muscle", "condition"]
 
 
 class CohortDistance(NamedTuple):
@@ -42,6 +44,7 @@ class GuardContext:
         match: How the source's set-up compares with those that the model is valid on.
         distance: How the distance from the training cohort is measured, or None if the model has no such measure.
         trouble: Says why the source's signal has been unusable, or returns None if it has been fine.
+        conditions: The conditions that are stated for the recording or for its blocks.
     """
 
     signal: SignalSpec
@@ -51,6 +54,7 @@ class GuardContext:
     match: Match = Match("unknown")  # noqa: RUF009 (immutable)
     distance: CohortDistance | None = None
     trouble: Callable[[], str | None] = lambda: None
+    conditions: tuple[str, ...] = ()
 
     @cached_property
     def frequencies(self) -> tuple[tuple[float, float], ...]:
@@ -90,6 +94,7 @@ class Finding:
         overrules: Whether its `reason` is published even if another finding's text comes first.
         margin: The log-odds by which a probability has to clear the opposite threshold, or else be inconclusive.
         unfamiliarity: A distance from the training cohort to publish, where 1 is the limit.
+        cautions: What it has found about the person. These are published with the verdict, withheld or not.
     """
 
     text: str = ""
@@ -99,6 +104,7 @@ class Finding:
     overrules: bool = False
     margin: float = 0.0
     unfamiliarity: float | None = None
+    cautions: tuple[Caution, ...] = ()
 
     def __post_init__(self) -> None:
         if self.text and not (self.reason or self.margin):

@@ -7,6 +7,7 @@ from ...dsp.windowing.facts import WindowFacts
 from ...dsp.windowing.window import Window
 from ..modalities import SignalSpec
 from .bandwidth import BandwidthGuard
+from .condition import ConditionGuard
 from .distance import DistanceGuard
 from .electrodes import ChannelOrderGuard, MixedReferencesGuard, NotEegGuard
 from .flips import FlipGuard
@@ -17,6 +18,7 @@ from .source_change import SourceChangeGuard
 
 # They run in this order, and a withheld verdict's `detail` gives their texts in this order.
 GUARDS: list[type[Guard]] = [
+    ConditionGuard,
     SetupGuard,
     MixedReferencesGuard,
     ChannelOrderGuard,

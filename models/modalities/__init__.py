@@ -82,6 +82,11 @@ class SignalSpec(Settings):
         """
 
     @property
+    def stated_condition(self) -> str | None:
+        """What the person has to be doing for the model to hold, or None if the model records no condition."""
+        return None
+
+    @property
     def bands(self) -> tuple[str, ...]:
         """The names of the bands that a view may read."""
         return (BROAD,)

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ...dsp.base.arrays import Floats
+from ...dsp.channels.conditions import ConditionName
 from ...dsp.channels.regions import Regions, regions_of
 from ...dsp.channels.setup import Setup, setup_of
 from ...dsp.channels.source import EEG, Header, Layout, Source, describe
@@ -23,6 +24,7 @@ class EegSignal(SignalSpec):
         modality: Always "eeg".
         cleaning: The channels, the sampling rate, the filters, the artefact removal and the reference.
         framing: The bands, the windows' length and hop, and the quality gate.
+        condition: What the cohort was asked to do, if that was stated: `eyes_closed`, `eyes_open`, or a task's name.
     """
 
     title = "EEG"
@@ -32,6 +34,7 @@ class EegSignal(SignalSpec):
     modality: str = EEG
     cleaning: CleaningSettings
     framing: FramingSettings
+    condition: ConditionName | None = None
 
     @model_validator(mode="after")
     def _bands_fit(self) -> Self:
@@ -45,6 +48,10 @@ class EegSignal(SignalSpec):
     @staticmethod
     def describe(header: Header, layout: Layout) -> Source:
         return describe(header, layout)
+
+    @property
+    def stated_condition(self) -> str | None:
+        return self.condition
 
     @property
     def bands(self) -> tuple[str, ...]:

@@ -161,6 +161,7 @@ class Assessment:
             setup=self._context.match.kind,
             unfamiliar=ruling.unfamiliar,
             usable_windows=totals.windows,
+            cautions=tuple(caution for finding in self._checked[1] for caution in finding.cautions),
         )
 
     def _weigh(self, allow_unfamiliar: bool, recorded_seconds: float | None) -> Ruling:

@@ -47,6 +47,7 @@ class Scorer:
         mixed: `Source.mixed` for the model's channels: a description of their references, if those differ.
         setup: `SignalSpec.setup` of the source, or None if it is not known.
         guards: The kinds of guard to run, in their order.
+        conditions: `Source.conditions`: those that are stated for the recording or for its blocks.
 
     Attributes:
         bundle: The model, reduced to the part for this person's age and sex.
@@ -65,6 +66,7 @@ class Scorer:
         mixed: str | None = None,
         setup: Setup | None = None,
         guards: Sequence[type[Guard]] = GUARDS,
+        conditions: tuple[str, ...] = (),
     ) -> None:
         lacking = bundle.lacks(age, sex)
         self._cannot_score = f"{lacking}_needed" if lacking else None  # if no part of the model fits this person
@@ -72,7 +74,7 @@ class Scorer:
         self.match = bundle.match(setup)
         spec = bundle.spec
         context = GuardContext(
-            spec.signal, bundle.cohort_signal, passband, mixed, self.match, _distance(bundle), trouble
+            spec.signal, bundle.cohort_signal, passband, mixed, self.match, _distance(bundle), trouble, conditions
         )
         subtype = OnnxStage(bundle, spec.subtype) if spec.subtype else None
         self.assessment = Assessment(OnnxStage(bundle, spec.stage), spec.min_seconds, context, guards, subtype)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..bundle.setups import SetupKind
 from ..bundle.spec import DecisionRule
-from ..guards.guard import Finding
+from ..guards.guard import Caution, Finding
 from .evidence import Decision, Estimate, decide
 
 
@@ -40,6 +40,10 @@ class Verdict:
         setup: How the source's set-up compares with the model's.
         unfamiliar: Whether the signal is unlike the cohort's, even if a setting allows a verdict on it.
         usable_windows: How many windows count.
+        cautions: What about the person may have moved the verdict, or made it withheld; see `Caution`.
+        repeat_interval: Whether the estimate's interval covers a later repeat, and not only the windows' scatter.
+        halves: The probabilities of the first and the second half of the windows that count. Only a final verdict has
+            them.
     """
 
     estimate: Estimate | None
@@ -52,6 +56,9 @@ class Verdict:
     setup: SetupKind = "unknown"
     unfamiliar: bool = False
     usable_windows: int = 0
+    cautions: tuple[Caution, ...] = ()
+    repeat_interval: bool = False
+    halves: tuple[float, float] | None = None
 
 
 class Ruling(NamedTuple):

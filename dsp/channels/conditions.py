@@ -1,0 +1,64 @@
+"""The condition of a recording: what the person was asked to do. A sitting may have several, one after another."""
+
+import re
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+from pydantic import AfterValidator
+
+EYES_CLOSED, EYES_OPEN = "eyes_closed", "eyes_open"
+SETTLING_SECONDS = 5.0  # after a change of condition, in which the person is told what to do and no model scores
+_LONGEST_NAME = 64
+
+_SPELLINGS = {
+    condition: re.compile(rf"(rest(ing)?_?(state)?_?)?({short}|eyes?_?{word}|{word}(_?eyes)?)(_?rest(ing)?_?(state)?)?")
+    for condition, short, word in ((EYES_CLOSED, "ec", "closed?"), (EYES_OPEN, "eo", "open(ed)?"))
+}
+
+
+def standard_condition(text: str) -> str:
+    """Return `eyes_closed` or `eyes_open` for their usual spellings, and a task's name in lower case with underscores.
+
+    Raises:
+        ValueError: The text has no letter or digit, or is too long for a name.
+    """
+    name = "_".join(re.findall(r"[^\W_]+", text.casefold()))
+    if not 0 < len(name) <= _LONGEST_NAME:
+        raise ValueError(f"write {EYES_CLOSED}, {EYES_OPEN}, or a task's name of up to {_LONGEST_NAME} characters")
+    return next((condition for condition, spelling in _SPELLINGS.items() if spelling.fullmatch(name)), name)
+
+
+ConditionName = Annotated[str, AfterValidator(standard_condition)]
+
+
+def condition_in_words(condition: str) -> str:
+    """Return a condition as it stands in a sentence: "eyes closed", or "the task 'counting'"."""
+    words = condition.replace("_", " ")
+    return words if condition in _SPELLINGS else f"the task '{words}'"
+
+
+class ConditionBlock(NamedTuple):
+    """A part of a sitting that has one condition.
+
+    Args:
+        condition: The condition, as `standard_condition` spells it.
+        start: The block's start, in seconds since the first sample.
+        end: Its end, in seconds since the first sample.
+    """
+
+    condition: str
+    start: float
+    end: float
+
+
+def condition_at(blocks: Sequence[ConditionBlock], start: float, end: float) -> str | None:
+    """Return the condition that holds throughout a span of seconds, or None outside the blocks and while one settles.
+
+    A block that begins with the first sample, or that continues one of the same condition, needs no time to settle.
+    """
+    for before, block in zip([None, *blocks], blocks, strict=False):
+        continues = before and before.condition == block.condition and before.end >= block.start - 1e-6
+        settled = block.start + (0.0 if continues or block.start <= 0 else SETTLING_SECONDS)
+        if settled - 1e-6 <= start and end <= block.end + 1e-6:
+            return block.condition
+    return None
