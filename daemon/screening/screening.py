@@ -299,7 +299,7 @@ class Screening:
     def _result(self, index: int, ended: Ending) -> Result:
         model, path, subject = self._models[index], self.signal_path, self.subject.subject
         try:
-            return model.result(model.scorer.final(path.seconds), ended, subject, path.interpolated(index))
+            return model.result(model.scorer.final(path.seconds_of(index)), ended, subject, path.interpolated(index))
         except Exception as error:
             if ended == "end_of_file":
                 raise

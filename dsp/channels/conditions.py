@@ -51,14 +51,22 @@ class ConditionBlock(NamedTuple):
     end: float
 
 
-def condition_at(blocks: Sequence[ConditionBlock], start: float, end: float) -> str | None:
-    """Return the condition that holds throughout a span of seconds, or None outside the blocks and while one settles.
+def settled_spans(blocks: Sequence[ConditionBlock]) -> list[ConditionBlock]:
+    """Return the parts of the blocks in which the person has settled into their condition.
 
     A block that begins with the first sample, or that continues one of the same condition, needs no time to settle.
     """
-    for before, block in zip([None, *blocks], blocks, strict=False):
-        continues = before and before.condition == block.condition and before.end >= block.start - 1e-6
-        settled = block.start + (0.0 if continues or block.start <= 0 else SETTLING_SECONDS)
-        if settled - 1e-6 <= start and end <= block.end + 1e-6:
-            return block.condition
-    return None
+    joined: list[ConditionBlock] = []
+    for block in blocks:
+        if joined and joined[-1].condition == block.condition and joined[-1].end >= block.start - 1e-6:
+            joined[-1] = joined[-1]._replace(end=block.end)
+        else:
+            joined.append(block)
+    settled = (block._replace(start=block.start + SETTLING_SECONDS) if block.start > 0 else block for block in joined)
+    return [block for block in settled if block.start < block.end]
+
+
+def condition_at(blocks: Sequence[ConditionBlock], start: float, end: float) -> str | None:
+    """Return the condition that holds throughout a span of seconds, or None outside the blocks and while one settles."""
+    holding = (span for span in settled_spans(blocks) if span.start - 1e-6 <= start and end <= span.end + 1e-6)
+    return next((span.condition for span in holding), None)

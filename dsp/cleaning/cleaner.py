@@ -16,6 +16,7 @@ from ..channels.montage import read_montage
 from ..channels.source import BIPOLAR, Source
 from ..electrodes.history import Interval
 from ..electrodes.judge import Judge
+from ..intake.block_gate import BlockGate
 from ..intake.intake import Block
 from .asr.stream import Asr
 from .calibration import Calibration, Failure
@@ -23,7 +24,7 @@ from .calibrator import Calibrator, Filtered
 from .front_end import FrontEnd
 from .ica import check_ica
 from .repairer import Repairer
-from .settings import CleaningSettings
+from .settings import BlockCleaning, CleaningSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +50,8 @@ class CleanerOutput(NamedTuple):
     """What a cleaner makes of one block.
 
     Args:
-        filtered: The block after resampling and filtering, before repair and ASR. It is None at the end of a recording.
+        filtered: The block after resampling and filtering, before repair and ASR. It is None at the end of a recording,
+            and outside the cleaner's own blocks.
         cleaned: The pieces that are ready. There are none until calibration succeeds, and then the whole backlog comes
             at once.
     """
@@ -75,6 +77,7 @@ class Cleaner:
         columns: The indices of the present channels among the source's EEG channels.
         person: How many changes of person the judge had found when the present calibration's signal began.
         delay: The seconds by which the output lags the input, because of resampling and ASR's look-ahead.
+        seconds: The seconds of signal that it has taken in, without the gaps and the blocks of other conditions.
 
     Raises:
         InputError: If the source lacks too many channels or is sampled too slowly, or if ICA cannot run on these
@@ -104,6 +107,15 @@ class Cleaner:
         self._asr: Asr | None = None
         self._cleaned_at = 0.0, 0  # the unbroken stretch's start in seconds, and how many of its samples are cleaned
         self.delay = self._front_end.delay + (cleaning.asr.lookahead if cleaning.asr else 0.0)
+        self.seconds = 0.0
+        self._gate = None
+        if isinstance(cleaning, BlockCleaning):
+            self._gate = BlockGate(source.blocks, cleaning.condition, source.sfreq)
+
+    @property
+    def idle(self) -> bool:
+        """Whether the sitting is outside the blocks of the model's condition, so that nothing is being cleaned."""
+        return bool(self._gate and not self._gate.inside)
 
     @property
     def calibration(self) -> Calibration | None:
@@ -169,6 +181,18 @@ class Cleaner:
         """
         if not self._shares_judge:
             self.judge.push(block)
+        if not self._gate:
+            return self._process(block)
+        was_idle = self.idle
+        output = self._process(own) if (own := self._gate.cut(block)) else CleanerOutput(None, [])
+        if self.idle and (own or not was_idle):
+            # A block ends as a recording does. By the next one, the judge may have forgotten what is still held back.
+            output = CleanerOutput(output.filtered, [*output.cleaned, *self.end().cleaned])
+            self._calibrator.take_backlog()
+        return output
+
+    def _process(self, block: Block) -> CleanerOutput:
+        self.seconds += block.end - block.start
         piece = filtered = self._front_end.process(block)
         if len(self._no_column):
             piece = replace(piece, data=np.insert(piece.data, self._no_column, 0.0, axis=1))

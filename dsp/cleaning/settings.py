@@ -94,6 +94,18 @@ class CleaningSettings(Settings):
         return matrix
 
 
+class BlockCleaning(CleaningSettings):
+    """A model's cleaning in a sitting that has blocks. It is given only its own blocks, and calibrates on those.
+
+    Args:
+        condition: The condition of those blocks.
+    """
+
+    condition: str
+
+    __hash__ = CleaningSettings.__hash__
+
+
 @lru_cache(maxsize=32)
 def front_filter(cleaning: CleaningSettings) -> Floats:
     """Return the notch filters followed by the band-pass, as second-order sections (sections, 6).

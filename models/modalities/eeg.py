@@ -10,8 +10,9 @@ from ...dsp.channels.conditions import ConditionName
 from ...dsp.channels.regions import Regions, regions_of
 from ...dsp.channels.setup import Setup, setup_of
 from ...dsp.channels.source import EEG, Header, Layout, Source, describe
-from ...dsp.cleaning.settings import CleaningSettings
+from ...dsp.cleaning.settings import BlockCleaning, CleaningSettings
 from ...dsp.measures.spectral import MeanSpectralMeasures
+from ...dsp.pipeline import Route
 from ...dsp.views import Context, Sliding, load_view
 from ...dsp.windowing.framer import FramingSettings
 from . import ALL_BANDS, SignalSpec, ViewSpec
@@ -74,6 +75,18 @@ class EegSignal(SignalSpec):
     @property
     def timing(self) -> tuple[float, float]:
         return self.framing.seconds, self.framing.hop
+
+    def route(self, source: Source, annotations: bool = False) -> Route:
+        """Return how this model's windows are made of a source. Of a sitting with blocks, it reads only its own.
+
+        Args:
+            source: The source, as `describe` found it.
+            annotations: Whether to honour rest and bad periods, whatever the recipe says.
+        """
+        cleaning = self.cleaning
+        if self.condition and source.blocks:
+            cleaning = BlockCleaning(**dict(cleaning), condition=self.condition)
+        return cleaning, self.framing.annotated() if annotations else self.framing
 
     def edges(self, band: str) -> tuple[float, float]:
         """Return a band's (low, high) edges in Hz.

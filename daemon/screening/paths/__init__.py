@@ -164,6 +164,14 @@ class SignalPath(ABC):
         """
         return "running", None, 1.0
 
+    def seconds_of(self, model: int) -> float:
+        """Return the seconds of signal that a model has been given, usable or not.
+
+        Args:
+            model: The model's index.
+        """
+        return self.seconds
+
     def interpolated(self, model: int) -> tuple[str, ...]:
         """Return the labels of the channels that were rebuilt in a model's windows that count.
 

@@ -32,7 +32,7 @@ class EegPath(SignalPath):
                 raise InputError(
                     f"The model {bundle.name} needs microvolts, and {source.name} states no unit. Give --unit."
                 )
-        paths = [(each.cleaning, each.framing.annotated() if sitting.annotations else each.framing) for each in signals]
+        paths = [signal.route(source, sitting.annotations) for signal in signals]
         self._ignoring_periods = [
             each.name for each, path in zip(models, paths, strict=True) if not path[1].gate.annotations
         ]
@@ -45,7 +45,7 @@ class EegPath(SignalPath):
         self._write: Callable[[Block], None] | None = None
         self._readers = {route: [i for i, own in enumerate(paths) if own == route] for route in paths}
         self._reviewers = [pipeline.framers[path].reviewer for path in paths]
-        self._cleaners = [pipeline.cleaners[c] for c in [signal.cleaning for signal in signals] or [monitored]]
+        self._of_models = [pipeline.cleaners[cleaning] for cleaning, _ in paths]
 
     @property
     def wanted(self) -> int:
@@ -57,7 +57,7 @@ class EegPath(SignalPath):
 
     @property
     def calibrating(self) -> bool:
-        return not all(cleaner.calibration for cleaner in self._pipeline.cleaners.values())
+        return not all(cleaner.calibration or cleaner.idle for cleaner in self._pipeline.cleaners.values())
 
     def feed(self, data: ArrayLike, stamps: ArrayLike) -> Steps:
         return map(self._step, self._pipeline.feed(data, stamps))
@@ -91,7 +91,8 @@ class EegPath(SignalPath):
     def condition(self, between_pushes: bool) -> Condition:
         if between_pushes and self._pipeline.intake.blank_seconds > _BLANK_SECONDS:
             return "stalled", "The stream sends no numbers, only NaN. Check the amplifier's link.", None
-        waiting = [cleaner for cleaner in self._cleaners if not cleaner.calibration]
+        cleaners = self._of_models or [self._pipeline.cleaners[self._monitored]]
+        waiting = [cleaner for cleaner in cleaners if not (cleaner.calibration or cleaner.idle)]
         if not waiting:
             return super().condition(between_pushes)
         reason = next((cleaner.failure.reason for cleaner in waiting if cleaner.failure), None)
@@ -100,6 +101,9 @@ class EegPath(SignalPath):
         # Progress moves in thirtieths, because every change of it is a new retained status.
         return "calibrating", reason, int(min(cleaner.progress for cleaner in waiting) * 30) / 30
 
+    def seconds_of(self, model: int) -> float:
+        return self._of_models[model].seconds
+
     def interpolated(self, model: int) -> tuple[str, ...]:
         return self._reviewers[model].interpolated
 
@@ -107,7 +111,8 @@ class EegPath(SignalPath):
         return self._reviewers[model].trouble()
 
     def why_paused(self) -> str | None:
-        return next(filter(None, (reviewer.why_paused() for reviewer in self._reviewers)), None)
+        at_work = (each for each, cleaner in zip(self._reviewers, self._of_models, strict=True) if not cleaner.idle)
+        return next(filter(None, (reviewer.why_paused() for reviewer in at_work)), None)
 
     def _step(self, step: Step, lazily: bool = False) -> PathStep:
         if step.block and self._write:

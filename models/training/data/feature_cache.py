@@ -170,6 +170,7 @@ def _key(recording: Readable, signal: SignalSpec) -> str:
     digest = hashlib.sha256(_code_digest(*signal.plugins().values()) + signal.model_dump_json().encode())
     stated = source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock, source.reference
     digest.update(repr((stated, sorted(source.marked_bad), source.links, source.spare, source.in_microvolts)).encode())
+    digest.update(repr(source.blocks).encode())
     for data, stamps in recording.chunks():
         digest.update(np.ascontiguousarray(data).data)
         digest.update(np.ascontiguousarray(stamps).data)

@@ -53,9 +53,9 @@ class EegPass(RecordingPass):
 
     def windows(self) -> Iterator[Window]:
         source, signal = self.recording.source, as_eeg(self.signal)
-        route = signal.cleaning, signal.framing
+        route = cleaning, _ = signal.route(source)
         pipeline = Pipeline(source, [route])
-        cleaner = pipeline.cleaners[signal.cleaning]
+        cleaner = pipeline.cleaners[cleaning]
         powers, lines, trace = [], [], []
         ledger: WindowLedger[None] = WindowLedger()
         # The trace is of one fixed mixture of the channels.
@@ -66,8 +66,8 @@ class EegPass(RecordingPass):
             for window in step.windows[route]:
                 ledger.record(window.start, window.end, window.reason, None, window.facts)
                 yield window
-            if (block := step.block) and (filtered := step.outputs[signal.cleaning].filtered):
-                if pipeline.seconds <= _TRACE_SECONDS:
+            if (block := step.block) and (filtered := step.outputs[cleaning].filtered):
+                if cleaner.seconds <= _TRACE_SECONDS:
                     trace.append(filtered.data @ mixture)
                 if len(block.data) > 0.2 * source.sfreq and len(filtered.data):
                     powers.append((filtered.data**2).mean(axis=0))
@@ -75,7 +75,7 @@ class EegPass(RecordingPass):
         if power := float(np.median(powers)) if powers else 0.0:
             self.gain, self.mains = power**0.5, float(np.median(lines)) / power
         reviewer = pipeline.framers[route].reviewer
-        self.seconds, self.failure, self.source_change = pipeline.seconds, reviewer.trouble(), reviewer.source_change
+        self.seconds, self.failure, self.source_change = cleaner.seconds, reviewer.trouble(), reviewer.source_change
         self.trace = _slow(np.concatenate([np.empty(0), *trace]), signal.cleaning.sfreq)
 
 

@@ -73,7 +73,11 @@ def test_only_a_stations_own_next_daemon_ends_its_screenings(tmp_path, adhd, day
     with running(tmp_path, "b") as (_, sent):
         assert not sent
     with running(tmp_path) as (_, (first, second)):
-        assert (first["interrupted"], first["subject"], first["rolling"]) == (True, "S1", ROLLING.model_dump(mode="json"))
+        assert (first["interrupted"], first["subject"], first["rolling"]) == (
+            True,
+            "S1",
+            ROLLING.model_dump(mode="json"),
+        )
         assert (second["rolling"]["decision"], second["rolling"]["reason"]) == ("withheld", "too_short")
 
 
