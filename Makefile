@@ -32,9 +32,9 @@ lint: $(VENV)/.installed-lint
 
 COHORTS ?= $(or $(EEGSCREEN_SHARED),../shared)/data
 models: $(VENV)/.installed
-	$(BIN)/eegscreen train $(COHORTS)/adhd/manifest.csv \
+	$(BIN)/eegscreen train $(COHORTS)/adhd/manifest.csv --condition counting \
 		--about models/recipes/cohorts/adhd.md --out models/bundles/adhd
-	$(BIN)/eegscreen train $(COHORTS)/depression/manifest.csv \
+	$(BIN)/eegscreen train $(COHORTS)/depression/manifest.csv --condition eyes_closed \
 		--about models/recipes/cohorts/depression.md --out models/bundles/depression
 
 # Needs Mosquitto, and a machine with nothing else to do.

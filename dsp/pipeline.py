@@ -17,6 +17,7 @@ from .cleaning.settings import CleaningSettings
 from .electrodes.judge import Judge
 from .intake.intake import Block, Intake
 from .intake.timeline import Timeline
+from .person.tracker import PersonTracker
 from .windowing.framer import Framer, FramingSettings
 from .windowing.window import Window
 
@@ -75,6 +76,7 @@ class Pipeline:
     Attributes:
         cleaners: The cleaners, by their settings.
         framers: The framers, by route.
+        person: The tracker of the person's state.
         intake: The first stage, which cuts the samples into blocks.
         timeline: The time stamps and mended samples of the recent blocks.
         seconds: The seconds of signal taken in so far, without the gaps.
@@ -96,8 +98,10 @@ class Pipeline:
         self.cleaners = {cleaning: Cleaner(source, cleaning, self._judges[limits[cleaning]]) for cleaning in cleanings}
         self.timeline = Timeline(source.sfreq, BACKLOG_SECONDS + 5 + max((f.seconds for _, f in paths), default=0))
         self._periods = list(source.periods)
+        self.person = PersonTracker(source, next(iter(self._judges.values())))
         self.framers = {
-            path: Framer(self.cleaners[path[0]], path[1], self.timeline, self._periods) for path in dict.fromkeys(paths)
+            path: Framer(self.cleaners[path[0]], path[1], self.timeline, self._periods, self.person)
+            for path in dict.fromkeys(paths)
         }
         step = min([_STEP_SECONDS, *(framing.hop for _, framing in paths)])
         self.intake = Intake(source, step, lead=max(cleaner.delay for cleaner in self.cleaners.values()))
@@ -152,6 +156,7 @@ class Pipeline:
             self.seconds += block.end - block.start
             for judge in self._judges.values():
                 judge.push(block)
+            self.person.push(block)
             yield from self._step(block, {cleaning: each.process(block) for cleaning, each in self.cleaners.items()})
 
     def _step(self, block: Block | None, outputs: dict[CleaningSettings, CleanerOutput]) -> Iterator[Step]:
@@ -159,7 +164,7 @@ class Pipeline:
         if sum(mark_period(self._periods, mark) for mark in marks):
             for _, framer in framers:
                 framer.periods_changed()
-        retracted = {path: since for path, framer in framers if (since := framer.reviewer.retraction()) is not None}
+        retracted = {path: since for path, framer in framers if (since := framer.retraction()) is not None}
         windows = {path: _Windows(framer.cut(outputs[path[0]].cleaned)) for path, framer in framers}
         yield Step(block, outputs, retracted, windows, marks)
         for each in windows.values():

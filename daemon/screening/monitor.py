@@ -1,11 +1,13 @@
 """The messages that need no model and work for any montage: `quality`, `markers`, and the opt-in `signal`."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...dsp.base.arrays import Bools, Floats, middle
 from ...dsp.base.sliding import Slider
+from ...dsp.channels.conditions import condition_at, eyes_of
 from ...dsp.channels.source import Source
 from ...dsp.cleaning.cleaner import Cleaner, CleanerOutput
 from ...dsp.cleaning.settings import CleaningSettings
@@ -16,9 +18,11 @@ from ...dsp.filtering.mains import MainsMeter
 from ...dsp.intake.intake import Block
 from ...dsp.intake.loss_detection import UNITS
 from ...dsp.measures.spectral import SpectralMeter
+from ...dsp.person.gate import advice
+from ...dsp.person.tracker import mean_of
 from ...dsp.pipeline import Pipeline
 from ...dsp.windowing.reviewer import changed_at
-from ..messages import Mains, Message, Quality, Signal, Span, SpectralMeasures
+from ..messages import Mains, Message, PersonState, Quality, Signal, Span, SpectralMeasures
 from .warnings import QualityWarnings
 
 _PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
@@ -83,6 +87,7 @@ class Monitor:
         pipeline: The screening's pipeline.
         cleaning: Names the pipeline's cleaner whose output is measured; see `monitor_cleaning`.
         cautions: The warnings for the operator, which it adds to and publishes.
+        assumed: The condition that the person is advised by if the source states none.
 
     Attributes:
         missing: The labels of the channels that a model reads and the source lacks.
@@ -96,6 +101,7 @@ class Monitor:
         pipeline: Pipeline,
         cleaning: CleaningSettings,
         cautions: QualityWarnings,
+        assumed: str | None = None,
     ) -> None:
         self._station, self._screening, self._source, self._pipeline = station, screening, source, pipeline
         self._cleaner = pipeline.cleaners[cleaning]
@@ -114,7 +120,7 @@ class Monitor:
         self._measured_until = 0.0
         self._repaired = self._cleaned = 0
         self._end, self._was_calibrated = 0.0, False
-        self._warnings = cautions
+        self._warnings, self._assumed = cautions, assumed
         if mixed := source.mixed(source.labels):
             cautions.add("references", mixed, standing=True)
 
@@ -164,6 +170,10 @@ class Monitor:
         cap_is_off = not self._good.any() and "no_contact" in faults.values()
         self._check(0.0 if cap_is_off else typical, block)  # An open lead's amplitude says nothing about the unit.
         self._check_signal(facts.mended)
+        person, blocks = self._pipeline.person, self._source.blocks
+        condition = condition_at(blocks, span.start, span.end) if blocks else self._source.condition
+        said = advice(person.now, eyes_of(condition if blocks else condition or self._assumed))
+        alpha = mean_of(moment.signs.posterior_alpha for moment in person.between(span.start, span.end))
         return Quality(
             station=self._station,
             screening=self._screening,
@@ -177,9 +187,13 @@ class Monitor:
             amplitude=typical,
             dropped_seconds=self._warnings.dropped_seconds,
             backlog_seconds=self._warnings.backlog_seconds,
-            warnings=self._warnings.take(),
+            warnings=self._warnings.take() + said,
             faults={label: faults[label] for label in self._electrodes if label in faults},
             reference=self._judge.reference,
+            person=PersonState(**person.now._asdict()),
+            advice=said,
+            condition=condition,
+            posterior_alpha=None if math.isnan(alpha) else alpha,
         )
 
     def _check(self, amplitude: float, block: Block) -> None:

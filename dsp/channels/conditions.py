@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator
 
@@ -35,6 +35,11 @@ def condition_in_words(condition: str) -> str:
     """Return a condition as it stands in a sentence: "eyes closed", or "the task 'counting'"."""
     words = condition.replace("_", " ")
     return words if condition in _SPELLINGS else f"the task '{words}'"
+
+
+def eyes_of(condition: str | None) -> Literal["open", "closed"] | None:
+    """Return how the eyes have to be under a condition, or None for a task or for no condition."""
+    return "open" if condition == EYES_OPEN else "closed" if condition == EYES_CLOSED else None
 
 
 class ConditionBlock(NamedTuple):

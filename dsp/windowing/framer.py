@@ -17,6 +17,9 @@ from ..cleaning.cleaner import Cleaned, Cleaner
 from ..filtering.iir import FilterBank, butterworth, chebyshev2
 from ..filtering.wavelet import Undecimated
 from ..intake.timeline import Timeline
+from ..person.eyes import Eyes
+from ..person.gate import PersonGate
+from ..person.tracker import PersonTracker
 from .quality import QualityGate, is_excluded, judge_window
 from .reviewer import WindowReviewer
 from .window import Window
@@ -103,6 +106,18 @@ class FramingSettings(Settings):
         return self.model_copy(update={"gate": self.gate.model_copy(update={"annotations": True})})
 
 
+class WatchedFraming(FramingSettings):
+    """The framing of a model for which windows do not count while the person is in the wrong state.
+
+    Args:
+        eyes: How the eyes have to be, or None if they may be either.
+    """
+
+    eyes: Eyes | None
+
+    __hash__ = FramingSettings.__hash__
+
+
 class Framer:
     """Splits one cleaner's output into bands, cuts it into windows, and decides whether each window is usable.
 
@@ -112,13 +127,19 @@ class Framer:
         timeline: The intake's record of time stamps and mended samples.
         periods: The rest periods and bad periods, which count only if the gate honours annotations. The caller may
             change this list as event markers come, and must then call `periods_changed`.
+        person: The tracker of the person's state, which a `WatchedFraming` needs.
 
     Attributes:
         reviewer: Records the windows, and finds out when earlier ones have to be taken back.
     """
 
     def __init__(
-        self, cleaner: Cleaner, framing: FramingSettings, timeline: Timeline, periods: Sequence[Period] = ()
+        self,
+        cleaner: Cleaner,
+        framing: FramingSettings,
+        timeline: Timeline,
+        periods: Sequence[Period] = (),
+        person: PersonTracker | None = None,
     ) -> None:
         self._periods = periods if framing.gate.annotations else ()
         self._cleaner, self._framing, self._timeline = cleaner, framing, timeline
@@ -129,7 +150,20 @@ class Framer:
         self._levels = {
             i: band.level(self._sfreq) for i, band in enumerate(framing.bands, 1) if band.design == "wavelet"
         }
+        self._person = PersonGate(person, framing.eyes) if person and isinstance(framing, WatchedFraming) else None
         self._restart(0.0)
+
+    def retraction(self) -> float | None:
+        """Take back the windows that the latest findings have spoilt; see `WindowReviewer.retraction`."""
+        if not self._person:
+            return self.reviewer.retraction()
+        if self._person.tracker.revised:
+            self.reviewer.reconsider(self._person.is_wrong)
+        was_another_person = self.reviewer.source_change
+        since = self.reviewer.retraction()
+        if was_another_person and not self.reviewer.source_change:
+            self._person.start_again()
+        return since
 
     def periods_changed(self) -> None:
         """Check the recent windows against the changed periods, so that those which are excluded are taken back."""
@@ -182,8 +216,12 @@ class Framer:
                 unsplit = signals[0] if own is None else own
                 reason = judge_window(unsplit, calibration.spread, samples, electrodes.unfit, self._framing.gate)
                 reason = reason or ("artefact" if electrodes.disturbed else None)
+                person = None
                 if self._periods and is_excluded(start, end, self._periods):
                     reason = "annotated"
+                elif self._person and reason in (None, "artefact"):  # which a blink or a tense jaw may have caused
+                    person = self._person.enter(start, end)
+                    reason = person.reason or reason
                 yield Window(
                     signals,
                     start,
@@ -195,4 +233,5 @@ class Framer:
                     gain=calibration.gain,
                     electrodes=own,
                     facts=self.reviewer.enter(start, end, reason, electrodes),
+                    person=person,
                 )

@@ -10,6 +10,7 @@ import numpy as np
 from ..cleaning.calibration import Calibration
 from ..cleaning.cleaner import Cleaner
 from ..electrodes.faults import Cause, usual_causes
+from ..person.gate import ADVICE
 from .facts import NO_FACTS, WindowFacts
 from .ledger import WindowLedger, retractable
 
@@ -19,13 +20,21 @@ _UNUSABLE = {
     "artefact": "Movement or other artefacts spoilt most of the signal. Ask the person to keep still.",
     "flat": "The signal fell far below its size at calibration. Check the amplifier's gain, and start again.",
     "annotated": "Annotations or markers exclude most of it. Record more rest.",
+    "eyes_open": "The eyes were open for much of the time. Ask them to close their eyes, and record again.",
+    "eyes_closed": "The eyes were closed for much of the time. Ask them to open their eyes, and record again.",
+    "drowsy": "The person was drowsy for much of the time. Let them move about or rest, and record again.",
+    "muscle": "Muscle tension covered much of the signal. Ask them to relax their jaw, forehead and neck.",
 }
 # The same causes, as the operator is told of them while they last.
-_PAUSED = _UNUSABLE | {
-    "lost_samples": "Too many samples are being lost, or filled in with the one before. Check the amplifier's link.",
-    "artefact": "Movement or another artefact spoils the signal. Ask the person to keep still.",
-    "annotated": "Markers exclude this period, as bad or as not being rest.",
-}
+_PAUSED = (
+    _UNUSABLE
+    | ADVICE
+    | {
+        "lost_samples": "Too many samples are being lost, or filled in with the one before. Check the amplifier's link.",
+        "artefact": "Movement or another artefact spoils the signal. Ask the person to keep still.",
+        "annotated": "Markers exclude this period, as bad or as not being rest.",
+    }
+)
 PAUSE_SECONDS = 3.0  # of unusable windows in a row, which is more than one blink or twitch spoils
 
 

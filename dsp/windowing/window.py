@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Protocol
 
 from ..base.arrays import Floats
+from ..person.gate import PersonFacts
 from .facts import NO_FACTS, WindowFacts
 
 
@@ -24,6 +25,7 @@ class Window:
         gain: What the signals were divided by, in the source's unit (µV if it states a voltage).
         electrodes: The unsplit signal, (samples, channels), if `signals` holds regions in place of electrodes.
         facts: What is known about the window that bears on a verdict.
+        person: What is known about the person's state, if the model has that watched.
     """
 
     signals: Floats
@@ -38,6 +40,7 @@ class Window:
     gain: float = 1.0
     electrodes: Floats | None = None
     facts: WindowFacts = NO_FACTS
+    person: PersonFacts | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,10 +24,11 @@ MOST_TASK_CHARACTERS = 600
 # The headings of the card's sections that `train` and `adapt` generate: those with accuracy figures, and the rest.
 _ACCURACY_SECTIONS = (
     "On people it never saw", "Verdicts", "Why papers report more", "Confounds", "Subgroups", "Sites held out",
-    "Biomarker ranking", "Subtypes", "At this site",
+    "Biomarker ranking", "Subtypes", "At this site", "Does it repeat", "The person's state",
 )  # fmt: skip
 _OTHER_GENERATED_SECTIONS = (
     "Warnings",
+    "Condition",
     "Set-ups",
     "Faults that can give a wrong verdict",
     "Input",
@@ -99,9 +100,10 @@ def measured_in(content: bytes) -> Measured:
         report = json.loads(content)
         warnings = tuple(text for text in report["warnings"] if text.startswith(PUBLISHED_WARNING_PREFIXES))
         rates = Rates.model_validate(report["verdicts"]) if report["verdicts"]["cases"] else None
+        reliability = str(report["repeats"]["text"]) if report.get("repeats") else None
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"not an evaluation: {error!r}") from None
-    return Measured(rates, warnings)
+    return Measured(rates, warnings, reliability)
 
 
 def nothing_measured(cause: str) -> Measured:

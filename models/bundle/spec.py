@@ -11,6 +11,7 @@ from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.channels.setup import Setup
 from ...dsp.channels.source import EEG
 from ...dsp.electrodes.profile import EDGES
+from ...dsp.person.eyes import Eyes
 from ..modalities import Name, SignalSpec, signal_kind
 
 FORMAT = 1
@@ -42,6 +43,9 @@ class DecisionRule(Settings):
         positive_above: The probability from which the decision is positive. Between the two it is inconclusive.
         control_level: The mean probability of held-out controls, which `adapt` restores at a new site. None in older
             bundles.
+        drift: The standard deviation by which a person's pooled log-odds differ later in the same sitting, beyond the
+            scatter between windows. With it, the interval covers such a repeat, and a positive or negative needs the
+            interval on one side of one half. Only EEG bundles have it, and older ones do not.
     """
 
     slope: float = Field(ge=0)
@@ -49,6 +53,7 @@ class DecisionRule(Settings):
     negative_below: float = Field(ge=0, le=1)
     positive_above: float = Field(ge=0, le=1)
     control_level: float | None = Field(default=None, gt=0, lt=1)
+    drift: float | None = Field(default=None, ge=0)
 
 
 class ViewSubset(Settings):
@@ -170,6 +175,22 @@ class Layouts(Settings):
     found: dict[Flip, float]
 
 
+class PersonLimits(Settings):
+    """The state that the cohort's people were in. Beyond these limits a verdict gets a caution.
+
+    Args:
+        muscle: The limit on the mean of `Signs.muscle`.
+        slowing: The limit on the mean of `Signs.slowing`.
+        theta: The mean of `Signs.theta` that has to be exceeded too, for a caution of drowsiness.
+        eyes: How the eyes were, if hardly anybody's were found in the other state. It serves a condition that is a task.
+    """
+
+    muscle: float
+    slowing: float
+    theta: float
+    eyes: Eyes | None = None
+
+
 class CohortSignal(Settings):
     """The properties of the training recordings, with which the guards compare a source.
 
@@ -182,6 +203,7 @@ class CohortSignal(Settings):
         layouts: The mean correlations between electrodes. None if there were too few people or electrodes.
         mixed_references: Whether over a quarter of the recordings had labels that name several references. None if
             unknown.
+        person: The limits on the person's state, if the model has that watched.
     """
 
     typical: Spectrum
@@ -190,6 +212,7 @@ class CohortSignal(Settings):
     in_order: bool | None = None
     layouts: Layouts | None = None
     mixed_references: bool | None = None
+    person: PersonLimits | None = None
 
 
 class GroupModel(Settings):
@@ -259,6 +282,7 @@ class BundleSpec(Settings):
         adaptation: How the bundle was adapted, or None if it is as it was trained.
         accuracy: The headline figures on held-out people.
         simulated: Whether it was trained or adapted on any simulated recording.
+        recordings: The fingerprint of each recording that it was trained or adapted on. None in older bundles.
         checksums: The SHA-256 of each file that is verified, by name. That of bundle.json covers all but this table.
     """
 
@@ -278,6 +302,7 @@ class BundleSpec(Settings):
     adaptation: Adaptation | None = None
     accuracy: Accuracy
     simulated: bool = False
+    recordings: tuple[str, ...] | None = None
     checksums: dict[FileName, str]
 
     @field_validator("signal", mode="before")

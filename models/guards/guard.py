@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from ...dsp.base.arrays import Floats, Floats32
 from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.electrodes.profile import Profile
+from ...dsp.person.gate import PersonSummary
 from ...dsp.windowing.facts import NO_FACTS, WindowFacts
 from ...dsp.windowing.window import Window
 from ..bundle.setups import Match
@@ -72,6 +73,7 @@ class Observed(NamedTuple):
         view_sums: For each view that a guard asks for and some window had: the sum of its values, in the view's shape,
             and the number of windows in that sum.
         source_change: The operator's warning, if the signal's source has changed since these windows.
+        person: The person's state over all windows, counting or not. It is None if the model does not have it watched.
     """
 
     facts: WindowFacts = NO_FACTS
@@ -79,6 +81,7 @@ class Observed(NamedTuple):
     enough: bool = False
     view_sums: Mapping[str, tuple[Floats, int]] = {}
     source_change: str | None = None
+    person: PersonSummary | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from .electrodes import ChannelOrderGuard, MixedReferencesGuard, NotEegGuard
 from .flips import FlipGuard
 from .guard import Finding, Guard, Observed
 from .other_setup import SetupGuard
+from .person import PersonGuard
 from .rebuilt import RebuiltElectrodesGuard
 from .source_change import SourceChangeGuard
 
@@ -28,6 +29,7 @@ GUARDS: list[type[Guard]] = [
     DistanceGuard,
     RebuiltElectrodesGuard,
     SourceChangeGuard,
+    PersonGuard,
 ]
 
 

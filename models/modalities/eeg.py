@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ...dsp.base.arrays import Floats
-from ...dsp.channels.conditions import ConditionName
+from ...dsp.channels.conditions import ConditionName, eyes_of
 from ...dsp.channels.regions import Regions, regions_of
 from ...dsp.channels.setup import Setup, setup_of
 from ...dsp.channels.source import EEG, Header, Layout, Source, describe
@@ -14,7 +14,7 @@ from ...dsp.cleaning.settings import BlockCleaning, CleaningSettings
 from ...dsp.measures.spectral import MeanSpectralMeasures
 from ...dsp.pipeline import Route
 from ...dsp.views import Context, Sliding, load_view
-from ...dsp.windowing.framer import FramingSettings
+from ...dsp.windowing.framer import FramingSettings, WatchedFraming
 from . import ALL_BANDS, SignalSpec, ViewSpec
 
 
@@ -26,6 +26,8 @@ class EegSignal(SignalSpec):
         cleaning: The channels, the sampling rate, the filters, the artefact removal and the reference.
         framing: The bands, the windows' length and hop, and the quality gate.
         condition: What the cohort was asked to do, if that was stated: `eyes_closed`, `eyes_open`, or a task's name.
+        watch_person: Whether the person's eyes, drowsiness and muscle tension bear on the verdict. In older bundles
+            they do not.
     """
 
     title = "EEG"
@@ -36,6 +38,7 @@ class EegSignal(SignalSpec):
     cleaning: CleaningSettings
     framing: FramingSettings
     condition: ConditionName | None = None
+    watch_person: bool = False
 
     @model_validator(mode="after")
     def _bands_fit(self) -> Self:
@@ -83,10 +86,12 @@ class EegSignal(SignalSpec):
             source: The source, as `describe` found it.
             annotations: Whether to honour rest and bad periods, whatever the recipe says.
         """
-        cleaning = self.cleaning
+        cleaning, framing = self.cleaning, self.framing.annotated() if annotations else self.framing
+        if self.watch_person:
+            framing = WatchedFraming(**dict(framing), eyes=eyes_of(self.condition))
         if self.condition and source.blocks:
             cleaning = BlockCleaning(**dict(cleaning), condition=self.condition)
-        return cleaning, self.framing.annotated() if annotations else self.framing
+        return cleaning, framing
 
     def edges(self, band: str) -> tuple[float, float]:
         """Return a band's (low, high) edges in Hz.

@@ -7,13 +7,14 @@ import numpy as np
 
 from ...dsp.base.arrays import Floats
 from ...dsp.measures.spectral import Sums
+from ...dsp.person.gate import PersonSummary
 from ...dsp.windowing.facts import WindowFacts
 from ...dsp.windowing.ledger import WindowLedger, retractable
 from ..guards.guard import Finding, Guard, GuardContext, Observed
 from ..guards.objections import Objection, objection_among
 from ..guards.registry import GUARDS, run_guards
 from ..text.wording import WITHHELD
-from .evidence import Decision, decide, person_probability
+from .evidence import Decision, Estimate, decide, for_a_repeat, person_probability
 from .features import Features
 from .pooling import Pool
 from .stage import Classified, OnnxStage, Stage
@@ -54,6 +55,7 @@ class Assessment:
         ledger: The person's windows, and which of them count.
         views: The names of the views that the guards read.
         source_change: Set by whoever adds the windows; see `Observed`.
+        person: Set in the same way.
     """
 
     def __init__(
@@ -67,6 +69,7 @@ class Assessment:
         _, hop = context.signal.timing or (1.0, 1.0)
         self.ledger: WindowLedger[Pooled] = WindowLedger(retractable(hop))
         self.source_change: str | None = None
+        self.person: PersonSummary | None = None
         self._stage, self._subtype, self._min_seconds, self._context = stage, subtype, min_seconds, context
         self._guards = [guard(context) for guard in guards]
         self.views = tuple(dict.fromkeys(view for guard in self._guards for view in guard.views))
@@ -88,6 +91,12 @@ class Assessment:
         """The person's probability so far. It means nothing until a window counts."""
         pool = self.pooled.pool
         return person_probability(pool.log_odds, pool.rule)
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The person's probability so far with its interval, or None until a window counts."""
+        pool = self.pooled.pool
+        return for_a_repeat(estimate, pool.rule) if (estimate := pool.estimate(self._stage.meta)) else None
 
     @property
     def objection(self) -> Objection | None:
@@ -133,13 +142,14 @@ class Assessment:
         self.ledger.record(start, end, reason, self.pooled)
 
     def decision(self, allow_unfamiliar: bool, recorded_seconds: float | None = None) -> Decision:
-        """Return the decision of `verdict` alone, which spares the work of finding the interval.
+        """Return the decision of `verdict` alone, which spares some of the work.
 
         Args:
             allow_unfamiliar: Whether to give a verdict even on a signal unlike the training cohort's.
             recorded_seconds: As for `verdict`.
         """
-        return self._weigh(allow_unfamiliar, recorded_seconds).decision
+        estimate = None if self._empty.pool.rule.drift is None else self.estimate
+        return self._weigh(allow_unfamiliar, recorded_seconds, estimate).decision
 
     def verdict(self, allow_unfamiliar: bool, recorded_seconds: float | None = None) -> Verdict:
         """Return the verdict on the windows that count.
@@ -149,9 +159,10 @@ class Assessment:
             recorded_seconds: The length of the whole recording, if no more signal will come. The verdict is then final,
                 and never `pending`.
         """
-        ruling, totals = self._weigh(allow_unfamiliar, recorded_seconds), self.ledger.totals
+        estimate, pool, totals = self.estimate, self.pooled.pool, self.ledger.totals
+        ruling = self._weigh(allow_unfamiliar, recorded_seconds, estimate)
         return Verdict(
-            estimate=self.pooled.pool.estimate(self._stage.meta),
+            estimate=estimate,
             usable_seconds=totals.seconds,
             decision=ruling.decision,
             reason=ruling.reason,
@@ -161,18 +172,23 @@ class Assessment:
             setup=self._context.match.kind,
             unfamiliar=ruling.unfamiliar,
             usable_windows=totals.windows,
-            cautions=tuple(caution for finding in self._checked[1] for caution in finding.cautions),
+            cautions=ruling.cautions,
+            repeat_interval=pool.rule.drift is not None,
+            halves=pool.halves() if recorded_seconds is not None and self.enough else None,
         )
 
-    def _weigh(self, allow_unfamiliar: bool, recorded_seconds: float | None) -> Ruling:
+    def _weigh(self, allow_unfamiliar: bool, recorded_seconds: float | None, estimate: Estimate | None) -> Ruling:
         enough = self.enough
         probability, shortfall = (self.probability, None) if enough else (None, self._shortfall(recorded_seconds))
-        return weigh(probability, self._empty.pool.rule, self._run_guards(enough), shortfall, allow_unfamiliar)
+        return weigh(
+            probability, self._empty.pool.rule, self._run_guards(enough), shortfall, allow_unfamiliar, estimate
+        )
 
     def _run_guards(self, enough: bool) -> list[Finding]:
         pooled, totals = self.pooled, self.ledger.totals
         findings = run_guards(
-            self._guards, Observed(totals.facts, totals.windows, enough, pooled.view_sums, self.source_change)
+            self._guards,
+            Observed(totals.facts, totals.windows, enough, pooled.view_sums, self.source_change, self.person),
         )
         self._checked = pooled, findings
         return findings

@@ -10,6 +10,8 @@ from ..guards.rebuilt import margin_for
 Decision = Literal["pending", "positive", "negative", "inconclusive", "withheld"]
 
 CLIP = 0.005  # no single window counts for more than odds of 200 to 1
+REPEAT_Z = 1.645  # nine in ten normal values lie within so many standard deviations
+_TINY = 1e-15  # a probability this near to 0 or 1 has no finite log-odds
 _MOST_BATCHES = 16
 # Student's t for a two-sided 95% interval, by degrees of freedom from 1.
 _T = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131)
@@ -21,8 +23,8 @@ class Estimate:
 
     Args:
         probability: The estimate, from 0 to 1.
-        low: The lower end of its 95% interval.
-        high: The upper end of its 95% interval.
+        low: The lower end of its interval: a 95% interval as a pool gives it, or that of `for_a_repeat`.
+        high: The upper end of that interval.
     """
 
     probability: float
@@ -39,6 +41,26 @@ def log_odds(probability: float) -> float:
 def person_probability(score: float, verdicts: DecisionRule) -> float:
     """Map a person's pooled log-odds to their probability, by the rule's Platt scaling."""
     return 0.5 + 0.5 * math.tanh((verdicts.slope * score + verdicts.intercept) / 2)
+
+
+def for_a_repeat(estimate: Estimate, rule: DecisionRule) -> Estimate:
+    """Widen a pool's 95% interval to where a later repeat of the same length falls nine times in ten.
+
+    The scatter between windows counts twice, since the repeat has its own, and the person's drift is added to it. Under
+    a rule that has no drift, the interval stays as it is.
+    """
+    if rule.drift is None or not _TINY < estimate.probability < 1 - _TINY:
+        return estimate
+    centre = math.atanh(2 * estimate.probability - 1)
+
+    def widened(end: float, sign: int) -> float:
+        if not _TINY < end < 1 - _TINY:
+            return end
+        error = 2 * (math.atanh(2 * end - 1) - centre) / 1.96
+        reach = REPEAT_Z * math.sqrt(2 * error**2 + (rule.slope * (rule.drift or 0.0)) ** 2)
+        return 0.5 + 0.5 * math.tanh(centre + sign * reach / 2)
+
+    return Estimate(estimate.probability, widened(estimate.low, -1), widened(estimate.high, 1))
 
 
 def decide(probability: float, verdicts: DecisionRule, guessed: float = 0.0, *, margin: float = 0.0) -> Decision:
@@ -113,6 +135,14 @@ class BatchMeans(NamedTuple):
                 batches, size = tuple(a + b for a, b in zip(batches[::2], batches[1::2], strict=True)), 2 * size
             spread = _spread(batches, size, overlap)
         return BatchMeans(overlap, size, windows, total, batches, open_batch, spread)
+
+    def halves(self) -> tuple[float, float] | None:
+        """Return the mean scores before and after the edge between batches that is nearest the middle, if there is one."""
+        count = round(self.windows / 2 / self.batch_size)
+        if not 0 < (earlier := count * self.batch_size) < self.windows:
+            return None
+        first = sum(self.batches[:count])
+        return first / earlier, (self.total - first) / (self.windows - earlier)
 
     def estimate(self, rule: DecisionRule) -> Estimate | None:
         """Return the person's probability and its interval, or None before the first window.

@@ -93,6 +93,10 @@ class Pool(ABC):
             For each person, (rows, base models).
         """
 
+    def halves(self) -> tuple[float, float] | None:
+        """Return the probabilities of the first and the second half of the windows, if this kind of pool keeps them."""
+        return None
+
     def inputs(self, base: Floats32) -> Floats32:
         """Return the meta-classifier's inputs after each of a person's windows, (windows, base models).
 
@@ -151,6 +155,11 @@ class ByWindow(Pool):
 
     def estimate(self, meta: Meta) -> Estimate | None:
         return self.state.estimate(self.rule)
+
+    def halves(self) -> tuple[float, float] | None:
+        if not (scores := self.state.halves()):
+            return None
+        return person_probability(scores[0], self.rule), person_probability(scores[1], self.rule)
 
     def rows(self, inputs: list[Floats32]) -> list[Floats32]:
         count = min(_ROWS_PER_SUBJECT, max(map(len, inputs)))

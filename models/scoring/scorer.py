@@ -100,6 +100,8 @@ class Scorer:
             window: The person's next window.
             shared: The views that other models have computed of this same window. This model's are added to it.
         """
+        if window.person:
+            self.assessment.person = window.person.so_far
         reason = self._cannot_score or window.reason
         if reason or not (features := self._extract(window, shared)):
             reason = reason or "artefact"  # a view was not finite

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..bundle.setups import SetupKind
 from ..bundle.spec import DecisionRule
 from ..guards.guard import Caution, Finding
+from ..text.wording import MAY_NOT_REPEAT
 from .evidence import Decision, Estimate, decide
 
 
@@ -36,7 +37,7 @@ class Verdict:
         reason: Why the verdict is withheld, such as "poor_signal".
         unfamiliarity: The distance from the training cohort, where 1 is the limit.
         subtype: The second stage's finding, for a positive decision of a model that has one.
-        detail: The cause and the cure in words, if the verdict is withheld or a fault has left it inconclusive.
+        detail: The cause and the cure in words, if the verdict is withheld or its interval or a fault leaves it inconclusive.
         setup: How the source's set-up compares with the model's.
         unfamiliar: Whether the signal is unlike the cohort's, even if a setting allows a verdict on it.
         usable_windows: How many windows count.
@@ -69,6 +70,7 @@ class Ruling(NamedTuple):
     detail: str | None
     unfamiliar: bool
     unfamiliarity: float | None
+    cautions: tuple[Caution, ...] = ()
 
 
 def weigh(
@@ -77,6 +79,7 @@ def weigh(
     findings: Sequence[Finding],
     shortfall: Finding | None,
     allow_unfamiliar: bool,
+    estimate: Estimate | None = None,
 ) -> Ruling:
     """Withhold the verdict if a finding says so, and otherwise compare the probability with the thresholds.
 
@@ -86,9 +89,13 @@ def weigh(
         findings: The guards' findings, as `run_guards` gives them.
         shortfall: Why there is not enough usable signal, once that is a reason to withhold the verdict.
         allow_unfamiliar: Whether to pass over the findings that are not certain.
+        estimate: The probability's interval. If the rule has a `drift`, a positive or negative needs it on one side of
+            one half.
     """
     unfamiliar, unfamiliarity, causes, widest = False, None, [], _NO_MARGIN
+    cautions: tuple[Caution, ...] = ()
     for finding in findings:
+        cautions += finding.cautions
         if finding.reason:
             unfamiliar |= not finding.certain
             if finding.certain or not allow_unfamiliar:
@@ -104,12 +111,16 @@ def weigh(
         causes.sort(key=lambda cause: not cause.certain)  # the operator should mend a fault first
         reason = next((cause for cause in causes if cause.overrules), causes[0]).reason
         detail = " ".join(cause.text for cause in causes if cause.text)
-        return Ruling("withheld", reason, detail, unfamiliar, unfamiliarity)
+        return Ruling("withheld", reason, detail, unfamiliar, unfamiliarity, cautions)
     if probability is None:
-        return Ruling("pending", None, None, unfamiliar, unfamiliarity)
+        return Ruling("pending", None, None, unfamiliar, unfamiliarity, cautions)
     decision = decide(probability, rule, margin=widest.margin)
-    too_close = widest.margin and decision != decide(probability, rule)
-    return Ruling(decision, None, widest.text if too_close else None, unfamiliar, unfamiliarity)
+    note = widest.text if widest.margin and decision != decide(probability, rule) else None
+    if estimate and rule.drift is not None:
+        on_its_side = {"positive": estimate.low > 0.5, "negative": estimate.high < 0.5}
+        if not on_its_side.get(decision, True):
+            decision, note = "inconclusive", MAY_NOT_REPEAT
+    return Ruling(decision, None, note, unfamiliar, unfamiliarity, cautions)
 
 
 _NO_MARGIN = Finding()

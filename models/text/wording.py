@@ -23,5 +23,8 @@ TOO_CLOSE = (
     "The probability is too close to the threshold to rest on electrodes that had to be rebuilt from the start. "
     "Restore their contact, and record again."
 )
+MAY_NOT_REPEAT = (
+    "The interval includes 0.5, so a repeat could fall on the other side. A longer sitting narrows it up to a point."
+)
 UNPROVEN = "That is not shown to be better than chance."
 UNMEASURED = "The model's accuracy on such a signal is unknown: it was measured on others."

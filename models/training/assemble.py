@@ -1,5 +1,6 @@
 """From a manifest's rows to the cohort that a recipe is trained on."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,14 +16,16 @@ from ..modalities import SignalSpec
 from ..text.wording import duration
 from .data.duplicates import drop_duplicates
 from .data.feature_cache import Extracted, extract
-from .data.people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip
+from .data.people import ManifestRow, Person, Skipped, extract_all, gather, of_own_condition, positive_label, skip
 from .data.preflight import check_some_people, those_that_work
 from .fit.cohort_signal import fit_cohort_signal, objection_to
 from .modalities import pass_kind
+from .nuisances.variants import with_variants
 from .parallel import Workers
 from .recipe import Recipe
 
 FEWEST = 4  # people in each class, which nested cross-validation needs
+_MEASURED_ON = 24  # people, for a recipe that is not trained against nuisances
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,7 @@ def usable_people(
     """Compute everyone's features, and return the usable people, the skipped recordings, the duplicates and warnings."""
     signal = recipe.signal()
     recordings, skipped = extract_all(entries, signal, cache, workers)
+    recordings = of_own_condition(recordings, signal, skipped)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
     recordings, warnings = _without_objections(recordings, signal, skipped)
     people = []
@@ -124,6 +128,7 @@ def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, worker
     people, skipped, duplicates, warnings = usable_people(entries, recipe, cache, workers)
     hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
     _require_enough(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
+    people = _with_nuisances(people, recipe, cache, workers)
     classes = LabelledPeople(people, np.array([person.positive for person in people]), (positive, CONTROL))
     if duplicates:
         warnings.append(f"{len(duplicates)} recordings were duplicates of another subject's, and were left out.")
@@ -137,6 +142,15 @@ def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, worker
     skipped += [skip(entry, "Its age or sex is missing, or in no group with enough people.") for entry in left]
     classes = LabelledPeople(kept, np.array([person.positive for person in kept]), classes.names)
     return Cohort(classes, None, skipped + duplicates, warnings, groups)
+
+
+def _with_nuisances(people: list[Person], recipe: Recipe, cache: Path, workers: Workers) -> list[Person]:
+    """Simulate the nuisances on everyone if they are trained against, and otherwise on enough people for the card."""
+    if not recipe.training.nuisances:
+        return people
+    step, people = 1 if recipe.against_nuisances else math.ceil(len(people) / _MEASURED_ON), list(people)
+    people[::step] = with_variants(people[::step], recipe.signal(), cache, workers)
+    return people
 
 
 def _without_objections(

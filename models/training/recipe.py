@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
@@ -53,6 +54,10 @@ class ModelRecipe(Preparation):
         average_rows: Whether each row is the mean of a stretch of windows, instead of one window from that stretch.
         occlusion_maps: For a view that is an image, whether to store the mean occlusion maps of held-out cases and
             controls.
+        against_nuisances: The weight, against 1 for a person's own error, of the change that each simulated nuisance
+            makes to their prediction.
+        against_drift: The same for the mean change between parts of their own recording. Both weights apply only to
+            a learner that can use them, which among ours is `least-squares`.
     """
 
     learner: str
@@ -61,11 +66,16 @@ class ModelRecipe(Preparation):
     rows_per_subject: int = Field(default=32, ge=1)
     average_rows: bool = False
     occlusion_maps: bool = False
+    against_nuisances: float = Field(default=0.0, ge=0)
+    against_drift: float = Field(default=0.0, ge=0)
 
     def prepare(self, rows: TrainingSet, seed: int) -> tuple[Affine, TrainingSet]:
         if self.build().reads_raw:
             return Affine(np.zeros(rows.x.shape[1:]), np.ones(rows.x.shape[1:])), rows
-        return super().prepare(rows, seed)
+        affine, prepared = super().prepare(rows, seed)
+        if shifts := rows.shifts:
+            prepared = replace(prepared, shifts=replace(shifts, x=affine(affine.centre + shifts.x)))
+        return affine, prepared
 
     def build(self, chosen: dict[str, Any] | None = None) -> Learner:
         """Return the learner with its options.
@@ -134,6 +144,7 @@ class Training(Settings):
         verdict_target: The share of each class that the thresholds should spare the wrong verdict.
         verdict_margin: The least distance between a threshold and a probability of one half.
         fit_offset: Whether Platt scaling fits an intercept as well as a slope.
+        nuisances: Whether simulated nuisances are laid over the recordings of EEG, to train against and for the card.
     """
 
     folds: int = Field(default=5, ge=2)
@@ -144,6 +155,7 @@ class Training(Settings):
     verdict_target: float = Field(default=0.85, gt=0.5, lt=1)
     verdict_margin: float = Field(default=MIN_VERDICT_MARGIN, ge=MIN_VERDICT_MARGIN, lt=0.5)
     fit_offset: bool = True
+    nuisances: bool = True
 
 
 class FamiliarityRecipe(Settings):
@@ -213,6 +225,14 @@ class Recipe(Settings):
     def models(self) -> dict[str, ModelRecipe]:
         """The base models, by name."""
         return {spec.name: view.model for view in self.views for spec in view.specs()}
+
+    @property
+    def against_nuisances(self) -> bool:
+        """Whether any base model is trained against simulated nuisances."""
+        models = self.models.values()
+        return self.training.nuisances and any(
+            each.against_nuisances and each.build().ignores_shifts for each in models
+        )
 
     def view_specs(self) -> list[ViewSpec]:
         """Return every view that is computed, with one for each band of each `[[views]]` table."""

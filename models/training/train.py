@@ -18,10 +18,12 @@ from ..bundle.load import EVALUATION_FILE, checksum
 from ..bundle.spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
 from .assemble import FEWEST, Cohort, LabelledPeople, assemble, check_cohort, completed
 from .data.feature_cache import default_cache
-from .data.people import ManifestRow
-from .evaluate import summary
+from .data.people import ManifestRow, fingerprints
+from .data.rows import person_folds
+from .evaluate import states, summary
 from .evaluate.confounds import audit, site_warnings, warnings_from
 from .evaluate.cross_validation import HeldOut, cross_validate, fit_model, hold_out_sites, mixed_windows
+from .evaluate.repeats import describe_repeats
 from .evaluate.summary import Report, Results
 from .export.card import card
 from .export.card_plots import plots
@@ -110,6 +112,7 @@ def train(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: Tr
         min_seconds=recipe.min_seconds,
         accuracy=Accuracy(**{key: report["subject_wise"][key] for key in Accuracy.model_fields}),
         simulated=report["cohort"]["simulated"],
+        recordings=fingerprints(cohort.classes.people),
         checksums={},
         **parts,
     )
@@ -169,6 +172,9 @@ def _train_stage(
     first_ensemble, _ = fitted[0]
     report = summary.describe_stage(results, classes.people, classes.labels, first_ensemble, options.prevalence)
     report["labels"] = {"positive": classes.names[0], "negative": classes.names[1]}
+    repeats = [[held.repeats for held in repeat] for repeat in results]
+    report["repeats"] = describe_repeats(repeats, first_ensemble.verdicts, recipe.min_seconds)
+    report["person"] = _person(recipe, classes, results, seed)
     report["mixed_windows"] = None
     if all(mixed):
         sizes = [len(group.people) for group in groups]
@@ -208,6 +214,18 @@ def _train_stage(
             parts[-1]["familiarity"] = exporter.add_familiarity(file_prefix, familiarity, members.people)
     by_group = tuple(GroupModel(group=group, **part) for group, part in zip(split, parts, strict=False))
     return report, parts[0] | {"groups": by_group}
+
+
+def _person(recipe: Recipe, classes: LabelledPeople, results: Results, seed: int) -> Report:
+    """Return what the person's state does to the model. Its parts are empty for a signal other than EEG."""
+    people, labels = classes.people, classes.labels
+    cautions = [[held.cautions for held in repeat] for repeat in results]
+    return {
+        "trained_against": recipe.against_nuisances,
+        "shifts": states.describe_shifts([held.shifts for repeat in results for held in repeat]),
+        "alone": states.measures_alone(people, labels, list(person_folds(labels, recipe.training.folds, seed))),
+        "guard": states.describe_guard(people, labels, cautions) if any(person.state for person in people) else {},
+    }
 
 
 def _cohort_and_method(recipe: Recipe, cohort: Cohort, options: TrainOptions) -> Report:

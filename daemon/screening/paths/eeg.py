@@ -39,7 +39,9 @@ class EegPath(SignalPath):
         self._monitored = monitored = monitor_cleaning(source, [signal.cleaning for signal in signals])
         self._pipeline = pipeline = Pipeline(source, paths, [monitored])
         self.source = source = pipeline.source
-        self._monitor = Monitor(station, screening, source, pipeline, monitored, sitting.cautions)
+        wanted = {signal.condition for signal in signals} - {None}
+        assumed = wanted.pop() if len(wanted) == 1 else None
+        self._monitor = Monitor(station, screening, source, pipeline, monitored, sitting.cautions, assumed)
         self._traces = Traces(station, screening, source, pipeline.cleaners[monitored]) if sitting.traces else None
         self.missing = self._monitor.missing
         self._write: Callable[[Block], None] | None = None

@@ -23,7 +23,7 @@ from ..recipe import RECIPE_FILE
 from . import conformal
 from .card import card, findings
 from .evaluation import evaluate_site
-from .people import Site, assemble_site, groups_of, members
+from .people import Site, assemble_site, groups_of, members, with_condition_of
 from .site_bundle import SiteBundle, fit_to_site, score_of
 
 log = logging.getLogger(__name__)
@@ -70,6 +70,7 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
     name = bundle_name(options.name, out)
     specificity = SPECIFICITY if options.specificity is None else options.specificity
     _check(bundle, out, specificity)
+    bundle = with_condition_of(entries, bundle)
     site = assemble_site(entries, bundle, options.cache, options.workers)
     controls = [person for person in site.people if not person.positive]
     controls_by_group = [len(members(group, controls)) for group in groups_of(bundle)]

@@ -7,6 +7,7 @@ from ..assemble import FEWEST
 from ..evaluate.decisions import changes_in_words
 from ..evaluate.summary import Report
 from ..export import card as trained
+from ..export import card_person
 
 
 def findings(spec: BundleSpec, report: Report) -> list[str]:
@@ -65,6 +66,7 @@ def card(spec: BundleSpec, report: Report, norms: Norms | None, original: str) -
         *findings(spec, report),
         method,
         *([trained.metrics(report["subject_wise"]), trained.confounds(report)] if site.accuracy_measured else []),
+        card_person.condition(spec),
         trained.validity(spec, norms),
         trained.faults(spec),
         (prose := prose_of(original)) and f"## The original model\n\nFrom its card.\n\n{prose}",

@@ -104,6 +104,9 @@ def _recipe_of(bundle: Bundle) -> Recipe:
         recipe: Recipe | None = parse(kind, json.loads(file.read_bytes()), str(file))
     except (OSError, json.JSONDecodeError, UnicodeError):
         recipe = None
-    if not recipe or recipe.signal() != bundle.spec.signal:
+    of_the_site = {"condition", "watch_person"}
+    if not recipe or recipe.signal().model_dump(exclude=of_the_site) != bundle.spec.signal.model_dump(
+        exclude=of_the_site
+    ):
         raise InputError(f"The bundle's {RECIPE_FILE} is missing or changed. Copy the bundle again.")
     return recipe

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ....dsp.base.errors import InputError, listing
@@ -10,14 +10,16 @@ from ....dsp.channels.setup import Setup, differences
 from ...bundle.load import Bundle
 from ...bundle.spec import CONTROL, Group
 from ...guards.bandwidth import ANY_EEG, mostly_missing
+from ...modalities.eeg import EegSignal
 from ..assemble import unfit
 from ..data.duplicates import drop_duplicates
 from ..data.feature_cache import extract
-from ..data.people import ManifestRow, Person, Skipped, extract_all, gather, positive_label, skip
+from ..data.people import ManifestRow, Person, Skipped, extract_all, gather, of_own_condition, positive_label, skip
 from ..data.preflight import check_some_people, those_that_work
 from ..fit.cohort_signal import fit_cohort_signal, objection_to, setups_of
 from ..fit.norms import FEWEST
 from ..modalities import pass_kind
+from ..modalities.eeg import stated_condition
 from ..parallel import Workers
 
 
@@ -46,6 +48,19 @@ def members(group: Group, people: Sequence[Person]) -> list[Person]:
     return [person for person in people if group.holds(person.entry.age, person.entry.sex)]
 
 
+def with_condition_of(entries: Sequence[ManifestRow], bundle: Bundle) -> Bundle:
+    """Return the bundle with the condition that the site's recordings state. If they state none, or its own too, it keeps that."""
+    if not isinstance(signal := bundle.spec.signal, EegSignal):
+        return bundle
+    sources = those_that_work(entries, lambda entry: entry.open().source)
+    if any(signal.condition in source.conditions for source in sources):
+        return bundle
+    if not (condition := stated_condition(sources, "Give a manifest that has only one of them.")):
+        return bundle
+    signal = signal.model_copy(update={"condition": condition, "watch_person": True})
+    return replace(bundle, spec=bundle.spec.model_copy(update={"signal": signal}))
+
+
 def assemble_site(entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, workers: Workers) -> Site:
     """Compute everyone's features, and leave out those who cannot be adapted on."""
     signal = bundle.spec.signal
@@ -53,6 +68,7 @@ def assemble_site(entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, w
     _require_enough(len({entry.subject for entry in entries if entry.label == CONTROL}), "The manifest has")
     check_some_people(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), signal, cache)))
     recordings, skipped = extract_all(entries, signal, cache, workers)
+    recordings = of_own_condition(recordings, signal, skipped)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
     people = _Selection(
         [Person(person.entry, (person.longest,)) for person in gather(recordings)], skipped + duplicates

@@ -15,7 +15,7 @@ from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import Adaptation, DecisionRule, FamiliaritySpec, Group, GroupModel
 from ...guards.distance import unfamiliarity
 from ...scoring.evidence import log_odds, person_probability
-from ..data.people import Person
+from ..data.people import Person, fingerprints
 from ..evaluate.replay import replay_with_bundle
 from ..fit.cohort_signal import fit_cohort_signal, setups_of
 from ..fit.decision_rule import MIN_VERDICT_MARGIN
@@ -86,6 +86,7 @@ def fit_to_site(
         "cohort_signal": fit_cohort_signal(people, spec.signal),
         "setups": setups_of(people, spec.signal),
         "adaptation": adaptation,
+        "recordings": spec.recordings and tuple(sorted({*spec.recordings, *fingerprints(people)})),
     }
     models = {**bundle.models, **{file: OnnxModel(graph) for file, graph in graphs.items()}}
     return SiteBundle(Bundle(bundle.folder, spec.model_copy(update=changes), models), graphs)

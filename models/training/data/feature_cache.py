@@ -21,6 +21,7 @@ from ....dsp.base.errors import InputError
 from ....dsp.channels.passband import UNSTATED, Passband
 from ....dsp.channels.setup import Setup
 from ....dsp.measures.spectral import Sums
+from ....dsp.person.gate import PersonSummary
 from ....dsp.windowing.facts import NO_FACTS, WindowFacts
 from ....dsp.windowing.ledger import Totals
 from ... import guards
@@ -48,6 +49,7 @@ class RecordingFacts:
         absent: The names of the views that some of the windows lack.
         windows: The summary of the facts of the windows that count.
         source_change: The warning that the signal's source changed after those windows, or None.
+        person: The person's state over all windows, if the model has that watched.
     """
 
     seconds: float
@@ -60,6 +62,7 @@ class RecordingFacts:
     absent: tuple[str, ...] = ()
     windows: WindowFacts = NO_FACTS
     source_change: str | None = None
+    person: PersonSummary | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ class Extracted:
         passband: The filters that the file states, in Hz.
         mixed: A description of its references if the model's channels have different ones, and otherwise None.
         setup: Its amplifier set-up, if its modality has one.
+        conditions: The conditions that are stated for it or for its blocks.
+        fingerprint: A digest of its samples, in 16 hexadecimal digits. A copy under another name has the same one.
     """
 
     folder: Path
@@ -83,6 +88,8 @@ class Extracted:
     passband: Passband = UNSTATED
     mixed: str | None = None
     setup: Setup | None = None
+    conditions: tuple[str, ...] = ()
+    fingerprint: str = ""
 
     def view(self, name: str) -> Floats32:
         """Return one view's features, (windows that have it, the view's shape).
@@ -136,7 +143,8 @@ def default_cache() -> Path:
 
 def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extracted:
     """Return a recording's features from the cache, or else compute them and put them there."""
-    folder, source = cache_folder / _key(recording, signal), recording.source
+    key, fingerprint = _digests(recording, signal)
+    folder, source = cache_folder / key, recording.source
     facts = _cached(folder)
     if facts is None:
         facts, arrays = _compute(recording, signal)
@@ -147,7 +155,17 @@ def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extr
                 f"Features cannot be kept in {cache_folder} ({error.strerror}). Give --cache a folder."
             ) from None
     mixed, setup = source.mixed(signal.channels), signal.setup(source)
-    return Extracted(folder, facts, recording.header.n_channels, source.simulated, source.passband, mixed, setup)
+    return Extracted(
+        folder,
+        facts,
+        recording.header.n_channels,
+        source.simulated,
+        source.passband,
+        mixed,
+        setup,
+        source.conditions,
+        fingerprint,
+    )
 
 
 @cache
@@ -165,28 +183,30 @@ def _code_digest(*modules: str) -> bytes:
     return digest.digest()
 
 
-def _key(recording: Readable, signal: SignalSpec) -> str:
+def _digests(recording: Readable, signal: SignalSpec) -> tuple[str, str]:
+    """Return the recording's key in the cache, and its fingerprint, which no setting of units or rates changes."""
     source = recording.source
     digest = hashlib.sha256(_code_digest(*signal.plugins().values()) + signal.model_dump_json().encode())
     stated = source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock, source.reference
     digest.update(repr((stated, sorted(source.marked_bad), source.links, source.spare, source.in_microvolts)).encode())
     digest.update(repr(source.blocks).encode())
+    samples, columns = hashlib.sha256(), sorted(source.columns)
     for data, stamps in recording.chunks():
+        samples.update(np.ascontiguousarray(data[:, columns], "<f4").data)
         digest.update(np.ascontiguousarray(data).data)
         digest.update(np.ascontiguousarray(stamps).data)
-    return digest.hexdigest()[:32]
+    return digest.hexdigest()[:32], samples.hexdigest()[:16]
 
 
 def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, dict[str, Floats32]]:
     survey, extractor = pass_kind(signal.modality)(recording, signal), Extractor(signal)
     meter = signal.spectral_measures(recording.source.in_microvolts)
-    usable = [
-        _Usable(
-            window.start, window.end, measured_facts(window, signal), features, meter.measure(window) if meter else None
-        )
-        for window in survey.windows()
-        if not window.reason and (features := extractor(window))
-    ]
+    usable, person = [], None
+    for window in survey.windows():
+        person = window.person.so_far if window.person else person
+        if not window.reason and (features := extractor(window)):
+            spectral = meter.measure(window) if meter else None
+            usable.append(_Usable(window.start, window.end, measured_facts(window, signal), features, spectral))
     counted = [window for window in usable if window.end not in survey.retracted]
     totals = Totals()
     for window in counted:
@@ -203,6 +223,7 @@ def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, d
         absent=absent,
         windows=totals.facts,
         source_change=survey.source_change,
+        person=person,
     )
     arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}
     arrays |= {f"has-{name}": np.array([name in row for row in rows], np.float32) for name in absent}

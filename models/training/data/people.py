@@ -2,16 +2,20 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats, Floats32, Ints
 from ....dsp.base.errors import InputError, listing
+from ....dsp.person.gate import PersonSummary
 from ....dsp.windowing.facts import NO_FACTS, WindowFacts
 from ...bundle.spec import CONTROL
+from ...guards.condition import other_condition
 from ...modalities import SignalSpec
 from ...scoring.features import Features
 from ..modalities import Readable
@@ -61,6 +65,18 @@ class Skipped:
     reason: str
 
 
+class Variant(NamedTuple):
+    """The same windows of one person, without and with a simulated nuisance.
+
+    Args:
+        without: The windows as they were recorded.
+        changed: The windows with the nuisance.
+    """
+
+    without: "Person"
+    changed: "Person"
+
+
 @dataclass(frozen=True)
 class Person:
     """All recordings of one subject. Their windows are numbered through, in the order of the recordings.
@@ -69,11 +85,15 @@ class Person:
         entry: The first of the person's rows in the manifest.
         recordings: The features of each recording.
         only: The indices of the windows to use, (windows,), or None for all of them.
+        rows: The manifest's row of each recording.
+        variants: An excerpt of their signal under each simulated nuisance, by its name.
     """
 
     entry: ManifestRow
     recordings: tuple[Extracted, ...]
     only: Ints | None = None
+    rows: tuple[ManifestRow, ...] = ()
+    variants: Mapping[str, Variant] = field(default_factory=dict)
 
     @property
     def positive(self) -> bool:
@@ -109,6 +129,12 @@ class Person:
                 windows += own
                 summary = summary.merged(recording.facts.windows, own / windows)
         return summary
+
+    @property
+    def state(self) -> PersonSummary | None:
+        """The person's state over all the recordings' windows, or None if the model does not have it watched."""
+        states = [state for recording in self.recordings if (state := recording.facts.person)]
+        return reduce(PersonSummary.plus, states) if states else None
 
     def has(self, name: str) -> Bools:
         """Return which windows have a view, (windows,).
@@ -198,12 +224,45 @@ def skip(entry: ManifestRow, reason: str) -> Skipped:
     return Skipped(entry.name, entry.subject, reason)
 
 
+def of_own_condition(
+    recordings: Sequence[tuple[ManifestRow, Extracted]],
+    signal: SignalSpec,
+    skipped: list[Skipped],
+    spared: bool = False,
+) -> list[tuple[ManifestRow, Extracted]]:
+    """Leave out, and add to `skipped`, the recordings that state another condition than the model's.
+
+    Args:
+        recordings: The manifest's rows with their features.
+        signal: What the model reads.
+        skipped: The recordings that were left out so far.
+        spared: Whether to keep those of a person who has no other, so that their verdict can be withheld for it.
+    """
+    causes = [other_condition(signal.stated_condition, extracted.conditions) for _, extracted in recordings]
+    have_one = {entry.subject for (entry, _), cause in zip(recordings, causes, strict=True) if not cause}
+    kept = []
+    for (entry, extracted), cause in zip(recordings, causes, strict=True):
+        if cause and (entry.subject in have_one or not spared):
+            skipped.append(skip(entry, cause))
+        else:
+            kept.append((entry, extracted))
+    return kept
+
+
 def gather(recordings: Sequence[tuple[ManifestRow, Extracted]]) -> list[Person]:
     """Group recordings into people, sorted by their codes so that the order of a manifest's rows changes nothing."""
     rows = defaultdict(list)
     for entry, extracted in sorted(recordings, key=lambda row: (row[0].subject, row[0].name)):
         rows[entry.subject].append((entry, extracted))
-    return [Person(theirs[0][0], tuple(extracted for _, extracted in theirs)) for theirs in rows.values()]
+    return [
+        Person(theirs[0][0], tuple(extracted for _, extracted in theirs), rows=tuple(row for row, _ in theirs))
+        for theirs in rows.values()
+    ]
+
+
+def fingerprints(people: Sequence[Person]) -> tuple[str, ...]:
+    """Return the fingerprints of these people's recordings, sorted so that their order says nothing about anyone."""
+    return tuple(sorted({recording.fingerprint for person in people for recording in person.recordings}))
 
 
 def _attempt(entry: ManifestRow, signal: SignalSpec, cache: Path) -> Extracted | str:

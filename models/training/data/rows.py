@@ -21,11 +21,13 @@ class TrainingSet:
         x: The features, of shape (rows, *the view's shape).
         y: Whether each row is of the positive class, of shape (rows,).
         person: The index of each row's person, of shape (rows,). Synthetic rows have -1.
+        shifts: Changes of the features that should not change a prediction, each with its person's label and index.
     """
 
     x: Table
     y: Bools
     person: Ints
+    shifts: "TrainingSet | None" = None
 
     @classmethod
     def of(cls, tables: list[Floats32], labels: Bools) -> "TrainingSet":
@@ -45,7 +47,7 @@ class TrainingSet:
             people: The indices of those people.
         """
         mask = np.isin(self.person, people)
-        return TrainingSet(self.x[mask], self.y[mask], self.person[mask])
+        return TrainingSet(self.x[mask], self.y[mask], self.person[mask], self.shifts and self.shifts.of_people(people))
 
     @property
     def weights(self) -> Floats:

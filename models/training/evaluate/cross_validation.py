@@ -1,7 +1,7 @@
 """Cross-validation: nested folds by person, and the leaky split of mixed windows for comparison."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,15 +10,14 @@ from ....dsp.views import load_view
 from ...bundle.setups import match
 from ...bundle.spec import ViewSubset
 from ...explain.image_maps import occlusion_map
-from ...guards.guard import CohortDistance, GuardContext
+from ...guards.guard import Caution, CohortDistance, GuardContext
 from ...modalities import SignalSpec
 from ...scoring.assessment import Assessment
-from ...scoring.evidence import Decision
+from ...scoring.evidence import Decision, Estimate
 from ...scoring.features import Features
 from ...scoring.pooling import Pool, empty_pool, person_score
 from ...scoring.stage import Classified, Stage
-from ..data.feature_cache import Extracted
-from ..data.people import Person
+from ..data.people import Person, Variant
 from ..data.rows import balanced_weights, person_folds
 from ..fit.cohort_signal import fit_cohort_signal, setups_of, worst_recording
 from ..fit.ensemble import Ensemble, fit_ensemble
@@ -27,6 +26,7 @@ from ..metrics import auc
 from ..parallel import Workers
 from ..recipe import Recipe
 from .decisions import Course
+from .repeats import Repeats, repeats_of
 from .replay import replay
 
 CURVE_SECONDS = (2, 5, 10, 20, 30, 45, 60, 90, 120, 180, 300, *(3600 * hours for hours in (6, 12, 24, 48, 72, 168)))
@@ -47,6 +47,9 @@ class HeldOut:
         parts: The parts of views that this ensemble's base models read, by the model's name.
         maps: The occlusion maps of the base models that have one, by the model's name, each in its view's shape.
         unguarded: The course of the rolling decision as it would be under `allow_unfamiliar`.
+        cautions: The final verdict's cautions.
+        shifts: How far each simulated nuisance moved the probability, by its name.
+        repeats: The results of parts of their signal, if there is enough of it and the model has a drift.
     """
 
     probability: float
@@ -57,6 +60,9 @@ class HeldOut:
     parts: dict[str, ViewSubset]
     maps: dict[str, Floats]
     unguarded: Course | None = None
+    cautions: tuple[Caution, ...] = ()
+    shifts: dict[str, float] = field(default_factory=dict)
+    repeats: Repeats | None = None
 
     @property
     def course(self) -> Course:
@@ -129,7 +135,7 @@ class _FoldStage(Stage):
         self.empty = empty_pool(ensemble.pool.name, ensemble.verdicts, signal.timing)
         self.base = ensemble.base_outputs(person)
         self._meta = ensemble.meta
-        outputs = ensemble.meta.predict(ensemble.pool.inputs(self.base))
+        outputs = ensemble.meta.predict(ensemble.pool.inputs(self.base)) if person.n_windows else np.empty(0)
         self._windows = zip(self.base.tolist(), outputs.tolist(), strict=True)
 
     def classify(self, pool: Pool, features: Features) -> Classified:
@@ -141,19 +147,41 @@ class _FoldStage(Stage):
         return float(self._meta.predict(np.array([inputs], np.float32))[0])
 
 
+class FoldModel:
+    """A model and its guards, fitted on one fold's training people.
+
+    Args:
+        recipe: The method.
+        people: The training people.
+        labels: Whether each of them is of the positive class, of shape (people,).
+        seed: The seed of the inner folds, the search and the learners.
+    """
+
+    def __init__(self, recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> None:
+        self.recipe, self.signal = recipe, recipe.signal()
+        self.ensemble, familiarity = fit_model(recipe, people, labels, seed)
+        self._cohort, self._setups = fit_cohort_signal(people, self.signal), setups_of(people, self.signal)
+        self._distance = _distance(familiarity) if familiarity else None
+
+    def assess(self, person: Person) -> tuple[_FoldStage, Assessment, Iterator[Classified]]:
+        """Return a person's base outputs, their assessment, and the `replay` that feeds it as it is iterated.
+
+        Args:
+            person: Someone who is not among the training people.
+        """
+        signal = self.signal
+        worst = worst_recording(person, signal, self._cohort, self._setups)
+        known = match(worst.setup, self._setups, signal.channels)
+        context = GuardContext(signal, self._cohort, worst.passband, worst.mixed, known, self._distance)
+        stage = _FoldStage(self.ensemble, person, signal)
+        assessment = Assessment(stage, self.recipe.min_seconds, context)
+        return stage, assessment, replay(person, assessment, worst, assessment.views)
+
+
 def _fold(recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int) -> list[HeldOut]:
     """Fit the model and its guards on the people in `train`, and screen those in `test` with them."""
-    training, signal = [people[i] for i in train], recipe.signal()
-    ensemble, familiarity = fit_model(recipe, training, labels[train], seed)
-    cohort, setups = fit_cohort_signal(training, signal), setups_of(training, signal)
-    distance = _distance(familiarity) if familiarity else None
-    held_out = []
-    for i in test:
-        worst = worst_recording(people[i], signal, cohort, setups)
-        known = match(worst.setup, setups, signal.channels)
-        context = GuardContext(signal, cohort, worst.passband, worst.mixed, known, distance)
-        held_out.append(_screen(recipe, ensemble, context, people[i], worst, bool(labels[i])))
-    return held_out
+    model = FoldModel(recipe, [people[i] for i in train], labels[train], seed)
+    return [_screen(model, people[i], bool(labels[i])) for i in test]
 
 
 def _distance(familiarity: Familiarity) -> CohortDistance:
@@ -163,22 +191,31 @@ def _distance(familiarity: Familiarity) -> CohortDistance:
     return CohortDistance(familiarity.views, predict, familiarity.limit)
 
 
-def _screen(
-    recipe: Recipe, ensemble: Ensemble, context: GuardContext, person: Person, worst: Extracted, positive: bool
-) -> HeldOut:
-    stage = _FoldStage(ensemble, person, context.signal)
-    assessment = Assessment(stage, recipe.min_seconds, context)
+def _screen(model: FoldModel, person: Person, positive: bool) -> HeldOut:
+    recipe, ensemble, (stage, assessment, windows) = model.recipe, model.ensemble, model.assess(person)
     rolling, covered, decisions, right = [], [], [], []
-    for window in replay(person, assessment, worst, assessment.views):
+    for window in windows:
         rolling.append(assessment.probability)
         covered.append(assessment.ledger.totals.seconds)
         decisions.append(assessment.decision(allow_unfamiliar=True))
         right.append((window.probability >= 0.5) == positive)
     counts = np.maximum(1, np.searchsorted(covered, np.array(CURVE_SECONDS) + 1e-3))
+    verdict = assessment.verdict(False, person.seconds)
+
+    def estimate(base: Floats32) -> Estimate:
+        return ensemble.estimate(base, model.signal.timing)
+
+    def shift(variant: Variant) -> float:
+        without, changed = (estimate(ensemble.base_outputs(each)).probability for each in variant)
+        return changed - without
+
     return HeldOut(
         probability=rolling[-1],
         unguarded=Course.of([*decisions, assessment.decision(True, person.seconds)]),
-        decision=assessment.decision(False, person.seconds),
+        decision=verdict.decision,
+        cautions=verdict.cautions,
+        shifts={name: shift(variant) for name, variant in person.variants.items()},
+        repeats=repeats_of(person, lambda some: estimate(stage.base[some])) if verdict.repeat_interval else None,
         by_seconds=tuple(rolling[count - 1] for count in counts),
         base_scores=tuple(person_score(column[~np.isnan(column)].astype(float)) for column in stage.base.T),
         window_accuracy=float(np.mean(right)),

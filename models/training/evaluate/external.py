@@ -1,5 +1,6 @@
 """`evaluate`: a finished bundle on a cohort, through its ONNX models and the daemon's own scoring."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -10,12 +11,14 @@ import numpy as np
 from ...bundle.load import Bundle
 from ...scoring.verdict import Verdict
 from ..data.feature_cache import extract
-from ..data.people import ManifestRow, Person, extract_all, gather, positive_label
+from ..data.people import ManifestRow, Person, extract_all, gather, of_own_condition, positive_label
 from ..data.preflight import check_some_people, those_that_work
 from ..metrics import number, summarise
 from ..parallel import Workers
 from .decisions import Course, decision_changes, decision_rates
 from .replay import replay_with_bundle
+
+log = logging.getLogger(__name__)
 
 
 def evaluate(
@@ -44,6 +47,14 @@ def evaluate(
         entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), bundle.spec.signal, cache))
     )
     recordings, skipped = extract_all(entries, bundle.spec.signal, cache, workers)
+    seen = {entry.subject for entry, each in recordings if each.fingerprint in (bundle.spec.recordings or ())}
+    if seen:
+        log.warning(
+            "The model was trained or adapted on the recordings of %d of these people, so its figures here are too "
+            "high. Evaluate it on other people.",
+            len(seen),
+        )
+    recordings = of_own_condition(recordings, bundle.spec.signal, skipped, spared=True)
     screened = {person.entry.subject: screen_person(person, bundle, allow_unfamiliar) for person in gather(recordings)}
     unread = {row.subject: row.reason for row in reversed(skipped)}
     subjects, courses = [], []
@@ -63,6 +74,10 @@ def evaluate(
                 "detail": verdict.detail,
                 "setup": verdict.setup,
                 "subtype": verdict.subtype.label if verdict.subtype else None,
+                "low": verdict.estimate.low if verdict.estimate else None,
+                "high": verdict.estimate.high if verdict.estimate else None,
+                "cautions": list(verdict.cautions),
+                "trained_on": None if bundle.spec.recordings is None else subject in seen,
             }
         )
     scored = [row for row in subjects if row["probability"] is not None]

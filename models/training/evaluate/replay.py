@@ -26,6 +26,7 @@ def replay(person: Person, assessment: Assessment, judged_by: Extracted, views: 
     Yields:
         What the stage made of each window.
     """
+    assessment.person = person.state
     if person.n_windows:
         facts = replace(person.facts, profile=judged_by.facts.windows.profile)
         for features, (start, end) in zip(person.windows(views), person.spans().tolist(), strict=True):
@@ -46,5 +47,6 @@ def replay_with_bundle(person: Person, bundle: Bundle, allow_unfamiliar: bool) -
         lambda: worst.facts.failure,
         worst.mixed,
         worst.setup,
+        conditions=worst.conditions,
     )
     return scorer, replay(person, scorer.assessment, worst, [view.name for view in signal.views])

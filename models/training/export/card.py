@@ -1,8 +1,5 @@
 """card.md: what a bundle is, what it achieved on people it never saw, and where it should not be trusted."""
 
-import re
-from collections.abc import Iterable, Sequence
-
 from ....dsp.electrodes.contact import FEWEST
 from ...bundle.norms import Norms
 from ...bundle.spec import BundleSpec, Flip
@@ -10,7 +7,9 @@ from ...text.wording import duration
 from ..evaluate.confounds import TITLES
 from ..evaluate.decisions import changes_in_words
 from ..evaluate.summary import Report
+from . import card_person
 from .card_plots import FILE
+from .markdown import bullets, escaped, table
 
 
 def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = None) -> str:
@@ -28,6 +27,9 @@ def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = Non
         _accuracy(report),
         f"![ROC, probability calibration, accuracy against the amount of signal, and the views' weights]({FILE})",
         _verdicts(spec, report),
+        card_person.repeats(report),
+        card_person.condition(spec),
+        card_person.state(report),
         validity(spec, norms),
         faults(spec),
         _mixed_windows(report),
@@ -49,31 +51,18 @@ def heading(spec: BundleSpec, report: Report) -> list[str]:
     return [
         f"# {spec.name}",
         "**For research use only. This is not a diagnosis.**",
-        f"Tells {_escaped(spec.stage.positive)} from {spec.stage.negative}. Recipe `{spec.recipe}`, version `{spec.version}`. "
+        f"Tells {escaped(spec.stage.positive)} from {spec.stage.negative}. Recipe `{spec.recipe}`, version `{spec.version}`. "
         + spec.description,
-        _bullets("## Warnings", list(map(_escaped, report["warnings"]))),
+        bullets("## Warnings", list(map(escaped, report["warnings"]))),
     ]
 
 
 def ending(spec: BundleSpec, report: Report) -> list[str]:
     """Return the card's last sections: what the model reads, and the recordings that were left out."""
     skipped = [
-        _escaped(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]
+        escaped(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]
     ]
-    return [_input(spec), _bullets("## Recordings left out", skipped)]
-
-
-def _escaped(value: str) -> str:
-    """Escape a user's text, so that it is not read as Markdown or HTML."""
-    return re.sub(r"([\\`*_\[\]<>|&!#])", r"\\\1", " ".join(value.split()))
-
-
-def _bullets(heading: str, items: Sequence[str]) -> str:
-    return "\n".join([heading, "", *(f"- {item}" for item in items)]) if items else ""
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, ["---"] * len(header), *rows))
+    return [_input(spec), bullets("## Recordings left out", skipped)]
 
 
 def _two_decimals(value: float | None, absent: str = "–") -> str:
@@ -102,7 +91,7 @@ def metrics(figures: Report) -> str:
         "lr_negative": "Negative likelihood ratio",
         "brier": "Brier score",
     }
-    return _table(
+    return table(
         ["Per person", "Value (95% interval)"], [(name, _with_interval(figures, key)) for key, name in names.items()]
     )
 
@@ -127,19 +116,20 @@ def _accuracy(report: Report) -> str:
 
 def _verdicts(spec: BundleSpec, report: Report) -> str:
     verdicts = report["verdicts"]
-    table = _table(
+    rates = table(
         ["Unseen people", *verdicts["cases"]],
         [(who, *(f"{share:.0%}" for share in verdicts[who].values())) for who in ("cases", "controls")],
     )
     if spec.groups:
-        table += (
-            f"\n\nThere is a model for each group: {_escaped('; '.join(str(model.group) for model in spec.groups))}. "
+        rates += (
+            f"\n\nThere is a model for each group: {escaped('; '.join(str(model.group) for model in spec.groups))}. "
             "The figures pool them; the thresholds above and the weights below are the first one's."
         )
     return (
         f"## Verdicts\n\nA verdict needs {duration(spec.min_seconds)} of usable signal. It is negative up to a probability of "
         f"{verdicts['negative_below']:.2f}, positive from {verdicts['positive_above']:.2f}, and inconclusive between. "
-        f"Probabilities assume that half of those screened are cases.\n\n{table}"
+        + "It is also inconclusive if its interval includes 0.5. " * (spec.stage.verdicts.drift is not None)
+        + f"Probabilities assume that half of those screened are cases.\n\n{rates}"
         + (f"\n\nThose are for whole sittings. {changes_in_words(report['rolling'])}" if report.get("rolling") else "")
     )
 
@@ -149,13 +139,13 @@ def validity(spec: BundleSpec, norms: Norms | None) -> str:
     if not spec.setups:
         return ""
     items = [
-        _escaped(f"{setup} ({setup.recordings} recordings): {', '.join(setup.electrodes)}.") for setup in spec.setups
+        escaped(f"{setup} ({setup.recordings} recordings): {', '.join(setup.electrodes)}.") for setup in spec.setups
     ]
     text = "On any other set-up the verdict is withheld, until `eegscreen adapt` has fitted the model to it."
     if norms:
         by_age = ", by age" if norms.by_age else ""
         text += f" The z-scores of the spectral measures are against {norms.controls} controls{by_age}."
-    return f"{_bullets('## Set-ups', items)}\n\n{text}"
+    return f"{bullets('## Set-ups', items)}\n\n{text}"
 
 
 def faults(spec: BundleSpec) -> str:
@@ -181,7 +171,7 @@ def faults(spec: BundleSpec) -> str:
             "contact from the start."
             + (" A single electrode cannot be distinguished from noise." if count == 1 else "")
         )
-    return _bullets("## Faults that can give a wrong verdict", items)
+    return bullets("## Faults that can give a wrong verdict", items)
 
 
 def _mixed_windows(report: Report) -> str:
@@ -195,10 +185,10 @@ def _mixed_windows(report: Report) -> str:
         _two_decimals(mixed["balanced_accuracy"]),
         _two_decimals(mixed["auc_per_subject"]),
     )
-    table = _table(["Test", "Balanced accuracy per window", "AUC per person"], [unseen, leaky])
+    both = table(["Test", "Balanced accuracy per window", "AUC per person"], [unseen, leaky])
     return (
         "## Why papers report more\n\nWhen one person's windows fall on both sides of a split, a model scores by "
-        f"recognising the person. The same recipe, tested both ways:\n\n{table}"
+        f"recognising the person. The same recipe, tested both ways:\n\n{both}"
     )
 
 
@@ -216,7 +206,7 @@ def confounds(report: Report) -> str:
     return (
         "## Confounds\n\nWhat each achieves alone, and its rank correlation with the model's probability within the "
         "classes. A correlation near zero means that the model does not follow it. Either gives a warning.\n\n"
-        + _table(["Confound", "AUC alone", "Correlation with the model", "Warning"], rows)
+        + table(["Confound", "AUC alone", "Correlation with the model", "Warning"], rows)
     )
 
 
@@ -224,7 +214,7 @@ def _subgroups(report: Report) -> str:
     rows = [
         (
             column,
-            _escaped(value),
+            escaped(value),
             figures["n_subjects"],
             figures["n_positive"],
             _with_interval(figures, "auc"),
@@ -234,16 +224,14 @@ def _subgroups(report: Report) -> str:
         for value, figures in groups.items()
     ]
     return (
-        "## Subgroups\n\n" + _table(["By", "Group", "People", "Cases", "AUC", "Balanced accuracy"], rows)
-        if rows
-        else ""
+        "## Subgroups\n\n" + table(["By", "Group", "People", "Cases", "AUC", "Balanced accuracy"], rows) if rows else ""
     )
 
 
 def _sites(report: Report) -> str:
     rows = [
         (
-            _escaped(site),
+            escaped(site),
             figures["n_subjects"],
             _with_interval(figures, "auc"),
             _with_interval(figures, "balanced_accuracy"),
@@ -257,7 +245,7 @@ def _sites(report: Report) -> str:
     ]
     header = ["Site", "People", "AUC", "Balanced accuracy", "Cases positive", "Controls positive", "Would be withheld"]
     text = "Each site, judged by a model of the others. This is the nearest there is to a test at a new site."
-    return f"## Sites held out\n\n{text}\n\n{_table(header, rows)}" if rows else ""
+    return f"## Sites held out\n\n{text}\n\n{table(header, rows)}" if rows else ""
 
 
 def _ranking(report: Report) -> str:
@@ -265,7 +253,7 @@ def _ranking(report: Report) -> str:
     return (
         f"## Biomarker ranking\n\nThe views, by their weight in the meta-classifier (`{report['method']['meta']}`). "
         "Views that carry the same information share their weight, so read each one's AUC beside it.\n\n"
-        + _table(["View", "Weight", "AUC alone, unseen people"], rows)
+        + table(["View", "Weight", "AUC alone, unseen people"], rows)
         + "".join(
             f"\n\n{row['view']}: {', '.join(map(str, row['members']))}."
             for row in report["ranking"]
@@ -279,7 +267,7 @@ def _subtype(report: Report) -> str:
         return ""
     labels = second["labels"]
     return (
-        f"## Subtypes\n\nA second ensemble tells {_escaped(labels['positive'])} from {_escaped(labels['negative'])}, and is "
+        f"## Subtypes\n\nA second ensemble tells {escaped(labels['positive'])} from {escaped(labels['negative'])}, and is "
         f"published only with a positive verdict. Tested on {second['subject_wise']['n_subjects']} known cases, so the "
         f"first stage's errors come on top.\n\n{metrics(second['subject_wise'])}"
     )
@@ -287,5 +275,5 @@ def _subtype(report: Report) -> str:
 
 def _input(spec: BundleSpec) -> str:
     return (
-        f"## Input\n\n{_escaped(spec.signal.summary())} bundle.json has every setting, and recipe.json the training's."
+        f"## Input\n\n{escaped(spec.signal.summary())} bundle.json has every setting, and recipe.json the training's."
     )

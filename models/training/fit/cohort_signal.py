@@ -7,13 +7,20 @@ import numpy as np
 from ....dsp.channels.passband import typical_passband
 from ....dsp.channels.setup import Setup, distinct
 from ....dsp.electrodes.profile import Profile
+from ....dsp.person.eyes import OPEN_FOR_A_SITTING, Eyes
 from ...bundle.setups import match
-from ...bundle.spec import CohortSignal
+from ...bundle.spec import CohortSignal, PersonLimits
 from ...guards.flips import fit_layouts
 from ...guards.objections import Objection, objection
 from ...modalities import SignalSpec
 from ..data.feature_cache import Extracted
 from ..data.people import Person
+from .familiarity import prediction_margin
+
+_WITHIN = {"muscle": 0.997, "slowing": 0.997, "theta": 0.9}  # the share of people like the cohort under each limit
+_LEAST_MARGIN = {"muscle": 0.7, "slowing": 0.7, "theta": 0.2}  # above the mean, however alike the cohort's people are
+_FEWEST_FOR_LIMITS = 4
+_FEW = 0.05  # of the cohort; if at most so many had their eyes in one state, their task called for the other
 
 
 def fit_cohort_signal(people: Sequence[Person], signal: SignalSpec) -> CohortSignal | None:
@@ -33,7 +40,27 @@ def fit_cohort_signal(people: Sequence[Person], signal: SignalSpec) -> CohortSig
         in_order=is_in_order(longest),
         layouts=fit_layouts(profiles, signal.channels),
         mixed_references=sum(bool(recording.mixed) for recording in longest) > len(longest) / 4,
+        person=_person_limits([person for person in people if "muscle" in person.facts.measures]),
     )
+
+
+def _person_limits(people: Sequence[Person]) -> PersonLimits | None:
+    """Set each limit above both the cases and the controls, so that a caution never stands for the disorder itself."""
+    classes = [[person.facts.measures for person in people if person.positive == case] for case in (True, False)]
+    if not (classes := [members for members in classes if len(members) >= _FEWEST_FOR_LIMITS]):
+        return None
+
+    def limit(name: str) -> float:
+        tables = (np.array([means[name] for means in members]) for members in classes)
+        return round(
+            max(float(v.mean()) + max(prediction_margin(v, _WITHIN[name]), _LEAST_MARGIN[name]) for v in tables), 3
+        )
+
+    found = [state.signs.eyes(OPEN_FOR_A_SITTING) for person in people if (state := person.state)]
+    eyes: Eyes | None = None
+    if min(found.count("open"), found.count("closed")) <= _FEW * len(found) and found.count(None) < len(found) / 2:
+        eyes = "open" if found.count("open") > found.count("closed") else "closed"
+    return PersonLimits(muscle=limit("muscle"), slowing=limit("slowing"), theta=limit("theta"), eyes=eyes)
 
 
 def _profiles(recordings: Sequence[Extracted]) -> list[Profile]:

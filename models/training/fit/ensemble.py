@@ -4,25 +4,29 @@ The meta-classifier is fitted on the base models' out-of-fold outputs, and the d
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats, Floats32
+from ....dsp.channels.source import EEG
 from ...bundle.onnx_model import INPUT
 from ...bundle.spec import DecisionRule, ViewSubset
-from ...scoring.pooling import POOLS, Pool, spread_rows
+from ...scoring.evidence import Estimate, for_a_repeat
+from ...scoring.pooling import POOLS, Pool, empty_pool, spread_rows
 from ..data.people import Person
 from ..data.rows import Table, TrainingSet, person_folds
 from ..learners import Fitted
 from ..onnx_graph import Graph
 from ..recipe import ModelRecipe, Recipe
 from .decision_rule import fit_verdicts
+from .drift import fit_drift, stretches
 from .preprocessing import Affine
 from .tuning import search
 
 _PEOPLE_PER_BATCH = 16
+_PARTS = 6  # of a person's windows, whose differences a base model is trained against
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,20 @@ class Ensemble:
                 outputs[has, column] = model.predict(self.inputs.table(person, name))
         return outputs
 
+    def estimate(self, base: Floats32, timing: tuple[float, float] | None) -> Estimate:
+        """Return the probability and the interval that some of a person's windows give by themselves.
+
+        Args:
+            base: The `base_outputs` of those windows, of which there has to be at least one.
+            timing: A window's length and hop, in seconds.
+        """
+        pool = empty_pool(self.pool.name, self.verdicts, timing)
+        for votes, output in zip(base.tolist(), self.meta.predict(self.pool.inputs(base)).tolist(), strict=True):
+            pool = pool.with_votes(votes)[0].with_output(output)
+        estimate = pool.estimate(lambda inputs: float(self.meta.predict(np.array([inputs], np.float32))[0]))
+        assert estimate
+        return for_a_repeat(estimate, self.verdicts)
+
     def export_meta(self) -> bytes:
         """Return the meta-classifier as a serialised ONNX graph that reads (rows, base models)."""
         graph = Graph((len(self.base),))
@@ -113,7 +131,7 @@ def fit_ensemble(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: 
     outputs = [np.full((person.n_windows, len(recipe.models)), np.nan, np.float32) for person in people]
     for column, (name, model) in enumerate(recipe.models.items()):
         tables = [spread_rows(inputs.table(p, name), model.rows_per_subject, model.average_rows) for p in people]
-        rows = TrainingSet.of(tables, labels)
+        rows = replace(TrainingSet.of(tables, labels), shifts=_shifts(model, inputs, name, people, labels))
         chosen = search(model, rows, labels, recipe.training, seed + 1)
         for train, test in folds:
             inner = _fit_base(model, chosen, rows.of_people(train), seed)
@@ -121,19 +139,49 @@ def fit_ensemble(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: 
             for i, output in zip(test, held, strict=True):
                 outputs[i][inputs.has(people[i], name), column] = output
         base[name] = _fit_base(model, chosen, rows, seed)
-    return Ensemble(inputs, base, *_fit_meta(recipe, outputs, labels, seed))
+    return Ensemble(inputs, base, *_fit_meta(recipe, people, outputs, labels, seed))
 
 
-def _fit_meta(recipe: Recipe, outputs: list[Floats32], labels: Bools, seed: int) -> tuple[Fitted, Pool, DecisionRule]:
+def _shifts(
+    model: ModelRecipe, inputs: Inputs, name: str, people: Sequence[Person], labels: Bools
+) -> TrainingSet | None:
+    """Return the changes of its input that a base model is to ignore, each scaled by the root of its weight."""
+    if not ((model.against_nuisances or model.against_drift) and model.build().ignores_shifts):
+        return None
+    tables = []
+    for person in people:
+        own = inputs.table(person, name)
+        parts = spread_rows(own, min(_PARTS, len(own)), average=True)
+        shifts = (
+            list((parts - parts.mean(axis=0)) * np.sqrt(model.against_drift / len(parts)))
+            if model.against_drift
+            else []
+        )
+        for variant in person.variants.values() if model.against_nuisances else ():
+            without, changed = (inputs.table(each, name).mean(axis=0) for each in variant)
+            shifts.append((changed - without) * np.sqrt(model.against_nuisances))
+        tables.append(np.array(shifts, np.float32).reshape(-1, *own.shape[1:]))
+    return TrainingSet.of(tables, labels)
+
+
+def _fit_meta(
+    recipe: Recipe, people: Sequence[Person], outputs: list[Floats32], labels: Bools, seed: int
+) -> tuple[Fitted, Pool, DecisionRule]:
     """Fit the meta-classifier and the decision rule on each person's (windows, base models) out-of-fold `outputs`."""
     meta, pool = recipe.meta.build(), POOLS[recipe.meta.pooling]
     tables = [pool.inputs(output) for output in outputs]
     rows, scores = TrainingSet.of(pool.rows(tables), labels), np.empty(len(labels))
+    by_window: dict[int, Floats] = {}
     for train, test in person_folds(labels, recipe.training.inner_folds, seed):
         inner = meta.fit(rows.of_people(train), seed)
-        scores[test] = [pool.score(output) for output in _predict_each(inner, [tables[i] for i in test])]
+        for i, output in zip(test, _predict_each(inner, [tables[i] for i in test]), strict=True):
+            scores[i], by_window[i] = pool.score(output), output
     training = recipe.training
     verdicts = fit_verdicts(scores, labels, training.verdict_target, training.fit_offset, training.verdict_margin)
+    if recipe.modality == EEG and pool.name == "windows" and all(person.only is None for person in people):
+        parts = [stretches(person) for person in people]
+        of_parts = [np.array([pool.score(by_window[i][part.windows]) for part in own]) for i, own in enumerate(parts)]
+        verdicts = verdicts.model_copy(update={"drift": fit_drift(parts, of_parts, float(scores.var()))})
     return meta.fit(rows, seed), pool, verdicts
 
 

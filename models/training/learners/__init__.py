@@ -57,6 +57,8 @@ class Learner(Settings):
 
     # True for a learner that compares features with each other, so that they must not be centred or scaled.
     reads_raw: ClassVar[bool] = False
+    # True for a learner that keeps `TrainingSet.shifts` from changing its prediction.
+    ignores_shifts: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, rows: TrainingSet, seed: int) -> Fitted:

@@ -7,7 +7,8 @@ from typing import Literal, Self
 import numpy as np
 
 from ....dsp.base.arrays import Floats, Floats32
-from ....dsp.base.errors import InputError
+from ....dsp.base.errors import InputError, listing
+from ....dsp.channels.conditions import ConditionName
 from ....dsp.channels.source import Layout, Source
 from ....dsp.cleaning.settings import CleaningSettings
 from ....dsp.filtering.mains import line_power
@@ -20,30 +21,48 @@ from ..recipe import Recipe
 from . import RecordingPass
 
 _COMMON = 0.8  # a channel is used if this share of the recordings has it
+_CHOOSE = "Choose it with --set condition=NAME, and the others are left out."
 _TRACE_SFREQ, _TRACE_SECONDS = 16.0, 1200
 
 
 class EegRecipe(Recipe):
-    """A recipe with the tables `[cleaning]` and `[framing]`."""
+    """A recipe with the tables `[cleaning]` and `[framing]`, and the keys `condition` and `watch_person` of `EegSignal`."""
 
-    signal_tables = ("cleaning", "framing")
+    signal_tables = ("cleaning", "framing", "condition", "watch_person")
 
     modality: Literal["eeg"] = "eeg"
     cleaning: CleaningSettings = CleaningSettings()
     framing: FramingSettings = FramingSettings()
+    condition: ConditionName | None = None
+    watch_person: bool = True
 
     def with_channels(self, labels: Sequence[str], layout: Layout) -> tuple[Self, Layout]:
         return self.changed({"cleaning.channels": [label for label in labels if label.strip()]}), layout
 
     def completed(self, sources: Sequence[Source]) -> Self:
-        """Give a recipe that names no channels those that most of the cohort has."""
+        """Give a recipe that names no channels those that most of the cohort has, and likewise the condition."""
+        recipe = self if self.condition else self.changed({"condition": stated_condition(sources, _CHOOSE)})
         if self.cleaning.channels:
-            return self
+            return recipe
         counts = Counter(label for montage in sorted(source.electrodes for source in sources) for label in montage)
         common = [label for label, count in counts.items() if count >= _COMMON * len(sources)]
         if not common:
             raise InputError("The recordings have no channel in common. Name the model's channels with --channels.")
-        return self.changed({"cleaning.channels": common})
+        return recipe.changed({"cleaning.channels": common})
+
+
+def stated_condition(sources: Sequence[Source], cure: str) -> str | None:
+    """Return the one condition that these sources state, or None if they state none.
+
+    Raises:
+        InputError: They state several. The message ends with the `cure`.
+    """
+    stated = sorted(
+        {name for source in sources for name in ([source.condition] if source.condition else source.conditions)}
+    )
+    if len(stated) > 1:
+        raise InputError(f"The recordings have the conditions {listing(stated)}, and a model holds for one. {cure}")
+    return stated[0] if stated else None
 
 
 class EegPass(RecordingPass):

@@ -1,0 +1,151 @@
+"""Keeping the windows out of a verdict in which the person was in the wrong state for the model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .eyes import Eyes, EyeSigns
+from .tracker import TENSE, Moment, PersonNow, PersonTracker, mean_of
+
+# What to say to the person, by the reason that their windows get.
+ADVICE = {
+    "eyes_open": "The eyes seem to be open: ask them to close their eyes.",
+    "eyes_closed": "The eyes seem to be closed: ask them to open their eyes.",
+    "drowsy": "The person seems drowsy: speak to them, and ask them to stay awake.",
+    "muscle": "Muscle tension covers the signal: ask them to relax their jaw, forehead and neck.",
+}
+_OPPOSITE = {"open": "closed", "closed": "open"}
+_WRONG_SHARE = 1 / 3  # of a window's moments, from which the window is in the wrong state
+
+
+def advice(now: PersonNow, wanted: Eyes | None) -> tuple[str, ...]:
+    """Return what to say to a person in this state, whose eyes should be as `wanted`, if that is known."""
+    wrong = {
+        f"eyes_{now.eyes}": wanted and now.eyes == _OPPOSITE[wanted],
+        "drowsy": now.drowsy,
+        "muscle": now.muscle is not None and now.muscle >= TENSE,
+    }
+    return tuple(ADVICE[reason] for reason, found in wrong.items() if found)
+
+
+@dataclass(frozen=True, slots=True)
+class PersonSummary:
+    """The person's state over all of a model's windows, including those that do not count.
+
+    Args:
+        windows: How many windows there were.
+        sums: The sum over the windows of each of the `EyeSigns`.
+        counts: The number of windows in each of those sums.
+        refused: How many windows were in the wrong state, by their reason.
+    """
+
+    windows: int = 0
+    sums: tuple[float, ...] = (0.0, 0.0, 0.0)
+    counts: tuple[int, ...] = (0, 0, 0)
+    refused: Mapping[str, int] = field(default_factory=dict, hash=False)
+
+    @property
+    def signs(self) -> EyeSigns:
+        """The means of the signs of the eyes."""
+        return EyeSigns(*(total / n if n else math.nan for total, n in zip(self.sums, self.counts, strict=True)))
+
+    def plus(self, other: "PersonSummary") -> "PersonSummary":
+        """Return the summary of these windows together with some others.
+
+        Args:
+            other: The summary of the other windows.
+        """
+        refused = self.refused
+        if other.refused:
+            refused = {**refused, **{reason: refused.get(reason, 0) + n for reason, n in other.refused.items()}}
+        return PersonSummary(
+            self.windows + other.windows,
+            tuple(map(sum, zip(self.sums, other.sums, strict=True))),
+            tuple(map(sum, zip(self.counts, other.counts, strict=True))),
+            refused,
+        )
+
+
+class PersonFacts(NamedTuple):
+    """What is known about the person at one window.
+
+    Args:
+        reason: The wrong state that they were in, as a key of `ADVICE`, or None.
+        measures: The window's means of `slowing`, `theta` and `muscle`; see `Signs`. One that cannot be measured keeps
+            its last value, or 0.
+        so_far: The summary of the windows up to this one.
+    """
+
+    reason: str | None
+    measures: Mapping[str, float]
+    so_far: PersonSummary
+
+
+class PersonGate:
+    """Reads the tracker for one framer's windows.
+
+    Drowsiness refuses a window only if it is new in this sitting. Slow activity from the start may be the disorder.
+
+    Args:
+        tracker: The source's tracker.
+        eyes: How the eyes have to be for the model, or None if they may be either.
+    """
+
+    def __init__(self, tracker: PersonTracker, eyes: Eyes | None) -> None:
+        self.tracker = tracker
+        self._wrong_eyes = _OPPOSITE[eyes] if eyes else ""
+        self.start_again()
+
+    def start_again(self) -> None:
+        """Forget the earlier windows, because another person's follow."""
+        self._so_far, self._measures = PersonSummary(), dict.fromkeys(("slowing", "theta", "muscle"), 0.0)
+
+    def is_wrong(self, start: float, end: float) -> bool:
+        """Return whether the person is by now known to have been in the wrong state during a window.
+
+        Args:
+            start: The window's start, in seconds since the first sample.
+            end: The window's end, in seconds since the first sample.
+        """
+        return self._reason(self._moments(start, end)) is not None
+
+    def enter(self, start: float, end: float) -> PersonFacts:
+        """Add the next window to the summary, and return what is known about the person during it.
+
+        Args:
+            start: The window's start, in seconds since the first sample.
+            end: The window's end, in seconds since the first sample.
+        """
+        reason = self._reason(moments := self._moments(start, end))
+        rows = [
+            (m.blinking, m.signs.alpha, m.signs.roving, m.signs.slowing, m.signs.theta, m.signs.muscle) for m in moments
+        ]
+        means = [mean_of(column) for column in zip(*rows, strict=True)] or [math.nan] * 6
+        counts = tuple(int(not math.isnan(mean)) for mean in means[:3])
+        sums = tuple(mean if count else 0.0 for mean, count in zip(means, counts, strict=False))
+        self._so_far = self._so_far.plus(PersonSummary(1, sums, counts, {reason: 1} if reason else {}))
+        pairs = zip(self._measures.items(), means[3:], strict=True)
+        self._measures = {name: last if math.isnan(mean) else mean for (name, last), mean in pairs}
+        return PersonFacts(reason, self._measures, self._so_far)
+
+    def _moments(self, start: float, end: float) -> list[Moment]:
+        """A window of under a second may hold no moment's middle, and then takes the one before it."""
+        return list(self.tracker.between(min(start, end - 1), end))
+
+    def _reason(self, moments: Sequence[Moment]) -> str | None:
+        eyes = drowsy = tense = 0
+        for moment in moments:
+            eyes += moment.eyes == self._wrong_eyes
+            drowsy += moment.drowsier
+            tense += moment.tense
+        most = _WRONG_SHARE * len(moments)
+        return (
+            f"eyes_{self._wrong_eyes}"
+            if eyes > most
+            else "drowsy"
+            if drowsy > most
+            else "muscle"
+            if tense > most
+            else None
+        )
