@@ -27,9 +27,12 @@ def describe(message: dict[str, Any]) -> str:
     if rolling["decision"] == "withheld":  # it may carry a probability, which is no verdict
         text += f" ({rolling['reason']})"
     elif rolling["probability"] is not None:
-        text += f", {rolling['probability']:.2f} ({rolling['low']:.2f} to {rolling['high']:.2f})"
+        covers = " for a repeat" if rolling.get("repeat_interval") else ""
+        text += f", {rolling['probability']:.2f} ({rolling['low']:.2f} to {rolling['high']:.2f}{covers})"
     if rolling.get("unfamiliar") and rolling["decision"] != "withheld":
         text += " (allowed by a setting on an unfamiliar signal; accuracy unknown)"
+    if cautions := rolling.get("cautions"):  # the person's state may have moved the verdict, or made it withheld
+        text += f" CAUTION: {', '.join(cautions).replace('_', ' ')}"
     if (outcome := message.get("outcome")) and outcome["cut_short"]:
         text += f" ({outcome['text']})"
     if message["simulated"]:

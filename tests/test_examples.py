@@ -25,6 +25,7 @@ def result(station, **verdict):
 
 
 RESULTS = [result("a", decision="positive", reason=None), result("b", decision="withheld", reason="unfamiliar_signal")]
+RESULTS.append(result("c", decision="positive", reason=None, cautions=("eyes_open", "new"), repeat_interval=True))
 
 
 def send(port, messages):
@@ -59,12 +60,13 @@ def test_python(broker, tmp_path):
     try:
         until(lambda: "a: running" in example.stdout, "status", lambda: example.stderr)
         send(broker[0], RESULTS)
-        until(lambda: example.stdout.count("\n") == 3, "results", lambda: example.stderr)
+        until(lambda: example.stdout.count("\n") == 4, "results", lambda: example.stderr)
         example.finish(signal.SIGINT)
     finally:
         example.kill()
     assert "a adhd result: positive, 0.90 (0.80 to 0.95). For research" in example.stdout
     assert "b adhd result: withheld (unfamiliar_signal). For research" in example.stdout
+    assert "c adhd result: positive, 0.90 (0.80 to 0.95 for a repeat) CAUTION: eyes open, new." in example.stdout
 
 
 def test_browser(broker, page):
@@ -80,6 +82,7 @@ def test_browser(broker, page):
         f"a ({SUBJECT}): running",
         "a adhd result: positive, 0.90",
         "b adhd result: withheld (unfamiliar_signal)",
+        "c adhd result: positive, 0.90 CAUTION: eyes open, new",
     ]
     expect(page.locator("li")).to_have_text(lines)
     assert page.locator("img").count() == 0

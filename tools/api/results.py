@@ -16,7 +16,7 @@ from ...models.bundle.accuracy import claim
 from ...models.bundle.evaluation import is_of_another_model
 from ...models.bundle.load import EVALUATION_FILE, Bundle
 from ..results.record import ScreeningRecord, WindowEntry
-from ..results.verdict_text import evaluation_lines, result_lines, subject_cells
+from ..results.verdict_text import VerdictText, evaluation_lines, result_lines, subject_cells
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,9 +93,15 @@ class ScreeningResult:
         """The final verdict: `decision`, `probability`, `low`, `high`, `reason` and `detail`.
 
         `usable_seconds` and `usable_windows` say how much signal it rests on. A withheld verdict may have a probability
-        too, which then says nothing about the person.
+        too, which then says nothing about the person. `cautions` names what about the person may have moved the
+        verdict, `repeat_interval` says whether `low` to `high` covers a repeat, and `halves` has each half's probability.
         """
         return self._result.rolling
+
+    @property
+    def cautions(self) -> list[str]:
+        """Each of the verdict's cautions in words: what may have moved it or made it withheld, and what to do."""
+        return list(VerdictText.of(self._result).cautions)
 
     @property
     def windows(self) -> list[dict[str, Any]]:
@@ -112,7 +118,8 @@ class ScreeningResult:
             if entry.counts:
                 row["probability"] = prediction.probability
                 row |= {f"base_{name}": value for name, value in (prediction.base or {}).items()}
-            rows.append(row | {f"rolling_{key}": getattr(prediction.rolling, key) for key in _ROLLING_COLUMNS})
+            row |= {f"rolling_{key}": getattr(prediction.rolling, key) for key in _ROLLING_COLUMNS}
+            rows.append(row | {"rolling_cautions": " ".join(prediction.rolling.cautions)})
         return rows
 
     @property
@@ -123,7 +130,10 @@ class ScreeningResult:
         )
 
     def plot(self) -> "Figure":
-        """Draw each window's probability and the rolling one. Without a verdict the curve is grey, with no thresholds."""
+        """Draw each window's probability and the rolling one, over the person's state.
+
+        Without a verdict the curve is grey, with no thresholds.
+        """
         from . import plots
 
         return plots.of_screening(self.messages, self._lines()[0])

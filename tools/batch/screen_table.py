@@ -108,21 +108,24 @@ def _cells(text: VerdictText, bundle: Bundle, simulated: bool, marks: str) -> li
     rolling = text.rolling
     probability, low, high = text.numbers
     subtype = "subtype inconclusive" if text.subtype == "inconclusive" else text.subtype
+    remarks = ", ".join(filter(None, [subtype, "CAUTION" if text.cautioned else None]))
     return [
-        f"{rolling.decision} ({subtype})" if subtype else rolling.decision,
+        f"{rolling.decision} ({remarks})" if remarks else rolling.decision,
         probability if text.probability else "-",
         f"{low} to {high}" if text.probability and bundle.spec.signal.timing else "-",
         text.duration,
         rolling.setup,
-        " ".join(filter(None, [rolling.reason, "SIMULATED" if simulated else None, marks])),
+        " ".join(filter(None, [rolling.reason, text.caution_names, "SIMULATED" if simulated else None, marks])),
         "-" if rolling.usable_windows is None else str(rolling.usable_windows),
     ]
 
 
 def _notes(text: VerdictText, bundle: Bundle) -> list[str]:
-    """Return what the verdict means and how accurate it is, as one note each."""
-    accuracy = " ".join(filter(None, [text.accuracy, *text.warnings]))
-    return [f"{bundle.name}: {note}" for note in (text.meaning, accuracy) if note]
+    """Return what the verdict means, each caution, and how accurate the verdict is, as one note each."""
+    meaning = " ".join(filter(None, [text.explanation, text.caveat]))
+    interval = text.interval_meaning if bundle.spec.signal.timing else None
+    accuracy = " ".join(filter(None, [text.accuracy, *text.warnings, interval]))
+    return [f"{bundle.name}: {note}" for note in (meaning, *text.cautions, accuracy) if note]
 
 
 def _printable(text: str) -> str:

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from typing import Any, TextIO
 
-from ...daemon.messages import Rolling
+from ...daemon.messages import Result, Rolling
 from ...daemon.storage.queries import Payload
 from ...models.text.files import safe_cell
 from .verdict_text import VerdictText
@@ -16,7 +16,7 @@ _IDENTITY = {name: name for name in ("time", "station", "screening", "subject")}
 }
 _VERDICT = ("probability", "low", "high", "usable_seconds", "decision", "reason")
 
-_CAVEAT = "caveat"  # no payload has this key: the column is worded from `rolling`
+_CAVEAT, _CAUTION_TEXT = "caveat", "caution_text"  # no payload has these keys: the columns are worded from `rolling`
 
 # Each column's heading, with the dotted path of its value in a payload. A new column goes at the end.
 RESULT_COLUMNS = (
@@ -29,6 +29,8 @@ RESULT_COLUMNS = (
     | {name: name for name in ("claim", "warnings")}
     | {"usable_windows": "rolling.usable_windows", "caveat": _CAVEAT}
     | {"outcome": "outcome.reason", "cut_short": "outcome.cut_short", "duration": "outcome.duration"}
+    | {"cautions": "rolling.cautions", "caution_text": _CAUTION_TEXT, "repeat_interval": "rolling.repeat_interval"}
+    | {"first_half": "rolling.halves.0", "second_half": "rolling.halves.1"}
 )
 PREDICTION_COLUMNS = (
     _IDENTITY
@@ -37,6 +39,8 @@ PREDICTION_COLUMNS = (
     | {f"rolling_{name}": f"rolling.{name}" for name in _VERDICT}
     | {"base": "base", "simulated": "simulated"}
     | {"rolling_usable_windows": "rolling.usable_windows", "caveat": _CAVEAT}
+    | {"rolling_cautions": "rolling.cautions", "caution_text": _CAUTION_TEXT}
+    | {"rolling_repeat_interval": "rolling.repeat_interval"}
 )
 
 
@@ -54,7 +58,7 @@ def write_csv(payloads: Iterable[Payload], columns: dict[str, str], out: TextIO,
     writer = csv.writer(out)
     writer.writerow(columns)
     paths = [path.split(".") for path in columns.values()]
-    writer.writerows([cell(_at(payload, path)) for path in paths] for payload in map(_with_caveat, payloads))
+    writer.writerows([cell(_at(payload, path)) for path in paths] for payload in map(_with_words, payloads))
 
 
 def write_json(payloads: Iterable[Payload], out: TextIO) -> None:
@@ -74,13 +78,16 @@ def cell(value: object) -> object:
     return safe_cell(value) if isinstance(value, str) else value
 
 
-def _with_caveat(payload: Payload) -> Payload:
-    if not _at(payload, ["rolling", "unfamiliar_allowed"]):
+def _with_words(payload: Payload) -> Payload:
+    if not any(_at(payload, ["rolling", name]) for name in ("unfamiliar_allowed", "cautions")):
         return payload
-    return payload | {_CAVEAT: VerdictText(Rolling.model_validate(payload["rolling"])).caveat}
+    result = Result.model_validate(payload) if payload.get("type") == "result" else None
+    text = VerdictText(Rolling.model_validate(payload["rolling"]), result=result)
+    return payload | {_CAVEAT: text.caveat, _CAUTION_TEXT: list(text.cautions)}
 
 
 def _at(value: Any, path: list[str]) -> object:
     for key in path:
-        value = None if value is None else value.get(key)
+        if value is not None:
+            value = value[int(key)] if isinstance(value, list) else value.get(key)
     return value

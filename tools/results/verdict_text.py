@@ -12,8 +12,9 @@ from ...daemon.messages import NOTICE, ModelInfo, Prediction, Result, Rolling
 from ...models.bundle.accuracy import Rates, rates_in_words
 from ...models.bundle.load import Bundle
 from ...models.text.wording import UNMEASURED, UNPROVEN, WITHHELD, duration
+from .state_text import CAUTION_WORDS, caution_name
 
-# The sentence for each decision, for each reason to withhold, and for each caveat. The dashboard sends them to its page.
+# The words for each decision, reason to withhold, caveat, caution and interval. The dashboard sends them to its page.
 WORDS = {
     "pending": "There is not enough clean signal for a verdict yet.",
     "positive": "The signal is more like the training cohort's {label} group than like its controls.",
@@ -23,7 +24,17 @@ WORDS = {
     "unproven": UNPROVEN,
     "unmeasured": UNMEASURED,
     "overridden": "The recording is unlike the training cohort; a setting allows a verdict, and its accuracy is unknown.",
+    **CAUTION_WORDS,
+    "repeat_interval_name": "Range of a repeat",
+    "repeat_interval": (
+        "The interval is where a repeat of the same length, later in the same sitting, falls at least nine times in ten."
+    ),
+    "scatter_interval_name": "95% interval, this signal only",
+    "scatter_interval": (
+        "The 95% interval covers only the scatter between this recording's windows, so a repeat may well fall outside it."
+    ),
 }
+_MOST_CAUTIONS = 8  # anybody may publish anything
 _HEADINGS = {
     "pending": "No verdict",
     "positive": "Positive screen",
@@ -37,7 +48,7 @@ _HEADINGS = {
 class VerdictText:
     """The pieces in which a verdict is shown. A piece that does not apply is None.
 
-    Wherever `decision` or `heading` is shown, `caveat` has to be shown too. `meaning` includes it.
+    Wherever `decision` or `heading` is shown, `caveat` and `cautions` have to be shown too. `meaning` includes them.
 
     Args:
         rolling: The verdict.
@@ -74,8 +85,8 @@ class VerdictText:
 
     @property
     def heading(self) -> str:
-        """The decision as the heading of a printed page."""
-        return _HEADINGS[self.rolling.decision]
+        """The decision as the heading of a printed page. It says so if a verdict has a caution."""
+        return _HEADINGS[self.rolling.decision] + (", with a caution" if self.cautioned else "")
 
     @property
     def explanation(self) -> str:
@@ -92,9 +103,35 @@ class VerdictText:
         return WORDS["overridden"] if allowed else None
 
     @property
+    def cautioned(self) -> bool:
+        """Whether there is a verdict, and the person's state may have moved it."""
+        return self.decided and bool(self.rolling.cautions)
+
+    @property
+    def caution_names(self) -> str | None:
+        """The cautions in a few words, to stand right by the decision: "eyes open, drowsiness"."""
+        return ", ".join(map(caution_name, self._cautions)) or None
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """For each caution, what may have moved the verdict or made it withheld, and what to do about it."""
+        effect = "" if self.rolling.decision == "withheld" else WORDS["caution_effect"]
+        again = WORDS["caution_again"] if self.result else ""
+        return tuple(
+            WORDS.get(f"caution:{caution}", WORDS["unknown_caution"]).format(
+                name=caution_name(caution), effect=effect, again=again
+            )
+            for caution in self._cautions
+        )
+
+    @property
+    def _cautions(self) -> list[str]:
+        return list(dict.fromkeys(self.rolling.cautions))[:_MOST_CAUTIONS]
+
+    @property
     def meaning(self) -> str:
-        """The explanation, followed by the caveat if there is one."""
-        return f"{self.explanation} {caveat}" if (caveat := self.caveat) else self.explanation
+        """The explanation, followed by the caveat and the cautions if there are any."""
+        return " ".join(filter(None, [self.explanation, self.caveat, *self.cautions]))
 
     @property
     def probability(self) -> str | None:
@@ -104,11 +141,35 @@ class VerdictText:
 
     @property
     def interval(self) -> str | None:
-        """The 95% interval, such as "0.55 to 0.81". None if it spans 0 to 1, as it does for a single window."""
+        """The interval, such as "0.55 to 0.81". None if it spans 0 to 1, as it does for a single window."""
         low, high = self.rolling.low, self.rolling.high
         if not self.probability or low is None or high is None or (low, high) == (0, 1):
             return None
         return f"{_short_of_certain(low)} to {_short_of_certain(high)}"
+
+    @property
+    def interval_name(self) -> str:
+        """What kind of interval `low` and `high` are, as a label or a legend's entry."""
+        return "Interval" if self.rolling.low is None else WORDS[f"{self._interval_kind}_name"]
+
+    @property
+    def interval_meaning(self) -> str | None:
+        """What the interval covers, in a sentence. None if there is no `interval`."""
+        return WORDS[self._interval_kind] if self.interval else None
+
+    @property
+    def _interval_kind(self) -> str:
+        return "repeat_interval" if self.rolling.repeat_interval else "scatter_interval"
+
+    @property
+    def halves(self) -> str | None:
+        """The probabilities of the two halves of the usable signal, in a sentence. Only a final verdict has them."""
+        if not (self.decided and self.rolling.halves):
+            return None
+        first, second = map(_short_of_certain, self.rolling.halves)
+        low, high = sorted(self.rolling.halves)
+        disagree = " They lie on opposite sides of 0.5." if low < 0.5 < high else ""
+        return f"The first half of the usable signal gives {first}, and the second {second}.{disagree}"
 
     @property
     def numbers(self) -> tuple[str, str, str]:
@@ -174,11 +235,17 @@ def result_lines(result: Result, bundle: Bundle) -> list[str]:
         bundle: The model that gave it.
     """
     text = VerdictText(result.rolling, result=result, label=bundle.spec.stage.positive)
-    lines = [f"{bundle.name}: {text.decision}{'  [SIMULATED signal]' if result.simulated else ''}", text.meaning]
+    marks = [text.caution_names and f"[CAUTION: {text.caution_names}]", result.simulated and "[SIMULATED signal]"]
+    lines = [
+        "  ".join([f"{bundle.name}: {text.decision}", *(mark for mark in marks if mark)]),
+        " ".join(filter(None, [text.explanation, text.caveat])),
+        *text.cautions,
+    ]
     if text.probability:
         probability, low, high = text.numbers
         interval = f" ({low} to {high})" if bundle.spec.signal.timing else ""
         lines.append(f"Probability {probability}{interval}, from {text.duration} of usable signal.")
+        lines += filter(None, [text.interval_meaning if interval else None, text.halves])
     elif result.rolling.probability is not None:
         lines.append(f"There were {text.duration} of usable signal.")
     if text.subtype:
@@ -195,12 +262,9 @@ def subject_cells(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str, st
     yield "subject", "label", "probability", "decision"
     for row in report["subjects"]:
         probability = "-" if row["probability"] is None else f"{row['probability']:.2f}"
-        yield (
-            row["subject"],
-            row["label"],
-            probability,
-            row["decision"] + (f" ({row['reason']})" if row["reason"] else ""),
-        )
+        reason = f" ({row['reason']})" if row["reason"] else ""
+        names = ", ".join(map(caution_name, row.get("cautions", ())))
+        yield row["subject"], row["label"], probability, row["decision"] + reason + (names and f"  [CAUTION: {names}]")
 
 
 def evaluation_lines(report: Mapping[str, Any]) -> list[str]:
@@ -219,6 +283,8 @@ def evaluation_lines(report: Mapping[str, Any]) -> list[str]:
         if report["verdicts"]["cases"] and report["verdicts"]["controls"]:
             lines.append(rates_in_words(Rates.model_validate(report["verdicts"])))
         lines.append(changes_in_words(report["rolling"]))
+    if cautioned := sum(bool(row.get("cautions")) for row in report["subjects"]):
+        lines.append(f"For {cautioned} of the subjects, their state may have moved the verdict or made it withheld.")
     if elsewhere := [row for row in report["subjects"] if row["setup"] == "other" and row["detail"]]:
         lines.append(f"For {len(elsewhere)} of them, such as {elsewhere[0]['subject']}: {elsewhere[0]['detail']}")
     if report["positive_label"] not in (None, report["model"]["label"]):

@@ -1,6 +1,7 @@
 """Drawing the stations with rich. Every string from the broker goes through `_text`, so it is never markup."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from rich.console import Group, RenderableType
 from rich.panel import Panel
@@ -9,6 +10,8 @@ from rich.text import Text
 
 from ...daemon.messages import ModelInfo, Prediction, Quality, Rolling, SpectralMeasures
 from ...daemon.sources.streams import printable
+from ...dsp.channels.conditions import condition_in_words
+from ..results.state_text import reason_in_words, state_in_words
 from ..results.verdict_text import VerdictText
 from .plain import FOR_RESEARCH, number
 from .state import ModelView, StationView, WatchState
@@ -22,8 +25,9 @@ _DECISION_STYLES = {
 }
 _LEVELS = "▁▂▃▄▅▆▇█"
 _LABEL_WIDTH = 11
-_PANEL_HEIGHT = 24
-_MOST_WARNINGS = 8
+_PANEL_HEIGHT = 28
+_MOST_WARNINGS, _MOST_ADVICE = 8, 3
+_CAUTION_STYLE = "bold black on yellow"
 
 
 def draw(board: WatchState, heading: str, width: int, height: int) -> RenderableType:
@@ -67,7 +71,7 @@ def _panel(name: str, view: StationView, width: int) -> Panel:
     room = max(width - _LABEL_WIDTH - 5, 20)
     infos = {info.name: info for info in view.status.models} if view.status else {}
     sections = [
-        _status_rows(view, room),
+        chain(_status_rows(view, room), _person_rows(view)),
         *(_model_rows(model, infos.get(name), room) for name, model in view.models.items()),
         *([_quality_rows(view.quality)] if view.quality else []),
         *([_spectral_rows(view.markers)] if view.markers else []),
@@ -102,16 +106,36 @@ def _status_rows(view: StationView, room: int) -> Rows:
         yield "note", _text(status.reason[:600], _STATE_STYLES.get(status.state, ""))
 
 
+def _advice(view: StationView) -> tuple[str, ...]:
+    """Return what to say to the person. After the screening's end there is nothing to say."""
+    has_ended = view.status is not None and view.status.screening is None and view.screening is not None
+    return view.quality.advice[:_MOST_ADVICE] if view.quality and not has_ended else ()
+
+
+def _person_rows(view: StationView) -> Rows:
+    if view.quality and view.quality.condition:
+        yield "condition", _text(condition_in_words(view.quality.condition[:200]))
+    if view.quality and view.quality.person:
+        yield "person", Text(state_in_words(view.quality.person))
+    for advice in _advice(view):
+        yield "advice", _text(advice[:300], "bold yellow")
+
+
 def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
     latest, rolling = model.latest, model.latest.rolling
     text = VerdictText.of(latest, info)
     decision = f"{'preview: ' if latest.preview else 'result: ' if text.result else ''}{text.decision}"
-    yield _text(latest.model.name, "not dim bold"), _text(decision, _DECISION_STYLES.get(rolling.decision, "bold"))
+    shown = _text(decision, _style(text, "bold"))
+    if text.caution_names:
+        shown = Text.assemble(shown, "  ", _text(f" CAUTION: {text.caution_names} ", _CAUTION_STYLE))
+    yield _text(latest.model.name, "not dim bold"), shown
     yield "why", _text(text.explanation[:600], "yellow" if rolling.detail else "dim")
     if text.result and (outcome := text.result.outcome):
         yield "ending", _text(outcome.text[:300], "bold yellow" if outcome.cut_short else "dim")
     if text.caveat:
         yield "caveat", _text(text.caveat, "bold yellow")
+    for caution in text.cautions:
+        yield "caution", _text(caution, "bold yellow")
     if text.subtype:
         yield "subtype", _text(text.subtype[:200])
     if text.accuracy:
@@ -122,9 +146,13 @@ def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
         yield "warning", Text("This model was trained on SIMULATED signals.", "yellow")
     interval = f" ({text.interval})" if text.interval else ""
     yield "probability", Text.assemble((text.probability or "-", "bold"), interval, f" from {text.amount}")
+    if text.interval_meaning:
+        yield "interval", Text(text.interval_meaning, "dim")
+    if text.halves:
+        yield "halves", Text(text.halves, "dim")
     if rolling.decision == "withheld":  # The gauge and the windows would show the probability after all.
         return
-    yield "", _gauge(rolling, room - 4)
+    yield "", _gauge(rolling, room - 4, _style(text, "cyan"))
     windows = Text()
     for value in list(model.history)[-room:]:
         if value is None:
@@ -135,10 +163,16 @@ def _model_rows(model: ModelView, info: ModelInfo | None, room: int) -> Rows:
     if isinstance(latest, Prediction):
         base = "  ".join(f"{name} {value:.2f}" for name, value in (latest.base or {}).items())
         last = Text.assemble(number(latest.probability), "  ", _text(base, "dim"))
-        yield "last window", last if latest.usable else _text(f"not usable: {latest.reason}", "red")
+        reason = reason_in_words(latest.reason or "artefact")
+        yield "last window", last if latest.usable else _text(f"not usable: {reason}", "red")
 
 
-def _gauge(rolling: Rolling, cells: int) -> Text:
+def _style(text: VerdictText, otherwise: str) -> str:
+    """Return a decision's style. One with a caution does not get the colour of a clean one."""
+    return "bold yellow" if text.cautioned else _DECISION_STYLES.get(text.rolling.decision, otherwise)
+
+
+def _gauge(rolling: Rolling, cells: int, style: str) -> Text:
     """Draw the rolling probability and its interval on a scale from 0 to 1."""
     marks = [("┼" if cell == cells // 2 else "─", "dim") for cell in range(cells)]
     if rolling.probability is not None:
@@ -146,7 +180,6 @@ def _gauge(rolling: Rolling, cells: int) -> Text:
             round((rolling.probability if value is None else value) * (cells - 1))
             for value in (rolling.low, rolling.probability, rolling.high)
         )
-        style = _DECISION_STYLES.get(rolling.decision, "cyan")
         for cell in range(low, high + 1):
             marks[cell] = ("━", style)
         marks[at] = ("◆", style)
@@ -167,7 +200,7 @@ def _quality_rows(quality: Quality) -> Rows:
     )
     if quality.paused:
         yield "paused", _text(quality.paused[:600], "yellow")
-    for warning in quality.warnings[:3]:
+    for warning in [each for each in quality.warnings if each not in quality.advice][:3]:
         yield "warning", _text(warning, "yellow")
 
 
@@ -198,5 +231,11 @@ def _overview(stations: list[tuple[str, StationView]]) -> Table:
         summary = _text("   ".join([*parts, (view.status and view.status.reason) or ""])[:200])
         summary.no_wrap, summary.overflow = True, "ellipsis"
         caveats = [_text(f"{model}: {text.caveat}", "yellow") for model, text in texts.items() if text.caveat]
-        table.add_row(_text(name, "bold"), _state(view), Group(summary, *caveats))
+        cautions = [
+            _text(f"{model}: CAUTION: {caution}", "bold yellow")
+            for model, text in texts.items()
+            for caution in text.cautions
+        ]
+        advice = [_text(each[:300], "bold yellow") for each in _advice(view)]
+        table.add_row(_text(name, "bold"), _state(view), Group(summary, *caveats, *cautions, *advice))
     return table

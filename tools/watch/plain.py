@@ -81,11 +81,26 @@ def _result(result: Result) -> str:
 
 
 def _ending(message: Prediction | Result, retracted: int) -> str:
-    count, caveat = message.rolling.usable_windows, VerdictText.of(message).caveat
+    text = VerdictText.of(message)
+    count, caveat = message.rolling.usable_windows, text.caveat
     parts = [count is not None and f"windows={count}", retracted and f"retracted={retracted}", caveat and f"| {caveat}"]
     if isinstance(message, Result) and message.outcome and message.outcome.cut_short:
         parts.append(f"| {message.outcome.text}")
+    parts += [message.rolling.repeat_interval and "interval=repeat", _cautions(text)]
     return "".join(f" {part}" for part in parts if part)
+
+
+def _cautions(text: VerdictText) -> str | None:
+    return f"| CAUTION: {' '.join(text.cautions)}" if text.cautions else None
+
+
+def _person(quality: Quality) -> list[str]:
+    """Return the person's state and the stated condition as `name=value`. The advice is among the warnings."""
+    parts = []
+    if person := quality.person:
+        drowsy = "-" if person.drowsy is None else "yes" if person.drowsy else "no"
+        parts += [f"eyes={person.eyes or '-'}", f"drowsy={drowsy}", f"muscle={number(person.muscle)}"]
+    return [*parts, f"condition={quality.condition}"] if quality.condition else parts
 
 
 def _quality(quality: Quality) -> str:
@@ -97,10 +112,9 @@ def _quality(quality: Quality) -> str:
     for revision in quality.revisions:
         text = VerdictText(revision.rolling)
         revised.append(f"| {revision.model.name} {_evidence(text)} windows={revision.rolling.usable_windows}")
-        revised += filter(None, [text.caveat])
-    return " ".join(
-        [summary, *faulty, *quality.warnings, *revised, *filter(None, [quality.paused and f"| {quality.paused}"])]
-    )
+        revised += filter(None, [text.caveat, _cautions(text)])
+    paused = [f"| {quality.paused}"] if quality.paused else []
+    return " ".join([summary, *faulty, *quality.warnings, *revised, *paused, *_person(quality)])
 
 
 def _spectral_measures(measures: SpectralMeasures) -> str:

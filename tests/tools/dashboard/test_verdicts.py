@@ -6,6 +6,7 @@ from itertools import cycle, product
 import pytest
 from paho.mqtt import publish
 from playwright.sync_api import expect
+from pydantic.alias_generators import to_camel
 
 from eegscreen.daemon.messages import Sitting, Status, SubtypeVerdict
 from eegscreen.daemon.screening.outcome import outcome_of, with_outcome
@@ -17,6 +18,7 @@ from tests.tools.results import outputs
 from tests.tools.results.test_record import prediction, result, rolling
 
 PIECES = "explanation", "caveat", "probability", "interval", "duration", "windows", "amount", "subtype", "accuracy"
+PIECES += "cautioned", "caution_names", "cautions", "interval_name", "interval_meaning", "halves"
 
 
 def opened(lab, page, *flags):
@@ -41,10 +43,16 @@ def verdicts():
     amounts = cycle([(0, 0), (2, 1), (62.5, 122), (63.5, None), (1830, 3657), (7200, 4), (90_000, 12)])
     shares = {"a": 0.6, "b": 0.4}
     subtypes = cycle([None, *(SubtypeVerdict(label=label, probabilities=shares) for label in ("a", None))])
+    known = "eyes_open", "eyes_closed", "drowsy", "muscle", "condition"
+    odd = ("constructor",), ("a_{effect}$&",), ("😴" * 99,), tuple("abcdefghijk")
+    cautions = cycle([(), *((each,) for each in known), ("drowsy", "muscle", "drowsy"), *odd])
+    halves = cycle([None, (0.4, 0.7), (0.999, 0.6), (0.5, 0.001), (0.7, 0.2), *[None] * 8])
+    repeats = cycle([True] * 8 + [False] * 9)
     for (decision, reason), doubt, allowed, detail in product(decisions, doubts, (False, True), (None, TOO_CLOSE)):
         fields = dict(zip(("probability", "low", "high"), next(numbers), strict=True))
         fields |= dict(zip(("usable_seconds", "usable_windows"), next(amounts), strict=True))
         fields |= {"decision": decision, "reason": reason, "unfamiliar_allowed": allowed, "detail": detail}
+        fields |= {"cautions": next(cautions), "halves": next(halves), "repeat_interval": next(repeats)}
         yield rolling(0, subtype=next(subtypes), **fields, **doubt)
 
 
@@ -63,7 +71,8 @@ def test_the_page_and_python_word_every_verdict_alike(lab, page, adhd):
     ]
     script = "async (given) => JSON.stringify(JSON.parse(given).map((await import('/static/verdict.js')).wording))"
     for text, on_page in zip(texts, json.loads(page.evaluate(script, json.dumps(given))), strict=True):
-        expected = {piece: getattr(text, piece) for piece in PIECES}
+        expected = {to_camel(piece): getattr(text, piece) for piece in PIECES}
+        expected["cautions"] = list(text.cautions)
         assert on_page == expected | {"decision": text.rolling.decision, "warnings": list(text.warnings)}
 
 
@@ -82,6 +91,28 @@ def test_the_caveat_stands_wherever_the_page_shows_the_verdict(lab, page, tmp_pa
         page.goto(f"{url}#/{address}")
         for part in parts:
             expect(page.locator(part)).to_contain_text(WORDS["overridden"])
+
+
+def test_a_caution_stands_wherever_the_page_shows_the_verdict(lab, page, tmp_path):
+    final = result(1, rolling=rolling(1, cautions=("eyes_open", "<b>new</b>"), repeat_interval=True))
+    sitting = Sitting(phase="ended", id="s", screening="one", results=(final,))
+    messages = [Status(station="a", screening="one", state="running"), prediction(0, rolling=final.rolling), final]
+    outputs.store(messages, tmp_path)
+    url = opened(lab, page, "--state-dir", tmp_path)
+    send(lab, [*messages, Status(station="a", state="waiting", sitting=sitting)])
+    places = {"": (".tile", "#results"), "station/a": (".model", ".sitting.ended", "#results"), "results": ("#found",)}
+    for address, parts in places.items():
+        page.goto(f"{url}#/{address}")
+        for part in parts:
+            for text in ("Caution: eyes open, <b>new</b>", *VerdictText.of(final).cautions):
+                expect(page.locator(part)).to_contain_text(text)
+            expect(page.locator(f"{part} .decision")).to_have_class("decision warn")
+    expect(page.locator("#found")).to_contain_text(WORDS["repeat_interval"])
+    page.goto(f"{url}#/station/a")
+    expect(page.locator(".model")).to_contain_text(WORDS["repeat_interval"])
+    expect(page.locator(".model")).not_to_contain_text("95% interval")
+    expect(page.locator("#spoken")).to_contain_text("Caution: eyes open")
+    expect(page.locator(".sitting.ended.warn .next")).to_contain_text("to repeat the sitting")
 
 
 def test_the_page_agrees_whether_it_was_open_from_the_start_or_opened_late(case, control, adhd, lab, page):

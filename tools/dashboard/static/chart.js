@@ -3,6 +3,7 @@
 import { h, s } from "./dom.js";
 import { along, capital, chance, clock, fixed, known } from "./format.js";
 import { key } from "./parts.js";
+import { intervalName } from "./verdict.js";
 
 // The candidate distances between ticks on the time axis, in seconds.
 const TICKS = [10, 15, 30, 60, 120, 300, 600, 1800, 3600];
@@ -50,5 +51,5 @@ export function chart({ points, info, rolling }) {
         zoneName("negative", info.negative_below / 2, `under ${fixed(info.negative_below)}`),
       ],
       last && s("circle", { class: "now", cx: along(last[0] / end), cy: along(1 - last[2]), r: 4.5 })),
-    h("div", "legend", key("line", "Rolling"), key("band", "95% interval"), key("dot", "One window"), key("gap", "Unusable or retracted")));
+    h("div", "legend", key("line", "Rolling"), key("band", intervalName(rolling)), key("dot", "One window"), key("gap", "Unusable or retracted")));
 }

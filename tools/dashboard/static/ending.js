@@ -15,7 +15,7 @@ function verdict(station, sitting, result) {
   const text = wording({ rolling: result.rolling, info, result });
   const needs = info ? `, and the model needs ${roundedDuration(info.min_seconds)}` : "";
   const stands = `The verdict stands: it rests on ${text.duration} of usable signal${needs}. A full sitting would be more certain.`;
-  const words = text.decision === "withheld" ? `There is no verdict. ${explanation(text)}` : isClear(result) && sitting.outcome?.cut_short ? stands : explanation(text);
+  const words = text.decision === "withheld" ? `There is no verdict. ${explanation(text)}` : isClear(result) && !text.cautioned && sitting.outcome?.cut_short ? stands : explanation(text);
   return h("div", "outcome", h("p", "", h("b", "", `${result.model.name}: `), decisionLabel(text), " ", words), caveatNote(text));
 }
 
@@ -28,9 +28,9 @@ function times({ began, ended, outcome }) {
 function nextStep(sitting, results) {
   const again = sitting.subject ? "enter the code again and press Start" : "press Start";
   const goOn = "For the next person, fit the cap, enter their code and press Start.";
-  const curable = results.filter(({ rolling }) => rolling.reason !== "unfamiliar_signal");
+  const curable = results.filter(({ rolling }) => rolling.reason !== "unfamiliar_signal" || rolling.cautions?.length);
   if (results.length && !curable.length) return `Recording again is unlikely to give a verdict. ${goOn}`;
-  if (curable.some(({ rolling }) => rolling.decision === "withheld")) return `Put that right. Then, to repeat the sitting, ${again}.`;
+  if (curable.some(({ rolling }) => rolling.decision === "withheld" || rolling.cautions?.length)) return `Put that right. Then, to repeat the sitting, ${again}.`;
   return sitting.outcome?.cut_short ? `To repeat the sitting in full, ${again}. Otherwise go on to the next person.` : goOn;
 }
 
@@ -40,7 +40,7 @@ export function ending(station, sitting, brief) {
   const results = resultsOf(station.id, sitting);
   const isLast = sitting.screening === sittingOf(station).screening;
   const wentWrong = outcome?.cut_short || (!outcome && results.some(({ ended }) => ended !== "stop" && ended !== "next_start"));
-  const hasVerdicts = results.every(({ rolling }) => rolling.decision !== "withheld");
+  const hasVerdicts = results.every(({ rolling }) => rolling.decision !== "withheld" && !rolling.cautions?.length);
   const how = outcome?.text ?? (results.length ? `Ended: ${spaced(results[0].ended)}.` : "The sitting has ended.");
   const who = sitting.subject ? person(sitting.subject) : "No subject code";
   return h("section", `sitting ended ${wentWrong || !hasVerdicts ? "warn" : "accent"}${isLast ? "" : " previous"}`,
@@ -51,7 +51,7 @@ export function ending(station, sitting, brief) {
           !(brief && isLast) && results.length > 0 && ` ${store.about.notice}`)),
       !brief && results.length > 0 && reportLink(results[0], "Open the report", "button primary")),
     !(brief && isLast) && results.map((result) => verdict(station, sitting, result)),
-    brief && isLast && outcome?.cut_short && results.some(isClear) && h("p", "", "The verdict stands, on less signal than was planned."),
+    brief && isLast && outcome?.cut_short && results.some(isClear) && hasVerdicts && h("p", "", "The verdict stands, on less signal than was planned."),
     outcome?.warnings.slice(0, 8).map((warning) => note("warn", "alert", forOperator(warning))),
     !brief && isLast && h("p", "next", h("b", "", "Next: "), nextStep(sitting, results)));
 }

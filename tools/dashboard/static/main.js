@@ -25,8 +25,8 @@ function away() {
 
 /** A model's verdict for a screen reader. */
 function spokenVerdict(model) {
-  const { decision, caveat } = wording(model);
-  return `${model.name}: ${decision}${model.result ? "" : " so far"}${caveat ? `. ${caveat}` : ""}`;
+  const { decision, caveat, cautionNames } = wording(model);
+  return `${model.name}: ${decision}${model.result ? "" : " so far"}${cautionNames ? `. Caution: ${cautionNames}` : ""}${caveat ? `. ${caveat}` : ""}`;
 }
 
 function draw() {

@@ -23,11 +23,11 @@ function row(result) {
     h("td", "", result.station, under(result.model.name)),
     h("td", "", h("bdi", "subject", result.subject ?? "–")),
     h("td", "", decisionLabel(text), result.simulated && under(simulatedPill())),
-    h("td", "", text.probability ?? "–", under(text.interval ?? "–")),
+    h("td", "", text.probability ?? "–", under(text.interval ?? "–"), text.interval && h("small", "kind", text.intervalName)),
     h("td", "", result.outcome?.cut_short && h("b", "", `${result.outcome.text} `), explanation(text), ` From ${text.amount}. `, subtypeSentence(text, rolling),
       interpolated.length > 0 && ` Rebuilt: ${interpolated.join(", ")}.`,
       caveatNote(text),
-      under([accuracySentence(text), ...text.warnings, store.about.notice].join(" "))));
+      under([text.intervalMeaning, accuracySentence(text), ...text.warnings, store.about.notice].filter(Boolean).join(" "))));
 }
 
 export const table = (shown) =>

@@ -8,8 +8,30 @@ import { store } from "./store.js";
 
 const SHAPES = { pending: "clock", positive: "up", negative: "down", inconclusive: "level", withheld: "barred" };
 const MOST_WARNINGS = 12;
+const MOST_CAUTIONS = 8;
+const LONGEST_CAUTION = 64;
 
-const sentence = (name) => (Object.hasOwn(store.about.words, name) ? store.about.words[name] : "There is no verdict.");
+const words = (name) => (Object.hasOwn(store.about.words, name) ? store.about.words[name] : null);
+const sentence = (name) => words(name) ?? "There is no verdict.";
+
+/** A caution in a word or two. One that a later release added is given as its own text. */
+const cautionName = (caution) => words(`name:${caution}`) ?? [...caution].slice(0, LONGEST_CAUTION).join("").replaceAll("_", " ");
+
+/** What may have moved a verdict or made it withheld, and what to do about it. */
+function cautionSentence(caution, decision, result) {
+  const parts = { name: cautionName(caution), effect: decision === "withheld" ? "" : words("caution_effect"), again: result ? words("caution_again") : "" };
+  return (words(`caution:${caution}`) ?? words("unknown_caution")).replaceAll(/\{(\w+)\}/g, (_, part) => parts[part]);
+}
+
+const intervalKind = (rolling) => (rolling.repeat_interval ? "repeat_interval" : "scatter_interval");
+
+/** What kind of interval a verdict has, as a label or a legend's entry. */
+export const intervalName = (rolling) => (known(rolling?.low) ? words(`${intervalKind(rolling)}_name`) : "Interval");
+
+function halvesSentence([first, second]) {
+  const disagree = Math.min(first, second) < 0.5 && Math.max(first, second) > 0.5 ? " They lie on opposite sides of 0.5." : "";
+  return `The first half of the usable signal gives ${chance(first)}, and the second ${chance(second)}.${disagree}`;
+}
 
 /** Whether the model's measured accuracy does not hold for this signal. */
 const unmeasured = (rolling) =>
@@ -17,7 +39,7 @@ const unmeasured = (rolling) =>
 
 /**
  * The pieces in which a verdict is shown. A piece that does not apply is null.
- * Wherever `decision` is shown, `caveat` has to be shown too.
+ * Wherever `decision` is shown, `caveat` and `cautions` have to be shown too.
  * `rolling` is the verdict, `info` the model's description from a status, and `result` the result if there is one.
  */
 export function wording({ rolling: given, info, result }) {
@@ -29,12 +51,20 @@ export function wording({ rolling: given, info, result }) {
   const windows = known(count) ? `${count} window${count === 1 ? "" : "s"}` : null;
   const warnings = result?.warnings?.length ? result.warnings : (info?.warnings ?? []);
   const shown = known(rolling.probability) && decision !== "withheld";
+  const hasInterval = shown && known(low) && known(high) && !(low === 0 && high === 1);
+  const cautions = [...new Set(rolling.cautions ?? [])].slice(0, MOST_CAUTIONS);
   return {
     decision,
     explanation: rolling.detail || sentence(rolling.reason || decision).replaceAll("{label}", () => info?.label ?? "case"),
     caveat: allowed ? sentence("overridden") : null,
+    cautioned: decided && cautions.length > 0,
+    cautionNames: cautions.map(cautionName).join(", ") || null,
+    cautions: cautions.map((caution) => cautionSentence(caution, decision, result)),
     probability: shown ? chance(rolling.probability) : null,
-    interval: shown && known(low) && known(high) && !(low === 0 && high === 1) ? `${chance(low)} to ${chance(high)}` : null,
+    interval: hasInterval ? `${chance(low)} to ${chance(high)}` : null,
+    intervalName: intervalName(rolling),
+    intervalMeaning: hasInterval ? words(intervalKind(rolling)) : null,
+    halves: decided && rolling.halves ? halvesSentence(rolling.halves) : null,
     duration,
     windows,
     amount: `${duration} of usable signal${windows ? ` in ${windows}` : ""}`,
@@ -46,8 +76,11 @@ export function wording({ rolling: given, info, result }) {
 
 // The rest lays out those pieces. `text` is what `wording` returns.
 
-export const decisionLabel = ({ decision }) =>
-  h("span", { class: `decision ${decision}`, "data-decision": decision }, icon(SHAPES[decision]), capital(decision));
+/** The decision. One with a caution has the colour of a warning, and the caution's name beside it. */
+export const decisionLabel = ({ decision, cautioned, cautionNames }) => [
+  h("span", { class: `decision ${cautioned ? "warn" : decision}`, "data-decision": decision }, icon(SHAPES[decision]), capital(decision)),
+  cautioned && pill("warn cautioned", "alert", `Caution: ${cautionNames}`),
+];
 
 /** The decision, and whether it is final. One that may still change is set in grey, and says so. */
 export const standing = (text, result) =>
@@ -57,7 +90,11 @@ export const standing = (text, result) =>
 
 export const explanation = (text) => forOperator(text.explanation);
 
-export const caveatNote = ({ caveat }) => caveat && note("warn allowed", "alert", caveat);
+/** The notes that have to stand beside a decision: its caveat and its cautions. */
+export const caveatNote = ({ caveat, cautions }) => [
+  caveat && note("warn allowed", "alert", caveat),
+  cautions.map((caution) => note("warn caution", "alert", caution)),
+];
 
 export function subtypeSentence(text, rolling) {
   if (!text.subtype) return null;
@@ -67,10 +104,11 @@ export function subtypeSentence(text, rolling) {
 
 export const accuracySentence = ({ accuracy }) => accuracy ?? "This model’s accuracy has not been received.";
 
-/** The research notice, the accuracy and the card's warnings. */
-export const smallPrint = (text) =>
+/** The research notice, the accuracy and the card's warnings. `withInterval` adds what the interval covers. */
+export const smallPrint = (text, withInterval) =>
   h("p", "caveat",
     h("b", "", store.about.notice), " ", accuracySentence(text),
+    withInterval && [text.intervalMeaning, text.halves].map((each) => each && ` ${each}`),
     text.warnings.map((warning) => h("span", "limit", icon("alert"), warning)));
 
 /** A bar of the usable signal, against the amount that a verdict needs. */
