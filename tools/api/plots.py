@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from ...daemon.messages import Message
 from ...dsp.base.errors import InputError
-from ..report.figures.charts import draw_course
-from ..report.figures.style import AGAINST, AMBER, FOR, WIDTH, short, styled
+from ..report.figures.charts import draw_course, states_height
+from ..report.figures.style import AGAINST, AMBER, FOR, INK, WIDTH, short, styled
 from ..report.message_summary import MessageSummary
 
 _COLOURS = {"positive": FOR, "inconclusive": AMBER, "negative": AGAINST, "withheld": "#98a2ad"}
@@ -27,10 +27,10 @@ def of_screening(messages: Iterable[Message], title: str) -> Figure:
     if not model.points:
         raise InputError("There is nothing to plot: no window was cut. The verdict's `detail` says why.")
     with styled():
-        figure = draw_course(pyplot.figure(figsize=(WIDTH, 3.0)), model, summary)
+        figure = draw_course(pyplot.figure(figsize=(WIDTH, 3.0 + states_height(summary))), model, summary)
         figure.axes[0].set_title(title, loc="left")
         if text := model.text:
-            note = " ".join(filter(None, [f"From {text.amount}.", text.caveat]))
+            note = " ".join(filter(None, [f"From {text.amount}.", text.interval_meaning, text.caveat, *text.cautions]))
             figure.supxlabel(textwrap.fill(note, 120), size=8)
     return figure
 
@@ -63,6 +63,10 @@ def of_evaluation(evaluation: Mapping[str, Any]) -> Figure:
             [_COLOURS[row["decision"]] for row in people],
             clip_on=False,
         )
+        if cautioned := [place for place, row in enumerate(people) if row.get("cautions")]:
+            probabilities = [people[place]["probability"] for place in cautioned]
+            above.scatter(probabilities, rows[cautioned], 60, "none", edgecolors=INK, label="caution", clip_on=False)
+            above.legend(loc="center left", bbox_to_anchor=(1, 0.5))
         above.set_yticks(range(len(labels)), map(short, labels))
         above.set(xlim=(0, 1), xlabel="Probability at even odds", title=f"{evaluation['model']['name']}: each person")
         _decisions(below, evaluation["verdicts"], "Decisions")

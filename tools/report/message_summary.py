@@ -10,6 +10,7 @@ from ...daemon import messages
 from ...daemon.messages import Message, Prediction, Quality, Rolling, SpectralMeasures, Status
 from ..results.record import KEPT_WINDOWS, ModelRecord, ScreeningRecord, WindowEntry
 from ..results.verdict_text import VerdictText
+from .person_summary import PersonSummary
 from .running_stats import Bins, Spread
 
 _POINTS = 600
@@ -152,6 +153,7 @@ class MessageSummary(ScreeningRecord):
         states: For each channel, the seconds that it spent good, and with each fault.
         bad: The share of time in which each of those channels was not good.
         warnings: The first few warnings about the signal, as the keys.
+        person: The person's state and the stated conditions.
         gap_count: How many gaps the signal has.
         gap_seconds: Their total length.
     """
@@ -165,6 +167,7 @@ class MessageSummary(ScreeningRecord):
         self.states: dict[str, Counter[str]] = {}
         self.bad: Bins | None = None
         self.warnings: dict[str, None] = {}
+        self.person = PersonSummary()
         self.gap_count, self.gap_seconds = 0, 0.0
         self._gaps: list[tuple[float, float]] = []  # a heap of the longest, each as (length, start)
         self._sums: defaultdict[str, float] = defaultdict(float)
@@ -253,4 +256,6 @@ class MessageSummary(ScreeningRecord):
             if (value := getattr(quality, measure)) is not None:
                 self._sums[measure] += value
                 self._counts[measure] += 1
-        self.warnings.update(dict.fromkeys(quality.warnings[: _MOST_WARNINGS - len(self.warnings)]))
+        self.person.add(quality)
+        about_the_signal = [text for text in quality.warnings if text not in quality.advice]
+        self.warnings.update(dict.fromkeys(about_the_signal[: _MOST_WARNINGS - len(self.warnings)]))

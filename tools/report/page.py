@@ -14,16 +14,20 @@ from markupsafe import Markup
 
 from ...daemon.messages import NOTICE
 from ...dsp.base.errors import InputError
+from ...dsp.channels.conditions import condition_in_words
 from ...dsp.electrodes.faults import FAULTS
 from ...models.bundle.accuracy import CARD_FILE, read_card, without_accuracy
 from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
 from ...models.text.wording import duration
+from ..results.state_text import reason_in_words
 from ..results.verdict_text import WORDS
 from .content import Report
 from .figures import charts, scalp
 from .figures.style import styled
+from .person_summary import TENSE
 from .prevalence import chance, outcomes, percent
+from .reactivity import FEWEST_SECONDS
 
 _PICTURES = {"png": "image/png", "jpg": "image/jpeg", "jpeg": "image/jpeg"}
 
@@ -44,6 +48,7 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
         lstrip_blocks=True,
     )
     templates.filters.update(percent=percent, number=_number, moment=_moment, duration=duration)
+    templates.filters.update(condition=condition_in_words, reason=reason_in_words)
     with styled():
         return templates.get_template("page.html").render(
             report=report,
@@ -62,6 +67,8 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
             outcomes=outcomes,
             words=WORDS,
             faults=FAULTS,
+            tense=TENSE,
+            fewest_seconds=FEWEST_SECONDS,
             card_html=card_html,
         )
 

@@ -13,6 +13,7 @@ from matplotlib.ticker import MultipleLocator
 from ....dsp.measures.spectral import BANDS
 from ..message_summary import MessageSummary, ModelSummary
 from ..modalities.eeg import Spectra
+from .states import ROW_INCHES, draw_states, row_count
 from .style import ACCENT, AGAINST, AMBER, FOR, MUTED, RULE, WIDTH, embedded, short
 
 _GOOD = "#e3eef0"
@@ -22,27 +23,60 @@ _HOUR = 3600
 
 def course(track: ModelSummary, digest: MessageSummary) -> str:
     """Return the figure of a model's probability over time."""
-    return embedded(draw_course(Figure((WIDTH, 2.5)), track, digest))
+    return embedded(draw_course(Figure((WIDTH, 2.5 + states_height(digest))), track, digest))
+
+
+def states_height(digest: MessageSummary) -> float:
+    """Return the inches that the rows of the person's state and their legend add to a figure."""
+    rows = row_count(digest.person)
+    return ROW_INCHES * (rows + 2 * digest.person.estimated)
+
+
+def states(digest: MessageSummary) -> str:
+    """Return the figure of the stated conditions and the person's state alone, for a report without a course."""
+    figure = Figure((WIDTH, 0.55 + states_height(digest)))
+    _draw_states(figure.subplots(), digest, with_gap_key=True)
+    return embedded(figure)
+
+
+def _draw_states(axes: Axes, digest: MessageSummary, with_gap_key: bool = False) -> None:
+    keys, gap_keys = draw_states(axes, digest.person, digest.seconds), _time_axis(axes, digest)
+    if keys := keys + gap_keys * with_gap_key:
+        axes.legend(
+            handles=keys,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=6,
+            borderaxespad=0,
+            fontsize=7,
+            handlelength=1.2,
+        )
 
 
 def draw_course(figure: Figure, track: ModelSummary, digest: MessageSummary) -> Figure:
-    """Draw a model's probability over time, and return the figure.
+    """Draw a model's probability over time, with the person's state under it, and return the figure.
 
     Without a verdict the curve is grey and has no thresholds, so that no verdict can be read off it.
 
     Args:
         figure: An empty figure.
         track: The model's summary.
-        digest: The screening's summary, for its length and its gaps.
+        digest: The screening's summary, for its length, its gaps and the person's state.
     """
-    axes, points = figure.subplots(), track.points
+    if lanes := row_count(digest.person):
+        axes, below = figure.subplots(2, sharex=True, height_ratios=(1.75, ROW_INCHES * lanes))
+        _draw_states(below, digest)
+    else:
+        axes = figure.subplots()
+    points = track.points
     colour = ACCENT if track.decided else "#98a2ad"
     times = np.array([point.time for point in points])
     rows = [(p.probability, p.rolling.probability, p.rolling.low, p.rolling.high) for p in points]
     values = np.array(rows, dtype=float)
     axes.plot(times, values[:, 0], ".", color=colour, alpha=0.45, markersize=4, markeredgewidth=0, clip_on=False)
-    # A row of NaN in the middle of each gap breaks the curve there.
-    breaks = np.searchsorted(times, [(start + end) / 2 for start, end in digest.gaps])
+    # A row of NaN breaks the curve in the middle of each gap, and of each block that the model did not score.
+    unscored = [(start, end) for _, start, end in digest.person.blocks if not ((start < times) & (times <= end)).any()]
+    breaks = np.searchsorted(times, [(start + end) / 2 for start, end in (*digest.gaps, *unscored)])
     times, values = np.insert(times, breaks, np.nan), np.insert(values, breaks, np.nan, axis=0)
     axes.fill_between(times, values[:, 2], values[:, 3], color=colour, alpha=0.18, linewidth=0)
     axes.plot(times, values[:, 1], color=colour, linewidth=1.6)
@@ -60,11 +94,13 @@ def draw_course(figure: Figure, track: ModelSummary, digest: MessageSummary) -> 
     axes.set(ylim=(0, 1), ylabel="Probability at even odds" if track.decided else "Model output")
     keys = [
         Line2D([], [], color=colour, linewidth=1.6, label="All windows so far"),
-        Patch(color=colour, alpha=0.18, linewidth=0, label="95% interval"),
+        Patch(color=colour, alpha=0.18, linewidth=0, label=track.text.interval_name if track.text else "Interval"),
         Line2D([], [], color=colour, alpha=0.5, marker=".", linestyle="", label="One window"),
         Patch(color=AMBER, alpha=0.6, linewidth=0, label="Unusable or retracted"),
     ]
     figure.legend(handles=[*keys, *_time_axis(axes, digest)], loc="outside upper center", ncols=5)
+    if lanes:
+        axes.set_xlabel("")
     return figure
 
 
