@@ -28,7 +28,7 @@ function times({ began, ended, outcome }) {
 function nextStep(sitting, results) {
   const again = sitting.subject ? "enter the code again and press Start" : "press Start";
   const goOn = "For the next person, fit the cap, enter their code and press Start.";
-  const curable = results.filter(({ rolling }) => rolling.reason !== "unfamiliar_signal" || rolling.cautions?.length);
+  const curable = results.filter(({ rolling }) => rolling.reason !== "unfamiliar_signal" || rolling.cautions?.length > 0);
   if (results.length && !curable.length) return `Recording again is unlikely to give a verdict. ${goOn}`;
   if (curable.some(({ rolling }) => rolling.decision === "withheld" || rolling.cautions?.length)) return `Put that right. Then, to repeat the sitting, ${again}.`;
   return sitting.outcome?.cut_short ? `To repeat the sitting in full, ${again}. Otherwise go on to the next person.` : goOn;

@@ -9,6 +9,10 @@ import { caveatNote, explanation, smallPrint, standing, subtypeSentence, usableS
 // Why a window is being skipped, by its prediction's reason.
 const UNUSABLE = new Map([
   ["artefact", "movement or another artefact"],
+  ["eyes_open", "open eyes"],
+  ["eyes_closed", "closed eyes"],
+  ["drowsy", "drowsiness"],
+  ["muscle", "muscle tension"],
   ["flat", "a flat signal"],
   ["bad_channels", "faulty electrodes"],
   ["not_worn", "the sensor is off the wrist"],
