@@ -20,7 +20,7 @@ class Reactivity(NamedTuple):
     opened: float
 
     @property
-    def index(self) -> float:
+    def fall(self) -> float:
         """(closed - open) / closed. It is 0 without a change, 1 if all alpha goes, and negative if alpha rises."""
         return (self.closed - self.opened) / self.closed
 

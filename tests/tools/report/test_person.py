@@ -1,6 +1,7 @@
 """The person's state, the blocks and alpha reactivity in a report."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,12 +9,16 @@ from matplotlib.figure import Figure
 
 from eegscreen.daemon.messages import PersonState, Status
 from eegscreen.daemon.screening.screening import model_info
+from eegscreen.dsp.channels.conditions import ConditionBlock
+from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.report import content
 from eegscreen.tools.report.figures.charts import draw_course
 from eegscreen.tools.report.figures.style import styled
 from eegscreen.tools.report.message_summary import MessageSummary
+from eegscreen.tools.report.modalities import eeg
 from eegscreen.tools.report.person_summary import PersonSummary
 from eegscreen.tools.report.reactivity import alpha_reactivity
+from tests.signals import THETA_AT_C3, person_signal, recording_of
 from tests.tools.report.test_report import MARKUP, shown
 from tests.tools.results import outputs
 from tests.tools.results.test_cautions import ADVICE, quality
@@ -61,10 +66,10 @@ def test_reactivity_is_that_of_the_alpha_waves_whatever_a_few_movements_do():
 
     closed, opened = powers(20), powers(10)
     found = alpha_reactivity([*closed, np.nan, 0.0], [*opened, np.inf])
-    assert found.index == pytest.approx(1 - np.median(opened) / np.median(closed))
-    assert (found.closed, found.opened, found.index) == pytest.approx((20**2 / 2, 10**2 / 2, 0.75), rel=0.03)
+    assert found.fall == pytest.approx(1 - np.median(opened) / np.median(closed))
+    assert (found.closed, found.opened, found.fall) == pytest.approx((20**2 / 2, 10**2 / 2, 0.75), rel=0.03)
     assert 1 - opened.mean() / closed.mean() < 0.5
-    assert alpha_reactivity(opened, closed).index < 0
+    assert alpha_reactivity(opened, closed).fall < 0
 
 
 @pytest.mark.parametrize(("closed", "opened"), [([4] * 9, [1] * 60), ([4] * 60, []), ([0] * 60, [1] * 60)])
@@ -77,7 +82,7 @@ def test_seconds_without_a_cap_give_no_alpha():
     seconds = [{"condition": "eyes_closed", "posterior_alpha": 4}] * 10 + [{"condition": "eyes_open"} | off] * 30
     seconds += [{"condition": "eyes_open", "posterior_alpha": 3}] * 10
     messages = [quality(second, **fields) for second, fields in enumerate(seconds)]
-    assert summary_of(messages, PersonSummary).reactivity.index == 0.25
+    assert summary_of(messages, PersonSummary).reactivity.fall == 0.25
     assert "It cannot be given" in shown(content.Report(digest=summary_of(messages[:-1]))).text
 
 
@@ -127,6 +132,21 @@ def test_a_sitting_without_windows_still_shows_the_state_and_a_tasks_name_as_tex
     assert f"the task '{MARKUP}'" in page.text
     assert len(page.figures) == 2
     assert "Alpha reactivity" not in page.text
+
+
+@pytest.mark.slow
+def test_occlusion_reads_only_the_models_own_block(planted, monkeypatch):
+    bundle = load_bundle(planted)
+    signal = bundle.spec.signal.model_copy(update={"condition": "eyes_closed"})
+    bundle = replace(bundle, spec=bundle.spec.model_copy(update={"signal": signal}))
+    own, samples = person_signal(101, THETA_AT_C3, seconds=40), []
+    monkeypatch.setattr(eeg, "occlude", lambda _bundle, windows, _rebuilt: samples.append(windows))
+    recording = recording_of(np.vstack([own, person_signal(101, seconds=40)]))
+    blocks = ConditionBlock("eyes_closed", 0, 40), ConditionBlock("eyes_open", 40, 80)
+    eeg.analyse(replace(recording, header=replace(recording.header, blocks=blocks)), [bundle])
+    eeg.analyse(recording_of(own), [bundle])
+    assert len(samples[0]) > 10
+    np.testing.assert_allclose(samples[0], samples[1], atol=1e-4)
 
 
 def test_messages_of_an_older_release_give_no_state():

@@ -122,12 +122,10 @@ def analyse(
     """
     source = recording.source
     signals = [as_eeg(bundle.spec.signal) for bundle in bundles]
-    framings = [signal.framing.model_copy(update={"regions": None}) for signal in signals]  # occlusion takes electrodes
-    paths = [
-        (signal.cleaning, framing.annotated() if bundle.name in annotated else framing)
-        for bundle, signal, framing in zip(bundles, signals, framings, strict=True)
-    ]
-    watched = monitor_cleaning(source, [cleaning for cleaning, _ in paths])
+    routes = [signal.route(source, bundle.name in annotated) for bundle, signal in zip(bundles, signals, strict=True)]
+    # Occlusion takes electrodes, and not the regions that they may be averaged into.
+    paths = [(cleaning, framing.model_copy(update={"regions": None})) for cleaning, framing in routes]
+    watched = monitor_cleaning(source, [signal.cleaning for signal in signals])
     pipeline = Pipeline(source, paths, [watched])
     cleaner, sfreq = pipeline.cleaners[watched], watched.sfreq
     sizes = dict.fromkeys(paths, 0)  # models with the same path share one sample, as large as any of them needs
