@@ -70,5 +70,5 @@ def main():
         f"Weights {model.fit(x, y).coef_[0].round(2)}, offset {model.intercept_[0]:.2f}. Fitted without each person in turn,"
     )
     print(
-        f"{taken[y].sum()} of {y.sum()} open-eyed and {taken[~y].sum()} of {(~y).sum()} closed-eyed recordings are taken for open."
+        f"{taken[y].sum()} of {y.sum()} open-eyed and {taken[~y].sum()} of {(~y).sum()} closed-eyed are taken for open."
     )

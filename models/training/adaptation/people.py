@@ -49,7 +49,7 @@ def members(group: Group, people: Sequence[Person]) -> list[Person]:
 
 
 def with_condition_of(entries: Sequence[ManifestRow], bundle: Bundle) -> Bundle:
-    """Return the bundle with the condition that the site's recordings state. If they state none, or its own too, it keeps that."""
+    """Return the bundle with the condition that the site's recordings state, unless they state its own too, or none."""
     if not isinstance(signal := bundle.spec.signal, EegSignal):
         return bundle
     sources = those_that_work(entries, lambda entry: entry.open().source)

@@ -123,7 +123,8 @@ def _decided_from(variance: float) -> float:
 def _in_words(figures: dict[str, Any]) -> str:
     between = "No repeat on another day was measured."
     if figures["between_recordings"] is not None:
-        between = f"Between two recordings of {figures['n_with_two_recordings']} people it is {figures['between_recordings']:.2f}."
+        people, value = figures["n_with_two_recordings"], figures["between_recordings"]
+        between = f"Between two recordings of {people} people it is {value:.2f}."
     return (
         f"On {figures['n_subjects']} people it never saw, the split-half reliability of its log-odds is "
         f"{figures['split_half']:.2f}. The test-retest reliability, from the first half of a sitting to the second, is "
