@@ -10,8 +10,9 @@ from ..data.people import Person
 
 STRETCH_SECONDS = 10.0  # scores are compared between stretches of this length, or of five windows if that is more
 _LONGEST_LAG = 240.0  # seconds; no drift is extrapolated further than this
-# Short recordings can hide all drift, so its variance is taken for at least this share of that between people.
-_LEAST_SHARE = 0.04
+# The variance that a drift of a few minutes usually has, in the log-odds of a calibrated probability. A cohort's short
+# recordings give only a rough estimate, which may be nil, and so that is averaged with this.
+_USUAL_VARIANCE = 0.25
 
 
 class Stretch(NamedTuple):
@@ -42,7 +43,7 @@ def stretches(person: Person) -> list[Stretch]:
     return found
 
 
-def fit_drift(people: Sequence[Sequence[Stretch]], scores: Sequence[Floats], between: float) -> float:
+def fit_drift(people: Sequence[Sequence[Stretch]], scores: Sequence[Floats], slope: float) -> float:
     """Return the standard deviation by which a later repeat's score differs, beyond the scatter between windows.
 
     The mean squared difference between two stretches of a recording is that scatter, plus a part that grows with the
@@ -52,7 +53,7 @@ def fit_drift(people: Sequence[Sequence[Stretch]], scores: Sequence[Floats], bet
     Args:
         people: Each person's `stretches`.
         scores: The out-of-fold score of each of them, as (stretches,) log-odds for each person.
-        between: The variance of the people's whole scores.
+        slope: The factor from those scores to the log-odds of the probability.
     """
     pairs, lengths = [], []
     for theirs, score in zip(people, scores, strict=True):
@@ -67,4 +68,4 @@ def fit_drift(people: Sequence[Sequence[Stretch]], scores: Sequence[Floats], bet
     if pairs:
         lags, squares = np.hstack(pairs)
         growth = float(lags @ squares / (lags @ lags)) * min(2 * float(np.median(lengths)), _LONGEST_LAG)
-    return float(np.sqrt(max(growth, _LEAST_SHARE * between)))
+    return float(np.sqrt((max(growth, 0.0) + _USUAL_VARIANCE / slope**2) / 2))

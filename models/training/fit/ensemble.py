@@ -26,7 +26,7 @@ from .preprocessing import Affine
 from .tuning import search
 
 _PEOPLE_PER_BATCH = 16
-_PARTS = 6  # of a person's windows, whose differences a base model is trained against
+_PART_SECONDS, _MOST_PARTS = 20.0, 8  # the parts of a person's signal whose differences a base model is trained against
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,8 @@ def _shifts(
     tables = []
     for person in people:
         own = inputs.table(person, name)
-        parts = spread_rows(own, min(_PARTS, len(own)), average=True)
+        count = min(max(2, round(person.usable_seconds / _PART_SECONDS)), _MOST_PARTS, len(own))
+        parts = spread_rows(own, count, average=True)
         shifts = (
             list((parts - parts.mean(axis=0)) * np.sqrt(model.against_drift / len(parts)))
             if model.against_drift
@@ -181,7 +182,7 @@ def _fit_meta(
     if recipe.modality == EEG and pool.name == "windows" and all(person.only is None for person in people):
         parts = [stretches(person) for person in people]
         of_parts = [np.array([pool.score(by_window[i][part.windows]) for part in own]) for i, own in enumerate(parts)]
-        verdicts = verdicts.model_copy(update={"drift": fit_drift(parts, of_parts, float(scores.var()))})
+        verdicts = verdicts.model_copy(update={"drift": fit_drift(parts, of_parts, verdicts.slope)})
     return meta.fit(rows, seed), pool, verdicts
 
 
