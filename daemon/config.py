@@ -1,16 +1,17 @@
 """The daemon's configuration: a TOML file, with the command line's flags on top."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..dsp.base.errors import InputError, listing
 from ..dsp.base.settings import Settings, parse
 from ..dsp.channels.source import Layout
 from ..models.text.files import find_path, read_toml
+from .messages import PlannedBlocks
 from .mqtt.broker import BrokerSettings, TopicLevel
 from .screening.screening import ScreeningSettings
 from .sources.settings import LslSettings
@@ -35,6 +36,7 @@ class StationSettings(Settings):
         markers: Which stream of event markers it follows, if any. A plain string is the stream's name.
         marker_codes: The meanings of a lab's own markers, by their text.
         operator: Whether only `start` begins a sitting, and other signal is a preview. None leaves it to `--dashboard`.
+        blocks: The blocks of each sitting whose `start` gives neither a condition nor blocks.
     """
 
     id: TopicLevel = "default"
@@ -47,6 +49,13 @@ class StationSettings(Settings):
     markers: Selection | None = None
     marker_codes: dict[str, Meaning] = Field(default_factory=dict)
     operator: bool | None = None
+    blocks: PlannedBlocks = ()
+
+    @model_validator(mode="after")
+    def _has_one_plan(self) -> Self:
+        if self.layout.condition and self.blocks:
+            raise ValueError("each block has its own condition. Give either a condition or blocks")
+        return self
 
     @field_validator("stream", "markers", mode="before")
     @classmethod
@@ -148,12 +157,14 @@ def with_flags(
     processes: int | None = None,
     operator: bool | None = None,
     dashboard: bool = False,
+    blocks: Sequence[Mapping[str, object]] | None = None,
 ) -> Config:
     """Return the configuration with the flags of `eegscreen run` on top.
 
     Each argument is the flag of its name, and leaves the configuration as it is if it has its default. `station` renames
     the only station, or picks one of several to run alone. `dashboard` gives an operator to each station of
-    which neither `operator` nor the configuration says otherwise.
+    which neither `operator` nor the configuration says otherwise. `blocks` and the layout's condition each take the
+    place of both in the configuration.
 
     Raises:
         InputError: If a value is wrong, or a flag describes one station and there are several.
@@ -178,18 +189,20 @@ def with_flags(
             raise InputError(f"The configuration has no station '{station}'. Give --station one of: {ids}.")
     if len(stations) == 1:
         only = stations[0]
+        configured = only.layout.model_copy(update={"condition": None}) if blocks else only.layout
         values = dict(only) | {
             "id": only.id if station is None else station,
             "stream": only.stream if stream is None else only.stream.model_copy(update={"name": stream}),
             "markers": only.markers if markers is None else dict(only.markers or {}) | {"name": markers},
             "models": models or only.models,
-            "layout": layout.over(only.layout),
+            "layout": layout.over(configured),
+            "blocks": blocks or (() if layout.condition else only.blocks),
         }
         stations = (parse(StationSettings, values, FLAGS),)
-    elif stream is not None or markers is not None or models or layout != Layout():
+    elif stream is not None or markers is not None or models or blocks or layout != Layout():
         raise InputError(
-            f"--stream, --markers, --model and the layout flags describe one station, and the configuration has several: {ids}. "
-            "Pick one with --station, or put the setting in the file."
+            f"--stream, --markers, --model, --block and the layout flags describe one station, and the configuration has "
+            f"several: {ids}. Pick one with --station, or put the setting in the file."
         )
     if operator is not None:
         stations = tuple(each.model_copy(update={"operator": operator}) for each in stations)

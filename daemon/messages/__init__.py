@@ -1,17 +1,20 @@
 """The MQTT contract: every payload, with its topic, QoS and retention. docs/schemas is generated from these classes."""
 
 from .base import NOTICE, ROOT, STOPPED, Ending, Message, Part, Share, Span, State, now
+from .blocks import MOST_BLOCKS, InstructedBlock, PlannedBlock, PlannedBlocks, StatedBlock
 from .commands import Command, Reply, Subject
 from .signal import Mains, Norm, PersonState, Quality, Revision, Signal, SpectralMeasures
 from .status import ModelInfo, Sitting, Status, StreamInfo
 from .verdicts import ModelMessage, ModelName, Outcome, Prediction, Result, Rolling, SubtypeVerdict
 
 __all__ = [
+    "MOST_BLOCKS",
     "NOTICE",
     "ROOT",
     "STOPPED",
     "Command",
     "Ending",
+    "InstructedBlock",
     "Mains",
     "Message",
     "ModelInfo",
@@ -21,6 +24,8 @@ __all__ = [
     "Outcome",
     "Part",
     "PersonState",
+    "PlannedBlock",
+    "PlannedBlocks",
     "Prediction",
     "Quality",
     "Reply",
@@ -33,6 +38,7 @@ __all__ = [
     "Span",
     "SpectralMeasures",
     "State",
+    "StatedBlock",
     "Status",
     "StreamInfo",
     "Subject",

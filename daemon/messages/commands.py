@@ -1,10 +1,12 @@
 """The commands that clients send, and the replies to them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from ...dsp.channels.conditions import ConditionName
 from .base import ROOT, Message, Part
+from .blocks import PlannedBlocks
 
 
 class Subject(Part):
@@ -12,7 +14,7 @@ class Subject(Part):
 
     subject: str | None = Field(default=None, max_length=200, description="The person's code")
     label: str | None = Field(
-        default=None, max_length=200, description="`control` or the name of a condition, for the recorded cohort"
+        default=None, max_length=200, description="`control` or the name of a disorder, for the recorded cohort"
     )
     age: float | None = Field(default=None, ge=0, le=130, description="Years")
     sex: str | None = Field(default=None, max_length=40, description="F or M, for a model with a part for each")
@@ -32,6 +34,20 @@ class Command(Subject):
         max_length=200,
         description="Refuse the command unless the sitting under way has this `id`; with '', unless none is under way",
     )
+    condition: ConditionName | None = Field(
+        default=None, description="What the person is to do throughout: eyes_closed, eyes_open or a task's name"
+    )
+    blocks: PlannedBlocks | None = Field(
+        default=None,
+        description="The sitting's parts, in order. It ends after the last, whatever `duration` says. An empty list "
+        "leaves out the station's own",
+    )
+
+    @model_validator(mode="after")
+    def _has_one_plan(self) -> Self:
+        if self.condition and self.blocks:
+            raise ValueError("each block has its own condition. Give either a condition or blocks")
+        return self
 
 
 class Reply(Message):

@@ -55,7 +55,8 @@ class Quality(Message):
     )
     reference: str | None = Field(default=None, description="The reference electrode, where it is known")
     remaining_seconds: float | None = Field(
-        default=None, description="The usable signal that a screening with a `duration` still needs"
+        default=None,
+        description="The usable signal that a `duration` still needs, or the time until the last block ends",
     )
     revisions: tuple[Revision, ...] = Field(
         default=(), description="For each model whose latest prediction no longer gives its evidence"

@@ -9,6 +9,7 @@ from ...models.bundle.setups import SetupKind
 from ...models.bundle.spec import Accuracy
 from ...models.text.wording import UNMEASURED
 from .base import Message, Part, Share, State
+from .blocks import InstructedBlock, PlannedBlock
 from .verdicts import ModelName, Outcome, Result, Rolling
 
 
@@ -95,6 +96,9 @@ class Sitting(Part):
     warnings: tuple[str, ...] = Field(default=(), description="What was lost or left out of it so far, in words")
     outcome: Outcome | None = Field(default=None, description="How it ended; null until then")
     results: tuple[Result, ...] = Field(default=(), description="Each model's result, as it was published")
+    condition: str | None = Field(default=None, description="What the person is to do throughout, if that is stated")
+    instruction: str | None = Field(default=None, description="What to say to the person for that condition")
+    blocks: tuple[InstructedBlock, ...] = Field(default=(), description="Its blocks. It ends after the last")
 
 
 class Status(Message):
@@ -128,3 +132,9 @@ class Status(Message):
     ends_in: float | None = Field(
         default=None, description="While a sitting's stream is silent or gone: the seconds until the sitting ends"
     )
+    condition: str | None = Field(default=None, description="What the person of this screening is to do, if stated")
+    blocks: tuple[InstructedBlock, ...] = Field(default=(), description="This screening's blocks")
+    default_condition: str | None = Field(
+        default=None, description="The condition for a `start` that gives neither a condition nor blocks"
+    )
+    default_blocks: tuple[PlannedBlock, ...] = Field(default=(), description="The blocks for such a `start`")

@@ -7,6 +7,7 @@ from pydantic import Field
 from ...models.bundle.setups import SetupKind
 from ...models.scoring.evidence import Decision
 from .base import NOTICE, Ending, Message, Part, Share, Span, stored_config
+from .blocks import StatedBlock
 
 
 class ModelName(Part):
@@ -154,3 +155,7 @@ class Result(ModelMessage):
         default=None, description="As in a prediction: windows that have left `rolling` since the last prediction"
     )
     outcome: Outcome | None = Field(default=None, description="How the sitting ended; null for a file or a preview")
+    condition: str | None = Field(default=None, description="What the person was asked to do, if that was stated")
+    blocks: tuple[StatedBlock, ...] = Field(
+        default=(), description="The stated blocks, also any that were not reached. They count in place of `condition`"
+    )

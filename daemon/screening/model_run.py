@@ -6,7 +6,18 @@ from ...dsp.windowing.window import Window
 from ...models.scoring.features import Features
 from ...models.scoring.scorer import Scorer
 from ...models.scoring.verdict import Verdict
-from ..messages import Ending, ModelInfo, ModelName, Prediction, Result, Revision, Rolling, Span, SubtypeVerdict
+from ..messages import (
+    Ending,
+    ModelInfo,
+    ModelName,
+    Prediction,
+    Result,
+    Revision,
+    Rolling,
+    Span,
+    StatedBlock,
+    SubtypeVerdict,
+)
 from .paths import ScreeningContext
 
 _FAILED = "An error in eegscreen prevented the verdict. The daemon's log has the details. Record again."
@@ -84,6 +95,8 @@ class ModelRun:
             warnings=self.info.warnings,
             annotations=self._context.annotations,
             retracted=self._retracted,
+            condition=self._context.source.condition,
+            blocks=tuple(StatedBlock(**block._asdict()) for block in self._context.source.blocks),
         )
 
     def failed_result(self, subject: str | None) -> Result:

@@ -36,7 +36,13 @@ _PLANNED: dict[Reason, str] = {
 }
 
 
-def outcome_of(sitting: Sitting, reason: Reason, usable_seconds: float | None, warnings: Sequence[str]) -> Outcome:
+def outcome_of(
+    sitting: Sitting,
+    reason: Reason,
+    usable_seconds: float | None,
+    warnings: Sequence[str],
+    reached: float | None = None,
+) -> Outcome:
     """Describe the end of a sitting.
 
     Args:
@@ -44,18 +50,27 @@ def outcome_of(sitting: Sitting, reason: Reason, usable_seconds: float | None, w
         reason: What ended it.
         usable_seconds: The usable signal that it gathered, or None if that is not known.
         warnings: What was lost or left out of it.
+        reached: How far its signal came, in seconds since the first sample, or None if that is not known.
     """
-    asked = sitting.duration
+    asked, blocks = sitting.duration, sitting.blocks
+    gathered, wanted = (reached, blocks[-1].end) if blocks else (usable_seconds, asked)
     failed = reason in ("daemon_restarted", "error")
-    if not failed and asked is not None and (usable_seconds or 0.0) >= asked:
+    if not failed and wanted is not None and (gathered or 0.0) >= wanted - 1e-6:
         reason = "complete"
-    has_no_plan = asked is None and reason in _PLANNED and (reason != "stream_lost" or sitting.by_itself)
-    if reason == "complete":
+    has_no_plan = wanted is None and reason in _PLANNED and (reason != "stream_lost" or sitting.by_itself)
+    if reason == "complete" and blocks:
+        which = {1: "the block was", 2: "both blocks were"}.get(len(blocks), f"all {len(blocks)} blocks were")
+        text = f"Complete: {which} recorded, in {in_words(blocks[-1].end)}."
+    elif reason == "complete":
         text = f"Complete: {in_words(usable_seconds or 0.0)} of usable signal were gathered."
     elif has_no_plan:
         text = f"{_PLANNED[reason]}{_after(usable_seconds, None)}."
     else:
-        when = _after(usable_seconds, asked) if sitting.screening else " before the recording began"
+        when = (
+            _in_block(sitting, reached) + _after(gathered, wanted)
+            if sitting.screening
+            else " before the recording began"
+        )
         text = f"{'Interrupted' if failed else 'Cut short'}: {_CAUSES[reason]}{when}."
     return Outcome(
         reason=reason,
@@ -78,6 +93,13 @@ def ended(sitting: Sitting, outcome: Outcome, results: Sequence[Result]) -> Sitt
     return sitting.model_copy(
         update=ending | {"warnings": outcome.warnings, "outcome": outcome, "results": tuple(results)}
     )
+
+
+def _in_block(sitting: Sitting, reached: float | None) -> str:
+    if reached is None or len(sitting.blocks) < 2:
+        return ""
+    number = 1 + sum(block.end <= reached for block in sitting.blocks[:-1])
+    return f" in block {number} of {len(sitting.blocks)},"
 
 
 def _after(usable: float | None, asked: float | None) -> str:

@@ -14,11 +14,9 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
 from ...dsp.channels.periods import Mark
 from ...dsp.channels.source import Source
-from ...dsp.windowing.reviewer import PAUSE_SECONDS
 from ...models.bundle.accuracy import claim
 from ...models.bundle.load import Bundle
 from ...models.bundle.norms import BY_CHANCE, LIMIT
-from ...models.guards.condition import other_condition
 from ...models.guards.objections import objection
 from ...models.modalities import signal_kind
 from ...models.scoring.features import Features
@@ -40,6 +38,8 @@ from ..messages import (
 from ..system.logs import without_values
 from .model_run import ModelRun
 from .paths import ScreeningContext, Steps, Windows, path_kind
+from .plan import Plan, instructed
+from .progress import Progress
 from .warnings import QualityWarnings
 
 log = logging.getLogger(__name__)
@@ -68,9 +68,6 @@ class ScreeningSettings(Settings):
 
 
 DEFAULTS = ScreeningSettings()
-# With no model, a second is usable if at least this share of electrodes is good, and at most this share of samples lost.
-_GOOD_SHARE, _MOST_MENDED = 0.75, 0.15
-_WHY_POOR = "Too many electrodes are faulty, or too many samples are being lost."
 
 
 def stream_info(source: Source, source_id: str | None = None, host: str | None = None) -> StreamInfo:
@@ -122,7 +119,7 @@ def model_info(bundle: Bundle, source: Source | None = None, allow_unfamiliar: b
 def _no_verdict(bundle: Bundle, source: Source, other_setup: str | None, allow_unfamiliar: bool) -> str | None:
     """Return what in a source's header makes the guards withhold every verdict, or None."""
     causes = (
-        other_condition(bundle.condition, source.conditions),
+        Plan(source.condition, source.blocks).why_no_verdict(bundle),
         None if allow_unfamiliar else other_setup,
         header_fault(bundle, source, allow_unfamiliar),
     )
@@ -153,6 +150,7 @@ class Screening:
         subject: Who is being screened.
         warnings: What the next `quality` message will tell the operator.
         signal_path: The part that knows the modality, and turns samples into windows.
+        progress: How far the screening has come.
         on_mark: Is called with each event marker once its place in the signal is known.
 
     Raises:
@@ -178,12 +176,13 @@ class Screening:
         if preview:
             self.warnings.muted = frozenset({"change", "gap"})  # Both are expected while a cap is being fitted.
         self.on_mark: Callable[[Mark], None] = lambda _: None
-        self._good_seconds = self._poor_seconds = 0.0  # with no model: in all, and since the last good second
         self._station, self._settings = station, settings
         self._stream = stream or stream_info(source)
         context = ScreeningContext(station, self.id, source, self.warnings, settings.signal, settings.annotations)
         self.signal_path = path_kind(source.modality)(context, models)
         self._models = [self._run_of(bundle, index, context) for index, bundle in enumerate(models)]
+        self.progress = Progress(source, [model.scorer for model in self._models], settings.duration)
+        self._blocks = instructed(source.blocks)
         self._warn_of_objections()
         self._published_condition = self.signal_path.condition(between_pushes=True)
 
@@ -208,26 +207,21 @@ class Screening:
 
     @property
     def duration(self) -> float | None:
-        """The usable seconds after which the screening is to end, or None if it runs until it is stopped."""
-        return self._settings.duration
+        """The usable seconds after which the screening is to end, or None if it has blocks or no end."""
+        return self.progress.duration
 
     @property
     def usable_seconds(self) -> float:
         """The usable signal of the model that has the least. With no model, it is the seconds with good electrodes."""
-        return min(self._seconds_of_models(), default=self._good_seconds)
-
-    def _seconds_of_models(self) -> list[float]:
-        return [seconds for model in self._models if (seconds := model.scorer.usable_seconds) is not None]
+        return self.progress.usable_seconds
 
     @property
     def remaining(self) -> float | None:
-        """The usable seconds that the `duration` still needs, or None without a duration.
+        """The usable seconds that the `duration` still needs, or the seconds until the last block ends, or else None.
 
         Whoever runs the screening ends it when this reaches 0.
         """
-        if self._settings.duration is None:
-            return None
-        return max(0.0, round(self._settings.duration - self.usable_seconds, 6))
+        return self.progress.remaining
 
     def status(self) -> Status:
         """Return the `status` message that describes the screening now."""
@@ -242,7 +236,9 @@ class Screening:
             stream=self._stream,
             models=tuple(model.info for model in self._models),
             subject=self.subject.subject,
-            duration=self._settings.duration,
+            duration=self.duration,
+            condition=self.signal_path.source.condition,
+            blocks=self._blocks,
         )
 
     def feed(self, data: ArrayLike, stamps: ArrayLike, predictions_first: bool = False) -> Iterator[list[Message]]:
@@ -331,20 +327,11 @@ class Screening:
             return message
         if revisions := tuple(revision for model in self._models if (revision := model.revision())):
             message = message.model_copy(update={"revisions": revisions})
-        paused = self.signal_path.why_paused() if self._seconds_of_models() else self._count_without_models(message)
-        if self._settings.duration is None and not paused:
+        poor = self.progress.count(message)
+        paused = self.signal_path.why_paused() if self.progress.by_models else poor
+        if self.remaining is None and not paused:
             return message
         return message.model_copy(update={"remaining_seconds": self.remaining, "paused": paused})
-
-    def _count_without_models(self, quality: Quality) -> str | None:
-        """Count a second as usable if its electrodes were good. Return why none is being counted, if that has lasted."""
-        states = [state for state in quality.channels.values() if state != "missing"]
-        seconds = quality.window.end - quality.window.start
-        if states.count("good") >= _GOOD_SHARE * len(states) and quality.mended <= _MOST_MENDED:
-            self._good_seconds, self._poor_seconds = self._good_seconds + seconds, 0.0
-        else:
-            self._poor_seconds += seconds
-        return _WHY_POOR if self._poor_seconds >= PAUSE_SECONDS else None
 
     def _with_z_scores(self, message: SpectralMeasures) -> SpectralMeasures:
         """Add the z-scores of the first model that has any."""

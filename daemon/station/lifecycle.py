@@ -15,6 +15,7 @@ from ..config import StationSettings
 from ..messages import Command, Result
 from ..mqtt.commands import Refusal
 from ..screening.outcome import ENDINGS, Reason, outcome_of, with_outcome
+from ..screening.plan import Plan, plan_of
 from ..screening.screening import Screening
 from ..sources.streams import Stream
 from .markers import SAME_SECONDS, Marker, MarkerQueue, command_of, with_waiting
@@ -81,6 +82,10 @@ class Lifecycle:
         """Whether a `start` has been given that takes effect at the next marker `start`."""
         return bool(self.pending_start and self.pending_start.at_marker)
 
+    def plan_for(self, start: Command | None) -> Plan:
+        """Return the condition or the blocks of the sitting that `start` asks for, or of one that begins by itself."""
+        return plan_of(start, self._settings.layout.condition, self._settings.blocks)
+
     def start(self, command: Command, now: float, is_for_nobody: bool = False) -> None:
         """End the running screening, and begin the one that `command` asks for as soon as it is due.
 
@@ -88,7 +93,7 @@ class Lifecycle:
         """
         self.end("next_start")
         self.pending_start = command
-        self._sittings.ask(command, is_for_nobody)
+        self._sittings.ask(command, is_for_nobody, self.plan_for(command))
         self._stopped_on = self._tracker.trouble = None
         if self._tracker.connected:
             self._tracker.limit_silence(now)
@@ -118,7 +123,7 @@ class Lifecycle:
             self._begin()
 
     def feed(self, data: NDArray[Any], stamps: NDArray[np.float64]) -> None:
-        """Screen samples until the screening's duration is reached, and judge the electrodes on any others."""
+        """Screen samples until the screening's duration or its last block is over, and judge the electrodes on any others."""
         assert self._tracker.source
         if self.screening and len(stamps):
             stamp = float(stamps[0]) - 1 / self._tracker.source.sfreq
@@ -195,8 +200,9 @@ class Lifecycle:
             tracker.connected = False
             return
         is_preview = bool(self._settings.operator) and not start
+        source = tracker.source if is_preview else self.plan_for(start).on(tracker.source)
         try:
-            screening_id = self._runner.begin(tracker.source, tracker.info(), self.models, start, is_preview)
+            screening_id = self._runner.begin(source, tracker.info(), self.models, start, is_preview)
         except InputError as error:
             tracker.refuse(tracker.stream, str(error))
             return
@@ -214,7 +220,8 @@ class Lifecycle:
             return results
         if any(result.ended == "error" for result in results):
             reason = "error"
-        outcome = outcome_of(self._sittings.present, reason, screening.usable_seconds, screening.warnings.losses)
+        sitting, losses = self._sittings.present, screening.warnings.losses
+        outcome = outcome_of(sitting, reason, screening.usable_seconds, losses, screening.progress.reached)
         results = [with_outcome(result, outcome) for result in results]
         self._sittings.end(outcome, results)
         return results

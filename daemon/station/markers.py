@@ -61,6 +61,8 @@ def command_of(text: str) -> Command | Refusal | None:
 def with_waiting(start: Command, waiting: Command | None) -> Command:
     """Return a marker's `start`. Unless it names a subject, it inherits the fields of the operator's `waiting` one."""
     earlier = waiting.model_dump(exclude_none=True) if waiting and not start.subject else {}
+    if start.condition or start.blocks is not None:
+        earlier |= {"condition": None, "blocks": None}
     fields = earlier | start.model_dump(exclude_none=True) | {"at_marker": None}
     return Command(**fields)
 

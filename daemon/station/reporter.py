@@ -4,11 +4,13 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 
+from ...dsp.channels.conditions import condition_in_words
 from ...dsp.channels.source import Source
 from ...models.bundle.load import Bundle
 from ..config import StationSettings
 from ..messages import STOPPED, Command, Message, ModelInfo, Reply, Status
 from ..mqtt.commands import Refusal
+from ..screening.plan import Plan
 from ..screening.screening import ScreeningSettings, model_info
 from ..sources.selection import NoStream
 from .lifecycle import Lifecycle
@@ -51,7 +53,8 @@ class Reporter:
         self._settings, self._tracker, self._publish = settings, tracker, publish
         self._sittings, self._screening, self._recording = sittings, screening, recording
         self._last_status: Status | None = None
-        self._described: tuple[Source | None, Sequence[Bundle] | None, tuple[ModelInfo, ...]] = None, None, ()
+        self._described_for: tuple[Source | None, Sequence[Bundle] | None, Plan] = None, None, Plan()
+        self._described: tuple[ModelInfo, ...] = ()
 
     def emit(self, messages: Sequence[Message]) -> None:
         """Publish messages. A status gets the station's own fields, and is left out if nothing has changed."""
@@ -101,23 +104,41 @@ class Reporter:
             remarks.append("The screening begins at the marker `start`.")
         elif not lifecycle.screening:
             remarks.append(f"The screening begins when there is a stream. {self._why_no_signal(lifecycle).reason}")
-        duration = command.duration or self._screening.duration or math.inf
+        plan = lifecycle.plan_for(command)
+        if plan.blocks and command.duration:
+            remarks.append(
+                f"The duration is not used: the sitting ends with its blocks, after {plan.blocks[-1].end:g} s."
+            )
+        stated = None if self._settings.layout.condition else self._default_condition
+        if stated and any(plan) and stated not in (plan.condition, *(block.condition for block in plan.blocks)):
+            remarks.append(f"The stream itself states {condition_in_words(stated)}, which is overridden.")
+        duration = math.inf if plan.blocks else command.duration or self._screening.duration or math.inf
         remarks += [
             f"{duration:g} s are too few for a verdict of {bundle.name}, which needs {bundle.spec.min_seconds:g} s."
             for bundle in lifecycle.models
             if duration < bundle.spec.min_seconds
         ]
         models = lifecycle.screening.status().models if lifecycle.screening else self._models(lifecycle)
-        remarks += [f"{info.name} will give no verdict. {info.no_verdict}" for info in models if info.no_verdict]
+        for info, bundle in zip(models, lifecycle.models, strict=True):
+            if cause := info.no_verdict or plan.why_no_verdict(bundle):  # The plan is known before any stream is.
+                remarks.append(f"{info.name} will give no verdict. {cause}")
         return " ".join(remarks) or None
 
-    def _models(self, lifecycle: Lifecycle) -> tuple[ModelInfo, ...]:
-        """Describe the models on the open stream. That runs the guards, so it is redone only if either has changed."""
+    @property
+    def _default_condition(self) -> str | None:
+        """The condition that the station's settings state, or else its open stream."""
         source = self._tracker.source if self._tracker.connected else None
-        if self._described[0] is not source or self._described[1] is not lifecycle.models:
-            infos = tuple(model_info(bundle, source, self._screening.allow_unfamiliar) for bundle in lifecycle.models)
-            self._described = source, lifecycle.models, infos
-        return self._described[2]
+        return source.condition if source else self._settings.layout.condition
+
+    def _models(self, lifecycle: Lifecycle) -> tuple[ModelInfo, ...]:
+        """Describe the models on the open stream. That runs the guards, so it is redone only if something has changed."""
+        source = self._tracker.source if self._tracker.connected else None
+        plan, before = lifecycle.plan_for(lifecycle.pending_start), self._described_for
+        if before[0] is not source or before[1] is not lifecycle.models or before[2] != plan:
+            planned, allowed = source and plan.on(source), self._screening.allow_unfamiliar
+            self._described = tuple(model_info(bundle, planned, allowed) for bundle in lifecycle.models)
+            self._described_for = source, lifecycle.models, plan
+        return self._described
 
     def _why_no_signal(self, lifecycle: Lifecycle) -> NoStream:
         tracker = self._tracker
@@ -151,6 +172,8 @@ class Reporter:
                 "sitting": self._sittings.present,
                 "previous_sitting": self._sittings.previous,
                 "default_duration": self._screening.duration,
+                "default_condition": None if self._settings.blocks else self._default_condition,
+                "default_blocks": self._settings.blocks,
                 "recording": self._recording,
                 "follows_markers": bool(self._settings.markers),
                 "reason": status.reason or self._tracker.rival_warning(),

@@ -83,7 +83,7 @@ class Runner:
         """Begin a screening, and return its id.
 
         Args:
-            source: The signal's channels, units and rate.
+            source: The signal's channels, units and rate, with the sitting's condition or blocks.
             stream: The same as the status describes it.
             models: The models to run.
             start: The command that asked for the screening, if one did. It may give a subject and a duration.
@@ -112,11 +112,11 @@ class Runner:
             stamps: Their time stamps in seconds, of shape (samples,).
 
         Returns:
-            How many samples it took, which is fewer than all if it reached its duration.
+            How many samples it took, which is fewer than all if it reached its duration or the end of its blocks.
         """
         screening, done = self.screening, 0
         while screening and done < len(stamps) and screening.remaining != 0:
-            # With a duration it gets one step at a time, so that where it ends does not depend on the chunks.
+            # With an end it gets one step at a time, so that where it ends does not depend on the chunks.
             end = len(stamps) if screening.remaining is None else min(len(stamps), done + screening.signal_path.wanted)
             self._run(screening, data[done:end], stamps[done:end], partial(self._emit_of, screening))
             done = end

@@ -2,9 +2,11 @@
 
 import uuid
 from collections.abc import Sequence
+from typing import Any
 
 from ..messages import Command, Outcome, Result, Sitting, now
 from ..screening.outcome import ended
+from ..screening.plan import Plan, instructed, instruction
 from ..screening.screening import Screening
 
 _NO_SITTING = Sitting()
@@ -50,14 +52,15 @@ class Sittings:
         if left:
             self._asked_for, self._ended = None if left[0].by_itself else left[0], left[-1]
 
-    def ask(self, start: Command, is_for_nobody: bool) -> None:
-        """Note a `start`, which waits until `begin` or `cancel` is called. See `Lifecycle.start` for the arguments."""
+    def ask(self, start: Command, is_for_nobody: bool, plan: Plan) -> None:
+        """Note a `start` and its plan, which wait until `begin` or `cancel` is called. See also `Lifecycle.start`."""
         self._is_for_nobody = is_for_nobody
         self._waiting = Sitting(
             id=uuid.uuid4().hex,
             subject=start.subject,
-            duration=start.duration or self._default_duration,
+            duration=None if plan.blocks else start.duration or self._default_duration,
             waits_for="marker" if start.at_marker else "stream",
+            **_described(plan),
         )
 
     def cancel(self) -> None:
@@ -68,6 +71,7 @@ class Sittings:
         """Note that the screening of the waiting `start` has begun. If none is waiting, it has begun by itself."""
         asked, self._waiting = self._waiting, None
         self._is_for_nobody = self._is_for_nobody or not asked
+        source = screening.signal_path.source
         self._recording = Sitting(
             phase="recording",
             id=asked.id if asked else screening.id,
@@ -75,8 +79,9 @@ class Sittings:
             duration=screening.duration,
             by_itself=not asked,
             screening=screening.id,
-            simulated=screening.signal_path.source.simulated,
+            simulated=source.simulated,
             began=now(),
+            **_described(Plan(source.condition, source.blocks)),
         )
 
     def note_losses(self, warnings: tuple[str, ...]) -> None:
@@ -91,3 +96,9 @@ class Sittings:
             self._ended = ended(sitting, outcome, results)
             if not self._is_for_nobody:
                 self._asked_for = self._ended
+
+
+def _described(plan: Plan) -> dict[str, Any]:
+    """Return the fields of a `Sitting` that say what its person is to do."""
+    words = plan.condition and instruction(plan.condition)
+    return {"condition": plan.condition, "instruction": words, "blocks": instructed(plan.blocks)}

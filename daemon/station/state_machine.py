@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dsp.base.errors import InputError
+from ...dsp.channels.conditions import check_has_conditions, not_for
 from ...dsp.channels.source import Header
 from ...models.bundle.load import Bundle, modality_of
 from ...models.modalities import SignalSpec, signal_kind
@@ -43,11 +44,11 @@ _ANOTHER_SITTING = "Nothing was done, because a sitting has begun or ended meanw
 _MARKERS_MISSED = "No markers could arrive for a part of the sitting, so some may be missing."
 
 
-def streamed_kind(models: Sequence[Bundle]) -> type[SignalSpec]:
+def streamed_kind(models: Sequence[Bundle], settings: StationSettings | None = None) -> type[SignalSpec]:
     """Return the kind of signal that a station with these models reads.
 
     Raises:
-        InputError: If that signal comes only in files.
+        InputError: If that signal comes only in files, or is not EEG although the station's `settings` state a condition.
     """
     kind = signal_kind(modality_of(models))
     if not kind.stream_types:
@@ -55,6 +56,7 @@ def streamed_kind(models: Sequence[Bundle]) -> type[SignalSpec]:
             f"The model {models[0].name} reads {kind.title}, which comes in files and not as a stream. "
             "Use `eegscreen screen FILE`, or `eegscreen report FILE`."
         )
+    check_has_conditions(modality_of(models), settings and (settings.layout.condition or settings.blocks))
     return kind
 
 
@@ -90,7 +92,7 @@ class Station:
     ) -> None:
         self.id = settings.id
         self.settings = settings
-        self.kind = streamed_kind(models)
+        self.kind = streamed_kind(models, settings)
         if settings.operator:  # An operator has to see the electrodes between sittings.
             screening = screening.model_copy(update={"preview": True})
         self._tracker = StreamTracker(settings, self.kind.stream_types, ownership or Ownership())
@@ -370,6 +372,8 @@ class Station:
         if command.expected_sitting not in (None, under_way.id if under_way else ""):
             return _ANOTHER_SITTING
         if command.command == "start":
+            if not_eeg := not_for(modality_of(self.models), command.condition or command.blocks):
+                return not_eeg
             return _NO_MARKER_STREAM if command.at_marker and not self.settings.markers else None
         return None if self._in_screening or self._lifecycle.pending_start else "No screening is running."
 

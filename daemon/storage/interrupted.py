@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ...dsp.base.errors import InputError
+from ...models.guards.condition import other_condition
 from ...models.text.wording import WITHHELD
 from ..messages import ModelInfo, ModelName, Result, Revision, Rolling, Sitting, Span
 from ..screening.outcome import ended, outcome_of, with_outcome
+from ..screening.progress import has_signal
 from .database import reading
 
 _CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}
@@ -31,13 +33,19 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
         last = {message["type"]: message for message in messages}
         evidence = _latest_evidence(messages)
         status = last.get("status", {})
-        results = []
+        blocks = status.get("blocks", ())
+        of_blocks = list(dict.fromkeys(block["condition"] for block in blocks))
+        stated = of_blocks or list(filter(None, [status.get("condition")]))
+        results, scored = [], []
         for model in status.get("models", ()):
             info = ModelInfo(**model)
             nothing = _NO_EVIDENCE.model_copy(update={"setup": info.setup or "unknown", "usable_windows": 0})
             rolling, retracted = evidence.get(info.name, (nothing, None))
             if rolling.decision == "pending":
                 rolling = rolling.model_copy(update=_CUT_OFF)
+                if other := other_condition(info.condition, stated):
+                    withheld = {"reason": "unfamiliar_signal", "detail": other, "cautions": ("condition",)}
+                    rolling = rolling.model_copy(update=withheld)
             result = Result(
                 station=station,
                 screening=screening,
@@ -53,13 +61,17 @@ def interrupted_results(database: sqlite3.Connection, station: str) -> Iterator[
                 claim=info.claim_for(rolling),
                 warnings=info.warnings,
                 retracted=retracted,
+                condition=status.get("condition"),
+                blocks=blocks,
             )
             results.append(result)
+            if has_signal(info.condition, of_blocks) and rolling.reason not in ("age_needed", "sex_needed"):
+                scored.append(rolling)
         # An older release stored no sitting.
         sitting = Sitting(**status.get("sitting") or {"screening": screening, "duration": status.get("duration")})
-        scored = [each.rolling for each in results if each.rolling.reason not in ("age_needed", "sex_needed")]
         usable_seconds = min((rolling.usable_seconds for rolling in scored), default=None)
-        outcome = outcome_of(sitting, "daemon_restarted", usable_seconds, sitting.warnings)
+        reached = last["quality"]["window"]["end"] if "quality" in last else None
+        outcome = outcome_of(sitting, "daemon_restarted", usable_seconds, sitting.warnings, reached)
         yield from (with_outcome(result, outcome) for result in results)
 
 
@@ -69,17 +81,20 @@ def interrupted_sitting(folder: Path, sitting: Sitting) -> Sitting:
     Call this after `interrupted_results` have been stored. If the crash came just after a proper end, that end stands.
     """
     results: list[Result] = []
-    usable_seconds = None
+    usable_seconds = reached = None
     # Without the database, the person is still known.
     with suppress(InputError, ValueError), reading(folder) as database:
         rows = database.execute("SELECT payload FROM results WHERE screening = ? ORDER BY n", (sitting.screening,))
         results = [Result.model_validate_json(payload) for (payload,) in rows]
         query = "SELECT payload FROM history WHERE screening = ? AND type = 'quality' ORDER BY n DESC LIMIT 1"
         for (payload,) in database.execute(query, (sitting.screening,)):
-            if sitting.duration and (remaining := json.loads(payload).get("remaining_seconds")) is not None:
+            quality = json.loads(payload)
+            reached = quality["window"]["end"]
+            if sitting.duration and (remaining := quality.get("remaining_seconds")) is not None:
                 usable_seconds = sitting.duration - remaining
     outcome = results[0].outcome if results else None
-    return ended(sitting, outcome or outcome_of(sitting, "daemon_restarted", usable_seconds, sitting.warnings), results)
+    outcome = outcome or outcome_of(sitting, "daemon_restarted", usable_seconds, sitting.warnings, reached)
+    return ended(sitting, outcome, results)
 
 
 def _latest_evidence(messages: list[dict[str, Any]]) -> dict[str, tuple[Rolling, Span | None]]:

@@ -15,7 +15,8 @@ from . import files
 
 log = logging.getLogger(__name__)
 
-COLUMNS = ("path", "subject", "label", "age", "sex", "site")
+COLUMNS = ("path", "subject", "label", "age", "sex", "site", "condition")
+_FIRST_COLUMNS = COLUMNS[:-1]  # Every manifest of ours begins with these. An older one lacks the condition.
 WAITING_SUFFIX = ".manifest-row"  # A file of this suffix holds one line for the manifest, so that a restart keeps it.
 RETRY_SECONDS = 2.0
 _LOCK_SECONDS = 2.0
@@ -25,7 +26,8 @@ class Manifest:
     """Adds rows to manifest.csv, which Excel on Windows locks for as long as it has the file open.
 
     A manifest that was saved again with other separators or another encoding is left alone, and a numbered one is
-    begun beside it. Any thread may call this, and several processes may share the folder.
+    begun beside it. Any thread may call this, and several processes may share the folder. A manifest with no
+    column `condition` gains it, after any that the user has added, with the first row that states one.
 
     Args:
         folder: The folder of recordings.
@@ -85,16 +87,16 @@ class Manifest:
                 path.unlink(missing_ok=True)
 
     def _append(self, row: bytes) -> None:
-        header, file = _csv_line(COLUMNS), row.partition(b",")[0]
+        file = row.partition(b",")[0]
         for number in count(1):
             path = self._folder / ("manifest.csv" if number == 1 else f"manifest-{number}.csv")
             content = path.read_bytes() if path.exists() else b""
             if not content:
-                return files.append(path, header + row)
+                return files.append(path, _csv_line(COLUMNS) + row)
             if b"\n" + file + b"," in content:  # Another process has added it, or a crash came just after that.
                 return None
-            if header.rstrip() in content[:80]:
-                return files.append(path, row if content.endswith(b"\n") else b"\n" + row)
+            if _csv_line(_FIRST_COLUMNS).rstrip() in content[:80]:
+                return _extend(path, content, row)
         return None
 
     def _keep_waiting(self, error: OSError) -> None:
@@ -123,6 +125,27 @@ class Manifest:
             with suppress(NotImplementedError):  # The disk has no locks.
                 held.enter_context(filelock.FileLock(self._folder / ".manifest.lock", _LOCK_SECONDS, mode=0o600))
             yield
+
+
+def _extend(path: Path, content: bytes, row: bytes) -> None:
+    """Add a row to a manifest that has this content, with the row's condition in the column of that name."""
+    lines = content.splitlines(keepends=True)
+    at = next(number for number, line in enumerate(lines) if _csv_line(_FIRST_COLUMNS).rstrip() in line)
+    names, cells = [name.strip().lower() for name in _cells(lines[at])], _cells(row)
+    cells, condition = cells[: len(_FIRST_COLUMNS)], "".join(cells[len(_FIRST_COLUMNS) :])
+    place = names.index("condition") if "condition" in names else len(names)
+    if condition or place < len(names):
+        cells += [*[""] * (place - len(cells)), condition]
+    added = (b"" if content.endswith(b"\n") else b"\n") + _csv_line(cells)
+    if not condition or place < len(names):
+        return files.append(path, added)
+    header = lines[at].rstrip(b"\r\n")
+    lines[at] = header + b",condition" + lines[at][len(header) :]
+    return files.replace(path, b"".join(lines) + added)
+
+
+def _cells(line: bytes) -> list[str]:
+    return next(csv.reader(io.StringIO(line.decode(errors="replace"), newline="")), [])
 
 
 def _csv_line(cells: Sequence[str]) -> bytes:

@@ -3,6 +3,7 @@
 A BrainVision header is a file of its own and states no length, so whatever was written before a crash can be opened.
 """
 
+import math
 import os
 import shutil
 from collections.abc import Callable
@@ -14,7 +15,17 @@ import numpy as np
 from pydantic import Field
 
 from ...dsp.base.settings import Settings
-from ...dsp.channels.header import ARBITRARY_MARK, BAD_MARK, DEVICE_MARK, FILTERS_MARK, SIMULATED_MARK, UNIT_MARK
+from ...dsp.channels.annotated_blocks import CONDITION_PREFIX
+from ...dsp.channels.header import (
+    ARBITRARY_MARK,
+    BAD_MARK,
+    CONDITION_MARK,
+    DEVICE_MARK,
+    FILTERS_MARK,
+    RECORDING_MARK,
+    SIMULATED_MARK,
+    UNIT_MARK,
+)
 from ...dsp.channels.periods import Mark
 from ...dsp.channels.source import Source
 from ...dsp.intake.intake import Block
@@ -64,15 +75,16 @@ class Archive:
         if shutil.disk_usage(self.folder).free < self._settings.reserve_mb * 2**20:
             raise OSError(0, f"Less than {self._settings.reserve_mb:g} MB of the disk is free")
 
-    def enlist(self, file: str, subject: Subject) -> None:
+    def enlist(self, file: str, subject: Subject, condition: str | None = None) -> None:
         """Add a recording to the manifest, now or as soon as that can be written.
 
         Args:
             file: The name of the recording's header file, within the folder.
             subject: Who was recorded.
+            condition: What they were asked to do throughout, if that was stated.
         """
         age = "" if subject.age is None else f"{subject.age:g}"
-        texts = (subject.subject, subject.label, age, subject.sex, self._settings.site)
+        texts = (subject.subject, subject.label, age, subject.sex, self._settings.site, condition)
         self.manifest.add((file, *(safe_cell(text or "") for text in texts)))
 
 
@@ -161,13 +173,26 @@ class Recorder:
         if block.first:
             time = datetime.fromtimestamp(self._began + block.start, UTC)
             self._mark(f"New Segment,,{self._samples + 1},1,0,{time:%Y%m%d%H%M%S%f}")
+        self._mark_conditions(block)
         if len(mended := np.flatnonzero(block.mended)):
             self._mark(f"Comment,mended,{self._samples + mended[0] + 1},{mended[-1] - mended[0] + 1},0")
         self._samples, self._end = self._samples + len(block.data), block.end
         is_due = not self._listed and self._samples >= _LISTED_SECONDS * self._source.sfreq
         if is_due and subject.subject and subject.label:
             self._listed = True
-            self._archive.enlist(self._path("vhdr").name, subject)
+            self._archive.enlist(self._path("vhdr").name, subject, self._source.condition)
+
+    def _mark_conditions(self, block: Block) -> None:
+        """Annotate each of the sitting's blocks that begins in these samples, with the length that is planned for it.
+
+        The file leaves out the gaps, so after one the rest of the present block is annotated again.
+        """
+        sfreq = self._source.sfreq
+        for condition, start, end in self._source.blocks:
+            first, last = (math.ceil((seconds - block.start) * sfreq - 1e-6) for seconds in (start, end))
+            first = max(first, 0) if block.first else first
+            if 0 <= first < min(last, len(block.data)):
+                self._mark(f"Comment,{CONDITION_PREFIX}{condition},{self._samples + first + 1},{last - first},0")
 
     def _path(self, suffix: str) -> Path:
         return self._archive.folder / f"{self._name}.{suffix}"
@@ -198,7 +223,8 @@ class Recorder:
             "[Channel Infos]",
             *(f"Ch{number}={channel},1,µV" for number, channel in enumerate(channels, 1)),
             "[Comment]",
-            "eegscreen recording, format 1",
+            f"{RECORDING_MARK}, format 1",
+            *([f"{CONDITION_MARK} {source.condition}"] if source.condition else []),
             *([] if source.in_microvolts else [ARBITRARY_MARK]),
             *([f"{FILTERS_MARK} {source.passband}"] if any(source.passband) else []),
             *([f"{UNIT_MARK} {source.other_unit}"] if source.other_unit else []),

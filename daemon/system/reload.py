@@ -34,7 +34,7 @@ def load_models(config: Config) -> dict[str, Bundle]:
     names = dict.fromkeys(name for station in config.stations for name in station.models)
     bundles = {name: load_bundle(name) for name in names}
     for station in config.stations:
-        streamed_kind([bundles[name] for name in station.models])
+        streamed_kind([bundles[name] for name in station.models], station)
         topics = Counter(topic_level(bundles[name].name) for name in station.models)
         if repeated := [name for name, count in topics.items() if count > 1]:
             raise InputError(

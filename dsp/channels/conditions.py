@@ -6,6 +6,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator
 
+from ..base.errors import InputError
+
 EYES_CLOSED, EYES_OPEN = "eyes_closed", "eyes_open"
 SETTLING_SECONDS = 5.0  # after a change of condition, in which the person is told what to do and no model scores
 _LONGEST_NAME = 64
@@ -40,6 +42,19 @@ def condition_in_words(condition: str) -> str:
 def eyes_of(condition: str | None) -> Literal["open", "closed"] | None:
     """Return how the eyes have to be under a condition, or None for a task or for no condition."""
     return "open" if condition == EYES_OPEN else "closed" if condition == EYES_CLOSED else None
+
+
+def not_for(modality: str, stated: object) -> str | None:
+    """Return the refusal of a condition or of blocks that are `stated` for a signal other than EEG, or else None."""
+    if stated and modality != "eeg":
+        return f"Only EEG has a condition or blocks, and this signal is {modality}. Leave them out."
+    return None
+
+
+def check_has_conditions(modality: str, stated: object) -> None:
+    """Raise an InputError if a condition or blocks are `stated` for a signal other than EEG."""
+    if refusal := not_for(modality, stated):
+        raise InputError(refusal)
 
 
 class ConditionBlock(NamedTuple):

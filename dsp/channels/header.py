@@ -17,6 +17,8 @@ Unit = Literal["V", "mV", "uV", "arbitrary"]
 EEG = "eeg"  # the modality of any source that does not name another
 
 # Keywords that our own files carry in their header.
+RECORDING_MARK = "eegscreen recording"  # followed by the number of the format
+CONDITION_MARK = "eegscreen-condition"  # followed by the condition that was stated for the sitting
 SIMULATED_MARK = "eegscreen-simulated"
 ARBITRARY_MARK = "eegscreen-arbitrary-unit"
 FILTERS_MARK = "eegscreen-filters"  # followed by the filters that the source stated

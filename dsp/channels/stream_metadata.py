@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from .conditions import standard_condition
 from .header import MICROVOLTS, Header, device_name, mains_of
 from .passband import Passband, stated_passband
 
@@ -55,7 +56,16 @@ def stream_header(
         references=each("reference"),
         marked_bad=frozenset(i for i, status in enumerate(each("status")) if status.lower() == "bad"),
         device=device_name(first("acquisition/manufacturer", "manufacturer"), first("acquisition/model", "model")),
+        condition=stated_condition(first("acquisition/condition")),
     )
+
+
+def stated_condition(text: str) -> str | None:
+    """Return the condition that a header's text names, or None if it is empty or cannot be a name."""
+    try:
+        return standard_condition(text)
+    except ValueError:
+        return None
 
 
 def stated_reference(texts: Texts) -> str | None:

@@ -34,7 +34,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = "PathLike | BaseRaw | NDArray[Any]"
 People: TypeAlias = "PathLike | DataFrame | Iterable[Mapping[str, Any] | Sequence[Any]]"
 
-_COLUMNS = ("path", "subject", "label", "age", "sex", "site", "subtype")
+_COLUMNS = ("path", "subject", "label", "age", "sex", "site", "subtype", "condition")
 _NOT_A_COHORT = "A cohort is a manifest's path, or rows of (path or Raw, subject, label). Give either."
 
 
@@ -54,6 +54,7 @@ class LayoutOptions(TypedDict, total=False):
     reference: str | None
     device: str | None
     date_order: Literal["dmy", "mdy"] | None
+    condition: str | None
 
 
 def with_python_names(function: Callable[P, R]) -> Callable[P, R]:
@@ -153,7 +154,7 @@ def entries_of(
             raise InputError(_NOT_A_COHORT)
         cells = dict(given) if isinstance(given, Mapping) else dict(zip(_COLUMNS, given, strict=False))
         if not isinstance(data := cells.get("path"), str | os.PathLike | None):
-            in_memory[number] = partial(_recording_in_memory, data, signal.modality, layout)
+            in_memory[number] = partial(_recording_in_memory, data, signal.modality, layout=layout)
             cells["path"] = f"row {number}"  # Messages use this in place of a file's name.
         values = {name: "" if _is_missing(cells.get(name)) else str(cells[name]).strip() for name in _COLUMNS}
         rows.append(Row(Path("The cohort"), number, values, guessed=False))

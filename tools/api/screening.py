@@ -13,6 +13,7 @@ from ...models.bundle.load import Bundle
 from ..offline import screen_file
 from ..offline.file_markers import first_screening
 from ..readers import Recording
+from ..readers.stated_condition import as_listed
 from .arguments import Data, LayoutOptions, PathLike, bundle_of, is_raw, recording_of, with_python_names
 from .results import Model, ScreeningResult
 
@@ -72,6 +73,8 @@ def screen(
         reference: The label of the electrode that the others were recorded against.
         device: The amplifier's maker and model, which is compared as part of the set-up.
         date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
+        condition: What the person was asked to do: "eyes_closed", "eyes_open", or a task's name. It may not contradict
+            the recording.
 
     Returns:
         The result, with the `verdict` and a row for each of the `windows`. Poor or unfamiliar signal gives the decision
@@ -95,6 +98,7 @@ def begin(
     layout: Layout,
     stream: str | None,
     markers: bool = False,
+    listed_as: str | None = None,
 ) -> tuple[Recording, Screening]:
     """Open a recording, and begin its screening. Both `screen` and the `screen` command start here.
 
@@ -105,6 +109,7 @@ def begin(
         layout: What the caller states about the recording.
         stream: The name or number of a stream in an XDF file.
         markers: Keep only the signal from the file's first `start` marker to its `stop`.
+        listed_as: The condition in the recording's row of a manifest. It overrides the layout and the file.
 
     Returns:
         The recording, and a screening that has not yet been given any samples.
@@ -114,7 +119,11 @@ def begin(
     """
     for bundle in bundles:
         bundle.require(settings.age, settings.sex)
-    recording = recording_of(data, bundles, layout, stream)
+    if listed_as:
+        unstated = layout.model_copy(update={"condition": None})
+        recording = as_listed(recording_of(data, bundles, unstated, stream), listed_as)
+    else:
+        recording = recording_of(data, bundles, layout, stream)
     recording = first_screening(recording) if markers else recording
     return recording, Screening("file", recording.source, bundles, settings)
 
@@ -144,6 +153,8 @@ def clean(
         reference: The label of the electrode that the others were recorded against.
         device: The amplifier's maker and model, which is compared as part of the set-up.
         date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
+        condition: What the person was asked to do: "eyes_closed", "eyes_open", or a task's name. It may not contradict
+            the recording.
 
     Returns:
         A new Raw of (channels, samples) in volts, aligned with the input. An unknown unit is taken to be microvolts. A

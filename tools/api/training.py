@@ -148,6 +148,8 @@ def features(
         reference: The label of the electrode that the others were recorded against.
         device: The amplifier's maker and model, which is compared as part of the set-up.
         date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
+        condition: What the people were asked to do: "eyes_closed", "eyes_open", or a task's name. Recordings that state
+            another are left out.
 
     Returns:
         x: The features, as float32 of shape (rows, features). The views are flattened and joined in the recipe's order.
@@ -237,6 +239,8 @@ def train(
         reference: The label of the electrode that the others were recorded against.
         device: The amplifier's maker and model, which is compared as part of the set-up.
         date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
+        condition: What the people were asked to do: "eyes_closed", "eyes_open", or a task's name. Recordings that state
+            another are left out.
 
     Returns:
         The trained model, with its figures in `evaluation`.
@@ -292,6 +296,8 @@ def evaluate(
         reference: The label of the electrode that the others were recorded against.
         device: The amplifier's maker and model, which is compared as part of the set-up.
         date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
+        condition: What the people were asked to do: "eyes_closed", "eyes_open", or a task's name. Recordings that state
+            another are left out.
 
     Returns:
         The dict that `eegscreen evaluate --json` prints, with `auc`, `balanced_accuracy`, `coverage`, and a row for
@@ -349,6 +355,8 @@ def adapt(
         reference: The label of the electrode that the others were recorded against.
         device: The amplifier's maker and model, which is compared as part of the set-up.
         date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
+        condition: What the people were asked to do: "eyes_closed", "eyes_open", or a task's name. Recordings that state
+            another are left out.
 
     Returns:
         The adapted model. Without cases its sensitivity is unknown, and its `auc` is None.

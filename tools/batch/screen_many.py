@@ -22,6 +22,7 @@ from ...models.bundle.load import Bundle, load_bundle
 from ...models.training.parallel import Workers
 from ..api.progress import track
 from ..api.screening import begin
+from ..cohort.manifest import Listed
 from ..offline import screen_file
 from ..offline.replay import until_interrupted
 
@@ -73,14 +74,15 @@ class Outcome:
 _Work = tuple[Outcome, list[str], list[tuple[int, str]]]
 
 
-def screen_many(files: Sequence[Path], request: Request, jobs: int | None) -> list[Outcome]:
+def screen_many(files: Sequence[Path | Listed], request: Request, jobs: int | None) -> list[Outcome]:
     """Screen files in parallel, and return an outcome for each in their order, even after Ctrl-C.
 
     Args:
-        files: The recordings.
+        files: The recordings, each perhaps with what its row in a manifest says.
         request: How to screen them. With its `as_json`, each file's payloads are printed once the file is done.
         jobs: The number of processes, or None for one for each core.
     """
+    listed = [each if isinstance(each, Listed) else Listed(each) for each in files]
     done: list[Outcome] = []
 
     def report(works: Iterable[_Work], description: str, total: int) -> Iterator[None]:
@@ -98,21 +100,23 @@ def screen_many(files: Sequence[Path], request: Request, jobs: int | None) -> li
     with until_interrupted():
         try:
             workers = Workers(min(jobs or cpu_count(), len(files)), report)
-            workers.map("Screening", _screen, [(file, request) for file in files])
+            workers.map("Screening", _screen, [(each, request) for each in listed])
         except BrokenExecutor:
             cause = _CRASHED
-    left = [Outcome(file, error=cause) for file in files[len(done) :]]
+    left = [Outcome(each.file, error=cause) for each in listed[len(done) :]]
     if request.as_json:
         sys.stdout.writelines(map(_failure, left))
     return done + left
 
 
-def _screen(file: Path, request: Request) -> _Work:
-    results, lines = [], []
+def _screen(listed: Listed, request: Request) -> _Work:
+    file, results, lines = listed.file, [], []
+    person = {key: value for key, value in (("age", listed.age), ("sex", listed.sex)) if value is not None}
+    settings = request.settings.model_copy(update=person)
     with chdir(request.folder), _held_log() as logged:
         try:
             bundles = _bundles(request.models)
-            begun = begin(file, bundles, request.settings, request.layout, request.stream, request.markers)
+            begun = begin(file, bundles, settings, request.layout, request.stream, request.markers, listed.condition)
             for message in screen_file.screen(*begun):
                 if request.as_json:
                     lines.append(_line(file, message))

@@ -12,7 +12,9 @@ from ...models.bundle.spec import standard_sex
 from ...models.text.files import find_path
 from ...models.training.data.people import ManifestRow
 from ..readers import open_recording
-from ..readers.sidecars import entities, read_json
+from ..readers.sidecars import condition_of, entities, read_json
+from ..readers.stated_condition import is_task
+from .conditions import of_condition
 from .groups import AS_WRITTEN, Groups
 from .spreadsheet import Row, check_code_page, read_sheet
 
@@ -32,7 +34,7 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
     Args:
         root: The data set's top folder, which holds participants.tsv.
         layout: What the user states about the recordings.
-        task: The task to use. It is needed only if the folder has several.
+        task: The task to use. It is needed only if the folder has several, and the layout's condition does not choose.
         groups: Which labels are the controls, and which are the cases.
 
     Raises:
@@ -56,7 +58,7 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
     described = _column_descriptions(find_path(root, "participants.json"))
     years_per_unit = _years_per_unit(table, described.get("age", {}))
     sexes = _levels(described.get("sex") or described.get("gender"))
-    recordings = _recordings_of_task(root, _recordings(root), task)
+    recordings = _chosen(root, _recordings(root), task, layout.condition)
     files = {file: people.get(_participant_code(file.relative_to(root).parts[0])) for file in recordings}
     labelled = {file: (row, text.lower()) for file, row in files.items() if row and (text := row.optional(column))}
     if not labelled:
@@ -128,6 +130,21 @@ def _recordings(root: Path) -> list[Path]:
             f"{root} has no recording like sub-01/eeg/sub-01_task-rest_eeg.edf. Name a BIDS folder of EEG."
         )
     return sorted(found.values())
+
+
+def _chosen(root: Path, files: list[Path], task: str | None, condition: str | None) -> list[Path]:
+    """Return the recordings that `--task` and `--condition` choose."""
+    if not condition:
+        return _recordings_of_task(root, files, task)
+    files = files if task is None else _recordings_of_task(root, files, task)
+    stated = [(file, condition_of(file)) for file in files]
+    names = {name for _, name in stated}
+    if len(names) == 1 and is_task(condition) and is_task(names.pop() or condition):
+        return _recordings_of_task(root, files, task)  # The user knows the only task by another name.
+    # A task that says nothing of its condition is not taken for the wanted one beside a task that does.
+    tasks = {entities(file).get("task") for file, name in stated if name == condition}
+    kept = of_condition(stated, condition, root)
+    return [file for file in kept if entities(file).get("task") in tasks] or _recordings_of_task(root, kept, task)
 
 
 def _recordings_of_task(root: Path, files: list[Path], task: str | None) -> list[Path]:

@@ -25,8 +25,10 @@ _SYNONYMS = {"gender": "sex", "age_years": "age", "age_(years)": "age", "subject
 _CONTROL_SPELLINGS = re.compile(
     r"hcs?|ctr?l|cn|nc|td|tdc|healthy|normal|((healthy|normal)[\s_-]?)?controls?|typically[\s_-]developing|neurotypical"
 )
-_OPTIONAL_COLUMNS = ("age", "sex", "site", "subtype")
-_TEXT_COLUMNS = ("path", "subject", "participant_id", "label", "group", "diagnosis", "sex", "site", "subtype")
+_OPTIONAL_COLUMNS = ("age", "sex", "site", "subtype", "condition")
+_TEXT_COLUMNS = (
+    "path", "subject", "participant_id", "label", "group", "diagnosis", "sex", "site", "subtype", "condition",
+)  # fmt: skip
 _WESTERN_TEXT = re.compile("[\0-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœŸµºª°\u2019–]*")
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...dsp.base.errors import InputError
 from ...dsp.base.settings import parse
 from ...dsp.channels.source import Layout
 
@@ -36,9 +37,19 @@ FileMarkers = Annotated[
 Duration = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="End a screening by itself after this much usable signal.")
 ]
+Condition = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="What the person is asked to do: eyes_closed, eyes_open, or a task's name."),
+]
+Blocks = Annotated[
+    list[str] | None,
+    typer.Option("--block", metavar="NAME=SECONDS", help="A block of the sitting, as in eyes_closed=120. Repeatable."),
+]
 Manifest = Annotated[
     Path,
-    typer.Argument(metavar="MANIFEST", help="A CSV of path,subject,label[,age,sex,site,subtype], or a BIDS folder."),
+    typer.Argument(
+        metavar="MANIFEST", help="A CSV of path,subject,label[,age,sex,site,condition,...], or a BIDS folder."
+    ),
 ]
 Task = Annotated[str | None, typer.Option(metavar="NAME", help="The task to use, in a BIDS folder with several.")]
 Control = Annotated[
@@ -87,7 +98,16 @@ _LAYOUT_FLAGS = {
     "date_order": Annotated[
         str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, in a table whose dates do not show it.")
     ],
+    "condition": Condition,
 }
+
+
+def blocks_from(flags: list[str] | None) -> list[dict[str, str]] | None:
+    """Split each `--block NAME=SECONDS` into the fields of a planned block, which are validated where they are used."""
+    parts = [flag.rpartition("=") for flag in flags or ()]
+    if wrong := [flag for flag, (name, _, seconds) in zip(flags or (), parts, strict=True) if not (name and seconds)]:
+        raise InputError(f"--block {wrong[0]} is not a condition with its seconds. Write it as in eyes_closed=120.")
+    return [{"condition": name, "seconds": seconds} for name, _, seconds in parts] or None
 
 
 def with_layout(command: Callable[..., None]) -> Callable[..., None]:

@@ -70,6 +70,7 @@ def command(
             show_default=False,
         ),
     ] = None,
+    blocks: options.Blocks = None,
     *,
     layout: Layout,
 ) -> None:
@@ -107,6 +108,7 @@ def command(
             processes=processes,
             operator=operator,
             dashboard=dashboard,
+            blocks=options.blocks_from(blocks),
         )
         address = options.broker_from(settings.broker, broker, username, password_file, ca_file, cert_file, key_file)
         settings = settings.model_copy(update={"broker": address})

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 @options.with_layout
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a folder of them.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, a folder of them, or a manifest.")],
     models: Annotated[
         list[str] | None,
         typer.Option("--model", metavar="M", help="A shipped bundle's name, or a bundle's folder. May be repeated."),
@@ -40,13 +40,13 @@ def command(
     *,
     layout: Layout,
 ) -> None:
-    """Do the daemon's work on a recording, at full speed. Many, or a folder, give one table."""
+    """Do the daemon's work on a recording, at full speed. Many, a folder or a manifest give one table."""
     from ...daemon.messages import NOTICE, Result
     from ...daemon.screening.screening import ScreeningSettings
     from ...models.bundle.load import load_bundle
     from ..api.screening import begin
     from ..offline import screen_file
-    from ..readers.folders import is_folder
+    from ..readers.folders import is_folder, is_manifest
     from ..results.verdict_text import result_lines
 
     if not (models or as_json or save_clean):
@@ -55,16 +55,17 @@ def command(
         )
     bundles = [load_bundle(model) for model in models or []]
     settings = ScreeningSettings(allow_unfamiliar=allow_unfamiliar, age=age, sex=sex, annotations=annotations)
-    if more or out or is_folder(file):
+    lists_them = not more and is_manifest(file.expanduser())
+    if more or out or lists_them or is_folder(file):
         from ..batch.screen_many import Request
 
         if save_clean:
             raise InputError("--save-clean writes one recording. Name one file, without --out, or leave it out.")
-        if more or is_folder(file):
-            _refuse_personal(bundles, age, sex)
+        if more or lists_them or is_folder(file):
+            _refuse_personal([] if lists_them else bundles, age, sex)
         versions = tuple((bundle.folder.absolute(), bundle.spec.version) for bundle in bundles)
         request = Request(versions, settings, layout, stream, markers, as_json)
-        return _tabulate([file, *(more or [])], bundles, request, out, jobs)
+        return _tabulate([file, *(more or [])], bundles, request, out, jobs, lists_them)
     recording, screening = begin(file, bundles, settings, layout, stream, markers)
     if save_clean:
         screen_file.check_clean_destination(save_clean, recording)
@@ -84,7 +85,7 @@ def command(
 
 def _refuse_personal(bundles: "list[Bundle]", age: float | None, sex: str | None) -> None:
     """Raise `InputError` if an age or a sex is given or needed, since the files are of different people."""
-    cure = "Screen one file at a time, or give everyone's in a manifest to `eegscreen evaluate`."
+    cure = "Screen one file at a time, or give everyone's in a manifest to `eegscreen screen` or `eegscreen evaluate`."
     if age is not None or sex is not None:
         raise InputError(f"--age and --sex describe one person. {cure}")
     for bundle in bundles:
@@ -93,19 +94,27 @@ def _refuse_personal(bundles: "list[Bundle]", age: float | None, sex: str | None
 
 
 def _tabulate(
-    paths: list[Path], bundles: "list[Bundle]", request: "Request", out: Path | None, jobs: int | None
+    paths: list[Path], bundles: "list[Bundle]", request: "Request", out: Path | None, jobs: int | None, lists_them: bool
 ) -> None:
-    """Screen many files, print and save their table, and fail if any file could not be screened."""
+    """Screen many files, print and save their table, and fail if any file could not be screened.
+
+    With `lists_them`, the only path is that of a manifest.
+    """
+    from ...dsp.channels.conditions import check_has_conditions
     from ...models.bundle.load import modality_of
     from ..batch.screen_many import INTERRUPTED, screen_many
     from ..batch.screen_table import check_destination, save_table, table_lines
+    from ..cohort.manifest import listed_recordings
     from ..readers.folders import find_recordings
 
     if out and not bundles:
         raise InputError("--out saves verdicts, and no model was given. Add --model adhd.")
     if out:
         check_destination(out := out.expanduser())
-    outcomes = screen_many(find_recordings([path.expanduser() for path in paths], modality_of(bundles)), request, jobs)
+    paths, modality, condition = [path.expanduser() for path in paths], modality_of(bundles), request.layout.condition
+    check_has_conditions(modality, condition)
+    files = listed_recordings(paths[0], condition, modality) if lists_them else find_recordings(paths, modality)
+    outcomes = screen_many(files, request, jobs)
     try:
         if out:
             save_table(outcomes, bundles, out)

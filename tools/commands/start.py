@@ -24,11 +24,14 @@ def command(
     as_json: options.AsJson = False,
     duration: options.Duration = None,
     at_marker: Annotated[bool, typer.Option("--at-marker", help="Begin at the marker stream's next `start`.")] = False,
+    condition: options.Condition = None,
+    blocks: options.Blocks = None,
 ) -> None:
     """Begin a new screening at a station. One that is running ends first."""
     from ..mqtt.client import order
 
     values: dict[str, object] = {"command": "start", "subject": subject, "label": label, "age": age, "sex": sex}
     values |= {"duration": duration, "at_marker": at_marker or None}
+    values |= {"condition": condition, "blocks": options.blocks_from(blocks)}
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
     print(order(values, station, address, timeout, as_json))

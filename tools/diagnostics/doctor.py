@@ -14,8 +14,9 @@ from ...daemon.lsl import liblsl
 from ...daemon.lsl.discovery import find_streams
 from ...daemon.lsl.inlet import Inlet
 from ...daemon.lsl.marker_stream import choose_markers
-from ...daemon.messages import ROOT
+from ...daemon.messages import ROOT, PlannedBlock
 from ...daemon.mqtt.broker import BrokerSettings, subscribe, topic_level
+from ...daemon.screening.plan import Plan, plan_of
 from ...daemon.screening.screening import Screening, ScreeningSettings, header_fault
 from ...daemon.sources.ownership import Ownership, Wish
 from ...daemon.sources.protocol import StreamLost
@@ -87,7 +88,12 @@ def examine(config: Config, broker: Callable[[], BrokerSettings] | None, seconds
 
 
 def fit(
-    header: Header, layout: Layout, kind: type[SignalSpec], bundles: Sequence[Bundle], settings: ScreeningSettings
+    header: Header,
+    layout: Layout,
+    kind: type[SignalSpec],
+    bundles: Sequence[Bundle],
+    settings: ScreeningSettings,
+    blocks: Sequence[PlannedBlock] = (),
 ) -> str:
     """Describe how well a stream fits these models, or with no models, what the stream holds.
 
@@ -97,11 +103,12 @@ def fit(
         kind: The kind of signal that the station reads.
         bundles: The models.
         settings: The settings of the station's screenings.
+        blocks: The station's default blocks.
 
     Raises:
         InputError: The daemon would refuse the stream, or a guard would object to its set-up.
     """
-    source = kind.describe(header, layout)
+    source = plan_of(None, None, blocks).on(kind.describe(header, layout))
     screening = Screening("doctor", source, bundles, settings)
     for bundle in bundles:
         if fault := header_fault(bundle, source, settings.allow_unfamiliar):
@@ -110,6 +117,8 @@ def fit(
         return f"{len(source.labels)} {kind.title} channels at {source.sfreq:g} Hz"
     missing = screening.signal_path.missing
     fits = f"fits, with {listing(missing)} missing and interpolated" if missing else "fits"
+    if cause := next(filter(None, map(Plan(source.condition, source.blocks).why_no_verdict, bundles)), None):
+        return f"{fits}, but gives NO VERDICT unless `start` says otherwise. {cause}"
     other_setup = next(filter(None, (info.setup_detail for info in screening.status().models)), None)
     if other_setup and not settings.allow_unfamiliar:
         return f"{fits}, but gives probabilities and NO VERDICT. {other_setup}"
@@ -163,7 +172,7 @@ def _find_stream(
     if station.models and bundles.keys().isdisjoint(station.models):
         return "Its models say which signal it reads, and none of them loads. Fix those first."
     try:
-        kind = streamed_kind([bundles[name] for name in station.models if name in bundles])
+        kind = streamed_kind([bundles[name] for name in station.models if name in bundles], station)
     except InputError as error:
         return str(error)
     chooser = Chooser(station.stream, kind.stream_types, Ownership(station.id, wishes))
@@ -195,7 +204,8 @@ def _check_station(
     def check(about: str, *names: str, prefix: str = "") -> Finding:
         models = [bundles[name] for name in names]
         return _check(
-            f"station {station.id}, {about}", lambda: prefix + fit(header, station.layout, kind, models, settings)
+            f"station {station.id}, {about}",
+            lambda: prefix + fit(header, station.layout, kind, models, settings, station.blocks),
         )
 
     usable = check("stream", prefix=f"{stream} has ")

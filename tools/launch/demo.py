@@ -11,6 +11,8 @@ from pathlib import Path
 
 from ...daemon.config import Config, StationSettings
 from ...daemon.lsl import liblsl
+from ...daemon.messages import MOST_BLOCKS
+from ...daemon.screening.plan import planned
 from ...daemon.screening.screening import Screening, ScreeningSettings
 from ...daemon.service import serve
 from ...daemon.sources.streams import Selection
@@ -46,7 +48,8 @@ def demonstrate(recording: Recording, models: list[str], seconds: float | None, 
         InputError: A model cannot be loaded, or does not fit the recording.
     """
     name = f"demo-{secrets.token_hex(3)}"
-    station = StationSettings(id=STATION, stream=Selection(name=name), models=tuple(models))
+    blocks = planned(recording.source.blocks)[:MOST_BLOCKS]
+    station = StationSettings(id=STATION, stream=Selection(name=name), models=tuple(models), blocks=blocks)
     config = Config(
         lsl=liblsl.THIS_MACHINE, stations=(station,), screening=ScreeningSettings(signal=True, preview=True)
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ...dsp.base.errors import InputError
 from ...dsp.base.plugins import kinds, plugin
+from ...dsp.channels.conditions import check_has_conditions
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.channels.source import EEG, Layout
 from ...models.bundle.load import Bundle, modality_of
@@ -63,6 +64,7 @@ def opener_of(modality: str) -> FileOpener:
 
 def open_for(bundles: Sequence[Bundle], path: Path, layout: Layout, stream: str | None = None) -> Recording:
     """Open a file as the signal that these models read."""
+    check_has_conditions(modality_of(bundles), layout.condition)
     return opener_of(modality_of(bundles)).open(path, layout, bundles[0].spec.signal if bundles else None, stream)
 
 
@@ -72,7 +74,9 @@ def open_any(path: Path, layout: Layout, stream: str | None) -> Recording:
         recording = open_recording(path, layout, stream)
         if POSITIONS.keys() & recording.source.labels:
             return recording
-    return opener_of(detect_modality(path, layout) or EEG).open(path, layout, None, stream)
+    modality = detect_modality(path, layout) or EEG
+    check_has_conditions(modality, layout.condition)
+    return opener_of(modality).open(path, layout, None, stream)
 
 
 def detect_modality(path: Path, layout: Layout) -> str | None:

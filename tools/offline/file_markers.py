@@ -60,6 +60,11 @@ def first_screening(recording: Recording) -> Recording:
     if not kept:
         raise InputError(f"{header.name} has no signal between its markers `start` and `stop`. Leave --markers out.")
     first, _, first_stamp = kept[0]
+    parts = [
+        each._replace(start=max(0.0, each.start - first_stamp), end=min(each.end, stop) - first_stamp)
+        for each in header.blocks
+        if each.end > first_stamp and each.start < stop
+    ]
     _, end, _ = kept[-1]
 
     def blocks() -> Iterator[PlacedSamples]:
@@ -72,7 +77,7 @@ def first_screening(recording: Recording) -> Recording:
     )
     return replace(
         recording,
-        header=replace(header, periods=periods, marks=()),
+        header=replace(header, periods=periods, marks=(), blocks=tuple(parts)),
         n_samples=sum(last - place for place, last, _ in kept),
         blocks=blocks,
         stamps=None if recording.stamps is None else recording.stamps[first:end] - first_stamp,

@@ -16,6 +16,7 @@ import numpy as np
 
 from ...daemon.lsl import liblsl
 from ...daemon.lsl.inlet import buffer_seconds
+from ...daemon.screening.plan import planned
 from ...daemon.system.signals import STOP_SIGNALS
 from ...dsp.base.arrays import Floats
 from ...dsp.base.errors import InputError
@@ -76,6 +77,9 @@ def play(
     outlet = liblsl.open_outlet(info, max_buffered=buffer_seconds(info.nominal_srate()))
     if markers:
         log.info("The file's markers are played as '%s-markers'.", name)
+    if blocks := recording.source.blocks:
+        flags = " ".join(f"--block {each.condition}={each.seconds:g}" for each in planned(blocks))
+        log.warning("A stream carries no blocks. To screen the file's, give `run` these flags: %s", flags)
     if wait:
         log.info("Stream '%s' is open, and waits for a first consumer before it plays.", name)
         while not outlet.have_consumers():
@@ -143,6 +147,8 @@ def _stream_info(pylsl: Any, recording: Recording, name: str, opened: float) -> 
         acquisition.append_child_value("mains", str(source.mains))
     if source.device:
         acquisition.append_child_value("model", source.device)
+    if len(source.conditions) == 1:
+        acquisition.append_child_value("condition", source.conditions[0])
     if source.simulated:
         acquisition.append_child_value("simulated", "true")
     if source.clock is not None:

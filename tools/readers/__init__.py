@@ -12,6 +12,7 @@ from .layout_file import FolderLayout, layout_beside
 from .mne_formats import reader as mne_reader
 from .mne_formats.opening import SUFFIXES
 from .recording import Recording
+from .stated_condition import with_condition
 from .text import reader as tables
 
 __all__ = ["Recording", "open_recording"]
@@ -42,7 +43,8 @@ def open_recording(path: Path, layout: Layout = _NO_FLAGS, stream: str | None = 
 
     Args:
         path: The file, or the folder of a format that is one.
-        layout: The user's flags. They override the file's header, which overrides a layout.toml in its folder.
+        layout: The user's flags. They override the file's header, which overrides a layout.toml in its folder. Only
+            the condition may not contradict the file.
         stream: The name or number of a stream in an XDF file.
 
     Raises:
@@ -57,6 +59,7 @@ def open_recording(path: Path, layout: Layout = _NO_FLAGS, stream: str | None = 
         folder = folder.model_copy(update={"stream": stream})
     recording = sidecars.described(reader(path, layout, folder), layout, folder)
     check_seconds(path, recording.n_samples / describe(recording.header, recording.layout).sfreq)
+    recording = with_condition(recording, layout.condition, folder.condition)
     # A file's name may hold bytes that are valid in no encoding, and JSON cannot carry those.
     name = recording.header.name.encode(errors="backslashreplace").decode()
     return replace(recording, header=replace(recording.header, name=name))

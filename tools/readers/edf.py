@@ -4,6 +4,7 @@ MNE is not used, because it joins the records of EDF+D across their gaps, and re
 which leaves edge artefacts.
 """
 
+import math
 import re
 from bisect import bisect_right
 from collections import Counter
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.annotated_blocks import condition_notes
 from ...dsp.channels.header import Header, Layout, mains_of
 from ...dsp.channels.passband import parse_passband, typical_passband
 from ...dsp.channels.periods import marks_from, periods_from
@@ -28,7 +30,7 @@ from .recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, s
 
 _KIND = "an EDF or BDF file"
 _ONSET = re.compile(rb"([+-]?\d+(?:[.,]\d*)?)[\x14\x15]")
-_ANNOTATION_WITH_DURATION = re.compile(rb"([+-]\d+(?:[.,]\d*)?)\x15(\d+(?:[.,]\d*)?)\x14([^\0]*)")
+_ANNOTATION = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15(\d+(?:[.,]\d*)?))?\x14([^\0]*)")
 _NOTCH = re.compile(r"\b(?:N|NF|Notch)\s*[:=]?\s*(\d\S*)", re.IGNORECASE)
 _STEADY_FLAGS = 0b1010_1110  # The bits of Status, counted from bit 16, that give the speed mode and the model.
 _ONSET_TOLERANCE = 0.002  # In seconds. Writers round the start times of records.
@@ -76,6 +78,8 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
         return seconds + bisect_right(pauses, seconds * sfreq + 0.5) * pause_samples / sfreq
 
     annotations = [(stamp_of(onset), duration, text) for onset, duration, text in annotations]
+    notes = condition_notes(annotations)
+    annotations = [each for each in annotations if not math.isnan(each[1])]
     filters = [signals[i].filters for i in source.columns]
     header = replace(
         header,
@@ -98,8 +102,9 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
                 yield place + (start - first) * per_record, block
 
     layout, gaps = flags.over(unstated_layout(header, folder)), dict.fromkeys(pauses, pause_samples)
+    n_samples = edf.n_records * per_record
     return Recording(
-        header, layout, edf.n_records * per_record, lambda: with_gaps(blocks(), gaps), path, stamp_of=stamp_of
+        header, layout, n_samples, lambda: with_gaps(blocks(), gaps), path, stamp_of=stamp_of, condition_notes=notes
     )
 
 
@@ -198,13 +203,16 @@ def _annotation_bytes(path: Path, edf: EdfHeader) -> Iterator[bytes]:
 
 
 def _annotations(path: Path, edf: EdfHeader) -> Iterator[tuple[float, float, str]]:
-    """Yield the onset, duration and text of each annotation that has a duration, in seconds from the first record."""
+    """Yield the onset, duration and text of each annotation, in seconds from the first record. No duration is NaN."""
     origin = None
     for notes in _annotation_bytes(path, edf):
         if origin is None:
             origin = _number(match[1]) if (match := _ONSET.match(notes)) else 0.0
-        for onset, duration, texts in _ANNOTATION_WITH_DURATION.findall(notes):
-            yield from ((_number(onset) - origin, _number(duration), decoded(text)) for text in texts.split(b"\x14"))
+        # Some writers put no zero byte between a record's start time and its first annotation.
+        for onset, duration, texts in _ANNOTATION.findall(re.sub(rb"\x14(?=[+-][\d.,]+\x15)", b"\x14\0", notes)):
+            for text in texts.split(b"\x14"):
+                if duration or text:
+                    yield _number(onset) - origin, _number(duration or b"nan"), decoded(text)
 
 
 def _number(text: bytes) -> float:

@@ -109,12 +109,18 @@ def _first_rows(file: Path) -> list[list[str]]:
     return []
 
 
+def is_manifest(file: Path) -> bool:
+    """Return whether a file is a table that lists recordings by `path` and `subject`."""
+    return {"path", "subject"} <= _first_words(file)
+
+
 def _is_manifest_or_results(file: Path) -> bool:
-    return any(
-        names <= set(re.findall(r"\w+", " ".join(row).lower()))
-        for row in _first_rows(file)[:1]
-        for names in _LIST_COLUMNS
-    )
+    words = _first_words(file)
+    return any(names <= words for names in _LIST_COLUMNS)
+
+
+def _first_words(file: Path) -> set[str]:
+    return {word for row in _first_rows(file)[:1] for word in re.findall(r"\w+", " ".join(row).lower())}
 
 
 def _may_be_recording(file: Path, modality: str) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsp.base.arrays import Floats
+from ...dsp.channels.annotated_blocks import ConditionNote
 from ...dsp.channels.source import Header, Layout, Source
 from ...models.modalities import signal_kind
 
@@ -51,6 +52,7 @@ class Recording:
         stamps: The measured time stamp of each place in seconds, as (samples,), or None if they are evenly spaced.
         stamp_of: A function from seconds counted in the file's samples to seconds in the time stamps. The two differ
             where the file joins segments, since the stamps jump there.
+        condition_notes: The annotations that name a condition, from which the header's `blocks` are made.
     """
 
     header: Header
@@ -60,6 +62,7 @@ class Recording:
     path: Path | None = None
     stamps: Floats | None = field(default=None, repr=False, compare=False)
     stamp_of: Callable[[float], float] = field(default=float, repr=False, compare=False)
+    condition_notes: tuple[ConditionNote, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def source(self) -> Source:

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from ...dsp.base.errors import InputError
+from ...dsp.channels.annotated_blocks import condition_notes
 from ...dsp.channels.header import Header, Layout, device_name, mains_of
 from ...dsp.channels.passband import Passband, narrowest, stated_passband, typical_passband
 from ...dsp.channels.periods import marks_from, periods_from
 from ...models.text.files import read_text
 from ..cohort import spreadsheet
+from .bids_condition import bids_condition
 from .layout_file import unstated_layout
 from .recording import Recording
 
@@ -40,6 +42,15 @@ def read_json(path: Path) -> dict[str, Any]:
     return values if isinstance(values, dict) else {}
 
 
+def condition_of(file: Path) -> str | None:
+    """Return the condition that a BIDS recording's name and its `_eeg.json` state, without opening the recording."""
+    return bids_condition(entities(file), _description(file))
+
+
+def _description(file: Path) -> dict[str, Any]:
+    return {key: value for each in reversed(_sidecars(file, "eeg.json")) for key, value in read_json(each).items()}
+
+
 def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
     """Return the recording with what its sidecars add. One that is not named as in BIDS is returned as it is.
 
@@ -51,7 +62,7 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
     file, header = recording.path, recording.header
     if not file or not re.fullmatch(r"sub-.+_eeg\..+", file.name, re.I):
         return recording
-    values = {key: value for each in reversed(_sidecars(file, "eeg.json")) for key, value in read_json(each).items()}
+    values, notes = _description(file), recording.condition_notes
     reference = values.get("EEGReference")
     header = replace(
         header,
@@ -59,6 +70,7 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
         reference=header.reference or (reference if isinstance(reference, str) else None),
         passband=narrowest(header.passband, *_filters(values)),
         device=device_name(values.get("Manufacturer"), values.get("ManufacturersModelName")) or header.device,
+        condition=bids_condition(entities(file), values) or header.condition,
     )
     for channels in _sidecars(file, "channels.tsv")[:1]:
         header = _with_channels(header, channels, relabelled=bool(flags.channels))
@@ -66,8 +78,9 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
         listed = list(_events(events, recording))
         periods, marks = header.periods + periods_from(listed, header.sfreq), header.marks + marks_from(listed)
         header = replace(header, periods=tuple(dict.fromkeys(periods)), marks=tuple(dict.fromkeys(marks)))
+        notes = condition_notes(listed) or notes  # The table is the corrected copy of the file's own annotations.
     layout = flags.over(unstated_layout(header, folder)).model_copy(update={"channels": recording.layout.channels})
-    return replace(recording, header=header, layout=layout)
+    return replace(recording, header=header, layout=layout, condition_notes=notes)
 
 
 def _sidecars(file: Path, ending: str) -> list[Path]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...daemon.lsl.marker_stream import TYPES, marker_text
 from ...dsp.base.errors import InputError, listing
+from ...dsp.channels.annotated_blocks import condition_notes
 from ...dsp.channels.periods import marks_from, periods_from
 from ...dsp.channels.source import Header, Layout
 from ...dsp.channels.stream_metadata import CHANNEL_KEYS, stream_header
@@ -54,7 +55,8 @@ def read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
         for start, stop in spans(0, len(samples), header.n_channels):
             yield start, samples[start:stop].astype(np.float64)
 
-    return Recording(header, flags.over(unstated_layout(header, folder)), len(samples), blocks, path, stamps)
+    layout, notes = flags.over(unstated_layout(header, folder)), condition_notes(events if unit == 1 else ())
+    return Recording(header, layout, len(samples), blocks, path, stamps, condition_notes=notes)
 
 
 def _load(path: Path, choice: str | None) -> tuple[Any, list[Any]]:

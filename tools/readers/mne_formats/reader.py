@@ -18,12 +18,15 @@ import numpy as np
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
 from ....dsp.channels import header as headers
+from ....dsp.channels.annotated_blocks import condition_notes
 from ....dsp.channels.header import Header, Layout, device_name, mains_of
 from ....dsp.channels.passband import Passband, parse_passband, stated_passband
 from ....dsp.channels.periods import marks_from, periods_from
+from ....dsp.channels.stream_metadata import stated_condition
 from ..checks import check_channels, check_seconds, parsing
 from ..layout_file import unstated_layout
 from ..recording import SEAM_SECONDS, VOLTS, PlacedSamples, Recording, Stretch, spans
+from ..stated_condition import with_condition
 from .opening import Opened, open_raw
 from .scratch_copies import anonymous_persyst, lower_case_links, unzipped_mff
 
@@ -67,7 +70,8 @@ def from_raw(raw: Any, layout: Layout) -> Recording:
     Its EEG is taken to be in volts, unless the layout gives a unit.
     """
     name = Path(Path(raw.filenames[0]).name if raw.filenames and raw.filenames[0] else "The Raw")
-    return replace(_recording(Opened(raw), name, None, "a recording", layout, Layout()), path=None)
+    recording = replace(_recording(Opened(raw), name, None, "a recording", layout, Layout()), path=None)
+    return with_condition(recording, layout.condition)
 
 
 def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: Layout, folder: Layout) -> Recording:
@@ -133,6 +137,7 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
         ),
         device=device_name(_text_after(headers.DEVICE_MARK, notes))
         or device_name(device.get("type"), device.get("model")),
+        condition=stated_condition(_text_after(headers.CONDITION_MARK, notes)),
     )
 
     def blocks() -> Iterator[PlacedSamples]:
@@ -141,7 +146,11 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
                 yield stretch.place + start - stretch.start, np.ascontiguousarray(samples(start, stop) * factors)
 
     n_samples = sum(stretch.stop - stretch.start for stretch in stretches)
-    return Recording(header, flags.over(unstated_layout(header, folder)), n_samples, blocks, path, stamp_of=stamp_of)
+    if headers.RECORDING_MARK in notes:
+        # A sitting's own blocks have a length. Its event markers have none, and made no block for the daemon either.
+        annotations = [each for each in annotations if each[1] > 1.5 / sfreq]
+    layout, named = flags.over(unstated_layout(header, folder)), condition_notes(annotations)
+    return Recording(header, layout, n_samples, blocks, path, stamp_of=stamp_of, condition_notes=named)
 
 
 def _text_after(mark: str, notes: str) -> str:
