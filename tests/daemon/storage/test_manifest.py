@@ -93,3 +93,16 @@ def test_a_start_that_is_repeated_at_once_lists_no_empty_recording(tmp_path):
         play(bench, noise(1 + 4 * second), since=second)
     bench.station.close()
     assert subjects(tmp_path) == ["S1"]
+
+
+@pytest.mark.parametrize("added", ["", ",subtype,notes"])
+def test_an_older_manifest_gains_the_condition_after_the_users_own_columns(tmp_path, added):
+    old = f"\ufeffpath,subject,label,age,sex,site{added}\r\nS0.vhdr,S0,adhd,9,F,here{added and ',mixed,ill'}"
+    (file := tmp_path / "manifest.csv").write_bytes(old.encode())
+    Manifest(tmp_path).add((*cells("S1"), ""))
+    assert file.read_bytes().startswith(old.encode())
+    for row in ((*cells("S2"), "eyes_open"), (*cells("S3"), "counting"), cells("S4")):
+        Manifest(tmp_path).add(row)
+    rows = list(csv.DictReader(file.read_text("utf-8-sig").splitlines()))
+    assert [row["condition"] or None for row in rows] == [None, None, "eyes_open", "counting", None]
+    assert [entry.subtype for entry in read_manifest(file, Layout())] == ["mixed" if added else None, *[None] * 4]
