@@ -3,6 +3,7 @@
 import { h } from "./dom.js";
 import { forOperator } from "./format.js";
 import { note } from "./parts.js";
+import { adviceNote, adviceOf } from "./person.js";
 import { faultsOf, hasNoContact } from "./scalp.js";
 import { active, isEeg, liveQuality, models, paused, reachable, sittingOf, stateOf, stations } from "./store.js";
 
@@ -10,6 +11,9 @@ const MOST_WARNINGS = 8;
 const AWAITS_MARKER = "Waiting for the marker `start`."; // A reason that says more than this is trouble with the markers.
 
 const alarm = (tone, shape, lead, rest) => note(`${tone} attention`, shape, lead && h("b", "", `${lead} `), rest && forOperator(rest));
+
+/** What is left of a text without the advice, which has a note of its own. */
+const beyondAdvice = (station, text) => adviceOf(station).reduce((rest, sentence) => rest.replaceAll(sentence, ""), text ?? "").trim();
 
 /** What is wrong with the station or its stream. */
 function aboutStation(station) {
@@ -20,7 +24,7 @@ function aboutStation(station) {
   if (state === "stalled") return alarm("warn", "alert", "Check the amplifier, its cable and its software.", reason);
   if (state === "waiting" && !stream) return alarm("plain", "pause", "No stream. Switch the amplifier on, and start its LSL connector.", reason);
   if (state === "waiting") return follows_markers && reason && reason !== AWAITS_MARKER && alarm("warn", "alert", null, reason);
-  return state !== "unknown" && screening && reason && reason !== paused(station) && alarm("warn", "alert", null, reason);
+  return state !== "unknown" && screening && reason !== paused(station) && beyondAdvice(station, reason) && alarm("warn", "alert", null, beyondAdvice(station, reason));
 }
 
 /** Stations that name the same stream may both read it, but then one person is screened under two codes. */
@@ -54,14 +58,16 @@ export function attention(station, brief = false) {
   const [quality, pause, verdictless] = [liveQuality(station), paused(station), withoutVerdict(station)];
   const said = [pause, station.status?.reason, ...verdictless.map(({ cause }) => cause), ...(sittingOf(station).outcome?.warnings ?? [])].join(" ");
   const losses = sittingOf(station).phase === "recording" ? (sittingOf(station).warnings ?? []) : [];
-  const warnings = [...new Set([...losses, ...(quality?.warnings ?? [])])].filter((warning) => !said.includes(warning)).slice(0, MOST_WARNINGS);
+  const unsaid = [...new Set([...losses, ...(quality?.warnings ?? [])])].filter((warning) => !said.includes(warning));
+  const warnings = unsaid.map((warning) => beyondAdvice(station, warning)).filter(Boolean).slice(0, MOST_WARNINGS);
   const pauseNamesElectrodes = pause && (hasNoContact(quality) || faultsOf(quality).some(({ cure }) => cure && pause.includes(cure)));
   return [
     aboutStation(station),
     aboutSharing(station),
-    pause && alarm("bad", "pause", null, pause),
+    adviceNote(station),
+    beyondAdvice(station, pause) && alarm("bad", "pause", null, beyondAdvice(station, pause)),
     !brief && quality && isEeg(station) && !pauseNamesElectrodes && aboutElectrodes(quality),
-    verdictless.map(({ lead, cause }) => alarm("warn", "barred", lead, cause)),
+    verdictless.map(({ lead, cause }) => alarm("warn", "barred", lead, beyondAdvice(station, cause))),
     warnings.length > 0 && alarm("warn", "alert", null, warnings.join(" ")),
   ];
 }

@@ -5,9 +5,10 @@ import { send } from "./connection.js";
 import { byId, h, show } from "./dom.js";
 import { duration, forOperator, known } from "./format.js";
 import { note, person } from "./parts.js";
+import { offerPlans, planDraft, planFields, restorePlan } from "./plan.js";
 import { recall, remember } from "./preferences.js";
 import { secondsLeft } from "./sitting.js";
-import { models, reachable, sittingOf } from "./store.js";
+import { isEeg, models, reachable, reached, sittingOf } from "./store.js";
 
 const PERSON = ["subject", "label", "age", "sex"]; // cleared for the next person, while the duration stays
 
@@ -15,6 +16,7 @@ const drafts = new Map(); // what has been typed for each station that is not sh
 let station = null;
 let shownSitting = null; // the key of the sitting that the question or the remark on the page is about
 let busy = false;
+let durationAside = null; // what was typed as the duration, while blocks are chosen
 
 /** The sitting that is being recorded or whose start is waiting, or null. */
 function underWay() {
@@ -29,15 +31,17 @@ const asked = (name) => !byId(name).parentElement.hidden;
 /** The fields of a `start` command, from the inputs that are shown. */
 function startFields() {
   const [subject, label, age, sex, duration] = [...PERSON, "duration"].map((name) => (asked(name) && byId(name).value.trim()) || null);
-  const further = { label, duration: duration && Number(duration), at_marker: asked("at_marker") && byId("at_marker").checked };
+  const plan = planFields();
+  const further = { label, ...plan, duration: !plan.blocks?.length && duration && Number(duration), at_marker: asked("at_marker") && byId("at_marker").checked };
   return { subject, age: age && Number(age), sex, ...Object.fromEntries(Object.entries(further).filter(([, value]) => value)) };
 }
 
-/** Sentences that say what the sitting still lacks. There are none if it has no duration and enough for a verdict. */
+/** Sentences that say what the sitting still lacks. There are none if it has no duration or blocks, and enough for a verdict. */
 function shortfall(sitting) {
   const tooFew = models(station).some(({ info, rolling }) => !info?.no_verdict && (rolling?.usable_seconds ?? 0) < info?.min_seconds);
   return [
     known(sitting.duration) && `It still needs ${duration(Math.ceil(secondsLeft(station)), sitting.duration)} of usable signal.`,
+    sitting.blocks?.length > 0 && `Its blocks last another ${duration(Math.max(0, Math.ceil(sitting.blocks.at(-1).end - reached(station))))}.`,
     tooFew && "There may be too little signal for a verdict.",
   ].filter(Boolean);
 }
@@ -64,6 +68,7 @@ function questionBefore(command, { subject }) {
 /** Make the form ready for the next person. */
 function clearForm() {
   for (const name of PERSON) byId(name).value = "";
+  restorePlan();
   show(byId("reply"));
 }
 
@@ -93,13 +98,28 @@ async function sendCommand(command) {
 
 /** Put away what was typed for one station, and bring back what was typed for the next. */
 function changeStation(next) {
-  if (station) drafts.set(station.id, Object.fromEntries(PERSON.map((name) => [name, byId(name).value])));
+  if (station) drafts.set(station.id, { ...Object.fromEntries(PERSON.map((name) => [name, byId(name).value])), plan: planDraft() });
   byId("controls").reset();
+  durationAside = null;
   show(byId("reply"));
+  restorePlan(drafts.get(next?.id)?.plan);
   if (!next) return;
   for (const name of PERSON) byId(name).value = drafts.get(next.id)?.[name] ?? "";
   byId("duration").value = recall(`duration ${next.id}`) ?? "";
   byId("at_marker").checked = recall(`at_marker ${next.id}`) !== "false";
+}
+
+/** Blocks set a sitting's length themselves. The typed duration then stands aside, and returns for a sitting without. */
+function showDuration(hasBlocks, usual) {
+  const input = byId("duration");
+  if (hasBlocks) {
+    durationAside ??= input.value;
+    input.value = "";
+  } else if (durationAside !== null) {
+    [input.value, durationAside] = [durationAside, null];
+  }
+  input.disabled = hasBlocks;
+  input.placeholder = hasBlocks ? "By blocks" : (usual ?? "Until Stop");
 }
 
 /** Point the controls at this station. A code typed for one station is never sent to another. */
@@ -121,7 +141,8 @@ export function control(shown) {
   byId("at_marker").parentElement.hidden = !follows_markers;
   show(byId("labels"), [...new Set(["control", ...models.map((model) => model.label)])].map((value) => h("option", { value })));
   byId("duration").min = Math.max(1, ...models.map((model) => model.min_seconds)); // a shorter screening gives no verdict
-  byId("duration").placeholder = default_duration ?? "Until Stop";
+  offerPlans(station?.status, Boolean(station) && isEeg(station));
+  showDuration(planFields().blocks?.length > 0, default_duration);
   show(byId("start"), new Text(sitting && !sitting.by_itself ? "Start next" : "Start"));
   show(byId("stop"), new Text(sitting?.waits_for ? "Cancel" : "Stop"));
   for (const command of ["start", "stop"]) byId(command).setAttribute("aria-disabled", !possible[command]());
@@ -129,7 +150,7 @@ export function control(shown) {
 
 const isRepeat = (event) => event.detail > 1; // the second click of a double click
 
-byId("label").addEventListener("input", () => control(station));
+for (const name of ["label", "condition", "other"]) byId(name).addEventListener("input", () => control(station));
 byId("duration").addEventListener("input", () => remember(`duration ${station.id}`, byId("duration").value));
 byId("at_marker").addEventListener("input", () => remember(`at_marker ${station.id}`, byId("at_marker").checked));
 byId("stop").addEventListener("click", (event) => isRepeat(event) || sendCommand("stop"));

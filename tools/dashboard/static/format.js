@@ -35,6 +35,11 @@ export const clock = (seconds, scale = seconds) =>
     ? `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`
     : duration(seconds, HOURS_FROM);
 
+/** The length of a block: in minutes if they are whole, and otherwise in seconds. */
+export const length = (seconds) => (Math.round(seconds) % 60 === 0 && seconds >= 60 ? `${Math.round(seconds / 60)} min` : `${Number(seconds.toFixed(1))} s`);
+
+export const conditionName = (name) => (["eyes_closed", "eyes_open"].includes(name) ? capital(spaced(name)) : `Task “${spaced(name)}”`);
+
 export const hertz = (rate) => (known(rate) ? `${rate < 10 ? Number(rate.toPrecision(2)) : fixed(rate, 0)} Hz` : "–");
 
 /** A daemon's sentence, which may name a command between backticks, in the words of this page. */

@@ -3,7 +3,7 @@
 import { chart } from "./chart.js";
 import { h, s } from "./dom.js";
 import { along, fixed, forOperator, spaced } from "./format.js";
-import { card, empty, figure, note } from "./parts.js";
+import { BETWEEN_BLOCKS, card, empty, figure, note } from "./parts.js";
 import { caveatNote, explanation, smallPrint, standing, subtypeSentence, usableSignal, wording } from "./verdict.js";
 
 // Why a window is being skipped, by its prediction's reason.
@@ -39,12 +39,12 @@ export const idlePanel = (model) =>
 
 /** `owner` says whose verdict it is. A withheld one gets no figure, curve or votes, since each would show a probability. */
 export function modelPanel(model, owner) {
-  const { name, info, rolling, latest, points, result, stale } = model;
+  const { name, info, rolling, latest, points, result, stale, turn } = model;
   const text = wording(model);
   const withheld = text.decision === "withheld";
   const hasChart = !withheld && (points.length > 0 || !result); // The curve of an earlier sitting is in its report.
   const skipped = !result && latest && !latest.usable;
-  const aside = result ? "Final result" : skipped ? `Skipping: ${UNUSABLE.get(latest.reason) ?? latest.reason}` : latest && "So far";
+  const aside = result ? "Final result" : BETWEEN_BLOCKS.has(turn) ? BETWEEN_BLOCKS.get(turn) : skipped ? `Skipping: ${UNUSABLE.get(latest.reason) ?? latest.reason}` : latest && "So far";
   return card("model", [`Model · ${name} · `, owner], aside, stale,
     h("div", hasChart ? "evidence" : "evidence alone",
       h("div", "verdict",

@@ -3,7 +3,8 @@
 import { attention } from "./attention.js";
 import { h } from "./dom.js";
 import { when } from "./format.js";
-import { empty, person, simulatedPill, stalePill } from "./parts.js";
+import { BETWEEN_BLOCKS, empty, person, simulatedPill, stalePill } from "./parts.js";
+import { personState } from "./person.js";
 import { head, summary } from "./scalp.js";
 import { sittingBoxes, statePill } from "./sitting.js";
 import { isEeg, liveQuality, models, reachable, simulated, sittingOf, stations } from "./store.js";
@@ -15,7 +16,7 @@ function verdict(model, sitting) {
   const { name, result, stale } = model;
   const text = wording(model);
   return h("div", `brief${stale === null ? "" : " outdated"}`,
-    h("div", "row", standing(text, result), h("span", "aside", [name, text.probability, text.windows].filter(Boolean).join(" · "))),
+    h("div", "row", standing(text, result), h("span", "aside", [name, text.probability, text.windows, BETWEEN_BLOCKS.get(model.turn)].filter(Boolean).join(" · "))),
     result && h("p", "whose", "For ", person(result.subject), `, ${when((result.interrupted && sitting.began) || result.time)}.`),
     stale !== null && h("p", "", stalePill(stale)),
     text.decision === "pending" && usableSignal(text, model),
@@ -32,6 +33,7 @@ function tile(station) {
     h("header", "", h("h2", "", station.id), h("span", "titles", simulated(station) && simulatedPill(), statePill(station))),
     sittingBoxes(station, true),
     attention(station, true),
+    personState(station),
     h("div", "body",
       quality && h("div", "contact", head(quality), h("b", "", summary(quality))),
       shown.map((model) => verdict(model, sitting))));

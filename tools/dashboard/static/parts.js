@@ -14,8 +14,12 @@ const ICONS = {
   up: "M8 13V3M3.5 7.5L8 3l4.5 4.5",
   down: "M8 3v10M3.5 8.5L8 13l4.5-4.5",
   level: "M3 6h10M3 10h10",
+  speech: "M2.5 3h11v7.5H7.5l-3 3v-3h-2z",
   barred: "M8 2a6 6 0 100 12A6 6 0 008 2M3.8 12.2l8.4-8.4",
 };
+
+// Why a model makes no predictions at present, by its `turn`.
+export const BETWEEN_BLOCKS = new Map([["waiting", "Waiting for its block"], ["done", "Its block is over"]]);
 
 export const icon = (name) => s("svg", { class: "icon", viewBox: "0 0 16 16", "aria-hidden": true }, s("path", { d: ICONS[name] }));
 export const pill = (tone, shape, text) => h("span", `pill ${tone}`, shape && icon(shape), text);

@@ -2,9 +2,10 @@
 
 import { h } from "./dom.js";
 import { ending } from "./ending.js";
-import { clock, duration, known, percent, shortEnding } from "./format.js";
+import { clock, conditionName, duration, known, percent, shortEnding } from "./format.js";
+import { instruction } from "./instruction.js";
 import { icon, person, pill, progress } from "./parts.js";
-import { hasSignalOfSitting, isEeg, paused, reachable, secondsSince, sittingOf, stateOf } from "./store.js";
+import { hasSignalOfSitting, isEeg, paused, reachable, reached, secondsSince, sittingOf, stateOf } from "./store.js";
 
 /** The station's condition in a word or two, with its colour and icon. Only a sitting that gathers signal is green. */
 export function headline(station) {
@@ -43,16 +44,20 @@ function fitting(station, brief) {
 
 function waiting(sitting, brief) {
   const what = sitting.waits_for === "marker" ? "at the next start marker" : "as soon as there is a stream";
+  const first = sitting.blocks?.[0] ?? sitting;
   return box("waiting accent", "clock", ["Waiting to start the sitting of ", person(sitting.subject)],
-    aside(`It begins ${what}.`, !brief && " Press Cancel if somebody else is next."));
+    aside(`It begins ${what}.`, !brief && " Press Cancel if somebody else is next."),
+    first.condition && aside(`${first === sitting ? "Condition" : "First block"}: ${conditionName(first.condition)}.`));
 }
 
 function bars(station, sitting) {
   const [total, share] = [sitting.duration, station.status?.progress ?? 0];
   const left = secondsLeft(station);
+  const end = sitting.blocks?.at(-1)?.end;
   return h("div", "bars",
     stateOf(station) === "calibrating" && h("div", "calibration", progress("Calibrating: keep still", percent(share), share)),
-    known(total) && h("div", "time-left", progress("Time left", clock(Math.ceil(left), total), 1 - left / total)));
+    known(total) && h("div", "time-left", progress("Time left", clock(Math.ceil(left), total), 1 - left / total)),
+    sitting.blocks?.length > 1 && h("div", "time-left", progress("Time left in all", clock(Math.max(0, Math.ceil(end - reached(station))), end), reached(station) / end)));
 }
 
 /** The sentence about when a sitting whose stream is silent will end. */
@@ -69,16 +74,17 @@ function recording(station, sitting, brief) {
       aside("If the daemon has stopped, the sitting is interrupted. How it ended is shown here when the station is back."));
   }
   if (state === "stalled" || state === "error") {
-    return box("recording stalled warn", "alert", ["No signal is arriving for ", who], countdown(station), bars(station, sitting));
+    return box("recording stalled warn", "alert", ["No signal is arriving for ", who], countdown(station), instruction(station, sitting, brief), bars(station, sitting));
   }
-  if (paused(station)) return box("recording paused warn", "pause", ["Nothing is being gathered for ", who], bars(station, sitting));
+  if (paused(station)) return box("recording paused warn", "pause", ["Nothing is being gathered for ", who], instruction(station, sitting, brief), bars(station, sitting));
   const end = known(sitting.duration)
     ? `It ends by itself after ${duration(sitting.duration)} of usable signal.${state === "calibrating" ? " The first seconds count once calibration is over." : ""}`
-    : "It runs until it is stopped.";
+    : !sitting.blocks?.length && "It runs until it is stopped.";
   return box(`recording ${state === "calibrating" ? "accent" : "good"}`, "wave", ["Recording ", who],
+    instruction(station, sitting, brief),
     bars(station, sitting),
     sitting.by_itself && brief && aside("It began by itself."),
-    !brief && aside(sitting.by_itself && "It began by itself and is stored, because this station runs without --operator. ", end));
+    !brief && (sitting.by_itself || end) && aside(sitting.by_itself && "It began by itself and is stored, because this station runs without --operator. ", end));
 }
 
 /** The station's sitting. `brief` is for a tile, which has less room and no buttons. */

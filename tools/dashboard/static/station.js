@@ -6,11 +6,12 @@ import { clock, hertz } from "./format.js";
 import { idlePanel, modelPanel } from "./model.js";
 import { normsPanel } from "./norms.js";
 import { card, empty, note, person, simulatedPill } from "./parts.js";
+import { personState } from "./person.js";
 import { scalpPanel } from "./scalp.js";
 import { sensorPanel } from "./sensor.js";
 import { sittingBoxes, statePill } from "./sitting.js";
 import { spectralPanel } from "./spectral.js";
-import { description, hasSignalOfSitting, isEeg, models, simulated, sittingOf } from "./store.js";
+import { description, hasSignalOfSitting, isEeg, models, presentBlock, simulated, sittingOf } from "./store.js";
 import { tracesPanel } from "./traces.js";
 
 export function title(station) {
@@ -25,10 +26,12 @@ export function title(station) {
   ];
 }
 
-/** What the person is to do, from each model's card. */
+/** What the person is to do, from each model's card. During a sitting, a task for another condition would mislead. */
 function tasks(station) {
   const all = (station.status?.models ?? []).slice(0, 8).filter(({ task }) => task);
-  return all.map(({ name, task }) => note("plain task", "eye", h("b", "", all.length > 1 ? `Task for ${name}: ` : "Task: "), task));
+  const now = sittingOf(station).phase === "recording" && (presentBlock(station) ?? sittingOf(station)).condition;
+  const applies = ({ condition }) => !now || (condition ? condition === now : !presentBlock(station));
+  return all.filter(applies).map(({ name, task }) => note("plain task", "eye", h("b", "", all.length > 1 ? `Task for ${name}: ` : "Task: "), task));
 }
 
 function modelPanels(station) {
@@ -41,7 +44,7 @@ function modelPanels(station) {
 export function panels(station) {
   const ofSitting = () => hasSignalOfSitting(station) && [spectralPanel(station), normsPanel(station)];
   return [
-    h("div", "situation", sittingBoxes(station), attention(station), tasks(station)),
+    h("div", "situation", sittingBoxes(station), attention(station), personState(station), tasks(station)),
     h("div", "panels",
       h("div", "models", modelPanels(station)),
       isEeg(station) ? [scalpPanel(station), tracesPanel(station), ofSitting()] : sensorPanel(station)),

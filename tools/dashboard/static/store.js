@@ -2,6 +2,7 @@
 // which windows count: the page only mirrors it.
 
 const STALE_SECONDS = 4;
+const RESUMING_SECONDS = 10; // from the start of a model's block until its predictions flow again
 
 export const store = { server: null, broker: false, about: null, stations: new Map(), results: [] };
 
@@ -70,6 +71,23 @@ export const resultsOf = (stationId, { results, screening }) =>
 /** The latest `quality` message, or null if it is out of date. */
 export const liveQuality = (station) => (station.quality && staleness(station, station.quality) === null ? station.quality : null);
 
+/** How far the sitting's signal has come, in seconds since its first sample. */
+export const reached = (station) => (hasSignalOfSitting(station) && station.quality?.screening && station.quality.window.end) || 0;
+
+/** The block that is being recorded, if the sitting has blocks. */
+export function presentBlock(station) {
+  const { phase, blocks } = sittingOf(station);
+  return phase === "recording" ? (blocks?.find(({ end }) => reached(station) < end) ?? blocks?.at(-1)) : undefined;
+}
+
+/** Whether a model with this condition is "waiting" for a block, is "done" with its own, or is "resuming". Otherwise null. */
+function turnOf(station, condition) {
+  const [block, own] = [presentBlock(station), sittingOf(station).blocks?.filter((each) => each.condition === condition)];
+  if (!block || !own.length) return null;
+  if (own.includes(block)) return reached(station) < block.start + RESUMING_SECONDS ? "resuming" : null;
+  return own.at(-1).start > block.start ? "waiting" : "done";
+}
+
 /** Why a sitting that is getting samples gathers nothing of them, or null. */
 export const paused = (station) => (active(station) && liveQuality(station)?.screening && station.quality.paused) || null;
 
@@ -100,9 +118,10 @@ export function models(station) {
     const [info, result] = [infos.get(name), results.get(name)];
     const windowSeconds = latest ? latest.window.end - latest.window.start : 0;
     const pause = windowSeconds > 60 ? 2 * windowSeconds : 0; // actigraphy's windows pause between day and night
-    const stale = result ? null : staleness(station, latest, Math.max(info?.hop_seconds ?? 1, pause));
+    const turn = turnOf(station, info?.condition);
+    const stale = result || (turn && active(station)) ? null : staleness(station, latest, Math.max(info?.hop_seconds ?? 1, pause));
     // If it is known that the verdict will be withheld, it is not shown as pending until the first prediction says so.
     const foreseen = info?.no_verdict && { decision: "withheld", detail: info.no_verdict, setup: info.setup, usable_seconds: 0, usable_windows: 0 };
-    return { name, info, latest, points, result, stale, rolling: (result ?? latest)?.rolling ?? foreseen };
+    return { name, info, latest, points, result, stale, turn, rolling: (result ?? latest)?.rolling ?? foreseen };
   });
 }
