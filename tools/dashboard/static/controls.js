@@ -144,6 +144,7 @@ export function control(shown) {
   offerPlans(station?.status, Boolean(station) && isEeg(station));
   showDuration(planFields().blocks?.length > 0, default_duration);
   show(byId("start"), new Text(sitting && !sitting.by_itself ? "Start next" : "Start"));
+  show(byId("for_which"), new Text(sitting && !sitting.by_itself ? "Next sitting’s condition" : "Condition"));
   show(byId("stop"), new Text(sitting?.waits_for ? "Cancel" : "Stop"));
   for (const command of ["start", "stop"]) byId(command).setAttribute("aria-disabled", !possible[command]());
 }

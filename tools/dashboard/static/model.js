@@ -43,13 +43,14 @@ export function modelPanel(model, owner) {
   const text = wording(model);
   const withheld = text.decision === "withheld";
   const hasChart = !withheld && (points.length > 0 || !result); // The curve of an earlier sitting is in its report.
+  const isYetToBegin = turn === "waiting" && !latest && !withheld;
   const skipped = !result && latest && !latest.usable;
   const aside = result ? "Final result" : BETWEEN_BLOCKS.has(turn) ? BETWEEN_BLOCKS.get(turn) : skipped ? `Skipping: ${UNUSABLE.get(latest.reason) ?? latest.reason}` : latest && "So far";
   return card("model", [`Model · ${name} · `, owner], aside, stale,
     h("div", hasChart ? "evidence" : "evidence alone",
       h("div", "verdict",
         standing(text, result),
-        h("p", "why", explanation(text), " ", subtypeSentence(text, rolling)),
+        h("p", "why", isYetToBegin ? "It scores only its own block, which is still to come." : explanation(text), " ", subtypeSentence(text, rolling)),
         !withheld && h("dl", "figures", figure("Probability", text.probability ?? "–"), figure(text.intervalName, text.interval ?? "–")),
         usableSignal(text, model),
         text.windows && h("div", "progress counted", h("span", "", "Evidence"), h("b", "", text.windows))),
