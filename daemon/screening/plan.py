@@ -12,6 +12,7 @@ from ...dsp.channels.conditions import (
     ConditionBlock,
     condition_in_words,
     settled_spans,
+    stated_conditions,
 )
 from ...dsp.channels.source import Source
 from ...models.bundle.load import Bundle
@@ -52,8 +53,7 @@ class Plan(NamedTuple):
             bundle: The model.
         """
         own, needed = bundle.condition, bundle.spec.min_seconds
-        stated = [block.condition for block in self.blocks] or [self.condition]
-        if other := other_condition(own, tuple(dict.fromkeys(filter(None, stated)))):
+        if other := other_condition(own, stated_conditions(self.condition, self.blocks)):
             return other
         spans = [span for span in settled_spans(self.blocks) if span.condition == own] if own else self.blocks
         seconds = round(sum(span.end - span.start for span in spans), 3)

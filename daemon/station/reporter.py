@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 
-from ...dsp.channels.conditions import condition_in_words
+from ...dsp.channels.conditions import condition_in_words, stated_conditions
 from ...dsp.channels.source import Source
 from ...models.bundle.load import Bundle
 from ..config import StationSettings
@@ -110,7 +110,7 @@ class Reporter:
                 f"The duration is not used: the sitting ends with its blocks, after {plan.blocks[-1].end:g} s."
             )
         stated = None if self._settings.layout.condition else self._default_condition
-        if stated and any(plan) and stated not in (plan.condition, *(block.condition for block in plan.blocks)):
+        if stated and any(plan) and stated not in stated_conditions(*plan):
             remarks.append(f"The stream itself states {condition_in_words(stated)}, which is overridden.")
         duration = math.inf if plan.blocks else command.duration or self._screening.duration or math.inf
         remarks += [

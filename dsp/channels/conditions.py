@@ -71,6 +71,13 @@ class ConditionBlock(NamedTuple):
     end: float
 
 
+def stated_conditions(condition: str | None, blocks: Sequence[ConditionBlock]) -> tuple[str, ...]:
+    """Return the distinct conditions of a signal's blocks, or if it has none, its own condition if that is stated."""
+    if blocks:
+        return tuple(dict.fromkeys(block.condition for block in blocks))
+    return (condition,) if condition else ()
+
+
 def settled_spans(blocks: Sequence[ConditionBlock]) -> list[ConditionBlock]:
     """Return the parts of the blocks in which the person has settled into their condition.
 

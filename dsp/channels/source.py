@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, listing
-from .conditions import ConditionBlock
+from .conditions import ConditionBlock, stated_conditions
 from .header import (
     EEG,
     MAX_SFREQ,
@@ -151,8 +151,7 @@ class Source:
     @property
     def conditions(self) -> tuple[str, ...]:
         """The distinct conditions that are stated for the signal or for its blocks."""
-        stated = [block.condition for block in self.blocks] or [self.condition]
-        return tuple(dict.fromkeys(filter(None, stated)))
+        return stated_conditions(self.condition, self.blocks)
 
     @property
     def electrodes(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ...dsp.base.errors import InputError, listing
 from ...dsp.channels.annotated_blocks import CONDITION_PREFIX, blocks_from, covered
-from ...dsp.channels.conditions import EYES_CLOSED, EYES_OPEN, condition_in_words
+from ...dsp.channels.conditions import EYES_CLOSED, EYES_OPEN, condition_in_words, stated_conditions
 from .recording import Recording
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,8 @@ def with_condition(recording: Recording, flag: str | None, folder: str | None = 
         InputError: The flag contradicts the file.
     """
     recording = _with_blocks(recording)
-    header, stated = recording.header, _stated(recording)
+    header = recording.header
+    stated = stated_conditions(header.condition, header.blocks)
     if flag and stated and flag not in stated:
         says = f"{header.name} states {listing(map(condition_in_words, stated))}"
         if header.blocks or not (is_task(flag) and is_task(stated[0])):
@@ -47,7 +48,8 @@ def with_condition(recording: Recording, flag: str | None, folder: str | None = 
 
 def as_listed(recording: Recording, condition: str) -> Recording:
     """Return a recording with the condition of its row in a manifest, which overrides the file, with a warning."""
-    header, stated = recording.header, _stated(recording)
+    header = recording.header
+    stated = stated_conditions(header.condition, header.blocks)
     if stated and condition not in stated:
         log.warning(
             "%s states %s, and is taken to be %s, as the manifest says.",
@@ -60,11 +62,6 @@ def as_listed(recording: Recording, condition: str) -> Recording:
 def open_as_listed(open_file: Callable[[], Recording], condition: str) -> Recording:
     """Open a recording, and give it the condition of its row in a manifest."""
     return as_listed(open_file(), condition)
-
-
-def _stated(recording: Recording) -> list[str]:
-    header = recording.header
-    return list(dict.fromkeys(filter(None, [block.condition for block in header.blocks] or [header.condition])))
 
 
 def _with_blocks(recording: Recording) -> Recording:
