@@ -27,7 +27,7 @@ class Progress:
 
     Attributes:
         duration: The usable seconds after which the screening is to end, or None.
-        reached: The end of the latest second that was judged, in seconds since the first sample. Gaps count as time.
+        reached: How far the signal has come, in seconds since the first sample. Gaps count as time.
     """
 
     def __init__(self, source: Source, scorers: Sequence[Scorer], duration: float | None) -> None:

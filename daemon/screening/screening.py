@@ -268,7 +268,10 @@ class Screening:
 
     def interrupt(self) -> list[Message]:
         """Note that the signal broke off, and return the messages that were held back. No window will span the break."""
-        return list(chain.from_iterable(self._batches(self.signal_path.flush())))
+        messages = list(chain.from_iterable(self._batches(self.signal_path.flush())))
+        # The filters hold back the end of the last second, which therefore gets no `quality`.
+        self.progress.reached = max(self.progress.reached, self.signal_path.seconds)
+        return messages
 
     def finish(self, ended: Ending) -> list[Message]:
         """End the screening, and return the messages of its last windows followed by a result for each model.

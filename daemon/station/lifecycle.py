@@ -134,6 +134,12 @@ class Lifecycle:
             self.stop("complete")
         self._runner.preview(self._tracker.source, data[taken:], stamps[taken:])
 
+    def interrupt(self) -> None:
+        """Tell the screening that its signal broke off. If that was just as its last block ended, it is complete."""
+        self._runner.interrupt()
+        if self.screening and self.screening.signal_path.source.blocks and self.screening.remaining == 0:
+            self.stop("complete")
+
     def obey(self, marker: Marker, now: float) -> None:
         """Act on a marker that the samples have reached. A `start` or `stop` is noted in the screening that it bounds."""
         command = command_of(marker.text)

@@ -289,7 +289,7 @@ class Station:
             now: The monotonic time in seconds.
         """
         self._tracker.disconnect(self._tracker.absence(self._in_screening), now + RETRY_SECONDS)
-        self._runner.interrupt()
+        self._lifecycle.interrupt()
 
     def tick(self, now: float) -> None:
         """Act on the time that has passed, and publish the status if it has changed.

@@ -72,6 +72,8 @@ def _with_blocks(recording: Recording) -> Recording:
     ((_, stamps),) = deque(recording.chunks(), maxlen=1)
     length = float(stamps[-1]) + 1 / recording.source.sfreq
     blocks = blocks_from(notes, length)
+    is_inferred = not all(note.explicit or note.seconds for note in notes)
+    is_divided = len(stated_conditions(None, blocks)) > 1
     if not blocks and {note.condition for note in notes} != {header.condition}:
         first = min(notes, key=lambda note: note.start)
         log.warning(
@@ -79,10 +81,10 @@ def _with_blocks(recording: Recording) -> Recording:
             "a block, write an annotation such as %s%s.",
             header.name, condition_in_words(first.condition), first.start, CONDITION_PREFIX, first.condition,
         )  # fmt: skip
-    elif blocks and (len({block.condition for block in blocks}) > 1 or covered(blocks) < (1 - _MOST_UNSAID) * length):
+    elif blocks and ((is_inferred and is_divided) or covered(blocks) < (1 - _MOST_UNSAID) * length):
         shares = (
             f"{covered(each for each in blocks if each.condition == name):.0f} s of {condition_in_words(name)}"
-            for name in dict.fromkeys(block.condition for block in blocks)
+            for name in stated_conditions(None, blocks)
         )
         log.warning(
             "The annotations of %s mark %s in its %.0f s. A model with a condition scores only its own blocks.",

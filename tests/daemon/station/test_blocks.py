@@ -88,9 +88,10 @@ def test_where_blocks_end_does_not_depend_on_the_chunks(sizes):
 def test_a_signal_that_ends_with_the_last_block_is_complete_and_one_that_ends_before_is_cut_short():
     texts = []
     for seconds in (6, 4):
-        bench = seen([], operator=True)
+        bench = seen([], operator=True, layout=Layout(sfreq=256))  # Resampling holds back the last samples.
         bench.on_command("start", blocks=blocks(ec=3, eo=3))
-        play(bench, noise(seconds)).on_stream_lost()
+        bench.station.receive(noise(2 * seconds), np.arange(256 * seconds) / 256, bench.now)
+        bench.on_stream_lost()
         texts.append(bench.wait(30).sitting.outcome.text)
     assert texts == [
         "Complete: both blocks were recorded, in 6 s.",
