@@ -3,7 +3,7 @@
 import json
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from ..cohort import spreadsheet
 from .bids_condition import bids_condition
 from .layout_file import unstated_layout
 from .recording import Recording
+from .stated_condition import is_task
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +44,13 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def condition_of(file: Path) -> str | None:
-    """Return the condition that a BIDS recording's name and its `_eeg.json` state, without opening the recording."""
-    return bids_condition(entities(file), _description(file))
+    """Return the condition that a BIDS recording's name and its `_eeg.json` state, without opening the recording.
+
+    A task whose events name conditions gives None, since its blocks would count in place of the task's name.
+    """
+    condition = bids_condition(entities(file), _description(file))
+    tables = _sidecars(file, "events.tsv")[:1] if condition and is_task(condition) else []
+    return None if any(condition_notes(_events(table, float)) for table in tables) else condition
 
 
 def _description(file: Path) -> dict[str, Any]:
@@ -75,7 +81,7 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
     for channels in _sidecars(file, "channels.tsv")[:1]:
         header = _with_channels(header, channels, relabelled=bool(flags.channels))
     for events in _sidecars(file, "events.tsv")[:1]:
-        listed = list(_events(events, recording))
+        listed = list(_events(events, recording.stamp_of))
         periods, marks = header.periods + periods_from(listed, header.sfreq), header.marks + marks_from(listed)
         header = replace(header, periods=tuple(dict.fromkeys(periods)), marks=tuple(dict.fromkeys(marks)))
         notes = condition_notes(listed) or notes  # The table is the corrected copy of the file's own annotations.
@@ -156,7 +162,7 @@ def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
     )
 
 
-def _events(table: Path, recording: Recording) -> Iterator[tuple[float, float, str]]:
+def _events(table: Path, stamp_of: Callable[[float], float]) -> Iterator[tuple[float, float, str]]:
     """Yield the onset and the duration in seconds, and the text, of each event in an `_events.tsv`."""
     try:
         rows = spreadsheet.read_sheet(table, ("onset",))
@@ -167,4 +173,4 @@ def _events(table: Path, recording: Recording) -> Iterator[tuple[float, float, s
         onset, duration = _number(row.optional("onset")), _number(row.optional("duration"))
         if onset is not None:
             for text in filter(None, map(row.optional, ("trial_type", "value"))):
-                yield recording.stamp_of(onset), duration or 0.0, text
+                yield stamp_of(onset), duration or 0.0, text

@@ -194,3 +194,11 @@ def test_the_results_after_a_crash_keep_the_blocks(models, tmp_path):
         assert reading["blocks"][1] == {"condition": "eyes_open", "start": 3, "end": 63}
         assert reading["outcome"]["text"].endswith("restarted in block 2 of 2, after 5 of 63 s.")
         assert (reading["rolling"]["reason"], counting["rolling"]["cautions"]) == ("too_short", ["condition"])
+
+
+def test_a_station_of_another_signal_refuses_a_condition(monkeypatch):
+    monkeypatch.setattr("eegscreen.daemon.station.state_machine.modality_of", lambda _: "actigraphy")
+    reply = Bench([]).on_command("start", condition="ec")
+    assert (reply.ok, reply.reason.startswith("Only EEG has a condition or blocks")) == (False, True)
+    with pytest.raises(InputError, match="this signal is actigraphy"):
+        Bench([], blocks=blocks(ec=60))

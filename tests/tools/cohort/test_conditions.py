@@ -70,6 +70,12 @@ def test_the_condition_chooses_among_the_tasks_of_a_bids_folder(tmp_path):
         stated(root, "ec", "restEO")
 
 
+def test_a_bids_task_whose_events_make_blocks_has_their_conditions(tmp_path):
+    events = "onset\tduration\ttrial_type\n0\tn/a\teyes open\n1.5\tn/a\teyes closed\n"
+    (bids(tmp_path, "berger") / "task-berger_events.tsv").write_text(events)
+    assert stated(tmp_path, "ec") == [CLOSED]
+
+
 def test_screen_takes_a_manifest_with_each_rows_condition(tmp_path):
     path = manifest(tmp_path, "EC", "eyes open", "")
     printed = json_lines(cli("screen", path, "--model", "adhd", "--json", "--jobs", 1).stdout)
