@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import numpy as np
 import paho.mqtt.client as paho
 import psutil
 
-from eegscreen.tools.simulation.simulator import simulate
+from eegscreen.tools.simulation.simulator import MAX_SECONDS, simulate
 from tests.live import Lab, unique, until
 
 MINUTE = 60 * 128
@@ -35,8 +36,18 @@ def with_fault(minute: np.ndarray, number: int) -> np.ndarray:
     return data
 
 
+def minutes() -> Iterator[np.ndarray]:
+    """One simulated person's signal, minute by minute. None comes twice, since repeated seconds would not count."""
+    rest = np.empty((0, 19))
+    for chunk, _ in simulate(MAX_SECONDS, profile="adhd").chunks():
+        rest = np.vstack([rest, chunk])
+        while len(rest) >= MINUTE:
+            yield rest[:MINUTE]
+            rest = rest[MINUTE:]
+
+
 def main(hours: float) -> None:
-    signal = np.concatenate([chunk for chunk, _ in simulate(600, profile="adhd").chunks()])
+    signal = minutes()
     counts: Counter[str] = Counter()
     name, memory, latest = unique(), [], {"lsl_time": 0.0}
 
@@ -68,7 +79,7 @@ def main(hours: float) -> None:
                 lab.broker.start()
                 until(client.is_connected, "subscriber")
                 time.sleep(3)
-            amplifier.push(with_fault(signal[number % 10 * MINUTE :][:MINUTE], number))
+            amplifier.push(with_fault(next(signal), number))
             until(lambda: abs(amplifier.clock - latest["lsl_time"]) < 2, "progress", lambda: daemon.stderr)  # noqa: B023
             memory.append(process.memory_info().rss / 2**20)
         daemon.finish()

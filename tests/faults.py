@@ -12,6 +12,9 @@ from eegscreen.daemon.screening.screening import DEFAULTS, Screening
 from eegscreen.dsp.channels.passband import UNSTATED, Passband
 from eegscreen.dsp.channels.positions import POSITIONS, closeness
 from eegscreen.dsp.channels.source import Header, Layout, describe
+from eegscreen.dsp.electrodes.judge import Judge
+from eegscreen.dsp.electrodes.settings import BadChannelSettings
+from eegscreen.dsp.intake.intake import Intake
 from tests.support import split
 
 
@@ -69,6 +72,20 @@ class Take:
     def after(self, first):
         """Return a copy that begins with the samples `first`."""
         return replace(self, data=np.vstack([first, self.data]))
+
+    def until(self, seconds):
+        return replace(self, data=self.data[self.span(0, seconds)])
+
+    def only(self, labels):
+        return replace(self, data=self.data[:, self.columns(labels)], labels=tuple(labels))
+
+    def judged(self):
+        """The judge of the electrodes, once it has seen all the samples. It remembers the last 250 s."""
+        source = describe(Header("take", len(self.labels), self.sfreq, self.labels), Layout())
+        judge, intake = Judge(source, BadChannelSettings()), Intake(source, 0.5)
+        for block in [*intake.push(self.data, np.arange(len(self.data)) / self.sfreq), *intake.interrupt()]:
+            judge.push(block)
+        return judge
 
     def screen(self, bundles, sizes=(4096,), settings=DEFAULTS, **layout):
         """Every message of a screening."""
@@ -192,3 +209,63 @@ def reordered(take, how):
         orders = {"reversed": np.arange(count)[::-1], "shifted": np.roll(np.arange(count), 1)}
         order = orders.get(how, take.rng().permutation(count))
     return replace(take, data=take.data[:, order])
+
+
+def smooth_noise(take, start=0, stop=None, reach=1.3, power=1, slow=0.95, alpha=0.0, floating=0.0, hum=0.0, own=0.0):
+    """Noise whose correlation between two electrodes is exp(−(distance / `reach`) ** `power`), in head radii.
+
+    `alpha` is the size of a 10 Hz rhythm with a smoothing of its own, `floating` that of the reference's noise, `hum`
+    that of mains in a different phase on each lead, and `own` that of each lead's own white noise.
+    """
+    places, rng = np.array([POSITIONS[label] for label in take.labels]), take.rng()
+    distances = np.linalg.norm(places[:, None] - places, axis=2)
+
+    def smoothed(noise, reach):
+        return noise @ np.linalg.cholesky(np.exp(-((distances / reach) ** power)) + 1e-6 * np.eye(len(places))).T
+
+    data = smoothed(take.noise(slow=slow, stream=3), reach) + floating * take.noise(columns=1, slow=0.5, stream=4)
+    rhythm = _band(take, take.noise(slow=0, stream=5), 9, 11)
+    data += alpha * take.size * smoothed(rhythm / rhythm.std(), 2 * reach) + own * take.noise(slow=0, stream=6)
+    phases = 2 * np.pi * (50 * np.arange(len(data))[:, None] / take.sfreq + rng.random(len(places)))
+    return take.where(take.span(start, stop), slice(None), data + hum * take.size * np.sin(phases))
+
+
+def looped(take, period, start=0, noise=0.0, step=0.0, stretch=1.0):
+    """The `period` seconds from `start` come again and again, for as long as the recording lasts.
+
+    Afterwards white noise of size `noise` is added, the samples are rounded to multiples of `step`, and the signal is
+    resampled to `stretch` times its length.
+    """
+    once = take.data[take.span(start, start + period)]
+    before = take.data[: take.span(start).start]
+    data = np.vstack([before, np.resize(once, (len(take.data) - len(before), once.shape[1]))])
+    data = data + noise * take.noise(slow=0, stream=7)
+    if step:
+        data = np.round(data / (step * take.size)) * step * take.size
+    return replace(take, data=signal.resample(data, round(stretch * len(data))) if stretch != 1 else data)
+
+
+def joined(take, other, fade=0.5):
+    """One recording after another, with a cross-fade of `fade` seconds."""
+    count = round(fade * take.sfreq)
+    share, second = np.linspace(0, 1, count)[:, None], other.data[:, other.columns(take.labels)]
+    middle = (1 - share) * take.data[-count:] + share * second[:count]
+    return replace(take, data=np.vstack([take.data[:-count], middle, second[count:]]))
+
+
+def tense(take, which, start=0, size=1.5):
+    """Muscle activity from 18 to 60 Hz on some electrodes. `size` is relative to the EEG from 1 to 30 Hz."""
+    columns = take.columns(which)
+    muscle = _band(take, take.noise(columns=len(columns), slow=0), 18, 60)
+    muscle *= size * np.median(np.abs(_band(take, take.data, 1, 30))) / 0.6745 / muscle.std(axis=0)
+    return take.where(take.span(start), columns, take.data[:, columns] + muscle)
+
+
+def drowsy(take, start=0, size=0.6):
+    """Theta grows, and alpha shrinks, by the share `size`."""
+    change = _band(take, take.data, 3, 7) - _band(take, take.data, 8, 13)
+    return take.where(take.span(start), slice(None), take.data + size * change)
+
+
+def _band(take, data, low, high):
+    return signal.sosfiltfilt(signal.butter(4, (low, high), "bandpass", fs=take.sfreq, output="sos"), data, axis=0)

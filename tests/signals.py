@@ -17,11 +17,18 @@ SIX = ("F3", "F4", "C3", "C4", "P3", "P4")
 
 
 def brain(seconds, labels=TEN_TWENTY, sfreq=128.0, seed=0):
-    """Pink-ish noise of about 20 µV, in which neighbouring electrodes resemble each other."""
+    """Pink-ish noise of about 20 µV, in which neighbouring electrodes resemble each other.
+
+    From eight electrodes on, each one's own signal comes with a delay of its own. Without that
+    it would be refused as noise with no head.
+    """
     rng = np.random.default_rng(seed)
     places = np.array([POSITIONS.get(label, (0.0, 0.0, 1.0)) for label in labels])
-    mixing = np.exp(-((places[:, None] - places) ** 2).sum(axis=2)) + 0.3 * np.eye(len(labels))
-    noise = signal.lfilter([1], [1, -0.9], rng.standard_normal((round(seconds * sfreq), len(labels))), axis=0) @ mixing
+    mixing = np.exp(-((places[:, None] - places) ** 2).sum(axis=2))
+    sources = signal.lfilter([1], [1, -0.9], rng.standard_normal((round(seconds * sfreq), len(labels))), axis=0)
+    delays = np.rint((np.arange(len(labels)) % 5 - 2) * (len(labels) >= 8) * sfreq / 128).astype(int)
+    own = np.column_stack([np.roll(source, delay) for source, delay in zip(sources.T, delays, strict=True)])
+    noise = sources @ mixing + 0.3 * own
     return 20 * noise / noise.std()
 
 

@@ -115,10 +115,10 @@ def test_too_many_flat_channels_withhold_and_say_which(child, adhd):
     assert "Fp1, Fp2, F3, F4, C3, C4" in of_type(messages, "status")[-1].reason
 
 
-def test_calibration_succeeds_once_the_cap_is_mended(child, adhd):
-    before = brain(40) * child.std() / 20
-    before[:, :6] = 0
-    messages = screened(np.concatenate([before, child]), [adhd])
+def test_calibration_succeeds_once_the_cap_is_mended(children, adhd):
+    data = children("v107", 110).data
+    data[: 40 * 128, :6] = 0
+    messages = screened(data, [adhd])
     assert of_type(messages, "status")[-1].state == "running"
     assert not any(p.usable for p in of_type(messages, "prediction") if p.window.start < 39)
     assert messages[-1].rolling.usable_seconds > 50
