@@ -12,7 +12,7 @@ from ...dsp.channels.source import Source
 from ...dsp.cleaning.cleaner import Cleaner, CleanerOutput
 from ...dsp.cleaning.settings import CleaningSettings
 from ...dsp.electrodes.amplitude import ChannelState, steady_amplitude
-from ...dsp.electrodes.faults import FAULTS, Cause
+from ...dsp.electrodes.faults import FAULTS, VOIDS, Cause
 from ...dsp.electrodes.settings import BadChannelSettings
 from ...dsp.filtering.mains import MainsMeter
 from ...dsp.intake.intake import Block
@@ -215,6 +215,8 @@ class Monitor:
         judge, profile = self._judge, self._judge.profile
         if profile and (text := profile.wrong_order or profile.not_eeg):
             self._warnings.add("order", text)
+        if judge.void:
+            self._warnings.add(judge.void, VOIDS[judge.void])
         if judge.changes:
             self._warnings.add("change", changed_at(judge.changes[-1]))
         if lost > _MUCH_LOST:

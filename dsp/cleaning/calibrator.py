@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Bools, Floats
-from ..electrodes.faults import usual_causes
+from ..electrodes.faults import VOIDS, usual_causes
 from ..electrodes.history import Interval
 from ..electrodes.judge import Judge
 from .calibration import MIN_CLEAN_SECONDS, Calibration, Failure, calibrate
@@ -86,6 +86,8 @@ class Calibrator:
         latest = list(self._judge.between(self.end - 2.5, self.end - 0.5))
         if latest and not any(map(self._is_eeg, latest)):
             faults = {label: cause for label in self._labels if (cause := latest[0].faults.get(label))}
+            if void := latest[0].void:
+                return Failure(f"Calibration waits for EEG. {VOIDS[void]}")
             if len(faults) > self._allowed_faults:
                 return Failure(f"Calibration waits for EEG. {self._judge.explain(faults, len(self._own))}")
         return self._failure
@@ -96,6 +98,8 @@ class Calibrator:
         spoilt = [interval for interval in intervals if not self._is_eeg(interval)]
         if len(spoilt) <= len(intervals) / 4:
             return None
+        if void := Counter(interval.void for interval in spoilt).most_common(1)[0][0]:
+            return VOIDS[void]
         faults = usual_causes([interval.faults for interval in spoilt], self._labels)
         return self._judge.explain(faults, len(self._own)) or None
 
@@ -155,8 +159,8 @@ class Calibrator:
         )
 
     def _is_eeg(self, interval: Interval) -> bool:
-        """Return whether few enough of the model's electrodes were unfit for an interval to count towards calibration."""
-        return len(interval.unfit & self._own) <= self._allowed_faults
+        """Return whether an interval counts towards calibration: it is new EEG, with few enough electrodes unfit."""
+        return not interval.void and len(interval.unfit & self._own) <= self._allowed_faults
 
     def _recovered(self, seconds: float) -> frozenset[str]:
         """Return the electrodes that were left out, but have been sound for the last `seconds`."""

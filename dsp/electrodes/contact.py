@@ -145,6 +145,7 @@ class Contact:
         off: How many electrodes are not `touching`.
         disturbed: Whether the cap as a whole had lost its pattern in the latest frame.
         latest: That frame's correlations against the median, (channels, channels).
+        learning: Whether the pattern is learnt. The owner clears it for as long as the signal is noise or a repeat.
     """
 
     def __init__(self, preferred: Bools, min_correlation: float) -> None:
@@ -155,6 +156,7 @@ class Contact:
         self.off = 0
         self.disturbed = False
         self.latest = np.zeros((count, count))
+        self.learning = True
         self._enabled, self._small = min_correlation > 0, count < FEWEST
         # The limits on the summed correlations, by weighting and then by the number of frames in the sums.
         self._needed = {
@@ -202,7 +204,7 @@ class Contact:
         pattern = self._pattern, self._learnt
         lost = 0 if self._small else _pattern_kept(self.latest, 1.0, *pattern, sound, self._kept_now, _CAP_PATTERN_LOST)
         self.disturbed = lost > 0 and lost > int(np.count_nonzero(sound)) / 2
-        self._frames.append((rows, products, self._none if self.disturbed else sound))
+        self._frames.append((rows, products, sound if self.learning and not self.disturbed else self._none))
 
         # On a small headset a pattern may depend on a single partner. So only the worst electrode fails, and it is then
         # no longer used as a partner.

@@ -1,4 +1,4 @@
-"""What can be wrong with an electrode, and how the operator can put it right."""
+"""What can be wrong with an electrode or with the whole signal, and how the operator can put it right."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -8,6 +8,18 @@ from ..base.errors import listing
 from .amplitude import ChannelState
 
 Cause = Literal["flat", "clipped", "held", "bridged", "no_contact", "noisy", "mains", "missing", "marked_bad"]
+Void = Literal["not_eeg", "repeated"]  # why signal from sound electrodes says nothing new about a person
+
+VOIDS: dict[Void, str] = {
+    "not_eeg": (
+        "The signal is noise that neighbouring electrodes share, with none of a head's rhythms. Put the cap on, and "
+        "check that the amplifier sends its electrodes and not a generated signal."
+    ),
+    "repeated": (
+        "The signal repeats itself in a loop, and repeated seconds do not count. Restart the amplifier's software, "
+        "and switch off any playback or test signal."
+    ),
+}
 
 
 class Fault(NamedTuple):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from . import contact
-from .faults import Cause
+from .faults import Cause, Void
 
 STEP = 0.5  # the seconds from one judgement to the next
 
@@ -33,6 +33,7 @@ class Interval:
         faults: The cause for each electrode that was faulty, by label. Mains hum needs no repair and is not listed.
         disturbed: Whether the cap as a whole did not show this person's usual pattern of correlations.
         judged: Whether its samples have arrived and been tested.
+        void: Why its signal says nothing new about a person, if it is noise or a repeat.
     """
 
     start: float
@@ -41,6 +42,7 @@ class Interval:
     faults: dict[str, Cause] = field(default_factory=dict)
     disturbed: bool = False
     judged: bool = False
+    void: Void | None = None
 
     @property
     def unfit(self) -> frozenset[str]:
@@ -54,12 +56,14 @@ class History:
     Attributes:
         intervals: The intervals, the earliest first. The last one is waiting for its samples.
         faults: The latest cause for each faulty electrode, by label, including mains hum.
+        void: Why the latest signal says nothing new about a person, or None if it does.
         revised: Set when a finding may concern windows that have already been cut. The owner clears it.
     """
 
     def __init__(self) -> None:
         self.intervals: deque[Interval] = deque(maxlen=round(_KEPT_SECONDS / STEP))
         self.faults: dict[str, Cause] = {}
+        self.void: Void | None = None
         self.revised = False
         self._settling_until: dict[str, float] = {}
 
@@ -84,7 +88,7 @@ class History:
             settling = {label: until for label, until in self._settling_until.items() if until > start + 1e-3}
             faulty = [label for label, cause in self.faults.items() if cause != "mains"]
             self._settling_until, rebuild = settling, frozenset([*faulty, *settling])
-        self.intervals.append(Interval(start, start + seconds, rebuild))
+        self.intervals.append(Interval(start, start + seconds, rebuild, void=self.void))
 
     def wait_for_filters(self, faults: Mapping[str, Cause]) -> None:
         """Keep rebuilding these flat, held or clipped electrodes after the open interval, until their filters settle."""
@@ -117,6 +121,13 @@ class History:
         self.revised = True
         for interval in islice(reversed(self.intervals), count):
             interval.disturbed = True
+
+    def mark_void(self, void: Void | None, count: int) -> None:
+        """Mark the latest `count` intervals, and those that follow until the next call. None ends the marking."""
+        self.void = void
+        for interval in islice(reversed(self.intervals), count if void else 0):
+            if not interval.void:
+                interval.void, self.revised = void, True
 
     def mark_flat_throughout(self, label: str) -> None:
         """Mark an electrode as flat in every interval, because it was a dead lead and not the reference."""

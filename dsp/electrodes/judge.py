@@ -5,7 +5,8 @@ Every half second it tests the latest second of the unfiltered signal. Its parts
 - `SecondCutter` cuts the blocks into those seconds.
 - `Inspector` tests each electrode, and `ElectrodeMasks` says which electrodes the tests can rely on.
 - `History` keeps the findings, and backdates them.
-- `WholeSignal` builds the signal's profile, and notices a change of person.
+- `RepeatFinder` finds signal that has come before.
+- `WholeSignal` builds the signal's profile, and notices noise with no head and a change of person.
 """
 
 from collections import Counter
@@ -17,16 +18,19 @@ from ..base.arrays import Floats
 from ..channels.source import Source
 from ..intake.intake import Block, Intake
 from . import change
-from .faults import Cause, in_words
+from .faults import Cause, Void, in_words
 from .history import STEP, History, Interval
 from .inspector import Inspector
 from .masks import ElectrodeMasks
 from .profile import Profile
+from .repeats import RepeatFinder
 from .seconds import SecondCutter
 from .settings import BadChannelSettings
+from .spectra import Frame
 from .whole_signal import WholeSignal
 
 HINDSIGHT_SECONDS = (change.FRAMES + 8) * STEP  # no finding reaches further back than this
+_HINDSIGHT_STEPS = round(HINDSIGHT_SECONDS / STEP)
 
 
 class Judge:
@@ -56,6 +60,8 @@ class Judge:
         self.changes: list[float] = []
         masks = ElectrodeMasks(self.labels)
         self._inspector = Inspector(source, settings, masks, self._history)
+        self._last_index = 0  # where the latest second began in its stretch
+        self._repeats = RepeatFinder(masks.watched, source.sfreq)
         self._whole_signal = WholeSignal(masks, self._inspector.contact, self._cutter.columns.tolist())
 
     @property
@@ -67,6 +73,11 @@ class Judge:
     def profile(self) -> Profile | None:
         """The profile of the present person's signal so far, or None during its first seconds."""
         return self._whole_signal.profiler.profile
+
+    @property
+    def void(self) -> Void | None:
+        """Why the latest signal says nothing new about a person, or None if it does."""
+        return self._history.void
 
     def between(self, start: float, end: float) -> Iterator[Interval]:
         """Return the intervals that overlap a span of time, the latest first.
@@ -106,14 +117,28 @@ class Judge:
             history.begin_stretch(block.start)
         for index, second in self._cutter.cut(block):
             frame = self._inspector.inspect(second, second[len(second) // 2 :] if index else second)
+            # Only here must no sample be missed or taken twice, which half of an odd number of samples would do.
+            repeated = self._repeats.add(second[self._last_index - index :] if index else second, first=not index)
+            self._last_index = index
             now = self.intervals[-1].end
             if self._inspector.contact.disturbed:
                 history.mark_disturbed(2)  # a frame spans two intervals
-            if self._whole_signal.add(frame):
-                self.changes.append(now)
-                history.mark_disturbed(round(HINDSIGHT_SECONDS / STEP))
+            if repeated:
+                history.mark_void("repeated", min(repeated, _HINDSIGHT_STEPS))
+            else:
+                self._follow_whole_signal(frame, now)
+            self._inspector.contact.learning = not history.void
             history.open(now, STEP)
         self.faults, self.revised = history.faults, history.revised
+
+    def _follow_whole_signal(self, frame: Frame, now: float) -> None:
+        """Pass on a frame of new signal that ends at `now` seconds, and enter what is found in the history."""
+        history, whole = self._history, self._whole_signal
+        was_noise = whole.is_noise
+        if whole.add(frame):
+            self.changes.append(now)
+            history.mark_disturbed(_HINDSIGHT_STEPS)
+        history.mark_void("not_eeg" if whole.is_noise else None, 1 if was_noise else _HINDSIGHT_STEPS)
 
 
 def usual_faults(signal: Floats, sfreq: float, settings: BadChannelSettings) -> list[Cause | None]:

@@ -9,11 +9,12 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints
 from ..channels.positions import POSITIONS, closeness
 from .contact import FEWEST, FEWEST_TOGETHER
+from .faults import VOIDS
 from .spectra import DISTANCES, LOCAL, PARTS, RECORDED, Frame
 
 EDGES = (1, 2, 4, 8, 13, 17, 21, 25, 30, 34, 38, 42, 46)  # the edges of the spectrum's bands, in Hz
 
-_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _MOST_ELECTRODES = 19
 _ZERO_DB_BINS = slice(3, 24)  # levels are given relative to the mean from 4 to 24 Hz
 _RECENT_WEIGHT = 0.5  # the weight of the latest batch in the recent spectrum
@@ -42,8 +43,8 @@ class Profile:
         spectrum: The level of each band between `EDGES`, in dB relative to the mean from 4 to 24 Hz. It is the lower of
             the overall level and the recent level.
         wrong_order: If the channels seem to be in the wrong order, a message that says so and gives the cure.
-        not_eeg: If the electrodes share no signal, a message with the cure. This is only for headsets of under eight
-            channels; on larger caps the test of contact finds it sooner.
+        not_eeg: If the signal so far is not a head's, a message with the cure. On a headset of under eight channels
+            the electrodes then share no signal, and on a larger one they share only noise.
     """
 
     labels: tuple[str, ...]
@@ -55,7 +56,7 @@ class Profile:
 
 def spread_over_scalp(labels: Sequence[str]) -> Ints:
     """Return the indices of at most 19 labels: first the 10-20 sites, then others with a position, then any others."""
-    chosen = [i for i, label in enumerate(labels) if label in _TEN_TWENTY.split()]
+    chosen = [i for i, label in enumerate(labels) if label in TEN_TWENTY.split()]
     placed = [i for i, label in enumerate(labels) if label in POSITIONS]
     others = [i for i in (placed if len(placed) >= FEWEST else range(len(labels))) if i not in chosen]
     spare = min(_MOST_ELECTRODES - len(chosen), len(others))
@@ -80,6 +81,7 @@ class Profiler:
         count = len(self._chosen)
         self._batch: list[tuple[Frame, Bools]] = []
         self._frames = self._due = 0
+        self._noise = self._unrelated = False
         # Summed inner products at each frequency: LOCAL, and for a small headset DISTANCES and RECORDED too.
         self._products = np.zeros((3 if len(labels) < FEWEST else 1, PARTS // 2, count, count))
         self._pairs = np.zeros((count, count))  # the number of frames in each pair's sums
@@ -111,6 +113,15 @@ class Profiler:
         else:  # the mean correlations change ever more slowly, so they are updated ever less often
             self.profile, self._due = self._profile(spectrum), min(2 * self._frames, self._frames + _LONGEST_WAIT)
 
+    def note_noise(self, noise: bool) -> None:
+        """Note whether the signal so far seems to be noise that is smooth over the scalp."""
+        if noise != self._noise:
+            self._noise = noise
+            self.profile = self.profile and replace(self.profile, not_eeg=self._not_eeg())
+
+    def _not_eeg(self) -> str | None:
+        return _NO_HEAD if self._unrelated else VOIDS["not_eeg"] if self._noise else None
+
     def _profile(self, spectrum: tuple[float, ...]) -> Profile:
         seen = self._pairs.diagonal()
         known = np.flatnonzero(seen > seen.max() / 2)
@@ -121,10 +132,8 @@ class Profiler:
         order = suspect_order([labels[i] for i in placed], by_frequency, self._columns[known][placed].tolist())
         local, *others = means.sum(axis=1)
         chance = (_UNRELATED_OF_FOUR if len(known) == FEWEST_TOGETHER else _UNRELATED) / np.sqrt(max(seen.max(), 1))
-        unrelated = others and len(known) > 1 and self._frames >= _BATCH and _relatedness(*others) < chance
-        return Profile(
-            tuple(labels), tuple(map(tuple, local.tolist())), spectrum, order, _NO_HEAD if unrelated else None
-        )
+        self._unrelated = bool(others) and len(known) > 1 and self._frames >= _BATCH and _relatedness(*others) < chance
+        return Profile(tuple(labels), tuple(map(tuple, local.tolist())), spectrum, order, self._not_eeg())
 
 
 def _correlations(products: Floats) -> Floats:

@@ -215,7 +215,7 @@ class Framer:
                 samples, electrodes = self._timeline.facts(start, end), self.reviewer.electrodes(start, end)
                 unsplit = signals[0] if own is None else own
                 reason = judge_window(unsplit, calibration.spread, samples, electrodes.unfit, self._framing.gate)
-                reason = reason or ("artefact" if electrodes.disturbed else None)
+                reason = electrodes.void or reason or ("artefact" if electrodes.disturbed else None)
                 person = None
                 if self._periods and is_excluded(start, end, self._periods):
                     reason = "annotated"

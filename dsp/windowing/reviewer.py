@@ -9,12 +9,14 @@ import numpy as np
 
 from ..cleaning.calibration import Calibration
 from ..cleaning.cleaner import Cleaner
-from ..electrodes.faults import Cause, usual_causes
+from ..electrodes.faults import VOIDS, Cause, Void, usual_causes
 from ..person.gate import ADVICE
 from .facts import NO_FACTS, WindowFacts
 from .ledger import WindowLedger, retractable
 
-_UNUSABLE = {
+_UNUSABLE: dict[str, str] = {
+    "not_eeg": VOIDS["not_eeg"],
+    "repeated": VOIDS["repeated"],
     "lost_samples": "Too many samples were lost, or filled in with the one before. Check the amplifier's link.",
     "rate_mismatch": "The samples do not come at the stated rate. Check the amplifier's link, or set it with --sfreq.",
     "artefact": "Movement or other artefacts spoilt most of the signal. Ask the person to keep still.",
@@ -47,6 +49,7 @@ class Electrodes(NamedTuple):
         unfit: Whether too many were interpolated, or a faulty one went into the window as it was.
         disturbed: Whether the cap as a whole did not show this person's usual pattern.
         guessed: How many of the interpolated electrodes the calibration had left out.
+        void: Why the signal says nothing new about a person, if part of it is noise or a repeat.
     """
 
     rebuilt: frozenset[str]
@@ -54,6 +57,7 @@ class Electrodes(NamedTuple):
     unfit: bool
     disturbed: bool
     guessed: int
+    void: Void | None = None
 
 
 class WindowReviewer:
@@ -111,16 +115,18 @@ class WindowReviewer:
         faults: dict[str, Cause] = {}
         rebuilt: frozenset[str] = frozenset()
         missed = disturbed = False
+        void = None
         since, latest = self._left_out[-1]
         for interval in self._cleaner.judge.between(start, end):
             replaced = latest if interval.start + 1e-3 >= since else self._left_out_at(interval.start)
             disturbed |= interval.disturbed
+            void = void or interval.void
             if interval.faults or interval.rebuild:
                 replaced |= self._cleaner.replaced(interval)
                 own = {label: cause for label, cause in interval.faults.items() if label in self._own}
                 faults, missed = own | faults, missed or not own.keys() <= replaced
             rebuilt |= replaced
-        return Electrodes(rebuilt, faults, missed or len(rebuilt) > self._allowed, disturbed, len(latest))
+        return Electrodes(rebuilt, faults, missed or len(rebuilt) > self._allowed, disturbed, len(latest), void)
 
     def _left_out_at(self, time: float) -> frozenset[str]:
         earlier = [labels for since, labels in self._left_out if since <= time + 1e-3]
@@ -172,7 +178,8 @@ class WindowReviewer:
             self._unusable = None
         elif cleaner.judge.revised:
             states = ((entry.end, self.electrodes(entry.start, entry.end)) for entry in self.ledger.recent)
-            since = min(since, next((end for end, now in states if now.unfit or now.disturbed), math.inf))
+            spoilt = (end for end, now in states if now.unfit or now.disturbed or now.void)
+            since = min(since, next(spoilt, math.inf))
         if since == math.inf:
             return None
         self.ledger.take_back(since)

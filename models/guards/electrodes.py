@@ -28,7 +28,7 @@ class ChannelOrderGuard(ProfileGuard):
 
 
 class NotEegGuard(ProfileGuard):
-    """Withholds the verdict if the electrodes share no signal, as when a small headset is not on a head."""
+    """Withholds the verdict if the signal as a whole is not a head's: its electrodes share no signal, or only noise."""
 
     def inspect(self, profile: Profile | None) -> Finding | None:
         return Finding.of_signal(profile.not_eeg, certain=True) if profile and profile.not_eeg else None

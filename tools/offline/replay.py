@@ -56,7 +56,8 @@ def play(
         recording: The recording to play.
         name: The stream's name. A file's event markers are sent as a second stream, `name`-markers.
         speed: The multiple of real time at which to play.
-        loop: Start again at the end, after a gap of `SEAM_SECONDS`.
+        loop: Start again at the end, after a gap of `SEAM_SECONDS`. A screening counts each second once, so a second
+            pass adds nothing to its verdict.
         wait: Send nothing until a consumer has connected.
         hurry_seconds: How many seconds of signal to play at 30 times real time at the start.
         stop: An event by which another thread can end the playing.

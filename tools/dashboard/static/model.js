@@ -17,6 +17,8 @@ const UNUSABLE = new Map([
   ["bad_channels", "faulty electrodes"],
   ["not_worn", "the sensor is off the wrist"],
   ["lost_samples", "lost samples"],
+  ["not_eeg", "noise with no head"],
+  ["repeated", "a signal that repeats in a loop"],
   ["rate_mismatch", "a sampling rate that is not the stated one"],
 ]);
 

@@ -101,7 +101,7 @@ class _Segments:
         since, kept = max(self._judge.changes, default=0.0), []
         for density, intervals in self._sample.items():
             unfit = np.isin(labels, [label for interval in intervals for label in interval.unfit])
-            if unfit.mean() <= 0.5 and not any(each.disturbed or each.start < since for each in intervals):
+            if unfit.mean() <= 0.5 and not any(each.disturbed or each.void or each.start < since for each in intervals):
                 kept.append((density, unfit))
         return kept
 
