@@ -3,6 +3,8 @@
 Each fault is applied to the first two minutes of every person of three cohorts. They are screened as the daemon would,
 by a model from the four fifths of the cohort that they are not in, and the verdict is compared with that of the same
 minutes without the fault. The cost to clean recordings comes first.
+
+With `--whole-signal` it prints instead what the judge finds of noise with no head, of loops and of a change of person.
 """
 
 import argparse
@@ -31,6 +33,8 @@ from eegscreen.models.training.recipe import load_recipe
 from eegscreen.tools.cohort.manifest import read_manifest
 from tests import faults as f
 from tests.support import SHARED
+
+from . import whole_signal
 
 RECIPES = dict.fromkeys(("adhd", "depression", "schizophrenia"), DEFAULT_RECIPE)
 SECONDS, FOLDS = 120, 5
@@ -134,6 +138,12 @@ def take_of(entry, seed=0, seconds=SECONDS):
     data = np.concatenate([chunk for chunk, _ in recording.chunks()])[:, source.columns]
     data = data[: seconds and round(seconds * source.sfreq)]
     return f.Take(data - data.mean(axis=0), source.labels, source.sfreq, seed, source.passband)
+
+
+def takes_of(cohorts, every, offset, name):
+    """The whole recordings of a cohort, by subject."""
+    entries = read_manifest(cohorts / name / "manifest.csv", Layout())[offset::every]
+    return {entry.subject: take_of(entry, seed, seconds=None) for seed, entry in enumerate(entries)}
 
 
 def screened(take, bundle):
@@ -246,4 +256,9 @@ if __name__ == "__main__":
     parser.add_argument("--every", type=int, default=1, help="only every Nth person")
     parser.add_argument("--offset", type=int, default=0, help="beginning with this one")
     parser.add_argument("--each", action="store_true", help="a row for each size and time")
-    main(**vars(parser.parse_args()))
+    parser.add_argument("--whole-signal", action="store_true", help="noise, loops and changes of person, with no model")
+    options = vars(parser.parse_args())
+    if options.pop("whole_signal"):
+        whole_signal.main(partial(takes_of, options["cohorts"], options["every"], options["offset"]))
+    else:
+        main(**options)
