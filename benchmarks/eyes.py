@@ -35,7 +35,7 @@ def follow(row, change=None):
     for block in Intake(source, 0.5).push(change(data, (), source.sfreq, None) if change else data, stamps):
         judge.push(block)
         tracker.push(block)
-        shown.append((block.end, tracker.now.eyes))
+        shown.append((block.end, tracker.now.eyes or ("in doubt" if tracker.eyes_in_doubt else None)))
     signs = zip(
         *((moment.blinking, moment.signs.alpha, moment.signs.roving) for moment in tracker.moments), strict=True
     )
@@ -48,15 +48,30 @@ def followed(folder, change=None):
 
 def row_of(title, people):
     live = [eyes for *_, shown in people for _, eyes in shown]
-    soon = sum(any(eyes == "open" for seconds, eyes in shown if seconds <= SOON) for *_, shown in people)
+    soon = [{eyes for seconds, eyes in shown if seconds <= SOON} for *_, shown in people]
+    prompted = sum("open" in each for each in soon), sum(bool(each & {"open", "in doubt"}) for each in soon)
     whole = sum(signs.eyes(OPEN_FOR_A_SITTING) == "open" for _, signs, _ in people)
-    return title, len(people), whole, soon, *(f"{live.count(state) / len(live):.0%}" for state in ("open", "closed"))
+    return (
+        title,
+        len(people),
+        whole,
+        *prompted,
+        *(f"{live.count(state) / len(live):.0%}" for state in ("open", "closed")),
+    )
 
 
 def main():
     sets = {title: followed(folder) for folder, title in (FITTED_ON | OTHERS).items()}
     sets["Closed, with 80% of the alpha filtered out"] = followed("depression", without_alpha)
-    header = "Eyes", "Recordings", "Open, as a sitting", f"Open within {SOON} s", "Time shown open", "Time shown closed"
+    header = (
+        "Eyes",
+        "Recordings",
+        "Open, as a sitting",
+        f"Open within {SOON} s",
+        "That, or in doubt",
+        "Time shown open",
+        "Time shown closed",
+    )
     print_table(header, (row_of(*item) for item in sets.items()))
 
     rows = [

@@ -64,7 +64,7 @@ class Quality(Message):
     paused: str | None = Field(default=None, description="Why no usable signal is being gathered, with the cure")
     person: PersonState | None = Field(default=None, description="Null for a signal other than EEG")
     advice: tuple[str, ...] = Field(
-        default=(), description="What to say to the person now. Each sentence is among the `warnings` too"
+        default=(), description="What to say to the person now. All but a mere prompt to look are in `warnings` too"
     )
     condition: str | None = Field(
         default=None, description="The condition stated for this second; null if none is, and while a block settles"

@@ -9,12 +9,13 @@ Every half second it tests the latest second of the unfiltered signal. Its parts
 - `WholeSignal` builds the signal's profile, and notices noise with no head and a change of person.
 """
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..base.arrays import Floats
+from ..channels.conditions import settled_spans
 from ..channels.source import Source
 from ..intake.intake import Block, Intake
 from . import change
@@ -60,6 +61,7 @@ class Judge:
         self.changes: list[float] = []
         masks = ElectrodeMasks(self.labels)
         self._inspector = Inspector(source, settings, masks, self._history)
+        self._block_starts = deque(span.start for span in settled_spans(source.blocks))
         self._last_index = 0  # where the latest second began in its stretch
         self._repeats = RepeatFinder(masks.watched, source.sfreq)
         self._whole_signal = WholeSignal(masks, self._inspector.contact, self._cutter.columns.tolist())
@@ -134,6 +136,9 @@ class Judge:
     def _follow_whole_signal(self, frame: Frame, now: float) -> None:
         """Pass on a frame of new signal that ends at `now` seconds, and enter what is found in the history."""
         history, whole = self._history, self._whole_signal
+        if self._block_starts and now >= self._block_starts[0]:
+            self._block_starts.popleft()
+            whole.expect_change()
         was_noise = whole.is_noise
         if whole.add(frame):
             self.changes.append(now)

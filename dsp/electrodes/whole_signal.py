@@ -64,6 +64,10 @@ class WholeSignal:
             self._start_again()
         return changed
 
+    def expect_change(self) -> None:
+        """Compare later signal only with what follows now, because the same person has been told to do something else."""
+        self._detector = ChangeDetector(len(self._masks.watched))
+
     def _forget_noise(self) -> None:
         """Drop what was learnt while the noise had not been found yet."""
         if self._noise.seen_head:

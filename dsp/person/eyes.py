@@ -10,6 +10,7 @@ WEIGHTS, OFFSET = (6.5, -3.5, -1.65), 0.4
 OPEN_FOR_A_SITTING = 0.7  # the log-odds from which the eyes are taken for open
 OPEN_FOR_A_MOMENT = 1.25  # the same for a few seconds, in which one twitch of a closed lid weighs more
 _CLOSED, _CLEAR_ALPHA = -1.5, 0.55  # closed eyes need log-odds under the first, and alpha above the second
+_UNLIKE_CLOSED = -1.0
 
 
 class EyeSigns(NamedTuple):
@@ -32,6 +33,17 @@ class EyeSigns(NamedTuple):
         alpha = _CLEAR_ALPHA / 2 if math.isnan(self.alpha) else max(self.alpha, 0.0)
         return blinking, alpha, 1.0 if math.isnan(self.roving) else min(max(self.roving, 0.3), 2.0)
 
+    @property
+    def log_odds(self) -> float:
+        """The log-odds that the eyes are open."""
+        blinking, alpha, roving = self.features
+        return OFFSET + WEIGHTS[0] * blinking + WEIGHTS[1] * alpha + WEIGHTS[2] * roving
+
+    @property
+    def unlike_closed(self) -> bool:
+        """Whether there is neither alpha nor roving. The eyes may be open and staring, or the person has little alpha."""
+        return not math.isnan(self.alpha) and self.log_odds > _UNLIKE_CLOSED
+
     def eyes(self, open_from: float) -> Eyes | None:
         """Return the state of the eyes, or None if it cannot be told.
 
@@ -40,8 +52,7 @@ class EyeSigns(NamedTuple):
         Args:
             open_from: The log-odds from which they are taken for open.
         """
-        blinking, alpha, roving = self.features
-        log_odds = OFFSET + WEIGHTS[0] * blinking + WEIGHTS[1] * alpha + WEIGHTS[2] * roving
+        (blinking, alpha, _), log_odds = self.features, self.log_odds
         if blinking and log_odds >= open_from:
             return "open"
         return "closed" if log_odds < _CLOSED and alpha > _CLEAR_ALPHA else None

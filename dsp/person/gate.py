@@ -15,6 +15,7 @@ ADVICE = {
     "drowsy": "The person seems drowsy: speak to them, and ask them to stay awake.",
     "muscle": "Muscle tension covers the signal: ask them to relax their jaw, forehead and neck.",
 }
+CHECK_EYES = "Nothing shows that the eyes are closed. Look, and if they are open, ask them to close their eyes."
 _OPPOSITE = {"open": "closed", "closed": "open"}
 _WRONG_SHARE = 1 / 3  # of a window's moments, from which the window is in the wrong state
 

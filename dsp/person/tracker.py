@@ -24,6 +24,7 @@ from .signs import SignMeter, Signs
 # Lengths, in half seconds.
 _RECENT, _LATEST = 24, 8  # the eyes and drowsiness are judged on the first, and muscle and closing eyes on the second
 _FEWEST_FOR_BASELINE = 24  # the person's own earlier level needs so many
+_DOUBTED = 60  # for so long after the start, or after they were last seen closed, the eyes may be in doubt
 _KEPT = round(250 / STEP)  # enough for a calibration's backlog and the longest window
 
 FULL_MUSCLE = 3.0  # the value of `Signs.muscle` that is published as 1
@@ -31,6 +32,8 @@ TENSE = 0.75  # from this published value, the muscle activity is too strong to 
 # Drowsiness against the person's own earlier level: the rise in slowing at which it begins and at which it ends, and
 # the rise in theta or in slow eye movements that has to go with it. Without that, the eyes may merely have opened.
 _SLOWING_BEGINS, _SLOWING_ENDS, _THETA_RISE, _ROVING_RISE = 1.2, 0.7, 0.4, 0.7
+# Alpha is strongest just after the eyes close, and wanes in someone who is still awake. So theta also has to outweigh it.
+_SLOW_BEGINS, _SLOW_ENDS = 0.4, 0.0
 _SLOW_THROUGHOUT, _THETA_THROUGHOUT = 1.3, 0.5  # the same signs with no earlier level to compare them with
 
 _COLUMNS = "blinking", "alpha", "roving", "slowing", "theta", "muscle"
@@ -96,6 +99,7 @@ class PersonTracker:
 
     Attributes:
         now: The state at present.
+        eyes_in_doubt: Whether nothing shows that the eyes are closed, although they cannot be told to be open.
         moments: The half seconds of the last few minutes, the earliest first.
         revised: Whether the latest block brought a finding that concerns earlier moments.
     """
@@ -108,7 +112,8 @@ class PersonTracker:
         self._start_again()
 
     def _start_again(self) -> None:
-        self.now = PersonNow()
+        self.now, self.eyes_in_doubt = PersonNow(), False
+        self._since_closed = 0
         self._recent = np.empty((0, len(_COLUMNS)))
         self._for_eyes = 0  # how many of the recent moments the eyes are judged on
         self._last_blink = -math.inf
@@ -167,7 +172,12 @@ class PersonTracker:
             self._for_eyes = _LATEST // 2  # alpha is back, so the earlier blinks say nothing about the present
         if self._for_eyes < len(self._recent):
             recent = _means(self._recent[-self._for_eyes :])
-        eyes = EyeSigns(*recent[:3]).eyes(0.0 if was == "open" else OPEN_FOR_A_MOMENT)
+        signs = EyeSigns(*recent[:3])
+        eyes = signs.eyes(0.0 if was == "open" else OPEN_FOR_A_MOMENT)
+        self._since_closed = 0 if eyes == "closed" else self._since_closed + 1
+        self.eyes_in_doubt = (
+            not eyes and self._since_closed < _DOUBTED and self._for_eyes == _RECENT and signs.unlike_closed
+        )
         if eyes and eyes != was:
             blinks = np.flatnonzero(self._recent[-self._for_eyes :, 0] > 0)
             since_first_blink = self._for_eyes - int(blinks[0]) + _LATEST if len(blinks) else 0
@@ -184,8 +194,12 @@ class PersonTracker:
             own_roving, own_slowing, own_theta = (self._baseline / self._in_baseline).tolist()
             confirmed = theta - own_theta > _THETA_RISE or (roving - own_roving > _ROVING_RISE and recent[0] == 0)
             if self._drowsier:
-                self._drowsier = slowing - own_slowing > _SLOWING_ENDS
-            elif confirmed and slowing - own_slowing > _SLOWING_BEGINS and not self._opening_eyes(recent):
+                self._drowsier = slowing > max(own_slowing + _SLOWING_ENDS, _SLOW_ENDS)
+            elif (
+                confirmed
+                and slowing > max(own_slowing + _SLOWING_BEGINS, _SLOW_BEGINS)
+                and not self._opening_eyes(recent)
+            ):
                 self._drowsier = True
                 for moment in self._earlier(_RECENT):
                     moment.drowsier = True

@@ -81,7 +81,8 @@ class Cohort:
 
 def completed(recipe: Recipe, entries: Sequence[ManifestRow]) -> Recipe:
     """Return the recipe with what it leaves open about the signal, such as the channels, taken from the cohort."""
-    return recipe.completed(those_that_work(entries, lambda entry: entry.open().source))
+    sources = those_that_work(entries, lambda entry: entry.open().source)
+    return recipe.completed(sources).with_condition(sources)
 
 
 def check_cohort(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path) -> None:

@@ -251,6 +251,17 @@ class Recipe(Settings):
             sources: The sources of the cohort's recordings, as their headers describe them.
         """
 
+    def with_condition(self, sources: Sequence[Source]) -> Self:
+        """Return a copy that has the cohort's condition, if it has none yet and its modality knows conditions.
+
+        Args:
+            sources: The sources of the cohort's recordings, as their headers describe them.
+
+        Raises:
+            InputError: They state several conditions.
+        """
+        return self
+
     def with_channels(self, labels: Sequence[str], layout: Layout) -> tuple[Self, Layout]:
         """Apply `train --channels`. By default that labels the files' columns; a recipe with channels chooses them instead.
 

@@ -16,6 +16,7 @@ from ...daemon.messages import NOTICE
 from ...dsp.base.errors import InputError
 from ...dsp.channels.conditions import condition_in_words
 from ...dsp.electrodes.faults import FAULTS
+from ...dsp.person.tracker import TENSE
 from ...models.bundle.accuracy import CARD_FILE, read_card, without_accuracy
 from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
@@ -25,7 +26,6 @@ from ..results.verdict_text import WORDS
 from .content import Report
 from .figures import charts, scalp
 from .figures.style import styled
-from .person_summary import TENSE
 from .prevalence import chance, outcomes, percent
 from .reactivity import FEWEST_SECONDS
 

@@ -7,10 +7,10 @@ import numpy as np
 from ...daemon.messages import PersonState, Quality
 from ...dsp.base.arrays import Floats
 from ...dsp.channels.conditions import EYES_CLOSED, EYES_OPEN, ConditionBlock
+from ...dsp.person.tracker import TENSE
 from .reactivity import Reactivity, alpha_reactivity
 from .running_stats import Bins, Spread
 
-TENSE = 0.5  # a second counts as tense from this estimate of muscle tension
 ESTIMATES = "eyes", "drowsy", "muscle"
 
 _MOST_BLOCKS, _MOST_CONDITIONS, _MOST_ADVICE = 200, 12, 8

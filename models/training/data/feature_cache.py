@@ -201,7 +201,8 @@ def _digests(recording: Readable, signal: SignalSpec) -> tuple[str, str]:
 def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, dict[str, Floats32]]:
     survey, extractor = pass_kind(signal.modality)(recording, signal), Extractor(signal)
     meter = signal.spectral_measures(recording.source.in_microvolts)
-    usable, person = [], None
+    usable: list[_Usable] = []
+    person: PersonSummary | None = None
     for window in survey.windows():
         person = window.person.so_far if window.person else person
         if not window.reason and (features := extractor(window)):
@@ -209,8 +210,8 @@ def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, d
             usable.append(_Usable(window.start, window.end, measured_facts(window, signal), features, spectral))
     counted = [window for window in usable if window.end not in survey.retracted]
     totals = Totals()
-    for window in counted:
-        totals = totals.plus(window.start, window.end, window.facts)
+    for each in counted:
+        totals = totals.plus(each.start, each.end, each.facts)
     names, rows = [view.name for view in signal.views], [window.features for window in counted]
     absent = tuple(name for name in names if not all(name in row for row in rows))
     facts = RecordingFacts(

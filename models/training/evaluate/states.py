@@ -85,7 +85,8 @@ def describe_guard(
         cautions: Each person's held-out cautions, as [repeat][person].
     """
     report = {}
-    for who, members in ("cases", np.flatnonzero(labels)), ("controls", np.flatnonzero(~labels)):
+    for who, inside in ("cases", labels), ("controls", ~labels):
+        members: list[int] = np.flatnonzero(inside).tolist()
         states = [state for i in members if (state := people[i].state)]
         theirs = [repeat[i] for repeat in cautions for i in members]
         windows = max(1, sum(state.windows for state in states))

@@ -49,7 +49,7 @@ def state(report: Report) -> str:
             ),
         ]
     if guard := person.get("guard"):
-        rows = [
+        shares = [
             (
                 title,
                 *(f"{guard[who][kind][name]:.1%}" for kind in ("windows", "cautions") for who in ("cases", "controls")),
@@ -65,7 +65,7 @@ def state(report: Report) -> str:
         ]
         parts += [
             "What watching the state takes from the cohort itself. It must not reject the disorder.",
-            table(header, rows),
+            table(header, shares),
         ]
     return "\n\n".join(["## The person's state", *parts]) if parts else ""
 

@@ -21,7 +21,7 @@ from ..recipe import Recipe
 from . import RecordingPass
 
 _COMMON = 0.8  # a channel is used if this share of the recordings has it
-_CHOOSE = "Choose it with --set condition=NAME, and the others are left out."
+_CHOOSE = "Choose it with --condition NAME, and the others are left out."
 _TRACE_SFREQ, _TRACE_SECONDS = 16.0, 1200
 
 
@@ -40,15 +40,17 @@ class EegRecipe(Recipe):
         return self.changed({"cleaning.channels": [label for label in labels if label.strip()]}), layout
 
     def completed(self, sources: Sequence[Source]) -> Self:
-        """Give a recipe that names no channels those that most of the cohort has, and likewise the condition."""
-        recipe = self if self.condition else self.changed({"condition": stated_condition(sources, _CHOOSE)})
+        """Give a recipe that names no channels those that most of the cohort has."""
         if self.cleaning.channels:
-            return recipe
+            return self
         counts = Counter(label for montage in sorted(source.electrodes for source in sources) for label in montage)
         common = [label for label, count in counts.items() if count >= _COMMON * len(sources)]
         if not common:
             raise InputError("The recordings have no channel in common. Name the model's channels with --channels.")
-        return recipe.changed({"cleaning.channels": common})
+        return self.changed({"cleaning.channels": common})
+
+    def with_condition(self, sources: Sequence[Source]) -> Self:
+        return self if self.condition else self.changed({"condition": stated_condition(sources, _CHOOSE)})
 
 
 def stated_condition(sources: Sequence[Source], cure: str) -> str | None:

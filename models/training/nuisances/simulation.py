@@ -56,7 +56,7 @@ def _muscle(clean: Clean, strength: float, rng: np.random.Generator, sites: str)
     weights = clean.near(sites, rng.uniform(2, 12)) * rng.uniform(0.6, 1.4, (len(sites.split()), 1))
     gain = partial(_band_gain, low=rng.uniform(12, 26), high=60)
     noise = clean.filtered(rng.standard_normal((len(clean.data), len(weights))), gain)
-    return noise / noise.std() @ weights * clean.size() * _between(0.3, 1.5, strength)
+    return np.asarray(noise / noise.std() @ weights * clean.size() * _between(0.3, 1.5, strength))
 
 
 def _drowsiness(clean: Clean, strength: float, rng: np.random.Generator) -> Floats:
@@ -65,7 +65,7 @@ def _drowsiness(clean: Clean, strength: float, rng: np.random.Generator) -> Floa
     change = theta * clean.band(rng.uniform(2, 4), rng.uniform(6.5, 8)) - alpha * clean.band(8, rng.uniform(12, 14))
     roving = clean.filtered(rng.standard_normal((len(change), 1)), partial(_band_gain, low=0.15, high=0.6))
     left, right = clean.near("AF7 AF8", 1)
-    return change + roving / roving.std() * (left - right) * clean.size() * rng.uniform(0, 2)
+    return np.asarray(change + roving / roving.std() * (left - right) * clean.size() * rng.uniform(0, 2))
 
 
 def _blinks(clean: Clean, strength: float, rng: np.random.Generator) -> Floats:
