@@ -83,11 +83,11 @@ def child(shared):
 
 @pytest.fixture(scope="session")
 def quick_recipe():
-    """`band-covariance` with few folds and no search, which trains a small cohort in about two seconds."""
+    """`band-covariance` with few folds, no search and no nuisances, which trains a small cohort in about two seconds."""
     from eegscreen.models.training.recipe import load_recipe
 
     quick = {"training.repeats": 1, "training.folds": 4, "training.inner_folds": 3, "training.search_budget": 0}
-    return load_recipe("band-covariance").changed(quick)
+    return load_recipe("band-covariance").changed(quick | {"training.nuisances": False})
 
 
 @pytest.fixture(scope="session")

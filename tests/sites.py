@@ -137,7 +137,9 @@ def regained(home, away, bundle, count):
 def regained_in_folds(amplifiers, seed, count, jobs=1):
     """`regained` for each amplifier. Each third of the ADHD cohort is judged by a model of the others."""
     entries, adhd = sorted(cohort("adhd"), key=lambda entry: entry.subject), load_bundle("adhd")
-    recipe = load_recipe(adhd.spec.recipe).changed({"training.repeats": 1, "training.folds": 2})
+    recipe = load_recipe(adhd.spec.recipe).changed(
+        {"training.repeats": 1, "training.folds": 2, "condition": adhd.condition}
+    )
     everyone = [people_of(each, adhd, jobs) for each in (entries, *(through_amplifier(entries, n) for n in amplifiers))]
     rows = []
     for seen, unseen in person_folds(np.array([entry.label != "control" for entry in entries]), 3, seed):

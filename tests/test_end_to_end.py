@@ -25,9 +25,13 @@ def assert_same_screening(mqtt, offline):
     assert sum(prediction["usable"] for prediction in live) > 60
     for ours, theirs in zip(live, expected, strict=True):
         assert (ours["usable"], ours["reason"]) == (theirs["usable"], theirs["reason"])
-        for key in ("window", "probability", "base", "rolling"):
+        for key in ("window", "probability", "base"):
             assert ours[key] == pytest.approx(theirs[key], abs=1e-5)
-    assert result["rolling"] == pytest.approx(offline[-1]["rolling"], abs=1e-5)
+    for ours, theirs in zip([*live, result], [*expected, offline[-1]], strict=True):
+        ours, theirs = (
+            each["rolling"] | {"cautions": " ".join(each["rolling"]["cautions"])} for each in (ours, theirs)
+        )
+        assert ours == pytest.approx(theirs, abs=1e-5)
     assert {prediction["screening"] for prediction in live} == {result["screening"]}
 
 

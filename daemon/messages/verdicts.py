@@ -71,9 +71,10 @@ class Rolling(Part):
         description="`low` to `high` covers a repeat later in the sitting. If not, it covers only the scatter between "
         "windows, as with an older bundle",
     )
-    halves: tuple[Share, Share] | None = Field(
-        default=None, description="The probabilities of the first and the second half of the windows that count"
+    first_half: Share | None = Field(
+        default=None, description="The probability of the earlier half of the windows that count; null while pending"
     )
+    second_half: Share | None = Field(default=None, description="The same for the later half")
 
     @property
     def unmeasured(self) -> bool:

@@ -18,7 +18,7 @@ from ...dsp.filtering.mains import MainsMeter
 from ...dsp.intake.intake import Block
 from ...dsp.intake.loss_detection import UNITS
 from ...dsp.measures.spectral import SpectralMeter
-from ...dsp.person.gate import CHECK_EYES, advice
+from ...dsp.person.gate import advice
 from ...dsp.person.tracker import mean_of
 from ...dsp.pipeline import Pipeline
 from ...dsp.windowing.reviewer import changed_at
@@ -172,10 +172,7 @@ class Monitor:
         self._check_signal(facts.mended)
         person, blocks = self._pipeline.person, self._source.blocks
         condition = condition_at(blocks, span.start, span.end) if blocks else self._source.condition
-        wanted = eyes_of(condition if blocks else condition or self._assumed)
-        said = advice(person.now, wanted)
-        # Some people have little alpha, so this is a question to the operator, and no warning.
-        asked = (CHECK_EYES,) if wanted == "closed" and person.eyes_in_doubt and not said else ()
+        said, asked = advice(person, eyes_of(condition if blocks else condition or self._assumed))
         alpha = mean_of(moment.signs.posterior_alpha for moment in person.between(span.start, span.end))
         return Quality(
             station=self._station,

@@ -111,7 +111,7 @@ def model_info(bundle: Bundle, source: Source | None = None, allow_unfamiliar: b
         warnings=bundle.measured.warnings,
         task=bundle.task,
         condition=bundle.condition,
-        reliability=bundle.measured.reliability,
+        reliability=bundle.measured.reliability if known.accuracy_applies else None,
         no_verdict=_no_verdict(bundle, source, detail, allow_unfamiliar) if source else None,
     )
 

@@ -32,9 +32,10 @@ class ConditionNote(NamedTuple):
 def condition_notes(annotations: Iterable[tuple[float, float, str]]) -> tuple[ConditionNote, ...]:
     """Find the annotations that name a condition, among those of (onset in seconds, duration, text).
 
-    The words "open" and "closed" alone may be about anything, so the text has to name the eyes, or be EC or EO.
+    The words "open" and "closed" alone may be about anything, so the text has to name the eyes, or be EC or EO. One
+    such as "rest, eyes open" is first of all a rest period, and names a condition only beside another condition.
     """
-    notes = []
+    notes, of_rest = [], []
     for onset, duration, written in annotations:
         text = re.sub(r"(?i)^(comment|stimulus)/", "", written).strip()
         explicit = text.lower().startswith(CONDITION_PREFIX)
@@ -47,7 +48,8 @@ def condition_notes(annotations: Iterable[tuple[float, float, str]]) -> tuple[Co
         if explicit or condition in (EYES_CLOSED, EYES_OPEN):
             seconds = float(duration) if duration > MOMENT_SECONDS else None
             notes.append(ConditionNote(float(onset), seconds, condition, explicit))
-    return tuple(notes)
+            of_rest.append(text.lower().startswith("rest"))
+    return () if all(of_rest) and len({note.condition for note in notes}) == 1 else tuple(notes)
 
 
 def blocks_from(notes: Sequence[ConditionNote], length: float) -> tuple[ConditionBlock, ...]:

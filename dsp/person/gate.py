@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .eyes import Eyes, EyeSigns
-from .tracker import TENSE, Moment, PersonNow, PersonTracker, mean_of
+from .tracker import Moment, PersonTracker, mean_of
 
 # What to say to the person, by the reason that their windows get.
 ADVICE = {
@@ -15,19 +15,39 @@ ADVICE = {
     "drowsy": "The person seems drowsy: speak to them, and ask them to stay awake.",
     "muscle": "Muscle tension covers the signal: ask them to relax their jaw, forehead and neck.",
 }
-CHECK_EYES = "Nothing shows that the eyes are closed. Look, and if they are open, ask them to close their eyes."
+_CHECK_AWAKE = "Theta outweighs alpha. Look whether the person is awake."
+_CHECK_EYES = "Nothing shows that the eyes are closed. Look, and if they are open, ask them to close their eyes."
 _OPPOSITE = {"open": "closed", "closed": "open"}
 _WRONG_SHARE = 1 / 3  # of a window's moments, from which the window is in the wrong state
 
 
-def advice(now: PersonNow, wanted: Eyes | None) -> tuple[str, ...]:
-    """Return what to say to a person in this state, whose eyes should be as `wanted`, if that is known."""
+class Advice(NamedTuple):
+    """What the operator is told about the person at present.
+
+    Args:
+        warnings: For each state in which windows do not count, what to say to the person.
+        prompts: Requests to look at the person. Their signs may also be how this person's EEG always is.
+    """
+
+    warnings: tuple[str, ...]
+    prompts: tuple[str, ...]
+
+
+def advice(tracker: PersonTracker, wanted: Eyes | None) -> Advice:
+    """Return what to tell the operator now, about a person whose eyes should be as `wanted`, if that is known."""
+    if not tracker.moments:
+        return Advice((), ())
+    now, moment = tracker.now, tracker.moments[-1]
     wrong = {
         f"eyes_{now.eyes}": wanted and now.eyes == _OPPOSITE[wanted],
-        "drowsy": now.drowsy,
-        "muscle": now.muscle is not None and now.muscle >= TENSE,
+        "drowsy": moment.drowsier,
+        "muscle": moment.tense,
     }
-    return tuple(ADVICE[reason] for reason, found in wrong.items() if found)
+    if warnings := tuple(ADVICE[reason] for reason, found in wrong.items() if found):
+        return Advice(warnings, ())
+    if now.drowsy:
+        return Advice((), (_CHECK_AWAKE,))
+    return Advice((), (_CHECK_EYES,) if wanted == "closed" and tracker.eyes_in_doubt else ())
 
 
 @dataclass(frozen=True, slots=True)

@@ -144,7 +144,8 @@ class PersonTracker:
             self._person = len(judge.changes)
             self._meter.forget()
             self._start_again()
-        for signs in self._meter.measure(block, judge.intervals[-1].rebuild):
+        # Noise or a loop says nothing about the person, so no electrode is read then.
+        for signs in self._meter.measure(block, frozenset(judge.labels) if judge.void else judge.intervals[-1].rebuild):
             if self._block_starts and signs.end - 2 * STEP >= self._block_starts[0]:
                 self._block_starts.popleft()
                 self._start_again()

@@ -161,6 +161,7 @@ class Assessment:
         """
         estimate, pool, totals = self.estimate, self.pooled.pool, self.ledger.totals
         ruling = self._weigh(allow_unfamiliar, recorded_seconds, estimate)
+        first_half, second_half = (pool.halves() if self.enough else None) or (None, None)
         return Verdict(
             estimate=estimate,
             usable_seconds=totals.seconds,
@@ -174,7 +175,8 @@ class Assessment:
             usable_windows=totals.windows,
             cautions=ruling.cautions,
             repeat_interval=pool.rule.drift is not None,
-            halves=pool.halves() if recorded_seconds is not None and self.enough else None,
+            first_half=first_half,
+            second_half=second_half,
         )
 
     def _weigh(self, allow_unfamiliar: bool, recorded_seconds: float | None, estimate: Estimate | None) -> Ruling:

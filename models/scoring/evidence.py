@@ -15,7 +15,6 @@ _TINY = 1e-15  # a probability this near to 0 or 1 has no finite log-odds
 _MOST_BATCHES = 16
 # Student's t for a two-sided 95% interval, by degrees of freedom from 1.
 _T = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131)
-_USUAL_T = _T[10]  # there are 8 to 15 batches once there is enough signal for a verdict
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +56,7 @@ def for_a_repeat(estimate: Estimate, rule: DecisionRule) -> Estimate:
     def widened(end: float, sign: int) -> float:
         if not _TINY < end < 1 - _TINY:
             return end
-        error = 2 * (math.atanh(2 * end - 1) - centre) / _USUAL_T
+        error = 2 * (math.atanh(2 * end - 1) - centre) / 1.96
         reach = REPEAT_Z * math.sqrt(2 * error**2 + (rule.slope * (rule.drift or 0.0)) ** 2)
         return 0.5 + 0.5 * math.tanh(centre + sign * reach / 2)
 

@@ -43,8 +43,8 @@ class Verdict:
         usable_windows: How many windows count.
         cautions: What about the person may have moved the verdict, or made it withheld; see `Caution`.
         repeat_interval: Whether the estimate's interval covers a later repeat, and not only the windows' scatter.
-        halves: The probabilities of the first and the second half of the windows that count. Only a final verdict has
-            them.
+        first_half: The probability of the earlier half of the windows that count, once they are enough for a verdict.
+        second_half: The same for the later half.
     """
 
     estimate: Estimate | None
@@ -59,7 +59,8 @@ class Verdict:
     usable_windows: int = 0
     cautions: tuple[Caution, ...] = ()
     repeat_interval: bool = False
-    halves: tuple[float, float] | None = None
+    first_half: float | None = None
+    second_half: float | None = None
 
 
 class Ruling(NamedTuple):

@@ -14,7 +14,7 @@ from ..models.guards.distance import distance_finding
 from ..models.guards.guard import Finding
 from ..models.guards.objections import Objection
 from ..models.guards.rebuilt import margin_for
-from ..models.scoring.evidence import BatchMeans, Estimate, log_odds
+from ..models.scoring.evidence import BatchMeans, Estimate, for_a_repeat, log_odds
 from ..models.scoring.features import Features
 from ..models.scoring.stage import OnnxStage
 from ..models.scoring.verdict import Verdict, weigh
@@ -70,7 +70,8 @@ class LivePool:
         return probability, base
 
     def estimate(self) -> Estimate | None:
-        return self.pool.estimate(self._stage.meta)
+        estimate = self.pool.estimate(self._stage.meta)
+        return for_a_repeat(estimate, self.pool.rule) if estimate else None
 
 
 class Grounds(NamedTuple):
@@ -101,5 +102,5 @@ def verdict(estimate: Estimate | None, rule: DecisionRule, grounds: Grounds, all
         text = f"{grounds.trouble() or ''} {WITHHELD[grounds.shortfall]}".strip()
         shortfall = Finding(text, grounds.shortfall, certain=True)
     probability = estimate.probability if estimate and grounds.enough else None
-    ruling = weigh(probability, rule, findings, shortfall, allow_unfamiliar)
+    ruling = weigh(probability, rule, findings, shortfall, allow_unfamiliar, estimate)
     return Verdict(estimate, grounds.usable_seconds, setup=grounds.match.kind, **ruling._asdict())

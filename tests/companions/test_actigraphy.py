@@ -119,7 +119,7 @@ def test_a_replay_gives_what_screen_gives_on_the_usual_topics_and_in_the_dashboa
     page.close()
     server.finish()
     daemon.finish()
-    assert mqtt.wait("result")["rolling"] == expected[-1].rolling.model_dump()
+    assert mqtt.wait("result")["rolling"] == expected[-1].rolling.model_dump(mode="json")
     for live, alone in zip(mqtt.all("prediction"), of_type(expected, "prediction"), strict=True):
         assert (live["window"], live["base"]) == (alone.window.model_dump(), alone.base)
 

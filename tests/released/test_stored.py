@@ -46,6 +46,8 @@ def includes(now, then):
     """Fields may have been added, and none has changed."""
     if isinstance(then, dict):
         return all(key in now and includes(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(includes, now, then))
     return now == then
 
 

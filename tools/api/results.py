@@ -94,7 +94,8 @@ class ScreeningResult:
 
         `usable_seconds` and `usable_windows` say how much signal it rests on. A withheld verdict may have a probability
         too, which then says nothing about the person. `cautions` names what about the person may have moved the
-        verdict, `repeat_interval` says whether `low` to `high` covers a repeat, and `halves` has each half's probability.
+        verdict, `repeat_interval` says whether `low` to `high` covers a repeat, and `first_half` and
+        `second_half` have each half's probability.
         """
         return self._result.rolling
 

@@ -30,7 +30,7 @@ RESULT_COLUMNS = (
     | {"usable_windows": "rolling.usable_windows", "caveat": _CAVEAT}
     | {"outcome": "outcome.reason", "cut_short": "outcome.cut_short", "duration": "outcome.duration"}
     | {"cautions": "rolling.cautions", "caution_text": _CAUTION_TEXT, "repeat_interval": "rolling.repeat_interval"}
-    | {"first_half": "rolling.halves.0", "second_half": "rolling.halves.1"}
+    | {name: f"rolling.{name}" for name in ("first_half", "second_half")}
 )
 PREDICTION_COLUMNS = (
     _IDENTITY
@@ -88,6 +88,5 @@ def _with_words(payload: Payload) -> Payload:
 
 def _at(value: Any, path: list[str]) -> object:
     for key in path:
-        if value is not None:
-            value = value[int(key)] if isinstance(value, list) else value.get(key)
+        value = None if value is None else value.get(key)
     return value

@@ -163,11 +163,12 @@ class VerdictText:
 
     @property
     def halves(self) -> str | None:
-        """The probabilities of the two halves of the usable signal, in a sentence. Only a final verdict has them."""
-        if not (self.decided and self.rolling.halves):
+        """The probabilities of the two halves of the usable signal, in a sentence."""
+        halves = [half for half in (self.rolling.first_half, self.rolling.second_half) if half is not None]
+        if not (self.decided and halves):
             return None
-        first, second = map(_short_of_certain, self.rolling.halves)
-        low, high = sorted(self.rolling.halves)
+        first, second = map(_short_of_certain, halves)
+        low, high = sorted(halves)
         disagree = " They lie on opposite sides of 0.5." if low < 0.5 < high else ""
         return f"The first half of the usable signal gives {first}, and the second {second}.{disagree}"
 

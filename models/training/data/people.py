@@ -71,10 +71,12 @@ class Variant(NamedTuple):
     Args:
         without: The windows as they were recorded.
         changed: The windows with the nuisance.
+        differences: The change in each view's mean, by the view's name.
     """
 
     without: "Person"
     changed: "Person"
+    differences: Mapping[str, Floats32]
 
 
 @dataclass(frozen=True)

@@ -206,7 +206,7 @@ def _screen(model: FoldModel, person: Person, positive: bool) -> HeldOut:
         return ensemble.estimate(base, model.signal.timing)
 
     def shift(variant: Variant) -> float:
-        without, changed = (estimate(ensemble.base_outputs(each)).probability for each in variant)
+        without, changed = (estimate(ensemble.base_outputs(each)).probability for each in variant[:2])
         return changed - without
 
     return HeldOut(

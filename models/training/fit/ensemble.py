@@ -158,9 +158,8 @@ def _shifts(
             if model.against_drift
             else []
         )
-        for variant in person.variants.values() if model.against_nuisances else ():
-            without, changed = (inputs.table(each, name).mean(axis=0) for each in variant)
-            shifts.append((changed - without) * np.sqrt(model.against_nuisances))
+        if model.against_nuisances:
+            shifts += [each.differences[name] * np.sqrt(model.against_nuisances) for each in person.variants.values()]
         tables.append(np.array(shifts, np.float32).reshape(-1, *own.shape[1:]))
     return TrainingSet.of(tables, labels)
 

@@ -65,7 +65,7 @@ def _variants(person: Person, signal: EegSignal, cache: Path) -> dict[str, Varia
     for name, nuisance in NUISANCES.items():
         if (change := nuisance.change(clean, rng.random(), rng) * live).any():
             changed = extract(replace(excerpt, data=excerpt.data + change), signal, cache)
-            if variant := _on_the_same_windows(person, without, changed):
+            if variant := _on_the_same_windows(person, signal, without, changed):
                 variants[name] = variant
     return variants
 
@@ -88,8 +88,10 @@ def excerpt_of(recording: Readable, signal: SignalSpec, start: float, seconds: f
     return Excerpt(recording.header, picked, *map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def _on_the_same_windows(person: Person, without: Extracted, changed: Extracted) -> Variant | None:
+def _on_the_same_windows(person: Person, signal: SignalSpec, without: Extracted, changed: Extracted) -> Variant | None:
     _, before, after = np.intersect1d(without.spans()[:, 0], changed.spans()[:, 0], return_indices=True)
     if len(before) < _FEWEST_WINDOWS:
         return None
-    return Variant(Person(person.entry, (without,), before), Person(person.entry, (changed,), after))
+    one, other = Person(person.entry, (without,), before), Person(person.entry, (changed,), after)
+    names = [view.name for view in signal.views]
+    return Variant(one, other, {name: other.view(name).mean(axis=0) - one.view(name).mean(axis=0) for name in names})

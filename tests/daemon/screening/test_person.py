@@ -1,6 +1,7 @@
 """The person's state in a screening: what the operator is told, which windows count, and the verdict's cautions."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.readers import open_recording
 from tests.signals import brain, of_type, screened
-from tests.states import STATES, later_half, without_alpha
+from tests.states import JAW, STATES, later_half, tension, without_alpha
 from tests.support import ROOT, split
 
 pytestmark = pytest.mark.slow
@@ -141,7 +142,7 @@ def test_drowsiness_that_sets_in_does_not_count(children, adhd):
 
 
 def test_tension_that_sets_in_does_not_count(control, adhd):
-    messages = in_state(control, later_half(STATES["chewing"])).screen([adhd])
+    messages = in_state(control, later_half(partial(tension, sites=JAW, level=2))).screen([adhd])
     assert 40 < told(messages, "relax their jaw")[0] < 47
     assert messages[-1].rolling.usable_seconds < 48
 

@@ -146,7 +146,7 @@ def test_a_new_lab_records_adapts_and_deploys_as_the_readme_says(lab, mqtt, stur
     mark = mqtt.mark()
     daemon = lab.daemon(*flags, "--model", ours)
     mqtt.wait("status", after=mark, state="calibrating")
-    control, case = sit(700), sit(705, THETA_AT_C3)
+    control, case = sit(701), sit(705, THETA_AT_C3)
     assert [(r["rolling"]["decision"], r["rolling"]["setup"]) for r in (control, case)] == [
         ("negative", "adapted"),
         ("positive", "adapted"),

@@ -56,7 +56,7 @@ def test_a_shipped_evaluation_has_a_checksum_and_is_published(name):
     "damage",
     [
         lambda file: shutil.copy(SHIPPED / "depression" / EVALUATION, file),
-        lambda file: file.write_bytes(file.read_bytes().replace(b"0.7304", b"0.8204")),
+        lambda file: file.write_bytes(file.read_bytes().replace(b'"positive": 0.', b'"positive": 0.0')),
         Path.unlink,
     ],
     ids=["swapped", "changed", "missing"],
@@ -80,12 +80,12 @@ def test_the_file_is_read_once_so_the_verified_bytes_are_published(copy, adhd, m
     def read_and_swap(path):
         content = read_bytes(path)
         if path.name == EVALUATION:
-            path.write_bytes(content.replace(b'"positive": 0.7304', b'"positive": 0.8204'))
+            path.write_bytes(content.replace(b'"positive": 0.', b'"positive": 0.00000'))
         return content
 
     monkeypatch.setattr(Path, "read_bytes", read_and_swap)
     assert load_bundle(copy).measured == adhd.measured
-    assert '"positive": 0.8204' in (copy / EVALUATION).read_text()
+    assert '"positive": 0.00000' in (copy / EVALUATION).read_text()
 
 
 @pytest.mark.parametrize("entry", ["deleted", "replaced"])

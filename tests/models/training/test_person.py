@@ -89,7 +89,7 @@ def test_adapt_records_the_sites_condition_and_recordings(tmp_path, reading, sta
 def restless(seed, case):
     """Cases have a little theta at C3, and mostly a tense forehead too."""
     data, rng = person_signal(seed, THETA_AT_C3 * case, 50, TEN_TWENTY), np.random.default_rng(seed)
-    return recording_of(tension(data, TEN_TWENTY, 128, rng, FOREHEAD, 0.8 * case * rng.random()), TEN_TWENTY)
+    return recording_of(tension(data, TEN_TWENTY, 128, rng, FOREHEAD, case * rng.uniform(0.4, 1)), TEN_TWENTY)
 
 
 @pytest.mark.slow
@@ -126,12 +126,12 @@ def test_a_shift_is_the_same_as_augmenting_with_it_in_both_directions():
     assert rows.of_people(np.array([3, 7])).shifts.person.tolist() == [3, 7]
 
 
-@pytest.mark.parametrize(("step", "expected"), [(0.1, 0.1 * 24**0.5), (0.0, 0.2)])
-def test_drift_is_that_of_a_random_walk_two_lengths_later_and_never_nil(step, expected):
+@pytest.mark.parametrize(("step", "expected"), [(0.2, 0.2**2 * 24), (0.0, 0.0)])
+def test_drift_is_that_of_a_random_walk_two_lengths_later_averaged_with_the_usual(step, expected):
     rng, parts = np.random.default_rng(0), [Stretch(0, 10.0 * i + 5, np.arange(1)) for i in range(12)]
     scores = step * rng.standard_normal((1500, 12)).cumsum(axis=1) + rng.normal(0, 0.2, (1500, 12))
     assert fit_drift([parts] * 1500, list(scores + rng.normal(0, 5, (1500, 1))), 1.0) == pytest.approx(
-        expected, rel=0.1
+        ((expected + 0.25) / 2) ** 0.5, rel=0.07
     )
 
 

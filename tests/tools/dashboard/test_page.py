@@ -146,6 +146,12 @@ def test_start_asks_for_what_a_model_needs(lab, mqtt, page, adhd):
     page.click("#start")
     with page.expect_request("**/command") as sent:
         page.click("text=Start with no code")
-    assert sent.value.post_data_json == {"command": "start", "subject": None, "age": 0.75, "sex": "F"}
+    assert sent.value.post_data_json == {
+        "command": "start",
+        "subject": None,
+        "age": 0.75,
+        "sex": "F",
+        "condition": "counting",
+    }
     page.close()
     server.kill()

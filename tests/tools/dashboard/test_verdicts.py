@@ -52,7 +52,8 @@ def verdicts():
         fields = dict(zip(("probability", "low", "high"), next(numbers), strict=True))
         fields |= dict(zip(("usable_seconds", "usable_windows"), next(amounts), strict=True))
         fields |= {"decision": decision, "reason": reason, "unfamiliar_allowed": allowed, "detail": detail}
-        fields |= {"cautions": next(cautions), "halves": next(halves), "repeat_interval": next(repeats)}
+        fields |= {"cautions": next(cautions), "repeat_interval": next(repeats)}
+        fields |= zip(("first_half", "second_half"), next(halves) or (None, None), strict=True)
         yield rolling(0, subtype=next(subtypes), **fields, **doubt)
 
 

@@ -44,7 +44,7 @@ def sitting(bundle):
             made = prediction(seq, rolling=rolling(count, repeat_interval=True), **unusable)
             messages.append(made.model_copy(update={"window": messages[-1].window}))
             seq += 1
-    verdict = rolling(count, repeat_interval=True, halves=(0.62, 0.77), cautions=("drowsy",))
+    verdict = rolling(count, repeat_interval=True, first_half=0.62, second_half=0.77, cautions=("drowsy",))
     return [*messages, result(count, rolling=verdict)]
 
 
@@ -141,7 +141,7 @@ def test_occlusion_reads_only_the_models_own_block(planted, monkeypatch):
     bundle = replace(bundle, spec=bundle.spec.model_copy(update={"signal": signal}))
     own, samples = person_signal(101, THETA_AT_C3, seconds=40), []
     monkeypatch.setattr(eeg, "occlude", lambda _bundle, windows, _rebuilt: samples.append(windows))
-    recording = recording_of(np.vstack([own, person_signal(101, seconds=40)]))
+    recording = recording_of(np.vstack([own, person_signal(102, seconds=40)]))
     blocks = ConditionBlock("eyes_closed", 0, 40), ConditionBlock("eyes_open", 40, 80)
     eeg.analyse(replace(recording, header=replace(recording.header, blocks=blocks)), [bundle])
     eeg.analyse(recording_of(own), [bundle])

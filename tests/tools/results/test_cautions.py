@@ -102,14 +102,15 @@ def test_only_an_ended_screening_is_to_be_recorded_again(adhd):
 
 @pytest.mark.parametrize(("halves", "opposite"), [((0.4, 0.7), True), ((0.7, 0.4), True), ((0.6, 0.7), False)])
 def test_halves_that_disagree_are_pointed_out(halves, opposite):
-    assert ("opposite sides" in VerdictText(rolling(3, halves=halves)).halves) == opposite
-    assert VerdictText(rolling(3, halves=halves, decision="withheld")).halves is None
+    given = dict(zip(("first_half", "second_half"), halves, strict=True))
+    assert ("opposite sides" in VerdictText(rolling(3, **given)).halves) == opposite
+    assert VerdictText(rolling(3, **given, decision="withheld")).halves is None
 
 
 def test_the_new_columns_are_text_and_are_empty_for_an_older_result():
-    verdict = rolling(3, cautions=("=1+1", "drowsy"), repeat_interval=True, halves=(0.6, 0.8))
+    verdict = rolling(3, cautions=("=1+1", "drowsy"), repeat_interval=True, first_half=0.6, second_half=0.8)
     new, old = (result(3, rolling=verdict).model_dump(mode="json") for _ in range(2))
-    for name in ("cautions", "repeat_interval", "halves"):
+    for name in ("cautions", "repeat_interval", "first_half", "second_half"):
         del old["rolling"][name]
     write_csv([new, old], RESULT_COLUMNS, out := io.StringIO())
     columns = "cautions", "repeat_interval", "first_half", "second_half"

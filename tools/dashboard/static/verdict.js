@@ -28,7 +28,7 @@ const intervalKind = (rolling) => (rolling.repeat_interval ? "repeat_interval" :
 /** What kind of interval a verdict has, as a label or a legend's entry. */
 export const intervalName = (rolling) => (known(rolling?.low) ? words(`${intervalKind(rolling)}_name`) : "Interval");
 
-function halvesSentence([first, second]) {
+function halvesSentence({ first_half: first, second_half: second }) {
   const disagree = Math.min(first, second) < 0.5 && Math.max(first, second) > 0.5 ? " They lie on opposite sides of 0.5." : "";
   return `The first half of the usable signal gives ${chance(first)}, and the second ${chance(second)}.${disagree}`;
 }
@@ -64,7 +64,7 @@ export function wording({ rolling: given, info, result }) {
     interval: hasInterval ? `${chance(low)} to ${chance(high)}` : null,
     intervalName: intervalName(rolling),
     intervalMeaning: hasInterval ? words(intervalKind(rolling)) : null,
-    halves: decided && rolling.halves ? halvesSentence(rolling.halves) : null,
+    halves: decided && known(rolling.first_half) ? halvesSentence(rolling) : null,
     duration,
     windows,
     amount: `${duration} of usable signal${windows ? ` in ${windows}` : ""}`,

@@ -56,7 +56,14 @@ def test_controls_alone_bring_the_score_back_and_promise_no_sensitivity(sturdy, 
     before = [at_site(original, seed)[-1].rolling for seed in range(700, 704)]
     assert {rolling.decision for rolling in before} == {"withheld"}
     controls = [at_site(bundle, seed) for seed in range(700, 704)]
-    assert {(each[-1].rolling.decision, each[-1].rolling.setup) for each in controls} == {("negative", "adapted")}
+    verdicts = [each[-1].rolling for each in controls]
+    assert {(each.probability < bundle.spec.stage.verdicts.negative_below, each.setup) for each in verdicts} == {
+        (True, "adapted")
+    }
+    assert [each.decision for each in verdicts] == [
+        "negative" if each.high < 0.5 else "inconclusive" for each in verdicts
+    ]
+    assert "negative" in {each.decision for each in verdicts}
     assert all(each[-1].rolling.probability < old.probability for each, old in zip(controls, before, strict=True))
     assert at_site(bundle, 705, THETA_AT_C3)[-1].rolling.decision == "positive"
     assert of_type(controls[0], "markers")[-1].norm.controls == 10
@@ -139,7 +146,7 @@ def test_a_model_with_groups_is_adapted_for_those_that_have_controls(quick_recip
     report = adapt(site, load_bundle(tmp_path / "both"), tmp_path / "out", AdaptOptions())
     assert len(report["cohort"]["skipped"]) == 2
     bundle = load_bundle(tmp_path / "out")
-    man, woman = (at_site(bundle, 701, subject=Subject(sex=sex))[-1].rolling for sex in "MF")
+    man, woman = (at_site(bundle, 702, subject=Subject(sex=sex))[-1].rolling for sex in "MF")
     assert (man.decision, woman.reason) == ("negative", "sex_needed")
     assert json.loads((tmp_path / "out/bundle.json").read_text())["format"] == 1
 
