@@ -226,8 +226,8 @@ def test_changes_of_the_rolling_decision_are_counted():
 
 def test_validation_follows_the_rolling_decision_as_the_daemon_does(planted, quick_recipe):
     """A case's signal that turns into a control's, in training's arrays and in the frozen bundle's own scoring."""
-    bundle, fading = load_bundle(planted), np.clip(3 - np.arange(150 * 128) / (12 * 128), 0, 1)[:, None]
-    data = fading * person_signal(203, THETA_AT_C3, 150) + (1 - fading) * person_signal(203, (), 150)
+    bundle, fading = load_bundle(planted), np.clip(4.5 - np.arange(150 * 128) / (12 * 128), 0, 1)[:, None]
+    data = fading * person_signal(209, THETA_AT_C3, 150) + (1 - fading) * person_signal(209, (), 150)
     entries = [*planted_cohort(), replace(planted_cohort(1, first_seed=201)[0], open=partial(recording_of, data))]
     people = gather(extract_all(entries, bundle.spec.signal, default_cache(), Workers())[0])
     labels = np.array([person.positive for person in people])
