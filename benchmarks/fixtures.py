@@ -54,6 +54,7 @@ def model_for(sample: Sample, name: str, changes: dict) -> tuple[Bundle, dict[st
         for number, case in enumerate(labels):
             folder = Path(scratch, str(number))
             folder.mkdir()
+            np.save(folder / "spans.npy", np.arange(_WINDOWS, dtype=np.float32)[:, None] / 2 + [0, 2])
             for view in recipe.models:
                 real = np.array([row[view].ravel() for row in rows])
                 noise = rng.standard_normal((_WINDOWS, real.shape[1])) + case * 2 / np.sqrt(real.shape[1])
