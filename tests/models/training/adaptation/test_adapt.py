@@ -95,7 +95,7 @@ def test_with_cases_it_measures_accuracy_here_and_tries_training_afresh(sturdy, 
     report = adapt(site_cohort(12, 12, rhythms), load_bundle(sturdy), tmp_path / "out", AdaptOptions())
     info = model_info(load_bundle(tmp_path / "out"), source_of(SIX, SITE_RATE))
     assert report["afresh"]["better"] is better
-    assert (info.accuracy.auc > 0.9, info.accuracy.sensitivity > 0.7) == (not better, not better)
+    assert (info.accuracy.auc > 0.9, info.rates.cases.positive > 0.7) == (not better, not better)
     assert (info.accuracy_applies, info.accuracy.n_subjects) == (True, 24)
     page = shown(content.of_file(recording_of(site_signal(701), sfreq=SITE_RATE), [load_bundle(tmp_path / "out")])).text
     assert "Predictive values" in page
