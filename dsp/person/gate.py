@@ -161,12 +161,8 @@ class PersonGate:
             drowsy += moment.drowsier
             tense += moment.tense
         most = _WRONG_SHARE * len(moments)
-        return (
-            f"eyes_{self._wrong_eyes}"
-            if eyes > most
-            else "drowsy"
-            if drowsy > most
-            else "muscle"
-            if tense > most
-            else None
-        )
+        if eyes > most:
+            return f"eyes_{self._wrong_eyes}"
+        if drowsy > most:
+            return "drowsy"
+        return "muscle" if tense > most else None

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..channels.positions import POSITIONS, closeness
+from ..electrodes.profile import TEN_TWENTY
 
-_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _NEAR = 0.7  # the closeness from which an electrode may stand in for a site: about 27 degrees
 _FEWEST = 4  # sound electrodes, below which their average is no reference
 
@@ -35,7 +35,7 @@ DERIVATIONS = {
 
 def stand_ins(labels: Sequence[str]) -> dict[str, str]:
     """Return the electrode that stands for each 10-20 site: the site itself, or else the nearest that is close enough."""
-    placed, sites = sorted(label for label in labels if label in POSITIONS), _TEN_TWENTY.split()
+    placed, sites = sorted(label for label in labels if label in POSITIONS), TEN_TWENTY.split()
     near = closeness(sites, placed).round(6)
     return {site: placed[row.argmax()] for site, row in zip(sites, near, strict=True) if row.max(initial=0) >= _NEAR}
 
@@ -74,7 +74,7 @@ def weights(sites: dict[str, str], labels: Sequence[str], unfit: Collection[str]
         return chosen / chosen.sum() if chosen.any() else np.full(len(labels), np.nan)
 
     return Weights(
-        np.eye(len(labels)) - mean(_TEN_TWENTY),
+        np.eye(len(labels)) - mean(TEN_TWENTY),
         np.array([mean(names) for names in REGIONS.values()]),
         np.array([mean(names) - mean(against) for names, against in DERIVATIONS.values()]),
     )

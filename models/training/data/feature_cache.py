@@ -65,6 +65,9 @@ class RecordingFacts:
     person: PersonSummary | None = None
 
 
+_FACTS = TypeAdapter(RecordingFacts)
+
+
 @dataclass(frozen=True)
 class Extracted:
     """The features of a recording's windows that count. Arrays stay on disk until they are asked for.
@@ -242,7 +245,7 @@ def _cached(folder: Path) -> RecordingFacts | None:
         whole = False
     if not whole:
         shutil.rmtree(folder, ignore_errors=True)
-    return TypeAdapter(RecordingFacts).validate_python(record["facts"]) if whole else None
+    return _FACTS.validate_python(record["facts"]) if whole else None
 
 
 def _store(folder: Path, facts: RecordingFacts, arrays: dict[str, Floats32]) -> None:
