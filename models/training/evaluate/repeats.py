@@ -11,11 +11,10 @@ from ...bundle.spec import DecisionRule
 from ...scoring.evidence import REPEAT_Z, Estimate, log_odds
 from ...text.wording import duration
 from ..data.people import Person
-from ..fit.drift import stretches
+from ..fit.drift import FEWEST_STRETCHES, stretches
 from ..metrics import number
 
 _FEWEST_PEOPLE = 8  # for a correlation to be given
-_FEWEST_STRETCHES = 4
 _ROUNDED_TO = 30  # seconds
 _LONGEST_ADVISED = 600  # seconds; people do not keep one state for longer
 
@@ -44,7 +43,7 @@ def repeats_of(person: Person, estimate: Callable[[Ints], Estimate]) -> Repeats 
     for stretch in stretches(person):
         by_recording.setdefault(stretch.recording, []).append(stretch.windows)
     parts = by_recording.get(person.recordings.index(person.longest), [])
-    if len(parts) < _FEWEST_STRETCHES:
+    if len(parts) < FEWEST_STRETCHES:
         return None
     parts, half = parts[: len(parts) // 2 * 2], len(parts) // 2
 

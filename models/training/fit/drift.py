@@ -9,10 +9,11 @@ from ....dsp.base.arrays import Floats, Ints
 from ..data.people import Person
 
 STRETCH_SECONDS = 10.0  # scores are compared between stretches of this length, or of five windows if that is more
-_LONGEST_LAG = 240.0  # seconds; no drift is extrapolated further than this
-# The variance that a drift of a few minutes usually has, in the log-odds of a calibrated probability. A cohort's short
-# recordings give only a rough estimate, which may be nil, and so that is averaged with this.
-_USUAL_VARIANCE = 0.25
+FEWEST_STRETCHES = 4  # that a recording needs for its parts to be compared
+_REPEAT_SECONDS = 200.0  # the drift is estimated for a repeat that begins so long after the sitting began
+# The variance that such a drift usually has, in the log-odds of a calibrated probability. It weighs as much as so many
+# people whose recordings are long enough to show it.
+_USUAL_VARIANCE, _USUAL_PEOPLE = 0.25, 20.0
 
 
 class Stretch(NamedTuple):
@@ -43,29 +44,31 @@ def stretches(person: Person) -> list[Stretch]:
     return found
 
 
+def of_longest_recording(found: Sequence[Stretch]) -> list[int]:
+    """Return the indices of those of a person's stretches that belong to the recording which has the most."""
+    longest = np.bincount([each.recording for each in found]).argmax() if found else None
+    return [index for index, each in enumerate(found) if each.recording == longest]
+
+
 def fit_drift(people: Sequence[Sequence[Stretch]], scores: Sequence[Floats], slope: float) -> float:
     """Return the standard deviation by which a later repeat's score differs, beyond the scatter between windows.
 
-    The mean squared difference between two stretches of a recording is that scatter, plus a part that grows with the
-    time between them (a variogram). Its slope is extrapolated to a repeat that begins twice the typical recording's
-    length after the first.
+    The first and the last third of each person's longest recording differ by that scatter, and by a drift whose
+    variance is taken to grow in proportion to the time between them. It is fitted by least squares, together with the
+    usual variance. So many long recordings outweigh that, and a few short ones do not.
 
     Args:
         people: Each person's `stretches`.
         scores: The out-of-fold score of each of them, as (stretches,) log-odds for each person.
         slope: The factor from those scores to the log-odds of the probability.
     """
-    pairs, lengths = [], []
+    total, weight = _USUAL_PEOPLE * _USUAL_VARIANCE / slope**2, _USUAL_PEOPLE
     for theirs, score in zip(people, scores, strict=True):
-        recording, seconds = np.array([(each.recording, each.seconds) for each in theirs]).reshape(-1, 2).T
-        first, second = np.nonzero(np.triu(recording[:, None] == recording, 1))
-        if len(first) > 1:
-            lags, squares = seconds[second] - seconds[first], (score[second] - score[first]) ** 2
-            # Each person keeps their own level of scatter, and weighs by their length and not by its square.
-            pairs.append(np.array([lags - lags.mean(), squares - squares.mean()]) / np.sqrt(len(theirs)))
-            lengths.append(lags.max() + STRETCH_SECONDS)
-    growth = 0.0
-    if pairs:
-        lags, squares = np.hstack(pairs)
-        growth = float(lags @ squares / (lags @ lags)) * min(2 * float(np.median(lengths)), _LONGEST_LAG)
-    return float(np.sqrt((max(growth, 0.0) + _USUAL_VARIANCE / slope**2) / 2))
+        if len(longest := of_longest_recording(theirs)) >= FEWEST_STRETCHES:
+            count = max(2, len(longest) // 3)
+            thirds = np.array([longest[:count], longest[-count:]])
+            times, ends = np.array([each.seconds for each in theirs])[thirds], score[thirds]
+            excess = np.ptp(ends.mean(axis=1)) ** 2 - ends.var(axis=1, ddof=1).sum() / count
+            share = min(np.ptp(times.mean(axis=1)) / _REPEAT_SECONDS, 1.0)
+            total, weight = total + share * excess, weight + share**2
+    return float(np.sqrt(max(total / weight, 0.0)))

@@ -126,13 +126,31 @@ def test_a_shift_is_the_same_as_augmenting_with_it_in_both_directions():
     assert rows.of_people(np.array([3, 7])).shifts.person.tolist() == [3, 7]
 
 
-@pytest.mark.parametrize(("step", "expected"), [(0.2, 0.2**2 * 24), (0.0, 0.0)])
-def test_drift_is_that_of_a_random_walk_two_lengths_later_averaged_with_the_usual(step, expected):
-    rng, parts = np.random.default_rng(0), [Stretch(0, 10.0 * i + 5, np.arange(1)) for i in range(12)]
-    scores = step * rng.standard_normal((1500, 12)).cumsum(axis=1) + rng.normal(0, 0.2, (1500, 12))
-    assert fit_drift([parts] * 1500, list(scores + rng.normal(0, 5, (1500, 1))), 1.0) == pytest.approx(
-        ((expected + 0.25) / 2) ** 0.5, rel=0.07
-    )
+def drifting(count, stretches, per_repeat):
+    """People of very different levels, whose scores scatter, and step halfway as far as this drift takes them."""
+    rng, seconds = np.random.default_rng(0), 10.0 * np.arange(stretches) + 5
+    scores = rng.normal(0, 5, (count, 1)) + rng.normal(0, 0.4, (count, stretches))
+    later = seconds > seconds.mean()
+    lag = np.ptp([seconds[: stretches // 3].mean(), seconds[-(stretches // 3) :].mean()])
+    scores += later * rng.normal(0, per_repeat * (lag / 200) ** 0.5, (count, 1))
+    return [[Stretch(0, each, np.arange(1)) for each in seconds]] * count, list(scores)
+
+
+@pytest.mark.parametrize(("stretches", "drift"), [(30, 1.0), (12, 1.0), (30, 0.2)])
+def test_a_large_cohort_gives_its_own_drift_without_the_scatter(stretches, drift):
+    assert fit_drift(*drifting(4000, stretches, drift), 1.0) == pytest.approx(drift, rel=0.07)
+
+
+def test_a_few_short_recordings_leave_the_usual_drift_on_the_scale_of_the_probability():
+    assert fit_drift(*drifting(12, 6, 0.0), 2.0) * 2 == pytest.approx(0.5, rel=0.1)
+    assert fit_drift([[], [Stretch(0, 5.0, np.arange(1))]], [np.empty(0), np.ones(1)], 2.0) == 0.25
+
+
+def test_the_difference_between_two_recordings_is_no_drift():
+    (parts, *_), scores = drifting(500, 30, 0.2)
+    another = [Stretch(1, each.seconds, each.windows) for each in parts[:9]]
+    both = fit_drift([parts + another] * 500, [np.append(each, np.full(9, 50.0)) for each in scores], 1.0)
+    assert both == fit_drift([parts] * 500, scores, 1.0)
 
 
 def test_the_intraclass_correlation_is_that_of_the_analysis_of_variance():
