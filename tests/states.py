@@ -64,6 +64,23 @@ def sweating(x, labels, sfreq, rng):
     return x + 5 * size_of(x, sfreq) * waves / waves.std(axis=0) * np.isin(labels, ["Fp1", "Fp2", "F7", "F8", "Fz"])
 
 
+def overbreathing(x, labels, sfreq, rng):
+    """Runs of delta waves that are largest at the front, for about a third of the time."""
+    waves = passed(rng.standard_normal(len(x)), sfreq, 1.5, 4)
+    runs = np.clip(3 * np.sin(2 * np.pi * np.arange(len(x)) / (9 * sfreq)) - 1, 0, 1)
+    field = weights_of(labels, Fz=1, F3=0.9, F4=0.9, Fp1=0.7, Fp2=0.7, Cz=0.6, C3=0.5, C4=0.5, F7=0.5, F8=0.5)
+    return x + 2 * size_of(x, sfreq) * np.outer(runs * waves / waves.std(), field)
+
+
+def heartbeat(x, labels, sfreq, rng):
+    """The heart's R wave, of opposite sign on the two sides, as in someone with a short, wide neck."""
+    pulses = np.zeros(len(x))
+    at = (np.cumsum(rng.normal(0.8, 0.04, len(x))) * sfreq).astype(int)
+    pulses[at[at < len(x)]] = 1
+    field = weights_of(labels, T7=1, P7=1, O1=0.8, F7=0.5, P3=0.4, T8=-0.8, F8=-0.8, P8=-0.5, Fp2=-0.4, F4=-0.3)
+    return x + 2 * size_of(x, sfreq) * np.outer(np.convolve(pulses, np.hanning(round(0.06 * sfreq)), "same"), field)
+
+
 def later_half(state):
     """The same state, beginning halfway through."""
 
@@ -84,9 +101,11 @@ STATES = {
     "drowsy": partial(slowing, share=0.6),
     "drowsy from halfway": later_half(partial(slowing, share=0.7)),
     "blinking": blinking,
+    "tense all over": partial(tension, sites=f"{JAW} {FOREHEAD} {NECK} F3 F4 C3 C4", level=0.6),
     # No model is trained against the following.
     "chewing": partial(tension, sites=JAW, level=3.0, bursts=True),
-    "tense all over": partial(tension, sites=f"{JAW} {FOREHEAD} {NECK} F3 F4 C3 C4", level=0.6),
     "looking around": looking_around,
     "sweating": sweating,
+    "overbreathing": overbreathing,
+    "heartbeat": heartbeat,
 }

@@ -54,6 +54,17 @@ def _between(low: float, high: float, strength: float) -> float:
 def _muscle(clean: Clean, strength: float, rng: np.random.Generator, sites: str) -> Floats:
     """Tonic muscle activity: broadband from about 15 Hz, local to the muscle (Goncharova et al. 2003)."""
     weights = clean.near(sites, rng.uniform(2, 12)) * rng.uniform(0.6, 1.4, (len(sites.split()), 1))
+    return _muscle_activity(clean, strength, rng, weights)
+
+
+def _general_tension(clean: Clean, strength: float, rng: np.random.Generator) -> Floats:
+    """The same activity under every electrode, each from fibres of its own. It is weakest on top of the head."""
+    weights = (1 - 0.8 * clean.near("Cz", 2)[0]) * rng.uniform(0.2, 1.8, len(clean.labels))
+    return _muscle_activity(clean, strength, rng, np.diag(weights))
+
+
+def _muscle_activity(clean: Clean, strength: float, rng: np.random.Generator, weights: Floats) -> Floats:
+    """Return the signal of independent muscles, which reach the electrodes by (muscles, channels) `weights`."""
     gain = partial(_band_gain, low=rng.uniform(12, 26), high=60)
     noise = clean.filtered(rng.standard_normal((len(clean.data), len(weights))), gain)
     return np.asarray(noise / noise.std() @ weights * clean.size() * _between(0.3, 1.5, strength))
@@ -94,4 +105,5 @@ NUISANCES = {
     "neck": Nuisance("A tense neck", partial(_muscle, sites="O1 O2 P7 P8")),
     "drowsiness": Nuisance("Drowsiness", _drowsiness),
     "blinks": Nuisance("Blinks", _blinks),
+    "scalp": Nuisance("Tension all over the scalp", _general_tension),
 }
