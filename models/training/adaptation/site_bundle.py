@@ -14,7 +14,7 @@ from ...bundle.load import Bundle
 from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import Adaptation, DecisionRule, FamiliaritySpec, Group, GroupModel
 from ...guards.distance import unfamiliarity
-from ...scoring.evidence import log_odds, person_probability
+from ...scoring.evidence import Estimate, for_a_repeat, log_odds, person_probability
 from ..data.people import Person, fingerprints
 from ..evaluate.replay import replay_with_bundle
 from ..fit.cohort_signal import fit_cohort_signal, setups_of
@@ -108,7 +108,9 @@ def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: 
     # Scores are clipped. If the site pushes them against the clip, cases cannot be told from controls whatever the
     # shift, and so the model must give no negative verdicts.
     end, shift = log_odds(1.0), (moved.intercept - verdicts.intercept) / verdicts.slope
-    saturated = person_probability(end, moved) < moved.positive_above or (controls.mean() < -0.95 * end and shift > 1)
+    top = person_probability(end, moved)
+    can_be_positive = top >= moved.positive_above and for_a_repeat(Estimate(top, top, top), moved).low > 0.5
+    saturated = not can_be_positive or (controls.mean() < -0.95 * end and shift > 1)
     return moved.model_copy(update={"negative_below": 0.0}) if saturated else moved
 
 

@@ -89,10 +89,10 @@ def test_the_bundle_is_the_same_each_time_and_holds_nobody(sturdy, adapted, tmp_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("rhythms", "better"), [(THETA_AT_C3, None), ((("P4", 18, 24, 20),), True)])
-def test_with_cases_it_measures_accuracy_here_and_tries_training_afresh(sturdy, tmp_path, rhythms, better):
+@pytest.mark.parametrize(("rhythms", "gain", "better"), [(THETA_AT_C3, 1.25, None), ((("P4", 18, 24, 20),), 1.4, True)])
+def test_with_cases_it_measures_accuracy_here_and_tries_training_afresh(sturdy, tmp_path, rhythms, gain, better):
     """The second site's cases differ from its controls in a way that the model never saw."""
-    report = adapt(site_cohort(12, 12, rhythms), load_bundle(sturdy), tmp_path / "out", AdaptOptions())
+    report = adapt(site_cohort(12, 12, rhythms, gain), load_bundle(sturdy), tmp_path / "out", AdaptOptions())
     info = model_info(load_bundle(tmp_path / "out"), source_of(SIX, SITE_RATE))
     assert report["afresh"]["better"] is better
     assert (info.accuracy.auc > 0.9, info.rates.cases.positive > 0.7) == (not better, not better)
@@ -101,6 +101,16 @@ def test_with_cases_it_measures_accuracy_here_and_tries_training_afresh(sturdy, 
     assert "Predictive values" in page
     assert "after this screening" not in page
     assert ("Training afresh does better" in (tmp_path / "out/card.md").read_text()) == bool(better)
+
+
+@pytest.mark.slow
+def test_the_sensitivity_here_counts_only_cases_whose_interval_is_above_one_half(sturdy, tmp_path):
+    """This site's controls score so high that no case's probability exceeds about 0.7."""
+    report = adapt(site_cohort(12, 12, THETA_AT_C3), load_bundle(sturdy), tmp_path / "out", AdaptOptions())
+    assert report["subject_wise"]["auc"] > 0.9
+    assert report["subject_wise"]["sensitivity"] > 0.7
+    assert report["verdicts"]["cases"]["inconclusive"] > 0.5
+    assert report["verdicts"]["cases"]["negative"] == 0
 
 
 def test_recordings_that_would_spoil_the_threshold_are_named_and_left_out(sturdy, tmp_path):
@@ -151,11 +161,11 @@ def test_a_model_with_groups_is_adapted_for_those_that_have_controls(quick_recip
     assert json.loads((tmp_path / "out/bundle.json").read_text())["format"] == 1
 
 
-def test_a_site_beyond_the_models_range_gets_no_negative(sturdy, tmp_path):
-    """Its cases and its controls all score as high as a window can."""
-    adapt(site_cohort(10, gain=2.5), load_bundle(sturdy), tmp_path / "out", AdaptOptions())
-    result = screened(site_signal(705, THETA_AT_C3, 2.5), [load_bundle(tmp_path / "out")], labels=SIX, sfreq=SITE_RATE)[
-        -1
-    ]
+@pytest.mark.parametrize("gain", [2.5, 1.7])
+def test_a_site_beyond_the_models_range_gets_no_negative(sturdy, tmp_path, gain):
+    """At the first, everyone scores as high as a window can. At the second, even that score's interval includes 0.5."""
+    adapt(site_cohort(10, gain=gain), load_bundle(sturdy), tmp_path / "out", AdaptOptions())
+    case = site_signal(705, THETA_AT_C3, gain)
+    result = screened(case, [load_bundle(tmp_path / "out")], labels=SIX, sfreq=SITE_RATE)[-1]
     assert result.rolling.decision == "inconclusive"
     assert "end of the model's range" in result.warnings[-1]
