@@ -54,9 +54,9 @@ def real_sites():
 
 
 def simulated_amplifiers():
-    rows = [sites.regained_in_folds(range(AMPLIFIERS), seed, SPLITS, -1) for seed in range(ROUNDS)]
+    rows = sites.regained_in_folds(range(AMPLIFIERS), ROUNDS, SPLITS, -1)
     row("Amplifier", "Balanced accuracy at home", "On it", "Adapted on ten controls")
-    for number, figures in enumerate(np.mean(rows, axis=0), 1):
+    for number, figures in enumerate(rows, 1):
         row(number, *(f"{figure:.3f}" for figure in figures))
 
 

@@ -3,7 +3,7 @@
 import tempfile
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -122,8 +122,9 @@ def balanced_accuracy(people, bundle, scores):
     return (called[labels].mean() + (~called[~labels]).mean()) / 2
 
 
-def regained(home, away, bundle, count):
+def regained(home, away, folder, count):
     """The balanced accuracy of unseen people at home, on another amplifier, and there after adapting on ten other controls."""
+    bundle = load_bundle(folder)
     home, away = able(home, bundle), able(away, bundle)
     before, after = ({person.entry.subject: score_of(person, bundle) for person in each} for each in (home, away))
     rows = []
@@ -134,17 +135,18 @@ def regained(home, away, bundle, count):
     return np.mean(rows, axis=0)
 
 
-def regained_in_folds(amplifiers, seed, count, jobs=1):
-    """`regained` for each amplifier. Each third of the ADHD cohort is judged by a model of the others."""
+def regained_in_folds(amplifiers, rounds, count, jobs=1):
+    """`regained` for each amplifier. In each round, each third of the ADHD cohort is judged by a model of the others."""
     entries, adhd = sorted(cohort("adhd"), key=lambda entry: entry.subject), load_bundle("adhd")
     recipe = load_recipe(adhd.spec.recipe).changed(
         {"training.repeats": 1, "training.folds": 2, "condition": adhd.condition}
     )
     everyone = [people_of(each, adhd, jobs) for each in (entries, *(through_amplifier(entries, n) for n in amplifiers))]
-    rows = []
-    for seen, unseen in person_folds(np.array([entry.label != "control" for entry in entries]), 3, seed):
+    labels, rows = np.array([entry.label != "control" for entry in entries]), []
+    for seen, unseen in chain.from_iterable(person_folds(labels, 3, seed) for seed in range(rounds)):
         with tempfile.TemporaryDirectory() as folder:
             train([entries[i] for i in seen], recipe, Path(folder, "model"), TrainOptions(workers=Workers(jobs)))
             home, *away = ([each[i] for i in unseen] for each in everyone)
-            rows.append([regained(home, each, load_bundle(Path(folder, "model")), count) for each in away])
+            tasks = [(home, each, Path(folder, "model"), count) for each in away]
+            rows.append(Workers(jobs).map("Amplifiers", regained, tasks))
     return np.mean(rows, axis=0)
