@@ -19,6 +19,7 @@ from eegscreen.dsp.electrodes.judge import Judge
 from eegscreen.dsp.filtering.iir import SosFilter
 from eegscreen.dsp.filtering.resample import Resampler
 from eegscreen.dsp.intake.intake import Intake
+from eegscreen.dsp.person.tracker import PersonTracker
 from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.models import DEFAULT_RECIPE
 from eegscreen.models.scoring.features import Extractor
@@ -103,7 +104,7 @@ def compare_asr(channels, sfreq):
 
 def run_ours(sample, bundle, clock):
     signal = bundle.spec.signal
-    pipeline = Pipeline(sample.source, [route := (signal.cleaning, signal.framing)])
+    pipeline = Pipeline(sample.source, [route := signal.route(sample.source)])
     extract, scorer, probabilities, cleaned = Extractor(signal), Scorer(bundle), {}, []
     for part, timed in hops(sample.source.sfreq):
         with clock("ours", timed):
@@ -118,9 +119,11 @@ def run_ours(sample, bundle, clock):
 
 def run_judge(sample, cleaning, clock):
     judge, intake = Judge(sample.source, cleaning.bad_channels), Intake(sample.source, 0.5)
+    person = PersonTracker(sample.source, judge)
     for block in intake.push(sample.data, sample.stamps):
         with clock("judge", block.start >= TIMED_FROM):
             judge.push(block)
+            person.push(block)
 
 
 def run_theirs(sample, signal, models, cleaned, calibration, clock):
@@ -160,7 +163,7 @@ def main(sizes):
     warnings.simplefilter("ignore")  # the peers' own
     cases = [case for case in CASES if case[1] in sizes]
     print_table(
-        ("Recipe", "Channels, Hz", "Ours, ms", "Peers, ms", "Ratio", "Without our judge", "Times real time"),
+        ("Recipe", "Channels, Hz", "Ours, ms", "Peers, ms", "Ratio", "Without our checks", "Times real time"),
         (compare_pipeline(*case) for case in cases),
     )
     print_table(
