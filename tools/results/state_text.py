@@ -40,7 +40,8 @@ _LONGEST_CAUTION = 64
 _WINDOW_REASONS = {
     "drowsy": "drowsiness",
     "muscle": "muscle tension",
-    "looped": "a signal that repeats itself",
+    "not_eeg": "noise with no head",
+    "repeated": "a signal that repeats itself",
 }
 
 

@@ -1,6 +1,7 @@
 """The person's state, the blocks and alpha reactivity in a report."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,9 @@ from eegscreen.tools.report.message_summary import MessageSummary
 from eegscreen.tools.report.modalities import eeg
 from eegscreen.tools.report.person_summary import PersonSummary
 from eegscreen.tools.report.reactivity import alpha_reactivity
+from tests import faults
 from tests.signals import THETA_AT_C3, person_signal, recording_of
+from tests.support import TEN_TWENTY
 from tests.tools.report.test_report import MARKUP, shown
 from tests.tools.results import outputs
 from tests.tools.results.test_cautions import ADVICE, quality
@@ -167,3 +170,10 @@ def test_the_summary_does_not_grow_with_the_sitting():
             sizes.append(len(pickle.dumps(summary)))
     assert max(sizes[2:]) < 1.05 * max(sizes[:2])
     assert summary.whole.seconds == 40_000
+
+
+def test_noise_and_a_loop_are_named_in_words(case, adhd):
+    take = faults.looped(faults.smooth_noise(case, 35, 58), 4.7, start=66)
+    page = shown(content.of_file(recording_of(take.data, TEN_TWENTY), [adhd])).text
+    assert re.search(r"noise with no head \d+", page)
+    assert re.search(r"a signal that repeats itself \d+", page)
