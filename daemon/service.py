@@ -27,7 +27,12 @@ from .sources.streams import StreamList
 from .station.state_machine import Station, streamed_kind
 from .station.thread import Worker
 from .storage.folder import state_folder
+from .storage.people.corrections import Corrections
+from .storage.people.follower import Follower, finish_erasures
+from .storage.people.places import note_places
+from .storage.people.reception import Reception
 from .storage.recorder import Archive
+from .storage.recordings import RECORDINGS
 from .storage.sitting_files import SittingFiles
 from .storage.writer import Send, Writer
 from .system.heartbeat import Heartbeat
@@ -106,7 +111,7 @@ async def serve(
         liblsl.load(config.lsl)
     loop = asyncio.get_running_loop()
     folder = state_folder(config)
-    archive = Archive(folder / "recordings", config.recording) if config.recording.enabled else None
+    archive = Archive(folder / RECORDINGS, config.recording) if config.recording.enabled else None
     writer, sittings = Writer(folder, config.history_days), SittingFiles(folder)
     wishes = wishes_of(config, bundles) if wishes is None else wishes
     pairs = [
@@ -126,13 +131,21 @@ async def serve(
     def all_receive() -> bool:
         return all(worker.receiving for worker in workers)
 
+    def correct(corrections: Corrections) -> None:
+        for worker, link in pairs:
+            worker.post(corrections)
+            link.revise_results(corrections.payload)
+
+    finish_erasures(folder)  # Otherwise the person's undelivered results would be sent.
     with (
         writer.running(senders),
         sittings.running(),
         archive.manifest.kept_complete() if archive else nullcontext(),
+        Follower(folder, correct).running(),
         _metrics(config.metrics.port, pairs),
         ThreadPoolExecutor(len(workers) + 1, thread_name_prefix="eegscreen") as threads,
     ):
+        note_places(folder, "model", [bundle.folder for bundle in bundles.values()])
         for worker in workers:
             worker.station.restore(restored := sittings.read(worker.station.id))
             worker.knows_a_subject = any(sitting.subject for sitting in restored)
@@ -221,7 +234,9 @@ def _assemble(
     publisher = Publisher(link.send, writer)
     models = [bundles[name] for name in settings.models]
     outlets = PredictionOutlets(settings.id, models) if config.lsl_out else None
-    worker = Worker(Station(settings, models, config.screening, publish, archive, writer.trouble, ownership), source)
+    reception = Reception(writer, config.recording.site, config.recording.enabled)
+    station = Station(settings, models, config.screening, publish, archive, writer.trouble, ownership, reception)
+    worker = Worker(station, source)
     return worker, link
 
 

@@ -3,8 +3,8 @@
     result = eegscreen.screen(raw, "adhd")
     result.verdict.decision
 
-`screen` and `clean` take one recording; `features`, `train`, `evaluate` and `adapt` take a cohort. Each is imported
-when it is first used. docs/python.md is the manual.
+`screen` and `clean` take one recording; `features`, `train`, `evaluate` and `adapt` take a cohort, and `StateFolder` holds
+the people whom a daemon has screened. Each is imported when it is first used. docs/python.md is the manual.
 """
 
 import importlib
@@ -16,17 +16,19 @@ if TYPE_CHECKING:
     from .dsp.base.errors import InputError
     from .tools.api.results import Evaluation, Model, ScreeningResult
     from .tools.api.screening import clean, load_model, screen
+    from .tools.api.state_folder import StateFolder
     from .tools.api.training import adapt, evaluate, features, train
 
     __version__: str
 
 __all__ = [
-    "Evaluation", "InputError", "Model", "ScreeningResult", "__version__", "adapt", "clean", "evaluate", "features",
-    "load_model", "screen", "train",
+    "Evaluation", "InputError", "Model", "ScreeningResult", "StateFolder", "__version__", "adapt", "clean", "evaluate",
+    "features", "load_model", "screen", "train",
 ]  # fmt: skip
 
 _MODULES = {
     "InputError": "dsp.base.errors",
+    "StateFolder": "tools.api.state_folder",
     **dict.fromkeys(("Evaluation", "Model", "ScreeningResult"), "tools.api.results"),
     **dict.fromkeys(("clean", "load_model", "screen"), "tools.api.screening"),
     **dict.fromkeys(("adapt", "evaluate", "features", "train"), "tools.api.training"),

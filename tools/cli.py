@@ -13,7 +13,7 @@ from ..dsp.base.errors import InputError
 
 COMMANDS = (
     "demo", "run", "replay", "screen", "train", "adapt", "evaluate", "models", "streams", "simulate", "start", "stop",
-    "watch", "dashboard", "export", "report", "doctor",
+    "watch", "dashboard", "people", "screenings", "export", "report", "doctor",
 )  # fmt: skip
 
 
@@ -30,7 +30,11 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
         """Live EEG screening: Lab Streaming Layer in, MQTT out. For research; it gives no diagnosis."""
 
     for name in names:
-        app.command(name)(importlib.import_module(f"{__package__}.commands.{name}").command)
+        command = importlib.import_module(f"{__package__}.commands.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
     return app
 
 

@@ -29,7 +29,7 @@ PUSHED_OFF_SECONDS, PUSHED_OFF_TIMES = 10.0, 3
 class StationConnection:
     """Publishes a station's messages, receives its commands, and connects again whenever the broker is lost.
 
-    It is made and used on the event loop. Only `send` is for other threads.
+    It is made and used on the event loop. Only `send` and `revise_results` are for other threads.
 
     Args:
         station: The station's id.
@@ -84,6 +84,14 @@ class StationConnection:
             packets: The messages, in the order in which they are to be published.
         """
         self._loop.call_soon_threadsafe(self._queue, packets)
+
+    def revise_results(self, revise: Callable[[str], str | None]) -> None:
+        """Change the results that are waiting for the broker. Any thread may call this, and it never blocks.
+
+        Args:
+            revise: Takes a result's payload, and returns the one to send, or None to send nothing.
+        """
+        self._loop.call_soon_threadsafe(self._outbox.revise_results, revise)
 
     async def claim(self) -> None:
         """Raise an InputError if another daemon runs this station. `run` asks too, and waits for the other to go."""

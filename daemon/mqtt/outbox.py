@@ -1,7 +1,8 @@
 """The messages that wait for the broker: in order, and never more than a fixed number."""
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import count
 
 from ..messages import Message, Result
@@ -103,6 +104,13 @@ class Outbox:
     def forget_statuses(self) -> None:
         """Drop the waiting statuses, which are out of date after an outage."""
         self._statuses.clear()
+
+    def revise_results(self, revise: Callable[[str], str | None]) -> None:
+        """Give each waiting result the payload that `revise` makes of its own, and drop those for which that is None."""
+        for _ in range(len(self._results)):
+            place, packet = self._results.popleft()
+            if (payload := revise(packet.payload)) is not None:
+                self._results.append((place, packet if payload == packet.payload else replace(packet, payload=payload)))
 
     def _trim(self) -> None:
         for _ in range(len(self) - self._capacity):

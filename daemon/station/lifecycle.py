@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle
 from ..config import StationSettings
-from ..messages import Command, Result
+from ..messages import Command, Result, Subject
 from ..mqtt.commands import Refusal
 from ..screening.outcome import ENDINGS, Reason, outcome_of, with_outcome
 from ..screening.plan import Plan, plan_of
 from ..screening.screening import Screening
 from ..sources.streams import Stream
+from ..storage.people.codes import tidy
+from ..storage.people.reception import Reception
 from .markers import SAME_SECONDS, Marker, MarkerQueue, command_of, with_waiting
 from .runner import Runner
 from .sittings import Sittings
@@ -46,6 +48,7 @@ class Lifecycle:
         runner: Runs the screenings.
         sittings: Is told of each sitting's course.
         on_begin: Called when a screening has begun, before it gets any samples.
+        reception: Knows the people who have been here before.
 
     Attributes:
         pending_start: A `start` that is waiting for a stream, or for its marker.
@@ -59,11 +62,12 @@ class Lifecycle:
         runner: Runner,
         sittings: Sittings,
         on_begin: Callable[[], None],
+        reception: Reception,
     ) -> None:
         self.models = models
         self.pending_start: Command | None = None
         self._settings, self._tracker, self._runner, self._on_begin = settings, tracker, runner, on_begin
-        self._sittings = sittings
+        self._sittings, self._reception = sittings, reception
         self._stopped_on: Stream | None = None
         self._first_stamp: float | None = None  # the earliest of the screening's `start` marker and its samples
 
@@ -92,7 +96,7 @@ class Lifecycle:
         `is_for_nobody` says that it is a marker which names no person, and which no operator was waiting for.
         """
         self.end("next_start")
-        self.pending_start = command
+        self.pending_start = command = command.model_copy(update={"subject": tidy(command.subject) or command.subject})
         self._sittings.ask(command, is_for_nobody, self.plan_for(command))
         self._stopped_on = self._tracker.trouble = None
         if self._tracker.connected:
@@ -207,6 +211,8 @@ class Lifecycle:
             return
         is_preview = bool(self._settings.operator) and not start
         source = tracker.source if is_preview else self.plan_for(start).on(tracker.source)
+        admission = self._reception.admit(start or Subject(), self.models)
+        start = start and start.model_copy(update=dict(admission.subject))
         try:
             screening_id = self._runner.begin(source, tracker.info(), self.models, start, is_preview)
         except InputError as error:
@@ -216,6 +222,9 @@ class Lifecycle:
             if self.screening and not is_preview:
                 self.pending_start = None
                 self._sittings.begin(self.screening)
+                self._reception.enter(self._settings.id, self.screening.id, admission.stated, self.models)
+                for warning in admission.warnings:
+                    self.screening.warnings.note_loss(warning, warning)
         remark = " It is a preview, which is not stored: a sitting needs `start`." if is_preview else ""
         log.info("%s: screening %s begins on %s.%s", self._settings.id, screening_id, tracker.stream, remark)
         self._on_begin()

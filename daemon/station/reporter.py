@@ -77,6 +77,7 @@ class Reporter:
             or last.reason
             or last.screening != screening.id
             or last.sitting is not self._sittings.present
+            or last.previous_sitting is not self._sittings.previous
             or self._tracker.rival_warning()
         ):
             self.emit([screening.status()])  # In every other case the screening reports its own changes.

@@ -8,6 +8,7 @@ from ..messages import Command, Outcome, Result, Sitting, now
 from ..screening.outcome import ended
 from ..screening.plan import Plan, instructed, instruction
 from ..screening.screening import Screening
+from ..storage.people.corrections import Corrections
 
 _NO_SITTING = Sitting()
 
@@ -51,6 +52,12 @@ class Sittings:
         """Take the ended sittings that an earlier daemon left, the latest last."""
         if left:
             self._asked_for, self._ended = None if left[0].by_itself else left[0], left[-1]
+
+    def correct(self, corrections: Corrections) -> None:
+        """Give the ended sittings their present codes, and forget those of people who have been erased."""
+        are_one = self._asked_for is self._ended
+        self._asked_for = corrections.sitting(self._asked_for)
+        self._ended = self._asked_for if are_one else corrections.sitting(self._ended) or self._asked_for
 
     def ask(self, start: Command, is_for_nobody: bool, plan: Plan) -> None:
         """Note a `start` and its plan, which wait until `begin` or `cancel` is called. See also `Lifecycle.start`."""

@@ -22,12 +22,14 @@ from ...dsp.channels.source import Header
 from ...models.bundle.load import Bundle, modality_of
 from ...models.modalities import SignalSpec, signal_kind
 from ..config import StationSettings
-from ..messages import Command, Message, Sitting, Status
+from ..messages import Command, Message, Sitting, Status, Subject
 from ..mqtt.commands import Refusal
 from ..screening.screening import ScreeningSettings
 from ..sources.ownership import Ownership
 from ..sources.selection import NoStream
 from ..sources.streams import NO_ANSWER, Stream, StreamList
+from ..storage.people.corrections import Corrections
+from ..storage.people.reception import Reception
 from ..storage.recorder import Archive
 from .lifecycle import Lifecycle
 from .markers import Marker, MarkerQueue, texts_of
@@ -74,6 +76,7 @@ class Station:
         archive: Where to save each screening's signal, or None to save nothing.
         storage_trouble: Returns what is wrong with the storage of messages, if anything, for a warning in `quality`.
         ownership: Says which streams are other stations'. By default none is.
+        reception: Knows the people who have been here before. By default nobody is known.
 
     Attributes:
         id: The station's name in topics.
@@ -89,6 +92,7 @@ class Station:
         archive: Archive | None = None,
         storage_trouble: Callable[[], str | None] = lambda: None,
         ownership: Ownership | None = None,
+        reception: Reception | None = None,
     ) -> None:
         self.id = settings.id
         self.settings = settings
@@ -99,7 +103,10 @@ class Station:
         self._sittings = Sittings(screening.duration)
         self._reporter = Reporter(settings, self._tracker, self._sittings, publish, screening, recording=bool(archive))
         self._runner = Runner(self.id, screening, archive, self._reporter.emit)
-        self._lifecycle = Lifecycle(settings, models, self._tracker, self._runner, self._sittings, self._report)
+        self._reception = reception or Reception()
+        self._lifecycle = Lifecycle(
+            settings, models, self._tracker, self._runner, self._sittings, self._report, self._reception
+        )
         self._markers = MarkerQueue()
         self._archive, self._storage_trouble = archive, storage_trouble
         self._unanswered: Command | None = None
@@ -144,6 +151,15 @@ class Station:
             sittings: The ended sittings that an earlier daemon left, the latest last.
         """
         self._sittings.restore(sittings)
+
+    def correct(self, corrections: Corrections) -> None:
+        """Publish a status whose ended sittings have their present codes, and that names nobody who has been erased.
+
+        Args:
+            corrections: All that has been corrected or erased in the state folder.
+        """
+        self._sittings.correct(corrections)
+        self._report()
 
     def offline_status(self) -> Status:
         """Return the status to publish after `close`."""
@@ -321,14 +337,16 @@ class Station:
         if isinstance(command, Refusal):
             self._reply(command, ok=False, reason=command.reason)
             return
-        if objection := self._objection_to(command):
+        admission = self._reception.admit(command if command.command == "start" else Subject(), self.models)
+        if objection := self._objection_to(command) or admission.objection:
             self._reply(command, ok=False, reason=objection)
             return
         self._unanswered = command
         self._lifecycle.settle(self._markers, command)
         if command.command == "start":
             self._lifecycle.start(command, now)
-            self._reply(command, ok=True, reason=self._reporter.about_start(command, self._lifecycle))
+            remarks = self._reporter.about_start(command, self._lifecycle), *admission.remarks
+            self._reply(command, ok=True, reason=" ".join(filter(None, remarks)) or None)
         else:
             ended = self._screening_id
             self._lifecycle.stop()

@@ -13,6 +13,7 @@ from ..messages import Command
 from ..mqtt.commands import Refusal
 from ..sources.protocol import SignalSource, StreamLost
 from ..sources.streams import Stream, StreamList
+from ..storage.people.corrections import Corrections
 from ..system.counters import StationCounters
 from ..system.heartbeat import Heartbeat, waiting
 from .markers import command_of, room_for, texts_of
@@ -45,7 +46,7 @@ class MarkerTrouble:
     reason: str | None
 
 
-StationEvent = StreamList | Command | Refusal | NewModels | MarkerTrouble | None  # None only wakes the thread.
+StationEvent = StreamList | Command | Refusal | NewModels | MarkerTrouble | Corrections | None  # None only wakes it.
 
 
 class Worker:
@@ -219,6 +220,8 @@ class Worker:
             self.station.replace_models(event.bundles)
         elif isinstance(event, MarkerTrouble):
             self.station.on_marker_stream(event.reason)
+        elif isinstance(event, Corrections):
+            self.station.correct(event)
         elif event is not None:
             if isinstance(event, Command) and (event.subject or event.label or event.sex or event.age is not None):
                 self.knows_a_subject = True

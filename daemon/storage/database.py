@@ -1,4 +1,4 @@
-"""The SQLite file in the state folder: its schema, and opening it without ever harming what it holds.
+"""The SQLite file in the state folder: opening it without ever harming what it holds.
 
 Before version 3.51.3, SQLite can corrupt a database in WAL mode if two connections write or checkpoint at the same
 instant (https://sqlite.org/wal.html#walresetbug). Its own write lock does not prevent that, because a commit releases
@@ -8,7 +8,6 @@ that lock before the automatic checkpoint. So the connections that write take tu
 import os
 import re
 import sqlite3
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
@@ -18,9 +17,11 @@ from typing import Any
 import filelock
 
 from ...dsp.base.errors import InputError
+from . import files, migration
+from .schema import FORMAT_1
 
 NAME = "eegscreen.sqlite3"
-VERSION = 1
+VERSION = 2
 BUSY_SECONDS = 2.0
 CACHE_KIB = 512  # the writer appends, and seldom needs a page again
 
@@ -28,22 +29,9 @@ _POLL_SECONDS = 0.002  # between attempts to take a file lock
 # The statements that neither write nor checkpoint. Every other one takes the write lock.
 _HARMLESS = re.compile(r"\s*(SELECT|ROLLBACK|PRAGMA (synchronous|cache_size|journal_size_limit))\b", re.IGNORECASE)
 
-_SCHEMA = (
-    "CREATE TABLE screenings (id TEXT PRIMARY KEY, station TEXT NOT NULL, subject TEXT, began TEXT NOT NULL)",
-    """CREATE TABLE results (n INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, screening TEXT NOT NULL,
-        station TEXT NOT NULL, topic TEXT NOT NULL, time TEXT NOT NULL, payload TEXT NOT NULL,
-        delivered INTEGER NOT NULL DEFAULT 0)""",
-    "CREATE INDEX results_of ON results (screening)",
-    "CREATE INDEX results_waiting ON results (station) WHERE NOT delivered",
-    """CREATE TABLE history (n INTEGER PRIMARY KEY, screening TEXT NOT NULL, type TEXT NOT NULL, time TEXT NOT NULL,
-        payload TEXT NOT NULL)""",
-    "CREATE INDEX history_of ON history (screening)",
-    "CREATE INDEX history_age ON history (time)",
-    # The last message on each topic of a screening that has no result yet. After a crash, its result is made from these.
-    """CREATE TABLE unfinished (screening TEXT NOT NULL, topic TEXT NOT NULL, station TEXT NOT NULL,
-        payload TEXT NOT NULL, PRIMARY KEY (screening, topic))""",
-    f"PRAGMA user_version = {VERSION}",
-)
+
+class NothingStored(InputError):
+    """The state folder has no database yet."""
 
 
 class _WriteLock:
@@ -86,12 +74,8 @@ class _WriteLock:
 
     def give_to_owner(self) -> None:
         """Give lock files that root has made to the database's owner, as SQLite does with its own side files."""
-        if sys.platform != "win32":
-            for lock in (self._write, self._next):
-                with suppress(OSError):
-                    owner, file = self._database.stat(), os.lstat(lock.lock_file)
-                    if file.st_uid != owner.st_uid and file.st_nlink == 1:
-                        os.lchown(lock.lock_file, owner.st_uid, owner.st_gid)
+        for lock in (self._write, self._next):
+            files.give_to_owner(Path(lock.lock_file), self._database)
 
 
 class _Connection(sqlite3.Connection):
@@ -137,7 +121,7 @@ class _Connection(sqlite3.Connection):
 
 
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """Open the state folder's database, and create it if need be. Its writes take turns with other processes'.
+    """Open the state folder's database, and create or migrate it if need be. Its writes take turns with other processes'.
 
     Raises:
         InputError: If the file is damaged, is another program's, or is of a later format.
@@ -145,7 +129,7 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
     """
     path = folder / NAME
     if not path.exists():  # closing a descriptor of an open database would drop this process's locks on it
-        os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))  # SQLite gives its side files the same mode
+        files.append(path, b"")  # SQLite gives its side files the same mode and owner
     with ExitStack() as undo, _refusing_damage(path):
         # Statements are not cached: each size of batch is another one, and would keep a copy of its last rows.
         database = sqlite3.connect(
@@ -159,17 +143,27 @@ def open_for_writing(folder: Path) -> sqlite3.Connection:
         undo.callback(database.close)
         with database.writing():
             database.lock.give_to_owner()
-            has_schema = _has_schema(database, path)
+            version = _format_of(database, path)
             _use_wal(database)
-            if not has_schema:
-                with transaction(database):
-                    if not _has_schema(database, path):  # an earlier release, which takes no lock, may have been first
-                        for statement in _SCHEMA:
-                            database.execute(statement)
+            if version < VERSION:
+                _upgrade(database, path)
         database.execute(f"PRAGMA journal_size_limit = {16 << 20}")
         database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
         undo.pop_all()
     return database
+
+
+def _upgrade(database: sqlite3.Connection, path: Path) -> None:
+    """Bring a database to the present format in one transaction, so that a crash leaves it as it was."""
+    with transaction(database):
+        version = _format_of(database, path)  # An earlier release, which takes no lock, may have made it meanwhile.
+        if version:
+            migration.back_up(path)
+        else:
+            for statement in FORMAT_1:
+                database.execute(statement)
+        migration.add_format_2(database, path.parent)
+        database.execute(f"PRAGMA user_version = {VERSION}")
 
 
 @contextmanager
@@ -177,19 +171,36 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
     """Open the state folder's database read-only, as one consistent snapshot that delays no daemon.
 
     It needs no lock and makes no lock file: a read-only connection never checkpoints, not even when it closes last.
+    A database of an earlier format is not migrated, but reads as if it had been.
 
     Raises:
         InputError: If nothing is stored there, or it cannot be read.
     """
+    with _snapshot(folder) as (database, version):
+        if version < VERSION:
+            migration.add_format_2(database, folder, temporary=True)
+        yield database
+
+
+@contextmanager
+def reading_if_current(folder: Path) -> Iterator[sqlite3.Connection | None]:
+    """As `reading`, but give None for a database of an earlier format, which would take time to read."""
+    with _snapshot(folder) as (database, version):
+        yield database if version == VERSION else None
+
+
+@contextmanager
+def _snapshot(folder: Path) -> Iterator[tuple[sqlite3.Connection, int]]:
     path = folder / NAME
-    nothing_stored = InputError(f"Nothing is stored in {folder}. Give --state-dir the folder that the daemon uses.")
+    nothing_stored = NothingStored(f"Nothing is stored in {folder}. Give --state-dir the folder that the daemon uses.")
     try:
         connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
         with closing(connection) as database, _refusing_damage(path):
+            database.execute("PRAGMA temp_store = MEMORY")
             database.execute("BEGIN")
-            if not _has_schema(database, path):
+            if not (version := _format_of(database, path)):
                 raise nothing_stored
-            yield database
+            yield database, version
     except sqlite3.Error as error:
         folder_is_closed = os.path.lexists(folder) and not os.access(folder, os.X_OK)
         if not os.path.lexists(path) and not folder_is_closed:
@@ -232,7 +243,8 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         raise
 
 
-def _has_schema(database: sqlite3.Connection, path: Path) -> bool:
+def _format_of(database: sqlite3.Connection, path: Path) -> int:
+    """Return the database's format, which is 0 if it is empty."""
     version, entries, ours = database.execute(
         "SELECT (SELECT user_version FROM pragma_user_version), count(*), total(name = 'unfinished') FROM sqlite_master"
     ).fetchone()
@@ -241,9 +253,9 @@ def _has_schema(database: sqlite3.Connection, path: Path) -> bool:
             f"{path} was written by a later eegscreen (format {version}; this one reads {VERSION}). It was left as it "
             "is. Upgrade eegscreen, or give --state-dir another folder."
         )
-    if entries and not (ours and version == VERSION):
+    if entries and not (ours and version > 0):
         raise damaged(path, "it has other tables")
-    return bool(entries)
+    return int(version) if entries else 0
 
 
 def _use_wal(database: sqlite3.Connection) -> None:

@@ -1,6 +1,8 @@
 """The state folder's small files. They are private, and a full disk or a crash leaves no half of anything in them."""
 
 import os
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 from ...dsp.base.errors import InputError
@@ -20,7 +22,7 @@ def append(path: Path, content: bytes) -> None:
 
 def replace(path: Path, content: bytes) -> None:
     """Give a file new content in one step, and have the system put it on the disk."""
-    draft = path.with_name(f"{path.name}.new")
+    draft = draft_of(path)
     try:
         with open(draft, "wb", opener=_open_privately) as file:
             file.write(content)
@@ -29,6 +31,20 @@ def replace(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def draft_of(path: Path) -> Path:
+    """Return where a file's new content is written before it takes the file's place. A crash may leave it there."""
+    return path.with_name(f"{path.name}.new")
+
+
+def give_to_owner(path: Path, model: Path | None = None) -> None:
+    """Give a file that root has made to the owner of `model`, by default its folder, so that the daemon can use it."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            owner, file = (model or path.parent).stat(), path.lstat()
+            if file.st_uid != owner.st_uid and file.st_nlink == 1:
+                os.lchown(path, owner.st_uid, owner.st_gid)
 
 
 def later_format(path: Path) -> InputError:
@@ -40,4 +56,8 @@ def later_format(path: Path) -> InputError:
 
 
 def _open_privately(path: str, flags: int) -> int:
-    return os.open(path, flags, 0o600)
+    is_new = not os.path.lexists(path)
+    descriptor = os.open(path, flags, 0o600)
+    if is_new:
+        give_to_owner(Path(path))
+    return descriptor

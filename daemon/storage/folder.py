@@ -15,6 +15,8 @@ from ..mqtt.broker import topic_level
 
 log = logging.getLogger(__name__)
 
+_LOCK_SECONDS = 1.0  # A correction holds the lock of a station that is not running for a moment.
+
 
 def state_path(config: Config) -> Path:
     """Return where the state folder is, whether or not it exists."""
@@ -51,7 +53,7 @@ def lock_stations(folder: Path, stations: Iterable[str]) -> Iterator[None]:
         for station in stations:
             path = folder / f"station-{topic_level(station)}.lock"
             try:
-                held.enter_context(filelock.FileLock(path, timeout=0, mode=0o600, thread_local=False))
+                held.enter_context(filelock.FileLock(path, timeout=_LOCK_SECONDS, mode=0o600, thread_local=False))
             except filelock.Timeout:
                 raise InputError(
                     f"Another daemon is already running station '{station}' with the state folder {folder}. Stop it, "

@@ -15,6 +15,7 @@ from ..messages import ModelInfo, ModelName, Result, Revision, Rolling, Sitting,
 from ..screening.outcome import ended, outcome_of, with_outcome
 from ..screening.progress import has_signal
 from .database import reading
+from .queries import LIVE_RESULTS
 
 _CUT_OFF = {"decision": "withheld", "reason": "too_short", "detail": WITHHELD["too_short"]}
 _NO_EVIDENCE = Rolling(probability=None, low=None, high=None, usable_seconds=0.0, decision="pending", reason=None)
@@ -84,7 +85,7 @@ def interrupted_sitting(folder: Path, sitting: Sitting) -> Sitting:
     usable_seconds = reached = None
     # Without the database, the person is still known.
     with suppress(InputError, ValueError), reading(folder) as database:
-        rows = database.execute("SELECT payload FROM results WHERE screening = ? ORDER BY n", (sitting.screening,))
+        rows = database.execute(LIVE_RESULTS, (sitting.screening,))
         results = [Result.model_validate_json(payload) for (payload,) in rows]
         query = "SELECT payload FROM history WHERE screening = ? AND type = 'quality' ORDER BY n DESC LIMIT 1"
         for (payload,) in database.execute(query, (sitting.screening,)):

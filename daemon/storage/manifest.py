@@ -1,33 +1,35 @@
 """The manifest of the recorded cohort. A row that cannot be added at once waits, and is added as soon as it can be."""
 
 import csv
+import errno
 import io
 import logging
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import count
 from pathlib import Path
 
 import filelock
 
+from ...models.text.files import safe_cell
+from ..messages import Subject
 from . import files
+from .manifest_table import COLUMNS, ManifestTable, Row
+from .recordings import screening_of
 
 log = logging.getLogger(__name__)
 
-COLUMNS = ("path", "subject", "label", "age", "sex", "site", "condition")
-_FIRST_COLUMNS = COLUMNS[:-1]  # Every manifest of ours begins with these. An older one lacks the condition.
+MANIFEST = "manifest.csv"
 WAITING_SUFFIX = ".manifest-row"  # A file of this suffix holds one line for the manifest, so that a restart keeps it.
 RETRY_SECONDS = 2.0
-_LOCK_SECONDS = 2.0
+_LOCK, _LOCK_SECONDS = ".manifest.lock", 2.0
 
 
 class Manifest:
     """Adds rows to manifest.csv, which Excel on Windows locks for as long as it has the file open.
 
-    A manifest that was saved again with other separators or another encoding is left alone, and a numbered one is
-    begun beside it. Any thread may call this, and several processes may share the folder. A manifest with no
-    column `condition` gains it, after any that the user has added, with the first row that states one.
+    Any thread may call this, and several processes may share the folder. A manifest with no column `condition` gains
+    it, after any that the user has added, with the first row that states one.
 
     Args:
         folder: The folder of recordings.
@@ -78,36 +80,18 @@ class Manifest:
                 log.warning("The manifest in %s lacks rows. They are added at the next `run --record`.", self._folder)
 
     def _add_waiting(self) -> None:
-        if not (self._rows or any(self._folder.glob(f"*{WAITING_SUFFIX}"))):
-            return
-        with self._excluding_other_processes():
-            for path in sorted({*self._rows, *self._folder.glob(f"*{WAITING_SUFFIX}")}):
-                self._append(self._rows.get(path) or path.read_bytes())
-                self._rows.pop(path, None)
-                path.unlink(missing_ok=True)
-
-    def _append(self, row: bytes) -> None:
-        file = row.partition(b",")[0]
-        for number in count(1):
-            path = self._folder / ("manifest.csv" if number == 1 else f"manifest-{number}.csv")
-            content = path.read_bytes() if path.exists() else b""
-            if not content:
-                return files.append(path, _csv_line(COLUMNS) + row)
-            if b"\n" + file + b"," in content:  # Another process has added it, or a crash came just after that.
-                return None
-            if _csv_line(_FIRST_COLUMNS).rstrip() in content[:80]:
-                return _extend(path, content, row)
-        return None
+        if self._rows or has_rows_elsewhere(self._folder):
+            with editing(self._folder) as table:
+                for line in self._rows.values():
+                    table.add(_row_of(line))
+            self._rows.clear()
 
     def _keep_waiting(self, error: OSError) -> None:
         for path in list(self._rows):
             with suppress(OSError):  # The row then waits in memory alone.
                 files.replace(path, self._rows[path])
                 del self._rows[path]
-        trouble = (
-            f"manifest.csv cannot be written ({error.strerror or 'it is in use'}). If Excel has it open, close it. "
-            "The signal is recorded all the same, and its row is added as soon as it can be."
-        )
+        trouble = f"{cannot_be_written(error)} The signal is recorded all the same, and its row is added as soon as it can be."
         if not self.trouble:
             log.warning("%s", trouble)
         self.trouble = trouble
@@ -119,33 +103,72 @@ class Manifest:
         if self._retry:
             self._retry.cancel()
 
-    @contextmanager
-    def _excluding_other_processes(self) -> Iterator[None]:
-        with ExitStack() as held:
-            with suppress(NotImplementedError):  # The disk has no locks.
-                held.enter_context(filelock.FileLock(self._folder / ".manifest.lock", _LOCK_SECONDS, mode=0o600))
-            yield
+
+@contextmanager
+def editing(folder: Path) -> Iterator[ManifestTable]:
+    """Read the manifest in a folder of recordings, and write it back after the block, while no other process does.
+
+    It first gains the rows that are waiting, and those of the numbered manifests that earlier releases began when it had
+    been saved from a spreadsheet. Those files are then removed.
+
+    Raises:
+        OSError: If it cannot be read or written.
+    """
+    with ExitStack() as held:
+        with suppress(NotImplementedError):  # The disk has no locks.
+            held.enter_context(filelock.FileLock(folder / _LOCK, _LOCK_SECONDS, mode=0o600))
+            files.give_to_owner(folder / _LOCK)
+        table, merged = with_rows_elsewhere(folder)
+        yield table
+        table.save()
+        for path in merged:
+            path.unlink(missing_ok=True)
 
 
-def _extend(path: Path, content: bytes, row: bytes) -> None:
-    """Add a row to a manifest that has this content, with the row's condition in the column of that name."""
-    lines = content.splitlines(keepends=True)
-    at = next(number for number, line in enumerate(lines) if _csv_line(_FIRST_COLUMNS).rstrip() in line)
-    names, cells = [name.strip().lower() for name in _cells(lines[at])], _cells(row)
-    cells, condition = cells[: len(_FIRST_COLUMNS)], "".join(cells[len(_FIRST_COLUMNS) :])
-    place = names.index("condition") if "condition" in names else len(names)
-    if condition or place < len(names):
-        cells += [*[""] * (place - len(cells)), condition]
-    added = (b"" if content.endswith(b"\n") else b"\n") + _csv_line(cells)
-    if not condition or place < len(names):
-        return files.append(path, added)
-    header = lines[at].rstrip(b"\r\n")
-    lines[at] = header + b",condition" + lines[at][len(header) :]
-    return files.replace(path, b"".join(lines) + added)
+def with_rows_elsewhere(folder: Path) -> tuple[ManifestTable, list[Path]]:
+    """Return the manifest with the rows that `editing` would give it, and the files that they come from."""
+    table, merged = ManifestTable(folder / MANIFEST), []
+    for path in numbered_manifests(folder):
+        with suppress(OSError):
+            rows, listed = ManifestTable(path).rows, {row.get("path") for row in table.rows}
+            # One that repeats a row, or lists other files, is a table that the user has made.
+            if all(screening_of(row.get("path", "")) and row["path"] not in listed for row in rows):
+                table.rows += rows
+                merged.append(path)
+    for path in sorted(folder.glob(f"*{WAITING_SUFFIX}")):
+        if row := _row_of(path.read_bytes()):
+            table.add(row)
+        merged.append(path)
+    return table, merged
 
 
-def _cells(line: bytes) -> list[str]:
-    return next(csv.reader(io.StringIO(line.decode(errors="replace"), newline="")), [])
+def numbered_manifests(folder: Path) -> list[Path]:
+    """Return manifest-2.csv and its like in a folder of recordings."""
+    return sorted(path for path in folder.glob("manifest-*.csv") if path.stem.partition("-")[2].isdigit())
+
+
+def has_rows_elsewhere(folder: Path) -> bool:
+    """Return whether a folder of recordings may have rows that belong in its manifest."""
+    return any(folder.glob(f"*{WAITING_SUFFIX}")) or bool(numbered_manifests(folder))
+
+
+def cannot_be_written(error: OSError) -> str:
+    """Say why the manifest cannot be written, and what to do."""
+    cure = "Save it as CSV UTF-8." if error.errno == errno.EINVAL else "If Excel has it open, close it."
+    return f"{MANIFEST} cannot be written ({error.strerror or 'it is in use'}). {cure}"
+
+
+def cells_of(file: str, subject: Subject, site: str | None, condition: str | None) -> tuple[str, ...]:
+    """Return the values of `COLUMNS` for a recording's header file, safe for a spreadsheet."""
+    age = "" if subject.age is None else f"{subject.age:g}"
+    return file, *(
+        safe_cell(text or "") for text in (subject.subject, subject.label, age, subject.sex, site, condition)
+    )
+
+
+def _row_of(line: bytes) -> Row:
+    cells = next(csv.reader(io.StringIO(line.decode(errors="replace"), newline="")), [])
+    return dict(zip(COLUMNS, cells, strict=False))
 
 
 def _csv_line(cells: Sequence[str]) -> bytes:

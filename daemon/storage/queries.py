@@ -1,22 +1,36 @@
 """Reading what a daemon has stored. It may be running meanwhile."""
 
 import json
+import re
 import sqlite3
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from ...dsp.base.errors import InputError, listing
 from .database import reading
+from .people.codes import folded, tidy
+from .people.register import WORDS, add_folding
 
 Payload = dict[str, Any]
 
-_SEARCHED = (
-    "printf('%s %s %s %s %s', s.subject, s.station, json_extract(m.payload, '$.model.name'), "
-    "json_extract(m.payload, '$.rolling.decision'), substr(m.time, 1, 10))"
+# The results that a screening got while it ran, without those that were made from its recording later.
+LIVE_RESULTS = (
+    "SELECT payload FROM results LEFT JOIN verdicts USING (n) WHERE screening = ? AND rescored IS NULL ORDER BY n"
 )
+
+_DATE = re.compile(r"(\d{4})-(\d\d)(?:-(\d\d))?")
+# What the database adds to a payload. A key is left out if it has no value.
+_OF_THE_VISIT = {"label": "p.label", "age": "v.age", "sex": "ifnull(v.sex, p.sex)", "discarded": "v.discarded"}
+_OF_THE_RESULT = {
+    "rescored": "d.rescored",
+    "trained_on": "nullif(d.trained_on, 0)",
+    "outdated": "nullif(d.outdated, 0)",
+}
+_FLAGS = ("trained_on", "outdated")
 
 
 @dataclass(frozen=True)
@@ -28,7 +42,10 @@ class Filters:
         screening: A screening's id, or an unambiguous beginning of one.
         subject: The exact subject.
         since: The earliest time of a message.
-        text: Words that must each occur in the subject, station, model, decision or UTC date, in upper or lower case.
+        text: Words that must each occur in the subject, station, model or decision, whatever their case and accents.
+            A word such as 2025-03 or 2025-03-01 also matches that month or day, in this machine's time zone.
+        until: The time before which a message was made.
+        discarded: Whether to select discarded screenings too. One that `screening` names is selected anyway.
     """
 
     station: str | None = None
@@ -36,6 +53,8 @@ class Filters:
     subject: str | None = None
     since: datetime | None = None
     text: str | None = None
+    until: datetime | None = None
+    discarded: bool = False
 
 
 def stored_screening(folder: Path, screening_id: str) -> list[Payload]:
@@ -49,12 +68,9 @@ def stored_screening(folder: Path, screening_id: str) -> list[Payload]:
         InputError: If not exactly one screening matches, or the database cannot be read.
     """
     with reading(folder) as database:
-        name = _whole_id(database, screening_id)
-        return [
-            json.loads(payload)
-            for table in ("history", "results")
-            for (payload,) in database.execute(f"SELECT payload FROM {table} WHERE screening = ? ORDER BY n", (name,))
-        ]
+        name = whole_id(database, screening_id)
+        queries = "SELECT payload FROM history WHERE screening = ? ORDER BY n", LIVE_RESULTS
+        return [json.loads(payload) for query in queries for (payload,) in database.execute(query, (name,))]
 
 
 def select(
@@ -62,44 +78,87 @@ def select(
 ) -> Iterator[Payload]:
     """Return stored messages one at a time, each with its screening's `subject`.
 
+    Where they have a value, it also has the person's `label`, `age` and `sex`, and the reason for which it is
+    `discarded`. A result says when it was `rescored`, whether the model was `trained_on` the person, and whether it is
+    `outdated` by a corrected age or sex.
+
     Args:
         database: A connection from `database.reading`.
         filters: Which messages to select.
         predictions: Whether to select predictions. Otherwise results are selected.
         newest: The positions to return, counting from 0 for the newest. None returns all, the oldest first.
     """
-    database.create_function("has_words", 2, _has_words, deterministic=True)
-    conditions = {
-        "m.type = ?": "prediction" if predictions else None,
-        "s.station = ?": filters.station,
-        "m.screening = ?": None if filters.screening is None else _whole_id(database, filters.screening),
-        "s.subject = ?": filters.subject,
-        "m.time >= ?": filters.since and filters.since.astimezone(UTC).isoformat(timespec="milliseconds")[:23],
-        f"has_words(?, {_SEARCHED})": filters.text,
-    }
-    given = {condition: value for condition, value in conditions.items() if value is not None}
-    table = "history" if predictions else "results"
-    where = " AND ".join(given) or "1"
+    added = _OF_THE_VISIT | ({} if predictions else _OF_THE_RESULT)
+    where, values = _conditions(database, filters, predictions)
     order = "m.n" if newest is None else f"m.n DESC LIMIT {len(newest)} OFFSET {newest.start}"
+    source = "history m" if predictions else "results m LEFT JOIN verdicts d USING (n)"
     rows = database.execute(
-        f"SELECT m.payload, s.subject FROM {table} m LEFT JOIN screenings s ON s.id = m.screening "
-        f"WHERE {where} ORDER BY {order}",
-        list(given.values()),
+        f"SELECT m.payload, s.subject, {', '.join(added.values())} FROM {source} "
+        "LEFT JOIN screenings s ON s.id = m.screening LEFT JOIN visits v ON v.screening = m.screening "
+        f"LEFT JOIN people p ON p.n = v.person WHERE {where} ORDER BY {order}",
+        values,
     )
-    return ({"subject": subject} | json.loads(payload) for payload, subject in rows)
+    return (
+        {"subject": subject}
+        | json.loads(payload)
+        | {key: key in _FLAGS or value for key, value in zip(added, more, strict=True) if value is not None}
+        for payload, subject, *more in rows
+    )
 
 
-def _has_words(words: str, text: str) -> bool:
-    """Return whether `text` has all the words, in any case. SQLite itself can fold only ASCII letters."""
-    text = text.casefold()
-    return all(word in text for word in words.casefold().split())
+def _conditions(database: sqlite3.Connection, filters: Filters, predictions: bool) -> tuple[str, list[object]]:
+    """Return the condition of a query and its values. Results are first narrowed down by tables that hold no payload."""
+    words, time = (WORDS, "m.time") if predictions else ("words", "time")
+    searched: list[tuple[str, list[object]]] = []
+    for comparison, limit in ((">=", filters.since), ("<", filters.until)):
+        if limit:
+            searched.append((f"{time} {comparison} ?", [_stored_time(limit)]))
+    for word in folded(filters.text or "").split():
+        days = [_stored_time(each) for each in _days_of(word)]
+        searched.append((f"(instr({words}, ?){f' OR {time} >= ? AND {time} < ?' if days else ''})", [word, *days]))
+    conditions: list[tuple[str, list[object]]] = []
+    if predictions:
+        add_folding(database)
+        conditions += [("m.type = 'prediction'", []), *searched]
+    elif searched:
+        narrow, values = _all_of(searched)
+        conditions.append((f"m.n IN (SELECT n FROM verdicts WHERE {narrow})", values))
+    if filters.station is not None:
+        conditions.append(("m.screening IN (SELECT id FROM screenings WHERE station = ?)", [filters.station]))
+    if filters.subject is not None:
+        theirs = "SELECT screening FROM visits JOIN people ON n = person WHERE code = ?"
+        conditions.append((f"m.screening IN ({theirs})", [tidy(filters.subject)]))
+    if filters.screening is not None:
+        conditions.append(("m.screening = ?", [whole_id(database, filters.screening)]))
+    elif not filters.discarded:
+        conditions.append(("v.discarded IS NULL", []))
+    return _all_of(conditions)
 
 
-def _whole_id(database: sqlite3.Connection, prefix: str) -> str:
+def _all_of(conditions: list[tuple[str, list[object]]]) -> tuple[str, list[object]]:
+    return " AND ".join(text for text, _ in conditions) or "1", [each for _, values in conditions for each in values]
+
+
+def _stored_time(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="milliseconds")[:23]
+
+
+def _days_of(word: str) -> tuple[datetime, ...]:
+    """Return the local start and end of the day or the month that a word names, or nothing."""
+    if found := _DATE.fullmatch(word):
+        with suppress(ValueError, OverflowError, OSError):
+            start = datetime(int(found[1]), int(found[2]), int(found[3] or 1))
+            end = start + timedelta(days=1) if found[3] else (start + timedelta(days=31)).replace(day=1)
+            return start.astimezone(), end.astimezone()
+    return ()
+
+
+def whole_id(database: sqlite3.Connection, prefix: str) -> str:
+    """Return the id of the only stored screening that begins so, or raise an InputError."""
     prefix = prefix.strip().lower()
-    query = "SELECT id FROM screenings WHERE substr(id, 1, ?) = ? LIMIT 6"
+    query = "SELECT id FROM screenings WHERE id >= ? AND id < ? LIMIT 6"
     usable = prefix and prefix.isascii()
-    found: list[str] = [name for (name,) in database.execute(query, (len(prefix), prefix))] if usable else []
+    found: list[str] = [name for (name,) in database.execute(query, (prefix, f"{prefix}\x7f"))] if usable else []
     if not found:
         raise InputError(f"No stored screening's id begins with {prefix!r}. `eegscreen export` lists them.")
     if len(found) > 1:

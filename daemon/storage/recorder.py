@@ -29,15 +29,11 @@ from ...dsp.channels.header import (
 from ...dsp.channels.periods import Mark
 from ...dsp.channels.source import Source
 from ...dsp.intake.intake import Block
-from ...models.text.files import safe_cell
 from ..messages import Subject
 from ..screening.screening import Screening
 from .files import append as _append
-from .manifest import Manifest
-
-_LISTED_SECONDS = (
-    1.5  # A shorter recording, as a repeated `start` leaves, holds no window and stays out of the manifest.
-)
+from .manifest import Manifest, cells_of
+from .recordings import LISTED_SECONDS
 
 
 class RecordingSettings(Settings):
@@ -83,9 +79,7 @@ class Archive:
             subject: Who was recorded.
             condition: What they were asked to do throughout, if that was stated.
         """
-        age = "" if subject.age is None else f"{subject.age:g}"
-        texts = (subject.subject, subject.label, age, subject.sex, self._settings.site, condition)
-        self.manifest.add((file, *(safe_cell(text or "") for text in texts)))
+        self.manifest.add(cells_of(file, subject, self._settings.site, condition))
 
 
 class Recorder:
@@ -177,7 +171,7 @@ class Recorder:
         if len(mended := np.flatnonzero(block.mended)):
             self._mark(f"Comment,mended,{self._samples + mended[0] + 1},{mended[-1] - mended[0] + 1},0")
         self._samples, self._end = self._samples + len(block.data), block.end
-        is_due = not self._listed and self._samples >= _LISTED_SECONDS * self._source.sfreq
+        is_due = not self._listed and self._samples >= LISTED_SECONDS * self._source.sfreq
         if is_due and subject.subject and subject.label:
             self._listed = True
             self._archive.enlist(self._path("vhdr").name, subject, self._source.condition)

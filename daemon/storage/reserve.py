@@ -17,6 +17,11 @@ _TITLE = b"eegscreen reserve, format "
 _HEAD = _TITLE + b"1\n"
 
 
+def payloads_in(content: bytes) -> list[bytes]:
+    """Return the results in a reserve file's content. A line that a crash cut short has no newline, and is left out."""
+    return content.split(b"\n")[1:-1]
+
+
 class Reserve:
     """One station's reserve file. Each result is a line written over blanks, so it needs no new space on the disk.
 
@@ -42,16 +47,20 @@ class Reserve:
             content = b""
         if content.startswith(_TITLE) and b"\n" in content and not content.startswith(_HEAD):
             raise later_format(self._path)
-        self.found = content.split(b"\n")[1:-1]  # A line that a crash cut short has no newline, and is left out.
+        self.found = payloads_in(content)
         self._used = len(_HEAD) + sum(len(line) + 1 for line in self.found)
-        if len(content) < SIZE:
+        if len(content) < SIZE or content[self._used :].strip():  # Half a line may name a person.
             try:
-                self._write(0, (content[: self._used] if self.found else _HEAD).ljust(SIZE))
+                self._write(0, (content[: self._used] if self.found else _HEAD).ljust(max(SIZE, len(content))))
             except OSError as error:
                 log.warning("%s: no room could be reserved for results in %s (%s).", station, folder, error.strerror)
 
     def put(self, payload: str) -> None:
-        """Write a result's JSON payload through to the disk. A failure is logged, and not raised."""
+        """Write a result through to the disk. A failure is logged, and not raised.
+
+        Args:
+            payload: The result as JSON.
+        """
         line = payload.encode() + b"\n"
         with self._lock:
             try:
@@ -63,7 +72,11 @@ class Reserve:
                 log.error("A result is kept in memory only: %s fails too (%s).", self._path, error.strerror)
 
     def clear(self, unless: Callable[[], bool]) -> None:
-        """Blank the file once the database has every result, `unless` that function says that it is still needed."""
+        """Blank the file once the database has every result.
+
+        Args:
+            unless: Returns whether the file is still needed. No result is put there meanwhile.
+        """
         with self._lock, suppress(OSError):
             if self._used > len(_HEAD) and not unless():
                 self._write(len(_HEAD), b" " * (self._used - len(_HEAD)))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ...dsp.base.errors import InputError
 from ..messages import Message, Sitting, Status
 from ..mqtt.broker import topic_level
 from . import files
@@ -17,6 +18,30 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 RETRY_SECONDS = 2.0
 CLOSE_SECONDS = 10.0  # how long a shutdown waits for a disk that hangs
+
+
+def read_sittings(path: Path) -> list[Sitting]:
+    """Return the sittings in a station's file, the latest last. There are none if it does not exist.
+
+    Raises:
+        InputError: If the file is of a later format.
+        ValueError: If it is damaged.
+    """
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format"] <= FORMAT:
+            return [Sitting.model_validate(each) for each in content["sittings"]]
+    except FileNotFoundError:
+        return []
+    except (KeyError, TypeError):
+        raise ValueError("It holds no sittings.") from None
+    raise files.later_format(path)
+
+
+def write_sittings(path: Path, sittings: Sequence[Sitting]) -> None:
+    """Replace a station's file with these sittings, in one step."""
+    content = {"format": FORMAT, "sittings": [each.model_dump(mode="json") for each in sittings]}
+    files.replace(path, json.dumps(content).encode())
 
 
 class SittingFiles:
@@ -47,16 +72,14 @@ class SittingFiles:
         """
         path = self._path(station)
         try:
-            content = json.loads(path.read_bytes())
-            is_later = content["format"] > FORMAT
-            sittings = [] if is_later else [Sitting.model_validate(each) for each in content["sittings"]]
-        except FileNotFoundError:
-            return []
-        except (OSError, ValueError, KeyError, TypeError):
+            sittings = read_sittings(path)
+        except (OSError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
             log.warning("%s cannot be read, so the last sitting is not shown. Its results are stored as ever.", path)
-            return []
-        if is_later:
-            raise files.later_format(path)
+            sittings = []
+        with self._changed:
+            self._latest[station] = tuple(sittings)
         return [each if each.phase == "ended" else interrupted_sitting(self._folder, each) for each in sittings]
 
     def note(self, messages: Sequence[Message]) -> None:
@@ -100,9 +123,8 @@ class SittingFiles:
 
     def _write(self, station: str, sittings: Sequence[Sitting]) -> bool:
         path = self._path(station)
-        content = {"format": FORMAT, "sittings": [each.model_dump(mode="json") for each in sittings]}
         try:
-            files.replace(path, json.dumps(content).encode())
+            write_sittings(path, sittings)
         except OSError as error:
             with suppress(OSError):
                 path.unlink()  # After a restart, it would show an earlier person as the last.

@@ -5,121 +5,36 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from itertools import chain
 from pathlib import Path
 from typing import Literal
 
-from pydantic import ValidationError
-
 from ...dsp.base.errors import InputError
-from ..messages import Message, Result, Status
+from ..messages import Message, Result, now
 from ..mqtt.outbox import Packet
 from ..system.heartbeat import Heartbeat
 from ..system.logs import without_values
+from .batch import MOST_OTHERS, Batch
 from .database import NAME, damaged, is_damage, open_for_writing, transaction
 from .folder import lock_stations
 from .interrupted import interrupted_results
+from .people.register import Visit
 from .reserve import Reserve
 
-MOST_HISTORY = 20_000  # rows of history that may wait in memory
-MOST_OTHERS = 10_000  # rows of each other kind
-_ROWS_A_STATEMENT = 150  # Rows are inserted together, since each statement has to wait for the GIL again.
-
-Row = tuple[str | None, ...]
 log = logging.getLogger(__name__)
 
 BATCH_SECONDS = 0.5
 RETRY_SECONDS = 2.0
 COMMIT_SECONDS = 10.0  # how long a result waits for a disk that hangs
 STALLED_SECONDS = 30.0  # The operator is warned if the thread completes no round in this time.
+VISITS_SECONDS = 0.25  # how long a `start` waits for the person before to be stored
 PRUNE_SECONDS = 600.0
 PRUNE_ROWS = 2000
 
 Send = Callable[[Sequence[Packet]], None]
 _Failure = Literal["disk", "unforeseen"]  # "disk" includes a database that is locked or damaged.
-
-
-@dataclass
-class Batch:
-    """The rows that are waiting to be written.
-
-    Attributes:
-        screenings: A row for each screening, by its id.
-        unfinished: The latest status, quality and predictions, by screening and topic. A result is made from them
-            after a crash.
-        history: The messages other than results, in order.
-        results: The results, in order.
-        delivered: The ids of results that the broker has acknowledged.
-    """
-
-    screenings: dict[str, Row] = field(default_factory=dict)
-    unfinished: dict[tuple[str, str], Row] = field(default_factory=dict)
-    history: list[Row] = field(default_factory=list)
-    results: list[Row] = field(default_factory=list)
-    delivered: list[str] = field(default_factory=list)
-
-    def __bool__(self) -> bool:
-        return bool(self.screenings or self.unfinished or self.history or self.results or self.delivered)
-
-    def add(self, message: Message, packet: Packet, with_history: bool) -> None:
-        """Add the rows for one message and its packet. It goes into `history` only if `with_history` is true."""
-        screening, station, payload = message.screening, message.station, packet.payload
-        if screening is None or message.preview or message.type in ("reply", "signal"):
-            return
-        if isinstance(message, Status) and message.previous_sitting:  # Nothing of one person is stored under the next.
-            payload = message.model_copy(update={"previous_sitting": None}).payload()
-        if isinstance(message, Status | Result):
-            self.screenings.setdefault(screening, (screening, station, message.subject, message.time))
-        if isinstance(message, Result):
-            self.results.append((message.id, screening, station, packet.topic, message.time, payload))
-            return
-        if message.type in ("status", "prediction", "quality"):
-            self.unfinished[screening, packet.topic] = screening, packet.topic, station, payload
-        if with_history:
-            self.history.append((screening, message.type, message.time, payload))
-
-    def then(self, later: "Batch") -> "Batch":
-        """Return this batch followed by a `later` one, trimmed to the limits."""
-        both = Batch(
-            self.screenings | later.screenings | self.screenings,  # oldest first, and each with its earliest row
-            self.unfinished | later.unfinished,
-            self.history + later.history,
-            self.results + later.results,
-            self.delivered + later.delivered,
-        )
-        both.trim()
-        return both
-
-    def trim(self) -> None:
-        """Drop the oldest rows of each kind that is over its limit."""
-        del self.history[:-MOST_HISTORY]
-        del self.results[:-MOST_OTHERS]
-        del self.delivered[:-MOST_OTHERS]
-        while len(self.unfinished) > MOST_OTHERS:
-            del self.unfinished[next(iter(self.unfinished))]
-        while len(self.screenings) > MOST_OTHERS:
-            del self.screenings[next(iter(self.screenings))]
-
-    def write(self, database: sqlite3.Connection) -> None:
-        """Insert the rows, within the caller's transaction."""
-        _insert(database, "OR IGNORE INTO screenings", list(self.screenings.values()))
-        _insert(database, "OR REPLACE INTO unfinished", list(self.unfinished.values()))
-        _insert(database, "INTO history (screening, type, time, payload)", self.history)
-        _insert(database, "OR IGNORE INTO results (id, screening, station, topic, time, payload)", self.results)
-        if self.results:
-            database.executemany("DELETE FROM unfinished WHERE screening = ?", [(row[1],) for row in self.results])
-        if self.delivered:
-            database.executemany("UPDATE results SET delivered = 1 WHERE id = ?", [(name,) for name in self.delivered])
-
-
-def _insert(database: sqlite3.Connection, target: str, rows: Sequence[Row]) -> None:
-    for start in range(0, len(rows), _ROWS_A_STATEMENT):
-        some = rows[start : start + _ROWS_A_STATEMENT]
-        marks = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
-        database.execute(f"INSERT {target} VALUES {marks}", list(chain.from_iterable(some)))
 
 
 class Writer:
@@ -133,13 +48,14 @@ class Writer:
         history_days: For how long messages other than results are kept. With 0, no new ones are stored.
 
     Attributes:
+        folder: The state folder.
         heartbeat: Stops if the thread hangs or keeps failing in an unforeseen way. A full disk or a locked database
             does not stop it, since a restart would cure neither.
     """
 
     def __init__(self, folder: Path, history_days: float) -> None:
         self.heartbeat = Heartbeat("Storage")
-        self._folder, self._history_days = folder, history_days
+        self.folder, self._history_days = folder, history_days
         self._senders: Mapping[str, Send] = {}
         self._reserves: dict[str, Reserve] = {}
         self._keep_reserves = False  # They may hold results that were dropped from memory, for the next start.
@@ -161,8 +77,8 @@ class Writer:
             InputError: If another daemon has one of the stations, or the database is damaged or of a later format.
         """
         self._senders = senders
-        with lock_stations(self._folder, senders):
-            self._reserves = {station: Reserve(self._folder, station) for station in senders}
+        with lock_stations(self.folder, senders):
+            self._reserves = {station: Reserve(self.folder, station) for station in senders}
             closing = threading.Event()
             thread = threading.Thread(target=self._write_batches, args=(closing,), name="eegscreen-store")
             try:
@@ -202,6 +118,24 @@ class Writer:
                 if isinstance(message, Result):
                     self._reserves[message.station].put(packet.payload)
 
+    def add_visit(self, station: str, screening: str, visit: Visit) -> None:
+        """Store what is known of the person of a screening that has just begun. This never waits for the disk.
+
+        Args:
+            station: The station's id.
+            screening: The screening's id.
+            visit: The person's details.
+        """
+        with self._adding:
+            self._batch.screenings.setdefault(screening, (screening, station, visit.stated.subject, now()))
+            self._batch.visits[screening] = visit
+            self._batch.trim()
+
+    def store_visits(self) -> None:
+        """Write any visit that is waiting now, so that its person can be looked up, unless the database is failing."""
+        if not self._failure and (self._batch.visits or self._writing.locked()):
+            self._flush(VISITS_SECONDS)
+
     def delivered(self, result_id: str) -> None:
         """Note that the broker has acknowledged a result, so that it is not sent again at the next start.
 
@@ -223,11 +157,11 @@ class Writer:
             self._open_and_recover()
         except (sqlite3.Error, OSError) as error:
             if is_damage(error):
-                raise damaged(self._folder / NAME, error) from None
+                raise damaged(self.folder / NAME, error) from None
             self._note_failure(error)
 
     def _open_and_recover(self) -> sqlite3.Connection:
-        database = self._database = self._database or open_for_writing(self._folder)
+        database = self._database = self._database or open_for_writing(self.folder)
         if not self._recovered:
             database.execute("PRAGMA synchronous = FULL")
             with transaction(database):
@@ -278,7 +212,7 @@ class Writer:
         """Keep a batch that could not be written, for the next attempt."""
         if self._failure == _kind_of(error) == "unforeseen":
             # It has failed twice, so one of its rows or the pruning may be the cause. Neither may block the results.
-            batch = replace(batch, history=[], unfinished={})
+            batch = replace(batch, history=[], unfinished={}, powers=[], visits={})
             self._prune_at = time.monotonic() + PRUNE_SECONDS
         with self._adding:
             self._keep_reserves |= len(batch.results) + len(self._batch.results) > MOST_OTHERS
@@ -295,7 +229,7 @@ class Writer:
                 self._prune(database)
             batch.write(database)
         if self._failure == "unforeseen" or (self._failure and batch):  # An empty batch fits even on a full disk.
-            log.info("Storing in %s works again.", self._folder)
+            log.info("Storing in %s works again.", self.folder)
             self._failure = None
 
     def _prune(self, database: sqlite3.Connection) -> None:
@@ -313,13 +247,13 @@ class Writer:
         if self._failure == "unforeseen":
             log.error(
                 "Storing in %s failed unexpectedly, and is tried again. Results wait in the reserve.\n%s",
-                self._folder, without_values(error),
+                self.folder, without_values(error),
             )  # fmt: skip
         else:
             log.error(
                 "Nothing can be stored in %s (%s). Screening and publishing go on, and results wait in the reserve. "
                 "Free some space, or close the program that holds the database.",
-                self._folder, error,
+                self.folder, error,
             )  # fmt: skip
 
 
@@ -332,12 +266,7 @@ def _kind_of(error: BaseException) -> _Failure:
 
 def _recover(database: sqlite3.Connection, station: str, reserved: Sequence[bytes]) -> list[Packet]:
     """Store what waited in the reserve, end what a crash cut off, and return every result that may be undelivered."""
-    batch = Batch()
-    for line in reserved:
-        with suppress(ValidationError):  # A power cut tore the line, so the result was never published.
-            result = Result.model_validate_json(line)
-            batch.add(result, replace(Packet.of(result), payload=line.decode()), with_history=False)
-    batch.write(database)
+    Batch.of_reserve(reserved).write(database)
     batch = Batch()
     for result in interrupted_results(database, station):
         log.warning(

@@ -1,5 +1,6 @@
 """The content of bundle.json, as validated settings classes."""
 
+import re
 from typing import Annotated, Literal
 
 import numpy as np
@@ -22,10 +23,18 @@ Flip = Literal["mirrored", "backwards"]
 Spectrum = Annotated[tuple[float, ...], Field(min_length=len(EDGES) - 1, max_length=len(EDGES) - 1)]
 Pooling = Literal["windows", "shares"]
 
+_CONTROL_SPELLINGS = re.compile(
+    r"hcs?|ctr?l|cn|nc|td|tdc|healthy|normal|((healthy|normal)[\s_-]?)?controls?|typically[\s_-]developing|neurotypical"
+)
 _SEXES = {
     **dict.fromkeys(("f", "female", "w", "woman", "girl"), "F"),
     **dict.fromkeys(("m", "male", "man", "boy"), "M"),
 }
+
+
+def standard_label(text: str) -> str:
+    """Return "control" for any of its usual spellings, and any other label in lower case."""
+    return CONTROL if _CONTROL_SPELLINGS.fullmatch(text.lower()) else text.lower()
 
 
 def standard_sex(text: str | None) -> str | None:

@@ -40,6 +40,9 @@ _PATH_KEY = re.compile(r"models?|(.*_)?(dir|file|path|folder|cert|certificate|ca
 _UNITS = {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV", "microvolts": "uV", "arbitrary": "arbitrary"}
 # Where a cell may begin: a spreadsheet set to semicolons or tabs splits there, whatever our quotes say.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r\n])""")
+# The apostrophe that keeps a spreadsheet from taking a cell for a formula.
+_FORMULA_ESCAPE = re.compile(r"'(?='*\s*[-=+@])")
+_SYNONYMS = {"gender": "sex", "age_years": "age", "age_(years)": "age", "subject_id": "subject"}
 
 
 def _open_bytes(path: Path) -> IO[bytes]:
@@ -250,3 +253,14 @@ def _alternatives(node: Any, definitions: dict[str, Any]) -> list[dict[str, Any]
 def safe_cell(value: str) -> str:
     """Make text safe for a CSV cell: put an apostrophe before anything like a formula, and blank out control characters."""
     return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]", " ", value))
+
+
+def plain_cell(cell: str) -> str:
+    """Return a cell without the apostrophe that `safe_cell` has put before it."""
+    return cell[1:] if _FORMULA_ESCAPE.match(cell) else cell
+
+
+def column_name(heading: str) -> str:
+    """Return the standard name of a column in a table of people, such as `sex` for "Gender"."""
+    name = "_".join(heading.lower().lstrip("#").split())
+    return _SYNONYMS.get(name, name)

@@ -1,4 +1,9 @@
-"""The wording of durations, and of the reasons why a verdict is withheld or uncertain."""
+"""The wording of counts and durations, and of the reasons why a verdict is withheld or uncertain."""
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Return a number with its noun, such as "1 visit" or "2 visits"."""
+    return f"{count} {noun if count == 1 else plural or f'{noun}s'}"
 
 
 def duration(seconds: float) -> str:

@@ -29,6 +29,7 @@ from ...models.training.evaluate import external
 from ...models.training.parallel import Workers, open_workers
 from ...models.training.recipe import Recipe, load_recipe
 from ..cohort.groups import Groups
+from ..cohort.recorded import note_made_from
 from ..modalities import opener_of
 from .arguments import LayoutOptions, PathLike, People, bundle_of, entries_of, is_raw, with_python_names
 from .progress import track
@@ -73,7 +74,9 @@ class _CheckedOptions(Layout):
         return (self.cache or default_cache()).expanduser().absolute()
 
     def entries(self, cohort: People, signal: SignalSpec, layout: Layout | None = None) -> list[ManifestRow]:
-        return entries_of(cohort, layout or self.layout, self.task, signal, Groups(self.control, self.case))
+        entries = entries_of(cohort, layout or self.layout, self.task, signal, Groups(self.control, self.case))
+        note_made_from(cohort, "cache", self.folder)
+        return entries
 
     @contextmanager
     def workers(self) -> Iterator[Workers]:
@@ -255,6 +258,7 @@ def train(
     parse(_EvaluationSettings, {"prevalence": prevalence, "seed": seed, "permutations": permutations}, "train")
     method, entries = _prepare(manifest, recipe, changes, given)
     folder = Path(out).expanduser()
+    note_made_from(manifest, "model", folder)
     with given.workers() as workers:
         settings = training.TrainOptions(name, seed, prevalence, permutations, about, given.folder, workers)
         training.train(entries, method, folder, settings)
@@ -375,6 +379,7 @@ def adapt(
             f"{bundle.folder} now holds another model than the one that was loaded from it. Load it again."
         )
     entries = given.entries(manifest, bundle.spec.signal)
+    note_made_from(manifest, "model", folder)
     with given.workers() as workers:
         adaptation.adapt(
             entries, bundle, folder, adaptation.AdaptOptions(name, specificity, prevalence, given.folder, workers)

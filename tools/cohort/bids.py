@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from .spreadsheet import Row, check_code_page, read_sheet
 log = logging.getLogger(__name__)
 
 LABEL_COLUMNS = ("label", "group", "diagnosis")
+# Our export has these columns. The first has each person's own code, which a BIDS label cannot always hold.
+CODE_COLUMN, AGE_COLUMN = "eegscreen_code", "age_at_visit"
 
 # These files describe a recording, or are read through its header file.
 _COMPANION_SUFFIXES = (".json", ".eeg", ".dat", ".vmrk", ".fdt")
@@ -58,7 +61,11 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
     described = _column_descriptions(find_path(root, "participants.json"))
     years_per_unit = _years_per_unit(table, described.get("age", {}))
     sexes = _levels(described.get("sex") or described.get("gender"))
-    recordings = _chosen(root, _recordings(root), task, layout.condition)
+    is_ours = any(CODE_COLUMN in row.values for row in people.values())
+    if is_ours and task is None:  # Its tasks are the manifest's conditions, among which no choice is needed.
+        recordings = of_condition([(file, condition_of(file)) for file in _recordings(root)], layout.condition, root)
+    else:
+        recordings = _chosen(root, _recordings(root), task, layout.condition)
     files = {file: people.get(_participant_code(file.relative_to(root).parts[0])) for file in recordings}
     labelled = {file: (row, text.lower()) for file, row in files.items() if row and (text := row.optional(column))}
     if not labelled:
@@ -72,18 +79,28 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
         elif label := labels.get(labelled[file][1]):
             person = labelled[file][0]
             sex = standard_sex(sexes.get((person.optional("sex") or "").lower()))
+            visit = (_session_of(root, name) if is_ours else None) or person
             entry = ManifestRow(
                 name=name.as_posix(),
-                subject=name.parts[0],
+                subject=person.values.get(CODE_COLUMN) or name.parts[0],
                 label=label,
                 open=partial(open_recording, file.absolute(), layout),
-                age=person.age_in(years_per_unit),
+                age=visit.age_in(years_per_unit),
                 sex=sex if sex in ("F", "M") else person.sex,
-                site=person.optional("site"),
-                subtype=person.subtype,
+                site=visit.optional("site"),
+                subtype=visit.subtype,
             )
             entries.append(entry)
     return entries
+
+
+def _session_of(root: Path, recording: Path) -> Row | None:
+    """Return the row of a recording's session in our export, with the age at that visit as its `age`."""
+    participant, session = recording.parts[:2]
+    table = root / participant / f"{participant}_sessions.tsv"
+    rows = read_sheet(table, ("session_id",)) if table.is_file() else []
+    row = next((row for row in rows if row.values["session_id"] == session), None)
+    return row and replace(row, values=row.values | {"age": row.values.get(AGE_COLUMN, "")})
 
 
 def _column_descriptions(sidecar: Path) -> dict[str, dict[str, Any]]:

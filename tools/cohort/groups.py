@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...dsp.base.errors import InputError, listing
-from ...models.bundle.spec import CONTROL
-from .spreadsheet import standard_label
+from ...models.bundle.spec import CONTROL, standard_label
 
 log = logging.getLogger(__name__)
 

@@ -21,6 +21,7 @@ from ..readers.stated_condition import open_as_listed
 from .bids import read_bids
 from .conditions import of_condition, row_conditions
 from .groups import AS_WRITTEN, Groups
+from .recorded import check_recorded_cohort, manifest_of
 from .spreadsheet import Row, check_code_page, read_sheet
 
 log = logging.getLogger(__name__)
@@ -52,7 +53,8 @@ def read_manifest(
     """Return the recordings of a manifest or of a BIDS folder. None of them is opened yet.
 
     Args:
-        path: A table of `path,subject,label` and optionally `age,sex,site,subtype,condition`, or a BIDS folder.
+        path: A table of `path,subject,label` and optionally `age,sex,site,subtype,condition`, a BIDS folder, or a
+            state folder.
         layout: What the user states about the recordings.
         task: The task to use, in a BIDS folder with several.
         signal: The signal that the model reads, which decides how the files are opened. By default it is EEG.
@@ -61,12 +63,14 @@ def read_manifest(
     Raises:
         InputError: The manifest cannot be read, is empty, or has a faulty row.
     """
+    path = manifest_of(path)
     if path.is_dir():
         if signal and signal.modality != EEG:
             raise InputError(f"{path} is a folder, and only EEG is read from BIDS. List the files in a manifest.")
         return read_bids(path, layout, task, groups)
     if task is not None:
         raise InputError(f"--task chooses among the recordings of a BIDS folder, and {path} is none. Leave it out.")
+    check_recorded_cohort(path)
     if not (rows := read_sheet(path, REQUIRED)):
         raise InputError(f"The manifest {path} lists no recording. Add a row for each.")
     if waiting := len(list(path.parent.glob(f"*{WAITING_SUFFIX}"))):

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...dsp.base.errors import InputError, listing
-from ...models.bundle.spec import CONTROL, standard_sex
-from ...models.text.files import LEGACY, check_size, encoding_of, lines_of
+from ...models.bundle.spec import standard_label, standard_sex
+from ...models.text.files import LEGACY, check_size, column_name, encoding_of, lines_of, plain_cell
 from ..readers.text import cells
 
 log = logging.getLogger(__name__)
@@ -18,23 +18,12 @@ log = logging.getLogger(__name__)
 MAX_BYTES = 16 << 20
 
 _MAX_HEADER_LINE = 50
-# The apostrophe that keeps a spreadsheet from taking a cell for a formula.
-_FORMULA_ESCAPE = re.compile(r"'(?='*\s*[-=+@])")
 _AGE = re.compile(r"(\d{1,5}(?:[.,]\d+)?(?:e[-+]?\d\d?)?)\s*(?:\+|y|yrs?|years?)?", re.I)
-_SYNONYMS = {"gender": "sex", "age_years": "age", "age_(years)": "age", "subject_id": "subject"}
-_CONTROL_SPELLINGS = re.compile(
-    r"hcs?|ctr?l|cn|nc|td|tdc|healthy|normal|((healthy|normal)[\s_-]?)?controls?|typically[\s_-]developing|neurotypical"
-)
 _OPTIONAL_COLUMNS = ("age", "sex", "site", "subtype", "condition")
 _TEXT_COLUMNS = (
     "path", "subject", "participant_id", "label", "group", "diagnosis", "sex", "site", "subtype", "condition",
 )  # fmt: skip
 _WESTERN_TEXT = re.compile("[\0-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœŸµºª°\u2019–]*")
-
-
-def standard_label(text: str) -> str:
-    """Return "control" for any of its usual spellings, and any other label in lower case."""
-    return CONTROL if _CONTROL_SPELLINGS.fullmatch(text.lower()) else text.lower()
 
 
 @dataclass(frozen=True)
@@ -135,10 +124,9 @@ def read_sheet(path: Path, required: Sequence[str]) -> list[Row]:
         for written in reader:
             line, end = end + 1, start + reader.line_num
             values = [unicodedata.normalize("NFC", cell.strip()) for cell in written]
-            if not any(values) or list(map(_column_name, values[: len(names)])) == names:
+            if not any(values) or list(map(column_name, values[: len(names)])) == names:
                 continue
-            plain = (value[1:] if _FORMULA_ESCAPE.match(value) else value for value in values)
-            row = Row(path, line, dict(zip(names, plain, strict=False)), encoding == LEGACY)
+            row = Row(path, line, dict(zip(names, map(plain_cell, values), strict=False)), encoding == LEGACY)
             if end > line and "".join(lines[line - 1 : end]).count('"') % 2:
                 raise row.fault("a quotation mark is never closed. Close it, or remove it.")
             if extra := [value for value in values[len(names) :] if value]:
@@ -179,18 +167,13 @@ def check_code_page(rows: Sequence[Row]) -> None:
         )
 
 
-def _column_name(cell: str) -> str:
-    name = "_".join(cell.lower().lstrip("#").split())
-    return _SYNONYMS.get(name, name)
-
-
 def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
     """Return the header's line number, the separator, and the columns' names."""
     declared = cells.declared_separator(lines[0]) if lines else None
     missing = list(required)
     for number, line in enumerate(lines[:_MAX_HEADER_LINE], 1):
         for separator in declared or ",;\t|":
-            names = [_column_name(cell) for cell in cells.split(line, separator)]
+            names = [column_name(cell) for cell in cells.split(line, separator)]
             missing = min(missing, [name for name in required if name not in names], key=len)
             if not missing:
                 read = {*required, *_OPTIONAL_COLUMNS}

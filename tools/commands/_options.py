@@ -1,11 +1,13 @@
 """Options that several commands share."""
 
 import inspect
-from collections.abc import Callable
+import json
+import sys
+from collections.abc import Callable, Mapping
 from functools import wraps
 from inspect import Parameter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -48,7 +50,8 @@ Blocks = Annotated[
 Manifest = Annotated[
     Path,
     typer.Argument(
-        metavar="MANIFEST", help="A CSV of path,subject,label[,age,sex,site,condition,...], or a BIDS folder."
+        metavar="MANIFEST",
+        help="A CSV of path,subject,label[,age,sex,site,condition,...], a BIDS folder, or a state folder.",
     ),
 ]
 Task = Annotated[str | None, typer.Option(metavar="NAME", help="The task to use, in a BIDS folder with several.")]
@@ -171,6 +174,29 @@ CaFile = Annotated[
 ]
 CertFile = Annotated[Path | None, typer.Option("--cert-file", metavar="PEM", help="This client's certificate.")]
 KeyFile = Annotated[Path | None, typer.Option("--key-file", metavar="PEM", help="That certificate's key.")]
+
+
+StateDir = Annotated[Path | None, typer.Option("--state-dir", metavar="DIR", help="The daemon's own folder.")]
+StateConfig = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="The daemon's configuration.")]
+PrintJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Reason = Annotated[str | None, typer.Option("--reason", metavar="TEXT", help="Why, for the log of changes.")]
+
+
+def state_folder_from(state_dir: Path | None, config: Path | None) -> Path:
+    """Return the state folder that the flags name, or else the one that `run` would use."""
+    from ...daemon.config import Config, read_config
+    from ...daemon.storage.folder import state_path
+
+    return state_dir or state_path(read_config(config) if config else Config())
+
+
+def print_outcome(outcome: Mapping[str, Any], as_json: bool) -> None:
+    """Print what a change to a state folder has done, and put its warnings on stderr."""
+    from ...daemon.sources.streams import printable
+
+    print(json.dumps(outcome) if as_json else printable(outcome["text"]))
+    for warning in outcome["warnings"]:
+        print(printable(warning), file=sys.stderr)
 
 
 def broker_from(

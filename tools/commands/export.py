@@ -1,4 +1,4 @@
-"""`eegscreen export`: stored results or predictions as CSV or JSON."""
+"""`eegscreen export`: stored results or predictions as a table, or the recordings as BIDS."""
 
 import os
 import sys
@@ -11,14 +11,17 @@ from typing import Annotated, TextIO
 import typer
 
 from ...dsp.base.errors import InputError
+from . import _options as options
+
+_FORMATS = ("csv", "json", "xlsx")
 
 
 def command(
-    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="The daemon's own folder.")] = None,
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="The daemon's configuration.")] = None,
+    state_dir: options.StateDir = None,
+    config: options.StateConfig = None,
     predictions: Annotated[bool, typer.Option("--predictions", help="Every window, in place of the results.")] = False,
     form: Annotated[
-        str | None, typer.Option("--format", metavar="csv|json", help="By default csv, or json for an --out of .json.")
+        str | None, typer.Option("--format", metavar="csv|json|xlsx", help="By default csv, or as --out ends.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, and not to stdout.")] = None,
@@ -28,42 +31,52 @@ def command(
     ] = None,
     subject: Annotated[str | None, typer.Option(metavar="TEXT", help="Only this subject.")] = None,
     since: Annotated[str | None, typer.Option(metavar="TIME", help="ISO 8601; UTC unless it has an offset.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Only what came before this time.")] = None,
+    discarded: Annotated[bool, typer.Option("--discarded", help="Include the screenings that were discarded.")] = False,
+    bids: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the recordings to a new BIDS folder.")] = None,
 ) -> None:
-    """Write the stored results, or the prediction history, as CSV or JSON."""
+    """Write the stored results or the prediction history as CSV, JSON or xlsx, or the recordings as BIDS."""
     from ...daemon.storage.database import NAME, reading
     from ...daemon.storage.queries import Filters
-    from ..results.export import PREDICTION_COLUMNS, RESULT_COLUMNS, write_csv, write_json
+    from ..results.export import PREDICTION_COLUMNS, RESULT_COLUMNS, write_csv, write_json, write_xlsx
     from ..results.stored import stored_predictions, stored_results
 
-    form = (form or ("json" if as_json or (out and out.suffix.lower() == ".json") else "csv")).lower()
-    if form not in ("csv", "json") or (as_json and form != "json"):
-        raise InputError("Give one format: --format csv, or --format json (for which --json is short).")
+    folder = options.state_folder_from(state_dir, config)
+    if bids:
+        from ..api.state_folder import StateFolder
+
+        if predictions or form or out or station or screening or subject or since or until or discarded:
+            raise InputError("--bids writes the whole cohort. Leave out the other formats and the filters.")
+        return options.print_outcome(StateFolder(folder).export_bids(bids), as_json)
+    ending = out.suffix.lower()[1:] if out else ""
+    form = (form or ("json" if as_json else ending if ending in _FORMATS else "csv")).lower()
+    if form not in _FORMATS or (as_json and form != "json"):
+        raise InputError("Give one format: --format csv, --format xlsx, or --format json (for which --json is short).")
+    if form == "xlsx" and not out and sys.stdout.isatty():
+        raise InputError("A workbook cannot be shown in a terminal. Add --out results.xlsx.")
     if out and out.resolve().name.startswith(NAME):
         raise InputError(f"{out} would overwrite the database. Give --out another name.")
-    with reading(state_dir or _folder(config)) as database:
-        filters = Filters(station, screening, subject, _moment(since))
+    with reading(folder) as database:
+        start, end = _moment("--since", since), _moment("--until", until)
+        filters = Filters(station, screening, subject, start, until=end, discarded=discarded)
         payloads = stored_predictions(database, filters) if predictions else stored_results(database, filters)
+        columns = PREDICTION_COLUMNS if predictions else RESULT_COLUMNS
         with _output(out) as file:
             if form == "json":
                 return write_json(payloads, file)
-            return write_csv(payloads, PREDICTION_COLUMNS if predictions else RESULT_COLUMNS, file, for_excel=bool(out))
+            if form == "xlsx":
+                return write_xlsx(payloads, columns, file.buffer)
+            return write_csv(payloads, columns, file, for_excel=bool(out))
 
 
-def _folder(config: Path | None) -> Path:
-    from ...daemon.config import Config, read_config
-    from ...daemon.storage.folder import state_path
-
-    return state_path(read_config(config) if config else Config())
-
-
-def _moment(text: str | None) -> datetime | None:
+def _moment(flag: str, text: str | None) -> datetime | None:
     if text is None:
         return None
     try:
         moment = datetime.fromisoformat(text.strip())
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
-        raise InputError(f"--since {text!r} is not a time. Write it as 2025-03-01 or 2025-03-01T14:30+01:00.") from None
+        raise InputError(f"{flag} {text!r} is not a time. Write it as 2025-03-01 or 2025-03-01T14:30+01:00.") from None
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsp.base.arrays import Floats
-from ...dsp.channels.annotated_blocks import ConditionNote
+from ...dsp.channels.annotated_blocks import ConditionNote, condition_notes
 from ...dsp.channels.source import Header, Layout, Source
 from ...models.modalities import signal_kind
 
@@ -53,6 +53,7 @@ class Recording:
         stamp_of: A function from seconds counted in the file's samples to seconds in the time stamps. The two differ
             where the file joins segments, since the stamps jump there.
         condition_notes: The annotations that name a condition, from which the header's `blocks` are made.
+        blocks_have_a_length: Whether only an annotation with a length names a block, as in the daemon's recordings.
     """
 
     header: Header
@@ -63,6 +64,17 @@ class Recording:
     stamps: Floats | None = field(default=None, repr=False, compare=False)
     stamp_of: Callable[[float], float] = field(default=float, repr=False, compare=False)
     condition_notes: tuple[ConditionNote, ...] = field(default=(), repr=False, compare=False)
+    blocks_have_a_length: bool = field(default=False, repr=False, compare=False)
+
+    def notes_among(self, annotations: Iterable[tuple[float, float, str]]) -> tuple[ConditionNote, ...]:
+        """Return those annotations that name a condition.
+
+        Args:
+            annotations: Each one's onset and duration in seconds, and its text.
+        """
+        # A sitting's event markers have no length, and made no block for the daemon either.
+        shortest = 1.5 / (self.header.sfreq or 1) if self.blocks_have_a_length else None
+        return condition_notes([each for each in annotations if shortest is None or each[1] > shortest])
 
     @property
     def source(self) -> Source:

@@ -23,6 +23,9 @@ from .stated_condition import is_task
 
 log = logging.getLogger(__name__)
 
+# Our export begins a channel's `status_description` so if the fault was found in the signal, where it is found again.
+FOUND_BAD = "Found by eegscreen"
+
 _HIGHPASS_AND_LOWPASS_NAMES = (
     re.compile(r"high[\s_-]?pass|low[\s_-]?cut", re.I),
     re.compile(r"low[\s_-]?pass|high[\s_-]?cut|alias", re.I),
@@ -84,7 +87,7 @@ def described(recording: Recording, flags: Layout, folder: Layout) -> Recording:
         listed = list(_events(events, recording.stamp_of))
         periods, marks = header.periods + periods_from(listed, header.sfreq), header.marks + marks_from(listed)
         header = replace(header, periods=tuple(dict.fromkeys(periods)), marks=tuple(dict.fromkeys(marks)))
-        notes = condition_notes(listed) or notes  # The table is the corrected copy of the file's own annotations.
+        notes = recording.notes_among(listed) or notes  # The table is the corrected copy of the file's own annotations.
     layout = flags.over(unstated_layout(header, folder)).model_copy(update={"channels": recording.layout.channels})
     return replace(recording, header=header, layout=layout, condition_notes=notes)
 
@@ -152,13 +155,15 @@ def _with_channels(header: Header, table: Path, relabelled: bool) -> Header:
     # Half the sampling rate is what is written where there was no low-pass.
     if (passband.lowpass or 0) >= 0.49 * (header.sfreq or 0):
         passband = passband._replace(lowpass=None)
+    statuses = enumerate(zip(column("status"), column("status_description"), strict=True))
+    marked_bad = {i for i, (status, why) in statuses if status.lower() == "bad" and not why.startswith(FOUND_BAD)}
     return replace(
         header,
         types=header.types if relabelled else types,
         units=either(header.units, column("units")),
         references=either(header.references, column("reference")),
         passband=narrowest(header.passband, passband),
-        marked_bad=header.marked_bad | {i for i, status in enumerate(column("status")) if status.lower() == "bad"},
+        marked_bad=header.marked_bad | marked_bad,
     )
 
 

@@ -13,7 +13,7 @@ from functools import lru_cache, partial
 from pydantic import ValidationError
 
 from ...daemon.messages import Prediction, Result
-from ...daemon.storage.queries import Filters, Payload, select
+from ...daemon.storage.queries import LIVE_RESULTS, Filters, Payload, select
 from ...dsp.windowing.ledger import RETRACTED
 from .record import ScreeningRecord
 
@@ -89,6 +89,6 @@ def _predictions(database: sqlite3.Connection, screening: str) -> Iterator[Predi
 
 
 def _results(database: sqlite3.Connection, screening: str) -> Iterator[Result]:
-    for (payload,) in database.execute("SELECT payload FROM results WHERE screening = ? ORDER BY n", (screening,)):
+    for (payload,) in database.execute(LIVE_RESULTS, (screening,)):
         with suppress(ValidationError):
             yield Result.model_validate_json(payload)

@@ -24,6 +24,11 @@ WORDS = {
     "unproven": UNPROVEN,
     "unmeasured": UNMEASURED,
     "overridden": "The recording is unlike the training cohort; a setting allows a verdict, and its accuracy is unknown.",
+    "trained_on": (
+        "The model was trained or adapted on this person, so this verdict is no test of it, and its measured accuracy "
+        "does not apply."
+    ),
+    "outdated": "The age or the sex was corrected after this verdict, which depends on it. Score the recording again.",
     **CAUTION_WORDS,
     "repeat_interval_name": "Range of a repeat",
     "repeat_interval": (

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, asdict, dataclass
 from functools import cache, reduce
 from importlib import import_module
@@ -16,7 +17,7 @@ import platformdirs
 from pydantic import TypeAdapter
 
 from .... import dsp
-from ....dsp.base.arrays import Bools, Floats32
+from ....dsp.base.arrays import Bools, Floats, Floats32
 from ....dsp.base.errors import InputError
 from ....dsp.channels.passband import UNSTATED, Passband
 from ....dsp.channels.setup import Setup
@@ -25,6 +26,7 @@ from ....dsp.person.gate import PersonSummary
 from ....dsp.windowing.facts import NO_FACTS, WindowFacts
 from ....dsp.windowing.ledger import Totals
 from ... import guards
+from ...cache_entries import FACTS_FILE, ORIGINS, fingerprint_of, origin_of_name
 from ...guards.registry import measured_facts
 from ...modalities import SignalSpec
 from ...scoring.features import Extractor, Features
@@ -144,15 +146,22 @@ def default_cache() -> Path:
     return platformdirs.user_cache_path("eegscreen", appauthor=False) / "features"
 
 
-def extract(recording: Readable, signal: SignalSpec, cache_folder: Path) -> Extracted:
-    """Return a recording's features from the cache, or else compute them and put them there."""
+def extract(recording: Readable, signal: SignalSpec, cache_folder: Path, *, made_from: str | None = None) -> Extracted:
+    """Return a recording's features from the cache, or else compute them and put them there.
+
+    Args:
+        recording: The recording.
+        signal: What the model reads.
+        cache_folder: The cache.
+        made_from: The fingerprint of the recording that this one is a changed excerpt of, to be erased with it.
+    """
     key, fingerprint = _digests(recording, signal)
     folder, source = cache_folder / key, recording.source
     facts = _cached(folder)
     if facts is None:
         facts, arrays = _compute(recording, signal)
         try:
-            _store(folder, facts, arrays)
+            _store(folder, facts, arrays, [made_from or fingerprint, origin_of_name(recording.header.name)])
         except OSError as error:
             raise InputError(
                 f"Features cannot be kept in {cache_folder} ({error.strerror}). Give --cache a folder."
@@ -193,12 +202,15 @@ def _digests(recording: Readable, signal: SignalSpec) -> tuple[str, str]:
     stated = source.sfreq, source.labels, source.columns, source.scales, source.periods, source.clock, source.reference
     digest.update(repr((stated, sorted(source.marked_bad), source.links, source.spare, source.in_microvolts)).encode())
     digest.update(repr(source.blocks).encode())
-    samples, columns = hashlib.sha256(), sorted(source.columns)
-    for data, stamps in recording.chunks():
-        samples.update(np.ascontiguousarray(data[:, columns], "<f4").data)
-        digest.update(np.ascontiguousarray(data).data)
-        digest.update(np.ascontiguousarray(stamps).data)
-    return digest.hexdigest()[:32], samples.hexdigest()[:16]
+
+    def digested() -> Iterator[Floats]:
+        for data, stamps in recording.chunks():
+            digest.update(np.ascontiguousarray(data).data)
+            digest.update(np.ascontiguousarray(stamps).data)
+            yield data
+
+    fingerprint = fingerprint_of(digested(), source.columns)
+    return digest.hexdigest()[:32], fingerprint
 
 
 def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, dict[str, Floats32]]:
@@ -239,7 +251,7 @@ def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, d
 
 def _cached(folder: Path) -> RecordingFacts | None:
     try:
-        record = json.loads((folder / "facts.json").read_bytes())
+        record = json.loads((folder / FACTS_FILE).read_bytes())
         whole = all((folder / name).stat().st_size == size for name, size in record["sizes"].items())
     except (OSError, ValueError):
         whole = False
@@ -248,13 +260,13 @@ def _cached(folder: Path) -> RecordingFacts | None:
     return _FACTS.validate_python(record["facts"]) if whole else None
 
 
-def _store(folder: Path, facts: RecordingFacts, arrays: dict[str, Floats32]) -> None:
+def _store(folder: Path, facts: RecordingFacts, arrays: dict[str, Floats32], origins: list[str]) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     draft = Path(tempfile.mkdtemp(dir=folder.parent))
     for name, array in arrays.items():
         np.save(draft / f"{name}.npy", array)
     sizes = {path.name: path.stat().st_size for path in draft.iterdir()}
-    (draft / "facts.json").write_text(json.dumps({"facts": asdict(facts), "sizes": sizes}), "utf-8")
+    (draft / FACTS_FILE).write_text(json.dumps({"facts": asdict(facts), "sizes": sizes, ORIGINS: origins}), "utf-8")
     try:
         draft.rename(folder)
     except OSError:  # another worker had the same content, and was first

@@ -54,7 +54,7 @@ def _variants(person: Person, signal: EegSignal, cache: Path) -> dict[str, Varia
     # Windows need not overlap for a mean, and none may be refused for the very state that is being simulated.
     sparse = framing.model_copy(update={"hop": max(framing.hop, framing.seconds)})
     signal = signal.model_copy(update={"framing": sparse, "watch_person": False})
-    without = extract(excerpt, signal, cache)
+    without = extract(excerpt, signal, cache, made_from=longest.fingerprint)
     if without.facts.n_windows < _FEWEST_WINDOWS:
         return {}
     finite = np.isfinite(excerpt.data)
@@ -64,7 +64,8 @@ def _variants(person: Person, signal: EegSignal, cache: Path) -> dict[str, Varia
     rng, variants = np.random.default_rng(int(longest.fingerprint, 16)), {}
     for name, nuisance in NUISANCES.items():
         if (change := nuisance.change(clean, rng.random(), rng) * live).any():
-            changed = extract(replace(excerpt, data=excerpt.data + change), signal, cache)
+            with_it = replace(excerpt, data=excerpt.data + change)
+            changed = extract(with_it, signal, cache, made_from=longest.fingerprint)
             if variant := _on_the_same_windows(person, signal, without, changed):
                 variants[name] = variant
     return variants

@@ -61,11 +61,11 @@ def test_subject_text_stays_text(tmp_path):
     assert [(entry.subject.split(), entry.age) for entry in entries] == [(subject.split(), 7.5) for subject in subjects]
 
 
-def test_a_manifest_saved_in_another_form_is_left_alone(tmp_path):
+def test_a_manifest_saved_in_another_form_still_gets_the_row(tmp_path):
     (tmp_path / "manifest.csv").write_text("path;subject;label\n", "utf-16")
     recorded(tmp_path, brain(2, SIX), subject=Subject(subject="a", label="control"))
-    assert (tmp_path / "manifest.csv").read_text("utf-16") == "path;subject;label\n"
-    assert len(read_manifest(tmp_path / "manifest-2.csv", Layout())) == 1
+    assert [row.subject for row in read_manifest(tmp_path / "manifest.csv", Layout())] == ["a"]
+    assert not (tmp_path / "manifest-2.csv").exists()
 
 
 @pytest.mark.parametrize("really", [True, False])

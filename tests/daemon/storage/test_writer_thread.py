@@ -12,7 +12,7 @@ from eegscreen.daemon.messages import Quality
 from eegscreen.daemon.mqtt.outbox import Packet
 from eegscreen.daemon.screening.screening import DEFAULTS
 from eegscreen.daemon.station.state_machine import Station
-from eegscreen.daemon.storage import writer
+from eegscreen.daemon.storage import batch, writer
 from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.daemon.storage.reserve import Reserve
 from eegscreen.daemon.storage.writer import Batch, Writer
@@ -74,7 +74,9 @@ def test_a_row_that_cannot_be_written_does_not_block_the_results(tmp_path):
 
 
 def test_the_limits_hold_while_the_thread_hangs_and_no_result_is_lost(tmp_path, monkeypatch):
-    for name, value in {"MOST_HISTORY": 20, "MOST_OTHERS": 5, "COMMIT_SECONDS": 0.0, "STALLED_SECONDS": 0.0}.items():
+    for name, value in {"MOST_HISTORY": 20, "MOST_OTHERS": 5}.items():
+        monkeypatch.setattr(batch, name, value)
+    for name, value in {"MOST_OTHERS": 5, "COMMIT_SECONDS": 0.0, "STALLED_SECONDS": 0.0}.items():
         monkeypatch.setattr(writer, name, value)
     hanging, free, write = threading.Event(), threading.Event(), Writer._write
     monkeypatch.setattr(Writer, "_write", lambda *given: (hanging.set(), free.wait(DEADLINE), write(*given)))
@@ -88,7 +90,7 @@ def test_the_limits_hold_while_the_thread_hangs_and_no_result_is_lost(tmp_path, 
         sizes = {kind: len(rows) for kind, rows in vars(publish.writer._batch).items()}
         warning = publish.writer.trouble()
         free.set()
-    assert sizes == {"screenings": 5, "unfinished": 5, "history": 20, "results": 5, "delivered": 5}
+    assert sizes == {"screenings": 5, "unfinished": 5, "history": 20, "results": 5, "delivered": 5, "visits": 0, "powers": 0}
     assert "cannot write" in warning
     with running(tmp_path) as (_, again):
         assert sorted(each["id"] for each in again) == [f"{name}-adhd" for name in names]

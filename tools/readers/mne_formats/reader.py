@@ -18,7 +18,6 @@ import numpy as np
 from ....dsp.base.arrays import Floats
 from ....dsp.base.errors import InputError
 from ....dsp.channels import header as headers
-from ....dsp.channels.annotated_blocks import condition_notes
 from ....dsp.channels.header import Header, Layout, device_name, mains_of
 from ....dsp.channels.passband import Passband, parse_passband, stated_passband
 from ....dsp.channels.periods import marks_from, periods_from
@@ -146,11 +145,9 @@ def _recording(opened: Opened, path: Path, file: Path | None, kind: str, flags: 
                 yield stretch.place + start - stretch.start, np.ascontiguousarray(samples(start, stop) * factors)
 
     n_samples = sum(stretch.stop - stretch.start for stretch in stretches)
-    if headers.RECORDING_MARK in notes:
-        # A sitting's own blocks have a length. Its event markers have none, and made no block for the daemon either.
-        annotations = [each for each in annotations if each[1] > 1.5 / sfreq]
-    layout, named = flags.over(unstated_layout(header, folder)), condition_notes(annotations)
-    return Recording(header, layout, n_samples, blocks, path, stamp_of=stamp_of, condition_notes=named)
+    layout, is_ours = flags.over(unstated_layout(header, folder)), headers.RECORDING_MARK in notes
+    recording = Recording(header, layout, n_samples, blocks, path, stamp_of=stamp_of, blocks_have_a_length=is_ours)
+    return replace(recording, condition_notes=recording.notes_among(annotations))
 
 
 def _text_after(mark: str, notes: str) -> str:

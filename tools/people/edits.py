@@ -1,0 +1,349 @@
+"""Correcting a person's code or details, and moving, discarding or restoring a screening.
+
+Each function is one transaction, which also writes the log of changes and marks the manifest's rows as due.
+"""
+
+import json
+import sqlite3
+import time
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...daemon.messages import Subject, now
+from ...daemon.storage.database import transaction
+from ...daemon.storage.people import listing as manifest_rows
+from ...daemon.storage.people import register, stations
+from ...daemon.storage.people.changes import log_change
+from ...daemon.storage.people.codes import caseless, label_of, mistyped, tidy
+from ...daemon.storage.people.corrections import digest_of, rewrite_code
+from ...daemon.storage.people.register import Person
+from ...daemon.storage.queries import whole_id
+from ...dsp.base.errors import InputError, listing
+from ...models.bundle.spec import standard_sex
+from . import finding
+
+LONGEST_NOTES, LONGEST_REASON = 2000, 500  # characters
+ENDING_SECONDS = 2.0  # A sitting that has just been stopped takes a moment to be stored as ended.
+
+
+class Done(NamedTuple):
+    """What an edit has done.
+
+    Args:
+        code: The code of the person whom it concerns, as it is now.
+        text: The same in words.
+        warnings: What the user should look at.
+    """
+
+    code: str | None
+    text: str
+    warnings: list[str]
+
+
+def set_details(
+    database: sqlite3.Connection, folder: Path, code: str, given: Mapping[str, Any], reason: str | None, new_label: bool
+) -> Done:
+    """Set a person's details for all their visits. A code that is not known adds a person.
+
+    Args:
+        database: A connection from `upkeep.correcting`.
+        folder: The state folder.
+        code: The person's code.
+        given: New values of `label`, `age`, `sex` or `notes`. An empty text clears one.
+        reason: Why, for the log.
+        new_label: Whether the label may be one that is not on the list.
+    """
+    details, reason = _checked(database, given, new_label), checked_text(reason, "reason", LONGEST_REASON)
+    listed = {name: value for name, value in details.items() if name != "notes"}
+    known = register.person_called(database, finding.checked_code(code))
+    differing = discrepancies_of(database, folder, known) if known and listed else {}
+    with transaction(database):
+        before, is_new = finding.existing_or_new(database, code)
+        shown = finding.summary(database, before)
+        aged = (shown["last_visit"] or now()) if "age" in details else before.aged
+        register.save_person(database, person := before._replace(**details, aged=aged, entered=True))
+        if is_new:
+            log_change(database, "add", reason, person=person.n)
+        changed = [name for name, value in details.items() if value != shown[name]]
+        for name in changed:
+            old, new = (None if name == "notes" else _as_text(each) for each in (shown[name], details[name]))
+            log_change(database, "set", reason, person=person.n, field=name, old=old, new=new)
+        theirs = screenings_of(database, person) if listed else []
+        with _noting_outdated(database, theirs) as warnings:
+            for screening in theirs:
+                _give_details(database, screening, person, listed)
+        warnings += _make_due(database, theirs, differing)
+    text = (
+        f"{person.code} was added."
+        if is_new
+        else f"{person.code}: {listing(changed) if changed else 'nothing'} changed."
+    )
+    return Done(person.code, text, warnings)
+
+
+def rename(database: sqlite3.Connection, folder: Path, old: str, new: str, reason: str | None) -> Done:
+    """Give a person a code that nobody has. See `set_details` for the other arguments."""
+    person, code = finding.existing(database, old), finding.checked_code(new)
+    reason = checked_text(reason, "reason", LONGEST_REASON)
+    refuse_if_under_way(folder, screenings_of(database, person), person.code, code)
+    differing = discrepancies_of(database, folder, person)
+    with transaction(database):
+        if register.person_called(database, code):
+            raise InputError(
+                f"Somebody has the code '{code}' already. If it is the same person, move each screening there, and "
+                "otherwise give another code."
+            )
+        finding.refuse_twin(database, code, own=person.code)
+        register.save_person(database, finding.existing(database, old)._replace(code=code))
+        for screening in (theirs := screenings_of(database, person)):
+            _file_under(database, screening, person.n, code)
+        for _, sitting in stations.sittings_in(folder):
+            if sitting.id and not sitting.screening and tidy(sitting.subject) == person.code:  # It holds only the code.
+                database.execute("INSERT OR IGNORE INTO erased VALUES (?)", (digest_of(sitting.id),))
+        log_change(database, "rename", reason, person=person.n, old=person.code, new=code)
+        return Done(code, f"{person.code} is now {code}.", _make_due(database, theirs, differing))
+
+
+def move(database: sqlite3.Connection, folder: Path, screening: str, code: str, reason: str | None) -> Done:
+    """Give a screening to another person, who is added if need be. See `set_details` for the other arguments.
+
+    What its `start` said goes with it. What it had only taken over from the wrong person does not.
+    """
+    screening, reason = whole_id(database, screening), checked_text(reason, "reason", LONGEST_REASON)
+    refuse_if_under_way(folder, [screening])
+    with transaction(database):
+        source, (person, is_new) = _person_of(database, screening), finding.existing_or_new(database, code)
+        if source and source.n == person.n:
+            raise InputError(f"Screening {screening[:8]} belongs to {person.code} already. Give another code.")
+        stated = _stated_of(database, screening)
+        with _noting_outdated(database, [screening]) as warnings:
+            _file_under(database, screening, person.n, person.code)
+            if contradicted := person.contradicted(stated):
+                _forget_stated(database, screening, contradicted)
+                warnings.append(
+                    f"It was started with another {' and '.join(contradicted)}, and now has that of {person.code}."
+                )
+            has_learnt = register.apply_stated(database, screening)
+        _make_due(database, screenings_of(database, person) if has_learnt and not person.label else [screening], {})
+        old, number = (source.code, source.n) if source else (None, None)
+        log_change(
+            database, "move", reason, person=person.n, source=number, screening=screening, old=old, new=person.code
+        )
+        text = f"Screening {screening[:8]} now belongs to {person.code}{', who is new' if is_new else ''}."
+        if source and _is_left_over(database, source, person):
+            text += f" {source.code} had no other visit, and was removed."
+        elif source:
+            _take_back_details(database, source, stated)
+    return Done(person.code, text, warnings)
+
+
+def discard(database: sqlite3.Connection, screening: str, reason: str | None) -> Done:
+    """Leave a screening out of the manifest, the exports and the comparisons. Nothing of it is deleted."""
+    screening = whole_id(database, screening)
+    if not (reason := checked_text(reason, "reason", LONGEST_REASON)):
+        raise InputError("Discarding needs a reason, such as 'fell asleep'. Give one.")
+    with transaction(database):
+        query = "UPDATE visits SET discarded = ?, due = 1 WHERE screening = ? AND discarded IS NULL"
+        if not database.execute(query, (reason, screening)).rowcount:
+            raise InputError(
+                f"Screening {screening[:8]} is discarded already. Restore it first to give another reason."
+            )
+        person = _person_of(database, screening)
+        log_change(database, "discard", reason, person=person.n if person else None, screening=screening)
+    return Done(person.code if person else None, f"Screening {screening[:8]} is discarded. It can be restored.", [])
+
+
+def restore(database: sqlite3.Connection, folder: Path, screening: str, reason: str | None) -> Done:
+    """Undo a discard, or list a screening in the manifest as the database has it. See `set_details` for the arguments."""
+    screening, reason = whole_id(database, screening), checked_text(reason, "reason", LONGEST_REASON)
+    person = _person_of(database, screening)
+    differs = discrepancies_of(database, folder, person).get(screening) if person else None
+    with transaction(database):
+        query = "UPDATE visits SET discarded = NULL, due = 1 WHERE screening = ? AND discarded IS NOT NULL"
+        text, warnings = f"Screening {screening[:8]} is restored.", list[str]()
+        if not database.execute(query, (screening,)).rowcount:
+            if not (person and differs and differs.kind != "no_label"):
+                raise InputError(f"Screening {screening[:8]} is not discarded, so there is nothing to restore.")
+            with _noting_outdated(database, [screening]) as warnings:
+                _give_details(database, screening, person, person.contradicted(_stated_of(database, screening)))
+            _make_due(database, [screening], {})
+            text = f"Screening {screening[:8]} now has the code and the details of {person.code} in the manifest."
+        log_change(database, "restore", reason, person=person.n if person else None, screening=screening)
+    return Done(person.code if person else None, text, warnings)
+
+
+def screenings_of(database: sqlite3.Connection, person: Person) -> list[str]:
+    """Return the ids of a person's screenings, the earliest first."""
+    query = "SELECT screening FROM visits WHERE person = ? ORDER BY began"
+    return [screening for (screening,) in database.execute(query, (person.n,))]
+
+
+def discrepancies_of(
+    database: sqlite3.Connection, folder: Path, person: Person
+) -> dict[str, manifest_rows.Discrepancy]:
+    """Return where the manifest differs for a person, by the screening's id. It is empty if that cannot be read."""
+    with suppress(OSError):
+        return {each.screening: each for each in manifest_rows.discrepancies(database, folder, person.n)}
+    return {}
+
+
+def refuse_if_under_way(folder: Path, screenings: Collection[str], *codes: str) -> None:
+    """Raise an InputError if a station is recording one of these screenings, or has a `start` for one of these codes."""
+    end, wanted = time.monotonic() + ENDING_SECONDS, set(map(caseless, codes))
+    while busy := [
+        station
+        for station, sitting in stations.under_way(folder)
+        if sitting.screening in screenings or caseless(sitting.subject or "") in wanted
+    ]:
+        if time.monotonic() >= end:
+            raise InputError(
+                f"This person's sitting at the station {busy[0]} is under way. Stop it first, or let it end."
+            )
+        time.sleep(0.1)
+
+
+def checked_text(text: str | None, name: str, longest: int) -> str | None:
+    """Return free text without blanks around it, or None if it is empty. Raise an InputError if it is too long."""
+    text = (text or "").strip().encode(errors="replace").decode().replace("\0", "")
+    if len(text) > longest:
+        raise InputError(f"The {name} may have {longest} characters, and not {len(text)}. Give less.")
+    return text or None
+
+
+def _checked(database: sqlite3.Connection, given: Mapping[str, Any], new_label: bool) -> dict[str, Any]:
+    details: dict[str, Any] = {}
+    if "label" in given:
+        details["label"] = label = label_of(checked_text(given["label"], "label", 200))
+        if label and label not in (labels := finding.known_labels(database)) and not new_label:
+            guess = f" Did you mean '{meant}'?" if (meant := mistyped(label, labels)) else ""
+            raise InputError(
+                f"The label '{label}' is not on the list.{guess} Give one of {listing(labels)}, or add it with --new-label."
+            )
+    if "sex" in given:
+        details["sex"] = sex = "O" if str(given["sex"]).strip().lower() == "other" else standard_sex(tidy(given["sex"]))
+        if sex not in (None, *finding.SEXES):
+            raise InputError("The sex is not on the list. Give F, M, or O for other.")
+    if "age" in given:
+        try:
+            details["age"] = Subject(age=str(given["age"]).strip().replace(",", ".") or None).age
+        except ValueError:
+            raise InputError("The age is no number of years from 0 to 130. Give it in years.") from None
+    if "notes" in given:
+        details["notes"] = checked_text(given["notes"], "notes", LONGEST_NOTES)
+    return details
+
+
+def _as_text(value: str | float | None) -> str | None:
+    return f"{value:g}" if isinstance(value, float) else str(value) if value else None
+
+
+def _person_of(database: sqlite3.Connection, screening: str) -> Person | None:
+    (number,) = database.execute("SELECT person FROM visits WHERE screening = ?", (screening,)).fetchone()
+    return register.person_numbered(database, number)
+
+
+def _stated_of(database: sqlite3.Connection, screening: str) -> Subject:
+    return register.stated_in(
+        database.execute("SELECT stated FROM visits WHERE screening = ?", (screening,)).fetchone()[0]
+    )
+
+
+def _forget_stated(database: sqlite3.Connection, screening: str, names: Collection[str]) -> None:
+    stated = _stated_of(database, screening).model_copy(update=dict.fromkeys(names))
+    database.execute("UPDATE visits SET stated = ? WHERE screening = ?", (register.as_column(stated), screening))
+
+
+def _give_details(database: sqlite3.Connection, screening: str, person: Person, names: Collection[str]) -> None:
+    """Make these of a person's details hold for a visit, whatever its `start` said."""
+    (began,) = database.execute("SELECT began FROM visits WHERE screening = ?", (screening,)).fetchone()
+    stated, values = (
+        _stated_of(database, screening),
+        {"label": person.label, "sex": person.sex, "age": person.age_at(began)},
+    )
+    _forget_stated(database, screening, [name for name in names if getattr(stated, name) != values[name]])
+    for name in {"age", "sex"}.intersection(names):
+        database.execute(f"UPDATE visits SET {name} = ? WHERE screening = ?", (values[name], screening))
+
+
+def _file_under(database: sqlite3.Connection, screening: str, person: int, code: str) -> None:
+    database.execute("UPDATE visits SET person = ?, moved = 1 WHERE screening = ?", (person, screening))
+    rewrite_code(database, screening, code)
+    register.add_folding(database)
+    database.execute(
+        f"UPDATE verdicts SET words = (SELECT {register.WORDS} FROM results m JOIN screenings s ON s.id = m.screening "
+        "WHERE m.n = verdicts.n) WHERE n IN (SELECT n FROM results WHERE screening = ?)",
+        (screening,),
+    )
+
+
+def _make_due(
+    database: sqlite3.Connection, screenings: list[str], differing: Mapping[str, manifest_rows.Discrepancy]
+) -> list[str]:
+    """Have the manifest follow, and return a warning for each edit of the user's that this replaces.
+
+    A row that the user has removed, or given to somebody else, stays so until that screening itself is corrected.
+    """
+    kinds = {screening: each.kind for screening, each in differing.items()}
+    due = [(screening,) for screening in screenings if kinds.get(screening) not in ("not_listed", "other_code")]
+    database.executemany("UPDATE visits SET due = 1 WHERE screening = ?", due)
+    return [
+        f"Screening {screening[:8]} had other details in the manifest ({manifest_rows.details_in_words(each.listed)}). "
+        "They are replaced."
+        for screening, each in differing.items()
+        if each.kind == "other_details" and each.listed
+    ]
+
+
+@contextmanager
+def _noting_outdated(database: sqlite3.Connection, screenings: list[str]) -> Iterator[list[str]]:
+    """Mark the results that depend on an age or a sex which the block changes. The list then has a warning of that."""
+
+    def details(screening: str) -> dict[str, Any]:
+        row = database.execute("SELECT age, sex, needs FROM visits WHERE screening = ?", (screening,)).fetchone()
+        return dict(zip(("age", "sex", "needs"), row, strict=True))
+
+    before, warnings = {screening: details(screening) for screening in screenings}, list[str]()
+    yield warnings
+    query = (
+        "UPDATE verdicts SET outdated = 1 WHERE n IN "
+        "(SELECT n FROM results WHERE screening = ? AND json_extract(payload, '$.model.name') = ?)"
+    )
+    models = {
+        model
+        for screening, old in before.items()
+        for model, need in json.loads(old["needs"])
+        if details(screening)[need] != old[need] and database.execute(query, (screening, model)).rowcount
+    }
+    if models:
+        warnings.append(f"The verdicts of {listing(sorted(models))} depend on the age or the sex. Score them again.")
+
+
+def _is_left_over(database: sqlite3.Connection, source: Person, person: Person) -> bool:
+    """Remove a person whom only a mistyped code had made, and give their entries in the log to the real one."""
+    if source.entered or screenings_of(database, source):
+        return False
+    database.execute("DELETE FROM people WHERE n = ?", (source.n,))
+    for column in ("person", "source"):
+        database.execute(f"UPDATE changes SET {column} = ? WHERE {column} = ?", (person.n, source.n))
+    return True
+
+
+def _take_back_details(database: sqlite3.Connection, source: Person, stated: Subject) -> None:
+    """Make a person lose the details that they had only from a screening which was somebody else's."""
+    theirs = screenings_of(database, source)
+    own = [_stated_of(database, screening) for screening in theirs]
+    lost: dict[str, Any] = {
+        name: None
+        for name in ("label", "sex", "age")
+        if getattr(stated, name) is not None
+        and getattr(stated, name) == getattr(source, name)
+        and all(getattr(each, name) != getattr(source, name) for each in own)
+    }
+    if lost and not source.entered:
+        register.save_person(database, source._replace(**lost))
+        with _noting_outdated(database, theirs):
+            for screening in (*theirs, *theirs):  # An earlier visit may learn from a later one.
+                register.apply_stated(database, screening)
+        _make_due(database, theirs, {})

@@ -1,0 +1,161 @@
+"""Finding all that there is of a person, having it erased, and saying what is beyond our reach."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ...daemon.storage.manifest import MANIFEST, with_rows_elsewhere
+from ...daemon.storage.people import listing as manifest_rows
+from ...daemon.storage.people import register, stations
+from ...daemon.storage.people.adoption import names_person
+from ...daemon.storage.people.codes import tidy
+from ...daemon.storage.people.erasure import Erasure, Reason, carry_out, mentions
+from ...daemon.storage.people.places import places_of
+from ...daemon.storage.people.register import Person
+from ...daemon.storage.recordings import RECORDINGS, headers_in, screening_of
+from ...dsp.base.errors import InputError, listing
+from ...models.cache_entries import origin_of_name
+from ...models.text.wording import counted
+from . import finding
+from .edits import refuse_if_under_way, screenings_of
+from .models import fingerprint_of_file, known_models
+
+_LARGEST_READ = 64 << 20  # bytes of a file that is searched for the person
+_REPORT_TITLE = b" screening report"
+
+
+def erase(
+    database: sqlite3.Connection, folder: Path, code: str, reason: Reason, models: Iterable[Path] = ()
+) -> dict[str, Any]:
+    """Erase a person. `StateFolder.erase` describes the arguments and what is returned."""
+    from ...models.training.data.feature_cache import default_cache
+
+    person = finding.existing(database, code)
+    refuse_if_under_way(folder, screenings_of(database, person), person.code)
+    screenings, codes = screenings_of(database, person), _codes_of(database, person)
+    added_by_hand = _check_manifest(database, folder, person, screenings)
+    own = {screening: name for screening, name in headers_in(folder).items() if screening in screenings}
+    headers = [*(folder / RECORDINGS / name for name in own.values()), *added_by_hand]
+    fingerprints = set(filter(None, map(fingerprint_of_file, headers)))
+    known = known_models(database, models)
+    made_with = [model for model in known if model.recordings and not fingerprints.isdisjoint(model.recordings)]
+    unknown = [model for model in known if model.recordings is None and headers]
+    held = [(station, each) for station, each in stations.sittings_in(folder) if tidy(each.subject) == person.code]
+    held = [
+        (station, each) for station, each in held if not each.screening or _is_theirs(database, each.screening, person)
+    ]
+    places = [*places_of(database, "report", screenings), *_files_in(folder)]
+    erasure = Erasure(
+        person=person.n,
+        codes=codes,
+        reason=reason,
+        screenings=list(dict.fromkeys([*screenings, *(each.screening for _, each in held if each.screening)])),
+        sittings=[each.id for _, each in held if each.id],
+        caches=list(dict.fromkeys([default_cache().absolute(), *places_of(database, "cache")])),
+        origins=[*fingerprints, *(origin_of_name(header.name) for header in headers)],
+        reports=[path for path in dict.fromkeys(places) if _is_report(path, screenings)],
+        models=[model.name for model in made_with],
+    )
+    exports = [path for path in places_of(database, "export") if _has_participant(path, codes)]
+    erasure.save(folder)
+    troubles = carry_out(database, folder, erasure)
+
+    warnings = [f"The erasure is not complete, and goes on by itself when it can. {trouble}" for trouble in troubles]
+    if made_with:
+        names = listing(f"{model.name} ({model.folder})" for model in made_with)
+        warnings.append(f"These models were made with their recordings, and need rebuilding: {names}.")
+    if unknown:
+        names = listing(f"{model.name} ({model.folder})" for model in unknown)
+        warnings.append(
+            f"These models do not say which recordings they were made with, and may need rebuilding: {names}."
+        )
+    warnings.append(
+        f"Any {'other ' if made_with or unknown else ''}model that was trained or adapted with their recordings needs rebuilding."
+    )
+    left = [*erasure.unreachable, *exports, *added_by_hand, *_other_files(folder, screenings, bool(troubles))]
+    if left:
+        warnings.append(
+            f"These still have something of them. Delete them, or remove the person there: {listing(left)}."
+        )
+    if stopped := sorted({station for station, _ in held if not stations.is_running(folder, station)}):
+        warnings.append(
+            f"The broker may retain the last status of {listing(stopped)}, which names them. Start that station to replace it."
+        )
+    warnings.append(
+        "Downloads, exported tables, printouts, backups of your own and what subscribers have kept are not erased."
+    )
+    what = f"{counted(len(screenings), 'visit')} and {counted(len(own), 'recording')}"
+    return {
+        "code": person.code,
+        "text": f"{person.code} {'is being' if troubles else 'was'} erased, with {what}.",
+        "warnings": warnings,
+        "complete": not troubles,
+        "models": [
+            {"name": model.name, "folder": str(model.folder), "certain": model in made_with}
+            for model in (*made_with, *unknown)
+        ],
+    }
+
+
+def _codes_of(database: sqlite3.Connection, person: Person) -> list[str]:
+    """Return a person's code, and those that they had before and that nobody else has now."""
+    query = "SELECT old FROM changes WHERE action = 'rename' AND person = ?1 OR action = 'move' AND source = ?1"
+    earlier = [code for (code,) in database.execute(query, (person.n,)) if code]
+    return list(dict.fromkeys([person.code, *(code for code in earlier if not register.person_called(database, code))]))
+
+
+def _is_theirs(database: sqlite3.Connection, screening: str, person: Person) -> bool:
+    """Return whether a screening that a station shows under the person's code has not been moved to somebody else."""
+    row = database.execute("SELECT person FROM visits WHERE screening = ?", (screening,)).fetchone()
+    return not row or row[0] == person.n
+
+
+def _check_manifest(database: sqlite3.Connection, folder: Path, person: Person, screenings: list[str]) -> list[Path]:
+    """Refuse if it is unclear whose a recording is, and return the other files that the user has listed as theirs."""
+    try:
+        rows, found = with_rows_elsewhere(folder / RECORDINGS)[0].rows, manifest_rows.discrepancies(database, folder)
+    except OSError:
+        return []
+    for screening, code, kind, listed in found:
+        if kind == "other_code" and listed and (screening in screenings or listed.subject == person.code):
+            raise InputError(
+                f"Screening {screening[:8]} belongs to {code or 'nobody'} in the database, and to {listed.subject or 'nobody'} "
+                f"in {MANIFEST}. Nothing was erased. Settle that first: move it to its person, or restore it."
+            )
+    paths = (row.get("path", "") for row in rows if names_person(row, person.code))
+    return [folder / RECORDINGS / path for path in paths if path and not screening_of(path)]
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    """Yield the files that the user may have put in a state folder: all but the recordings and the daemon's own."""
+    for path in folder.rglob("*"):
+        is_ours = (
+            path.name.startswith(("station-", "erasure-", "eegscreen.sqlite3-")) or path.name == "eegscreen.sqlite3"
+        )
+        if not (is_ours or (path.parent == folder / RECORDINGS and screening_of(path.name))) and path.is_file():
+            yield path
+
+
+def _content(path: Path) -> bytes:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(_LARGEST_READ)
+    return b""
+
+
+def _is_report(path: Path, screenings: list[str]) -> bool:
+    """Return whether a file is still our report on one of these screenings, and not something that has replaced it."""
+    content = _content(path) if path.suffix.lower() in (".html", ".htm") else b""
+    return _REPORT_TITLE in content[:1000] and any(screening.encode() in content for screening in screenings)
+
+
+def _other_files(folder: Path, screenings: list[str], is_unfinished: bool) -> list[Path]:
+    """Return the files in a state folder that still have the id of one of these screenings, such as an exported table."""
+    files = [path for path in _files_in(folder) if not (is_unfinished and path.name == MANIFEST)]
+    ids = [screening.encode() for screening in screenings]
+    return [path for path in files if ids and any(map(_content(path).__contains__, ids))]
+
+
+def _has_participant(export: Path, codes: list[str]) -> bool:
+    return bool(mentions(codes).search(_content(export / "participants.tsv").decode(errors="replace")))
