@@ -150,6 +150,9 @@ MarkerStream = Annotated[
 TokenFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A file with the token that a browser has to give.")
 ]
+ReadTokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A file with a second token, which can look but change nothing.")
+]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Only print the dashboard's address.")]
 StationModels = Annotated[
     list[str] | None, typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder. Repeatable.")

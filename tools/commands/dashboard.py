@@ -28,11 +28,14 @@ def command(
     allow_host: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Accept this host name too.")] = None,
     no_browser: options.NoBrowser = False,
     state_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The daemon's own folder, for stored results and reports.")
+        Path | None, typer.Option(metavar="DIR", help="The daemon's own folder, for people, results and reports.")
     ] = None,
     model: Annotated[
-        list[str] | None, typer.Option(metavar="M", help="A bundle's folder, for its card in reports. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="M", help="A bundle's folder, for reports and for scoring again. Repeatable."),
     ] = None,
+    read_token_file: options.ReadTokenFile = None,
+    read_only: Annotated[bool, typer.Option("--read-only", help="Let nobody start, stop, correct or erase.")] = False,
 ) -> None:
     """Serve a live page of the stations, with start and stop."""
     import asyncio
@@ -44,7 +47,8 @@ def command(
     from ..dashboard.server import open_page, serving
     from ..dashboard.stored import StoredResults
 
-    access = Access(host, port, read_token(token, token_file), tuple(allow_host or ()))
+    to_read = read_token(None, read_token_file, "--read-token-file")
+    access = Access(host, port, read_token(token, token_file), tuple(allow_host or ()), to_read, read_only)
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
     if model and not state_dir:
         raise InputError("--model is for reports on stored results. Add --state-dir, or leave it out.")

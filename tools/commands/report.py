@@ -40,8 +40,8 @@ def command(
     layout: Layout,
 ) -> None:
     """Write one printable HTML page on a recording or a stored screening."""
-    from ...daemon.config import Config, read_config
-    from ...daemon.storage.folder import state_path
+    from ...daemon.storage.people.places import note_report, state_folder_of
+    from ...daemon.storage.recordings import screening_of
     from ...models.bundle.load import load_bundle
     from ..modalities import open_for
     from ..offline.file_markers import first_screening
@@ -58,8 +58,9 @@ def command(
                 "A stored screening keeps its verdict and its layout. Leave out --allow-unfamiliar, --annotations, "
                 "--markers and the layout flags, or name the recording's file."
             )
-        folder = state_dir or state_path(read_config(config) if config else Config())
-        report = content.of_stored(folder, source, bundles)
+        folder: Path | None
+        report = content.of_stored(folder := options.state_folder_from(state_dir, config), source, bundles)
+        screening = report.digest.first.screening if report.digest.first else None
     else:
         recording = open_for(bundles, Path(source), layout, stream)
         if not bundles:
@@ -69,7 +70,10 @@ def command(
         report = content.of_file(
             first_screening(recording) if markers else recording, bundles, allow_unfamiliar, age, annotations
         )
+        folder, screening = state_folder_of(Path(source)), screening_of(Path(source).name)
     for reason in report.refused.values():
         log.warning("%s", reason)
+    if folder and screening:
+        note_report(folder, out, screening)
     page.write(page.render(report, subject, prevalence), out)
     typer.echo(os.fsencode(out))

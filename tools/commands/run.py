@@ -71,6 +71,7 @@ def command(
         ),
     ] = None,
     blocks: options.Blocks = None,
+    read_token_file: options.ReadTokenFile = None,
     *,
     layout: Layout,
 ) -> None:
@@ -78,8 +79,10 @@ def command(
     from ...daemon.system.signals import on_hangup, run_until_signal
     from ..offline.replay import until_interrupted
 
-    if not dashboard and (dashboard_port is not None or token_file):
-        raise InputError("--dashboard-port and --token-file are the dashboard's. Add --dashboard, or leave them out.")
+    if not dashboard and (dashboard_port is not None or token_file or read_token_file):
+        raise InputError(
+            "--dashboard-port and the token files are the dashboard's. Add --dashboard, or leave them out."
+        )
     on_hangup(None)
     with until_interrupted():  # This handles Ctrl-C until the event loop installs its own handlers.
         from ...daemon.config import Config, read_config, with_flags
@@ -124,7 +127,8 @@ def command(
         access = None
         if dashboard:
             port = usual_port() if dashboard_port is None else dashboard_port
-            access = Access(port=port, token=read_token(None, token_file))
+            to_read = read_token(None, read_token_file, "--read-token-file")
+            access = Access(port=port, token=read_token(None, token_file), read_token=to_read)
         return run_until_signal(
             lambda stop: serve_all(
                 settings, bundles, stop, broker=embedded_broker, access=access, browser=not no_browser

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...daemon.messages import Message, Prediction, Quality, Result, Signal, SpectralMeasures, Status
+from ...daemon.storage.people.corrections import Corrections
 from ..results.record import REMEMBERED_SCREENINGS, ModelRecord, ScreeningRecord, StationRecord, WindowEntry
 
 MOST_STATIONS = 64
@@ -189,6 +190,7 @@ class History:
     def __init__(self) -> None:
         self.stations: dict[str, StationHistory] = {}
         self._results: dict[tuple[str, str], Heard] = {}
+        self._corrections = Corrections()
 
     def take(self, message: Message) -> list[Event]:
         """Take in a message, and return the events for the open pages.
@@ -198,6 +200,9 @@ class History:
         """
         if message.preview and not isinstance(message, Status | Quality | Signal):
             return []
+        if self._corrections.is_erased(message.screening) and not isinstance(message, Status):
+            return []
+        message = self._corrected(message)  # The broker may have kept it since before a correction.
         events = []
         if message.station not in self.stations:
             if len(self.stations) >= MOST_STATIONS:
@@ -222,6 +227,35 @@ class History:
             name: The station's id.
         """
         return [{"type": "forget", "station": name}] if self.stations.pop(name, None) else []
+
+    def correct(self, corrections: Corrections) -> list[Event]:
+        """Give what is remembered its present codes, forget who was erased, and return the events for the open pages.
+
+        Args:
+            corrections: All that has been corrected or erased. They also apply to messages that have yet to come.
+        """
+        is_new, self._corrections = corrections != self._corrections, corrections
+        if not is_new:
+            return [{"type": "changed"}]
+
+        def corrected(heard: Heard) -> Heard:
+            return replace(heard, message=self._corrected(heard.message))
+
+        kept = {
+            key: heard for key, heard in self._results.items() if not corrections.is_erased(heard.message.screening)
+        }
+        self._results = {key: corrected(heard) for key, heard in kept.items()}
+        for name, station in self.stations.items():
+            if corrections.is_erased(station.sitting.id):
+                station = self.stations[name] = StationHistory(station.status)
+            station.status = station.status and corrected(station.status)
+            station.sitting.described = station.sitting.described and corrected(station.sitting.described)
+        return [{"type": "reset"}, *self.replay(), {"type": "changed"}]
+
+    def _corrected(self, message: Message) -> Message:
+        if isinstance(message, Status):
+            return self._corrections.message(message)
+        return self._corrections.message(message) if isinstance(message, Result) else message
 
     def replay(self) -> list[Event]:
         """Return the events that bring a new page up to date."""

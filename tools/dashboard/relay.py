@@ -10,6 +10,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from ...daemon.messages import ROOT, Message, Prediction, Quality, Result, Signal, SpectralMeasures, Status
 from ...daemon.mqtt.broker import BrokerSettings, Refused, subscribe, topic_level
+from ...daemon.storage.people.corrections import Corrections
 from ...dsp.base.errors import InputError
 from ..mqtt.client import RECONNECT_SECONDS, no_broker
 from .history import Event, History
@@ -113,6 +114,15 @@ class Relay:
         elif message := _decode(topic, payload):
             events = self.memory.take(message)
         for event in events:
+            self.browsers.tell(event)
+
+    def correct(self, corrections: Corrections) -> None:
+        """Bring the history and the open pages into line with a state folder in which something has been changed.
+
+        Args:
+            corrections: All that has been corrected or erased there.
+        """
+        for event in self.memory.correct(corrections):
             self.browsers.tell(event)
 
     async def follow(self) -> None:

@@ -15,11 +15,15 @@ from ...dsp.base.settings import parse
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.faults import FAULTS
 from ..mqtt.client import order
+from ..people.finding import USUAL_LABELS
+from ..results.times import local_zone
 from ..results.verdict_text import WORDS
 from .access import SESSION_SECONDS, Access
 from .history import MOST_POINTS, MOST_RESULTS, TRACE_SECONDS
+from .people import BIDS_DOWNLOAD
 from .relay import MOST_BROWSERS, Browser, Relay, encode
-from .stored import PAGE_ROWS, StoredResults
+from .requests import PAGE_ROWS, problem
+from .stored import StoredResults
 
 STATIC = Path(__file__).with_name("static")
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -37,6 +41,7 @@ MOST_REQUEST_BYTES = 4096
 MOST_COMMANDS = 4
 REPLY_SECONDS = 10.0
 BATCH_SECONDS = 0.1
+WATCHING_USER = "dashboard"  # the broker's user to whom the shipped ACL denies Start and Stop
 
 
 class Routes:
@@ -50,7 +55,8 @@ class Routes:
 
     def __init__(self, relay: Relay, access: Access, stored: StoredResults | None = None) -> None:
         self._relay, self._access, self._stored = relay, access, stored
-        self._files = {path.name: path.read_bytes() for path in STATIC.iterdir() if path.suffix in TYPES}
+        paths = (path for path in STATIC.rglob("*") if path.suffix in TYPES)
+        self._files = {path.relative_to(STATIC).as_posix(): path.read_bytes() for path in paths}
         self._commands = asyncio.Semaphore(MOST_COMMANDS)
         self._cookie = f"eegscreen-{access.port}"  # cookies are shared between a host's ports
         self._signed_out: set[str] = set()  # the cookies that have been given up, until they expire
@@ -71,7 +77,7 @@ class Routes:
         app = web.Application(middlewares=[check_access], client_max_size=MOST_REQUEST_BYTES)
         app.on_response_prepare.append(add_security_headers)
         app.router.add_get("/", self._static)
-        app.router.add_get("/static/{name}", self._static)
+        app.router.add_get("/static/{name:.+}", self._static)
         app.router.add_get("/events", self._events)
         app.router.add_post("/login", self._login)
         app.router.add_post("/logout", self._logout)
@@ -82,16 +88,33 @@ class Routes:
     def _refusal(self, request: web.Request) -> web.Response | None:
         host = request.headers.get("Host", "")
         if not self._access.answers_to(host):
-            return _problem(403, "The dashboard does not answer to this host name. Add it with --allow-host.")
+            return problem(403, "The dashboard does not answer to this host name. Add it with --allow-host.")
         needs_own_origin = request.method not in ("GET", "HEAD") or request.path == "/events"
         if needs_own_origin and request.headers.get("Origin") not in (f"http://{host}", f"https://{host}"):
-            return _problem(403, "Only the dashboard's own page may do this.")
+            return problem(403, "Only the dashboard's own page may do this.")
         public = request.path in ("/login", "/logout", "/static/theme.css", "/static/layout.css", "/static/icon.svg")
-        if public or self._access.admits(request.headers.get("Authorization", ""), self._session_of(request)):
+        if public:
             return None
+        if self._access.admits(*self._credentials(request)):
+            changes = request.method not in ("GET", "HEAD") or request.path == BIDS_DOWNLOAD
+            is_command = request.match_info.handler == self._command
+            return problem(403, why) if changes and (why := self._why_read_only(request, is_command)) else None
         if request.path == "/":
             return self._file("login.html", 401)
-        return _problem(401, "The token is missing or wrong. Reload the page and enter it.")
+        return problem(401, "The token is missing or wrong. Reload the page and enter it.")
+
+    def _credentials(self, request: web.Request) -> tuple[str, str]:
+        return request.headers.get("Authorization", ""), self._session_of(request)
+
+    def _why_read_only(self, request: web.Request, is_command: bool) -> str | None:
+        """Say why a visitor may not send commands, or may not change what is stored. Return None if they may."""
+        if self._access.read_only:
+            return "This dashboard is read-only. Use one that runs without --read-only."
+        if not self._access.may_change(*self._credentials(request)):
+            return "This token is read-only. Sign out, and enter the token that may change things."
+        if not is_command and self._relay.broker.username == WATCHING_USER:  # The broker itself decides on a command.
+            return f"This dashboard only watches, since its broker user is {WATCHING_USER}. Run it as operator."
+        return None
 
     def _session_of(self, request: web.Request) -> str:
         """Return a request's session cookie, or "" if it has none that is valid."""
@@ -105,15 +128,14 @@ class Routes:
 
     async def _static(self, request: web.Request) -> web.Response:
         name = request.match_info.get("name", "index.html")
-        return self._file(name) if name in self._files else _problem(404, "There is no such file.")
+        return self._file(name) if name in self._files else problem(404, "There is no such file.")
 
     async def _login(self, request: web.Request) -> web.Response:
         form = parse_qs((await request.read()).decode(errors="replace"))
-        if not self._access.is_token(form.get("token", [""])[0].strip()):
+        if not (session := self._access.session_for(form.get("token", [""])[0].strip())):
             return web.Response(status=303, headers={"Location": "/#refused"})
         response = web.Response(status=303, headers={"Location": "/"})
         secure = request.headers["Origin"].startswith("https:")
-        session = self._access.session
         response.set_cookie(
             self._cookie, session, max_age=SESSION_SECONDS, httponly=True, samesite="Strict", secure=secure
         )
@@ -132,10 +154,10 @@ class Routes:
     async def _events(self, request: web.Request) -> web.StreamResponse:
         relay, transport = self._relay, request.transport
         if len(relay.browsers.browsers) >= MOST_BROWSERS or transport is None:
-            return _problem(503, f"{MOST_BROWSERS} pages are open already. Close one.")
+            return problem(503, f"{MOST_BROWSERS} pages are open already. Close one.")
         socket = web.WebSocketResponse(max_msg_size=MOST_REQUEST_BYTES, heartbeat=30, compress=False)
         if not socket.can_prepare(request):
-            return _problem(400, "This is a WebSocket.")
+            return problem(400, "This is a WebSocket.")
         limits = {"points": MOST_POINTS, "results": MOST_RESULTS, "seconds": TRACE_SECONDS, "rows": PAGE_ROWS}
         hello: dict[str, object] = {
             "type": "hello",
@@ -145,6 +167,10 @@ class Routes:
             "limits": limits,
             "stored": self._stored is not None,
             "token": self._access.token is not None,
+            "commands": not self._why_read_only(request, True),
+            "corrections": not self._why_read_only(request, False),
+            "labels": USUAL_LABELS,
+            "zone": local_zone(),
             "faults": {cause: fault._asdict() for cause, fault in FAULTS.items()},
         }
         past = f"[{','.join(map(encode, (hello, relay.link(), *relay.memory.replay())))}]"
@@ -170,18 +196,18 @@ class Routes:
         try:
             command = parse(Command, json.loads(await request.read()), "The command")
         except InputError as error:
-            return _problem(400, str(error))
+            return problem(400, str(error))
         except (ValueError, RecursionError):
-            return _problem(400, "The command has to be a JSON object.")
+            return problem(400, "The command has to be a JSON object.")
         if station not in self._relay.memory.stations:
-            return _problem(404, "There is no such station.")
+            return problem(404, "There is no such station.")
         if self._commands.locked():
-            return _problem(429, "Other commands are waiting for their replies. Try again in a moment.")
+            return problem(429, "Other commands are waiting for their replies. Try again in a moment.")
         async with self._commands:
             try:
                 await asyncio.to_thread(order, command.model_dump(), station, self._relay.broker, REPLY_SECONDS, True)
             except InputError as error:
-                return _problem(200, str(error))  # the request was valid, but the station refused it or is offline
+                return problem(200, str(error))  # the request was valid, but the station refused it or is offline
         return web.json_response({"ok": True, "reason": None})
 
 
@@ -191,7 +217,3 @@ async def _send(socket: web.WebSocketResponse, text: str, browser: Browser) -> N
             await socket.send_str(text)
             await asyncio.sleep(BATCH_SECONDS)
             text = await browser.batch()
-
-
-def _problem(status: int, reason: str) -> web.Response:
-    return web.json_response({"ok": False, "reason": reason}, status=status)

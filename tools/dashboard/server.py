@@ -7,11 +7,12 @@ import subprocess
 import sys
 import threading
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from dataclasses import replace
 
 from aiohttp import web
 
+from ...daemon.storage.people.corrections import Corrections
 from ...dsp.base.errors import InputError
 from .access import Access
 from .relay import Relay
@@ -39,7 +40,12 @@ async def serving(
     Raises:
         InputError: The port cannot be used, or the broker does not answer or refuses.
     """
-    with _listen(access) as listener:
+    loop = asyncio.get_running_loop()
+
+    def correct(corrections: Corrections) -> None:
+        loop.call_soon_threadsafe(relay.correct, corrections)
+
+    with _listen(access) as listener, stored.following(correct, not access.read_only) if stored else nullcontext():
         access = replace(access, port=listener.getsockname()[1])
         runner = web.AppRunner(Routes(relay, access, stored).application(), access_log=None, shutdown_timeout=1)
         await runner.setup()

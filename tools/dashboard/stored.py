@@ -2,27 +2,39 @@
 
 import asyncio
 import io
-import re
 import subprocess
 import sys
-import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from typing import Any
 
 from aiohttp import web
 
 from ...daemon.storage.database import reading
+from ...daemon.storage.people.corrections import Corrections
+from ...daemon.storage.people.follower import Follower
 from ...daemon.storage.queries import Filters, Payload
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle
-from ..results.export import RESULT_COLUMNS, write_csv, write_json
+from ..results.export import RESULT_COLUMNS, write_csv, write_json, write_xlsx
 from ..results.stored import stored_results
+from .jobs import scratch_folder
+from .people import PeopleRoutes
+from .requests import PAGE_ROWS as PAGE_ROWS
+from .requests import BadRequest, answering_json, paged, places_of
 
-PAGE_ROWS = 50
-MOST_REPORTS = 4  # that are being made or are waiting their turn
+MOST_REPORTS = 2  # that are made at once; the others wait their turn
 REPORT_SECONDS = 300.0
 # A report is one file with its styles and pictures in it, and needs no script.
 REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+
+_TYPES = {
+    "csv": "text/csv; charset=utf-8",
+    "json": "application/json; charset=utf-8",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 
 
 class StoredResults:
@@ -36,42 +48,50 @@ class StoredResults:
     def __init__(self, folder: Path, models: Iterable[Bundle]) -> None:
         self._folder = folder.absolute()
         self._models = {bundle.name: bundle.folder.absolute() for bundle in models}
-        self._reporting, self._reports = asyncio.Lock(), asyncio.Semaphore(MOST_REPORTS)
+        self._reports = asyncio.Semaphore(MOST_REPORTS)
+        self._people = PeopleRoutes(self._folder, self._models)
 
     def routes(self) -> list[web.RouteDef]:
-        """Return the routes for the list of results, for its export, and for a screening's report."""
+        """Return the routes for the list of results, for its export, for a screening's report, and for the people."""
         return [
             web.get("/results", self._list),
-            web.get("/results.{form:csv|json}", self._export),
+            web.get("/results.{form:csv|json|xlsx}", self._export),
             web.get("/reports/{screening:[0-9a-f]{32}}", self._report),
+            *self._people.routes(),
         ]
 
-    async def _list(self, request: web.Request) -> web.Response:
-        if not re.fullmatch(r"[0-9]{1,9}", skip := request.query.get("skip", "0")):
-            return web.json_response({"ok": False, "reason": "skip has to be a whole number."}, status=400)
+    @contextmanager
+    def following(self, on_change: Callable[[Corrections], object], finishes: bool) -> Iterator[None]:
+        """Watch the folder for corrections until a block ends, and then end the work that the routes have begun.
+
+        Args:
+            on_change: Is called on another thread with all corrections, after each change by any process.
+            finishes: Whether to finish an erasure that a crash has cut off.
+        """
         try:
-            rows = await asyncio.to_thread(self._select, _filters(request), range(int(skip), int(skip) + PAGE_ROWS + 1))
-        except InputError as error:
-            return web.json_response({"ok": False, "reason": str(error)})
-        return web.json_response({"ok": True, "results": rows[:PAGE_ROWS], "more": len(rows) > PAGE_ROWS})
+            with Follower(self._folder, on_change, finishes).running():
+                yield
+        finally:
+            self._people.close()
+
+    @answering_json
+    async def _list(self, request: web.Request) -> dict[str, Any]:
+        return paged("results", await asyncio.to_thread(self._select, _filters(request), places_of(request)))
 
     async def _export(self, request: web.Request) -> web.Response:
         form = request.match_info["form"]
         try:
-            text = await asyncio.to_thread(self._exported, _filters(request), form)
+            content = await asyncio.to_thread(self._exported, _filters(request), form)
         except InputError as error:
-            return web.Response(text=str(error), status=404)
-        return web.Response(
-            text=text,
-            content_type="text/csv" if form == "csv" else "application/json",
-            headers={"Content-Disposition": f'attachment; filename="eegscreen-results.{form}"'},
-        )
+            return web.Response(text=str(error), status=400 if isinstance(error, BadRequest) else 404)
+        name = f'attachment; filename="eegscreen-results.{form}"'
+        return web.Response(body=content, headers={"Content-Type": _TYPES[form], "Content-Disposition": name})
 
     async def _report(self, request: web.Request) -> web.Response:
-        if self._reports.locked():
-            return web.Response(text="Other reports are being made. Reload this page in a moment.", status=429)
         try:
-            async with self._reports, self._reporting:
+            async with self._reports:
+                if not request.transport:  # The tab was closed while it waited.
+                    return web.Response(status=204)
                 page = await asyncio.to_thread(self._make_report, request.match_info["screening"])
         except InputError as error:
             return web.Response(text=str(error), status=404)
@@ -82,23 +102,27 @@ class StoredResults:
         with reading(self._folder) as database:
             return list(stored_results(database, filters, newest))
 
-    def _exported(self, filters: Filters, form: str) -> str:
-        out = io.StringIO()
+    def _exported(self, filters: Filters, form: str) -> bytes:
+        text, workbook = io.StringIO(), io.BytesIO()
         with reading(self._folder) as database:
-            if form == "json":
-                write_json(stored_results(database, filters), out)
+            results = stored_results(database, filters)
+            if form == "xlsx":
+                with scratch_folder(self._folder) as scratch:
+                    write_xlsx(results, RESULT_COLUMNS, workbook, scratch)
+            elif form == "json":
+                write_json(results, text)
             else:
-                write_csv(stored_results(database, filters), RESULT_COLUMNS, out, for_excel=True)
-        return out.getvalue()
+                write_csv(results, RESULT_COLUMNS, text, for_excel=True)
+        return workbook.getvalue() or text.getvalue().encode()
 
     def _make_report(self, screening: str) -> bytes:
         """Run `eegscreen report` in its own process: it computes for seconds, and a station may share this process."""
-        names = {result["model"]["name"] for result in self._select(Filters(screening=screening))}
+        names = {each["model"]["name"] for each in self._select(Filters(screening=screening)) if "rescored" not in each}
         models = [f"--model={folder}" for name, folder in self._models.items() if name in names]
         command = [sys.executable, "-P", "-m", "eegscreen.tools", "report", screening, f"--state-dir={self._folder}"]
         try:
-            with tempfile.TemporaryDirectory(prefix="eegscreen-report-") as scratch:
-                out = Path(scratch, "report.html")
+            with scratch_folder(self._folder) as scratch:
+                out = scratch / "report.html"
                 done = subprocess.run(
                     [*command, *models, f"--out={out}"],
                     stdin=subprocess.DEVNULL, capture_output=True, timeout=REPORT_SECONDS, check=False,
@@ -112,4 +136,19 @@ class StoredResults:
 
 
 def _filters(request: web.Request) -> Filters:
-    return Filters(text=request.query.get("search") or None)
+    query = request.query
+    return Filters(
+        subject=query.get("subject") or None,
+        text=query.get("search") or None,
+        since=_midnight(query.get("from"), 0),
+        until=_midnight(query.get("to"), 1),
+        discarded=query.get("discarded") == "1",
+    )
+
+
+def _midnight(day: str | None, days_later: int) -> datetime | None:
+    """Return when a day begins in this machine's time zone, which is the one that the page shows."""
+    try:
+        return datetime.combine(date.fromisoformat(day) + timedelta(days_later), time()).astimezone() if day else None
+    except (ValueError, OverflowError, OSError):
+        raise BadRequest("from and to have to be days, such as 2025-03-01.") from None

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...daemon.messages import now
 from ...daemon.storage.people import register
-from ...daemon.storage.people.codes import fault_of, folded, tidy
+from ...daemon.storage.people.codes import fault_of, folded, label_of, mistyped, tidy
 from ...daemon.storage.people.register import Person
 from ...dsp.base.errors import InputError, listing
 from ...models.bundle.spec import CONTROL
@@ -89,13 +89,19 @@ def summary(database: sqlite3.Connection, person: Person) -> dict[str, Any]:
     }
 
 
-def recognise(database: sqlite3.Connection, code: str) -> dict[str, Any]:
-    """Return what a form has to know about a code that is being typed, and the labels to offer."""
-    wanted = tidy(code) or ""
+def count_without_a_code(database: sqlite3.Connection) -> int:
+    """Return how many screenings belong to nobody, and are not discarded."""
+    return int(database.execute("SELECT count(*) FROM visits WHERE person IS NULL AND discarded IS NULL").fetchone()[0])
+
+
+def recognise(database: sqlite3.Connection, code: str, label: str) -> dict[str, Any]:
+    """Return what a form has to know about a code and a new label that are being typed, and the labels to offer."""
+    wanted, labels = tidy(code) or "", known_labels(database)
     person = register.person_called(database, wanted)
     return {
         "person": person and summary(database, person) | {"age": person.age_at(now())},
         "twin": None if person else register.twin_of(database, wanted),
         "similar": [] if person else register.similar_codes(database, wanted),
-        "labels": known_labels(database),
+        "labels": labels,
+        "meant": mistyped(label_of(label) or "", labels),
     }

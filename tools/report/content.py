@@ -3,22 +3,63 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from ...daemon.messages import Message, ModelName, Prediction, Quality, Result, SpectralMeasures, Status
 from ...daemon.screening.screening import Screening, ScreeningSettings, model_info
-from ...daemon.storage.queries import stored_screening
+from ...daemon.storage.database import reading
+from ...daemon.storage.queries import Filters, select, stored_screening, whole_id
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle, load_bundle, modality_of, shipped_bundles
 from ..offline.screen_file import screen
 from ..readers import Recording, open_recording
+from ..results.verdict_text import VerdictText
 from .message_summary import MessageSummary
 from .modalities import Findings, findings_kind
 
 _KINDS: dict[str, type[Message]] = {
     "status": Status, "prediction": Prediction, "quality": Quality, "markers": SpectralMeasures, "result": Result,
 }  # fmt: skip
+
+
+class LaterResult(NamedTuple):
+    """A result that was made from a screening's recording afterwards.
+
+    Args:
+        result: The result.
+        made: When it was made: ISO 8601, UTC.
+        is_outdated: Whether it depends on an age or a sex that has been corrected since.
+    """
+
+    result: Result
+    made: str
+    is_outdated: bool
+
+    @property
+    def text(self) -> VerdictText:
+        """Its verdict in words."""
+        return VerdictText.of(self.result)
+
+
+@dataclass
+class StoredVisit:
+    """What the database says of a screening, besides the messages that it published.
+
+    Args:
+        began: When it began: ISO 8601, UTC.
+        ended: When its results were given, if it has any.
+        discarded: The reason for which it was discarded, if it was.
+        outdated: The names of the models whose verdicts depend on an age or a sex that has been corrected since.
+        later: The results of scoring its recording again.
+    """
+
+    began: str
+    ended: str | None = None
+    discarded: str | None = None
+    outdated: set[str] = field(default_factory=set)
+    later: list[LaterResult] = field(default_factory=list)
 
 
 @dataclass
@@ -32,6 +73,7 @@ class Report:
         refused: For each model that cannot read this source at all, the reason.
         findings: What was found in the signal itself, if the recording is at hand.
         missing: What the page lacks and why, a sentence or two for each.
+        visit: What else is stored of the screening, or None for a file.
     """
 
     file: str | None = None
@@ -40,6 +82,7 @@ class Report:
     refused: dict[str, str] = field(default_factory=dict)
     findings: Findings | None = None
     missing: list[str] = field(default_factory=list)
+    visit: StoredVisit | None = None
 
     @property
     def modality(self) -> str:
@@ -115,10 +158,14 @@ def of_stored(folder: Path, screening_id: str, given: Sequence[Bundle]) -> Repor
         for payload in stored_screening(folder, screening_id):
             if kind := _KINDS.get(payload.get("type", "")):
                 digest.add(kind.model_validate(payload))
+        report.visit = visit = _stored_visit(folder, screening_id)
     except ValidationError:
         raise InputError(
             f"The screening {screening_id} has messages that this eegscreen cannot read. Use the version that stored it."
         ) from None
+    if visit.later and not digest.first:  # It ran with no model, and its history has expired.
+        digest.first = first = visit.later[0].result
+        digest.subject, digest.simulated = first.subject, first.simulated
     if not digest.first:
         raise InputError(f"Nothing is left of the screening {screening_id}. `eegscreen export` lists the others.")
     if not digest.last_quality:
@@ -141,6 +188,22 @@ def of_stored(folder: Path, screening_id: str, given: Sequence[Bundle]) -> Repor
     ]
     _add_recording(report, folder / "recordings", f"_{digest.first.screening}.vhdr")
     return report
+
+
+def _stored_visit(folder: Path, screening_id: str) -> StoredVisit:
+    with reading(folder) as database:
+        screening = whole_id(database, screening_id)
+        query = "SELECT s.began, discarded FROM screenings s LEFT JOIN visits ON screening = id WHERE id = ?"
+        began, discarded = database.execute(query, (screening,)).fetchone()
+        visit = StoredVisit(began, discarded=discarded)
+        for payload in select(database, Filters(screening=screening), False):
+            result, is_outdated = Result.model_validate(payload), "outdated" in payload
+            if "rescored" in payload:
+                visit.later.append(LaterResult(result, payload["rescored"], is_outdated))
+            else:
+                visit.ended = result.time
+                visit.outdated |= {result.model.name} if is_outdated else set()
+    return visit
 
 
 def _add_recording(report: Report, folder: Path, ending: str) -> None:

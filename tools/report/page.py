@@ -22,7 +22,8 @@ from ...models.bundle.load import Bundle
 from ...models.modalities import signal_kind
 from ...models.text.wording import duration
 from ..results.state_text import reason_in_words
-from ..results.verdict_text import WORDS
+from ..results.times import local_time
+from ..results.verdict_text import WORDS, short_of_certain
 from .content import Report
 from .figures import charts, scalp
 from .figures.style import styled
@@ -47,7 +48,8 @@ def render(report: Report, subject: str | None, prevalence: float) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(percent=percent, number=_number, moment=_moment, duration=duration)
+    templates.filters.update(percent=percent, number=_number, moment=local_time, duration=duration)
+    templates.filters.update(probability=short_of_certain, css_text=_css_text)
     templates.filters.update(condition=condition_in_words, reason=reason_in_words)
     with styled():
         return templates.get_template("page.html").render(
@@ -102,8 +104,9 @@ def _number(value: float | None, form: str = ".2f", unit: str = "") -> str:
     return "–" if value is None else f"{value:{form}}\N{NO-BREAK SPACE}{unit}".strip().replace("-", "−")
 
 
-def _moment(time: str) -> str:
-    return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M} UTC"
+def _css_text(text: str) -> Markup:
+    """Return a text for a string in a style sheet. Whatever could end the string or the sheet is escaped."""
+    return Markup("".join(each if each.isalnum() or each in " ." else f"\\{ord(each):06x} " for each in text))
 
 
 def card_html(bundle: Bundle, with_accuracy: bool = True) -> Markup | None:

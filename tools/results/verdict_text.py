@@ -140,9 +140,9 @@ class VerdictText:
 
     @property
     def probability(self) -> str | None:
-        """The probability for a person to read. A withheld verdict shows none, and 0.999 is ">0.99"."""
+        """The probability for a person to read. A withheld verdict shows none, and 0.999 is "> 0.99"."""
         probability = self.rolling.probability
-        return None if probability is None or self.rolling.decision == "withheld" else _short_of_certain(probability)
+        return None if probability is None or self.rolling.decision == "withheld" else short_of_certain(probability)
 
     @property
     def interval(self) -> str | None:
@@ -150,7 +150,7 @@ class VerdictText:
         low, high = self.rolling.low, self.rolling.high
         if not self.probability or low is None or high is None or (low, high) == (0, 1):
             return None
-        return f"{_short_of_certain(low)} to {_short_of_certain(high)}"
+        return f"{short_of_certain(low)} to {short_of_certain(high)}"
 
     @property
     def interval_name(self) -> str:
@@ -172,7 +172,7 @@ class VerdictText:
         halves = [half for half in (self.rolling.first_half, self.rolling.second_half) if half is not None]
         if not (self.decided and halves):
             return None
-        first, second = map(_short_of_certain, halves)
+        first, second = map(short_of_certain, halves)
         low, high = sorted(halves)
         disagree = " They lie on opposite sides of 0.5." if low < 0.5 < high else ""
         return f"The first half of the usable signal gives {first}, and the second {second}.{disagree}"
@@ -222,10 +222,11 @@ class VerdictText:
         return (self.result.warnings if self.result else ()) or (self.info.warnings if self.info else ())
 
 
-def _short_of_certain(probability: float) -> str:
+def short_of_certain(probability: float) -> str:
+    """Return a probability with two decimals, which are never 0.00 or 1.00."""
     if probability < 0.005:
-        return "<0.01"
-    return ">0.99" if probability >= 0.995 else f"{probability:.2f}"
+        return "< 0.01"
+    return "> 0.99" if probability >= 0.995 else f"{probability:.2f}"
 
 
 def explain(rolling: Rolling, label: str) -> str:

@@ -36,7 +36,7 @@ class Follower:
         finishes: Whether to finish what is unfinished, which writes to the folder.
     """
 
-    def __init__(self, folder: Path, on_change: Callable[[Corrections], None], finishes: bool = True) -> None:
+    def __init__(self, folder: Path, on_change: Callable[[Corrections], object], finishes: bool = True) -> None:
         self._folder, self._on_change, self._finishes = folder, on_change, finishes
         self._latest = 0
         self._has_caught_up = False

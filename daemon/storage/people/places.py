@@ -44,6 +44,12 @@ def note_places(folder: Path, kind: Kind, paths: Iterable[Path], screening: str 
         log.warning("%s cannot be written, so erasing a person will not look at this %s.", folder / NAME, kind)
 
 
+def note_report(folder: Path, report: Path, screening: str) -> None:
+    """Remember a report on a screening, unless it lies in the state folder, which an erasure searches anyway."""
+    if not report.resolve().is_relative_to(folder.resolve()):
+        note_places(folder, "report", [report], screening)
+
+
 def places_of(database: sqlite3.Connection, kind: Kind, screenings: Iterable[str] | None = None) -> list[Path]:
     """Return the remembered files or folders of one kind, or only those about some `screenings`."""
     wanted = None if screenings is None else set(screenings)

@@ -90,7 +90,15 @@ def test_the_limits_hold_while_the_thread_hangs_and_no_result_is_lost(tmp_path, 
         sizes = {kind: len(rows) for kind, rows in vars(publish.writer._batch).items()}
         warning = publish.writer.trouble()
         free.set()
-    assert sizes == {"screenings": 5, "unfinished": 5, "history": 20, "results": 5, "delivered": 5, "visits": 0, "powers": 0}
+    assert sizes == {
+        "screenings": 5,
+        "unfinished": 5,
+        "history": 20,
+        "results": 5,
+        "delivered": 5,
+        "visits": 0,
+        "powers": 0,
+    }
     assert "cannot write" in warning
     with running(tmp_path) as (_, again):
         assert sorted(each["id"] for each in again) == [f"{name}-adhd" for name in names]

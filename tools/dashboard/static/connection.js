@@ -1,4 +1,4 @@
-// The event stream from the server, reopened whenever it breaks or falls silent; and commands to it.
+// The event stream from the server, reopened whenever it breaks or falls silent; and requests to it.
 
 import { store, take } from "./store.js";
 
@@ -39,5 +39,9 @@ export const ask = (path, request) =>
     .then((response) => response.json())
     .catch(() => ({ ok: false, reason: "The dashboard’s server did not answer." }));
 
-export const send = (station, command) =>
-  ask(`/stations/${encodeURIComponent(station)}/command`, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(command) });
+/** A path with the query's values that are not empty. */
+export const withQuery = (path, query) => `${path}?${new URLSearchParams(Object.entries(query).filter(([, value]) => value))}`;
+
+export const post = (path, body) => ask(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+
+export const send = (station, command) => post(`/stations/${encodeURIComponent(station)}/command`, command);

@@ -2,15 +2,17 @@
 
 import { confirmed, withdrawQuestion } from "./confirm.js";
 import { send } from "./connection.js";
-import { byId, h, show } from "./dom.js";
+import { byId, show } from "./dom.js";
 import { duration, forOperator, known } from "./format.js";
 import { note, person } from "./parts.js";
+import { NEW_LABEL } from "./people/choices.js";
+import { checkedPerson, forgetKnown, lookUp, offerChoices, typedDetails } from "./people/reception.js";
 import { offerPlans, planDraft, planFields, restorePlan } from "./plan.js";
 import { recall, remember } from "./preferences.js";
 import { secondsLeft } from "./sitting.js";
-import { isEeg, models, reachable, reached, sittingOf } from "./store.js";
+import { isEeg, models, reachable, reached, sittingOf, store } from "./store.js";
 
-const PERSON = ["subject", "label", "age", "sex"]; // cleared for the next person, while the duration stays
+const PERSON = ["subject", "label", "new_label", "age", "sex"]; // cleared for the next person, while the duration stays
 
 const drafts = new Map(); // what has been typed for each station that is not shown, by its id
 let station = null;
@@ -24,13 +26,14 @@ function underWay() {
   return sitting.phase === "recording" || sitting.waits_for ? sitting : null;
 }
 
-const canCommand = () => station && !busy && reachable(station);
+const canCommand = () => station && !busy && store.about.commands && reachable(station);
 const possible = { start: canCommand, stop: () => canCommand() && underWay() };
 const asked = (name) => !byId(name).parentElement.hidden;
 
 /** The fields of a `start` command, from the inputs that are shown. */
 function startFields() {
-  const [subject, label, age, sex, duration] = [...PERSON, "duration"].map((name) => (asked(name) && byId(name).value.trim()) || null);
+  const [subject, duration] = ["subject", "duration"].map((name) => byId(name).value.trim() || null);
+  const { label, age, sex } = typedDetails();
   const plan = planFields();
   const further = { label, ...plan, duration: !plan.blocks?.length && duration && Number(duration), at_marker: asked("at_marker") && byId("at_marker").checked };
   return { subject, age: age && Number(age), sex, ...Object.fromEntries(Object.entries(further).filter(([, value]) => value)) };
@@ -68,6 +71,7 @@ function questionBefore(command, { subject }) {
 /** Make the form ready for the next person. */
 function clearForm() {
   for (const name of PERSON) byId(name).value = "";
+  forgetKnown();
   restorePlan();
   show(byId("reply"));
 }
@@ -75,6 +79,12 @@ function clearForm() {
 async function sendCommand(command) {
   if (!possible[command]()) return;
   const [{ id, status }, sitting] = [station, underWay()];
+  if (command === "start") {
+    busy = true;
+    const isRight = await checkedPerson(id);
+    busy = false;
+    if (!isRight || station?.id !== id) return;
+  }
   const fields = command === "start" ? startFields() : {};
   if (command === "start" && !fields.subject && sitting && !sitting.by_itself) {
     show(byId("reply"), note("plain", "alert", "The sitting of ", person(sitting.subject), " goes on. To start another, enter the next person’s code first."));
@@ -98,13 +108,16 @@ async function sendCommand(command) {
 
 /** Put away what was typed for one station, and bring back what was typed for the next. */
 function changeStation(next) {
+  forgetKnown();
   if (station) drafts.set(station.id, { ...Object.fromEntries(PERSON.map((name) => [name, byId(name).value])), plan: planDraft() });
   byId("controls").reset();
   durationAside = null;
   show(byId("reply"));
   restorePlan(drafts.get(next?.id)?.plan);
   if (!next) return;
+  offerChoices(next.status?.models, drafts.get(next.id)?.label);
   for (const name of PERSON) byId(name).value = drafts.get(next.id)?.[name] ?? "";
+  lookUp(next.id);
   byId("duration").value = recall(`duration ${next.id}`) ?? "";
   byId("at_marker").checked = recall(`at_marker ${next.id}`) !== "false";
 }
@@ -136,10 +149,13 @@ export function control(shown) {
   shownSitting = key;
   const { models = [], recording, follows_markers, default_duration } = station?.status ?? {};
   const needed = models.flatMap((model) => [...model.needs, model.norms_by_age && "age"]);
-  for (const name of PERSON.slice(1)) byId(name).parentElement.hidden = !recording && !needed.includes(name);
-  byId("subject").required = asked("label") && byId("label").value.trim() !== ""; // a manifest's row needs both
+  for (const name of ["label", "age", "sex"]) byId(name).parentElement.hidden = !recording && !needed.includes(name);
+  byId("new_label").required = asked("label") && byId("label").value === NEW_LABEL;
+  byId("new_label").parentElement.hidden = !byId("new_label").required;
+  byId("controls").hidden = store.about?.commands === false;
+  byId("subject").required = asked("label") && byId("label").value !== ""; // a manifest's row needs both
   byId("at_marker").parentElement.hidden = !follows_markers;
-  show(byId("labels"), [...new Set(["control", ...models.map((model) => model.label)])].map((value) => h("option", { value })));
+  offerChoices(models);
   byId("duration").min = Math.max(1, ...models.map((model) => model.min_seconds)); // a shorter screening gives no verdict
   offerPlans(station?.status, Boolean(station) && isEeg(station));
   showDuration(planFields().blocks?.length > 0, default_duration);
@@ -152,6 +168,7 @@ export function control(shown) {
 const isRepeat = (event) => event.detail > 1; // the second click of a double click
 
 for (const name of ["label", "condition", "other"]) byId(name).addEventListener("input", () => control(station));
+byId("subject").addEventListener("input", () => lookUp(station.id));
 byId("duration").addEventListener("input", () => remember(`duration ${station.id}`, byId("duration").value));
 byId("at_marker").addEventListener("input", () => remember(`at_marker ${station.id}`, byId("at_marker").checked));
 byId("stop").addEventListener("click", (event) => isRepeat(event) || sendCommand("stop"));

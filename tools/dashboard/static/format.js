@@ -11,7 +11,7 @@ export const spaced = (name) => name.replaceAll(/[_-]/g, " ");
 export const along = (share) => `${(clamp(share) * 100).toFixed(2)}%`;
 
 /** A probability, which is never rounded to certainty. */
-export const chance = (value) => (!known(value) ? "–" : value < 0.005 ? "<0.01" : value >= 0.995 ? ">0.99" : fixed(value));
+export const chance = (value) => (!known(value) ? "–" : value < 0.005 ? "< 0.01" : value >= 0.995 ? "> 0.99" : fixed(value));
 
 const HOURS_FROM = 7200;
 
@@ -51,7 +51,24 @@ export const shortEnding = (outcome) => outcome.text.split(":")[0].slice(0, 20);
 
 export const ago = (seconds) => (seconds < 90 ? `${Math.round(seconds)} s` : `${Math.round(seconds / 60)} min`);
 
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+const TIME_PARTS = { year: "numeric", month: "2-digit", day: "2-digit", hour: "2-digit", minute: "2-digit", hourCycle: "h23", timeZoneName: "longOffset" };
+let times = new Intl.DateTimeFormat("en", TIME_PARTS);
+
+/** Give times in the server's zone, as reports and date filters do. A browser that does not know it keeps its own. */
+export function useZone(timeZone) {
+  try {
+    times = new Intl.DateTimeFormat("en", { ...TIME_PARTS, timeZone });
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+  }
+}
+
+/** A time with its zone, exactly as `local_time` in tools/results/times.py gives it. */
 export function when(time) {
   const date = new Date(time);
-  return known(date.getTime()) ? date.toLocaleString([], { dateStyle: "medium", timeStyle: "short" }) : "–";
+  if (!known(date.getTime())) return "–";
+  const { year, month, day, hour, minute, timeZoneName } = Object.fromEntries(times.formatToParts(date).map(({ type, value }) => [type, value]));
+  return `${year}-${month}-${day} ${hour}:${minute} ${timeZoneName.replace("GMT", "UTC").replace("+00:00", "")}`;
 }

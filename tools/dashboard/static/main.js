@@ -5,6 +5,7 @@ import { control } from "./controls.js";
 import { byId, h, show } from "./dom.js";
 import { address, overview } from "./overview.js";
 import { note, pill } from "./parts.js";
+import { showPeople } from "./people/pages.js";
 import { results } from "./results.js";
 import { headline } from "./sitting.js";
 import { panels, title } from "./station.js";
@@ -33,16 +34,18 @@ function draw() {
   const wanted = location.hash.match(/^#\/station\/(.+)/)?.[1];
   const station = store.stations.get(wanted);
   const stored = Boolean(store.about?.stored) && location.hash === "#/results";
+  const people = showPeople();
+  const isLive = !stored && !people;
   const link = (href, text, current) => h("a", { href, "aria-current": current && "page" }, text);
-  show(byId("nav"), link("#/", "Overview", !station && !stored), stations().map((each) => link(address(each), each.id, each === station)),
-    store.about?.stored && link("#/results", "Stored results", stored));
-  show(byId("link"), linked() ? pill("good", "check", "Connected") : pill("bad", "cross", "Not connected"));
+  show(byId("nav"), link("#/", "Overview", !station && isLive), stations().map((each) => link(address(each), each.id, each === station)),
+    store.about?.stored && [link("#/people", "People", people), link("#/results", "Stored results", stored)]);
+  show(byId("link"), store.about?.commands === false && pill("plain", "eye", "Read-only"), linked() ? pill("good", "check", "Connected") : pill("bad", "cross", "Not connected"));
   show(byId("away"), away());
   byId("station").hidden = !station;
-  show(byId("overview"), !station && !stored && store.about && overview(wanted));
+  show(byId("overview"), !station && isLive && store.about && overview(wanted));
   show(byId("title"), station && title(station));
   show(byId("panels"), station && panels(station));
-  show(byId("results"), !stored && results(station));
+  show(byId("results"), isLive && results(station));
   showStored(stored);
   byId("logout").hidden = !store.about?.token;
   const verdicts = station && sittingOf(station).phase !== "fitting" ? models(station).map(spokenVerdict) : [];

@@ -1,27 +1,36 @@
 // What the page knows, from the server's events. The server has checked them, left out repetitions, and decided
 // which windows count: the page only mirrors it.
 
+import { useZone } from "./format.js";
+
 const STALE_SECONDS = 4;
 const RESUMING_SECONDS = 10; // from the start of a model's block until its predictions flow again
 
-export const store = { server: null, broker: false, about: null, stations: new Map(), results: [] };
+// `revision` counts the events after which what is stored may have changed.
+export const store = { server: null, broker: false, about: null, stations: new Map(), results: [], revision: 0 };
 
 const now = () => performance.now() / 1000;
 const newScreening = (screening) => ({ screening, described: null, quality: null, markers: null, signal: [], tracks: new Map() });
 
 /** Apply one event from the server. */
 export function take(event) {
-  if (event.type === "hello") Object.assign(store, { server: true, about: event, stations: new Map(), results: [] });
+  if (["hello", "changed", "result"].includes(event.type)) store.revision += 1;
+  if (event.type === "hello") {
+    Object.assign(store, { server: true, about: event, stations: new Map(), results: [] });
+    useZone(event.zone);
+  } else if (event.type === "reset") Object.assign(store, { stations: new Map(), results: [] }); // all is sent again, corrected
   else if (event.type === "link") store.broker = event.broker;
   else if (event.type === "forget") store.stations.delete(event.station);
   else if (event.type === "result") store.results = [event, ...store.results].slice(0, store.about.limits.results);
-  else takeLive({ ...event, heard: now() - event.age });
+  else if (event.type !== "changed") takeLive({ ...event, heard: now() - event.age });
 }
 
 function takeLive(event) {
   if (!store.stations.has(event.station)) store.stations.set(event.station, { id: event.station, ...newScreening(null) });
   const station = store.stations.get(event.station);
   if (event.screening !== null && event.screening !== station.screening) Object.assign(station, newScreening(event.screening));
+  // A station with no model has no result to announce that a sitting has been stored.
+  if (event.type === "status" && event.sitting?.phase !== station.status?.sitting?.phase) store.revision += 1;
   if (event.type === "prediction") takePrediction(station, event);
   else if (event.type === "signal") takeSignal(station, event);
   else station[event.type] = event;

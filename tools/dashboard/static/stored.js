@@ -1,6 +1,6 @@
 // The results in the state folder: searched, paged and exported by the server.
 
-import { ask } from "./connection.js";
+import { ask, withQuery } from "./connection.js";
 import { byId, h, show } from "./dom.js";
 import { empty, note } from "./parts.js";
 import { table } from "./results.js";
@@ -11,16 +11,28 @@ const TYPING_MS = 200;
 let skip = 0;
 let more = false;
 let asked = 0; // counts the requests, so that the answer to an outdated one is ignored
-let newest; // the latest live result when the list was asked for
+let revision; // that of the store when the list was asked for
 let typing;
 
+const filters = () => ({
+  [byId("exact").checked ? "subject" : "search"]: byId("words").value.trim(),
+  from: byId("from").value,
+  to: byId("to").value,
+  discarded: Number(byId("discarded").checked),
+});
+
+/** The exports follow the filters at once, so that a quick click never exports more than was asked for. */
+function pointExports() {
+  for (const form of ["csv", "xlsx", "json"]) byId(form).href = withQuery(`/results.${form}`, filters());
+}
+
 async function load() {
-  const [search, own] = [byId("words").value.trim(), ++asked];
-  for (const form of ["csv", "json"]) byId(form).href = `/results.${form}?${new URLSearchParams({ search })}`;
-  const answer = await ask(`/results?${new URLSearchParams({ search, skip })}`);
+  pointExports();
+  const [query, own] = [filters(), ++asked];
+  const answer = await ask(withQuery("/results", { ...query, skip }));
   if (own !== asked) return;
   more = Boolean(answer.more);
-  const nothing = search ? "No stored result matches." : "No screening has ended yet.";
+  const nothing = Object.values(query).some(Boolean) ? "No stored result matches." : "No screening has ended yet.";
   show(byId("found"), answer.ok ? h("div", "card", answer.results.length ? table(answer.results) : empty(nothing)) : note("bad", "alert", answer.reason));
   byId("pages").hidden = !skip && !more;
   byId("newer").setAttribute("aria-disabled", !skip);
@@ -32,16 +44,17 @@ function goToRow(to) {
   load();
 }
 
-/** Show or hide the list. It is read when it comes into view, and when a screening ends. */
+/** Show or hide the list. It is read when it comes into view, when a screening ends, and after a correction. */
 export function showStored(visible) {
-  const due = visible && (byId("stored").hidden || newest !== store.results[0]);
+  const due = visible && (byId("stored").hidden || revision !== store.revision);
   byId("stored").hidden = !visible;
-  newest = store.results[0];
+  revision = store.revision;
   if (due) load();
 }
 
 byId("search").addEventListener("submit", (event) => event.preventDefault());
-byId("words").addEventListener("input", () => {
+byId("search").addEventListener("input", () => {
+  pointExports();
   clearTimeout(typing);
   typing = setTimeout(goToRow, TYPING_MS, 0);
 });

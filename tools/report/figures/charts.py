@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
 from ....dsp.measures.spectral import BANDS
+from ...results.verdict_text import short_of_certain
 from ..message_summary import MessageSummary, ModelSummary
 from ..modalities.eeg import Spectra
 from .states import ROW_INCHES, draw_states, row_count
@@ -88,7 +89,14 @@ def draw_course(figure: Figure, track: ModelSummary, digest: MessageSummary) -> 
         lines = (("positive", info.positive_above, FOR, "bottom"), ("negative", info.negative_below, AGAINST, "top"))
         for name, level, ink, side in lines:
             axes.axhline(level, color=ink, linewidth=0.8, linestyle=(0, (4, 3)))
-            axes.text(1.01, level, f"{name}\n{level:.2f}", color=ink, va=side, transform=axes.get_yaxis_transform())
+            axes.text(
+                1.01,
+                level,
+                f"{name}\n{short_of_certain(level)}",
+                color=ink,
+                va=side,
+                transform=axes.get_yaxis_transform(),
+            )
     else:
         axes.text(0.5, 0.5, "NO VERDICT", size=24, color=MUTED, alpha=0.4, ha="center", transform=axes.transAxes)
     axes.set(ylim=(0, 1), ylabel="Probability at even odds" if track.decided else "Model output")
