@@ -90,8 +90,11 @@ def select(
     """
     added = _OF_THE_VISIT | ({} if predictions else _OF_THE_RESULT)
     where, values = _conditions(database, filters, predictions)
-    order = "m.n" if newest is None else f"m.n DESC LIMIT {len(newest)} OFFSET {newest.start}"
-    source = "history m" if predictions else "results m LEFT JOIN verdicts d USING (n)"
+    source, order = "history m" if predictions else "results m LEFT JOIN verdicts d USING (n)", "m.n"
+    if newest is not None and not predictions:  # A result that was made later has its sitting's time, and stands there.
+        source, order = "results m JOIN verdicts d USING (n)", "d.time DESC, d.n"
+    if newest is not None:
+        order += f" DESC LIMIT {len(newest)} OFFSET {newest.start}"
     rows = database.execute(
         f"SELECT m.payload, s.subject, {', '.join(added.values())} FROM {source} "
         "LEFT JOIN screenings s ON s.id = m.screening LEFT JOIN visits v ON v.screening = m.screening "

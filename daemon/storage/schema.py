@@ -38,6 +38,7 @@ FORMAT_2 = (
     # the recording. `outdated` says that it depends on an age or a sex that has been corrected since.
     """CREATE TABLE verdicts (n INTEGER PRIMARY KEY, time TEXT NOT NULL, words TEXT NOT NULL, rescored TEXT,
         trained_on INTEGER NOT NULL DEFAULT 0, outdated INTEGER NOT NULL DEFAULT 0)""",
+    "CREATE INDEX verdicts_age ON verdicts (time)",
     # The sums of each band's relative power, which outlast the history.
     """CREATE TABLE powers (screening TEXT NOT NULL, cleaned INTEGER NOT NULL, band TEXT NOT NULL, total REAL NOT NULL,
         count INTEGER NOT NULL, PRIMARY KEY (screening, cleaned, band)) WITHOUT ROWID""",

@@ -75,12 +75,8 @@ def set_details(
             for screening in theirs:
                 _give_details(database, screening, person, listed)
         warnings += _make_due(database, theirs, differing)
-    text = (
-        f"{person.code} was added."
-        if is_new
-        else f"{person.code}: {listing(changed) if changed else 'nothing'} changed."
-    )
-    return Done(person.code, text, warnings)
+    text = f"Changed for {person.code}: {listing(changed) if changed else 'nothing'}."
+    return Done(person.code, f"{person.code} was added." if is_new else text, warnings)
 
 
 def rename(database: sqlite3.Connection, folder: Path, old: str, new: str, reason: str | None) -> Done:

@@ -70,6 +70,7 @@ class Room:
     def __init__(self, lab, page, broker, *flags, settings=""):
         self.lab, self.page, self.name, self.state = lab, page, unique(), lab.folder / "state"
         self._embedded, self._ports = broker == "embedded", (free_port(), free_port())
+        self.broker_port = self._ports[0] if self._embedded else lab.broker.port
         config = lab.folder / "room.toml"
         config.write_text(f'[[stations]]\nid = "room"\nstream = "{self.name}"\nbehind_seconds = 600\n{settings}')
         self._flags = ("--config", config, "--state-dir", self.state, *flags)
@@ -104,7 +105,8 @@ class Room:
         """Fill in the form and press Start. Return the id of the screening, once the page shows it."""
         expect(self.page.locator("#start")).to_be_enabled()
         for field, text in {"subject": subject, "duration": duration, **fields}.items():
-            self.page.fill(f"#{field}", str(text))
+            enter = self.page.select_option if field in ("label", "sex") else self.page.fill
+            enter(f"#{field}", str(text))
         mark = self.mqtt.mark()
         self.page.click("#start")
         expect(self.page.locator(".sitting.recording .subject")).to_have_text(subject)

@@ -138,11 +138,10 @@ def test_start_asks_for_what_a_model_needs(lab, mqtt, page, adhd):
     for needs in (("age",), ("age", "sex")):
         status = Status(station="a", state="waiting", models=(model_info(adhd).model_copy(update={"needs": needs}),))
         publish(lab, status.topic, status.payload())
-        expect(page.locator("#controls input:visible")).to_have_count(
-            2 + len(needs)
-        )  # with the subject and the duration
+        fields = page.locator("#controls :is(input, #label, #sex):visible")
+        expect(fields).to_have_count(2 + len(needs))  # with the subject and the duration
     page.fill("#age", "0.75")
-    page.fill("#sex", "F")
+    page.select_option("#sex", "F")
     page.click("#start")
     with page.expect_request("**/command") as sent:
         page.click("text=Start with no code")

@@ -29,8 +29,10 @@ def test_from_the_cap_to_the_report(shared, lab, page):
     expect(page.locator(".electrode")).to_have_count(19)
     expect(page.locator(".electrodes:not(.stale) header")).to_contain_text("Now")
 
-    for field, text in {"subject": MARKUP, "label": "control", "age": "9", "sex": "F", "duration": "50"}.items():
+    for field, text in {"subject": MARKUP, "age": "9", "duration": "50"}.items():
         page.fill(f"#{field}", text)
+    page.select_option("#label", "control")
+    page.select_option("#sex", "F")
     page.click("#start")
     expect(page.locator(".time-left b")).to_have_text("0:50")
     expect(page.locator("#subject")).to_be_empty()
@@ -62,7 +64,9 @@ def test_from_the_cap_to_the_report(shared, lab, page):
 
     page.close()
     daemon.finish()
-    assert json.loads(cli("export", "--state-dir", state, "--json").stdout)[-1] == final
+    assert json.loads(cli("export", "--state-dir", state, "--json").stdout)[-1] == final | {
+        "label": "control", "age": 9, "sex": "F",
+    }  # fmt: skip
     (row,) = csv.DictReader((state / "recordings/manifest.csv").read_text().splitlines())
     assert (row["subject"], row["label"], row["age"], row["sex"]) == (MARKUP, "control", "9", "F")
 

@@ -30,7 +30,7 @@ export function filledIn({ title, body, agree, isFinal, submit, changed }) {
   form.addEventListener("input", () => changed?.(form));
   changed?.(form);
   cancel.addEventListener("click", () => busy || dialog.close());
-  dialog.oncancel = (event) => busy && event.preventDefault();
+  dialog.oncancel = () => !busy; // Escape closes it, unless the server is at work.
   return new Promise((resolve) => {
     dialog.onclose = () => {
       if (dialog.open) return; // This is the form before, and another has been opened since.

@@ -39,7 +39,7 @@ function course(points) {
         return s("g", `point ${hasNotes ? "warn hollow" : text.decision}`,
           text.interval && s("line", { class: "range", x1: x, x2: x, y1: along(1 - low), y2: along(1 - high) }),
           text.probability && s("circle", { cx: x, cy: along(1 - probability), r: 5.5 }),
-          s("text", { x, y: along(1 - (text.probability ? probability : 0.55)), dx: text.probability && 11, dy: 4, "text-anchor": text.probability ? "start" : "middle" }, text.probability ?? capital(text.decision)),
+          s("text", { x, y: along(1 - (text.probability ? probability : 0.55)), dx: text.probability && 15, dy: 4, "text-anchor": text.probability ? "start" : "middle" }, text.probability ?? capital(text.decision)),
           s("text", { x, y: "100%", dy: 18, "text-anchor": "middle" }, `Visit ${visit.number}`),
           s("text", { x, y: "100%", dy: 32, "text-anchor": "middle" }, day(visit)));
       })),
@@ -48,7 +48,8 @@ function course(points) {
 
 function findings(comparisons, visits) {
   const number = (screening) => visits.find((visit) => visit.screening === screening).number;
-  return comparisons.slice(1 - MOST_DRAWN).toReversed().map(({ earlier, later, larger, text }) =>
+  const isRepeated = ({ larger, text }, place, all) => larger === null && all[place - 1]?.text === text;
+  return comparisons.slice(1 - MOST_DRAWN).toReversed().filter((...each) => !isRepeated(...each)).map(({ earlier, later, larger, text }) =>
     note(`finding ${larger ? "warn" : "plain"}`, larger ? "alert" : larger === null ? "barred" : "level", h("b", "", `Visit ${number(earlier)} to ${number(later)}. `), text));
 }
 
