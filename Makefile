@@ -42,6 +42,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.cpu
 	$(BIN)/python -m benchmarks.nonlinear
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.people
 	$(BIN)/python -m benchmarks.live
 
 $(BIN)/python:

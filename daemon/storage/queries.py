@@ -110,22 +110,18 @@ def select(
 
 
 def _conditions(database: sqlite3.Connection, filters: Filters, predictions: bool) -> tuple[str, list[object]]:
-    """Return the condition of a query and its values. Results are first narrowed down by tables that hold no payload."""
-    words, time = (WORDS, "m.time") if predictions else ("words", "time")
-    searched: list[tuple[str, list[object]]] = []
-    for comparison, limit in ((">=", filters.since), ("<", filters.until)):
-        if limit:
-            searched.append((f"{time} {comparison} ?", [_stored_time(limit)]))
-    for word in folded(filters.text or "").split():
-        days = [_stored_time(each) for each in _days_of(word)]
-        searched.append((f"(instr({words}, ?){f' OR {time} >= ? AND {time} < ?' if days else ''})", [word, *days]))
+    """Return the condition of a query and its values. Results are searched in a table that holds no payload."""
+    words, time = (WORDS, "m.time") if predictions else ("d.words", "d.time")
     conditions: list[tuple[str, list[object]]] = []
     if predictions:
         add_folding(database)
-        conditions += [("m.type = 'prediction'", []), *searched]
-    elif searched:
-        narrow, values = _all_of(searched)
-        conditions.append((f"m.n IN (SELECT n FROM verdicts WHERE {narrow})", values))
+        conditions.append(("m.type = 'prediction'", []))
+    for comparison, limit in ((">=", filters.since), ("<", filters.until)):
+        if limit:
+            conditions.append((f"{time} {comparison} ?", [_stored_time(limit)]))
+    for word in folded(filters.text or "").split():
+        days = [_stored_time(each) for each in _days_of(word)]
+        conditions.append((f"(instr({words}, ?){f' OR {time} >= ? AND {time} < ?' if days else ''})", [word, *days]))
     if filters.station is not None:
         conditions.append(("m.screening IN (SELECT id FROM screenings WHERE station = ?)", [filters.station]))
     if filters.subject is not None:
@@ -135,10 +131,6 @@ def _conditions(database: sqlite3.Connection, filters: Filters, predictions: boo
         conditions.append(("m.screening = ?", [whole_id(database, filters.screening)]))
     elif not filters.discarded:
         conditions.append(("v.discarded IS NULL", []))
-    return _all_of(conditions)
-
-
-def _all_of(conditions: list[tuple[str, list[object]]]) -> tuple[str, list[object]]:
     return " AND ".join(text for text, _ in conditions) or "1", [each for _, values in conditions for each in values]
 
 

@@ -218,3 +218,14 @@ def test_summaries_stay_small_and_even():
     kept = spread.items()
     assert (len(kept), kept[0], kept[-1], set(np.diff(kept))) == (10, 0, 4096 - 256, {256, 512})
     assert bins.means()[:, 0].tolist() == [0] * 4 + [1] * 4
+
+
+def test_no_probability_is_rounded_to_certainty(sturdy, monkeypatch):
+    report = content.of_file(recording_of(person_signal(101, THETA_AT_C3)), [load_bundle(sturdy)])
+    (track,) = report.digest.tracks.values()
+    monkeypatch.setattr(type(track), "votes", dict.fromkeys(track.votes, 0.996))
+    sure = track.rolling.model_copy(update={"probability": 0.996, "low": 0.004, "high": 0.9999, "first_half": 0.999})
+    report.digest.add(track.result.model_copy(update={"id": "sure", "rolling": sure}))
+    text = shown(report).text
+    assert "Probability > 0.99 (< 0.01 to > 0.99)" in text
+    assert text.partition("Base models' votes")[2].count("> 0.99") == len(track.votes)
