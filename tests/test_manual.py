@@ -27,6 +27,7 @@ def test_python(tmp_path, monkeypatch):
     assert (names["before"].coverage, names["adapted"].auc) == (0, None)
     assert set(names["people"]["setup"]) == {"adapted"}
     assert np.mean(names["aucs"]) > 0.8
+    assert (list(names["known"]["code"]), names["erased"]["complete"]) == (["S10"], True)
     assert "missing the channels" in names["refusal"]
     assert min((tmp_path / name).stat().st_size for name in ("person.png", "ours.png")) > 10_000
 

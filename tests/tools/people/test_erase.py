@@ -14,8 +14,10 @@ from eegscreen.daemon.messages import Result
 from eegscreen.daemon.storage import files
 from eegscreen.daemon.storage.database import NAME
 from eegscreen.daemon.storage.people import erasure
+from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.daemon.storage.reserve import Reserve
 from tests.daemon.storage.test_writer import result, running
+from tests.signals import person_signal
 from tests.support import cli
 from tests.tools.people.clinic import clinic, files_with, listed
 from tests.tools.people.killed import killed_copies
@@ -88,6 +90,21 @@ def test_a_kill_at_any_step_erases_nothing_or_is_finished_by_the_next_call(state
         else:
             assert len(StateFolder(copy / "state").person(CODE)["visits"]) == 2
             assert set(before) <= set(files_with(copy, *traces))
+
+
+def test_a_sitting_of_somebody_else_goes_on_and_loses_nothing(state, model):
+    with clinic(state, [model]) as room:
+        erased, signal = room.visit(CODE, label="adhd"), person_signal(1)
+        screening = room.begin("Stays", label="control")
+        room.feed(signal[: 128 * 18])
+        assert room.people.erase(CODE)["complete"]
+        room.feed(signal[128 * 18 :])
+        room.command("stop")
+    published = [json.loads(each.payload()) for each in room.messages if each.screening == screening]
+    stored = stored_screening(state, screening)
+    for kind in ("prediction", "quality", "result"):
+        assert [each for each in stored if each["type"] == kind] == [each for each in published if each["type"] == kind]
+    assert (listed(state), files_with(state, erased)) == ([("Stays", "control")], [])
 
 
 def test_it_asks_for_the_code_unless_told_not_to(state, traces):
