@@ -17,6 +17,7 @@ from ...daemon.storage.people.places import note_places
 from ...daemon.storage.people.upkeep import backlog_of, catch_up, correcting, failing_clearly, finish
 from ...dsp.base.errors import InputError, listing
 from ..people import edits, finding, visits
+from ..people.models import made_with_screenings, names_of
 
 if TYPE_CHECKING:
     from ...models.bundle.load import Bundle
@@ -233,11 +234,15 @@ class StateFolder:
 
     def _edit(self, edit: Callable[[sqlite3.Connection], edits.Done], may_be_first: bool = False) -> Outcome:
         with correcting(self.path) if may_be_first else self._correcting() as database:
-            code, text, warnings = edit(database)
+            code, text, warnings, retrained = edit(database)
             warnings += [f"{trouble} It follows as soon as it can." for trouble in finish(database, self.path)]
             person = register.person_called(database, code or "")
             summary = finding.summary(database, person) if person else {"code": None}
             differing = edits.discrepancies_of(database, self.path, person).values() if person else ()
             if any(each.kind == "no_label" for each in differing):
                 warnings.append(f"{code} has no label, so their recordings stay out of the manifest until one is set.")
+            if stale := made_with_screenings(database, self.path, retrained):
+                warnings.append(
+                    f"These models were made with what has now been corrected. Make them again: {names_of(stale)}."
+                )
         return summary | {"text": text, "warnings": warnings}

@@ -6,7 +6,7 @@ Each function is one transaction, which also writes the log of changes and marks
 import json
 import sqlite3
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,6 +27,13 @@ from . import finding
 LONGEST_NOTES, LONGEST_REASON = 2000, 500  # characters
 ENDING_SECONDS = 2.0  # A sitting that has just been stopped takes a moment to be stored as ended.
 
+# If a model was made with one of a person's recordings, none of its results on them is a test of it.
+_SPREAD_TRAINED_ON = """
+    WITH theirs AS (SELECT n, trained_on, json_extract(payload, '$.model.version') AS version
+        FROM visits JOIN results USING (screening) JOIN verdicts USING (n) WHERE person = ? AND rescored IS NOT NULL)
+    UPDATE verdicts SET trained_on = 1
+    WHERE n IN (SELECT n FROM theirs WHERE version IN (SELECT version FROM theirs WHERE trained_on))"""
+
 
 class Done(NamedTuple):
     """What an edit has done.
@@ -35,11 +42,13 @@ class Done(NamedTuple):
         code: The code of the person whom it concerns, as it is now.
         text: The same in words.
         warnings: What the user should look at.
+        retrained: The screenings that training now reads with another label or person, or not at all.
     """
 
     code: str | None
     text: str
     warnings: list[str]
+    retrained: Sequence[str] = ()
 
 
 def set_details(
@@ -76,7 +85,9 @@ def set_details(
                 _give_details(database, screening, person, listed)
         warnings += _make_due(database, theirs, differing)
     text = f"Changed for {person.code}: {listing(changed) if changed else 'nothing'}."
-    return Done(person.code, f"{person.code} was added." if is_new else text, warnings)
+    return Done(
+        person.code, f"{person.code} was added." if is_new else text, warnings, theirs if "label" in changed else ()
+    )
 
 
 def rename(database: sqlite3.Connection, folder: Path, old: str, new: str, reason: str | None) -> Done:
@@ -132,7 +143,8 @@ def move(database: sqlite3.Connection, folder: Path, screening: str, code: str, 
             text += f" {source.code} had no other visit, and was removed."
         elif source:
             _take_back_details(database, source, stated)
-    return Done(person.code, text, warnings)
+        database.execute(_SPREAD_TRAINED_ON, (person.n,))
+    return Done(person.code, text, warnings, [screening])
 
 
 def discard(database: sqlite3.Connection, screening: str, reason: str | None) -> Done:
@@ -148,7 +160,8 @@ def discard(database: sqlite3.Connection, screening: str, reason: str | None) ->
             )
         person = _person_of(database, screening)
         log_change(database, "discard", reason, person=person.n if person else None, screening=screening)
-    return Done(person.code if person else None, f"Screening {screening[:8]} is discarded. It can be restored.", [])
+    text = f"Screening {screening[:8]} is discarded. It can be restored."
+    return Done(person.code if person else None, text, [], [screening])
 
 
 def restore(database: sqlite3.Connection, folder: Path, screening: str, reason: str | None) -> Done:

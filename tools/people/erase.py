@@ -20,7 +20,7 @@ from ...models.cache_entries import origin_of_name
 from ...models.text.wording import counted
 from . import finding
 from .edits import refuse_if_under_way, screenings_of
-from .models import fingerprint_of_file, known_models
+from .models import fingerprint_of_file, known_models, names_of
 
 _LARGEST_READ = 64 << 20  # bytes of a file that is searched for the person
 _REPORT_TITLE = b" screening report"
@@ -64,12 +64,10 @@ def erase(
 
     warnings = [f"The erasure is not complete, and goes on by itself when it can. {trouble}" for trouble in troubles]
     if made_with:
-        names = listing(f"{model.name} ({model.folder})" for model in made_with)
-        warnings.append(f"These models were made with their recordings, and need rebuilding: {names}.")
+        warnings.append(f"These models were made with their recordings, and need rebuilding: {names_of(made_with)}.")
     if unknown:
-        names = listing(f"{model.name} ({model.folder})" for model in unknown)
         warnings.append(
-            f"These models do not say which recordings they were made with, and may need rebuilding: {names}."
+            f"These models do not say which recordings they were made with, and may need rebuilding: {names_of(unknown)}."
         )
     warnings.append(
         f"Any {'other ' if made_with or unknown else ''}model that was trained or adapted with their recordings needs rebuilding."

@@ -2,13 +2,14 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from ...daemon.storage.people.places import places_of
-from ...dsp.base.errors import InputError
+from ...daemon.storage.recordings import RECORDINGS, headers_in
+from ...dsp.base.errors import InputError, listing
 from ...models.bundle.load import SPEC_FILE
 from ...models.cache_entries import fingerprint_of
 
@@ -25,6 +26,20 @@ class KnownModel(NamedTuple):
     name: str
     folder: Path
     recordings: frozenset[str] | None
+
+
+def names_of(models: Iterable[KnownModel]) -> str:
+    """Return the models' names and folders, for a message."""
+    return listing(f"{model.name} ({model.folder})" for model in models)
+
+
+def made_with_screenings(database: sqlite3.Connection, folder: Path, screenings: Collection[str]) -> list[KnownModel]:
+    """Return the known models that were made with the recording of any of these screenings."""
+    if not (known := [model for model in known_models(database) if model.recordings and screenings]):
+        return []
+    headers = (folder / RECORDINGS / name for key, name in headers_in(folder).items() if key in screenings)
+    fingerprints = set(map(fingerprint_of_file, headers))
+    return [model for model in known if fingerprints.intersection(model.recordings or ())]
 
 
 def known_models(database: sqlite3.Connection, further: Iterable[Path] = ()) -> list[KnownModel]:

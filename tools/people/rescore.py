@@ -12,14 +12,14 @@ from ...daemon.screening.screening import Screening, ScreeningSettings
 from ...daemon.storage.database import transaction
 from ...daemon.storage.people import register, stations
 from ...daemon.storage.people.changes import log_change
-from ...daemon.storage.queries import Filters, Payload, select, whole_id
+from ...daemon.storage.queries import Filters, Payload, whole_id
 from ...daemon.storage.recordings import RECORDINGS, headers_in
 from ...dsp.base.errors import InputError
 from ...dsp.channels.source import Layout
 from ...models.bundle.load import Bundle
 from ..modalities import open_for
 from ..offline.screen_file import screen
-from ..results.verdict_text import WORDS
+from ..results.stored import stored_results
 from . import finding
 from .models import fingerprint_of_file
 
@@ -108,7 +108,7 @@ def _chosen(database: sqlite3.Connection, code: str | None, screening: str | Non
 
 
 def _results(database: sqlite3.Connection, visit: _Due) -> list[Payload]:
-    return list(select(database, Filters(screening=visit.screening), False)) if _exists(database, visit) else []
+    return list(stored_results(database, Filters(screening=visit.screening))) if _exists(database, visit) else []
 
 
 def _is_by(bundle: Bundle, result: Payload, allow_unfamiliar: bool) -> bool:
@@ -156,7 +156,7 @@ def _store(
     if any(_is_by(bundle, each, result.rolling.unfamiliar_allowed) for each in earlier):  # Another run was first.
         return None
     update = {"id": f"{visit.screening}.rescored-{len(earlier)}-{bundle.name}", "subject": subject}
-    result = result.model_copy(update=update | ({"claim": WORDS["trained_on"]} if trained_on else {}))
+    result = result.model_copy(update=update)
     number = database.execute(
         "INSERT INTO results (id, screening, station, topic, time, payload, delivered) VALUES (?, ?, ?, ?, ?, ?, 1)",
         (result.id, visit.screening, visit.station, result.topic, result.time, result.payload()),

@@ -10,11 +10,12 @@ from pydantic import ValidationError
 from ...daemon.messages import Message, ModelName, Prediction, Quality, Result, SpectralMeasures, Status
 from ...daemon.screening.screening import Screening, ScreeningSettings, model_info
 from ...daemon.storage.database import reading
-from ...daemon.storage.queries import Filters, select, stored_screening, whole_id
+from ...daemon.storage.queries import Filters, stored_screening, whole_id
 from ...dsp.base.errors import InputError
 from ...models.bundle.load import Bundle, load_bundle, modality_of, shipped_bundles
 from ..offline.screen_file import screen
 from ..readers import Recording, open_recording
+from ..results.stored import stored_results
 from ..results.verdict_text import VerdictText
 from .message_summary import MessageSummary
 from .modalities import Findings, findings_kind
@@ -196,7 +197,7 @@ def _stored_visit(folder: Path, screening_id: str) -> StoredVisit:
         query = "SELECT s.began, discarded FROM screenings s LEFT JOIN visits ON screening = id WHERE id = ?"
         began, discarded = database.execute(query, (screening,)).fetchone()
         visit = StoredVisit(began, discarded=discarded)
-        for payload in select(database, Filters(screening=screening), False):
+        for payload in stored_results(database, Filters(screening=screening)):
             result, is_outdated = Result.model_validate(payload), "outdated" in payload
             if "rescored" in payload:
                 visit.later.append(LaterResult(result, payload["rescored"], is_outdated))

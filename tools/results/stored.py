@@ -16,6 +16,7 @@ from ...daemon.messages import Prediction, Result
 from ...daemon.storage.queries import LIVE_RESULTS, Filters, Payload, select
 from ...dsp.windowing.ledger import RETRACTED
 from .record import ScreeningRecord
+from .verdict_text import WORDS
 
 _CACHED_SCREENINGS = 4096  # the rows of screenings that ran at the same time are interleaved
 _TAKEN_BACK = {"usable": False, "reason": RETRACTED, "probability": None, "base": None}
@@ -24,14 +25,16 @@ _TAKEN_BACK = {"usable": False, "reason": RETRACTED, "probability": None, "base"
 def stored_results(database: sqlite3.Connection, filters: Filters, newest: range | None = None) -> Iterator[Payload]:
     """Return stored results, one at a time.
 
-    A result of an older release has no count of usable windows. It gets one if its predictions are still stored.
+    A result of an older release has no count of usable windows. It gets one if its predictions are still stored. One
+    whose model was made with its person says that in place of the model's accuracy.
 
     Args:
         database: An open database, from `reading`.
         filters: Which results to return.
         newest: The places of the results to return, counted from the newest. With None, all are returned, oldest first.
     """
-    return map(partial(_with_count, database), select(database, filters, False, newest))
+    results = map(partial(_with_count, database), select(database, filters, False, newest))
+    return (each | {"claim": WORDS["trained_on"]} if "trained_on" in each else each for each in results)
 
 
 def stored_predictions(database: sqlite3.Connection, filters: Filters) -> Iterator[Payload]:
