@@ -18,10 +18,11 @@ FORMAT_1 = (
 
 FORMAT_2 = (
     # `folded` and `sorted` are the code as it is searched and ordered. `aged` is when the person had that `age`.
-    # `entered` says that somebody has set the details, so that they do not merely follow from a visit.
+    # `entered` has, as JSON, the details that were set for the person. The others follow from their visits. It is null
+    # for a person whom only a `start` has named.
     """CREATE TABLE people (n INTEGER PRIMARY KEY AUTOINCREMENT, code TEXT NOT NULL UNIQUE, folded TEXT NOT NULL,
         sorted TEXT NOT NULL, label TEXT, age REAL, aged TEXT, sex TEXT, notes TEXT,
-        entered INTEGER NOT NULL DEFAULT 0)""",
+        entered TEXT)""",
     "CREATE INDEX people_folded ON people (folded)",
     "CREATE INDEX people_sorted ON people (sorted)",
     # A row for each screening. `stated` is what its `start` said of the person, as JSON, and `age` and `sex` are what

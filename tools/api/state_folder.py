@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...daemon.config import Config
-from ...daemon.storage.database import open_for_writing, reading
+from ...daemon.storage.database import NAME, open_for_writing, reading
 from ...daemon.storage.folder import state_folder, state_path
 from ...daemon.storage.people import register
 from ...daemon.storage.people.changes import read_changes
@@ -103,8 +103,16 @@ class StateFolder:
         """
         values = {"label": label, "age": age, "sex": sex, "notes": notes}
         given = {name: value for name, value in values.items() if value is not None}
+        is_first = not (self.path / NAME).exists()
         state_folder(Config(state_dir=self.path))
-        return self._edit(lambda database: edits.set_details(database, self.path, code, given, reason, new_label), True)
+        outcome = self._edit(
+            lambda database: edits.set_details(database, self.path, code, given, reason, new_label), True
+        )
+        if is_first:
+            outcome["warnings"].append(
+                f"Nothing was stored in {self.path} before. Check that the daemon uses this folder."
+            )
+        return outcome
 
     def rename(self, old: str, new: str, *, reason: str | None = None) -> Outcome:
         """Give a person another code, in all their results and in the manifest.
@@ -214,10 +222,9 @@ class StateFolder:
         with self._correcting() as database:  # Nobody may be erased while they are being copied.
             if troubles := finish(database, self.path):
                 raise InputError(f"A correction or an erasure is not complete. {' '.join(troubles)}")
-            outcome = export_bids(database, self.path, root)
-        if not root.resolve().is_relative_to(self.path.resolve()):
-            note_places(self.path, "export", [root])
-        return outcome
+            if not root.resolve().is_relative_to(self.path.resolve()):
+                note_places(self.path, "export", [root])
+            return export_bids(database, self.path, root)
 
     @contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:

@@ -13,7 +13,7 @@ from ...daemon.storage.people.erasure import REASONS, Reason, erasure_files
 from ...daemon.storage.people.stations import stations_in
 from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
-from ...models.bundle.load import shipped_bundles
+from ...models.bundle.load import SHIPPED, shipped_bundles
 from ..api.state_folder import StateFolder
 from ..people import finding
 from ..people.edits import checked_text
@@ -193,7 +193,8 @@ class PeopleRoutes:
         """Return the names of the models to score with, by what `--model` would be given. The site's own come first."""
         with reading(self._folder.path) as database:
             own = {str(model.folder): model.name for model in known_models(database, self._models.values())}
-        return own | {name: name for name in shipped_bundles()}
+        shipped = {name: name for name in shipped_bundles()}
+        return {key: name for key, name in own.items() if Path(key).parent != SHIPPED.resolve()} | shipped
 
     @answering_json
     async def _export_bids(self, _: web.Request) -> dict[str, Any]:

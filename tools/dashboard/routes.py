@@ -10,12 +10,13 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ...daemon.messages import NOTICE, Command
+from ...daemon.storage.people.codes import USUAL_LABELS
+from ...daemon.storage.people.register import AGE_TOLERANCE
 from ...dsp.base.errors import InputError
 from ...dsp.base.settings import parse
 from ...dsp.channels.positions import POSITIONS
 from ...dsp.electrodes.faults import FAULTS
 from ..mqtt.client import order
-from ..people.finding import USUAL_LABELS
 from ..results.times import local_zone
 from ..results.verdict_text import WORDS
 from .access import SESSION_SECONDS, Access
@@ -170,6 +171,7 @@ class Routes:
             "commands": not self._why_read_only(request, True),
             "corrections": not self._why_read_only(request, False),
             "labels": USUAL_LABELS,
+            "age_tolerance": AGE_TOLERANCE,
             "zone": local_zone(),
             "faults": {cause: fault._asdict() for cause, fault in FAULTS.items()},
         }

@@ -1,5 +1,6 @@
 """Writing a state folder's recordings as a BIDS data set, from which `train` makes the same model."""
 
+import glob
 import re
 import shutil
 import sqlite3
@@ -23,6 +24,7 @@ from ..cohort.bids import AGE_COLUMN, CODE_COLUMN
 from .bids_recording import write_json, write_recording, write_table
 
 BIDS_VERSION = "1.10.0"
+_DRAFT = ".unfinished-export-"  # follows the folder's name while it is being written
 
 _README = """# EEG recorded with eegscreen
 
@@ -69,7 +71,9 @@ def export_bids(database: sqlite3.Connection, folder: Path, out: Path) -> dict[s
         raise InputError(f"{folder} has no recording of a person with a code. Run the daemon with --record.")
     try:
         out.absolute().parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=f".{out.name}-", dir=out.absolute().parent) as temporary:
+        for left_by_a_crash in drafts_of(out):
+            shutil.rmtree(left_by_a_crash)
+        with tempfile.TemporaryDirectory(prefix=f"{out.name}{_DRAFT}", dir=out.absolute().parent) as temporary:
             (draft := Path(temporary, "bids")).mkdir(mode=0o700)
             participants, sessions = _write(database, draft, people, warnings)
             if out.exists():
@@ -81,6 +85,11 @@ def export_bids(database: sqlite3.Connection, folder: Path, out: Path) -> dict[s
         ) from None
     text = f"{out} has {counted(sessions, 'recording')} of {counted(participants, 'person', 'people')}."
     return {"text": text, "warnings": warnings, "folder": str(out), "n_people": participants, "n_recordings": sessions}
+
+
+def drafts_of(out: Path) -> list[Path]:
+    """Return what exports to a folder have left beside it when they were killed."""
+    return sorted(out.absolute().parent.glob(f"{glob.escape(out.name)}{_DRAFT}*"))
 
 
 def _people(database: sqlite3.Connection, folder: Path) -> tuple[dict[str, list[_Session]], list[str]]:

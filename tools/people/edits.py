@@ -3,11 +3,10 @@
 Each function is one transaction, which also writes the log of changes and marks the manifest's rows as due.
 """
 
-import json
 import sqlite3
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,13 +15,13 @@ from ...daemon.storage.database import transaction
 from ...daemon.storage.people import listing as manifest_rows
 from ...daemon.storage.people import register, stations
 from ...daemon.storage.people.changes import log_change
-from ...daemon.storage.people.codes import caseless, label_of, mistyped, tidy
+from ...daemon.storage.people.codes import SEXES, caseless, label_of, mistyped, tidy
 from ...daemon.storage.people.corrections import digest_of, rewrite_code
 from ...daemon.storage.people.register import Person
 from ...daemon.storage.queries import whole_id
 from ...dsp.base.errors import InputError, listing
 from ...models.bundle.spec import standard_sex
-from . import finding
+from . import finding, visit_details
 
 LONGEST_NOTES, LONGEST_REASON = 2000, 500  # characters
 ENDING_SECONDS = 2.0  # A sitting that has just been stopped takes a moment to be stored as ended.
@@ -65,35 +64,36 @@ def set_details(
         new_label: Whether the label may be one that is not on the list.
     """
     details, reason = _checked(database, given, new_label), checked_text(reason, "reason", LONGEST_REASON)
-    listed = {name: value for name, value in details.items() if name != "notes"}
+    is_listed = bool(details.keys() - {"notes"})
     known = register.person_called(database, finding.checked_code(code))
-    differing = discrepancies_of(database, folder, known) if known and listed else {}
+    differing = discrepancies_of(database, folder, known) if known and is_listed else {}
     with transaction(database):
         before, is_new = finding.existing_or_new(database, code)
         shown = finding.summary(database, before)
-        aged = (shown["last_visit"] or now()) if "age" in details else before.aged
-        register.save_person(database, person := before._replace(**details, aged=aged, entered=True))
+        aged = {"aged": shown["last_visit"] or now()} if "age" in details else {}
+        register.save_person(database, person := before.with_entered(details | aged))
         if is_new:
             log_change(database, "add", reason, person=person.n)
-        changed = [name for name, value in details.items() if value != shown[name]]
-        for name in changed:
-            old, new = (None if name == "notes" else _as_text(each) for each in (shown[name], details[name]))
+        theirs = screenings_of(database, person) if is_listed else []
+        replaced = {name: shown[name] for name, value in details.items() if value != shown[name]}
+        with visit_details.noting_outdated(database, theirs) as warnings:
+            replaced = visit_details.correct_all(database, before, person, details, replaced)
+        for name, value in replaced.items():
+            old, new = (None if name == "notes" else _as_text(each) for each in (value, details[name]))
             log_change(database, "set", reason, person=person.n, field=name, old=old, new=new)
-        theirs = screenings_of(database, person) if listed else []
-        with _noting_outdated(database, theirs) as warnings:
-            for screening in theirs:
-                _give_details(database, screening, person, listed)
         warnings += _make_due(database, theirs, differing)
-    text = f"Changed for {person.code}: {listing(changed) if changed else 'nothing'}."
-    return Done(
-        person.code, f"{person.code} was added." if is_new else text, warnings, theirs if "label" in changed else ()
-    )
+    if replaced.keys() - {"notes"}:
+        warnings += _about_own_rows(folder, person.code, "the details")
+    text = f"{person.code} was added." if is_new else f"Changed for {person.code}: {', '.join(replaced) or 'nothing'}."
+    return Done(person.code, text, warnings, theirs if "label" in replaced else ())
 
 
 def rename(database: sqlite3.Connection, folder: Path, old: str, new: str, reason: str | None) -> Done:
     """Give a person a code that nobody has. See `set_details` for the other arguments."""
     person, code = finding.existing(database, old), finding.checked_code(new)
     reason = checked_text(reason, "reason", LONGEST_REASON)
+    if code == person.code:
+        raise InputError(f"'{code}' is their code already. Give another.")
     refuse_if_under_way(folder, screenings_of(database, person), person.code, code)
     differing = discrepancies_of(database, folder, person)
     with transaction(database):
@@ -103,14 +103,15 @@ def rename(database: sqlite3.Connection, folder: Path, old: str, new: str, reaso
                 "otherwise give another code."
             )
         finding.refuse_twin(database, code, own=person.code)
-        register.save_person(database, finding.existing(database, old)._replace(code=code))
+        register.save_person(database, finding.existing(database, old).with_entered({})._replace(code=code))
         for screening in (theirs := screenings_of(database, person)):
             _file_under(database, screening, person.n, code)
         for _, sitting in stations.sittings_in(folder):
             if sitting.id and not sitting.screening and tidy(sitting.subject) == person.code:  # It holds only the code.
                 database.execute("INSERT OR IGNORE INTO erased VALUES (?)", (digest_of(sitting.id),))
         log_change(database, "rename", reason, person=person.n, old=person.code, new=code)
-        return Done(code, f"{person.code} is now {code}.", _make_due(database, theirs, differing))
+        warnings = _make_due(database, theirs, differing)
+    return Done(code, f"{person.code} is now {code}.", warnings + _about_own_rows(folder, person.code, "the code"))
 
 
 def move(database: sqlite3.Connection, folder: Path, screening: str, code: str, reason: str | None) -> Done:
@@ -124,11 +125,11 @@ def move(database: sqlite3.Connection, folder: Path, screening: str, code: str, 
         source, (person, is_new) = _person_of(database, screening), finding.existing_or_new(database, code)
         if source and source.n == person.n:
             raise InputError(f"Screening {screening[:8]} belongs to {person.code} already. Give another code.")
-        stated = _stated_of(database, screening)
-        with _noting_outdated(database, [screening]) as warnings:
+        stated = visit_details.stated_of(database, screening)
+        with visit_details.noting_outdated(database, [screening]) as warnings:
             _file_under(database, screening, person.n, person.code)
             if contradicted := person.contradicted(stated):
-                _forget_stated(database, screening, contradicted)
+                visit_details.forget_stated(database, screening, contradicted)
                 warnings.append(
                     f"It was started with another {' and '.join(contradicted)}, and now has that of {person.code}."
                 )
@@ -142,7 +143,7 @@ def move(database: sqlite3.Connection, folder: Path, screening: str, code: str, 
         if source and _is_left_over(database, source, person):
             text += f" {source.code} had no other visit, and was removed."
         elif source:
-            _take_back_details(database, source, stated)
+            warnings += _after_losing_a_visit(database, folder, source)
         database.execute(_SPREAD_TRAINED_ON, (person.n,))
     return Done(person.code, text, warnings, [screening])
 
@@ -161,7 +162,13 @@ def discard(database: sqlite3.Connection, screening: str, reason: str | None) ->
         person = _person_of(database, screening)
         log_change(database, "discard", reason, person=person.n if person else None, screening=screening)
     text = f"Screening {screening[:8]} is discarded. It can be restored."
-    return Done(person.code if person else None, text, [], [screening])
+    warnings = []
+    if person and (names := visit_details.known_only_from(database, person, screening)):
+        warnings.append(
+            f"{person.code} keeps the details that were given at this visit ({listing(names)}). If it was somebody else's, "
+            "move it too."
+        )
+    return Done(person.code if person else None, text, warnings, [screening])
 
 
 def restore(database: sqlite3.Connection, folder: Path, screening: str, reason: str | None) -> Done:
@@ -175,8 +182,10 @@ def restore(database: sqlite3.Connection, folder: Path, screening: str, reason: 
         if not database.execute(query, (screening,)).rowcount:
             if not (person and differs and differs.kind != "no_label"):
                 raise InputError(f"Screening {screening[:8]} is not discarded, so there is nothing to restore.")
-            with _noting_outdated(database, [screening]) as warnings:
-                _give_details(database, screening, person, person.contradicted(_stated_of(database, screening)))
+            with visit_details.noting_outdated(database, [screening]) as warnings:
+                visit_details.give_details(
+                    database, screening, person, person.contradicted(visit_details.stated_of(database, screening))
+                )
             _make_due(database, [screening], {})
             text = f"Screening {screening[:8]} now has the code and the details of {person.code} in the manifest."
         log_change(database, "restore", reason, person=person.n if person else None, screening=screening)
@@ -232,7 +241,7 @@ def _checked(database: sqlite3.Connection, given: Mapping[str, Any], new_label: 
             )
     if "sex" in given:
         details["sex"] = sex = "O" if str(given["sex"]).strip().lower() == "other" else standard_sex(tidy(given["sex"]))
-        if sex not in (None, *finding.SEXES):
+        if sex not in (None, *SEXES):
             raise InputError("The sex is not on the list. Give F, M, or O for other.")
     if "age" in given:
         try:
@@ -251,29 +260,6 @@ def _as_text(value: str | float | None) -> str | None:
 def _person_of(database: sqlite3.Connection, screening: str) -> Person | None:
     (number,) = database.execute("SELECT person FROM visits WHERE screening = ?", (screening,)).fetchone()
     return register.person_numbered(database, number)
-
-
-def _stated_of(database: sqlite3.Connection, screening: str) -> Subject:
-    return register.stated_in(
-        database.execute("SELECT stated FROM visits WHERE screening = ?", (screening,)).fetchone()[0]
-    )
-
-
-def _forget_stated(database: sqlite3.Connection, screening: str, names: Collection[str]) -> None:
-    stated = _stated_of(database, screening).model_copy(update=dict.fromkeys(names))
-    database.execute("UPDATE visits SET stated = ? WHERE screening = ?", (register.as_column(stated), screening))
-
-
-def _give_details(database: sqlite3.Connection, screening: str, person: Person, names: Collection[str]) -> None:
-    """Make these of a person's details hold for a visit, whatever its `start` said."""
-    (began,) = database.execute("SELECT began FROM visits WHERE screening = ?", (screening,)).fetchone()
-    stated, values = (
-        _stated_of(database, screening),
-        {"label": person.label, "sex": person.sex, "age": person.age_at(began)},
-    )
-    _forget_stated(database, screening, [name for name in names if getattr(stated, name) != values[name]])
-    for name in {"age", "sex"}.intersection(names):
-        database.execute(f"UPDATE visits SET {name} = ? WHERE screening = ?", (values[name], screening))
 
 
 def _file_under(database: sqlite3.Connection, screening: str, person: int, code: str) -> None:
@@ -305,28 +291,30 @@ def _make_due(
     ]
 
 
-@contextmanager
-def _noting_outdated(database: sqlite3.Connection, screenings: list[str]) -> Iterator[list[str]]:
-    """Mark the results that depend on an age or a sex which the block changes. The list then has a warning of that."""
+def _about_own_rows(folder: Path, code: str, what: str) -> list[str]:
+    """Return a warning if the user has added rows to the manifest for this code, since no correction changes those."""
+    if not (files := manifest_rows.files_added_by_hand(folder, [code])):
+        return []
+    return [
+        f"The manifest has rows that you added for {code}. Correct {what} there too: {listing(each.name for each in files)}."
+    ]
 
-    def details(screening: str) -> dict[str, Any]:
-        row = database.execute("SELECT age, sex, needs FROM visits WHERE screening = ?", (screening,)).fetchone()
-        return dict(zip(("age", "sex", "needs"), row, strict=True))
 
-    before, warnings = {screening: details(screening) for screening in screenings}, list[str]()
-    yield warnings
-    query = (
-        "UPDATE verdicts SET outdated = 1 WHERE n IN "
-        "(SELECT n FROM results WHERE screening = ? AND json_extract(payload, '$.model.name') = ?)"
-    )
-    models = {
-        model
-        for screening, old in before.items()
-        for model, need in json.loads(old["needs"])
-        if details(screening)[need] != old[need] and database.execute(query, (screening, model)).rowcount
-    }
-    if models:
-        warnings.append(f"The verdicts of {listing(sorted(models))} depend on the age or the sex. Score them again.")
+def _after_losing_a_visit(database: sqlite3.Connection, folder: Path, source: Person) -> list[str]:
+    """Make a person lose the details that they had only from a screening which was somebody else's, and say so."""
+    theirs, before = screenings_of(database, source), finding.summary(database, source)
+    differing = discrepancies_of(database, folder, source)
+    with visit_details.noting_outdated(database, theirs) as warnings:
+        after = finding.summary(database, register.derive_again(database, source))
+    if changed := [name for name in ("label", "age", "sex") if before[name] != after[name]]:
+        values = listing(f"{name} {_as_text(after[name]) or 'none'}" for name in changed)
+        warnings.append(f"{source.code} had details from that visit. Without it they have: {values}.")
+        warnings += _make_due(database, theirs, differing)
+    if not theirs:
+        warnings.append(
+            f"{source.code} has no visit left, and keeps the details that were set. If they are nobody, erase them."
+        )
+    return warnings
 
 
 def _is_left_over(database: sqlite3.Connection, source: Person, person: Person) -> bool:
@@ -337,22 +325,3 @@ def _is_left_over(database: sqlite3.Connection, source: Person, person: Person) 
     for column in ("person", "source"):
         database.execute(f"UPDATE changes SET {column} = ? WHERE {column} = ?", (person.n, source.n))
     return True
-
-
-def _take_back_details(database: sqlite3.Connection, source: Person, stated: Subject) -> None:
-    """Make a person lose the details that they had only from a screening which was somebody else's."""
-    theirs = screenings_of(database, source)
-    own = [_stated_of(database, screening) for screening in theirs]
-    lost: dict[str, Any] = {
-        name: None
-        for name in ("label", "sex", "age")
-        if getattr(stated, name) is not None
-        and getattr(stated, name) == getattr(source, name)
-        and all(getattr(each, name) != getattr(source, name) for each in own)
-    }
-    if lost and not source.entered:
-        register.save_person(database, source._replace(**lost))
-        with _noting_outdated(database, theirs):
-            for screening in (*theirs, *theirs):  # An earlier visit may learn from a later one.
-                register.apply_stated(database, screening)
-        _make_due(database, theirs, {})

@@ -1,15 +1,18 @@
 """Finding all that there is of a person, having it erased, and saying what is beyond our reach."""
 
 import sqlite3
+import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ...daemon.storage.manifest import MANIFEST, with_rows_elsewhere
+from ...daemon.storage.database import NAME
+from ...daemon.storage.manifest import MANIFEST
 from ...daemon.storage.people import listing as manifest_rows
 from ...daemon.storage.people import register, stations
-from ...daemon.storage.people.adoption import names_person
 from ...daemon.storage.people.codes import tidy
 from ...daemon.storage.people.erasure import Erasure, Reason, carry_out, mentions
 from ...daemon.storage.people.places import places_of
@@ -19,6 +22,7 @@ from ...dsp.base.errors import InputError, listing
 from ...models.cache_entries import origin_of_name
 from ...models.text.wording import counted
 from . import finding
+from .bids_export import drafts_of
 from .edits import refuse_if_under_way, screenings_of
 from .models import fingerprint_of_file, known_models, names_of
 
@@ -35,7 +39,8 @@ def erase(
     person = finding.existing(database, code)
     refuse_if_under_way(folder, screenings_of(database, person), person.code)
     screenings, codes = screenings_of(database, person), _codes_of(database, person)
-    added_by_hand = _check_manifest(database, folder, person, screenings)
+    _refuse_if_in_doubt(database, folder, person, screenings)
+    added_by_hand = manifest_rows.files_added_by_hand(folder, codes)
     own = {screening: name for screening, name in headers_in(folder).items() if screening in screenings}
     headers = [*(folder / RECORDINGS / name for name in own.values()), *added_by_hand]
     fingerprints = set(filter(None, map(fingerprint_of_file, headers)))
@@ -58,7 +63,8 @@ def erase(
         reports=[path for path in dict.fromkeys(places) if _is_report(path, screenings)],
         models=[model.name for model in made_with],
     )
-    exports = [path for path in places_of(database, "export") if _has_participant(path, codes)]
+    exports = places_of(database, "export")
+    exports = [*(path for path in exports if _has_them(path, codes, screenings)), *chain(*map(drafts_of, exports))]
     erasure.save(folder)
     troubles = carry_out(database, folder, erasure)
 
@@ -110,35 +116,36 @@ def _is_theirs(database: sqlite3.Connection, screening: str, person: Person) -> 
     return not row or row[0] == person.n
 
 
-def _check_manifest(database: sqlite3.Connection, folder: Path, person: Person, screenings: list[str]) -> list[Path]:
-    """Refuse if it is unclear whose a recording is, and return the other files that the user has listed as theirs."""
+def _refuse_if_in_doubt(database: sqlite3.Connection, folder: Path, person: Person, screenings: list[str]) -> None:
+    """Raise an InputError if the manifest and the database disagree on whether a recording is this person's."""
     try:
-        rows, found = with_rows_elsewhere(folder / RECORDINGS)[0].rows, manifest_rows.discrepancies(database, folder)
+        found = manifest_rows.discrepancies(database, folder)
     except OSError:
-        return []
+        return
     for screening, code, kind, listed in found:
         if kind == "other_code" and listed and (screening in screenings or listed.subject == person.code):
             raise InputError(
                 f"Screening {screening[:8]} belongs to {code or 'nobody'} in the database, and to {listed.subject or 'nobody'} "
                 f"in {MANIFEST}. Nothing was erased. Settle that first: move it to its person, or restore it."
             )
-    paths = (row.get("path", "") for row in rows if names_person(row, person.code))
-    return [folder / RECORDINGS / path for path in paths if path and not screening_of(path)]
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
     """Yield the files that the user may have put in a state folder: all but the recordings and the daemon's own."""
     for path in folder.rglob("*"):
-        is_ours = (
-            path.name.startswith(("station-", "erasure-", "eegscreen.sqlite3-")) or path.name == "eegscreen.sqlite3"
-        )
+        is_ours = path.name.startswith(("station-", "erasure-", f"{NAME}-")) or path.name == NAME
         if not (is_ours or (path.parent == folder / RECORDINGS and screening_of(path.name))) and path.is_file():
             yield path
 
 
 def _content(path: Path) -> bytes:
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(_LARGEST_READ)
+    """Return the beginning of a file, or of each part of a workbook or another zip file."""
+    with suppress(OSError, zipfile.BadZipFile, RuntimeError, zlib.error), path.open("rb") as file:
+        if path.suffix.lower() not in (".xlsx", ".zip"):
+            return file.read(_LARGEST_READ)
+        with zipfile.ZipFile(file) as archive:
+            tables = (name for name in archive.namelist() if name.endswith((".xml", ".tsv", ".csv", ".json")))
+            return b"".join(archive.open(name).read(_LARGEST_READ) for name in tables)
     return b""
 
 
@@ -151,9 +158,16 @@ def _is_report(path: Path, screenings: list[str]) -> bool:
 def _other_files(folder: Path, screenings: list[str], is_unfinished: bool) -> list[Path]:
     """Return the files in a state folder that still have the id of one of these screenings, such as an exported table."""
     files = [path for path in _files_in(folder) if not (is_unfinished and path.name == MANIFEST)]
-    ids = [screening.encode() for screening in screenings]
-    return [path for path in files if ids and any(map(_content(path).__contains__, ids))]
+    return [path for path in files if _has_any(path, screenings)]
 
 
-def _has_participant(export: Path, codes: list[str]) -> bool:
-    return bool(mentions(codes).search(_content(export / "participants.tsv").decode(errors="replace")))
+def _has_them(export: Path, codes: list[str], screenings: list[str]) -> bool:
+    """Return whether a BIDS export has one of these codes, or one of these screenings under any code."""
+    if mentions(codes).search(_content(export / "participants.tsv").decode(errors="replace")):
+        return True
+    return any(_has_any(table, screenings) for table in export.glob("sub-*/*_sessions.tsv"))
+
+
+def _has_any(path: Path, screenings: list[str]) -> bool:
+    content = _content(path) if screenings else b""
+    return any(screening.encode() in content for screening in screenings)

@@ -5,13 +5,9 @@ from typing import Any
 
 from ...daemon.messages import now
 from ...daemon.storage.people import register
-from ...daemon.storage.people.codes import fault_of, folded, label_of, mistyped, tidy
+from ...daemon.storage.people.codes import USUAL_LABELS, fault_of, folded, label_of, mistyped, tidy
 from ...daemon.storage.people.register import Person
 from ...dsp.base.errors import InputError, listing
-from ...models.bundle.spec import CONTROL
-
-USUAL_LABELS = (CONTROL, "adhd", "autism", "depression", "case")
-SEXES = ("F", "M", "O")  # as in BIDS: female, male, other
 
 
 def known_labels(database: sqlite3.Connection) -> list[str]:

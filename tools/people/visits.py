@@ -40,6 +40,7 @@ def describe(database: sqlite3.Connection, folder: Path, person: Person) -> dict
     differing = discrepancies_of(database, folder, person)
     for visit in visits:
         found = differing.get(visit["screening"])
+        visit["other_age"] = person.is_other_age(visit["age"], visit["began"])
         visit["manifest"] = found and {"kind": found.kind, "text": manifest_rows.in_words(found)}
     query = "SELECT person FROM visits WHERE person != ? GROUP BY person HAVING count(*) > 1 ORDER BY max(began) DESC LIMIT ?"
     numbers = database.execute(query, (person.n, MOST_OTHERS)).fetchall() if len(visits) > 1 else []

@@ -54,6 +54,8 @@ def visit_lines(visit: Mapping[str, Any]) -> Iterator[str]:
     yield f"{visit['screening']}  {', '.join(filter(None, facts))}"
     if visit["discarded"]:
         yield f"  DISCARDED: {visit['discarded']}"
+    if visit.get("other_age"):
+        yield f"  Its age, {visit['age']:g}, is not the person's. Move it, or use `eegscreen people set CODE --age YEARS`."
     if differs := visit.get("manifest"):
         yield f"  {differs['text']} {_CURES[differs['kind']]}"
     for payload in visit["results"]:

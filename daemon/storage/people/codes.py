@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from ....models.bundle.spec import CONTROL, standard_label
 
 LONGEST = 200  # characters, as in a `start`
+USUAL_LABELS = (CONTROL, "adhd", "autism", "depression", "case")
+SEXES = ("F", "M", "O")  # as in BIDS: female, male, other
 
 _LAST_PART = re.compile(r"[\W_]+[^\W_]+$|\d+$")
 # Letters with a stroke, and ligatures, which Unicode does not split into a plain letter and an accent.
@@ -60,9 +62,11 @@ def mistyped(label: str, known: Iterable[str]) -> str | None:
     """Return the known label of which this one is probably a mistyped form, or None if there is none or it is known.
 
     Labels that differ only in a numbered or separate last part, such as `adhd-i` and `adhd-c`, are taken to be meant.
-    Nothing that is close to `control` is, since it would make a case of a control.
+    Nothing that is close to `control` is, nor one such as `ctrl1` or `healthy-kid`, since it would make a case of a control.
     """
     known = set(known)
     close = [] if label in known else difflib.get_close_matches(label, known, cutoff=0.75)
     stem = _LAST_PART.sub("", label)
+    if label not in known and standard_label(stem) == CONTROL:
+        return CONTROL
     return next((each for each in close if each == CONTROL or _LAST_PART.sub("", each) != stem), None)

@@ -6,7 +6,7 @@ manifest is never undone silently. It is reported as a `Discrepancy` until a cor
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -14,7 +14,7 @@ from ....models.text.files import safe_cell
 from ...messages import Subject
 from ..database import transaction
 from ..manifest import MANIFEST, cells_of, editing, with_rows_elsewhere
-from ..manifest_table import COLUMNS, Row
+from ..manifest_table import COLUMNS, ManifestTable, Row
 from ..recordings import RECORDINGS, condition_in, headers_in, is_long_enough, screening_of
 from .adoption import details_in, is_spoilt, names_person
 from .corrections import Corrections
@@ -109,6 +109,16 @@ def discrepancies(database: sqlite3.Connection, folder: Path, person: int | None
         if kind and (row or is_long_enough(folder / RECORDINGS / headers[screening])):
             found.append(Discrepancy(screening, visit.subject.subject, kind, details_in(row) if row else None))
     return found
+
+
+def files_added_by_hand(folder: Path, codes: Collection[str]) -> list[Path]:
+    """Return the files that the manifest lists under any of these codes, and that are not the daemon's recordings."""
+    try:
+        rows = ManifestTable(folder / RECORDINGS / MANIFEST).rows
+    except OSError:
+        return []
+    others = (row for row in rows if row.get("path") and not screening_of(row["path"]))
+    return [folder / RECORDINGS / row["path"] for row in others if any(names_person(row, code) for code in codes)]
 
 
 def in_words(discrepancy: Discrepancy) -> str:

@@ -6,18 +6,19 @@ from typing import NamedTuple
 
 from ....dsp.base.errors import InputError, listing
 from ....models.bundle.load import Bundle
-from ....models.bundle.spec import CONTROL
 from ...messages import Subject, now
 from ..database import reading_if_current
 from ..writer import Writer
 from . import register
-from .codes import fault_of, mistyped
+from .codes import SEXES, USUAL_LABELS, fault_of, mistyped
 from .register import Person, Visit
 
 # These stay with the result and are logged, so they name no code and no detail.
 _UNUSABLE_CODE = "The start gave a code that cannot be used, so the sitting has none. Move it to its person."
 _TWIN_CODE = "The start's code differs only in case from a known person's, and that one is used. Check who it is."
 _MISTYPED_LABEL = "The start's label looks like a typing error, and is not used. Set the person's label."
+_MISTYPED_SEX = "The start's sex looks like a typing error, and is not used. Set the person's sex."
+_OTHER_AGE = "The start gave another age than this person is known to have. Check the code, and their details."
 _CONTRADICTED = (
     "The start gave another {} than this person is known to have. Check the code. The recording stays out of the "
     "manifest until it is moved, or the person is corrected."
@@ -81,7 +82,7 @@ class Reception:
             )
             warnings.append(_TWIN_CODE)
             stated = stated.model_copy(update={"subject": person.code})
-        labels = [CONTROL, *(bundle.spec.stage.positive for bundle in models), *labels]
+        labels = [*USUAL_LABELS, *(bundle.spec.stage.positive for bundle in models), *labels]
         if stated.label and (meant := mistyped(stated.label, labels)):
             objections.append(
                 f"The label '{stated.label}' looks like a typing error for '{meant}'. If it is meant, give it first "
@@ -89,19 +90,31 @@ class Reception:
             )
             warnings.append(_MISTYPED_LABEL)
             stated = stated.model_copy(update={"label": None})
+        if stated.sex and stated.sex not in SEXES and mistyped(stated.sex.lower(), ("female", "male")):
+            objections.append(f"The sex '{given.sex}' looks like a typing error. Give F, M, or O for other.")
+            warnings.append(_MISTYPED_SEX)
+            stated = stated.model_copy(update={"sex": None})
         subject = _completed(stated, person) if person else stated
         contradictions = (
             [_CONTRADICTED.format(" and ".join(names))] if person and (names := person.contradicted(stated)) else []
         )
+        other_age = [_OTHER_AGE] if person and person.is_other_age(stated.age, now()) else []
         remarks = [
             f"{person.code} is a known person." if person else None,
             f"The code is new, and resembles {listing(similar)}." if similar and not person else None,
+            f"The label '{stated.label}' is new, and counts as a case."
+            if stated.label not in (None, *labels)
+            else None,
+            f"The sex '{stated.sex}' is none of F, M and O." if stated.sex not in (None, *SEXES) else None,
             *contradictions,
+            *other_age,
         ]
         if self._records and subject.subject and not (subject.label or contradictions):
             remarks.append("The person has no label, so the recording stays out of the manifest until one is set.")
         objection = objections[0] if objections else None
-        return Admission(subject, stated, objection, (*warnings, *contradictions), tuple(filter(None, remarks)))
+        return Admission(
+            subject, stated, objection, (*warnings, *contradictions, *other_age), tuple(filter(None, remarks))
+        )
 
     def enter(self, station: str, screening: str, stated: Subject, models: Sequence[Bundle]) -> None:
         """Have a visit stored that has begun. This never waits for the disk.

@@ -2,9 +2,9 @@
 
 import json
 import sqlite3
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ....models.bundle.spec import standard_sex
 from ...messages import Subject
@@ -15,6 +15,7 @@ WORDS = (
     "folded(printf('%s %s %s %s', s.subject, s.station, json_extract(m.payload, '$.model.name'), "
     "json_extract(m.payload, '$.rolling.decision')))"
 )
+AGE_TOLERANCE = 2.0  # years; an age is often given in whole years, and changes here by whole years
 PERSON_COLUMNS = "n, code, label, age, aged, sex, notes, entered"
 
 
@@ -29,7 +30,7 @@ class Person(NamedTuple):
         aged: When they had that age: ISO 8601, UTC.
         sex: F, M, or another text in capitals.
         notes: Free text.
-        entered: Whether somebody has set the details, so that they do not merely follow from a visit.
+        entered: The details that were set for the person, as JSON. It is None if only a `start` has named them.
     """
 
     n: int
@@ -39,7 +40,7 @@ class Person(NamedTuple):
     aged: str | None = None
     sex: str | None = None
     notes: str | None = None
-    entered: bool = False
+    entered: str | None = None
 
     def age_at(self, time: str) -> float | None:
         """Return their age at another time. It changes by whole years, since no date of birth is kept.
@@ -51,6 +52,25 @@ class Person(NamedTuple):
             return self.age
         days = (datetime.fromisoformat(time) - datetime.fromisoformat(self.aged)).days
         return min(max(self.age + int(days / 365.25), 0.0), 130.0)
+
+    def with_entered(self, details: Mapping[str, Any]) -> "Person":
+        """Return the person with details that are their own, and stay when a visit is moved away.
+
+        Args:
+            details: Values of this tuple's fields.
+        """
+        own = {name: value for name, value in details.items() if name != "notes"}  # No visit gives notes.
+        return self._replace(**details)._replace(entered=json.dumps(json.loads(self.entered or "{}") | own))
+
+    def is_other_age(self, age: float | None, time: str) -> bool:
+        """Return whether an age is too far from theirs, as it would be for a mistyped code or age.
+
+        Args:
+            age: The age that a visit has.
+            time: When the visit began: ISO 8601, with its zone.
+        """
+        own = self.age_at(time)
+        return age is not None and own is not None and abs(age - own) > AGE_TOLERANCE
 
     def contradicted(self, stated: Subject) -> list[str]:
         """Return which of "label" and "sex" a `start` gave differently, as it would for a mistyped code.
@@ -178,6 +198,17 @@ def apply_stated(database: sqlite3.Connection, screening: str) -> Person | None:
     values = age, stated.sex or person.sex, screening
     database.execute("UPDATE visits SET age = ?, sex = ? WHERE screening = ?", values)
     return person if before and (person.label, person.sex) != (before.label, before.sex) else None
+
+
+def derive_again(database: sqlite3.Connection, person: Person) -> Person:
+    """Give a person only the details that were set for them, and those that follow from the visits which they have now."""
+    own = Person(person.n, person.code, notes=person.notes).with_entered(json.loads(person.entered or "{}"))
+    save_person(database, own._replace(entered=person.entered))
+    for (screening,) in database.execute(
+        "SELECT screening FROM visits WHERE person = ? ORDER BY began", (person.n,)
+    ).fetchall():
+        apply_stated(database, screening)
+    return person_numbered(database, person.n) or person
 
 
 def enter_results(database: sqlite3.Connection) -> None:

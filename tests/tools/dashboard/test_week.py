@@ -33,6 +33,7 @@ class Operator:
 
     def go(self, name):
         self.page.locator("nav").get_by_role("link", name=name, exact=True).click()
+        expect(self.page.locator("h1:visible")).to_have_text("Stations" if name == "Overview" else name)
 
     def open(self, code):
         self.go("People")
@@ -98,6 +99,7 @@ def test_a_week_with_its_mistakes(lab, page, sturdy, planted, monkeypatch):
     page.fill("#find_words", "zoe")
     expect(page.locator("#people tbody tr")).to_have_text([re.compile("ZoëNo label")])
     page.fill("#find_words", "")
+    expect(page.locator("#people tbody tr")).to_have_count(3)
     desk.open("Zoë")
     expect(page.locator(".visit")).to_contain_text("left out of the manifest, because the person has no label")
     desk.press("Edit details", label="control")
@@ -119,12 +121,14 @@ def test_a_week_with_its_mistakes(lab, page, sturdy, planted, monkeypatch):
     page.fill("#subject", "s1")
     page.click("#start")
     expect(page.locator("#confirm")).to_contain_text("Is this S1?")
+    mark = room.mqtt.mark()
     page.click("#agree")
-    desk.record(room.mqtt.wait("status", subject="S1", state="calibrating")["screening"])
+    desk.record(room.mqtt.wait("status", after=mark, subject="S1")["screening"])
     page.fill("#subject", "S1")
     page.select_option("#label", "adhd")
+    page.fill("#age", "14")
     page.click("#start")
-    expect(page.locator("#confirm")).to_contain_text("S1 is known with another label")
+    expect(page.locator("#confirm")).to_contain_text("S1 is known with another label and age")
     mark = room.mqtt.mark()
     page.click("#agree")
     wrong = desk.record(room.mqtt.wait("status", after=mark, subject="S1")["screening"], True)
@@ -201,8 +205,9 @@ def test_a_week_with_its_mistakes(lab, page, sturdy, planted, monkeypatch):
     expect(page.locator("#people tbody tr").first).to_contain_text("A person was erased")
     for text in ("Picked the wrong line", "S12 was renamed to S21", "scored again with planted"):
         expect(page.locator("#people")).to_contain_text(text)
-    for name in (None, "room", "Overview", "Stored results"):
-        name and desk.go(name)
+    expect(page.locator("main")).not_to_contain_text(WITHDREW)
+    for name in ("room", "Overview", "Stored results"):
+        desk.go(name)
         expect(page.locator("main")).not_to_contain_text(WITHDREW)
     assert WITHDREW not in str(lab.subscriber(room.broker_port).wait("status"))
     assert WITHDREW not in room.daemon.stderr

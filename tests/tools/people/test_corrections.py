@@ -85,11 +85,61 @@ def test_a_moved_screening_has_its_new_person_everywhere(state, model):
     assert [(each["subject"], each["label"]) for each in exported(state, "--subject", "S2")] == [("S2", "adhd")] * 4
 
 
-def test_a_person_loses_the_details_that_came_only_with_somebody_elses_visit(room, state):
+@pytest.mark.parametrize("entered", [{}, {"age": 9}, {"notes": "shy"}])
+def test_a_person_loses_the_details_that_came_only_with_somebody_elses_visit(room, state, entered):
+    if entered:
+        room.people.set("S1", **entered)
     room.visit("S1")
-    room.people.move(room.visit("S1", label="adhd", sex="M"), "S11")
-    assert [(each["label"], each["sex"]) for each in room.people.people()] == [(None, None), ("adhd", "M")]
+    wrong = room.visit("S1", label="adhd", age=45, sex="M")
+    room.visit("S1")
+    assert "keeps the details that were given at this visit" in room.people.discard(wrong, "who?")["warnings"][0]
+    room.people.restore(wrong)
+    assert "Without it they have: label none" in room.people.move(wrong, "S11")["warnings"][0]
+    age = entered.get("age")
+    assert [(each["label"], each["age"], each["sex"]) for each in room.people.people()] == [
+        (None, age, None),
+        ("adhd", 45, "M"),
+    ]
+    assert [(each["age"], each["sex"]) for each in room.people.person("S1")["visits"]] == [(age, None)] * 2
     assert listed(state) == [("S11", "adhd")]
+
+
+def test_a_move_to_the_wrong_person_and_back_leaves_both_as_they_were(room, state):
+    room.people.set("S1", age=9)
+    room.visit("S1")
+    screening = room.visit("S2", label="adhd", age=45, sex="M")
+    before = room.people.people(), manifest(state)
+    for code in ("S1", "S2"):
+        room.people.move(screening, code)
+    assert (room.people.people(), manifest(state)) == before
+
+
+def test_details_that_are_set_again_list_no_visit_that_contradicts_them(room, state):
+    room.visit("S1", label="control", age=9, sex="F")
+    held = room.visit("S1", label="adhd", age=12)
+    assert "nothing" in room.people.set("S1", label="control", age=9, sex="F")["text"]
+    room.people.set("S1", label="autism")
+    assert listed(state) == [("S1", "autism")]
+    assert [room.people.move(held, "S12")[name] for name in ("label", "age")] == ["adhd", 12]
+
+
+def test_a_visit_with_a_mistyped_age_is_pointed_out_and_takes_the_persons(room, state):
+    for age in (90, 8.5, 9):
+        room.visit("S1", label="control", age=age)
+    assert [visit["other_age"] for visit in room.people.person("S1")["visits"]] == [True, False, False]
+    room.people.set("S1", age=9)
+    assert [row["age"] for row in manifest(state)] == ["9", "8.5", "9"]
+    assert "from 90 to 9" in room.people.changes()[0]["text"]
+
+
+def test_rows_that_the_user_added_are_named_by_a_correction_and_by_an_erasure(room, state):
+    room.visit("S1", label="control")
+    with (state / "recordings/manifest.csv").open("a") as file:
+        file.write("../earlier.edf,S1,control\n")
+    assert "earlier.edf" in room.people.set("S1", label="adhd")["warnings"][0]
+    assert "earlier.edf" in room.people.rename("S1", "S2")["warnings"][0]
+    assert "earlier.edf" in " ".join(room.people.erase("S2")["warnings"])
+    assert listed(state) == []
 
 
 def test_a_discard_can_be_undone_with_the_users_own_columns(state, model):

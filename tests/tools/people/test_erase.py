@@ -154,10 +154,24 @@ def test_a_recording_whose_person_is_in_doubt_stops_it(state, traces):
 def test_what_it_cannot_erase_is_named(state, traces):
     people = StateFolder(state)
     people.export_bids(state.parent / "bids")
-    cli("export", "--state-dir", state, "--out", state / "results.csv")
+    shutil.copytree(state.parent / "bids", state.parent / "bids.unfinished-export-1")  # as a kill leaves it
+    for name in ("results.csv", "results.xlsx"):
+        cli("export", "--state-dir", state, "--out", state / name, "--discarded")
     shutil.copy(state / NAME, state / "copy.db")
-    left = next(each for each in people.erase(CODE)["warnings"] if "still have something" in each)
-    assert all(name in left for name in ("bids", "results.csv", "copy.db"))
+    people.move(traces[3], "Since-the-export")
+    left = next(each for each in people.erase("Since-the-export")["warnings"] if "still have something" in each)
+    assert all(name in left for name in ("bids,", "bids.unfinished-export-1", "results.csv", "results.xlsx", "copy.db"))
+
+
+def test_a_move_to_the_wrong_person_and_back_hands_nobody_their_log(state):
+    with clinic(state) as room:
+        room.visit("Stays")
+        screening = room.visit(FORMER)
+    room.people.rename(FORMER, CODE, reason=NOTES)
+    assert "has no visit left" in room.people.move(screening, "Stays")["warnings"][0]
+    room.people.move(screening, CODE)
+    room.people.erase(CODE)
+    assert files_with(state, CODE, FORMER, NOTES) == []
 
 
 def test_a_file_of_a_later_release_is_refused(state, traces):

@@ -19,6 +19,9 @@ from tests.tools.people.clinic import listed, manifest, set_day
         ({"subject": "\uff331"}, "from 'S1'"),
         ({"subject": "S2", "label": "contrl"}, "typing error for 'control'"),
         ({"subject": "S2", "label": "adhdd"}, "typing error for 'adhd'"),
+        ({"subject": "S2", "label": "ctrl1"}, "typing error for 'control'"),
+        ({"subject": "S2", "label": "healthy-kid"}, "typing error for 'control'"),
+        ({"subject": "S2", "sex": "Mael"}, "Give F, M, or O"),
     ],
 )
 def test_a_start_that_would_spoil_the_manifest_is_refused_and_the_sitting_goes_on(room, fields, words):
@@ -31,6 +34,14 @@ def test_a_start_that_would_spoil_the_manifest_is_refused_and_the_sitting_goes_o
 @pytest.mark.parametrize("label", ["adhd-c", "depression", "autism", "case", "dyslexia", "group2", "mci"])
 def test_other_labels_are_not_taken_for_typing_errors(label):
     assert mistyped(label, ["control", "adhd", "adhd-i", "group1", "mdd"]) is None
+
+
+def test_a_new_label_and_an_age_that_does_not_fit_are_remarked_on(room):
+    assert (
+        "'dyslexia' is new, and counts as a case" in room.command("start", subject="S1", label="dyslexia", age=9).reason
+    )
+    assert room.command("start", subject="S1", label="dyslexia", age=10).reason == "S1 is a known person."
+    assert "another age" in room.command("start", subject="S1", age=45).reason
 
 
 def test_a_known_code_is_said_to_be_known_and_gets_its_details(room, state):

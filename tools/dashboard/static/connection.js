@@ -37,7 +37,7 @@ const askForTokenIfSignedOut = () =>
 export const ask = (path, request) =>
   fetch(path, request)
     .then((response) => response.json())
-    .catch(() => ({ ok: false, reason: "The dashboard’s server did not answer." }));
+    .catch(() => ({ ok: false, unanswered: true, reason: "The dashboard’s server did not answer." }));
 
 /** A path with the query's values that are not empty. */
 export const withQuery = (path, query) => `${path}?${new URLSearchParams(Object.entries(query).filter(([, value]) => value))}`;

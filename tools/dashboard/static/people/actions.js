@@ -36,7 +36,8 @@ async function details(person) {
       const isNew = values.label === NEW_LABEL;
       if (isNew && !(await meansNewLabel((values.label = new_label)))) return null;
       // Only what was edited is sent, so that nothing undoes a change that somebody else has made meanwhile.
-      const edited = Object.fromEntries(Object.entries(values).filter(([name, value]) => value !== before[name]));
+      const isDue = (name) => values[name] !== before[name] || (name === "age" && person?.visits.some((visit) => visit.other_age));
+      const edited = Object.fromEntries(Object.entries(values).filter(([name]) => isDue(name)));
       return post("/people/set", { code, ...edited, new_label: isNew, reason });
     },
   }));
@@ -92,7 +93,11 @@ async function erase({ person, reasons }) {
     ],
     agree: "Erase",
     isFinal: true,
-    submit: (values) => post("/people/erase", { code: person.code, ...values }),
+    submit: async (values) => {
+      const sent = await post("/people/erase", { code: person.code, ...values });
+      const advice = "If the erasure has begun, it finishes by itself. The log of changes then names any model that needs rebuilding.";
+      return sent.unanswered ? { ...sent, reason: `${sent.reason} ${advice}` } : sent;
+    },
   });
   return answer && { ...answer, next: "#/people" };
 }

@@ -91,9 +91,11 @@ export async function checkedPerson(station) {
   const [given, found] = [typedDetails(), known.person];
   if (given.label && byId("label").value === NEW_LABEL && !(await meansNewLabel(given.label))) return false;
   const differing = ["label", "sex"].filter((name) => given[name] && found?.[name] && given[name] !== found[name]);
+  const staysOut = differing.length > 0;
+  if (given.age && found && found.age !== null && Math.abs(given.age - found.age) > store.about.age_tolerance) differing.push("age");
   return !differing.length || confirmed({
     question: [person(found.code), ` is known with another ${differing.join(" and ")}. Is the code right?`],
-    remarks: [`They are known as: ${detailsInWords(found)}.`, "If you start, the recording stays out of the manifest until this is settled on their page."],
+    remarks: [`They are known as: ${detailsInWords(found)}.`, staysOut && "If you start, the recording stays out of the manifest until this is settled on their page."],
     agree: "Start anyway",
     decline: "Check the code",
   });

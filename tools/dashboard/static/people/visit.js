@@ -5,6 +5,7 @@ import { capital, when } from "../format.js";
 import { note, pill, simulatedPill } from "../parts.js";
 import { reportLink, storedNotes } from "../results.js";
 import { accuracySentence, caveatNote, decisionLabel, explanation, wording } from "../verdict.js";
+import { years } from "./choices.js";
 import { action, modelTitle } from "./parts.js";
 
 // What to do about a recording that the manifest lacks or contradicts, by the kind of difference.
@@ -44,6 +45,7 @@ export function visitCard(visit, number) {
         manifest && manifest.kind !== "no_label" && action("restore", "List it", visit),
         discarded ? action("restore", "Restore", visit) : action("discard", "Discard", visit))),
     discarded && note("bad", "barred", "Discarded: ", h("bdi", "", discarded)),
+    visit.other_age && note("warn", "alert", `Its age, ${years(visit.age)}, does not fit this person’s. If it is somebody else’s, move it. Otherwise save the right age under Edit details.`),
     manifest && note("warn", "alert", `${manifest.text} ${CURES[manifest.kind] ?? ""}`),
     results.length ? results.map(resultRow) : h("p", "aside", "It has no model’s result."));
 }
