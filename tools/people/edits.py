@@ -125,7 +125,7 @@ def move(database: sqlite3.Connection, folder: Path, screening: str, code: str, 
         source, (person, is_new) = _person_of(database, screening), finding.existing_or_new(database, code)
         if source and source.n == person.n:
             raise InputError(f"Screening {screening[:8]} belongs to {person.code} already. Give another code.")
-        stated = visit_details.stated_of(database, screening)
+        stated, differing = visit_details.stated_of(database, screening), discrepancies_of(database, folder, person)
         with visit_details.noting_outdated(database, [screening]) as warnings:
             _file_under(database, screening, person.n, person.code)
             if contradicted := person.contradicted(stated):
@@ -134,7 +134,9 @@ def move(database: sqlite3.Connection, folder: Path, screening: str, code: str, 
                     f"It was started with another {' and '.join(contradicted)}, and now has that of {person.code}."
                 )
             has_learnt = register.apply_stated(database, screening)
-        _make_due(database, screenings_of(database, person) if has_learnt and not person.label else [screening], {})
+        _make_due(database, [screening], {})
+        if has_learnt:
+            warnings += _make_due(database, screenings_of(database, person), differing)
         old, number = (source.code, source.n) if source else (None, None)
         log_change(
             database, "move", reason, person=person.n, source=number, screening=screening, old=old, new=person.code
@@ -309,7 +311,7 @@ def _after_losing_a_visit(database: sqlite3.Connection, folder: Path, source: Pe
     if changed := [name for name in ("label", "age", "sex") if before[name] != after[name]]:
         values = listing(f"{name} {_as_text(after[name]) or 'none'}" for name in changed)
         warnings.append(f"{source.code} had details from that visit. Without it they have: {values}.")
-        warnings += _make_due(database, theirs, differing)
+    warnings += _make_due(database, theirs, differing)
     if not theirs:
         warnings.append(
             f"{source.code} has no visit left, and keeps the details that were set. If they are nobody, erase them."

@@ -2,6 +2,8 @@
 
 import errno
 import json
+import random
+from contextlib import suppress
 
 import pytest
 
@@ -120,7 +122,8 @@ def test_details_that_are_set_again_list_no_visit_that_contradicts_them(room, st
     assert "nothing" in room.people.set("S1", label="control", age=9, sex="F")["text"]
     room.people.set("S1", label="autism")
     assert listed(state) == [("S1", "autism")]
-    assert [room.people.move(held, "S12")[name] for name in ("label", "age")] == ["adhd", 12]
+    moved = room.people.move(held, "S12")
+    assert (moved["label"], moved["age"]) == ("adhd", 12)
 
 
 def test_a_visit_with_a_mistyped_age_is_pointed_out_and_takes_the_persons(room, state):
@@ -211,6 +214,54 @@ def test_training_waits_for_a_manifest_that_excel_has_locked(room, state, monkey
         with pytest.raises(InputError, match="not complete"):
             read_manifest(state, Layout())
     assert [row.label for row in read_manifest(state, Layout())] == ["control"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 18, 21])
+def test_after_any_corrections_the_manifest_has_what_the_people_show(room, state, seed):
+    rng, people = random.Random(seed), room.people
+    codes = [f"Code-{letter}" for letter in "ABCD"]
+    for _ in range(40):
+        code, other = rng.sample(codes, 2)
+        details = {"label": rng.choice(["control", "adhd"]), "age": rng.choice([8, 9, 40]), "sex": rng.choice("FM")}
+        details = dict(rng.sample(sorted(details.items()), rng.randrange(4)))
+        known = [people.person(each["code"]) for each in people.people()]
+        screening = rng.choice([visit["screening"] for each in known for visit in each["visits"]] or ["none"])
+        with suppress(InputError):
+            match rng.choice(["visit"] * 4 + ["set", "set", "move", "move", "rename", "discard", "restore"]):
+                case "visit":
+                    room.visit(code, 2, **details)
+                case "set":
+                    people.set(code, **details)
+                case "move":
+                    people.move(screening, code)
+                case "rename":
+                    people.rename(code, other)
+                case "discard":
+                    people.discard(screening, "why")
+                case "restore":
+                    people.restore(screening)
+        wanted = set()
+        for person in (people.person(each["code"]) for each in people.people()):
+            for visit in person["visits"]:
+                kind = visit["manifest"] and visit["manifest"]["kind"]
+                assert kind in (None, "no_label", "contradicted")
+                if not (kind or visit["discarded"]):
+                    assert len({visit["sex"], person["sex"]} - {None}) < 2
+                    sex = visit["sex"] or person["sex"]
+                    wanted.add((visit["screening"], person["code"], person["label"], visit["age"], sex))
+        rows = manifest(state) if (state / "recordings/manifest.csv").exists() else []
+        assert wanted == {
+            (
+                row["path"][-37:-5],
+                row["subject"],
+                row["label"],
+                float(row["age"]) if row["age"] else None,
+                row["sex"] or None,
+            )
+            for row in rows
+        }
+    assert len(people.changes()) > 5
 
 
 def test_the_commands_print_words_or_json(room, state):

@@ -1,11 +1,15 @@
 """What a station makes of the person in a `start`."""
 
+import json
+
 import pytest
 
 from eegscreen.daemon.storage.people.codes import mistyped
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.tools.cohort.manifest import read_manifest
-from tests.tools.people.clinic import listed, manifest, set_day
+from tests.signals import person_signal
+from tests.support import cli
+from tests.tools.people.clinic import clinic, listed, manifest, set_day
 
 
 @pytest.mark.parametrize(
@@ -42,6 +46,26 @@ def test_a_new_label_and_an_age_that_does_not_fit_are_remarked_on(room):
     )
     assert room.command("start", subject="S1", label="dyslexia", age=10).reason == "S1 is a known person."
     assert "another age" in room.command("start", subject="S1", age=45).reason
+
+
+@pytest.mark.parametrize(
+    ("fields", "person", "words"),
+    [
+        ({"subject": "s1"}, ("S1", "adhd"), "differs only in case"),
+        ({"subject": "  "}, (None, None), "cannot be used"),
+        ({"subject": "S2", "label": "contrl"}, ("S2", None), "looks like a typing error"),
+    ],
+)
+def test_a_marker_cannot_be_refused_so_its_sitting_goes_on_with_a_warning(state, model, fields, person, words):
+    with clinic(state, [model]) as room:
+        room.visit("S1", label="adhd")
+        room.mark(json.dumps({"command": "start", **fields}), 0.5)
+        room.feed(person_signal(1, seconds=5))
+        room.command("stop")
+    result = json.loads(cli("export", "--state-dir", state, "--json").stdout)[1]
+    assert (result["subject"], result.get("label")) == person
+    assert words in " ".join(result["outcome"]["warnings"])
+    assert {label for _, label in listed(state)} == {"adhd"}
 
 
 def test_a_known_code_is_said_to_be_known_and_gets_its_details(room, state):
