@@ -135,8 +135,9 @@ def test_a_visit_with_a_mistyped_age_is_pointed_out_and_takes_the_persons(room, 
     assert "from 90 to 9" in room.people.changes()[0]["text"]
 
 
-def test_rows_that_the_user_added_are_named_by_a_correction_and_by_an_erasure(room, state):
-    room.visit("S1", label="control")
+def test_rows_that_the_user_added_are_named_by_a_correction_and_by_an_erasure(state):
+    with clinic(state) as room:
+        room.visit("S1", label="control")
     with (state / "recordings/manifest.csv").open("a") as file:
         file.write("../earlier.edf,S1,control\n")
     assert "earlier.edf" in room.people.set("S1", label="adhd")["warnings"][0]

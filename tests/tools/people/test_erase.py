@@ -107,6 +107,7 @@ def test_a_sitting_of_somebody_else_goes_on_and_loses_nothing(state, model):
     assert (listed(state), files_with(state, erased)) == ([("Stays", "control")], [])
 
 
+@pytest.mark.slow
 def test_it_asks_for_the_code_unless_told_not_to(state, traces):
     erase = "people", "erase", CODE, "--state-dir", state
     for typed in ("", "yes\n", f"{CODE.lower()}\n"):
