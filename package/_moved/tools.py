@@ -16,6 +16,7 @@ MOVED = {
     "tools.dashboard.memory:Station": "StationHistory",
     "tools.dashboard.memory:Track": "ModelHistory",
     "tools.dashboard.opening": "tools.dashboard.server",
+    "tools.dashboard.stored:PAGE_ROWS": "tools.dashboard.requests:PAGE_ROWS",
     "tools.dashboard.relay:Relay.audience": "browsers",
     "tools.demo": "tools.launch.demo",
     "tools.demo:LAST_WORDS_SECONDS": "SHUTDOWN_WAIT_SECONDS",

@@ -22,7 +22,6 @@ from ..results.export import RESULT_COLUMNS, write_csv, write_json, write_xlsx
 from ..results.stored import stored_results
 from .jobs import scratch_folder
 from .people import PeopleRoutes
-from .requests import PAGE_ROWS as PAGE_ROWS
 from .requests import BadRequest, answering_json, paged, places_of
 
 MOST_REPORTS = 2  # that are made at once; the others wait their turn

@@ -155,8 +155,8 @@ def _store(
     earlier = _results(database, visit)
     if any(_is_by(bundle, each, result.rolling.unfamiliar_allowed) for each in earlier):  # Another run was first.
         return None
-    update = {"id": f"{visit.screening}.rescored-{len(earlier)}-{bundle.name}", "subject": subject}
-    result = result.model_copy(update=update)
+    name = f"{visit.screening}.rescored-{len(earlier)}-{bundle.name}"
+    result = result.model_copy(update={"id": name, "subject": subject})
     number = database.execute(
         "INSERT INTO results (id, screening, station, topic, time, payload, delivered) VALUES (?, ?, ?, ?, ?, ?, 1)",
         (result.id, visit.screening, visit.station, result.topic, result.time, result.payload()),

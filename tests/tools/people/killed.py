@@ -15,9 +15,9 @@ from pathlib import Path
 from tests.support import ROOT
 
 
-def killed_copies(root, method, *arguments):
+def killed_copies(root, method, *arguments, **named):
     """Return the copies of a folder that has `state`, and perhaps `cache`. Only in the last did the method return."""
-    command = [sys.executable, "-m", __name__, root, method, json.dumps(arguments)]
+    command = [sys.executable, "-m", __name__, root, method, json.dumps([arguments, named])]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     return [Path(line) for line in done.stdout.splitlines()]
@@ -49,7 +49,7 @@ def _die_at(step):
     sys.addaudithook(watch)
 
 
-def _main(root, method, arguments):
+def _main(root, method, arguments, named):
     import mne.io.brainvision  # noqa: F401 (Each child would import these anew.)
 
     import eegscreen.models.training.data.feature_cache
@@ -59,10 +59,11 @@ def _main(root, method, arguments):
     for step in count():
         copy = shutil.copytree(root, root.with_name(f"{root.name}-{step}"))
         if not (child := os.fork()):
+            os.chdir(copy)
             os.environ["XDG_CACHE_HOME"] = str(copy / "cache")
             folder = eegscreen.StateFolder(copy / "state")
             _die_at(step)
-            getattr(folder, method)(*arguments)
+            getattr(folder, method)(*arguments, **named)
             os._exit(0)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         assert status in (0, -signal.SIGKILL), status
@@ -73,4 +74,4 @@ def _main(root, method, arguments):
 
 if __name__ == "__main__":
     sys.dont_write_bytecode = True
-    _main(Path(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3]))
+    _main(Path(sys.argv[1]), sys.argv[2], *json.loads(sys.argv[3]))

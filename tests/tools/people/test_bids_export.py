@@ -19,6 +19,7 @@ from eegscreen.tools.cohort.manifest import read_manifest
 from tests.signals import SIX, person_signal
 from tests.support import cli
 from tests.tools.people.clinic import clinic
+from tests.tools.people.killed import killed_copies
 
 pytestmark = pytest.mark.slow
 
@@ -104,6 +105,21 @@ def test_it_trains_the_same_model_as_the_state_folder(exported):
     ours, theirs = (json.loads((exported / f"from-{each}/model/bundle.json").read_text()) for each in ("state", "bids"))
     assert ours["version"] == theirs["version"]
     assert sorted(ours["recordings"]) == sorted(theirs["recordings"])
+
+
+def test_a_kill_at_any_step_leaves_no_half_data_set_and_the_next_export_tidies_up(state):
+    with clinic(state) as room:
+        room.visit("S1", label="control")
+
+    def names(root):
+        return sorted(path.relative_to(root) for path in root.glob("bids*/**/*"))
+
+    *killed, whole = killed_copies(state.parent, "export_bids", "bids")
+    assert len(killed) > 10
+    for copy in killed:
+        if not (copy / "bids").exists():
+            StateFolder(copy / "state").export_bids(copy / "bids")
+        assert names(copy) == names(whole)
 
 
 def test_a_folder_that_has_files_is_left_alone(exported):

@@ -285,19 +285,27 @@ def test_the_commands_print_words_or_json(room, state):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["set", "rename", "move", "discard"])
+@pytest.mark.parametrize("method", ["set", "rename", "move", "discard", "restore"])
 def test_a_kill_at_any_step_leaves_a_correction_undone_or_whole(state, method):
     with clinic(state) as room:
         room.visit("S1", label="control")
         screening = room.visit("S2", label="adhd")
-    arguments = {"set": ["S3"], "rename": ["S2", "S3"], "move": [screening, "S1"], "discard": [screening, "why"]}
+        room.people.discard(discarded := room.visit("S2"), "why")
+    arguments = {
+        "set": ["S2"], "rename": ["S2", "S3"], "move": [screening, "S1"], "discard": [screening, "why"],
+        "restore": [discarded],
+    }  # fmt: skip
 
     def seen(folder):
         people = StateFolder(folder)
-        whose = json.loads((people.people(), (folder / "station-room.sitting").read_text())[1])
-        return json.dumps([people.people(), manifest(folder), len(people.changes()), whose])
+        known = people.people()  # This finishes what the kill has left.
+        return json.dumps(
+            [known, manifest(folder), len(people.changes()), (folder / "station-room.sitting").read_text()]
+        )
 
-    copies = killed_copies(state.parent, method, *arguments[method])
+    copies = killed_copies(
+        state.parent, method, *arguments[method], **({"label": "control"} if method == "set" else {})
+    )
     assert len(copies) > 5
     assert {seen(copy / "state") for copy in copies} == {seen(state), seen(copies[-1] / "state")}
     assert seen(state) != seen(copies[-1] / "state")
