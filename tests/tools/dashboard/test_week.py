@@ -252,7 +252,7 @@ def test_a_read_only_visitor_gets_no_button_and_sees_what_others_change(lab, mqt
 
 
 def test_every_printed_page_names_the_person_and_the_screening(lab, mqtt, page, sturdy):
-    code = 'Zoë "7" \\ </style>'
+    code = 'Zoë Griffith "7" \\ </style>'
     with clinic(state := lab.folder / "state", [load_bundle(sturdy)]) as room:
         screening = room.visit(code, 40, True)
     _, url = dashboard(lab, "--state-dir", state, "--model", sturdy)
