@@ -14,10 +14,11 @@ from ._moved import forwarding as _forwarding
 
 if TYPE_CHECKING:
     from .dsp.base.errors import InputError
+    from .tools.api.features import features
     from .tools.api.results import Evaluation, Model, ScreeningResult
     from .tools.api.screening import clean, load_model, screen
     from .tools.api.state_folder import StateFolder
-    from .tools.api.training import adapt, evaluate, features, train
+    from .tools.api.training import adapt, evaluate, train
 
     __version__: str
 
@@ -28,10 +29,11 @@ __all__ = [
 
 _MODULES = {
     "InputError": "dsp.base.errors",
+    "features": "tools.api.features",
     "StateFolder": "tools.api.state_folder",
     **dict.fromkeys(("Evaluation", "Model", "ScreeningResult"), "tools.api.results"),
     **dict.fromkeys(("clean", "load_model", "screen"), "tools.api.screening"),
-    **dict.fromkeys(("adapt", "evaluate", "features", "train"), "tools.api.training"),
+    **dict.fromkeys(("adapt", "evaluate", "train"), "tools.api.training"),
 }
 
 _forwarding.install()

@@ -177,6 +177,14 @@ class MeanSpectralMeasures:
         shape = density[self._alpha] @ measured / ((power @ measured).sum() + 1e-300)
         return Sums((np.log(power) + 2 * np.log(window.gain)) * measured, measured, shape, 1)
 
+    def levels(self, sums: Sums) -> Floats:
+        """Return the mean log power in the source's own unit, (bands, electrodes). It is NaN for a rebuilt electrode.
+
+        Args:
+            sums: The sums over the windows to average.
+        """
+        return sums.levels / np.where(sums.counts >= _MIN_MEASURED_SHARE * sums.windows, sums.counts, np.nan)
+
     def values(self, sums: Sums) -> Floats:
         """Return a value for each of `keys`, or NaN where there is none.
 
@@ -186,7 +194,7 @@ class MeanSpectralMeasures:
         Args:
             sums: The sums over the windows to average.
         """
-        levels = sums.levels / np.where(sums.counts >= _MIN_MEASURED_SHARE * sums.windows, sums.counts, np.nan)
+        levels = self.levels(sums)
         by_band, unknown = dict(zip(self._bands, levels, strict=True)), np.full(levels.shape[1], np.nan)
         power = np.exp(levels)
         others = (1 - np.eye(len(levels))) @ power

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 # A warning that begins with one of these prefixes is published beside every verdict. The others are only in the card.
 PUBLISHED_WARNING_PREFIXES = ("Confound:", "Limit:")
+OPERATING_POINT_WARNING = "Limit: the positive threshold"  # how the warnings about a chosen operating point begin
 
 _CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 CARD_FILE = "card.md"
@@ -24,7 +25,8 @@ MOST_TASK_CHARACTERS = 600
 # The headings of the card's sections that `train` and `adapt` generate: those with accuracy figures, and the rest.
 _ACCURACY_SECTIONS = (
     "On people it never saw", "Verdicts", "Why papers report more", "Confounds", "Subgroups", "Sites held out",
-    "Biomarker ranking", "Subtypes", "At this site", "Does it repeat", "The person's state",
+    "Biomarker ranking", "Subtypes", "At this site", "Does it repeat", "The person's state", "Covariates",
+    "Other diagnoses",
 )  # fmt: skip
 _OTHER_GENERATED_SECTIONS = (
     "Warnings",

@@ -18,6 +18,7 @@ from ...dsp.channels.source import EEG
 from ..modalities import SignalSpec
 from ..modalities.eeg import EegSignal
 from .accuracy import CARD_FILE, Measured, measured_in, nothing_measured, read_task
+from .cohort_files import CONTRAST_FILE, FINGERPRINTS_FILE
 from .evaluation import is_of_another_model
 from .norms import NORMS_FILE, Norms
 from .older_bundles import from_log_covariances
@@ -45,6 +46,7 @@ class Bundle:
         task: What the person is to do during the recording, if the card says.
         evaluation_json: The bytes of evaluation.json as they were verified at load. None if the file is unreadable or
             describes another model. Read figures from here, because the file may have changed since.
+        cohort_files: The verified bytes of fingerprints.bin and contrast.json, by name. An older bundle has neither.
     """
 
     folder: Path
@@ -55,6 +57,7 @@ class Bundle:
     measured: Measured = Measured()  # noqa: RUF009 (immutable)
     task: str | None = None
     evaluation_json: bytes | None = field(default=None, repr=False)
+    cohort_files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
     @property
     def cohort_signal(self) -> CohortSignal | None:
@@ -179,7 +182,8 @@ def load_bundle(model: str | Path) -> Bundle:
     norms = parse(Norms, json.loads(files[NORMS_FILE]), str(folder / NORMS_FILE)) if NORMS_FILE in files else None
     evaluation, measured = _own_evaluation(folder, spec, files)
     task = read_task(folder / CARD_FILE, spec.version)
-    return Bundle(folder, spec, models, estimated, norms, measured, task, evaluation)
+    of_cohort = {name: files[name] for name in (FINGERPRINTS_FILE, CONTRAST_FILE) if name in files}
+    return Bundle(folder, spec, models, estimated, norms, measured, task, evaluation, of_cohort)
 
 
 def _check_plugin_views(folder: Path, signal: SignalSpec, probes: Mapping[str, Any]) -> None:

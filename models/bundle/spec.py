@@ -21,6 +21,7 @@ CONTROL = "control"
 FileName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$")]
 Flip = Literal["mirrored", "backwards"]
 Spectrum = Annotated[tuple[float, ...], Field(min_length=len(EDGES) - 1, max_length=len(EDGES) - 1)]
+Aim = Literal["sensitivity", "specificity"]
 Pooling = Literal["windows", "shares"]
 
 _CONTROL_SPELLINGS = re.compile(
@@ -55,6 +56,8 @@ class DecisionRule(Settings):
         drift: The standard deviation by which a person's pooled log-odds differ later in the same sitting, beyond the
             scatter between windows. With it, the interval covers such a repeat, and a positive or negative needs the
             interval on one side of one half. Only EEG bundles have it, and older ones do not.
+        chosen_for: What the positive threshold was set for, if the user chose an operating point. A probability at or
+            above it is then positive wherever its interval lies, since the chosen share could not be reached otherwise.
     """
 
     slope: float = Field(ge=0)
@@ -63,6 +66,7 @@ class DecisionRule(Settings):
     positive_above: float = Field(ge=0, le=1)
     control_level: float | None = Field(default=None, gt=0, lt=1)
     drift: float | None = Field(default=None, ge=0)
+    chosen_for: Aim | None = None
 
 
 class ViewSubset(Settings):

@@ -68,13 +68,20 @@ def fit_layouts(profiles: Sequence[Profile], channels: Sequence[str]) -> Layouts
     The limits come from comparing each person with the mean of the others. With too few people or electrodes there are
     none, and the result is None.
     """
+    return fit_and_test_layouts(profiles, channels)[0]
+
+
+def fit_and_test_layouts(
+    profiles: Sequence[Profile], channels: Sequence[str]
+) -> tuple[Layouts | None, dict[Flip, dict[int, bool]]]:
+    """Return `fit_layouts`, and for each of its flips whether it would be detected, by the index of each profile tested."""
     usual = [label for label in channels if np.mean([label in each.labels for each in profiles]) > 0.5]
-    whole = [each for each in profiles if set(usual) <= set(each.labels)]
+    whole = {index: each for index, each in enumerate(profiles) if set(usual) <= set(each.labels)}
     if len(whole) < _FEWEST_PEOPLE or len(usual) < FEWEST:
-        return None
-    people = np.array([_part(np.array(each.correlations), each.labels, usual) for each in whole])
+        return None, {}
+    people = np.array([_part(np.array(each.correlations), each.labels, usual) for each in whole.values()])
     others = (people.sum(axis=0) - people) / (len(people) - 1)
-    below, found, distances = {}, {}, [0.0]
+    below, found, tested, distances = {}, {}, {}, [0.0]
     for flip in _SIGNS:
         labels, images = _pairs(tuple(usual), flip)
         if len(labels) < FEWEST:
@@ -87,10 +94,13 @@ def fit_layouts(profiles: Sequence[Profile], channels: Sequence[str]) -> Layouts
         scores, away = np.array([score for score, _ in compared]), np.array([both[0] for _, both in compared])
         limit = min(-0.1, float(scores.mean() - _DEVIATIONS * scores.std()))
         distances.append(float(np.quantile(away, 0.95)))
-        if (share := float(np.mean((-scores < limit) & (away <= distances[-1])))) >= _LEAST_SENSITIVITY:
+        detected = (-scores < limit) & (away <= distances[-1])
+        if (share := float(np.mean(detected))) >= _LEAST_SENSITIVITY:
             below[flip], found[flip] = round(limit, 3), round(share, 2)
+            tested[flip] = dict(zip(whole, detected.tolist(), strict=True))
     mean = tuple(map(tuple, people.mean(axis=0).round(3).tolist()))
-    return Layouts(labels=tuple(usual), correlations=mean, farthest=round(max(distances), 4), below=below, found=found)
+    farthest = round(max(distances), 4)
+    return Layouts(labels=tuple(usual), correlations=mean, farthest=farthest, below=below, found=found), tested
 
 
 @lru_cache(maxsize=64)

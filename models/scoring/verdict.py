@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..bundle.setups import SetupKind
 from ..bundle.spec import DecisionRule
 from ..guards.guard import Caution, Finding
-from ..text.wording import MAY_NOT_REPEAT
+from ..text.wording import MAY_BE_POSITIVE, MAY_NOT_REPEAT, NOT_RULED_OUT
 from .evidence import Decision, Estimate, decide
 
 
@@ -91,7 +91,7 @@ def weigh(
         shortfall: Why there is not enough usable signal, once that is a reason to withhold the verdict.
         allow_unfamiliar: Whether to pass over the findings that are not certain.
         estimate: The probability's interval. If the rule has a `drift`, a positive or negative needs it on one side of
-            one half.
+            one half, but for a positive at a chosen operating point.
     """
     unfamiliar, unfamiliarity, causes, widest = False, None, [], _NO_MARGIN
     cautions: tuple[Caution, ...] = ()
@@ -118,9 +118,13 @@ def weigh(
     decision = decide(probability, rule, margin=widest.margin)
     note = widest.text if widest.margin and decision != decide(probability, rule) else None
     if estimate and rule.drift is not None:
-        on_its_side = {"positive": estimate.low > 0.5, "negative": estimate.high < 0.5}
+        on_its_side = {"positive": estimate.low > 0.5 or rule.chosen_for, "negative": estimate.high < 0.5}
         if not on_its_side.get(decision, True):
             decision, note = "inconclusive", MAY_NOT_REPEAT
+        elif decision == "negative" and estimate.high >= rule.positive_above:
+            decision, note = "inconclusive", MAY_BE_POSITIVE
+    if decision == "positive" and probability < 0.5:
+        note = NOT_RULED_OUT
     return Ruling(decision, None, note, unfamiliar, unfamiliarity, cautions)
 
 

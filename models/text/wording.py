@@ -31,5 +31,10 @@ TOO_CLOSE = (
 MAY_NOT_REPEAT = (
     "The interval includes 0.5, so a repeat could fall on the other side. A longer sitting narrows it up to a point."
 )
+MAY_BE_POSITIVE = "The interval reaches the positive threshold, so a repeat could be positive."
+NOT_RULED_OUT = (
+    "The signal is somewhat more like the controls' than like the cases'. It is positive because this model's threshold "
+    "was set under one half, so as to miss few cases."
+)
 UNPROVEN = "That is not shown to be better than chance."
 UNMEASURED = "The model's accuracy on such a signal is unknown: it was measured on others."

@@ -16,7 +16,17 @@ from ..modalities import SignalSpec
 from ..text.wording import duration
 from .data.duplicates import drop_duplicates
 from .data.feature_cache import Extracted, extract
-from .data.people import ManifestRow, Person, Skipped, extract_all, gather, of_own_condition, positive_label, skip
+from .data.people import (
+    ManifestRow,
+    Person,
+    Skipped,
+    diagnoses_of,
+    extract_all,
+    gather,
+    of_own_condition,
+    positive_label,
+    skip,
+)
 from .data.preflight import check_some_people, those_that_work
 from .fit.cohort_signal import fit_cohort_signal, objection_to
 from .modalities import pass_kind
@@ -70,6 +80,7 @@ class Cohort:
         skipped: The recordings that were left out.
         warnings: What the model's card has to say about the cohort.
         groups: The groups by age or sex that each get a model of their own. There are none if one model serves all.
+        others: The people with other diagnoses. The model is not fitted on them.
     """
 
     classes: LabelledPeople
@@ -77,6 +88,7 @@ class Cohort:
     skipped: list[Skipped]
     warnings: list[str]
     groups: list[Group]
+    others: Sequence[Person] = ()
 
 
 def completed(recipe: Recipe, entries: Sequence[ManifestRow]) -> Recipe:
@@ -87,7 +99,7 @@ def completed(recipe: Recipe, entries: Sequence[ManifestRow]) -> Recipe:
 
 def check_cohort(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path) -> None:
     """Raise at once for labels that cannot be trained on, and for a cause that spoils everyone's recordings."""
-    _cases_label(entries)
+    _trainable(Counter({entry.subject: entry.label for entry in entries}.values()), entries, "The manifest has")
 
     def attempt(rows: Sequence[ManifestRow]) -> None:
         recordings = those_that_work(rows, lambda entry: entry.open())
@@ -99,10 +111,13 @@ def check_cohort(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path) ->
     check_some_people(entries, attempt)
 
 
-def _cases_label(entries: Sequence[ManifestRow]) -> str:
-    positive = positive_label(entries) or "another label"
-    _require_enough(Counter({entry.subject: entry.label for entry in entries}.values()), positive, "The manifest has")
-    return positive
+def _trainable(counts: Counter[str], entries: Sequence[ManifestRow], lead: str, hint: str = "") -> list[str]:
+    """Return the diagnoses that have enough people for a model, or raise an InputError if none has."""
+    diagnoses = diagnoses_of(entries) or ["another label"]
+    if not any(entry.label == CONTROL for entry in entries):
+        positive_label(entries)  # This raises if the controls may go by one of several labels.
+    _require_enough(counts, max(diagnoses, key=counts.__getitem__), lead, hint)
+    return [label for label in diagnoses if counts[label] >= FEWEST]
 
 
 def usable_people(
@@ -124,25 +139,47 @@ def usable_people(
 
 
 def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers) -> Cohort:
-    """Return the usable people by class and group, or raise an InputError if they are too few."""
-    positive = _cases_label(entries)
+    """Return the usable people of a manifest with one diagnosis, or raise an InputError if they are too few."""
+    positive_label(entries)
+    return assemble_each(entries, recipe, cache, workers)[0]
+
+
+def assemble_each(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers) -> list[Cohort]:
+    """Return a cohort for each diagnosis that has enough usable people, or raise an InputError if none has."""
     people, skipped, duplicates, warnings = usable_people(entries, recipe, cache, workers)
     hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
-    _require_enough(Counter(person.entry.label for person in people), positive, "There is usable signal from", hint)
-    people = _with_nuisances(people, recipe, cache, workers)
-    classes = LabelledPeople(people, np.array([person.positive for person in people]), (positive, CONTROL))
+    counts = Counter(person.entry.label for person in people)
+    diagnoses = _trainable(counts, entries, "There is usable signal from", hint)
+    warnings += [
+        f"No model was trained for {label}: that takes {FEWEST} people with usable signal, and there are {counts[label]}."
+        for label in diagnoses_of(entries)
+        if label not in diagnoses
+    ]
     if duplicates:
         warnings.append(f"{len(duplicates)} recordings were duplicates of another subject's, and were left out.")
+    cohorts = []
+    for label in diagnoses:
+        own = _with_nuisances([each for each in people if each.entry.label in (label, CONTROL)], recipe, cache, workers)
+        classes = LabelledPeople(own, np.array([person.positive for person in own]), (label, CONTROL))
+        others = [person for person in people if person.entry.label not in (label, CONTROL)]
+        cohorts.append(_cohort(recipe, classes, others, skipped + duplicates, list(warnings)))
+    return cohorts
+
+
+def _cohort(
+    recipe: Recipe, classes: LabelledPeople, others: list[Person], skipped: list[Skipped], warnings: list[str]
+) -> Cohort:
+    people = classes.people
     if not (recipe.age_groups or recipe.by_sex):
-        return Cohort(classes, _subtypes(people, warnings), skipped + duplicates, warnings, [])
+        return Cohort(classes, _subtypes(people, warnings), skipped, warnings, [], others)
     groups = _groups(recipe, classes)
     if any(person.entry.subtype for person in people):
         warnings.append("No subtype stage was trained, since the recipe has a model for each group.")
     kept = [person for group in groups for person in classes.within(group).people]
-    left = [p.entry for p in people if not any(group.holds(p.entry.age, p.entry.sex) for group in groups)]
-    skipped += [skip(entry, "Its age or sex is missing, or in no group with enough people.") for entry in left]
+    left = [p.entry for p in (*people, *others) if not any(group.holds(p.entry.age, p.entry.sex) for group in groups)]
+    skipped += [skip(entry, "Its age or sex is missing, or in no group with enough people.", "group") for entry in left]
     classes = LabelledPeople(kept, np.array([person.positive for person in kept]), classes.names)
-    return Cohort(classes, None, skipped + duplicates, warnings, groups)
+    return Cohort(classes, None, skipped, warnings, groups, others)
 
 
 def _with_nuisances(people: list[Person], recipe: Recipe, cache: Path, workers: Workers) -> list[Person]:
@@ -169,8 +206,8 @@ def _without_objections(
         "channels' labels. This model cannot tell a wrong order."
     )
     warnings = [wrong_order] if cohort and not cohort.in_order else []
-    if mixed := [(entry.name, extracted.mixed) for entry, extracted in kept if extracted.mixed]:
-        warnings.append(f"In {len(mixed)} of {len(kept)} recordings, such as {mixed[0][0]}: {mixed[0][1]}")
+    if mixed := [extracted.mixed for _, extracted in kept if extracted.mixed]:
+        warnings.append(f"In {len(mixed)} of {len(kept)} recordings: {mixed[0]}")
     return kept, warnings
 
 

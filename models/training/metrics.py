@@ -10,6 +10,7 @@ from scipy.stats import beta
 from ...dsp.base.arrays import Bools, Floats
 
 RESAMPLES = 2000
+Z_95 = 1.959964  # 95% of normal values lie within so many standard deviations
 _BATCHES = 20  # the draws are made in batches, to bound the memory
 _PSEUDO_COUNT = 0.5  # the weight of the pseudo-person who is added to each class; see `_bootstrap_weights`
 

@@ -15,7 +15,7 @@ from ...dsp.base.settings import Settings, parse
 from ...dsp.channels.source import EEG, Layout, Source
 from ...dsp.views import load_view
 from ...dsp.windowing.framer import BROAD
-from ..bundle.spec import Ages, Pooling, ViewSubset
+from ..bundle.spec import Ages, Aim, Pooling, ViewSubset
 from ..modalities import ALL_BANDS, Name, SignalSpec, ViewSpec, signal_kind
 from ..text.files import read_toml
 from .data.people import Person
@@ -145,6 +145,8 @@ class Training(Settings):
         verdict_margin: The least distance between a threshold and a probability of one half.
         fit_offset: Whether Platt scaling fits an intercept as well as a slope.
         nuisances: Whether simulated nuisances are laid over the recordings of EEG, to train against and for the card.
+        sensitivity: The share of cases who should get `positive`, if the threshold is to be set for that.
+        specificity: The share of controls who should not, if it is to be set for that instead.
     """
 
     folds: int = Field(default=5, ge=2)
@@ -156,6 +158,21 @@ class Training(Settings):
     verdict_margin: float = Field(default=MIN_VERDICT_MARGIN, ge=MIN_VERDICT_MARGIN, lt=0.5)
     fit_offset: bool = True
     nuisances: bool = True
+    sensitivity: float | None = Field(default=None, ge=0.5, lt=1)
+    specificity: float | None = Field(default=None, ge=0.5, lt=1)
+
+    @model_validator(mode="after")
+    def _one_operating_point(self) -> Self:
+        if self.sensitivity and self.specificity:
+            raise ValueError("one threshold cannot be set for both a sensitivity and a specificity; give one of them")
+        return self
+
+    @property
+    def operating_point(self) -> tuple[Aim, float] | None:
+        """What the positive threshold is set for, and the share to reach. None if the user chose nothing."""
+        if self.sensitivity:
+            return "sensitivity", self.sensitivity
+        return ("specificity", self.specificity) if self.specificity else None
 
 
 class FamiliarityRecipe(Settings):

@@ -2,39 +2,39 @@
 
 import json
 import logging
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
-from itertools import chain
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic_core import to_json
 
-from ...dsp.base.arrays import Bools
-from ..bundle.accuracy import CARD_FILE
-from ..bundle.load import EVALUATION_FILE, checksum
-from ..bundle.spec import FORMAT, Accuracy, BundleSpec, Group, GroupModel
-from .assemble import FEWEST, Cohort, LabelledPeople, assemble, check_cohort, completed
+from ...dsp.base.errors import InputError
+from ..bundle.accuracy import CARD_FILE, OPERATING_POINT_WARNING
+from ..bundle.cohort_files import FINGERPRINTS_FILE
+from ..bundle.load import EVALUATION_FILE, SPEC_FILE, checksum
+from ..bundle.spec import FORMAT, Accuracy, BundleSpec, GroupModel
+from .assemble import Cohort, assemble, assemble_each, check_cohort, completed
 from .data.feature_cache import default_cache
-from .data.people import ManifestRow, fingerprints
-from .data.rows import person_folds
-from .evaluate import states, summary
-from .evaluate.confounds import audit, site_warnings, warnings_from
-from .evaluate.cross_validation import HeldOut, cross_validate, fit_model, hold_out_sites, mixed_windows
-from .evaluate.repeats import describe_repeats
-from .evaluate.summary import Report, Results
+from .data.people import ManifestRow, describe_skipped, diagnoses_of, fingerprints, fingerprints_file, positive_label
+from .evaluate.confounds import site_warnings, warnings_from
+from .evaluate.learning_curve import learning_curve
+from .evaluate.measurement import Measurement, describe, measure
+from .evaluate.study import Study, StudyWriter, Training
+from .evaluate.summary import Report, mean_maps
+from .evaluate.validation import validation_warnings
 from .export.card import card
 from .export.card_plots import plots
-from .export.writer import Exporter, bundle_name, check_destination
+from .export.writer import Exporter, bundle_name, check_destination, folder_names
 from .fit.cohort_signal import fit_cohort_signal, setups_of
 from .fit.norms import fit_norms
-from .metrics import number, summarise
 from .parallel import Workers
 from .recipe import RECIPE_FILE, Recipe
 
 log = logging.getLogger(__name__)
+
+_TARGET_TOLERANCE = 0.02  # how far a chosen sensitivity or specificity may be missed without a warning
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class TrainOptions:
         about: Markdown for the card, on whose data this is and what is known of it.
         cache: The folder in which the recordings' features are cached.
         workers: Where the extraction and the folds run.
+        write_study: Receives the results of each person, for a study folder. The bundle then names nobody.
     """
 
     name: str | None = None
@@ -58,6 +59,7 @@ class TrainOptions:
     about: str = ""
     cache: Path = field(default_factory=default_cache)
     workers: Workers = field(default_factory=Workers)
+    write_study: StudyWriter | None = None
 
 
 def train(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: TrainOptions) -> Report:
@@ -77,21 +79,64 @@ def train(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: Tr
     """
     name = bundle_name(options.name, out)
     check_destination(out)
-    check_cohort(entries, recipe, options.cache)
+    positive_label(entries)
+    recipe = _checked_and_completed(recipe, entries, options.cache)
+    return _train(entries, assemble(entries, recipe, options.cache, options.workers), recipe, name, out, options)
+
+
+def train_each(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: TrainOptions) -> dict[str, Path]:
+    """Train a model for each diagnosis against the controls, and measure how each treats the other diagnoses.
+
+    Args:
+        entries: The cohort, with one row for each recording.
+        recipe: The method.
+        out: The folder that gets a bundle for each diagnosis. Each model's name ends in its bundle's.
+        options: The other options.
+
+    Returns:
+        The bundles' folders, by diagnosis. One with too few usable people has none.
+
+    Raises:
+        InputError: The cohort or the recipe cannot be used, or `out` cannot be written.
+    """
+    folders, stem = folder_names(diagnoses_of(entries)), bundle_name(options.name, out)
+    names = {label: bundle_name(f"{stem[: 63 - len(own)]}-{own}", out) for label, own in folders.items()}
+    if (out / SPEC_FILE).exists() or out.is_file():
+        raise InputError(
+            f"The manifest has several diagnoses, which get a bundle each. Give --out a new folder, not {out}."
+        )
+    recipe = _checked_and_completed(recipe, entries, options.cache)
+    for own in folders.values():
+        check_destination(out / own)
+    written = {}
+    for cohort in assemble_each(entries, recipe, options.cache, options.workers):
+        label = cohort.classes.names[0]
+        written[label] = out / folders[label]
+        _train(entries, cohort, recipe, names[label], written[label], options)
+    return written
+
+
+def _checked_and_completed(recipe: Recipe, entries: Sequence[ManifestRow], cache: Path) -> Recipe:
+    check_cohort(entries, recipe, cache)
     recipe = completed(recipe, entries)
     signal = recipe.signal()
     for view in signal.views:
         signal.transform(view)  # raises before the long work if the view does not suit the signal
-    cohort = assemble(entries, recipe, options.cache, options.workers)
+    return recipe
 
-    exporter = Exporter()
-    report, parts = _train_stage(recipe, cohort.classes, cohort.groups, options, exporter, prefix="")
+
+def _train(
+    entries: Sequence[ManifestRow], cohort: Cohort, recipe: Recipe, name: str, out: Path, options: TrainOptions
+) -> Report:
+    signal, exporter, subtype = recipe.signal(), Exporter(), None
+    settings = options.seed, options.permutations, options.workers
+    main = measure(recipe, cohort.classes, cohort.groups, cohort.others, *settings)
+    report, parts = describe(main, recipe, options.prevalence), _export(main, exporter, "")
     if cohort.subtypes:
-        subtype_recipe = recipe.changed({"familiarity": False})
-        report["subtype"], subtype = _train_stage(
-            subtype_recipe, cohort.subtypes, (), options, exporter, prefix="subtype-"
-        )
-        parts["subtype"] = subtype["stage"]
+        second = recipe.changed({"familiarity": False, "training.sensitivity": None, "training.specificity": None})
+        subtype = measure(second, cohort.subtypes, (), (), *settings, "subtype ")
+        report["subtype"] = describe(subtype, second, options.prevalence)
+        parts["subtype"] = _export(subtype, exporter, "subtype-")["stage"]
     report = {"format": 1, **report, **_cohort_and_method(recipe, cohort, options)}
     report["onnx_largest_difference"] = float(f"{exporter.largest_difference:.2g}")
     report["warnings"] = _warnings(report, cohort)
@@ -121,111 +166,34 @@ def train(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, options: Tr
         EVALUATION_FILE: json.dumps(report, indent=1, allow_nan=False).encode() + b"\n",
         RECIPE_FILE: recipe.model_dump_json(indent=1).encode() + b"\n",
         CARD_FILE: card(spec, report, options.about, norms).encode(),
+        FINGERPRINTS_FILE: fingerprints_file(cohort.classes.people),
     }
     exporter.write(out, spec, documents | plots(report))
+    if options.write_study:
+        held = main.predictions
+        curve = learning_curve(recipe, main.groups, held.probabilities[0], options.seed, options.workers)
+        training = Training(recipe, main, subtype, curve)
+        options.write_study(
+            Study("train", spec, report, entries, cohort.skipped, held, main.regressions, main.others, training)
+        )
     return report
 
 
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function that is part of the task, so that one `Workers.map` can run different functions."""
-    return function(*arguments)
-
-
-def _train_stage(
-    recipe: Recipe,
-    classes: LabelledPeople,
-    split: Sequence[Group],
-    options: TrainOptions,
-    exporter: Exporter,
-    prefix: str,
-) -> tuple[Report, dict[str, Any]]:
-    """Evaluate, fit and export one stage.
-
-    Args:
-        recipe: The method.
-        classes: The people and their labels. If there are groups, the people are listed group by group.
-        split: The groups that each get a model and folds of their own, and whose results are pooled. May be empty.
-        options: The options of `train`.
-        exporter: Receives the stage's graphs.
-        prefix: The start of those graphs' file names.
-
-    Returns:
-        The stage's part of the evaluation, and its fields of `BundleSpec`.
-    """
-    groups = [classes.within(group) for group in split] or [classes]
-    title = prefix.replace("-", " ")
-    seed, workers = options.seed, options.workers
-
-    def validate(labelings: list[list[Bools]], description: str) -> Results:
-        """Cross-validate each group once for each of its labelings, and join the groups' people in every repeat."""
-        by_group = [
-            cross_validate(recipe, group.people, repeats, seed, workers, description)
-            for group, repeats in zip(groups, labelings, strict=True)
-        ]
-        return [list(chain.from_iterable(repeat)) for repeat in zip(*by_group, strict=True)]
-
-    results = validate([[group.labels] * recipe.training.repeats for group in groups], f"Nested {title}folds")
-    tasks = [(function, recipe, g.people, g.labels, seed) for g in groups for function in (fit_model, mixed_windows)]
-    done = workers.map(f"Final {title}model", _call, tasks)
-    fitted, mixed = done[::2], done[1::2]
-
-    first_ensemble, _ = fitted[0]
-    report = summary.describe_stage(results, classes.people, classes.labels, first_ensemble, options.prevalence)
-    report["labels"] = {"positive": classes.names[0], "negative": classes.names[1]}
-    repeats = [[held.repeats for held in repeat] for repeat in results]
-    report["repeats"] = describe_repeats(repeats, first_ensemble.verdicts, recipe.min_seconds)
-    report["person"] = _person(recipe, classes, results, seed)
-    report["mixed_windows"] = None
-    if all(mixed):
-        sizes = [len(group.people) for group in groups]
-        report["mixed_windows"] = {
-            "note": "Leaky: the same people are in training and test. It shows why papers report more, and is no claim.",
-            **{key: number(np.average([each[key] for each in mixed], weights=sizes)) for key in mixed[0]},
-        }
-    probabilities = summary.probabilities_of(results)
-    report["confounds"] = audit(classes.people, classes.labels, probabilities.mean(axis=0), recipe.signal())
-    sites: dict[str, list[tuple[HeldOut, bool]]] = defaultdict(list)
-    for members in groups:
-        for site, held in hold_out_sites(recipe, members.people, members.labels, seed, workers, FEWEST).items():
-            sites[site] += held
-    report["sites_held_out"] = summary.describe_sites(sites, options.prevalence)
-    for group in split:
-        inside = classes.members(group)
-        figures = summarise(probabilities[:, inside], classes.labels[inside], options.prevalence)
-        report["subgroups"].setdefault("model", {})[str(group)] = figures
-    if options.permutations:
-        rng = np.random.default_rng(seed)
-        shuffles = [[rng.permutation(group.labels) for _ in range(options.permutations)] for group in groups]
-        pooled = [np.concatenate(shuffle) for shuffle in zip(*shuffles, strict=True)]
-        shuffled = validate(shuffles, f"Shuffled {title}labels")
-        report["permutation_test"] = summary.permutation_test(report["subject_wise"]["auc"], shuffled, pooled)
-
+def _export(measurement: Measurement, exporter: Exporter, prefix: str) -> dict[str, Any]:
+    """Add a stage's graphs to the bundle, with file names that start with `prefix`. Return its fields of `BundleSpec`."""
+    groups, split = measurement.groups, measurement.split
     parts: list[dict[str, Any]] = []
     ends = np.cumsum([len(members.people) for members in groups])
-    for index, (members, (ensemble, familiarity)) in enumerate(zip(groups, fitted, strict=True)):
+    for index, (members, (ensemble, familiarity)) in enumerate(zip(groups, measurement.fitted, strict=True)):
         file_prefix = f"{prefix}group{index + 1}-" if split else prefix
-        stage = exporter.add_stage(file_prefix, ensemble, members.people, classes.names)
-        group_results = [repeat[ends[index] - len(members.people) : ends[index]] for repeat in results]
-        exporter.maps |= {
-            stage.base[name]: maps for name, maps in summary.mean_maps(group_results, members.labels, ensemble).items()
-        }
+        stage = exporter.add_stage(file_prefix, ensemble, members.people, members.names)
+        results = [repeat[ends[index] - len(members.people) : ends[index]] for repeat in measurement.results]
+        exporter.maps |= {stage.base[name]: maps for name, maps in mean_maps(results, members.labels, ensemble).items()}
         parts.append({"stage": stage})
         if familiarity:
             parts[-1]["familiarity"] = exporter.add_familiarity(file_prefix, familiarity, members.people)
     by_group = tuple(GroupModel(group=group, **part) for group, part in zip(split, parts, strict=False))
-    return report, parts[0] | {"groups": by_group}
-
-
-def _person(recipe: Recipe, classes: LabelledPeople, results: Results, seed: int) -> Report:
-    """Return what the person's state does to the model. Its parts are empty for a signal other than EEG."""
-    people, labels = classes.people, classes.labels
-    cautions = [[held.cautions for held in repeat] for repeat in results]
-    return {
-        "trained_against": recipe.against_nuisances,
-        "shifts": states.describe_shifts([held.shifts for repeat in results for held in repeat]),
-        "alone": states.measures_alone(people, labels, list(person_folds(labels, recipe.training.folds, seed))),
-        "guard": states.describe_guard(people, labels, cautions) if any(person.state for person in people) else {},
-    }
+    return parts[0] | {"groups": by_group}
 
 
 def _cohort_and_method(recipe: Recipe, cohort: Cohort, options: TrainOptions) -> Report:
@@ -235,7 +203,7 @@ def _cohort_and_method(recipe: Recipe, cohort: Cohort, options: TrainOptions) ->
             "n_recordings": sum(len(person.recordings) for person in people),
             "median_usable_seconds": round(float(np.median([person.usable_seconds for person in people])), 1),
             "simulated": any(recording.simulated for person in people for recording in person.recordings),
-            "skipped": [asdict(skipped) for skipped in cohort.skipped],
+            **describe_skipped(cohort.skipped, named=not options.write_study),
         },
         "method": {"recipe": recipe.name, "meta": recipe.meta.learner, "seed": options.seed}
         | recipe.training.model_dump(),
@@ -244,9 +212,29 @@ def _cohort_and_method(recipe: Recipe, cohort: Cohort, options: TrainOptions) ->
 
 def _warnings(report: Report, cohort: Cohort) -> list[str]:
     warnings = cohort.warnings + warnings_from(report["confounds"])
-    warnings += site_warnings(report)
+    warnings += validation_warnings(report, cohort.classes.names[0]) + site_warnings(report)
+    warnings += _operating_point_warnings(report)
     if report["subject_wise"]["auc_ci"][0] <= 0.5:
         warnings.append("The AUC's interval reaches down to chance: this model has not been shown to work.")
     if report["cohort"]["simulated"]:
         warnings.append("The cohort holds simulated recordings, so these figures say nothing about real people.")
+    return warnings
+
+
+def _operating_point_warnings(report: Report) -> list[str]:
+    """Return what a chosen sensitivity or specificity cost, and a warning if unseen people show that it was missed."""
+    method, verdicts = report["method"], report["verdicts"]
+    if not (target := method["sensitivity"] or method["specificity"]):
+        return []
+    aim = "sensitivity" if method["sensitivity"] else "specificity"
+    reached = verdicts["cases"]["positive"] if method["sensitivity"] else 1 - verdicts["controls"]["positive"]
+    warnings = [
+        f"{OPERATING_POINT_WARNING} was set for a {aim} of {100 * target:g}%, and a positive need not have its "
+        "interval clear of it, so a repeat may fall on the other side."
+    ]
+    if reached < target - _TARGET_TOLERANCE:
+        warnings.append(
+            f"{OPERATING_POINT_WARNING} gave unseen people a {aim} of {reached:.0%}, not {100 * target:g}%. "
+            "Withheld cases count as missed, and a high share takes many people to set."
+        )
     return warnings

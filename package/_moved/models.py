@@ -75,12 +75,14 @@ MOVED = {
     "models.training.data.preflight:try_some": "check_some_people",
     "models.training.duplicates": "models.training.data.duplicates",
     "models.training.ensemble": "models.training.fit.ensemble",
+    "models.training.evaluate.cross_validation:mixed_windows": "models.training.evaluate.mixed_windows:mixed_windows",
     "models.training.evaluation": "models.training.evaluate.summary",
     "models.training.export": "models.training.export.writer",
     "models.training.export.onnx_graph": "models.training.onnx_graph",
     "models.training.extraction": "models.training.data.feature_cache",
     "models.training.extraction:Facts": "RecordingFacts",
     "models.training.familiarity": "models.training.fit.familiarity",
+    "models.training.fit.familiarity:recentred": "_moved.models:recentred",
     "models.training.fit.calibration": "models.training.fit.decision_rule",
     "models.training.fit.calibration:NARROWEST": "MIN_VERDICT_MARGIN",
     "models.training.frozen": "models.training.evaluate.external",
@@ -141,6 +143,14 @@ def read_measured(file: Any) -> Any:
         return measured_in(file.read_bytes())
     except (OSError, ValueError):
         return nothing_measured(f"{file.name} cannot be read")
+
+
+def recentred(graph: bytes, centre: Any) -> bytes:
+    from dataclasses import replace
+
+    from ..models.training.fit.familiarity import Summary
+
+    return replace(Summary.of_graph(graph), centre=centre).export()
 
 
 def _honour_an_override_of_add(subclass: Any) -> None:

@@ -1,6 +1,7 @@
 """The released names of `eegscreen.tools` that have moved, and the adapters for those that were replaced."""
 
 MOVED = {
+    "tools.api.training:features": "tools.api.features:features",
     "tools.bids": "tools.cohort.bids",
     "tools.board": "tools.watch.state",
     "tools.board:Board": "WatchState",
@@ -99,5 +100,7 @@ MOVED = {
     "tools.spectral_model": "tools.simulation.spectral_model",
     "tools.survey": "tools.diagnostics.streams",
     "tools.verdict_text": "tools.results.verdict_text",
+    "tools.verdict_text:evaluation_lines": "tools.results.evaluation_text:evaluation_lines",
+    "tools.verdict_text:subject_cells": "tools.results.evaluation_text:subject_cells",
     "tools.viewer": "tools.watch.viewer",
 }

@@ -15,6 +15,7 @@ from ...dsp.channels.header import EEG, Layout, Unit
 from ...dsp.channels.source import describe
 from ...models.bundle.load import Bundle, load_bundle, modality_of
 from ...models.modalities import SignalSpec
+from ...models.text.files import column_name
 from ..modalities import open_for
 from ..readers import Recording
 from ..readers.arrays import from_array
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
     from ...models.training.data.people import ManifestRow
     from ..cohort.groups import Groups
+    from ..cohort.selection import Selection
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -124,7 +126,12 @@ def _recording_in_memory(data: object, modality: str, layout: Layout) -> Recordi
 
 
 def entries_of(
-    people: People, layout: Layout, task: str | None, signal: SignalSpec, groups: "Groups"
+    people: People,
+    layout: Layout,
+    task: str | None,
+    signal: SignalSpec,
+    groups: "Groups",
+    selection: "Selection | None" = None,
 ) -> list["ManifestRow"]:
     """Return a cohort's recordings. A table in memory gets the same checks as a manifest.
 
@@ -134,6 +141,7 @@ def entries_of(
         task: The task to use, in a BIDS folder with several.
         signal: The signal that the model or the recipe reads, which decides how the files are opened.
         groups: Which labels are the controls, and which are the cases.
+        selection: The further columns to ignore. It is told of the rows that are left out.
 
     Raises:
         InputError: The cohort is empty, is of none of those types, or has a faulty row.
@@ -142,7 +150,7 @@ def entries_of(
     from ..cohort.spreadsheet import Row
 
     if isinstance(people, str | os.PathLike):
-        return read_manifest(Path(people).expanduser(), layout, task, signal, groups)
+        return read_manifest(Path(people).expanduser(), layout, task, signal, groups, selection)
     if task is not None:
         raise InputError("--task chooses among the recordings of a BIDS folder, and this is none. Leave it out.")
     listed = people.to_dict("records") if hasattr(people, "to_dict") else people
@@ -156,13 +164,15 @@ def entries_of(
         if not isinstance(data := cells.get("path"), str | os.PathLike | None):
             in_memory[number] = partial(_recording_in_memory, data, signal.modality, layout=layout)
             cells["path"] = f"row {number}"  # Messages use this in place of a file's name.
-        values = {name: "" if _is_missing(cells.get(name)) else str(cells[name]).strip() for name in _COLUMNS}
+        texts = {str(name): "" if _is_missing(cell) else str(cell).strip() for name, cell in cells.items()}
+        values = dict.fromkeys(_COLUMNS, "") | {column_name(name): text for name, text in texts.items()}
+        values |= {name: text for name, text in texts.items() if name in _COLUMNS}
         rows.append(Row(Path("The cohort"), number, values, guessed=False))
     if not rows:
         raise InputError("The cohort lists no recording. Add a row for each.")
-    return entries_from(rows, layout, signal, groups, in_memory)
+    return entries_from(rows, layout, signal, groups, in_memory, selection)
 
 
 def _is_missing(value: object) -> bool:
     """Return whether a cell is None, or one of the values that pandas puts in an empty cell."""
-    return value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>"))
+    return value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>", "NaT"))

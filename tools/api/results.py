@@ -15,8 +15,9 @@ from ...dsp.base.errors import InputError
 from ...models.bundle.accuracy import claim
 from ...models.bundle.evaluation import is_of_another_model
 from ...models.bundle.load import EVALUATION_FILE, Bundle
+from ..results.evaluation_text import evaluation_lines, subject_cells
 from ..results.record import ScreeningRecord, WindowEntry
-from ..results.verdict_text import VerdictText, evaluation_lines, result_lines, subject_cells
+from ..results.verdict_text import VerdictText, result_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -178,13 +179,13 @@ class Evaluation(dict[str, Any]):
 
     @property
     def auc(self) -> float | None:
-        """The area under the ROC curve over all with a probability, even a withheld one. None without both classes."""
+        """The area under the ROC curve over all unseen people with a probability. None without both classes."""
         auc: float | None = self["auc"]
         return auc
 
     @property
     def coverage(self) -> float:
-        """The share of people who got a positive or a negative verdict."""
+        """The share of people who got a positive or a negative verdict. It is 0 if everybody was left out."""
         return float(self["coverage"])
 
     @property

@@ -1,88 +1,31 @@
-"""`features`, `train`, `evaluate` and `adapt`: work on a cohort.
+"""`train`, `evaluate` and `adapt`: work on a cohort.
 
 A cohort is the path of a manifest or of a BIDS folder, or a table in memory: a DataFrame or dicts with a manifest's
 columns, or tuples of (path, subject, label). In memory, an mne.io.Raw may stand for a path.
 """
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
-from numpy.typing import NDArray
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from ...dsp.base.arrays import Floats32, Ints
 from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings, parse
-from ...dsp.channels.header import Layout
 from ...models import DEFAULT_RECIPE
-from ...models.bundle.load import Bundle
-from ...models.modalities import SignalSpec
+from ...models.bundle.load import SHIPPED, Bundle, modality_of
 from ...models.training import train as training
 from ...models.training.adaptation import adapt as adaptation
-from ...models.training.assemble import completed, usable_people
-from ...models.training.data.feature_cache import default_cache
-from ...models.training.data.people import ManifestRow, Person, positive_label
+from ...models.training.data.people import diagnoses_of
 from ...models.training.evaluate import external
-from ...models.training.parallel import Workers, open_workers
-from ...models.training.recipe import Recipe, load_recipe
-from ..cohort.groups import Groups
+from ...models.training.evaluate.study import StudyWriter
+from ...models.training.export.writer import folder_names
 from ..cohort.recorded import note_made_from
-from ..modalities import opener_of
-from .arguments import LayoutOptions, PathLike, People, bundle_of, entries_of, is_raw, with_python_names
-from .progress import track
+from .arguments import PathLike, People, bundle_of, with_python_names
+from .cohorts import CheckedOptions, CohortOptions, Listing, prepare
 from .results import Evaluation, Model
 from .screening import load_model
-
-
-class CohortOptions(LayoutOptions, total=False):
-    """The keyword arguments that every function on a cohort takes. `eegscreen.train` documents each of them."""
-
-    task: str | None
-    control: str | Sequence[str] | None
-    case: str | Sequence[str] | None
-    jobs: int | None
-    scheduler: str | None
-    cache: PathLike | None
-    progress: bool
-
-
-class _CheckedOptions(Layout):
-    """The `CohortOptions` after validation, with their defaults."""
-
-    task: str | None = None
-    control: tuple[str, ...] = ()
-    case: tuple[str, ...] = ()
-    jobs: int | None = Field(default=None, ge=1)
-    scheduler: str | None = None
-    cache: Path | None = None
-    progress: bool = True
-
-    @field_validator("control", "case", mode="before")
-    @classmethod
-    def _labels(cls, value: Any) -> list[str]:
-        return [] if value is None else [str(each) for each in np.atleast_1d(value)]
-
-    @property
-    def layout(self) -> Layout:
-        return Layout(**{key: getattr(self, key) for key in Layout.model_fields})
-
-    @property
-    def folder(self) -> Path:
-        return (self.cache or default_cache()).expanduser().absolute()
-
-    def entries(self, cohort: People, signal: SignalSpec, layout: Layout | None = None) -> list[ManifestRow]:
-        entries = entries_of(cohort, layout or self.layout, self.task, signal, Groups(self.control, self.case))
-        note_made_from(cohort, "cache", self.folder)
-        return entries
-
-    @contextmanager
-    def workers(self) -> Iterator[Workers]:
-        tracker = (track,) if self.progress else ()
-        with open_workers(self.jobs or -1, self.scheduler, *tracker) as workers:
-            yield workers
 
 
 class _EvaluationSettings(Settings):
@@ -91,109 +34,8 @@ class _EvaluationSettings(Settings):
     prevalence: float = Field(gt=0, lt=1)
     seed: int = Field(default=0, ge=0, le=2**31)
     permutations: int = Field(default=0, ge=0)
-
-
-def _prepare(
-    cohort: People, recipe: PathLike, changes: Mapping[str, Any] | None, options: _CheckedOptions
-) -> tuple[Recipe, list[ManifestRow]]:
-    """Load the recipe and the cohort, and complete the recipe with what has to be known to read the cohort's files.
-
-    The option `channels` is given to the recipe, because its meaning depends on the recipe's modality.
-    """
-    method = load_recipe(recipe if isinstance(recipe, str) else Path(recipe)).changed(dict(changes or {}))
-    layout = options.layout.model_copy(update={"channels": None})
-    if options.channels:
-        method, layout = method.with_channels(options.channels, layout)
-    cohort = list(cohort) if isinstance(cohort, Iterator) else cohort  # It may be read twice.
-    entries = options.entries(cohort, method.signal(), layout)
-    settled = opener_of(method.modality).settle(method, entries)
-    if settled != method:
-        entries = options.entries(cohort, settled.signal(), layout)
-    return settled, entries
-
-
-@with_python_names
-def features(
-    manifest: People,
-    recipe: PathLike = "band-covariance",
-    *,
-    per_person: bool = False,
-    changes: Mapping[str, Any] | None = None,
-    **options: Unpack[CohortOptions],
-) -> tuple[Floats32, Ints, NDArray[np.str_]]:
-    """Compute a recipe's features for the windows that `train` would learn from, as arrays for scikit-learn.
-
-    Nothing is fitted across people. Always split by `groups`: with windows of one person on both sides of a split, the
-    accuracy means nothing.
-
-    Args:
-        manifest: The cohort: the path of a manifest or a BIDS folder, a DataFrame or dicts with a manifest's columns,
-            or tuples of (path or Raw, subject, label). A single Raw is one person with no label. Recordings that
-            `train` would leave out are left out, each with a warning in the log.
-        recipe: A shipped recipe's name, or a TOML file.
-        per_person: Give each person's mean, in place of a row for each window.
-        changes: New values for the recipe's dotted keys, such as {"framing.hop": 2}.
-        **options: Any of the following keywords. Those from `sfreq` on override what the recordings state.
-        task: The task to use, in a BIDS folder with several.
-        control: The controls' label, if it is not "control". Several labels are pooled.
-        case: The cases' label, or several to pool. People with any other label are left out.
-        jobs: How many processes to use; by default one for each core.
-        scheduler: The address of a Dask scheduler, to do the work on its cluster.
-        cache: The folder in which features are cached; by default it is in the user's cache folder.
-        progress: Whether to show progress on stderr, which is the default.
-        sfreq: The sampling rate in Hz.
-        channels: For EEG, the channels to compute features for. For other signals, a label for every column, in order.
-        unit: The unit of the samples: "V", "mV", "uV" or "arbitrary".
-        scale: Microvolts for each count, for samples that are an amplifier's counts. It overrides `unit`.
-        mains: The mains frequency in Hz, 50 or 60. It is detected if nothing states it.
-        cap: A cap whose numbered electrodes get standard labels, such as "biosemi64" or "egi128".
-        rename: A map from the recording's labels to standard ones, or to "-" to leave a channel out.
-        reference: The label of the electrode that the others were recorded against.
-        device: The amplifier's maker and model, which is compared as part of the set-up.
-        date_order: "dmy" or "mdy", for a table of movement whose dates do not show which comes first.
-        condition: What the people were asked to do: "eyes_closed", "eyes_open", or a task's name. Recordings that state
-            another are left out.
-
-    Returns:
-        x: The features, as float32 of shape (rows, features). The views are flattened and joined in the recipe's order.
-            Channels are in the order of `channels`, or else in alphabetical order. A view that a window lacks is NaN.
-        y: The labels, of shape (rows,): 1 for a case, 0 for a control, and -1 for a single Raw.
-        groups: The subjects' codes, of shape (rows,), in sorted order.
-
-    Raises:
-        InputError: An argument is invalid, the cohort or the recipe cannot be read, or nobody has enough usable signal.
-    """
-    given = parse(_CheckedOptions, options, "features")
-    is_single_raw = is_raw(manifest)
-    cohort: People = [(manifest, "unlabelled", "control")] if is_single_raw else manifest
-    method, entries = _prepare(cohort, recipe, changes, given)
-    positive_label(entries)  # This raises if the cases have more than one label.
-    full_recipe = completed(method, entries)
-    if not method.signal().channels:  # The columns must not depend on the order of the channels in the files.
-        full_recipe, _ = full_recipe.with_channels(sorted(full_recipe.signal().channels), given.layout)
-    with given.workers() as workers:
-        people, skipped, _, _ = usable_people(entries, full_recipe, given.folder, workers)
-    if not people:
-        raise InputError(
-            f"None of the recordings can be used. For example, {skipped[0].recording}: {skipped[0].reason}"
-        )
-    views = [view.name for view in full_recipe.view_specs()]
-    tables = [person.mean(views)[None] if per_person else _window_features(person, views) for person in people]
-    counts = [len(table) for table in tables]
-    labels = [-1 if is_single_raw else int(person.positive) for person in people]
-    x = np.concatenate(tables, dtype=np.float32)
-    return x, np.repeat(labels, counts), np.repeat([person.entry.subject for person in people], counts)
-
-
-def _window_features(person: Person, views: Sequence[str]) -> Floats32:
-    """Return a person's views side by side, as (windows, features). A view that a window lacks is NaN."""
-    tables = []
-    for name in views:
-        rows, has_view = person.view(name), person.has(name)
-        table = np.full((len(has_view), rows[0].size), np.nan, np.float32)
-        table[has_view] = rows.reshape(len(rows), -1)
-        tables.append(table)
-    return np.hstack(tables)
+    sensitivity: float | None = Field(default=None, ge=0.5, lt=1)
+    specificity: float | None = Field(default=None, ge=0.5, lt=1)
 
 
 @with_python_names
@@ -208,22 +50,32 @@ def train(
     seed: int = 0,
     prevalence: float = 0.05,
     permutations: int = 0,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
+    study: PathLike | None = None,
+    ignore: str | Sequence[str] | None = None,
     **options: Unpack[CohortOptions],
-) -> Model:
+) -> Model | Any:  # With `Any`, a caller who has one diagnosis need not tell a type checker so.
     """Measure a recipe on unseen people by nested cross-validation, then fit it on everyone and write its bundle.
 
     Args:
         manifest: The cohort: the path of a manifest or a BIDS folder, a DataFrame or dicts with a manifest's columns,
-            or tuples of (path or Raw, subject, label). It needs "control" and one other label, with at least four
-            people each, and dozens for a figure worth quoting.
+            or tuples of (path or Raw, subject, label). It needs "control" and another label, with at least four
+            people each, and dozens for a figure worth quoting. With several other labels, each gets a model.
         recipe: A shipped recipe's name, or a TOML file. The default has the same settings for every cohort.
-        out: The bundle's folder, which is required. A bundle that is already there is replaced.
+        out: The bundle's folder, which is required. A bundle that is already there is replaced. With several
+            diagnoses, it gets a bundle for each.
         name: The model's name in MQTT topics; by default the folder's name.
         changes: New values for the recipe's dotted keys, such as {"meta.learner": "ridge"}.
         about: Markdown text about the cohort, for the model card.
         seed: The random seed, from 0 to 2**31. The same seed gives the same bundle.
         prevalence: The share of cases, between 0 and 1, that the predictive values assume.
         permutations: How many shuffles of the labels to evaluate as well, for a permutation test.
+        sensitivity: The share of cases who should get "positive", from 0.5 to under 1. The threshold for it is set
+            inside the folds.
+        specificity: The share of controls who should not get "positive", to set the threshold for that instead.
+        study: A folder for the study: each person's results, the figures and a report. See docs/guide/study.md.
+        ignore: Further columns of the cohort that are not to be analysed as covariates.
         **options: Any of the following keywords. Those from `sfreq` on override what the recordings state.
         task: The task to use, in a BIDS folder with several.
         control: The controls' label, if it is not "control". Several labels are pooled.
@@ -246,7 +98,7 @@ def train(
             another are left out.
 
     Returns:
-        The trained model, with its figures in `evaluation`.
+        The trained model, with its figures in `evaluation`. With several diagnoses, a dict of such models by diagnosis.
 
     Raises:
         InputError: An argument is invalid, or the cohort, the recipe or the folder cannot be used. No bundle has been
@@ -254,34 +106,54 @@ def train(
     """
     if out is None:
         raise InputError('train needs a folder for the bundle. Give it by name, as in train(manifest, out="ours").')
-    given = parse(_CheckedOptions, options, "train")
-    parse(_EvaluationSettings, {"prevalence": prevalence, "seed": seed, "permutations": permutations}, "train")
-    method, entries = _prepare(manifest, recipe, changes, given)
-    folder = Path(out).expanduser()
-    note_made_from(manifest, "model", folder)
+    given = parse(CheckedOptions, {**options, "ignore": ignore}, "train")
+    point = {"sensitivity": sensitivity, "specificity": specificity}
+    numbers = {"prevalence": prevalence, "seed": seed, "permutations": permutations, **point}
+    parse(_EvaluationSettings, numbers, "train")
+    if sensitivity and specificity:
+        raise InputError("One threshold cannot be set for both. Give either --sensitivity or --specificity.")
+    chosen = {f"training.{aim}": share for aim, share in point.items()} if sensitivity or specificity else {}
+    method, listing = prepare(manifest, recipe, {**(changes or {}), **chosen}, given)
+    folder, diagnoses = Path(out).expanduser(), diagnoses_of(listing.entries)
+    several = folder_names(diagnoses) if len(diagnoses) > 1 else None
+    arguments = {"recipe": recipe, "name": name, "changes": changes, "about": about, **numbers}
+    write_study = _study_writer(study, manifest, listing, given, arguments, folder, several)
+    for each in [folder / own for own in several.values()] if several else [folder]:
+        note_made_from(manifest, "model", each)
     with given.workers() as workers:
-        settings = training.TrainOptions(name, seed, prevalence, permutations, about, given.folder, workers)
-        training.train(entries, method, folder, settings)
+        settings = training.TrainOptions(
+            name, seed, prevalence, permutations, about, given.folder, workers, write_study
+        )
+        if several:
+            written = training.train_each(listing.entries, method, folder, settings)
+            return {label: load_model(bundle) for label, bundle in written.items()}
+        training.train(listing.entries, method, folder, settings)
     return load_model(folder)
 
 
 @with_python_names
 def evaluate(
     manifest: People,
-    model: PathLike | Bundle,
+    model: PathLike | Bundle | Sequence[PathLike | Bundle],
     *,
     allow_unfamiliar: bool = False,
     prevalence: float = 0.05,
+    include_trained_on: bool = False,
+    study: PathLike | None = None,
+    ignore: str | Sequence[str] | None = None,
     **options: Unpack[CohortOptions],
 ) -> Evaluation:
-    """Measure a finished model on a cohort. The figures only count if it was not trained on these people.
+    """Validate a finished model on a cohort, or compare two. People whose recording it has seen are left out.
 
     Args:
         manifest: The cohort: the path of a manifest or a BIDS folder, a DataFrame or dicts with a manifest's columns,
             or tuples of (path or Raw, subject, label).
-        model: A shipped model's name, a bundle's folder, or a loaded model.
+        model: A shipped model's name, a bundle's folder, or a loaded model. A list of two compares them.
         allow_unfamiliar: Give verdicts even on recordings unlike the training cohort.
         prevalence: The share of cases, between 0 and 1, that the predictive values assume.
+        include_trained_on: Count the people who are marked `trained_on` too, which makes the figures too high.
+        study: A folder for the study: each person's results, the figures and a report. See docs/guide/study.md.
+        ignore: Further columns of the cohort that are not to be analysed as covariates.
         **options: Any of the following keywords. Those from `sfreq` on override what the recordings state.
         task: The task to use, in a BIDS folder with several.
         control: The controls' label, if it is not "control". Several labels are pooled.
@@ -305,18 +177,35 @@ def evaluate(
 
     Returns:
         The dict that `eegscreen evaluate --json` prints, with `auc`, `balanced_accuracy`, `coverage`, and a row for
-        each person in `subjects`.
+        each person in `subjects`. With two models it is the first one's, and has the second one's under `compared`,
+        and the paired tests under `comparison`.
 
     Raises:
         InputError: An argument is invalid, or the cohort or the model cannot be read. A single unreadable recording
             raises nothing: its verdict is withheld.
     """
-    given = parse(_CheckedOptions, options, "evaluate")
-    bundle = bundle_of(model)
+    given = parse(CheckedOptions, {**options, "ignore": ignore}, "evaluate")
+    models = model if isinstance(model, Sequence) and not isinstance(model, str) else [model]
+    bundles = [bundle_of(each) for each in models]
+    if len(bundles) not in (1, 2):
+        raise InputError(f"There are {len(bundles)} models. Give --model once, or twice to compare two.")
+    modality_of(bundles)  # This raises if they read different signals.
     parse(_EvaluationSettings, {"prevalence": prevalence}, "evaluate")
-    entries = given.entries(manifest, bundle.spec.signal)
+    manifest = list(manifest) if isinstance(manifest, Iterator) else manifest  # Each model reads it.
+    (bundle, listing), *others = ((each, given.read(manifest, each.spec.signal)) for each in bundles)
+    arguments = {
+        "allow_unfamiliar": allow_unfamiliar,
+        "prevalence": prevalence,
+        "include_trained_on": include_trained_on,
+    }
+    write_study = _study_writer(study, manifest, listing, given, {"model": list(map(_place_of, bundles)), **arguments})
+    second = next(((theirs.entries, other) for other, theirs in others), None)
     with given.workers() as workers:
-        return Evaluation(external.evaluate(entries, bundle, given.folder, workers, prevalence, allow_unfamiliar))
+        report = external.evaluate(
+            listing.entries, bundle, given.folder, workers, prevalence, allow_unfamiliar,
+            include_trained_on=include_trained_on, second=second, write_study=write_study,
+        )  # fmt: skip
+    return Evaluation(report)
 
 
 @with_python_names
@@ -328,6 +217,9 @@ def adapt(
     name: str | None = None,
     specificity: float | None = None,
     prevalence: float = 0.05,
+    include_trained_on: bool = False,
+    study: PathLike | None = None,
+    ignore: str | Sequence[str] | None = None,
     **options: Unpack[CohortOptions],
 ) -> Model:
     """Adapt a model to another site's set-up, and write that site's bundle. With cases too, measure the model there.
@@ -341,6 +233,9 @@ def adapt(
         specificity: The specificity to guarantee, as a share. By default it is 0.9, or the highest that the number of
             controls allows.
         prevalence: The share of cases, between 0 and 1, that the predictive values assume.
+        include_trained_on: Use the people whose recording the model was trained on too, which voids the guarantee.
+        study: A folder for the study: each person's results, the figures and a report. See docs/guide/study.md.
+        ignore: Further columns of the cohort that are not to be analysed as covariates.
         **options: Any of the following keywords. Those from `sfreq` on override what the recordings state.
         task: The task to use, in a BIDS folder with several.
         control: The controls' label, if it is not "control". Several labels are pooled.
@@ -369,7 +264,7 @@ def adapt(
         InputError: An argument is invalid, there are too few usable controls, or the cohort, the model or the folder
             cannot be used.
     """
-    given = parse(_CheckedOptions, options, "adapt")
+    given = parse(CheckedOptions, {**options, "ignore": ignore}, "adapt")
     bundle = bundle_of(model)
     folder = Path(out).expanduser()
     parse(_EvaluationSettings, {"prevalence": prevalence}, "adapt")
@@ -378,10 +273,49 @@ def adapt(
         raise InputError(
             f"{bundle.folder} now holds another model than the one that was loaded from it. Load it again."
         )
-    entries = given.entries(manifest, bundle.spec.signal)
+    listing = given.read(manifest, bundle.spec.signal)
+    arguments = {
+        "name": name,
+        "specificity": specificity,
+        "prevalence": prevalence,
+        "include_trained_on": include_trained_on,
+    }
+    write_study = _study_writer(study, manifest, listing, given, {"model": _place_of(bundle), **arguments}, folder)
     note_made_from(manifest, "model", folder)
     with given.workers() as workers:
-        adaptation.adapt(
-            entries, bundle, folder, adaptation.AdaptOptions(name, specificity, prevalence, given.folder, workers)
+        settings = adaptation.AdaptOptions(
+            name, specificity, prevalence, given.folder, workers, include_trained_on, write_study
         )
+        adaptation.adapt(listing.entries, bundle, folder, settings)
     return load_model(folder)
+
+
+def _place_of(bundle: Bundle) -> str:
+    """Return what `model` has to be to load this bundle again."""
+    return bundle.folder.name if bundle.folder.parent == SHIPPED else str(bundle.folder.absolute())
+
+
+def _study_writer(
+    study: PathLike | None,
+    manifest: People,
+    listing: Listing,
+    given: CheckedOptions,
+    arguments: Mapping[str, Any],
+    out: Path | None = None,
+    by_diagnosis: Mapping[str, str] | None = None,
+) -> StudyWriter | None:
+    """Check the study folder, and return what writes it. Return None if none was asked for."""
+    if study is None:
+        return None
+    from ..study.folder import StudyFolder
+
+    if not isinstance(study, str | os.PathLike):
+        raise InputError(f"The study folder is of type {type(study).__name__}. Give --study a folder's path.")
+    cohort = Path(manifest).expanduser().absolute() if isinstance(manifest, str | os.PathLike) else None
+    options = given.model_dump(mode="json", exclude_defaults=True, exclude={"jobs", "scheduler", "cache", "progress"})
+    folder = StudyFolder(
+        Path(study).expanduser(), {"manifest": cohort, **arguments, **options}, listing.left_out, by_diagnosis
+    )
+    folder.check(out)
+    note_made_from(manifest, "study", folder.path)
+    return folder.write

@@ -17,7 +17,8 @@ from ..readers.sidecars import condition_of, entities, read_json
 from ..readers.stated_condition import is_task
 from .conditions import of_condition
 from .groups import AS_WRITTEN, Groups
-from .spreadsheet import Row, check_code_page, read_sheet
+from .selection import Selection
+from .spreadsheet import Row, check_code_page, further_columns, read_sheet
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,9 @@ _YEARS_PER_UNIT = {r"^y|year|^a$|^n/a$": 1.0, r"^mo|month": 1 / 12, r"^w|week": 
 _PREFERRED_FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".fif")
 
 
-def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Groups = AS_WRITTEN) -> list[ManifestRow]:
+def read_bids(
+    root: Path, layout: Layout, task: str | None = None, groups: Groups = AS_WRITTEN, selection: Selection | None = None
+) -> list[ManifestRow]:
     """Return an entry for each raw EEG recording of one task. One whose participant has no label is skipped.
 
     Args:
@@ -39,6 +42,7 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
         layout: What the user states about the recordings.
         task: The task to use. It is needed only if the folder has several, and the layout's condition does not choose.
         groups: Which labels are the controls, and which are the cases.
+        selection: The further columns of participants.tsv to ignore. It is told of the recordings that are left out.
 
     Raises:
         InputError: participants.tsv is missing, faulty or without labels, or the task or its recordings cannot be
@@ -71,24 +75,34 @@ def read_bids(root: Path, layout: Layout, task: str | None = None, groups: Group
     if not labelled:
         raise InputError(f"{table} gives no {column} for anyone with a recording. Compare its ids with the folders.")
     labels = groups.assign((text for _, text in labelled.values()), _levels(described.get(column)))
-    entries = []
-    for file in files:
+    selection, entries = selection or Selection(), []
+    further = further_columns(people.values(), ("participant_id", column, CODE_COLUMN), selection.ignored)
+    for file in _recordings(root):
         name = file.relative_to(root)
-        if file not in labelled:
+        listed = people.get(_participant_code(name.parts[0]))
+        subject = (listed and listed.values.get(CODE_COLUMN)) or name.parts[0]
+        if file not in files:
+            selection.other_condition(name.as_posix(), subject, listed.label(column) if listed else None)
+        elif file not in labelled:
             log.warning("Skipped %s: participants.tsv gives no %s for %s.", name, column, name.parts[0])
-        elif label := labels.get(labelled[file][1]):
+            selection.other_label(name.as_posix(), subject, None)
+        elif not (label := labels.get(labelled[file][1])):
+            selection.other_label(name.as_posix(), subject, labelled[file][1])
+        else:
             person = labelled[file][0]
             sex = standard_sex(sexes.get((person.optional("sex") or "").lower()))
             visit = (_session_of(root, name) if is_ours else None) or person
             entry = ManifestRow(
                 name=name.as_posix(),
-                subject=person.values.get(CODE_COLUMN) or name.parts[0],
+                subject=subject,
                 label=label,
                 open=partial(open_recording, file.absolute(), layout),
                 age=visit.age_in(years_per_unit),
                 sex=sex if sex in ("F", "M") else person.sex,
                 site=visit.optional("site"),
                 subtype=visit.subtype,
+                covariates=person.further(further),
+                file=file.absolute(),
             )
             entries.append(entry)
     return entries

@@ -25,10 +25,12 @@ class Groups:
     Args:
         control: The controls' labels. If there are none, the usual spellings of "control" are looked for.
         case: The cases' labels. If there are none, the one label that remains is taken.
+        several: Whether several labels may remain when no `case` is named. Each is then a diagnosis of its own.
     """
 
     control: Sequence[str] = ()
     case: Sequence[str] = ()
+    several: bool = False
 
     def assign(self, written: Iterable[str], levels: Mapping[str, str]) -> dict[str, str]:
         """Map each label that is used, in lower case, to its group's name. Labels that are left out have no entry.
@@ -61,6 +63,10 @@ class Groups:
             raise InputError(f"The label {listing(sorted(both))} is given as both --control and --case. Choose one.")
         rest = counts.keys() - controls - cases
         controls = controls or {label for label in rest if names[label] == CONTROL} or _at_most_one(rest, "--control")
+        if self.several and not cases:
+            remaining = {label: names[label] for label in rest - controls if names[label] != CONTROL}
+            if len(set(remaining.values())) > 1:
+                return dict.fromkeys(controls, CONTROL) | remaining
         cases = cases or _at_most_one({label for label in rest if names[label] != CONTROL}, "--case")
         if others := sorted(counts.keys() - controls - cases):
             log.info("Left out: %s.", listing(f"{counts[label]} labelled {label}" for label in others))

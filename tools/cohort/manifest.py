@@ -22,7 +22,8 @@ from .bids import read_bids
 from .conditions import of_condition, row_conditions
 from .groups import AS_WRITTEN, Groups
 from .recorded import check_recorded_cohort, manifest_of
-from .spreadsheet import Row, check_code_page, read_sheet
+from .selection import Selection
+from .spreadsheet import Row, check_code_page, further_columns, read_sheet
 
 log = logging.getLogger(__name__)
 
@@ -48,17 +49,23 @@ class Listed(NamedTuple):
 
 
 def read_manifest(
-    path: Path, layout: Layout, task: str | None = None, signal: SignalSpec | None = None, groups: Groups = AS_WRITTEN
+    path: Path,
+    layout: Layout,
+    task: str | None = None,
+    signal: SignalSpec | None = None,
+    groups: Groups = AS_WRITTEN,
+    selection: Selection | None = None,
 ) -> list[ManifestRow]:
     """Return the recordings of a manifest or of a BIDS folder. None of them is opened yet.
 
     Args:
-        path: A table of `path,subject,label` and optionally `age,sex,site,subtype,condition`, a BIDS folder, or a
-            state folder.
+        path: A table of `path,subject,label`, optionally with `age,sex,site,subtype,condition` and covariates; a BIDS
+            folder; or a state folder.
         layout: What the user states about the recordings.
         task: The task to use, in a BIDS folder with several.
         signal: The signal that the model reads, which decides how the files are opened. By default it is EEG.
         groups: Which labels are the controls, and which are the cases.
+        selection: The further columns to ignore. It is told of the rows that are left out.
 
     Raises:
         InputError: The manifest cannot be read, is empty, or has a faulty row.
@@ -67,7 +74,7 @@ def read_manifest(
     if path.is_dir():
         if signal and signal.modality != EEG:
             raise InputError(f"{path} is a folder, and only EEG is read from BIDS. List the files in a manifest.")
-        return read_bids(path, layout, task, groups)
+        return read_bids(path, layout, task, groups, selection)
     if task is not None:
         raise InputError(f"--task chooses among the recordings of a BIDS folder, and {path} is none. Leave it out.")
     check_recorded_cohort(path)
@@ -78,7 +85,7 @@ def read_manifest(
             "%s lacks %d of the recordings beside it, because it could not be written then. Close it in Excel, and "
             "let `eegscreen run --record` add them.", path, waiting,
         )  # fmt: skip
-    return entries_from(rows, layout, signal, groups, {})
+    return entries_from(rows, layout, signal, groups, {}, selection)
 
 
 def entries_from(
@@ -87,6 +94,7 @@ def entries_from(
     signal: SignalSpec | None,
     groups: Groups,
     in_memory: Mapping[int, Callable[..., Recording]],
+    selection: Selection | None = None,
 ) -> list[ManifestRow]:
     """Check a manifest's rows, and return an entry for each recording. A file that is listed twice is used once.
 
@@ -97,6 +105,7 @@ def entries_from(
         groups: Which labels are the controls, and which are the cases.
         in_memory: By line number, a function that opens the recording of each row that names no file. It takes the
             keyword `layout`.
+        selection: The further columns to ignore. It is told of the rows that are left out.
 
     Raises:
         InputError: A row is faulty, or contradicts another.
@@ -111,8 +120,14 @@ def entries_from(
     chosen = _with_conditions(rows, layout.condition, modality)
     labels = groups.assign((row.values["label"] for row, _ in chosen), {})
     conditions: dict[str, str | None] = {}
+    selection, lines = selection or Selection(), {row.line for row, _ in chosen}
+    further = further_columns(rows, REQUIRED, selection.ignored)
+    for row in rows:
+        if row.line not in lines:
+            selection.other_condition(row.values["path"], row.values["subject"], row.label("label"))
     for row, condition in chosen:
         if not (label := labels.get(row.values["label"].lower())):
+            selection.other_label(row.values["path"], row.values["subject"], row.label("label"))
             continue
         subject, site, file = row.values["subject"], row.optional("site"), _recording_path(row)
         if (other := subjects.setdefault(subject.casefold(), subject)) != subject:
@@ -130,6 +145,8 @@ def entries_from(
             sex=row.sex,
             site=site and sites.setdefault(site.casefold(), site),
             subtype=row.subtype,
+            covariates=row.further(further),
+            file=None if row.line in in_memory else file,
         )
         line, first = files.setdefault(os.path.realpath(file), (row.line, entry))
         if (first.subject, first.label) != (entry.subject, entry.label):

@@ -66,6 +66,6 @@ def in_words(found: list[manifest_rows.Discrepancy]) -> list[str]:
 
 
 def note_made_from(cohort: object, kind: Kind, path: Path) -> None:
-    """If a cohort is a state folder's, remember there that a model or a feature cache is made from it."""
+    """If a cohort is a state folder's, remember there that a model, a study or a feature cache is made from it."""
     if isinstance(cohort, str | os.PathLike) and (folder := state_folder_of(manifest_of(Path(cohort).expanduser()))):
         note_places(folder, kind, [path])

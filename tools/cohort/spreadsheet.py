@@ -4,7 +4,7 @@ import csv
 import logging
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,6 +59,15 @@ class Row:
         """
         value = self.values.get(name, "")
         return None if cells.is_blank(value) else value
+
+    def further(self, columns: Sequence[str]) -> tuple[tuple[str, str | None], ...]:
+        """Return the cells of some further columns as (column, text), with None for an empty one. "none" is a value.
+
+        Args:
+            columns: The columns' names, from `further_columns`.
+        """
+        texts = {name: self.values.get(name, "") for name in columns}
+        return tuple((name, text if text.lower() == "none" else self.optional(name)) for name, text in texts.items())
 
     def label(self, name: str) -> str:
         """Return a cell as a label: "control" for any of its usual spellings, and otherwise in lower case.
@@ -138,6 +147,18 @@ def read_sheet(path: Path, required: Sequence[str]) -> list[Row]:
     except csv.Error as error:
         raise InputError(f"{path}, line {end + 1} cannot be read ({error}). Check its quotation marks.") from None
     return rows
+
+
+def further_columns(rows: Iterable[Row], read: Sequence[str], ignored: Sequence[str]) -> list[str]:
+    """Return the names of the columns that are covariates: all but those that are `read` otherwise, or `ignored`.
+
+    Raises:
+        InputError: A column that is to be ignored is not among the further ones.
+    """
+    names = {name for row in rows for name in row.values if name} - {*read, *_OPTIONAL_COLUMNS}
+    if unknown := [name for name in ignored if column_name(name) not in names]:
+        raise InputError(f"There is no further column '{unknown[0]}'. Give --ignore one of: {listing(sorted(names))}.")
+    return sorted(names - set(map(column_name, ignored)))
 
 
 def check_code_page(rows: Sequence[Row]) -> None:

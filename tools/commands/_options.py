@@ -14,6 +14,7 @@ import typer
 from ...dsp.base.errors import InputError
 from ...dsp.base.settings import parse
 from ...dsp.channels.source import Layout
+from ..study import REPORT_FILE
 
 if TYPE_CHECKING:
     from ...daemon.mqtt.broker import BrokerSettings
@@ -63,6 +64,17 @@ Case = Annotated[
     list[str] | None,
     typer.Option(metavar="LABEL", help="The cases' label; other people are left out. It may be repeated."),
 ]
+Study = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write each person's results, the figures and a report here. It names people."),
+]
+Ignore = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="A further column of the manifest that is no covariate. It may be repeated."),
+]
+IncludeTrainedOn = Annotated[
+    bool, typer.Option("--include-trained-on", help="Count people whose recording the model has seen too.")
+]
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes to use.  [default: one for each core]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
 Cache = Annotated[
@@ -111,6 +123,13 @@ def blocks_from(flags: list[str] | None) -> list[dict[str, str]] | None:
     if wrong := [flag for flag, (name, _, seconds) in zip(flags or (), parts, strict=True) if not (name and seconds)]:
         raise InputError(f"--block {wrong[0]} is not a condition with its seconds. Write it as in eyes_closed=120.")
     return [{"condition": name, "seconds": seconds} for name, _, seconds in parts] or None
+
+
+def announce_study(folder: Path | None, several: bool = False) -> None:
+    """Say where the report of a study folder is, if one was written. With `several` diagnoses, each has its own."""
+    if folder:
+        report = f"{REPORT_FILE} in each of its folders" if several else folder / REPORT_FILE
+        print(f"Wrote the study {folder}, which names people. Open {report}.")
 
 
 def with_layout(command: Callable[..., None]) -> Callable[..., None]:

@@ -27,6 +27,9 @@ def command(
     cache: options.Cache = None,
     control: options.Control = None,
     case: options.Case = None,
+    study: options.Study = None,
+    include_trained_on: options.IncludeTrainedOn = False,
+    ignore: options.Ignore = None,
     *,
     layout: Layout,
 ) -> None:
@@ -34,9 +37,11 @@ def command(
     from ..api.training import adapt
 
     given: dict[str, Any] = dict(layout, task=task, control=control, case=case, jobs=jobs, cache=cache)
+    given |= {"study": study, "include_trained_on": include_trained_on, "ignore": ignore}
     report = adapt(manifest, model, out, name=name, specificity=specificity, prevalence=prevalence, **given).evaluation
     site = report["adaptation"]
     print(f"Adapted {site['name']} on {site['n_controls']} controls and {site['n_cases']} cases.")
     for paragraph in report["findings"]:
         print(f"  {paragraph}")
     print(f"Wrote {out}. Read {out / 'card.md'} before you use it.")
+    options.announce_study(study)

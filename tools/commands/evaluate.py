@@ -12,7 +12,12 @@ from . import _options as options
 @options.with_layout
 def command(
     manifest: options.Manifest,
-    model: options.Model,
+    model: Annotated[
+        list[str],
+        typer.Option(
+            "--model", metavar="M", help="A shipped bundle's name, or a bundle's folder. Give two to compare them."
+        ),
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     allow_unfamiliar: options.AllowUnfamiliar = False,
     task: options.Task = None,
@@ -22,22 +27,26 @@ def command(
     cache: options.Cache = None,
     control: options.Control = None,
     case: options.Case = None,
+    study: options.Study = None,
+    include_trained_on: options.IncludeTrainedOn = False,
+    ignore: options.Ignore = None,
     *,
     layout: Layout,
 ) -> None:
-    """Measure a finished bundle on a cohort. The figures only count if it was not trained on these people."""
+    """Validate a finished bundle on a cohort, or compare two. People whose recording it has seen are left out."""
     from ..api.training import evaluate
-    from ..results.verdict_text import evaluation_lines, subject_cells
+    from ..results.evaluation_text import aligned, evaluation_lines, subject_cells
 
     given: dict[str, Any] = dict(
         layout, task=task, control=control, case=case, jobs=jobs, scheduler=scheduler, cache=cache
     )
+    given |= {"study": study, "include_trained_on": include_trained_on, "ignore": ignore}
     report = evaluate(manifest, model, allow_unfamiliar=allow_unfamiliar, prevalence=prevalence, **given)
     if as_json:
         return print(json.dumps(report, allow_nan=False))
-    width = max(len(cells[0]) for cells in subject_cells(report))
-    table = (
-        f"{subject:<{width}}  {label:<12}{probability:<13}{decision}"
-        for subject, label, probability, decision in subject_cells(report)
-    )
-    return print(*table, "", *evaluation_lines(report), sep="\n")
+    rows: list[tuple[str, ...]] = list(subject_cells(report))
+    if other := report.get("compared"):
+        rows = [(*own, *theirs[2:]) for own, theirs in zip(rows, subject_cells(other), strict=True)]
+        rows.insert(0, ("", "", report["model"]["name"], "", other["model"]["name"], ""))
+    print(*aligned(rows), "", *evaluation_lines(report), sep="\n")
+    return options.announce_study(study)

@@ -39,13 +39,19 @@ def command(
     cache: options.Cache = None,
     control: options.Control = None,
     case: options.Case = None,
+    study: options.Study = None,
+    sensitivity: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Set the threshold so that this share of cases gets positive.")
+    ] = None,
+    specificity: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Or so that this share of controls does not.")
+    ] = None,
+    ignore: options.Ignore = None,
     *,
     layout: Layout,
 ) -> None:
-    """Train a model on a cohort, and measure it on people it never saw."""
-    from ...models.bundle.accuracy import Rates, rates_in_words
+    """Train a model on a cohort, and measure it on people it never saw. Several diagnoses get a model each."""
     from ...models.text.files import read_text
-    from ...models.training.evaluate.decisions import changes_in_words
     from ..api.training import train
 
     given: dict[str, Any] = dict(
@@ -55,20 +61,37 @@ def command(
         "channels": channels or None,
         "changes": dict(map(_parse_change, changes or [])),
         "permutations": permutations,
+        "sensitivity": sensitivity,
+        "specificity": specificity,
+        "study": study,
+        "ignore": ignore,
     }
     try:
         notes = read_text(about) if about else ""
     except OSError as error:
         raise InputError(f"{about} cannot be read ({error}). Give --about a text file.") from None
-    report = train(manifest, recipe, out, name=name, about=notes, seed=seed, prevalence=prevalence, **given).evaluation
+    trained = train(manifest, recipe, out, name=name, about=notes, seed=seed, prevalence=prevalence, **given)
+    for model in trained.values() if isinstance(trained, dict) else [trained]:
+        if isinstance(trained, dict):
+            print(f"The model for {model.spec.stage.positive}, {model.name}:")
+        _print_figures(model.evaluation)
+        print(f"Wrote {model.folder}. Read {model.folder / 'card.md'} before you use it.")
+    options.announce_study(study, several=isinstance(trained, dict))
+
+
+def _print_figures(report: dict[str, Any]) -> None:
+    from ...models.bundle.accuracy import Rates, rates_in_words
+    from ...models.training.evaluate.decisions import changes_in_words
+    from ..results.evaluation_text import diagnosis_lines, further_lines
+
     figures = report["subject_wise"]
     low, high = figures["auc_ci"]
     print(f"On {figures['n_subjects']} people the model never saw:")
     print(f"  AUC {figures['auc']:.2f} (95% interval {low:.2f} to {high:.2f})")
     print(f"  balanced accuracy {figures['balanced_accuracy']:.2f}, cut at a probability of one half")
-    print(f"  {rates_in_words(Rates.model_validate(report['verdicts']))}")
-    print(f"  {changes_in_words(report['rolling'])}")
-    print(f"Wrote {out}. Read {out / 'card.md'} before you use it.")
+    rates, changes = rates_in_words(Rates.model_validate(report["verdicts"])), changes_in_words(report["rolling"])
+    for line in (rates, changes, *further_lines(report), *diagnosis_lines(report)):
+        print(f"  {line}")
 
 
 def _parse_change(text: str) -> tuple[str, Any]:

@@ -1,5 +1,6 @@
 """Finding all that there is of a person, having it erased, and saying what is beyond our reach."""
 
+import csv
 import sqlite3
 import zipfile
 import zlib
@@ -20,7 +21,9 @@ from ...daemon.storage.people.register import Person
 from ...daemon.storage.recordings import RECORDINGS, headers_in, screening_of
 from ...dsp.base.errors import InputError, listing
 from ...models.cache_entries import origin_of_name
+from ...models.text.files import plain_cell
 from ...models.text.wording import counted
+from ..study import INPUTS_FILE
 from . import finding
 from .bids_export import drafts_of
 from .edits import refuse_if_under_way, screenings_of
@@ -65,6 +68,7 @@ def erase(
     )
     exports = places_of(database, "export")
     exports = [*(path for path in exports if _has_them(path, codes, screenings)), *chain(*map(drafts_of, exports))]
+    studies = [path for path in places_of(database, "study") if _is_in_study(path, codes, screenings)]
     erasure.save(folder)
     troubles = carry_out(database, folder, erasure)
 
@@ -78,7 +82,7 @@ def erase(
     warnings.append(
         f"Any {'other ' if made_with or unknown else ''}model that was trained or adapted with their recordings needs rebuilding."
     )
-    left = [*erasure.unreachable, *exports, *added_by_hand, *_other_files(folder, screenings, bool(troubles))]
+    left = [*erasure.unreachable, *exports, *studies, *added_by_hand, *_other_files(folder, screenings, bool(troubles))]
     if left:
         warnings.append(
             f"These still have something of them. Delete them, or remove the person there: {listing(left)}."
@@ -166,6 +170,17 @@ def _has_them(export: Path, codes: list[str], screenings: list[str]) -> bool:
     if mentions(codes).search(_content(export / "participants.tsv").decode(errors="replace")):
         return True
     return any(_has_any(table, screenings) for table in export.glob("sub-*/*_sessions.tsv"))
+
+
+def _is_in_study(study: Path, codes: list[str], screenings: list[str]) -> bool:
+    """Return whether a study folder, or one of those in it, lists one of these codes or a recording of these screenings."""
+    tables = (*study.glob(INPUTS_FILE), *study.glob(f"*/{INPUTS_FILE}"))
+    rows = [row for table in tables for row in csv.DictReader(_content(table).decode(errors="replace").splitlines())]
+    return any(
+        plain_cell(row.get("subject") or "") in codes
+        or screening_of(Path(row.get("recording") or "").name) in screenings
+        for row in rows
+    )
 
 
 def _has_any(path: Path, screenings: list[str]) -> bool:

@@ -4,12 +4,9 @@
 page has the same pieces in `static/verdict.js`, and a test compares the two.
 """
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from ...daemon.messages import NOTICE, ModelInfo, Prediction, Result, Rolling
-from ...models.bundle.accuracy import Rates, rates_in_words
+from ...daemon.messages import ModelInfo, Prediction, Result, Rolling
 from ...models.bundle.load import Bundle
 from ...models.text.wording import UNMEASURED, UNPROVEN, WITHHELD, duration
 from .state_text import CAUTION_WORDS, caution_name
@@ -262,40 +259,3 @@ def result_lines(result: Result, bundle: Bundle) -> list[str]:
     if text.windows:
         lines.append(f"Usable windows: {result.rolling.usable_windows}.")
     return [*lines, *filter(None, [text.accuracy]), *text.warnings]
-
-
-def subject_cells(report: Mapping[str, Any]) -> Iterator[tuple[str, str, str, str]]:
-    """Yield the heading and then a row for each person of an evaluation, which is what `evaluate --json` prints."""
-    yield "subject", "label", "probability", "decision"
-    for row in report["subjects"]:
-        probability = "-" if row["probability"] is None else f"{row['probability']:.2f}"
-        reason = f" ({row['reason']})" if row["reason"] else ""
-        names = ", ".join(map(caution_name, row.get("cautions", ())))
-        yield row["subject"], row["label"], probability, row["decision"] + reason + (names and f"  [CAUTION: {names}]")
-
-
-def evaluation_lines(report: Mapping[str, Any]) -> list[str]:
-    """Return an evaluation's figures and their limits in words. `report` is what `evaluate --json` prints."""
-    from ...models.training.evaluate.decisions import changes_in_words
-
-    lines = []
-    if report["auc"] is None:
-        lines.append("AUC and balanced accuracy need probabilities for both cases and controls.")
-    else:
-        for key, title in (("auc", "AUC"), ("balanced_accuracy", "Balanced accuracy")):
-            low, high = report[f"{key}_ci"]
-            lines.append(f"{title} {report[key]:.2f} (95% interval {low:.2f} to {high:.2f})")
-    lines.append(f"{report['coverage']:.0%} of the subjects got a positive or a negative verdict.")
-    if report["coverage"]:
-        if report["verdicts"]["cases"] and report["verdicts"]["controls"]:
-            lines.append(rates_in_words(Rates.model_validate(report["verdicts"])))
-        lines.append(changes_in_words(report["rolling"]))
-    if cautioned := sum(bool(row.get("cautions")) for row in report["subjects"]):
-        lines.append(f"For {cautioned} of the subjects, their state may have moved the verdict or made it withheld.")
-    if elsewhere := [row for row in report["subjects"] if row["setup"] == "other" and row["detail"]]:
-        lines.append(f"For {len(elsewhere)} of them, such as {elsewhere[0]['subject']}: {elsewhere[0]['detail']}")
-    if report["positive_label"] not in (None, report["model"]["label"]):
-        lines.append(
-            f"The model screens for {report['model']['label']}; this cohort's cases are {report['positive_label']}."
-        )
-    return [*lines, "These figures only count if the model was not trained on these people.", NOTICE]

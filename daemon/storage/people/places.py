@@ -1,4 +1,4 @@
-"""Remembering where models, cached features, reports and exports were made from a state folder, for an erasure."""
+"""Remembering where models, cached features, reports, exports and studies were made from a state folder, for an erasure."""
 
 import logging
 import sqlite3
@@ -14,7 +14,7 @@ from ..recordings import RECORDINGS
 
 log = logging.getLogger(__name__)
 
-Kind = Literal["model", "cache", "report", "export"]
+Kind = Literal["model", "cache", "report", "export", "study"]
 
 
 def state_folder_of(file: Path) -> Path | None:

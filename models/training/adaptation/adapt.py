@@ -4,27 +4,30 @@ import json
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ....dsp.base.errors import InputError
-from ...bundle.accuracy import CARD_FILE, read_card
+from ...bundle.accuracy import CARD_FILE, OPERATING_POINT_WARNING, read_card
+from ...bundle.cohort_files import FINGERPRINTS_FILE
 from ...bundle.load import EVALUATION_FILE, PROBE_FILE, Bundle, checksum, graph_files, probe_rows
 from ...bundle.spec import Accuracy, BundleSpec
 from ...explain.image_maps import MAPS_FILE
 from ..data.feature_cache import default_cache
-from ..data.people import ManifestRow, positive_label
+from ..data.people import ManifestRow, describe_skipped, fingerprints_file, positive_label
 from ..evaluate.confounds import warnings_from
+from ..evaluate.study import Study, StudyWriter
 from ..evaluate.summary import Report
+from ..evaluate.validation import validation_warnings
 from ..export.writer import Exporter, bundle_name, check_destination
 from ..fit.norms import fit_norms
 from ..parallel import Workers
 from ..recipe import RECIPE_FILE
 from . import conformal
 from .card import card, findings
-from .evaluation import evaluate_site
+from .evaluation import measure_site
 from .people import Site, assemble_site, groups_of, members, with_condition_of
-from .site_bundle import SiteBundle, fit_to_site, score_of
+from .site_bundle import SiteBundle, contrasts_of, fit_to_site, score_of
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +45,8 @@ class AdaptOptions:
         prevalence: The share of cases that the predictive values assume.
         cache: The folder in which the recordings' features are cached.
         workers: Where the extraction and the folds run.
+        include_trained_on: Whether to use people whom the model was trained on, which voids the guarantee.
+        write_study: Receives the results of each person, for a study folder. The bundle then names nobody.
     """
 
     name: str | None = None
@@ -49,6 +54,8 @@ class AdaptOptions:
     prevalence: float = 0.05
     cache: Path = field(default_factory=default_cache)
     workers: Workers = field(default_factory=Workers)
+    include_trained_on: bool = False
+    write_study: StudyWriter | None = None
 
 
 def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: AdaptOptions) -> Report:
@@ -71,7 +78,7 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
     specificity = SPECIFICITY if options.specificity is None else options.specificity
     _check(bundle, out, specificity)
     bundle = with_condition_of(entries, bundle)
-    site = assemble_site(entries, bundle, options.cache, options.workers)
+    site = assemble_site(entries, bundle, options.cache, options.workers, options.include_trained_on)
     controls = [person for person in site.people if not person.positive]
     controls_by_group = [len(members(group, controls)) for group in groups_of(bundle)]
     fewest = min(count for count in controls_by_group if count)
@@ -85,10 +92,8 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
     exporter = _exporter(bundle, fitted)
     exporter.add_norms(norms := fit_norms(site.people, bundle.spec.signal))
 
-    report = {
-        "format": 1,
-        **evaluate_site(bundle, site.people, scores, specificity, options.prevalence, options.workers),
-    }
+    results = measure_site(bundle, site.people, scores, specificity, options.prevalence, options.workers)
+    report = {"format": 1, **results.report}
     simulated = any(person.longest.simulated for person in site.people)
     spec = _with_identity_and_accuracy(fitted.bundle.spec, name, report, exporter, simulated)
     assert spec.adaptation
@@ -97,7 +102,7 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
         "specificity_at_95_confidence": round(conformal.at_least(fewest, specificity), 4),
         "guarantee": conformal.in_words(fewest, specificity),
     }
-    report["cohort"] = {"simulated": simulated, "skipped": [asdict(skipped) for skipped in site.skipped]}
+    report["cohort"] = {"simulated": simulated, **describe_skipped(site.skipped, named=not options.write_study)}
     report["warnings"] = _warnings(bundle, spec, site, report)
     report["findings"] = findings(spec, report)
     for warning in report["warnings"]:
@@ -107,10 +112,14 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
     documents = {
         EVALUATION_FILE: json.dumps(report, indent=1, allow_nan=False).encode() + b"\n",
         CARD_FILE: card(spec, report, norms, read_card(bundle.folder / CARD_FILE, bundle.version)).encode(),
+        FINGERPRINTS_FILE: fingerprints_file(site.people, bundle),
     }
     if recipe := _optional_text(bundle, RECIPE_FILE):
         documents[RECIPE_FILE] = recipe.encode()
     exporter.write(out, spec, documents)
+    if options.write_study:
+        study = Study("adapt", spec, report, entries, site.skipped, results.predictions, results.regressions)
+        options.write_study(replace(study, trained_on=site.trained_on, afresh=results.afresh))
     return report
 
 
@@ -153,9 +162,20 @@ def _with_identity_and_accuracy(
 
 def _warnings(original: Bundle, spec: BundleSpec, site: Site, report: Report) -> list[str]:
     """Return the site's warnings. The original's are kept, because the base models and the meta-classifier are the same."""
-    warnings = [text.replace(": ", ": in the original cohort, ", 1) for text in original.measured.warnings]
-    warnings += [text.replace(": ", ": at this site, ", 1) for text in warnings_from(report["confounds"])]
     label, site_label = original.spec.stage.positive, positive_label([person.entry for person in site.people])
+    kept = [text for text in original.measured.warnings if not text.startswith(OPERATING_POINT_WARNING)]
+    warnings = [text.replace(": ", ": in the original cohort, ", 1) for text in kept]
+    own = warnings_from(report["confounds"]) + validation_warnings(report, label)
+    warnings += [text.replace(": ", ": at this site, ", 1) for text in own]
+    if aim := original.spec.stage.verdicts.chosen_for:
+        warnings.append(
+            f"The {aim} that the model was trained for does not hold here, since adapting sets a new threshold."
+        )
+    if spec.familiarity and not contrasts_of(original) and not report["verdicts"]["cases"]:
+        warnings.append(
+            "Limit: the original bundle does not record how its cases differ from its controls, so clear cases may be "
+            "withheld as unfamiliar. Train it again with this release, or adapt it with some cases too."
+        )
     if site_label not in (None, label):
         warnings.append(f"Limit: the model screens for {label}, and the cases at this site are labelled {site_label}.")
     if not all(stage.verdicts.negative_below for stage in (spec.stage, *(group.stage for group in spec.groups))):
@@ -163,7 +183,12 @@ def _warnings(original: Bundle, spec: BundleSpec, site: Site, report: Report) ->
             "Limit: controls at this site score at the end of the model's range, where it cannot tell cases from them. "
             "So it gives no negative. Check the controls' labels, or train a model on this site's recordings."
         )
-    if original.match(site.people[0].longest.setup).kind == "trained":
+    if site.trained_on:
+        warnings.append(
+            f"Limit: the model was trained on {len(site.trained_on)} of the people that it was adapted on, so the "
+            "guarantee is void, and the figures are too high."
+        )
+    elif original.match(site.people[0].longest.setup).kind == "trained":
         warnings.append(
             "The model was trained on this set-up. If it was trained on any of these people, the guarantee is void."
         )

@@ -7,7 +7,7 @@ from ..assemble import FEWEST
 from ..evaluate.decisions import changes_in_words
 from ..evaluate.summary import Report
 from ..export import card as trained
-from ..export import card_person
+from ..export import card_accuracy, card_person
 
 
 def findings(spec: BundleSpec, report: Report) -> list[str]:
@@ -65,7 +65,7 @@ def card(spec: BundleSpec, report: Report, norms: Norms | None, original: str) -
         f"## At this site\n\nAdapted from `{site.name}`, version `{site.version}`, whose accuracy does not hold here.",
         *findings(spec, report),
         method,
-        *([trained.metrics(report["subject_wise"]), trained.confounds(report)] if site.accuracy_measured else []),
+        *(_accuracy(report) if site.accuracy_measured else []),
         card_person.condition(spec),
         trained.validity(spec, norms),
         trained.faults(spec),
@@ -73,3 +73,13 @@ def card(spec: BundleSpec, report: Report, norms: Norms | None, original: str) -
         *trained.ending(spec, report),
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _accuracy(report: Report) -> list[str]:
+    return [
+        card_accuracy.outcomes(report["verdicts"]),
+        card_accuracy.metrics(report["subject_wise"], report.get("calibration")),
+        card_accuracy.confounds(report),
+        card_accuracy.covariates(report),
+        card_accuracy.subgroups(report),
+    ]

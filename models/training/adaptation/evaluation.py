@@ -3,21 +3,28 @@
 import json
 from collections.abc import Mapping, Sequence
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from ....dsp.base.arrays import Bools, Floats
 from ....dsp.base.errors import InputError
 from ....dsp.base.settings import parse
 from ...bundle.load import Bundle
 from ...bundle.spec import Accuracy
 from ..assemble import FEWEST
 from ..data.people import Person
-from ..evaluate.confounds import audit
+from ..evaluate.covariates import Regressions
 from ..evaluate.cross_validation import cross_validate
-from ..evaluate.decisions import decision_changes, decision_rates
+from ..evaluate.decisions import decision_changes, decision_rates, predictive_values
 from ..evaluate.external import screen_person
-from ..evaluate.summary import Report, probabilities_of
+from ..evaluate.summary import Report, predictions_of
+from ..evaluate.validation import (
+    Predictions,
+    describe_subgroups,
+    describe_validation,
+    regress_beside_a_finished_model,
+    subgroups_of,
+)
 from ..metrics import auc_gain, number, summarise
 from ..modalities import training_of
 from ..parallel import Workers
@@ -28,6 +35,22 @@ from .site_bundle import fit_to_site
 _FOLDS = 20
 
 
+class SiteResults(NamedTuple):
+    """The site's people, each judged by an adaptation that left them out.
+
+    Args:
+        report: The figures, for evaluation.json.
+        predictions: Each person's result.
+        regressions: What the covariates predict for them, if there are any.
+        afresh: Each person's result if the recipe is trained on the site's other people instead.
+    """
+
+    report: Report
+    predictions: Predictions
+    regressions: Regressions | None = None
+    afresh: Predictions | None = None
+
+
 def evaluate_site(
     bundle: Bundle,
     people: Sequence[Person],
@@ -36,6 +59,18 @@ def evaluate_site(
     prevalence: float,
     workers: Workers,
 ) -> Report:
+    """Return the evaluation of `measure_site` alone."""
+    return measure_site(bundle, people, scores, specificity, prevalence, workers).report
+
+
+def measure_site(
+    bundle: Bundle,
+    people: Sequence[Person],
+    scores: Mapping[str, float],
+    specificity: float,
+    prevalence: float,
+    workers: Workers,
+) -> SiteResults:
     """Evaluate the adaptation in up to 20 folds. With fewer than `FEWEST` cases, the accuracy figures are None.
 
     Args:
@@ -61,41 +96,45 @@ def evaluate_site(
             assert verdict.estimate
             probabilities[0, i] = verdict.estimate.probability
     ordered = [[courses[i] for i in range(len(people))]]
+    predictions = Predictions(people, labels, probabilities, ordered, folds[None])
+    regressions = regress_beside_a_finished_model(predictions)
     report: Report = {
         "subject_wise": dict.fromkeys(Accuracy.model_fields)
         | {"n_subjects": len(people), "n_positive": int(labels.sum())},
         "verdicts": decision_rates(ordered, labels),
         "rolling": decision_changes(ordered, labels),
-        "confounds": {},
+        "subgroups": {},
+        **describe_validation(predictions, regressions, bundle.spec.signal),
         "afresh": None,
     }
     if labels.sum() < FEWEST:
         report["verdicts"] |= {"cases": None, "cases_positive_ci": None}
-        return report
-    return report | {
-        "subject_wise": summarise(probabilities, labels, prevalence),
-        "confounds": audit(people, labels, probabilities[0]),
-        "afresh": _compare_with_training_afresh(bundle, people, labels, probabilities, workers),
-    }
+        return SiteResults(report, predictions)
+    report["verdicts"] |= predictive_values(ordered, labels, prevalence)
+    report["subject_wise"] = summarise(probabilities, labels, prevalence)
+    report["subgroups"] = describe_subgroups(predictions, subgroups_of(people), prevalence)
+    report["afresh"], afresh = _compare_with_training_afresh(bundle, predictions, workers)
+    return SiteResults(report, predictions, regressions, afresh)
 
 
 def _compare_with_training_afresh(
-    bundle: Bundle, people: Sequence[Person], labels: Bools, adapted: Floats, workers: Workers
-) -> Report:
-    """Cross-validate the bundle's recipe once on these people, and compare its AUC with that of the `adapted` probabilities."""
+    bundle: Bundle, adapted: Predictions, workers: Workers
+) -> tuple[Report, Predictions | None]:
+    """Cross-validate the bundle's recipe once on the site's people, and compare its AUC with the adapted model's."""
+    people, labels = adapted.people, adapted.labels
     try:
         recipe = _recipe_of(bundle).changed({"familiarity": False})
-        fresh = probabilities_of(cross_validate(recipe, people, [labels], 0, workers, "Training afresh"))
+        fresh = predictions_of(cross_validate(recipe, people, [labels], 0, workers, "Training afresh"), people, labels)
     except InputError as error:
-        return {"better": None, "why_unknown": str(error)}
-    gain, low, high = auc_gain(fresh, adapted, labels)
-    figures = summarise(fresh, labels, 0.5)
+        return {"better": None, "why_unknown": str(error)}, None
+    gain, low, high = auc_gain(fresh.probabilities, adapted.probabilities, labels)
+    figures = summarise(fresh.probabilities, labels, 0.5)
     return {key: figures[key] for key in ("auc", "auc_ci", "balanced_accuracy")} | {
         "recipe": recipe.name,
         "auc_gain": number(gain),
         "auc_gain_ci": [number(low), number(high)],
         "better": True if low > 0 else False if high < 0 else None,
-    }
+    }, fresh
 
 
 def _recipe_of(bundle: Bundle) -> Recipe:

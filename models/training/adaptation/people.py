@@ -14,7 +14,17 @@ from ...modalities.eeg import EegSignal
 from ..assemble import unfit
 from ..data.duplicates import drop_duplicates
 from ..data.feature_cache import extract
-from ..data.people import ManifestRow, Person, Skipped, extract_all, gather, of_own_condition, positive_label, skip
+from ..data.people import (
+    ManifestRow,
+    Person,
+    Skipped,
+    cases_label,
+    extract_all,
+    gather,
+    of_own_condition,
+    skip,
+    subjects_seen,
+)
 from ..data.preflight import check_some_people, those_that_work
 from ..fit.cohort_signal import fit_cohort_signal, objection_to, setups_of
 from ..fit.norms import FEWEST
@@ -31,11 +41,13 @@ class Site:
         people: The people to adapt on, each with one recording.
         skipped: The recordings that were left out.
         warnings: What the adapted model's card has to say about the site.
+        trained_on: The codes of those of the people whom the model was trained on, if they were to be kept.
     """
 
     people: list[Person]
     skipped: list[Skipped]
     warnings: list[str]
+    trained_on: frozenset[str] = frozenset()
 
 
 def groups_of(bundle: Bundle) -> list[Group]:
@@ -61,31 +73,51 @@ def with_condition_of(entries: Sequence[ManifestRow], bundle: Bundle) -> Bundle:
     return replace(bundle, spec=bundle.spec.model_copy(update={"signal": signal}))
 
 
-def assemble_site(entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, workers: Workers) -> Site:
-    """Compute everyone's features, and leave out those who cannot be adapted on."""
-    signal = bundle.spec.signal
-    positive_label(entries)
+def assemble_site(
+    entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, workers: Workers, include_trained_on: bool = False
+) -> Site:
+    """Compute everyone's features, and leave out those who cannot be adapted on.
+
+    People whom the model was trained on are among those, unless they are to be included. They score too well, and a
+    threshold that is set on them would not hold for anybody else.
+    """
+    signal, label = bundle.spec.signal, cases_label(entries, bundle.spec.stage.positive)
+    why = f"The model screens for {label}, and adapting takes only its cases and the controls."
+    others = [skip(entry, why, "label") for entry in entries if entry.label not in (label, CONTROL)]
+    entries = [entry for entry in entries if entry.label in (label, CONTROL)]
     _require_enough(len({entry.subject for entry in entries if entry.label == CONTROL}), "The manifest has")
     check_some_people(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), signal, cache)))
     recordings, skipped = extract_all(entries, signal, cache, workers)
+    if (seen := subjects_seen(recordings, bundle)) and not include_trained_on:
+        unseen = {entry.subject for entry in entries if entry.label == CONTROL} - seen
+        hint = (
+            f" The model was trained on {len(seen)} of the people, and --include-trained-on would void the guarantee."
+        )
+        _require_enough(len(unseen), "Apart from those whom the model was trained on, the manifest has", hint)
+        why = "The model was trained on this person's recording."
+        skipped += [skip(entry, why, "trained_on") for entry, _ in recordings if entry.subject in seen]
+        recordings = [row for row in recordings if row[0].subject not in seen]
     recordings = of_own_condition(recordings, signal, skipped)
     recordings, duplicates = drop_duplicates(recordings, signal.views[0].name, pass_kind(signal.modality).agreement)
-    people = _Selection(
-        [Person(person.entry, (person.longest,)) for person in gather(recordings)], skipped + duplicates
-    )
+    people = _Selection(list(map(_with_one_recording, gather(recordings))), skipped + duplicates + others)
     people.drop(lambda person: unfit(person, signal, bundle.spec.min_seconds) or _not_eeg(person, bundle))
     if setups := setups_of([person for person in people.kept if not person.positive], signal):
-        people.drop(lambda person: _on_another_setup(person, setups[0], signal.channels))
+        people.drop(lambda person: _on_another_setup(person, setups[0], signal.channels), "setup")
     if own := fit_cohort_signal(people.kept, signal):
         people.drop(
             lambda p: against.text if (against := objection_to(p.longest, signal, own)) and against.certain else None
         )
-    people.drop(lambda person: _without_a_group(person, bundle, people.kept))
+    people.drop(lambda person: _without_a_group(person, bundle, people.kept), "group")
     hint = f" The first recording skipped: {people.skipped[0].reason}" if people.skipped else ""
     _require_enough(sum(not person.positive for person in people.kept), "There is usable signal from", hint)
     if own and (lack := mostly_missing(own.typical, signal.frequencies, bundle.cohort_signal or ANY_EEG)):
         raise InputError(f"Adapting cannot make up for this site's filters. {lack} Or train a model on its recordings.")
-    return Site(people.kept, people.skipped, _warnings(people.kept, bundle))
+    trained_on = frozenset(seen.intersection(person.entry.subject for person in people.kept))
+    return Site(people.kept, people.skipped, _warnings(people.kept, bundle), trained_on)
+
+
+def _with_one_recording(person: Person) -> Person:
+    return Person(person.entry, (person.longest,), rows=(person.rows[person.recordings.index(person.longest)],))
 
 
 @dataclass
@@ -93,9 +125,9 @@ class _Selection:
     kept: list[Person]
     skipped: list[Skipped]
 
-    def drop(self, why: Callable[[Person], str | None]) -> None:
+    def drop(self, why: Callable[[Person], str | None], cause: str = "unusable") -> None:
         reasons = [(person, why(person)) for person in self.kept]
-        self.skipped += [skip(person.entry, reason) for person, reason in reasons if reason]
+        self.skipped += [skip(person.entry, reason, cause) for person, reason in reasons if reason]
         self.kept = [person for person, reason in reasons if not reason]
 
 

@@ -1,8 +1,9 @@
 """Moving a bundle to a site's people. Its base models and its meta-classifier stay as they are."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -10,6 +11,8 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from ....dsp.base.arrays import Floats
+from ....dsp.base.settings import parse
+from ...bundle.cohort_files import CONTRAST_FILE, Contrast, Contrasts
 from ...bundle.load import Bundle
 from ...bundle.onnx_model import OnnxModel
 from ...bundle.spec import Adaptation, DecisionRule, FamiliaritySpec, Group, GroupModel
@@ -19,7 +22,7 @@ from ..data.people import Person, fingerprints
 from ..evaluate.replay import replay_with_bundle
 from ..fit.cohort_signal import fit_cohort_signal, setups_of
 from ..fit.decision_rule import MIN_VERDICT_MARGIN
-from ..fit.familiarity import prediction_margin, recentred
+from ..fit.familiarity import Summary, prediction_margin
 from . import conformal
 from .people import members
 
@@ -63,7 +66,7 @@ def fit_to_site(
         theirs = members(own.group, people)
         if not len(controls := np.array([scores[person.entry.subject] for person in theirs if not person.positive])):
             continue
-        verdicts = _shifted(own.stage.verdicts, controls, spec.accuracy.auc, specificity)
+        verdicts = _shifted(own.stage.verdicts, controls, spec.accuracy.auc, specificity, _margin_of(bundle))
         promises.append(conformal.promised(len(controls), specificity))
         if familiarity := own.familiarity:
             familiarity, graphs[familiarity.file] = _refitted(bundle, familiarity, theirs)
@@ -92,7 +95,7 @@ def fit_to_site(
     return SiteBundle(Bundle(bundle.folder, spec.model_copy(update=changes), models), graphs)
 
 
-def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: float) -> DecisionRule:
+def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: float, margin: float) -> DecisionRule:
     """Shift the rule so that the site's controls have the mean probability that the training cohort's controls had.
 
     Matching their mean log-odds instead overshoots where an amplifier also narrows the scores' spread.
@@ -104,7 +107,7 @@ def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: 
     above = conformal.threshold(
         np.array([person_probability(score, moved) for score in controls.tolist()]), specificity
     )
-    moved = moved.model_copy(update={"positive_above": max(0.5 + MIN_VERDICT_MARGIN, above)})
+    moved = moved.model_copy(update={"positive_above": max(0.5 + margin, above), "chosen_for": None})
     # Scores are clipped. If the site pushes them against the clip, cases cannot be told from controls whatever the
     # shift, and so the model must give no negative verdicts.
     end, shift = log_odds(1.0), (moved.intercept - verdicts.intercept) / verdicts.slope
@@ -112,6 +115,17 @@ def _shifted(verdicts: DecisionRule, controls: Floats, auc: float, specificity: 
     can_be_positive = top >= moved.positive_above and for_a_repeat(Estimate(top, top, top), moved).low > 0.5
     saturated = not can_be_positive or (controls.mean() < -0.95 * end and shift > 1)
     return moved.model_copy(update={"negative_below": 0.0}) if saturated else moved
+
+
+def _margin_of(bundle: Bundle) -> float:
+    """Return the least distance of a threshold from one half that the model's recipe asked for.
+
+    If the evaluation is lost, it is the distance that the nearer threshold has, which cannot be less.
+    """
+    if bundle.evaluation_json:
+        return float(json.loads(bundle.evaluation_json).get("method", {}).get("verdict_margin", MIN_VERDICT_MARGIN))
+    rule = bundle.spec.stage.verdicts
+    return max(MIN_VERDICT_MARGIN, min(0.5 - rule.negative_below, rule.positive_above - 0.5))
 
 
 def _level_at(auc: float) -> float:
@@ -123,18 +137,34 @@ def _level_at(auc: float) -> float:
     return float(stats.norm(-(apart**2) / 2, apart).expect(expit))
 
 
-def _refitted(bundle: Bundle, familiarity: FamiliaritySpec, people: Sequence[Person]) -> tuple[FamiliaritySpec, bytes]:
-    """Centre the distance on the site's mean. It keeps the cohort's spread, which a few people could not estimate.
+def contrasts_of(bundle: Bundle) -> dict[str, Contrast]:
+    """Return how a model's cases differed from its controls, by each distance's file. An older bundle does not say."""
+    content = bundle.cohort_files.get(CONTRAST_FILE)
+    return parse(Contrasts, json.loads(content), CONTRAST_FILE).by_graph if content else {}
 
-    The limit is a prediction bound from each person's distance to the others. It is never under the cohort's, since
-    controls do not show how cases vary.
+
+def _refitted(bundle: Bundle, familiarity: FamiliaritySpec, people: Sequence[Person]) -> tuple[FamiliaritySpec, bytes]:
+    """Centre the distance on the site's controls, and let it pass over the way in which the cohort's cases differed.
+
+    It keeps the cohort's spread, which a few people could not estimate. The limit is a prediction bound from each
+    person's distance to the others, and is never under the cohort's. If the bundle does not say how its cases differed,
+    the centre is the mean of all the site's people.
     """
-    means, count = np.array([person.mean(familiarity.views) for person in people]), len(people)
-    centre = means.mean(axis=0)
-    graph = recentred((bundle.folder / familiarity.file).read_bytes(), centre)
-    left_out = OnnxModel(graph)((centre + (means - centre) * count / (count - 1)).astype(np.float32))
+    summary = Summary.of_graph((bundle.folder / familiarity.file).read_bytes())
+    means, central = np.array([person.mean(familiarity.views) for person in people]), np.ones(len(people), bool)
+    if contrast := contrasts_of(bundle).get(familiarity.file):
+        central = np.array([not person.positive for person in people])
+        error = 1 / contrast.n_cases + 1 / contrast.n_controls
+        difference = np.array(contrast.difference)
+        summary = replace(
+            summary, contrast=difference if (difference / summary.scale).any() else None, contrast_error=error
+        )
+    centre, count = means[central].mean(axis=0), central.sum()
+    summary = replace(summary, centre=centre)
+    # This is where a person would lie if the centre had been found without them.
+    left_out = summary.predict(centre + (means - centre) * np.where(central, count / (count - 1), 1)[:, None])
     logs = np.log(
         [unfamiliarity(float(d), 1.0, person.facts.rebuilt) + 1e-9 for d, person in zip(left_out, people, strict=True)]
     )
     bound = math.exp(logs.mean() + prediction_margin(logs, _FAMILIAR))
-    return familiarity.model_copy(update={"limit": max(familiarity.limit, bound)}), graph
+    return familiarity.model_copy(update={"limit": max(familiarity.limit, bound)}), summary.export()

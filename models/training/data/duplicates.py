@@ -60,7 +60,7 @@ def drop_duplicates(
             if first.label != second.label:
                 dropped.setdefault(i, _reason(second, first))
     kept = [row for i, row in enumerate(recordings) if i not in dropped]
-    return kept, [skip(recordings[i][0], reason) for i, reason in sorted(dropped.items())]
+    return kept, [skip(recordings[i][0], reason, "duplicate") for i, reason in sorted(dropped.items())]
 
 
 def _reason(other: ManifestRow, entry: ManifestRow) -> str:

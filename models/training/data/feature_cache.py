@@ -10,10 +10,11 @@ from dataclasses import KW_ONLY, asdict, dataclass
 from functools import cache, reduce
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import platformdirs
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from .... import dsp
@@ -26,14 +27,19 @@ from ....dsp.person.gate import PersonSummary
 from ....dsp.windowing.facts import NO_FACTS, WindowFacts
 from ....dsp.windowing.ledger import Totals
 from ... import guards
+from ...bundle.cohort_files import Fingerprints
 from ...cache_entries import FACTS_FILE, ORIGINS, fingerprint_of, origin_of_name
 from ...guards.registry import measured_facts
 from ...modalities import SignalSpec
 from ...scoring.features import Extractor, Features
 from ..modalities import Readable, pass_kind
+from .fingerprints import fingerprints_of, pooled
 
 # The packages and modules whose code decides what is cached.
-_COMPUTING = dsp.__name__, guards.__name__, __name__, *(kind.__module__ for kind in (SignalSpec, Readable, Extractor))
+_COMPUTING = (
+    dsp.__name__, guards.__name__, __name__,
+    *(each.__module__ for each in (SignalSpec, Readable, Extractor, fingerprints_of)),
+)  # fmt: skip
 _CODE = ".py", ".so", ".pyd"
 
 
@@ -120,6 +126,14 @@ class Extracted:
         """Return `MeanSpectralMeasures.values` of the windows, (measures,)."""
         return self._load("spectral")
 
+    def band_power(self) -> Floats32:
+        """Return the mean log power, (bands, electrodes), less its mean, so that the amplifier's gain plays no part."""
+        return self._load("band-power")
+
+    def fingerprints(self) -> Fingerprints:
+        """Return the fingerprints by which a bundle recognises this recording, or a part of it."""
+        return self._load("fingerprints").astype(np.uint32)
+
     def trace(self) -> Floats32:
         """Return a coarse version of the waveform, by which a copy is recognised under another gain, format or cut."""
         return self._load("trace")
@@ -160,6 +174,7 @@ def extract(recording: Readable, signal: SignalSpec, cache_folder: Path, *, made
     facts = _cached(folder)
     if facts is None:
         facts, arrays = _compute(recording, signal)
+        arrays["fingerprints"] = pooled(()) if made_from else fingerprints_of(recording, signal)
         try:
             _store(folder, facts, arrays, [made_from or fingerprint, origin_of_name(recording.header.name)])
         except OSError as error:
@@ -213,7 +228,7 @@ def _digests(recording: Readable, signal: SignalSpec) -> tuple[str, str]:
     return digest.hexdigest()[:32], fingerprint
 
 
-def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, dict[str, Floats32]]:
+def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, dict[str, NDArray[Any]]]:
     survey, extractor = pass_kind(signal.modality)(recording, signal), Extractor(signal)
     meter = signal.spectral_measures(recording.source.in_microvolts)
     usable: list[_Usable] = []
@@ -244,7 +259,10 @@ def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, d
     arrays = {f"view-{name}": np.array([row[name] for row in rows if name in row], np.float32) for name in names}
     arrays |= {f"has-{name}": np.array([name in row for row in rows], np.float32) for name in absent}
     if meter and (sums := [window.spectral for window in counted if window.spectral]):
-        arrays["spectral"] = meter.values(reduce(Sums.plus, sums)).astype(np.float32)
+        total = reduce(Sums.plus, sums)
+        arrays["spectral"] = meter.values(total).astype(np.float32)
+        levels = meter.levels(total)
+        arrays["band-power"] = (levels - levels[np.isfinite(levels)].mean()).astype(np.float32)
     spans = np.array([(window.start, window.end) for window in counted], np.float32).reshape(-1, 2)
     return facts, arrays | {"spans": spans, "trace": survey.trace}
 
@@ -260,7 +278,7 @@ def _cached(folder: Path) -> RecordingFacts | None:
     return _FACTS.validate_python(record["facts"]) if whole else None
 
 
-def _store(folder: Path, facts: RecordingFacts, arrays: dict[str, Floats32], origins: list[str]) -> None:
+def _store(folder: Path, facts: RecordingFacts, arrays: dict[str, NDArray[Any]], origins: list[str]) -> None:
     folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     draft = Path(tempfile.mkdtemp(dir=folder.parent))
     for name, array in arrays.items():

@@ -1,12 +1,12 @@
 """From a manifest's rows to people with features."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ....dsp.base.arrays import Bools, Floats, Floats32, Ints
 from ....dsp.base.errors import InputError, listing
 from ....dsp.person.gate import PersonSummary
 from ....dsp.windowing.facts import NO_FACTS, WindowFacts
+from ...bundle.cohort_files import FINGERPRINTS_FILE, Fingerprints, decode_fingerprints, encode_fingerprints
+from ...bundle.load import Bundle
 from ...bundle.spec import CONTROL
 from ...guards.condition import other_condition
 from ...modalities import SignalSpec
@@ -21,8 +23,21 @@ from ...scoring.features import Features
 from ..modalities import Readable
 from ..parallel import Workers
 from .feature_cache import Extracted, extract
+from .fingerprints import is_among, pooled
 
 log = logging.getLogger(__name__)
+
+# The kinds of reason for which a recording is left out, in the order in which they are tested.
+CAUSES = {
+    "label": "Another label, or none",
+    "condition": "Recorded under another condition",
+    "unreadable": "The recording cannot be read",
+    "trained_on": "The model has seen their recording",
+    "duplicate": "A duplicate of another person's recording",
+    "unusable": "Too little usable signal, or a faulty signal",
+    "setup": "Recorded on another set-up",
+    "group": "In none of the model's age or sex groups",
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,8 @@ class ManifestRow:
         sex: The person's sex, as `standard_sex` spells it.
         site: Where the recording was made.
         subtype: Which kind of the condition a case has.
+        covariates: The row's cells in any further columns, as (column, text). An empty cell has None.
+        file: The recording's file, unless it is in memory.
     """
 
     name: str
@@ -48,6 +65,8 @@ class ManifestRow:
     sex: str | None = None
     site: str | None = None
     subtype: str | None = None
+    covariates: tuple[tuple[str, str | None], ...] = ()
+    file: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -58,11 +77,15 @@ class Skipped:
         recording: Its path, as the manifest writes it.
         subject: The person's code.
         reason: Why it was left out, in words.
+        cause: The kind of that reason, one of `CAUSES`.
+        label: The person's label, if they have one.
     """
 
     recording: str
     subject: str
     reason: str
+    cause: str = "unusable"
+    label: str | None = None
 
 
 class Variant(NamedTuple):
@@ -191,12 +214,23 @@ class Person:
 
 def positive_label(entries: Sequence[ManifestRow]) -> str | None:
     """Return the one label that is not `control`, or raise an InputError if there are more, or a subject has two."""
+    return cases_label(entries, None)
+
+
+def diagnoses_of(entries: Sequence[ManifestRow]) -> list[str]:
+    """Return the labels other than `control` in alphabetical order, or raise an InputError if a subject has two."""
     labels = defaultdict(set)
     for entry in entries:
         labels[entry.subject].add(entry.label)
     if conflicting := [subject for subject, theirs in labels.items() if len(theirs) > 1]:
         raise InputError(f"The manifest gives more than one label to {listing(conflicting)}. Give each subject one.")
-    others = sorted({entry.label for entry in entries} - {CONTROL})
+    return sorted({entry.label for entry in entries} - {CONTROL})
+
+
+def cases_label(entries: Sequence[ManifestRow], preferred: str | None) -> str | None:
+    """Return the cases' label: the `preferred` one if anybody has it, and otherwise as `positive_label` does."""
+    if preferred in (others := diagnoses_of(entries)):
+        return preferred
     if len(others) > 1:
         raise InputError(
             f"The manifest has the labels {listing(sorted({entry.label for entry in entries}))}. "
@@ -214,16 +248,23 @@ def extract_all(
     outcomes = workers.map("Features", _attempt, [(entry, signal, cache) for entry in entries])
     for entry, outcome in zip(entries, outcomes, strict=True):
         if isinstance(outcome, str):
-            skipped.append(skip(entry, outcome))
+            skipped.append(skip(entry, outcome, "unreadable"))
         else:
             done.append((entry, outcome))
     return done, skipped
 
 
-def skip(entry: ManifestRow, reason: str) -> Skipped:
+def skip(entry: ManifestRow, reason: str, cause: str = "unusable") -> Skipped:
     """Log that a recording is left out."""
     log.warning("Skipped %s (subject %s): %s", entry.name, entry.subject, reason)
-    return Skipped(entry.name, entry.subject, reason)
+    return Skipped(entry.name, entry.subject, reason, cause, entry.label)
+
+
+def describe_skipped(skipped: Sequence[Skipped], named: bool = True) -> dict[str, Any]:
+    """Return how many recordings were left out for each cause, and which they were if they may be `named`."""
+    counts = Counter(row.cause for row in skipped)
+    rows = [{"recording": row.recording, "subject": row.subject, "reason": row.reason} for row in skipped if named]
+    return {"skipped": rows, "n_skipped": {cause: counts[cause] for cause in CAUSES if counts[cause]}}
 
 
 def of_own_condition(
@@ -245,7 +286,7 @@ def of_own_condition(
     kept = []
     for (entry, extracted), cause in zip(recordings, causes, strict=True):
         if cause and (entry.subject in have_one or not spared):
-            skipped.append(skip(entry, cause))
+            skipped.append(skip(entry, cause, "condition"))
         else:
             kept.append((entry, extracted))
     return kept
@@ -265,6 +306,25 @@ def gather(recordings: Sequence[tuple[ManifestRow, Extracted]]) -> list[Person]:
 def fingerprints(people: Sequence[Person]) -> tuple[str, ...]:
     """Return the fingerprints of these people's recordings, sorted so that their order says nothing about anyone."""
     return tuple(sorted({recording.fingerprint for person in people for recording in person.recordings}))
+
+
+def fingerprints_file(people: Sequence[Person], original: Bundle | None = None) -> bytes:
+    """Return fingerprints.bin for a model of these people. An adapted model also has those of its `original`."""
+    own = [recording.fingerprints() for person in people for recording in person.recordings]
+    return encode_fingerprints(pooled([*own, *([_fingerprints_in(original)] if original else [])]))
+
+
+def subjects_seen(recordings: Sequence[tuple[ManifestRow, Extracted]], bundle: Bundle) -> set[str]:
+    """Return the codes of the people with a recording that a model was trained or adapted on, or a copy or part of one."""
+    exact, known = set(bundle.spec.recordings or ()), _fingerprints_in(bundle)
+    return {
+        entry.subject for entry, each in recordings if each.fingerprint in exact or is_among(each.fingerprints(), known)
+    }
+
+
+def _fingerprints_in(bundle: Bundle) -> Fingerprints:
+    content = bundle.cohort_files.get(FINGERPRINTS_FILE)
+    return decode_fingerprints(content) if content else pooled(())
 
 
 def _attempt(entry: ManifestRow, signal: SignalSpec, cache: Path) -> Extracted | str:

@@ -12,6 +12,7 @@ from ...modalities import SignalSpec
 from ..data.people import Person
 from ..fit.cohort_signal import setups_of
 from ..metrics import number, summarise
+from .covariates import NOT_STATED, further_columns
 
 _WARNING_AUC = 0.6  # a confound that reaches this AUC alone separates the classes
 _WARNING_CORRELATION = 0.3  # from this rank correlation, the model follows a confound
@@ -47,21 +48,38 @@ def audit(
     Returns:
         The findings by confound, as they stand under `confounds` in evaluation.json.
     """
+    numbers, kinds = confounds_of(people, signal)
     findings = {}
-    for name, (_, measure) in MEASURES.items():
-        values = np.array([measure(person) for person in people])
+    for name, values in numbers.items():
         if _known_in_both_classes(labels, known := ~np.isnan(values)):
             findings[name] = _audit_numeric(values[known], labels[known], probabilities[known])
-    kinds = {"sex": [person.entry.sex for person in people]}
-    if any(person.entry.site for person in people):
-        kinds["site"] = [person.entry.site or "" for person in people]
-    if signal and len(setups := setups_of(people, signal)) > 1:
-        kinds["setup"] = [repr(match(person.longest.setup, setups, signal.channels).setup) for person in people]
     for name, each in kinds.items():
         if _known_in_both_classes(labels, known := np.array([kind is not None for kind in each])):
             _, codes = np.unique([kind for kind in each if kind is not None], return_inverse=True)
             findings[name] = _audit_categorical(codes, labels[known], probabilities[known])
     return findings
+
+
+def confounds_of(
+    people: Sequence[Person], signal: SignalSpec | None
+) -> tuple[dict[str, Floats], dict[str, Sequence[str | None]]]:
+    """Return each person's value of the confounds that are numbers, and of those that are categories, by name.
+
+    An unknown number is NaN, and an unknown category None. The manifest's further columns are among them.
+    """
+    numbers = {name: np.array([measure(person) for person in people]) for name, (_, measure) in MEASURES.items()}
+    kinds: dict[str, Sequence[str | None]] = {"sex": [person.entry.sex for person in people]}
+    if any(person.entry.site for person in people):
+        kinds["site"] = [person.entry.site or NOT_STATED for person in people]
+    if signal and len(setups := setups_of(people, signal)) > 1:
+        found = [match(person.longest.setup, setups, signal.channels).setup for person in people]
+        kinds["setup"] = [f"set-up {setups.index(setup) + 1}" if setup in setups else "other" for setup in found]
+    for covariate in further_columns(people)[0]:
+        if covariate.numbers is None:
+            kinds[covariate.name] = covariate.categories
+        else:
+            numbers[covariate.name] = covariate.numbers
+    return numbers, kinds
 
 
 def _known_in_both_classes(labels: Bools, known: Bools) -> bool:
@@ -127,9 +145,12 @@ def warnings_from(findings: dict[str, dict[str, Any]]) -> list[str]:
     """A sentence for each confound that the audit warns of."""
     warnings = []
     for name, finding in findings.items():
-        title, association = TITLES[name].lower(), f"(rank correlation {finding['model_correlation'] or 0:.2f})"
+        title, association = (
+            TITLES.get(name, name).lower(),
+            f"(rank correlation {finding['model_correlation'] or 0:.2f})",
+        )
         if finding.get("separates", finding["warning"]):
-            unlike = "not matched" if name in ("age", "sex") else "not recorded alike"
+            unlike = "not matched" if name in ("age", "sex") or name not in TITLES else "not recorded alike"
             follows = f" Within each class the model follows it too {association}." if finding["model_follows"] else ""
             warnings.append(
                 f"Confound: {title} alone separates the classes with AUC {finding['auc']:.2f}, so they were {unlike}.{follows}"

@@ -1,14 +1,14 @@
-"""Cross-validation: nested folds by person, and the leaky split of mixed windows for comparison."""
+"""Cross-validation in nested folds by person, and with each site held out."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats, Floats32, Ints
 from ....dsp.views import load_view
 from ...bundle.setups import match
-from ...bundle.spec import ViewSubset
+from ...bundle.spec import DecisionRule, ViewSubset
 from ...explain.image_maps import occlusion_map
 from ...guards.guard import Caution, CohortDistance, GuardContext
 from ...modalities import SignalSpec
@@ -18,11 +18,10 @@ from ...scoring.features import Features
 from ...scoring.pooling import Pool, empty_pool, person_score
 from ...scoring.stage import Classified, Stage
 from ..data.people import Person, Variant
-from ..data.rows import balanced_weights, person_folds
+from ..data.rows import person_folds
 from ..fit.cohort_signal import fit_cohort_signal, setups_of, worst_recording
 from ..fit.ensemble import Ensemble, fit_ensemble
 from ..fit.familiarity import Familiarity, fit_familiarity
-from ..metrics import auc
 from ..parallel import Workers
 from ..recipe import Recipe
 from .decisions import Course
@@ -30,8 +29,22 @@ from .repeats import Repeats, repeats_of
 from .replay import replay
 
 CURVE_SECONDS = (2, 5, 10, 20, 30, 45, 60, 90, 120, 180, 300, *(3600 * hours for hours in (6, 12, 24, 48, 72, 168)))
-_MIXED_TEST_SHARE = 0.2
 _MAPPED_WINDOWS = 3  # a few of each person's windows are enough, since a group's map is a mean over people
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """One fold's model, as far as it is needed afterwards. All people whom it held out share this object.
+
+    Args:
+        number: The fold's place in its repeat, counted from 0.
+        rule: The Platt scaling and the thresholds that were fitted in it.
+        training: Each training person's log-odds from the inner folds, by their code.
+    """
+
+    number: int
+    rule: DecisionRule
+    training: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,8 @@ class HeldOut:
         cautions: The final verdict's cautions.
         shifts: How far each simulated nuisance moved the probability, by its name.
         repeats: The results of parts of their signal, if there is enough of it and the model has a drift.
+        subject: The person's code.
+        fold: The fold that held them out.
     """
 
     probability: float
@@ -63,6 +78,8 @@ class HeldOut:
     cautions: tuple[Caution, ...] = ()
     shifts: dict[str, float] = field(default_factory=dict)
     repeats: Repeats | None = None
+    subject: str = ""
+    fold: Fold | None = None
 
     @property
     def course(self) -> Course:
@@ -93,19 +110,32 @@ def _roughness(recipe: Recipe, views: Sequence[str], anyone: Person) -> Bools:
 
 
 def cross_validate(
-    recipe: Recipe, people: Sequence[Person], labelings: Sequence[Bools], seed: int, workers: Workers, description: str
+    recipe: Recipe,
+    people: Sequence[Person],
+    labelings: Sequence[Bools],
+    seed: int,
+    workers: Workers,
+    description: str,
+    others: Sequence[Person] = (),
 ) -> list[list[HeldOut]]:
-    """Run one full cross-validation, with folds of its own, for each (people,) labeling. Returns [labeling][person]."""
-    plan = [
-        (repeat, labels, train, test)
-        for repeat, labels in enumerate(labelings)
-        for train, test in person_folds(labels, recipe.training.folds, seed + repeat)
-    ]
-    tasks = [(recipe, people, labels, train, test, seed + repeat) for repeat, labels, train, test in plan]
+    """Run one full cross-validation, with folds of its own, for each (people,) labeling. Returns [labeling][person].
+
+    Nothing is fitted on the `others`. They are dealt out to the folds to be screened, and follow `people` in the result.
+    """
+    everyone, plan = [*people, *others], []
+    for repeat, labels in enumerate(labelings):
+        folds = list(person_folds(labels, recipe.training.folds, seed + repeat))
+        dealt = len(people) + np.random.default_rng(seed + repeat).permutation(len(others))
+        padded = np.append(labels, np.zeros(len(others), bool))
+        plan += [
+            (repeat, padded, train, np.append(test, dealt[number :: len(folds)]), number)
+            for number, (train, test) in enumerate(folds)
+        ]
+    tasks = [(recipe, everyone, labels, train, test, seed + repeat, n) for repeat, labels, train, test, n in plan]
     results: list[dict[int, HeldOut]] = [{} for _ in labelings]
-    for (repeat, _, _, test), held_out in zip(plan, workers.map(description, _fold, tasks), strict=True):
+    for (repeat, _, _, test, _), held_out in zip(plan, workers.map(description, _fold, tasks), strict=True):
         results[repeat].update(zip(test.tolist(), held_out, strict=True))
-    return [[result[i] for i in range(len(people))] for result in results]
+    return [[result[i] for i in range(len(everyone))] for result in results]
 
 
 def hold_out_sites(
@@ -178,10 +208,14 @@ class FoldModel:
         return stage, assessment, replay(person, assessment, worst, assessment.views)
 
 
-def _fold(recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int) -> list[HeldOut]:
+def _fold(
+    recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int, number: int = 0
+) -> list[HeldOut]:
     """Fit the model and its guards on the people in `train`, and screen those in `test` with them."""
     model = FoldModel(recipe, [people[i] for i in train], labels[train], seed)
-    return [_screen(model, people[i], bool(labels[i])) for i in test]
+    rule, scores = model.ensemble.verdicts, zip(train, model.ensemble.scores, strict=True)
+    fold = Fold(number, rule, {people[i].entry.subject: rule.slope * score + rule.intercept for i, score in scores})
+    return [_screen(model, people[i], bool(labels[i]), fold) for i in test]
 
 
 def _distance(familiarity: Familiarity) -> CohortDistance:
@@ -191,7 +225,7 @@ def _distance(familiarity: Familiarity) -> CohortDistance:
     return CohortDistance(familiarity.views, predict, familiarity.limit)
 
 
-def _screen(model: FoldModel, person: Person, positive: bool) -> HeldOut:
+def _screen(model: FoldModel, person: Person, positive: bool, fold: Fold) -> HeldOut:
     recipe, ensemble, (stage, assessment, windows) = model.recipe, model.ensemble, model.assess(person)
     rolling, covered, decisions, right = [], [], [], []
     for window in windows:
@@ -210,6 +244,8 @@ def _screen(model: FoldModel, person: Person, positive: bool) -> HeldOut:
         return changed - without
 
     return HeldOut(
+        subject=person.entry.subject,
+        fold=fold,
         probability=rolling[-1],
         unguarded=Course.of([*decisions, assessment.decision(True, person.seconds)]),
         decision=verdict.decision,
@@ -228,26 +264,3 @@ def _screen(model: FoldModel, person: Person, positive: bool) -> HeldOut:
             if recipe.models[name].occlusion_maps
         },
     )
-
-
-def mixed_windows(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> dict[str, float] | None:
-    """Measure the inflated figure that leakage gives: test a fifth of each person's windows, and train on the rest."""
-    if min(person.n_windows for person in people) < 2:
-        return None
-    rng = np.random.default_rng(seed)
-    parts = [np.split(rng.permutation(p.n_windows), [max(1, round(_MIXED_TEST_SHARE * p.n_windows))]) for p in people]
-    seen = [replace(person, only=np.sort(train)) for person, (_, train) in zip(people, parts, strict=True)]
-    if not all(person.has(view.name).any() for person in seen for view in recipe.view_specs()):
-        return None
-    ensemble = fit_ensemble(recipe, seen, labels, seed)
-    bases = [ensemble.base_outputs(replace(p, only=test)) for p, (test, _) in zip(people, parts, strict=True)]
-    outputs = [ensemble.meta.predict(ensemble.pool.inputs(base)) for base in bases]
-    probabilities = np.concatenate(list(map(ensemble.pool.windows, bases, outputs)))
-    truth = np.repeat(labels, [len(output) for output in outputs])
-    right = (probabilities >= 0.5) == truth
-    return {
-        "accuracy": float(right.mean()),
-        "balanced_accuracy": float(np.average(right, weights=balanced_weights(truth))),
-        "auc": float(auc(probabilities, truth)),
-        "auc_per_subject": float(auc(np.array([ensemble.pool.score(output) for output in outputs]), labels)),
-    }

@@ -7,10 +7,10 @@ import numpy as np
 
 from ....dsp.base.arrays import Bools
 from ...scoring.evidence import Decision
-from ..metrics import number, share_interval
+from ..metrics import number, share_interval, summarise
 
-_FINAL_DECISIONS = ("positive", "negative", "inconclusive", "withheld")
-_DECIDED = frozenset(_FINAL_DECISIONS[:2])
+FINAL_DECISIONS = ("positive", "negative", "inconclusive", "withheld")
+_DECIDED = frozenset(FINAL_DECISIONS[:2])
 
 
 class Course(NamedTuple):
@@ -47,19 +47,40 @@ def decision_rates(courses: Courses, labels: Bools) -> dict[str, Any]:
         courses: Each person's sitting in each repeat, as [repeat][person].
         labels: Whether each person is a case, of shape (people,).
     """
-    decisions = np.array([[course.last for course in repeat] for repeat in courses])
-    decided = np.isin(decisions, _FINAL_DECISIONS[:2])
+    decisions = np.array([[course.last for course in repeat] for repeat in courses], dtype=str)
+    decided = np.isin(decisions, FINAL_DECISIONS[:2])
     correct = decisions == np.where(labels, "positive", "negative")
     report: dict[str, Any] = {
-        "coverage": number(decided.mean()),
+        "coverage": number(decided.sum() / max(1, decided.size)),
         "accuracy_when_decided": number(correct.sum() / decided.sum()) if decided.any() else None,
-        "withheld_unfamiliar": number((decisions == "withheld").mean()),
+        "withheld_unfamiliar": number((decisions == "withheld").sum() / max(1, decided.size)),
     }
     for who, members in (("cases", labels), ("controls", ~labels)):
         report[who] = report[f"{who}_positive_ci"] = None
         if members.any():
-            report[who] = {kind: number((decisions[:, members] == kind).mean()) for kind in _FINAL_DECISIONS}
+            report[who] = {kind: number((decisions[:, members] == kind).mean()) for kind in FINAL_DECISIONS}
             report[f"{who}_positive_ci"] = share_interval(report[who]["positive"], int(members.sum()))
+    return report
+
+
+def predictive_values(courses: Courses, labels: Bools, prevalence: float) -> dict[str, Any]:
+    """Return the predictive value and the likelihood ratio of a `positive` and of a `negative`, with their intervals.
+
+    Args:
+        courses: Each person's sitting in each repeat, as [repeat][person].
+        labels: Whether each person is a case, of shape (people,). If a class is empty, so is the result.
+        prevalence: The share of cases that the predictive values assume.
+    """
+    if labels.all() or not labels.any():
+        return {}
+    decisions = np.array([[course.last for course in repeat] for repeat in courses])
+    report: dict[str, Any] = {"prevalence": prevalence}
+    for calls, names in (
+        (decisions == "positive", ("ppv", "lr_positive")),
+        (decisions != "negative", ("npv", "lr_negative")),
+    ):
+        figures = summarise(calls.astype(float), labels, prevalence)
+        report |= {key: figures[key] for name in names for key in (name, f"{name}_ci")}
     return report
 
 

@@ -1,24 +1,75 @@
 """`evaluate`: a finished bundle on a cohort, through its ONNX models and the daemon's own scoring."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...bundle.load import Bundle
+from ...bundle.spec import CONTROL
 from ...scoring.verdict import Verdict
 from ..data.feature_cache import extract
-from ..data.people import ManifestRow, Person, extract_all, gather, of_own_condition, positive_label
+from ..data.people import (
+    ManifestRow,
+    Person,
+    Skipped,
+    cases_label,
+    describe_skipped,
+    extract_all,
+    gather,
+    of_own_condition,
+    subjects_seen,
+)
 from ..data.preflight import check_some_people, those_that_work
-from ..metrics import number, summarise
+from ..metrics import summarise
 from ..parallel import Workers
-from .decisions import Course, decision_changes, decision_rates
+from ..statistics.paired import delong, mcnemar
+from .confounds import warnings_from
+from .decisions import Course, decision_changes, decision_rates, predictive_values
 from .replay import replay_with_bundle
+from .study import Study, StudyWriter
+from .validation import (
+    Predictions,
+    Report,
+    describe_other_diagnoses,
+    describe_subgroups,
+    describe_validation,
+    regress_beside_a_finished_model,
+    subgroups_of,
+    validation_warnings,
+)
 
 log = logging.getLogger(__name__)
+
+_SEEN = "The model was trained or adapted on this person's recording."
+
+
+@dataclass(frozen=True)
+class _Screened:
+    """What one model made of everybody in a manifest. People are keyed by their codes, in the manifest's order."""
+
+    bundle: Bundle
+    entries: Sequence[ManifestRow]
+    people: dict[str, Person]
+    verdicts: dict[str, Verdict]
+    courses: dict[str, Course]
+    skipped: list[Skipped]
+    seen: set[str]
+
+    def predictions(self, subjects: Collection[str], label: str | None) -> Predictions:
+        """Return the results of those of these people who have a probability."""
+        found = {code: each.estimate for code, each in self.verdicts.items() if code in subjects and each.estimate}
+        people = [self.people[code] for code in found]
+        return Predictions(
+            people,
+            np.array([person.entry.label == label for person in people], dtype=bool),
+            np.array([[estimate.probability for estimate in found.values()]], dtype=float),
+            [[self.courses[code] for code in found]],
+            np.zeros((1, len(people)), int),
+        )
 
 
 def evaluate(
@@ -28,6 +79,10 @@ def evaluate(
     workers: Workers,
     prevalence: float,
     allow_unfamiliar: bool,
+    *,
+    include_trained_on: bool = False,
+    second: tuple[Sequence[ManifestRow], Bundle] | None = None,
+    write_study: StudyWriter | None = None,
 ) -> dict[str, Any]:
     """Screen everyone in a manifest, and return the object that `eegscreen evaluate --json` prints.
 
@@ -41,61 +96,45 @@ def evaluate(
         workers: The processes that compute the features.
         prevalence: The share of cases at which predictive values are given.
         allow_unfamiliar: Whether to give verdicts even on recordings unlike the training cohort's.
+        include_trained_on: Whether people count although a model was trained or adapted on their recording.
+        second: The same rows as another model opens them, and that model, to compare with. A person whom either model
+            has seen is left out for both.
+        write_study: Receives the results of each person, for a study folder.
     """
-    label = positive_label(entries)
-    check_some_people(
-        entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), bundle.spec.signal, cache))
-    )
-    recordings, skipped = extract_all(entries, bundle.spec.signal, cache, workers)
-    seen = {entry.subject for entry, each in recordings if each.fingerprint in (bundle.spec.recordings or ())}
-    if seen:
-        log.warning(
-            "The model was trained or adapted on the recordings of %d of these people, so its figures here are too "
-            "high. Evaluate it on other people.",
-            len(seen),
-        )
-    recordings = of_own_condition(recordings, bundle.spec.signal, skipped, spared=True)
-    screened = {person.entry.subject: screen_person(person, bundle, allow_unfamiliar) for person in gather(recordings)}
+    models = [(entries, bundle), *([second] if second else [])]
+    label = cases_label(entries, bundle.spec.stage.positive)
+    screened = [_screen_everyone(*model, cache, workers, allow_unfamiliar) for model in models]
+    if seen := set().union(*(each.seen for each in screened)):
+        effect = "so the figures are too high" if include_trained_on else "who are left out of the figures"
+        log.warning("A model was trained or adapted on the recordings of %d of these people, %s.", len(seen), effect)
+    left_out = set() if include_trained_on else seen
+    studies = [_study(each, label, left_out, prevalence, allow_unfamiliar) for each in screened]
+    first, *others = studies
+    for other in others:
+        paired = {"compared": _printed(other.report), "comparison": _comparison(first.predictions, other.predictions)}
+        first = replace(first, report=first.report | paired, compared=other)
+    if write_study:
+        write_study(first)
+    return _printed(first.report)
+
+
+def _screen_everyone(
+    entries: Sequence[ManifestRow], bundle: Bundle, cache: Path, workers: Workers, allow_unfamiliar: bool
+) -> _Screened:
+    signal = bundle.spec.signal
+    check_some_people(entries, lambda rows: those_that_work(rows, lambda row: extract(row.open(), signal, cache)))
+    recordings, skipped = extract_all(entries, signal, cache, workers)
+    seen = subjects_seen(recordings, bundle)
+    people = {each.entry.subject: each for each in gather(of_own_condition(recordings, signal, skipped, spared=True))}
     unread = {row.subject: row.reason for row in reversed(skipped)}
-    subjects, courses = [], []
-    for subject, their_label in {entry.subject: entry.label for entry in entries}.items():
-        verdict, course = screened.get(subject) or (
-            Verdict(None, 0.0, "withheld", "unreadable", detail=unread[subject]),
-            Course.of(["withheld"]),
-        )
-        courses.append(course)
-        subjects.append(
-            {
-                "subject": subject,
-                "label": their_label,
-                "probability": verdict.estimate.probability if verdict.estimate else None,
-                "decision": verdict.decision,
-                "reason": verdict.reason,
-                "detail": verdict.detail,
-                "setup": verdict.setup,
-                "subtype": verdict.subtype.label if verdict.subtype else None,
-                "low": verdict.estimate.low if verdict.estimate else None,
-                "high": verdict.estimate.high if verdict.estimate else None,
-                "cautions": list(verdict.cautions),
-                "trained_on": None if bundle.spec.recordings is None else subject in seen,
-            }
-        )
-    scored = [row for row in subjects if row["probability"] is not None]
-    labels = np.array([row["label"] == label for row in scored], dtype=bool)
-    everyone = np.array([row["label"] == label for row in subjects])
-    return {
-        "model": {"name": bundle.name, "version": bundle.version, "label": bundle.spec.stage.positive},
-        "positive_label": label,
-        "auc": None,
-        "balanced_accuracy": None,
-        **summarise(np.array([[row["probability"] for row in scored]], dtype=float), labels, prevalence),
-        "coverage": number(np.mean([row["decision"] in ("positive", "negative") for row in subjects]).item()),
-        "verdicts": decision_rates([courses], everyone),
-        "rolling": decision_changes([courses], everyone),
-        "unfamiliar_allowed": allow_unfamiliar,
-        "subjects": subjects,
-        "skipped": [asdict(row) for row in skipped],
-    }
+    verdicts, courses = {}, {}
+    for subject in dict.fromkeys(entry.subject for entry in entries):
+        if subject in people:
+            verdicts[subject], courses[subject] = screen_person(people[subject], bundle, allow_unfamiliar)
+        else:
+            verdicts[subject] = Verdict(None, 0.0, "withheld", "unreadable", detail=unread[subject])
+            courses[subject] = Course.of(["withheld"])
+    return _Screened(bundle, entries, people, verdicts, courses, skipped, seen)
 
 
 def screen_person(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> tuple[Verdict, Course]:
@@ -105,3 +144,119 @@ def screen_person(person: Person, bundle: Bundle, allow_unfamiliar: bool) -> tup
     decisions = [scorer.assessment.decision(allow_unfamiliar) for _ in windows] if can_score else []
     verdict = scorer.final(person.seconds)
     return verdict, Course.of([*decisions, verdict.decision])
+
+
+def _study(screened: _Screened, label: str | None, left_out: set[str], prevalence: float, allowed: bool) -> Study:
+    """Compute the figures of one model, on everybody who is not `left_out`."""
+    bundle, rows = screened.bundle, {entry.subject: entry for entry in screened.entries}
+    counted = {code: row for code, row in rows.items() if code not in left_out and row.label in (label, CONTROL)}
+    predictions = screened.predictions(counted, label)
+    others = screened.predictions(rows.keys() - counted.keys() - left_out, label)
+    regressions = regress_beside_a_finished_model(predictions)
+    courses = [[screened.courses[code] for code in counted]]
+    everyone = np.array([row.label == label for row in counted.values()], dtype=bool)
+    verdicts = decision_rates(courses, everyone) | predictive_values(courses, everyone, prevalence)
+    figures = summarise(predictions.probabilities, predictions.labels, prevalence)
+    report = {
+        "model": {"name": bundle.name, "version": bundle.version, "label": bundle.spec.stage.positive},
+        "positive_label": label,
+        "subject_wise": {"auc": None, "balanced_accuracy": None} | figures,
+        "coverage": verdicts["coverage"],
+        "verdicts": verdicts,
+        "rolling": decision_changes(courses, everyone),
+        "subgroups": describe_subgroups(predictions, subgroups_of(predictions.people), prevalence),
+        **describe_validation(predictions, regressions, bundle.spec.signal),
+        "other_diagnoses": describe_other_diagnoses(predictions, others),
+        "unfamiliar_allowed": allowed,
+        "n_trained_on": None if bundle.spec.recordings is None and not screened.seen else len(screened.seen),
+        "n_left_out": len(left_out),
+        "subjects": [_subject(row, screened) for row in rows.values()],
+        "skipped": describe_skipped(screened.skipped)["skipped"],
+    }
+    report["warnings"] = _warnings(report, screened.seen - left_out)
+    return Study(
+        "evaluate",
+        bundle.spec,
+        report,
+        screened.entries,
+        [*screened.skipped, *_without_a_part(screened, left_out)],
+        predictions,
+        regressions,
+        others if others.people else None,
+        unscored=[row for code, row in counted.items() if not screened.verdicts[code].estimate],
+        trained_on=frozenset(screened.seen - left_out),
+    )
+
+
+def _warnings(report: Report, trained_on: set[str]) -> list[str]:
+    own, label = report["model"]["label"], report["positive_label"]
+    warnings = warnings_from(report["confounds"]) + validation_warnings(report, label or own)
+    if trained_on:
+        warnings.insert(
+            0, f"The model was trained or adapted on {len(trained_on)} of these people, so the figures are too high."
+        )
+    if label not in (None, own):
+        warnings.append(f"The model screens for {own}; this cohort's cases are {label}.")
+    if report["unfamiliar_allowed"]:
+        warnings.append("Verdicts were allowed on recordings that are unlike the training cohort's.")
+    return warnings
+
+
+def _subject(row: ManifestRow, screened: _Screened) -> Report:
+    verdict, is_seen = screened.verdicts[row.subject], row.subject in screened.seen
+    return {
+        "subject": row.subject,
+        "label": row.label,
+        "probability": verdict.estimate.probability if verdict.estimate else None,
+        "decision": verdict.decision,
+        "reason": verdict.reason,
+        "detail": verdict.detail,
+        "setup": verdict.setup,
+        "subtype": verdict.subtype.label if verdict.subtype else None,
+        "low": verdict.estimate.low if verdict.estimate else None,
+        "high": verdict.estimate.high if verdict.estimate else None,
+        "cautions": list(verdict.cautions),
+        "trained_on": None if screened.bundle.spec.recordings is None and not is_seen else is_seen,
+    }
+
+
+def _without_a_part(screened: _Screened, left_out: set[str]) -> list[Skipped]:
+    """Return the recordings that were read, and whose person is left out or has no probability."""
+    skipped = []
+    for code, person in screened.people.items():
+        verdict = screened.verdicts[code]
+        if code in left_out:
+            reason = _SEEN if code in screened.seen else _SEEN.replace("The model", "The other model")
+            skipped += [Skipped(row.name, code, reason, "trained_on", row.label) for row in person.rows]
+        elif not verdict.estimate:
+            is_other = "condition" in verdict.cautions
+            cause = (
+                "group" if verdict.reason in ("age_needed", "sex_needed") else "condition" if is_other else "unusable"
+            )
+            skipped += [Skipped(row.name, code, verdict.detail or "", cause, row.label) for row in person.rows]
+    return skipped
+
+
+def _printed(report: Report) -> Report:
+    """Return a report with the figures of `subject_wise` at its top level, where `evaluate --json` has them."""
+    printed: Report = {}
+    for key, value in report.items():
+        printed |= value if key == "subject_wise" else {key: value}
+    return printed
+
+
+def _comparison(first: Predictions, second: Predictions) -> Report | None:
+    """Test two models on the people who have a probability from both. None if a class has under two of those."""
+    places = {person.entry.subject: i for i, person in enumerate(second.people)}
+    own = [i for i, person in enumerate(first.people) if person.entry.subject in places]
+    other, labels = [places[first.people[i].entry.subject] for i in own], first.labels[own]
+    if min(labels.sum(), (~labels).sum()) < 2:
+        return None
+    calls = first.positive[0, own], second.positive[0, other]
+    return {
+        "n_subjects": len(own),
+        "n_positive": int(labels.sum()),
+        **delong(first.probabilities[0, own], second.probabilities[0, other], labels),
+        "cases": mcnemar(calls[0][labels], calls[1][labels]),
+        "controls": mcnemar(calls[0][~labels], calls[1][~labels]),
+    }

@@ -1,9 +1,6 @@
 """Assembling evaluation.json from held-out results. It holds figures about the cohort, and nothing about one person."""
 
-from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -12,19 +9,25 @@ from ....dsp.base.arrays import Bools, Floats
 from ..data.people import Person
 from ..fit.ensemble import Ensemble
 from ..metrics import auc, number, summarise
+from ..statistics.calibration import calibration_curve
 from .cross_validation import CURVE_SECONDS, HeldOut
-from .decisions import decision_changes, decision_rates
+from .decisions import decision_changes, decision_rates, predictive_values
+from .validation import Predictions, describe_subgroups, subgroups_of
+from .validation import Report as Report
 
-Report = dict[str, Any]
 Results = Sequence[Sequence[HeldOut]]  # [repeat][person]
-
-_AGE_GROUP_STARTS = 2, 6, 10, 13, 18, 40, 65  # years
-_RELIABILITY_BINS = 5
 
 
 def probabilities_of(results: Results) -> Floats:
     """Return the held-out probabilities, of shape (repeats, people)."""
     return np.array([[held.probability for held in repeat] for repeat in results])
+
+
+def predictions_of(results: Results, people: Sequence[Person], labels: Bools) -> Predictions:
+    """Return the probabilities, decisions and folds of these people, who have these (people,) labels."""
+    courses = [[held.course for held in repeat] for repeat in results]
+    folds = np.array([[held.fold.number if held.fold else 0 for held in repeat] for repeat in results])
+    return Predictions(people, labels, probabilities_of(results), courses, folds)
 
 
 def describe_stage(
@@ -39,9 +42,9 @@ def describe_stage(
         ensemble: The final model, whose thresholds and weights are reported.
         prevalence: The share of cases that the predictive values assume.
     """
-    probabilities = probabilities_of(results)
+    predictions = predictions_of(results, people, labels)
+    probabilities, courses = predictions.probabilities, predictions.courses
     accuracy = np.array([[held.window_accuracy for held in repeat] for repeat in results])
-    courses = [[held.course for held in repeat] for repeat in results]
     return {
         "subject_wise": summarise(probabilities, labels, prevalence)
         | {
@@ -49,13 +52,14 @@ def describe_stage(
             "window_accuracy": number((accuracy[:, labels].mean() + accuracy[:, ~labels].mean()) / 2),
         },
         "verdicts": {key: number(getattr(ensemble.verdicts, key)) for key in ("negative_below", "positive_above")}
-        | decision_rates(courses, labels),
+        | decision_rates(courses, labels)
+        | predictive_values(courses, labels, prevalence),
         "rolling": decision_changes(courses, labels),
         "by_seconds": _by_seconds(results, people, labels),
-        "subgroups": _subgroups(probabilities, people, labels, prevalence),
+        "subgroups": describe_subgroups(predictions, subgroups_of(people), prevalence),
         "ranking": _ranking(results, labels, ensemble),
         "roc": _roc(probabilities, labels),
-        "reliability": _reliability(probabilities, labels),
+        "reliability": calibration_curve(probabilities, labels),
     }
 
 
@@ -109,28 +113,9 @@ def _by_seconds(results: Results, people: Sequence[Person], labels: Bools) -> li
     return points
 
 
-def _age_group(age: float | None) -> str | None:
-    names = "under 2", *(f"{low} to {high - 1}" for low, high in pairwise(_AGE_GROUP_STARTS)), "65 and over"
-    return None if age is None else names[bisect_right(_AGE_GROUP_STARTS, age)]
-
-
-def _subgroups(probabilities: Floats, people: Sequence[Person], labels: Bools, prevalence: float) -> Report:
-    columns = {
-        "sex": [person.entry.sex for person in people],
-        "age": [_age_group(person.entry.age) for person in people],
-        "site": [person.entry.site for person in people],
-    }
-    report: Report = {}
-    for column, values in columns.items():
-        for value in sorted({value for value in values if value}):
-            members = np.array([other == value for other in values])
-            report.setdefault(column, {})[value] = summarise(probabilities[:, members], labels[members], prevalence)
-    return report
-
-
 def _ranking(results: Results, labels: Bools, ensemble: Ensemble) -> list[Report]:
     """Return the base models by their weight in the meta-classifier, each with its own held-out AUC."""
-    scores = np.array([[_aligned_base_scores(held, ensemble) for held in repeat] for repeat in results])
+    scores = np.array([[aligned_base_scores(held, ensemble) for held in repeat] for repeat in results])
     weights, parts = ensemble.meta.importances(), ensemble.inputs.parts
     shares = (
         weights / weights.sum() if weights is not None and weights.sum() > 0 else np.full(len(ensemble.base), np.nan)
@@ -148,7 +133,7 @@ def _ranking(results: Results, labels: Bools, ensemble: Ensemble) -> list[Report
     return [rows[i] for i in np.argsort(-shares, kind="stable")]
 
 
-def _aligned_base_scores(held: HeldOut, ensemble: Ensemble) -> Floats:
+def aligned_base_scores(held: HeldOut, ensemble: Ensemble) -> Floats:
     """Return a fold's base scores in the order of the final model.
 
     Each fold may cluster a view into blocks of its own, so those are matched to the final ones by their overlap.
@@ -180,16 +165,3 @@ def _roc(probabilities: Floats, labels: Bools) -> Report:
         "false_positive_rate": (probabilities[:, ~labels] >= cuts).mean(axis=(1, 2)).round(4).tolist(),
         "true_positive_rate": (probabilities[:, labels] >= cuts).mean(axis=(1, 2)).round(4).tolist(),
     }
-
-
-def _reliability(probabilities: Floats, labels: Bools) -> list[Report]:
-    """Return the points of the probability calibration curve. Both classes weigh the same, as the probabilities assume."""
-    truth = np.broadcast_to(labels, probabilities.shape).ravel()
-    weights, flat = np.where(truth, 1 / labels.sum(), 1 / (~labels).sum()), probabilities.ravel()
-    return [
-        {
-            "predicted": number(np.average(flat[part], weights=weights[part])),
-            "observed": number(np.average(truth[part], weights=weights[part])),
-        }
-        for part in np.array_split(np.argsort(flat, kind="stable"), _RELIABILITY_BINS)
-    ]

@@ -4,10 +4,20 @@ from ....dsp.electrodes.contact import FEWEST
 from ...bundle.norms import Norms
 from ...bundle.spec import BundleSpec, Flip
 from ...text.wording import duration
-from ..evaluate.confounds import TITLES
+from ..data.people import CAUSES
 from ..evaluate.decisions import changes_in_words
 from ..evaluate.summary import Report
 from . import card_person
+from .card_accuracy import (
+    confounds,
+    covariates,
+    metrics,
+    other_diagnoses,
+    outcomes,
+    subgroups,
+    two_decimals,
+    with_interval,
+)
 from .card_plots import FILE
 from .markdown import bullets, escaped, table
 
@@ -27,6 +37,7 @@ def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = Non
         _accuracy(report),
         f"![ROC, probability calibration, accuracy against the amount of signal, and the views' weights]({FILE})",
         _verdicts(spec, report),
+        other_diagnoses(report, spec.stage.positive),
         card_person.repeats(report),
         card_person.condition(spec),
         card_person.state(report),
@@ -34,8 +45,9 @@ def card(spec: BundleSpec, report: Report, about: str, norms: Norms | None = Non
         faults(spec),
         _mixed_windows(report),
         confounds(report),
-        _subgroups(report),
-        _sites(report),
+        covariates(report),
+        subgroups(report),
+        sites(report),
         _ranking(report),
         _subtype(report),
         *ending(spec, report),
@@ -62,38 +74,8 @@ def ending(spec: BundleSpec, report: Report) -> list[str]:
     skipped = [
         escaped(f"{row['recording']} ({row['subject']}): {row['reason']}") for row in report["cohort"]["skipped"]
     ]
-    return [_input(spec), bullets("## Recordings left out", skipped)]
-
-
-def _two_decimals(value: float | None, absent: str = "–") -> str:
-    return absent if value is None else f"{value:.2f}"
-
-
-def _with_interval(figures: Report, key: str) -> str:
-    if key not in figures:
-        return "–"
-    low, high = figures[f"{key}_ci"]
-    absent = "∞" if key.startswith("lr_") else "–"
-    return f"{_two_decimals(figures[key], absent)} ({_two_decimals(low, absent)} to {_two_decimals(high, absent)})"
-
-
-def metrics(figures: Report) -> str:
-    """The table of per-person figures with their intervals."""
-    at = f"at {100 * figures['prevalence']:g}% prevalence"
-    names = {
-        "auc": "AUC",
-        "balanced_accuracy": "Balanced accuracy",
-        "sensitivity": "Sensitivity",
-        "specificity": "Specificity",
-        "ppv": f"Positive predictive value {at}",
-        "npv": f"Negative predictive value {at}",
-        "lr_positive": "Positive likelihood ratio",
-        "lr_negative": "Negative likelihood ratio",
-        "brier": "Brier score",
-    }
-    return table(
-        ["Per person", "Value (95% interval)"], [(name, _with_interval(figures, key)) for key, name in names.items()]
-    )
+    counts = [f"{CAUSES[cause]}: {count}." for cause, count in report["cohort"].get("n_skipped", {}).items()]
+    return [_input(spec), bullets("## Recordings left out", skipped or counts)]
 
 
 def _accuracy(report: Report) -> str:
@@ -102,9 +84,9 @@ def _accuracy(report: Report) -> str:
         f"## On people it never saw\n\n{figures['n_subjects']} people ({figures['n_positive']} cases), with a median of "
         f"{duration(report['cohort']['median_usable_seconds'])} of usable signal. Stratified folds by person: up to "
         f"{method['folds']}, repeated {method['repeats']} times, with every fitted step and search inside them. Everyone "
-        "counts once, at a probability of one half, whether or not they would get a verdict; the verdicts' own rates are "
-        "under Verdicts. Intervals are bootstrapped "
-        f"over people. They hold for this cohort; another site, device or task needs its own test.\n\n{metrics(figures)}"
+        "counts once in this table, whether or not they would get a verdict. For the sensitivity and the specificity, "
+        "see Verdicts. The intervals hold for this cohort; another site, device or task needs its own test.\n\n"
+        + metrics(figures, report.get("calibration"))
     )
     if test := report.get("permutation_test"):
         text += (
@@ -116,10 +98,7 @@ def _accuracy(report: Report) -> str:
 
 def _verdicts(spec: BundleSpec, report: Report) -> str:
     verdicts = report["verdicts"]
-    rates = table(
-        ["Unseen people", *verdicts["cases"]],
-        [(who, *(f"{share:.0%}" for share in verdicts[who].values())) for who in ("cases", "controls")],
-    )
+    rates = outcomes(verdicts)
     if spec.groups:
         rates += (
             f"\n\nThere is a model for each group: {escaped('; '.join(str(model.group) for model in spec.groups))}. "
@@ -128,9 +107,22 @@ def _verdicts(spec: BundleSpec, report: Report) -> str:
     return (
         f"## Verdicts\n\nA verdict needs {duration(spec.min_seconds)} of usable signal. It is negative up to a probability of "
         f"{verdicts['negative_below']:.2f}, positive from {verdicts['positive_above']:.2f}, and inconclusive between. "
-        + "It is also inconclusive if its interval includes 0.5. " * (spec.stage.verdicts.drift is not None)
+        + rule_in_words(spec, report)
         + f"Probabilities assume that half of those screened are cases.\n\n{rates}"
         + (f"\n\nThose are for whole sittings. {changes_in_words(report['rolling'])}" if report.get("rolling") else "")
+    )
+
+
+def rule_in_words(spec: BundleSpec, report: Report) -> str:
+    """Return the sentences on a chosen operating point and on the interval's part in a verdict, each followed by a space."""
+    rule = spec.stage.verdicts
+    if not rule.chosen_for:
+        return "It is also inconclusive if its interval includes 0.5. " * (rule.drift is not None)
+    share = report.get("method", {}).get(rule.chosen_for)
+    target = f"a {rule.chosen_for} of {100 * share:g}%" if share else f"a chosen {rule.chosen_for}"
+    return (
+        f"The positive threshold was set for {target}, on training people only. "
+        + "A negative needs its whole interval under that threshold and under 0.5. " * (rule.drift is not None)
     )
 
 
@@ -179,62 +171,27 @@ def _mixed_windows(report: Report) -> str:
     mixed, honest = report["mixed_windows"], report["subject_wise"]
     if not mixed:
         return ""
-    unseen = "Unseen people", _two_decimals(honest["window_accuracy"]), _two_decimals(honest["auc"])
+    unseen = "Unseen people", two_decimals(honest["window_accuracy"]), two_decimals(honest["auc"])
     leaky = (
         "Mixed windows (leaky; do not quote)",
-        _two_decimals(mixed["balanced_accuracy"]),
-        _two_decimals(mixed["auc_per_subject"]),
+        two_decimals(mixed["balanced_accuracy"]),
+        two_decimals(mixed["auc_per_subject"]),
     )
-    both = table(["Test", "Balanced accuracy per window", "AUC per person"], [unseen, leaky])
+    both = table(["Test", "Balanced accuracy per window, at 0.5", "AUC per person"], [unseen, leaky])
     return (
         "## Why papers report more\n\nWhen one person's windows fall on both sides of a split, a model scores by "
         f"recognising the person. The same recipe, tested both ways:\n\n{both}"
     )
 
 
-def confounds(report: Report) -> str:
-    """The section on the confound audit."""
-    rows = [
-        (
-            TITLES[name],
-            _with_interval(found, "auc"),
-            _two_decimals(found["model_correlation"]),
-            "**yes**" if found["warning"] else "no",
-        )
-        for name, found in report["confounds"].items()
-    ]
-    return (
-        "## Confounds\n\nWhat each achieves alone, and its rank correlation with the model's probability within the "
-        "classes. A correlation near zero means that the model does not follow it. Either gives a warning.\n\n"
-        + table(["Confound", "AUC alone", "Correlation with the model", "Warning"], rows)
-    )
-
-
-def _subgroups(report: Report) -> str:
-    rows = [
-        (
-            column,
-            escaped(value),
-            figures["n_subjects"],
-            figures["n_positive"],
-            _with_interval(figures, "auc"),
-            _with_interval(figures, "balanced_accuracy"),
-        )
-        for column, groups in report["subgroups"].items()
-        for value, figures in groups.items()
-    ]
-    return (
-        "## Subgroups\n\n" + table(["By", "Group", "People", "Cases", "AUC", "Balanced accuracy"], rows) if rows else ""
-    )
-
-
-def _sites(report: Report) -> str:
+def sites(report: Report) -> str:
+    """Return the section on each site under a model of the others, if there are several sites."""
     rows = [
         (
             escaped(site),
             figures["n_subjects"],
-            _with_interval(figures, "auc"),
-            _with_interval(figures, "balanced_accuracy"),
+            with_interval(figures, "auc"),
+            with_interval(figures, "balanced_accuracy"),
             *(
                 f"{shares['positive']:.0%}" if (shares := figures["verdicts"][who]) else "–"
                 for who in ("cases", "controls")
@@ -243,13 +200,21 @@ def _sites(report: Report) -> str:
         )
         for site, figures in report.get("sites_held_out", {}).items()
     ]
-    header = ["Site", "People", "AUC", "Balanced accuracy", "Cases positive", "Controls positive", "Would be withheld"]
+    header = [
+        "Site",
+        "People",
+        "AUC",
+        "Balanced accuracy at 0.5",
+        "Cases positive",
+        "Controls positive",
+        "Would be withheld",
+    ]
     text = "Each site, judged by a model of the others. This is the nearest there is to a test at a new site."
     return f"## Sites held out\n\n{text}\n\n{table(header, rows)}" if rows else ""
 
 
 def _ranking(report: Report) -> str:
-    rows = [(row["view"], _two_decimals(row["weight"]), _two_decimals(row["auc"])) for row in report["ranking"]]
+    rows = [(row["view"], two_decimals(row["weight"]), two_decimals(row["auc"])) for row in report["ranking"]]
     return (
         f"## Biomarker ranking\n\nThe views, by their weight in the meta-classifier (`{report['method']['meta']}`). "
         "Views that carry the same information share their weight, so read each one's AUC beside it.\n\n"

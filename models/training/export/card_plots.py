@@ -32,7 +32,7 @@ def _roc(axes: Axes, report: Report) -> None:
     axes.plot([0, 1], [0, 1], ":", color=_GREY)
     axes.plot(report["roc"]["false_positive_rate"], report["roc"]["true_positive_rate"], color=_BLUE)
     title = f"Unseen people: AUC {report['subject_wise']['auc']:.2f}"
-    axes.set(title=title, xlabel="1 − specificity", ylabel="Sensitivity")
+    axes.set(title=title, xlabel="Controls at or above the cut", ylabel="Cases at or above the cut")
 
 
 def _reliability(axes: Axes, report: Report) -> None:
@@ -54,7 +54,11 @@ def _accuracy_by_seconds(axes: Axes, report: Report) -> None:
     axes.fill_between(seconds, low, high, color=_BLUE, alpha=0.12, linewidth=0)
     axes.plot(seconds, [point["auc"] for point in points], "o-", color=_BLUE, label="AUC, with its 95% interval")
     axes.plot(
-        seconds, [point["balanced_accuracy"] for point in points], "s--", color="#b4540a", label="Balanced accuracy"
+        seconds,
+        [point["balanced_accuracy"] for point in points],
+        "s--",
+        color="#b4540a",
+        label="Balanced accuracy at a cut of 0.5",
     )
     axes.set(title="How much signal it takes", xlabel=f"Usable {unit}", ylim=(min([0.5, *low]) - 0.12, 1.01))
     axes.legend(frameon=False, loc="lower right")

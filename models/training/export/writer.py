@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from ....dsp.base.arrays import Floats, Floats32
 from ....dsp.base.errors import InputError
 from ...bundle import load
+from ...bundle.cohort_files import CONTRAST_FILE, FINGERPRINTS_FILE, Contrast, Contrasts
 from ...bundle.load import EVALUATION_FILE, PROBE_FILE, SPEC_FILE, TOLERANCE, checksum, load_bundle
 from ...bundle.norms import NORMS_FILE, Norms
 from ...bundle.onnx_model import OnnxModel
@@ -42,12 +44,14 @@ class Exporter:
         files: The contents of the graphs and of norms.json, by file name.
         largest_difference: The largest absolute difference so far between a graph's output and its estimator's.
         maps: The occlusion maps for maps.json, by the file name of their base model.
+        contrasts: The content of contrast.json, by the file name of each distance's graph.
     """
 
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}
         self.largest_difference = 0.0
         self.maps: dict[str, Any] = {}
+        self.contrasts: dict[str, Contrast] = {}
         self._probes: dict[str, Any] = {}
 
     def add(self, file: str, graph: bytes, predict: Callable[[Floats32], Floats], rows: Floats32) -> str:
@@ -140,10 +144,13 @@ class Exporter:
         Args:
             prefix: The start of the graph's file name.
             familiarity: The fitted distance.
-            people: The people on whose mean features the graph is checked.
+            people: The people on whose mean features the graph is checked, and whose contrast is stored.
         """
         means = np.array([person.mean(familiarity.views) for person in people], np.float32)
         file = self.add(f"{prefix}familiarity.onnx", familiarity.summary.export(), familiarity.summary.predict, means)
+        if 0 < (labels := np.array([person.positive for person in people])).sum() < len(people):
+            difference = tuple(float(f"{value:.5g}") for value in means[labels].mean(0) - means[~labels].mean(0))
+            self.contrasts[file] = Contrast(difference=difference, n_cases=labels.sum(), n_controls=(~labels).sum())
         return FamiliaritySpec(views=familiarity.views, file=file, limit=familiarity.limit)
 
     def write(self, out: Path, spec: BundleSpec, documents: dict[str, bytes]) -> None:
@@ -160,8 +167,10 @@ class Exporter:
         files = self.files | {PROBE_FILE: json.dumps(self._probes | load.view_probes(spec.signal)).encode()}
         if self.maps:
             files[MAPS_FILE] = json.dumps(self.maps).encode()
-        if EVALUATION_FILE in documents:  # verdicts quote its figures, so it is the one document with a checksum
-            files[EVALUATION_FILE] = documents[EVALUATION_FILE]
+        if self.contrasts:
+            files[CONTRAST_FILE] = Contrasts(by_graph=self.contrasts).model_dump_json().encode()
+        # Published figures depend on these two documents, so they have checksums. The others may be edited.
+        files |= {name: documents[name] for name in (EVALUATION_FILE, FINGERPRINTS_FILE) if name in documents}
         values = spec.model_dump(mode="json")
         values["checksums"] = {name: checksum(content) for name, content in files.items()}
         values["checksums"][SPEC_FILE] = load.spec_checksum(values)
@@ -200,6 +209,16 @@ def bundle_name(given: str | None, out: Path) -> str:
             f"The name '{name}' cannot be part of a topic. Use up to 64 letters, digits, '_', '.' and '-'."
         )
     return name
+
+
+def folder_names(labels: Sequence[str]) -> dict[str, str]:
+    """Return a different name for each label's folder. It is the label itself, as far as a path and a topic allow."""
+    names: dict[str, str] = {}
+    for label in labels:
+        stem = re.sub(r"[^a-z0-9_]+", "-", label.lower()).strip("_-")[:28] or "diagnosis"
+        candidates = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+        names[label] = next(name for name in candidates if name not in names.values())
+    return names
 
 
 def check_destination(out: Path) -> None:

@@ -1,11 +1,13 @@
 """Fitting the Platt scaling and the thresholds on each person's out-of-fold score."""
 
+import math
+
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from ....dsp.base.arrays import Bools, Floats
-from ...bundle.spec import DecisionRule
+from ...bundle.spec import Aim, DecisionRule
 from ..data.rows import balanced_weights
 
 MIN_VERDICT_MARGIN = 0.05  # `inconclusive` reaches at least this far on each side of one half
@@ -33,6 +35,33 @@ def fit_verdicts(
         positive_above=max(0.5 + margin, float(np.quantile(probabilities[~labels], target))),
         control_level=float(probabilities[~labels].mean()),
     )
+
+
+def at_operating_point(
+    rule: DecisionRule, scores: Floats, labels: Bools, aim: Aim, share: float, margin: float
+) -> DecisionRule:
+    """Move a rule's positive threshold so that a chosen sensitivity or specificity is reached.
+
+    A new person is equally likely to take any rank among the n of their class. So the threshold passes the k-th of
+    them, where k / (n + 1) is the error allowed. It goes on halfway to the next person of the other class, which costs
+    that class nothing here.
+
+    Args:
+        rule: The rule that `fit_verdicts` gave for these people.
+        scores: Each person's pooled out-of-fold log-odds, of shape (people,).
+        labels: Whether each person is of the positive class, of shape (people,).
+        aim: Which of the two is chosen.
+        share: The sensitivity or the specificity to reach.
+        margin: The least distance between the two thresholds, as it would be under a positive threshold of one half.
+    """
+    sign, own = (1, labels) if aim == "sensitivity" else (-1, ~labels)
+    values = sign * (rule.slope * scores + rule.intercept)
+    edge = np.sort(values[own])[max(1, math.floor((own.sum() + 1) * (1 - share) + 1e-9)) - 1]
+    beyond = values[~own & (values < edge)]
+    cut = sign * ((edge + beyond.max()) / 2 if len(beyond) else edge - 1e-3)
+    negative_below = min(rule.negative_below, float(expit(cut - logit(0.5 + margin))))
+    changes = {"positive_above": float(expit(cut)), "negative_below": negative_below, "chosen_for": aim}
+    return rule.model_copy(update=changes)
 
 
 def fit_slope(scores: Floats, labels: Bools) -> float:

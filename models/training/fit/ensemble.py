@@ -20,7 +20,7 @@ from ..data.rows import Table, TrainingSet, person_folds
 from ..learners import Fitted
 from ..onnx_graph import Graph
 from ..recipe import ModelRecipe, Recipe
-from .decision_rule import fit_verdicts
+from .decision_rule import at_operating_point, fit_verdicts
 from .drift import fit_drift, stretches
 from .preprocessing import Affine
 from .tuning import search
@@ -73,6 +73,7 @@ class Ensemble:
         meta: The meta-classifier.
         pool: Combines a person's windows into one score.
         verdicts: The Platt scaling and the thresholds.
+        scores: The training people's pooled out-of-fold log-odds, on which `verdicts` was fitted.
     """
 
     inputs: Inputs
@@ -80,6 +81,7 @@ class Ensemble:
     meta: Fitted
     pool: Pool
     verdicts: DecisionRule
+    scores: tuple[float, ...] = ()
 
     def base_outputs(self, person: Person) -> Floats32:
         """Run the base models on each of a person's usable windows.
@@ -166,7 +168,7 @@ def _shifts(
 
 def _fit_meta(
     recipe: Recipe, people: Sequence[Person], outputs: list[Floats32], labels: Bools, seed: int
-) -> tuple[Fitted, Pool, DecisionRule]:
+) -> tuple[Fitted, Pool, DecisionRule, tuple[float, ...]]:
     """Fit the meta-classifier and the decision rule on each person's (windows, base models) out-of-fold `outputs`."""
     meta, pool = recipe.meta.build(), POOLS[recipe.meta.pooling]
     tables = [pool.inputs(output) for output in outputs]
@@ -178,11 +180,13 @@ def _fit_meta(
             scores[i], by_window[i] = pool.score(output), output
     training = recipe.training
     verdicts = fit_verdicts(scores, labels, training.verdict_target, training.fit_offset, training.verdict_margin)
+    if point := training.operating_point:
+        verdicts = at_operating_point(verdicts, scores, labels, *point, training.verdict_margin)
     if recipe.modality == EEG and pool.name == "windows" and all(person.only is None for person in people):
         parts = [stretches(person) for person in people]
         of_parts = [np.array([pool.score(by_window[i][part.windows]) for part in own]) for i, own in enumerate(parts)]
         verdicts = verdicts.model_copy(update={"drift": fit_drift(parts, of_parts, verdicts.slope)})
-    return meta.fit(rows, seed), pool, verdicts
+    return meta.fit(rows, seed), pool, verdicts, tuple(scores.tolist())
 
 
 def _fit_base(model: ModelRecipe, chosen: dict[str, Any], rows: TrainingSet, seed: int) -> BaseModel:

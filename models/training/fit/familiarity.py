@@ -14,6 +14,7 @@ from ..onnx_graph import Graph
 
 _PEOPLE_FOR_EACH_AXIS = 8  # with so few axes, no one person's features can be recovered from the summary
 _MOST_AXES = 12
+_STRONGEST_CASE = 3.0  # times the difference between the mean case and the mean control
 _SMOOTHNESS_QUANTILE = 0.99  # the share of people like the cohort whom the limit on smoothness admits
 
 
@@ -30,23 +31,49 @@ class Summary:
         scale: Its standard deviation, of shape (features,). It is infinite for a constant feature.
         axes: The main axes, of shape (features, axes), each scaled by the root of the share that it explains.
         smoothness: The (features,) weights of the lower bound, or None for no bound.
+        contrast: For a centre that is the controls' mean: the (features,) difference that a typical case has. As much
+            of it as a person shows, up to `_STRONGEST_CASE` times, is taken out before the distance is measured.
+        contrast_error: The variance of that estimated difference, relative to the variance between people. The error
+            is taken out along with it, so the distance is divided by what that is expected to add.
     """
 
     centre: Floats
     scale: Floats
     axes: Floats
     smoothness: Floats | None = None
+    contrast: Floats | None = None
+    contrast_error: float = 0.0
+
+    @classmethod
+    def of_graph(cls, graph: bytes) -> "Summary":
+        """Read a trained bundle's summary back from its graph. Every release has written the constants in this order.
+
+        Args:
+            graph: The serialised ONNX model.
+        """
+        centre, scale, axes, _, *bound = map(numpy_helper.to_array, onnx.load_from_string(graph).graph.initializer)
+        return cls(centre, scale, axes, bound[0][:, 0] if bound else None)
 
     def predict(self, x: Table) -> Floats:
         """Return the (people,) distances of mean features of shape (people, features)."""
-        z = (x - self.centre) / self.scale
+        z, shown = (x - self.centre) / self.scale, np.zeros(len(x))
+        if self.contrast is not None:
+            direction = self.contrast / self.scale
+            shown = np.clip(z @ direction / (direction @ direction), 0, _STRONGEST_CASE)
+            z = z - shown[:, None] * direction
         distance: Floats = np.sqrt(((z**2).sum(axis=1) - ((z @ self.axes) ** 2).sum(axis=1)) / z.shape[1])
-        return distance if self.smoothness is None else np.maximum(distance, z @ self.smoothness)
+        distance = distance if self.smoothness is None else np.maximum(distance, z @ self.smoothness)
+        return distance / np.sqrt(1 + self.contrast_error * shown**2)
 
     def export(self) -> bytes:
         """Return `predict` as a serialised ONNX graph."""
         graph = Graph(self.centre.shape)
         z = graph.op("Div", graph.op("Sub", graph.double("x"), graph.constant(self.centre)), graph.constant(self.scale))
+        if self.contrast is not None:
+            direction = self.contrast / self.scale
+            shown = graph.op("MatMul", z, graph.constant(direction[:, None] / (direction @ direction)))
+            shown = graph.op("Min", graph.op("Max", shown, graph.constant(0)), graph.constant(_STRONGEST_CASE))
+            z = graph.op("Sub", z, graph.op("Mul", shown, graph.constant(direction)))
         whole = graph.op("ReduceSumSquare", z, axes=[1])
         explained = graph.op("ReduceSumSquare", graph.op("MatMul", z, graph.constant(self.axes)), axes=[1])
         distance = graph.op(
@@ -54,15 +81,10 @@ class Summary:
         )
         if self.smoothness is not None:
             distance = graph.op("Max", distance, graph.op("MatMul", z, graph.constant(self.smoothness[:, None])))
+        if self.contrast is not None:
+            added = graph.op("Mul", graph.op("Mul", shown, shown), graph.constant(self.contrast_error))
+            distance = graph.op("Div", distance, graph.op("Sqrt", graph.op("Add", added, graph.constant(1))))
         return graph.finish(distance)
-
-
-def recentred(graph: bytes, centre: Floats) -> bytes:
-    """Return a summary's graph with another (features,) centre. In every release, the centre is the graph's first constant."""
-    model = onnx.load_from_string(graph)
-    first = model.graph.initializer[0]
-    first.CopyFrom(numpy_helper.from_array(np.asarray(centre, np.float64), first.name))
-    return bytes(model.SerializeToString())
 
 
 @dataclass(frozen=True)

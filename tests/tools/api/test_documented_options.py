@@ -6,7 +6,7 @@ import pytest
 
 import eegscreen
 from eegscreen.tools.api.arguments import LayoutOptions
-from eegscreen.tools.api.training import CohortOptions
+from eegscreen.tools.api.cohorts import CohortOptions
 
 OPTIONS = {
     **dict.fromkeys(("screen", "clean"), LayoutOptions),

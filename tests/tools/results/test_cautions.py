@@ -13,8 +13,9 @@ from eegscreen.tools.api.screening import load_model
 from eegscreen.tools.batch.screen_many import Outcome
 from eegscreen.tools.batch.screen_table import save_table, table_lines
 from eegscreen.tools.report import content
+from eegscreen.tools.results.evaluation_text import subject_cells
 from eegscreen.tools.results.export import RESULT_COLUMNS, write_csv
-from eegscreen.tools.results.verdict_text import WORDS, VerdictText, result_lines, subject_cells
+from eegscreen.tools.results.verdict_text import WORDS, VerdictText, result_lines
 from eegscreen.tools.watch.plain import line
 from tests.tools.report.test_report import shown
 from tests.tools.results import outputs

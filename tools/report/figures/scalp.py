@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import RBFInterpolator
 
-from ....dsp.base.arrays import Floats
+from ....dsp.base.arrays import Bools, Floats
 from ....dsp.channels.positions import POSITIONS
 from ....dsp.measures.spectral import BANDS
 from ....models.explain.occlusion import Occlusion
@@ -103,6 +104,36 @@ def z_scores(z: Mapping[str, Any], limit: float) -> str | None:
     bar = figure.colorbar(scale, ax=grid, location="bottom", shrink=0.35, aspect=30, pad=0.02, ticks=MaxNLocator(5))
     bar.ax.tick_params(labelsize=7, length=2)
     return embedded(figure)
+
+
+def patterns(titles: Sequence[str], labels: Sequence[str], correlations: Floats, stable: Bools) -> Figure | None:
+    """Return a figure with a head for each band's activation pattern, or None if no channel has a known position.
+
+    Args:
+        titles: Each head's title.
+        labels: The electrodes' labels.
+        correlations: The patterns, of shape (heads, electrodes). An electrode with NaN is not drawn.
+        stable: Which electrodes get a ring, of the same shape.
+    """
+    placed = np.array([label in POSITIONS for label in labels]) & np.isfinite(correlations).all(axis=0)
+    if not placed.any():
+        return None
+    most = max(0.3, float(np.abs(correlations[:, placed]).max()))
+    figure, scale = Figure((WIDTH, 2.3)), ScalarMappable(Normalize(-most, most), DIVERGING)
+    places, radius = _discs([label for label, kept in zip(labels, placed, strict=True) if kept], 0.165)
+    heads = figure.subplots(1, len(titles), squeeze=False)[0]
+    for axes, title, values, rings in zip(heads, titles, correlations[:, placed], stable[:, placed], strict=True):
+        _draw_head(axes)
+        axes.set_title(title)
+        discs = [Circle(place, radius) for place in places]
+        edges = [INK if ring else RULE for ring in rings]
+        axes.add_collection(PatchCollection(discs, fc=scale.to_rgba(values), ec=edges, lw=0.7, zorder=3))
+    bar = figure.colorbar(scale, ax=heads, location="bottom", shrink=0.45, aspect=35, pad=0.03, ticks=MaxNLocator(5))
+    bar.set_label("Correlation of band power with the model's log-odds")
+    bar.ax.tick_params(labelsize=7, length=2)
+    if bar.solids:
+        bar.solids.set(rasterized=False, edgecolor="face")
+    return figure
 
 
 def _discs(labels: Sequence[str], largest: float) -> tuple[Floats, float]:

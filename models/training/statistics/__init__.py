@@ -1,0 +1,1 @@
+"""Statistics of predictions against labels. They know nothing of signals or models."""
