@@ -110,13 +110,17 @@ def go_live(reader, lab):
 def adapt(reader):
     reader.eegscreen("simulate")
     assert re.search(r"(?s)^first: withheld.*256 Hz", reader.eegscreen("screen"))
-    reader.eegscreen("simulate")
     reader.shell()
     assert labels("lab/controls.csv") == {"control": 10}
     printed = reader.eegscreen("adapt")
     assert "specificity of 90.9% on average" in printed
     assert re.search(r"(?i)sensitivity[^.]* unknown", printed)
-    assert reader.eegscreen("screen").startswith("second: negative")
+    assert reader.eegscreen("screen").startswith("second: positive")
+    printed = reader.eegscreen("evaluate")
+    # The distance withholds about one in twenty of anybody, so it may take one of these ten.
+    assert re.findall(r"(?m) adhd +[\d.]+ +(\w+)", printed).count("positive") >= 9
+    assert len(re.findall(r"(?m) control .*\[trained_on\]$", printed)) == 10
+    assert json.loads(Path("second/evaluation.json").read_text())["verdicts"]["positive_above"] == 0.65
 
 
 def test_the_tutorial(reader, lab):

@@ -171,7 +171,7 @@ def _train(
     exporter.write(out, spec, documents | plots(report))
     if options.write_study:
         held = main.predictions
-        curve = learning_curve(recipe, main.groups, held.probabilities[0], options.seed, options.workers)
+        curve = learning_curve(recipe, main.groups, held.probabilities, options.seed, options.workers)
         training = Training(recipe, main, subtype, curve)
         options.write_study(
             Study("train", spec, report, entries, cohort.skipped, held, main.regressions, main.others, training)

@@ -89,9 +89,9 @@ def further_lines(report: Report) -> list[str]:
     """Return the predictive values, the probability calibration and the gain over covariates, as far as they are known."""
     verdicts, lines = report["verdicts"], []
     kinds = [
-        f"{verdicts[key]:.1%} for a {kind}"
+        f"{_with_interval(verdicts, key, '.1%')} for a {kind}"
         for key, kind in (("ppv", "positive"), ("npv", "negative"))
-        if verdicts.get(key) is not None
+        if verdicts.get(key) is not None and None not in verdicts[f"{key}_ci"]
     ]
     if kinds:
         lines.append(f"At {100 * verdicts['prevalence']:g}% prevalence, the predictive value is {' and '.join(kinds)}.")

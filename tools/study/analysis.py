@@ -42,7 +42,7 @@ def analyse(study: Study) -> Analysis:
     if study.report["subject_wise"]["auc"] is None:
         return Analysis([], [], [], [], [], None)
     learning = [
-        (point, summarise(point.probabilities[None], own.labels, 0.5))
+        (point, summarise(point.probabilities, own.labels, 0.5))
         for point in (study.training.learning_curve if study.training else ())
     ]
     return Analysis(

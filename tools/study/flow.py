@@ -41,6 +41,7 @@ def flow_of(study: Study, left_out: Sequence[Skipped]) -> Flow:
     # A person whose recordings went for different causes counts under the one that got furthest.
     in_order = sorted(skipped, key=lambda row: list(CAUSES).index(row.cause))
     causes = Counter({row.subject: row.cause for row in in_order if row.subject not in kept}.values())
+    unchosen = set(left_out)
     labels, withheld = study.predictions.labels, {row.subject for row in study.unscored}
     first = np.array([course.last for course in study.predictions.courses[0]], dtype=str)
     return Flow(
@@ -57,6 +58,7 @@ def flow_of(study: Study, left_out: Sequence[Skipped]) -> Flow:
                 "subject": row.subject,
                 "label": row.label,
                 "recording": row.recording,
+                "stage": "selection" if row in unchosen else "analysis",
                 "cause": row.cause,
                 "reason": row.reason,
                 "person_excluded": row.subject not in kept,

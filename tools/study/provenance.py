@@ -10,6 +10,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from ...models.bundle.setups import match
+from ...models.training.data.feature_cache import Extracted
 from ...models.training.data.people import Skipped
 from ...models.training.evaluate.study import Study
 from ..cohort.recorded import manifest_of
@@ -63,8 +65,14 @@ def inputs_of(study: Study, left_out: Sequence[Skipped]) -> list[Row]:
 
     Some formats keep the samples in another file than the one that is listed, so the samples have a digest of their own.
     """
-    samples = {
-        row.name: recording.fingerprint
+    setups, channels = study.spec.setups, study.spec.signal.channels
+
+    def described(recording: Extracted) -> Row:
+        found = match(recording.setup, setups, channels).setup if recording.facts.n_windows else None
+        return {"samples_digest": recording.fingerprint, "setup": setups.index(found) + 1 if found in setups else None}
+
+    used = {
+        row.name: described(recording)
         for person in study.people
         for row, recording in zip(person.rows, person.recordings, strict=True)
     }
@@ -73,7 +81,7 @@ def inputs_of(study: Study, left_out: Sequence[Skipped]) -> list[Row]:
             "subject": entry.subject,
             "recording": entry.name,
             "sha256": entry.file and _sha256(entry.file),
-            "samples_digest": samples.get(entry.name),
+            **used.get(entry.name, {}),
         }
         for entry in study.entries
     ]

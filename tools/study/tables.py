@@ -185,9 +185,10 @@ def _of_training(training: Training, seconds: Sequence[int]) -> Tables:
         ],
         "subtypes.csv": _predictions(training.subtype.predictions, by_subtype=True) if training.subtype else [],
         "learning_curve_predictions.csv": [
-            {"subject": person.entry.subject, "n_training": point.n_training, "probability": probability}
+            _key(person, repeat) | {"n_training": point.n_training, "probability": probability}
             for point in training.learning_curve
-            for person, probability in zip(people, point.probabilities, strict=True)
+            for repeat, probabilities in enumerate(point.probabilities)
+            for person, probability in zip(people, probabilities, strict=True)
         ],
     }
 

@@ -152,12 +152,12 @@ def _refitted(bundle: Bundle, familiarity: FamiliaritySpec, people: Sequence[Per
     """
     summary = Summary.of_graph((bundle.folder / familiarity.file).read_bytes())
     means, central = np.array([person.mean(familiarity.views) for person in people]), np.ones(len(people), bool)
+    least = familiarity.limit
     if contrast := contrasts_of(bundle).get(familiarity.file):
-        central = np.array([not person.positive for person in people])
-        error = 1 / contrast.n_cases + 1 / contrast.n_controls
-        difference = np.array(contrast.difference)
-        summary = replace(
-            summary, contrast=difference if (difference / summary.scale).any() else None, contrast_error=error
+        summary, central = _with_contrast(summary, contrast), np.array([not person.positive for person in people])
+        # The cohort's limit allows for the error of its own mean. That of a mean of fewer people is larger.
+        least *= math.sqrt(
+            (1 + 1 / central.sum()) / (1 + 1 / max(central.sum(), contrast.n_cases + contrast.n_controls))
         )
     centre, count = means[central].mean(axis=0), central.sum()
     summary = replace(summary, centre=centre)
@@ -167,4 +167,17 @@ def _refitted(bundle: Bundle, familiarity: FamiliaritySpec, people: Sequence[Per
         [unfamiliarity(float(d), 1.0, person.facts.rebuilt) + 1e-9 for d, person in zip(left_out, people, strict=True)]
     )
     bound = math.exp(logs.mean() + prediction_margin(logs, _FAMILIAR))
-    return familiarity.model_copy(update={"limit": max(familiarity.limit, bound)}), summary.export()
+    return familiarity.model_copy(update={"limit": max(least, bound)}), summary.export()
+
+
+def _with_contrast(summary: Summary, contrast: Contrast) -> Summary:
+    """Return a summary that passes over a contrast, and allows for the error with which that was estimated.
+
+    The error lengthens the contrast, so that a true case seems to show only a part of it. The allowance is raised by
+    that part, up to twofold.
+    """
+    difference, cases, controls = np.array(contrast.difference), contrast.n_cases, contrast.n_controls
+    if not (size := float(np.mean((difference / summary.scale) ** 2))):
+        return summary
+    error, within_classes = 1 / cases + 1 / controls, 1 - size * cases * controls / (cases + controls) ** 2
+    return replace(summary, contrast=difference, contrast_error=error / max(0.5, 1 - error * within_classes / size))

@@ -21,7 +21,7 @@ class Point(NamedTuple):
 
     Args:
         n_training: How many people each fold's model was fitted on, as a mean over the folds and a sum over any groups.
-        probabilities: Everybody's held-out probability under those models, of shape (people,).
+        probabilities: Everybody's held-out probability under those models, of shape (repeats, people).
     """
 
     n_training: float
@@ -29,14 +29,14 @@ class Point(NamedTuple):
 
 
 def learning_curve(
-    recipe: Recipe, groups: Sequence[LabelledPeople], first_repeat: Floats, seed: int, workers: Workers
+    recipe: Recipe, groups: Sequence[LabelledPeople], with_everybody: Floats, seed: int, workers: Workers
 ) -> list[Point]:
     """Refit the folds of the first repeat on nested, stratified parts of their training people.
 
     Args:
         recipe: The method.
         groups: The people of each group that has a model of its own, or everybody as one group.
-        first_repeat: The held-out probabilities of that repeat, of shape (people,), which give the last point.
+        with_everybody: The held-out probabilities of all repeats, of shape (repeats, people), for the last point.
         seed: The seed of the cross-validation.
         workers: Where the fits run.
     """
@@ -57,10 +57,10 @@ def learning_curve(
     plans = {size(steps): steps for steps in map(plan, _SHARES) if size(steps) < everybody}
     flat = [(count, *step) for count, steps in plans.items() for step in steps]
     tasks = [(recipe, groups[index].people, groups[index].labels, train, test, seed) for _, index, train, test in flat]
-    curve = {count: np.empty(starts[-1]) for count in plans}
+    curve = {count: np.empty((1, starts[-1])) for count in plans}
     for (count, index, _, test), held in zip(flat, workers.map("Learning curve", _fit_and_predict, tasks), strict=True):
-        curve[count][starts[index] + test] = held
-    return [*(Point(*point) for point in curve.items()), Point(everybody, first_repeat)]
+        curve[count][0, starts[index] + test] = held
+    return [*(Point(*point) for point in curve.items()), Point(everybody, with_everybody)]
 
 
 def _part(train: Ints, labels: Bools, share: float, seed: int) -> Ints:

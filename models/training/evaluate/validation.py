@@ -135,7 +135,7 @@ def describe_other_diagnoses(own: Predictions, others: Predictions) -> Report:
 def validation_warnings(report: Report, label: str) -> list[str]:
     """Return the warnings about covariates and other diagnoses, for a model that screens for `label`."""
     warnings = [
-        f"The column {column} is not analysed as a covariate, since {why}."
+        f"The column '{column}' is not analysed as a covariate, since {why}."
         for column, why in report["covariates"]["not_analysed"].items()
     ]
     gain = report["covariates"]["gain"]
@@ -146,11 +146,14 @@ def validation_warnings(report: Report, label: str) -> list[str]:
         )
     controls = report["verdicts"]["controls_positive_ci"]
     for name, found in report.get("other_diagnoses", {}).items():
-        if (found["auc"] is not None and found["auc_ci"][0] <= 0.5) or (
-            controls and found["positive_ci"][0] > controls[1]
-        ):
+        is_like_cases = found["auc"] is not None and found["auc_ci"][0] <= 0.5
+        if is_like_cases or (controls and found["positive_ci"][0] > controls[1]):
+            verdict = (
+                f"the model is not shown to tell {label} from {name}"
+                if is_like_cases
+                else f"a positive may also mean {name}"
+            )
             warnings.append(
-                f"Limit: {found['verdicts']['positive']:.0%} of {found['n_subjects']} people with {name} got positive, "
-                f"so a positive is not shown to tell {label} from {name}."
+                f"Limit: {verdict}. Of {found['n_subjects']} people with that, {found['verdicts']['positive']:.0%} got positive."
             )
     return warnings

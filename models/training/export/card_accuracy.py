@@ -17,6 +17,8 @@ def with_interval(figures: Report, key: str) -> str:
     if not figures.get(f"{key}_ci") or not any(end is not None for end in figures[f"{key}_ci"]):
         return "–"
     low, high = figures[f"{key}_ci"]
+    if key in ("ppv", "npv"):  # With two decimals, a predictive value of 0.996 would read as certainty.
+        return "{} ({} to {})".format(*("–" if each is None else f"{each:.1%}" for each in (figures[key], low, high)))
     absent = "∞" if key.startswith("lr_") else "–"
     return f"{two_decimals(figures[key], absent)} ({two_decimals(low, absent)} to {two_decimals(high, absent)})"
 

@@ -12,12 +12,15 @@ from eegscreen.daemon.messages import Subject
 from eegscreen.daemon.screening.screening import model_info
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
+from eegscreen.models.bundle.onnx_model import OnnxModel
 from eegscreen.models.training.adaptation import conformal
 from eegscreen.models.training.adaptation.adapt import AdaptOptions, adapt
+from eegscreen.models.training.evaluate.external import screen_person
+from eegscreen.models.training.fit.familiarity import Summary, summarise
 from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.report import content
 from tests.signals import SIX, THETA_AT_C3, changed, of_type, planted_cohort, recording_of, screened, source_of
-from tests.sites import SITE_RATE, site_cohort, site_signal
+from tests.sites import SITE_RATE, decisions, people_of, site_cohort, site_signal
 from tests.tools.report.test_report import shown
 
 
@@ -76,6 +79,33 @@ def test_controls_alone_bring_the_score_back_and_promise_no_sensitivity(sturdy, 
         assert "never saw" not in text
     assert report["subject_wise"]["auc"] is report["verdicts"]["cases"] is None
     assert model_info(bundle, source_of(SIX)).setup == "other"
+
+
+@pytest.mark.parametrize("size", [20, 40, 60])
+def test_a_case_is_not_withheld_for_being_a_case_however_clear(adapted, size):
+    """The training cases' rhythm was of 20 µV."""
+    people = people_of(site_cohort(10, 6, (("C3", 5, 7, size),))[10:], adapted[0])
+    assert list(decisions(people, adapted[0])) == ["positive"] * 6
+
+
+def test_whoever_differs_in_another_way_is_still_unfamiliar_even_if_they_look_like_a_case(adapted):
+    people = people_of(site_cohort(10, 4, (*THETA_AT_C3, ("P4", 18, 24, 45)))[10:], adapted[0])
+    verdicts = [screen_person(person, adapted[0], allow_unfamiliar=False)[0] for person in people]
+    assert all(each.unfamiliarity > 1 and each.decision == "withheld" for each in verdicts)
+
+
+def test_the_distance_at_a_site_is_the_same_in_its_graph():
+    rng = np.random.default_rng(0)
+    summary = replace(summarise(rng.normal(size=(30, 12))), smoothness=rng.normal(size=12) / 4)
+    at_site = replace(Summary.of_graph(summary.export()), contrast=rng.normal(size=12), contrast_error=0.3)
+    x = (rng.normal(size=(50, 12)) + rng.uniform(-2, 5, (50, 1)) * at_site.contrast).astype(np.float32)
+    np.testing.assert_allclose(OnnxModel(at_site.export())(x), at_site.predict(x), rtol=1e-5)
+    np.testing.assert_allclose(replace(at_site, contrast=None).predict(x), summary.predict(x))
+
+
+def test_a_bundle_that_records_no_contrast_says_that_cases_may_be_withheld(sturdy, tmp_path):
+    report = adapt(site_cohort(10), replace(load_bundle(sturdy), cohort_files={}), tmp_path / "out", AdaptOptions())
+    assert any(text.startswith("Limit:") and "clear cases may be withheld" in text for text in report["warnings"])
 
 
 def test_the_bundle_is_the_same_each_time_and_holds_nobody(sturdy, adapted, tmp_path):
