@@ -62,13 +62,17 @@ def outcomes(verdicts: Report) -> str:
     at = f"at {100 * verdicts['prevalence']:g}% prevalence"
     spared = [1 - share for share in (verdicts["controls"]["positive"], *verdicts["controls_positive_ci"][::-1])]
     found = verdicts["cases"]["positive"], *verdicts["cases_positive_ci"]
+
+    def of_verdict(kind: str, key: str) -> str:
+        return with_interval(verdicts, key) if any(verdicts[who][kind] for who in classes) else "– (nobody got it)"
+
     rows = [
         ("Sensitivity: cases who get `positive`", "{:.0%} ({:.0%} to {:.0%})".format(*found)),
         ("Specificity: controls who do not get `positive`", "{:.0%} ({:.0%} to {:.0%})".format(*spared)),
-        (f"Predictive value of `positive` {at}", with_interval(verdicts, "ppv")),
-        (f"Predictive value of `negative` {at}", with_interval(verdicts, "npv")),
-        ("Likelihood ratio of `positive`", with_interval(verdicts, "lr_positive")),
-        ("Likelihood ratio of `negative`", with_interval(verdicts, "lr_negative")),
+        (f"Predictive value of `positive` {at}", of_verdict("positive", "ppv")),
+        (f"Predictive value of `negative` {at}", of_verdict("negative", "npv")),
+        ("Likelihood ratio of `positive`", of_verdict("positive", "lr_positive")),
+        ("Likelihood ratio of `negative`", of_verdict("negative", "lr_negative")),
     ]
     return f"{shares}\n\n{table(['From those verdicts', 'Value (95% interval)'], rows)}"
 

@@ -55,7 +55,11 @@ class Summary:
         return cls(centre, scale, axes, bound[0][:, 0] if bound else None)
 
     def predict(self, x: Table) -> Floats:
-        """Return the (people,) distances of mean features of shape (people, features)."""
+        """Return the (people,) distances.
+
+        Args:
+            x: Each person's mean features, of shape (people, features).
+        """
         z, shown = (x - self.centre) / self.scale, np.zeros(len(x))
         if self.contrast is not None:
             direction = self.contrast / self.scale

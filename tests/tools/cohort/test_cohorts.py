@@ -52,7 +52,7 @@ def test_a_bids_folder_with_codes_months_three_groups_and_a_bad_channel(tmp_path
         ("sub-5", "epilepsy", 13.5, "F"),
     }
     training = ("train", tmp_path, "--recipe", "band-covariance", *QUICK, "--out", tmp_path / "m", "--jobs", 1)
-    assert "control, epilepsy, migraine" in cli(*training, status=2).stderr
+    assert "control, epilepsy, migraine" in cli("evaluate", tmp_path, "--model", "adhd", status=2).stderr
     assert "Left out: 2 labelled f." in cli(*training, "--case", "A").stderr
     report = json.loads(
         cli(

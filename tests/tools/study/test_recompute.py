@@ -43,7 +43,7 @@ def compare(bundle, folder):
     study, counts, everything = RECOMPUTE["Study"](folder), {}, []
     assert card.keys() - NOT_RESULTS <= RECOMPUTE["SECTIONS"].keys()
     for title, section in RECOMPUTE["SECTIONS"].items():
-        recomputed = [(name, value) for name, *values in section(study) for value in values]
+        recomputed = [(name, value) for name, *values in section(study) if not np.isnan(values[0]) for value in values]
         printed = numbers_in(card.get(title, ""), title)
         assert len(printed) == len(recomputed), (title, card.get(title), recomputed)
         for (shown, rounding), (name, value) in zip(printed, recomputed, strict=True):
@@ -59,7 +59,7 @@ def test_a_card_with_every_section(tmp_path):
     """Some labels are wrong on purpose, so that no figure is simply 0 or 1."""
     cli("simulate", "--cohort", 30, "--seconds", 40, "--seed", 7, "--out", tmp_path)
     table, rng = pd.read_csv(tmp_path / "manifest.csv"), np.random.default_rng(0)
-    table.loc[[0, 3, 6, 9], "label"] = ["adhd", "control", "adhd", "control"]
+    table.loc[[0, 3], "label"] = ["adhd", "control"]
     table.loc[27:, "label"] = "autism"
     table["site"] = np.where(table.index % 4 < 2, "north", "south")
     table["subtype"] = np.where(table.index % 3 == 0, "combined", "inattentive")

@@ -147,7 +147,7 @@ def test_recordings_that_would_spoil_the_threshold_are_named_and_left_out(sturdy
     good = site_cohort(6)
     noise = np.random.default_rng(0).normal(0, 20, (36 * 250, 6))
     spoilt = {
-        "another set-up": planted_cohort(1)[0].open,
+        "another set-up": planted_cohort(1, first_seed=100)[0].open,
         "duplicate": good[0].open,
         "usable signal": partial(recording_of, noise, sfreq=SITE_RATE),
     }
@@ -171,7 +171,7 @@ def test_each_refusal_names_its_cure_and_writes_nothing(sturdy, adapted, tmp_pat
         ((ten, bundle, out, AdaptOptions(specificity=0)), "from 0.5 to under 1"),
         ((ten, bundle, sturdy, AdaptOptions()), "would be lost"),
         ((ten, adapted[0], out, AdaptOptions()), "the one that it came from, sturdy"),
-        ((changed(ten[:5], open=lambda i: partial(narrow, i)), bundle, out, AdaptOptions()), "open the low-pass"),
+        ((changed(ten[:5], open=lambda i: partial(narrow, 800 + i)), bundle, out, AdaptOptions()), "open the low-pass"),
     ):
         with pytest.raises(InputError, match=words):
             adapt(*arguments)
