@@ -43,6 +43,7 @@ bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.nonlinear
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.people
+	$(BIN)/python -m benchmarks.study time
 	$(BIN)/python -m benchmarks.live
 
 $(BIN)/python:
