@@ -106,19 +106,18 @@ def adapted_cases():
 
 
 def time_taken():
-    """`train` on 100 simulated people of 60 s, first with an empty cache and then with a full one."""
-    row("Seconds", "Empty cache", "Full cache")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    """`train` on 100 simulated people of 60 s. With a full cache, it is the median of three runs that take turns."""
+    command = [Path(sys.executable).with_name("eegscreen"), "train", "manifest.csv", "--out", "model"]
+    kinds, seconds = {"Without a study folder": [], "With one": ["--study", "study"]}, {}
+    with tempfile.TemporaryDirectory() as folder:
         cli("simulate", "--cohort", 100, "--seconds", 60, "--out", folder)
-        for title, flags in (("Without a study folder", []), ("With one", ["--study", "study"])):
-            command = [Path(sys.executable).with_name("eegscreen"), "train", "manifest.csv", "--out", "model"]
-            seconds = []
-            for _ in range(2):
-                start = time.perf_counter()
-                subprocess.run([*command, "--cache", title, *flags], cwd=folder, check=True, capture_output=True)
-                seconds.append(round(time.perf_counter() - start))
-            row(title, *seconds)
+        for title, flags in [*kinds.items()] * 4:
+            start = time.perf_counter()
+            subprocess.run([*command, "--cache", title, *flags], cwd=folder, check=True, capture_output=True)
+            seconds.setdefault(title, []).append(time.perf_counter() - start)
+    row("Seconds", "Empty cache", "Full cache")
+    for title, (first, *later) in seconds.items():
+        row(title, round(first), round(np.median(later)))
 
 
 TABLES = {

@@ -7,7 +7,6 @@ import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats, Ints
 from ..assemble import FEWEST, LabelledPeople
-from ..data.people import Person
 from ..data.rows import person_folds
 from ..fit.ensemble import fit_ensemble
 from ..parallel import Workers
@@ -56,7 +55,8 @@ def learning_curve(
     everybody = size(plan(1))
     plans = {size(steps): steps for steps in map(plan, _SHARES) if size(steps) < everybody}
     flat = [(count, *step) for count, steps in plans.items() for step in steps]
-    tasks = [(recipe, groups[index].people, groups[index].labels, train, test, seed) for _, index, train, test in flat]
+    # Each task gets only its own people, since sending everybody to a worker takes as long as a small fit.
+    tasks = [(recipe, _some(groups[index], train), _some(groups[index], test), seed) for _, index, train, test in flat]
     curve = {count: np.empty((1, starts[-1])) for count in plans}
     for (count, index, _, test), held in zip(flat, workers.map("Learning curve", _fit_and_predict, tasks), strict=True):
         curve[count][0, starts[index] + test] = held
@@ -70,8 +70,10 @@ def _part(train: Ints, labels: Bools, share: float, seed: int) -> Ints:
     return np.sort(np.concatenate([members[: max(FEWEST - 1, round(share * len(members)))] for members in classes]))
 
 
-def _fit_and_predict(
-    recipe: Recipe, people: Sequence[Person], labels: Bools, train: Ints, test: Ints, seed: int
-) -> list[float]:
-    ensemble, timing = fit_ensemble(recipe, [people[i] for i in train], labels[train], seed), recipe.signal().timing
-    return [ensemble.estimate(ensemble.base_outputs(people[i]), timing).probability for i in test]
+def _some(group: LabelledPeople, indices: Ints) -> LabelledPeople:
+    return LabelledPeople([group.people[i] for i in indices], group.labels[indices], group.names)
+
+
+def _fit_and_predict(recipe: Recipe, train: LabelledPeople, test: LabelledPeople, seed: int) -> list[float]:
+    ensemble, timing = fit_ensemble(recipe, train.people, train.labels, seed), recipe.signal().timing
+    return [ensemble.estimate(ensemble.base_outputs(person), timing).probability for person in test.people]

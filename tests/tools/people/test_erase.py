@@ -152,6 +152,17 @@ def test_a_recording_whose_person_is_in_doubt_stops_it(state, traces):
         StateFolder(state).erase(CODE)
 
 
+@pytest.mark.slow
+def test_a_study_folder_is_named_if_it_has_them_under_any_code(state, traces, sturdy):
+    people, studies = StateFolder(state), state.parent / "studies"
+    eegscreen.evaluate(state, sturdy, study=studies / "before", jobs=1)
+    people.rename(CODE, "Renamed")
+    eegscreen.evaluate(state, sturdy, study=studies / "edited", jobs=1)
+    (studies / "edited/inputs.csv").write_text("subject,recording\nStays,a.vhdr\n")
+    left = next(each for each in people.erase("Renamed")["warnings"] if "still have something" in each)
+    assert (str(studies / "before") in left, "edited" in left) == (True, False)
+
+
 def test_what_it_cannot_erase_is_named(state, traces):
     people = StateFolder(state)
     people.export_bids(state.parent / "bids")
