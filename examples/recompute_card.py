@@ -2,8 +2,7 @@
 
     python recompute_card.py STUDY
 
-The folder has to be that of `train`, but the functions also read those of `evaluate` and `adapt`. It needs
- pandas, scikit-learn and statsmodels. Each section of the card is one function here, which yields
+It needs pandas, scikit-learn and statsmodels. Each section of the card is one function here, which yields
 (name, value, ...) in the card's order. A value that is followed by two more has those as its 95% interval.
 """
 
@@ -311,7 +310,7 @@ def covariates(study):
         yield "covariates", *auc(alone, study.case)
         for name, scores in ("model", study.probability), ("both", study.wide(rows, "both")):
             yield name, *auc(scores, study.case)
-            yield f"{name}: gain", *gain(scores, alone, study.case)
+            yield f"{name}: gain", *np.minimum(gain(scores, alone, study.case), np.array(auc(scores, study.case)) - 0.5)
 
 
 def of_some(name, probability, decision, case):
@@ -378,7 +377,12 @@ SECTIONS = {
 
 if __name__ == "__main__":
     study = Study(sys.argv[1])
+    if min(study.case.sum(), (~study.case).sum()) < 4:
+        sys.exit("This takes a study of at least four cases and four controls.")
+    is_of_training = len(study.table("folds"))
     for title, section in SECTIONS.items():
+        if not is_of_training and section in (state, setups, ranking):
+            continue
         print(f"## {title}")
         for name, value, *interval in section(study):
             print(f"{name}: {value:.4g}" + (" ({:.4g} to {:.4g})".format(*interval) if interval else ""))

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import compress
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ...dsp.base.arrays import Bools
 from ...dsp.base.errors import InputError, listing
 from ..bundle.spec import CONTROL, Group
 from ..modalities import SignalSpec
-from ..text.wording import duration
+from ..text.wording import counted, duration
 from .data.duplicates import drop_duplicates
 from .data.feature_cache import Extracted, extract
 from .data.people import (
@@ -150,13 +151,15 @@ def assemble_each(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, w
     hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
     counts = Counter(person.entry.label for person in people)
     diagnoses = _trainable(counts, entries, "There is usable signal from", hint)
-    warnings += [
-        f"No model was trained for {label}: that takes {FEWEST} people with usable signal, and there are {counts[label]}."
-        for label in diagnoses_of(entries)
-        if label not in diagnoses
-    ]
+    for label in sorted(set(diagnoses_of(entries)) - set(diagnoses)):
+        guess = "".join(
+            f" Is it a misspelling of {each}?" for each in get_close_matches(label, [CONTROL, *diagnoses], 1, 0.75)
+        )
+        warnings.append(
+            f"No model was trained for {label}: that takes {FEWEST} people with usable signal, and it has {counts[label]}.{guess}"
+        )
     if duplicates:
-        warnings.append(f"{len(duplicates)} recordings were duplicates of another subject's, and were left out.")
+        warnings.append(f"Left out as a duplicate of another subject's: {counted(len(duplicates), 'recording')}.")
     cohorts = []
     for label in diagnoses:
         own = _with_nuisances([each for each in people if each.entry.label in (label, CONTROL)], recipe, cache, workers)

@@ -232,6 +232,13 @@ def _operating_point_warnings(report: Report) -> list[str]:
         f"{OPERATING_POINT_WARNING} was set for a {aim} of {100 * target:g}%, and a positive need not have its "
         "interval clear of it, so a repeat may fall on the other side."
     ]
+    cases, people = (report["subject_wise"][key] for key in ("n_positive", "n_subjects"))
+    who, count = ("cases", cases) if method["sensitivity"] else ("controls", people - cases)
+    if (count + 1) * (1 - target) < 2 - 1e-9:
+        warnings.append(
+            f"{OPERATING_POINT_WARNING} rests on the most extreme of only {count} {who}, so it may be far stricter or "
+            "laxer than was asked for."
+        )
     if reached < target - _TARGET_TOLERANCE:
         warnings.append(
             f"{OPERATING_POINT_WARNING} gave unseen people a {aim} of {reached:.0%}, not {100 * target:g}%. "

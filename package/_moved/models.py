@@ -53,6 +53,7 @@ MOVED = {
     "models.tally:WindowTally": "_moved.scoring:LivePool",
     "models.tally:tally": "_moved.scoring:LivePool",
     "models.text": "models.text.files",
+    "models.training.adaptation.evaluation:evaluate_site": "_moved.models:evaluate_site",
     "models.training.adaptation.recalibration": "models.training.adaptation.site_bundle",
     "models.training.adaptation.recalibration:Recalibrated": "SiteBundle",
     "models.training.adaptation.recalibration:recalibrate": "fit_to_site",
@@ -75,7 +76,7 @@ MOVED = {
     "models.training.data.preflight:try_some": "check_some_people",
     "models.training.duplicates": "models.training.data.duplicates",
     "models.training.ensemble": "models.training.fit.ensemble",
-    "models.training.evaluate.cross_validation:mixed_windows": "models.training.evaluate.mixed_windows:mixed_windows",
+    "models.training.evaluate.cross_validation:mixed_windows": "_moved.models:mixed_windows",
     "models.training.evaluation": "models.training.evaluate.summary",
     "models.training.export": "models.training.export.writer",
     "models.training.export.onnx_graph": "models.training.onnx_graph",
@@ -145,6 +146,22 @@ def read_measured(file: Any) -> Any:
         return nothing_measured(f"{file.name} cannot be read")
 
 
+@deprecated("eegscreen.models.training.adaptation.evaluation.measure_site")
+def evaluate_site(bundle: Any, people: Any, scores: Any, specificity: float, prevalence: float, workers: Any) -> Any:
+    from ..models.training.adaptation.evaluation import measure_site
+
+    return measure_site(bundle, people, scores, specificity, prevalence, workers).report
+
+
+@deprecated("eegscreen.models.training.evaluate.mixed_windows.leak_windows")
+def mixed_windows(recipe: Any, people: Any, labels: Any, seed: int) -> Any:
+    from ..models.training.evaluate.mixed_windows import describe_leaked, leak_windows
+
+    leaked = leak_windows(recipe, people, labels, seed)
+    return describe_leaked(leaked, labels) if leaked else None
+
+
+@deprecated("Summary.of_graph")
 def recentred(graph: bytes, centre: Any) -> bytes:
     from dataclasses import replace
 

@@ -129,3 +129,26 @@ def test_markers_messages_are_recognised_and_parsed_by_their_old_class():
     assert {message.type for message in sent} == {"markers"}
     assert messages.Markers.model_validate_json(sent[-1].payload()).payload() == sent[-1].payload()
     assert messages.Markers(**dict(sent[-1])) == sent[-1]
+
+
+@pytest.mark.slow
+def test_the_steps_of_adapting_and_the_leaky_test_are_called_by_themselves(sturdy, quick_recipe):
+    from eegscreen.models.bundle.load import load_bundle
+    from eegscreen.models.bundle.onnx_model import OnnxModel
+    from eegscreen.models.training.adaptation.evaluation import evaluate_site
+    from eegscreen.models.training.adaptation.recalibration import score_of
+    from eegscreen.models.training.evaluate.cross_validation import mixed_windows
+    from eegscreen.models.training.fit.familiarity import recentred
+    from eegscreen.models.training.parallel import Workers
+    from tests.signals import planted_cohort
+    from tests.sites import people_of
+
+    bundle = load_bundle(sturdy)
+    people = people_of(planted_cohort(12), bundle)
+    controls, recipe = people[::2], quick_recipe.changed({"cleaning.channels": SIX})
+    scores = {person.entry.subject: score_of(person, bundle) for person in controls}
+    assert evaluate_site(bundle, controls, scores, 0.8, 0.05, Workers())["subject_wise"]["n_subjects"] == 6
+    assert mixed_windows(recipe, people, np.array([person.positive for person in people]), 0)["auc_per_subject"] > 0.9
+    centre = people[0].mean(bundle.spec.familiarity.views)
+    moved = OnnxModel(recentred((sturdy / "familiarity.onnx").read_bytes(), centre))
+    assert moved(centre[None].astype(np.float32))[0] < 1e-4

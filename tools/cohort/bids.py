@@ -77,7 +77,7 @@ def read_bids(
     labels = groups.assign((text for _, text in labelled.values()), _levels(described.get(column)))
     selection, entries = selection or Selection(), []
     further = further_columns(people.values(), ("participant_id", column, CODE_COLUMN), selection.ignored)
-    for file in _recordings(root):
+    for file in (everybodys := _recordings(root)):
         name = file.relative_to(root)
         listed = people.get(_participant_code(name.parts[0]))
         subject = (listed and listed.values.get(CODE_COLUMN)) or name.parts[0]
@@ -105,6 +105,11 @@ def read_bids(
                 file=file.absolute(),
             )
             entries.append(entry)
+    recorded = {_participant_code(file.relative_to(root).parts[0]) for file in everybodys}
+    for row in (row for code, row in people.items() if code not in recorded):
+        selection.without_a_recording(
+            row.values.get(CODE_COLUMN) or row.values.get("participant_id", ""), row.label(column)
+        )
     return entries
 
 

@@ -39,3 +39,12 @@ class Selection:
         """
         reason = "It is of another condition or task than the chosen one."
         self.left_out.append(Skipped(recording, subject, reason, "condition", label))
+
+    def without_a_recording(self, subject: str, label: str | None) -> None:
+        """Note a person who is listed, and has no recording.
+
+        Args:
+            subject: The person's code.
+            label: Their label, or None if they have none.
+        """
+        self.left_out.append(Skipped("", subject, "The folder has no EEG of theirs.", "missing", label))

@@ -7,6 +7,7 @@ from rich.cells import cell_len
 
 from ...daemon.messages import NOTICE
 from ...models.bundle.accuracy import Rates, rates_in_words
+from ...models.text.wording import counted
 from .state_text import caution_name
 
 Report = Mapping[str, Any]
@@ -46,10 +47,11 @@ def evaluation_lines(report: Report) -> list[str]:
 
 def _model_lines(report: Report) -> list[str]:
     from ...models.training.evaluate.decisions import changes_in_words
+    from ...models.training.export.card_accuracy import one_class_in_words
 
-    verdicts, lines = report["verdicts"], _trained_on_lines(report)
+    verdicts, lines, warnings = report["verdicts"], [], report.get("warnings", ())
     if not (verdicts["cases"] or verdicts["controls"]):
-        return [*lines, "No case or control is left, so there are no figures.", *diagnosis_lines(report)]
+        return ["No case or control is left, so there are no figures.", *diagnosis_lines(report), *warnings]
     if report["auc"] is None:
         lines.append("AUC and balanced accuracy need probabilities for both cases and controls.")
     else:
@@ -61,23 +63,13 @@ def _model_lines(report: Report) -> list[str]:
     if report["coverage"]:
         if verdicts["cases"] and verdicts["controls"]:
             lines.append(rates_in_words(Rates.model_validate(verdicts)))
+        else:
+            lines.append(one_class_in_words(verdicts))
         lines.append(changes_in_words(report["rolling"]))
-    lines += [*further_lines(report), *diagnosis_lines(report), *_subgroup_lines(report), *report.get("warnings", ())]
+    lines += [*further_lines(report), *diagnosis_lines(report), *_subgroup_lines(report), *warnings]
     if cautioned := sum(bool(row.get("cautions")) for row in report["subjects"]):
         lines.append(f"For {cautioned} of the subjects, their state may have moved the verdict or made it withheld.")
-    if elsewhere := [row for row in report["subjects"] if row["setup"] == "other" and row["detail"]]:
-        lines.append(f"For {len(elsewhere)} of them, such as {elsewhere[0]['subject']}: {elsewhere[0]['detail']}")
     return lines
-
-
-def _trained_on_lines(report: Report) -> list[str]:
-    if count := report.get("n_left_out"):
-        model = "a model" if count != report["n_trained_on"] else "the model"
-        return [
-            f"{count} of {len(report['subjects'])} people are left out of the figures, because {model} was trained or "
-            "adapted on their recordings. --include-trained-on counts them."
-        ]
-    return []
 
 
 def _with_interval(figures: Report, key: str, form: str = ".2f") -> str:
@@ -103,7 +95,8 @@ def further_lines(report: Report) -> list[str]:
     if gain := report.get("covariates", {}).get("gain"):
         lines.append(
             f"Without the signal, the covariates ({', '.join(gain['names'])}) give an AUC of {gain['covariates']['auc']:.2f}. "
-            f"The model adds {_with_interval(gain['both'], 'gain', '+.2f')} to that."
+            f"The model adds {_with_interval(gain['both'], 'gain', '+.2f')} to "
+            + ("that." if gain["covariates"]["auc"] >= 0.5 else "chance.")
         )
     return lines
 
@@ -111,7 +104,7 @@ def further_lines(report: Report) -> list[str]:
 def diagnosis_lines(report: Report) -> list[str]:
     """Return a sentence on what the model made of each other diagnosis."""
     return [
-        f"Of {found['n_subjects']} people with {name}, {found['verdicts']['positive']:.0%} got positive."
+        f"Of {counted(found['n_subjects'], 'person', 'people')} with {name}, {found['verdicts']['positive']:.0%} got positive."
         + (
             ""
             if found["auc"] is None

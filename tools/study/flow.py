@@ -42,7 +42,7 @@ def flow_of(study: Study, left_out: Sequence[Skipped]) -> Flow:
     in_order = sorted(skipped, key=lambda row: list(CAUSES).index(row.cause))
     causes = Counter({row.subject: row.cause for row in in_order if row.subject not in kept}.values())
     unchosen = set(left_out)
-    labels, withheld = study.predictions.labels, {row.subject for row in study.unscored}
+    labels = study.predictions.labels
     first = np.array([course.last for course in study.predictions.courses[0]], dtype=str)
     return Flow(
         listed=len({row.subject for row in left_out} | {entry.subject for entry in study.entries}),
@@ -62,7 +62,6 @@ def flow_of(study: Study, left_out: Sequence[Skipped]) -> Flow:
                 "cause": row.cause,
                 "reason": row.reason,
                 "person_excluded": row.subject not in kept,
-                "counts_as_withheld": row.subject in withheld,
             }
             for row in in_order
         ],

@@ -33,16 +33,7 @@ _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")  # as a covariate may be; it begi
 # These two tables are written even without a row.
 _ALWAYS = {
     "predictions.csv": PREDICTION_COLUMNS,
-    "excluded.csv": (
-        "subject",
-        "label",
-        "recording",
-        "stage",
-        "cause",
-        "reason",
-        "person_excluded",
-        "counts_as_withheld",
-    ),
+    "excluded.csv": ("subject", "label", "recording", "stage", "cause", "reason", "person_excluded"),
 }
 
 

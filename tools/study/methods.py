@@ -83,10 +83,6 @@ def _external_validation(study: Study) -> str:
         text = "The model does not record its training recordings, so an overlap with these could not be ruled out."
     else:
         text += " Fingerprints of the signal were used to leave out anybody whose recording the model had seen."
-    if study.unscored:
-        text += (
-            f" The rates of the verdicts count {len(study.unscored)} excluded people with no probability as withheld."
-        )
     if other := study.compared:
         text += (
             f" It was compared with {other.spec.name} (version {other.spec.version}) on the same people, by DeLong's test "

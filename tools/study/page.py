@@ -53,7 +53,7 @@ def render(study: Study, flow: Flow, analysis: Analysis, figures: Mapping[str, b
     templates.filters["markdown"] = lambda text: Markup(markdown.render(text))
     paragraph, report = methods(study, flow, index["versions"]["eegscreen"]), study.report
     return templates.get_template("report.html").render(
-        title=_TITLES[study.kind],
+        title="Apparent performance" if study.trained_on else _TITLES[study.kind],
         study=study,
         report=report,
         label=report.get("positive_label") or study.spec.stage.positive,

@@ -106,7 +106,8 @@ def _signal(study: Study) -> list[Row]:
             i: own for i, each in enumerate(study.predictions.people) if (own := each.longest.facts.windows.profile)
         }
         people = list(profiles)
-        for flip, found in fit_and_test_layouts(list(profiles.values()), study.spec.signal.channels)[1].items():
+        tested = fit_and_test_layouts(list(profiles.values()), study.spec.signal.channels)[1] if profiles else {}
+        for flip, found in tested.items():
             for index, is_detected in found.items():
                 rows[people[index]][f"{flip}_detected"] = is_detected
     return rows

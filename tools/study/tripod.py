@@ -60,6 +60,8 @@ def items(study: Study, analysis: Analysis, methods: Mapping[str, str]) -> list[
         answers |= _of_accuracy(study, methods)
     kind, other = ("evaluation", _EVALUATION_ONLY) if study.training else ("development", _DEVELOPMENT_ONLY)
     answers |= dict.fromkeys(other, (f"Not applicable: it is for a model's {kind}.", None))
+    if study.kind == "adapt":  # It sets a threshold, which is a part of developing a model.
+        answers["15"] = f"{methods['verdicts']} {study.report['adaptation']['guarantee']}", None
     return [Item(number, topic, *answers.get(number, (None, _ALL_OF_IT))) for number, topic in _TOPICS.items()]
 
 

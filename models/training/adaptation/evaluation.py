@@ -51,18 +51,6 @@ class SiteResults(NamedTuple):
     afresh: Predictions | None = None
 
 
-def evaluate_site(
-    bundle: Bundle,
-    people: Sequence[Person],
-    scores: Mapping[str, float],
-    specificity: float,
-    prevalence: float,
-    workers: Workers,
-) -> Report:
-    """Return the evaluation of `measure_site` alone."""
-    return measure_site(bundle, people, scores, specificity, prevalence, workers).report
-
-
 def measure_site(
     bundle: Bundle,
     people: Sequence[Person],

@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 # The kinds of reason for which a recording is left out, in the order in which they are tested.
 CAUSES = {
     "label": "Another label, or none",
+    "missing": "No recording",
     "condition": "Recorded under another condition",
     "unreadable": "The recording cannot be read",
     "trained_on": "The model has seen their recording",

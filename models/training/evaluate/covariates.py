@@ -1,8 +1,10 @@
 """A manifest's further columns as covariates, and what the model adds to a regression on them, age and sex."""
 
-import math
+import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ NOT_STATED, RARE, VARIES = "(not stated)", "(rarer values)", "(differs between r
 _FEWEST_WITH_A_VALUE = 3  # rarer values are pooled, so that a bundle holds nobody's name or note
 _MOST_CATEGORIES = 10
 _MOST_CODES = 4  # a column with no more different numbers than this holds codes, such as 0 and 1
+_NUMBER = re.compile(r"([-+]?(?:\d{1,30}(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d\d?)?)\s*([^\d\s]*)")  # with its unit
 _OUR_NAMES = frozenset(("length", "mains", "channel_count", "gain", "setup", "model"))
 
 
@@ -98,10 +101,15 @@ def further_columns(people: Sequence[Person]) -> tuple[list[Covariate], dict[str
 
 def _covariate(name: str, texts: Sequence[set[str]]) -> Covariate | str:
     """Make a covariate from the different texts that each person has in a column, or say why it cannot be one."""
-    numbers = {text: _number_in(text) for theirs in texts for text in theirs if text != "none"}
-    if len(set(numbers.values())) > _MOST_CODES and all(map(math.isfinite, numbers.values())):
-        means = [np.mean([numbers[text] for text in sorted(theirs - {"none"})] or [np.nan]) for theirs in texts]
-        return Covariate(name, np.array(means))
+    different = {text for theirs in texts for text in theirs} - {"none"}
+    days = _as_days(different)
+    numbers = days or _as_numbers(different)
+    if len(set(numbers.values())) > (1 if days else _MOST_CODES):
+        if len(numbers) == len(different):
+            means = [np.mean([numbers[text] for text in sorted(theirs - {"none"})] or [np.nan]) for theirs in texts]
+            return Covariate(f"{name} (days after the first)" if days else name, np.array(means))
+        if len(numbers) > len(different) / 2:
+            return "some of its cells are not numbers like the rest; correct those, or leave them empty"
     values = [VARIES if len(theirs) > 1 else min(theirs, default=NOT_STATED) for theirs in texts]
     counts = Counter(sorted(values))
     if len(counts) < 2:
@@ -112,12 +120,22 @@ def _covariate(name: str, texts: Sequence[set[str]]) -> Covariate | str:
     return Covariate(name, None, tuple(value if value in kept | {NOT_STATED} else RARE for value in values))
 
 
-def _number_in(text: str) -> float:
-    try:
-        value = float(text.replace(",", ".").replace("_", " "))
-    except ValueError:
-        return math.nan
-    return value if abs(value) < 1e100 else math.nan
+def _as_numbers(texts: set[str]) -> dict[str, float]:
+    """Return the value of each text that is a number, with a decimal point or comma, and with the commonest unit or none."""
+    found = {text: match for text in sorted(texts) if (match := _NUMBER.fullmatch(text))}
+    units = Counter(match[2] for match in found.values() if match[2]).most_common(1)
+    allowed = {"", *(unit for unit, _ in units)}
+    return {text: float(match[1].replace(",", ".")) for text, match in found.items() if match[2] in allowed}
+
+
+def _as_days(texts: set[str]) -> dict[str, float]:
+    """Return the days since the earliest, for each text that begins with a date such as 2026-03-31."""
+    days = {}
+    for text in texts:
+        with suppress(ValueError):
+            days[text] = datetime.strptime(text[:10], "%Y-%m-%d").toordinal()
+    first = min(days.values(), default=0)
+    return {text: float(day - first) for text, day in days.items()}
 
 
 def regress(people: Sequence[Person], labels: Bools, splits: Sequence[Split]) -> Regressions | None:
@@ -163,12 +181,24 @@ def _predict(train: Floats, labels: Bools, test: Floats) -> Floats:
 
 
 def describe_gain(regressions: Regressions, probabilities: Floats, labels: Bools) -> dict[str, Any]:
-    """Return the AUC of the covariates, of the model and of both, and how far the last two exceed the first."""
+    """Return the AUC of the covariates, of the model and of both, and how far the last two exceed the first.
+
+    Covariates that say nothing cross-validate to well under 0.5, most of all in a matched cohort: whatever is lacking
+    in the training folds is in excess in the test fold. So a gain has to hold against chance too, and is the lesser of
+    the two.
+    """
     report: dict[str, Any] = {"names": regressions.names}
     for name, own in (("covariates", regressions.alone), ("model", probabilities), ("both", regressions.with_model)):
         figures = summarise(own, labels, 0.5)
         report[name] = {"auc": figures["auc"], "auc_ci": figures["auc_ci"]}
         if own is not regressions.alone:
-            gain, low, high = map(number, auc_gain(own, regressions.alone, labels))
+            over_chance = np.array([figures["auc"], *figures["auc_ci"]]) - 0.5
+            gain, low, high = map(number, np.minimum(auc_gain(own, regressions.alone, labels), over_chance))
             report[name] |= {"gain": gain, "gain_ci": [low, high]}
     return report
+
+
+def in_one_class_only(people: Sequence[Person], labels: Bools) -> list[str]:
+    """Return the names of the further columns of numbers that a class lacks, and which therefore give subgroups only."""
+    numeric = (each for each in further_columns(people)[0] if each.numbers is not None)
+    return [each.name for each in numeric if not _columns(each, labels).size]

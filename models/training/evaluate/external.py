@@ -24,7 +24,7 @@ from ..data.people import (
     subjects_seen,
 )
 from ..data.preflight import check_some_people, those_that_work
-from ..metrics import summarise
+from ..metrics import number, summarise
 from ..parallel import Workers
 from ..statistics.paired import delong, mcnemar
 from .confounds import warnings_from
@@ -44,6 +44,7 @@ from .validation import (
 
 log = logging.getLogger(__name__)
 
+_MANY_WITHHELD = 0.2  # the share of withheld verdicts from which the rates get a warning
 _SEEN = "The model was trained or adapted on this person's recording."
 
 
@@ -87,7 +88,7 @@ def evaluate(
     """Screen everyone in a manifest, and return the object that `eegscreen evaluate --json` prints.
 
     Everyone with a probability counts towards the metrics, even if their verdict is withheld. `coverage` is the share
-    of people who got a positive or a negative verdict.
+    of people who got a positive or a negative verdict, among those with and without a probability.
 
     Args:
         entries: The manifest's rows.
@@ -153,17 +154,17 @@ def _study(screened: _Screened, label: str | None, left_out: set[str], prevalenc
     predictions = screened.predictions(counted, label)
     others = screened.predictions(rows.keys() - counted.keys() - left_out, label)
     regressions = regress_beside_a_finished_model(predictions)
-    courses = [[screened.courses[code] for code in counted]]
-    everyone = np.array([row.label == label for row in counted.values()], dtype=bool)
-    verdicts = decision_rates(courses, everyone) | predictive_values(courses, everyone, prevalence)
+    courses, labels = predictions.courses, predictions.labels
+    verdicts = decision_rates(courses, labels) | predictive_values(courses, labels, prevalence)
+    decided = sum(screened.verdicts[code].decision in ("positive", "negative") for code in counted)
     figures = summarise(predictions.probabilities, predictions.labels, prevalence)
     report = {
         "model": {"name": bundle.name, "version": bundle.version, "label": bundle.spec.stage.positive},
         "positive_label": label,
         "subject_wise": {"auc": None, "balanced_accuracy": None} | figures,
-        "coverage": verdicts["coverage"],
+        "coverage": number(decided / max(1, len(counted))),
         "verdicts": verdicts,
-        "rolling": decision_changes(courses, everyone),
+        "rolling": decision_changes(courses, labels),
         "subgroups": describe_subgroups(predictions, subgroups_of(predictions.people), prevalence),
         **describe_validation(predictions, regressions, bundle.spec.signal),
         "other_diagnoses": describe_other_diagnoses(predictions, others),
@@ -173,7 +174,7 @@ def _study(screened: _Screened, label: str | None, left_out: set[str], prevalenc
         "subjects": [_subject(row, screened) for row in rows.values()],
         "skipped": describe_skipped(screened.skipped)["skipped"],
     }
-    report["warnings"] = _warnings(report, screened.seen - left_out)
+    report["warnings"] = _warnings(_printed(report), screened, len(counted) - len(predictions.people))
     return Study(
         "evaluate",
         bundle.spec,
@@ -183,23 +184,40 @@ def _study(screened: _Screened, label: str | None, left_out: set[str], prevalenc
         predictions,
         regressions,
         others if others.people else None,
-        unscored=[row for code, row in counted.items() if not screened.verdicts[code].estimate],
         trained_on=frozenset(screened.seen - left_out),
     )
 
 
-def _warnings(report: Report, trained_on: set[str]) -> list[str]:
-    own, label = report["model"]["label"], report["positive_label"]
-    warnings = warnings_from(report["confounds"]) + validation_warnings(report, label or own)
-    if trained_on:
-        warnings.insert(
-            0, f"The model was trained or adapted on {len(trained_on)} of these people, so the figures are too high."
+def _warnings(report: Report, screened: _Screened, n_unscored: int) -> list[str]:
+    """Return all that a reader of the figures has to know, the gravest first. None of it names a person."""
+    own, label, subjects, warnings = report["model"]["label"], report["positive_label"], report["subjects"], []
+    if left_out := report["n_left_out"]:
+        warnings.append(
+            f"{left_out} of {len(subjects)} people are left out of the figures, because "
+            f"{'the' if left_out == report['n_trained_on'] else 'a'} model was trained or adapted on their recordings. "
+            "--include-trained-on counts them."
         )
+    elif screened.seen:
+        warnings.append(
+            f"The model was trained or adapted on {len(screened.seen)} of these people, so the figures are too high."
+        )
+    if n_unscored:
+        warnings.append(f"No probability could be computed for {n_unscored} of them, who count in the coverage only.")
+    if elsewhere := [row["detail"] for row in subjects if row["setup"] == "other" and row["detail"]]:
+        warnings.append(f"For {len(elsewhere)} of them: {elsewhere[0]}")
+    if (withheld := report["verdicts"]["withheld_unfamiliar"]) > _MANY_WITHHELD:
+        warnings.append(
+            f"The verdict was withheld for {withheld:.0%}, which lowers the sensitivity and flatters the specificity."
+        )
+    if report["auc"] is not None and report["auc_ci"][0] <= 0.5:
+        warnings.append("The AUC's interval reaches down to chance: this model has not been shown to work here.")
     if label not in (None, own):
         warnings.append(f"The model screens for {own}; this cohort's cases are {label}.")
     if report["unfamiliar_allowed"]:
         warnings.append("Verdicts were allowed on recordings that are unlike the training cohort's.")
-    return warnings
+    if any(person.longest.simulated for person in screened.people.values()):
+        warnings.append("The cohort holds simulated recordings, so these figures say nothing about real people.")
+    return warnings + warnings_from(report["confounds"]) + validation_warnings(report, label or own)
 
 
 def _subject(row: ManifestRow, screened: _Screened) -> Report:

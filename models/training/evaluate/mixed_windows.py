@@ -28,12 +28,6 @@ class Leaked(NamedTuple):
     score: float
 
 
-def mixed_windows(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> dict[str, float] | None:
-    """Measure the inflated figures that leakage gives, or return None if the recordings have too few windows."""
-    leaked = leak_windows(recipe, people, labels, seed)
-    return describe_leaked(leaked, labels) if leaked else None
-
-
 def leak_windows(recipe: Recipe, people: Sequence[Person], labels: Bools, seed: int) -> list[Leaked] | None:
     """Run the leaky test and return each person's result, or None if the recordings have too few windows."""
     if min(person.n_windows for person in people) < 2:

@@ -44,7 +44,6 @@ class Study:
         regressions: What the covariates predict for them, if there are any.
         others: The results of people with other diagnoses, if there are any.
         training: The further results of `train`.
-        unscored: The people who count as withheld in `evaluate`, although they have no probability, by their label.
         trained_on: The people who count although the model has seen them, because the user asked for that.
         afresh: For `adapt`, the results of training the model's recipe on these people instead.
         compared: For `evaluate` with two models, the study of the second.
@@ -59,7 +58,6 @@ class Study:
     regressions: Regressions | None = None
     others: Predictions | None = None
     training: Training | None = None
-    unscored: Sequence[ManifestRow] = ()
     trained_on: frozenset[str] = frozenset()
     afresh: Predictions | None = None
     compared: "Study | None" = None

@@ -10,13 +10,14 @@ import numpy as np
 
 from ....dsp.base.arrays import Bools, Floats, Ints
 from ...modalities import SignalSpec
+from ...text.wording import counted
 from ..assemble import FEWEST
 from ..data.people import Person
 from ..data.rows import person_folds
 from ..metrics import number, share_interval, summarise
 from ..statistics.calibration import logits_of, slope_and_intercept
 from .confounds import audit
-from .covariates import Regressions, Split, describe_gain, further_columns, regress
+from .covariates import Regressions, Split, describe_gain, further_columns, in_one_class_only, regress
 from .decisions import FINAL_DECISIONS, Courses
 
 Report = dict[str, Any]
@@ -76,6 +77,7 @@ def describe_validation(predictions: Predictions, regressions: Regressions | Non
         "covariates": {
             "gain": describe_gain(regressions, probabilities, labels) if regressions else None,
             "not_analysed": further_columns(people)[1],
+            "in_one_class_only": in_one_class_only(people, labels) if predictions.has_enough else [],
         },
     }
 
@@ -138,6 +140,10 @@ def validation_warnings(report: Report, label: str) -> list[str]:
         f"The column '{column}' is not analysed as a covariate, since {why}."
         for column, why in report["covariates"]["not_analysed"].items()
     ]
+    warnings += [
+        f"The column '{column}' gives subgroups only, since it is not stated for both cases and controls."
+        for column in report["covariates"]["in_one_class_only"]
+    ]
     gain = report["covariates"]["gain"]
     if gain and gain["covariates"]["auc_ci"][0] > 0.5 and gain["both"]["gain_ci"][0] <= 0:
         warnings.append(
@@ -154,6 +160,7 @@ def validation_warnings(report: Report, label: str) -> list[str]:
                 else f"a positive may also mean {name}"
             )
             warnings.append(
-                f"Limit: {verdict}. Of {found['n_subjects']} people with that, {found['verdicts']['positive']:.0%} got positive."
+                f"Limit: {verdict}. Of {counted(found['n_subjects'], 'person', 'people')} with that, "
+                f"{found['verdicts']['positive']:.0%} got positive."
             )
     return warnings

@@ -3,7 +3,7 @@
 from ....dsp.electrodes.contact import FEWEST
 from ...bundle.norms import Norms
 from ...bundle.spec import BundleSpec, Flip
-from ...text.wording import duration
+from ...text.wording import counted, duration
 from ..data.people import CAUSES
 from ..evaluate.decisions import changes_in_words
 from ..evaluate.summary import Report
@@ -83,7 +83,7 @@ def _accuracy(report: Report) -> str:
     text = (
         f"## On people it never saw\n\n{figures['n_subjects']} people ({figures['n_positive']} cases), with a median of "
         f"{duration(report['cohort']['median_usable_seconds'])} of usable signal. Stratified folds by person: up to "
-        f"{method['folds']}, repeated {method['repeats']} times, with every fitted step and search inside them. Everyone "
+        f"{method['folds']}, in {counted(method['repeats'], 'repeat')}, with every fitted step and search inside them. Everyone "
         "counts once in this table, whether or not they would get a verdict. For the sensitivity and the specificity, "
         "see Verdicts. The intervals hold for this cohort; another site, device or task needs its own test.\n\n"
         + metrics(figures, report.get("calibration"))
@@ -209,7 +209,10 @@ def sites(report: Report) -> str:
         "Controls positive",
         "Would be withheld",
     ]
-    text = "Each site, judged by a model of the others. This is the nearest there is to a test at a new site."
+    text = (
+        "Each site is judged by a model of the others, if those have enough people of each class. This is the nearest "
+        "there is to a test at a new site."
+    )
     return f"## Sites held out\n\n{text}\n\n{table(header, rows)}" if rows else ""
 
 

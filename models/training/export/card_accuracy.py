@@ -58,7 +58,7 @@ def outcomes(verdicts: Report) -> str:
         [(who, *(_percent(verdicts[who][kind]) for kind in _OUTCOMES)) for who in classes],
     )
     if "ppv" not in verdicts:
-        return shares
+        return f"{shares}\n\n{one_class_in_words(verdicts)}"
     at = f"at {100 * verdicts['prevalence']:g}% prevalence"
     spared = [1 - share for share in (verdicts["controls"]["positive"], *verdicts["controls_positive_ci"][::-1])]
     found = verdicts["cases"]["positive"], *verdicts["cases_positive_ci"]
@@ -75,6 +75,15 @@ def outcomes(verdicts: Report) -> str:
         ("Likelihood ratio of `negative`", of_verdict("negative", "lr_negative")),
     ]
     return f"{shares}\n\n{table(['From those verdicts', 'Value (95% interval)'], rows)}"
+
+
+def one_class_in_words(verdicts: Report) -> str:
+    """Return the sensitivity or the specificity with its interval, for a cohort of only cases or only controls."""
+    if verdicts["cases"]:
+        shares = verdicts["cases"]["positive"], *verdicts["cases_positive_ci"]
+        return "{:.0%} of cases got positive (the sensitivity; {:.0%} to {:.0%}).".format(*shares)
+    spared = [1 - share for share in (verdicts["controls"]["positive"], *verdicts["controls_positive_ci"][::-1])]
+    return "{:.0%} of controls did not get positive (the specificity; {:.0%} to {:.0%}).".format(*spared)
 
 
 def other_diagnoses(report: Report, label: str) -> str:
@@ -122,7 +131,8 @@ def covariates(report: Report) -> str:
     rows = [(title, with_interval(gain[key], "auc"), with_interval(gain[key], "gain")) for key, title in titles.items()]
     return (
         f"## Covariates\n\nWhat a cross-validated logistic regression on {escaped(', '.join(gain['names']))} achieves without "
-        "the signal. The model is shown to add to them only if the last gain's interval lies above zero.\n\n"
+        "the signal. The model is shown to add to them only if the last gain's interval lies above zero. Covariates that "
+        "say nothing often reach less than chance, so a gain is measured from chance if that is more.\n\n"
         + table(["Predictor", "AUC", "Gain over the covariates"], rows)
     )
 

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import tempfile
+import unicodedata
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count
@@ -215,7 +216,10 @@ def folder_names(labels: Sequence[str]) -> dict[str, str]:
     """Return a different name for each label's folder. It is the label itself, as far as a path and a topic allow."""
     names: dict[str, str] = {}
     for label in labels:
-        stem = re.sub(r"[^a-z0-9_]+", "-", label.lower()).strip("_-")[:28] or "diagnosis"
+        plain = "".join(
+            each for each in unicodedata.normalize("NFKD", label.lower()) if not unicodedata.combining(each)
+        )
+        stem = re.sub(r"[^a-z0-9_]+", "-", plain).strip("_-")[:28] or "diagnosis"
         candidates = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
         names[label] = next(name for name in candidates if name not in names.values())
     return names

@@ -17,6 +17,7 @@ from eegscreen.models.training.parallel import Workers
 from eegscreen.models.training.train import TrainOptions, train
 from eegscreen.tools.cohort.groups import Groups
 from eegscreen.tools.cohort.manifest import read_manifest
+from eegscreen.tools.cohort.selection import Selection
 from eegscreen.tools.readers import open_recording
 from tests.faults import Take
 from tests.faulty.test_live import as_edf
@@ -51,6 +52,10 @@ def test_a_bids_folder_with_codes_months_three_groups_and_a_bad_channel(tmp_path
         ("sub-0", "control", 11, "M"),
         ("sub-5", "epilepsy", 13.5, "F"),
     }
+    write(tmp_path / "participants.tsv", "\n".join([*rows, rows[1].replace("sub-0", "sub-99")]))
+    chosen = read_manifest(tmp_path, Layout(), None, None, Groups(case=["A"]), selection := Selection())
+    assert [row.cause for row in selection.left_out] == ["label", "label", "missing"]
+    assert {entry.covariates for entry in chosen} == {()}
     training = ("train", tmp_path, "--recipe", "band-covariance", *QUICK, "--out", tmp_path / "m", "--jobs", 1)
     assert "control, epilepsy, migraine" in cli("evaluate", tmp_path, "--model", "adhd", status=2).stderr
     assert "Left out: 2 labelled f." in cli(*training, "--case", "A").stderr

@@ -66,8 +66,16 @@ def test_a_model_that_cannot_tell_two_diagnoses_apart_says_so_beside_its_verdict
 
 
 def test_labels_become_different_and_safe_names_of_folders():
-    labels = ["../x", "x", "X!", "депрессия", "抑郁", "adhd+asd"]
-    assert list(folder_names(labels).values()) == ["x", "x-2", "x-3", "diagnosis", "diagnosis-2", "adhd-asd"]
+    labels = ["../x", "x", "X!", "депрессия", "抑郁", "adhd+asd", "Dépression"]
+    assert list(folder_names(labels).values()) == [
+        "x",
+        "x-2",
+        "x-3",
+        "diagnosis",
+        "diagnosis-2",
+        "adhd-asd",
+        "depression",
+    ]
 
 
 def test_several_models_never_replace_one_nor_one_several(both, cohort):

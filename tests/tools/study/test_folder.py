@@ -62,7 +62,7 @@ def test_each_person_has_one_row_in_each_repeat_from_a_fold_that_did_not_see_the
     assert rows.groupby("subject").repeat.apply(list).tolist() == [[1, 2]] * 24
     sizes = rows.groupby(["repeat", "fold"]).size()
     assert (table(trained, "folds").set_index(["repeat", "fold"]).n_training == 24 - sizes).all()
-    assert not rows[rows.repeat == 1].fold.tolist() == rows[rows.repeat == 2].fold.tolist()
+    assert rows[rows.repeat == 1].fold.tolist() != rows[rows.repeat == 2].fold.tolist()
     assert "'=CODE-301" in set(rows.subject)
 
 
@@ -192,4 +192,22 @@ def test_a_study_in_which_nobody_is_left_says_so(trained, cohort, tmp_path):
     assert (found.auc, found["n_left_out"]) == (None, 24)
     assert (tmp_path / "predictions.csv").read_text() == "subject,label,repeat,fold,probability,decision\n"
     assert pd.read_csv(tmp_path / "excluded.csv").cause.value_counts().to_dict() == {"trained_on": 24, "label": 8}
-    assert "Discrimination cannot be measured" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert all(words in report for words in ("Discrimination cannot be measured", "24 of 24 people are left out"))
+
+
+def test_a_validation_has_one_set_of_people_throughout_and_warns_of_what_spoils_it(cohort, sturdy, tmp_path):
+    rows = pd.read_csv(cohort / "manifest.csv").head(13).assign(label=["control", "case"] * 6 + ["case"])
+    rows["path"] = [*(cohort / path for path in rows.path[:12]), "lost.edf"]
+    found = eegscreen.evaluate(rows, sturdy, study=tmp_path / "a", **ONE_CORE)
+    decisions = pd.read_csv(tmp_path / "a/predictions.csv").query("label == 'case'").decision
+    assert found["verdicts"]["cases"]["positive"] == pytest.approx((decisions == "positive").mean(), abs=1e-4)
+    assert found["verdicts"]["cases"]["positive"] > 0
+    assert found.coverage == pytest.approx(found["verdicts"]["coverage"] * 12 / 13, abs=1e-4)
+
+    eegscreen.evaluate(
+        rows.assign(label=["control"] * 6 + ["case"] * 7), sturdy, sfreq=140, study=tmp_path / "b", **ONE_CORE
+    )
+    report = (tmp_path / "b/report.html").read_text().partition("<h2>Methods")[0]
+    for words in ("No probability could be computed for 1", "another set-up", "withheld for 100%", "down to chance"):
+        assert words in report

@@ -3,6 +3,7 @@
 import json
 import re
 import runpy
+import sys
 
 import numpy as np
 import pandas as pd
@@ -124,7 +125,7 @@ def test_a_card_of_a_model_for_each_sex_at_a_chosen_specificity_and_a_wrong_row_
 
 
 @pytest.mark.parametrize("command", ["evaluate", "adapt"])
-def test_the_figures_of_a_finished_model_on_new_people(sturdy, cohort, tmp_path, command):
+def test_the_figures_of_a_finished_model_on_new_people(sturdy, cohort, tmp_path, monkeypatch, capsys, command):
     """The cases with a beta rhythm are of a kind that the model never saw, so it is wrong about some."""
     out = {"out": tmp_path / "site"} if command == "adapt" else {}
     getattr(eegscreen, command)(
@@ -158,6 +159,9 @@ def test_the_figures_of_a_finished_model_on_new_people(sturdy, cohort, tmp_path,
     subgroups = {name: values for name, *values in RECOMPUTE["subgroups"](study)}
     assert subgroups["sex F: AUC"][0] == pytest.approx(report["subgroups"]["sex"]["F"]["auc"], abs=1e-4)
     assert set(report["subgroups"]) == {"sex", "age", "medication"}
+    monkeypatch.setattr(sys, "argv", [str(SCRIPT), str(tmp_path / "study")])
+    runpy.run_path(str(SCRIPT), run_name="__main__")
+    assert f"AUC: {report['subject_wise']['auc']:.4g} (" in capsys.readouterr().out
     if command == "adapt":
         afresh = study.wide(study.table("trained_afresh"), "probability")
         assert_equal([("", *RECOMPUTE["gain"](afresh, study.probability, study.case))], (report["afresh"], "auc_gain"))

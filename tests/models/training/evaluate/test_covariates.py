@@ -12,7 +12,13 @@ from eegscreen.dsp.base.errors import InputError
 from eegscreen.dsp.channels.source import Layout
 from eegscreen.models.training.data.people import ManifestRow, Person
 from eegscreen.models.training.data.rows import person_folds
-from eegscreen.models.training.evaluate.covariates import Split, describe_gain, further_columns, regress
+from eegscreen.models.training.evaluate.covariates import (
+    Split,
+    describe_gain,
+    further_columns,
+    in_one_class_only,
+    regress,
+)
 from eegscreen.tools.api.arguments import entries_of
 from eegscreen.tools.cohort.groups import Groups
 from eegscreen.tools.cohort.manifest import read_manifest
@@ -35,6 +41,8 @@ def people_with(ages=None, **columns):
             ["1,5", "2.5", "-3", "4", "5", None],
             ["under 2.5", "2.5 or more", "under 2.5", "2.5 or more", "2.5 or more", "(not stated)"],
         ),
+        (["0.5 mg", "2mg", "3 mg", "10 mg", "20", "none"], ["under 3"] * 2 + ["3 or more"] * 3 + ["(not stated)"]),
+        (["2026-01-31", "2026-02-01 09:30", "2026-02-04", "2026-03-02"], ["under 2.5"] * 2 + ["2.5 or more"] * 2),
         (list("000001234"), ["up to 0"] * 5 + ["over 0"] * 4),
     ],
 )
@@ -50,6 +58,10 @@ def test_names_notes_and_constants_are_named_as_not_analysed_and_no_column_repla
     found, unused = further_columns(people)
     assert [each.name for each in found] == ["gain column"]
     assert set(unused) == {"name", "note", "city", "empty"}
+
+
+def test_a_column_of_numbers_with_a_stray_cell_says_so():
+    assert "not numbers" in further_columns(people_with(iq=["<70", "85", "90", "101", "110", "123"]))[1]["iq"]
 
 
 def splits_of(labels, logits):
@@ -85,10 +97,28 @@ def test_a_model_that_only_sees_the_drug_adds_nothing(sees_the_drug_only):
     assert (gain["both"]["gain_ci"][0] <= 0) == sees_the_drug_only
 
 
+def test_noise_adds_nothing_in_a_matched_cohort_although_the_covariates_fall_under_chance():
+    labels, baselines, shown = np.arange(40) % 2 == 0, [], 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        ages, hands, logits = (
+            rng.uniform(7, 12, 20).repeat(2),
+            rng.choice(list("lrb"), 20).repeat(2),
+            rng.normal(size=40),
+        )
+        found = regress(people_with(list(ages), hand=list(hands)), labels, splits_of(labels, logits))
+        gain = describe_gain(found, 1 / (1 + np.exp(-logits[None])), labels)
+        baselines.append(gain["covariates"]["auc"])
+        shown += gain["both"]["gain_ci"][0] > 0
+        assert gain["model"]["gain"] <= gain["model"]["auc"] - 0.5 + 1e-9
+    assert (np.mean(baselines) < 0.35, shown) == (True, 0)
+
+
 def test_a_number_that_only_the_cases_have_is_no_predictor():
     labels = np.arange(20) < 10
     people = people_with(severity=[str(i) if case else None for i, case in enumerate(labels)])
     assert regress(people, labels, splits_of(labels, np.zeros(20))) is None
+    assert in_one_class_only(people, labels) == ["severity"]
 
 
 def test_a_manifest_and_a_table_in_memory_give_the_same_columns_and_one_can_be_ignored(tmp_path, adhd):
@@ -99,5 +129,5 @@ def test_a_manifest_and_a_table_in_memory_give_the_same_columns_and_one_can_be_i
     for entries in (read_manifest(file, Layout()), in_memory):
         assert [(entry.sex, entry.covariates) for entry in entries] == expected
     assert read_manifest(file, Layout(), selection=Selection(["Medication name"]))[1].covariates == (("iq", "97"),)
-    with pytest.raises(InputError, match="no further column 'drug'. Give --ignore one of: iq, medication_name"):
+    with pytest.raises(InputError, match=r"no further column 'drug'\. Give --ignore one of: iq, medication_name"):
         read_manifest(file, Layout(), selection=Selection(["drug"]))

@@ -11,6 +11,7 @@ from sklearn.metrics import confusion_matrix, roc_auc_score
 from statsmodels.stats.contingency_tables import mcnemar as their_mcnemar
 from statsmodels.stats.proportion import samplesize_confint_proportion
 
+from eegscreen.models.training.metrics import summarise
 from eegscreen.models.training.statistics.calibration import slope_and_intercept
 from eegscreen.models.training.statistics.curves import decision_curve, roc_points
 from eegscreen.models.training.statistics.paired import delong, mcnemar
@@ -112,7 +113,15 @@ def test_so_many_people_give_an_interval_of_about_that_width_or_less(auc, width,
     assert 0.75 * width < 2 * 1.96 * np.std(aucs) < 1.08 * width
 
 
-def test_the_people_for_a_share_equal_statsmodels_and_a_perfect_figure_still_takes_some():
-    assert people_for_share(0.8, 0.1) == np.ceil(samplesize_confint_proportion(0.8, 0.05))
-    assert people_for_share(1.0, 0.1) == people_for_share(0.95, 0.1) == 73
+@pytest.mark.parametrize(("auc", "width"), [(0.95, 0.3), (0.8, 0.25)])
+def test_a_small_cohort_of_that_size_gets_that_width_from_our_own_interval(auc, width):
+    half, apart = people_for_auc(auc, width, 0.5) // 2, np.sqrt(2) * stats.norm.ppf(auc)
+    cohorts = (calibrated(half, half, seed, apart) for seed in range(21))
+    widths = [np.ptp(summarise(special.expit(scores)[None], labels, 0.5)["auc_ci"]) for labels, scores in cohorts]
+    assert np.median(widths) == pytest.approx(width, rel=0.2)
+
+
+def test_the_people_for_a_share_are_near_statsmodels_and_a_perfect_figure_still_takes_some():
+    assert people_for_share(0.8, 0.1) == pytest.approx(samplesize_confint_proportion(0.8, 0.05), rel=0.04)
+    assert people_for_share(1.0, 0.1) == people_for_share(0.95, 0.1) > samplesize_confint_proportion(0.95, 0.05)
     assert people_for_auc(1.0, 0.1, 0.5) == people_for_auc(0.95, 0.1, 0.5) > 50
