@@ -8,7 +8,8 @@ from sklearn.neighbors import NearestNeighbors
 
 from ....dsp.base.arrays import Floats32
 from .feature_cache import Extracted
-from .people import ManifestRow, Skipped, skip
+from .fingerprints import is_among, pooled
+from .people import ManifestRow, Person, Skipped, skip
 
 _NEIGHBOURS_COMPARED = 8
 _SHORTEST_OVERLAP = 320  # samples of a trace
@@ -61,6 +62,15 @@ def drop_duplicates(
                 dropped.setdefault(i, _reason(second, first))
     kept = [row for i, row in enumerate(recordings) if i not in dropped]
     return kept, [skip(recordings[i][0], reason, "duplicate") for i, reason in sorted(dropped.items())]
+
+
+def count_with_a_copy(people: Sequence[Person]) -> int:
+    """Return how many of these people have a recording, or a part of one, that another of them has too."""
+    each = [pooled(recording.fingerprints() for recording in person.recordings) for person in people]
+    everybodys = np.sort(np.concatenate([pooled(()), *each]))
+    repeated = everybodys[1:][everybodys[1:] == everybodys[:-1]]
+    suspects = [i for i, own in enumerate(each) if np.isin(own, repeated).sum() > 1]
+    return sum(is_among(each[i], np.delete(everybodys, np.searchsorted(everybodys, each[i]))) for i in suspects)
 
 
 def _reason(other: ManifestRow, entry: ManifestRow) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from ...bundle.load import Bundle
 from ...bundle.spec import CONTROL
 from ...scoring.verdict import Verdict
+from ..data.duplicates import count_with_a_copy
 from ..data.feature_cache import extract
 from ..data.people import (
     ManifestRow,
@@ -174,7 +175,7 @@ def _study(screened: _Screened, label: str | None, left_out: set[str], prevalenc
         "subjects": [_subject(row, screened) for row in rows.values()],
         "skipped": describe_skipped(screened.skipped)["skipped"],
     }
-    report["warnings"] = _warnings(_printed(report), screened, len(counted) - len(predictions.people))
+    report["warnings"] = _warnings(_printed(report), screened, predictions.people, len(counted))
     return Study(
         "evaluate",
         bundle.spec,
@@ -188,7 +189,7 @@ def _study(screened: _Screened, label: str | None, left_out: set[str], prevalenc
     )
 
 
-def _warnings(report: Report, screened: _Screened, n_unscored: int) -> list[str]:
+def _warnings(report: Report, screened: _Screened, analysed: Sequence[Person], n_counted: int) -> list[str]:
     """Return all that a reader of the figures has to know, the gravest first. None of it names a person."""
     own, label, subjects, warnings = report["model"]["label"], report["positive_label"], report["subjects"], []
     if left_out := report["n_left_out"]:
@@ -201,7 +202,12 @@ def _warnings(report: Report, screened: _Screened, n_unscored: int) -> list[str]
         warnings.append(
             f"The model was trained or adapted on {len(screened.seen)} of these people, so the figures are too high."
         )
-    if n_unscored:
+    if copies := count_with_a_copy(analysed):
+        warnings.append(
+            f"{copies} of the people have the same recording as another, so the intervals are too narrow. Remove the "
+            "copies, or give them the same subject."
+        )
+    if n_unscored := n_counted - len(analysed):
         warnings.append(f"No probability could be computed for {n_unscored} of them, who count in the coverage only.")
     if elsewhere := [row["detail"] for row in subjects if row["setup"] == "other" and row["detail"]]:
         warnings.append(f"For {len(elsewhere)} of them: {elsewhere[0]}")

@@ -137,7 +137,7 @@ def test_an_older_bundle_loads_and_publishes_only_its_own_evaluation(older, tmp_
 @pytest.mark.parametrize("with_cases", [False, True])
 def test_trained_and_adapted_bundles_do_not_take_each_others_evaluation(planted, tmp_path, with_cases):
     original, site = shutil.copytree(planted, tmp_path / "original"), tmp_path / "site"
-    people = [row for row in planted_cohort() if with_cases or row.label == "control"]
+    people = [row for row in planted_cohort(first_seed=100) if with_cases or row.label == "control"]
     adapt(people, load_bundle(original), site, AdaptOptions())
     assert load_bundle(site).spec.adaptation.accuracy_measured == with_cases
     contents = [(folder / EVALUATION).read_bytes() for folder in (original, site)]

@@ -143,6 +143,13 @@ def test_evaluate_lists_the_people_that_it_has_seen_and_leaves_them_out_unless_a
     assert "too high" in asked["warnings"][0]
 
 
+def test_evaluate_warns_of_one_recording_under_two_subjects(planted):
+    new = planted_cohort(4, first_seed=100)
+    copy = replace(new[0], name="copy", subject="twin", open=partial(recording_of, person_signal(100)[200:]))
+    warnings = ["".join(evaluated(entries, planted)["warnings"]) for entries in (new, [*new, copy])]
+    assert ["2 of the people have the same recording" in text for text in warnings] == [False, True]
+
+
 def test_one_seen_recording_marks_the_whole_person(planted):
     entries = [
         replace(entry, subject="one", label="control") for entry in (planted_cohort(1) + planted_cohort(1, (), 100))
