@@ -68,7 +68,7 @@ class Parent:
                 loop.call_soon_threadsafe(self._asked.put_nowait, subject)
             loop.call_soon_threadsafe(stop.set)
         time.sleep(LAST_SECONDS)
-        log.critical("Process %d has not shut down in %g s, and ends as it is.", os.getpid(), LAST_SECONDS)
+        log.critical("Process %d has not shut down in %g s, so it is being ended by force.", os.getpid(), LAST_SECONDS)
         os._exit(1)
 
     async def _answer(self, config: Config, patience: float | None, pairs: Pairs, pulses: Sequence[Heartbeat]) -> None:

@@ -57,13 +57,18 @@ class StationSettings(Settings):
     @model_validator(mode="after")
     def _has_one_plan(self) -> Self:
         if self.layout.condition and self.blocks:
-            raise ValueError("each block has its own condition. Give either a condition or blocks")
+            raise ValueError(
+                "both a condition and blocks are given, but each block has its own condition. Give either a condition "
+                "or blocks"
+            )
         return self
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if self.board and self.stream != Selection():
-            raise ValueError("a station reads either an LSL stream or a board. Leave one of them out")
+            raise ValueError(
+                "a station reads either an LSL stream or a board, but both are given. Leave one of them out"
+            )
         return self
 
     @field_validator("stream", "markers", "board", mode="before")
@@ -113,13 +118,13 @@ class Config(Settings):
     @classmethod
     def _distinct(cls, stations: tuple[StationSettings, ...]) -> tuple[StationSettings, ...]:
         if not stations:
-            raise ValueError("there is none. Add a [[stations]] table")
+            raise ValueError("the configuration has no station. Add a [[stations]] table")
         if repeated := [name for name, count in Counter(station.id for station in stations).items() if count > 1]:
-            raise ValueError(f"more than one has the id {listing(repeated)}. Give each its own")
+            raise ValueError(f"more than one has the id {listing(repeated)}. Give each station its own id")
         boards = Counter(each.board.identity for each in stations if each.board and each.board.is_amplifier)
         if shared := [name for (name, *_), count in boards.items() if count > 1]:
             raise ValueError(
-                f"more than one reads the same {listing(shared)}. Give each its own board's port or address"
+                f"more than one reads the same {listing(shared)}. Give each station the port or address of its own board"
             )
         return stations
 
@@ -225,7 +230,7 @@ def with_flags(
         stations = (parse(StationSettings, values, FLAGS),)
     elif stream is not None or markers is not None or models or blocks or board or layout != Layout():
         raise InputError(
-            f"--stream, --board, --markers, --model, --block and the layout flags describe one station, and the "
+            "--stream, --board, --markers, --model, --block and options such as --sfreq describe one station, and the "
             f"configuration has several: {ids}. Pick one with --station, or put the setting in the file."
         )
     if operator is not None:

@@ -290,5 +290,7 @@ async def _flush(links: list[StationConnection], sending: list[asyncio.Task[None
             task.cancel()
     if unsent := sum(link.unsent for link in links):
         log.warning(
-            "%d messages did not reach the broker before shutdown; stored results follow at the next start.", unsent
+            "%d messages did not reach the broker before shutdown. Any stored results among them will be published "
+            "when the daemon next starts.",
+            unsent,
         )

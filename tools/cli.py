@@ -25,10 +25,22 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     @app.callback()
     def root(
         version: bool = typer.Option(
-            False, "--version", help="Print the version.", is_eager=True, callback=_print_version
+            False, "--version", help="Print the version of eegscreen and exit.", is_eager=True, callback=_print_version
         ),
     ) -> None:
-        """Live EEG screening: Lab Streaming Layer in, MQTT out. For research; it gives no diagnosis."""
+        """Screen EEG with a trained classifier, live or from files.
+
+        eegscreen reads EEG from Lab Streaming Layer (LSL) or from a recording, cleans it, and reports whether it
+        resembles the cases or the controls that a model was trained on. Live results are shown on a dashboard and
+        published over MQTT. It is a tool for research, and it gives no diagnosis.
+
+        To see it work, run the demonstration. To learn about a command, add --help after its name.
+
+        \b
+        Examples:
+          eegscreen demo
+          eegscreen screen --help
+        """
 
     for name in names:
         command = importlib.import_module(f"{__package__}.commands.{name}").command

@@ -87,8 +87,9 @@ class Board:
         if columns == self.n_rows:
             return None
         return (
-            f"cannot play {file}, whose first line has {counted(columns, 'column')} where that board saves {self.n_rows}. "
-            "Give master_board the board that recorded it, and a file as BrainFlow saved it."
+            f"cannot play {file}, whose first line has {counted(columns, 'column')} where that board saves "
+            f"{self.n_rows}. Set master_board to the board that recorded the file, and use the file exactly as "
+            "BrainFlow saved it."
         )
 
 

@@ -16,11 +16,14 @@ log = logging.getLogger(__name__)
 
 OPEN_SECONDS = 2.0  # how long one call of `connect` waits. The attempt goes on afterwards.
 
-_NOT_FOUND = "was not found. Switch it on, bring it near, and check --board-port or --board-address."
+_NOT_FOUND = "was not found. Switch it on, bring it near the computer, and check --board-port or --board-address."
 # What the status says after the board's name, by the name of BrainFlow's error.
 _ADVICE = {
     None: "is being opened.",
-    CRASHED: "made BrainFlow crash, and is tried again. If that lasts, plug it in again, or update BrainFlow.",
+    CRASHED: (
+        "made BrainFlow crash, and is being opened again. If this keeps happening, reconnect the board or update "
+        "BrainFlow."
+    ),
     "INVALID_ARGUMENTS_ERROR": (
         "lacks a setting, or has a wrong one. Give the --board-port, --board-address or --board-option that BrainFlow's "
         "list of supported boards names for it."
@@ -81,12 +84,16 @@ class BoardSource(SignalSource):
         name = self._settings.name
         if labels := ",".join(self._board.header.labels):
             log.info(
-                "BrainFlow labels the electrodes of %s as %s. If yours sit elsewhere, give --channels.", name, labels
+                "BrainFlow labels the electrodes of %s as %s. If your electrodes are at other positions, name them "
+                "with --channels.",
+                name,
+                labels,
             )
         if self._settings.is_amplifier and not _is_always_the_same(self._settings):
             log.warning(
-                "The first %s in reach was taken, so a sitting ends if it drops out: the next may be somebody else's. "
-                "Name yours with --board-address, or with --board-option serial_number=NUMBER.", name,
+                "The first %s in reach was taken. If its connection drops, the sitting ends, because the next board "
+                "to be found could be somebody else's. Identify your board with --board-address, or with "
+                "--board-option serial_number=NUMBER.", name,
             )  # fmt: skip
 
     def _begin(self) -> BoardConnection:

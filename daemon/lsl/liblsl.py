@@ -125,7 +125,10 @@ def _read(ini: _Ini, path: Path) -> None:
         ini.read_file((line.strip() for line in lines), str(path))
     except (OSError, configparser.Error) as error:
         cause = error.strerror if isinstance(error, OSError) else "it is not in INI format"
-        raise InputError(f"liblsl's configuration {path} cannot be read: {cause}. Correct it, or LSLAPICFG.") from None
+        raise InputError(
+            f"liblsl's configuration {path} cannot be read: {cause}. Correct the file, or set the environment "
+            "variable LSLAPICFG to another one."
+        ) from None
 
 
 def _sections(settings: LslSettings) -> dict[str, dict[str, str]]:

@@ -26,10 +26,14 @@ def choose_markers(selection: Selection, streams: Iterable[Stream]) -> Stream | 
     found = [stream for stream in matching if stream.is_of(TYPES) or not stream.numeric or not stream.sfreq]
     if len(found) > 1:
         return (
-            f"{len(found)} marker streams match, so none is followed: {listing(found)}. Stop the wrong one, or select "
-            "by name, source_id or host in the station's `markers` table."
+            f"{len(found)} marker streams match, so none is followed: {listing(found)}. Stop the stream that you do "
+            "not want, or select one by name, source_id or host in the station's `markers` table in the configuration."
         )
-    return found[0] if found else f"No markers can arrive: there is not {selection.words(TYPES)}."
+    return (
+        found[0]
+        if found
+        else f"No markers can arrive: there is not {selection.words(TYPES)}. Start the program that sends them."
+    )
 
 
 class MarkerStream:

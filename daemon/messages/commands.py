@@ -46,7 +46,10 @@ class Command(Subject):
     @model_validator(mode="after")
     def _has_one_plan(self) -> Self:
         if self.condition and self.blocks:
-            raise ValueError("each block has its own condition. Give either a condition or blocks")
+            raise ValueError(
+                "both a condition and blocks are given, but each block has its own condition. Give either a condition "
+                "or blocks"
+            )
         return self
 
 

@@ -21,7 +21,7 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
 
 DEFAULT_URL = "mqtt://127.0.0.1:1883"
-START_ONE = "Start it, correct --broker, or let `eegscreen run --embedded-broker` be the broker."
+START_ONE = "Start the broker, correct --broker, or use the built-in broker with `eegscreen run --embedded-broker`."
 ANSWER_SECONDS = 5.0
 KEEPALIVE_SECONDS = 15
 FILES = ("password_file", "ca_file", "cert_file", "key_file")
@@ -30,10 +30,12 @@ _LOGIN_REFUSED = (4, 5, 134, 135)  # "bad user name or password" and "not author
 
 # The cure for a certificate that fails verification, by a pattern in OpenSSL's description. The first match counts.
 _CERTIFICATE_CURES = {
-    "mismatch": "Use a host name that it lists, or issue it again with this name as its subjectAltName.",
-    "expired|not yet valid": "Check this machine's clock, and renew the certificate or its authority's.",
-    "issuer|self.signed|signature failure": "Give ca_file (--ca-file) the authority that signed it.",
-    "": "Issue the certificate, or its authority's, again without that fault.",
+    "mismatch": ("Use a host name that it lists, or issue the certificate again with this name as its subjectAltName."),
+    "expired|not yet valid": (
+        "Check this machine's clock, and renew the broker's certificate or that of the authority which signed it."
+    ),
+    "issuer|self.signed|signature failure": "Set ca_file (--ca-file) to the certificate of the authority that signed it.",
+    "": "Issue the broker's certificate, or that of the authority which signed it, again without that fault.",
 }
 
 
@@ -87,7 +89,7 @@ class BrokerSettings(Settings):
         plain = tuple(origin.lower().removesuffix("/") for origin in origins)
         if not all(re.fullmatch(r"https?://[^/*@\s]+|null", origin) for origin in plain):
             raise ValueError(
-                "an origin has no path and no wildcard. Write it as in https://dashboards.lab.example:3000"
+                "an origin must not contain a path or a wildcard. Write it as in https://dashboards.lab.example:3000"
             )
         return tuple(re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", origin) for origin in plain)
 
@@ -208,8 +210,9 @@ class BrokerSettings(Settings):
             )
         if re.search(r"\[SSL|EOF occurred|reset by peer", text):
             return (
-                f"The broker at {self.url} broke off the handshake. Check that the port's listener suits the scheme "
-                "(mqtts:// for TLS), and whether it wants a client certificate (cert_file, key_file)."
+                f"The broker at {self.url} broke off the handshake. Use mqtts:// if that port expects TLS, and "
+                "mqtt:// if it does not. Also check whether the broker wants a client certificate (cert_file, "
+                "key_file)."
             )
         return None
 
@@ -218,7 +221,10 @@ async def subscribe(client: aiomqtt.Client, topic: str, qos: int = 0, options: S
     """Subscribe, or raise Refused. aiomqtt itself takes a refusal for success."""
     codes = await (client.subscribe(topic, options=options) if options else client.subscribe(topic, qos))
     if any(getattr(code, "value", code) >= 0x80 for code in codes):
-        raise Refused(f"The broker refused the subscription to {topic}. Let this user read it, in the broker's ACL.")
+        raise Refused(
+            f"The broker refused the subscription to {topic}. Allow this user to read that topic in the broker's "
+            "access control list (ACL)."
+        )
 
 
 def publish_at_once(client: aiomqtt.Client, topic: str, payload: str) -> bool:
@@ -275,7 +281,7 @@ def credential(name: str) -> Path | None:
 def read_password(path: Path) -> str:
     """Return the file's only line. It is read for each connection, so that the password can be changed in place."""
     # The messages leave the path out: somebody may have put the password itself there.
-    cure = "Give password_file (--password-file) a readable UTF-8 file with the password on its only line."
+    cure = "Set password_file (--password-file) to a readable UTF-8 file with the password on its only line."
     try:
         with path.open("rb") as file:
             content = file.read(MOST_PASSWORD_BYTES + 1)
@@ -316,7 +322,9 @@ def _context(ca: Path | None, certificate: Path | None, key: Path | None, _versi
     try:
         context = ssl.create_default_context(cafile=ca)
     except OSError:
-        raise InputError(f"{ca} holds no certificate. Give ca_file the authority's certificate, as PEM.") from None
+        raise InputError(
+            f"{ca} holds no certificate. Set ca_file to the certificate of the authority, in PEM format."
+        ) from None
     # Python 3.13 and later demand extensions that certificates made as in mosquitto-tls(7) lack. The chain and the host
     # name are still verified.
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
@@ -326,7 +334,7 @@ def _context(ca: Path | None, certificate: Path | None, key: Path | None, _versi
             context.load_cert_chain(certificate, key, password="")  # Without one, OpenSSL asks at the terminal.
         except OSError:
             raise InputError(
-                f"{certificate} and {key or 'the key in it'} are not a certificate and its key. Give cert_file and "
-                "key_file a matching pair, as PEM, with no passphrase."
+                f"{certificate} and {key or 'the key in it'} are not a certificate and its key. Set cert_file and "
+                "key_file to a matching pair in PEM format, with no passphrase."
             ) from None
     return context

@@ -84,7 +84,9 @@ class CommandFilter:
         if isinstance(command, Refusal):
             return self._refuse(command, command.reason)
         if (command.command, command.id) in self._seen:
-            return self._refuse(command, "This command came before, and is not obeyed twice. Give a new one a new id.")
+            return self._refuse(
+                command, "A command with this id came before, and is not obeyed twice. Give each new command a new id."
+            )
         with self._lock:
             if self._waiting >= MOST_WAITING:
                 return self._refuse(command, f"{MOST_WAITING} commands are waiting already. Send it again later.")

@@ -131,12 +131,14 @@ class StationConnection:
             self._early_closures = self._early_closures + 1 if error.after < PUSHED_OFF_SECONDS else 0
             if self._early_closures == PUSHED_OFF_TIMES:
                 log.error(
-                    "%s: the broker closes this station's connection again and again, as when another daemon has the "
-                    "same station id. Stop that one, or give one of them another --station.", self._station,
+                    "%s: the broker closes this station's connection again and again. This usually means that another "
+                    "daemon has the same station id. Stop that daemon, or give one of the two another --station.", self._station,
                 )  # fmt: skip
             elif self._early_closures < PUSHED_OFF_TIMES:
                 log.warning(
-                    "%s: the broker at %s closed the connection. Connecting again.", self._station, self._broker.url
+                    "%s: the broker at %s closed the connection. The daemon is connecting again.",
+                    self._station,
+                    self._broker.url,
                 )
             return
         self._early_closures = 0
@@ -163,7 +165,11 @@ class StationConnection:
             if packet.retain:
                 self._status = packet
         if self._outbox.dropped and not dropping:
-            log.warning("%s: the queue for the broker is full; the oldest messages are dropped.", self._station)
+            log.warning(
+                "%s: the queue for the broker is full, so the oldest messages are dropped. Check that the broker is "
+                "running.",
+                self._station,
+            )
         while self._idle_client and self._outbox.unconfirmed < MOST_UNCONFIRMED and (first := self._outbox.first()):
             if first.qos or not publish_at_once(self._idle_client, first.topic, first.payload):
                 break
@@ -260,7 +266,11 @@ class StationConnection:
                 return await _send(client, self._last_packet)
             else:
                 if self._outbox.dropped:
-                    log.warning("%s: caught up; %d messages were dropped.", self._station, self._outbox.dropped)
+                    log.warning(
+                        "%s: the broker has caught up, but %d messages were dropped.",
+                        self._station,
+                        self._outbox.dropped,
+                    )
                     self._outbox.dropped = 0
                 self._wake.clear()
                 self._idle_client, self._confirm_due = client, False

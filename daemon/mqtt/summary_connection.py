@@ -99,8 +99,8 @@ class SummaryConnections:
                     await client.publish(summary.topic, summary.payload(), summary.qos, summary.retain)
         if missing := ours - retained.keys():
             log.warning(
-                "%s: the broker does not give back the summary of %s. Let the daemon read and write %s+, in the "
-                "broker's ACL, and restart the daemon.", self._station, listing(sorted(missing)), prefix,
+                "%s: the broker does not give back the summary of %s. Let the daemon read and write %s+ in the "
+                "broker's access control list (ACL), and restart the daemon.", self._station, listing(sorted(missing)), prefix,
             )  # fmt: skip
 
 
@@ -174,8 +174,9 @@ class _Connection:
         self._failures += 1
         if self._failures == _WARN_AFTER:
             log.warning(
-                "%s: %s cannot be published (%s). Let the daemon write it, in the broker's ACL, and allow one more "
-                "connection for each model. Or set `enabled = false` under [summary].",
+                "%s: %s cannot be published (%s). Let the daemon write that topic in the broker's access control list "
+                "(ACL), and allow one more connection for each model. If you do not need summaries, set "
+                "`enabled = false` under [summary].",
                 self._summary.station, self._summary.topic, error,
             )  # fmt: skip
 

@@ -200,15 +200,19 @@ class Monitor:
         low, high = _PLAUSIBLE_MICROVOLTS
         if self._source.in_microvolts and amplitude and not low <= amplitude <= high:
             self._warnings.add(
-                "unit", f"An amplitude of {amplitude:.3g} µV is implausible for EEG. Check the unit; --unit sets it."
+                "unit",
+                f"An amplitude of {amplitude:.3g} µV is implausible for EEG. Check the unit of the samples, and set "
+                "it with --unit if it is wrong.",
             )
         if unit := UNITS.get(self._pipeline.intake.stamp_unit or 1.0):
-            self._warnings.add("stamps", f"The time stamps count {unit}, and are converted. LSL's are seconds.")
+            self._warnings.add(
+                "stamps", f"The time stamps count {unit}, and are converted to the seconds that LSL expects."
+            )
         if not block.rate_ok and block.rate:
             self._warnings.add(
                 "rate",
-                f"Samples arrive at {block.rate:.4g} Hz, not at the stated {self._source.sfreq:g} Hz. "
-                "Check the amplifier's link, or set the true rate with --sfreq.",
+                f"Samples arrive at {block.rate:.4g} Hz, not at the stated {self._source.sfreq:g} Hz. Check the "
+                "connection to the amplifier, or set the true rate with --sfreq.",
             )
 
     def _check_signal(self, lost: float) -> None:
@@ -221,7 +225,9 @@ class Monitor:
             self._warnings.add("change", changed_at(judge.changes[-1]))
         if lost > _MUCH_LOST:
             self._warnings.add(
-                "lost", "Samples are being lost, or filled in with the one before. Check the amplifier's link."
+                "lost",
+                "Samples are being lost, or replaced by copies of the previous sample. Check the connection to the "
+                "amplifier.",
             )
 
     def _spectral_measures(self, span: Span, window: Floats, cleaned: bool) -> SpectralMeasures:

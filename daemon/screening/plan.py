@@ -63,7 +63,8 @@ class Plan(NamedTuple):
             return f"The blocks last {seconds:g} s, and this model needs {needed:g} s. Make them longer."
         return (
             f"The blocks give this model {seconds:g} s of {condition_in_words(own)}, and it needs {needed:g} s. Make "
-            f"its block longer: the first {SETTLING_SECONDS:g} s after a change do not count."
+            f"its block longer, and allow for the first {SETTLING_SECONDS:g} s after a change of block, which do not "
+            "count."
         )
 
 

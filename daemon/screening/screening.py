@@ -373,10 +373,14 @@ class Screening:
 def _check(source: Source, models: Sequence[Bundle]) -> None:
     for name, count in Counter(bundle.name for bundle in models).items():
         if count > 1:
-            raise InputError(f"Two models are called {name}, and would share a topic. Train one with another --name.")
+            raise InputError(
+                f"Two models are called {name}, so their results would share an MQTT topic. Use only one of them, or "
+                "train one with another --name."
+            )
     for bundle in models:
         if bundle.spec.signal.modality != source.modality:
             raise InputError(
                 f"The model {bundle.name} reads {bundle.spec.signal.title}, and {source.name} is read as "
-                f"{signal_kind(source.modality).title}. Give it a source of its own kind."
+                f"{signal_kind(source.modality).title}. Use a model that was trained on this kind of signal, or "
+                "choose another file or stream."
             )

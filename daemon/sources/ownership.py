@@ -9,7 +9,7 @@ import filelock
 
 from .streams import Selection, Stream
 
-_CURE = "Give each station the name, source_id or host of its own amplifier, as `stream` in the configuration."
+_CURE = "In the configuration, set each station's `stream` to the name, source_id or host of its own amplifier."
 
 
 class Wish(NamedTuple):
@@ -60,7 +60,7 @@ class Ownership:
         """
         for wish in self._before:
             if wish.selection.candidates([stream], wish.types):
-                return f"The stream {stream} belongs to station '{wish.station}', so this one leaves it alone. {_CURE}"
+                return f"The stream {stream} belongs to station '{wish.station}', so this station does not read it. {_CURE}"
         return None
 
     def take(self, stream: Stream) -> str | None:
@@ -82,7 +82,7 @@ class Ownership:
             lock.acquire()
         except filelock.Timeout:
             refusal = (
-                f"A station of another daemon is reading the stream {stream}, so this one leaves it alone. {_CURE}"
+                f"A station of another daemon is reading the stream {stream}, so this station does not read it. {_CURE}"
             )
             return refusal if self._gives_way else None
         except (OSError, NotImplementedError):

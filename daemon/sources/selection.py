@@ -107,8 +107,9 @@ class Chooser:
         if len(settled) > 1:
             return NoStream(
                 "error",
-                f"{len(settled)} streams match, so none is screened: {listing(settled)}. Stop the wrong one, "
-                "or select by name, source_id or host in the station's `stream` table.",
+                f"{len(settled)} streams match, so none is screened: {listing(settled)}. Stop the stream that you do "
+                "not want, or select one by name, source_id or host in the station's `stream` table in the "
+                "configuration.",
             )
         if settled and len(candidates) == 1:
             reason = self._refused.get(settled[0].uid)
@@ -132,9 +133,9 @@ class Chooser:
         if not self._candidates:
             unsuitable = [stream for stream in self._listing.streams if self._selection.matches(stream, self._types)]
             for stream in unsuitable[:_MOST_EXPLAINED]:
-                reason += f" {stream} is passed over: {stream.objection(self._types)}."
+                reason += f" {stream} is not used: {stream.objection(self._types)}."
         for stream in self._passed_over()[:_MOST_EXPLAINED]:
-            reason += f" {stream} is passed over: {self._refused[stream.uid]}"
+            reason += f" {stream} is not used: {self._refused[stream.uid]}"
         return NoStream("waiting", reason)
 
     def _passed_over(self) -> list[Stream]:

@@ -70,8 +70,9 @@ class BoardSettings(Settings):
             raise ValueError("playback needs a file. Give `file`, as with --board-option file=FILE")
         if (self.name in (PLAYBACK, "streaming")) != bool(self.master_board):
             raise ValueError(
-                "playback_file and streaming need the board that the samples came from, and no other board does. Give "
-                "them `master_board`, as with --board-option master_board=cyton"
+                "the boards playback_file and streaming need `master_board`, which names the board that the samples "
+                "came from. Set it for these two, as with --board-option master_board=cyton, and leave it out for any "
+                "other board"
             )
         return self
 

@@ -7,7 +7,9 @@ from ...dsp.base.settings import Settings
 from ...dsp.channels.labels import EXG
 
 # Follows a stream's name when it cannot be opened, unless its source gives advice of its own.
-NO_ANSWER = "does not answer. If that lasts, open TCP ports 16572-16604 to it."
+NO_ANSWER = (
+    "does not answer. If this continues, open TCP ports 16572-16604 in the firewall of the machine that sends it."
+)
 
 # A headset sends streams of several of these types, often under one name and source id.
 _KNOWN_TYPES = frozenset({

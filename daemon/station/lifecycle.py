@@ -27,10 +27,14 @@ from .tracker import StreamTracker
 
 log = logging.getLogger(__name__)
 
-_IGNORED = "A start or stop marker was stamped outside this sitting, and was ignored. Have both programs stamp with LSL's clock."
+_IGNORED = (
+    "A start or stop marker was stamped outside this sitting, and was ignored. Make sure that the markers and the EEG "
+    "both take their time stamps from LSL's clock."
+)
 _REPEATED = "A start marker was repeated at the beginning of this sitting, and the repeat was ignored."
 _OTHER_CODE = (
-    "The start marker named another code than the operator had entered, and the marker's is used. Check who it is."
+    "The start marker named another code than the operator had entered, and the marker's code is used. Check who is "
+    "being recorded."
 )
 _REPEAT_SECONDS = 10.0  # Nobody takes another's place so soon, so a further start marker is still the same person's.
 

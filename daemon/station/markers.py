@@ -20,8 +20,8 @@ LATE_SECONDS, EARLY_SECONDS = 10.0, 60.0
 NEAR_SECONDS = 1.0  # A marker may be this far ahead of the signal only because samples come in chunks.
 SAME_SECONDS = 1e-6  # Time stamps that differ by less are equal.
 MISPLACED = (
-    "A marker's time stamp was far from the signal's, so it was put where it arrived. Have both programs stamp with "
-    "LSL's clock."
+    "A marker's time stamp was far from the signal's, so the marker was placed at the time when it arrived. Make sure "
+    "that the markers and the EEG both take their time stamps from LSL's clock."
 )
 
 

@@ -42,7 +42,10 @@ RETRY_SECONDS = 1.0  # before a stream that was lost, or did not answer, is open
 FAULT_SECONDS = 5.0  # before a station that failed opens a stream again
 
 _NO_MARKER_STREAM = "This station follows no marker stream. Leave at_marker out, or run the daemon with --markers."
-_ANOTHER_SITTING = "Nothing was done, because a sitting has begun or ended meanwhile. Look at the station again."
+_ANOTHER_SITTING = (
+    "Nothing was done, because a sitting has begun or ended meanwhile. Check what the station is doing now, and send "
+    "the command again if you still need it."
+)
 _MARKERS_MISSED = "No markers could arrive for a part of the sitting, so some may be missing."
 
 
@@ -360,7 +363,7 @@ class Station:
             error: What another call raised. Only its type is published.
             now: The monotonic time in seconds.
         """
-        reason = f"The station failed ({type(error).__name__}); the daemon's log has the details. It starts again."
+        reason = f"The station failed ({type(error).__name__}) and is starting again. The daemon's log has the details."
         self._tracker.disconnect(NoStream("error", reason), now + FAULT_SECONDS)
         with ExitStack() as afterwards:  # These run in reverse order, each even if the one before it raises.
             afterwards.callback(self._report)

@@ -81,7 +81,9 @@ class Worker:
         if source.fixed_stream:
             station.on_streams(StreamList((source.fixed_stream,)))
         if station.settings.markers and not self._marker_feed:
-            station.on_marker_stream("No markers can arrive: this station's source has none. Send `start` instead.")
+            station.on_marker_stream(
+                "No markers can arrive: this station's source does not provide markers. Send `start` instead."
+            )
 
     @property
     def receiving(self) -> bool:

@@ -126,7 +126,10 @@ class StreamTracker:
     def rival_warning(self) -> str | None:
         """Return a warning if a second stream matches. That does not end a screening, but the operator should know."""
         if rivals := self.rivals():
-            return f"{listing(rivals)} matches too. This screening stays with {self.stream}: is that the right one?"
+            return (
+                f"{listing(rivals)} matches too. This screening stays with {self.stream}. Check that it is the right "
+                "stream."
+            )
         return None
 
     def info(self) -> StreamInfo | None:

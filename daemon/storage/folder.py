@@ -62,5 +62,11 @@ def lock_stations(folder: Path, stations: Iterable[str]) -> Iterator[None]:
                     "or give this one another --station."
                 ) from None
             except (OSError, NotImplementedError) as error:
-                log.warning("%s: no lock in %s (%s). A second daemon would not be refused.", station, folder, error)
+                log.warning(
+                    "%s: no lock file can be made in %s (%s), so a second daemon for this station would not be "
+                    "refused. Make sure that only one runs.",
+                    station,
+                    folder,
+                    error,
+                )
         yield

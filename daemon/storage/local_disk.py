@@ -39,9 +39,9 @@ def require_local(folder: Path) -> None:
         # The name is judged first, because following it would wait for the server.
         if place := network_place(ntpath.abspath(folder)) or network_place(_followed(folder)):
             raise InputError(
-                f"The state folder {folder} is on {place}, but its database needs a local disk: over a network, it "
-                "can be corrupted. Give --state-dir (or state_dir) a folder on this PC. To read what is stored "
-                "there, copy the folder to this PC while no daemon uses it."
+                f"The state folder {folder} is on {place}, but its database needs a local disk, because it can be "
+                "corrupted over a network. Give --state-dir (or state_dir) a folder on this PC. To read what is "
+                "stored there, copy the folder to this PC while no daemon uses it."
             )
     else:
         _warn_once(folder)

@@ -77,7 +77,11 @@ class Manifest:
                 self.catch_up()
             if self.trouble:
                 self._cancel_retry()
-                log.warning("The manifest in %s lacks rows. They are added at the next `run --record`.", self._folder)
+                log.warning(
+                    "The manifest in %s lacks rows for some recordings. They will be added the next time you use "
+                    "`eegscreen run --record`.",
+                    self._folder,
+                )
 
     def _add_waiting(self) -> None:
         if self._rows or has_rows_elsewhere(self._folder):

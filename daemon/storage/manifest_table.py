@@ -79,7 +79,7 @@ class ManifestTable:
         with open_text(self._path, self._encoding) as file:
             self._text = file.read()
         if self._encoding == LEGACY and "\ufffd" in self._text:  # Writing it back would lose those letters.
-            raise OSError(errno.EINVAL, "it is in a code page that it does not name")
+            raise OSError(errno.EINVAL, "it is saved in an unknown text encoding")
         lines = io.StringIO(self._text).readlines()
         start, self._separator = _find_header(lines)
         self._title = "".join(line for line in lines[:start] if not line.lower().lstrip('"').startswith("sep="))

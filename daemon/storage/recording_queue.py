@@ -94,7 +94,8 @@ class RecordingQueue:
                 before = self._jobs_done
                 if not self._changed.wait_for(lambda: self._jobs_done > before, STUCK_SECONDS):  # noqa: B023
                     log.error(
-                        "%s: the disk under %s does not answer, so the last %.1f MB of recorded signal are lost.",
+                        "%s: the disk under %s does not answer, so the last %.1f MB of recorded signal are lost. "
+                        "Check that disk.",
                         self._station, self._archive.folder, self._queued_bytes / 2**20,
                     )  # fmt: skip
                     return

@@ -53,7 +53,12 @@ class Reserve:
             try:
                 self._write(0, (content[: self._used] if self.found else _HEAD).ljust(max(SIZE, len(content))))
             except OSError as error:
-                log.warning("%s: no room could be reserved for results in %s (%s).", station, folder, error.strerror)
+                log.warning(
+                    "%s: no room could be reserved for results in %s (%s). Free some space on that disk.",
+                    station,
+                    folder,
+                    error.strerror,
+                )
 
     def put(self, payload: str) -> None:
         """Write a result through to the disk. A failure is logged, and not raised.
@@ -69,7 +74,12 @@ class Reserve:
                 self._write(self._used, line)
                 self._used += len(line)
             except OSError as error:
-                log.error("A result is kept in memory only: %s fails too (%s).", self._path, error.strerror)
+                log.error(
+                    "A result is kept in memory only, because the reserve file %s cannot be written either (%s). Free "
+                    "some space before you stop the daemon.",
+                    self._path,
+                    error.strerror,
+                )
 
     def clear(self, unless: Callable[[], bool]) -> None:
         """Blank the file once the database has every result.

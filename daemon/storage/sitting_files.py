@@ -76,7 +76,9 @@ class SittingFiles:
         except (OSError, ValueError) as error:
             if isinstance(error, InputError):
                 raise
-            log.warning("%s cannot be read, so the last sitting is not shown. Its results are stored as ever.", path)
+            log.warning(
+                "%s cannot be read, so the last sitting is not shown. Its stored results are not affected.", path
+            )
             sittings = []
         with self._changed:
             self._latest[station] = tuple(sittings)

@@ -93,7 +93,8 @@ class Writer:
                     self._flush()
                 if self._batch.results:
                     log.error(
-                        "%d results are not in the database. Those in the reserve go there at the next start.",
+                        "%d results are not in the database. Those that were saved in the reserve file will be added "
+                        "when the daemon next starts.",
                         len(self._batch.results),
                     )
                 if self._database:
@@ -246,13 +247,13 @@ class Writer:
             return
         if self._failure == "unforeseen":
             log.error(
-                "Storing in %s failed unexpectedly, and is tried again. Results wait in the reserve.\n%s",
+                "Storing in %s failed unexpectedly, and is tried again. Meanwhile, results are kept in a reserve file.\n%s",
                 self.folder, without_values(error),
             )  # fmt: skip
         else:
             log.error(
-                "Nothing can be stored in %s (%s). Screening and publishing go on, and results wait in the reserve. "
-                "Free some space, or close the program that holds the database.",
+                "Nothing can be stored in %s (%s). Screening and publishing go on, and results are kept in a reserve "
+                "file meanwhile. Free some space, or close the program that holds the database.",
                 self.folder, error,
             )  # fmt: skip
 
@@ -270,7 +271,10 @@ def _recover(database: sqlite3.Connection, station: str, reserved: Sequence[byte
     batch = Batch()
     for result in interrupted_results(database, station):
         log.warning(
-            "%s: screening %s was interrupted; %s gets its result now.", station, result.screening, result.model.name
+            "%s: screening %s was interrupted, so its result for the model %s is being completed now.",
+            station,
+            result.screening,
+            result.model.name,
         )
         batch.add(result, Packet.of(result), with_history=False)
     batch.write(database)

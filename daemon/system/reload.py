@@ -38,8 +38,8 @@ def load_models(config: Config) -> dict[str, Bundle]:
         topics = Counter(topic_level(bundles[name].name) for name in station.models)
         if repeated := [name for name, count in topics.items() if count > 1]:
             raise InputError(
-                f"Station '{station.id}' has more than one model called {listing(repeated)}, and they would share "
-                "a topic. Keep one of them."
+                f"Station '{station.id}' has more than one model called {listing(repeated)}, so their results would "
+                "share an MQTT topic. Keep only one of them."
             )
     return bundles
 
@@ -91,7 +91,10 @@ async def checked_models(
         bundles = load_models(config)
         for station, before in kinds:
             if (kind := streamed_kind([bundles[name] for name in station.models])) is not before:
-                raise InputError(f"Station '{station.id}' would change to {kind.title}. Restart the daemon for that.")
+                raise InputError(
+                    f"Station '{station.id}' would change to {kind.title}, which a reload cannot do. Restart the "
+                    "daemon instead."
+                )
         warm_up(list(bundles.values()))
         return bundles
 

@@ -120,7 +120,9 @@ async def keep_watch(notifier: Notifier, pulses: Sequence[Heartbeat], summary: C
         for heartbeat in stuck:
             if heartbeat not in before:
                 log.critical(
-                    "%s makes no progress, so the watchdog is not fed.\n%s", heartbeat.name, heartbeat.whereabouts()
+                    "%s makes no progress, so systemd's watchdog is no longer notified, and may restart the daemon.\n%s",
+                    heartbeat.name,
+                    heartbeat.whereabouts(),
                 )
         if before and not stuck:
             log.warning("Every thread makes progress again.")

@@ -39,7 +39,7 @@ def test_a_wrong_broker_address_is_refused_and_not_echoed(url):
     ("text", "words"),
     [
         ("version = 2", "version"),
-        ("stations = []", "there is none"),
+        ("stations = []", "the configuration has no station"),
         ("[[stations]]\n[[stations]]", "more than one has the id default"),
         ("[[stations]]\nstream = { nmae = 'a' }", "Did you mean 'name'"),
         ("[broker", "not valid TOML"),

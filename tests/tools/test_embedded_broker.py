@@ -23,8 +23,8 @@ def enter(**settings):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"url": "mqtt://0.0.0.0:1883"}, "stays on loopback"),
-        ({"url": "mqtt://broker.example"}, "stays on loopback"),
+        ({"url": "mqtt://0.0.0.0:1883"}, "serves only this machine"),
+        ({"url": "mqtt://broker.example"}, "serves only this machine"),
         ({"url": "mqtts://127.0.0.1"}, "no TLS"),
         ({"username": "eegscreen"}, "no logins"),
     ],

@@ -126,7 +126,7 @@ def test_replay_delivers_every_sample_of_a_real_file(shared, name):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_a_stream_cleanly(name, number):
     with running("simulate", "--name", name) as process:
-        assert "waits for a first consumer" in process.stderr.readline()
+        assert "waits for a program to connect" in process.stderr.readline()
         if number == signal.SIGTERM:
             assert acquisition(receive(name, 4)[0], "simulated") == "true"
         process.send_signal(number)

@@ -97,5 +97,5 @@ def test_a_browser_that_asks_for_a_page_is_answered_and_the_broker_goes_on():
 
 @pytest.mark.parametrize("origin", ["*", "board.lab.example", "https://board.lab.example/page"])
 def test_an_origin_that_no_browser_would_send_is_refused(origin):
-    with pytest.raises(ValueError, match="no path and no wildcard"):
+    with pytest.raises(ValueError, match="must not contain a path or a wildcard"):
         BrokerSettings(websocket_origins=[origin])

@@ -37,7 +37,9 @@ Data: TypeAlias = "PathLike | BaseRaw | NDArray[Any]"
 People: TypeAlias = "PathLike | DataFrame | Iterable[Mapping[str, Any] | Sequence[Any]]"
 
 _COLUMNS = ("path", "subject", "label", "age", "sex", "site", "subtype", "condition")
-_NOT_A_COHORT = "A cohort is a manifest's path, or rows of (path or Raw, subject, label). Give either."
+_NOT_A_COHORT = (
+    "A cohort is a manifest's path, or rows of (path or Raw, subject, label). Give it in one of these two forms."
+)
 
 
 class LayoutOptions(TypedDict, total=False):
@@ -152,7 +154,9 @@ def entries_of(
     if isinstance(people, str | os.PathLike):
         return read_manifest(Path(people).expanduser(), layout, task, signal, groups, selection)
     if task is not None:
-        raise InputError("--task chooses among the recordings of a BIDS folder, and this is none. Leave it out.")
+        raise InputError(
+            "--task chooses among the recordings of a BIDS folder, but this cohort is not a BIDS folder. Leave --task out."
+        )
     listed = people.to_dict("records") if hasattr(people, "to_dict") else people
     if not isinstance(listed, Iterable) or isinstance(listed, Mapping) or is_raw(listed):
         raise InputError(_NOT_A_COHORT)
@@ -169,7 +173,7 @@ def entries_of(
         values |= {name: text for name, text in texts.items() if name in _COLUMNS}
         rows.append(Row(Path("The cohort"), number, values, guessed=False))
     if not rows:
-        raise InputError("The cohort lists no recording. Add a row for each.")
+        raise InputError("The cohort lists no recording. Add a row for each recording.")
     return entries_from(rows, layout, signal, groups, in_memory, selection)
 
 

@@ -25,7 +25,9 @@ def of_screening(messages: Iterable[Message], title: str) -> Figure:
         summary.add(message)
     (model,) = summary.tracks.values()
     if not model.points:
-        raise InputError("There is nothing to plot: no window was cut. The verdict's `detail` says why.")
+        raise InputError(
+            "There is nothing to plot, because the recording gave no window of signal. The verdict's `detail` says why."
+        )
     with styled():
         figure = draw_course(pyplot.figure(figsize=(WIDTH, 3.0 + states_height(summary))), model, summary)
         figure.axes[0].set_title(title, loc="left")

@@ -45,7 +45,7 @@ class Model(Bundle):
             content = self.evaluation_json or file.read_bytes()  # a model that was not loaded has no verified bytes
             if not is_of_another_model(content, self.spec):
                 return dict(json.loads(content))
-        raise InputError(f"{file} cannot be read, or is another model's. Copy the bundle again.")
+        raise InputError(f"{file} cannot be read, or belongs to another model. Copy the bundle again.")
 
     @property
     def auc(self) -> float | None:

@@ -67,11 +67,14 @@ class Screener:
         given = {"allow_unfamiliar": allow_unfamiliar, "age": age, "sex": sex, "annotations": annotations}
         settings, stated = parse(ScreeningSettings, given, "Screener"), parse(Layout, layout, "Screener")
         if not (stated.sfreq and stated.channels):
-            raise InputError("Chunks do not state their rate and their channels. Give sfreq= and channels=.")
+            raise InputError(
+                "A Screener needs the sampling rate and the channel names, because chunks do not state them. Give "
+                "sfreq= and channels=."
+            )
         self.model = load_model(model)
         if (signal := self.model.spec.signal).modality != EEG:
             raise InputError(
-                f"Only EEG is pushed in chunks, and the model reads {signal.title}. Use `screen` on a file."
+                f"Only EEG can be pushed in chunks, but the model reads {signal.title}. Use `screen` on a file."
             )
         self.model.require(settings.age, settings.sex)
         self._n_channels, self._sfreq = len(stated.channels), stated.sfreq
@@ -188,7 +191,9 @@ class Screener:
 
     def _stamps_of(self, count: int, timestamps: ArrayLike | None) -> Floats:
         if self._has_stamps not in (None, timestamps is not None):
-            raise InputError("Some chunks have time stamps and others have none. Give them with every chunk, or never.")
+            raise InputError(
+                "Some chunks have time stamps and others have none. Give time stamps either with every chunk or with none."
+            )
         if timestamps is None:
             return np.arange(self._pushed, self._pushed + count) / self._sfreq
         stamps = np.asarray(timestamps)

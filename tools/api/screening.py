@@ -175,7 +175,8 @@ def clean(
     recording = recording_of(data, bundles, parse(Layout, layout, "clean"), stream)
     if recording.header.modality != EEG:
         raise InputError(
-            f"Only EEG is cleaned, and {recording.header.name} is {recording.header.modality}. Screen it as it is."
+            f"Only EEG is cleaned, and {recording.header.name} is {recording.header.modality}. Screen the recording "
+            "without cleaning it."
         )
     with threadpool_limits(1):
         cleaned = screen_file.cleaned_raw(recording, bundles)

@@ -242,7 +242,9 @@ class StateFolder:
     def _edit(self, edit: Callable[[sqlite3.Connection], edits.Done], may_be_first: bool = False) -> Outcome:
         with correcting(self.path) if may_be_first else self._correcting() as database:
             code, text, warnings, retrained = edit(database)
-            warnings += [f"{trouble} It follows as soon as it can." for trouble in finish(database, self.path)]
+            warnings += [
+                f"{trouble} It will be updated as soon as possible." for trouble in finish(database, self.path)
+            ]
             person = register.person_called(database, code or "")
             summary = finding.summary(database, person) if person else {"code": None}
             differing = edits.discrepancies_of(database, self.path, person).values() if person else ()
@@ -250,6 +252,7 @@ class StateFolder:
                 warnings.append(f"{code} has no label, so their recordings stay out of the manifest until one is set.")
             if stale := made_with_screenings(database, self.path, retrained):
                 warnings.append(
-                    f"These models were made with what has now been corrected. Make them again: {names_of(stale)}."
+                    "These models were made with data that has now been corrected. Train or adapt them again: "
+                    f"{names_of(stale)}."
                 )
         return summary | {"text": text, "warnings": warnings}

@@ -105,13 +105,18 @@ def train(
             written.
     """
     if out is None:
-        raise InputError('train needs a folder for the bundle. Give it by name, as in train(manifest, out="ours").')
+        raise InputError(
+            'train needs a folder to write the model to. Give it by name, as in train(manifest, out="ours").'
+        )
     given = parse(CheckedOptions, {**options, "ignore": ignore}, "train")
     point = {"sensitivity": sensitivity, "specificity": specificity}
     numbers = {"prevalence": prevalence, "seed": seed, "permutations": permutations, **point}
     parse(_EvaluationSettings, numbers, "train")
     if sensitivity and specificity:
-        raise InputError("One threshold cannot be set for both. Give either --sensitivity or --specificity.")
+        raise InputError(
+            "One threshold cannot be set for both a sensitivity and a specificity. Give either --sensitivity or "
+            "--specificity."
+        )
     chosen = {f"training.{aim}": share for aim, share in point.items()} if sensitivity or specificity else {}
     method, listing = prepare(manifest, recipe, {**(changes or {}), **chosen}, given)
     folder, diagnoses = Path(out).expanduser(), diagnoses_of(listing.entries)

@@ -64,7 +64,10 @@ def check_destination(out: Path) -> None:
         if out.exists():
             with out.open("r+b") as file:
                 if (start := file.read(64)) and not start.removeprefix("\ufeff".encode()).startswith(b"file,model,"):
-                    raise InputError(f"{out} exists, and is no table from `screen`. Give --out another name.")
+                    raise InputError(
+                        f"{out} exists and is not a table from `eegscreen screen`, so it is not replaced. Give --out "
+                        "another name."
+                    )
         else:
             out.touch()
             out.unlink()

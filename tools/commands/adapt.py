@@ -13,12 +13,20 @@ from . import _options as options
 def command(
     manifest: options.Manifest,
     model: options.Model,
-    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The adapted bundle's folder.")],
-    name: Annotated[str | None, typer.Option(help="The model's name in topics.  [default: the folder's]")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write the adapted model to this folder.")],
+    name: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT",
+            help="Give the model this name in results and MQTT topics. The default is the name of its folder.",
+        ),
+    ] = None,
     specificity: Annotated[
         float | None,
         typer.Option(
-            metavar="SHARE", help="The specificity to guarantee.  [default: 0.9, or the most that the controls allow]"
+            metavar="SHARE",
+            help="Set the threshold so that the expected specificity is at least this. The default is 0.9, or the "
+            "highest value that the number of controls allows if that is lower.",
         ),
     ] = None,
     task: options.Task = None,
@@ -33,7 +41,19 @@ def command(
     *,
     layout: Layout,
 ) -> None:
-    """Adapt a model to this site's set-up, from ten of its healthy people. With cases too, measure it here."""
+    """Adapt a model to your own amplifier and montage.
+
+    A model gives verdicts only on the set-up that it was trained on, which means the same sampling rate, electrodes,
+    filters and amplifier. This command adapts it to your set-up from recordings of healthy controls. It needs at least
+    five controls, and ten or more are better.
+
+    It writes a new model folder and prints the specificity that you can expect. The sensitivity at your site stays
+    unknown unless the manifest also lists at least four cases.
+
+    \b
+    Example:
+      eegscreen adapt controls.csv --model adhd --out our-adhd
+    """
     from ..api.training import adapt
 
     given: dict[str, Any] = dict(layout, task=task, control=control, case=case, jobs=jobs, cache=cache)

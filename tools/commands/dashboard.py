@@ -18,26 +18,60 @@ def command(
     cert_file: options.CertFile = None,
     key_file: options.KeyFile = None,
     host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any address but loopback needs a token.")
+        str,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Serve the page on this network address. An address that other machines can reach needs a token.",
+        ),
     ] = "127.0.0.1",
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="The page's port; 0 picks a free one.")
+        int,
+        typer.Option(metavar="N", min=0, max=65535, help="Serve the page on this port. Give 0 to pick any free port."),
     ] = 8080,
-    token: Annotated[str | None, typer.Option(metavar="TEXT", help="The token that a browser has to give.")] = None,
+    token: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Protect the dashboard with this token (a password).")
+    ] = None,
     token_file: options.TokenFile = None,
-    allow_host: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Accept this host name too.")] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Also answer requests for this host name, such as that of a proxy. You can repeat the option.",
+        ),
+    ] = None,
     no_browser: options.NoBrowser = False,
     state_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The daemon's own folder, for people, results and reports.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Show the people, results and reports from this state folder, which is where `eegscreen run` stores them.",
+        ),
     ] = None,
     model: Annotated[
         list[str] | None,
-        typer.Option(metavar="M", help="A bundle's folder, for reports and for scoring again. Repeatable."),
+        typer.Option(
+            metavar="MODEL",
+            help="Make this model folder available for reports and for scoring stored recordings again. You can "
+            "repeat the option.",
+        ),
     ] = None,
     read_token_file: options.ReadTokenFile = None,
-    read_only: Annotated[bool, typer.Option("--read-only", help="Let nobody start, stop, correct or erase.")] = False,
+    read_only: Annotated[
+        bool,
+        typer.Option("--read-only", help="Do not let anyone start or stop a sitting, or correct or erase stored data."),
+    ] = False,
 ) -> None:
-    """Serve a live page of the stations, with start and stop."""
+    """Open the dashboard for a daemon that is running.
+
+    The dashboard is a web page on which you check the electrodes, start and stop each recording session, and read the
+    results. This command serves the page, prints its address and opens it in your browser. Use it when `eegscreen run`
+    was started without --dashboard. In that case, give `eegscreen run` the options --operator and --signal.
+
+    \b
+    Examples:
+      eegscreen dashboard --state-dir state
+      eegscreen dashboard --state-dir state --read-only --port 8081
+    """
     import asyncio
 
     from ...daemon.storage.local_disk import require_local
@@ -52,7 +86,9 @@ def command(
     access = Access(host, port, read_token(token, token_file), tuple(allow_host or ()), to_read, read_only)
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)
     if model and not state_dir:
-        raise InputError("--model is for reports on stored results. Add --state-dir, or leave it out.")
+        raise InputError(
+            "--model is for reports on stored results, so it needs a state folder. Add --state-dir, or leave --model out."
+        )
     if state_dir:
         require_local(state_dir)
     if state_dir and not state_dir.is_dir():

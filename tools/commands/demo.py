@@ -14,18 +14,39 @@ SIMULATED_SECONDS = 300.0
 @options.with_layout
 def command(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A recording; by default a simulated one.")
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]", help="Play this recording. By default, five minutes of simulated EEG are played."
+        ),
     ] = None,
     model: Annotated[
         list[str] | None,
-        typer.Option(metavar="M", help="A shipped model's name, or a bundle's folder; by default adhd."),
+        typer.Option(
+            metavar="MODEL",
+            help="Use this model. Give the name of a shipped model or a model folder. The default is adhd.",
+        ),
     ] = None,
-    seconds: Annotated[float | None, typer.Option(metavar="N", min=0, help="End after screening this long.")] = None,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard.")] = False,
+    seconds: Annotated[
+        float | None,
+        typer.Option(metavar="N", min=0, help="End the demonstration this many seconds after the screening begins."),
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Print the dashboard's address without opening a browser.")
+    ] = False,
     *,
     layout: Layout,
 ) -> None:
-    """See it all work on this machine: broker, LSL stream, daemon, live view and dashboard."""
+    """Try eegscreen without an amplifier.
+
+    This command plays simulated EEG, or a recording of your own, as a live stream and screens it. It shows the progress
+    in the terminal and opens the dashboard in your browser. The first 45 s are played fast, so that you do not have to
+    wait for the artefact removal to calibrate. Nothing is kept afterwards. Press Ctrl-C to end it.
+
+    \b
+    Examples:
+      eegscreen demo
+      eegscreen demo recording.edf --model depression
+    """
     from ..offline.replay import until_interrupted
 
     with until_interrupted():  # This handles Ctrl-C until the event loop installs its own handlers.

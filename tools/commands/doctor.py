@@ -20,12 +20,18 @@ def command(
     cert_file: options.CertFile = None,
     key_file: options.KeyFile = None,
     station: Annotated[
-        str | None, typer.Option(metavar="ID", help="Of several configured stations, the one to check.")
+        str | None, typer.Option(metavar="ID", help="Check only this station, if the configuration has several.")
     ] = None,
-    seconds: Annotated[float, typer.Option(metavar="N", min=0.6, max=600, help="How long to search.")] = 2.0,
+    seconds: Annotated[
+        float, typer.Option(metavar="N", min=0.6, max=600, help="Search for LSL streams for this many seconds.")
+    ] = 2.0,
     markers: options.MarkerStream = None,
     embedded_broker: Annotated[
-        bool, typer.Option("--embedded-broker", help="The daemon will be its own broker: do not look for one.")
+        bool,
+        typer.Option(
+            "--embedded-broker",
+            help="Skip the check of the broker, because you will use `eegscreen run --embedded-broker`.",
+        ),
     ] = False,
     board: options.Board = None,
     board_port: options.BoardPort = None,
@@ -34,7 +40,18 @@ def command(
     *,
     layout: Layout,
 ) -> None:
-    """Check liblsl, the broker, the streams, and whether each model fits its stream. It disturbs no running daemon."""
+    """Check that everything is ready for live screening.
+
+    This command checks the installation, the MQTT broker, the amplifier's stream, and whether each model suits that
+    stream. Give it the same model, stream and broker that you will give to `eegscreen run`. It prints a line for each
+    check, beginning with ok or FAIL, and exits with status 2 if any check fails. It is safe to use while the daemon is
+    running.
+
+    \b
+    Examples:
+      eegscreen doctor --model adhd --embedded-broker
+      eegscreen doctor --config eegscreen.toml
+    """
     from ...daemon.config import Config, read_config, with_flags
     from ..diagnostics.doctor import examine
 

@@ -15,10 +15,13 @@ def command(
     model: Annotated[
         list[str],
         typer.Option(
-            "--model", metavar="M", help="A shipped bundle's name, or a bundle's folder. Give two to compare them."
+            "--model",
+            metavar="MODEL",
+            help="Evaluate this model. Give the name of a shipped model, such as adhd, or a model folder. Use the "
+            "option twice to compare two models.",
         ),
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole evaluation as one JSON object.")] = False,
     allow_unfamiliar: options.AllowUnfamiliar = False,
     task: options.Task = None,
     prevalence: options.Prevalence = 0.05,
@@ -33,7 +36,17 @@ def command(
     *,
     layout: Layout,
 ) -> None:
-    """Validate a finished bundle on a cohort, or compare two. People whose recording it has seen are left out."""
+    """Validate a trained model on new participants.
+
+    This command applies a model to labelled recordings without changing it. It prints each person's verdict, followed
+    by the AUC, the sensitivity and the specificity. People whose recordings the model was trained on are left out. If
+    you give two models, they are compared on the same people.
+
+    \b
+    Examples:
+      eegscreen evaluate new/manifest.csv --model my-model
+      eegscreen evaluate new/manifest.csv --model first --model second
+    """
     from ..api.training import evaluate
     from ..results.evaluation_text import aligned, evaluation_lines, subject_cells
 

@@ -19,23 +19,64 @@ _FORMATS = ("csv", "json", "xlsx")
 def command(
     state_dir: options.StateDir = None,
     config: options.StateConfig = None,
-    predictions: Annotated[bool, typer.Option("--predictions", help="Every window, in place of the results.")] = False,
+    predictions: Annotated[
+        bool,
+        typer.Option("--predictions", help="Write a row for each window of signal instead of a row for each result."),
+    ] = False,
     form: Annotated[
-        str | None, typer.Option("--format", metavar="csv|json|xlsx", help="By default csv, or as --out ends.")
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="csv|json|xlsx",
+            help="Write this format. By default the format follows the extension of --out, and is otherwise csv.",
+        ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, and not to stdout.")] = None,
-    station: Annotated[str | None, typer.Option(metavar="ID", help="Only this station.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="This is short for --format json.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write to this file instead of printing the table.")
+    ] = None,
+    station: Annotated[
+        str | None, typer.Option(metavar="ID", help="Export only the screenings of this station.")
+    ] = None,
     screening: Annotated[
-        str | None, typer.Option(metavar="ID", help="Only this one; the id's beginning will do.")
+        str | None,
+        typer.Option(metavar="ID", help="Export only the screening with this id. The first few characters are enough."),
     ] = None,
-    subject: Annotated[str | None, typer.Option(metavar="TEXT", help="Only this subject.")] = None,
-    since: Annotated[str | None, typer.Option(metavar="TIME", help="ISO 8601; UTC unless it has an offset.")] = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME", help="Only what came before this time.")] = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Export only the screenings of the person with this code.")
+    ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Export only the rows from this time on, such as 2025-03-01 or 2025-03-01T14:30+01:00. A time "
+            "without an offset is read as UTC.",
+        ),
+    ] = None,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Export only the rows from before this time. Write it as for --since."),
+    ] = None,
     discarded: Annotated[bool, typer.Option("--discarded", help="Include the screenings that were discarded.")] = False,
-    bids: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the recordings to a new BIDS folder.")] = None,
+    bids: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Write the recordings to this new folder as a BIDS data set, instead of writing a table.",
+        ),
+    ] = None,
 ) -> None:
-    """Write the stored results or the prediction history as CSV, JSON or xlsx, or the recordings as BIDS."""
+    """Export stored results, or recordings as BIDS.
+
+    This command reads what `eegscreen run` has stored. By default it prints a CSV table with a row for each screening
+    and model. It can also write JSON or an Excel workbook. With --bids it writes the saved recordings as a BIDS data
+    set, which is not anonymised.
+
+    \b
+    Examples:
+      eegscreen export --state-dir state --out results.xlsx
+      eegscreen export --state-dir state --bids bids-folder
+    """
     from ...daemon.storage.database import NAME, reading
     from ...daemon.storage.queries import Filters
     from ..results.export import PREDICTION_COLUMNS, RESULT_COLUMNS, write_csv, write_json, write_xlsx
@@ -46,12 +87,18 @@ def command(
         from ..api.state_folder import StateFolder
 
         if predictions or form or out or station or screening or subject or since or until or discarded:
-            raise InputError("--bids writes the whole cohort. Leave out the other formats and the filters.")
+            raise InputError(
+                "--bids writes the whole cohort. Leave out --out, --format, --predictions and the options that select "
+                "screenings."
+            )
         return options.print_outcome(StateFolder(folder).export_bids(bids), as_json)
     ending = out.suffix.lower()[1:] if out else ""
     form = (form or ("json" if as_json else ending if ending in _FORMATS else "csv")).lower()
     if form not in _FORMATS or (as_json and form != "json"):
-        raise InputError("Give one format: --format csv, --format xlsx, or --format json (for which --json is short).")
+        raise InputError(
+            "The format is unknown, or two formats were given. Give one format: --format csv, --format xlsx or "
+            "--format json (--json for short)."
+        )
     if form == "xlsx" and not out and sys.stdout.isatty():
         raise InputError("A workbook cannot be shown in a terminal. Add --out results.xlsx.")
     if out and out.resolve().name.startswith(NAME):

@@ -7,10 +7,26 @@ import typer
 
 
 def command(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[M]...", help="Bundles to verify and describe.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each.")] = False,
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[MODEL]...",
+            help="Check and describe these models. Give names of shipped models, or model folders.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each model.")] = False,
 ) -> None:
-    """List the shipped models and recipes, or verify and describe the given bundles."""
+    """List the shipped models, or describe your own.
+
+    For each model, this command checks its files and prints which groups it tells apart, the recording set-up and the
+    task that it was trained on, its accuracy and any warnings. If you name no model, it describes those that come with
+    eegscreen and lists the recipes that `eegscreen train` can use.
+
+    \b
+    Examples:
+      eegscreen models
+      eegscreen models ./my-model
+    """
     from ...daemon.messages import NOTICE
     from ...daemon.sources.streams import printable
     from ...models.bundle.accuracy import claim

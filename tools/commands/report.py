@@ -19,17 +19,40 @@ log = logging.getLogger(__name__)
 def command(
     source: Annotated[
         str,
-        typer.Argument(metavar="FILE|SCREENING_ID", help="A recording, or the beginning of a stored screening's id."),
+        typer.Argument(
+            metavar="FILE|SCREENING_ID",
+            help="Give a recording, or the first few characters of a stored screening's id. `eegscreen export` lists "
+            "the ids.",
+        ),
     ],
-    out: Annotated[Path, typer.Option(metavar="OUT.html", help="The page to write.")],
+    out: Annotated[Path, typer.Option(metavar="OUT.html", help="Write the report to this file.")],
     models: Annotated[
         list[str] | None,
-        typer.Option("--model", metavar="M", help="A shipped bundle's name, or a bundle's folder. May be repeated."),
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="Use this model. Give the name of a shipped model, such as adhd, or a model folder. A report on a "
+            "file needs at least one. You can repeat the option.",
+        ),
     ] = None,
-    subject: Annotated[str | None, typer.Option(metavar="TEXT", help="Whom the page names.")] = None,
+    subject: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT",
+            help="Show this participant code on the report. For a stored screening, the default is its stored code.",
+        ),
+    ] = None,
     prevalence: options.Prevalence = 0.05,
-    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="The daemon's own folder.")] = None,
-    config: Annotated[Path | None, typer.Option(metavar="FILE", help="The daemon's configuration.")] = None,
+    state_dir: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Look for the screening in this state folder, which is where `eegscreen run` stores its results.",
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Use the state folder that this configuration file names.")
+    ] = None,
     allow_unfamiliar: options.AllowUnfamiliar = False,
     age: options.Age = None,
     sex: options.Sex = None,
@@ -39,7 +62,17 @@ def command(
     *,
     layout: Layout,
 ) -> None:
-    """Write one printable HTML page on a recording or a stored screening."""
+    """Write a printable report on one recording.
+
+    The report is a single HTML page with each model's verdict, what is known of its accuracy, and the quality of the
+    signal. You can make it from a file, or from a screening that `eegscreen run` has stored. The command prints the
+    path of the page.
+
+    \b
+    Examples:
+      eegscreen report recording.edf --model adhd --out report.html
+      eegscreen report 3f2a9c --state-dir state --out report.html
+    """
     from ...daemon.storage.people.places import note_report, state_folder_of
     from ...daemon.storage.recordings import screening_of
     from ...models.bundle.load import load_bundle
@@ -48,15 +81,16 @@ def command(
     from ..report import content, page
 
     if not 0 < prevalence < 1:
-        raise InputError("--prevalence is not a number. Give a share, such as 0.05.")
+        raise InputError("--prevalence is not a number. Give a proportion between 0 and 1, such as 0.05.")
     page.check_destination(out, Path(source))
     bundles = [load_bundle(model).for_person(age, sex) for model in dict.fromkeys(models or [])]
     looks_like_an_id = re.fullmatch(r"\s*[\w-]+\s*", source)
     if looks_like_an_id and not os.path.isfile(source):  # noqa: PTH113 (never raises)
         if allow_unfamiliar or annotations or markers or stream or layout != Layout():
             raise InputError(
-                "A stored screening keeps its verdict and its layout. Leave out --allow-unfamiliar, --annotations, "
-                "--markers and the layout flags, or name the recording's file."
+                "A stored screening keeps its verdict, because its signal is not processed again. Leave out "
+                "--allow-unfamiliar, --annotations, --markers and the options that describe the recording, such as "
+                "--sfreq. To use them, name the recording's file instead."
             )
         folder: Path | None
         report = content.of_stored(folder := options.state_folder_from(state_dir, config), source, bundles)
@@ -64,7 +98,7 @@ def command(
     else:
         recording = open_for(bundles, Path(source), layout, stream)
         if not bundles:
-            raise InputError("A report on a file needs a model. Add --model adhd, or a bundle's folder.")
+            raise InputError("A report on a file needs a model. Add --model adhd, or give --model a model folder.")
         for bundle in bundles:
             bundle.require(age, sex)
         report = content.of_file(

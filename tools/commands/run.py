@@ -23,32 +23,70 @@ def command(
     key_file: options.KeyFile = None,
     station: Annotated[
         str | None,
-        typer.Option(metavar="ID", help="The station's id in topics; or, of several configured, the one to run."),
+        typer.Option(
+            metavar="ID",
+            help="Give the station this name in results and MQTT topics. If the configuration has several stations, "
+            "run only this one.",
+        ),
     ] = None,
-    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="The daemon's own folder.")] = None,
+    state_dir: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Store results and recordings in this folder, which is called the state folder. The default is an "
+            "eegscreen folder in your user's application data, such as ~/.local/state/eegscreen on Linux.",
+        ),
+    ] = None,
     record: Annotated[
-        bool, typer.Option("--record", help="Save each screening's signal in the state folder, to build a cohort.")
+        bool,
+        typer.Option(
+            "--record",
+            help="Save the raw EEG of each screening in the state folder, so that you can train or adapt a model with "
+            "it later.",
+        ),
     ] = False,
-    signal: Annotated[bool, typer.Option("--signal", help="Also publish the traces, for a dashboard.")] = False,
+    signal: Annotated[
+        bool, typer.Option("--signal", help="Also publish the EEG traces over MQTT, so that a dashboard can draw them.")
+    ] = False,
     metrics_port: Annotated[
         int | None, typer.Option(metavar="PORT", help="Serve Prometheus metrics on this port of 127.0.0.1.")
     ] = None,
     age: options.Age = None,
     sex: options.Sex = None,
     embedded_broker: Annotated[
-        bool, typer.Option("--embedded-broker", help="Run a broker too, at --broker's loopback address.")
+        bool,
+        typer.Option(
+            "--embedded-broker",
+            help="Run a built-in MQTT broker, so that you need not install one. It listens at the address of "
+            "--broker, and only programs on this machine can connect.",
+        ),
     ] = False,
     dashboard: Annotated[
-        bool, typer.Option("--dashboard", help="Serve the dashboard too, on loopback, with stored results and reports.")
+        bool,
+        typer.Option(
+            "--dashboard",
+            help="Also serve the dashboard, a web page with the live signal, the stored results and the reports. Only "
+            "this machine can open it.",
+        ),
     ] = False,
     dashboard_port: Annotated[
-        int | None, typer.Option(metavar="N", min=0, max=65535, help="By default 8080, or a free one if that is taken.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            help="Serve the dashboard on this port. The default is 8080, or a free port if 8080 is taken.",
+        ),
     ] = None,
     token_file: options.TokenFile = None,
     no_browser: options.NoBrowser = False,
     duration: options.Duration = None,
     preview: Annotated[
-        bool, typer.Option("--preview", help="Publish electrode contact between screenings too.")
+        bool,
+        typer.Option(
+            "--preview",
+            help="Also publish the signal quality of each electrode between screenings, which helps with fitting the cap.",
+        ),
     ] = False,
     markers: options.MarkerStream = None,
     annotations: options.Annotations = False,
@@ -58,15 +96,17 @@ def command(
     processes: Annotated[
         int | None,
         typer.Option(
-            metavar="N", help="Spread the stations over N processes. By default one for each 25, up to the cores."
+            metavar="N",
+            help="Spread the stations over this many processes. The default is one process for every 25 stations, up "
+            "to the number of processor cores.",
         ),
     ] = None,
     operator: Annotated[
         bool | None,
         typer.Option(
             "--operator/--no-operator",
-            help="Store and record only the sittings that are started, and treat other signal as a preview. "
-            "It is on with --dashboard.",
+            help="Store and record only the sittings that somebody starts. Any other signal is shown as a preview and "
+            "is not stored. This is the default with --dashboard.",
             show_default=False,
         ),
     ] = None,
@@ -78,21 +118,42 @@ def command(
     board_options: options.BoardOptions = None,
     websocket_origin: Annotated[
         list[str] | None,
-        typer.Option(metavar="URL", help="Let pages from this origin connect to the embedded broker. Repeatable."),
+        typer.Option(
+            metavar="URL",
+            help="Let web pages from this origin connect to the embedded broker. You can repeat the option.",
+        ),
     ] = None,
     *,
     layout: Layout,
 ) -> None:
-    """Run the daemon: EEG in over LSL or from a board, predictions out over MQTT."""
+    """Screen live EEG from an amplifier.
+
+    This command starts the daemon, the program that keeps running while you record. It reads EEG from an LSL stream or
+    a BrainFlow board, cleans it and applies the models. It stores each result, and publishes the signal quality, the
+    predictions and the results through an MQTT broker (a server that passes messages on to other programs). It prints a
+    log until you press Ctrl-C.
+
+    One amplifier with its models is called a station, and one person's recording session is called a sitting. The first
+    example runs everything on one PC and opens the dashboard, where you start each sitting. The second runs the
+    stations that a configuration file describes.
+
+    \b
+    Examples:
+      eegscreen run --model adhd --embedded-broker --dashboard
+      eegscreen run --config eegscreen.toml
+    """
     from ...daemon.system.signals import on_hangup, run_until_signal
     from ..offline.replay import until_interrupted
 
     if not dashboard and (dashboard_port is not None or token_file or read_token_file):
         raise InputError(
-            "--dashboard-port and the token files are the dashboard's. Add --dashboard, or leave them out."
+            "--dashboard-port, --token-file and --read-token-file apply only to the dashboard. Add --dashboard, or "
+            "leave them out."
         )
     if websocket_origin and not embedded_broker:
-        raise InputError("--websocket-origin is the embedded broker's. Add --embedded-broker, or leave it out.")
+        raise InputError(
+            "--websocket-origin applies only to the embedded broker. Add --embedded-broker, or leave it out."
+        )
     on_hangup(None)
     with until_interrupted():  # This handles Ctrl-C until the event loop installs its own handlers.
         from ...daemon.boards.description import describe_board

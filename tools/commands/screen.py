@@ -20,14 +20,34 @@ log = logging.getLogger(__name__)
 
 @options.with_layout
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, a folder of them, or a manifest.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="Give a recording, a folder of recordings, or a manifest (a CSV table that lists recordings in the "
+            "columns path and subject).",
+        ),
+    ],
     models: Annotated[
         list[str] | None,
-        typer.Option("--model", metavar="M", help="A shipped bundle's name, or a bundle's folder. May be repeated."),
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="Use this model. Give the name of a shipped model, such as adhd, or a model folder. Repeat the "
+            "option to use several models.",
+        ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the daemon's payloads, one a line.")] = False,
+    as_json: Annotated[
+        bool,
+        typer.Option("--json", help="Print the JSON messages that `eegscreen run` would publish, one on each line."),
+    ] = False,
     save_clean: Annotated[
-        Path | None, typer.Option(metavar="OUT.fif", help="Write the first model's channels after ASR.")
+        Path | None,
+        typer.Option(
+            metavar="OUT.fif",
+            help="Save the first model's channels to this FIF file, after artefact subspace reconstruction (ASR) has "
+            "cleaned them.",
+        ),
     ] = None,
     allow_unfamiliar: options.AllowUnfamiliar = False,
     age: options.Age = None,
@@ -35,13 +55,27 @@ def command(
     stream: options.XdfStream = None,
     annotations: options.Annotations = False,
     markers: options.FileMarkers = False,
-    more: Annotated[list[Path] | None, typer.Argument(metavar="MORE", help="More recordings or folders.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Save the table of results.")] = None,
+    more: Annotated[
+        list[Path] | None, typer.Argument(metavar="MORE", help="You can add more recordings or folders.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="Save the table of results to this CSV file.")
+    ] = None,
     jobs: options.Jobs = None,
     *,
     layout: Layout,
 ) -> None:
-    """Do the daemon's work on a recording, at full speed. Many, a folder or a manifest give one table."""
+    """Screen recordings that are saved as files.
+
+    This command processes a recording in the same way as live EEG, but as fast as it can. For one file, it prints each
+    model's verdict (positive, negative, inconclusive or withheld) with its probability and what is known of the model's
+    accuracy. For several files, a folder or a manifest, it prints a table with a row for each file and model.
+
+    \b
+    Examples:
+      eegscreen screen recording.edf --model adhd
+      eegscreen screen recordings/ --model adhd --out results.csv
+    """
     from ...daemon.messages import NOTICE, Result
     from ...daemon.screening.screening import ScreeningSettings
     from ...models.bundle.load import load_bundle
@@ -63,7 +97,9 @@ def command(
         from ..batch.screen_many import Request
 
         if save_clean:
-            raise InputError("--save-clean writes one recording. Name one file, without --out, or leave it out.")
+            raise InputError(
+                "--save-clean writes one recording. Name a single file and do not use --out, or remove --save-clean."
+            )
         if more or lists_them or is_folder(file):
             _refuse_personal([] if lists_them else bundles, age, sex)
         versions = tuple((bundle.folder.absolute(), bundle.spec.version) for bundle in bundles)
@@ -93,7 +129,10 @@ def command(
 
 def _refuse_personal(bundles: "list[Bundle]", age: float | None, sex: str | None) -> None:
     """Raise `InputError` if an age or a sex is given or needed, since the files are of different people."""
-    cure = "Screen one file at a time, or give everyone's in a manifest to `eegscreen screen` or `eegscreen evaluate`."
+    cure = (
+        "Screen one file at a time, or list each person's age and sex in a manifest and give that to `eegscreen "
+        "screen` or `eegscreen evaluate`."
+    )
     if age is not None or sex is not None:
         raise InputError(f"--age and --sex describe one person. {cure}")
     for bundle in bundles:

@@ -15,7 +15,17 @@ def command(
     timeout: options.ReplyTimeout = 10.0,
     as_json: options.AsJson = False,
 ) -> None:
-    """End a station's screening and print its results, or cancel a `start` that is waiting."""
+    """Stop the current screening and print its results.
+
+    A station is one amplifier that `eegscreen run` is reading. This command ends the station's screening, and prints
+    each model's verdict and the station's reply. If a `start` command is still waiting for a stream or a marker, it is
+    cancelled.
+
+    \b
+    Examples:
+      eegscreen stop
+      eegscreen stop --station room-1
+    """
     from ..mqtt.client import order
 
     address = options.broker_from(config, broker, username, password_file, ca_file, cert_file, key_file)

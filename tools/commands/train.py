@@ -15,25 +15,56 @@ from . import _options as options
 @options.with_layout
 def command(
     manifest: options.Manifest,
-    recipe: Annotated[str, typer.Option(metavar="R", help="A shipped recipe's name, or a TOML file.")] = DEFAULT_RECIPE,
-    out: Annotated[Path, typer.Option(metavar="BUNDLE", help="The bundle's folder.")] = ...,  # type: ignore[assignment]
-    name: Annotated[str | None, typer.Option(help="The model's name in topics.  [default: the folder's]")] = None,
+    recipe: Annotated[
+        str,
+        typer.Option(
+            metavar="RECIPE",
+            help="Train with this recipe, which sets the preprocessing, the features and the classifier. Give a TOML "
+            "file, or one of the names that `eegscreen models` lists.",
+        ),
+    ] = DEFAULT_RECIPE,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write the trained model to this folder.")] = ...,  # type: ignore[assignment]
+    name: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT",
+            help="Give the model this name in results and MQTT topics. The default is the name of its folder.",
+        ),
+    ] = None,
     channels: Annotated[
         str | None,
         typer.Option(
             metavar="A,B,C",
-            help="For EEG, the channels to train on, as for a smaller headset. For other signals, each column's label.",
+            help="Train on these EEG channels only, for example to suit a smaller headset. For a signal other than "
+            "EEG, give the name of each column.",
         ),
     ] = None,
     changes: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a recipe's key, as in meta.learner=ridge."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change one setting of the recipe, as in cleaning.asr=false. You can repeat the option.",
+        ),
     ] = None,
-    about: Annotated[Path | None, typer.Option(metavar="FILE", help="Markdown about the cohort, for the card.")] = None,
-    seed: Annotated[int, typer.Option(min=0, max=2**31, help="The same seed gives the same bundle.")] = 0,
+    about: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Include this Markdown description of the cohort in the model card."),
+    ] = None,
+    seed: Annotated[
+        int,
+        typer.Option(min=0, max=2**31, metavar="N", help="Use this random seed. The same seed gives the same model."),
+    ] = 0,
     task: options.Task = None,
     prevalence: options.Prevalence = 0.05,
-    permutations: Annotated[int, typer.Option(min=0, metavar="N", help="Also evaluate N shuffles of the labels.")] = 0,
+    permutations: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Run a permutation test, which repeats the cross-validation this many times with shuffled labels.",
+        ),
+    ] = 0,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     cache: options.Cache = None,
@@ -41,16 +72,37 @@ def command(
     case: options.Case = None,
     study: options.Study = None,
     sensitivity: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Set the threshold so that this share of cases gets positive.")
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="Set the threshold for a positive verdict to reach this sensitivity, such as 0.9."
+        ),
     ] = None,
     specificity: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Or so that this share of controls does not.")
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Set the threshold for a positive verdict to reach this specificity. You cannot combine this with "
+            "--sensitivity.",
+        ),
     ] = None,
     ignore: options.Ignore = None,
     *,
     layout: Layout,
 ) -> None:
-    """Train a model on a cohort, and measure it on people it never saw. Several diagnoses get a model each."""
+    """Train a model on labelled recordings.
+
+    This command trains a classifier to tell cases from controls, and measures it by cross-validation on held-out
+    participants. It prints the AUC, the sensitivity and the specificity, and writes a model folder (also called a
+    bundle). Read the model card, card.md, in that folder before you use the model.
+
+    If the cohort has several diagnoses, each one gets a model of its own. If it has recordings of several conditions,
+    choose one with --condition.
+
+    \b
+    Examples:
+      eegscreen train cohort/manifest.csv --out my-model
+      eegscreen train bids-folder --task rest --out my-model --study study
+    """
     from ...models.text.files import read_text
     from ..api.training import train
 

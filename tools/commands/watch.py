@@ -15,10 +15,22 @@ def command(
     ca_file: options.CaFile = None,
     cert_file: options.CertFile = None,
     key_file: options.KeyFile = None,
-    station: Annotated[str | None, typer.Option(metavar="ID", help="Show this station only.")] = None,
-    seconds: Annotated[float | None, typer.Option(metavar="N", min=0, help="End after this long.")] = None,
+    station: Annotated[str | None, typer.Option(metavar="ID", help="Show only this station.")] = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="N", min=0, help="Stop watching after this many seconds.")
+    ] = None,
 ) -> None:
-    """Show the stations live; piped, print a line for each message."""
+    """Follow live screenings in the terminal.
+
+    This command shows the signal quality and the predictions of each station (each amplifier that `eegscreen run` is
+    reading) until you press Ctrl-C. If you send the output to a file or to another program, it prints one line for each
+    message instead.
+
+    \b
+    Examples:
+      eegscreen watch
+      eegscreen watch --station room-1 > room-1.log
+    """
     import asyncio
 
     from ...daemon.mqtt.broker import topic_level

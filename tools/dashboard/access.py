@@ -50,8 +50,8 @@ class Access:
             )
         if self.read_token is not None and self.token in (None, self.read_token):
             raise InputError(
-                "A read-only token needs another token for those who may change things. Give --token-file a different "
-                "one, or use --read-only."
+                "A read-only token needs another token for the people who may make changes. Put a different token in "
+                "--token-file, or use --read-only to let nobody make changes."
             )
 
     @property

@@ -61,7 +61,11 @@ class Jobs:
             finally:
                 del self._running[process]
         if "outcome" not in last:
-            raise InputError(last.get("refusal", "The work was cut off. What was done is kept, so try again."))
+            raise InputError(
+                last.get(
+                    "refusal", "The work was interrupted, but what was already done is kept. Try again to finish it."
+                )
+            )
         return dict(last["outcome"])
 
     def stop(self) -> None:

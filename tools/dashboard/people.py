@@ -135,7 +135,7 @@ class PeopleRoutes:
         def read() -> dict[str, Any]:
             # A station that stores elsewhere may have another person under the same code.
             if "station" in request.query and request.query["station"] not in stations_in(self._folder.path):
-                raise InputError("That station has another state folder.")
+                raise InputError("That station has another state folder, so its people cannot be looked up here.")
             with reading(self._folder.path) as database:
                 return finding.recognise(database, code, label)
 
@@ -172,7 +172,7 @@ class PeopleRoutes:
     async def _rescore(self, request: web.Request) -> dict[str, Any]:
         body = await body_of(request, _Rescore)
         if body.model not in await asyncio.to_thread(self._offered_models):  # A browser never names a path of its own.
-            raise BadRequest("That model is not on the list. Start the dashboard with --model and the bundle's folder.")
+            raise BadRequest("That model is not on the list. Start the dashboard with --model and the model's folder.")
         if self._scored["running"]:
             raise InputError("Recordings are being scored already. Try again when that has ended.")
         self._scored = {"running": True, "done": 0, "total": None}

@@ -114,7 +114,10 @@ class Routes:
         if not self._access.may_change(*self._credentials(request)):
             return "This token is read-only. Sign out, and enter the token that may change things."
         if not is_command and self._relay.broker.username == WATCHING_USER:  # The broker itself decides on a command.
-            return f"This dashboard only watches, since its broker user is {WATCHING_USER}. Run it as operator."
+            return (
+                f"This dashboard only watches, because it logs in to the broker as {WATCHING_USER}. To make changes, "
+                "run it with --username operator."
+            )
         return None
 
     def _session_of(self, request: web.Request) -> str:

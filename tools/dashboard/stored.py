@@ -150,4 +150,4 @@ def _midnight(day: str | None, days_later: int) -> datetime | None:
     try:
         return datetime.combine(date.fromisoformat(day) + timedelta(days_later), time()).astimezone() if day else None
     except (ValueError, OverflowError, OSError):
-        raise BadRequest("from and to have to be days, such as 2025-03-01.") from None
+        raise BadRequest("The dates `from` and `to` have to be days. Write them as in 2025-03-01.") from None

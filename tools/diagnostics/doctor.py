@@ -181,7 +181,7 @@ def _find_stream(
     If it would get no stream, return the reason as text.
     """
     if station.models and bundles.keys().isdisjoint(station.models):
-        return "Its models say which signal it reads, and none of them loads. Fix those first."
+        return "The stream cannot be checked, because none of the station's models loads. Fix the models first."
     try:
         kind = streamed_kind([bundles[name] for name in station.models if name in bundles], station)
         if station.board:  # Opening it would disturb a daemon that reads it.
@@ -200,8 +200,8 @@ def _find_stream(
     if chosen.state == "error":
         return chosen.reason
     return (
-        f"{chosen.reason} In reach: {listing(streams, 6)}. Start the amplifier's connector, or correct --stream. If the "
-        "network blocks multicast, list its machine under known_peers in the configuration's [lsl] table."
+        f"{chosen.reason} In reach: {listing(streams, 6)}. Start the amplifier's LSL connector, or correct --stream. "
+        "If the network blocks multicast, list its machine under known_peers in the configuration's [lsl] table."
     )
 
 

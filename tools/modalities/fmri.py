@@ -57,8 +57,8 @@ def _count_regions(entries: Sequence["ManifestRow"], last_in_table: int | None) 
     sizes = sorted(size for size, count in sides.items() if count == max(sides.values()))
     if len(sizes) > 1 and last_in_table not in sizes:
         raise InputError(
-            f"The scans are {sizes[0]} by {sizes[1]}, and nothing shows which side is the regions. "
-            "Give their number with --set scan.regions=N."
+            f"The scans are {sizes[0]} by {sizes[1]}, and it is not clear whether the regions are the rows or the "
+            "columns. Give the number of regions with --set scan.regions=N."
         )
     return last_in_table if len(sizes) > 1 else sizes[0]
 

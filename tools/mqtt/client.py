@@ -147,7 +147,7 @@ async def _exchange(
         raise no_broker(broker, error) from None
     raise InputError(
         f"Station '{station}' did not answer within {patience:g} s. Check that `eegscreen run` is running with that "
-        f"id on {broker.url} (`eegscreen watch` shows the stations), and that the broker lets this user command."
+        f"id on {broker.url} (`eegscreen watch` shows the stations), and that the broker lets this user send commands."
     )
 
 

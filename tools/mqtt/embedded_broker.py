@@ -39,8 +39,9 @@ async def embedded_broker(at: BrokerSettings | None = None) -> AsyncIterator[Bro
             address = f"{host}:{probe.getsockname()[1]}"
     except OSError as error:
         raise InputError(
-            f"The embedded broker cannot listen on {host}, port {port}: {error.strerror}. If a broker runs there, "
-            "leave --embedded-broker out; else choose another port, as with --broker mqtt://127.0.0.1:1884."
+            f"The embedded broker cannot listen on {host}, port {port}: {error.strerror}. If a broker already runs "
+            "there, leave --embedded-broker out. Otherwise, choose another port, as with --broker "
+            "mqtt://127.0.0.1:1884."
         ) from None
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -68,6 +69,6 @@ def _loopback(at: BrokerSettings) -> tuple[str, int]:
     except ValueError:
         pass
     raise InputError(
-        f"The embedded broker stays on loopback, and cannot listen at {at.url}. Give --broker mqtt://127.0.0.1:PORT, "
-        "or run Mosquitto for other machines and leave --embedded-broker out."
+        f"The embedded broker serves only this machine (loopback), and cannot listen at {at.url}. Give --broker "
+        "mqtt://127.0.0.1:PORT, or run Mosquitto for other machines and leave --embedded-broker out."
     )

@@ -137,7 +137,11 @@ class Receiver:
         kept = [each for each in older if isinstance(each, Result) or self._retained.get(each.topic) is each]
         kept = kept[-(MOST_WAITING // 4) :]
         self._waiting.extendleft(reversed(kept))
-        log.warning("The program takes messages too slowly, so the oldest %d were dropped.", len(older) - len(kept))
+        log.warning(
+            "The program takes messages too slowly, so the oldest %d were dropped. Do less work for each message, or "
+            "subscribe to fewer types.",
+            len(older) - len(kept),
+        )
 
     def _announce(self) -> None:
         for change in list(self._changes):

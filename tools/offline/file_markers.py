@@ -49,7 +49,9 @@ def first_screening(recording: Recording) -> Recording:
     stop = min([*later_starts, *(time for time in _times_of("stop", marks) if time > start)], default=math.inf)
     if later_starts:
         log.warning(
-            "%s has %d `start` markers. Only the first one's screening is made.", header.name, 1 + len(later_starts)
+            "%s has %d `start` markers. Only the screening that begins at the first one is analysed.",
+            header.name,
+            1 + len(later_starts),
         )
     # For each block with samples between the markers: the place of the first, the place after the last, and the time
     # stamp of the first.

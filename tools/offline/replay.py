@@ -66,7 +66,7 @@ def play(
         InputError: The speed is not a positive number, or the name is empty.
     """
     if not 0 < speed < math.inf:
-        raise InputError(f"A speed of {speed:g} cannot be played. Give --speed a number above 0; 1 is real time.")
+        raise InputError(f"A speed of {speed:g} cannot be played. Give --speed a number above 0, where 1 is real time.")
     if not name.strip():
         raise InputError("A stream needs a name. Give one with --name.")
     stop = stop or threading.Event()
@@ -80,9 +80,13 @@ def play(
         log.info("The file's markers are played as '%s-markers'.", name)
     if blocks := recording.source.blocks:
         flags = " ".join(f"--block {each.condition}={each.seconds:g}" for each in planned(blocks))
-        log.warning("A stream carries no blocks. To screen the file's, give `run` these flags: %s", flags)
+        log.warning(
+            "The file is divided into blocks, but a stream carries no blocks. To screen it with its blocks, give "
+            "`eegscreen run` these options: %s",
+            flags,
+        )
     if wait:
-        log.info("Stream '%s' is open, and waits for a first consumer before it plays.", name)
+        log.info("Stream '%s' is open, and waits for a program to connect before it plays.", name)
         while not outlet.have_consumers():
             if stop.wait(_POLL_SECONDS):
                 return

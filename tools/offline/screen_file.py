@@ -28,11 +28,15 @@ def screen(recording: Recording, screening: Screening) -> Iterator[Message]:
 def check_clean_destination(out: Path, recording: Recording) -> None:
     """Check, before any work is done, that `out` can take the cleaned signal and is not the recording itself."""
     if recording.header.modality != EEG:
-        raise InputError(f"--save-clean writes EEG after ASR, and {recording.header.name} is not EEG. Leave it out.")
+        raise InputError(
+            f"--save-clean writes EEG after ASR, and {recording.header.name} is not EEG. Leave --save-clean out."
+        )
     if not out.name.endswith((".fif", ".fif.gz")):
         raise InputError(f"--save-clean writes FIF. End the name {out.name} with .fif.")
     if not out.parent.is_dir():
-        raise InputError(f"The folder {out.parent} does not exist. Make it, or give --save-clean another.")
+        raise InputError(
+            f"The folder {out.parent} does not exist. Create it, or give --save-clean a path in another folder."
+        )
     if recording.path and out.exists() and out.samefile(recording.path):
         raise InputError(f"{out} is the recording itself. Give --save-clean another name.")
 
@@ -70,7 +74,9 @@ def cleaned_raw(recording: Recording, bundles: Sequence[Bundle], otherwise: str 
     ]
     if not pieces:
         cause = (
-            cleaner.failure.reason if cleaner.failure else "It is too short to calibrate on; at least 10 s are needed."
+            cleaner.failure.reason
+            if cleaner.failure
+            else "It is too short to calibrate the artefact removal, which needs at least 10 s."
         )
         raise InputError(f"{source.name} could not be cleaned{otherwise}. {cause}")
     data = np.zeros((len(cleaning.channels), max(start + len(piece) for start, piece in pieces)))

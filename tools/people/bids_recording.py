@@ -45,7 +45,7 @@ def write_recording(database: sqlite3.Connection, header: Path, condition: str |
     try:
         condition = standard_condition(condition) if condition else source.condition
     except ValueError as error:
-        raise InputError(f"Its condition in the manifest is none: {error}.") from None
+        raise InputError(f"Its condition in the manifest is not valid: {error}.") from None
     task = condition or ("blocks" if source.blocks else "unknown")
     (folder := session / "eeg").mkdir(parents=True)
     stem = f"{session.parent.name}_{session.name}_task-{re.sub('[^A-Za-z0-9]', '', task) or 'other'}"

@@ -93,14 +93,14 @@ def rename(database: sqlite3.Connection, folder: Path, old: str, new: str, reaso
     person, code = finding.existing(database, old), finding.checked_code(new)
     reason = checked_text(reason, "reason", LONGEST_REASON)
     if code == person.code:
-        raise InputError(f"'{code}' is their code already. Give another.")
+        raise InputError(f"'{code}' is their code already. Give a different code.")
     refuse_if_under_way(folder, screenings_of(database, person), person.code, code)
     differing = discrepancies_of(database, folder, person)
     with transaction(database):
         if register.person_called(database, code):
             raise InputError(
-                f"Somebody has the code '{code}' already. If it is the same person, move each screening there, and "
-                "otherwise give another code."
+                f"Somebody has the code '{code}' already. If it is the same person, move each screening to that code. "
+                "Otherwise, choose another code."
             )
         finding.refuse_twin(database, code, own=person.code)
         register.save_person(database, finding.existing(database, old).with_entered({})._replace(code=code))
@@ -154,7 +154,7 @@ def discard(database: sqlite3.Connection, screening: str, reason: str | None) ->
     """Leave a screening out of the manifest, the exports and the comparisons. Nothing of it is deleted."""
     screening = whole_id(database, screening)
     if not (reason := checked_text(reason, "reason", LONGEST_REASON)):
-        raise InputError("Discarding needs a reason, such as 'fell asleep'. Give one.")
+        raise InputError("Discarding needs a reason. Give a short one, such as 'fell asleep'.")
     with transaction(database):
         query = "UPDATE visits SET discarded = ?, due = 1 WHERE screening = ? AND discarded IS NULL"
         if not database.execute(query, (reason, screening)).rowcount:
@@ -228,7 +228,7 @@ def checked_text(text: str | None, name: str, longest: int) -> str | None:
     """Return free text without blanks around it, or None if it is empty. Raise an InputError if it is too long."""
     text = (text or "").strip().encode(errors="replace").decode().replace("\0", "")
     if len(text) > longest:
-        raise InputError(f"The {name} may have {longest} characters, and not {len(text)}. Give less.")
+        raise InputError(f"The {name} may have {longest} characters at most, but has {len(text)}. Shorten the text.")
     return text or None
 
 
@@ -249,7 +249,7 @@ def _checked(database: sqlite3.Connection, given: Mapping[str, Any], new_label: 
         try:
             details["age"] = Subject(age=str(given["age"]).strip().replace(",", ".") or None).age
         except ValueError:
-            raise InputError("The age is no number of years from 0 to 130. Give it in years.") from None
+            raise InputError("The age is not a number from 0 to 130. Give it in years.") from None
     if "notes" in given:
         details["notes"] = checked_text(given["notes"], "notes", LONGEST_NOTES)
     return details
@@ -310,11 +310,12 @@ def _after_losing_a_visit(database: sqlite3.Connection, folder: Path, source: Pe
         after = finding.summary(database, register.derive_again(database, source))
     if changed := [name for name in ("label", "age", "sex") if before[name] != after[name]]:
         values = listing(f"{name} {_as_text(after[name]) or 'none'}" for name in changed)
-        warnings.append(f"{source.code} had details from that visit. Without it they have: {values}.")
+        warnings.append(f"{source.code} had details from that visit. Without it, their details are: {values}.")
     warnings += _make_due(database, theirs, differing)
     if not theirs:
         warnings.append(
-            f"{source.code} has no visit left, and keeps the details that were set. If they are nobody, erase them."
+            f"{source.code} has no visit left, and keeps the details that were set. If the code was only a mistake, "
+            "erase this person."
         )
     return warnings
 

@@ -72,7 +72,9 @@ def erase(
     erasure.save(folder)
     troubles = carry_out(database, folder, erasure)
 
-    warnings = [f"The erasure is not complete, and goes on by itself when it can. {trouble}" for trouble in troubles]
+    warnings = [
+        f"The erasure is not complete, and will continue automatically when it can. {trouble}" for trouble in troubles
+    ]
     if made_with:
         warnings.append(f"These models were made with their recordings, and need rebuilding: {names_of(made_with)}.")
     if unknown:
@@ -85,7 +87,8 @@ def erase(
     left = [*erasure.unreachable, *exports, *studies, *added_by_hand, *_other_files(folder, screenings, bool(troubles))]
     if left:
         warnings.append(
-            f"These still have something of them. Delete them, or remove the person there: {listing(left)}."
+            "These files or folders still hold data about the person. Delete them, or remove the person from them: "
+            f"{listing(left)}."
         )
     if stopped := sorted({station for station, _ in held if not stations.is_running(folder, station)}):
         warnings.append(
@@ -129,8 +132,9 @@ def _refuse_if_in_doubt(database: sqlite3.Connection, folder: Path, person: Pers
     for screening, code, kind, listed in found:
         if kind == "other_code" and listed and (screening in screenings or listed.subject == person.code):
             raise InputError(
-                f"Screening {screening[:8]} belongs to {code or 'nobody'} in the database, and to {listed.subject or 'nobody'} "
-                f"in {MANIFEST}. Nothing was erased. Settle that first: move it to its person, or restore it."
+                f"Screening {screening[:8]} belongs to {code or 'nobody'} in the database, and to "
+                f"{listed.subject or 'nobody'} in {MANIFEST}. Nothing was erased. First move the screening to the "
+                "right person, or restore it if the database is right."
             )
 
 

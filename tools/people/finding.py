@@ -29,7 +29,7 @@ def existing(database: sqlite3.Connection, code: str) -> Person:
     if person := register.person_called(database, wanted):
         return person
     similar = register.similar_codes(database, wanted)
-    cure = f"Did you mean {listing(similar)}?" if similar else "`eegscreen people list` shows who is known."
+    cure = f"Did you mean {listing(similar)}?" if similar else "`eegscreen people list` shows the known codes."
     raise InputError(f"Nobody has the code '{wanted}'. {cure}")
 
 
@@ -45,8 +45,8 @@ def refuse_twin(database: sqlite3.Connection, code: str, own: str | None = None)
     """Raise an InputError if a new code differs only in case from another person's. `own` is the one that it replaces."""
     if (twin := register.twin_of(database, code)) and twin != own:
         raise InputError(
-            f"The code '{code}' differs only in case or blanks from '{twin}', who is known. Give that code if it is "
-            "the same person, and otherwise a clearly different one."
+            f"The code '{code}' differs only in case or spaces from '{twin}', who is known. If this is the same "
+            "person, use that code. Otherwise, choose a clearly different one."
         )
 
 

@@ -86,7 +86,8 @@ def rescore(
     warnings = [f"Screening {each['screening'][:8]} could not be scored. {each['reason']}" for each in skipped[:10]]
     if trained_on := sum(bool(each.get("trained_on")) for each in stored):
         warnings.append(
-            f"{trained_on} of the results are of people whom the model was made with, and are no test of it."
+            f"{trained_on} of the results are of people whom the model was made with, so they say nothing about its "
+            "accuracy."
         )
     text += "".join(f" {count} {what}." for what, count in counts.items() if count)
     return {"text": text, "warnings": warnings, "results": stored, "skipped": skipped}

@@ -85,7 +85,7 @@ def check_destination(out: Path, source: Path) -> None:
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is an HTML page. End the name {out.name} with .html.")
     if not os.path.isdir(out.parent):  # noqa: PTH112 (never raises)
-        raise InputError(f"The folder {out.parent} does not exist. Make it, or give --out another.")
+        raise InputError(f"The folder {out.parent} does not exist. Create it, or give --out a path in another folder.")
 
 
 def write(page: str, out: Path) -> None:

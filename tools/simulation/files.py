@@ -21,7 +21,7 @@ def write_recording(recording: Recording, path: Path, *, overwrite: bool = False
     """Write a recording that `simulate` returned, as FIF or EDF according to the suffix of `path`."""
     writer = {".fif": _write_fif, ".edf": _write_edf}.get(path.suffix)
     if writer is None:
-        raise InputError(f"{path} is not in a format that is written. End its name in .fif or .edf.")
+        raise InputError(f"{path} is not in a format that `simulate` can write. End its name in .fif or .edf.")
     if recording.n_samples * recording.header.n_channels > MAX_VALUES:
         longest = MAX_VALUES / recording.header.n_channels / recording.source.sfreq
         raise InputError(f"That is too much signal for one file. Give --seconds {int(longest)} or fewer, or stream it.")
@@ -101,7 +101,9 @@ def _write_edf(recording: Recording, microvolts: Floats, path: Path) -> None:
 
     source = recording.source
     if source.sfreq % 1 or recording.n_samples % source.sfreq:
-        raise InputError("EDF is written in records of one second. Give whole --seconds and --sfreq, or write a .fif.")
+        raise InputError(
+            "EDF is written in records of one second. Give whole numbers for --seconds and --sfreq, or write a .fif file."
+        )
     signals = [
         edfio.EdfSignal(data, source.sfreq, label=label, physical_dimension="uV", transducer_type="simulated")
         for label, data in zip(source.labels, microvolts, strict=True)

@@ -66,7 +66,7 @@ def fit(manifest: Path, credit: str = CREDIT) -> SpectralModel:
     with parsing(manifest, "a CSV of path and label"), manifest.open(encoding="utf-8-sig", newline="") as file:
         rows = [(manifest.parent / row["path"], row["label"]) for row in csv.DictReader(file)]
     if not rows:
-        raise InputError(f"{manifest} lists no recording. Add a row for each.")
+        raise InputError(f"{manifest} lists no recording. Add a row for each recording.")
     people = defaultdict(list)
     for path, label in rows:
         people[label].append(log_cross_spectrum(open_recording(path)))

@@ -63,7 +63,7 @@ def simulate(
     if not 1 / sfreq <= seconds <= MAX_SECONDS:
         raise InputError(f"{seconds:g} s cannot be simulated. Give --seconds from one sample to {MAX_SECONDS:g}.")
     if mains not in (50, 60):
-        raise InputError(f"Mains of {mains} Hz cannot be simulated. Give --mains 50 or 60.")
+        raise InputError(f"Power-line noise at {mains} Hz cannot be simulated. Give --mains 50 or 60.")
     if seed < 0:
         raise InputError(f"The seed {seed} is negative. Give --seed 0 or more.")
     cap = montage(channels, model.channels)
@@ -221,7 +221,9 @@ def montage(channels: Sequence[str] | int | None, modelled: tuple[str, ...]) -> 
 def _cap_from_labels(channels: Sequence[str]) -> dict[str, Floats]:
     labels = [canonical(label) for label in channels]
     if unknown := [f"'{label}'" for label in labels if label not in POSITIONS]:
-        raise InputError(f"No position is known for {listing(unknown)}. Use 10-10 labels such as Fp1,Cz, or a count.")
+        raise InputError(
+            f"No position is known for {listing(unknown)}. Use 10-10 labels such as Fp1,Cz, or give the number of channels."
+        )
     if not labels or len(set(labels)) < len(labels):
         raise InputError(f"The channels to simulate are {listing(labels)}. Name at least one, and each only once.")
     return {label: np.array(POSITIONS[label]) for label in labels}

@@ -63,8 +63,8 @@ class StudyFolder:
         is_with_out = out and (path.is_relative_to(out.resolve()) or out.resolve().is_relative_to(path))
         if is_with_out or any((folder / SPEC_FILE).is_file() for folder in (path, *path.parents)):
             raise InputError(
-                f"The study folder {self.path} names people, and a bundle may be passed on. Give --study a folder that "
-                "neither lies in a bundle nor holds one."
+                f"The study folder {self.path} names people, so it has to be kept apart from model folders, which may "
+                "be shared. Give --study a folder that is not inside a model folder and does not contain one."
             )
         if self.by_diagnosis and _files_of(path):
             raise InputError(
@@ -74,7 +74,8 @@ class StudyFolder:
             try:
                 if folder.exists() and not (folder.is_dir() and (_files_of(folder) or not any(folder.iterdir()))):
                     raise InputError(
-                        f"{folder} exists and is not a study folder. Give --study a new folder, or a study to replace."
+                        f"{folder} exists and is not a study folder. Give --study a new folder, or an earlier study "
+                        "folder that may be replaced."
                     )
                 nearest = next(parent for parent in folder.parents if parent.exists())
                 tempfile.TemporaryDirectory(dir=nearest).cleanup()

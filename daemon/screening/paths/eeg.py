@@ -30,7 +30,8 @@ class EegPath(SignalPath):
         for bundle, signal in zip(models, signals, strict=True):
             if not signal.cleaning.normalise_gain and not source.in_microvolts:
                 raise InputError(
-                    f"The model {bundle.name} needs microvolts, and {source.name} states no unit. Give --unit."
+                    f"The model {bundle.name} needs microvolts, and {source.name} states no unit. Give --unit to say "
+                    "which unit its samples are in."
                 )
         paths = [signal.route(source, sitting.annotations) for signal in signals]
         self._ignoring_periods = [
@@ -72,8 +73,8 @@ class EegPath(SignalPath):
         if self._ignoring_periods and word_of(text) in PERIOD_MARKERS:
             self.sitting.cautions.add(
                 "periods",
-                f"Rest and bad periods are marked, but all signal counts for {listing(self._ignoring_periods)}, as in training. "
-                "To honour them, run with --annotations.",
+                f"Rest and bad periods are marked, but all signal counts for {listing(self._ignoring_periods)}, as it "
+                "did in training. To use only the rest periods and leave out the bad ones, run with --annotations.",
                 standing=True,
             )
 
@@ -92,7 +93,7 @@ class EegPath(SignalPath):
 
     def condition(self, between_pushes: bool) -> Condition:
         if between_pushes and self._pipeline.intake.blank_seconds > _BLANK_SECONDS:
-            return "stalled", "The stream sends no numbers, only NaN. Check the amplifier's link.", None
+            return "stalled", "The stream sends no numbers, only NaN. Check the connection to the amplifier.", None
         cleaners = self._of_models or [self._pipeline.cleaners[self._monitored]]
         waiting = [cleaner for cleaner in cleaners if not (cleaner.calibration or cleaner.idle)]
         if not waiting:

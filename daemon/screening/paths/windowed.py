@@ -48,7 +48,10 @@ class WindowedPath(SignalPath):
         return self._steps(windower.finish() for windower in self._windowers)
 
     def record(self, write: Callable[[Block], None]) -> None:
-        text = "This signal is not recorded: only EEG is. Keep the sensor's own file to build a cohort."
+        text = (
+            "This signal is not recorded, because eegscreen records only EEG. Keep the sensor's own file to build a "
+            "cohort."
+        )
         self.sitting.cautions.add("recording", text, standing=True)
 
     def _steps(self, each: Iterable[Iterator[WindowerStep]]) -> Steps:

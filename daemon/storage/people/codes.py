@@ -46,9 +46,9 @@ def fault_of(code: str) -> str | None:
     if not caseless(code):
         return "The code is blank. Give the person's code."
     if caseless(code) in ("n/a", "#n/a"):
-        return "The code reads as a missing value in a manifest. Give another."
+        return "This code would be read as a missing value in a manifest. Choose another code."
     if re.search("[\0\ufffd\ud800-\udfff]", code):
-        return "The code has lost letters to a code page. Type it again."
+        return "The code has unreadable characters, probably from a wrong text encoding. Type it again."
     return f"The code has more than {LONGEST} characters. Give a shorter one." if len(code) > LONGEST else None
 
 

@@ -276,7 +276,10 @@ def _erase_remnants(database: sqlite3.Connection, _: Path, erasure: Erasure) -> 
     end = time.monotonic() + READERS_SECONDS
     while database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
         if time.monotonic() > end:
-            return "Another program is reading the database, so its log still has deleted rows. Close that program."
+            return (
+                "Another program is reading the database, so the deleted rows are still in the database's log file. "
+                "Close that program."
+            )
         time.sleep(0.1)
     return None
 

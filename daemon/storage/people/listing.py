@@ -129,8 +129,8 @@ def in_words(discrepancy: Discrepancy) -> str:
         "no_label": "It is left out of the manifest, because the person has no label.",
         "contradicted": "It is left out of the manifest, because it was started with another label or sex than the person has.",
         "not_listed": f"{MANIFEST} has no row for it.",
-        "other_code": f"{MANIFEST} gives it to {listed.subject or 'nobody'}, and training goes by that.",
-        "other_details": f"{MANIFEST} has other details for it ({details_in_words(listed)}), and training goes by those.",
+        "other_code": f"{MANIFEST} gives it to {listed.subject or 'nobody'}, and training uses what that file says.",
+        "other_details": f"{MANIFEST} has other details for it ({details_in_words(listed)}), and training uses those.",
     }[discrepancy.kind]
 
 

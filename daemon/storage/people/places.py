@@ -41,7 +41,12 @@ def note_places(folder: Path, kind: Kind, paths: Iterable[Path], screening: str 
                 rows = [(kind, str(path), screening) for path in new]
                 database.executemany("INSERT OR REPLACE INTO places VALUES (?, ?, ?)", rows)
     except (InputError, sqlite3.Error, OSError, UnicodeError):
-        log.warning("%s cannot be written, so erasing a person will not look at this %s.", folder / NAME, kind)
+        log.warning(
+            "%s cannot be written, so this %s will not be checked when a person is erased. Check it yourself if you "
+            "erase somebody.",
+            folder / NAME,
+            kind,
+        )
 
 
 def note_report(folder: Path, report: Path, screening: str) -> None:

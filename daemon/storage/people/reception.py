@@ -14,14 +14,23 @@ from .codes import SEXES, USUAL_LABELS, fault_of, mistyped
 from .register import Person, Visit
 
 # These stay with the result and are logged, so they name no code and no detail.
-_UNUSABLE_CODE = "The start gave a code that cannot be used, so the sitting has none. Move it to its person."
-_TWIN_CODE = "The start's code differs only in case from a known person's, and that one is used. Check who it is."
-_MISTYPED_LABEL = "The start's label looks like a typing error, and is not used. Set the person's label."
-_MISTYPED_SEX = "The start's sex looks like a typing error, and is not used. Set the person's sex."
-_OTHER_AGE = "The start gave another age than this person is known to have. Check the code, and their details."
+_UNUSABLE_CODE = (
+    "The sitting was started with a code that cannot be used, so it has no code. Move the screening to the right "
+    "person afterwards."
+)
+_TWIN_CODE = (
+    "The code given at the start differs only in case from a known person's code, so the known code is used. Check "
+    "that it is the same person."
+)
+_MISTYPED_LABEL = "The label given at the start looks like a typing error, and is not used. Set the person's label."
+_MISTYPED_SEX = "The sex given at the start looks like a typing error, and is not used. Set the person's sex."
+_OTHER_AGE = (
+    "The sitting was started with another age than this person is known to have. Check the code and the person's "
+    "details."
+)
 _CONTRADICTED = (
-    "The start gave another {} than this person is known to have. Check the code. The recording stays out of the "
-    "manifest until it is moved, or the person is corrected."
+    "The sitting was started with another {} than this person is known to have. Check the code. The recording stays "
+    "out of the manifest until you move it to the right person or correct this person's details."
 )
 
 
@@ -77,16 +86,16 @@ class Reception:
         person, similar, labels = self._look_up(stated)
         if person and person.code != stated.subject:
             objections.append(
-                f"The code '{stated.subject}' differs only in case or blanks from '{person.code}', who is known. Give "
-                "that code if it is the same person, and otherwise a clearly different one."
+                f"The code '{stated.subject}' differs only in case or spaces from '{person.code}', who is known. If "
+                "this is the same person, use that code. Otherwise, choose a clearly different one."
             )
             warnings.append(_TWIN_CODE)
             stated = stated.model_copy(update={"subject": person.code})
         labels = [*USUAL_LABELS, *(bundle.spec.stage.positive for bundle in models), *labels]
         if stated.label and (meant := mistyped(stated.label, labels)):
             objections.append(
-                f"The label '{stated.label}' looks like a typing error for '{meant}'. If it is meant, give it first "
-                "with `eegscreen people set CODE --label LABEL --new-label`."
+                f"The label '{stated.label}' looks like a typing error for '{meant}'. If you do mean it, add the "
+                "label first with `eegscreen people set CODE --label LABEL --new-label`."
             )
             warnings.append(_MISTYPED_LABEL)
             stated = stated.model_copy(update={"label": None})

@@ -201,7 +201,7 @@ def test_the_port_and_the_address_become_brainflows_parameters():
         (["--board", "emotibit"], "describes no EEG channels"),
         (["--board", "playback"], "playback needs a file"),
         (["--board", "playback", "--board-option", "file=a.csv"], "master_board=cyton"),
-        (["--board", "cyton", "--board-option", "serial"], "not a key with its value"),
+        (["--board", "cyton", "--board-option", "serial"], "needs both a key and a value"),
         (["--board", "cyton", "--board-option", "serial_numbr=1"], "Did you mean 'serial_number'?"),
         (["--board-port", "COM3"], "Add --board NAME"),
         (["--board", "cyton", "--stream", "amp"], "either an LSL stream or a board"),

@@ -91,7 +91,7 @@ def test_a_silent_source_is_closed_before_it_is_opened_again(monkeypatch):
 
 def test_a_station_that_follows_markers_says_that_its_source_has_none():
     with running(Board(), markers="task") as (_, messages):
-        assert says(messages, "source has none")
+        assert says(messages, "source does not provide markers")
 
 
 def test_a_backlog_can_be_dropped_with_only_the_required_methods():

@@ -178,5 +178,5 @@ def test_python_and_the_report_show_nothing_of_another_model(copy):
         shutil.copy(SHIPPED / "depression" / name, copy)
     assert model.evaluation["subject_wise"]["n_subjects"] == 91  # as verified at load
     assert (card_html(model), "ADHD" in card_html(load_model("adhd"))) == (None, True)
-    with pytest.raises(InputError, match="another model's"):
+    with pytest.raises(InputError, match="belongs to another model"):
         _ = load_model(copy).evaluation

@@ -127,7 +127,7 @@ def test_noise_gets_no_verdict_in_text_html_or_a_figure(sturdy):
     for shown in (repr(result), result._repr_html_()):
         assert "withheld" in shown
         assert "not a diagnosis" in shown
-    with pytest.raises(InputError, match="no window was cut"):
+    with pytest.raises(InputError, match="gave no window of signal"):
         result.plot()
 
 
@@ -167,7 +167,7 @@ def test_clean_repairs_a_burst_in_place_and_keeps_annotations(sturdy, tmp_path):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda raw: eegscreen.screen(raw.get_data(), "adhd"), "Give sfreq= and channels="),
+        (lambda raw: eegscreen.screen(raw.get_data(), "adhd"), "Give them with sfreq= and channels="),
         (lambda raw: eegscreen.screen(raw.get_data(), "adhd", sfreq=128, channels=["Cz"]), "--channels is channels="),
         (lambda raw: eegscreen.screen(raw.get_data()[None], "adhd", sfreq=128, channels=SIX), "one matrix"),
         (lambda raw: eegscreen.screen([[1, 2]], "adhd"), "of type list"),

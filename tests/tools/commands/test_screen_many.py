@@ -43,7 +43,7 @@ def test_a_folder_gives_one_table_of_what_each_file_gives_alone(capsys):
     ]
     assert "does not begin as an EDF" in rows[2]["error"]
     assert "does not begin as an EDF" in lines[3]
-    assert done.stdout.count(NOTICE) == done.stdout.count("another set-up") == 1
+    assert done.stdout.count(NOTICE) == done.stdout.count("set-up differs from") == 1
     assert "1 of 3 files could not be screened" in done.stderr
 
     command(Path("s10.npy"), ["adhd", "depression"], True)
@@ -91,7 +91,7 @@ def test_ctrl_c_keeps_the_rows_that_are_done(monkeypatch):
     [
         ({"age": 9}, "describe one person"),
         ({"save_clean": Path("clean.fif")}, "writes one recording"),
-        ({"out": Path("recording.csv")}, "is no table from `screen`"),
+        ({"out": Path("recording.csv")}, "is not a table from `eegscreen screen`"),
         ({"out": Path("absent/out.csv")}, "cannot be written"),
     ],
 )

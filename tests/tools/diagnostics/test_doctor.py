@@ -42,7 +42,7 @@ def test_each_fault_gets_a_line_with_its_cure(lab):
         ("FAIL station absent, stream", "known_peers"),
         ("ok   station double, stream", "19 EEG channels"),
         ("ok   station double, model adhd", "fits"),
-        ("FAIL station double, all models together", "share a topic"),
+        ("FAIL station double, all models together", "share an MQTT topic"),
     ]
     for line, (start, words) in zip(lines, expected, strict=True):
         assert line.startswith(f"{start}: ")

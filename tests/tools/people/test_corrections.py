@@ -96,7 +96,7 @@ def test_a_person_loses_the_details_that_came_only_with_somebody_elses_visit(roo
     room.visit("S1")
     assert "keeps the details that were given at this visit" in room.people.discard(wrong, "who?")["warnings"][0]
     room.people.restore(wrong)
-    assert "Without it they have: label none" in room.people.move(wrong, "S11")["warnings"][0]
+    assert "Without it, their details are: label none" in room.people.move(wrong, "S11")["warnings"][0]
     age = entered.get("age")
     assert [(each["label"], each["age"], each["sex"]) for each in room.people.people()] == [
         (None, age, None),
@@ -199,7 +199,9 @@ def test_an_edit_by_hand_is_kept_and_reported_until_it_is_settled(room, state, c
     path.write_text(path.read_text("utf-8-sig").replace("S1,adhd", "S1,control"))
     room.people.set("S2", age=8)
     assert [row.label for row in read_manifest(state, Layout())] == ["control", "adhd"]
-    assert f"other details for these than the database has, and is followed: screening {first[:8]} of S1" in caplog.text
+    assert (
+        f"different details for these recordings, and the manifest is used: screening {first[:8]} of S1" in caplog.text
+    )
     room.people.restore(first)
     assert listed(state) == [("S1", "adhd"), ("S2", "adhd")]
 

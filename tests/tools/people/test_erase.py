@@ -148,7 +148,7 @@ def test_a_result_that_waits_in_the_reserve_or_comes_late_is_neither_kept_nor_se
 def test_a_recording_whose_person_is_in_doubt_stops_it(state, traces):
     path = state / "recordings/manifest.csv"
     path.write_text(path.read_text("utf-8").replace(CODE, "Stays"), "utf-8")
-    with pytest.raises(InputError, match="Settle that first"):
+    with pytest.raises(InputError, match="First move the screening to the right person"):
         StateFolder(state).erase(CODE)
 
 
@@ -159,7 +159,7 @@ def test_a_study_folder_is_named_if_it_has_them_under_any_code(state, traces, st
     people.rename(CODE, "Renamed")
     eegscreen.evaluate(state, sturdy, study=studies / "edited", jobs=1)
     (studies / "edited/inputs.csv").write_text("subject,recording\nStays,a.vhdr\n")
-    left = next(each for each in people.erase("Renamed")["warnings"] if "still have something" in each)
+    left = next(each for each in people.erase("Renamed")["warnings"] if "still hold data about" in each)
     assert (str(studies / "before") in left, "edited" in left) == (True, False)
 
 
@@ -171,7 +171,7 @@ def test_what_it_cannot_erase_is_named(state, traces):
         cli("export", "--state-dir", state, "--out", state / name, "--discarded")
     shutil.copy(state / NAME, state / "copy.db")
     people.move(traces[3], "Since-the-export")
-    left = next(each for each in people.erase("Since-the-export")["warnings"] if "still have something" in each)
+    left = next(each for each in people.erase("Since-the-export")["warnings"] if "still hold data about" in each)
     assert all(name in left for name in ("bids,", "bids.unfinished-export-1", "results.csv", "results.xlsx", "copy.db"))
 
 

@@ -18,7 +18,7 @@ from tests.tools.people.clinic import clinic, listed, manifest, set_day
         ({"subject": "   "}, "blank"),
         ({"subject": "\u00a0\u200b"}, "blank"),
         ({"subject": "N/A"}, "missing value"),
-        ({"subject": "s1"}, "differs only in case or blanks from 'S1'"),
+        ({"subject": "s1"}, "differs only in case or spaces from 'S1'"),
         ({"subject": "S\u200b1"}, "from 'S1'"),
         ({"subject": "\uff331"}, "from 'S1'"),
         ({"subject": "S2", "label": "contrl"}, "typing error for 'control'"),
@@ -98,6 +98,6 @@ def test_a_person_with_no_label_is_warned_of_and_is_listed_once_they_have_one(ro
     assert "no label" in room.command("start", subject="S1").reason
     room.visit("S1")
     assert len(read_manifest(state, Layout())) == 1
-    assert "Left out, since they have no label: S1" in caplog.text
+    assert "left out because they have no label: S1" in caplog.text
     room.visit("S1", label="control")
     assert [row.subject for row in read_manifest(state, Layout())] == ["S0", "S1", "S1"]

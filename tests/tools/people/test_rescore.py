@@ -45,7 +45,7 @@ def test_an_adapted_models_results_stand_beside_the_earlier_ones(state, model, s
     cli("report", new, "--state-dir", state, "--out", state / "report.html")
     assert "Scored again on" in (state / "report.html").read_text()
     assert room.people.set("New", label="adhd")["warnings"] == []
-    assert f"Make them again: ours ({ours})" in room.people.set("C1", label="adhd")["warnings"][0]
+    assert f"Train or adapt them again: ours ({ours})" in room.people.set("C1", label="adhd")["warnings"][0]
     room.people.move(new, "C2")
     assert "no test of it" in room.people.person("C2")["visits"][1]["results"][1]["claim"]
     assert room.people.erase("New")["models"] == []

@@ -93,7 +93,7 @@ def test_a_station_goes_on_waiting_beside_an_exg_stream_that_is_no_eeg():
     chooser = chooser_of(EXG)
     chooser.refuse(EXG, "It has no EEG channel.")
     assert chooser.choose().state == "waiting"
-    assert chooser.choose().reason.endswith("is passed over: It has no EEG channel.")
+    assert chooser.choose().reason.endswith("is not used: It has no EEG channel.")
     chooser.see(StreamList((EXG, OTHER)))
     assert chooser.choose() == OTHER
 

@@ -110,7 +110,7 @@ def test_a_written_file_says_that_it_is_simulated(tmp_path, suffix):
 
 @pytest.mark.parametrize(
     ("seconds", "name", "message"),
-    [(1, "a.csv", ".fif or .edf"), (1.5, "a.edf", "whole --seconds"), (1e8, "a.fif", "too much signal")],
+    [(1, "a.csv", ".fif or .edf"), (1.5, "a.edf", "whole numbers for --seconds"), (1e8, "a.fif", "too much signal")],
 )
 def test_files_that_cannot_be_written(tmp_path, seconds, name, message):
     with pytest.raises(InputError, match=message):

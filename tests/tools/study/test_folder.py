@@ -162,10 +162,10 @@ def test_the_report_stands_alone_and_users_text_stays_text(trained, page):
 def test_a_folder_that_would_lose_something_or_leak_is_refused_before_the_work(trained, cohort, tmp_path):
     (tmp_path / "thesis.txt").write_text("mine")
     for study, words in (
-        (tmp_path, "neither lies in a bundle nor holds one"),
-        (tmp_path / "out", "neither lies in a bundle"),
-        (tmp_path / "out/study", "neither lies in a bundle"),
-        (trained / "model/study", "neither lies in a bundle"),
+        (tmp_path, "not inside a model folder and does not contain one"),
+        (tmp_path / "out", "not inside a model folder"),
+        (tmp_path / "out/study", "not inside a model folder"),
+        (trained / "model/study", "not inside a model folder"),
         (cohort, "is not a study folder"),
         (tmp_path / "thesis.txt", "is not a study folder"),
         (tmp_path / "thesis.txt/study", "cannot be written"),
@@ -209,5 +209,10 @@ def test_a_validation_has_one_set_of_people_throughout_and_warns_of_what_spoils_
         rows.assign(label=["control"] * 6 + ["case"] * 7), sturdy, sfreq=140, study=tmp_path / "b", **ONE_CORE
     )
     report = (tmp_path / "b/report.html").read_text().partition("<h2>Methods")[0]
-    for words in ("No probability could be computed for 1", "another set-up", "withheld for 100%", "down to chance"):
+    for words in (
+        "No probability could be computed for 1",
+        "set-up differs from",
+        "withheld for 100%",
+        "includes chance",
+    ):
         assert words in report

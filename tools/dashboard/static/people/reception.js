@@ -46,7 +46,7 @@ function notice({ person: found, twin, similar }) {
     const visits = found.last_visit ? `${counted(found.n_visits, "visit")}, the last on ${when(found.last_visit)}` : "no visit yet";
     return note("accent", "check", personLink(found.code), ` is a known person (${detailsInWords(found)}), with ${visits}.`);
   }
-  if (twin) return note("warn", "alert", "This code differs only in case or blanks from ", person(twin), ", who is known.");
+  if (twin) return note("warn", "alert", "This code differs only in case or spaces from ", person(twin), ", who is known.");
   return similar?.length > 0 && note("warn", "alert", "This code is new, and resembles ", person(similar[0]), ".");
 }
 
@@ -83,7 +83,7 @@ export async function checkedPerson(station) {
   if (!(await refresh(station))) return false;
   if (known.twin) {
     const { twin } = known;
-    const remarks = ["The two codes differ only in case or blanks. Somebody else needs a clearly different one."];
+    const remarks = ["The two codes differ only in case or spaces. Somebody else needs a clearly different one."];
     if (!(await confirmed({ question: ["Is this ", person(twin), "?"], remarks, agree: "Yes, the same person", decline: "Enter another code" }))) return false;
     byId("subject").value = twin;
     if (!(await refresh(station))) return false;
