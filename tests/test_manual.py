@@ -73,7 +73,7 @@ def test_a_model_needs_its_views_package_but_not_its_learner(extended, monkeypat
     code = "import sys, eegscreen; eegscreen.load_model('lines'); assert 'sklearn' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
     monkeypatch.delenv("PYTHONPATH")
-    assert re.search("no view 'line-length'.* install its package", cli_process("models", "lines", status=2).stderr)
+    assert re.search("no view 'line-length'.* install that package", cli_process("models", "lines", status=2).stderr)
 
 
 @pytest.mark.slow
@@ -87,7 +87,7 @@ def test_a_changed_view_is_refused_by_its_bundle_and_computed_again(extended):
     before, source = mean(), view.read_text()
     try:
         view.write_text(source.replace("np.log(", "np.log10("))
-        assert "the view theta no longer gives what it gave" in cli_process("models", "lines", status=2).stderr
+        assert "the view theta no longer computes the same features" in cli_process("models", "lines", status=2).stderr
         assert mean() == pytest.approx(before / np.log(10), rel=1e-4)
     finally:
         view.write_text(source)

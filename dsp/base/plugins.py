@@ -52,7 +52,8 @@ def extension(base: Any, kind: str, what: str) -> Any:
     if not (named := {entry.value: entry for entry in offered.select(name=kind)}):
         known = listing([*ours, *sorted(offered.names - set(ours))], most=40)
         raise InputError(
-            f"There is no {what} '{kind}'. Use one of {known}; or install its package, or upgrade eegscreen."
+            f"There is no {what} '{kind}'. Use one of {known}. If it comes from another package, install that "
+            "package. If it is new, upgrade eegscreen."
         )
     if len(named) > 1:
         raise InputError(
@@ -66,5 +67,8 @@ def extension(base: Any, kind: str, what: str) -> Any:
             f"The {what} '{kind}' cannot be loaded from {path} ({error!r}). Reinstall its package."
         ) from error
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise InputError(f"The {what} '{kind}' is {path}, which is not a {base.__name__}. Correct its entry point.")
+        raise InputError(
+            f"The {what} '{kind}' is {path}, which is not a {base.__name__}. Correct the entry point in the package "
+            "that provides it."
+        )
     return found

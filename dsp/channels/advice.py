@@ -14,15 +14,19 @@ def labelling_advice(source: Source) -> str:
     """
     has = f"It has {listing(source.labels)}."
     if source.spare:
-        has += f" These name no electrode, and were left out: {listing(each.label for each in source.spare)}."
+        has += (
+            " These channels were left out because their labels are not electrode names: "
+            f"{listing(each.label for each in source.spare)}."
+        )
     if has_biosemi_pins(source.labels):
         size = max(n for n in (0, 16, 32, 64, 128, 256) if n <= len(source.labels)) or 16
-        return f"{has} These are BioSemi's pins: name the cap with --cap biosemi{size} if that is its size"
+        return f"{has} These are BioSemi's pin names. Give the cap's size with --cap, as in --cap biosemi{size}"
     if net := egi_size(source.labels):
         return f"{has} If it is an EGI net, give --cap egi{net}. If not, correct its labels with --rename or --channels"
     if alike := [label.removeprefix(NET_PREFIX) for label in source.labels if label.startswith(NET_PREFIX)]:
         return (
-            f"{has} These are a maker's own names, so {listing(alike, most=3)} need not be at those 10-20 sites. "
-            f"Give each site's electrode from the maker's chart, as in --rename {alike[0]}={alike[0]}"
+            f"{has} These are a maker's own names, so {listing(alike, most=3)} may not be at the 10-20 "
+            "positions of the same name. Look up the electrode at each position in the maker's chart and give "
+            f"it as in --rename {alike[0]}={alike[0]}"
         )
     return f"{has} Correct its labels with --rename or --channels"

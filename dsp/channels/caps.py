@@ -83,10 +83,14 @@ def _egi_map(labels: Sequence[str], cap: Cap, source: str) -> dict[str, str]:
     if found != size and (
         found or max(own.values(), default=0) > size + 1 or len(numbers) - len(own) > len(labels) / 2
     ):
-        cure = f"Give --cap egi{found} if it is that net." if found else "Check --cap, or place them with --rename."
+        cure = (
+            f"Give --cap egi{found} if it is that net."
+            if found
+            else ("Check --cap, or give the electrodes their 10-20 names with --rename.")
+        )
         raise InputError(
-            f"{source} has {len(numbers)} electrodes numbered from {min(numbers.values())} to {max(numbers.values())}, "
-            f"and the net {cap} has 1 to {size}. {cure}"
+            f"{source} has {len(numbers)} electrodes numbered from {min(numbers.values())} to "
+            f"{max(numbers.values())}, but the net {cap} has 1 to {size}. {cure}"
         )
     spelt = {label: f"E{number}" for label, number in numbers.items()} if found else {}
     spelt |= {label: "VREF" for label in labels if _VERTEX.fullmatch(label)}

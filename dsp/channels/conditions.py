@@ -47,7 +47,10 @@ def eyes_of(condition: str | None) -> Literal["open", "closed"] | None:
 def not_for(modality: str, stated: object) -> str | None:
     """Return the refusal of a condition or of blocks that are `stated` for a signal other than EEG, or else None."""
     if stated and modality != "eeg":
-        return f"Only EEG has a condition or blocks, and this signal is {modality}. Leave them out."
+        return (
+            f"Only EEG has a condition or blocks, and this signal is {modality}. Leave out the condition and the "
+            "blocks."
+        )
     return None
 
 

@@ -210,5 +210,6 @@ def mixed_in_words(references: Mapping[str, str]) -> str | None:
     ]
     return (
         f"{'Two' if len(names) == 2 else 'Several'} references are mixed: {'; '.join(groups)}. Export the recording "
-        f"against one reference, or with the channel {names[0]}-{names[1]}, from which the difference is corrected."
+        f"against one reference, or include the channel {names[0]}-{names[1]} so that eegscreen can correct for the "
+        "difference."
     )

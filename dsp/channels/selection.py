@@ -55,8 +55,8 @@ def find_channels(header: Header, layout: Layout) -> Channels:
     eeg = {i: name for i, name in zip(columns, standard, strict=True) if name != "-"}
     if not eeg and montage.rivals:
         raise InputError(
-            f"{header.name} has several columns for each electrode, such as {listing(montage.rivals)}. "
-            "Say which are the EEG with --rename or --channels."
+            f"{header.name} has several columns for each electrode, such as {listing(montage.rivals)}. Use --rename "
+            "or --channels to say which columns hold the EEG."
         )
     if not eeg:
         raise InputError(f"{header.name} has no EEG channel among {listing(labels)}. Name its columns with --channels.")
@@ -96,7 +96,10 @@ def column_scales(header: Header, layout: Layout, labels: tuple[str, ...]) -> li
 def _labels(header: Header, layout: Layout) -> tuple[str, ...]:
     count = header.n_channels
     if count > MAX_CHANNELS:
-        raise InputError(f"{header.name} has {count} channels; the limit is {MAX_CHANNELS}. Send fewer.")
+        raise InputError(
+            f"{header.name} has {count} channels; the limit is {MAX_CHANNELS}. Select fewer channels in the program "
+            "that sends or exports the signal."
+        )
     if layout.channels is not None:
         if len(layout.channels) != count:
             raise InputError(
@@ -106,7 +109,7 @@ def _labels(header: Header, layout: Layout) -> tuple[str, ...]:
         return layout.channels
     if len(header.labels) != count or not any(label.strip() for label in header.labels):
         raise InputError(
-            f"{header.name} does not label its {count} channels, and their order is never guessed. "
-            "List them in order with --channels, and write - for one that is not EEG."
+            f"{header.name} does not label its {count} channels, and eegscreen does not guess their order. List them "
+            "in order with --channels, and write - for one that is not EEG."
         )
     return header.labels

@@ -81,7 +81,7 @@ def differences(source: Setup, known: Setup, reads: Collection[str]) -> list[str
     """
     found = []
     if not math.isclose(source.sfreq, known.sfreq, rel_tol=_RATE_TOLERANCE):
-        found.append(f"its rate is {source.sfreq:g} Hz, not {known.sfreq:g} Hz")
+        found.append(f"its sampling rate is {source.sfreq:g} Hz, not {known.sfreq:g} Hz")
     if extra := [label for label in source.electrodes if label not in known.electrodes]:
         found.append(f"it has other electrodes too ({listing(extra, most=6)})")
     missing = [label for label in known.electrodes if label in reads and label not in source.electrodes]
@@ -95,7 +95,10 @@ def differences(source: Setup, known: Setup, reads: Collection[str]) -> list[str
     if source.reference and known.reference and source.reference != known.reference:
         found.append(f"its reference is {source.reference}, not {known.reference}")
     if source.device and known.device and not _is_known_device(source.device, known.device):
-        found.append(f"its device is '{source.device}', not '{known.device}' (if it is the same, say so with --device)")
+        found.append(
+            f"its device is '{source.device}', not '{known.device}' (if both are the same device, give the model's "
+            "name for it with --device)"
+        )
     return found
 
 

@@ -179,8 +179,9 @@ def describe(header: Header, layout: Layout) -> Source:
     known = all(stated[i] for i in names)
     if header.integers and not known and layout.unit is None:
         raise InputError(
-            f"{header.name} sends whole numbers and does not say what one count is. Give the microvolts for each "
-            "count with --scale, or use --unit arbitrary with a model that does not depend on the gain."
+            f"{header.name} sends whole numbers and does not say how many microvolts one count is. Give the "
+            "microvolts for each count with --scale, or use --unit arbitrary with a model that does not depend on "
+            "the amplifier's gain."
         )
     scales = [(known and scale) or 1.0 for scale in stated]
     against = [montage.references.get(i, "") for i in names]
@@ -258,7 +259,7 @@ def sampling_rate(header: Header, layout: Layout) -> float:
         raise InputError(f"{header.name} does not state its sampling rate. Give it with --sfreq.")
     if not MIN_SFREQ <= sfreq <= MAX_SFREQ:
         raise InputError(
-            f"{header.name} is sampled at {sfreq:g} Hz; raw EEG of {MIN_SFREQ:g} to {MAX_SFREQ:g} Hz is needed. "
-            "Use the raw signal, or correct the rate with --sfreq."
+            f"{header.name} is sampled at {sfreq:g} Hz, but eegscreen needs raw EEG of {MIN_SFREQ:g} to {MAX_SFREQ:g} "
+            "Hz. Use the raw signal, or correct the sampling rate with --sfreq."
         )
     return float(sfreq)

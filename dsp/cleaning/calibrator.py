@@ -80,8 +80,8 @@ class Calibrator:
             return None
         if self._is_fragmented():
             return Failure(
-                "The time stamps keep jumping, so almost every window of signal has a gap. Check that the sender "
-                "stamps its samples in seconds, and that the link loses none."
+                "The time stamps keep jumping, so almost every window of signal has a gap. Check that the sending "
+                "program gives its time stamps in seconds, and that the connection does not lose samples."
             )
         latest = list(self._judge.between(self.end - 2.5, self.end - 0.5))
         if latest and not any(map(self._is_eeg, latest)):

@@ -257,7 +257,8 @@ def _check_source(source: Source, cleaning: CleaningSettings, present: Bools) ->
     allowed = int(cleaning.bad_channels.max_share * len(present) + 1e-9)
     if len(missing) > allowed and source.bipolar:
         raise InputError(
-            f"{source.name} has {listing(source.labels, most=3)}, where the model reads {listing(missing, most=3)}. {BIPOLAR}"
+            f"{source.name} has {listing(source.labels, most=3)}, but the model needs {listing(missing, most=3)}. "
+            f"{BIPOLAR}"
         )
     if len(missing) > allowed:
         raise InputError(
@@ -267,6 +268,6 @@ def _check_source(source: Source, cleaning: CleaningSettings, present: Bools) ->
         )
     if source.sfreq < 2 * cleaning.lowpass:
         raise InputError(
-            f"{source.name} is sampled at {source.sfreq:g} Hz, too slowly for a model that reads up to "
+            f"{source.name} is sampled at {source.sfreq:g} Hz, too slowly for a model that uses frequencies up to "
             f"{cleaning.lowpass:g} Hz. Set the amplifier to {2.5 * cleaning.lowpass:g} Hz or more."
         )

@@ -88,8 +88,8 @@ def check_ica(settings: IcaSettings, labels: Sequence[str]) -> None:
             above = listing(label for row in ABOVE_EYES for label in row)
             beside = " or ".join("/".join(pair) for pair in BESIDE_EYES[:2])
             raise InputError(
-                f"ICA cannot find the eyes in the channels {listing(labels)}. It needs one of {above}, or the pair "
-                f"{beside}. Add such channels, or set cleaning.ica.select=iclabel or cleaning.ica=false."
+                f"ICA cannot identify eye artefacts in the channels {listing(labels)}. It needs one of {above}, or "
+                f"the pair {beside}. Add such channels, or set cleaning.ica.select=iclabel or cleaning.ica=false."
             )
     elif unplaced := [label for label in labels if label not in POSITIONS]:
         raise InputError(

@@ -12,11 +12,11 @@ Void = Literal["not_eeg", "repeated"]  # why signal from sound electrodes says n
 
 VOIDS: dict[Void, str] = {
     "not_eeg": (
-        "The signal is noise that neighbouring electrodes share, with none of a head's rhythms. Put the cap on, and "
-        "check that the amplifier sends its electrodes and not a generated signal."
+        "The signal looks like noise that neighbouring electrodes share, and it has none of the rhythms of EEG. Put "
+        "the cap on, and check that the amplifier is sending the signal from its electrodes and not a generated one."
     ),
     "repeated": (
-        "The signal repeats itself in a loop, and repeated seconds do not count. Restart the amplifier's software, "
+        "The signal repeats itself in a loop, and the repeated parts are not used. Restart the amplifier's software, "
         "and switch off any playback or test signal."
     ),
 }
@@ -39,13 +39,15 @@ class Fault(NamedTuple):
 FAULTS: dict[Cause, Fault] = {
     "flat": Fault("flat", "flat", "Check the lead and its plug."),
     "clipped": Fault("noisy", "clipped", "Improve the contact, or widen the range of the amplifier or the export."),
-    "held": Fault("flat", "held samples", "Check the lead, and the amplifier's link."),
+    "held": Fault("flat", "held samples", "Check the lead and the amplifier's connection."),
     "bridged": Fault("noisy", "bridged", "Dry the gel or sweat between the electrodes."),
     "no_contact": Fault("noisy", "no contact", "Seat the electrode on the scalp, and add gel."),
     "noisy": Fault("noisy", "noisy", "Press the electrode down, or add gel."),
     "mains": Fault("mains", "mains hum", "Improve the contact, and move cables away."),
-    "missing": Fault("missing", "missing", "A model reads it: add it to the stream."),
-    "marked_bad": Fault("noisy", "marked bad", "The recording says so. If it is sound, remove the mark."),
+    "missing": Fault("missing", "missing", "A model needs this channel, so add it to the stream."),
+    "marked_bad": Fault(
+        "noisy", "marked bad", "The recording lists this channel as bad. If the channel is good, remove the mark."
+    ),
 }
 
 

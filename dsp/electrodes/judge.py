@@ -105,7 +105,10 @@ class Judge:
                 "All channels carry the same signal, which is not EEG. Switch off the amplifier's test or calibration "
                 "signal, and check the reference and ground electrodes."
             )
-        return "The electrodes have no contact: they share no signal, and on a head they would. Put the cap on."
+        return (
+            "The electrodes have no contact with the scalp: they share no signal, as electrodes on a head would. Put "
+            "the cap on."
+        )
 
     def push(self, block: Block) -> None:
         """Judge each half second that a block completes.

@@ -24,8 +24,14 @@ _EARLY_BATCH, _BATCH, _LONGEST_WAIT = 12, 24, 120
 # Divided by the square root of the number of frames, these are a little more than the correlation that noise reaches by
 # chance.
 _UNRELATED, _UNRELATED_OF_FOUR = 0.75, 0.6
-_NO_HEAD = "The electrodes share no signal, and on a head they would. Put the headset on, and check its reference."
-_CURE = "Check the order of the channels' labels, and the leads' sockets; --channels sets the order."
+_NO_HEAD = (
+    "The electrodes share no signal, so they do not seem to be on a head. Put the headset on, and check its "
+    "reference electrode."
+)
+_CURE = (
+    "Check the order of the channels' labels, and that each lead is in the right socket. You can set the order with "
+    "--channels."
+)
 # The fit is the correlation, over all pairs of electrodes, of their resemblance with their closeness on the scalp.
 _IMPOSSIBLE_FIT = 0.3  # no head gives a lower fit
 _GOOD_FIT = 0.75  # above this fit, no other order of the channels is tried
@@ -192,12 +198,15 @@ def suspect_order(labels: Sequence[str], correlations: Floats, columns: Sequence
     reordered = ((alike[np.ix_(order[places], order[places])], how) for how, order in others)
     reordered_fit, how = max((float(np.vdot(matrix, near)), how) for matrix, how in reordered)
     if is_better(reordered_fit) and reordered_fit >= best - 0.02:
-        return f"Neighbouring electrodes do not resemble each other, but would with the channels {how}. {_CURE}"
+        return f"Neighbouring electrodes do not resemble each other, but they would with the channels {how}. {_CURE}"
     if is_better(best) and len(swaps) == 1:
         first, second = sorted(labels[i] for i in swaps[0])
         return f"{first} and {second} resemble each other's neighbours, as if their order were swapped. {_CURE}"
     if is_better(best) or fit < _IMPOSSIBLE_FIT:
-        return f"Neighbouring electrodes do not resemble each other: the order is wrong, or this is not EEG. {_CURE}"
+        return (
+            "Neighbouring electrodes do not resemble each other, so either the channel order is wrong or this is not "
+            f"EEG. {_CURE}"
+        )
     return None
 
 

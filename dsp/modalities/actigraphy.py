@@ -36,7 +36,7 @@ _HOUR, _DAY = 3600.0, 86400.0
 # What the default length of a window follows from; see `Activity.size`.
 _PUBLISHED_SECONDS, _FEWEST_EPOCHS, _LONGEST_DEFAULT = 1800.0, 240, 4 * _HOUR
 _RATE_TOLERANCE = 0.1
-_NOT_WORN = "There has been no movement at all for a long time. Is the sensor on the wrist?"
+_NOT_WORN = "There has been no movement at all for a long time. Check that the sensor is on the wrist."
 
 
 def movement_label(name: str) -> str:
@@ -70,8 +70,8 @@ def describe(header: Header, layout: Layout) -> Source:
     sfreq = layout.sfreq or header.sfreq
     if not sfreq or not 1 / _LONGEST_EPOCH <= sfreq <= MAX_SFREQ:
         raise InputError(
-            f"{header.name} does not state a regular rate of at least one sample in {_LONGEST_EPOCH:g} s. "
-            "Give it with --sfreq; one a minute is 0.0166667."
+            f"{header.name} does not state a regular rate of at least one sample in {_LONGEST_EPOCH:g} s. Give the "
+            "rate in Hz with --sfreq. One sample a minute is 0.0166667 Hz."
         )
     count, written = header.n_channels, layout.channels or header.labels
     if layout.channels and len(written) != count:
@@ -88,7 +88,7 @@ def describe(header: Header, layout: Layout) -> Source:
     if tuple(chosen) == RAW and sfreq < _SLOWEST_RAW:
         raise InputError(
             f"{header.name} has three axes at {sfreq:g} Hz, and raw acceleration needs {_SLOWEST_RAW:g} Hz or more. "
-            "If they are counts, say so with --channels axis1,axis2,axis3."
+            "If the values are activity counts, say so with --channels axis1,axis2,axis3."
         )
     source = Source(header.name, sfreq, tuple(chosen), tuple(chosen.values()), (1.0,) * len(chosen), False)
     return replace(source, simulated=header.simulated, modality=ACTIGRAPHY, clock=header.clock)
@@ -222,9 +222,11 @@ class Activity(Settings):
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.epoch and self.size < 16:
-            raise ValueError(f"a window needs 16 epochs of {self.epoch:g} s or more; raise `seconds`")
+            raise ValueError(f"a window needs 16 epochs of {self.epoch:g} s or more, so raise `seconds`")
         if self.size * self.step > min(length for _, length in self.periods.values()) + 1e-6:
-            raise ValueError("a window is longer than the night or the day; lower `seconds`, or move the night")
+            raise ValueError(
+                "a window is longer than the night or the day, so lower `seconds` or change the hours of the night"
+            )
         return self
 
     @property

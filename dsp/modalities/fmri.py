@@ -35,8 +35,8 @@ def describe(header: Header, layout: Layout) -> Source:
     """
     if not header.labels or not header.sfreq:
         raise InputError(
-            f"{header.name} does not show whether its rows or its columns are the regions. Give their number with "
-            "--set scan.regions=N, or name them in a header row."
+            f"{header.name} does not show whether its rows or its columns are the regions. Give the number of regions "
+            "with --set scan.regions=N, or name them in a header row."
         )
     columns = tuple(range(header.n_channels))
     scales = (1.0,) * len(columns)

@@ -10,13 +10,16 @@ from .tracker import Moment, PersonTracker, mean_of
 
 # What to say to the person, by the reason that their windows get.
 ADVICE = {
-    "eyes_open": "The eyes seem to be open: ask them to close their eyes.",
-    "eyes_closed": "The eyes seem to be closed: ask them to open their eyes.",
+    "eyes_open": "The eyes seem to be open: ask the person to close their eyes.",
+    "eyes_closed": "The eyes seem to be closed: ask the person to open their eyes.",
     "drowsy": "The person seems drowsy: speak to them, and ask them to stay awake.",
-    "muscle": "Muscle tension covers the signal: ask them to relax their jaw, forehead and neck.",
+    "muscle": "Muscle tension covers the signal: ask the person to relax their jaw, forehead and neck.",
 }
-_CHECK_AWAKE = "Theta outweighs alpha. Look whether the person is awake."
-_CHECK_EYES = "Nothing shows that the eyes are closed. Look, and if they are open, ask them to close their eyes."
+_CHECK_AWAKE = "There is more theta than alpha activity. Check that the person is awake."
+_CHECK_EYES = (
+    "The signal does not show that the eyes are closed. Check them, and if they are open, ask the person to close "
+    "their eyes."
+)
 _OPPOSITE = {"open": "closed", "closed": "open"}
 _WRONG_SHARE = 1 / 3  # of a window's moments, from which the window is in the wrong state
 

@@ -46,7 +46,8 @@ class Coherence(View):
         count = len(context.channels)
         if len(inside) < 2 or count < 2:
             raise InputError(
-                "Coherence needs two channels, and two frequency bins in each band. Widen it, or drop the view."
+                "Coherence needs two channels, and two frequency bins in each band. Add a channel, widen the band, "
+                "or remove this view from the recipe."
             )
         phases = 2 * np.pi * np.outer(inside, np.arange(context.size)) / context.sfreq
         basis = np.vstack([np.cos(phases), -np.sin(phases)]) * np.hanning(context.size + 1)[:-1]

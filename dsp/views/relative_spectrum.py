@@ -52,7 +52,8 @@ class RelativeSpectrum(View):
         kept, steps = np.unique(np.floor((hertz[bins] - low) / self.step + 1e-9), return_inverse=True)
         if len(kept) < 2:
             raise InputError(
-                f"A relative spectrum from {low:g} to {high:g} Hz has fewer than two steps. Widen it, or shorten `step`."
+                f"A relative spectrum from {low:g} to {high:g} Hz has fewer than two steps. Widen the band, or "
+                "shorten `step`."
             )
         taper = np.hanning(context.size + 1)[:-1, None]
 

@@ -41,7 +41,7 @@ class Welch(View):
             raise InputError(f"The view 'welch' leaves out {listing(unknown)}. Name only channels of the recipe.")
         columns = [i for i, label in enumerate(context.channels) if label not in self.without]
         if not columns:
-            raise InputError("The view 'welch' leaves out every channel. Shorten `without`.")
+            raise InputError("The view 'welch' leaves out every channel. List fewer channels in `without`.")
         starts = np.arange(0, context.size - self.segment + 1, self.segment - self.segment // 2)
         samples = starts[:, None] + np.arange(self.segment)
         bins = np.arange(self.segment // 2 + 1)

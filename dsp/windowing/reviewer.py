@@ -17,24 +17,35 @@ from .ledger import WindowLedger, retractable
 _UNUSABLE: dict[str, str] = {
     "not_eeg": VOIDS["not_eeg"],
     "repeated": VOIDS["repeated"],
-    "lost_samples": "Too many samples were lost, or filled in with the one before. Check the amplifier's link.",
-    "rate_mismatch": "The samples do not come at the stated rate. Check the amplifier's link, or set it with --sfreq.",
+    "lost_samples": (
+        "Too many samples were lost, or filled in by repeating the previous sample. Check the amplifier's connection."
+    ),
+    "rate_mismatch": (
+        "The samples do not arrive at the stated sampling rate. Check the amplifier's connection, or give the true "
+        "rate with --sfreq."
+    ),
     "artefact": "Movement or other artefacts spoilt most of the signal. Ask the person to keep still.",
-    "flat": "The signal fell far below its size at calibration. Check the amplifier's gain, and start again.",
-    "annotated": "Annotations or markers exclude most of it. Record more rest.",
-    "eyes_open": "The eyes were open for much of the time. Ask them to close their eyes, and record again.",
-    "eyes_closed": "The eyes were closed for much of the time. Ask them to open their eyes, and record again.",
+    "flat": (
+        "The signal's amplitude fell far below what it was during calibration. Check the amplifier's gain, and start "
+        "again."
+    ),
+    "annotated": "Annotations or markers exclude most of the recording. Record a longer period of rest.",
+    "eyes_open": "The eyes were open for much of the time. Ask the person to close their eyes, and record again.",
+    "eyes_closed": "The eyes were closed for much of the time. Ask the person to open their eyes, and record again.",
     "drowsy": "The person was drowsy for much of the time. Let them move about or rest, and record again.",
-    "muscle": "Muscle tension covered much of the signal. Ask them to relax their jaw, forehead and neck.",
+    "muscle": "Muscle tension covered much of the signal. Ask the person to relax their jaw, forehead and neck.",
 }
 # The same causes, as the operator is told of them while they last.
 _PAUSED = (
     _UNUSABLE
     | ADVICE
     | {
-        "lost_samples": "Too many samples are being lost, or filled in with the one before. Check the amplifier's link.",
+        "lost_samples": (
+            "Too many samples are being lost, or filled in by repeating the previous sample. Check the amplifier's "
+            "connection."
+        ),
         "artefact": "Movement or another artefact spoils the signal. Ask the person to keep still.",
-        "annotated": "Markers exclude this period, as bad or as not being rest.",
+        "annotated": "Markers exclude this period, because they label it as bad or as something other than rest.",
     }
 )
 PAUSE_SECONDS = 3.0  # of unusable windows in a row, which is more than one blink or twitch spoils
@@ -224,6 +235,6 @@ class WindowReviewer:
 def changed_at(seconds: float) -> str:
     """Return the operator's warning that the signal changed to a different source at this time, in seconds."""
     return (
-        f"Before {seconds:.0f} s the signal changed, as when another person or a test signal is connected, and the "
-        "screening began again. Send `start` for each person."
+        f"Before {seconds:.0f} s the signal changed, as it does when another person or a test signal is connected, so "
+        "the screening began again. Send `start` for each person."
     )

@@ -49,5 +49,8 @@ def encode_fingerprints(fingerprints: Fingerprints) -> bytes:
 def decode_fingerprints(content: bytes) -> Fingerprints:
     """Return the fingerprints in a verified fingerprints.bin, or raise an InputError if it is of a later format."""
     if not content.startswith(_HEADER):
-        raise InputError(f"The model's {FINGERPRINTS_FILE} is of a later format. Upgrade eegscreen.")
+        raise InputError(
+            f"The model's {FINGERPRINTS_FILE} is in a later format than this version of eegscreen can read. Upgrade "
+            "eegscreen."
+        )
     return np.frombuffer(content[len(_HEADER) :], "<u4")

@@ -133,7 +133,10 @@ class Bundle:
         """
         if what := self.lacks(age, sex):
             groups = "; ".join(str(model.group) for model in self.spec.groups)
-            raise InputError(f"The model {self.name} depends on {what}, and knows: {groups}. Give it with --{what}.")
+            raise InputError(
+                f"The model {self.name} depends on {what}, and it covers these groups: {groups}. Give the person's "
+                f"{what} with --{what}."
+            )
 
 
 def modality_of(bundles: Sequence[Bundle]) -> str:
@@ -145,7 +148,10 @@ def modality_of(bundles: Sequence[Bundle]) -> str:
     kinds = {bundle.spec.signal.modality: bundle for bundle in bundles}
     if len(kinds) > 1:
         each = listing(f"{bundle.name} reads {bundle.spec.signal.title}" for bundle in kinds.values())
-        raise InputError(f"The models read different signals: {each}. Give each its own station, or its own command.")
+        raise InputError(
+            f"The models read different signals: {each}. Use a separate station or a separate command for each kind "
+            "of signal."
+        )
     return next(iter(kinds), EEG)
 
 
@@ -166,7 +172,8 @@ def load_bundle(model: str | Path) -> Bundle:
     folder = SHIPPED / model if isinstance(model, str) and model in shipped_bundles() else Path(model).expanduser()
     if not folder.is_dir():
         raise InputError(
-            f"There is no model '{model}'. Give a bundle's folder, or a shipped model: {listing(shipped_bundles())}."
+            f"There is no model '{model}'. Give the path of a model folder, or the name of a shipped model: "
+            f"{listing(shipped_bundles())}."
         )
     spec = _read_spec(folder)
     files = {name: _read_verified(folder, name, spec) for name in spec.checksums if name != SPEC_FILE}
@@ -194,8 +201,8 @@ def _check_plugin_views(folder: Path, signal: SignalSpec, probes: Mapping[str, A
             computed, stored, rtol=1e-4, atol=1e-6 * np.abs(stored).max()
         ):
             raise InputError(
-                f"In the bundle {folder}, the {name} no longer gives what it gave in training. Install the version "
-                "of its package that the model was trained with, or train it again."
+                f"In the bundle {folder}, the {name} no longer computes the same features as it did in training. "
+                "Install the version of its package that the model was trained with, or train the model again."
             )
 
 
@@ -274,7 +281,7 @@ def _read_spec(folder: Path) -> BundleSpec:
         raise _damaged(folder, f"{SPEC_FILE} is not JSON ({error})") from None
     if isinstance(values, dict) and isinstance(values.get("format"), int) and values["format"] > FORMAT:
         raise InputError(
-            f"The bundle {folder} has format {values['format']}, and this eegscreen reads format {FORMAT}. "
+            f"The bundle {folder} has format {values['format']}, but this version of eegscreen reads format {FORMAT}. "
             "Upgrade eegscreen."
         )
     try:
@@ -296,8 +303,9 @@ def _load_graph(folder: Path, name: str, graph: bytes, probes: Mapping[str, Any]
         raise _damaged(folder, f"{name} cannot be run ({error})") from None
     if not same:
         raise InputError(
-            f"In the bundle {folder}, {name} does not give its stored output for its stored input. "
-            "Install the ONNX Runtime that it was trained with, or train it again."
+            f"In the bundle {folder}, {name} does not give its stored output for its stored test input, so its "
+            "results cannot be trusted. Install the version of ONNX Runtime that the model was trained with, or "
+            "train the model again."
         )
     return model
 

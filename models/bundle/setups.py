@@ -11,7 +11,8 @@ from ...dsp.channels.setup import Setup, differences
 SetupKind = Literal["trained", "adapted", "other", "unknown"]
 
 _REMEDY = (
-    "Restore the set-up; or record ten healthy people on this one and run `eegscreen adapt`; or train a model on it."
+    "A model's accuracy is known only for its own amplifier and settings. Go back to those, train a model on this "
+    "set-up, or record ten healthy people on this one and run `eegscreen adapt`."
 )
 
 
@@ -46,4 +47,6 @@ def match(source: Setup | None, known: Sequence[Setup], reads: Collection[str], 
     if not found:
         return Match("adapted" if adapted else "trained", setup=nearest)
     made = "adapted to" if adapted else "trained on"
-    return Match("other", f"This is another set-up than the model was {made}: {'; '.join(found)}. {_REMEDY}")
+    return Match(
+        "other", f"This recording set-up differs from the one that the model was {made}: {'; '.join(found)}. {_REMEDY}"
+    )

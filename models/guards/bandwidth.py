@@ -90,9 +90,10 @@ def missing_band(spectrum: Sequence[float], reads: Ranges, cohort: CohortSignal)
         cures.append(_open_highpass(lowest))
     runs = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1)
     bands = " and ".join(f"from {_LOWS[run[0]]} to {_HIGHS[run[-1]]} Hz" for run in runs)
-    cure = " ".join(cures) or "Switch off any band-stop filter there."
+    cure = " ".join(cures) or "Switch off any band-stop filter in that range."
     text = (
-        f"The signal lacks the band {bands}: it is far weaker there than the model's cohort, as after a filter. {cure}"
+        f"The signal lacks the band {bands}. It is far weaker there than in the model's training recordings, as if it "
+        f"had been filtered. {cure}"
     )
     return Lack(text, bool((deficit > _BEYOND_DOUBT).any()))
 
@@ -117,11 +118,13 @@ def _reach(reads: Ranges) -> tuple[float, float]:
 
 def _open_lowpass(highest: float) -> str:
     return (
-        f"The model reads up to {highest:g} Hz: open the low-pass (high-cut) filter beyond that, or export without it."
+        f"The model uses frequencies up to {highest:g} Hz. Set the low-pass (high-cut) filter above that, or export "
+        "the recording without the filter."
     )
 
 
 def _open_highpass(lowest: float) -> str:
     return (
-        f"The model reads down to {lowest:g} Hz: open the high-pass (low-cut) filter below that, or export without it."
+        f"The model uses frequencies down to {lowest:g} Hz. Set the high-pass (low-cut) filter below that, or export "
+        "the recording without the filter."
     )

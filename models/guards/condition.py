@@ -15,9 +15,9 @@ def other_condition(own: str | None, stated: Sequence[str]) -> str | None:
     if not own or not stated or own in stated:
         return None
     return (
-        f"This model is for {condition_in_words(own)}, and the stated condition is "
-        f"{listing(map(condition_in_words, stated))}. Record with the condition {own}, or use a model that was trained "
-        "on this one."
+        f"This model is for {condition_in_words(own)}, but the stated condition is "
+        f"{listing(map(condition_in_words, stated))}. Record with the condition {own}, or use a model that was "
+        "trained on this one."
     )
 
 

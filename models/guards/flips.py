@@ -19,10 +19,14 @@ from .guard import Finding, Observed, ProfileGuard
 
 _SIGNS: dict[Flip, tuple[int, int, int]] = {"mirrored": (-1, 1, 1), "backwards": (-1, -1, 1)}
 _WORDS: dict[Flip, str] = {
-    "mirrored": "The signal is like the cohort's with left and right swapped. Check the order of the channels' labels, "
-    "and the leads' sockets.",
-    "backwards": "The signal is like the cohort's with front and back swapped. Check which way round the cap sits, and "
-    "the order of the channels' labels.",
+    "mirrored": (
+        "The signal resembles the training recordings with left and right swapped. Check the order of the channels' "
+        "labels, and that each lead is in the right socket."
+    ),
+    "backwards": (
+        "The signal resembles the training recordings with front and back swapped. Check which way round the cap "
+        "sits, and the order of the channels' labels."
+    ),
 }
 _FEWEST_PEOPLE = 16
 _DEVIATIONS = 2.75  # a flip is suspected this many standard deviations under the mean score of the cohort's people

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from .guard import Finding, Guard, Observed
 
-_UNSURE = "The windows so far are from before that change, and may be another person's. Record again."
+_UNSURE = (
+    "The signal that has been scored so far is from before that change, and may be another person's. Record again."
+)
 
 
 class SourceChangeGuard(Guard):

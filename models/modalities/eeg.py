@@ -44,7 +44,9 @@ class EegSignal(SignalSpec):
     def _bands_fit(self) -> Self:
         for band in self.framing.bands:
             if band.high >= self.cleaning.sfreq / 2:
-                raise ValueError(f"the band {band.name} reaches half of sfreq; lower it, or raise sfreq")
+                raise ValueError(
+                    f"the band {band.name} reaches half of sfreq, so lower the band's upper edge or raise sfreq"
+                )
             if band.design == "wavelet":
                 band.level(self.cleaning.sfreq)  # raises if no wavelet level has these edges
         return self

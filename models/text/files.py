@@ -54,7 +54,9 @@ def _gzip_errors_as_input_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path} is damaged, cut short, or not gzipped ({error}). Copy or pack it again.") from None
+        raise InputError(
+            f"{path} is damaged, cut short, or not gzipped ({error}). Copy or compress it again."
+        ) from None
 
 
 def encoding_of(path: Path) -> str:
@@ -181,7 +183,10 @@ def find_path(folder: Path, written: str) -> Path:
             except (OSError, ValueError):
                 alike = []
             if len(alike) > 1:
-                raise InputError(f"'{written}' could be {listing(alike)} in {found}. Write it in the file's own case.")
+                raise InputError(
+                    f"'{written}' could be {listing(alike)} in {found}. Write it with the same capital and small "
+                    "letters as the file's name."
+                )
             if not alike:
                 return folder / plain
             part = alike[0]
@@ -205,7 +210,7 @@ def _refuse_non_ascii_values(path: Path, text: str) -> None:
     for match in _TOML_STRING.finditer(text):
         if not match[0].startswith("#") and not match[0].replace("µ", "").isascii():
             line = text.count("\n", 0, match.start()) + 1
-            raise InputError(f"{path}, line {line}: a value is in a code page that is not stated. Save it as UTF-8.")
+            raise InputError(f"{path}, line {line}: a value is in an unknown text encoding. Save the file as UTF-8.")
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:

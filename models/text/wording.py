@@ -16,20 +16,28 @@ def duration(seconds: float) -> str:
 # The explanation of a withheld verdict, by its reason. It is used when there is no more specific one.
 WITHHELD = {
     "unfamiliar_signal": (
-        "The recording is unlike those that the model was trained on, so its accuracy is unknown here. "
-        "The device, the task or the age may differ: adapt the model to this site's people, or train one on them."
+        "The recording is unlike those that the model was trained on, so its accuracy is unknown here. The device, "
+        "the task or the person's age may differ. Adapt the model to your site with `eegscreen adapt`, or train one "
+        "on your own recordings."
     ),
     "poor_signal": "Too little of the signal was usable. Check the sensors and their fit, and record again.",
     "too_short": "The recording ended before there was enough clean signal. Record for longer.",
-    "age_needed": "This model has a part for each age group, and was given no age that it knows. Start again with the age.",
-    "sex_needed": "This model has a part for each sex, and was given none that it knows. Start again with the sex.",
+    "age_needed": (
+        "This model has a classifier for each age group, but the person's age is missing or is in none of the "
+        "groups. Start again with the age."
+    ),
+    "sex_needed": (
+        "This model has a classifier for each sex, but the person's sex is missing or is not one that it covers. "
+        "Start again with the sex."
+    ),
 }
 TOO_CLOSE = (
-    "The probability is too close to the threshold to rest on electrodes that had to be rebuilt from the start. "
-    "Restore their contact, and record again."
+    "Some electrodes had to be interpolated from the start, and the probability is too close to the threshold to be "
+    "trusted without them. Restore their contact, and record again."
 )
 MAY_NOT_REPEAT = (
-    "The interval includes 0.5, so a repeat could fall on the other side. A longer sitting narrows it up to a point."
+    "The interval includes 0.5, so a repeat could fall on the other side of it. A longer recording narrows the "
+    "interval, but only up to a point."
 )
 MAY_BE_POSITIVE = "The interval reaches the positive threshold, so a repeat could be positive."
 NOT_RULED_OUT = (

@@ -148,7 +148,7 @@ def assemble(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, worker
 def assemble_each(entries: Sequence[ManifestRow], recipe: Recipe, cache: Path, workers: Workers) -> list[Cohort]:
     """Return a cohort for each diagnosis that has enough usable people, or raise an InputError if none has."""
     people, skipped, duplicates, warnings = usable_people(entries, recipe, cache, workers)
-    hint = f" The first recording skipped: {skipped[0].reason}" if skipped else ""
+    hint = f" The first recording was skipped for this reason: {skipped[0].reason}" if skipped else ""
     counts = Counter(person.entry.label for person in people)
     diagnoses = _trainable(counts, entries, "There is usable signal from", hint)
     for label in sorted(set(diagnoses_of(entries)) - set(diagnoses)):
@@ -235,8 +235,8 @@ def _groups(recipe: Recipe, classes: LabelledPeople) -> list[Group]:
             ["`age` column, in years,"] * bool(recipe.age_groups) + ["`sex` column,"] * recipe.by_sex
         )
         raise InputError(
-            f"None of the recipe's groups has {FEWEST} subjects of each label. Fill in the manifest's {columns} "
-            "or train one model with --set age_groups=[] --set by_sex=false."
+            f"None of the recipe's groups has {FEWEST} subjects with each label. Fill in the manifest's {columns} or "
+            "train one model with --set age_groups=[] --set by_sex=false."
         )
     return groups
 
@@ -245,7 +245,8 @@ def _require_enough(counts: Counter[str], positive: str, lead: str, hint: str = 
     if min(counts[positive], counts[CONTROL]) < FEWEST:
         raise InputError(
             f"{lead} {counts[CONTROL]} subjects labelled {CONTROL} and {counts[positive]} labelled {positive}. "
-            f"Training needs at least {FEWEST} of each, and dozens for a figure worth quoting.{hint}"
+            f"Training needs at least {FEWEST} of each, and a reliable estimate of accuracy needs dozens. Add more "
+            f"people to the manifest.{hint}"
         )
 
 

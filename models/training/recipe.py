@@ -164,7 +164,9 @@ class Training(Settings):
     @model_validator(mode="after")
     def _one_operating_point(self) -> Self:
         if self.sensitivity and self.specificity:
-            raise ValueError("one threshold cannot be set for both a sensitivity and a specificity; give one of them")
+            raise ValueError(
+                "one threshold cannot be set for both a sensitivity and a specificity, so give only one of them"
+            )
         return self
 
     @property
@@ -231,11 +233,14 @@ class Recipe(Settings):
             for end in (0, -1):
                 view.model.build({option: values[end] for option, values in searched.items()})
         if any(a.high > b.low for a, b in pairwise(self.age_groups)) or any(a.low >= a.high for a in self.age_groups):
-            raise ValueError("age_groups must rise and not overlap")
+            raise ValueError("age_groups must be in ascending order and must not overlap")
         self.meta.build()
         names = [view.name for view in self.signal().views]
         if self.familiarity and (unknown := set(self.familiarity.views) - set(names)):
-            raise ValueError(f"familiarity names the views {listing(unknown)}; use some of {listing(names)}")
+            raise ValueError(
+                f"familiarity names the views {listing(unknown)}, which the recipe does not have. Choose from "
+                f"{listing(names)}"
+            )
         return self
 
     @property

@@ -103,7 +103,8 @@ def train_each(entries: Sequence[ManifestRow], recipe: Recipe, out: Path, option
     names = {label: bundle_name(f"{stem[: 63 - len(own)]}-{own}", out) for label, own in folders.items()}
     if (out / SPEC_FILE).exists() or out.is_file():
         raise InputError(
-            f"The manifest has several diagnoses, which get a bundle each. Give --out a new folder, not {out}."
+            "The manifest has several diagnoses, and each gets its own model folder inside --out. Give --out a new "
+            f"folder, not {out}."
         )
     recipe = _checked_and_completed(recipe, entries, options.cache)
     for own in folders.values():

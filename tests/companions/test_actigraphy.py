@@ -166,7 +166,7 @@ def test_each_sex_and_age_group_gets_its_own_model(tmp_path):
     verdicts = [messages_of(file, bundle, subject=Subject(age=age, sex=sex))[-1].rolling for age, sex in people]
     assert [v.reason or v.decision for v in verdicts] == ["positive", "negative", "sex_needed", "age_needed"]
     assert messages_of(file, bundle, settings=ScreeningSettings(age=9, sex="M"))[-1].rolling.decision == "negative"
-    with pytest.raises(InputError, match="Give it with --sex"):
+    with pytest.raises(InputError, match="Give the person's sex with --sex"):
         bundle.require(9, None)
 
 

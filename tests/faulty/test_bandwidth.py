@@ -49,9 +49,9 @@ def older(by_band, tmp_path_factory):
 @pytest.mark.parametrize(
     ("kind", "hertz", "order", "band", "cure"),
     [
-        ("lowpass", 17, 2, "to 38 Hz", "open the low-pass"),
-        ("lowpass", 28, 8, "to 38 Hz", "open the low-pass"),
-        ("highpass", 4, 3, "from 1 to", "open the high-pass"),
+        ("lowpass", 17, 2, "to 38 Hz", "Set the low-pass"),
+        ("lowpass", 28, 8, "to 38 Hz", "Set the low-pass"),
+        ("highpass", 4, 3, "from 1 to", "Set the high-pass"),
     ],
 )
 def test_a_missing_band_is_found_in_the_spectrum(request, case, which, kind, hertz, order, band, cure):

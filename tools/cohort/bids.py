@@ -50,14 +50,12 @@ def read_bids(
     """
     table = find_path(root, "participants.tsv")
     if not table.is_file():
-        raise InputError(
-            f"{root} has no participants.tsv. Name the top folder of a BIDS data set, or a manifest's file."
-        )
+        raise InputError(f"{root} has no participants.tsv. Give the top folder of a BIDS data set, or a manifest file.")
     people: dict[str, Row] = {}
     for row in read_sheet(table, ("participant_id",)):
         written = row.values.get("participant_id", "")
         if people.setdefault(_participant_code(written), row) is not row:
-            raise row.fault(f"'{written}' has a row already. Give each participant one.")
+            raise row.fault(f"'{written}' has a row already. Give each participant only one row.")
     column = next((name for name in LABEL_COLUMNS if any(name in row.values for row in people.values())), None)
     if column is None:
         raise InputError(f"{table} does not say who is a control. Add one of the columns {listing(LABEL_COLUMNS)}.")
@@ -73,7 +71,10 @@ def read_bids(
     files = {file: people.get(_participant_code(file.relative_to(root).parts[0])) for file in recordings}
     labelled = {file: (row, text.lower()) for file, row in files.items() if row and (text := row.optional(column))}
     if not labelled:
-        raise InputError(f"{table} gives no {column} for anyone with a recording. Compare its ids with the folders.")
+        raise InputError(
+            f"{table} gives no {column} for anyone with a recording. Check that its participant ids match the names "
+            "of the sub- folders."
+        )
     labels = groups.assign((text for _, text in labelled.values()), _levels(described.get(column)))
     selection, entries = selection or Selection(), []
     further = further_columns(people.values(), ("participant_id", column, CODE_COLUMN), selection.ignored)
@@ -180,7 +181,7 @@ def _recordings(root: Path) -> list[Path]:
             found.setdefault(file.with_name(file.name.rpartition("_eeg.")[0]), file)
     if not found:
         raise InputError(
-            f"{root} has no recording like sub-01/eeg/sub-01_task-rest_eeg.edf. Name a BIDS folder of EEG."
+            f"{root} has no recording like sub-01/eeg/sub-01_task-rest_eeg.edf. Give a BIDS folder that contains EEG."
         )
     return sorted(found.values())
 

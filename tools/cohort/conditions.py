@@ -23,8 +23,8 @@ def row_conditions(rows: Sequence[Row]) -> list[str | None]:
     """
     if repeating := [row for row in rows if row.optional("condition") and row.label("condition") == row.label("label")]:
         log.warning(
-            "%s, line %d: the column `condition` repeats the label, so it is not read. It is for what the person was "
-            "asked to do, such as eyes_closed.", repeating[0].file, repeating[0].line,
+            "%s, line %d: the column `condition` repeats the label, so it is ignored. That column is for what the "
+            "person was asked to do, such as eyes_closed.", repeating[0].file, repeating[0].line,
         )  # fmt: skip
         return [None] * len(rows)
     return list(map(_condition_of, rows))
@@ -58,4 +58,4 @@ def _condition_of(row: Row) -> str | None:
     try:
         return standard_condition(text) if text else None
     except ValueError as error:
-        raise row.fault(f"'{text}' is no condition. Leave it empty, or {error}.") from None
+        raise row.fault(f"'{text}' is not a valid condition. Leave the cell empty, or {error}.") from None

@@ -90,5 +90,8 @@ def _group_name(label: str, meaning: str, control_is_described: bool) -> str:
 
 def _at_most_one(labels: set[str], flag: str) -> set[str]:
     if len(labels) > 1:
-        raise InputError(f"The other labels are {listing(sorted(labels))}. Choose among them with {flag}.")
+        raise InputError(
+            f"The other labels are {listing(sorted(labels))}, and it is not clear which to use. Choose among them "
+            f"with {flag}."
+        )
     return labels

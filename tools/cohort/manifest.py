@@ -73,17 +73,21 @@ def read_manifest(
     path = manifest_of(path)
     if path.is_dir():
         if signal and signal.modality != EEG:
-            raise InputError(f"{path} is a folder, and only EEG is read from BIDS. List the files in a manifest.")
+            raise InputError(
+                f"{path} is a folder, but only EEG can be read from a BIDS folder. List the files in a manifest."
+            )
         return read_bids(path, layout, task, groups, selection)
     if task is not None:
-        raise InputError(f"--task chooses among the recordings of a BIDS folder, and {path} is none. Leave it out.")
+        raise InputError(
+            f"--task chooses among the recordings of a BIDS folder, but {path} is not a BIDS folder. Leave --task out."
+        )
     check_recorded_cohort(path)
     if not (rows := read_sheet(path, REQUIRED)):
-        raise InputError(f"The manifest {path} lists no recording. Add a row for each.")
+        raise InputError(f"The manifest {path} lists no recording. Add a row for each recording.")
     if waiting := len(list(path.parent.glob(f"*{WAITING_SUFFIX}"))):
         log.warning(
-            "%s lacks %d of the recordings beside it, because it could not be written then. Close it in Excel, and "
-            "let `eegscreen run --record` add them.", path, waiting,
+            "%s lacks %d of the recordings in its folder, because it could not be written when they were made. Close "
+            "it in Excel or any other program, and `eegscreen run --record` will add them.", path, waiting,
         )  # fmt: skip
     return entries_from(rows, layout, signal, groups, {}, selection)
 
@@ -131,7 +135,9 @@ def entries_from(
             continue
         subject, site, file = row.values["subject"], row.optional("site"), _recording_path(row)
         if (other := subjects.setdefault(subject.casefold(), subject)) != subject:
-            raise row.fault(f"the subjects '{subject}' and '{other}' differ only in case. Give each person one code.")
+            raise row.fault(
+                f"the subjects '{subject}' and '{other}' differ only in letter case. Give each person one code."
+            )
         own = layout.model_copy(update={"condition": None}) if condition else layout
         open_file = partial(opener_of(modality).open, file, own, signal)
         if row.line in in_memory:
@@ -175,7 +181,7 @@ def listed_recordings(path: Path, condition: str | None, modality: str) -> list[
         InputError: The manifest cannot be read, is empty, or has a faulty row.
     """
     if not (rows := read_sheet(path, ("path",))):
-        raise InputError(f"The manifest {path} lists no recording. Add a row for each.")
+        raise InputError(f"The manifest {path} lists no recording. Add a row for each recording.")
     check_code_page(rows)
     listed = []
     for row, own in _with_conditions(rows, condition, modality):
@@ -200,7 +206,10 @@ def _check_required_cells(row: Row) -> None:
     for name in REQUIRED:
         value = row.values[name]
         if "\ufffd" in value or "\0" in value or (row.guessed and _UTF8_READ_AS_LEGACY.search(value)):
-            raise row.fault(f"the {name} '{value}' has lost letters to a code page. Retype it, and save as CSV UTF-8.")
+            raise row.fault(
+                f"the {name} '{value}' has lost letters because of the file's text encoding. Retype it, and save the "
+                "manifest as CSV UTF-8."
+            )
 
 
 def _recording_path(row: Row) -> Path:
@@ -215,6 +224,7 @@ def _recording_path(row: Row) -> Path:
             raise row.fault(f"'{written}' is a path on a Windows machine. Write it relative to the manifest's folder.")
         if "?" in written or (row.guessed and not written.isascii()):
             raise row.fault(
-                f"there is no '{written}'; a code page may have changed it. Save the manifest as CSV UTF-8."
+                f"there is no '{written}'. The manifest's text encoding may have changed the name. Save the manifest "
+                "as CSV UTF-8."
             )
     return file

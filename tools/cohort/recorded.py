@@ -15,14 +15,32 @@ from ...dsp.base.errors import InputError, listing
 
 log = logging.getLogger(__name__)
 
-_SETTLE = "`eegscreen people show CODE` has the details."
+_SETTLE = "Run `eegscreen people show CODE` to see the details."
 _WARNINGS: dict[manifest_rows.Kind, str] = {
-    "no_code": "Left out, since they have no code: {}. Use `eegscreen screenings move ID CODE`, or discard them.",
-    "no_label": "Left out, since they have no label: {}. Use `eegscreen people set CODE --label LABEL`.",
-    "contradicted": f"Left out, since they were started with another label or sex than their person has: {{}}. {_SETTLE}",
-    "not_listed": "Left out, since the manifest has no row for them: {}. Use `eegscreen screenings restore ID`, or discard them.",
-    "other_code": f"The manifest gives these to another person than the database does, and is followed: {{}}. {_SETTLE}",
-    "other_details": f"The manifest has other details for these than the database has, and is followed: {{}}. {_SETTLE}",
+    "no_code": (
+        "These recordings are left out because they have no participant code: {}. Assign each with `eegscreen "
+        "screenings move ID CODE`, or discard them."
+    ),
+    "no_label": (
+        "These people are left out because they have no label: {}. Give each a label with `eegscreen people set CODE "
+        "--label LABEL`."
+    ),
+    "contradicted": (
+        "These recordings are left out because the label or sex given at their start differs from the person's: "
+        f"{{}}. {_SETTLE}"
+    ),
+    "not_listed": (
+        "These recordings are left out because the manifest has no row for them: {}. Add each with `eegscreen "
+        "screenings restore ID`, or discard them."
+    ),
+    "other_code": (
+        f"The manifest and the database assign these recordings to different people, and the manifest is used: {{}}. "
+        f"{_SETTLE}"
+    ),
+    "other_details": (
+        f"The manifest and the database have different details for these recordings, and the manifest is used: {{}}. "
+        f"{_SETTLE}"
+    ),
 }
 
 

@@ -95,7 +95,7 @@ class Row:
             return None
         match = _AGE.fullmatch(text)
         if not match or (years := float(match[1].replace(",", ".")) * unit) > 130:
-            raise self.fault(f"the age '{text}' is no number of years. Give it in years, or leave it empty.")
+            raise self.fault(f"the age '{text}' is not a number of years. Give it in years, or leave it empty.")
         return years
 
     @property
@@ -125,7 +125,9 @@ def read_sheet(path: Path, required: Sequence[str]) -> list[Row]:
         encoding = encoding_of(path)
         lines = list(lines_of(path, encoding))
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Give a table of {','.join(required)}.") from None
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Give a table with the columns {','.join(required)}."
+        ) from None
     start, separator, names = _find_header(path, lines, required)
     reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
     rows, end = [], start
@@ -157,7 +159,9 @@ def further_columns(rows: Iterable[Row], read: Sequence[str], ignored: Sequence[
     """
     names = {name for row in rows for name in row.values if name} - {*read, *_OPTIONAL_COLUMNS}
     if unknown := [name for name in ignored if column_name(name) not in names]:
-        raise InputError(f"There is no further column '{unknown[0]}'. Give --ignore one of: {listing(sorted(names))}.")
+        raise InputError(
+            f"There is no further column '{unknown[0]}' to ignore. Give --ignore one of: {listing(sorted(names))}."
+        )
     return sorted(names - set(map(column_name, ignored)))
 
 
@@ -178,13 +182,15 @@ def check_code_page(rows: Sequence[Row]) -> None:
             re.findall("[A-Za-z]", value.rpartition(".")[0] or value)
         ):
             raise row.fault(
-                f"the {name} is in a legacy code page, such as one for Cyrillic, Chinese or Japanese, that the file "
-                "does not name. Save it as CSV UTF-8."
+                f"the {name} is in an unknown text encoding, such as a legacy code page for Cyrillic, Chinese or "
+                "Japanese. Save the file as CSV UTF-8."
             )
     if guesses:
         row, _, value = guesses[0]
         log.warning(
-            "%s is not UTF-8, and is read as Windows-1252. If '%s' is wrong, save it as CSV UTF-8.", row.file, value
+            "%s is not UTF-8, and is read as Windows-1252. If '%s' is wrong, save the file as CSV UTF-8.",
+            row.file,
+            value,
         )
 
 
@@ -199,6 +205,8 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
             if not missing:
                 read = {*required, *_OPTIONAL_COLUMNS}
                 if twice := sorted(name for name in read if names.count(name) > 1):
-                    raise InputError(f"{path}, line {number}: more than one column gives {listing(twice)}. Keep one.")
+                    raise InputError(
+                        f"{path}, line {number}: more than one column gives {listing(twice)}. Keep only one of them."
+                    )
                 return number, separator, names
-    raise InputError(f"{path} has no column {listing(missing)}. Its header needs {','.join(required)}.")
+    raise InputError(f"{path} has no column {listing(missing)}. Its header row needs the columns {','.join(required)}.")

@@ -75,14 +75,18 @@ def _reader_for(path: Path) -> Reader:
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     if not path.is_file() and suffix not in _FOLDER_FORMATS:
-        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}. Name a recording's file.")
+        raise InputError(
+            f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}. Give the path of a recording file."
+        )
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path} is empty. Copy or export the recording again.")
     for other in _HEADER_FILES.get(suffix, ()):
         for header in filter(Path.exists, (path.with_suffix(other), path.with_suffix(other.upper()))):
             kind = "data file" if suffix in (".head", ".info") else "header file"
-            raise InputError(f"{path} is only a part of a recording. Name its {kind}, {header.name}.")
+            raise InputError(f"{path} is only a part of a recording. Give its {kind}, {header.name}, instead.")
     for ending, reader in _READERS.items():
         if path.name.lower().endswith(ending):
             return reader
-    raise InputError(f"{path} is not in a format that is read. Export it as one of: {listing(_READERS, most=16)}.")
+    raise InputError(
+        f"{path} is not in a format that eegscreen can read. Export it as one of: {listing(_READERS, most=16)}."
+    )

@@ -60,7 +60,9 @@ def from_array(array: Matrix, layout: Layout) -> Recording:
         InputError: The layout lacks either of those, or the array does not fit it.
     """
     if not (layout.sfreq and layout.channels):
-        raise InputError("An array does not state its rate and its channels. Give sfreq= and channels=.")
+        raise InputError(
+            "An array does not state its sampling rate or its channel labels. Give them with sfreq= and channels=."
+        )
     return replace(_recording(Path("The array"), lambda: array, layout), path=None)
 
 

@@ -49,8 +49,8 @@ def parsing(path: Path, kind: str, certain: bool = True) -> Iterator[None]:
     except Exception as error:  # On a damaged file, parsers raise anything from AssertionError to zlib.error.
         if not certain and not _shows_damage(error):
             raise InputError(
-                f"{path} could not be read as {kind} ({_detail(error)}). If the program that wrote it opens it, "
-                "export it from there as EDF. If not, it is incomplete: copy it again."
+                f"{path} could not be read as {kind} ({_detail(error)}). If the program that wrote the file can open "
+                "it, export it from there as EDF. If not, the file is incomplete, so copy it again."
             ) from error
         raise InputError(
             f"{path} is damaged, cut short, or not {kind} ({_detail(error)}). Copy or export the recording again."
@@ -109,7 +109,9 @@ def check_channels(path: Path, count: int) -> None:
 def check_seconds(path: Path, seconds: float) -> None:
     """Refuse a length of more than `MAX_DAYS`, or one that is NaN."""
     if not seconds <= MAX_DAYS * 86400:
-        raise InputError(f"{path} claims to last {seconds / 86400:.3g} days; the limit is {MAX_DAYS}. Export a part.")
+        raise InputError(
+            f"{path} claims to last {seconds / 86400:.3g} days; the limit is {MAX_DAYS}. Export a shorter part of it."
+        )
 
 
 def check_whole(path: Path, n_bytes: int) -> None:
@@ -133,7 +135,7 @@ def check_file(path: Path, suffixes: Collection[str], kind: str, cure: str) -> N
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     if not path.is_file():
-        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}. Name {kind}.")
+        raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a regular file'}. Give the path of {kind}.")
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path} is not {kind}. {cure}")
     if not path.stat().st_size:

@@ -42,7 +42,7 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
         edf = read_header(path)
     signals = [signal for signal in edf.signals if not signal.is_annotations]
     if not signals:
-        raise InputError(f"{path} holds only annotations. Name the file that holds the signals.")
+        raise InputError(f"{path} holds only annotations. Give the file that holds the signals.")
     volts = [VOLTS.get(signal.unit.lower(), 0.0) for signal in signals]
     header = Header(
         name=path.name,
@@ -57,8 +57,8 @@ def read(path: Path, flags: Layout, folder: Layout) -> Recording:
     source = describe(header, flags.over(unstated_layout(header, folder)))
     if other_rate := [signals[i].label for i in source.columns if signals[i].count != per_record]:
         raise InputError(
-            f"{path} samples {listing(other_rate)} at another rate than the rest of its EEG. "
-            "Leave those out by writing - for them in --channels, or export the file at one rate."
+            f"{path} samples {listing(other_rate)} at a different rate from the rest of its EEG. Leave those out by "
+            "writing - for them in --channels, or export the file at one rate."
         )
     if unscaled := [signals[i].label for i in source.columns if signals[i].calibration is None]:
         raise InputError(
@@ -174,8 +174,8 @@ def _stretches(path: Path, edf: EdfHeader, count: int, seconds: float) -> list[S
         pause, previous = onset - previous - seconds, onset
         if pause < -tolerance:
             raise InputError(
-                f"{path} has data records that overlap or go back in time, at {onset - origin:g} s. "
-                "Export each stretch as a continuous file."
+                f"{path} has data records that overlap or go back in time, at {onset - origin:g} s. Export each "
+                "continuous segment as a separate file."
             )
         if pause > tolerance:
             check_seconds(path, onset - origin)
@@ -223,7 +223,7 @@ def _record_onsets(path: Path, edf: EdfHeader) -> Iterator[float]:
     for record, notes in enumerate(_annotation_bytes(path, edf), 1):
         if not (match := _ONSET.match(notes)):
             raise InputError(
-                f"{path} is discontinuous, but its data record {record} has no start time, so gaps cannot be "
-                "found. Export each stretch as a continuous file."
+                f"{path} is discontinuous, but its data record {record} has no start time, so gaps cannot be found. "
+                "Export each continuous segment as a separate file."
             )
         yield _number(match[1])

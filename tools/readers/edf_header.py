@@ -131,7 +131,7 @@ def _record_count(path: Path, promised: float, present: int) -> int:
     if not present:
         raise InputError(f"{path} holds no whole data record. {_COPY_AGAIN}")
     if promised > 0 and present != promised:
-        log.warning("%s states %.0f data records, but holds %d whole ones, which are read.", path, promised, present)
+        log.warning("%s states %.0f data records, but holds %d whole ones. Those are read.", path, promised, present)
     return present
 
 

@@ -62,12 +62,16 @@ def find_recordings(paths: Sequence[Path], modality: str = EEG) -> list[Path]:
                 others.append(file)
             elif (first := found.setdefault(_identity(file), file)) is not file:
                 other_name = f" as {file}" if first != file else ""
-                log.warning("%s is named again%s, and is screened once.", first, other_name)
+                log.warning("%s is listed more than once%s, but is screened only once.", first, other_name)
     parts = {_identity(part) for part in _dependent_files(list(found.values()))}
     if others := [file for file in others if _identity(file) not in parts]:
-        log.info("Passed over, since they are not recordings in a known format: %s.", listing(others, most=5))
+        log.info(
+            "These files were skipped because they are not recordings in a known format: %s.", listing(others, most=5)
+        )
     if not found:
-        raise InputError(f"There is no recording in {listing(paths, most=5)}. Name recordings, or their folder.")
+        raise InputError(
+            f"There is no recording in {listing(paths, most=5)}. Give recording files, or a folder that contains them."
+        )
     return [file for identity, file in found.items() if identity not in parts]
 
 

@@ -38,7 +38,7 @@ def with_condition(recording: Recording, flag: str | None, folder: str | None = 
         says = f"{header.name} states {listing(map(condition_in_words, stated))}"
         if header.blocks or not (is_task(flag) and is_task(stated[0])):
             raise InputError(
-                f"{says}, and --condition says {condition_in_words(flag)}. Leave --condition out. If the file is "
+                f"{says}, but --condition says {condition_in_words(flag)}. Leave --condition out. If the file is "
                 "wrong, correct it, or give its condition in a manifest."
             )
         log.warning("%s, which is taken to be %s, as --condition says.", says, condition_in_words(flag))
@@ -87,7 +87,8 @@ def _with_blocks(recording: Recording) -> Recording:
             for name in stated_conditions(None, blocks)
         )
         log.warning(
-            "The annotations of %s mark %s in its %.0f s. A model with a condition scores only its own blocks.",
+            "The annotations of %s mark %s in its %.0f s. A model that was trained on one condition scores only the "
+            "blocks of that condition.",
             header.name, listing(shares), length,
         )  # fmt: skip
     return replace(recording, header=replace(header, blocks=blocks, condition=None if blocks else header.condition))

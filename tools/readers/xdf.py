@@ -70,7 +70,7 @@ def _read(path: Path, flags: Layout, folder: FolderLayout) -> Recording:
         header = replace(header, periods=periods_from(events), marks=marks_from(events))
     check_seconds(path, float(np.ptp(stamps)))
     if faults:
-        log.warning("%s is damaged or was never closed. What could be read of it is used.", path)
+        log.warning("%s is damaged or was never closed. The part that could be read is used.", path)
 
     def blocks() -> Iterator[PlacedSamples]:
         for start, stop in spans(0, len(samples), header.n_channels):
@@ -114,7 +114,7 @@ def _load(path: Path, choice: str | None, holds_eeg: Callable[[Any], bool]) -> t
     others = listing(_summary(stream) + (" (empty)" if stream in wanted else "") for stream in streams)
     exg = " A stream of type ExG is EEG if its labels name electrodes on the scalp: give them with --channels."
     raise InputError(
-        f"{path} holds no stream {which} with numeric samples. Its streams: {others}. {_HOW_TO_CHOOSE}"
+        f"{path} holds no stream {which} with numeric samples. Its streams are: {others}. {_HOW_TO_CHOOSE}"
         + (exg if choice is None and of_type(EXG) else "")
     )
 

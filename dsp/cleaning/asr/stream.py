@@ -74,7 +74,7 @@ class Asr:
         if self._flushed:
             raise ValueError("This Asr has been flushed. Make a new one for the next stretch of signal.")
         if not np.isfinite(chunk).all():
-            raise ValueError("ASR needs finite samples. Mend the gap first, or start a new Asr after it.")
+            raise ValueError("ASR needs finite samples. Fill the gap first, or start a new Asr after it.")
         self._held = np.concatenate([self._held, chunk])
         common = self._calibration.common
         return self._advance(self._shaping.process(_against_mean(chunk, common.remainder) if common else chunk))

@@ -84,7 +84,7 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
     fewest = min(count for count in controls_by_group if count)
     if options.specificity and (needed := conformal.controls_for(specificity)) > fewest:
         raise InputError(
-            f"A specificity of {100 * specificity:g}% takes {needed} controls, and there are {fewest}. "
+            f"A specificity of {100 * specificity:g}% needs at least {needed} controls, but there are {fewest}. "
             f"Record {needed - fewest} more, or leave out --specificity."
         )
     scores = {person.entry.subject: score_of(person, bundle) for person in controls}
@@ -125,13 +125,16 @@ def adapt(entries: Sequence[ManifestRow], bundle: Bundle, out: Path, options: Ad
 
 def _check(bundle: Bundle, out: Path, specificity: float) -> None:
     if not 0.5 <= specificity < 1:
-        raise InputError(f"A specificity of {specificity:g} cannot be guaranteed. Give a share from 0.5 to under 1.")
+        raise InputError(
+            f"A specificity of {specificity:g} cannot be guaranteed. Give --specificity a value of at least 0.5 and "
+            "below 1."
+        )
     if site := bundle.spec.adaptation:
         raise InputError(
-            f"The model {bundle.name} has been adapted already. Give --model the one that it came from, {site.name}."
+            f"The model {bundle.name} has been adapted already. Give --model the original model, {site.name}."
         )
     if out.resolve() == bundle.folder.resolve():
-        raise InputError(f"{out} is the model itself, which would be lost. Give --out another folder.")
+        raise InputError(f"{out} is the model itself, which would be overwritten. Give --out another folder.")
     check_destination(out)
 
 

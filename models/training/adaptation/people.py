@@ -91,7 +91,8 @@ def assemble_site(
     if (seen := subjects_seen(recordings, bundle)) and not include_trained_on:
         unseen = {entry.subject for entry in entries if entry.label == CONTROL} - seen
         hint = (
-            f" The model was trained on {len(seen)} of the people, and --include-trained-on would void the guarantee."
+            f" The model was trained on {len(seen)} of the people. --include-trained-on would count them, but the "
+            "specificity would then no longer be guaranteed."
         )
         _require_enough(len(unseen), "Apart from those whom the model was trained on, the manifest has", hint)
         why = "The model was trained on this person's recording."
@@ -108,10 +109,13 @@ def assemble_site(
             lambda p: against.text if (against := objection_to(p.longest, signal, own)) and against.certain else None
         )
     people.drop(lambda person: _without_a_group(person, bundle, people.kept), "group")
-    hint = f" The first recording skipped: {people.skipped[0].reason}" if people.skipped else ""
+    hint = f" The first recording was skipped for this reason: {people.skipped[0].reason}" if people.skipped else ""
     _require_enough(sum(not person.positive for person in people.kept), "There is usable signal from", hint)
     if own and (lack := mostly_missing(own.typical, signal.frequencies, bundle.cohort_signal or ANY_EEG)):
-        raise InputError(f"Adapting cannot make up for this site's filters. {lack} Or train a model on its recordings.")
+        raise InputError(
+            f"Adapting cannot make up for this site's filters. {lack} Alternatively, train a model on this site's "
+            "recordings."
+        )
     trained_on = frozenset(seen.intersection(person.entry.subject for person in people.kept))
     return Site(people.kept, people.skipped, _warnings(people.kept, bundle), trained_on)
 
@@ -135,7 +139,7 @@ def _require_enough(controls: int, lead: str, hint: str = "") -> None:
     if controls < FEWEST:
         raise InputError(
             f"{lead} {controls} subjects labelled {CONTROL}. Adapting needs at least {FEWEST} healthy people, and ten "
-            f"for a specificity of 90%. Record more, or name their label with --control.{hint}"
+            f"for a specificity of 90%. Record more controls, or use --control if they have another label.{hint}"
         )
 
 

@@ -179,7 +179,8 @@ def extract(recording: Readable, signal: SignalSpec, cache_folder: Path, *, made
             _store(folder, facts, arrays, [made_from or fingerprint, origin_of_name(recording.header.name)])
         except OSError as error:
             raise InputError(
-                f"Features cannot be kept in {cache_folder} ({error.strerror}). Give --cache a folder."
+                f"Features cannot be kept in {cache_folder} ({error.strerror}). Give --cache a folder that you can "
+                "write to."
             ) from None
     mixed, setup = source.mixed(signal.channels), signal.setup(source)
     return Extracted(

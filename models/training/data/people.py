@@ -224,7 +224,10 @@ def diagnoses_of(entries: Sequence[ManifestRow]) -> list[str]:
     for entry in entries:
         labels[entry.subject].add(entry.label)
     if conflicting := [subject for subject, theirs in labels.items() if len(theirs) > 1]:
-        raise InputError(f"The manifest gives more than one label to {listing(conflicting)}. Give each subject one.")
+        raise InputError(
+            f"The manifest gives more than one label to {listing(conflicting)}. Give each subject the same label in "
+            "all of their rows."
+        )
     return sorted({entry.label for entry in entries} - {CONTROL})
 
 
@@ -234,9 +237,9 @@ def cases_label(entries: Sequence[ManifestRow], preferred: str | None) -> str | 
         return preferred
     if len(others) > 1:
         raise InputError(
-            f"The manifest has the labels {listing(sorted({entry.label for entry in entries}))}. "
-            f"It needs `{CONTROL}` and one other. Say which they are with --control and --case; "
-            "kinds of one disorder go in a `subtype` column."
+            f"The manifest has the labels {listing(sorted({entry.label for entry in entries}))}. It needs `{CONTROL}` "
+            "and one other label. Use --control and --case to say which labels to compare. If the labels are "
+            "subtypes of one disorder, put them in a `subtype` column."
         )
     return others[0] if others else None
 

@@ -195,8 +195,8 @@ def _warnings(report: Report, screened: _Screened, analysed: Sequence[Person], n
     if left_out := report["n_left_out"]:
         warnings.append(
             f"{left_out} of {len(subjects)} people are left out of the figures, because "
-            f"{'the' if left_out == report['n_trained_on'] else 'a'} model was trained or adapted on their recordings. "
-            "--include-trained-on counts them."
+            f"{'the' if left_out == report['n_trained_on'] else 'a'} model was trained or adapted on their "
+            "recordings. Use --include-trained-on to count them."
         )
     elif screened.seen:
         warnings.append(
@@ -208,17 +208,23 @@ def _warnings(report: Report, screened: _Screened, analysed: Sequence[Person], n
             "copies, or give them the same subject."
         )
     if n_unscored := n_counted - len(analysed):
-        warnings.append(f"No probability could be computed for {n_unscored} of them, who count in the coverage only.")
+        warnings.append(
+            f"No probability could be computed for {n_unscored} of the people. They count only towards the coverage, "
+            "which is the share of people who got a decision."
+        )
     if elsewhere := [row["detail"] for row in subjects if row["setup"] == "other" and row["detail"]]:
-        warnings.append(f"For {len(elsewhere)} of them: {elsewhere[0]}")
+        warnings.append(f"For {len(elsewhere)} of the people: {elsewhere[0]}")
     if (withheld := report["verdicts"]["withheld_unfamiliar"]) > _MANY_WITHHELD:
         warnings.append(
-            f"The verdict was withheld for {withheld:.0%}, which lowers the sensitivity and flatters the specificity."
+            f"The verdict was withheld for {withheld:.0%} of the people, which lowers the sensitivity and makes the "
+            "specificity look better than it is."
         )
     if report["auc"] is not None and report["auc_ci"][0] <= 0.5:
-        warnings.append("The AUC's interval reaches down to chance: this model has not been shown to work here.")
+        warnings.append(
+            "The AUC's confidence interval includes chance (0.5), so this model has not been shown to work here."
+        )
     if label not in (None, own):
-        warnings.append(f"The model screens for {own}; this cohort's cases are {label}.")
+        warnings.append(f"The model screens for {own}, but this cohort's cases are {label}.")
     if report["unfamiliar_allowed"]:
         warnings.append("Verdicts were allowed on recordings that are unlike the training cohort's.")
     if any(person.longest.simulated for person in screened.people.values()):

@@ -71,7 +71,8 @@ class Exporter:
         difference = float(np.abs(model(rows) - predict(rows)).max())
         if not difference <= TOLERANCE:
             raise ExportError(
-                f"{file} differs from its trained estimator by {difference:.2g}; no bundle was written. Choose another learner."
+                f"The output of the exported {file} differs from its trained estimator by {difference:.2g}, so no "
+                "bundle was written. Choose another learner."
             )
         self.largest_difference = max(self.largest_difference, difference)
         # The probe is drawn at random from the cohort's mean and spread, so that no person's data is stored.
@@ -207,7 +208,7 @@ def bundle_name(given: str | None, out: Path) -> str:
     name = given or re.sub(r"[^A-Za-z0-9_.-]+", "-", out.resolve().name).strip("_.-")[:64] or "model"
     if not re.fullmatch(NAME_PATTERN, name):
         raise InputError(
-            f"The name '{name}' cannot be part of a topic. Use up to 64 letters, digits, '_', '.' and '-'."
+            f"The name '{name}' cannot be part of an MQTT topic. Use up to 64 letters, digits, '_', '.' and '-'."
         )
     return name
 
@@ -228,7 +229,10 @@ def folder_names(labels: Sequence[str]) -> dict[str, str]:
 def check_destination(out: Path) -> None:
     """Check, before the long work, that the bundle can be written to `out` and will replace nothing but a bundle."""
     if out.exists() and not (out.is_dir() and ((out / SPEC_FILE).exists() or not any(out.iterdir()))):
-        raise InputError(f"{out} exists and is not a bundle. Give --out a new folder, or a bundle to replace.")
+        raise InputError(
+            f"{out} exists and is not a bundle. Give --out a new folder, or the folder of a model that you want to "
+            "replace."
+        )
     try:
         out.resolve().parent.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryDirectory(dir=out.resolve().parent).cleanup()

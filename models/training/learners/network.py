@@ -41,7 +41,10 @@ class Network(Learner):
             units=self.units,
         )
         if len(shape) > 2:
-            raise InputError(f"The learner 'network' reads steps by channels, not a view of shape {shape}.")
+            raise InputError(
+                f"The learner 'network' reads steps by channels, not a view of shape {shape}. Choose a view with at "
+                "most two dimensions, or another learner."
+            )
         if layers.steps_left < 1:
             raise InputError(
                 f"A view of {shape[0]} steps is too short for the network's convolutions. "

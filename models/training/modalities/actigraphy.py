@@ -22,7 +22,7 @@ class ActivityRecipe(Recipe):
     @model_validator(mode="after")
     def _pooled_by_share(self) -> Self:
         if self.meta.pooling != "shares":
-            raise ValueError('no window is of both day and night; set pooling = "shares" under [meta]')
+            raise ValueError('no window covers both day and night, so set pooling = "shares" under [meta]')
         return self
 
     def completed(self, sources: Sequence[Source]) -> Self:

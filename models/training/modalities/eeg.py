@@ -21,7 +21,7 @@ from ..recipe import Recipe
 from . import RecordingPass
 
 _COMMON = 0.8  # a channel is used if this share of the recordings has it
-_CHOOSE = "Choose it with --condition NAME, and the others are left out."
+_CHOOSE = "Choose one with --condition NAME. The recordings of the other conditions are then left out."
 _TRACE_SFREQ, _TRACE_SECONDS = 16.0, 1200
 
 
@@ -63,7 +63,9 @@ def stated_condition(sources: Sequence[Source], cure: str) -> str | None:
         {name for source in sources for name in ([source.condition] if source.condition else source.conditions)}
     )
     if len(stated) > 1:
-        raise InputError(f"The recordings have the conditions {listing(stated)}, and a model holds for one. {cure}")
+        raise InputError(
+            f"The recordings have the conditions {listing(stated)}, but a model is valid for only one condition. {cure}"
+        )
     return stated[0] if stated else None
 
 

@@ -60,10 +60,13 @@ class ScanRecipe(Recipe):
     @model_validator(mode="after")
     def _one_matrix(self) -> Self:
         if [(view.kind, view.bands, view.options) for view in self.views] != [("correlation", (BROAD,), {})]:
-            raise ValueError('the networks share one view; give one [[views]] with kind = "correlation"')
+            raise ValueError('the networks share one view, so give exactly one [[views]] with kind = "correlation"')
         for name, regions in self.networks.regions.items():
             if len(set(regions)) < 2 or max(regions) > (self.scan.regions or max(regions)):
-                raise ValueError(f"the network {name} needs two regions or more, from 1 to the scans' last; correct it")
+                raise ValueError(
+                    f"the network {name} needs two regions or more, numbered from 1 to the number of regions in the "
+                    "scans, so correct its list"
+                )
         return self
 
     @property

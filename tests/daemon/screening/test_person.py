@@ -15,7 +15,7 @@ from tests.states import JAW, STATES, later_half, tension, without_alpha
 from tests.support import ROOT, split
 
 pytestmark = pytest.mark.slow
-CLOSE = "ask them to close their eyes"
+CLOSE = "ask the person to close their eyes"
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,7 @@ def test_someone_who_hardly_blinks_gets_a_prompt_and_then_a_caution(adult, depre
 
 def test_closing_the_eyes_when_asked_gives_the_verdict_of_the_closed_part(adult, depression):
     closed = run(*adult("mdd29", ("depression", 100)), [depression])
-    assert not told(closed, "ask them")
+    assert not told(closed, "ask the person")
     assert {each.person.eyes for each in of_type(closed, "quality")[12:]} <= {"closed", None}
     messages = run(*adult("mdd29", ("states/eyes-open", 25), ("depression", 100)), [depression])
     assert max(told(messages, CLOSE)) < 35
@@ -105,7 +105,7 @@ def test_a_model_for_open_eyes_refuses_closed_ones(adult, depression):
     signal = depression.spec.signal.model_copy(update={"condition": "eyes_open"})
     for_open = replace(depression, spec=depression.spec.model_copy(update={"signal": signal}))
     messages = run(*adult("mdd18", ("depression", 50)), [for_open])
-    assert told(messages, "ask them to open their eyes")[0] <= 15
+    assert told(messages, "ask the person to open their eyes")[0] <= 15
     assert (messages[-1].rolling.decision, messages[-1].rolling.cautions) == ("withheld", ("eyes_closed",))
 
 

@@ -197,7 +197,10 @@ def test_a_long_bad_period_is_named_as_a_pause_and_a_short_one_is_not(adhd, case
         bench = play(seen([adhd], ScreeningSettings(annotations=True), markers="task"), case.data[: 60 * 128], markers)
         return {quality.paused for quality in bench.all(Quality)} - {None}
 
-    assert (pauses(0.5), pauses(8)) == (set(), {"Markers exclude this period, as bad or as not being rest."})
+    assert (pauses(0.5), pauses(8)) == (
+        set(),
+        {"Markers exclude this period, because they label it as bad or as something other than rest."},
+    )
 
 
 def test_a_header_that_rules_out_a_verdict_is_named_unless_a_setting_allows_one(adhd):

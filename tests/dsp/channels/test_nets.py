@@ -53,7 +53,7 @@ def test_the_user_places_a_nets_electrodes():
 def test_other_inputs_do_not_make_a_cap_a_net_and_are_listed(cap, others):
     found = source([*cap, *others])
     assert found.labels == tuple(cap)
-    assert f"were left out: {others[0]}, {others[1]}" in labelling_advice(found)
+    assert f"are not electrode names: {others[0]}, {others[1]}" in labelling_advice(found)
 
 
 @pytest.mark.parametrize("form", ["EEG {}", "EEG{:03}", "{}", "Chan {}", "EEG E{}"])

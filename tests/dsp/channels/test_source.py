@@ -33,7 +33,7 @@ def test_the_layout_wins():
     [
         (Header("amp", 1, None, ("Cz",)), "does not state its sampling rate.*--sfreq"),
         (Header("amp", 1, 1, ("Cz",)), "sampled at 1 Hz"),
-        (Header("amp", 2, 250), "never guessed.*--channels"),
+        (Header("amp", 2, 250), "does not guess their order.*--channels"),
         (Header("amp", 2, 250, ("T3", "EEG T7")), "more than one channel called T7"),
         (Header("amp", 1, 250, ("Markers",)), "no EEG channel"),
         (Header("amp", 10**6, 250), "the limit is"),

@@ -190,7 +190,7 @@ def test_bridged_channels_lower_the_rank():
 @pytest.mark.parametrize(
     ("labels", "select", "message"),
     [
-        (SIX, "eyes", "cannot find the eyes"),
+        (SIX, "eyes", "cannot identify eye artefacts"),
         (("Fp1", "Fp2"), "eyes", "at least 3 channels"),
         ((*SIX, "E17"), "iclabel", "none is known for E17"),
         (SIX, "iclabel", "`iclabel` extra"),

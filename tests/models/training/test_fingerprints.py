@@ -189,7 +189,7 @@ def test_adapt_leaves_them_out_too_or_voids_its_guarantee(sturdy, tmp_path):
     new = planted_cohort(12, first_seed=100)[::2]
     report = adapt(seen + new, bundle, tmp_path / "a", AdaptOptions())
     assert (report["adaptation"]["n_controls"], report["cohort"]["n_skipped"]) == (6, {"trained_on": 6})
-    with pytest.raises(InputError, match="trained on 6 of the people, and --include-trained-on"):
+    with pytest.raises(InputError, match=r"trained on 6 of the people\. --include-trained-on"):
         adapt(seen + new[:2], bundle, tmp_path / "b", AdaptOptions())
     adapt(seen + new, bundle, tmp_path / "b", AdaptOptions(include_trained_on=True))
     assert any("guarantee is void" in text for text in load_bundle(tmp_path / "b").measured.warnings)

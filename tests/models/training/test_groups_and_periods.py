@@ -41,7 +41,7 @@ def test_the_age_chooses_the_model(quick_recipe, tmp_path):
         ("negative", None),
         *[("withheld", "age_needed")] * 2,
     ]
-    with pytest.raises(InputError, match=r"0 to under 1; ages 1 to under 3\. Give it with --age"):
+    with pytest.raises(InputError, match=r"0 to under 1; ages 1 to under 3\. Give the person's age with --age"):
         bundle.require(None, None)
 
 

@@ -95,7 +95,7 @@ def test_each_fold_sets_its_own_threshold_and_the_model_says_what_it_was_set_for
         ({"sensitivity": 0.9, "specificity": 0.9}, "either --sensitivity or --specificity"),
         ({"sensitivity": 90}, "sensitivity.*less than 1"),
         ({"specificity": 0}, "specificity.*0.5"),
-        ({"changes": {"training.sensitivity": 0.9, "training.specificity": 0.8}}, "give one of them"),
+        ({"changes": {"training.sensitivity": 0.9, "training.specificity": 0.8}}, "give only one of them"),
     ],
 )
 def test_an_impossible_choice_is_refused_at_once(tmp_path, arguments, words):

@@ -42,7 +42,7 @@ def test_a_row_corrects_its_file_with_a_warning(tmp_path, caplog):
 def test_a_column_of_diagnoses_is_not_read_and_a_cell_that_is_no_name_is_refused(tmp_path, caplog):
     assert stated(manifest(tmp_path / "a", "Healthy", "ADHD")) == [None, None]
     assert "repeats the label" in caplog.text
-    with pytest.raises(InputError, match=r"line 3: '\*\*' is no condition"):
+    with pytest.raises(InputError, match=r"line 3: '\*\*' is not a valid condition"):
         stated(manifest(tmp_path / "b", "EC", "**"))
 
 

@@ -33,7 +33,7 @@ def test_a_manifest_from_a_spreadsheet(tmp_path, encoding, caplog):
     [
         ("path,subject\na,b", "no column label"),
         (HEADER + "a,1,adhd\n./a,2,adhd", "line 3.*also on line 2"),
-        (HEADER + "a,s1,adhd\nb,S1,adhd", "differ only in case"),
+        (HEADER + "a,s1,adhd\nb,S1,adhd", "differ only in letter case"),
         (HEADER + "a,1,adhd,9,5", "line 2: '5' lies beyond"),
         (HEADER + "a,1,adhd,inf", "the age 'inf'"),
         (HEADER + "a,1,n/a", "label is empty"),

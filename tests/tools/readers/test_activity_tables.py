@@ -164,7 +164,7 @@ REFUSED = [
     (table(keep=[*range(30), 29.2]), {}, "line 32: .*one epoch length"),
     (table().replace(",5\n", ",-1\n"), {}, "line 7: the count -1 is negative"),
     (table().replace(",5\n", ",five\n"), {}, "line 7: 'five'"),
-    (table().replace("08-18 23:55", "02-30 23:55"), {}, "line 7: .*no date"),
+    (table().replace("08-18 23:55", "02-30 23:55"), {}, "line 7: .*not a date"),
     (table().replace("2023-08-18 23:50:00", "soon"), {}, "line 2: 'soon'"),
     (table(keep=[0, 1, 2, 50_000]), {}, "the limit is 31"),
     (table("%Y-%m-%d", step=86400), {}, "no time of day"),

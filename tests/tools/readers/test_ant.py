@@ -82,7 +82,7 @@ def test_the_trigger_of_a_discontinuity_is_a_gap(cnt):
 
 def test_a_list_of_segments_that_does_not_fit_is_refused(cnt):
     segments(cnt, (100, 3001))
-    with pytest.raises(InputError, match="not of one recording"):
+    with pytest.raises(InputError, match="do not belong to the same recording"):
         open_recording(cnt)
     cnt.with_suffix(".seg").write_text("45000.0 100.0 500\n")
     with pytest.raises(InputError, match=r"a\.seg is damaged"):

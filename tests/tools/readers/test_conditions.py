@@ -114,7 +114,7 @@ def test_a_flag_fills_in_and_never_contradicts_and_a_layout_file_only_fills_in(t
     assert open_recording(plain, Layout(condition="counting")).source.condition == "counting"
     assert open_recording(marked, Layout(condition="reading")).source.conditions == (OPEN, "reading")
     for file, flag in ((stated, CLOSED), (stated, "counting"), (task, CLOSED), (marked, "counting")):
-        with pytest.raises(InputError, match=r"states .*, and --condition says"):
+        with pytest.raises(InputError, match=r"states .*, but --condition says"):
             open_recording(file, Layout(condition=flag))
     assert open_recording(task, Layout(condition="counting")).source.condition == "counting"
     assert "states the task 'attention', which is taken to be the task 'counting'" in caplog.text

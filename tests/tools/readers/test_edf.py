@@ -112,7 +112,7 @@ def test_other_rates_and_other_units_stay_out(tmp_path):
     assert (recording.source.labels, recording.source.sfreq, recording.source.in_microvolts) == (LABELS, 128, True)
     np.testing.assert_allclose(microvolts(recording), SIGNAL, atol=0.01)
     assert open_recording(tmp_path / "b.edf", Layout(channels=("Cz", *"-" * 9))).source.sfreq == 512
-    with pytest.raises(InputError, match="Chin at another rate"):
+    with pytest.raises(InputError, match="Chin at a different rate"):
         open_recording(tmp_path / "b.edf", Layout(rename={"Chin": "Fz"}))
 
 

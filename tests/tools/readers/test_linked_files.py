@@ -85,14 +85,14 @@ def test_files_as_they_were_written_are_read_without_a_word(pair, tmp_path, capl
 def test_exchanged_names_are_refused(pair, tmp_path, only_headers):
     header, data = pair
     swap(tmp_path, header if only_headers else ".*")
-    with pytest.raises(InputError, match=rf"p7\{header} names p8\{data} .* but p7\{data} lies beside it"):
+    with pytest.raises(InputError, match=rf"p7\{header} names p8\{data} .* but p7\{data} is in the same folder"):
         open_recording(tmp_path / f"p7{header}")
 
 
 def test_a_renamed_recording_is_read_by_its_stem(pair, tmp_path, caplog):
     rename(tmp_path, "p7", "p9")
     assert_holds(open_recording(tmp_path / f"p9{pair[0]}"), "p7")
-    assert f"p7{pair[1]}, which is not there. p9{pair[1]}, of the same stem, is read" in caplog.text
+    assert f"p7{pair[1]}, which is not there. p9{pair[1]} has the header's base name and is read" in caplog.text
 
 
 def test_a_copy_beside_its_original_is_read(pair, tmp_path):
@@ -158,14 +158,14 @@ def test_capitals_and_a_path_into_another_folder_hide_nothing(two):
         file.rename(file.with_name(file.name.upper()))
     shutil.copyfile(two / "P8.EEG", two / "copy/p7.eeg")
     for name in ("P8.VHDR", "p7.vhdr", "copy/p7.vhdr"):
-        with pytest.raises(InputError, match="lies beside it"):
+        with pytest.raises(InputError, match="is in the same folder"):
             open_recording(two / name)
 
 
 def test_an_fdt_file_that_is_longer_than_its_header_says_is_refused(tmp_path):
     eeglab(tmp_path, "p7")
     np.vstack(list(PEOPLE.values())).astype("<f4").tofile(tmp_path / "p7.fdt")
-    with pytest.raises(InputError, match="not of one recording"):
+    with pytest.raises(InputError, match="do not belong to the same recording"):
         open_recording(tmp_path / "p7.set")
 
 
@@ -187,10 +187,12 @@ def test_a_folder_and_a_manifest_give_no_result_for_exchanged_files(two):
     (two / "list.csv").write_text("path,subject,label\np7.vhdr,a,control\np8.vhdr,b,adhd\n")
     for target in (two, two / "list.csv"):
         lines = json_lines(cli("screen", target, "--json", "--jobs", 1, status=2).stdout)
-        assert ["lies beside it" in line["reason"] for line in lines] == [True, True]
+        assert ["is in the same folder" in line["reason"] for line in lines] == [True, True]
 
 
-@pytest.mark.parametrize(("moved", "message"), [("*.fif", "lies beside it"), ("-1.fif", "says that it follows p8")])
+@pytest.mark.parametrize(
+    ("moved", "message"), [("*.fif", "is in the same folder"), ("-1.fif", "says that it follows p8")]
+)
 def test_the_parts_of_two_split_fif_files_are_not_joined(tmp_path, moved, message):
     for seed, name in enumerate(PEOPLE):
         data = np.random.default_rng(seed).normal(0, 2e-5, (4, 20_000))
@@ -228,5 +230,5 @@ def test_a_link_is_another_name_for_a_header_unless_it_has_samples_of_its_own(tw
         assert_holds(open_recording(two / name), "p7")
     (two / "p8.vhdr").unlink()
     (two / "p8.vhdr").symlink_to("p7.vhdr")
-    with pytest.raises(InputError, match=r"p8\.eeg lies beside it"):
+    with pytest.raises(InputError, match=r"p8\.eeg is in the same folder"):
         open_recording(two / "p8.vhdr")

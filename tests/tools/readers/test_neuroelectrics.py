@@ -70,7 +70,7 @@ def test_with_and_without_other_sensors(tmp_path, caplog, accelerometer, externa
         (LABELS[:7], {"Number of EEG channels": 8}, "lists 7 of its 8 electrodes"),
         (LABELS, {"StartDate (firstEEGtimestamp)": START - 3_600_000}, "began 3,600 s earlier"),
         (LABELS, {"StartDate (firstEEGtimestamp)": START + 30_000}, "began 30 s later"),
-        (LABELS, {"EEG sampling rate": 250}, "states 250 Hz, and the time stamps show 500 Hz"),
+        (LABELS, {"EEG sampling rate": 250}, "states 250 Hz, but the time stamps show 500 Hz"),
         (LABELS, {"StartDate (firstEEGtimestamp)": None, "Number of records of EEG": 9000}, "states 9000 samples"),
     ],
 )
@@ -84,7 +84,7 @@ def test_another_recordings_description_is_refused(tmp_path, caplog, labels, sta
 
 def test_a_file_that_was_cut_short_is_read_with_a_warning(tmp_path, caplog):
     assert open_recording(write(tmp_path, keep=INDEX[:900])).n_samples == 900
-    assert "states 2000 samples, and there are 900" in caplog.text
+    assert "states 2000 samples, but the recording has 900" in caplog.text
 
 
 @pytest.mark.parametrize("keep", [np.r_[:700, 1400:N], INDEX[INDEX % 7 != 3]])
@@ -109,7 +109,7 @@ def test_the_pair_is_one_recording(tmp_path):
     path = write(tmp_path)
     info = path.with_suffix(".info")
     assert find_recordings([tmp_path]) == find_recordings([info, path]) == [path]
-    with pytest.raises(InputError, match=r"Name its data file, s7\.easy"):
+    with pytest.raises(InputError, match=r"Give its data file, s7\.easy"):
         open_recording(info)
 
 

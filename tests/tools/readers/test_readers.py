@@ -97,7 +97,7 @@ def test_real_files(shared, name, n_eeg, sfreq, n_samples):
     ("name", "message"),
     [
         ("edf/duplicate_channel_labels.edf", "more than one channel called F1"),
-        ("brainvision/test.eeg", "Name its header file, test.vhdr"),
+        ("brainvision/test.eeg", "Give its header file, test.vhdr"),
         ("eeglab/matlab_asr_data.mat", "no matrix"),
         ("README.md", "Export it as one of: .edf"),
         ("edf", "is a folder"),

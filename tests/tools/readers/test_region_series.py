@@ -114,7 +114,7 @@ REFUSED = [
     (text() + ",,,,\n" + text(), None, "line 13 has only empty cells"),
     (text(lead=lambda i: [f"{i}.5 mm"]), None, "line 1: '0.5 mm'"),
     ("only words\n", None, "no table of numbers"),
-    ("1\n2\n3\n", None, "no set of time series"),
+    ("1\n2\n3\n", None, "cannot be a set of time series"),
 ]
 
 
@@ -167,7 +167,7 @@ def test_networks(networks, content):
         ("region,network\n1.5,a\n", "line 2: the region '1.5'"),
         ("视觉\n视觉\n", "line 1: .*cannot name"),
         ("a\n\na\n\nb\n\nb\n", "empty line after every name"),
-        ("1,a\n2,a\n", "header needs region,network"),
+        ("1,a\n2,a\n", "header row needs the columns region,network"),
         ("region,network\n1,none\n", "assigns no region"),
     ],
 )

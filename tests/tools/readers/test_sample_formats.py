@@ -27,9 +27,9 @@ READ = (
 )  # fmt: skip
 REFUSED = {
     "edf/duplicate_channel_labels.edf": "more than one channel called F1.*--channels",
-    "brainvision/test.eeg": "Name its header file, test.vhdr",
-    "brainvision/test.vmrk": "Name its header file, test.vhdr",
-    "eeglab/eeglab_data.fdt": "Name its header file, eeglab_data.set",
+    "brainvision/test.eeg": "Give its header file, test.vhdr",
+    "brainvision/test.vmrk": "Give its header file, test.vhdr",
+    "eeglab/eeglab_data.fdt": "Give its header file, eeglab_data.set",
     "eeglab/matlab_asr_data.mat": "no matrix",
     "xdf/minimal.xdf": "sampled at 10 Hz",
     "xdf/clock_resets.xdf": "does not label its 8 channels.*--channels",

@@ -36,7 +36,7 @@ SAVED = {
     "plain": (table(), "utf-8-sig"),
     "utf-16": (table().replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
     "no mark": (european(table()), "utf-16-be"),
-    "code page": ("sep=;\nMessung für Jörg;;;\n;;;\n" + european(table()).replace("uV", "µV"), "cp1252"),
+    "unknown text encoding": ("sep=;\nMessung für Jörg;;;\n;;;\n" + european(table()).replace("uV", "µV"), "cp1252"),
     "old mac": (table().replace("\n", ",,\r\r"), "ascii"),
     "spaces": (table().replace(",", "\u00a0, ").upper(), "utf-8"),
     "quoted": ('"' + european(table()).replace(";", '","').replace("\n", '"\n"')[:-1], "ascii"),

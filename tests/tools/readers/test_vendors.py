@@ -153,9 +153,9 @@ def test_an_intact_file_that_cannot_be_read_is_not_called_damaged(tmp_path):
     (tmp_path / "other.eeg").write_bytes(SIGNAL.tobytes())
     brainvision(tmp_path, "IEEE_FLOAT_32", "UINT_16")
     for name, words in {
-        "a-eve.fif": "no recording, but MNE's events",
+        "a-eve.fif": "type 'events', not a recording",
         "other.dat": "Curry's .dap",
-        "other.eeg": "no BrainVision .vhdr beside it",
+        "other.eeg": "no BrainVision .vhdr file for it",
         "a.vhdr": "UINT_16 is not supported.*export it from there as EDF",
     }.items():
         with pytest.raises(InputError, match=words) as caught:

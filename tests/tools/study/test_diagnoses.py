@@ -80,7 +80,7 @@ def test_labels_become_different_and_safe_names_of_folders():
 
 def test_several_models_never_replace_one_nor_one_several(both, cohort):
     for out, case, words in (
-        (both[0] / "ours/theta", None, "get a bundle each"),
+        (both[0] / "ours/theta", None, "each gets its own model folder"),
         (both[0] / "ours", "theta", "not a bundle"),
     ):
         with pytest.raises(InputError, match=words):
@@ -96,7 +96,7 @@ def test_evaluate_and_adapt_take_the_models_own_diagnosis_for_the_cases(both, ne
     )
     site = eegscreen.adapt(new_people, both[0] / "ours/theta", tmp_path / "site", **ONE_CORE).evaluation
     assert (site["adaptation"]["n_cases"], site["cohort"]["n_skipped"]) == (7, {"label": 3})
-    with pytest.raises(InputError, match="Say which they are with --control and --case"):
+    with pytest.raises(InputError, match="Use --control and --case to say which labels"):
         eegscreen.evaluate(new_people, sturdy, **ONE_CORE)
 
 

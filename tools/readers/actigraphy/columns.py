@@ -130,7 +130,7 @@ def find_columns(path: Path, banner: Banner | None, flags: Layout, folder: Layou
     if not chosen:
         shown = f" ({listing((table.names[i] for i in others), most=8)})" if names else ""
         raise InputError(
-            f"{path} does not say which of its {len(others)} columns beside the time{shown} hold the movement. "
+            f"{path} does not say which of its {len(others)} columns other than the time{shown} hold the movement. "
             "List them in order with --channels: activity, or axis1,axis2,axis3, or x,y,z, and - for any other."
         )
     return table, ActivityColumns(tuple(chosen.values()), tuple(chosen), time, dated)
@@ -184,8 +184,8 @@ def _movement_from_labels(table: Table, others: list[int], given: tuple[str, ...
     """Return the column of each movement label that the user has `given`. `others` are the columns beside the time."""
     if len(given) not in (len(others), len(table.names)):
         raise InputError(
-            f"{table.path} has {len(others)} columns beside the time, but {len(given)} labels were given. "
-            "List those in order with --channels, and write - for one that is not movement."
+            f"{table.path} has {len(others)} columns other than the time, but {len(given)} labels were given. List "
+            "those in order with --channels, and write - for one that is not movement."
         )
     labels = given if len(given) == len(others) else [given[i] for i in others]
     found = [(i, movement_label(label)) for i, label in zip(others, labels, strict=True) if label.strip() != "-"]

@@ -83,8 +83,8 @@ def _check_counts(table: Table, columns: ActivityColumns, block: Floats, first: 
     if columns.labels != RAW and len(negative := np.argwhere(block < 0)):
         i, column = negative[0]
         raise InputError(
-            f"{table.path}, line {table.row_at(first + int(i))[0]}: the count {block[i, column]:g} is negative. "
-            "Leave a missing count empty; if this is raw acceleration, label it x,y,z with --channels."
+            f"{table.path}, line {table.row_at(first + int(i))[0]}: the count {block[i, column]:g} is negative. Leave "
+            "a missing count empty. If this is raw acceleration, label it x,y,z with --channels."
         )
 
 
@@ -93,7 +93,10 @@ def _rate(path: Path, measured: float | None, banner: Banner | None, flags: Layo
     stated = flags.sfreq or (banner.sfreq if banner else None)
     if measured and not (stated and abs(stated / measured - 1) < 1e-3):
         if flags.sfreq and abs(flags.sfreq / measured - 1) > 0.05:
-            raise InputError(f"{path} has rows {1 / measured:g} s apart, not {flags.sfreq:g} Hz. Leave --sfreq out.")
+            raise InputError(
+                f"{path} has rows {1 / measured:g} s apart, which does not match a rate of {flags.sfreq:g} Hz. Leave "
+                "--sfreq out."
+            )
         return measured
     if sfreq := stated or folder.sfreq:
         return sfreq

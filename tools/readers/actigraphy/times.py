@@ -52,8 +52,8 @@ class RowTimes:
         if found and not found.order and not stated:
             raise self._fault(
                 found.row,
-                "may have the day or the month first, and no other date settles it. Give --date-order dmy or "
-                "--date-order mdy, or date_order in a layout.toml in its folder.",
+                "may have the day or the month first, and no other date shows which. Give --date-order dmy or "
+                "--date-order mdy, or set date_order in a layout.toml in its folder.",
             )
         if found and found.order and stated and found.order != stated:
             raise self._fault(
@@ -124,7 +124,9 @@ class RowTimes:
             times += DAY * (np.floor(before / DAY) + np.cumsum(np.diff(times, prepend=before % DAY) < -DAY / 2))
         if len(invalid := np.flatnonzero(np.isnan(times))):
             row = self._row + int(invalid[0])
-            raise self._fault(row, "is no date and time in the form of the other rows. Correct or remove that line.")
+            raise self._fault(
+                row, "is not a date and time in the same format as the other rows. Correct or remove that line."
+            )
         return times
 
     def _measure_first_block(self, times: Floats) -> None:

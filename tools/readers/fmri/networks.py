@@ -48,10 +48,11 @@ def read_networks(path: Path) -> dict[str, tuple[int, ...]]:
     for name, regions in members.items():
         if len(regions) < 2:
             raise first_rows[name.lower()].fault(
-                f"the network {name} has only this region, and needs 2. Check its spelling, or write none."
+                f"the network {name} has only this region, but a network needs at least 2. Check its spelling, or "
+                "write none."
             )
     if not members:
-        raise InputError(f"{path} assigns no region to a network. Give a table of {','.join(_COLUMNS)}.")
+        raise InputError(f"{path} assigns no region to a network. Give a table with the columns {','.join(_COLUMNS)}.")
     return {name: tuple(sorted(regions)) for name, regions in members.items()}
 
 
@@ -62,7 +63,9 @@ def _single_column(path: Path) -> list[Row]:
         encoding = encoding_of(path)
         lines = list(enumerate(lines_of(path, encoding), 1))
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Give a table of {','.join(_COLUMNS)}.") from None
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Give a table with the columns {','.join(_COLUMNS)}."
+        ) from None
     names = []
     for n, line in lines:
         if cells.declared_separator(line) or (line.startswith("#") and not cells.is_blank(line.strip())):
@@ -88,15 +91,15 @@ def _region_number(row: Row) -> int:
         if (number := float(text.replace(",", "."))).is_integer() and 0 <= number <= MAX_REGIONS:
             return int(number)
     raise row.fault(
-        f"the region '{text[:40]}' is no whole number up to {MAX_REGIONS}. "
-        "Give its place among the time series, counted from 1."
+        f"the region '{text[:40]}' is not a whole number up to {MAX_REGIONS}. Give its position among the time "
+        "series, counted from 1."
     )
 
 
 def _network_name(row: Row, written: str) -> str:
     """Return a network's name without accents, and with hyphens in place of spaces and punctuation."""
     if row.guessed and not written.isascii():
-        raise row.fault("the network's name is in a code page that is not stated. Save the table as UTF-8.")
+        raise row.fault("the network's name is in an unknown text encoding. Save the table as UTF-8.")
     letters = "".join(c for c in unicodedata.normalize("NFKD", written) if not unicodedata.combining(c))
     name = re.sub(r"[^\w.-]+", "-", letters).strip("-_.")
     if not re.fullmatch(NAME_PATTERN, name):

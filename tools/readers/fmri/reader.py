@@ -141,8 +141,8 @@ def _check_rows(path: Path, lines: list[str], rows: list[Row], width: int, separ
     for n, row in rows:
         if len(row) > width or (len(row) < width and (separator == " " or lines[n - 1].count(separator) < width - 1)):
             raise InputError(
-                f"{path}, line {n} has {len(row)} cells, and the table has {width} columns. "
-                "Correct or remove that line; decimal commas need semicolons between the cells."
+                f"{path}, line {n} has {len(row)} cells, and the table has {width} columns. Correct or remove that "
+                "line. If the numbers have decimal commas, separate the cells with semicolons."
             )
     if labelled or separator == " ":
         return
@@ -245,19 +245,19 @@ def _read_npy(path: Path) -> RegionMatrix:
 
 def _check_count(path: Path, count: int) -> None:
     if count > MAX_REGIONS:
-        raise InputError(f"{path} has {count} regions; the limit is {MAX_REGIONS}. Use an atlas with fewer.")
+        raise InputError(f"{path} has {count} regions; the limit is {MAX_REGIONS}. Use an atlas with fewer regions.")
 
 
 def _check_series(path: Path, values: Floats) -> None:
     rows, columns = values.shape
     if min(rows, columns) < 2:
-        raise InputError(f"{path} is {rows} by {columns}, which is no set of time series. Save {_WHAT_TO_SAVE}")
+        raise InputError(f"{path} is {rows} by {columns}, which cannot be a set of time series. Save {_WHAT_TO_SAVE}")
     if np.isnan(values).all():
         raise InputError(f"{path} holds only missing values. Extract the regions' time series again.")
     if rows == columns and np.allclose(values, values.T, atol=1e-6 * np.nanmax(np.abs(values)), equal_nan=True):
         raise InputError(
-            f"{path} is a symmetric {rows} by {rows} matrix: correlations, not time series. "
-            "Give the time series that it was computed from."
+            f"{path} is a symmetric {rows} by {rows} matrix, so it seems to hold correlations, not time series. Give "
+            "the time series that it was computed from."
         )
 
 

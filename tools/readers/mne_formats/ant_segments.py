@@ -46,8 +46,8 @@ def pauses(path: Path, cnt: Any, later: list[Segment]) -> Iterator[tuple[int, fl
     at = cnt.get_sample_count() - sum(segment.n_samples for segment in later)
     if at < 0:
         raise InputError(
-            f"{path.stem}.seg lists more samples than {path} holds, so the two are not of one recording. "
-            "Copy both again."
+            f"{path.stem}.seg lists more samples than {path} holds, so the two files do not belong to the same "
+            "recording. Copy both again."
         )
     days, seconds = pyeep.get_start_date_and_fraction(cnt._handle)
     before = Segment(days * _DAY_SECONDS + seconds, at)

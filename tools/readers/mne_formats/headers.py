@@ -101,11 +101,14 @@ def eeglab_file(header: Path, raw: Any) -> Linked | None:
         return None
     data, stated = _required(header, _EEGLAB), 4 * len(raw.ch_names) * int(raw.n_times)
     if not same_content(data.file, read):
-        raise InputError(f"{header} could go with {data.file.name} or with {read.name}. Find out. {_EEGLAB.cure}")
+        raise InputError(
+            f"{header} could go with {data.file.name} or with {read.name}. Find out which of them holds its samples. "
+            f"{_EEGLAB.cure}"
+        )
     if (size := data.file.stat().st_size) > stated:
         raise InputError(
-            f"{header} describes {stated} bytes of samples, but {data.file.name} holds {size}, so the two are not of "
-            "one recording. Copy both again."
+            f"{header} describes {stated} bytes of samples, but {data.file.name} holds {size}, so the two files do "
+            "not belong to the same recording. Copy both again."
         )
     return data
 
@@ -128,12 +131,12 @@ def check_fif_parts(files: list[Path]) -> None:
         own = part.with_name(_next_name(before.name))
         if own.name != part.name and own.is_file() and not same_content(own, part):
             raise InputError(
-                f"{before} names {part.name} as its next part, but {own.name} lies beside it. The files were renamed, "
-                f"and one of the two may be another person's. {_FIF_CURE}"
+                f"{before} names {part.name} as its next part, but {own.name} is in the same folder. The files were "
+                f"renamed, and one of the two may be another person's. {_FIF_CURE}"
             )
         if (theirs := named_file(part, stated)) and not same_content(theirs, before):
             raise InputError(
-                f"{before} goes on in {part.name}, which says that it follows {theirs.name}, and may be another "
+                f"{before} continues in {part.name}, which says that it follows {theirs.name}, and may be another "
                 f"person's. {_FIF_CURE}"
             )
 

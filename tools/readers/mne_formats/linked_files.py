@@ -63,8 +63,9 @@ def linked_file(header: Path, name: str, link: Link) -> Linked | None:
         return Linked(own)
     if named and own:
         raise InputError(
-            f"{header} names {_shown(named, header)} as its {link.content}, but {own.name} lies beside it. The files "
-            f"were renamed or copied, and one of the two may be another person's. Find out which is right. {link.cure}"
+            f"{header} names {_shown(named, header)} as its {link.content}, but {own.name} is in the same folder. The "
+            "files were renamed or copied, and one of the two may be another person's. Find out which is right. "
+            f"{link.cure}"
         )
     if not (file := named or own):
         return None
@@ -75,7 +76,9 @@ def linked_file(header: Path, name: str, link: Link) -> Linked | None:
         )
     if named:
         return Linked(file, f"{header} names {_shown(file, header)} as its {link.content}, so that file is read.")
-    return Linked(file, f"{header} names {name}, which is not there. {file.name}, of the same stem, is read instead.")
+    return Linked(
+        file, f"{header} names {name}, which is not there. {file.name} has the header's base name and is read instead."
+    )
 
 
 def named_file(header: Path, name: str) -> Path | None:

@@ -100,7 +100,9 @@ def _fif(path: Path, file: Path) -> Opened:
         if content in ("epochs", "evoked"):
             raise epoched(path) from None
         if content not in ("raw", "unknown"):
-            raise InputError(f"{path} holds no recording, but MNE's {content}. Name the raw file.") from None
+            raise InputError(
+                f"{path} is an MNE file of the type '{content}', not a recording. Give the raw file instead."
+            ) from None
         raise
     check_fif_parts(list(map(Path, raw.filenames)))
     return Opened(raw)
@@ -165,10 +167,12 @@ def _egi_binary(path: Path, file: Path) -> Opened:
     if version in (3, 5, 7):
         raise InputError(f"{path} is cut into trials. Export the continuous recording from Net Station.")
     if version not in (2, 4, 6):
-        raise _wrong_format(path, "EGI's simple binary")
+        raise _wrong_format(path, "in EGI's simple binary format")
     check_channels(path, n_channels)
     if n_samples * (n_channels + n_events) * 2 ** (version // 2) > file.stat().st_size:
-        raise InputError(f"{path} is cut short of its {n_samples} samples. Copy or export it again.")
+        raise InputError(
+            f"{path} is cut short: it holds fewer than the {n_samples} samples that it states. Copy or export it again."
+        )
     return Opened(_read_with_mne("egi", file))
 
 
@@ -206,7 +210,11 @@ def _dat(path: Path, file: Path) -> Opened:
     if file.with_suffix(".dap").exists():
         return _curry(path, file)
     if not re.match(rb"BCI2000V=|HeaderLen=", _first_bytes(file)):
-        raise _wrong_format(path, "BCI2000's, and has no header beside it: Curry's .dap, Persyst's .lay or a .vhdr")
+        raise _wrong_format(
+            path,
+            "a BCI2000 file, and its folder has no header file for it (Curry's .dap, Persyst's .lay or BrainVision's "
+            ".vhdr)",
+        )
     check_whole(path, 4 * file.stat().st_size)
     labels, gains = bci2000_channels(path, file)
     return Opened(_read_with_mne("bci2k", file, preload=True), labels, gains=gains)
@@ -217,7 +225,7 @@ def _nihon_kohden(path: Path, file: Path) -> Opened:
     if start.startswith(b"Version 3.0"):  # Neuroscan's, whose continuous files are .cnt
         raise epoched(path)
     if not re.match(rb"(EEG|QI|DAE)-\d", start):
-        raise _wrong_format(path, "Nihon Kohden's, and has no BrainVision .vhdr beside it")
+        raise _wrong_format(path, "a Nihon Kohden file, and its folder has no BrainVision .vhdr file for it")
     return Opened(_read_with_mne("nihon", file), untyped=True)  # MNE takes FZ, CZ and PZ for other sensors.
 
 

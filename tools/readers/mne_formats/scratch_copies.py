@@ -94,14 +94,16 @@ def unzipped_mff(path: Path, room: Path) -> Path:
             raise InputError(f"{path} holds more than {MAX_ZIP_FILES} files. Zip the .mff folder alone.")
         files = {PurePosixPath(entry.filename.replace("\\", "/")): entry for entry in archive.infolist()}
         if outside := [name for name in files if name.is_absolute() or ".." in name.parts]:
-            raise InputError(f"{path} holds a path that leads out of it, {str(outside[0])!r}. Zip the folder again.")
+            raise InputError(
+                f"{path} holds a path that leads out of the archive, {str(outside[0])!r}. Zip the folder again."
+            )
         if len(files) < len(archive.infolist()):
             raise InputError(f"{path} holds several files under one name, perhaps of two people. Zip the folder again.")
         mff_folders = {name.parent for name in files if name.name == "signal1.bin"}
         if len(mff_folders) != 1:
             raise InputError(
                 f"{path} holds {len(mff_folders) or 'no'} MFF recordings, and only a zip of one .mff folder is read. "
-                "Unzip it, and name the recording."
+                "Unzip it, and give the path of one recording."
             )
         wanted = {
             name.name: entry
@@ -109,12 +111,12 @@ def unzipped_mff(path: Path, room: Path) -> Path:
             if name.parent in mff_folders and name.suffix in (".xml", ".bin") and not name.name.startswith(".")
         }
         if any(entry.flag_bits & 1 for entry in wanted.values()):
-            raise InputError(f"{path} is protected by a password. Unzip it, and name the .mff folder.")
+            raise InputError(f"{path} is protected by a password. Unzip it, and give the path of the .mff folder.")
         size = sum(entry.file_size for entry in wanted.values())  # zipfile stops at the size that is declared.
         if size > (limit := min(MAX_ZIP_BYTES, shutil.disk_usage(room).free // 2)):
             raise InputError(
-                f"{path} unpacks to {size / 2**30:.1f} GiB; the limit here is {limit / 2**30:.1f} GiB. "
-                "Unzip it yourself, and name the .mff folder."
+                f"{path} unpacks to {size / 2**30:.1f} GiB; the limit here is {limit / 2**30:.1f} GiB. Unzip it "
+                "yourself, and give the path of the .mff folder."
             )
         folder = room / "recording.mff"
         folder.mkdir()

@@ -102,7 +102,8 @@ def neuroscan_arguments(path: Path, file: Path) -> dict[str, object]:
         data_offset = _NEUROSCAN_HEADER_BYTES + _NEUROSCAN_CHANNEL_BYTES * n_channels
         if not n_channels or not data_offset < events_offset <= size:
             raise InputError(
-                f"{path} is cut short, or is neither Neuroscan's nor ANT Neuro's. Copy or export the recording again."
+                f"{path} is cut short, or is neither a Neuroscan nor an ANT Neuro file. Copy or export the recording "
+                "again."
             )
         check_channels(path, n_channels)
         data_bytes, row_bytes = events_offset - data_offset, 4 * n_channels

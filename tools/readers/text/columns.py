@@ -105,7 +105,7 @@ def _openbci(table: Table) -> Columns | None:
     fitting = max((count for count in (4, 8, 16) if count <= available), default=available)
     count = named or int(stated_number(table.preamble, r"number of channels\s*=\s*") or fitting)
     if not 0 < count <= available:
-        raise InputError(f"{table.path} promises {count} channels, and has {available}. Export the recording again.")
+        raise InputError(f"{table.path} states {count} channels, but has {available}. Export the recording again.")
     return _openbci_columns(count, stated_number(table.preamble, r"sample rate\s*=\s*"), times[0] if times else None)
 
 

@@ -128,10 +128,10 @@ def _read_described(table: Table, info: _Info, flags: Layout, folder: Layout) ->
     recording, missing = read_columns(table, columns, header, flags, folder)
     n_rows, second = recording.n_samples, recording.header.sfreq or 0.0
     if stated_rows and not n_rows - second <= stated_rows <= n_rows + missing + second:
-        fault = f"states {stated_rows:.0f} samples, and there are {n_rows}"
+        fault = f"states {stated_rows:.0f} samples, but the recording has {n_rows}"
         if not same_start:
             raise _MismatchError(fault)
-        log.warning("%s %s, which are read.", info.path, fault)
+        log.warning("%s %s. All of the recording's samples are read.", info.path, fault)
     if (lost := info.number("Number of packets lost")) and not missing:
         log.warning(
             "%s states that %.0f packets were lost, and the time stamps do not show where. Samples that were repeated in "
@@ -175,7 +175,7 @@ def _check_rate(table: Table, sfreq: float | None) -> None:
     if sfreq and len(steps) >= 32 and np.median(steps) > 0:
         unbroken = steps[steps <= 1.5 * np.median(steps)]
         if all(abs(each.mean() * sfreq / 1e3 - 1) > 0.03 for each in (steps, unbroken)):
-            raise _MismatchError(f"states {sfreq:g} Hz, and the time stamps show {1e3 / unbroken.mean():.0f} Hz")
+            raise _MismatchError(f"states {sfreq:g} Hz, but the time stamps show {1000.0 / unbroken.mean():.0f} Hz")
 
 
 def _check_start(table: Table, info: _Info, seconds: float) -> bool:
@@ -191,7 +191,11 @@ def _check_start(table: Table, info: _Info, seconds: float) -> bool:
         return False
     late = (float(table.numbers(len(table.names) - 1)[0]) - start) / 1e3
     if not -_START_SECONDS <= late <= max(_START_SECONDS, seconds - _START_SECONDS):
-        raise _MismatchError(f"is of a recording that began {abs(late):,.0f} s {'earlier' if late > 0 else 'later'}")
+        raise _MismatchError(
+            f"belongs to a recording that began {abs(late):,.0f} s {'earlier' if late > 0 else 'later'}"
+        )
     if late > _START_SECONDS:
-        log.warning("%s began %.0f s before the first sample. Check that it is this recording's.", info.path, late)
+        log.warning(
+            "%s began %.0f s before the first sample. Check that it belongs to this recording.", info.path, late
+        )
     return True

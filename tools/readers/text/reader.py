@@ -220,6 +220,7 @@ def _time_unit(table: Table, columns: Columns, stamps: Floats, sfreq: float | No
         return next((unit for unit in TIME_UNITS if abs(step * unit * sfreq - 1) < 0.05), None)
     name = table.names[columns.time] or "time"
     raise InputError(
-        f"{table.path}, line {table.head[0][0]}: '{name}' advances by {step:g} a row, which in seconds is no raw EEG of "
-        f"{MIN_SFREQ:g} Hz or more. If it has another unit, name the column as in 'Time (ms)', or give --sfreq."
+        f"{table.path}, line {table.head[0][0]}: '{name}' advances by {step:g} a row. If that is in seconds, it is "
+        f"too slow for raw EEG, which needs {MIN_SFREQ:g} Hz or more. If the column has another unit, name it as in "
+        "'Time (ms)', or give --sfreq."
     )

@@ -245,7 +245,8 @@ class Table:
             unnamed = "" if short or not any(self.names) else " If a column has no name, add one to the header."
             raise InputError(
                 f"{self.path}, line {line_number} has {len(row)} cells, and the table has {len(self.names)} columns. "
-                f"Correct or remove that line; decimal commas need semicolons between the cells.{unnamed}"
+                "Correct or remove that line. If the numbers have decimal commas, separate the cells with "
+                f"semicolons.{unnamed}"
             )
         values = []
         for i in columns:

@@ -167,11 +167,11 @@ def test_each_refusal_names_its_cure_and_writes_nothing(sturdy, adapted, tmp_pat
     for arguments, words in (
         ((site_cohort(4, 4), bundle, out, AdaptOptions()), "at least 5 healthy people"),
         ((ten, bundle, out, AdaptOptions(specificity=0.95)), "Record 9 more"),
-        ((ten, bundle, out, AdaptOptions(specificity=95)), "from 0.5 to under 1"),
-        ((ten, bundle, out, AdaptOptions(specificity=0)), "from 0.5 to under 1"),
-        ((ten, bundle, sturdy, AdaptOptions()), "would be lost"),
-        ((ten, adapted[0], out, AdaptOptions()), "the one that it came from, sturdy"),
-        ((changed(ten[:5], open=lambda i: partial(narrow, 800 + i)), bundle, out, AdaptOptions()), "open the low-pass"),
+        ((ten, bundle, out, AdaptOptions(specificity=95)), "at least 0.5 and below 1"),
+        ((ten, bundle, out, AdaptOptions(specificity=0)), "at least 0.5 and below 1"),
+        ((ten, bundle, sturdy, AdaptOptions()), "would be overwritten"),
+        ((ten, adapted[0], out, AdaptOptions()), "the original model, sturdy"),
+        ((changed(ten[:5], open=lambda i: partial(narrow, 800 + i)), bundle, out, AdaptOptions()), "Set the low-pass"),
     ):
         with pytest.raises(InputError, match=words):
             adapt(*arguments)

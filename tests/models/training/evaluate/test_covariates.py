@@ -129,5 +129,7 @@ def test_a_manifest_and_a_table_in_memory_give_the_same_columns_and_one_can_be_i
     for entries in (read_manifest(file, Layout()), in_memory):
         assert [(entry.sex, entry.covariates) for entry in entries] == expected
     assert read_manifest(file, Layout(), selection=Selection(["Medication name"]))[1].covariates == (("iq", "97"),)
-    with pytest.raises(InputError, match=r"no further column 'drug'\. Give --ignore one of: iq, medication_name"):
+    with pytest.raises(
+        InputError, match=r"no further column 'drug' to ignore\. Give --ignore one of: iq, medication_name"
+    ):
         read_manifest(file, Layout(), selection=Selection(["drug"]))
