@@ -22,6 +22,7 @@ from .config import Config
 from .service import Pairs, serve
 from .supervisor import Health, Subject, read_all
 from .system import logs
+from .system.collector import collect_seldom
 from .system.heartbeat import Heartbeat
 from .system.reload import load_models, reload
 from .system.signals import on_hangup, run_until_signal
@@ -96,6 +97,7 @@ class Parent:
 
 def main() -> None:
     """Serve the stations that the parent assigns. Bad input is sent to the parent, which reports it once for all."""
+    collect_seldom()
     logs.configure()
     on_hangup(None)
     parent = Parent()

@@ -22,6 +22,7 @@ from .windowing.framer import Framer, FramingSettings
 from .windowing.window import Window
 
 _STEP_SECONDS = 0.5
+_BATCH_BLOCKS, _BATCH_VALUES = 16, 1 << 17  # A larger batch would only leave the processor's cache.
 
 Route = tuple[CleaningSettings, FramingSettings]  # how one model's windows are made
 
@@ -106,6 +107,7 @@ class Pipeline:
         step = min([_STEP_SECONDS, *(framing.hop for _, framing in paths)])
         self.intake = Intake(source, step, lead=max(cleaner.delay for cleaner in self.cleaners.values()))
         self.seconds = 0.0
+        self._batch_size = min(_BATCH_BLOCKS, 1 + int(_BATCH_VALUES / (step * source.sfreq * len(source.labels))))
         self._markers: deque[tuple[float, str]] = deque()
         self._reached = 0.0  # seconds since the first sample
 
@@ -150,14 +152,16 @@ class Pipeline:
         yield from self.end()
 
     def _steps(self, blocks: list[Block]) -> Iterator[Step]:
-        for block in blocks:
-            self.timeline.add(block)
-            self._reached = block.end
-            self.seconds += block.end - block.start
-            for judge in self._judges.values():
-                judge.push(block)
-            self.person.push(block)
-            yield from self._step(block, {cleaning: each.process(block) for cleaning, each in self.cleaners.items()})
+        """Yield each block's step. The stages compute ahead for a batch of blocks, and then decide block by block."""
+        for start in range(0, len(blocks), self._batch_size):
+            batch = blocks[start : start + self._batch_size]
+            judged = [judge.push_in_turn(batch) for judge in self._judges.values()]
+            for *_, block in zip(*judged, self.person.push_in_turn(batch), strict=True):
+                self.timeline.add(block)
+                self._reached = block.end
+                self.seconds += block.end - block.start
+                outputs = {cleaning: each.process(block) for cleaning, each in self.cleaners.items()}
+                yield from self._step(block, outputs)
 
     def _step(self, block: Block | None, outputs: dict[CleaningSettings, CleanerOutput]) -> Iterator[Step]:
         framers, marks = self.framers.items(), list(self._marks(block)) if self._markers else ()

@@ -3,8 +3,9 @@
 from dataclasses import fields
 
 from ...dsp.windowing.window import Window
+from ...models.scoring.batch import WindowJob
 from ...models.scoring.features import Features
-from ...models.scoring.scorer import Scorer
+from ...models.scoring.scorer import Scorer, WindowScore
 from ...models.scoring.verdict import Verdict
 from ..messages import (
     Ending,
@@ -52,7 +53,20 @@ class ModelRun:
 
     def prediction(self, window: Window, shared: Features) -> Prediction:
         """Score the next window. `shared` holds the views that other models have computed of it."""
-        scored = self.scorer.score(window, shared)
+        return self._prediction(window, self.scorer.score(window, shared))
+
+    def enter(self, job: WindowJob) -> Prediction | None:
+        """Enter the next window, which has been computed. Return its prediction, unless only the results are wanted."""
+        scored = self.scorer.enter(job.window, job.computed)
+        if not self._context.results_only:
+            return self._prediction(job.window, scored)
+        self._note_published(job.window)
+        return None
+
+    def _note_published(self, window: Window) -> None:
+        self._published, self._latest_end, self._retracted = self._published + 1, window.end, None
+
+    def _prediction(self, window: Window, scored: WindowScore) -> Prediction:
         prediction = Prediction(
             station=self._context.station,
             screening=self._context.screening,
@@ -68,7 +82,7 @@ class ModelRun:
             rolling=self._rolling(self.scorer.verdict()),
             retracted=self._retracted,
         )
-        self._published, self._latest_end, self._retracted = self._published + 1, window.end, None
+        self._note_published(window)
         return prediction
 
     def revision(self) -> Revision | None:

@@ -6,57 +6,26 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...dsp.base.arrays import Bools, Floats, middle
-from ...dsp.base.sliding import Slider
 from ...dsp.channels.conditions import condition_at, eyes_of
 from ...dsp.channels.source import Source
 from ...dsp.cleaning.cleaner import Cleaner, CleanerOutput
 from ...dsp.cleaning.settings import CleaningSettings
-from ...dsp.electrodes.amplitude import ChannelState, steady_amplitude
-from ...dsp.electrodes.faults import FAULTS, VOIDS, Cause
+from ...dsp.electrodes.amplitude import ChannelState
+from ...dsp.electrodes.faults import FAULTS
 from ...dsp.electrodes.settings import BadChannelSettings
 from ...dsp.filtering.mains import MainsMeter
 from ...dsp.intake.intake import Block
-from ...dsp.intake.loss_detection import UNITS
 from ...dsp.measures.spectral import SpectralMeter
 from ...dsp.person.gate import advice
 from ...dsp.person.tracker import mean_of
 from ...dsp.pipeline import Pipeline
-from ...dsp.windowing.reviewer import changed_at
 from ..messages import Mains, Message, PersonState, Quality, Signal, Span, SpectralMeasures
+from .checks import CheckedSecond, Seconds, SignalChecks
 from .warnings import QualityWarnings
 
-_PLAUSIBLE_MICROVOLTS = (0.5, 500.0)
 _SPECTRUM_SECONDS = 2
-_MUCH_LOST = 0.15  # the share of samples from which their loss is warned of
 _TRACE_SFREQ = 64
 _MOST_TRACES = 32
-
-
-class Seconds:
-    """Cuts a cleaner's output into one window each second, starting anew after a gap.
-
-    Args:
-        seconds: The length of a window.
-        sfreq: The signal's rate in Hz.
-    """
-
-    def __init__(self, seconds: float, sfreq: float) -> None:
-        self._size, self._sfreq = round(seconds * sfreq), sfreq
-        self._slider, self._origin = Slider(self._size, sfreq), 0.0
-
-    def cut(self, data: Floats, start: float, first: bool) -> Iterator[tuple[Span, Floats]]:
-        """Yield the span and the (samples, channels) of each window that a piece of signal completes.
-
-        Args:
-            data: The piece, (samples, channels).
-            start: Its start, in seconds since the screening's first sample.
-            first: Whether it begins an unbroken stretch of signal.
-        """
-        if first:
-            self._slider, self._origin = Slider(self._size, self._sfreq), start
-        for index, window in self._slider.process(data):
-            begin = self._origin + index / self._sfreq
-            yield Span(start=round(begin, 6), end=round(begin + self._size / self._sfreq, 6)), window
 
 
 def monitor_cleaning(source: Source, of_models: Sequence[CleaningSettings]) -> CleaningSettings:
@@ -105,24 +74,18 @@ class Monitor:
     ) -> None:
         self._station, self._screening, self._source, self._pipeline = station, screening, source, pipeline
         self._cleaner = pipeline.cleaners[cleaning]
-        self._labels = [source.labels[column] for column in self._cleaner.columns]
-        self._judge = self._cleaner.judge
-        self.missing = sorted(
-            {label for c in pipeline.cleaners.values() for label in c.labels} - set(self._judge.labels)
-        )
+        self._checks = SignalChecks(pipeline, self._cleaner, cautions)
+        self._labels, self.missing, self._judge = self._checks.labels, self._checks.missing, self._cleaner.judge
         self._electrodes = list(dict.fromkeys([*self._labels, *self._judge.labels, *self.missing]))
         self._mains = MainsMeter(source.sfreq, len(source.labels), source.mains)
         self._meter = SpectralMeter(self._labels, cleaning.sfreq, round(_SPECTRUM_SECONDS * cleaning.sfreq))
-        self._for_quality = Seconds(1, cleaning.sfreq)
         self._before_asr = Seconds(_SPECTRUM_SECONDS, cleaning.sfreq)
         self._after_asr = Seconds(_SPECTRUM_SECONDS, cleaning.sfreq)
         self._good: Bools = np.ones(len(self._labels), dtype=bool)
         self._measured_until = 0.0
         self._repaired = self._cleaned = 0
-        self._end, self._was_calibrated = 0.0, False
+        self._was_calibrated = False
         self._warnings, self._assumed = cautions, assumed
-        if mixed := source.mixed(source.labels):
-            cautions.add("references", mixed, standing=True)
 
     def observe(self, block: Block, output: CleanerOutput) -> list[Message]:
         """Return the messages that a block completes.
@@ -134,14 +97,10 @@ class Monitor:
         cleaner, piece = self._cleaner, output.filtered
         assert piece is not None
         self._mains.add(block.data)
-        if block.first and self._end:
-            self._warnings.note_gap(self._end, block.start)
-        self._end = block.end
         for cleaned in output.cleaned:
             self._repaired += int(np.count_nonzero(cleaned.repaired))
             self._cleaned += len(cleaned.repaired)
-        seconds = self._for_quality.cut(piece.data, piece.start, piece.first)
-        messages: list[Message] = [self._quality(span, window, block) for span, window in seconds]
+        messages: list[Message] = [self._quality(second, block) for second in self._checks.check(block, piece)]
         if cleaner.calibration is None:
             windows = self._before_asr.cut(piece.data, piece.start, piece.first or self._was_calibrated)
             self._was_calibrated = False
@@ -155,21 +114,14 @@ class Monitor:
                     )
         return messages
 
-    def _quality(self, span: Span, window: Floats, block: Block) -> Quality:
-        facts = self._pipeline.timeline.facts(span.start, span.end)
-        amplitude = steady_amplitude(window)
+    def _quality(self, second: CheckedSecond, block: Block) -> Quality:
+        span, mended, faults, self._good, typical = second
         frequency, line = self._mains.read()
-        faults: dict[str, Cause] = self._judge.faults | dict.fromkeys(self.missing, "missing")
         channels: dict[str, ChannelState] = {
             label: FAULTS[faults[label]].state if label in faults else "good" for label in self._electrodes
         }
-        self._good = np.array([faults.get(label, "mains") == "mains" for label in self._labels])
-        typical = middle(amplitude[self._good if self._good.any() else ~facts.flat[self._cleaner.columns]])
         repaired = self._repaired / self._cleaned if self._cleaned else None
         self._repaired = self._cleaned = 0
-        cap_is_off = not self._good.any() and "no_contact" in faults.values()
-        self._check(0.0 if cap_is_off else typical, block)  # An open lead's amplitude says nothing about the unit.
-        self._check_signal(facts.mended)
         person, blocks = self._pipeline.person, self._source.blocks
         condition = condition_at(blocks, span.start, span.end) if blocks else self._source.condition
         said, asked = advice(person, eyes_of(condition if blocks else condition or self._assumed))
@@ -181,7 +133,7 @@ class Monitor:
             channels=channels,
             interpolated=interpolated(list(self._pipeline.cleaners.values())),
             repaired=repaired,
-            mended=facts.mended,
+            mended=mended,
             mains=Mains(frequency=frequency, ratio=middle(line) / typical**2 if typical else None),
             measured_rate=block.rate,
             amplitude=typical,
@@ -195,40 +147,6 @@ class Monitor:
             condition=condition,
             posterior_alpha=None if math.isnan(alpha) else alpha,
         )
-
-    def _check(self, amplitude: float, block: Block) -> None:
-        low, high = _PLAUSIBLE_MICROVOLTS
-        if self._source.in_microvolts and amplitude and not low <= amplitude <= high:
-            self._warnings.add(
-                "unit",
-                f"An amplitude of {amplitude:.3g} µV is implausible for EEG. Check the unit of the samples, and set "
-                "it with --unit if it is wrong.",
-            )
-        if unit := UNITS.get(self._pipeline.intake.stamp_unit or 1.0):
-            self._warnings.add(
-                "stamps", f"The time stamps count {unit}, and are converted to the seconds that LSL expects."
-            )
-        if not block.rate_ok and block.rate:
-            self._warnings.add(
-                "rate",
-                f"Samples arrive at {block.rate:.4g} Hz, not at the stated {self._source.sfreq:g} Hz. Check the "
-                "connection to the amplifier, or set the true rate with --sfreq.",
-            )
-
-    def _check_signal(self, lost: float) -> None:
-        judge, profile = self._judge, self._judge.profile
-        if profile and (text := profile.wrong_order or profile.not_eeg):
-            self._warnings.add("order", text)
-        if judge.void:
-            self._warnings.add(judge.void, VOIDS[judge.void])
-        if judge.changes:
-            self._warnings.add("change", changed_at(judge.changes[-1]))
-        if lost > _MUCH_LOST:
-            self._warnings.add(
-                "lost",
-                "Samples are being lost, or replaced by copies of the previous sample. Check the connection to the "
-                "amplifier.",
-            )
 
     def _spectral_measures(self, span: Span, window: Floats, cleaned: bool) -> SpectralMeasures:
         self._measured_until = span.end

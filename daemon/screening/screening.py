@@ -19,6 +19,7 @@ from ...models.bundle.load import Bundle
 from ...models.bundle.norms import BY_CHANCE, LIMIT
 from ...models.guards.objections import objection
 from ...models.modalities import signal_kind
+from ...models.scoring.batch import WindowJob, compute_together
 from ...models.scoring.features import Features
 from ...models.scoring.scorer import Scorer
 from ...models.text.wording import WITHHELD
@@ -27,7 +28,6 @@ from ..messages import (
     Message,
     ModelInfo,
     Norm,
-    Prediction,
     Quality,
     Result,
     SpectralMeasures,
@@ -36,6 +36,7 @@ from ..messages import (
     Subject,
 )
 from ..system.logs import without_values
+from .agenda import Action, Agenda, Compute
 from .model_run import ModelRun
 from .paths import ScreeningContext, Steps, Windows, path_kind
 from .plan import Plan, instructed
@@ -144,6 +145,8 @@ class Screening:
         subject: Who is being screened, as far as the operator has said.
         stream: How `status` describes the source. By default it is described by `stream_info`.
         preview: Whether this is signal outside a sitting, of which nobody has been asked for an age or a sex.
+        results_only: Make no predictions, `quality` or spectral measures, which is quicker. The results are the same,
+            and warnings are still logged.
 
     Attributes:
         id: The screening's id, as 32 hexadecimal digits.
@@ -167,6 +170,7 @@ class Screening:
         subject: Subject | None = None,
         stream: StreamInfo | None = None,
         preview: bool = False,
+        results_only: bool = False,
     ) -> None:
         _check(source, models)
         self.id = uuid.uuid4().hex
@@ -178,7 +182,13 @@ class Screening:
         self.on_mark: Callable[[Mark], None] = lambda _: None
         self._station, self._settings = station, settings
         self._stream = stream or stream_info(source)
-        context = ScreeningContext(station, self.id, source, self.warnings, settings.signal, settings.annotations)
+        context = ScreeningContext(
+            station, self.id, source, self.warnings, settings.signal, settings.annotations, results_only
+        )
+        self._results_only = results_only
+        self._objections: dict[str, str] = {}  # by model, until the next `quality`
+        self._noted_troubles: Sequence[str | None] | None = None  # during an action of the agenda
+        self._had_windows = False
         self.signal_path = path_kind(source.modality)(context, models)
         self._models = [self._run_of(bundle, index, context) for index, bundle in enumerate(models)]
         self.progress = Progress(source, [model.scorer for model in self._models], settings.duration)
@@ -195,10 +205,11 @@ class Screening:
             age=age,
             sex=sex,
             passband=source.passband,
-            trouble=partial(self.signal_path.trouble, index),
+            trouble=partial(self._trouble, index),
             mixed=source.mixed(signal.channels),
             setup=signal.setup(source),
             conditions=source.conditions,
+            z_scores=not context.results_only,
         )
         info = model_info(scorer.bundle, source, settings.allow_unfamiliar).model_copy(update={"needs": bundle.needs})
         if (lacking := bundle.lacks(age, sex)) and not self.preview:
@@ -241,7 +252,9 @@ class Screening:
             blocks=self._blocks,
         )
 
-    def feed(self, data: ArrayLike, stamps: ArrayLike, predictions_first: bool = False) -> Iterator[list[Message]]:
+    def feed(
+        self, data: ArrayLike, stamps: ArrayLike, predictions_first: bool = False, compute: Compute = compute_together
+    ) -> Iterator[list[Message]]:
         """Screen a chunk of signal of any length, and yield the messages in batches as they become ready.
 
         Models with long windows are scored only after the other models' messages have been yielded, so that they delay
@@ -252,23 +265,33 @@ class Screening:
             stamps: Their time stamps in seconds, (samples,).
             predictions_first: Also make `quality`, `markers` and the traces only after the predictions have been
                 yielded. The messages and their order are the same.
+            compute: Computes the windows. A station gives one that adds other stations' windows to the same call.
         """
         feed = self.signal_path.feed_lazily if predictions_first else self.signal_path.feed
-        yield from self._batches(feed(data, stamps), predictions_first)
+        yield from self._batches(feed(data, stamps), Agenda(compute), predictions_first)
         yield list(self._status_if_changed())
 
     def push(self, data: ArrayLike, stamps: ArrayLike) -> list[Message]:
         """Screen a chunk of signal, and return all the messages of `feed` at once.
 
+        Nobody waits for a single message here, so the windows of many steps are computed in one call.
+
         Args:
             data: The samples, (samples, all the source's columns), in the source's own unit.
             stamps: Their time stamps in seconds, (samples,).
         """
-        return list(chain.from_iterable(self.feed(data, stamps)))
+        agenda, messages = Agenda(compute_together), []
+        for _ in self._plan(self.signal_path.feed(data, stamps), agenda):
+            if agenda.full:
+                messages += agenda.run()
+        messages += agenda.run()
+        if self._results_only:
+            self._warn_of_objections()
+        return [*messages, *self._status_if_changed()]
 
     def interrupt(self) -> list[Message]:
         """Note that the signal broke off, and return the messages that were held back. No window will span the break."""
-        messages = list(chain.from_iterable(self._batches(self.signal_path.flush())))
+        messages = list(chain.from_iterable(self._batches(self.signal_path.flush(), Agenda(compute_together))))
         # The filters hold back the end of the last second, which therefore gets no `quality`.
         self.progress.reached = max(self.progress.reached, self.signal_path.seconds)
         return messages
@@ -284,8 +307,9 @@ class Screening:
         """
         last: list[Message] = []
         try:
-            for batch in self._batches(self.signal_path.end()):
+            for batch in self._batches(self.signal_path.end(), Agenda(compute_together)):
                 last += batch
+            self._warn_of_objections()
         except Exception as error:
             if ended == "end_of_file":
                 raise
@@ -305,33 +329,84 @@ class Screening:
             log.error("%s: the verdict of %s failed.\n%s", self._station, model.info.name, without_values(error))
             return model.failed_result(subject)
 
-    def _batches(self, steps: Steps, predictions_first: bool = False) -> Iterator[list[Message]]:
+    def _batches(self, steps: Steps, agenda: Agenda, predictions_first: bool = False) -> Iterator[list[Message]]:
+        """Yield the steps' messages as early as they can be made."""
+        for _ in self._plan(steps, agenda, predictions_first):
+            yield agenda.run()
+
+    def _plan(self, steps: Steps, agenda: Agenda, predictions_first: bool = False) -> Iterator[None]:
+        """Put the steps' work on the agenda. Pause wherever it is full, and wherever somebody may wait for its messages."""
         for step in steps:
-            for since, indices in step.retracted:
-                for index in indices:
-                    self._models[index].retract(since)
-            for model, change in zip(self._models, step.source_changes, strict=False):
-                model.scorer.assessment.source_change = change
+            if step.retracted or step.source_changes:
+                agenda.add(partial(self._begin_step, step.retracted, step.source_changes))
             for mark in step.marks:
                 self.on_mark(mark)
-            batch: list[Message] = [*self._status_if_changed(between_pushes=False), *self._predictions(step.short)]
+            for status in self._status_if_changed(between_pushes=False):
+                agenda.add(partial(self._completed, status, None))
+            yield from self._plan_windows(step.short, agenda)
             if predictions_first:
-                yield batch
-                batch = []
-            yield [*batch, *map(self._completed, step.messages)]
-            yield list(self._predictions(step.long))
-            self._warn_of_objections()
+                yield
+            for message in step.messages:
+                paused = self.signal_path.why_paused() if isinstance(message, Quality) else None
+                agenda.add(self._as_of_now(partial(self._completed, message, paused)))
+            yield
+            yield from self._plan_windows(step.long, agenda)
+            if not self._results_only:
+                agenda.add(self._warn_of_objections)
+            yield
 
-    def _completed(self, message: Message) -> Message:
-        """Add to a message of the signal path what only the models or the settings know."""
+    def _plan_windows(self, windows: Windows, agenda: Agenda) -> Iterator[None]:
+        for window, indices in windows:
+            self._had_windows = True
+            shared: Features = {}
+            for model in map(self._models.__getitem__, indices):
+                job = WindowJob(model.scorer, window, shared)
+                agenda.add(self._as_of_now(partial(model.enter, job)), job)
+            if agenda.full:
+                yield
+
+    def _as_of_now(self, action: Action) -> Action:
+        """Return an action whose verdicts name the troubles that the signal has now, however much later it is done."""
+        if self._results_only or not self._had_windows:  # The action makes no verdict.
+            return action
+        troubles = list(map(self.signal_path.trouble, range(len(self._models))))
+
+        def act() -> Message | None:
+            self._noted_troubles = troubles
+            try:
+                return action()
+            finally:
+                self._noted_troubles = None
+
+        return act
+
+    def _trouble(self, model: int) -> str | None:
+        return self._noted_troubles[model] if self._noted_troubles else self.signal_path.trouble(model)
+
+    def _begin_step(self, retracted: Sequence[tuple[float, Sequence[int]]], changes: Sequence[str | None]) -> None:
+        for since, indices in retracted:
+            for index in indices:
+                self._models[index].retract(since)
+        for model, change in zip(self._models, changes, strict=False):
+            model.scorer.assessment.source_change = change
+
+    def _completed(self, message: Message, paused: str | None) -> Message:
+        """Add to a message of the signal path what only the models or the settings know.
+
+        `paused` is what the signal path's `why_paused` said when the message was made.
+        """
         if isinstance(message, SpectralMeasures) and message.cleaned:
             return self._with_z_scores(message)
         if not isinstance(message, Quality):
             return message
+        if self._objections:
+            advice = [text for text in message.warnings if text in message.advice]
+            texts = [*(text for text in message.warnings if text not in advice), *self._objections.values(), *advice]
+            message, self._objections = message.model_copy(update={"warnings": tuple(dict.fromkeys(texts))}), {}
         if revisions := tuple(revision for model in self._models if (revision := model.revision())):
             message = message.model_copy(update={"revisions": revisions})
         poor = self.progress.count(message)
-        paused = self.signal_path.why_paused() if self.progress.by_models else poor
+        paused = paused if self.progress.by_models else poor
         if self.remaining is None and not paused:
             return message
         return message.model_copy(update={"remaining_seconds": self.remaining, "paused": paused})
@@ -357,12 +432,8 @@ class Screening:
         """Tell the operator what the guards hold against the signal while there is time, even if a setting allows it."""
         for model in self._models:
             if against := model.scorer.objection:
-                self.warnings.add(f"objection of {model.info.name}", against.text)
-
-    def _predictions(self, windows: Windows) -> Iterator[Prediction]:
-        for window, indices in windows:
-            shared: Features = {}
-            yield from (self._models[index].prediction(window, shared) for index in indices)
+                self._objections[model.info.name] = against.text
+                self.warnings.log_once(f"objection of {model.info.name}", against.text)
 
     def _status_if_changed(self, between_pushes: bool = True) -> Iterator[Status]:
         if (condition := self.signal_path.condition(between_pushes)) != self._published_condition:

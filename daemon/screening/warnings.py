@@ -43,6 +43,15 @@ class QualityWarnings:
         if kind in self.muted:
             return
         (self._standing if standing else self._passing)[kind] = text
+        self.log_once(kind, text)
+
+    def log_once(self, kind: str, text: str) -> None:
+        """Log a warning, unless its kind or its text has been logged in this screening.
+
+        Args:
+            kind: A short name for the warning.
+            text: The cause and the cure, in words.
+        """
         if kind not in self._logged:
             self._logged.add(kind)
             if text not in self._logged:

@@ -202,7 +202,7 @@ class Runner:
     def _run(self, screening: Screening, data: NDArray[Any], stamps: NDArray[Any], emit: Emit) -> None:
         """Compute each batch of messages in its turn, and emit it after the turn, since `emit` may block."""
         path = screening.signal_path
-        batches = screening.feed(data, stamps, predictions_first=True)
+        batches = screening.feed(data, stamps, predictions_first=True, compute=self._scheduler.compute)
         routine = path.is_routine(len(stamps))
         with self._scheduler.step(routine, path.calibrating):
             predictions = next(batches)

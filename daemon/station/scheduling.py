@@ -5,14 +5,32 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field
 
+from ...models.scoring.batch import WindowJob, compute_together
 from ..system import logs
 from ..system.heartbeat import waiting
 
 _SHORT_SECONDS = 0.015  # of CPU time, for a step to count as short
+_MOST_TOGETHER = 16  # stations in one call; more would delay the first of them, and save next to nothing
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _closed_gate() -> threading.Lock:
+    gate = threading.Lock()
+    gate.acquire()
+    return gate
+
+
+@dataclass(eq=False)
+class _Gathered:
+    """A station that has its windows, and has passed its turn on so that others can add theirs to the same call."""
+
+    jobs: Sequence[WindowJob]
+    gate: threading.Lock = field(default_factory=_closed_gate)
+    computed: bool = False
 
 
 class _Turns:
@@ -22,24 +40,55 @@ class _Turns:
         self._free, self._lock = free, threading.Lock()
         self._urgent: deque[threading.Lock] = deque()
         self._others: deque[threading.Lock] = deque()
+        self._gathered: list[_Gathered] = []
 
     def take(self, urgent: bool) -> None:
         with self._lock:
             if self._free:
                 self._free -= 1
                 return
-            gate = threading.Lock()
-            gate.acquire()
-            (self._urgent if urgent else self._others).append(gate)
+            (self._urgent if urgent else self._others).append(gate := _closed_gate())
         with waiting():
             gate.acquire()
 
     def pass_on(self) -> None:
         with self._lock:
-            if queue := self._urgent or self._others:
+            if self._gathered and not self._urgent:  # The stations that it waited for had no windows after all.
+                self._gathered.pop().gate.release()
+            elif queue := self._urgent or self._others:
                 queue.popleft().release()
             else:
                 self._free += 1
+
+    def compute_with_others(self, jobs: Sequence[WindowJob]) -> float:
+        """Have a station's windows computed in one call with those of the stations that are waiting for an urgent turn.
+
+        The caller holds the only turn, and holds it again on return. Nobody waits for a station whose samples have not
+        come. Returns the CPU seconds by which this thread has computed more than its own share.
+        """
+        own = _Gathered(jobs)
+        with self._lock:
+            if defers := bool(self._urgent) and len(self._gathered) + 1 < _MOST_TOGETHER:
+                self._gathered.append(own)
+                self._urgent.popleft().release()
+        if defers:
+            with waiting():
+                own.gate.acquire()
+        if own.computed:
+            return 0.0
+        with self._lock:
+            others, self._gathered = self._gathered, []
+            self._urgent.extendleft(other.gate for other in reversed(others))
+        began = time.thread_time()
+        if others:
+            # If this fails, each station computes its own, so that only the one at fault ends with the error.
+            with suppress(Exception):
+                compute_together([job for each in (*others, own) for job in each.jobs])
+                for each in (*others, own):
+                    each.computed = True
+                return (time.thread_time() - began) * len(others) / (len(others) + 1)
+        compute_together(jobs)
+        return 0.0
 
 
 _SHORT_STEPS = _Turns(1)
@@ -93,6 +142,8 @@ class StepScheduler:
 
     def __init__(self) -> None:
         self._mean_seconds = 0.0  # a moving average of the CPU seconds of this station's routine steps
+        self._shares_turns = False  # whether the present step holds the turn for short steps
+        self._for_others = 0.0  # the CPU seconds that it has spent on other stations' windows
 
     @contextmanager
     def step(self, routine: bool, calibrating: bool) -> Iterator[None]:
@@ -103,11 +154,25 @@ class StepScheduler:
             calibrating: Whether the screening has yet to be calibrated.
         """
         long_turns = _CALIBRATIONS if calibrating else None
-        with _turn(self._routine_turns() if routine else long_turns, urgent=True):
-            began = time.thread_time()
-            yield
+        with _turn(turns := self._routine_turns() if routine else long_turns, urgent=True):
+            began, self._shares_turns, self._for_others = time.thread_time(), turns is _SHORT_STEPS, 0.0
+            try:
+                yield
+            finally:
+                self._shares_turns = False
             if routine:
-                self._mean_seconds += (time.thread_time() - began - self._mean_seconds) / 4
+                self._mean_seconds += (time.thread_time() - began - self._for_others - self._mean_seconds) / 4
+
+    def compute(self, jobs: Sequence[WindowJob]) -> None:
+        """Compute a screening's windows. Inside a short `step`, the stations that are due together share one call.
+
+        Args:
+            jobs: The windows, with the models that read them.
+        """
+        if self._shares_turns and any(job.scorer.batch_key is not job.scorer for job in jobs):
+            self._for_others += _SHORT_STEPS.compute_with_others(jobs)
+        else:
+            compute_together(jobs)
 
     def rest_of_step(self, routine: bool) -> AbstractContextManager[None]:
         """Return the turn for the work that no prediction depends on. Every station's short step goes first."""

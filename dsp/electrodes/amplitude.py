@@ -15,7 +15,8 @@ _MAINS_RATIO = 25.0
 def steady_amplitude(window: Floats) -> Floats:
     """Return each channel's RMS in the quietest quarter of a (samples, channels) window. A blink does not change it."""
     quarters = window[: len(window) // 4 * 4].reshape(4, -1, window.shape[1])
-    amplitude: Floats = np.sqrt(np.einsum("qtc,qtc->qc", quarters, quarters).min(axis=0) / quarters.shape[1])
+    length = quarters.shape[1]
+    amplitude: Floats = np.sqrt(np.minimum.reduce(np.ones(length) @ (quarters * quarters)) / length)
     return amplitude
 
 

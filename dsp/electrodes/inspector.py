@@ -1,7 +1,10 @@
 """Running all the tests of single electrodes on one second of signal, and combining their findings."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
+from ..base.ahead import computed_ahead
 from ..base.arrays import Bools, Floats
 from ..channels.source import Source
 from .amplitude_and_bridging import AmplitudeAndBridging
@@ -48,12 +51,17 @@ class Inspector:
             return self._masks.labels[self._finder.index]
         return None if self._source.reference in self._masks.labels else self._source.reference
 
-    def inspect(self, second: Floats, new: Floats) -> Frame:
+    def frames(self, seconds: Sequence[Floats]) -> Iterator[Frame]:
+        """Yield the spectra of the coming seconds, each (samples, channels). Ask for each just before it is inspected."""
+        return computed_ahead(seconds, self._analyser.frames, lambda: self._masks.usual)
+
+    def inspect(self, second: Floats, new: Floats, frame: Frame | None = None) -> Frame:
         """Judge the history's open interval.
 
         Args:
             second: The latest second of unfiltered signal, (samples, channels).
             new: The part of it that was not in the second before, (samples, channels).
+            frame: The second's spectra, if `frames` has given them.
 
         Returns:
             The second's spectra.
@@ -61,7 +69,7 @@ class Inspector:
         masks = self._masks
         shapes = self._waveforms.inspect(new)
         flat = masks.none if shapes is None else shapes == FLAT
-        frame = self._analyser.frame(second, masks.usual)
+        frame = frame or self._analyser.frame(second, masks.usual)
         if not self._finder.ruled_out:
             self._find_reference(frame, flat, new[0])
         reference = self._finder.index

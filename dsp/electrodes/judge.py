@@ -10,7 +10,7 @@ Every half second it tests the latest second of the unfiltered signal. Its parts
 """
 
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -116,12 +116,29 @@ class Judge:
         Args:
             block: The source's next block of unfiltered signal.
         """
+        next(self.push_in_turn([block]))
+
+    def push_in_turn(self, blocks: Sequence[Block]) -> Iterator[Block]:
+        """Do as `push` does for each of many blocks, and yield each block while the findings are those up to its end.
+
+        The spectra of all are computed together, which is quicker and changes no finding.
+
+        Args:
+            blocks: The source's next blocks of unfiltered signal.
+        """
+        cut = [list(self._cutter.cut(block)) for block in blocks]
+        frames = self._inspector.frames([second for seconds in cut for _, second in seconds])
+        for block, seconds in zip(blocks, cut, strict=True):
+            self._judge(block, seconds, frames)
+            yield block
+
+    def _judge(self, block: Block, seconds: Sequence[tuple[int, Floats]], frames: Iterator[Frame]) -> None:
         history = self._history
         history.revised = False
         if block.first:
             history.begin_stretch(block.start)
-        for index, second in self._cutter.cut(block):
-            frame = self._inspector.inspect(second, second[len(second) // 2 :] if index else second)
+        for index, second in seconds:
+            frame = self._inspector.inspect(second, second[len(second) // 2 :] if index else second, next(frames))
             # Only here must no sample be missed or taken twice, which half of an odd number of samples would do.
             repeated = self._repeats.add(second[self._last_index - index :] if index else second, first=not index)
             self._last_index = index

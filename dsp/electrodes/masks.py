@@ -35,7 +35,11 @@ class ElectrodeMasks:
         self.enough_are_sound = True
 
     def update(self, faults: Mapping[str, Cause]) -> None:
-        """Take the latest cause of each faulty electrode, by label."""
+        """Take the latest findings.
+
+        Args:
+            faults: The cause for each faulty electrode, by label.
+        """
         causes = [faults.get(label) for label in self.labels]
         self.sound = np.array([cause in (None, "mains") for cause in causes])
         live = np.array([cause not in ("flat", "marked_bad") for cause in causes])
@@ -43,5 +47,9 @@ class ElectrodeMasks:
         self.enough_are_sound = self.are_enough(self.sound)
 
     def are_enough(self, mask: Bools) -> bool:
-        """Return whether the mask holds more than half as many electrodes as are watched."""
+        """Return whether the mask holds more than half as many electrodes as are watched.
+
+        Args:
+            mask: Some of the electrodes, (channels,).
+        """
         return int(np.count_nonzero(mask)) > len(self.watched) / 2

@@ -17,6 +17,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..base.arrays import Bools, Floats32, Ints
 from ..channels.positions import POSITIONS, closeness
@@ -67,7 +68,8 @@ def evidence(rows: Floats32, lags: bool) -> float:
     products = (flat.T @ flat).astype(np.float64)
     # Whitening gives weak sources as much weight as strong ones, and unit lengths do the same for each moment.
     shrunk = products + np.diag(_SHRINKAGE * products.diagonal() + 1e-9 * products.trace() + 1e-12)
-    white = (flat @ np.linalg.inv(np.linalg.cholesky(shrunk)).T.astype(np.float32)).reshape(-1, 2 * count)
+    whitening = lapack.dtrtri(lapack.dpotrf(shrunk)[0])[0]
+    white = (flat @ whitening.astype(np.float32)).reshape(-1, 2 * count)
     white /= np.sqrt(np.vecdot(white, white) + np.float32(1e-20))[:, None]
     by_band = white.reshape(frames, _BANDS, parts // _BANDS, count)
     if lags:  # the imaginary part of each band's cross-spectrum

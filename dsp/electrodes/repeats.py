@@ -20,7 +20,7 @@ MEMORY_SECONDS = 900.0  # signal that came longer ago than this is forgotten
 
 _RATE = 128.0  # the samples are averaged down to about this rate, in Hz
 _BANDS = (2.0, 6.0), (6.0, 12.0), (12.0, 19.0), (19.0, 29.0)
-_ALL_BANDS = -1
+_BAND_BITS = np.array([0x1111111111111111 << band for band in range(len(_BANDS))], np.uint64)
 _BITS = 16
 _SPACING = 16  # a word holds the bits of four samples that lie so far apart
 _WORD_SAMPLES = 4 * _SPACING
@@ -35,6 +35,7 @@ _DIFFERING, _DIFFERING_OF_FEW, _STILL_DIFFERING = 0.18, 0.06, 0.3
 _FEW = 4
 _WORD_BITS = 16  # an earlier moment is looked at further only if no more bits than this differ in its word
 _STILL_SAMPLES = 12  # a difference that stays constant for longer than this carries no signal
+_LAGS_AT_ONCE = 128
 
 Words = NDArray[np.uint64]
 
@@ -80,55 +81,40 @@ def _encode(
         counts[0], counts[1] = counts[0] + 1, 0
 
 
-@kernel
-def _ones(word: np.uint64) -> int:
-    """Count the bits that are set. The compiler turns this into one instruction."""
-    word = word - ((word >> np.uint64(1)) & np.uint64(0x5555555555555555))
-    word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
-    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return int(np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56)))
+@lru_cache(maxsize=32)
+def _ages(span: int, stride: int) -> Ints:
+    """Return how far before a span's end the words lie that hold each of its samples once, or every `stride`th of them."""
+    return np.add.outer(np.arange(1, span - _WORD_SAMPLES + 2, _WORD_SAMPLES), np.arange(0, _SPACING, stride)).ravel()
 
 
-@kernel
-def _differing(words: Words, end: int, lag: int, span: int, stride: int, band: int) -> float:
-    """Return the share of the bits that differ between the `span` samples before `end` and those `lag` earlier.
-
-    Only every `stride`th word is read, and only one `band`'s bits, unless that is `_ALL_BANDS`.
-    """
-    ones = count = 0
-    mask = np.uint64(0xFFFFFFFFFFFFFFFF) if band == _ALL_BANDS else np.uint64(0x1111111111111111) << np.uint64(band)
-    for last in range(end - 1, end - span + _WORD_SAMPLES - 2, -_WORD_SAMPLES):
-        for t in range(last, last - _SPACING, -stride):
-            ones += _ones((words[t % len(words)] ^ words[(t - lag) % len(words)]) & mask)
-            count += _ones(mask)
-    return ones / count
+def _changed_bits(words: Words, end: int, lags: Ints, span: int, stride: int = 1) -> Words:
+    """Return the bits that differ between the `span` samples before `end` and those each lag earlier, (lags, words)."""
+    places = (end - _ages(span, stride)) % len(words)
+    changed: Words = words[places] ^ words[places - lags[:, None]]
+    return changed
 
 
-@kernel
-def _is_repeat(words: Words, end: int, lag: int, span: int, limit: float) -> bool:
-    """Return whether under `limit` of the bits differ, and under twice that share in each band. Quick tests come first."""
-    if _differing(words, end, lag, span, _SPACING, _ALL_BANDS) > 1.5 * limit:
-        return False
-    for band in range(len(_BANDS)):
-        if _differing(words, end, lag, span, 1, band) > 2 * limit:
-            return False
-    return _differing(words, end, lag, span, 1, _ALL_BANDS) < limit
+def _share(changed: Words) -> Floats:
+    """Return the share of each row's bits that are set."""
+    shares: Floats = np.add.reduce(np.bitwise_count(changed), axis=-1, dtype=np.intp) / (64 * changed.shape[-1])
+    return shares
 
 
-@kernel
 def _search(words: Words, end: int, shortest: int, span: int, limit: float) -> int:
-    """Return the shortest lag at which under `limit` of the bits of the latest `span` samples differ, or else 0."""
-    latest, lag, longest = words[(end - 1) % len(words)], shortest, min(end, len(words)) - span
-    while lag <= longest:
-        place = (end - 1 - lag) % len(words)
-        run = words[max(0, place - min(longest - lag, 63)) : place + 1]
-        least = 64
-        for i in range(len(run)):  # this loop has no branch, so that it vectorises
-            least = min(least, _ones(run[i] ^ latest))
-        for i in range(len(run) if least <= _WORD_BITS else 0):
-            if _ones(run[len(run) - 1 - i] ^ latest) <= _WORD_BITS and _is_repeat(words, end, lag + i, span, limit):
-                return lag + i
-        lag += len(run)
+    """Return the shortest lag at which the latest `span` samples repeat, or else 0.
+
+    Under `limit` of the bits have to differ, and under twice that share in each band. Quick tests come first.
+    """
+    kept, latest = min(end, len(words)), (end - 1) % len(words)
+    lags = (latest - np.flatnonzero(np.bitwise_count(words[:kept] ^ words[latest]) <= _WORD_BITS)) % len(words)
+    if not len(lags := lags[(lags >= shortest) & (lags <= kept - span)]):
+        return 0
+    lags = np.sort(lags[_share(_changed_bits(words, end, lags, span, _SPACING)) <= 1.5 * limit])
+    for start in range(0, len(lags), _LAGS_AT_ONCE):
+        changed = _changed_bits(words, end, lags[start : start + _LAGS_AT_ONCE], span)
+        by_band = len(_BANDS) * _share(changed & _BAND_BITS[:, None, None])
+        if (repeats := (_share(changed) < limit) & (by_band <= 2 * limit).all(axis=0)).any():
+            return int(lags[start + repeats.argmax()])
     return 0
 
 
@@ -202,7 +188,7 @@ class RepeatFinder:
         return min(self._share(end, self._lag, span) for span in (_WORD_SAMPLES, self._span)) < _STILL_DIFFERING
 
     def _share(self, end: int, lag: int, span: int) -> float:
-        return _differing(self._words, end, lag, span, 1, _ALL_BANDS)
+        return float(_share(_changed_bits(self._words, end, np.array([lag]), span))[0])
 
     def _repeated_samples(self, end: int) -> int:
         """Return how long the repeat that was just found has lasted, up to four times what it takes to find one."""

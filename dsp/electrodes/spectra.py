@@ -1,6 +1,7 @@
 """The Fourier coefficients of one second of signal, weighted so that their inner products measure resemblance."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,15 +39,11 @@ class Frame(NamedTuple):
 
 
 @kernel
-def _transform(raw: Floats, basis: Floats32, centred: Floats32, parts: Floats) -> None:
-    """Fill `parts`, (channels, coefficients), with the Fourier coefficients of `raw`, (samples, channels)."""
+def _centre(raw: Floats, centred: Floats32) -> None:
+    """Subtract the first sample from all, (samples, channels), so that a constant gives exactly zero."""
     for t in range(len(raw)):
-        for c in range(len(parts)):
-            centred[t, c] = raw[t, c] - raw[0, c]  # so that a constant gives exactly zero
-    product = centred.T @ basis
-    for c in range(len(parts)):
-        for k in range(parts.shape[1]):
-            parts[c, k] = product[c, k]
+        for c in range(raw.shape[1]):
+            centred[t, c] = raw[t, c] - raw[0, c]
 
 
 @kernel
@@ -149,16 +146,22 @@ class Analyser:
 
     def __init__(self, size: int, count: int) -> None:
         self._basis, self._centred = _basis(size), np.empty((size, count), np.float32)
-        self._parts, self._some = (np.empty((rows, self._basis.shape[1])) for rows in (count, _MOST_IN_MEDIAN))
-        self._sizes = np.empty((count, TOP_HZ))
+        self._some, self._sizes = np.empty((_MOST_IN_MEDIAN, self._basis.shape[1])), np.empty((count, TOP_HZ))
 
     def frame(self, second: Floats, used: Bools) -> Frame:
         """Analyse an unfiltered second, (samples, channels). The median is that of the `used` channels, (channels,)."""
-        parts, sizes = self._parts, self._sizes
-        frame = Frame(np.empty((3, len(used), PARTS)), np.empty((3, len(used))), np.zeros(TOP_HZ))
-        _transform(second, self._basis, self._centred, parts)
-        _whiten(parts, RECORDED, frame.rows, frame.amplitude, sizes)
-        _subtract_median(parts, used, self._some)
-        _whiten(parts, LOCAL, frame.rows, frame.amplitude, sizes)
-        _scale(parts, sizes, used, frame.rows, frame.magnitude)
-        return frame
+        return self.frames([second], used)[0]
+
+    def frames(self, seconds: Sequence[Floats], used: Bools) -> list[Frame]:
+        """Analyse many seconds, each as `frame` does."""
+        count, centred, sizes = len(seconds), self._centred, self._sizes
+        shapes = (count, 3, len(used), PARTS), (count, 3, len(used)), (count, TOP_HZ)
+        frames = list(map(Frame, *map(np.zeros, shapes)))
+        for second, (rows, amplitude, magnitude) in zip(seconds, frames, strict=True):
+            _centre(second, centred)
+            parts = (centred.T @ self._basis).astype(np.float64)
+            _whiten(parts, RECORDED, rows, amplitude, sizes)
+            _subtract_median(parts, used, self._some)
+            _whiten(parts, LOCAL, rows, amplitude, sizes)
+            _scale(parts, sizes, used, rows, magnitude)
+        return frames

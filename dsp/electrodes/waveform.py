@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.compiled import kernel
+from ..base.lanes import WIDTH, filled, load, store, where
 from ..intake.intake import mark_repeats
 
 FLAT, CLIPPED, HELD = 1, 2, 3
@@ -20,34 +21,34 @@ _LASTING_STEPS = 4  # clipping and holding come in bouts, and are reported throu
 
 
 @kernel
-def _extremes(raw: Floats, run: Floats, longest: Floats, highest: Floats, lowest: Floats) -> None:
-    """Find each channel's longest run of repeats, and its range. Channels are the inner loop, so that it vectorises."""
-    for c in range(len(run)):
-        highest[c] = lowest[c] = raw[0, c]
-    for t in range(1, len(raw)):
-        row, before = raw[t], raw[t - 1]
-        for c in range(len(run)):
-            run[c] = run[c] + 1 if row[c] == before[c] else 0.0
-            longest[c] = run[c] if run[c] > longest[c] else longest[c]
-        for c in range(len(run)):
-            highest[c] = row[c] if row[c] > highest[c] else highest[c]
-            lowest[c] = row[c] if row[c] < lowest[c] else lowest[c]
+def _extremes(raw: Floats, out: Floats) -> None:
+    """Fill `out`, (3, channels), with each channel's longest run of repeats, and its highest and lowest value."""
+    for c in range(0, raw.shape[1], WIDTH):
+        run = longest = filled(0.0)
+        highest = lowest = before = load(raw, (0, c))
+        for t in range(1, len(raw)):
+            value = load(raw, (t, c))
+            run, before = where(abs(value - before) > 0.0, 0.0, run + 1.0), value
+            longest = where(run > longest, run, longest)
+            highest, lowest = where(value > highest, value, highest), where(value < lowest, value, lowest)
+        store(out, (0, c), longest)
+        store(out, (1, c), highest)
+        store(out, (2, c), lowest)
 
 
 @kernel
-def _scan(raw: Floats, shortest: int, rails: Floats, work: Floats, found: Ints) -> int:
+def _scan(raw: Floats, shortest: int, rails: Floats, extremes: Floats, found: Ints) -> int:
     """Fill `found` with FLAT, CLIPPED or HELD for each suspect channel, and return how many there are.
 
-    HELD still has to be confirmed by `_is_held`. `rails` is kept between calls, and `work` starts as zeros.
+    HELD still has to be confirmed by `_is_held`. `rails` is kept between calls, and `extremes` is from `_extremes`.
     """
     samples, channels = raw.shape
     suspects = 0
-    _extremes(raw, work[0], work[1], work[2], work[3])
     for c in range(channels):
-        longest, at_rails = work[1, c], 0
+        longest, at_rails = extremes[0, c], 0
         for side in range(2 if longest < samples - 1 else 0):
             # A rail is a highest value that is reached far more often than the next one below it.
-            top = -work[3, c] if side else work[2, c]
+            top = -extremes[2, c] if side else extremes[1, c]
             rail = rails[c, side]  # that value, its hits, the hits of the next value, and the steps since the last hit
             rail[3] += 1
             if top > rail[0] or rail[3] > _RAIL_STEPS:
@@ -96,7 +97,7 @@ class Waveforms:
         # Each channel's latest finding of CLIPPED or HELD, and the step until which it is reported.
         self._last, self._lasting = np.zeros((2, n_channels), dtype=np.intp)
         self._steps = self._quiet_from = 0
-        self._no_row = np.full(n_channels, np.nan)
+        self._no_row, self._extremes = np.full(n_channels, np.nan), np.empty((3, n_channels))
 
     def inspect(self, raw: Floats) -> Ints | None:
         """Inspect the next step of unfiltered signal, (samples, channels).
@@ -109,7 +110,8 @@ class Waveforms:
         # Repeats on every channel are lost samples, not faulty electrodes.
         if mark_repeats(raw, self._no_row, repeated):
             raw = raw[~repeated]
-        if any_found := _scan(raw, self._shortest, self._rails, np.zeros((4, len(found))), found):
+        _extremes(raw := np.ascontiguousarray(raw), self._extremes)
+        if any_found := _scan(raw, self._shortest, self._rails, self._extremes, found):
             for channel in np.flatnonzero(found == HELD):
                 found[channel] *= _is_held(raw[:, channel], self._shortest)
         self._steps += 1

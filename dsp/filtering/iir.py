@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Ints
 from ..base.compiled import kernel
+from ..base.lanes import WIDTH, load, store
 
 Roots = NDArray[np.complex128]
 Kind = Literal["lowpass", "highpass", "bandpass", "bandstop"]
@@ -18,22 +19,20 @@ Kind = Literal["lowpass", "highpass", "bandpass", "bandstop"]
 
 @kernel
 def _run(sos: Floats, bounds: Ints, state: Floats, signal: Floats, out: Floats) -> None:
-    """Filter in transposed direct form II. Channels are the inner loop, so that it vectorises."""
-    n, channels = signal.shape
+    """Filter in transposed direct form II. `state` is (groups of channels, sections, 2, the channels of a group)."""
     for f in range(len(bounds) - 1):
-        for t in range(n):
-            row = out[f, t]
-            for c in range(channels):
-                row[c] = signal[t, c]
-            for s in range(bounds[f], bounds[f + 1]):
-                b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
-                z0, z1 = state[s, 0], state[s, 1]
-                for c in range(channels):
-                    x = row[c]
-                    y = b0 * x + z0[c]
-                    z0[c] = b1 * x - a1 * y + z1[c]
-                    z1[c] = b2 * x - a2 * y
-                    row[c] = y
+        first, last = np.uint64(bounds[f]), np.uint64(bounds[f + 1])  # Unsigned indices need no check of their sign.
+        for t in range(len(signal)):
+            for group in range(len(state)):
+                x = load(signal, (t, group * WIDTH))
+                for s in range(first, last):
+                    y = sos[s, 0] * x + load(state, (group, s, 0))
+                    z0 = sos[s, 1] * x + load(state, (group, s, 1)) - sos[s, 4] * y
+                    z1 = sos[s, 2] * x - sos[s, 5] * y
+                    store(state, (group, s, 0), z0)
+                    store(state, (group, s, 1), z1)
+                    x = y
+                store(out, (f, t, group * WIDTH), x)
 
 
 class FilterBank:
@@ -50,7 +49,7 @@ class FilterBank:
     def __init__(self, cascades: Sequence[Floats], n_channels: int) -> None:
         self._sos = np.concatenate([np.empty((0, 6)), *cascades])
         self._bounds = np.cumsum([0, *map(len, cascades)], dtype=np.intp)
-        self._state = np.zeros((len(self._sos), 2, n_channels))
+        self._state = np.zeros((-(-n_channels // WIDTH), len(self._sos), 2, WIDTH))
         self._started = False
 
     def process(self, chunk: Floats) -> Floats:
@@ -70,11 +69,11 @@ class FilterBank:
         """Set each section's state to what it would be if the input had always been `first`, (channels,)."""
         self._started = True
         for start, stop in zip(self._bounds[:-1], self._bounds[1:], strict=True):
-            x = first
+            x = np.pad(first, (0, -len(first) % WIDTH)).reshape(-1, WIDTH)
             for s in range(start, stop):
                 b0, b1, b2, _, a1, a2 = self._sos[s]
                 y = x * ((b0 + b1 + b2) / (1 + a1 + a2))
-                self._state[s] = y - b0 * x, b2 * x - a2 * y
+                self._state[:, s, 0], self._state[:, s, 1] = y - b0 * x, b2 * x - a2 * y
                 x = y
 
 

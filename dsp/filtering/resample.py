@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.compiled import kernel
+from ..base.lanes import WIDTH, filled, load, store
 
 _ZERO_CROSSINGS = 12  # of the sinc on each side, counted at the lower of the two rates
 _KAISER_BETA = 7.5  # flat to 80% of the lower Nyquist frequency, and 75 dB down from 120% of it
@@ -14,14 +15,15 @@ _KAISER_BETA = 7.5  # flat to 80% of the lower Nyquist frequency, and 75 dB down
 
 @kernel
 def _polyphase(held: Floats, taps: Floats, position: int, down: int, out: Floats) -> None:
-    up, width = taps.shape
+    up, reach = len(taps), taps.shape[1] // 2
     for k in range(len(out)):
-        first, phase = divmod(position + k * down, up)
-        row = out[k]
-        for j in range(width):
-            tap, sample = taps[phase, j], held[first + j]
-            for c in range(len(row)):
-                row[c] += tap * sample[c]
+        first, phase = (position + k * down) // up, (position + k * down) % up
+        for c in range(0, held.shape[1], WIDTH):
+            earlier = later = filled(0.0)  # Neither half of the taps has to wait for the other's sum.
+            for j in range(reach):
+                earlier += taps[phase, j] * load(held, (first + j, c))
+                later += taps[phase, reach + j] * load(held, (first + reach + j, c))
+            store(out, (k, c), earlier + later)
 
 
 @lru_cache(maxsize=16)
@@ -65,9 +67,9 @@ class Resampler:
         if not self._reach or not len(chunk):
             return chunk
         before = self._held if len(self._held) else np.repeat(chunk[:1], self._reach - 1, axis=0)
-        held = np.concatenate([before, chunk])
+        held = np.ascontiguousarray(np.concatenate([before, chunk]), np.float64)
         room = (len(held) - 2 * self._reach + 1) * self._up - self._position
-        out = np.zeros((max(0, -(-room // self._down)), held.shape[1]))
+        out = np.empty((max(0, -(-room // self._down)), held.shape[1]))
         _polyphase(held, _taps(self._up, self._down, self._reach), self._position, self._down, out)
         used, self._position = divmod(self._position + len(out) * self._down, self._up)
         self._held = held[used:]

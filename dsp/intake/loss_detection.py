@@ -40,7 +40,7 @@ def stamp_unit(stamps: Floats, sfreq: float, final: bool = True) -> float | None
 
 
 @kernel
-def _judge(stamps: Floats, sfreq: float, state: Floats, final: bool, lost: Floats) -> int:
+def count_losses(stamps: Floats, sfreq: float, state: Floats, final: bool, lost: Floats) -> int:
     """Fill in `lost` and return how many stamps were judged. `state` holds the last stamp, the jitter and the count."""
     last, jitter, seen = state[0], state[1], state[2]
     ahead, fade = int(_CONFIRM_SECONDS * sfreq) + 1, 1 - 1 / (1 + _FORGET_SECONDS * sfreq)
@@ -98,4 +98,4 @@ class LossDetector:
             The number of samples lost before each judged sample, or CLOCK_JUMP where the stamps went backwards.
         """
         lost = np.zeros(len(stamps))
-        return lost[: _judge(stamps, self._sfreq, self._state, final, lost)]
+        return lost[: count_losses(stamps, self._sfreq, self._state, final, lost)]

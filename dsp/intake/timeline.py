@@ -28,13 +28,13 @@ class IntakeFacts:
 
 @dataclass(slots=True)
 class _Entry:
-    """A `Block` without its samples. `mended` is None if no sample was mended."""
+    """A `Block` without its samples. `mended` is None if no sample was mended, and `flat` if no channel was."""
 
     start: float
     end: float
     stamps: Floats
     mended: Floats | None
-    flat: Bools
+    flat: Bools | None
     rate_ok: bool
 
 
@@ -49,7 +49,7 @@ class Timeline:
     def __init__(self, sfreq: float, seconds: float) -> None:
         self._sfreq, self._seconds = sfreq, seconds
         self._entries: deque[_Entry] = deque()
-        self._samples = 0
+        self._samples = self._channels = 0
 
     def add(self, block: Block) -> None:
         """Remember a block, and forget those that are too old.
@@ -59,7 +59,8 @@ class Timeline:
         """
         if len(block.stamps):
             mended = block.mended if np.count_nonzero(block.mended) else None
-            self._entries.append(_Entry(block.start, block.end, block.stamps.copy(), mended, block.flat, block.rate_ok))
+            flat, self._channels = block.flat if np.count_nonzero(block.flat) else None, len(block.flat)
+            self._entries.append(_Entry(block.start, block.end, block.stamps.copy(), mended, flat, block.rate_ok))
             self._samples += len(block.stamps)
         while self._entries and self._samples - len(self._entries[0].stamps) > self._seconds * self._sfreq:
             self._samples -= len(self._entries.popleft().stamps)
@@ -73,18 +74,20 @@ class Timeline:
         """
         half_sample = 0.5 / self._sfreq
         stamp, filled, rate_ok = None, 0.0, True
-        flat = np.zeros(len(self._entries[-1].flat), dtype=bool)
+        flat = np.zeros(self._channels, dtype=bool)
         for entry in reversed(self._entries):
             if entry.end < start + half_sample:
                 break
             if entry.start > end - half_sample:
                 continue
-            stop = min(len(entry.stamps), max(1, round((end - entry.start) * self._sfreq)))
-            stamp = float(entry.stamps[stop - 1]) if stamp is None else stamp
-            if entry.mended is not None:
-                first = max(0, round((start - entry.start) * self._sfreq))
-                filled += float(entry.mended[first:stop].sum())
-            flat |= entry.flat
+            if stamp is None or entry.mended is not None:
+                stop = min(len(entry.stamps), max(1, round((end - entry.start) * self._sfreq)))
+                stamp = float(entry.stamps[stop - 1]) if stamp is None else stamp
+                if entry.mended is not None:
+                    first = max(0, round((start - entry.start) * self._sfreq))
+                    filled += float(entry.mended[first:stop].sum())
+            if entry.flat is not None:
+                flat |= entry.flat
             rate_ok &= entry.rate_ok
         return IntakeFacts(
             np.nan if stamp is None else stamp, min(1.0, filled / ((end - start) * self._sfreq)), flat, rate_ok

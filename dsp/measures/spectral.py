@@ -171,11 +171,24 @@ class MeanSpectralMeasures:
         Args:
             window: One of the model's usable windows.
         """
-        density = periodogram(window.signals[0] if window.electrodes is None else window.electrodes, self._sfreq)
-        power, measured = self._band_weights @ density + 1e-300, np.ones(density.shape[1])
-        measured[list(window.replaced)] = 0
-        shape = density[self._alpha] @ measured / ((power @ measured).sum() + 1e-300)
-        return Sums((np.log(power) + 2 * np.log(window.gain)) * measured, measured, shape, 1)
+        return self.measure_many([window])[0]
+
+    def measure_many(self, windows: Sequence[Window]) -> list[Sums]:
+        """Return the sums for each of many windows, as `measure` does.
+
+        Args:
+            windows: Usable windows of the model, of any people.
+        """
+        signals = (each.signals[0] if each.electrodes is None else each.electrodes for each in windows)
+        density = np.array([periodogram(signal, self._sfreq) for signal in signals])
+        power, measured = self._band_weights @ density + 1e-300, np.ones((len(windows), 1, density.shape[2]))
+        for mask, window in zip(measured, windows, strict=True):
+            if window.replaced:
+                mask[0, list(window.replaced)] = 0
+        totals = (power * measured).reshape(len(windows), -1).sum(axis=1, keepdims=True)
+        shapes = (density.compress(self._alpha, axis=1) * measured).sum(axis=2) / (totals + 1e-300)
+        levels = (np.log(power) + 2 * np.log([window.gain for window in windows])[:, None, None]) * measured
+        return [Sums(*each, 1) for each in zip(levels, measured[:, 0], shapes, strict=True)]
 
     def levels(self, sums: Sums) -> Floats:
         """Return the mean log power in the source's own unit, (bands, electrodes). It is NaN for a rebuilt electrode.

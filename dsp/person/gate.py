@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import add
 from typing import NamedTuple
 
 from .eyes import Eyes, EyeSigns
@@ -21,6 +22,7 @@ _CHECK_EYES = (
     "their eyes."
 )
 _OPPOSITE = {"open": "closed", "closed": "open"}
+_ALL_KNOWN: tuple[int, ...] = 1, 1, 1  # the counts of one window that has all the signs of the eyes
 _WRONG_SHARE = 1 / 3  # of a window's moments, from which the window is in the wrong state
 
 
@@ -85,8 +87,8 @@ class PersonSummary:
             refused = {**refused, **{reason: refused.get(reason, 0) + n for reason, n in other.refused.items()}}
         return PersonSummary(
             self.windows + other.windows,
-            tuple(map(sum, zip(self.sums, other.sums, strict=True))),
-            tuple(map(sum, zip(self.counts, other.counts, strict=True))),
+            tuple(map(add, self.sums, other.sums)),
+            tuple(map(add, self.counts, other.counts)),
             refused,
         )
 
@@ -145,9 +147,12 @@ class PersonGate:
         rows = [
             (m.blinking, m.signs.alpha, m.signs.roving, m.signs.slowing, m.signs.theta, m.signs.muscle) for m in moments
         ]
-        means = [mean_of(column) for column in zip(*rows, strict=True)] or [math.nan] * 6
-        counts = tuple(int(not math.isnan(mean)) for mean in means[:3])
-        sums = tuple(mean if count else 0.0 for mean, count in zip(means, counts, strict=False))
+        means = [sum(column) / len(rows) for column in zip(*rows, strict=True)] or [math.nan] * 6
+        sums, counts = tuple(means[:3]), _ALL_KNOWN
+        if math.isnan(sum(means)):
+            means = [mean_of(column) for column in zip(*rows, strict=True)] or means
+            counts = tuple(int(not math.isnan(mean)) for mean in means[:3])
+            sums = tuple(mean if count else 0.0 for mean, count in zip(means, counts, strict=False))
         self._so_far = self._so_far.plus(PersonSummary(1, sums, counts, {reason: 1} if reason else {}))
         pairs = zip(self._measures.items(), means[3:], strict=True)
         self._measures = {name: last if math.isnan(mean) else mean for (name, last), mean in pairs}

@@ -10,9 +10,6 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
-from ..base.arrays import Floats
 from ..channels.conditions import settled_spans
 from ..channels.source import Source
 from ..electrodes.history import STEP
@@ -79,12 +76,14 @@ def mean_of(values: Iterable[float]) -> float:
     return sum(known) / len(known) if known else math.nan
 
 
-def _means(rows: Floats) -> list[float]:
-    """Return the mean of each column of (moments, columns), or NaN for one that is missing in half of the moments."""
-    means: list[float] = (rows.sum(axis=0) / len(rows)).tolist()
-    if math.isnan(sum(means)):
-        known = np.count_nonzero(~np.isnan(rows), axis=0)
-        means = (np.nansum(rows, axis=0) / np.where(known > len(rows) / 2, known, np.nan)).tolist()
+def _means(columns: Sequence[list[float]], count: int) -> list[float]:
+    """Return the mean of each column's last `count` values, or NaN for one in which half of them are missing."""
+    means = []
+    for column in columns:
+        values = known = column[-count:]
+        if math.isnan(total := sum(values)):
+            total = sum(known := [value for value in values if not math.isnan(value)])
+        means.append(total / len(known) if len(known) > len(values) / 2 else math.nan)
     return means
 
 
@@ -114,10 +113,11 @@ class PersonTracker:
     def _start_again(self) -> None:
         self.now, self.eyes_in_doubt = PersonNow(), False
         self._since_closed = 0
-        self._recent = np.empty((0, len(_COLUMNS)))
+        self._recent: list[list[float]] = [[] for _ in _COLUMNS]  # the latest moments' values, by column
+        self._count = 0  # of those moments
         self._for_eyes = 0  # how many of the recent moments the eyes are judged on
         self._last_blink = -math.inf
-        self._baseline, self._in_baseline = np.zeros(3), 0  # the sums of roving, slowing and theta while awake
+        self._baseline, self._in_baseline = [0.0, 0.0, 0.0], 0  # the sums of roving, slowing and theta while awake
         self._drowsier = self._tense = False
 
     def between(self, start: float, end: float) -> Iterator[Moment]:
@@ -139,40 +139,62 @@ class PersonTracker:
         Args:
             block: The source's next block of unfiltered signal.
         """
-        self.revised, judge = False, self._judge
-        if self._person != len(judge.changes):
-            self._person = len(judge.changes)
-            self._meter.forget()
-            self._start_again()
+        next(self.push_in_turn([block]))
+
+    def push_in_turn(self, blocks: Sequence[Block]) -> Iterator[Block]:
+        """Do as `push` does for each of many blocks, and yield each block while the state is that at its end.
+
+        Args:
+            blocks: The source's next blocks. The judge must have taken each, and none after it, when it is asked for.
+        """
+        judge = self._judge
         # Noise or a loop says nothing about the person, so no electrode is read then.
-        for signs in self._meter.measure(block, frozenset(judge.labels) if judge.void else judge.intervals[-1].rebuild):
-            if self._block_starts and signs.end - 2 * STEP >= self._block_starts[0]:
-                self._block_starts.popleft()
+        measured = self._meter.measure_in_turn(
+            blocks, lambda: frozenset(judge.labels) if judge.void else judge.intervals[-1].rebuild
+        )
+        for block in blocks:
+            self.revised = False
+            if self._person != len(judge.changes):
+                self._person = len(judge.changes)
+                self._meter.forget()
                 self._start_again()
-            self._add(signs)
+            for signs in next(measured):
+                if self._block_starts and signs.end - 2 * STEP >= self._block_starts[0]:
+                    self._block_starts.popleft()
+                    self._start_again()
+                self._add(signs)
+            yield block
 
     def _add(self, signs: Signs) -> None:
         if signs.blink > 0:
             self._last_blink = signs.end
         blinking = signs.blink if math.isnan(signs.blink) else float(signs.end - self._last_blink < _LATEST * STEP)
-        if len(self._recent) == _RECENT and not self._drowsier and not math.isnan(self._recent[0, 3]):
-            self._baseline += np.nan_to_num(self._recent[0, _SLOWING_SIGNS])
-            self._in_baseline += 1
+        if self._count == _RECENT:
+            self._learn_from([column.pop(0) for column in self._recent][_SLOWING_SIGNS])
         row = blinking, signs.alpha, signs.roving, signs.slowing, signs.theta, signs.muscle
-        self._recent = np.concatenate([self._recent[1 - _RECENT :], [row]])
-        self._for_eyes = min(self._for_eyes + 1, _RECENT)
+        for column, value in zip(self._recent, row, strict=True):
+            column.append(value)
+        self._count, self._for_eyes = len(self._recent[0]), min(self._for_eyes + 1, _RECENT)
         self.moments.append(moment := Moment(signs, blinking))
-        if len(self._recent) >= _LATEST:
-            recent, latest = _means(self._recent), _means(self._recent[-_LATEST:])
+        if self._count >= _LATEST:
+            recent, latest = _means(self._recent, _RECENT), _means(self._recent, _LATEST)
             self.now = PersonNow(self._eyes(recent, latest), self._drowsy(recent), self._muscle(latest[-1]))
             moment.eyes, moment.drowsier, moment.tense = self.now.eyes, self._drowsier, self._tense
+
+    def _learn_from(self, signs: Sequence[float]) -> None:
+        """Add the roving, slowing and theta of a moment that is no longer recent to the person's own earlier level."""
+        if not self._drowsier and not math.isnan(signs[1]):
+            self._baseline = [
+                own if math.isnan(new) else own + new for own, new in zip(self._baseline, signs, strict=True)
+            ]
+            self._in_baseline += 1
 
     def _eyes(self, recent: Sequence[float], latest: Sequence[float]) -> Eyes | None:
         was = self.now.eyes
         if was == "open" and not latest[0] > 0.5 and EyeSigns(0.0, *latest[1:3]).eyes(OPEN_FOR_A_MOMENT) == "closed":
             self._for_eyes = _LATEST // 2  # alpha is back, so the earlier blinks say nothing about the present
-        if self._for_eyes < len(self._recent):
-            recent = _means(self._recent[-self._for_eyes :])
+        if self._for_eyes < self._count:
+            recent = _means(self._recent, self._for_eyes)
         signs = EyeSigns(*recent[:3])
         eyes = signs.eyes(0.0 if was == "open" else OPEN_FOR_A_MOMENT)
         self._since_closed = 0 if eyes == "closed" else self._since_closed + 1
@@ -180,19 +202,19 @@ class PersonTracker:
             not eyes and self._since_closed < _DOUBTED and self._for_eyes == _RECENT and signs.unlike_closed
         )
         if eyes and eyes != was:
-            blinks = np.flatnonzero(self._recent[-self._for_eyes :, 0] > 0)
-            since_first_blink = self._for_eyes - int(blinks[0]) + _LATEST if len(blinks) else 0
+            blinks = [at for at, blinking in enumerate(self._recent[0][-self._for_eyes :]) if blinking > 0]
+            since_first_blink = self._for_eyes - blinks[0] + _LATEST if blinks else 0
             for moment in self._earlier(since_first_blink if eyes == "open" else self._for_eyes // 2):
                 moment.eyes = eyes
         return eyes
 
     def _drowsy(self, recent: Sequence[float]) -> bool | None:
         roving, slowing, theta = recent[_SLOWING_SIGNS]
-        if math.isnan(slowing) or len(self._recent) < _RECENT:
+        if math.isnan(slowing) or self._count < _RECENT:
             self._drowsier = False
             return None
         if self._in_baseline >= _FEWEST_FOR_BASELINE:
-            own_roving, own_slowing, own_theta = (self._baseline / self._in_baseline).tolist()
+            own_roving, own_slowing, own_theta = (total / self._in_baseline for total in self._baseline)
             confirmed = theta - own_theta > _THETA_RISE or (roving - own_roving > _ROVING_RISE and recent[0] == 0)
             if self._drowsier:
                 self._drowsier = slowing > max(own_slowing + _SLOWING_ENDS, _SLOW_ENDS)
@@ -222,4 +244,4 @@ class PersonTracker:
     def _earlier(self, count: int) -> Iterator[Moment]:
         """Return up to `count` of the latest moments of this person and block, for a finding to be written into."""
         self.revised = True
-        return islice(reversed(self.moments), min(count, len(self._recent)))
+        return islice(reversed(self.moments), min(count, self._count))

@@ -4,8 +4,9 @@ Each kind of view is a module here with a subclass of `View` named `VIEW`, or an
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,28 @@ from ..base.settings import Settings, parse
 
 Transform = Callable[[Floats], Floats]
 Sliding = Callable[[Floats, int | None], Floats]
+
+
+class Batched(NamedTuple):
+    """A view that takes many windows in one call. A window's values do not depend on which others it comes with.
+
+    Args:
+        compute: Takes windows, each (bands, samples, channels), and their positions as `View.build_sliding` describes
+            them. It returns (windows, ...), in which the values of a window's bands follow each other.
+        remembers: Whether it keeps work from one window for the next. It may then get only one screening's windows.
+    """
+
+    compute: Callable[[Sequence[Floats], Sequence[int | None]], Floats]
+    remembers: bool = False
+
+    @classmethod
+    def one_by_one(cls, transform: Sliding) -> "Batched":
+        """Wrap a function that takes a single window, and may remember it.
+
+        Args:
+            transform: Takes a window, (bands, samples, channels), and its position.
+        """
+        return cls(lambda windows, positions: np.array(list(map(transform, windows, positions))), remembers=True)
 
 
 @dataclass(frozen=True)
@@ -61,6 +84,20 @@ class View(Settings):
         transform = self.build(context)
         return lambda window, position: transform(window)
 
+    def build_batched(self, contexts: Sequence[Context], hop: float) -> Batched:
+        """Return the same function for many windows and several bands. By default it takes them one at a time.
+
+        Args:
+            contexts: What is known about the windows of each band.
+            hop: The samples from one window's start to the next.
+        """
+        parts = [self.build_sliding(context, hop) for context in contexts]
+        if len(parts) == 1:
+            return Batched.one_by_one(lambda bands, position: parts[0](bands[0], position))
+        return Batched.one_by_one(
+            lambda bands, position: np.concatenate([part(bands[i], position) for i, part in enumerate(parts)])
+        )
+
     def frequencies(self, band: tuple[float, float]) -> tuple[float, float]:
         """Return the range of frequencies that the view reads, in Hz.
 
@@ -80,6 +117,37 @@ class View(Settings):
             channels: The number of channels in a window.
         """
         return np.zeros(1, dtype=bool)
+
+
+class BatchedView(View):
+    """A view that is written for many windows at once, and of which one window is the smallest case."""
+
+    @abstractmethod
+    def _build(self, contexts: Sequence[Context], hop: float | None) -> Batched:
+        """Do as `build_batched` says. With no `hop`, the windows are unrelated. Each band of a window is contiguous."""
+
+    def build(self, context: Context) -> Transform:
+        compute = self._build([context], None).compute
+        return lambda window: compute([np.ascontiguousarray(window, np.float64)[None]], [None])[0]
+
+    def build_sliding(self, context: Context, hop: float) -> Sliding:
+        if type(self).build is not BatchedView.build:  # A subclass computes something else.
+            return super().build_sliding(context, hop)
+        compute = self._build([context], hop).compute
+        return lambda window, position: compute([np.ascontiguousarray(window, np.float64)[None]], [position])[0]
+
+    def build_batched(self, contexts: Sequence[Context], hop: float) -> Batched:
+        if (type(self).build, type(self).build_sliding) != (BatchedView.build, BatchedView.build_sliding):
+            return super().build_batched(contexts, hop)
+        compute, remembers = self._build(contexts, hop)
+        return Batched(lambda windows, positions: compute(list(map(_contiguous, windows)), positions), remembers)
+
+
+def _contiguous(bands: Floats) -> Floats:
+    """Return a window each of whose bands is contiguous. One from a framer is so already."""
+    return (
+        bands if bands.dtype == np.float64 and bands[0].flags.c_contiguous else np.array(bands, np.float64, order="C")
+    )
 
 
 def load_view(kind: str, options: Mapping[str, object]) -> View:

@@ -1,50 +1,55 @@
 """Measures of a waveform's shape that do not depend on its size."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.compiled import kernel
-from . import Context, Transform, View
+from ..base.lanes import WIDTH, filled, load, sqrt, store, where
+from . import Batched, BatchedView, Context
 
 
 @kernel
-def _measure(window: Floats, sums: Floats, out: Floats) -> None:
-    """Fill `out`, (channels, 4), with the measures. `sums`, (5, channels), starts as zeros."""
-    n, channels = window.shape
-    for t in range(n):
-        for c in range(channels):
-            x = window[t, c]
-            sums[0, c] += abs(x)
-            sums[1, c] += x * x
-            sums[2, c] += x * x * x * x
-    for t in range(1, n):
-        for c in range(channels):
-            sums[3, c] += (window[t, c] - window[t - 1, c]) ** 2
-    for t in range(2, n):
-        for c in range(channels):
-            sums[4, c] += (window[t, c] - 2 * window[t - 1, c] + window[t - 2, c]) ** 2
-    for c in range(channels):
-        power, slope, curvature = sums[1, c] / n, sums[3, c] / (n - 1), sums[4, c] / (n - 2)
-        if power > 0 and slope > 0 and curvature > 0:
-            out[c, 0] = np.log(slope / power) / 2
-            out[c, 1] = np.log(curvature * power / slope**2) / 2
-            out[c, 2] = np.log(sums[2, c] / n / power**2)
-            out[c, 3] = np.log(power * (n / sums[0, c]) ** 2) / 2
+def _measure(window: Floats, out: Floats) -> None:
+    """Fill `out`, (4, channels), with the measures before their logarithms are taken. A flat channel gets ones."""
+    n = len(window)
+    for c in range(0, window.shape[1], WIDTH):
+        size = power = fourth = slope = curvature = before = step_before = filled(0.0)
+        for t in range(n):
+            x = load(window, (t, c))
+            step, square = x - before, x * x
+            bend = step - step_before
+            size, power, fourth = size + abs(x), power + square, fourth + square * square
+            if t > 0:
+                slope += step * step
+            if t > 1:
+                curvature += bend * bend
+            before, step_before = x, step
+        power, slope, curvature = power / n, slope / (n - 1), curvature / (n - 2)
+        varies = curvature > 0.0
+        store(out, (0, c), where(varies, sqrt(slope / power), 1.0))
+        store(out, (1, c), where(varies, sqrt(curvature * power) / slope, 1.0))
+        store(out, (2, c), where(varies, fourth / n / (power * power), 1.0))
+        store(out, (3, c), where(varies, sqrt(power) * n / size, 1.0))
 
 
-class Complexity(View):
+class Complexity(BatchedView):
     """For each channel, the logarithms of Hjorth's (1970) mobility and complexity, the kurtosis and the shape factor.
 
     Moments are taken about zero, since the signal is high-passed.
     """
 
-    def build(self, context: Context) -> Transform:
-        def transform(window: Floats) -> Floats:
-            out = np.zeros((window.shape[1], 4))
-            _measure(window, np.zeros((5, len(out))), out)
-            return out.ravel()
+    def _build(self, contexts: Sequence[Context], hop: float | None) -> Batched:
+        def compute(windows: Sequence[Floats], positions: Sequence[int | None]) -> Floats:
+            out = np.empty((len(windows), len(contexts), 4, len(contexts[0].channels)))
+            for index, window in enumerate(windows):
+                for band in range(len(contexts)):
+                    _measure(window[band], out[index, band])
+            logs: Floats = np.log(out).mT.reshape(len(windows), -1)
+            return logs
 
-        return transform
+        return Batched(compute)
 
 
 VIEW = Complexity

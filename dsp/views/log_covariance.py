@@ -1,16 +1,18 @@
 """The matrix logarithm of a window's shrunk channel covariance (the log-Euclidean map of Arsigny et al. 2007)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from pydantic import Field
 
 from ..base.arrays import Bools, Floats
-from . import Context, Sliding, Transform, View
+from . import Batched, BatchedView, Context
 from ._matrix_log import matrix_log
 
 _WORTH_SHARING = 300_000  # windows share work only if one covariance takes at least so many multiplications
 
 
-class LogCovariance(View):
+class LogCovariance(BatchedView):
     """Gives the upper triangle as a vector, with a factor of √2 off the diagonal.
 
     With that factor, the distance between two vectors equals the distance between their matrices.
@@ -21,36 +23,47 @@ class LogCovariance(View):
 
     shrinkage: float = Field(default=0.05, ge=1e-3, lt=1)
 
-    def build(self, context: Context) -> Transform:
-        log = matrix_log(len(context.channels), self.shrinkage)
-        return lambda window: log(window.T @ window / len(window))
-
     def roughness(self, channels: int) -> Bools:
         """Mark the diagonal, whose sum is the log-determinant."""
         diagonal: Bools = np.equal(*np.triu_indices(channels))
         return diagonal
 
-    def build_sliding(self, context: Context, hop: float) -> Sliding:
-        """A covariance is a sum over samples, so overlapping windows share each hop's part of it."""
-        if hop % 1 or context.size % hop or context.size * len(context.channels) ** 2 < _WORTH_SHARING:
-            return super().build_sliding(context, hop)
-        log, step = matrix_log(len(context.channels), self.shrinkage), int(hop)
-        parts: dict[int, Floats] = {}
+    def _build(self, contexts: Sequence[Context], hop: float | None) -> Batched:
+        count, size = len(contexts[0].channels), contexts[0].size
+        log = matrix_log(count, self.shrinkage)
+        by_hops = (
+            _ByHops(int(hop)) if hop and not (hop % 1 or size % hop) and size * count**2 >= _WORTH_SHARING else None
+        )
 
-        def transform(window: Floats, position: int | None) -> Floats:
-            nonlocal parts
-            known, origin = ({}, 0) if position is None else (parts, position)
-            blocks = {origin + start: window[start : start + step] for start in range(0, len(window), step)}
-            now = {at: known[at] if at in known else block.T @ block for at, block in blocks.items()}
-            parts = {} if position is None else now
-            first, *rest = now.values()
-            total = first.copy()
-            for part in rest:
-                total += part
-            total /= len(window)
-            return log(total)
+        def compute(windows: Sequence[Floats], positions: Sequence[int | None]) -> Floats:
+            products = np.empty((len(windows), len(contexts), count, count))
+            for window, position, out in zip(windows, positions, products, strict=True):
+                if by_hops:
+                    by_hops.multiply(window, position, out)
+                else:
+                    np.matmul(window.mT, window, out=out)
+            products /= size
+            return log(products.reshape(-1, count, count)).reshape(len(windows), -1)
 
-        return transform
+        return Batched(compute, remembers=bool(by_hops))
+
+
+class _ByHops:
+    """A covariance is a sum over samples, so overlapping windows share each hop's part of it."""
+
+    def __init__(self, hop: int) -> None:
+        self._hop = hop
+        self._parts: dict[int, Floats] = {}  # of the latest window, by their first samples
+
+    def multiply(self, window: Floats, position: int | None, out: Floats) -> None:
+        """Fill `out`, (bands, channels, channels), with the inner products of a window's channels."""
+        known, origin = ({}, 0) if position is None else (self._parts, position)
+        blocks = {origin + at: window[:, at : at + self._hop] for at in range(0, window.shape[1], self._hop)}
+        parts = {at: known[at] if at in known else block.mT @ block for at, block in blocks.items()}
+        self._parts = {} if position is None else parts
+        out[:], *rest = parts.values()
+        for part in rest:
+            out += part
 
 
 VIEW = LogCovariance

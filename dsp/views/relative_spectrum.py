@@ -1,36 +1,18 @@
 """The shape of each channel's spectrum, whatever its size."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from pydantic import Field
 
-from ..base.arrays import Floats, Ints
-from ..base.compiled import kernel
+from ..base.arrays import Floats
 from ..base.errors import InputError
-from . import Context, Transform, View
+from . import Batched, BatchedView, Context
 
 _FLOOR = 1e-30  # keeps the logarithm of a flat channel finite
 
 
-@kernel
-def _shares(parts: Floats, steps: Ints, out: Floats) -> None:
-    """Fill the rows of `out` with each step's share of the power. Its last row is used for the total.
-
-    `parts` is a spectrum, (bins, channels × real and imaginary part), and `steps` gives the step of each bin.
-    """
-    total = out[-1]
-    for row in range(len(parts)):
-        step = out[steps[row]]
-        for c in range(len(total)):
-            step[c] += parts[row, 2 * c] * parts[row, 2 * c] + parts[row, 2 * c + 1] * parts[row, 2 * c + 1]
-    for k in range(len(out) - 1):
-        for c in range(len(total)):
-            total[c] += out[k, c]
-    for k in range(len(out) - 1):
-        for c in range(len(total)):
-            out[k, c] /= total[c]
-
-
-class RelativeSpectrum(View):
+class RelativeSpectrum(BatchedView):
     """Gives (steps, channels): the logarithm of each frequency step's share of the channel's power, in one Hann window.
 
     Args:
@@ -46,7 +28,22 @@ class RelativeSpectrum(View):
     def frequencies(self, band: tuple[float, float]) -> tuple[float, float]:
         return max(band[0], self.low), min(band[1], self.high)
 
-    def build(self, context: Context) -> Transform:
+    def _build(self, contexts: Sequence[Context], hop: float | None) -> Batched:
+        steps, taper = list(map(self._steps, contexts)), np.hanning(contexts[0].size + 1)[:-1, None]
+
+        def compute(windows: Sequence[Floats], positions: Sequence[int | None]) -> Floats:
+            shares = []
+            for band, (bins, into_steps) in enumerate(steps):
+                spectra = np.array([np.fft.rfft(window[band] * taper, axis=0)[bins] for window in windows])
+                power = into_steps @ (spectra.real**2 + spectra.imag**2) + _FLOOR
+                shares.append(power / (power.sum(axis=1, keepdims=True) + _FLOOR))
+            logs: Floats = np.log(np.concatenate(shares, axis=1))
+            return logs
+
+        return Batched(compute)
+
+    def _steps(self, context: Context) -> tuple[slice, Floats]:
+        """Return the bins that are read, and the matrix (steps, those bins) that adds them up into steps."""
         (low, high), hertz = self.frequencies(context.band), np.fft.rfftfreq(context.size, 1 / context.sfreq)
         bins = slice(*np.searchsorted(hertz, (low, high)))
         kept, steps = np.unique(np.floor((hertz[bins] - low) / self.step + 1e-9), return_inverse=True)
@@ -55,15 +52,7 @@ class RelativeSpectrum(View):
                 f"A relative spectrum from {low:g} to {high:g} Hz has fewer than two steps. Widen the band, or "
                 "shorten `step`."
             )
-        taper = np.hanning(context.size + 1)[:-1, None]
-
-        def transform(window: Floats) -> Floats:
-            out = np.full((len(kept) + 1, window.shape[1]), _FLOOR)
-            _shares(np.ascontiguousarray(np.fft.rfft(window * taper, axis=0)[bins]).view(np.float64), steps, out)
-            logs: Floats = np.log(out[:-1])
-            return logs
-
-        return transform
+        return bins, np.eye(len(kept)).take(steps, axis=1)
 
 
 VIEW = RelativeSpectrum

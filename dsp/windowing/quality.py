@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.compiled import kernel
+from ..base.lanes import WIDTH, filled, load, store, where
 from ..base.settings import Settings
 from ..channels.periods import MOMENT_SECONDS, Period
 from ..intake.timeline import IntakeFacts
@@ -58,7 +59,7 @@ def judge_window(
         return "lost_samples"
     if too_many_bad:
         return "bad_channels"
-    loud, quiet = _outliers(window, spread, gate.max_deviation, np.zeros(len(spread)))
+    loud, quiet = _outliers(np.ascontiguousarray(window, np.float64), spread, gate.max_deviation, np.empty(len(spread)))
     allowed = gate.max_channel_share * len(spread)
     return "artefact" if loud > allowed else "flat" if quiet > allowed else None
 
@@ -66,12 +67,14 @@ def judge_window(
 @kernel
 def _outliers(window: Floats, spread: Floats, deviations: float, peak: Floats) -> tuple[int, int]:
     """Count the channels that peak beyond so many standard deviations, and those that stay under a tenth of one."""
-    for t in range(len(window)):
-        for c in range(len(spread)):
-            size = abs(window[t, c])
-            peak[c] = size if size > peak[c] else peak[c]
+    for c in range(0, len(spread), WIDTH):
+        largest = filled(0.0)
+        for t in range(len(window)):
+            size = abs(load(window, (t, c)))
+            largest = where(size > largest, size, largest)
+        store(peak, (c,), largest)
     loud = quiet = 0
     for c in range(len(spread)):
-        loud += int(peak[c] > deviations * spread[c])
-        quiet += int(peak[c] < 0.1 * spread[c])
+        loud += 1 if peak[c] > deviations * spread[c] else 0
+        quiet += 1 if peak[c] < 0.1 * spread[c] else 0
     return loud, quiet

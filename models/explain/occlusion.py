@@ -2,7 +2,7 @@
 
 Replacing a part by zeros or by a plain interpolation lowers the signal's rank, and a model of covariances responds to
 that far more strongly than to the EEG. So each replacement keeps the rest of the person's spatial pattern.
-docs/guide/report.md describes the method's limits.
+docs/background/validation.md describes the method's limits.
 """
 
 from collections.abc import Iterable, Sequence

@@ -15,7 +15,7 @@ from ...dsp.base.settings import Settings
 from ...dsp.channels.setup import Setup
 from ...dsp.channels.source import Header, Layout, Source
 from ...dsp.measures.spectral import MeanSpectralMeasures
-from ...dsp.views import Sliding, load_view
+from ...dsp.views import Batched, Sliding, load_view
 from ...dsp.windowing.framer import BROAD
 from ...dsp.windowing.window import Windower
 
@@ -149,6 +149,14 @@ class SignalSpec(Settings):
             A function of a window's (bands, samples, channels) signals and its position in the stream, or None for
             that. It returns the view's values.
         """
+
+    def batched(self, view: ViewSpec) -> Batched:
+        """Build the function that computes a view of many windows in one call. By default it repeats `transform`.
+
+        Args:
+            view: One of `views`.
+        """
+        return Batched.one_by_one(self.transform(view))
 
     @abstractmethod
     def summary(self) -> str:

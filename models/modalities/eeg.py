@@ -13,7 +13,7 @@ from ...dsp.channels.source import EEG, Header, Layout, Source, describe
 from ...dsp.cleaning.settings import BlockCleaning, CleaningSettings
 from ...dsp.measures.spectral import MeanSpectralMeasures
 from ...dsp.pipeline import Route
-from ...dsp.views import Context, Sliding, load_view
+from ...dsp.views import Batched, Context, Sliding, load_view
 from ...dsp.windowing.framer import FramingSettings, WatchedFraming
 from . import ALL_BANDS, SignalSpec, ViewSpec
 
@@ -128,17 +128,20 @@ class EegSignal(SignalSpec):
         return MeanSpectralMeasures(self.cleaning, self.framing.seconds, in_microvolts)
 
     def transform(self, view: ViewSpec) -> Sliding:
-        kind, names = load_view(view.kind, view.options), self.framing.band_names
-        channels, sfreq = self.view_channels, self.cleaning.sfreq
-        size, hop = round(self.framing.seconds * sfreq), self.framing.hop * sfreq
-        parts = [
-            (names.index(band), kind.build_sliding(Context(channels, sfreq, size, self.edges(band)), hop))
-            for band in (names[1:] if view.band == ALL_BANDS else [view.band])
-        ]
-        if len(parts) > 1:
-            return lambda signals, position: np.concatenate([part(signals[index], position) for index, part in parts])
-        index, part = parts[0]
-        return lambda signals, position: part(signals[index], position)
+        compute = self._batched(view).compute
+        return lambda signals, position: compute([signals], [position])[0]
+
+    def batched(self, view: ViewSpec) -> Batched:
+        # A subclass with its own `transform` computes something else.
+        return self._batched(view) if type(self).transform is EegSignal.transform else super().batched(view)
+
+    def _batched(self, view: ViewSpec) -> Batched:
+        names, sfreq = self.framing.band_names, self.cleaning.sfreq
+        bands = slice(1, None) if view.band == ALL_BANDS else slice(at := names.index(view.band), at + 1)
+        size = round(self.framing.seconds * sfreq)
+        contexts = [Context(self.view_channels, sfreq, size, self.edges(band)) for band in names[bands]]
+        compute, remembers = load_view(view.kind, view.options).build_batched(contexts, self.framing.hop * sfreq)
+        return Batched(lambda windows, positions: compute([each[bands] for each in windows], positions), remembers)
 
     def summary(self) -> str:
         cleaning, framing = self.cleaning, self.framing

@@ -105,7 +105,13 @@ class Assessment:
         return objection_among(findings if about is self.pooled else self._run_guards(self.enough))
 
     def add(
-        self, features: Features, start: float, end: float, facts: WindowFacts, spectral: Sums | None = None
+        self,
+        features: Features,
+        start: float,
+        end: float,
+        facts: WindowFacts,
+        spectral: Sums | None = None,
+        classified: Classified | None = None,
     ) -> Classified:
         """Classify a usable window, and add it to the evidence.
 
@@ -115,9 +121,10 @@ class Assessment:
             end: The window's end, in seconds since the first sample.
             facts: What is known about the window, with what the guards measured on it.
             spectral: The window's spectral measures, if z-scores are wanted.
+            classified: What the main stage makes of the window and the present pool, if the caller has that already.
         """
         pool, subtype, view_sums, spectral_sums = self.pooled
-        classified = self._stage.classify(pool, features)
+        classified = classified or self._stage.classify(pool, features)
         if self._subtype and subtype:
             subtype = self._subtype.classify(subtype, features).pool
         view_sums = dict(view_sums)

@@ -1,37 +1,55 @@
-"""A window's views, as the float32 arrays that both training and inference read."""
+"""The views of windows, as the float32 arrays that both training and inference read."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
-from ...dsp.base.arrays import Floats, Floats32
-from ...dsp.base.compiled import kernel
+from ...dsp.base.arrays import Floats32
 from ...dsp.windowing.window import Window
 from ..modalities import SignalSpec
 
 Features = dict[str, Floats32]
 
+_LARGEST = 1e30  # A view with a larger value counts as not finite.
+# A batch is full with so many windows, or with so many values in them. More would only leave the processor's cache.
+_BATCH_WINDOWS, _BATCH_VALUES = 16, 1 << 20
 
-@kernel
-def _narrow(values: Floats, out: Floats32) -> bool:
-    """Copy to float32, and say whether every value is finite there."""
-    fits = True
-    for i in range(len(values)):
-        out[i] = values[i]
-        fits &= abs(values[i]) < 1e30
-    return fits
+
+def is_full_batch(count: int, window: Window) -> bool:
+    """Return whether `count` windows like this one are as many as should be held back for one call."""
+    values = window.signals.size + (0 if window.electrodes is None else window.electrodes.size)
+    return count >= _BATCH_WINDOWS or count * values >= _BATCH_VALUES
+
+
+def in_batches(windows: Iterable[Window]) -> Iterator[list[Window]]:
+    """Yield the windows in full batches, and then the rest."""
+    batch: list[Window] = []
+    for window in windows:
+        batch.append(window)
+        if is_full_batch(len(batch), window):
+            yield batch
+            batch = []
+    if batch:
+        yield batch
 
 
 class Extractor:
-    """Computes all of a model's views of a window, when it is called with one.
+    """Computes all of a model's views of windows.
 
     Args:
         signal: What the model reads, which lists its views.
+
+    Attributes:
+        remembers: Whether a view keeps work from one window for the next, so that it needs one screening's, in order.
     """
 
     def __init__(self, signal: SignalSpec) -> None:
         self._views = [
-            (view.name, view.band, view.model_dump_json(exclude={"name"}), signal.transform(view))
+            (view.name, view.band, view.model_dump_json(exclude={"name"}), signal.batched(view))
             for view in signal.views
         ]
+        self.remembers = any(batched.remembers for *_, batched in self._views)
 
     def __call__(self, window: Window, shared: Features | None = None) -> Features | None:
         """Return the views of a window by name, each in its own shape, or None if a value is not finite.
@@ -41,16 +59,29 @@ class Extractor:
             shared: Models that read the same window pass the same dictionary, so that a view which they have in common
                 is computed once.
         """
-        shared = {} if shared is None else shared
-        features = {}
-        for name, band, key, transform in self._views:
-            if window.band not in (None, band):
-                continue
-            if key not in shared:
-                values = transform(window.signals, window.position)
-                single = np.empty(values.shape, np.float32)
-                if not _narrow(values.ravel(), single.ravel()):
-                    return None
-                shared[key] = single
-            features[name] = shared[key]
-        return features
+        return self.many([window], None if shared is None else [shared])[0]
+
+    def many(self, windows: Sequence[Window], shared: Sequence[Features] | None = None) -> list[Features | None]:
+        """Return what a call gives for each of many windows, with one call to each view.
+
+        Args:
+            windows: Usable windows.
+            shared: For each window, its dictionary as in a call.
+        """
+        shared = shared or [{} for _ in windows]
+        features: dict[int, Features] = {index: {} for index in range(len(windows))}  # of those that are finite so far
+        for name, band, key, batched in self._views:
+            reading = [index for index in features if windows[index].band in (None, band)]
+            if new := [index for index in reading if key not in shared[index]]:
+                values = batched.compute([windows[i].signals for i in new], [windows[i].position for i in new])
+                if not (sizes := np.abs(values)).max(initial=0) < _LARGEST:
+                    finite = sizes.reshape(len(new), -1).max(axis=1) < _LARGEST
+                    new, values = list(compress(new, finite)), values[finite]
+                for index, row in zip(new, values.astype(np.float32, order="C"), strict=True):
+                    shared[index][key] = row
+            for index in reading:
+                if key in shared[index]:
+                    features[index][name] = shared[index][key]
+                else:
+                    del features[index]
+        return [features.get(index) for index in range(len(windows))]

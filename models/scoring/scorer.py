@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...dsp.channels.passband import UNSTATED, Passband
 from ...dsp.channels.setup import Setup
+from ...dsp.measures.spectral import Sums
 from ...dsp.windowing.facts import NO_FACTS, WindowFacts
 from ...dsp.windowing.window import Window
 from ..bundle.load import Bundle
@@ -15,7 +17,7 @@ from ..guards.registry import GUARDS, measured_facts
 from ..text.wording import WITHHELD
 from .assessment import Assessment
 from .features import Extractor, Features
-from .stage import OnnxStage
+from .stage import OnnxStage, Outputs
 from .verdict import Verdict
 
 
@@ -34,6 +36,20 @@ class WindowScore:
     reason: str | None
 
 
+class Computed(NamedTuple):
+    """All that is computed of a usable window by itself, and so can be computed for many windows in one call.
+
+    Args:
+        features: Its views, by name.
+        outputs: What the main stage's graphs make of them.
+        spectral: Its spectral measures, if z-scores are wanted.
+    """
+
+    features: Features
+    outputs: Outputs
+    spectral: Sums | None
+
+
 class Scorer:
     """Computes the views of one person's windows, and has them assessed by one bundle's ONNX models and the guards.
 
@@ -48,11 +64,13 @@ class Scorer:
         setup: `SignalSpec.setup` of the source, or None if it is not known.
         guards: The kinds of guard to run, in their order.
         conditions: `Source.conditions`: those that are stated for the recording or for its blocks.
+        z_scores: Whether z-scores will be asked for. They need a spectrum of every window.
 
     Attributes:
         bundle: The model, reduced to the part for this person's age and sex.
         match: How the source's set-up compares with the model's.
         assessment: The evidence so far, with its window ledger.
+        batch_key: Scorers with equal keys compute alike, so any of them can `compute` the windows of all.
     """
 
     def __init__(
@@ -67,6 +85,7 @@ class Scorer:
         setup: Setup | None = None,
         guards: Sequence[type[Guard]] = GUARDS,
         conditions: tuple[str, ...] = (),
+        z_scores: bool = True,
     ) -> None:
         lacking = bundle.lacks(age, sex)
         self._cannot_score = f"{lacking}_needed" if lacking else None  # if no part of the model fits this person
@@ -77,11 +96,13 @@ class Scorer:
             spec.signal, bundle.cohort_signal, passband, mixed, self.match, _distance(bundle), trouble, conditions
         )
         subtype = OnnxStage(bundle, spec.subtype) if spec.subtype else None
-        self.assessment = Assessment(OnnxStage(bundle, spec.stage), spec.min_seconds, context, guards, subtype)
+        self._stage = OnnxStage(bundle, spec.stage)
+        self.assessment = Assessment(self._stage, spec.min_seconds, context, guards, subtype)
         self._guards, self._allow_unfamiliar = guards, allow_unfamiliar
         self._extract = Extractor(spec.signal)
-        self._norms = Reference(bundle.norms, age) if self.match.setup and bundle.norms else None
+        self._norms = Reference(bundle.norms, age) if z_scores and self.match.setup and bundle.norms else None
         self._spectral = spec.signal.spectral_measures(setup.unit == "uV") if setup and self._norms else None
+        self.batch_key: object = self if self._extract.remembers else (id(bundle), bool(self._spectral))
 
     @property
     def objection(self) -> Objection | None:
@@ -100,20 +121,60 @@ class Scorer:
             window: The person's next window.
             shared: The views that other models have computed of this same window. This model's are added to it.
         """
-        if window.person:
-            self.assessment.person = window.person.so_far
-        reason = self._cannot_score or window.reason
-        if reason or not (features := self._extract(window, shared)):
-            reason = reason or "artefact"  # a view was not finite
-            self.assessment.add_unusable(window.start, window.end, reason)
-            return WindowScore(None, None, reason)
-        return self._add_window(features, window)
+        return self.enter(
+            window, self.compute([window], [{} if shared is None else shared])[0] if self.reads(window) else None
+        )
 
-    def _add_window(self, features: Features, window: Window) -> WindowScore:
+    def reads(self, window: Window) -> bool:
+        """Return whether a window has to be computed, because it is usable and the model can score this person.
+
+        Args:
+            window: One of the person's windows.
+        """
+        return not (self._cannot_score or window.reason)
+
+    def compute(self, windows: Sequence[Window], shared: Sequence[Features]) -> list[Computed | None]:
+        """Run the views and the graphs on many windows at once. No evidence changes until a window is entered.
+
+        Args:
+            windows: Windows that this scorer `reads`, or that another with its `batch_key` does.
+            shared: For each window, the views that other models have computed of it. This model's are added to them.
+
+        Returns:
+            What has been computed of each window, or None if one of its views is not finite.
+        """
+        extracted = self._extract.many(windows, shared)
+        if not (finite := [features for features in extracted if features]):
+            return [None] * len(windows)
+        outputs = iter(self._stage.run(finite))
+        spectral = self._spectral.measure_many(windows) if self._spectral else [None] * len(windows)
+        return [
+            Computed(features, next(outputs), sums) if features else None
+            for features, sums in zip(extracted, spectral, strict=True)
+        ]
+
+    def enter(self, window: Window, computed: Computed | None) -> WindowScore:
+        """Record a window, and add it to the evidence if it is usable.
+
+        Args:
+            window: The person's next window.
+            computed: What `compute` gave for it, or None if this scorer does not read it.
+        """
+        assessment = self.assessment
+        if window.person:
+            assessment.person = window.person.so_far
+        if not computed:
+            reason = self._cannot_score or window.reason or "artefact"  # a view was not finite
+            assessment.add_unusable(window.start, window.end, reason)
+            return WindowScore(None, None, reason)
+        return self._add_window(computed, window)
+
+    def _add_window(self, computed: Computed, window: Window) -> WindowScore:
+        assessment = self.assessment
         facts = measured_facts(window, self.bundle.spec.signal, self._guards)
-        spectral = self._spectral.measure(window) if self._spectral else None
-        _, probability, base = self.assessment.add(features, window.start, window.end, facts, spectral)
-        return WindowScore(probability, base, None)
+        classified = self._stage.pooled(assessment.pooled.pool, computed.outputs)
+        assessment.add(computed.features, window.start, window.end, facts, computed.spectral, classified)
+        return WindowScore(classified.probability, classified.base, None)
 
     def add(self, features: Features, start: float, end: float, *, facts: WindowFacts = NO_FACTS) -> WindowScore:
         """Add a usable window whose views have been computed already.

@@ -1,6 +1,7 @@
-"""Running one stage of a model, its base models and their meta-classifier, on one window at a time."""
+"""Running one stage of a model, its base models and their meta-classifier, on windows."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -23,6 +24,18 @@ class Classified(NamedTuple):
     pool: Pool
     probability: float
     base: dict[str, float]
+
+
+class Outputs(NamedTuple):
+    """What a stage's graphs give for one window, before it is pooled with the person's others.
+
+    Args:
+        base: The probability of each base model whose view the window has, by the model's name.
+        meta: The meta-classifier's probability, or None if it has yet to be run.
+    """
+
+    base: dict[str, float]
+    meta: float | None
 
 
 class Stage(Protocol):
@@ -65,14 +78,32 @@ class OnnxStage(Stage):
         self.empty = empty_pool(spec.pooling, spec.verdicts, bundle.spec.signal.timing)
 
     def classify(self, pool: Pool, features: Features) -> Classified:
+        return self.pooled(pool, self.run([features])[0])
+
+    def run(self, windows: Sequence[Features]) -> list[Outputs]:
+        """Run the graphs that need nothing but a window, each once for all these windows. They may be of any people.
+
+        Args:
+            windows: Each window's views, by name.
+        """
         spec = self.spec
-        if spec.joined:  # one graph gives every output; only a stage that pools by window has one
-            row = np.concatenate([features[view] for view in spec.base], axis=None)
-            *votes, output = self._bundle.models[spec.joined](row[None]).tolist()
-            base, output = dict(zip(spec.base, votes, strict=True)), min(max(output, 0.0), 1.0)
-        else:
-            base = base_outputs(self._bundle, spec, features)
-            votes = [base.get(name, math.nan) for name in spec.base]
+        if not spec.joined:
+            return [Outputs(base, None) for base in _base_outputs(self._bundle, spec, windows)]
+        # One graph gives every output. Only a stage that pools by window has one.
+        rows = np.concatenate([features[view] for features in windows for view in spec.base], axis=None)
+        table = self._bundle.models[spec.joined](rows.reshape(len(windows), -1)).reshape(len(windows), -1).tolist()
+        return [Outputs(dict(zip(spec.base, votes, strict=True)), min(max(meta, 0.0), 1.0)) for *votes, meta in table]
+
+    def pooled(self, pool: Pool, outputs: Outputs) -> Classified:
+        """Do the rest of `classify`, for a window that has been `run`.
+
+        Args:
+            pool: The person's pool before this window.
+            outputs: The window's outputs.
+        """
+        base, output = outputs
+        votes = [base.get(name, math.nan) for name in self.spec.base]
+        if output is None:
             pool, inputs = pool.with_votes(votes)
             output = self.meta(inputs)
         return Classified(pool.with_output(output), pool.window(votes, output), base)
@@ -83,8 +114,18 @@ class OnnxStage(Stage):
 
 def base_outputs(bundle: Bundle, stage: StageSpec, features: Features) -> dict[str, float]:
     """Return the probabilities of those base models whose view the window has, by the model's name."""
-    inputs = features | {name: part.of(features[part.view]) for name, part in stage.parts.items()}
-    return {name: bundle.models[file].one(inputs[name]) for name, file in stage.base.items() if name in inputs}
+    return _base_outputs(bundle, stage, [features])[0]
+
+
+def _base_outputs(bundle: Bundle, stage: StageSpec, windows: Sequence[Features]) -> list[dict[str, float]]:
+    inputs = [each | {name: part.of(each[part.view]) for name, part in stage.parts.items()} for each in windows]
+    outputs: list[dict[str, float]] = [{} for _ in windows]
+    for name, file in stage.base.items():
+        if having := [index for index, each in enumerate(inputs) if name in each]:
+            values = bundle.models[file](np.array([inputs[index][name] for index in having]))
+            for index, value in zip(having, values.ravel().tolist(), strict=True):
+                outputs[index][name] = value
+    return outputs
 
 
 def meta_output(bundle: Bundle, stage: StageSpec, inputs: list[float]) -> float:

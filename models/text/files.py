@@ -82,7 +82,10 @@ def encoding_of(path: Path) -> str:
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
             decoder.decode(head)
-            decoder.decode(file.read(1 << 25))
+            for _ in range(1 << 9):  # 32 MB, in pieces that stay in the processor's cache
+                if not (piece := file.read(1 << 16)):
+                    break
+                decoder.decode(piece)
         except UnicodeDecodeError:
             return LEGACY
     return "utf-8"

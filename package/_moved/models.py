@@ -173,12 +173,12 @@ def recentred(graph: bytes, centre: Any) -> bytes:
 def _honour_an_override_of_add(subclass: Any) -> None:
     """`Scorer.score` was released as calling `add` with the loose facts, so a subclass's own `add` is still called so."""
 
-    def through_add(self: Any, features: Any, window: Any) -> Any:
+    def through_add(self: Any, computed: Any, window: Any) -> Any:
         facts, assessment = window.facts, self.assessment
-        assessment.add = partial(assessment.add, spectral=self._spectral and self._spectral.measure(window))
+        assessment.add = partial(assessment.add, spectral=computed.spectral)
         try:
             return self.add(
-                features, window.start, window.end, facts.rebuilt, facts.foreign, facts.profile, facts.guessed
+                computed.features, window.start, window.end, facts.rebuilt, facts.foreign, facts.profile, facts.guessed
             )
         finally:
             del assessment.add

@@ -105,6 +105,7 @@ def begin(
     stream: str | None,
     markers: bool = False,
     listed_as: str | None = None,
+    results_only: bool = False,
 ) -> tuple[Recording, Screening]:
     """Open a recording, and begin its screening. Both `screen` and the `screen` command start here.
 
@@ -116,6 +117,7 @@ def begin(
         stream: The name or number of a stream in an XDF file.
         markers: Keep only the signal from the file's first `start` marker to its `stop`.
         listed_as: The condition in the recording's row of a manifest. It overrides the layout and the file.
+        results_only: Whether the caller reads no message but the results. The others are then not made.
 
     Returns:
         The recording, and a screening that has not yet been given any samples.
@@ -131,7 +133,7 @@ def begin(
     else:
         recording = recording_of(data, bundles, layout, stream)
     recording = first_screening(recording) if markers else recording
-    return recording, Screening("file", recording.source, bundles, settings)
+    return recording, Screening("file", recording.source, bundles, settings, results_only=results_only)
 
 
 @with_python_names

@@ -119,7 +119,14 @@ def _screen(listed: Listed, request: Request) -> _Work:
             bundles = _bundles(request.models)
             with enough_memory(file):
                 begun = begin(
-                    file, bundles, settings, request.layout, request.stream, request.markers, listed.condition
+                    file,
+                    bundles,
+                    settings,
+                    request.layout,
+                    request.stream,
+                    request.markers,
+                    listed.condition,
+                    not request.as_json,
                 )
                 for message in screen_file.screen(*begun):
                     if request.as_json:

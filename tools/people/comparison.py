@@ -1,7 +1,7 @@
 """Whether a person's change from one visit to the next is larger than repeats normally differ.
 
 A model's own interval says how far a repeat within one sitting differs. How far visits on different days differ is known
-only once enough of this lab's other people have come back. docs/guide/people.md has the method.
+only once enough of this lab's other people have come back. docs/background/validation.md has the method.
 """
 
 import math

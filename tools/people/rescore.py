@@ -124,7 +124,7 @@ def _scored(visit: _Due, header: Path, bundle: Bundle, earlier: list[Payload], a
     recording, first = open_for([bundle], header, Layout(), None), earlier[0] if earlier else {}
     settings = ScreeningSettings(allow_unfamiliar=allow_unfamiliar, annotations=bool(first.get("annotations")))
     subject = Subject.model_construct(age=visit.age, sex=visit.sex)
-    run = Screening(visit.station, recording.source, [bundle], settings, subject=subject)
+    run = Screening(visit.station, recording.source, [bundle], settings, subject=subject, results_only=True)
     (result,) = (message for message in screen(recording, run) if isinstance(message, Result))
     own = {"screening": visit.screening, "time": first.get("time", visit.began), "retracted": None}
     result = result.model_copy(update=own | {"ended": first.get("ended", result.ended)})

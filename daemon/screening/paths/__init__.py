@@ -60,6 +60,7 @@ class ScreeningContext:
         cautions: Where to put warnings for the operator.
         traces: Whether to publish the traces themselves.
         annotations: Whether every model honours rest and bad periods, whatever its recipe says.
+        results_only: Whether nobody reads any message but the results, so that no other need be made.
     """
 
     station: str
@@ -68,6 +69,7 @@ class ScreeningContext:
     cautions: QualityWarnings
     traces: bool
     annotations: bool = False
+    results_only: bool = False
 
 
 class SignalPath(ABC):

@@ -1,5 +1,6 @@
 """The signal path for EEG."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 
@@ -13,6 +14,7 @@ from ....dsp.windowing.reviewer import changed_at
 from ....models.bundle.load import Bundle
 from ....models.modalities.eeg import as_eeg
 from ...messages import Message
+from ..checks import SignalChecks
 from ..monitor import Monitor, Traces, monitor_cleaning
 from . import Condition, PathStep, ScreeningContext, SignalPath, Steps, Windows
 
@@ -37,12 +39,19 @@ class EegPath(SignalPath):
         self._ignoring_periods = [
             each.name for each, path in zip(models, paths, strict=True) if not path[1].gate.annotations
         ]
-        self._monitored = monitored = monitor_cleaning(source, [signal.cleaning for signal in signals])
+        cleanings = [signal.cleaning for signal in signals]
+        # With no `quality` to publish, the channels that no model reads need no cleaning.
+        monitored = cleanings[0] if sitting.results_only and cleanings else monitor_cleaning(source, cleanings)
+        self._monitored = monitored
         self._pipeline = pipeline = Pipeline(source, paths, [monitored])
         self.source = source = pipeline.source
         wanted = {signal.condition for signal in signals} - {None}
         assumed = wanted.pop() if len(wanted) == 1 else None
-        self._monitor = Monitor(station, screening, source, pipeline, monitored, sitting.cautions, assumed)
+        self._monitor = (
+            SignalChecks(pipeline, pipeline.cleaners[monitored], sitting.cautions)
+            if sitting.results_only
+            else Monitor(station, screening, source, pipeline, monitored, sitting.cautions, assumed)
+        )
         self._traces = Traces(station, screening, source, pipeline.cleaners[monitored]) if sitting.traces else None
         self.missing = self._monitor.missing
         self._write: Callable[[Block], None] | None = None
@@ -127,10 +136,15 @@ class EegPath(SignalPath):
         return PathStep(messages, retracted, short, long, step.marks, changes)
 
     def _messages(self, step: Step) -> Iterator[Message]:
-        if step.block:
-            yield from self._monitor.observe(step.block, step.outputs[self._monitored])
-            if self._traces:
-                yield from self._traces.observe(step.outputs[self._monitored])
+        output = step.outputs[self._monitored]
+        if not (step.block and output.filtered):
+            return
+        if isinstance(self._monitor, SignalChecks):
+            deque(self._monitor.check(step.block, output.filtered), 0)
+            return
+        yield from self._monitor.observe(step.block, output)
+        if self._traces:
+            yield from self._traces.observe(output)
 
     def _windows(self, step: Step, long: bool) -> Windows:
         for route, windows in step.windows.items():

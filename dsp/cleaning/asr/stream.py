@@ -76,8 +76,10 @@ class Asr:
         if not np.isfinite(chunk).all():
             raise ValueError("ASR needs finite samples. Fill the gap first, or start a new Asr after it.")
         self._held = np.concatenate([self._held, chunk])
-        common = self._calibration.common
-        return self._advance(self._shaping.process(_against_mean(chunk, common.remainder) if common else chunk))
+        if common := self._calibration.common:
+            given, chunk = np.ascontiguousarray(chunk), np.empty((len(chunk), self._shaped_columns))
+            _against_mean(given, common.remainder, chunk)
+        return self._advance(self._shaping.process(chunk))
 
     def flush(self) -> tuple[Floats, Bools]:
         """End the stretch, and return the samples still held as `process` does. The signal after it counts as zero."""
@@ -139,17 +141,16 @@ class Asr:
 
 
 @kernel
-def _against_mean(chunk: Floats, remainder: Floats) -> Floats:
-    """Return each channel less the channels' mean, with the common mode's remainder in an added last column."""
-    out = np.empty((len(chunk), len(remainder) + 1))
+def _against_mean(chunk: Floats, remainder: Floats, out: Floats) -> None:
+    """Fill `out` with each channel less the channels' mean, and with the common mode's remainder in a last column."""
+    count = len(remainder)
     for t in range(len(chunk)):
         total = left = 0.0
-        for c in range(len(remainder)):
+        for c in range(count):
             total, left = total + chunk[t, c], left + chunk[t, c] * remainder[c]
-        for c in range(len(remainder)):
-            out[t, c] = chunk[t, c] - total / len(remainder)
-        out[t, -1] = left
-    return out
+        for c in range(count):
+            out[t, c] = chunk[t, c] - total / count
+        out[t, count] = left
 
 
 def _blend(samples: Floats, repairs: list[tuple[_Repair | None, Floats]]) -> None:

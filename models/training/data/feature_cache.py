@@ -31,7 +31,7 @@ from ...bundle.cohort_files import Fingerprints
 from ...cache_entries import FACTS_FILE, ORIGINS, fingerprint_of, origin_of_name
 from ...guards.registry import measured_facts
 from ...modalities import SignalSpec
-from ...scoring.features import Extractor, Features
+from ...scoring.features import Extractor, Features, in_batches
 from ..modalities import Readable, pass_kind
 from .fingerprints import fingerprints_of, pooled
 
@@ -234,11 +234,14 @@ def _compute(recording: Readable, signal: SignalSpec) -> tuple[RecordingFacts, d
     meter = signal.spectral_measures(recording.source.in_microvolts)
     usable: list[_Usable] = []
     person: PersonSummary | None = None
-    for window in survey.windows():
-        person = window.person.so_far if window.person else person
-        if not window.reason and (features := extractor(window)):
-            spectral = meter.measure(window) if meter else None
-            usable.append(_Usable(window.start, window.end, measured_facts(window, signal), features, spectral))
+    for batch in in_batches(survey.windows()):
+        person = next((window.person.so_far for window in reversed(batch) if window.person), person)
+        if not (windows := [window for window in batch if not window.reason]):
+            continue
+        spectral = meter.measure_many(windows) if meter else [None] * len(windows)
+        for window, features, own in zip(windows, extractor.many(windows), spectral, strict=True):
+            if features:
+                usable.append(_Usable(window.start, window.end, measured_facts(window, signal), features, own))
     counted = [window for window in usable if window.end not in survey.retracted]
     totals = Totals()
     for each in counted:

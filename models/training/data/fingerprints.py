@@ -6,7 +6,7 @@ they keep neither their time nor their person. Each hash has 32 bits, and so fit
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -38,7 +38,7 @@ def fingerprints_of(recording: Readable, signal: SignalSpec) -> Fingerprints:
     if data.shape[1] == _SIGNS:
         return _hashed(changes > 0)
     moves = changes[changes != 0] > 0  # Unchanged values are left out, since everybody's rest looks the same.
-    found = _hashed(sliding_window_view(moves, _SIGNS) if len(moves) >= _SIGNS else ())
+    found = _hashed(sliding_window_view(moves, _SIGNS) if len(moves) >= _SIGNS else np.empty((0, _SIGNS), bool))
     return np.compress(found % _ONE_IN == 0, found)
 
 
@@ -56,7 +56,7 @@ def is_among(own: Fingerprints, known: Fingerprints) -> bool:
 
 def _of_band(recording: Readable, signal: SignalSpec, band: tuple[float, float]) -> Fingerprints:
     waves, sfreq = _band_passed(recording, signal, band)
-    return _hashed(pattern for wave in waves for pattern in _around_peaks(wave, sfreq, 2 * (band[1] - band[0])))
+    return pooled(_hashed(_around_peaks(wave, sfreq, 2 * (band[1] - band[0]))) for wave in waves)
 
 
 def _band_passed(recording: Readable, signal: SignalSpec, band: tuple[float, float]) -> tuple[Floats, float]:
@@ -74,8 +74,8 @@ def _band_passed(recording: Readable, signal: SignalSpec, band: tuple[float, flo
     sections = filters.butter(3, band, "bandpass", fs=source.sfreq, output="sos")
     step, position, kept, state = max(1, int(source.sfreq / 16 / band[1])), 0, [np.empty((0, len(pairs)))], None
     for chunk, _ in recording.chunks():
-        picked = np.nan_to_num(source.pick(chunk), posinf=0, neginf=0)
-        differences = picked[:, first] - picked[:, second] * bool(half)
+        picked = np.nan_to_num(source.pick(chunk).take(first + second, axis=1), posinf=0, neginf=0)
+        differences = picked[:, : len(pairs)] - picked[:, len(pairs) :] * bool(half)
         if state is None:  # The filter starts in the steady state, so that an offset does not ring.
             state = filters.sosfilt_zi(sections)[:, :, None] * differences[0]
         wave, state = filters.sosfilt(sections, differences, axis=0, zi=state)
@@ -84,30 +84,28 @@ def _band_passed(recording: Readable, signal: SignalSpec, band: tuple[float, flo
     return np.concatenate(kept).T, source.sfreq / step
 
 
-def _around_peaks(wave: Floats, sfreq: float, signs_per_second: float) -> Iterator[Bools]:
-    """Yield the signs around each of a waveform's peaks, relative to the peak's own sign."""
+def _around_peaks(wave: Floats, sfreq: float, signs_per_second: float) -> Bools:
+    """Return the signs around each of a waveform's peaks, (peaks, signs), relative to the peak's own sign."""
     size, offsets = np.abs(wave), (np.arange(_SIGNS) - (_SIGNS - 1) / 2) * sfreq / signs_per_second
-    for peak in np.flatnonzero((size == maximum_filter1d(size, round(_PEAK_SECONDS * sfreq) | 1)) & (size > 0)):
-        if not offsets[-1] + 1 < peak < len(wave) - offsets[-1] - 2:
-            continue
-        before, top, after = size[peak - 1 : peak + 2]
-        # The top of a parabola gives the peak's time between two samples, which a cut or another rate leaves as it is.
-        times = peak + (before - after) / (2 * min(before - 2 * top + after, -1e-300)) + offsets
-        whole, part = times.astype(int), times % 1
-        values = wave[whole] * (1 - part) + wave[whole + 1] * part
-        # Around a step in a flat signal, the filter's own ringing would give everybody the same signs.
-        if np.sort(np.abs(values))[_SIGNS // 4] > 0.005 * top:
-            yield values * wave[peak] > 0
+    peaks = np.flatnonzero((size == maximum_filter1d(size, round(_PEAK_SECONDS * sfreq) | 1)) & (size > 0))
+    peaks = peaks[(offsets[-1] + 1 < peaks) & (peaks < len(wave) - offsets[-1] - 2), None]
+    before, top, after = size[peaks - 1], size[peaks], size[peaks + 1]
+    # The top of a parabola gives the peak's time between two samples, which a cut or another rate leaves as it is.
+    times = peaks + (before - after) / (2 * np.minimum(before - 2 * top + after, -1e-300)) + offsets
+    whole, part = times.astype(int), times % 1
+    values = wave[whole] * (1 - part) + wave[whole + 1] * part
+    # Around a step in a flat signal, the filter's own ringing would give everybody the same signs.
+    lively = np.sort(np.abs(values))[:, _SIGNS // 4] > 0.005 * top[:, 0]
+    signs: Bools = (values * wave[peaks] > 0)[lively]
+    return signs
 
 
-def _is_irregular(pattern: Bools) -> bool:
-    """Return whether the signs do not repeat. Two people with a steady rhythm of one frequency share such patterns."""
-    signs = np.where(pattern, 1.0, -1.0)
-    lags = np.arange(3, _SIGNS // 4)
-    return bool(np.abs(np.correlate(signs, signs, "full")[_SIGNS - 1 + lags] / (_SIGNS - lags)).max() < _MOST_REGULAR)
-
-
-def _hashed(patterns: Iterable[Bools]) -> Fingerprints:
-    irregular = filter(_is_irregular, patterns)
-    digests = (hashlib.blake2b(np.packbits(pattern).tobytes(), digest_size=4).digest() for pattern in irregular)
+def _hashed(patterns: Bools) -> Fingerprints:
+    """Hash those of (patterns, signs) that do not repeat. Two people with one steady rhythm share those that do."""
+    words, irregular = np.packbits(patterns, axis=1).ravel().view(">u8"), np.ones(len(patterns), bool)
+    for lag in range(3, _SIGNS // 4):
+        differing = np.bitwise_count((words ^ (words >> lag)) << lag).astype(int)
+        irregular &= np.abs(_SIGNS - lag - 2 * differing) / (_SIGNS - lag) < _MOST_REGULAR
+    kept = words[irregular].view(np.uint8).reshape(-1, _SIGNS // 8)
+    digests = (hashlib.blake2b(pattern.tobytes(), digest_size=4).digest() for pattern in kept)
     return np.unique(np.frombuffer(b"".join(digests), "<u4"))

@@ -119,7 +119,7 @@ def test_these_are_refused_with_the_setting_that_cures_them(headers, vendor, fla
 def test_a_biosemi_cap_is_asked_for_and_its_pins_are_never_taken_for_sites(headers, adhd, cap):
     bare = describe(headers[cap], Layout())
     assert not set(bare.labels) & set(TEN_TWENTY)
-    with pytest.raises(InputError, match=f"--cap {cap} "):
+    with pytest.raises(InputError, match=f"--cap {cap}, "):
         Screening("test", bare, [adhd])
     source = describe(headers[cap], Layout(cap=cap))
     assert set(TEN_TWENTY) <= set(source.labels)

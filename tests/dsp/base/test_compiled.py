@@ -8,8 +8,8 @@ import pytest
 
 CODE = """
 import numpy as np
-from eegscreen.dsp.intake import loss_detection
-print(loss_detection.LossDetector(128).judge(np.arange(3) / 128).tolist(), sum(loss_detection._judge.stats.cache_hits.values()))
+from eegscreen.dsp.intake.loss_detection import LossDetector, count_losses
+print(LossDetector(128).judge(np.arange(3) / 128).tolist(), sum(count_losses.stats.cache_hits.values()))
 """
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....daemon.screening.monitor import Seconds, monitor_cleaning
+from ....daemon.screening.checks import Seconds
+from ....daemon.screening.monitor import monitor_cleaning
 from ....dsp.base.arrays import Bools, Floats
 from ....dsp.base.errors import listing
 from ....dsp.channels.periods import Period
