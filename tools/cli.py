@@ -9,6 +9,7 @@ import sys
 import typer
 
 from ..daemon.system import logs
+from ..daemon.system.collector import collect_seldom
 from ..dsp.base.errors import InputError
 
 COMMANDS = (
@@ -70,6 +71,7 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors=stream.errors)  # On Windows, a pipe has a legacy code page.
     logs.configure()
     requested = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    collect_seldom()
     try:
         build(requested or COMMANDS)(prog_name="eegscreen")
     except (InputError, MemoryError) as failure:

@@ -76,6 +76,9 @@ def command(
       eegscreen screen recording.edf --model adhd
       eegscreen screen recordings/ --model adhd --out results.csv
     """
+    from ..launch.first_run import share_compiling
+
+    share_compiling()  # before the slow imports
     from ...daemon.messages import NOTICE, Result
     from ...daemon.screening.screening import ScreeningSettings
     from ...models.bundle.load import load_bundle
@@ -107,7 +110,7 @@ def command(
         with output:
             return _tabulate([file, *(more or [])], bundles, request, out, jobs, lists_them)
     with output:
-        recording, screening = begin(file, bundles, settings, layout, stream, markers)
+        recording, screening = begin(file, bundles, settings, layout, stream, markers, results_only=not as_json)
         if save_clean:
             screen_file.check_clean_destination(save_clean, recording)
         for message in screen_file.screen(recording, screening):
