@@ -7,7 +7,7 @@ PLATFORMS ?= linux win32 darwin
 # Compiling the libraries anew in each process that a test starts would double the time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test test-windows test-lowest lint bench models npm-packages
+.PHONY: demo quick test test-windows test-lowest lint bench screenshots models npm-packages
 
 demo: $(VENV)/.installed
 	@$(BIN)/eegscreen demo $(ARGS)
@@ -48,12 +48,15 @@ models: $(VENV)/.installed
 
 # Needs Mosquitto, and a machine with nothing else to do.
 bench: $(VENV)/.installed-bench
-	$(BIN)/python -m benchmarks.cpu
 	$(BIN)/python -m benchmarks.nonlinear
-	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.people
 	$(BIN)/python -m benchmarks.study time
-	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.stages
+	$(BIN)/python -m benchmarks.targets
+
+# Needs Chromium.
+screenshots: $(VENV)/.installed-test
+	$(BIN)/python -m benchmarks.screenshots
 
 # Node-RED, the AsyncAPI parser and MQTT.js. Without npm, their tests are skipped.
 npm-packages: $(if $(shell command -v npm),tests/node/node_modules/.installed examples/node_modules/.installed)

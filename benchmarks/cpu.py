@@ -22,7 +22,7 @@ from eegscreen.dsp.intake.intake import Intake
 from eegscreen.dsp.person.tracker import PersonTracker
 from eegscreen.dsp.pipeline import Pipeline
 from eegscreen.models import DEFAULT_RECIPE
-from eegscreen.models.scoring.features import Extractor
+from eegscreen.models.scoring.features import in_batches
 from eegscreen.models.scoring.scorer import Scorer
 
 from . import peer
@@ -34,6 +34,8 @@ SIZES = {19: 128.0, 64: 500.0, 128: 500.0, 256: 1000.0}
 CASES = [(DEFAULT_RECIPE, channels, 128.0) for channels in SIZES] + [(DEFAULT_RECIPE, 128, 500.0)]
 CASES += [(recipe, channels, 128.0) for recipe in ("band-covariance", "band-ensemble") for channels in (19, 128)]
 ROUNDS = 5
+# The half seconds in one call. Of a file, the peers get whichever number suits them best.
+LIVE, OF_A_FILE = (1,), (4, 12, 36)
 TIMED_FROM = CALIBRATION_SECONDS + 2
 TIMED_SECONDS = SECONDS - TIMED_FROM
 
@@ -58,10 +60,11 @@ class Clock:
         return sum(self.least[name] for name in names) * 1000 / TIMED_SECONDS
 
 
-def hops(sfreq):
-    """Each half second, and whether it is timed."""
-    size = round(sfreq / 2)
-    return [(slice(k * size, (k + 1) * size), k >= 2 * TIMED_FROM) for k in range(2 * SECONDS)]
+def chunks(sfreq, hops):
+    """Slices of so many half seconds, and whether each is timed."""
+    size, first = round(sfreq / 2), 2 * TIMED_FROM
+    starts = range(first, 2 * SECONDS, hops)
+    return [(slice(first * size), False), *((slice(k * size, (k + hops) * size), True) for k in starts)]
 
 
 @cache
@@ -102,70 +105,91 @@ def compare_asr(channels, sfreq):
     return faster, (f"{channels}, {sfreq:g}", *cells, f"{repaired.mean():.0%}", f"{agreement:.2f}")
 
 
-def run_ours(sample, bundle, clock):
+def run_ours(sample, bundle, clock, hops):
+    """Live, every window gets a verdict. Of a file, only the last does."""
     signal = bundle.spec.signal
     pipeline = Pipeline(sample.source, [route := signal.route(sample.source)])
-    extract, scorer, probabilities, cleaned = Extractor(signal), Scorer(bundle), {}, []
-    for part, timed in hops(sample.source.sfreq):
+    scorer, probabilities, cleaned = Scorer(bundle), {}, []
+
+    def usable_windows(part):
+        for step in pipeline.feed(sample.data[part], sample.stamps[part]):
+            cleaned.extend(step.outputs[signal.cleaning].cleaned)
+            yield from (window for window in step.windows[route] if not window.reason)
+
+    for part, timed in chunks(sample.source.sfreq, hops):
         with clock("ours", timed):
-            for step in pipeline.feed(sample.data[part], sample.stamps[part]):
-                cleaned += step.outputs[signal.cleaning].cleaned
-                for window in step.windows[route]:
-                    if not window.reason:
-                        probabilities[window.end] = scorer.add(extract(window), window.start, window.end).probability
-                        scorer.verdict()
+            for batch in in_batches(usable_windows(part)):
+                with clock("model", timed):
+                    computed = scorer.compute(batch, [{} for _ in batch])
+                for window, each in zip(batch, computed, strict=True):
+                    probabilities[window.end] = scorer.enter(window, each).probability
+            scorer.verdict()
     return probabilities, np.concatenate([piece.data for piece in cleaned]), cleaned[-1].calibration
 
 
-def run_judge(sample, cleaning, clock):
+def run_judge(sample, cleaning, clock, hops):
     judge, intake = Judge(sample.source, cleaning.bad_channels), Intake(sample.source, 0.5)
     person = PersonTracker(sample.source, judge)
-    for block in intake.push(sample.data, sample.stamps):
-        with clock("judge", block.start >= TIMED_FROM):
-            judge.push(block)
-            person.push(block)
+    for part, timed in chunks(sample.source.sfreq, hops):
+        blocks = intake.push(sample.data[part], sample.stamps[part])
+        with clock("judge", timed):
+            list(zip(judge.push_in_turn(blocks), person.push_in_turn(blocks), strict=True))
 
 
-def run_theirs(sample, signal, models, cleaned, calibration, clock):
+def run_theirs(sample, signal, models, cleaned, calibration, clock, hops):
     """ASR is timed apart, and our cleaned signal stands in here, so that the outputs can be compared exactly."""
-    sfreq, probabilities = signal.cleaning.sfreq, {}
+    sfreq, probabilities, hop = signal.cleaning.sfreq, {}, round(signal.cleaning.sfreq / 2)
     front, rest = peer.Front(sample.source, signal.cleaning), peer.AfterAsr(signal, models, calibration)
-    for (raw, timed), (part, _) in zip(hops(sample.source.sfreq), hops(sfreq), strict=True):
+    cleaned = cleaned[: len(cleaned) // hop * hop]
+    for (raw, timed), (part, _) in zip(chunks(sample.source.sfreq, hops), chunks(sfreq, hops), strict=True):
         rows = np.ascontiguousarray(cleaned[part].T)
-        with clock("peer", timed):
+        with clock(f"peer {hops}", timed):
             front(sample.data[raw])
-            if rows.size:
-                probabilities[part.stop / sfreq] = rest.step(rows, timed) if rows.shape[1] == sfreq / 2 else None
+            outputs = rest.step(rows, timed) if rows.size else []
+        probabilities |= {part.start / sfreq + k / 2: output for k, output in enumerate(outputs, 1)}
     return probabilities
 
 
-def compare_pipeline(recipe, channels, sfreq):
-    """The cells of a row."""
-    sample, clock = sample_of(channels), Clock()
-    bundle, graphs = model_for(sample, recipe, {"cleaning.sfreq": sfreq})
+@cache
+def model_of(recipe, channels, sfreq):
+    return model_for(sample_of(channels), recipe, {"cleaning.sfreq": sfreq})
+
+
+def compare_pipeline(recipe, channels, sfreq, sizes):
+    """How many times our CPU the peers take, and the cells of a row."""
+    sample, clock, (bundle, graphs) = sample_of(channels), Clock(), model_of(recipe, channels, sfreq)
     signal, models = bundle.spec.signal, peer.Models(bundle.spec.stage, graphs)
     for _ in range(ROUNDS):
-        probabilities, cleaned, calibration = run_ours(sample, bundle, clock)
-        theirs = run_theirs(sample, signal, models, cleaned, calibration, clock)
-        run_judge(sample, signal.cleaning, clock)
+        probabilities, cleaned, calibration = run_ours(sample, bundle, clock, max(sizes))
+        outputs = [run_theirs(sample, signal, models, cleaned, calibration, clock, hops) for hops in sizes]
+        run_judge(sample, signal.cleaning, clock, max(sizes))
         clock.next_round()
-    differences = np.array([abs(value - theirs[end]) for end, value in probabilities.items() if end > TIMED_FROM])
-    # A tree's threshold can fall between two roundings of a feature, so a rare window may differ.
-    if not np.quantile(differences, 0.75) < 1e-4:
-        sys.exit(f"The peer stack computes something else: differences {differences}")
-    ours, peers = clock.per_second("ours"), clock.per_second("peer") + compare_asr(channels, sfreq)[0]
-    ratios = (f"{peers / each:.1f}×" for each in (ours, ours - clock.per_second("judge")))
+    for theirs in outputs:
+        differences = [abs(value - theirs[end]) for end, value in probabilities.items() if end > TIMED_FROM]
+        # A tree's threshold can fall between two roundings of a feature, so a rare window may differ.
+        if not np.quantile(differences, 0.75) < 1e-4:
+            sys.exit(f"The peer stack computes something else: differences {differences}")
+    ours = clock.per_second("ours")
+    peers = min(clock.per_second(f"peer {hops}") for hops in sizes) + compare_asr(channels, sfreq)[0]
+    ratios = (f"{peers / each:.1f}×" for each in (ours, ours - clock.per_second("judge"), clock.per_second("model")))
     name = f"`{recipe}`" + f", kept at {sfreq:g} Hz" * (sfreq != 128)
-    return name, f"{channels}, {sample.source.sfreq:g}", f"{ours:.1f}", f"{peers:.1f}", *ratios, f"{1000 / ours:.0f}"
+    return peers / ours, (name, f"{channels}, {sample.source.sfreq:g}", f"{ours:.1f}", f"{peers:.1f}", *ratios)
 
 
-def main(sizes):
+def compare_all(title, cases, sizes):
+    """Print a table, and return the default recipe's ratios by the number of channels."""
+    rows = {case: compare_pipeline(*case, sizes) for case in cases}
+    header = title, "Channels, Hz", "Ours, ms", "Peers, ms", "Ratio", "Without our checks", "Views and graphs alone"
+    print_table(header, (cells for _, cells in rows.values()))
+    return {case[1]: ratio for case, (ratio, _) in rows.items() if case[::2] == (DEFAULT_RECIPE, 128)}
+
+
+def main(sizes=SIZES):
+    """Print the tables, and return the ratios of `compare_all` for a file and live."""
     warnings.simplefilter("ignore")  # the peers' own
     cases = [case for case in CASES if case[1] in sizes]
-    print_table(
-        ("Recipe", "Channels, Hz", "Ours, ms", "Peers, ms", "Ratio", "Without our checks", "Times real time"),
-        (compare_pipeline(*case) for case in cases),
-    )
+    of_a_file = compare_all("A file", [case for case in cases if case[::2] == (DEFAULT_RECIPE, 128)], OF_A_FILE)
+    live = compare_all("Live", cases, LIVE)
     print_table(
         (
             "Channels, Hz",
@@ -179,6 +203,7 @@ def main(sizes):
         ),
         (compare_asr(*size)[1] for size in dict.fromkeys(case[1:] for case in cases)),
     )
+    return of_a_file, live
 
 
 if __name__ == "__main__":

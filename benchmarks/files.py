@@ -1,17 +1,21 @@
-"""Work on many files, and the first start: `python -m benchmarks.files [features] [screen] [demo]`; by default all.
+"""Whole commands on files, and the first start: `python -m benchmarks.files [PART ...]`; by default all.
 
-The recordings are simulated, and take 2 GB in the temporary folder. `demo` clones the last commit, and downloads its
-dependencies from the package index that pip is set to.
+The parts are `features`, `release`, `start`, `libraries` and `demo`. The recordings are simulated, and take 2 GB in the
+temporary folder. `demo` clones the last commit, and downloads its dependencies from the package index that pip is set to.
 """
 
+import compileall
 import os
-import resource
 import signal
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from io import BytesIO
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
@@ -19,11 +23,46 @@ from joblib import Parallel, cpu_count, delayed
 from eegscreen.models import DEFAULT_RECIPE
 from eegscreen.tools.simulation.simulator import simulate
 
-PEOPLE, SCREENED, SECONDS, SFREQ = 97, 16, 300, 500
+from .tables import print_table
+
+PEOPLE, SCREENED, SECONDS, SFREQ = 97, 8, 300, 500
+RELEASE = "748b2c8"
 ROOT = Path(__file__).resolve().parents[1]
+LAYERS = "dsp", "models", "daemon", "tools"
+COMMAND = "from eegscreen.tools.cli import main; main()"
 FEATURES = """import sys, eegscreen
 manifest, recipe, cache = sys.argv[1:]
 print(len(eegscreen.features(manifest, recipe, per_person=True, cache=cache, progress=False)[0]))"""
+# What puts a library in the place of each piece of our own.
+NUMPY_PARSER = "from eegscreen.tools.readers.text import scan; scan._SMALL_BYTES = float('inf')"
+LAPACK = "from eegscreen.dsp.views import _matrix_log; _matrix_log._LAPACK_FROM = 0"
+SCIPY_DESIGN = """from eegscreen.dsp.filtering import iir; from scipy.signal import butter
+iir.butterworth = lambda n, edges, kind, fs: butter(n, edges if edges[1:] else edges[0], kind, fs=fs, output='sos')"""
+
+
+class Cost(NamedTuple):
+    clock: float  # seconds
+    cpu: float  # seconds, of the process and all its workers
+    memory: float  # MiB, at the peak of the largest process
+    printed: str
+
+
+class Files:
+    """The simulated recordings, each written when it is first asked for."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def tables(self, count):
+        files = [self.folder / f"person-{seed}.csv" for seed in range(count)]
+        new = [(file, seed) for seed, file in enumerate(files) if not file.exists()]
+        Parallel(-1, prefer="threads")(delayed(write_csv)(*each) for each in new)
+        return files
+
+    def edf(self, minutes):
+        if not (file := self.folder / f"{minutes}-minutes.edf").exists():
+            run(COMMAND, "simulate", "--seconds", 60 * minutes, "--out", file)
+        return file
 
 
 def write_csv(path, seed):
@@ -40,38 +79,109 @@ def write_csv(path, seed):
     path.write_bytes(f"{names}\n".encode() + cells.tobytes().replace(b"\0", b""))
 
 
-def run(*arguments):
-    """What Python prints, its seconds on the clock, and the CPU seconds of it and all its workers."""
-    cpu, began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
-    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, check=False)
-    if done.returncode:
-        sys.exit(done.stderr)
-    return done.stdout, time.perf_counter() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu
+def run(code, *arguments, **environment):
+    with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as errors:
+        command, began = [sys.executable, "-P", "-c", code, *map(str, arguments)], time.perf_counter()
+        with subprocess.Popen(command, stdout=printed, stderr=errors, env=os.environ | environment) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = status
+        clock = time.perf_counter() - began
+        printed.seek(0), errors.seek(0)
+        if status:
+            sys.exit(errors.read())
+        return Cost(clock, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, printed.read())
 
 
-def features(files, folder):
+def screen(*arguments, first="", **environment):
+    return run(f"{first}\n{COMMAND}", "screen", "--model", "adhd", "--jobs", 1, *arguments, **environment)
+
+
+def in_turn(*works, rounds=3):
+    """The cheapest of each work's rounds. They take turns, so that a slow minute of the host meets all of them."""
+    costs = [[work() for work in works] for _ in range(rounds)]
+    return [min(each, key=lambda cost: cost.cpu) for each in zip(*costs, strict=True)]
+
+
+def features(files):
+    """The CPU seconds for all people."""
+
     def of(some):
         rows = (f"{file.name},{file.stem},control\n" for file in some)
-        (folder / "manifest.csv").write_text("path,subject,label\n" + "".join(rows))
-        return run("-c", FEATURES, folder / "manifest.csv", DEFAULT_RECIPE, tempfile.mkdtemp(dir=folder))
+        (files.folder / "manifest.csv").write_text("path,subject,label\n" + "".join(rows))
+        return run(FEATURES, files.folder / "manifest.csv", DEFAULT_RECIPE, tempfile.mkdtemp(dir=files.folder))
 
-    of(files[:1])  # so that the kernels are compiled
-    count, clock, cpu = of(files)
-    assert int(count) == len(files)
-    what = f"Features of {len(files)} recordings for `{DEFAULT_RECIPE}`, none cached, on {cpu_count()} cores"
-    print(f"| {what} | {clock:.0f} s | {cpu:.0f} s |", flush=True)
-
-
-def screen(files):
-    command = "-m", "eegscreen.tools", "screen", "--model", "adhd"
-    run(*command, files[0])  # so that the kernels are compiled
-    for some, jobs in ((files[:1], 1), (files, 1), (files, cpu_count())):
-        _, clock, cpu = run(*command, *some, "--jobs", jobs)
-        what = f"{len(some)} recordings, `--jobs {jobs}`" if some[1:] else "one recording"
-        print(f"| `screen --model adhd` on {what} | {clock:.1f} s | {cpu:.1f} s |", flush=True)
+    of(files.tables(1))  # so that the kernels are compiled
+    cost = of(files.tables(PEOPLE))
+    assert int(cost.printed) == PEOPLE
+    print(f"Features of {PEOPLE} CSVs take {cost.clock:.0f} s on {cpu_count()} cores, and {cost.cpu:.0f} s of CPU.\n")
+    return cost.cpu
 
 
-def demo(folder):
+def checked_out(commit, folder):
+    """A folder from which that commit's eegscreen can be imported."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=BytesIO(archive)) as tar:
+        tar.extractall(folder / "source", filter="data")
+    package = (folder / "source" / "package").rename(folder / "eegscreen")
+    for layer in LAYERS:
+        (folder / "source" / layer).rename(package / layer)
+    compileall.compile_dir(package, quiet=1)
+    return str(folder)
+
+
+def release(files):
+    """How many times our CPU the release takes, by the kind of file."""
+    then = {"PYTHONPATH": checked_out(RELEASE, files.folder / RELEASE)}
+    assert run("import eegscreen; print(eegscreen.__file__)", **then).printed.startswith(then["PYTHONPATH"])
+    screen(*files.tables(1)), screen(*files.tables(1), **then)  # so that the kernels are compiled
+    works = {
+        "Two minutes of EDF": [files.edf(2)],
+        "An hour of EDF": [files.edf(60)],
+        "The same with `--json`": [files.edf(60), "--json"],
+        f"{SCREENED} CSVs": files.tables(SCREENED),
+    }
+    costs = {
+        name: in_turn(lambda: screen(*arguments), lambda: screen(*arguments, **then), rounds=2)  # noqa: B023
+        for name, arguments in works.items()
+    }
+    print_table(
+        ("`screen --model adhd` on", "CPU", f"At {RELEASE}", "Ratio", "Peak memory"),
+        (
+            (name, f"{now.cpu:.1f} s", f"{old.cpu:.1f} s", f"{old.cpu / now.cpu:.1f}×", f"{now.memory:.0f} MiB")
+            for name, (now, old) in costs.items()
+        ),
+    )
+    return {name: old.cpu / now.cpu for name, (now, old) in costs.items()}
+
+
+def start(files):
+    """The median seconds on the clock of the first run, with no kernel compiled, and of a later one."""
+    for folder in (*LAYERS, "package"):  # as pip does when it installs
+        compileall.compile_dir(ROOT / folder, quiet=1)
+    caches = [tempfile.mkdtemp(dir=files.folder) for _ in range(3)]
+    times = [[screen(files.edf(2), NUMBA_CACHE_DIR=cache).clock for _ in range(3)] for cache in caches]
+    return median(each[0] for each in times), median(later for each in times for later in each[1:])
+
+
+def libraries(files):
+    def row(piece, library, swap, work, arguments):
+        ours, theirs = in_turn(lambda: screen(*arguments), lambda: screen(*arguments, first=swap))
+        assert ours.printed == theirs.printed
+        return piece, library, work, f"{ours.cpu:.1f} s", f"{theirs.cpu:.1f} s", f"{theirs.cpu / ours.cpu:.2f}×"
+
+    pieces = (
+        ("Parser of numbers", "`numpy.loadtxt`", NUMPY_PARSER, "Two CSVs", files.tables(2)),
+        ("Eigensolver", "LAPACK's `ssyevd`", LAPACK, "An hour of EDF", [files.edf(60)]),
+        ("Filter design", "`scipy.signal.butter`", SCIPY_DESIGN, "Two minutes of EDF", [files.edf(2)]),
+    )
+    print_table(
+        ("Our own", "The library's", "`screen` on", "CPU with ours", "With theirs", "Ratio"),
+        (row(*each) for each in pieces),
+    )
+
+
+def demo(files):
+    folder = files.folder
     subprocess.run(["git", "clone", "--quiet", ROOT, folder / "clone"], check=True)
     # Nothing comes from this environment, from a make that runs this, or from a cache.
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("MAKE", "NUMBA", "PYTHON"))}
@@ -92,26 +202,25 @@ def demo(folder):
             make.communicate()
     if clock is None:
         sys.exit("".join(said))
-    print(f"| `make demo` in a new clone, to the first prediction; pip's and uv's caches empty | {clock:.0f} s | |")
+    print(f"`make demo` in a new clone gives its first prediction after {clock:.0f} s, with no cache of pip or uv.\n")
 
 
-def main(parts):
-    if not parts <= {"features", "screen", "demo"}:
+PARTS = {part.__name__: part for part in (features, release, start, libraries, demo)}
+
+
+def main(parts=PARTS):
+    """Print the tables, and return each part's figures by its name."""
+    if not set(parts) <= set(PARTS):
         sys.exit(__doc__)
-    print(f"Each recording is a CSV of 19 channels, {SECONDS // 60} minutes at {SFREQ} Hz. Times include the start.\n")
-    print("| Work | Time | CPU of all processes |\n| --- | --- | --- |", flush=True)
+    print(
+        f"A CSV has 19 channels, and {SECONDS // 60} minutes at {SFREQ} Hz. An EDF has 19 at 128 Hz. Times include the start.\n"
+    )
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        count = PEOPLE if "features" in parts else SCREENED * ("screen" in parts)
-        files = [folder / f"person-{seed}.csv" for seed in range(count)]
-        Parallel(-1, prefer="threads")(delayed(write_csv)(file, seed) for seed, file in enumerate(files))
-        if "features" in parts:
-            features(files, folder)
-        if "screen" in parts:
-            screen(files[:SCREENED])
-        if "demo" in parts:
-            demo(folder)
+        figures = {name: PARTS[name](Files(Path(scratch))) for name in parts}
+    if "start" in figures:
+        print("`screen` on two minutes of EDF takes {:.1f} s at first, and {:.1f} s later.\n".format(*figures["start"]))
+    return figures
 
 
 if __name__ == "__main__":
-    main(set(sys.argv[1:] or ("features", "screen", "demo")))
+    main(sys.argv[1:] or PARTS)

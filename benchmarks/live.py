@@ -180,12 +180,12 @@ def cpu_of_screen(sample: Sample, paced: bool = False) -> float:
 def print_cpu(one: Run, sample: Sample) -> None:
     screen = float(np.median([cpu_of_screen(sample) for _ in range(5)]))
     works = {
-        "`screen`": screen,
+        "`screen --json`": screen,
         "The same work, with a sleep of 0.5 s before each step": cpu_of_screen(sample, paced=True),
         "A live station, with its whole daemon": one.cpu,
     }
     print_table(
-        ("Work", "CPU, ms for each second of signal", "Over `screen`"),
+        ("Work", "CPU, ms for each second of signal", "Over `screen --json`"),
         ((work, f"{1000 * cpu:.1f}", f"{cpu / screen:.1f}×") for work, cpu in works.items()),
     )
 
@@ -211,7 +211,7 @@ def print_runs(runs: list[Run], delay: float) -> None:
     print(f"A station sends {runs[0].messages:.1f} messages and {runs[0].size / 1000:.1f} kB a second.")
 
 
-def main(rows: list[str]) -> None:
+def main(rows=ROWS) -> list[Run]:
     sample, runs = Sample.of(CHANNELS, SFREQ, HEAD_START + RUN_IN + SECONDS_OF_ONE), []
     with tempfile.TemporaryDirectory() as scratch:
         config = Path(scratch, "lsl_api.cfg")
@@ -223,7 +223,8 @@ def main(rows: list[str]) -> None:
             if row == "1":
                 print_cpu(runs[-1], sample)
     print_runs(runs, look_ahead(sample))
+    return runs
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(ROWS))
+    main(sys.argv[1:] or ROWS)

@@ -5,6 +5,7 @@ import onnxruntime
 import soxr
 from meegkit.asr import ASR
 from mne_denoise.asr import calibrate_asr, process_asr
+from numpy.lib.stride_tricks import sliding_window_view
 from pyriemann.geometry.base import logm
 from scipy import fft
 from scipy import signal as sp
@@ -86,15 +87,15 @@ class Models:
         *self._base, self._last = (onnxruntime.InferenceSession(graphs[file], options) for file in files)
 
     def __call__(self, views):
+        """Each view is (windows, ...), and so is the result."""
         if self._base:
-            views = [
-                model.run(None, {"x": np.float32(view[None])})[0] for model, view in zip(self._base, views, strict=True)
-            ]
-        return float(self._last.run(None, {"x": np.concatenate(views, axis=None, dtype=np.float32)[None]})[0][-1])
+            views = [model.run(None, {"x": np.float32(view)})[0] for model, view in zip(self._base, views, strict=True)]
+        rows = np.concatenate([view.reshape(len(view), -1) for view in views], axis=1, dtype=np.float32)
+        return self._last.run(None, {"x": rows})[0].reshape(len(rows), -1)[:, -1]
 
 
 class AfterAsr:
-    """From cleaned (channels, samples), a hop at a time, to each window's probability."""
+    """From cleaned (channels, samples), in any whole number of hops, to each window's probability."""
 
     def __init__(self, signal, models, calibration):
         self._signal, self._models, self._sfreq = signal, models, signal.cleaning.sfreq
@@ -102,6 +103,7 @@ class AfterAsr:
         self._regions = signal.regions and signal.regions.matrix.T
         self._filters = [Filter(band_filter(band, self._sfreq)) for band in signal.framing.bands]
         self._size, count = round(signal.framing.seconds * self._sfreq), len(signal.view_channels)
+        self._hop = round(signal.framing.hop * self._sfreq)
         self._electrodes, self._held = np.empty((len(self._project), 0)), np.empty((len(self._filters) + 1, count, 0))
         self._upper, self._pairs = np.triu_indices(count), np.triu_indices(count, 1)
         self._weights = np.where(self._upper[0] == self._upper[1], 1, np.sqrt(2))
@@ -109,54 +111,61 @@ class AfterAsr:
         self._bins = [slice(*np.searchsorted(hertz, (band.low, band.high))) for band in signal.framing.bands]
 
     def step(self, rows, predict):
+        """The probability of each window that ends in these samples, or NaN for one with an artefact."""
         referenced = electrodes = self._project @ rows
         if self._regions is not None:
             referenced, self._electrodes = self._regions @ electrodes, self._slide(self._electrodes, electrodes)
         self._held = self._slide(self._held, np.stack([referenced, *(band(referenced) for band in self._filters)]))
         if not predict:
-            return None
-        peaks = np.abs(self._held[0] if self._regions is None else self._electrodes).max(axis=1)
-        return None if (peaks > 7 * self._spread).mean() > 0.25 else self._models(self._views())
+            return []
+        windows = self._windows(self._held)
+        peaks = np.abs(windows[:, 0] if self._regions is None else self._windows(self._electrodes)).max(axis=-1)
+        return np.where((peaks > 7 * self._spread).mean(axis=1) > 0.25, np.nan, self._models(self._views(windows)))
 
     def _slide(self, held, new):
-        return np.concatenate([held[..., -(self._size - new.shape[-1]) :], new], axis=-1)
+        return np.concatenate([held[..., -(self._size - self._hop) :], new], axis=-1)
 
-    def _views(self):
-        """Each kind for all its bands at once."""
-        views, bands = self._signal.views, self._held[1:]
+    def _windows(self, held):
+        if held.shape[-1] == self._size:
+            return held[None]
+        return np.moveaxis(sliding_window_view(held, self._size, axis=-1)[..., :: self._hop, :], -2, 0)
+
+    def _views(self, windows):
+        """Each kind for all the (windows, bands, channels, samples) at once."""
+        views = self._signal.views
         kinds = {view.kind: view for view in views}
-        arrays = [getattr(self, "_" + kind.replace("-", "_"))(bands, **view.options) for kind, view in kinds.items()]
-        return arrays if len(views) == len(kinds) else [row for array in arrays for row in array]
+        arrays = [getattr(self, "_" + kind.replace("-", "_"))(windows, **view.options) for kind, view in kinds.items()]
+        return arrays if len(views) == len(kinds) else [band for array in arrays for band in array.swapaxes(0, 1)]
 
-    def _statistics(self, bands):
+    def _statistics(self, windows):
         edges = [(band.low, band.high) for band in self._signal.framing.bands]
-        return [statistics(rows.T, self._sfreq, band).ravel() for rows, band in zip(bands, edges, strict=True)]
+        pairs = (zip(bands, edges, strict=True) for bands in windows[:, 1:])
+        return np.array([[statistics(rows.T, self._sfreq, band).ravel() for rows, band in each] for each in pairs])
 
-    def _log_covariance(self, bands, shrinkage):
+    def _log_covariance(self, windows, shrinkage):
+        bands, count = windows[:, 1:], windows.shape[2]
         covariances = bands @ bands.mT / self._size
-        mean = np.trace(covariances, axis1=1, axis2=2)[:, None, None] / bands.shape[1]
-        logs = logm((1 - shrinkage) * covariances + shrinkage * mean * np.eye(bands.shape[1]))
-        return logs[:, *self._upper] * self._weights
+        mean = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / count
+        logs = logm((1 - shrinkage) * covariances + shrinkage * mean * np.eye(count))
+        return logs[..., *self._upper] * self._weights
 
-    def _coherence(self, bands):
-        spectra = [spectrum[:, bins] for spectrum, bins in zip(fft.rfft(bands * self._taper), self._bins, strict=True)]
-        cross = np.array([spectrum @ spectrum.conj().T for spectrum in spectra])
-        size, (first, second) = np.sqrt(np.diagonal(cross, axis1=1, axis2=2).real), self._pairs
-        coherency = cross[:, first, second] / (size[:, first] * size[:, second])
-        return np.hstack([np.abs(coherency), coherency.imag])
+    def _coherence(self, windows):
+        spectra = fft.rfft(windows[:, 1:] * self._taper)
+        parts = [spectra[:, band, :, bins] for band, bins in enumerate(self._bins)]
+        cross = np.stack([part @ part.conj().mT for part in parts], axis=1)
+        size, (first, second) = np.sqrt(np.diagonal(cross, axis1=-2, axis2=-1).real), self._pairs
+        coherency = cross[..., first, second] / (size[..., first] * size[..., second])
+        return np.concatenate([np.abs(coherency), coherency.imag], axis=-1)
 
-    def _relative_spectrum(self, bands):
+    def _relative_spectrum(self, windows):
         """Of the unsplit signal, in steps of 1 Hz over the bands."""
-        spectrum = fft.rfft(self._held[0] * self._taper)[:, self._bins[0].start : self._bins[-1].stop]
-        power = (
-            (spectrum.real**2 + spectrum.imag**2)
-            .reshape(len(spectrum), -1, round(self._size / self._sfreq))
-            .sum(axis=2)
-        )
-        return np.log(power / power.sum(axis=1, keepdims=True)).T
+        spectrum = fft.rfft(windows[:, 0] * self._taper)[..., self._bins[0].start : self._bins[-1].stop]
+        steps = (*spectrum.shape[:2], -1, round(self._size / self._sfreq))
+        power = (spectrum.real**2 + spectrum.imag**2).reshape(steps).sum(axis=-1)
+        return np.log(power / power.sum(axis=-1, keepdims=True)).mT
 
-    def _complexity(self, bands):
-        first = np.diff(bands)
+    def _complexity(self, windows):
+        first = np.diff(bands := windows[:, 1:])
         power, slope, bend, fourth = (
             np.vecdot(x, x) / x.shape[-1] for x in (bands, first, np.diff(first), bands * bands)
         )
