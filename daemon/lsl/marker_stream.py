@@ -29,11 +29,9 @@ def choose_markers(selection: Selection, streams: Iterable[Stream]) -> Stream | 
             f"{len(found)} marker streams match, so none is followed: {listing(found)}. Stop the stream that you do "
             "not want, or select one by name, source_id or host in the station's `markers` table in the configuration."
         )
-    return (
-        found[0]
-        if found
-        else f"No markers can arrive: there is not {selection.words(TYPES)}. Start the program that sends them."
-    )
+    if found:
+        return found[0]
+    return f"No markers can arrive, because {selection.words(TYPES)} was not found. Start the program that sends them."
 
 
 class MarkerStream:

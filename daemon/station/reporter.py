@@ -185,7 +185,7 @@ class Reporter:
         self._last_status = status
         if not last or (last.state, last.reason) != (status.state, status.reason):
             level = _LOG_LEVELS.get(status.state, logging.INFO)
-            log.log(level, "%s: %s. %s", self._settings.id, status.state, status.reason or "")
+            log.log(level, "%s: %s.%s", self._settings.id, status.state, f" {status.reason}" if status.reason else "")
         return status
 
 

@@ -21,6 +21,7 @@ OPERATING_POINT_WARNING = "Limit: the positive threshold"  # how the warnings ab
 _CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 CARD_FILE = "card.md"
 MOST_TASK_CHARACTERS = 600
+_HELD_OUT = "held out from training"
 
 # The headings of the card's sections that `train` and `adapt` generate: those with accuracy figures, and the rest.
 _ACCURACY_SECTIONS = (
@@ -132,13 +133,12 @@ def claim(spec: BundleSpec, rates: Rates | None, setup: SetupKind | None) -> Cla
         sentences.append("These figures hold only on the model's own set-up.")
     if site:
         sentences.append(
-            f"Adapted to this site on {site.n_controls} {simulated}controls: on average at most "
-            f"{1 - site.specificity:.1%} of its healthy people get positive."
+            f"The model was adapted to this site on {site.n_controls} {simulated}controls, which guarantees a "
+            f"specificity of {site.specificity:.1%} on average."
         )
     if measured:
-        sentences.append(
-            auc_in_words(spec.accuracy, spec.simulated, "left out here" if site else "it never saw", rates)
-        )
+        who = "held out at this site" if site else _HELD_OUT
+        sentences.append(auc_in_words(spec.accuracy, spec.simulated, who, rates))
     else:
         sentences.append("Its sensitivity here is unknown, so a negative rules nothing out.")
     if not spec.setups:
@@ -146,8 +146,8 @@ def claim(spec: BundleSpec, rates: Rates | None, setup: SetupKind | None) -> Cla
     return Claim(" ".join(sentences), measured, rates if measured else None, promised)
 
 
-def auc_in_words(accuracy: Accuracy, simulated: bool, who: str = "it never saw", rates: Rates | None = None) -> str:
-    """Return the AUC and its interval as a sentence, with a caveat if the interval reaches chance.
+def auc_in_words(accuracy: Accuracy, simulated: bool, who: str = _HELD_OUT, rates: Rates | None = None) -> str:
+    """Return the accuracy in a few sentences, with a caveat if the interval of the AUC reaches chance.
 
     Args:
         accuracy: The figures from bundle.json.
@@ -157,23 +157,29 @@ def auc_in_words(accuracy: Accuracy, simulated: bool, who: str = "it never saw",
     """
     low, high = accuracy.auc_ci
     people = "SIMULATED people" if simulated else "people"
-    parts = [f"On {accuracy.n_subjects} {people} {who}:"]
-    if rates:
-        parts.append(rates_in_words(rates))
-    parts.append(f"AUC {accuracy.auc:.2f} ({low:.2f} to {high:.2f}).")
-    if low <= 0.5:
-        parts.append(UNPROVEN)
-    return " ".join(parts)
+    auc = f"AUC was {accuracy.auc:.2f} ({low:.2f} to {high:.2f})."
+    figures = f"{_rates(rates)} The {auc}" if rates else auc
+    text = f"On {accuracy.n_subjects} {people} {who}, the {figures}"
+    return f"{text} {UNPROVEN}" if low <= 0.5 else text
 
 
 def rates_in_words(rates: Rates) -> str:
-    """The share of cases and of controls that got each verdict, as a sentence."""
+    """Return two sentences that give the sensitivity and the specificity, and the shares of negative verdicts."""
+    return f"The {_rates(rates)}"
+
+
+def _rates(rates: Rates) -> str:
+    """Return the text of `rates_in_words` without its first word."""
     cases, controls = rates.cases, rates.controls
-    interval = "; {:.0%} to {:.0%}".format(*rates.cases_positive_ci) if rates.cases_positive_ci else ""
+    sensitivity, specificity = f"{cases.positive:.0%}", f"{1 - controls.positive:.0%}"
+    if rates.cases_positive_ci:
+        sensitivity += " (95% interval {:.0%} to {:.0%})".format(*rates.cases_positive_ci)
+    if rates.controls_positive_ci:
+        low, high = rates.controls_positive_ci
+        specificity += f" ({1 - high:.0%} to {1 - low:.0%})"
     return (
-        f"{cases.positive:.0%} of cases got positive (the sensitivity{interval}) and {cases.negative:.0%} negative; "
-        f"{controls.positive:.0%} of controls got positive (specificity {1 - controls.positive:.0%}) and "
-        f"{controls.negative:.0%} negative."
+        f"sensitivity was {sensitivity} and the specificity was {specificity}. "
+        f"The verdict was negative for {cases.negative:.0%} of cases and {controls.negative:.0%} of controls."
     )
 
 

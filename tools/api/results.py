@@ -62,7 +62,8 @@ class Model(Bundle):
     def _lines(self) -> list[str]:
         spec = self.spec
         return [
-            f"{spec.name} (version {spec.version}, recipe {spec.recipe}) tells {spec.stage.positive} from {spec.stage.negative}",
+            f"{spec.name} (version {spec.version}, recipe {spec.recipe}) "
+            f"classifies people as {spec.stage.positive} or {spec.stage.negative}.",
             f"Set-up: {'; '.join(map(str, spec.setups)) or 'unknown'}.",
             claim(spec, self.measured.rates, None).text,
             *self.measured.warnings,

@@ -262,7 +262,7 @@ def announce_study(folder: Path | None, several: bool = False) -> None:
     """Say where the report of a study folder is, if one was written. With `several` diagnoses, each has its own."""
     if folder:
         report = f"{REPORT_FILE} in each of its folders" if several else folder / REPORT_FILE
-        print(f"Wrote the study {folder}, which names people. Open {report}.")
+        print(f"Wrote the study's results to the folder '{folder}', which contains subject codes. Open {report}.")
 
 
 def with_layout(command: Callable[..., None]) -> Callable[..., None]:

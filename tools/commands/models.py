@@ -44,7 +44,7 @@ def command(
             continue
         print(
             f"{spec.name}  (version {spec.version}, recipe {spec.recipe})\n"
-            f"  tells     {spec.stage.positive} from {spec.stage.negative}\n"
+            f"  classes   {spec.stage.positive} versus {spec.stage.negative}\n"
             f"  set-up    {printable('; '.join(map(str, spec.setups))) or 'unknown'}\n"
             f"  task      {printable(bundle.task or 'its card names none')}\n"
             f"  accuracy  {accuracy.text}\n"

@@ -138,11 +138,11 @@ def _print_figures(report: dict[str, Any]) -> None:
 
     figures = report["subject_wise"]
     low, high = figures["auc_ci"]
-    print(f"On {figures['n_subjects']} people the model never saw:")
+    print(f"On {figures['n_subjects']} people, each held out in cross-validation:")
+    print(f"  {rates_in_words(Rates.model_validate(report['verdicts']))}")
     print(f"  AUC {figures['auc']:.2f} (95% interval {low:.2f} to {high:.2f})")
     print(f"  balanced accuracy {figures['balanced_accuracy']:.2f}, cut at a probability of one half")
-    rates, changes = rates_in_words(Rates.model_validate(report["verdicts"])), changes_in_words(report["rolling"])
-    for line in (rates, changes, *further_lines(report), *diagnosis_lines(report)):
+    for line in (changes_in_words(report["rolling"]), *further_lines(report), *diagnosis_lines(report)):
         print(f"  {line}")
 
 

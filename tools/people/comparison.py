@@ -177,8 +177,8 @@ def _power_change(earlier: Powers, later: Powers, repeats: Sequence[dict[str, fl
     repeats = [each for each in repeats if each.keys() == own.keys()]
     if len(repeats) < FEWEST_PEOPLE:
         text = (
-            f"A change in band power can be judged once {FEWEST_PEOPLE} others have come back on another day. "
-            f"So far {len(repeats)} {'has' if len(repeats) == 1 else 'have'}."
+            f"Band powers can be compared once {FEWEST_PEOPLE} other people have been recorded again on another day. "
+            + (f"You need {FEWEST_PEOPLE - len(repeats)} more." if repeats else "Nobody has been yet.")
         )
         return _finding(None, None, text)
     # The person counts towards each band's usual size too, or the limit would fit the others better than them.

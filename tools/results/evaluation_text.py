@@ -47,7 +47,6 @@ def evaluation_lines(report: Report) -> list[str]:
 
 def _model_lines(report: Report) -> list[str]:
     from ...models.training.evaluate.decisions import changes_in_words
-    from ...models.training.export.card_accuracy import one_class_in_words
 
     verdicts, lines, warnings = report["verdicts"], [], report.get("warnings", ())
     if not (verdicts["cases"] or verdicts["controls"]):
@@ -64,12 +63,22 @@ def _model_lines(report: Report) -> list[str]:
         if verdicts["cases"] and verdicts["controls"]:
             lines.append(rates_in_words(Rates.model_validate(verdicts)))
         else:
-            lines.append(one_class_in_words(verdicts))
+            lines.append(_one_class_line(verdicts))
         lines.append(changes_in_words(report["rolling"]))
     lines += [*further_lines(report), *diagnosis_lines(report), *_subgroup_lines(report), *warnings]
     if cautioned := sum(bool(row.get("cautions")) for row in report["subjects"]):
         lines.append(f"For {cautioned} of the subjects, their state may have moved the verdict or made it withheld.")
     return lines
+
+
+def _one_class_line(verdicts: Report) -> str:
+    """Return the sensitivity of a cohort that has only cases, or the specificity of one that has only controls."""
+    if verdicts["cases"]:
+        name, shares = "sensitivity", [verdicts["cases"]["positive"], *verdicts["cases_positive_ci"]]
+    else:
+        positive = verdicts["controls"]["positive"], *verdicts["controls_positive_ci"][::-1]
+        name, shares = "specificity", [1 - share for share in positive]
+    return "The {} was {:.0%} (95% interval {:.0%} to {:.0%}).".format(name, *shares)
 
 
 def _with_interval(figures: Report, key: str, form: str = ".2f") -> str:
@@ -104,11 +113,12 @@ def further_lines(report: Report) -> list[str]:
 def diagnosis_lines(report: Report) -> list[str]:
     """Return a sentence on what the model made of each other diagnosis."""
     return [
-        f"Of {counted(found['n_subjects'], 'person', 'people')} with {name}, {found['verdicts']['positive']:.0%} got positive."
+        f"Of {counted(found['n_subjects'], 'person', 'people')} with {name}, "
+        f"{found['verdicts']['positive']:.0%} had a positive verdict."
         + (
             ""
             if found["auc"] is None
-            else f" The cases are told from them with an AUC of {_with_interval(found, 'auc')}."
+            else f" The model separates its own cases from them with an AUC of {_with_interval(found, 'auc')}."
         )
         for name, found in report.get("other_diagnoses", {}).items()
     ]

@@ -1,8 +1,9 @@
 """The description of an adapted bundle, for the terminal and for card.md."""
 
-from ...bundle.accuracy import Rates, claim, prose_of
+from ...bundle.accuracy import Rates, prose_of
 from ...bundle.norms import Norms
 from ...bundle.spec import BundleSpec
+from ...text.wording import UNPROVEN
 from ..assemble import FEWEST
 from ..evaluate.decisions import changes_in_words
 from ..evaluate.summary import Report
@@ -16,7 +17,7 @@ def findings(spec: BundleSpec, report: Report) -> list[str]:
     paragraphs = [report["adaptation"]["guarantee"]]
     if verdicts["cases"]:
         paragraphs += [
-            claim(spec, Rates.model_validate(verdicts), "adapted").text,
+            _accuracy_at_site(spec, Rates.model_validate(verdicts)),
             _advice_on_training_afresh(report["afresh"]),
         ]
     else:
@@ -25,6 +26,32 @@ def findings(spec: BundleSpec, report: Report) -> list[str]:
             "the manifest, and dozens for a useful figure."
         )
     return [*paragraphs, f"Left out in turn, {verdicts['withheld_unfamiliar']:.0%} of these people were withheld."]
+
+
+def _accuracy_at_site(spec: BundleSpec, rates: Rates) -> str:
+    """Return the accuracy in the words that the bundle stores. They do not change when `claim` is reworded."""
+    site, accuracy, cases, controls = spec.adaptation, spec.accuracy, rates.cases, rates.controls
+    assert site
+    simulated = "SIMULATED " if spec.simulated else ""
+    interval = "; {:.0%} to {:.0%}".format(*rates.cases_positive_ci) if rates.cases_positive_ci else ""
+    low, high = accuracy.auc_ci
+    sentences = [
+        f"Adapted to this site on {site.n_controls} {simulated}controls: on average at most "
+        f"{1 - site.specificity:.1%} of its healthy people get positive."
+    ]
+    if site.accuracy_measured:
+        sentences.append(
+            f"On {accuracy.n_subjects} {simulated}people left out here: "
+            f"{cases.positive:.0%} of cases got positive (the sensitivity{interval}) and {cases.negative:.0%} negative; "
+            f"{controls.positive:.0%} of controls got positive (specificity {1 - controls.positive:.0%}) and "
+            f"{controls.negative:.0%} negative. AUC {accuracy.auc:.2f} ({low:.2f} to {high:.2f})."
+        )
+        sentences += [UNPROVEN] if low <= 0.5 else []
+    else:
+        sentences.append("Its sensitivity here is unknown, so a negative rules nothing out.")
+    if not spec.setups:
+        sentences.append("The bundle records no set-up, so that may not hold on yours.")
+    return " ".join(sentences)
 
 
 def _advice_on_training_afresh(afresh: Report) -> str:

@@ -181,7 +181,8 @@ def test_a_report_on_another_setup_has_no_home_accuracy(adhd, faster, allowed):
     text = shown(content.of_file(recording_of(faster.data, faster.labels, 256.0), [adhd], allowed)).text
     assert "256 Hz, not 128 Hz" in text
     assert "Nasrabadi" in text
-    for figure in ("Sensitivity", "never saw", "{:.2f} to {:.2f}".format(*adhd.spec.accuracy.auc_ci), "prevalence"):
+    interval = "{:.2f} to {:.2f}".format(*adhd.spec.accuracy.auc_ci)
+    for figure in ("Sensitivity", "never saw", "held out from training", interval, "prevalence"):
         assert figure not in text
 
 
@@ -204,7 +205,8 @@ def test_a_home_verdict_has_its_rules_rates_and_the_cards_warnings(adhd, shared)
     assert screening.status().models[0].rates.cases.positive == rate < at_half - 0.1
     printed = cli("screen", recording.path, "--model", "adhd").stdout
     for text in (printed, line(result), line(screening.status())):
-        assert f"{rate:.0%} of cases got positive" in text
+        assert f"the sensitivity was {rate:.0%} (95% interval" in text
+        assert f"sensitivity was {at_half:.0%}" not in text
         assert f"{at_half:.0%} of cases" not in text
         assert "Confound: mains power" in text
 
@@ -224,7 +226,7 @@ def test_a_bundle_that_records_no_setup_works_as_before(planted, tmp_path):
     data = resample_poly(person_signal(100), 2, 1)
     old, new = (screened(data, [load_bundle(each)], labels=SIX, sfreq=256.0)[-1] for each in (folder, planted))
     assert (old.rolling.decision, old.rolling.setup, new.rolling.setup) == ("negative", "unknown", "other")
-    assert "of cases got positive" in old.claim
+    assert "the sensitivity was" in old.claim
     assert "records no set-up" in old.claim
 
     (folder / "evaluation.json").write_text("[]")

@@ -43,7 +43,7 @@ def test_raws_train_the_bundle_that_the_command_trains_on_their_files(people, ma
     theirs = eegscreen.load_model(tmp_path / "a")
     assert (model.name, model.version, model.auc) == ("b", theirs.version, theirs.evaluation["subject_wise"]["auc"])
     assert capsys.readouterr() == ("", "")
-    assert "On 12 people it never saw" in repr(model)
+    assert "On 12 people held out from training, the sensitivity was" in repr(model)
     assert "<h3>" in model._repr_html_()
     assert len(model.plot().axes) == 4
     pyplot.close("all")

@@ -55,7 +55,7 @@ def test_train_for_a_smaller_headset_then_evaluate(tmp_path, jobs):
         *("--channels", "c3,C4,P3", "--set", "training.repeats=1", "--set", "training.search_budget=0"),
         *("--jobs", jobs, "--cache", tmp_path / "cache"),
     )
-    assert "never saw" in done.stdout
+    assert "On 10 people, each held out in cross-validation:\n  The sensitivity was" in done.stdout
     assert "Features: 10 of 10" in done.stderr
     assert json.loads(cli("models", tmp_path / "small", "--json").stdout)["channels"] == ["C3", "C4", "P3"]
     report = json.loads(

@@ -37,7 +37,7 @@ def test_a_real_recording_from_calibration_to_offline(shared, lab, mqtt, page):
     page.wait_for_selector("#panels .calibration")
     expect(page.locator(".electrode")).to_have_count(19)
     expect(verdict).to_have_text("Negative")
-    expect(page.locator(".caveat")).to_contain_text("not a diagnosis. On 91 people it never saw: ")
+    expect(page.locator(".caveat")).to_contain_text("not a diagnosis. On 91 people held out from training, the ")
 
     page.reload()
     expect(verdict).to_have_text("Negative")

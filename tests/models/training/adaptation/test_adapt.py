@@ -77,6 +77,7 @@ def test_controls_alone_bring_the_score_back_and_promise_no_sensitivity(sturdy, 
     for text in (controls[0][-1].claim, page, (bundle.folder / "card.md").read_text()):
         assert "ensitivity here is unknown" in text
         assert "never saw" not in text
+        assert "held out from training" not in text
     assert report["subject_wise"]["auc"] is report["verdicts"]["cases"] is None
     assert model_info(bundle, source_of(SIX)).setup == "other"
 
