@@ -14,10 +14,8 @@ from ...dsp.base.errors import InputError
 from ...dsp.base.settings import Settings
 from ...dsp.channels.periods import Mark
 from ...dsp.channels.source import Source
-from ...models.bundle.accuracy import claim
 from ...models.bundle.load import Bundle
 from ...models.bundle.norms import BY_CHANCE, LIMIT
-from ...models.guards.objections import objection
 from ...models.modalities import signal_kind
 from ...models.scoring.batch import WindowJob, compute_together
 from ...models.scoring.features import Features
@@ -26,7 +24,6 @@ from ...models.text.wording import WITHHELD
 from ..messages import (
     Ending,
     Message,
-    ModelInfo,
     Norm,
     Quality,
     Result,
@@ -36,10 +33,11 @@ from ..messages import (
     Subject,
 )
 from ..system.logs import without_values
-from .agenda import Action, Agenda, Compute
+from .agenda import Action, Agenda, Compute, Troubles
+from .descriptions import model_info, stream_info
 from .model_run import ModelRun
 from .paths import ScreeningContext, Steps, Windows, path_kind
-from .plan import Plan, instructed
+from .plan import instructed
 from .progress import Progress
 from .warnings import QualityWarnings
 
@@ -71,69 +69,6 @@ class ScreeningSettings(Settings):
 DEFAULTS = ScreeningSettings()
 
 
-def stream_info(source: Source, source_id: str | None = None, host: str | None = None) -> StreamInfo:
-    """Describe a source for `status`. `source_id` and `host` are those of its stream, if it has one."""
-    return StreamInfo(
-        name=source.name,
-        sfreq=source.sfreq,
-        channels=source.labels,
-        unit="uV" if source.in_microvolts else "arbitrary",
-        simulated=source.simulated,
-        source_id=source_id,
-        host=host,
-        modality=source.modality,
-    )
-
-
-def model_info(bundle: Bundle, source: Source | None = None, allow_unfamiliar: bool = False) -> ModelInfo:
-    """Describe a bundle for `status`, with what may be claimed for it on this source and under this setting."""
-    spec = bundle.spec
-    setup, detail, _ = bundle.match(spec.signal.setup(source)) if source else (None, None, None)
-    known = claim(spec, bundle.measured.rates, setup)
-    return ModelInfo(
-        name=spec.name,
-        version=spec.version,
-        label=spec.stage.positive,
-        description=spec.description,
-        min_seconds=spec.min_seconds,
-        negative_below=spec.stage.verdicts.negative_below,
-        positive_above=spec.stage.verdicts.positive_above,
-        accuracy=spec.accuracy,
-        trained_on_simulation=spec.simulated,
-        needs=bundle.needs,
-        hop_seconds=timing[1] if (timing := spec.signal.timing) else None,
-        norms_by_age=bool(bundle.norms and bundle.norms.by_age),
-        setup=setup,
-        setup_detail=detail,
-        accuracy_applies=known.accuracy_applies,
-        rates=known.rates,
-        promised_specificity=known.promised_specificity,
-        claim=known.text,
-        warnings=bundle.measured.warnings,
-        task=bundle.task,
-        condition=bundle.condition,
-        reliability=bundle.measured.reliability if known.accuracy_applies else None,
-        no_verdict=_no_verdict(bundle, source, detail, allow_unfamiliar) if source else None,
-    )
-
-
-def _no_verdict(bundle: Bundle, source: Source, other_setup: str | None, allow_unfamiliar: bool) -> str | None:
-    """Return what in a source's header makes the guards withhold every verdict, or None."""
-    causes = (
-        Plan(source.condition, source.blocks).why_no_verdict(bundle),
-        None if allow_unfamiliar else other_setup,
-        header_fault(bundle, source, allow_unfamiliar),
-    )
-    return " ".join(filter(None, causes)) or None
-
-
-def header_fault(bundle: Bundle, source: Source, allow_unfamiliar: bool) -> str | None:
-    """Return what the guards hold against a source's stated filters and references, unless the setting allows it."""
-    signal = bundle.spec.signal
-    against = objection(signal, bundle.cohort_signal, source.passband, None, source.mixed(signal.channels))
-    return against.text if against and (against.certain or not allow_unfamiliar) else None
-
-
 class Screening:
     """One person's screening. Everything that is learnt about the person is kept here, and is discarded with it.
 
@@ -146,7 +81,7 @@ class Screening:
         stream: How `status` describes the source. By default it is described by `stream_info`.
         preview: Whether this is signal outside a sitting, of which nobody has been asked for an age or a sex.
         results_only: Make no predictions, `quality` or spectral measures, which is quicker. The results are the same,
-            and warnings are still logged.
+            and warnings are still logged. It is for a signal that ends by itself, since `remaining` does not follow blocks.
 
     Attributes:
         id: The screening's id, as 32 hexadecimal digits.
@@ -187,9 +122,9 @@ class Screening:
         )
         self._results_only = results_only
         self._objections: dict[str, str] = {}  # by model, until the next `quality`
-        self._noted_troubles: Sequence[str | None] | None = None  # during an action of the agenda
         self._had_windows = False
         self.signal_path = path_kind(source.modality)(context, models)
+        self._troubles = Troubles(self.signal_path, len(models))
         self._models = [self._run_of(bundle, index, context) for index, bundle in enumerate(models)]
         self.progress = Progress(source, [model.scorer for model in self._models], settings.duration)
         self._blocks = instructed(source.blocks)
@@ -205,7 +140,7 @@ class Screening:
             age=age,
             sex=sex,
             passband=source.passband,
-            trouble=partial(self._trouble, index),
+            trouble=partial(self._troubles.of, index),
             mixed=source.mixed(signal.channels),
             setup=signal.setup(source),
             conditions=source.conditions,
@@ -268,7 +203,7 @@ class Screening:
             compute: Computes the windows. A station gives one that adds other stations' windows to the same call.
         """
         feed = self.signal_path.feed_lazily if predictions_first else self.signal_path.feed
-        yield from self._batches(feed(data, stamps), Agenda(compute), predictions_first)
+        yield from self._batches(feed(data, stamps), predictions_first, compute)
         yield list(self._status_if_changed())
 
     def push(self, data: ArrayLike, stamps: ArrayLike) -> list[Message]:
@@ -280,18 +215,19 @@ class Screening:
             data: The samples, (samples, all the source's columns), in the source's own unit.
             stamps: Their time stamps in seconds, (samples,).
         """
-        agenda, messages = Agenda(compute_together), []
-        for _ in self._plan(self.signal_path.feed(data, stamps), agenda):
-            if agenda.full:
-                messages += agenda.run()
-        messages += agenda.run()
-        if self._results_only:
-            self._warn_of_objections()
+        messages = []
+        with Agenda(compute_together) as agenda:
+            for _ in self._plan(self.signal_path.feed(data, stamps), agenda):
+                if agenda.full:
+                    messages += agenda.run()
+                    if self._results_only:  # Otherwise every step does this.
+                        self._warn_of_objections()
+            messages += agenda.run()
         return [*messages, *self._status_if_changed()]
 
     def interrupt(self) -> list[Message]:
         """Note that the signal broke off, and return the messages that were held back. No window will span the break."""
-        messages = list(chain.from_iterable(self._batches(self.signal_path.flush(), Agenda(compute_together))))
+        messages = list(chain.from_iterable(self._batches(self.signal_path.flush())))
         # The filters hold back the end of the last second, which therefore gets no `quality`.
         self.progress.reached = max(self.progress.reached, self.signal_path.seconds)
         return messages
@@ -307,7 +243,7 @@ class Screening:
         """
         last: list[Message] = []
         try:
-            for batch in self._batches(self.signal_path.end(), Agenda(compute_together)):
+            for batch in self._batches(self.signal_path.end()):
                 last += batch
             self._warn_of_objections()
         except Exception as error:
@@ -329,16 +265,19 @@ class Screening:
             log.error("%s: the verdict of %s failed.\n%s", self._station, model.info.name, without_values(error))
             return model.failed_result(subject)
 
-    def _batches(self, steps: Steps, agenda: Agenda, predictions_first: bool = False) -> Iterator[list[Message]]:
+    def _batches(
+        self, steps: Steps, predictions_first: bool = False, compute: Compute = compute_together
+    ) -> Iterator[list[Message]]:
         """Yield the steps' messages as early as they can be made."""
-        for _ in self._plan(steps, agenda, predictions_first):
-            yield agenda.run()
+        with Agenda(compute) as agenda:
+            for _ in self._plan(steps, agenda, predictions_first):
+                yield agenda.run()
 
     def _plan(self, steps: Steps, agenda: Agenda, predictions_first: bool = False) -> Iterator[None]:
         """Put the steps' work on the agenda. Pause wherever it is full, and wherever somebody may wait for its messages."""
         for step in steps:
             if step.retracted or step.source_changes:
-                agenda.add(partial(self._begin_step, step.retracted, step.source_changes))
+                agenda.add(partial(self._begin_step, step.retracted, step.source_changes), even_after_error=True)
             for mark in step.marks:
                 self.on_mark(mark)
             for status in self._status_if_changed(between_pushes=False):
@@ -366,22 +305,8 @@ class Screening:
                 yield
 
     def _as_of_now(self, action: Action) -> Action:
-        """Return an action whose verdicts name the troubles that the signal has now, however much later it is done."""
-        if self._results_only or not self._had_windows:  # The action makes no verdict.
-            return action
-        troubles = list(map(self.signal_path.trouble, range(len(self._models))))
-
-        def act() -> Message | None:
-            self._noted_troubles = troubles
-            try:
-                return action()
-            finally:
-                self._noted_troubles = None
-
-        return act
-
-    def _trouble(self, model: int) -> str | None:
-        return self._noted_troubles[model] if self._noted_troubles else self.signal_path.trouble(model)
+        makes_verdicts = self._had_windows and not self._results_only
+        return self._troubles.as_of_now(action) if makes_verdicts else action
 
     def _begin_step(self, retracted: Sequence[tuple[float, Sequence[int]]], changes: Sequence[str | None]) -> None:
         for since, indices in retracted:

@@ -10,8 +10,9 @@ from ...models.bundle.load import Bundle
 from ..config import StationSettings
 from ..messages import STOPPED, Command, Message, ModelInfo, Reply, Status
 from ..mqtt.commands import Refusal
+from ..screening.descriptions import model_info
 from ..screening.plan import Plan
-from ..screening.screening import ScreeningSettings, model_info
+from ..screening.screening import ScreeningSettings
 from ..sources.selection import NoStream
 from .lifecycle import Lifecycle
 from .sittings import Sittings

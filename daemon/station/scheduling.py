@@ -30,7 +30,7 @@ class _Gathered:
 
     jobs: Sequence[WindowJob]
     gate: threading.Lock = field(default_factory=_closed_gate)
-    computed: bool = False
+    seconds: float | None = None  # its share of the CPU time of the call, once the windows are computed
 
 
 class _Turns:
@@ -64,7 +64,7 @@ class _Turns:
         """Have a station's windows computed in one call with those of the stations that are waiting for an urgent turn.
 
         The caller holds the only turn, and holds it again on return. Nobody waits for a station whose samples have not
-        come. Returns the CPU seconds by which this thread has computed more than its own share.
+        come. Returns the CPU seconds by which this thread has computed more than its own share, or less if negative.
         """
         own = _Gathered(jobs)
         with self._lock:
@@ -74,8 +74,8 @@ class _Turns:
         if defers:
             with waiting():
                 own.gate.acquire()
-        if own.computed:
-            return 0.0
+        if own.seconds is not None:
+            return -own.seconds
         with self._lock:
             others, self._gathered = self._gathered, []
             self._urgent.extendleft(other.gate for other in reversed(others))
@@ -84,9 +84,10 @@ class _Turns:
             # If this fails, each station computes its own, so that only the one at fault ends with the error.
             with suppress(Exception):
                 compute_together([job for each in (*others, own) for job in each.jobs])
-                for each in (*others, own):
-                    each.computed = True
-                return (time.thread_time() - began) * len(others) / (len(others) + 1)
+                share = (time.thread_time() - began) / (len(others) + 1)
+                for other in others:
+                    other.seconds = share
+                return share * len(others)
         compute_together(jobs)
         return 0.0
 
@@ -169,7 +170,7 @@ class StepScheduler:
         Args:
             jobs: The windows, with the models that read them.
         """
-        if self._shares_turns and any(job.scorer.batch_key is not job.scorer for job in jobs):
+        if self._shares_turns and any(job.scorer.shares_calls for job in jobs):
             self._for_others += _SHORT_STEPS.compute_with_others(jobs)
         else:
             compute_together(jobs)

@@ -4,7 +4,7 @@ from ...dsp.base.errors import listing
 from ...dsp.channels.source import Source
 from ..config import StationSettings
 from ..messages import StreamInfo
-from ..screening.screening import stream_info
+from ..screening.descriptions import stream_info
 from ..sources.ownership import Ownership
 from ..sources.selection import Chooser, NoStream
 from ..sources.streams import Stream

@@ -12,5 +12,5 @@ def collect_seldom() -> None:
     Imports, Numba and a screening's history make many objects that live on, and hardly any cycles. By default the
     collector goes through them again and again, and holds up every thread meanwhile.
     """
-    gc.set_threshold(_NEW_OBJECTS)
+    gc.set_threshold(_NEW_OBJECTS, 1, 1)  # Old cycles are still freed about as soon as by default.
     atexit.register(gc.freeze)

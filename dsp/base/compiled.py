@@ -1,5 +1,6 @@
 """The decorator for compiled loops."""
 
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
@@ -15,7 +16,7 @@ _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_mo
 _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
+def loop_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a loop with numba. It releases the GIL, so one station's work never holds up another's.
 
     numba's cache only notices changes to a kernel's own file: a kernel must not call one from another module.
@@ -35,6 +36,7 @@ def awaits_caching(function: Any) -> bool:
     source = Path(function.py_func.__code__.co_filename)
     try:
         indices = Path(folder).glob(f"{source.stem}.{function.__name__}-*.nbi")
-        return not any(index.stat().st_mtime >= source.stat().st_mtime for index in indices)
+        written = source.stat().st_mtime  # A time in the future says nothing.
+        return not any(index.stat().st_mtime >= written or written > time.time() for index in indices)
     except OSError:  # Another process is replacing the file.
         return False

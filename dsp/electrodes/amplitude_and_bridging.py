@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Bools, Floats, middle
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from .amplitude import ChannelState, channel_states
 from .contact import FEWEST, FRAMES, Contact, find_bridges
 from .faults import Cause
@@ -13,7 +13,7 @@ from .masks import ElectrodeMasks
 _SAME_SIGNAL_RATIO = 20.0
 
 
-@kernel
+@loop_kernel
 def _all_alike(amplitude: Floats, most: float) -> bool:
     """Return whether a frame's amplitudes, (3, channels), lie so close together that no test of amplitude can fail."""
     close = True

@@ -15,7 +15,7 @@ from collections import deque
 import numpy as np
 
 from ..base.arrays import Bools, Floats
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from .spectra import DISTANCES, LOCAL, RECORDED
 
 FRAMES = 8  # each judgement rests on so many frames
@@ -42,7 +42,7 @@ _BRIDGED, _PARTED = 0.06, 0.1
 _BRIDGED_OF_ALL_PAIRS = 0.01  # the same limit relative to the typical pair, for when most of the cap is wet
 
 
-@kernel
+@loop_kernel
 def _grow_group(
     sums: Floats, able: Bools, was: Bools, kept: Floats, needed: Floats, partners: int, joined: Bools
 ) -> int:
@@ -65,7 +65,7 @@ def _grow_group(
     return found
 
 
-@kernel
+@loop_kernel
 def _mean_square(sums: Floats, live: Bools, reference: int) -> float:
     """Return the mean square of the pairs' summed correlations, as recorded or against the median, whichever is less."""
     recorded = local = pairs = 0.0
@@ -78,7 +78,7 @@ def _mean_square(sums: Floats, live: Bools, reference: int) -> float:
     return (recorded if recorded < local else local) / pairs
 
 
-@kernel
+@loop_kernel
 def _pattern_kept(
     now: Floats, scale: float, pattern: Floats, learnt: Floats, partners: Bools, kept: Floats, low: float
 ) -> int:
@@ -97,7 +97,7 @@ def _pattern_kept(
     return under
 
 
-@kernel
+@loop_kernel
 def _advance_sums(
     new: Floats,
     old: Floats,
@@ -257,7 +257,7 @@ class Contact:
         return shares
 
 
-@kernel
+@loop_kernel
 def _any_close(products: Floats, able: Bools, usual: Bools) -> bool:
     """Rule out bridges quickly, with means in place of medians.
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Ints
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..filtering.iir import butterworth
 from .history import STEP
 
@@ -40,7 +40,7 @@ _LAGS_AT_ONCE = 128
 Words = NDArray[np.uint64]
 
 
-@kernel
+@loop_kernel
 def _encode(
     raw: Floats, pairs: Ints, factor: int, sections: Floats, state: Floats, counts: Ints, words: Words, fresh: bool
 ) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Floats32
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 
 TOP_HZ = 45
 # Resemblance is measured in this band, which is above drift and blinks, and below mains and most muscle activity.
@@ -38,7 +38,7 @@ class Frame(NamedTuple):
     magnitude: Floats
 
 
-@kernel
+@loop_kernel
 def _centre(raw: Floats, centred: Floats32) -> None:
     """Subtract the first sample from all, (samples, channels), so that a constant gives exactly zero."""
     for t in range(len(raw)):
@@ -46,7 +46,7 @@ def _centre(raw: Floats, centred: Floats32) -> None:
             centred[t, c] = raw[t, c] - raw[0, c]
 
 
-@kernel
+@loop_kernel
 def _subtract_median(parts: Floats, used: Bools, some: Floats) -> None:
     """Subtract from every channel the median of an evenly spaced sample of the `used` channels.
 
@@ -74,7 +74,7 @@ def _subtract_median(parts: Floats, used: Bools, some: Floats) -> None:
             parts[c, column] -= (some[(count - 1) // 2, column] + some[count // 2, column]) / 2
 
 
-@kernel
+@loop_kernel
 def _whiten(parts: Floats, view: int, rows: Floats, amplitude: Floats, sizes: Floats) -> None:
     """Fill one weighting's `rows` and `amplitude` from `parts`, (channels, real and imaginary parts).
 
@@ -104,7 +104,7 @@ def _whiten(parts: Floats, view: int, rows: Floats, amplitude: Floats, sizes: Fl
             amplitude[2, c] = math.sqrt(1.5 * (at_50 if at_50 > at_60 else at_60))
 
 
-@kernel
+@loop_kernel
 def _scale(parts: Floats, sizes: Floats, used: Bools, rows: Floats, magnitude: Floats) -> None:
     """Fill the DISTANCES rows and `magnitude`.
 

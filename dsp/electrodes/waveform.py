@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..base.lanes import WIDTH, filled, load, store, where
 from ..intake.intake import mark_repeats
 
@@ -20,7 +20,7 @@ _RAIL_STEPS = 20  # an extreme that is not reached again for so long is forgotte
 _LASTING_STEPS = 4  # clipping and holding come in bouts, and are reported through the pauses
 
 
-@kernel
+@loop_kernel
 def _extremes(raw: Floats, out: Floats) -> None:
     """Fill `out`, (3, channels), with each channel's longest run of repeats, and its highest and lowest value."""
     for c in range(0, raw.shape[1], WIDTH):
@@ -36,7 +36,7 @@ def _extremes(raw: Floats, out: Floats) -> None:
         store(out, (2, c), lowest)
 
 
-@kernel
+@loop_kernel
 def _scan(raw: Floats, shortest: int, rails: Floats, extremes: Floats, found: Ints) -> int:
     """Fill `found` with FLAT, CLIPPED or HELD for each suspect channel, and return how many there are.
 

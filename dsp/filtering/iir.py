@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Ints
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..base.lanes import WIDTH, load, store
 
 Roots = NDArray[np.complex128]
 Kind = Literal["lowpass", "highpass", "bandpass", "bandstop"]
 
 
-@kernel
+@loop_kernel
 def _run(sos: Floats, bounds: Ints, state: Floats, signal: Floats, out: Floats) -> None:
     """Filter in transposed direct form II. `state` is (groups of channels, sections, 2, the channels of a group)."""
     for f in range(len(bounds) - 1):

@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..base.lanes import WIDTH, filled, load, store
 
 _ZERO_CROSSINGS = 12  # of the sinc on each side, counted at the lower of the two rates
 _KAISER_BETA = 7.5  # flat to 80% of the lower Nyquist frequency, and 75 dB down from 120% of it
 
 
-@kernel
+@loop_kernel
 def _polyphase(held: Floats, taps: Floats, position: int, down: int, out: Floats) -> None:
     up, reach = len(taps), taps.shape[1] // 2
     for k in range(len(out)):

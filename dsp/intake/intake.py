@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Bools, Floats
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..channels.source import Source
 from .loss_detection import CLOCK_JUMP, LossDetector, stamp_unit
 
@@ -50,7 +50,7 @@ class Block:
     rate_ok: bool
 
 
-@kernel
+@loop_kernel
 def _all_valid(values: Floats) -> bool:
     """Return whether every value is a number below `_LARGEST` in size."""
     fine = True
@@ -59,7 +59,7 @@ def _all_valid(values: Floats) -> bool:
     return fine
 
 
-@kernel
+@loop_kernel
 def _clear_varying(data: Floats, flat: Bools) -> None:
     """Clear `flat` for each channel that is not constant."""
     for c in range(len(flat)):
@@ -69,7 +69,7 @@ def _clear_varying(data: Floats, flat: Bools) -> None:
                 break
 
 
-@kernel
+@loop_kernel
 def mark_repeats(data: Floats, before: Floats, repeated: Bools) -> int:
     """Mark the samples that equal the sample before them on every channel, and return how many there are.
 

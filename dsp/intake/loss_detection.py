@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 
 CLOCK_JUMP = -1.0  # given in place of a number of lost samples when the stamps jump backwards
 _CONFIRM_SECONDS = 0.5  # the stamps must stay late for so long before a loss is counted
@@ -39,7 +39,7 @@ def stamp_unit(stamps: Floats, sfreq: float, final: bool = True) -> float | None
     return 1.0
 
 
-@kernel
+@loop_kernel
 def count_losses(stamps: Floats, sfreq: float, state: Floats, final: bool, lost: Floats) -> int:
     """Fill in `lost` and return how many stamps were judged. `state` holds the last stamp, the jitter and the count."""
     last, jitter, seen = state[0], state[1], state[2]

@@ -37,7 +37,12 @@ class Batched(NamedTuple):
         Args:
             transform: Takes a window, (bands, samples, channels), and its position.
         """
-        return cls(lambda windows, positions: np.array(list(map(transform, windows, positions))), remembers=True)
+
+        def compute(windows: Sequence[Floats], positions: Sequence[int | None]) -> Floats:
+            # Each result is copied at once, since the function may use its array again.
+            return np.array([np.array(each) for each in map(transform, windows, positions)])
+
+        return cls(compute, remembers=True)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..base.arrays import Floats
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..base.lanes import WIDTH, any_lane, filled, load, sqrt, store, where
 
 _LAPACK_FROM = 33  # with fewer channels than this, LAPACK's overheads cost more than the arithmetic
@@ -57,7 +57,7 @@ def matrix_log(count: int, shrinkage: float) -> Callable[[Floats], Floats]:
     return log
 
 
-@kernel
+@loop_kernel
 def _tridiagonalise(a: Floats, axes: Floats, work: Floats) -> None:
     """Reduce symmetric matrices, (n, n, lanes), by Householder reflections (Golub and Van Loan, section 8.3.1).
 
@@ -101,7 +101,7 @@ def _tridiagonalise(a: Floats, axes: Floats, work: Floats) -> None:
                 store(axes, (i, j), load(axes, (i, j)) - total * load(a, (k, i)))
 
 
-@kernel
+@loop_kernel
 def _diagonalise(axes: Floats, work: Floats) -> None:
     """Go on from `_tridiagonalise` by implicit QL iteration, until `work[0]` has the eigenvalues and `axes` their vectors.
 

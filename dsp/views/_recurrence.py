@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Ints
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 
 Bits = NDArray[np.uint64]
 
@@ -20,7 +20,7 @@ _0, _1, _2, _4, _6, _56, _63 = (np.uint64(n) for n in (0, 1, 2, 4, 6, 56, 63))
 _PAIRS, _NIBBLES, _BYTES, _ONES = (np.uint64(0x0101010101010101 * n) for n in (0x55, 0x33, 0x0F, 0x01))
 
 
-@kernel
+@loop_kernel
 def _count_bits(word: np.uint64) -> np.int64:
     """Count the set bits of a word. LLVM turns this into one instruction."""
     word = word - ((word >> _1) & _PAIRS)
@@ -28,7 +28,7 @@ def _count_bits(word: np.uint64) -> np.int64:
     return np.int64((((word + (word >> _4)) & _BYTES) * _ONES) >> _56)
 
 
-@kernel
+@loop_kernel
 def _index(x: Floats, order: Ints, radius: float, shift: int, runs: Ints, prefixes: Bits) -> None:
     """Fill in each sample's run of neighbours in the sorted order, and the bit set of every 2 ** `shift`-th prefix."""
     size, words = len(x), prefixes.shape[1]
@@ -47,7 +47,7 @@ def _index(x: Floats, order: Ints, radius: float, shift: int, runs: Ints, prefix
             prefixes[p, order[k] >> 6] |= _1 << np.uint64(order[k] & 63)
 
 
-@kernel
+@loop_kernel
 def _flip_remaining(end: int, shift: int, order: Ints, state: Bits) -> None:
     """Flip the bits between a prefix and the stored one before it, in `state[0]`. A mask is faster than a branch."""
     first = end >> shift << shift
@@ -56,7 +56,7 @@ def _flip_remaining(end: int, shift: int, order: Ints, state: Bits) -> None:
         state[0, j >> _6] ^= np.uint64(k < end) << (j & _63)
 
 
-@kernel
+@loop_kernel
 def _matches(order: Ints, runs: Ints, shift: int, prefixes: Bits, state: Bits) -> tuple[int, int]:
     """Count the pairs of templates that match for two samples and have a third, and those that match for all three."""
     size, words = len(order), prefixes.shape[1]
@@ -79,7 +79,7 @@ def _matches(order: Ints, runs: Ints, shift: int, prefixes: Bits, state: Bits) -
     return (twos + 1 - (size - 2)) // 2, (threes - (size - 2)) // 2
 
 
-@kernel
+@loop_kernel
 def _lines(
     order: Ints, runs: Ints, shift: int, prefixes: Bits, state: Bits, began: Ints, diagonals: Ints
 ) -> tuple[int, int, int]:

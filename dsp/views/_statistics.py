@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..base.arrays import Floats, Floats32
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 
 ORDER = 12
 _WHITE_FLOOR = 1e-4  # this share of the power is added as white noise before the autoregression
@@ -23,7 +23,7 @@ _SMALLEST_PEAK = 1e-100
 _FLAT_VARIANCE = 1e-20  # a variance below this share of the squared peak is the rounding error of a constant
 
 
-@kernel
+@loop_kernel
 def amplitudes(window: Floats, taper: Floats, tapered: Floats32, unit: Floats, work: Floats, out: Floats) -> None:
     """Compute the eight features of the samples.
 
@@ -69,7 +69,7 @@ def amplitudes(window: Floats, taper: Floats, tapered: Floats32, unit: Floats, w
         out[7, c] = rms / amplitude
 
 
-@kernel
+@loop_kernel
 def powers(pairs: Floats32, size: int, power: Floats, information: Floats) -> None:
     """Each bin's power p, and each channel's sum of p ln p.
 
@@ -95,7 +95,7 @@ def powers(pairs: Floats32, size: int, power: Floats, information: Floats) -> No
             information[c] += power[k, c] * (single(np.int32(exponent)) * single(_LN_2) + series)
 
 
-@kernel
+@loop_kernel
 def spectral(
     power: Floats, information: Floats, sums: Floats, unit: Floats, step: float, work: Floats, out: Floats
 ) -> None:
@@ -142,7 +142,7 @@ def spectral(
         out[8, c] = 10 * math.log10((peak[c] + floor) / (spur[c] + floor))
 
 
-@kernel
+@loop_kernel
 def lags(correlation: Floats32, sfreq: float, work: Floats32, out: Floats) -> None:
     """The seconds to the highest peak and to the lowest trough of a circular autocorrelation."""
     size, count = correlation.shape
@@ -169,7 +169,7 @@ def lags(correlation: Floats32, sfreq: float, work: Floats32, out: Floats) -> No
                 out[row, c] = (k + shift) / sfreq
 
 
-@kernel
+@loop_kernel
 def autoregression(correlation: Floats, unit: Floats, work: Floats, out: Floats) -> None:
     """The Levinson-Durbin recursion: `ORDER` coefficients, then the residual variance."""
     count = len(unit)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..base.errors import InputError
 from ..base.lanes import WIDTH, filled, load, sqrt, store, where
 from . import Batched, BatchedView, Context
 
 
-@kernel
+@loop_kernel
 def _coherency(parts: Floats, out: Floats) -> None:
     """Fill `out`, (2, pairs), from a spectrum's real parts stacked on its imaginary parts, (2 × bins, channels).
 
@@ -52,9 +52,10 @@ class Coherence(BatchedView):
     """
 
     def _build(self, contexts: Sequence[Context], hop: float | None) -> Batched:
-        bases, count = list(map(_basis, contexts)), len(contexts[0].channels)
+        bases = list(map(_basis, contexts))
 
         def compute(windows: Sequence[Floats], positions: Sequence[int | None]) -> Floats:
+            count = windows[0].shape[2]
             out = np.empty((len(windows), len(bases), 2, count * (count - 1) // 2))
             for index, window in enumerate(windows):
                 for band, basis in enumerate(bases):

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..base.lanes import WIDTH, filled, load, sqrt, store, where
 from . import Batched, BatchedView, Context
 
 
-@kernel
+@loop_kernel
 def _measure(window: Floats, out: Floats) -> None:
     """Fill `out`, (4, channels), with the measures before their logarithms are taken. A flat channel gets ones."""
     n = len(window)
@@ -42,7 +42,7 @@ class Complexity(BatchedView):
 
     def _build(self, contexts: Sequence[Context], hop: float | None) -> Batched:
         def compute(windows: Sequence[Floats], positions: Sequence[int | None]) -> Floats:
-            out = np.empty((len(windows), len(contexts), 4, len(contexts[0].channels)))
+            out = np.empty((len(windows), len(contexts), 4, windows[0].shape[2]))
             for index, window in enumerate(windows):
                 for band in range(len(contexts)):
                     _measure(window[band], out[index, band])

@@ -42,7 +42,7 @@ class LogCovariance(BatchedView):
                     by_hops.multiply(window, position, out)
                 else:
                     np.matmul(window.mT, window, out=out)
-            products /= size
+                out /= window.shape[1]
             return log(products.reshape(-1, count, count)).reshape(len(windows), -1)
 
         return Batched(compute, remembers=bool(by_hops))

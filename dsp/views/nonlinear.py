@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ..base.arrays import Floats, Ints
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..base.errors import InputError
 from . import Context, Transform, View
 from ._recurrence import Sorted
@@ -44,7 +44,7 @@ def decompose(rows: Floats, filters: Floats, levels: int) -> list[Floats]:
     return [rows, *details]
 
 
-@kernel
+@loop_kernel
 def _mean_squares(rows: Floats, boxes: Ints, sums: Floats, out: Floats) -> None:
     """Fill `out`, (rows, box sizes), with the mean square of each row's cumulative sum y about a line in each box.
 

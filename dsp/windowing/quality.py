@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.compiled import kernel
+from ..base.compiled import loop_kernel
 from ..base.lanes import WIDTH, filled, load, store, where
 from ..base.settings import Settings
 from ..channels.periods import MOMENT_SECONDS, Period
@@ -64,7 +64,7 @@ def judge_window(
     return "artefact" if loud > allowed else "flat" if quiet > allowed else None
 
 
-@kernel
+@loop_kernel
 def _outliers(window: Floats, spread: Floats, deviations: float, peak: Floats) -> tuple[int, int]:
     """Count the channels that peak beyond so many standard deviations, and those that stay under a tenth of one."""
     for c in range(0, len(spread), WIDTH):

@@ -70,6 +70,7 @@ class Scorer:
         bundle: The model, reduced to the part for this person's age and sex.
         match: How the source's set-up compares with the model's.
         assessment: The evidence so far, with its window ledger.
+        shares_calls: Whether its windows can be computed in one call with other people's.
         batch_key: Scorers with equal keys compute alike, so any of them can `compute` the windows of all.
     """
 
@@ -102,7 +103,8 @@ class Scorer:
         self._extract = Extractor(spec.signal)
         self._norms = Reference(bundle.norms, age) if z_scores and self.match.setup and bundle.norms else None
         self._spectral = spec.signal.spectral_measures(setup.unit == "uV") if setup and self._norms else None
-        self.batch_key: object = self if self._extract.remembers else (id(bundle), bool(self._spectral))
+        self.shares_calls = not self._extract.remembers
+        self.batch_key: object = (id(bundle), bool(self._spectral)) if self.shares_calls else id(self)
 
     @property
     def objection(self) -> Objection | None:

@@ -25,6 +25,7 @@ MOVED = {
     "dsp.cleaning:Cleaning": "CleaningSettings",
     "dsp.cleaning.bad_channels:BadChannelSettings": "dsp.electrodes.settings:BadChannelSettings",
     "dsp.compiled": "dsp.base.compiled",
+    "dsp.compiled:kernel": "_moved.dsp:kernel",
     "dsp.day_night": "dsp.modalities.actigraphy",
     "dsp.design": "dsp.filtering.iir",
     "dsp.electrodes.judge:Interval": "dsp.electrodes.history:Interval",
@@ -93,6 +94,18 @@ MOVED = {
 
 
 NOTHING, EMPTY = None, ()
+
+
+@deprecated("numba.njit")
+def kernel(function: Any) -> Any:
+    """Compile a function that may allocate arrays, which one under `loop_kernel` may not."""
+    import numba
+
+    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No cache folder is writable.
+        return numba.njit(**options)(function)
 
 
 @deprecated("Cleaner.process")

@@ -17,8 +17,9 @@ from ...daemon.lsl.inlet import Inlet
 from ...daemon.lsl.marker_stream import choose_markers
 from ...daemon.messages import ROOT, PlannedBlock
 from ...daemon.mqtt.broker import BrokerSettings, subscribe, topic_level
+from ...daemon.screening.descriptions import header_fault
 from ...daemon.screening.plan import Plan, plan_of
-from ...daemon.screening.screening import Screening, ScreeningSettings, header_fault
+from ...daemon.screening.screening import Screening, ScreeningSettings
 from ...daemon.sources.ownership import Ownership, Wish
 from ...daemon.sources.protocol import StreamLost
 from ...daemon.sources.selection import Chooser

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from ...daemon.messages import Message, ModelName, Prediction, Quality, Result, SpectralMeasures, Status
-from ...daemon.screening.screening import Screening, ScreeningSettings, model_info
+from ...daemon.screening.descriptions import model_info
+from ...daemon.screening.screening import Screening, ScreeningSettings
 from ...daemon.storage.database import reading
 from ...daemon.storage.queries import Filters, stored_screening, whole_id
 from ...daemon.text.verdict_text import VerdictText

@@ -39,10 +39,8 @@ class EegPath(SignalPath):
         self._ignoring_periods = [
             each.name for each, path in zip(models, paths, strict=True) if not path[1].gate.annotations
         ]
-        cleanings = [signal.cleaning for signal in signals]
-        # With no `quality` to publish, the channels that no model reads need no cleaning.
-        monitored = cleanings[0] if sitting.results_only and cleanings else monitor_cleaning(source, cleanings)
-        self._monitored = monitored
+        # Even with no `quality`, this cleaner stays: its delay decides where blocks end, and so when findings take effect.
+        self._monitored = monitored = monitor_cleaning(source, [signal.cleaning for signal in signals])
         self._pipeline = pipeline = Pipeline(source, paths, [monitored])
         self.source = source = pipeline.source
         wanted = {signal.condition for signal in signals} - {None}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ...base.arrays import Bools, Floats
-from ...base.compiled import kernel
+from ...base.compiled import loop_kernel
 from ...filtering.iir import SosFilter
 from .calibration import AsrCalibration, AsrSettings, shaping_filter
 
@@ -140,7 +140,7 @@ class Asr:
         return _Repair(directions.T, lapack.dgels(unmixing @ directions, unmixing)[1][: directions.shape[1]])
 
 
-@kernel
+@loop_kernel
 def _against_mean(chunk: Floats, remainder: Floats, out: Floats) -> None:
     """Fill `out` with each channel less the channels' mean, and with the common mode's remainder in a last column."""
     count = len(remainder)
@@ -239,7 +239,7 @@ def _positive_definite(matrix: Floats) -> bool:
     return not lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
 
 
-@kernel
+@loop_kernel
 def _lanczos(upper: Floats, basis: Floats, diagonal: Floats, beside: Floats) -> None:
     """Extend basis[0] to an orthonormal Krylov basis of a symmetric matrix, and fill in its tridiagonal form.
 

@@ -1,6 +1,8 @@
 """A file in large blocks, with or without its messages, gives what a station gives that takes half a second at a time."""
 
+import gc
 import logging
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -77,3 +79,39 @@ def test_a_window_that_is_not_finite_spoils_no_other_in_its_call(adhd):
     scores = [together.enter(job.window, job.computed) for job in jobs]
     assert [score.reason for score in scores] == [None, None, "artefact", None, None]
     assert scores == [alone.score(window) for window in given]
+
+
+def test_the_blocks_end_at_the_same_samples_without_messages_even_if_the_model_has_no_look_ahead(adhd):
+    signal = adhd.spec.signal
+    signal = signal.model_copy(update={"cleaning": signal.cleaning.model_copy(update={"asr": None})})
+    model = replace(adhd, spec=adhd.spec.model_copy(update={"signal": signal}))
+    wanted = [Screening("test", source_of(), [model], results_only=each).signal_path.wanted for each in (False, True)]
+    assert wanted == [96, 96]
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_windows_are_taken_back_even_if_those_beside_them_fail(case, adhd, monkeypatch, live):
+    data = faults.looped(replace(case, data=case.data[: 70 * 128].copy()), 10, start=45).data
+    stamps, sound = stamps_of(data), Screening("test", source_of(), [adhd])
+    noticed = next(each for each in of_type(sound.push(data, stamps), "prediction") if each.retracted)
+    before, after = round((noticed.window.end - 0.25) * 128), round((noticed.window.end + 0.25) * 128)
+    screening = Screening("test", source_of(), [adhd])
+    screening.push(data[:before], stamps[:before])
+    assert screening.usable_seconds > noticed.rolling.usable_seconds
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Scorer, "reads", lambda *_: 1 / 0)
+        list((screening.feed if live else screening.push)(data[before:after], stamps[before:after]))
+    assert screening.finish("error")[-1].rolling.usable_seconds == noticed.rolling.usable_seconds
+
+
+def test_a_finished_screening_is_freed_without_the_collector(case, adhd):
+    gc.disable()
+    try:
+        screening = Screening("test", source_of(), [adhd])
+        screening.push(case.data[: 35 * 128], stamps_of(case.data[: 35 * 128]))
+        screening.finish("stop")
+        parts = [weakref.ref(each) for each in (screening, screening.signal_path, screening._models[0].scorer)]
+        del screening
+        assert [part() for part in parts] == [None] * 3
+    finally:
+        gc.enable()

@@ -9,8 +9,9 @@ import pytest
 
 from eegscreen.daemon.config import Config, StationSettings, with_flags
 from eegscreen.daemon.messages import Quality, Result, Sitting, Status
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.daemon.screening.outcome import outcome_of
-from eegscreen.daemon.screening.screening import Screening, ScreeningSettings, model_info
+from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.daemon.storage.recorder import Archive, RecordingSettings
 from eegscreen.dsp.channels.passband import Passband
 from tests.daemon.station.test_sitting import play, seen

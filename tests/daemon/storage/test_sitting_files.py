@@ -5,8 +5,8 @@ import json
 import pytest
 
 from eegscreen.daemon.messages import Mains, Quality, Sitting, Span, Status
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.daemon.screening.outcome import ended, outcome_of, with_outcome
-from eegscreen.daemon.screening.screening import model_info
 from eegscreen.daemon.storage import files
 from eegscreen.daemon.storage.queries import stored_screening
 from eegscreen.daemon.storage.sitting_files import SittingFiles

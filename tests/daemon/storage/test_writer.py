@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from eegscreen.daemon.messages import ModelName, Prediction, Result, Rolling, Span, Status
-from eegscreen.daemon.screening.screening import model_info
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.daemon.service import Publisher
 from eegscreen.daemon.storage import database
 from eegscreen.daemon.storage.queries import stored_screening

@@ -1,5 +1,5 @@
 from eegscreen.daemon.messages import Status, StreamInfo
-from eegscreen.daemon.screening.screening import model_info
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.daemon.system.counters import StationCounters
 
 

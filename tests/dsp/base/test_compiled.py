@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 CODE = """
@@ -32,3 +33,10 @@ def test_with_nowhere_to_cache_kernels_still_run():
         "NUMBA_CACHE_DIR": f"{os.devnull}/cache",
     }
     assert run(**only_that_folder) == "[0.0, 0.0, 0.0] 0"
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_kernel_under_the_released_decorator_may_still_allocate():
+    from eegscreen.dsp.base.compiled import kernel
+
+    assert kernel(lambda count: np.ones(count))(2).tolist() == [1, 1]

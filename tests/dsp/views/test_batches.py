@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import eigh
 
-from eegscreen.dsp.views import Context, load_view
+from eegscreen.dsp.views import Context, View, load_view
 from eegscreen.dsp.views._matrix_log import matrix_log
 from eegscreen.dsp.views.complexity import Complexity
 
@@ -62,3 +62,21 @@ def test_awkward_matrices_side_by_side_equal_lapack_and_themselves_alone(count):
         expected = (vectors * np.log(values) @ vectors.T)[upper] * np.where(upper[0] == upper[1], 1, np.sqrt(2))
         assert_allclose(together, expected, atol=1e-9)
         assert np.array_equal(together, log(matrix[None])[0])
+
+
+def test_a_view_may_use_its_array_again():
+    class Reusing(View):
+        def build(self, context):
+            out = np.empty(len(context.channels))
+            return lambda window: window.mean(axis=0, out=out)
+
+    windows = np.random.default_rng(0).standard_normal((3, 1, 256, 5))
+    assert_allclose(
+        Reusing().build_batched(contexts_of(5)[:1], 64).compute(windows, [0, 64, 128]), windows.mean(axis=(1, 2))
+    )
+
+
+def test_a_window_s_own_length_counts_and_not_the_one_that_was_announced():
+    window, view = np.random.default_rng(0).standard_normal((256, 5)), load_view("log-covariance", {})
+    transform = view.build(contexts_of(5)[0])
+    assert_allclose(transform(np.tile(window, (2, 1))), transform(window), atol=1e-12)

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter, resample_poly
 
-from eegscreen.daemon.screening.screening import Screening, ScreeningSettings, model_info
+from eegscreen.daemon.screening.descriptions import model_info
+from eegscreen.daemon.screening.screening import Screening, ScreeningSettings
 from eegscreen.dsp.channels.header import device_name, same_device
 from eegscreen.dsp.channels.passband import Passband
 from eegscreen.dsp.channels.positions import POSITIONS

@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from eegscreen.daemon.messages import Mains, PersonState, Quality, Sitting, Span, Status, StreamInfo
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.daemon.screening.plan import instructed
-from eegscreen.daemon.screening.screening import model_info
 from eegscreen.dsp.channels.conditions import ConditionBlock
 from eegscreen.models.bundle.load import spec_checksum
 from tests.browser import dashboard

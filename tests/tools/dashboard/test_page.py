@@ -7,7 +7,7 @@ import subprocess
 from playwright.sync_api import expect
 
 from eegscreen.daemon.messages import Mains, Quality, Rolling, Signal, Span, Status
-from eegscreen.daemon.screening.screening import model_info
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.daemon.text.verdict_text import WORDS
 from tests.browser import dashboard
 from tests.live import unique

@@ -9,8 +9,8 @@ from playwright.sync_api import expect
 from pydantic.alias_generators import to_camel
 
 from eegscreen.daemon.messages import Sitting, Status, SubtypeVerdict
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.daemon.screening.outcome import outcome_of, with_outcome
-from eegscreen.daemon.screening.screening import model_info
 from eegscreen.daemon.text.verdict_text import WORDS, VerdictText
 from eegscreen.models.text.wording import TOO_CLOSE, WITHHELD
 from tests.browser import dashboard

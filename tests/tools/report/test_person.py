@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from eegscreen.daemon.messages import PersonState, Status
-from eegscreen.daemon.screening.screening import model_info
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.dsp.channels.conditions import ConditionBlock
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.tools.report import content

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....dsp.base.arrays import Bools, Floats, Ints
-from ....dsp.base.compiled import kernel
+from ....dsp.base.compiled import loop_kernel
 
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _PERCENT, _PLUS, _MINUS, _ZERO, _NINE, _E, _CAPITAL_E = b'\t\n "#%+-09eE'
 _OVERFLOW_LIMIT = np.uint64(10**18)  # From this value on, another digit may not fit in 64 bits.
@@ -60,7 +60,7 @@ def plain_numbers(
     return lines, values[:rows]
 
 
-@kernel
+@loop_kernel
 def _parse(
     text: NDArray[np.uint8], separator: int, mark: int, places: Ints, optional: Bools, values: Floats, deferred: Ints
 ) -> tuple[int, int]:
@@ -151,7 +151,7 @@ def _parse(
     return row, n_deferred
 
 
-@kernel
+@loop_kernel
 def _nearest_float(digits: np.uint64, power: int) -> float:
     """Return the float nearest to `digits` times ten to the `power`, or 0 if 64 bits of the product cannot decide it.
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import signal
 
 from eegscreen.daemon.messages import Subject
-from eegscreen.daemon.screening.screening import model_info
+from eegscreen.daemon.screening.descriptions import model_info
 from eegscreen.dsp.base.errors import InputError
 from eegscreen.models.bundle.load import load_bundle
 from eegscreen.models.bundle.onnx_model import OnnxModel
