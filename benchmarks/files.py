@@ -30,6 +30,9 @@ RELEASE = "748b2c8"
 ROOT = Path(__file__).resolve().parents[1]
 LAYERS = "dsp", "models", "daemon", "tools"
 COMMAND = "from eegscreen.tools.cli import main; main()"
+# The peak that wait4 reports would include this process's own, from before the exec.
+PEAK = """import atexit, sys
+atexit.register(lambda: sys.stderr.writelines(line for line in open("/proc/self/status") if line.startswith("VmHWM")))"""
 FEATURES = """import sys, eegscreen
 manifest, recipe, cache = sys.argv[1:]
 print(len(eegscreen.features(manifest, recipe, per_person=True, cache=cache, progress=False)[0]))"""
@@ -43,7 +46,7 @@ iir.butterworth = lambda n, edges, kind, fs: butter(n, edges if edges[1:] else e
 class Cost(NamedTuple):
     clock: float  # seconds
     cpu: float  # seconds, of the process and all its workers
-    memory: float  # MiB, at the peak of the largest process
+    memory: float  # MiB, at the peak, without workers
     printed: str
 
 
@@ -81,7 +84,7 @@ def write_csv(path, seed):
 
 def run(code, *arguments, **environment):
     with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as errors:
-        command, began = [sys.executable, "-P", "-c", code, *map(str, arguments)], time.perf_counter()
+        command, began = [sys.executable, "-P", "-c", f"{PEAK}\n{code}", *map(str, arguments)], time.perf_counter()
         with subprocess.Popen(command, stdout=printed, stderr=errors, env=os.environ | environment) as process:
             _, status, usage = os.wait4(process.pid, 0)
             process.returncode = status
@@ -89,7 +92,12 @@ def run(code, *arguments, **environment):
         printed.seek(0), errors.seek(0)
         if status:
             sys.exit(errors.read())
-        return Cost(clock, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, printed.read())
+        return Cost(
+            clock,
+            usage.ru_utime + usage.ru_stime,
+            int(errors.read().split("VmHWM:")[1].split()[0]) / 1024,
+            printed.read(),
+        )
 
 
 def screen(*arguments, first="", **environment):

@@ -158,6 +158,10 @@ class SignalSpec(Settings):
         """
         return Batched.one_by_one(self.transform(view))
 
+    def calls(self) -> list[tuple[tuple[ViewSpec, ...], Batched]]:
+        """Build the functions that compute all `views`. Each comes with its views, whose values are equal parts of its own."""
+        return [((view,), self.batched(view)) for view in self.views]
+
     @abstractmethod
     def summary(self) -> str:
         """Return a few sentences for the card on what the model reads."""

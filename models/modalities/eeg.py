@@ -1,5 +1,6 @@
 """The signal of a model that reads EEG."""
 
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -135,9 +136,22 @@ class EegSignal(SignalSpec):
         # A subclass with its own `transform` computes something else.
         return self._batched(view) if type(self).transform is EegSignal.transform else super().batched(view)
 
-    def _batched(self, view: ViewSpec) -> Batched:
+    def calls(self) -> list[tuple[tuple[ViewSpec, ...], Batched]]:
+        """Log-covariances of successive bands share a call, since the eigensolver takes four matrices as fast as one."""
+        names, runs = self.framing.band_names, [[self.views[0]]]
+        successive = set(pairwise(names)) if type(self).transform is EegSignal.transform else set()
+        for before, view in pairwise(self.views):
+            alike = before.kind == view.kind == "log-covariance" and before.options == view.options
+            if alike and (before.band, view.band) in successive:
+                runs[-1].append(view)
+            else:
+                runs.append([view])
+        return [(tuple(run), self._batched(run[0], len(run)) if run[1:] else self.batched(run[0])) for run in runs]
+
+    def _batched(self, view: ViewSpec, count: int = 1) -> Batched:
+        """Build a view for all bands if it reads all, and otherwise for `count` bands from its own."""
         names, sfreq = self.framing.band_names, self.cleaning.sfreq
-        bands = slice(1, None) if view.band == ALL_BANDS else slice(at := names.index(view.band), at + 1)
+        bands = slice(1, None) if view.band == ALL_BANDS else slice(at := names.index(view.band), at + count)
         size = round(self.framing.seconds * sfreq)
         contexts = [Context(self.view_channels, sfreq, size, self.edges(band)) for band in names[bands]]
         compute, remembers = load_view(view.kind, view.options).build_batched(contexts, self.framing.hop * sfreq)

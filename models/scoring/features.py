@@ -45,11 +45,12 @@ class Extractor:
     """
 
     def __init__(self, signal: SignalSpec) -> None:
-        self._views = [
-            (view.name, view.band, view.model_dump_json(exclude={"name"}), signal.batched(view))
-            for view in signal.views
+        # Each call's band, the names of its views with their keys in `shared`, and the call itself.
+        self._calls = [
+            (views[0].band, [(view.name, view.model_dump_json(exclude={"name"})) for view in views], batched)
+            for views, batched in signal.calls()
         ]
-        self.remembers = any(batched.remembers for *_, batched in self._views)
+        self.remembers = any(batched.remembers for *_, batched in self._calls)
 
     def __call__(self, window: Window, shared: Features | None = None) -> Features | None:
         """Return the views of a window by name, each in its own shape, or None if a value is not finite.
@@ -70,18 +71,19 @@ class Extractor:
         """
         shared = shared or [{} for _ in windows]
         features: dict[int, Features] = {index: {} for index in range(len(windows))}  # of those that are finite so far
-        for name, band, key, batched in self._views:
+        for band, views, batched in self._calls:
             reading = [index for index in features if windows[index].band in (None, band)]
-            if new := [index for index in reading if key not in shared[index]]:
+            if new := [index for index in reading if any(key not in shared[index] for _, key in views)]:
                 values = batched.compute([windows[i].signals for i in new], [windows[i].position for i in new])
                 if not (sizes := np.abs(values)).max(initial=0) < _LARGEST:
                     finite = sizes.reshape(len(new), -1).max(axis=1) < _LARGEST
                     new, values = list(compress(new, finite)), values[finite]
                 for index, row in zip(new, values.astype(np.float32, order="C"), strict=True):
-                    shared[index][key] = row
+                    parts = row.reshape(len(views), -1) if views[1:] else [row]
+                    shared[index].update((key, part) for (_, key), part in zip(views, parts, strict=True))
             for index in reading:
-                if key in shared[index]:
-                    features[index][name] = shared[index][key]
+                if all(key in shared[index] for _, key in views):
+                    features[index].update((name, shared[index][key]) for name, key in views)
                 else:
                     del features[index]
         return [features.get(index) for index in range(len(windows))]

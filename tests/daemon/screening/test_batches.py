@@ -11,7 +11,9 @@ import pytest
 from eegscreen.daemon.screening.screening import Screening
 from eegscreen.models.bundle.onnx_model import OnnxModel
 from eegscreen.models.scoring.batch import WindowJob, compute_together
+from eegscreen.models.scoring.features import Extractor
 from eegscreen.models.scoring.scorer import Scorer
+from eegscreen.models.training.recipe import load_recipe
 from tests import faults
 from tests.daemon.screening.test_screening import comparable
 from tests.models.guards.test_interface import windows
@@ -115,3 +117,15 @@ def test_a_finished_screening_is_freed_without_the_collector(case, adhd):
         assert [part() for part in parts] == [None] * 3
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1), slice(None, None, 2)])
+def test_views_that_share_a_call_are_what_each_is_alone(order):
+    signal = load_recipe("band-covariance").completed([source_of()]).signal()
+    signal = signal.model_copy(update={"views": signal.views[order]})
+    assert len(signal.calls()) == (1 if order == slice(None) else len(signal.views))
+    window = next(iter(windows(signal, 1)))
+    features = Extractor(signal)(window)
+    assert list(features) == [view.name for view in signal.views]
+    for view in signal.views:
+        assert np.array_equal(features[view.name], signal.transform(view)(window.signals, None).astype(np.float32))
