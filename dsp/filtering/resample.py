@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.compiled import loop_kernel
-from ..base.lanes import WIDTH, filled, load, store
 
 _ZERO_CROSSINGS = 12  # of the sinc on each side, counted at the lower of the two rates
 _KAISER_BETA = 7.5  # flat to 80% of the lower Nyquist frequency, and 75 dB down from 120% of it
@@ -15,15 +14,16 @@ _KAISER_BETA = 7.5  # flat to 80% of the lower Nyquist frequency, and 75 dB down
 
 @loop_kernel
 def _polyphase(held: Floats, taps: Floats, position: int, down: int, out: Floats) -> None:
+    """Add the filtered rows to `out`. Whole rows are read in turn, since a dense cap's columns do not fit the cache."""
     up, reach = len(taps), taps.shape[1] // 2
     for k in range(len(out)):
         first, phase = (position + k * down) // up, (position + k * down) % up
-        for c in range(0, held.shape[1], WIDTH):
-            earlier = later = filled(0.0)  # Neither half of the taps has to wait for the other's sum.
-            for j in range(reach):
-                earlier += taps[phase, j] * load(held, (first + j, c))
-                later += taps[phase, reach + j] * load(held, (first + reach + j, c))
-            store(out, (k, c), earlier + later)
+        row = out[k]
+        for j in range(reach):
+            early_tap, early = taps[phase, j], held[first + j]
+            late_tap, late = taps[phase, reach + j], held[first + reach + j]
+            for c in range(len(row)):
+                row[c] += early_tap * early[c] + late_tap * late[c]
 
 
 @lru_cache(maxsize=16)
@@ -69,7 +69,7 @@ class Resampler:
         before = self._held if len(self._held) else np.repeat(chunk[:1], self._reach - 1, axis=0)
         held = np.ascontiguousarray(np.concatenate([before, chunk]), np.float64)
         room = (len(held) - 2 * self._reach + 1) * self._up - self._position
-        out = np.empty((max(0, -(-room // self._down)), held.shape[1]))
+        out = np.zeros((max(0, -(-room // self._down)), held.shape[1]))
         _polyphase(held, _taps(self._up, self._down, self._reach), self._position, self._down, out)
         used, self._position = divmod(self._position + len(out) * self._down, self._up)
         self._held = held[used:]
