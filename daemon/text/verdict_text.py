@@ -28,7 +28,8 @@ WORDS = {
     **CAUTION_WORDS,
     "repeat_interval_name": "Range of a repeat",
     "repeat_interval": (
-        "The interval is where a repeat of the same length, later in the same sitting, falls at least nine times in ten."
+        "The probability's interval is where a repeat of the same length, later in the same sitting, falls at least nine "
+        "times in ten."
     ),
     "scatter_interval_name": "95% interval, this signal only",
     "scatter_interval": (
